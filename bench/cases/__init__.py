@@ -1,0 +1,1 @@
+"""Each module has `cases()`, which yields one `Case` for every row of the table."""

@@ -1,0 +1,78 @@
+"""Times one piece of work beside its peers."""
+
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+Work = Callable[[], object]
+
+
+def same_values(ours: object, theirs: object) -> None:
+    np.testing.assert_allclose(np.asarray(ours, float), np.asarray(theirs, float), rtol=1e-11)
+
+
+@dataclass(frozen=True)
+class Bound:
+    """The memory or arithmetic limit: `work` does only what no implementation could avoid, `scale` times over."""
+
+    how: str
+    work: Work
+    scale: float = 1.0
+
+
+@dataclass(frozen=True)
+class Case:
+    """One row. `compare(ours, theirs)` raises if the outputs disagree, and may return a note for the table."""
+
+    name: str
+    ours: Work
+    peers: Mapping[str, Work]
+    goal: float | None = None
+    compare: Callable[[object, object], str | None] = same_values
+    bound: Bound | None = None
+    # How many times `ours` does the work of one peer call, where a peer is too slow to run at full size.
+    peer_scale: float = 1.0
+    on_baseline: bool = False  # also run with the baseline vector path forced
+
+
+def _seconds(work: Work, calls: int) -> float:
+    start = time.perf_counter()
+    for _ in range(calls):
+        work()
+    return (time.perf_counter() - start) / calls
+
+
+def best_times(works: Mapping[str, Work], budget: float = 0.5) -> dict[str, float]:
+    """The least time a call of each takes. They run in turn, so that a slow spell of the machine hits all alike."""
+    best = {name: _seconds(work, 1) for name, work in works.items()}
+    calls = {name: max(1, min(2000, int(0.005 / seconds))) for name, seconds in best.items()}
+    rounds = {name: max(1 if best[name] > 3 else 2, min(25, int(budget / best[name]))) for name in works}
+    for turn in range(max(rounds.values())):
+        for name, work in works.items():
+            if turn < rounds[name]:
+                best[name] = min(best[name], _seconds(work, calls[name]))
+    return best
+
+
+def measure(case: Case) -> dict[str, object]:
+    """Compare outputs, which also warms up every compiler and cache, then time."""
+    result = case.ours()
+    notes = {name: case.compare(result, peer()) for name, peer in case.peers.items()}
+    times = best_times({"ours": case.ours, **case.peers})
+    ours = times.pop("ours")
+    peers = {name: seconds * case.peer_scale for name, seconds in times.items()}
+    fastest = min(peers, key=peers.__getitem__)
+    bound = case.bound
+    return {
+        "work": case.name,
+        "ours": ours,
+        "peers": peers,
+        "fastest_peer": fastest,
+        "ratio": peers[fastest] / ours,
+        "goal": case.goal,
+        "limit": bound and best_times({"limit": bound.work})["limit"] * bound.scale,
+        "limit_method": bound and bound.how,
+        "note": notes[fastest],
+    }

@@ -1,0 +1,69 @@
+"""Finds the subcommand, runs it, and turns errors and warnings into one line each."""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+
+from fastppp._errors import InputError
+from fastppp._version import __version__
+
+# Each is a module here with `add_arguments(parser)` and `run(options) -> int | None`. Its docstring is its help.
+COMMANDS = {
+    "design": "find the best ALOHA protocol and access probability q",
+    "simulate": "confirm the exact numbers by simulation, and run the plant",
+    "learn": "learn q online from acknowledgements",
+    "sweep": "evaluate a scenario over a grid of its keys",
+    "trace": "measure controllability on a packet log",
+    "figures": "redraw the paper's result figures",
+    "example": "print a commented scenario to start from",
+    "info": "show versions, the vector path in use and installed extras",
+}
+
+
+def _parser(arguments: Sequence[str]) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="fastppp",
+        description="How likely wireless control loops are to succeed when they share a channel by ALOHA.",
+        epilog="Start with: fastppp example paper > paper.toml && fastppp design paper.toml",
+    )
+    parser.add_argument("--version", action="version", version=f"fastppp {__version__}")
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        subparser = subparsers.add_parser(
+            name, help=summary, formatter_class=argparse.RawDescriptionHelpFormatter, allow_abbrev=False
+        )
+        if name in arguments[:1]:  # the others stay unimported, for a quick start
+            command = import_module(f"fastppp._cli.{name}")
+            subparser.description = command.__doc__
+            command.add_arguments(subparser)
+            subparser.set_defaults(run=command.run)
+    return parser
+
+
+def _fail(message: object, status: int = 2) -> int:
+    print(f"fastppp: {message}", file=sys.stderr)
+    return status
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    arguments = sys.argv[1:] if arguments is None else arguments
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", UserWarning)
+            warnings.showwarning = lambda message, *_, **__: print(f"fastppp: note: {message}", file=sys.stderr)
+            options = _parser(arguments).parse_args(arguments or ["--help"])
+            status = options.run(options) or 0
+            sys.stdout.flush()
+            return status
+    except (InputError, ImportError) as error:
+        return _fail(f"error: {error}")
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the flush at exit fails again
+        return 141
+    except OSError as error:
+        return _fail(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
+    except KeyboardInterrupt:
+        return _fail("interrupted", 130)

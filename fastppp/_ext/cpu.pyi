@@ -1,0 +1,2 @@
+SUPPORTED_PATHS: tuple[str, ...]
+VECTOR_PATH: str

@@ -1,0 +1,66 @@
+"""What a control loop needs from the radio in one block."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from fastppp import _checks, _limits, kernels
+from fastppp._errors import InputError
+from fastppp._types import SYSTEMS, Bools, System
+
+
+@dataclass(frozen=True)
+class Loop:
+    """A control loop that plans `horizon` inputs at the start of each block of `block_length` slots.
+
+    The block is controllable, by `system`:
+
+    - ``"restless"``: if `horizon` packets in a row arrive;
+    - ``"rested"``: if `horizon` packets arrive, in any slots;
+    - ``"buffered"``: if one packet, which holds a whole plan, arrives early enough for the plan to be played.
+    """
+
+    system: System
+    block_length: int
+    horizon: int
+
+    def __post_init__(self) -> None:
+        vars(self).update(
+            system=_checks.choice("system", self.system, SYSTEMS),
+            block_length=checked_block_length(self.block_length),
+            horizon=_checks.integer("horizon", self.horizon),
+        )
+        if self.horizon > self.block_length:
+            raise InputError(
+                f"horizon must be at most block_length ({self.block_length}), not {self.horizon}: "
+                "a plan has to fit in one block"
+            )
+
+
+def checked_block_length(block_length: int) -> int:
+    slots = _checks.integer("block_length", block_length)
+    _limits.BLOCK_LENGTH.check("block_length", slots)
+    return slots
+
+
+class Requirement(NamedTuple):
+    """A block is controllable if its first `slots` slots hold `successes` successes, in a row if `consecutive`."""
+
+    slots: int
+    successes: int
+    consecutive: bool
+
+    @classmethod
+    def of(cls, loop: Loop) -> "Requirement":
+        _checks.instance("loop", loop, Loop)
+        if loop.system == "buffered":
+            return cls(loop.block_length - loop.horizon + 1, 1, consecutive=False)
+        return cls(loop.block_length, loop.horizon, consecutive=loop.system == "restless")
+
+    def met_by(self, acks: Bools) -> Bools:
+        """Whether each block, a row of acknowledgements along the last axis, is controllable."""
+        counted = acks[..., : self.slots]
+        if self.consecutive:
+            return kernels.has_run(counted, self.successes)
+        return np.count_nonzero(counted, axis=-1) >= self.successes

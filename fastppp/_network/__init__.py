@@ -1,0 +1,16 @@
+"""What is studied: a radio, and the random or fixed positions of the links that share it."""
+
+from typing import TypeAlias
+
+from fastppp import _checks
+from fastppp._network.deployment import Deployment
+from fastppp._network.poisson import PoissonNetwork
+from fastppp._network.radio import Radio
+
+__all__ = ["Deployment", "Network", "PoissonNetwork", "Radio", "check_network"]
+
+Network: TypeAlias = PoissonNetwork | Deployment
+
+
+def check_network(network: Network) -> None:
+    _checks.instance("network", network, PoissonNetwork, Deployment)

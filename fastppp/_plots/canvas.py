@@ -1,0 +1,47 @@
+"""Makes and saves figures without touching Matplotlib's global state."""
+
+import io
+import warnings
+from pathlib import Path
+from types import ModuleType
+from typing import TYPE_CHECKING
+
+from fastppp._extras import require
+from fastppp._files.output import write_atomically
+from fastppp._types import FilePath
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+PROTOCOL_COLOURS = {"block": COLOURS[0], "classical": COLOURS[1]}
+
+
+def matplotlib_module(name: str = "figure") -> ModuleType:
+    return require(f"matplotlib.{name}", extra="plot", purpose="drawing a figure")
+
+
+def new_figure(columns: int = 1, rows: int = 1) -> tuple["Figure", list["Axes"]]:
+    """A figure for saving, with its panels row by row. It needs no display."""
+    figure = matplotlib_module().Figure(figsize=(5.6 * columns, 4.2 * rows), layout="constrained")
+    return figure, list(figure.subplots(rows, columns, squeeze=False).flat)
+
+
+def axes_or_new(ax: "Axes | None") -> "Axes":
+    """For a result's `plot(ax=None)`: new axes come from pyplot, so that `plt.show()` and notebooks display them."""
+    return ax if ax is not None else matplotlib_module("pyplot").subplots(layout="constrained")[1]
+
+
+def plain(label: str) -> str:
+    """A label from a user's file, kept from being read as math text."""
+    return label.replace("$", r"\$")
+
+
+def save_figure(figure: "Figure", path: FilePath) -> None:
+    image = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")  # a label in a script that the font lacks
+        figure.savefig(image, format=Path(path).suffix[1:], dpi=130)
+    write_atomically(path, image.getvalue())

@@ -1,0 +1,1 @@
+"""Monte Carlo: the radio drawn slot by slot, with none of the exact mathematics."""

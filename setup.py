@@ -1,0 +1,97 @@
+"""Builds each ext/NAME.pyx, with ext/vector/NAME.c compiled once for every vector path.
+
+FASTPPP_SANITIZE=1 gives a bounds-checked build under AddressSanitizer and UBSan.
+"""
+
+import os
+import shutil
+import sysconfig
+from pathlib import Path
+
+import numpy
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
+
+SANITIZE = os.environ.get("FASTPPP_SANITIZE") == "1"
+KERNELS = Path("ext")
+VECTOR = KERNELS / "vector"
+STAGE = Path("build", "cython-checked" if SANITIZE else "cython")
+PUBLIC_MODULES = {"capi"}
+
+# Contraction is off so that only an explicit fp_fma fuses, whichever compiler builds the code.
+FLAGS = ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno"]
+SANITIZERS = ["-O1", "-g", "-fsanitize=address,undefined", "-fno-sanitize-recover=undefined"] if SANITIZE else []
+PATH_FLAGS = {"baseline": []}
+if sysconfig.get_platform().endswith(("x86_64", "amd64")):
+    PATH_FLAGS["avx2"] = ["-DFP_AVX2", "-mavx2", "-mfma", "-mbmi", "-mbmi2", "-mlzcnt", "-mpopcnt"]
+
+DIRECTIVES = {
+    "language_level": 3,
+    "boundscheck": SANITIZE,
+    "initializedcheck": SANITIZE,
+    "wraparound": False,
+    "cdivision": True,
+}
+
+
+def module_name(source):
+    return f"fastppp.{source.stem}" if source.stem in PUBLIC_MODULES else f"fastppp._ext.{source.stem}"
+
+
+def stage(source):
+    """Copy a source to where its module name says it is, since Cython resolves cimports by folder."""
+    target = STAGE.joinpath(*module_name(source).split(".")).with_suffix(source.suffix)
+    target.parent.mkdir(parents=True, exist_ok=True)
+    (target.parent / "__init__.py").touch()
+    return shutil.copy2(source, target)
+
+
+def extensions():
+    for declarations in [*KERNELS.glob("*.pxd"), *Path("fastppp").glob("*.pxd")]:
+        stage(declarations)
+    headers = sorted(map(str, VECTOR.glob("*.h")))
+    return [
+        Extension(
+            module_name(source),
+            [str(stage(source))],
+            depends=headers + [str(loops) for loops in VECTOR.glob(f"{source.stem}.c")],
+            include_dirs=[str(KERNELS), numpy.get_include()],
+            define_macros=[("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")]
+            + [("FP_HAS_AVX2", "1")] * ("avx2" in PATH_FLAGS),
+            extra_link_args=SANITIZERS,
+        )
+        for source in sorted(KERNELS.glob("*.pyx"))
+    ]
+
+
+class BuildVectorPaths(build_ext):
+    def build_extensions(self):
+        self.parallel = self.parallel or os.cpu_count()
+        if self.compiler.compiler_type == "msvc":
+            # The loops use GNU vector extensions, which clang-cl has and cl.exe lacks.
+            self.compiler.initialize()
+            self.compiler.cc = "clang-cl"
+        super().build_extensions()
+
+    def spell(self, flags):
+        return [f"/clang:{flag}" for flag in flags] if self.compiler.compiler_type == "msvc" else flags
+
+    def build_extension(self, extension):
+        extension.extra_compile_args = self.spell(FLAGS + SANITIZERS)
+        loops = VECTOR / f"{extension.name.rpartition('.')[2]}.c"
+        if loops.exists():
+            for path, flags in PATH_FLAGS.items():
+                extension.extra_objects += self.compiler.compile(
+                    [str(loops)],
+                    output_dir=str(Path(self.build_temp, path)),
+                    macros=extension.define_macros,
+                    extra_postargs=self.spell(FLAGS + SANITIZERS + flags),
+                )
+        super().build_extension(extension)
+
+
+setup(
+    ext_modules=cythonize(extensions(), include_path=[str(STAGE)], compiler_directives=DIRECTIVES),
+    cmdclass={"build_ext": BuildVectorPaths},
+)

@@ -1,0 +1,153 @@
+"""Turns a user's file into bytes, text or JSON, however it was saved."""
+
+import codecs
+import json
+import os
+import re
+import warnings
+from collections import Counter
+from typing import Any
+
+from fastppp import _checks, _limits
+from fastppp._errors import InputError, InputNotice
+from fastppp._types import FilePath
+
+_CHUNK_BYTES = 2**22
+_SNIFFED_BYTES = 4096
+_BYTE_ORDER_MARKS = {  # UTF-32's little-endian mark begins with UTF-16's, so it goes first
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+# Which bytes, of each four, are zero in mostly ASCII text.
+_ZERO_PATTERNS = {(1, 3): "utf-16-le", (0, 2): "utf-16-be", (1, 2, 3): "utf-32-le", (0, 1, 2): "utf-32-be"}
+_SIGNATURES = {
+    b"PK\x03\x04": "a zip archive or an office document",
+    b"\x1f\x8b": "a gzip archive",
+    b"\xd0\xcf\x11\xe0": "an old .xls workbook or a password-protected one",
+    b"\x89PNG": "an image",
+    b"\x89HDF": "an HDF5 file",
+    b"%PDF-": "a PDF document",
+    b"{\\rtf": "a rich-text document",
+    b"MATLAB 5.0 MAT": "a MATLAB file",
+    b"\x80\x04\x95": "a pickle",
+    b"\x80\x05\x95": "a pickle",
+}
+_CONTROL_BYTES = re.compile(rb"[\x01-\x08\x0e-\x19\x1c-\x1f]")
+_STRAYS_AS_CP1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+_CODE_FENCE = re.compile(r"^```\w*[ \t]*$", re.MULTILINE)
+_JSON_STRING = r'("(?:\\.|[^"\\\n])*+"?)'
+_JSON_COMMENT = re.compile(rf"{_JSON_STRING}|//.*")
+_JSON_TRAILING_COMMA = re.compile(rf"{_JSON_STRING}|,(?=\s*+[\]}}])")
+
+
+def notice(message: str) -> None:
+    warnings.warn(message, InputNotice, stacklevel=2)
+
+
+def path_name(path: FilePath) -> str:
+    """`path` as messages name it."""
+    if not isinstance(path, str | os.PathLike) or "\0" in os.fsdecode(path):
+        raise InputError(f"path must be the name of a file, not {_checks.shown(path)}")
+    return os.fsdecode(path)
+
+
+def read_bytes(path: FilePath) -> bytes:
+    """A whole file, or all that a pipe holds, up to the size limit. One that cannot be opened is an `OSError`."""
+    name = path_name(path)
+    with open(name, "rb") as file:
+        _limits.FILE_SIZE.check(name, os.fstat(file.fileno()).st_size)
+        chunks, size = [], 0
+        while chunk := file.read(_CHUNK_BYTES):  # pipes and devices report no size
+            size += len(chunk)
+            _limits.FILE_SIZE.check(name, size)
+            chunks.append(chunk)
+    return b"".join(chunks)
+
+
+def decode(data: bytes, name: str, encoding: str | None = None) -> str:
+    """`data` as text whose lines end in LF and keep their numbers. `name` is for messages."""
+    chosen = _wide_encoding(data) if encoding is None else encoding
+    text = _decode_narrow(data, name) if chosen is None else _decode_as(data, name, chosen)
+    # Byte-order marks also turn up inside joined files, NULs as padding, and Ctrl-Z at the end of DOS files.
+    text = text.replace("\ufeff", "").replace("\0", "").removesuffix("\x1a")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return _CODE_FENCE.sub("", text) if "```" in text else text
+
+
+def read_text(path: FilePath, encoding: str | None = None) -> str:
+    return decode(read_bytes(path), path_name(path), encoding)
+
+
+def _wide_encoding(data: bytes) -> str | None:
+    """UTF-16 or UTF-32, where a byte-order mark or the zero bytes show it."""
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    lanes = [data[start:_SNIFFED_BYTES:4] for start in range(4)]
+    return _ZERO_PATTERNS.get(tuple(start for start, lane in enumerate(lanes) if 2 * lane.count(0) > len(lane)))
+
+
+def _decode_as(data: bytes, name: str, encoding: str) -> str:
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data[: error.start].decode(encoding, "replace").count("\n") + 1
+        raise InputError(f"{name}, line {line}: not valid {encoding} text ({error.reason})") from None
+    except (LookupError, TypeError, ValueError):
+        raise InputError(f"encoding must name a text encoding, like 'cp1251', not {_checks.shown(encoding)}") from None
+
+
+def _decode_narrow(data: bytes, name: str) -> str:
+    """UTF-8, or else a code page. Those cannot be told apart, but all agree on digits and punctuation."""
+    _refuse_binary(data, name)
+    try:
+        return data.decode()
+    except UnicodeDecodeError as error:
+        line = len(data[: error.start + 1].splitlines())
+    notice(f"{name}, line {line}: not UTF-8, so read as Windows-1252; names in other alphabets may be garbled")
+    text = data.decode(errors="surrogateescape")
+    strays = len(data) - len(text.encode(errors="ignore"))
+    valid = len(text) - len(text.encode("ascii", "ignore")) - strays
+    mostly_utf8 = valid >= strays
+    return text.translate(_STRAYS_AS_CP1252) if mostly_utf8 else data.decode("cp1252", "replace")
+
+
+def _refuse_binary(data: bytes, name: str) -> None:
+    for signature, kind in _SIGNATURES.items():
+        if data.startswith(signature):
+            raise InputError(f"{name} is {kind}, not text")
+    head = data[:_SNIFFED_BYTES]
+    if 50 * len(_CONTROL_BYTES.findall(head)) > len(head):
+        raise InputError(f"{name} holds binary data, not text")
+
+
+def parse_json(text: str, name: str) -> Any:
+    """JSON, with `//` comments and trailing commas allowed. A key given twice is an error."""
+
+    def unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        members = dict(pairs)
+        if len(members) < len(pairs):
+            repeated = Counter(key for key, _ in pairs).most_common(1)[0][0]
+            raise InputError(f"{name}: the key {_checks.shown(repeated)} is given twice in one object")
+        return members
+
+    if not text.strip():
+        raise InputError(f"{name} is empty")
+    try:
+        try:
+            return json.loads(text, object_pairs_hook=unique_keys)
+        except json.JSONDecodeError:
+            strict = _JSON_TRAILING_COMMA.sub(r"\1", _JSON_COMMENT.sub(r"\1", text))
+            return json.loads(strict, object_pairs_hook=unique_keys)
+    except json.JSONDecodeError as error:
+        raise InputError(f"{name}, line {error.lineno}: not valid JSON ({error.msg}: column {error.colno})") from None
+    except InputError:
+        raise
+    except (RecursionError, ValueError):
+        raise InputError(f"{name}: the JSON is nested too deeply, or holds a number of thousands of digits") from None
+
+
+def read_json(path: FilePath) -> Any:
+    return parse_json(read_text(path), path_name(path))

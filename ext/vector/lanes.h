@@ -1,0 +1,40 @@
+/* Vector draws from a stream. A loop loads the lanes into registers, draws from each part in turn, and saves them.
+ * Draw i of every FP_DRAWS comes from element i % FP_LANES of part i / FP_LANES. */
+#ifndef FP_LANES_H
+#define FP_LANES_H
+
+#include "simd.h"
+#include "stream.h"
+
+#define FP_PARTS (FP_DRAWS / FP_LANES)
+
+typedef struct {
+    fp_u64 parts[FP_PARTS][4];
+} fp_lanes;
+
+FP_INLINE fp_lanes fp_load_lanes(const fp_stream *stream) {
+    fp_lanes lanes;
+    for (int part = 0; part < FP_PARTS; part++)
+        for (int word = 0; word < 4; word++)
+            lanes.parts[part][word] = (fp_u64)fp_load((const double *)&stream->lanes[word][part * FP_LANES]);
+    return lanes;
+}
+
+FP_INLINE void fp_save_lanes(fp_stream *stream, const fp_lanes *lanes) {
+    for (int part = 0; part < FP_PARTS; part++)
+        for (int word = 0; word < 4; word++)
+            fp_store((double *)&stream->lanes[word][part * FP_LANES], (fp_f64)lanes->parts[part][word]);
+}
+
+FP_INLINE fp_u64 fp_words(fp_lanes *lanes, int part) {
+    fp_u64 words = FP_XOSHIRO_OUTPUT(lanes->parts[part]);
+    FP_XOSHIRO_ADVANCE(lanes->parts[part]);
+    return words;
+}
+
+/* Odd multiples of 2^-53, so never 0 or 1. */
+FP_INLINE fp_f64 fp_uniforms(fp_lanes *lanes, int part) {
+    return (fp_f64)(fp_words(lanes, part) >> 12 | (fp_u64)fp_splat(1)) - (1 - 0x1p-53);
+}
+
+#endif

@@ -1,0 +1,88 @@
+from itertools import islice
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from fastppp._ext import draws
+from fastppp._simulation.streams import Streams
+
+DRAWS = 400_000
+
+
+def xoshiro256_plus_plus(words):
+    def rotate(word, bits):
+        return (word << bits | word >> 64 - bits) % 2**64
+
+    a, b, c, d = map(int, words)
+    while True:
+        yield (rotate((a + d) % 2**64, 23) + a) % 2**64
+        a, b, c, d = a ^ d ^ b, b ^ c ^ a, c ^ a ^ (b << 17) % 2**64, rotate(d ^ b, 45)
+
+
+def twin_uniforms(words, count):
+    return [((word >> 12) + 0.5) / 2**52 for word in islice(xoshiro256_plus_plus(words), count)]
+
+
+def test_the_twin_gives_the_outputs_of_the_reference_implementation():
+    # As listed in the tests of the Rust crate rand_xoshiro.
+    expected = [41943041, 58720359, 3588806011781223, 3591011842654386, 9228616714210784205, 9973669472204895162]
+    assert list(islice(xoshiro256_plus_plus([1, 2, 3, 4]), 6)) == expected
+
+
+def test_single_draws_match_the_twin():
+    state = Streams(1).state(0)
+    expected = twin_uniforms(state[:4], 200)
+    assert [*draws.sample(state, "uniform", 150), *draws.sample(state, "uniform", 50)] == expected
+
+
+@pytest.mark.parametrize("count", [0, 1, 2, 3, 4, 5, 7, 8, 9, 101])
+def test_vector_draws_match_four_interleaved_twins_on_every_path(count):
+    state = Streams(2).state(0)
+    expected = np.transpose([twin_uniforms(lane, 40) for lane in state[4:].reshape(4, 4).T]).ravel()
+    assert draws.uniforms(state, count).tolist() == expected[:count].tolist()
+    used = -(-count // 4) * 4
+    assert draws.uniforms(state, 8).tolist() == expected[used : used + 8].tolist()
+
+
+@pytest.mark.parametrize(
+    ("law", "parameters", "expected"),
+    [
+        ("exponential", (), stats.expon),
+        ("normal", (), stats.norm),
+        *(("gamma", (shape,), stats.gamma) for shape in (1, 2.5, 1e6)),
+        *(("beta", shapes, stats.beta) for shapes in [(1, 1), (3, 40), (1e5, 1)]),
+    ],
+)
+def test_continuous_laws(law, parameters, expected):
+    levels = expected.cdf(draws.sample(Streams(3).state(0), law, DRAWS, *parameters), *parameters)
+    edges = np.concatenate([[0, 1e-4, 1e-3], np.linspace(0.01, 0.99, 50), [1 - 1e-3, 1 - 1e-4, 1]])
+    assert stats.chisquare(np.histogram(levels, edges)[0], DRAWS * np.diff(edges)).pvalue > 1e-3
+
+
+@pytest.mark.parametrize("mean", [0.01, 1, 9.99, 10, 17.3, 314, 1e8])
+def test_poisson_law(mean):
+    counts = draws.sample(Streams(4).state(0), "poisson", DRAWS, mean)
+    tops = np.unique(stats.poisson.ppf([1e-4, 1e-3, *np.linspace(0.01, 0.99, 50), 0.999], mean))
+    expected = DRAWS * np.diff([0, *stats.poisson.cdf(tops, mean), 1])
+    assert stats.chisquare(np.bincount(np.searchsorted(tops, counts)), expected).pvalue > 1e-3
+
+
+def test_a_poisson_mean_of_zero_gives_zero():
+    assert not draws.sample(Streams(5).state(0), "poisson", 1000, 0).any()
+
+
+def test_a_state_of_the_wrong_size_is_refused():
+    with pytest.raises(ValueError, match="20 words"):
+        draws.uniforms(np.ones(4, np.uint64), 1)
+
+
+def test_neighbouring_seeds_and_chunks_share_no_state():
+    words = np.concatenate([Streams(seed).state(chunk) for seed in range(10) for chunk in range(10)])
+    assert len(set(words.tolist())) == len(words)
+
+
+def test_a_seed_repeats_and_a_generator_moves_on():
+    assert np.array_equal(Streams(7).state(3, 1), Streams(7).state(3, 1))
+    generator = np.random.default_rng(7)
+    assert not np.array_equal(Streams(generator).state(0), Streams(generator).state(0))

@@ -1,0 +1,3 @@
+from fastppp._types import Floats, Ints
+
+def partners(positions: Floats) -> Ints: ...

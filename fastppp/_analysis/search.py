@@ -1,0 +1,48 @@
+"""Global maximisation of a function of the access probability."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from fastppp._types import Floats
+
+_PEAKS_REFINED = 4
+_RELATIVE_STEP = 1e-7  # a smooth peak is flat to rounding over about this much
+
+
+def access_grid(lowest: float, points: int) -> Floats:
+    """`points` even steps from `lowest` to 1, with closer ones where q is small and just inside both ends."""
+    step = (1 - lowest) / points
+    even = 1 - step * np.arange(points)
+    start, knee = max(lowest, 1e-12), 5 * step
+    geometric = np.geomspace(start, knee, int(np.log(knee / start) / 0.2) + 2) if start < knee else [start]
+    inside = step * np.array([1e-1, 1e-2, 1e-4])
+    return np.unique(np.concatenate([even, geometric, 1 - inside, start * (1 + inside)]).clip(start, 1))
+
+
+def maximise(score: Callable[[Floats], Floats], grid: Floats, scores: Floats) -> float:
+    """The best q, given the scores on an ascending grid. Its highest peaks are refined; the ends count too.
+
+    Where the best score holds over a stretch of the grid, the middle of the stretch is the safest answer.
+    """
+    starts = np.flatnonzero(np.append(True, scores[1:] != scores[:-1]))
+    stops, levels = np.append(starts[1:], len(grid)), scores[starts]
+    padded = np.concatenate([[-np.inf], levels, [-np.inf]])
+    peaks = np.flatnonzero((levels > padded[:-2]) & (levels > padded[2:]))
+    candidates = []
+    for peak in peaks[np.argsort(-levels[peaks], kind="stable")][:_PEAKS_REFINED]:
+        first, last = starts[peak], stops[peak] - 1
+        middle = np.abs(grid[first : last + 1] - (grid[first] + grid[last]) / 2).argmin()
+        candidates.append((levels[peak], grid[first + middle]))
+        if first == last and 0 < first < len(grid) - 1:
+            candidates.append(_refine(score, grid[first - 1], grid[first + 1]))
+    return float(max(candidates, key=lambda candidate: candidate[0])[1])
+
+
+def _refine(score: Callable[[Floats], Floats], low: float, high: float) -> tuple[float, float]:
+    from scipy.optimize import minimize_scalar
+
+    found = minimize_scalar(
+        lambda q: -score(np.array([q]))[0], bounds=(low, high), options={"xatol": _RELATIVE_STEP * high}
+    )
+    return -found.fun, found.x

@@ -1,0 +1,3 @@
+from fastppp._types import Floats
+
+def poisson_count_laws(spoil_rates: Floats, active: Floats, per_slot: Floats, keep: Floats, lose: Floats) -> Floats: ...

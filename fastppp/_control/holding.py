@@ -1,0 +1,44 @@
+"""Inputs that keep a state where it is: solutions of B·u = (I - A)·x."""
+
+import numpy as np
+
+from fastppp._control.scaling import ROUNDING, balancing_units, largest
+from fastppp._control.solving import LeastNorm
+from fastppp._errors import InputError
+from fastppp._types import Floats
+
+_TOLERANCE = 1e-9
+
+
+def holding_inputs(A: Floats, B: Floats, states: Floats) -> Floats | None:
+    """The least input that holds each column of `states`, or None if one of them cannot be held."""
+    leak = np.eye(len(A)) - A
+    units = balancing_units(A)[:, None]
+    even = np.abs(B / units) / largest(B / units, axis=0)
+    pushed = np.where((even > ROUNDING).any(axis=1, keepdims=True), B, 0.0)
+    inputs = LeastNorm(pushed, largest(B / units, axis=0)).solve(leak @ states)
+    allowed = _TOLERANCE * (np.abs(leak) @ np.abs(states)) + ROUNDING * (
+        np.abs(B) @ np.abs(inputs) + np.abs(states) + largest(A / units * units.T) * np.abs(states / units).max(axis=0) * units
+    )
+    drift = np.abs(leak @ states - B @ inputs)
+    return inputs if ((drift / units).max(axis=0) <= (allowed / units).max(axis=0)).all() else None
+
+
+def holding_input(A: Floats, B: Floats, target: Floats) -> Floats:
+    inputs = holding_inputs(A, B, target[:, None])
+    if inputs is None:
+        nearest = np.array2string(_nearest_equilibrium(A, B, target), separator=", ", precision=12, threshold=12)
+        raise InputError(
+            "no input can hold the target: it is not an equilibrium, since (I - A)·target is outside the column space "
+            f"of B. Choose a target that is one; the nearest is {' '.join(nearest.split())}"
+        )
+    return inputs[:, 0]
+
+
+def _nearest_equilibrium(A: Floats, B: Floats, target: Floats) -> Floats:
+    from scipy.linalg import null_space
+
+    unopposed = null_space((B / largest(B, axis=0)).T).T @ (np.eye(len(A)) - A)
+    equilibria = null_space(unopposed, rcond=_TOLERANCE)
+    nearest = equilibria @ (equilibria.T @ target)
+    return np.where(np.abs(nearest) > ROUNDING * largest(target), nearest, 0.0)

@@ -1,0 +1,181 @@
+"""The linear plant."""
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastppp import _checks, _limits
+from fastppp._control import holding, structure
+from fastppp._control.planning import Planner
+from fastppp._control.sampling import zero_order_hold
+from fastppp._errors import InputError
+from fastppp._types import Floats
+
+LARGEST_ENTRY = 1e100  # keeps products and squares inside float64
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Plant:
+    """The discrete-time plant ``x[t+1] = A·x[t] + B·u[t]``, which takes one step in each slot.
+
+    `A` has shape (n, n) and `B` shape (n, m); a 1-D `B` is one input. `dt`, the length of a slot in seconds, is only a
+    record: to sample continuous-time matrices use `from_continuous`. The whole state is measured, and inputs are
+    unbounded. Structure is that of the stored matrices, to within their rounding.
+    """
+
+    A: Floats
+    B: Floats
+    dt: float | None
+
+    def __init__(self, A: ArrayLike, B: ArrayLike, *, dt: float | None = None) -> None:
+        dynamics, inputs = _checked_matrices(A, B)
+        vars(self).update(A=dynamics, B=inputs, dt=None if dt is None else _checks.real("dt", dt, above=0))
+
+    @classmethod
+    def from_continuous(cls, A: ArrayLike, B: ArrayLike, dt: float) -> Self:
+        """The plant ``dx/dt = A·x + B·u``, sampled every `dt` seconds with the input held in between."""
+        dt = _checks.real("dt", dt, above=0)
+        dynamics, inputs = zero_order_hold(*_checked_matrices(A, B), dt)
+        if not max(np.abs(dynamics).max(), np.abs(inputs).max()) <= LARGEST_ENTRY:
+            raise InputError(f"dt = {dt:g} is too long for this plant: its state overflows within one slot")
+        return cls(dynamics, inputs, dt=dt)
+
+    @classmethod
+    def from_system(cls, system: Any, dt: float | None = None) -> Self:
+        """The plant of a python-control or scipy.signal system; its outputs are ignored.
+
+        A continuous system is sampled every `dt` seconds. A discrete one keeps its own period, which `dt` must not
+        contradict. A transfer function gets the states that its library gives it.
+        """
+        if hasattr(system, "to_ss"):
+            system = system.to_ss()
+        if not all(hasattr(system, name) for name in ("A", "B", "dt")):
+            raise InputError(
+                f"system must be a linear system of python-control or scipy.signal, not {_checks.shown(system)}"
+            )
+        return sampled_as_stated(cls, system.A, system.B, system.dt, dt, source="the system")
+
+    def __eq__(self, other: object) -> bool:
+        return self._value() == other._value() if isinstance(other, Plant) else NotImplemented
+
+    def __hash__(self) -> int:
+        return hash(self._value())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return partial(type(self), dt=self.dt), (self.A, self.B)
+
+    def __repr__(self) -> str:
+        return f"Plant(states={self.B.shape[0]}, inputs={self.B.shape[1]}, dt={self.dt})"
+
+    def _value(self) -> tuple[object, ...]:
+        return self.A.tobytes(), self.B.tobytes(), self.dt
+
+    @cached_property
+    def minimal_polynomial_degree(self) -> int:
+        """The degree of A's minimal polynomial: the paper's horizon, enough for any target that can be reached."""
+        return structure.minimal_polynomial_degree(self.A)
+
+    @cached_property
+    def reachable_dimension(self) -> int:
+        """How many of the n dimensions the inputs can move."""
+        return structure.reachable_dimension(self.A, self.B)
+
+    @property
+    def is_controllable(self) -> bool:
+        """Whether inputs can take any state to any other."""
+        return self.reachable_dimension == len(self.A)
+
+    @cached_property
+    def controllability_index(self) -> int | None:
+        """The shortest horizon that takes any state to any other, or None if the plant is not controllable."""
+        return structure.controllability_index(self.A, self.B) if self.is_controllable else None
+
+    @cached_property
+    def can_rest(self) -> bool:
+        """Whether an input can hold every state still, as ``"rested"`` loops need: col(I - A) ⊆ col(B)."""
+        return holding.holding_inputs(self.A, self.B, np.eye(len(self.A))) is not None
+
+    def plan(self, state: ArrayLike, target: ArrayLike, horizon: int) -> Floats:
+        """The inputs of least norm, shape (horizon, m), that take `state` to `target` in `horizon` slots.
+
+        They are ``Ψ⁺·(target - A^v·state)`` with ``Ψ = [A^(v-1)·B, ..., B]``. The plan is played before it is returned,
+        and must land within 1e-6 of the largest entry of `state` and `target`. If not, an `InputError` says whether the
+        target is unreachable, the horizon too short or the plan too ill-conditioned. Whether the plant can then stay
+        at the target is for `holding_input` to say.
+        """
+        start, end = checked_state(self, "state", state), checked_state(self, "target", target)
+        return Planner(self, horizon).plan(start[:, None], end[:, None])[..., 0]
+
+    def holding_input(self, target: ArrayLike) -> Floats:
+        """The least input, ``B⁺·(I - A)·target``, that keeps the plant at `target`; an error if none does."""
+        return holding.holding_input(self.A, self.B, checked_state(self, "target", target))
+
+    def input_gain(self, horizon: int) -> float:
+        """The largest norm of a whole plan to the origin, per unit norm of the state: ``‖Ψ⁺·A^v‖₂``.
+
+        The ratio for two horizons says how much larger the inputs of the shorter are. It raises as `plan` does unless
+        every state has a plan.
+        """
+        n = len(self.A)
+        gains = Planner(self, horizon).plan(np.eye(n), np.zeros((n, n)))
+        return float(np.linalg.norm(gains.reshape(-1, n), 2))
+
+
+def sampled_as_stated(kind: Any, A: ArrayLike, B: ArrayLike, stated: Any, dt: float | None, *, source: str) -> Any:
+    """The plant for matrices that come with a period: None or 0 if continuous, True or -1 if discrete but unknown."""
+    if dt is not None:
+        dt = _checks.real("dt", dt, above=0)
+    if stated is None or stated == 0:
+        if dt is None:
+            raise InputError(f"{source} is in continuous time: give dt, the length of a slot in seconds, to sample it")
+        return kind.from_continuous(A, B, dt)
+    if stated is True or stated == -1:
+        return kind(A, B, dt=dt)
+    plant = kind(A, B, dt=stated)
+    if dt is not None and abs(dt - plant.dt) > 1e-6 * dt:
+        raise InputError(f"{source} is already sampled every {plant.dt:g} s, so dt cannot be {dt:g}: leave dt out")
+    return plant
+
+
+def checked_state(plant: Plant, name: str, value: ArrayLike) -> Floats:
+    """A new array of shape (n,). A column will do, and so will a lone 0 for the origin."""
+    state, n = _bounded(name, value), len(plant.A)
+    if state.ndim == 0 and state == 0:
+        return np.zeros(n)
+    if state.size != n or state.squeeze().ndim > 1:
+        raise InputError(f"{name} must have shape ({n},), one value for each state of the plant, not {state.shape}")
+    return state.flatten()
+
+
+def _bounded(name: str, value: ArrayLike) -> Floats:
+    array = _checks.finite(name, value)
+    _checks.every(name, array, np.abs(array) <= LARGEST_ENTRY, f"at most {LARGEST_ENTRY:g} in size")
+    return array
+
+
+def _checked_matrices(A: ArrayLike, B: ArrayLike) -> tuple[Floats, Floats]:
+    dynamics, inputs = _matrix("A", A), _matrix("B", B)
+    if dynamics.size == 1:
+        dynamics = dynamics.reshape(1, 1)
+    if dynamics.ndim != 2 or not 0 < len(dynamics) == dynamics.shape[1]:
+        raise InputError(f"A must be a square matrix with at least one row, not of shape {dynamics.shape}")
+    n = len(dynamics)
+    if inputs.ndim < 2 and inputs.size == n:
+        inputs = inputs.reshape(n, 1)
+    if inputs.ndim != 2 or len(inputs) != n or not inputs.size:
+        raise InputError(f"B must have shape ({n}, m) or ({n},), a row for each row of A, not {inputs.shape}")
+    return dynamics, inputs
+
+
+def _matrix(name: str, value: Any) -> Floats:
+    """A read-only copy, with no negative zeros, so that equal matrices have equal bytes."""
+    sparse = hasattr(value, "toarray")
+    if not sparse:
+        value = _checks.rectangular(name, value)
+    _limits.PLANT_ORDER.check(name, max(value.shape, default=1))
+    matrix = np.array(_bounded(name, value.toarray() if sparse else value) + 0.0, order="C")
+    matrix.flags.writeable = False
+    return matrix

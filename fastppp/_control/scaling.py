@@ -1,0 +1,48 @@
+"""Changes of units, so that what counts as zero does not depend on the units a plant came in."""
+
+import numpy as np
+
+from fastppp._types import Floats
+
+# Relative to its matrix, an entry this small may be nothing but the rounding of whatever computed it.
+ROUNDING = 32 * float(np.finfo(float).eps)
+
+
+def largest(matrix: Floats, axis: int | None = None) -> Floats:
+    """The largest magnitude, or 1 where all are zero: something to divide by."""
+    size = np.abs(matrix).max(axis=axis, initial=0.0)
+    return np.where(size > 0, size, 1.0)
+
+
+def centred(A: Floats) -> Floats:
+    """A less its mean eigenvalue. It has A's structure, without the identity that swamps a quickly sampled plant."""
+    return A - np.mean(np.diag(A)) * np.eye(len(A))
+
+
+def rescaled(A: Floats, units: Floats) -> Floats:
+    """A for the states ``x / units``."""
+    return A / units[:, None] * units
+
+
+def balancing_units(A: Floats) -> Floats:
+    """Units of the states, powers of two, in which each row of A is about as large as its column."""
+    from scipy.linalg.lapack import dgebal
+
+    units = dgebal(A, scale=1)[3]
+    return units * dgebal(centred(rescaled(A, units)), scale=1)[3]
+
+
+def driven_units(A: Floats, B: Floats) -> Floats:
+    """Units in which every state is tied to an input by a chain of large entries; 0 for a state with no chain."""
+    units = balancing_units(A)
+    A, B = rescaled(A, units), B / units[:, None]
+    coupling = np.abs(centred(A))
+    coupling = np.where(coupling > ROUNDING * largest(A), coupling / largest(coupling), 0.0)
+    strength = np.abs(B / largest(B, axis=0)).max(axis=1)
+    strength[strength <= ROUNDING] = 0.0
+    settled = np.zeros(len(A), bool)
+    for _ in A:  # Dijkstra's method, for the chain with the largest product
+        best = np.argmax(np.where(settled, -1.0, strength))
+        settled[best] = True
+        strength = np.maximum(strength, coupling[:, best] * strength[best])
+    return units * np.where(strength > 0, np.maximum(strength, 1e-150), 0.0)

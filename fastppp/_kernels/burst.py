@@ -1,0 +1,52 @@
+"""The chance of a run of successes in independent trials."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastppp._ext import burst as _compiled
+from fastppp._kernels import conventions
+from fastppp._types import Floats, Ints, ScalarOrArray
+
+__all__ = ["no_run_probability", "run_probability"]
+
+
+def run_probability(
+    p: ArrayLike, trials: ArrayLike, length: ArrayLike, *, out: np.ndarray | None = None
+) -> ScalarOrArray:
+    """The chance that `trials` independent trials, each a success with probability `p`, hold `length` in a row.
+
+    This is f(trials), where f(t) = 0 for t < length, f(length) = p^length, and from there on
+    f(t) = f(t - 1) + (1 - p) p^length (1 - f(t - length - 1)).
+
+    `trials` (from 0) and `length` (from 1) are whole numbers below 2**63, and all three arguments broadcast.
+    The result is float64, within 1e-11 relative unless it underflows, and takes a bounded time however many the trials.
+    It is stored in `out` if that is given. A Dask array gives a Dask array.
+    """
+    if out is None and (chance := _compiled.of_scalars(p, trials, length, False)) is not None:
+        return chance
+    return conventions.elementwise(_fill, False, p, trials, length, out)
+
+
+def no_run_probability(
+    p: ArrayLike, trials: ArrayLike, length: ArrayLike, *, out: np.ndarray | None = None
+) -> ScalarOrArray:
+    """`1 - run_probability(p, trials, length)`, within 1e-11 relative even where a run is all but certain."""
+    if out is None and (chance := _compiled.of_scalars(p, trials, length, True)) is not None:
+        return chance
+    return conventions.elementwise(_fill, True, p, trials, length, out)
+
+
+def _fill(p: Floats, trials: Ints, length: Ints, complement: bool, result: Floats) -> None:
+    if trials.size == length.size == 1 and p.shape == result.shape:
+        _compiled.of_rows(np.ascontiguousarray(p), trials, length, complement, result)
+        return
+    # Values of p that share their trials and length share a polynomial, so the axes along which only p varies go last.
+    trials, length = np.broadcast_arrays(trials, length, np.empty((1,) * result.ndim))[:2]
+    order = sorted(range(result.ndim), key=lambda axis: trials.shape[axis] == 1)
+    p, trials, length = (
+        np.ascontiguousarray(array.transpose(order)) for array in (np.broadcast_to(p, result.shape), trials, length)
+    )
+    target = result.transpose(order)
+    rows = target if target.flags.c_contiguous else np.empty(target.shape)
+    _compiled.of_rows(p, trials, length, complement, rows)
+    target[...] = rows

@@ -1,0 +1,79 @@
+"""Runs of successes in sequences of acknowledgements."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastppp import _limits
+from fastppp._ext import runs as _compiled
+from fastppp._kernels import conventions
+from fastppp._types import Bools, Ints, ScalarOrArray
+
+__all__ = ["first_run", "has_run", "longest_run", "run_lengths"]
+
+_NARROWED_AT_ONCE = 2**16
+
+
+def longest_run(acks: ArrayLike, axis: int = -1, *, out: np.ndarray | None = None) -> ScalarOrArray:
+    """The greatest number of ones in a row along `axis`, or 0 if there are none.
+
+    `acks` holds booleans, or integers or floats that are all 0 or 1; any other value is an `InputError`.
+    The result is int64 and has the shape of `acks` without `axis`. It is stored in `out` if that is given.
+    A Dask array gives a Dask array.
+    """
+    return conventions.along_axis(_compiled.longest_run, _to_bools, np.int64, acks, axis, out)
+
+
+def has_run(acks: ArrayLike, length: int, axis: int = -1, *, out: np.ndarray | None = None) -> ScalarOrArray:
+    """Whether `length` or more ones stand in a row along `axis`. `length` is at least 1.
+
+    The result is boolean. Shapes, `acks` and `out` are as in `longest_run`.
+    """
+    length = conventions.run_length(length)
+    return conventions.along_axis(_compiled.has_run, _to_bools, np.bool_, acks, axis, out, length)
+
+
+def first_run(acks: ArrayLike, length: int, axis: int = -1, *, out: np.ndarray | None = None) -> ScalarOrArray:
+    """The index along `axis` at which the first run of `length` or more ones starts, or -1 if there is none.
+
+    The result is int64. Shapes, `acks` and `out` are as in `longest_run`.
+    """
+    length = conventions.run_length(length)
+    return conventions.along_axis(_compiled.first_run, _to_bools, np.int64, acks, axis, out, length)
+
+
+def run_lengths(acks: ArrayLike) -> tuple[Ints, Ints]:
+    """`(starts, lengths)` of the runs of ones in one sequence, in order, as two int64 arrays.
+
+    `acks` is one-dimensional, and otherwise as in `longest_run`. For runs of losses, pass its negation.
+    """
+    bools = conventions.sequence(acks, _to_bools)
+    runs = _compiled.count_runs(bools)
+    _limits.RESULT_SIZE.check("acks", runs)
+    return _compiled.run_lengths(bools, runs)
+
+
+def _to_bools(acks: np.ndarray) -> Bools:
+    """`conventions.checked_bools`, in one pass for the usual types."""
+    kind = acks.dtype.kind
+    if kind == "b":
+        return acks
+    if kind in "iu" and acks.itemsize == 1 and acks.view(np.uint8).max(initial=0) <= 1:
+        return acks.view(np.bool_)
+    if kind in "iuf" and acks.itemsize in (2, 4, 8):
+        bools = np.empty_like(acks, np.bool_)
+        if _narrow(acks, bools):
+            return bools
+    return conventions.checked_bools(acks)
+
+
+def _narrow(acks: np.ndarray, bools: Bools) -> bool:
+    one, sign = np.array(1, acks.dtype).tobytes(), np.array(-0.0, acks.dtype).tobytes()
+    if acks.size <= _NARROWED_AT_ONCE and acks.flags.c_contiguous:
+        return _compiled.narrow(acks, one, sign, bools)
+    with np.nditer(
+        [acks, bools],
+        ["external_loop", "buffered", "zerosize_ok"],
+        [["readonly", "contig"], ["writeonly", "contig"]],
+        buffersize=_NARROWED_AT_ONCE,
+    ) as chunks:
+        return all(_compiled.narrow(numbers, one, sign, into) for numbers, into in chunks)

@@ -1,0 +1,6 @@
+import numpy as np
+
+from fastppp._types import Floats, Ints
+
+def of_scalars(p: object, trials: object, length: object, complement: bool) -> np.float64 | None: ...
+def of_rows(p: Floats, trials: Ints, length: Ints, complement: bool, out: Floats) -> None: ...

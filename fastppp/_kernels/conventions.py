@@ -1,0 +1,166 @@
+"""NumPy's calling conventions (`axis`, broadcasting, `out`, Dask), shared by the run kernels and their twins."""
+
+import math
+import sys
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from fastppp import _checks, _limits
+from fastppp._errors import InputError
+from fastppp._types import Bools, Floats, Ints, ScalarOrArray
+
+ToBools = Callable[[np.ndarray], Bools]
+
+
+def checked_bools(acks: np.ndarray) -> Bools:
+    """Booleans for an array of zeros and ones, or an error that names the first other value."""
+    if acks.dtype.kind == "b":
+        return acks.view(np.uint8) != 0
+    if acks.dtype.kind == "O":
+        valid = np.array(
+            [isinstance(item, int | float | np.number | np.bool_) and item in (0, 1) for item in acks.flat]
+        )
+        _checks.every("acks", acks, valid.reshape(acks.shape), "0 or 1")
+    elif acks.dtype.kind in "iuf":
+        with np.errstate(invalid="ignore"):  # a signalling NaN is reported like any other
+            _checks.every("acks", acks, (acks == 0) | (acks == 1), "0 or 1")
+    else:
+        raise InputError(f"acks must hold booleans, or the numbers 0 and 1, not {acks.dtype.name} values")
+    return acks.astype(np.bool_)
+
+
+def sequence(acks: ArrayLike, to_bools: ToBools) -> Bools:
+    array = _checks.rectangular("acks", acks)
+    if array.ndim != 1:
+        raise InputError(f"acks must be one-dimensional, not of shape {array.shape}")
+    return to_bools(array)
+
+
+def run_length(length: int) -> int:
+    return length if type(length) is int and 0 < length < 2**63 else _checks.integer("length", length)
+
+
+def along_axis(
+    fill: Callable[..., None],
+    to_bools: ToBools,
+    dtype: DTypeLike,
+    acks: ArrayLike,
+    axis: int,
+    out: np.ndarray | None,
+    *extra: int,
+) -> ScalarOrArray:
+    """Reduce one axis of `acks` by calling `fill(booleans, axis, result, *extra)`."""
+    if type(acks) is not np.ndarray:
+        if out is None and _is_lazy(acks):
+            return _lazily_along_axis(
+                lambda block: along_axis(fill, to_bools, dtype, block, -1, None, *extra), dtype, acks, axis
+            )
+        acks = _checks.rectangular("acks", acks)
+    axis = _checked_axis(axis, acks.ndim)
+    result = _buffer("acks", acks.shape[:axis] + acks.shape[axis + 1 :], dtype, out, acks)
+    fill(to_bools(acks), axis, result, *extra)
+    return _delivered(result, out)
+
+
+def elementwise(
+    fill: Callable[[Floats, Ints, Ints, bool, Floats], None],
+    complement: bool,
+    p: ArrayLike,
+    trials: ArrayLike,
+    length: ArrayLike,
+    out: np.ndarray | None = None,
+) -> ScalarOrArray:
+    """Call `fill(p, trials, length, complement, result)` with arrays that broadcast to the shape of `result`."""
+    if out is None and (_is_lazy(p) or _is_lazy(trials) or _is_lazy(length)):
+        return _lazily_elementwise(partial(elementwise, fill, complement), p, trials, length)
+    p = _checks.probabilities("p", p)
+    trials = _whole_numbers("trials", trials, at_least=0)
+    length = _whole_numbers("length", length, at_least=1)
+    shape = _checks.broadcast_shape(p=p, trials=trials, length=length) if trials.ndim or length.ndim else p.shape
+    if isinstance(out, np.ndarray) and _stretches_to(shape, out.shape):
+        shape = out.shape
+    result = _buffer("p, trials and length", shape, np.float64, out, p, trials, length)
+    fill(p, trials, length, complement, result)
+    return _delivered(result, out)
+
+
+def _checked_axis(axis: int, dimensions: int) -> int:
+    if dimensions == 0:
+        raise InputError("acks must be a sequence or an array, not a single value")
+    if type(axis) is int and -dimensions <= axis < dimensions:
+        return axis % dimensions
+    return _checks.integer("axis", axis, at_least=-dimensions, at_most=dimensions - 1) % dimensions
+
+
+def _whole_numbers(name: str, value: ArrayLike, *, at_least: int) -> Ints:
+    if type(value) is int and at_least <= value < 2**63:
+        return np.array(value, np.int64)
+    array = _checks.rectangular(name, value)
+    if array.ndim == 0 or array.dtype.kind not in "iuf":
+        numbers = [_checks.integer(name, item, at_least=at_least) for item in array.flat]
+        return np.array(numbers, np.int64).reshape(array.shape)
+    with np.errstate(invalid="ignore"):
+        whole = array.astype(np.int64)
+    # Some processors clip a float that is too large to the largest integer, which compares equal to 2.0**63.
+    fits = array < np.float64(2**63) if array.dtype.kind == "f" else True
+    _checks.every(
+        name, array, (whole == array) & (whole >= at_least) & fits, f"a whole number from {at_least} to 2**63 - 1"
+    )
+    return whole
+
+
+def _stretches_to(shape: tuple[int, ...], target: tuple[int, ...]) -> bool:
+    return len(shape) <= len(target) and all(a in (1, b) for a, b in zip(shape[::-1], target[::-1], strict=False))
+
+
+def _buffer(
+    subject: str, shape: tuple[int, ...], dtype: DTypeLike, out: np.ndarray | None, *inputs: np.ndarray
+) -> np.ndarray:
+    """A C-contiguous array to compute into: `out` itself where that is safe."""
+    if out is not None:
+        _check_out(out, shape, np.dtype(dtype))
+        plain = type(out) is np.ndarray and out.dtype == dtype and out.flags.carray
+        if plain and not any(np.may_share_memory(out, array) for array in inputs):
+            return out
+    _limits.RESULT_SIZE.check(subject, math.prod(shape))
+    return np.empty(shape, dtype)
+
+
+def _check_out(out: np.ndarray, shape: tuple[int, ...], dtype: np.dtype) -> None:
+    if not isinstance(out, np.ndarray):
+        raise InputError(f"out must be a NumPy array, not {_checks.shown(out)}")
+    if out.shape != shape:
+        raise InputError(f"out must have shape {shape}, not {out.shape}")
+    if out.dtype.kind not in "biufc" or not np.can_cast(dtype, out.dtype, "same_kind"):
+        raise InputError(f"out must be able to hold {dtype} values, which {out.dtype} cannot")
+    if not out.flags.writeable:
+        raise InputError("out must be writeable")
+
+
+def _delivered(result: np.ndarray, out: np.ndarray | None) -> ScalarOrArray:
+    if out is None:
+        return result if result.ndim else result[()]
+    if out is not result:
+        if out.dtype.kind == result.dtype.kind == "i" and result.max(initial=0) > np.iinfo(out.dtype).max:
+            raise InputError(f"out must be able to hold {result.max()}, which {out.dtype} cannot")
+        out[...] = result
+    return out
+
+
+def _is_lazy(value: object) -> bool:
+    # Whoever holds a Dask array has imported its module, so there is no need to import it here.
+    return isinstance(value, getattr(sys.modules.get("dask.array"), "Array", ()))
+
+
+def _lazily_along_axis(reduce: Callable[[np.ndarray], Any], dtype: DTypeLike, acks: Any, axis: int) -> Any:
+    rows = np.moveaxis(acks, _checked_axis(axis, acks.ndim), -1).rechunk({-1: -1})
+    return rows.map_blocks(reduce, drop_axis=acks.ndim - 1, meta=np.empty((0,) * (acks.ndim - 1), dtype))
+
+
+def _lazily_elementwise(function: Callable[..., Any], *arguments: ArrayLike) -> Any:
+    dask_array = sys.modules["dask.array"]
+    return dask_array.map_blocks(function, *dask_array.broadcast_arrays(*arguments), dtype=np.float64, meta=np.empty(0))

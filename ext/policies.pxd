@@ -1,0 +1,12 @@
+from libc.stdint cimport int64_t
+
+from fastppp._ext.draws cimport Stream
+
+
+cdef class Policy:
+    cdef Stream *stream
+    cdef object state
+    cdef int64_t arms
+
+    cdef int64_t choose(self) noexcept nogil
+    cdef void observe(self, int64_t arm, double successes, double trials, double controllable) noexcept nogil

@@ -1,0 +1,201 @@
+"""The policies that pick an arm. The online samplers and the loop in play.pyx both run this code.
+
+A policy keeps what it has learnt in the arrays it was given, and changes them in place.
+"""
+
+import numpy as np
+
+from libc.math cimport fmin, pow, sqrt
+from libc.stdint cimport int64_t
+
+from fastppp._ext.draws cimport Stream, as_stream, beta, gamma, uniform
+
+
+# No hypothesis is ever ruled out, and no weight gets small enough to slow the arithmetic.
+cdef double LEAST_WEIGHT = 1e-200
+
+
+cdef class Policy:
+    def __init__(self, int64_t arms, state):
+        self.arms = arms
+        self.state = state
+        self.stream = as_stream(state)
+
+    cdef int64_t choose(self) noexcept nogil:
+        return 0
+
+    cdef void observe(self, int64_t arm, double successes, double trials, double controllable) noexcept nogil:
+        pass
+
+    def select(self):
+        return self.choose()
+
+    def update(self, int64_t arm, double successes, double trials, double controllable):
+        self.observe(arm, successes, trials, controllable)
+
+
+cdef class AcksPolicy(Policy):
+    """Thompson sampling with a reward each slot. A row of `posterior` is one arm's Beta parameters."""
+
+    cdef double[:, ::1] posterior
+
+    def __init__(self, double[:, ::1] posterior, state):
+        Policy.__init__(self, posterior.shape[0], state)
+        self.posterior = posterior
+
+    cdef int64_t choose(self) noexcept nogil:
+        cdef int64_t arm, best = 0
+        cdef double draw, highest = -1
+        for arm in range(self.arms):
+            draw = beta(self.stream, self.posterior[arm, 0], self.posterior[arm, 1])
+            if draw > highest:
+                best, highest = arm, draw
+        return best
+
+    cdef void observe(self, int64_t arm, double successes, double trials, double controllable) noexcept nogil:
+        self.posterior[arm, 0] += successes
+        self.posterior[arm, 1] += trials - successes
+
+
+cdef class ControllabilityPolicy(AcksPolicy):
+    """The same, with one reward a block."""
+
+    cdef void observe(self, int64_t arm, double successes, double trials, double controllable) noexcept nogil:
+        AcksPolicy.observe(self, arm, controllable, 1, controllable)
+
+
+cdef inline double any_gamma(Stream *stream, double shape) noexcept nogil:
+    if shape >= 1:
+        return gamma(stream, shape)
+    return gamma(stream, shape + 1) * pow(uniform(stream), 1 / shape)
+
+
+cdef inline double any_beta(Stream *stream, double a, double b) noexcept nogil:
+    cdef double share = any_gamma(stream, a), total = share + any_gamma(stream, b)
+    return share / total if total > 0 else a / (a + b)
+
+
+cdef inline double dirichlet_mean(Stream *stream, double mass, double total, double squares) noexcept nogil:
+    """The mean of values from 0 to 1 under Dirichlet weights, drawn from the Beta law with the same two moments."""
+    cdef double mean = total / mass, variance = (squares / mass - mean * mean) / (mass + 1)
+    if not (variance > 0 and 0 < mean < 1):
+        return mean
+    cdef double size = max(mean * (1 - mean) / variance - 1, mass)
+    return any_beta(stream, mean * size, (1 - mean) * size)
+
+
+# The tallies of an arm. A block is heard if it has any success; the last two sum its chance of being controllable.
+cdef enum:
+    SILENT, HEARD, SPREAD, REWARD, SQUARES, TALLIES
+
+
+cdef class ModelPolicy(Policy):
+    """Thompson sampling over the hypotheses of a `fastppp._learning.prior.Prior`.
+
+    `counts[arm, n]` is the number of blocks that had n successes, and `weights` is the posterior, up to a factor.
+    """
+
+    cdef const int64_t[::1] bin_of, best
+    cdef const double[::1] reward, ceiling
+    cdef const double[:, :, ::1] prior_bins, prior_tallies
+    cdef int64_t loosest
+    cdef double doubt, blocks, total
+    cdef double[:, ::1] counts, bins, tallies
+    cdef double[::1] weights
+
+    def __init__(self, prior, double[:, ::1] counts, double[::1] weights, state):
+        Policy.__init__(self, counts.shape[0], state)
+        self.bin_of, self.best, self.reward, self.ceiling = prior.bin_of, prior.best, prior.reward, prior.ceiling
+        self.prior_bins, self.prior_tallies = prior.bins, prior.tallies
+        self.loosest, self.doubt = prior.loosest, prior.doubt
+        self.counts, self.weights = counts, weights
+        self.bins, self.tallies = np.zeros((self.arms, self.prior_bins.shape[1])), np.zeros((self.arms, TALLIES))
+        self.total = self.weight_from(0)
+        cdef int64_t arm, count
+        for arm in range(self.arms):
+            for count in range(counts.shape[1]):
+                self.tally(arm, count, counts[arm, count])
+
+    cdef void tally(self, int64_t arm, int64_t count, double blocks) noexcept nogil:
+        cdef double *tallies = &self.tallies[arm, 0]
+        cdef double reward = self.reward[count]
+        self.blocks += blocks
+        self.bins[arm, self.bin_of[count]] += blocks
+        if count == 0:
+            tallies[SILENT] += blocks
+        else:
+            tallies[HEARD] += blocks
+            tallies[SPREAD] += blocks
+            tallies[REWARD] += blocks * reward
+            tallies[SQUARES] += blocks * reward * reward
+
+    cdef double weight_from(self, int64_t first) noexcept nogil:
+        """Summed four ways, because a single running sum waits on each addition."""
+        cdef const double *weights = &self.weights[0]
+        cdef int64_t h = first, end = self.weights.shape[0]
+        cdef double a = 0, b = 0, c = 0, d = 0
+        while h + 4 <= end:
+            a, b, c, d = a + weights[h], b + weights[h + 1], c + weights[h + 2], d + weights[h + 3]
+            h += 4
+        for h in range(h, end):
+            a += weights[h]
+        return a + b + c + d
+
+    cdef int64_t hypothesis_from(self, int64_t first, double total) noexcept nogil:
+        cdef double left = total * uniform(self.stream)
+        cdef int64_t h, last = self.weights.shape[0] - 1
+        for h in range(first, last):
+            left -= self.weights[h]
+            if left < 0:
+                return h
+        return last
+
+    cdef inline double posterior(self, int64_t arm, int tally, int64_t h) noexcept nogil:
+        return self.prior_tallies[arm, tally, h] + self.tallies[arm, tally]
+
+    cdef int64_t best_drawn(self, int64_t h) noexcept nogil:
+        """Draw each arm's controllability, P(heard)·P(controllable | heard), under one inexact hypothesis."""
+        cdef int64_t arm, best = 0
+        cdef double value, highest = -1
+        for arm in range(self.arms):
+            value = any_beta(self.stream, self.posterior(arm, HEARD, h), self.posterior(arm, SILENT, h))
+            value = fmin(value, self.ceiling[arm])
+            if value > highest:
+                value *= dirichlet_mean(
+                    self.stream,
+                    self.posterior(arm, SPREAD, h),
+                    self.posterior(arm, REWARD, h),
+                    self.posterior(arm, SQUARES, h),
+                )
+                if value > highest:
+                    best, highest = arm, value
+        return best
+
+    cdef int64_t choose(self) noexcept nogil:
+        # A model can fit the arm being played and be wrong about the others, which only playing them can show.
+        if uniform(self.stream) * sqrt(self.blocks + 100) < self.doubt:
+            return self.best_drawn(self.hypothesis_from(self.loosest, self.weight_from(self.loosest)))
+        cdef int64_t h = self.hypothesis_from(0, self.total)
+        return self.best[h] if h < self.best.shape[0] else self.best_drawn(h)
+
+    cdef void observe(self, int64_t arm, double successes, double trials, double controllable) noexcept nogil:
+        """Multiply each weight by the chance that its hypothesis, given the past, gave to this count."""
+        cdef int64_t h, count = <int64_t>successes, slot = self.bin_of[count]
+        cdef const double *silent = &self.prior_tallies[arm, SILENT, 0]
+        cdef const double *heard = &self.prior_tallies[arm, HEARD, 0]
+        cdef const double *spread = &self.prior_tallies[arm, SPREAD, 0]
+        cdef const double *alike = &self.prior_bins[arm, slot, 0]
+        cdef double *weights = &self.weights[0]
+        cdef double was_alike = self.bins[arm, slot], was_heard = self.tallies[arm, HEARD]
+        cdef double played = was_heard + self.tallies[arm, SILENT], scale = 1 / self.total, least = LEAST_WEIGHT
+        if count == 0:
+            for h in range(self.weights.shape[0]):
+                weights[h] = least + weights[h] * scale * (silent[h] + was_alike) / (silent[h] + heard[h] + played)
+        else:
+            for h in range(self.weights.shape[0]):
+                weights[h] = least + weights[h] * scale * (heard[h] + was_heard) * (alike[h] + was_alike) / (
+                    (silent[h] + heard[h] + played) * (spread[h] + was_heard)
+                )
+        self.total = self.weight_from(0)
+        self.counts[arm, count] += 1
+        self.tally(arm, count, 1)

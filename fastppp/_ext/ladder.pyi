@@ -1,0 +1,3 @@
+from fastppp._types import Floats, Ints
+
+def ladder_laws(unit_law: Floats, below: Ints, step: Ints, keep: float) -> Floats: ...

@@ -18,7 +18,9 @@ def holding_inputs(A: Floats, B: Floats, states: Floats) -> Floats | None:
     pushed = np.where((even > ROUNDING).any(axis=1, keepdims=True), B, 0.0)
     inputs = LeastNorm(pushed, largest(B / units, axis=0)).solve(leak @ states)
     allowed = _TOLERANCE * (np.abs(leak) @ np.abs(states)) + ROUNDING * (
-        np.abs(B) @ np.abs(inputs) + np.abs(states) + largest(A / units * units.T) * np.abs(states / units).max(axis=0) * units
+        np.abs(B) @ np.abs(inputs)
+        + np.abs(states)
+        + largest(A / units * units.T) * np.abs(states / units).max(axis=0) * units
     )
     drift = np.abs(leak @ states - B @ inputs)
     return inputs if ((drift / units).max(axis=0) <= (allowed / units).max(axis=0)).all() else None

@@ -56,7 +56,7 @@ class Plant:
             raise InputError(
                 f"system must be a linear system of python-control or scipy.signal, not {_checks.shown(system)}"
             )
-        return sampled_as_stated(cls, system.A, system.B, system.dt, dt, source="the system")
+        return sampled_as_stated(cls, system.A, system.B, system.dt, dt)
 
     def __eq__(self, other: object) -> bool:
         return self._value() == other._value() if isinstance(other, Plant) else NotImplemented
@@ -91,7 +91,7 @@ class Plant:
     @cached_property
     def controllability_index(self) -> int | None:
         """The shortest horizon that takes any state to any other, or None if the plant is not controllable."""
-        return structure.controllability_index(self.A, self.B) if self.is_controllable else None
+        return structure.steps_to_reach(self.A, self.B, len(self.A)) if self.is_controllable else None
 
     @cached_property
     def can_rest(self) -> bool:
@@ -124,19 +124,19 @@ class Plant:
         return float(np.linalg.norm(gains.reshape(-1, n), 2))
 
 
-def sampled_as_stated(kind: Any, A: ArrayLike, B: ArrayLike, stated: Any, dt: float | None, *, source: str) -> Any:
+def sampled_as_stated(kind: Any, A: ArrayLike, B: ArrayLike, stated: Any, dt: float | None) -> Any:
     """The plant for matrices that come with a period: None or 0 if continuous, True or -1 if discrete but unknown."""
     if dt is not None:
         dt = _checks.real("dt", dt, above=0)
     if stated is None or stated == 0:
         if dt is None:
-            raise InputError(f"{source} is in continuous time: give dt, the length of a slot in seconds, to sample it")
+            raise InputError("the model is in continuous time: give dt, the length of a slot in seconds, to sample it")
         return kind.from_continuous(A, B, dt)
     if stated is True or stated == -1:
         return kind(A, B, dt=dt)
     plant = kind(A, B, dt=stated)
     if dt is not None and abs(dt - plant.dt) > 1e-6 * dt:
-        raise InputError(f"{source} is already sampled every {plant.dt:g} s, so dt cannot be {dt:g}: leave dt out")
+        raise InputError(f"the model is already sampled every {plant.dt:g} s, so dt cannot be {dt:g}: leave dt out")
     return plant
 
 

@@ -5,18 +5,23 @@ import numpy as np
 from fastppp._control.scaling import ROUNDING, largest
 from fastppp._types import Floats
 
+_LARGEST = 1e290
+
 
 class LeastNorm:
     """Applies the pseudo-inverse of `matrix` from its factors, which loses far less than forming it would.
 
     The rank is judged with the rows brought to one size and the columns divided by `column_units`. Neither changes the
-    solution of equations that have one.
+    solution of equations that have one. A matrix that has overflowed counts as zero.
     """
 
     def __init__(self, matrix: Floats, column_units: Floats) -> None:
         from scipy.linalg import qr
 
-        even = matrix / column_units
+        with np.errstate(over="ignore"):
+            even = matrix / column_units
+        if not max(largest(even), largest(matrix)) < _LARGEST or np.isnan(even).any():
+            even = matrix = np.zeros_like(matrix)
         row_units = largest(even, axis=1)
         left, sizes, _ = np.linalg.svd(even / row_units[:, None], full_matrices=False)
         independent = left[:, sizes > ROUNDING * sizes[0]].T / row_units

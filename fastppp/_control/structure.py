@@ -7,6 +7,7 @@ rounding.
 """
 
 from collections.abc import Iterator
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -48,11 +49,14 @@ def minimal_polynomial_degree(A: Floats) -> int:
     return _krylov_dimension(rescaled(A, balancing_units(A)), general)
 
 
-def controllability_index(A: Floats, B: Floats) -> int:
-    """The number of steps in the staircase of a pair that is known to be controllable."""
+def steps_to_reach(A: Floats, B: Floats, dimension: int) -> int:
+    """How many of B, AB, A²B, ... span the reachable space, whose `dimension` is known."""
+    if not dimension:
+        return 0
     driven = _driven_part(A, B)
     pair, disturbance = _normalised(*driven), _Disturbance(driven.A)
-    return len(list(_staircase(pair, [disturbance.twin(*pair) for _ in range(_TWINS)], least_rank=1)))
+    ranks = _staircase(pair, [disturbance.twin(*pair) for _ in range(_TWINS)], least_rank=1)
+    return next(steps for steps, reached in enumerate(accumulate(ranks), 1) if reached >= dimension)
 
 
 def _driven_part(A: Floats, B: Floats) -> _Pair:

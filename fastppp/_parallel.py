@@ -3,6 +3,7 @@
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from threading import Event
 from typing import TypeVar
 
 from fastppp import _checks
@@ -31,16 +32,21 @@ def slices(total: int, size: int) -> Iterator[slice]:
     return (slice(start, min(start + size, total)) for start in range(0, total, size))
 
 
-def map_chunks(work: Callable[[_Chunk], _Result], chunks: Iterable[_Chunk], workers: int) -> Iterator[_Result]:
+def map_chunks(
+    work: Callable[[_Chunk], _Result], chunks: Iterable[_Chunk], workers: int, *, stop: Event | None = None
+) -> Iterator[_Result]:
     """`map(work, chunks)`, in order, on `workers` threads.
 
     Only a few chunks are in flight at once, so memory stays flat and Ctrl-C waits for one short chunk at most.
+    Work that can be long watches `stop`, which is set when the results are no longer wanted.
     """
     threads = worker_count(workers)
-    return map(work, chunks) if threads == 1 else _map_on_threads(work, chunks, threads)
+    return map(work, chunks) if threads == 1 else _map_on_threads(work, chunks, threads, stop or Event())
 
 
-def _map_on_threads(work: Callable[[_Chunk], _Result], chunks: Iterable[_Chunk], threads: int) -> Iterator[_Result]:
+def _map_on_threads(
+    work: Callable[[_Chunk], _Result], chunks: Iterable[_Chunk], threads: int, stop: Event
+) -> Iterator[_Result]:
     from concurrent.futures import Future, ThreadPoolExecutor
 
     pool = ThreadPoolExecutor(threads)
@@ -53,4 +59,10 @@ def _map_on_threads(work: Callable[[_Chunk], _Result], chunks: Iterable[_Chunk],
         while pending:
             yield pending.popleft().result()
     finally:
+        stop.set()
         pool.shutdown(cancel_futures=True)
+
+
+def run_chunks(work: Callable[[_Chunk], object], chunks: Iterable[_Chunk], workers: int) -> None:
+    """`map_chunks` for work that writes its own results."""
+    deque(map_chunks(work, chunks, workers), maxlen=0)

@@ -7,7 +7,7 @@ import numpy as np
 from fastppp._analysis.spoil_rates import spoil_rates
 from fastppp._ext.thinning import poisson_count_laws
 from fastppp._network.poisson import PoissonNetwork, Reduced
-from fastppp._parallel import map_chunks, slices
+from fastppp._parallel import run_chunks, slices
 from fastppp._types import AlohaProtocol, Floats
 
 _SQUARED_SLOTS_A_CHUNK = 2_000_000  # about 30 ms of work
@@ -30,8 +30,7 @@ class CountLaw:
             laws[rows] = self._laws(np.ascontiguousarray(q[rows]))
 
         chunks = slices(len(q), max(1, _SQUARED_SLOTS_A_CHUNK // (len(self._rates) + 10) ** 2))
-        for _ in map_chunks(fill, chunks, self._workers):
-            pass
+        run_chunks(fill, chunks, self._workers)
         return laws
 
     def _laws(self, q: Floats) -> Floats:

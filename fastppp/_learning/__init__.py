@@ -1,5 +1,7 @@
 """Learning the access probability q from acknowledgements."""
 
+from fastppp._learning.result import Learning
+from fastppp._learning.runs import learn
 from fastppp._learning.samplers import ControllabilitySampler, ModelSampler, ThompsonSampler
 
-__all__ = ["ControllabilitySampler", "ModelSampler", "ThompsonSampler"]
+__all__ = ["ControllabilitySampler", "Learning", "ModelSampler", "ThompsonSampler", "learn"]

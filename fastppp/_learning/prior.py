@@ -15,7 +15,7 @@ import numpy as np
 from fastppp import _limits
 from fastppp._analysis.blocks import outcomes_given_count
 from fastppp._analysis.spoil_rates import spoil_rates
-from fastppp._ext.ladder import ladder_laws
+from fastppp._ext.arm_laws import ladder_laws
 from fastppp._ext.thinning import poisson_count_laws
 from fastppp._loop import Loop
 from fastppp._network.poisson import PoissonNetwork, Reduced

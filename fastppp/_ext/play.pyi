@@ -1,0 +1,13 @@
+from fastppp._ext.policies import Policy
+from fastppp._loop import Requirement
+from fastppp._types import Floats, Ints
+
+class Blocks: ...
+
+class OneLink(Blocks):
+    def __init__(self, laws: Floats, controllable_given_count: Floats) -> None: ...
+
+class AllLinks(Blocks):
+    def __init__(self, spared: Floats, arms: Floats, per_slot: bool, slots: int, requirement: Requirement) -> None: ...
+
+def play(policy: Policy, blocks: Blocks, chosen: Ints) -> None: ...

@@ -1,0 +1,133 @@
+"""Many runs of a policy, with their regret."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastppp import _checks, _limits
+from fastppp._errors import InputError
+from fastppp._ext.play import play
+from fastppp._ext.policies import Policy
+from fastppp._learning.arms import checked_arms
+from fastppp._learning.result import POLICIES, Learning, PolicyName
+from fastppp._learning.samplers import ControllabilitySampler, ModelSampler, Sampler, ThompsonSampler
+from fastppp._loop import Loop
+from fastppp._network import Network, PoissonNetwork, check_network
+from fastppp._parallel import map_chunks, slices, worker_count
+from fastppp._simulation.streams import Streams
+from fastppp._types import AlohaProtocol, Floats, Progress, Seed
+
+if TYPE_CHECKING:
+    from fastppp._learning.environments import Setting
+
+_NANOSECONDS_A_CHUNK = 3e7
+_ASSUMED_RADIUS = 10  # in link distances
+
+
+def learn(
+    network: Network,
+    loop: Loop,
+    *,
+    protocol: AlohaProtocol,
+    blocks: int,
+    arms: ArrayLike | None = None,
+    policy: PolicyName = "model",
+    runs: int = 1,
+    redraw: bool = True,
+    link: int | None = None,
+    rng: Seed = None,
+    workers: int = 1,
+    progress: Progress | None = None,
+) -> Learning:
+    """Let a policy choose q for each of `blocks` blocks, in `runs` independent runs, and measure its regret.
+
+    `policy` is ``"model"`` (`ModelSampler`), ``"controllability"`` (`ControllabilitySampler`) or ``"acks"``
+    (`ThompsonSampler`). `arms` defaults to 0.1, 0.2, ... 1. All links use the chosen q.
+
+    A `PoissonNetwork` is drawn afresh for each block or, with ``redraw=False``, once for each run. A `Deployment`
+    never changes: the policy observes the link with index `link`, or by default all links, and then aims for their
+    average. ``"model"`` is told the radio, the link distance (the median, for all links) and the dimension. It is
+    told the radius of a Poisson network; for a deployment it assumes none, or ten link distances if the path-loss
+    exponent needs one. It is never told the density or where the others are.
+
+    `progress` is called with numbers of blocks played, which sum to runs × blocks.
+    """
+    from fastppp._learning.environments import checked_link, environment
+
+    check_network(network)
+    _checks.instance("loop", loop, Loop)
+    protocol, policy = _checks.protocol(protocol), _checks.choice("policy", policy, POLICIES)
+    blocks, runs = _checks.integer("blocks", blocks), _checks.integer("runs", runs)
+    q, link, threads = checked_arms(arms), checked_link(network, link), worker_count(workers)
+    if not isinstance(redraw, bool | np.bool_):
+        raise InputError(f"redraw must be True or False, not {_checks.shown(redraw)}")
+    _limits.RESULT_SIZE.check("runs and blocks", runs * (3 * blocks + 2 * len(q)), "ask for fewer of either")
+
+    streams = Streams(rng)
+    world = environment(network, loop, protocol, q, redraw=redraw, link=link, streams=streams, workers=threads)
+    sampler = _sampler(policy, network, loop, protocol, q, link)
+    result = Learning(policy, q, *np.empty((3, runs, blocks)), *np.empty((2, runs, len(q))))
+
+    def start(run: int) -> _Run:
+        return _Run(result, run, sampler._fresh_policy(streams.state(run)), world.setting(run))
+
+    links = world.observed_links
+    cost = 50 * len(q) + links * (500 + loop.block_length * (links - 1))  # of a block, very roughly, in nanoseconds
+    for played in _play_all(start, runs, blocks, math.ceil(_NANOSECONDS_A_CHUNK / cost), threads):
+        if progress:
+            progress(played)
+    return result
+
+
+def _sampler(
+    policy: PolicyName, network: Network, loop: Loop, protocol: AlohaProtocol, arms: Floats, link: int | None
+) -> Sampler:
+    if policy == "acks":
+        return ThompsonSampler(arms, rng=0)
+    if policy == "controllability":
+        return ControllabilitySampler(loop, arms, rng=0)
+    radio, dimension = network.radio, network.dimension
+    if isinstance(network, PoissonNetwork):
+        distance, radius = network.link_distance, network.radius
+    else:
+        lengths = network.link_distances
+        distance = max(float(np.median(lengths) if link is None else lengths[link]), 1e-9)
+        radius = math.inf if radio.path_loss_exponent > dimension else _ASSUMED_RADIUS * distance
+    return ModelSampler(radio, distance, loop, arms, protocol=protocol, radius=radius, dimension=dimension, rng=0)
+
+
+@dataclass(frozen=True)
+class _Run:
+    result: Learning
+    row: int
+    policy: Policy
+    setting: "Setting"
+
+    def advance(self, span: slice) -> int:
+        """Play these blocks, which follow the ones played so far."""
+        result, setting = self.result, self.setting
+        chosen = np.empty(span.stop - span.start, np.int64)
+        play(self.policy, setting.blocks, chosen)
+        result.choices[self.row, span] = result.arms[chosen]
+        result.controllability[self.row], result.throughput[self.row] = setting.controllability, setting.throughput
+        for regret, values in (result.regret, setting.controllability), (result.throughput_regret, setting.throughput):
+            shortfall = (values.max() - values)[chosen]
+            shortfall[0] += regret[self.row, span.start - 1] if span.start else 0
+            np.cumsum(shortfall, out=regret[self.row, span])
+        return len(chosen)
+
+
+def _play_all(start: Callable[[int], _Run], runs: int, blocks: int, chunk: int, threads: int) -> Iterator[int]:
+    """Yields the number of blocks played by each short piece of work."""
+    if blocks <= 4 * chunk:
+        yield from map_chunks(lambda run: start(run).advance(slice(0, blocks)), range(runs), threads)
+        return
+    for wave in slices(runs, threads):
+        started = list(map_chunks(start, range(runs)[wave], threads))
+        for span in slices(blocks, chunk):
+            yield from map_chunks(partial(_Run.advance, span=span), started, threads)

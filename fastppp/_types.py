@@ -22,3 +22,5 @@ AlohaProtocol: TypeAlias = Literal["block", "classical"]
 System: TypeAlias = Literal["restless", "rested", "buffered"]
 PROTOCOLS: tuple[AlohaProtocol, ...] = get_args(AlohaProtocol)
 SYSTEMS: tuple[System, ...] = get_args(System)
+Objective: TypeAlias = Literal["mean", "worst"]
+OBJECTIVES: tuple[Objective, ...] = get_args(Objective)

@@ -1,6 +1,7 @@
 """Finds the subcommand, runs it, and turns errors and warnings into one line each."""
 
 import argparse
+import io
 import os
 import sys
 import warnings
@@ -50,6 +51,8 @@ def _fail(message: object, status: int = 2) -> int:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     arguments = sys.argv[1:] if arguments is None else arguments
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # labels may not fit the terminal's encoding
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)

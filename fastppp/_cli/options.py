@@ -33,8 +33,12 @@ def add_workers(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--workers", type=int, default=-1, help="threads; never changes a result (default: all cores)")
 
 
-def add_outputs(parser: argparse.ArgumentParser, files: str) -> None:
+def add_json(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON object, for scripts")
+
+
+def add_outputs(parser: argparse.ArgumentParser, files: str) -> None:
+    add_json(parser)
     parser.add_argument("--out", type=Path, metavar="DIR", help=f"write {files} into this folder")
 
 

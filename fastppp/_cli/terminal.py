@@ -3,6 +3,7 @@
 import json
 import math
 import sys
+import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from importlib.util import find_spec
@@ -19,6 +20,10 @@ def probability(value: float) -> str:
     if 0.99 < value < 1:
         return f"{value:.{min(16, 2 - math.floor(math.log10(1 - value)) - 1)}f}"
     return f"{value:.3g}" if value in (0, 1) else f"{value:#.3g}"
+
+
+def paragraph(text: str) -> str:
+    return textwrap.fill(text, 100, break_on_hyphens=False, break_long_words=False)
 
 
 def table(rows: Sequence[Sequence[object]]) -> str:

@@ -1,0 +1,61 @@
+"""Find the ALOHA protocol and access probability q under which a block is most likely to be controllable.
+
+The answer is exact: nothing is simulated. --reliability, --target and --objective override the scenario's
+[design] table.
+
+example:
+  fastppp example paper > paper.toml
+  fastppp design paper.toml --out results
+"""
+
+import argparse
+from dataclasses import replace
+
+from fastppp import _checks
+from fastppp._cli import options as flags
+from fastppp._cli import terminal
+from fastppp._cli.design_files import write_design
+from fastppp._cli.design_report import Design
+from fastppp._cli.design_text import design_text
+from fastppp._files.scenario import read_scenario
+from fastppp._files.scenario_keys import TABLES
+from fastppp._types import OBJECTIVES
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    flags.add_scenario(parser)
+    parser.add_argument(
+        "--reliability",
+        type=float,
+        metavar="LEVEL",
+        help="also maximise the fraction of links that are controllable with at least this probability",
+    )
+    parser.add_argument(
+        "--target",
+        type=float,
+        metavar="LEVEL",
+        help="also find the greatest density at which controllability, or that fraction, reaches this level",
+    )
+    parser.add_argument(
+        "--objective", choices=OBJECTIVES, help="on a layout, serve the mean over links (default) or the worst link"
+    )
+    parser.add_argument(
+        "--weakest", type=int, default=5, metavar="N", help="on a layout, list this many links (default: %(default)s)"
+    )
+    flags.add_workers(parser)
+    flags.add_outputs(parser, "the curves as CSV, and design.png,")
+
+
+def run(options: argparse.Namespace) -> None:
+    overrides = {key: vars(options)[key] for key in TABLES["design"] if vars(options)[key] is not None}
+    scenario = replace(read_scenario(options.scenario), **overrides)
+    weakest = _checks.integer("--weakest", options.weakest, at_least=0)
+    flags.prepare_folder(options.out)
+    design = Design(scenario, options.workers)
+    report = design.report(weakest)
+    if options.json:
+        terminal.print_json(report)
+    else:
+        print(design_text(scenario, report))
+    if options.out:
+        terminal.print_written(write_design(design, options.out))

@@ -1,0 +1,129 @@
+"""Evaluate a scenario at every combination of some values, and print the table as CSV.
+
+KEY is any scenario key (density, horizon, threshold_db, ...) or one that the method takes:
+  exact      protocol, q
+  simulate   protocol, q, blocks, fading
+  learn      protocol, blocks, runs, policy, redraw
+Without q, each point uses its own best q. VALUES is one value, a list (2,4,8), or FIRST:LAST:COUNT,
+with :log after it for equal ratios.
+
+example:
+  fastppp sweep paper.toml --vary density=1e-4:1e-2:21:log --vary system=restless,rested --out results
+
+With --out, points are saved as they finish, and the same command resumes. The exit status is 1 if a point failed.
+"""
+
+import argparse
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import numpy as np
+
+from fastppp import _checks, _limits
+from fastppp._cli import options as flags
+from fastppp._cli import terminal
+from fastppp._errors import InputError
+from fastppp._extras import require
+from fastppp._files.output import csv_text
+from fastppp._files.scenario import read_scenario
+from fastppp._plots.canvas import new_figure, save_figure
+from fastppp._sweeps import sweep
+from fastppp._sweeps.grid import Grid, Value
+from fastppp._sweeps.methods import METHODS
+
+_CONNECT_SECONDS = 10
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    flags.add_scenario(parser)
+    parser.add_argument(
+        "--vary", action="append", required=True, metavar="KEY=VALUES", help="an axis of the grid; may be repeated"
+    )
+    parser.add_argument("--method", choices=METHODS, default="exact", help="what to compute (default: %(default)s)")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler, not on local threads")
+    flags.add_seed(parser)
+    flags.add_workers(parser)
+    flags.add_outputs(parser, "sweep.csv, sweep.png and the saved points, sweep.jsonl,")
+
+
+def run(options: argparse.Namespace) -> int:
+    scenario = read_scenario(options.scenario)
+    grid = Grid.checked(_axes(options.vary), METHODS[options.method].defaults)
+    flags.prepare_folder(options.out)
+    with _client(options.scheduler) as client, terminal.progress_bar(grid.size, "points") as progress:
+        result = sweep(
+            scenario,
+            grid.axes,
+            method=options.method,
+            store=options.out and options.out / "sweep.jsonl",
+            client=client,
+            rng=options.seed,
+            workers=options.workers,
+            progress=progress,
+        )
+    failed = np.count_nonzero(result["error"])
+    if options.json:
+        terminal.print_json({"grid_keys": result.grid_keys, "columns": result.columns})
+    elif options.out:
+        print(f"{len(result) - failed:,} of {len(result):,} points finished.")
+    else:
+        sys.stdout.write(csv_text(result.columns))
+    if options.out:
+        written = [options.out / "sweep.csv"]
+        result.to_csv(written[0])
+        if failed < len(result):
+            figure, (ax,) = new_figure()
+            result.plot(ax)
+            written.append(options.out / "sweep.png")
+            save_figure(figure, written[1])
+        terminal.print_written(written)
+    return 2 if failed == len(result) else 1 if failed else 0
+
+
+@contextmanager
+def _client(address: str | None) -> Iterator[Any]:
+    if address is None:
+        yield None
+        return
+    distributed = require("distributed", extra="dask", purpose="--scheduler")
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(f"--scheduler: no Dask scheduler answers at {address}: {error}") from None
+    with client:
+        yield client
+
+
+def _axes(specifications: list[str]) -> dict[str, list[Value]]:
+    axes = {}
+    for specification in specifications:
+        key, _, values = (part.strip() for part in specification.partition("="))
+        if not key or not values:
+            raise InputError(f"--vary takes KEY=VALUES, such as q=0.1:1:10 or horizon=2,4,8, not {specification!r}")
+        if key in axes:
+            raise InputError(f"--vary gives {key} twice: list all its values in one, with commas")
+        axes[key] = [value for item in values.split(",") for value in _expanded(key, item.strip())]
+    return axes
+
+
+def _value(text: str) -> Value:
+    for kind in (int, float):
+        with suppress(ValueError):
+            return kind(text)
+    return {"true": True, "false": False}.get(text.lower(), text)
+
+
+def _expanded(key: str, item: str) -> list[Value]:
+    parts = item.split(":")
+    if len(parts) == 1 or isinstance(_value(parts[0]), str):
+        return [_value(item)]
+    logarithmic = parts[3:] == ["log"]
+    if len(parts) != 3 + logarithmic:
+        raise InputError(f"--vary {key}: a range is FIRST:LAST:COUNT or FIRST:LAST:COUNT:log, not {item!r}")
+    ends = [_checks.real(f"--vary {key}: each end", _value(end), above=0 if logarithmic else None) for end in parts[:2]]
+    count = _checks.integer(f"--vary {key}: COUNT in FIRST:LAST:COUNT", _value(parts[2]), at_least=2)
+    _limits.SWEEP_POINTS.check(f"--vary {key}", count)
+    spaced = np.geomspace(*ends, count) if logarithmic else np.linspace(*ends, count)
+    return [_value(f"{value:.12g}") for value in spaced]  # 0.3, not 0.30000000000000004

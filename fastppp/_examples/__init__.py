@@ -1,0 +1,1 @@
+"""The scenarios that `fastppp example` prints. The first line of each says what it is."""

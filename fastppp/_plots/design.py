@@ -1,0 +1,92 @@
+"""The panels of the design figure."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fastppp._analysis.access import Optimum, better_of
+from fastppp._network import Deployment
+from fastppp._plots.canvas import PROTOCOL_COLOURS, matplotlib_module, plain
+from fastppp._types import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_LABELLED_LINKS = 3
+_LONGEST_LABEL = 24
+
+
+def draw_access_curves(ax: "Axes", optima: Sequence[Optimum], measure: str) -> None:
+    """Each protocol's curve with its optimum marked. Near 1, a logit scale keeps the curves apart."""
+    best = better_of(optima)
+    for optimum in optima:
+        colour, place = PROTOCOL_COLOURS[optimum.protocol], np.searchsorted(optimum.grid, optimum.q)
+        q, values = np.insert(optimum.grid, place, optimum.q), np.insert(optimum.values, place, optimum.value)
+        ax.plot(q, values, color=colour, label=f"{optimum.protocol} ALOHA")
+        marker = {"marker": "*", "markersize": 15} if optimum is best else {"marker": "o", "markerfacecolor": "white"}
+        label = f"{'best' if optimum is best else 'its best'}: {optimum.value:.4g} at q = {optimum.q:.3g}"
+        ax.plot(optimum.q, optimum.value, ls="", color=colour, clip_on=False, zorder=3, label=label, **marker)
+    ax.set(xlabel="access probability q", ylabel=measure)
+    if best.q < 0.03:
+        ax.set_xscale("log")
+    else:
+        ax.set_xlim(0, 1)
+    if 1e-15 < best.shortfall < 1e-3:
+        ax.set(yscale="logit", ylim=(0.01, 1 - best.shortfall / 3))
+    else:
+        ax.set_ylim(0, min(1.03, 1.15 * best.value or 1))
+    ax.grid(alpha=0.3)
+    ax.legend(fontsize="small")
+
+
+def draw_link_map(ax: "Axes", site: Deployment, controllability: Floats, access: Optimum) -> None:
+    """The links from above, coloured by controllability, with the weakest named."""
+    ends = np.zeros((len(site), 2, 2))
+    ends[..., : site.dimension] = np.stack([site.controllers, site.actuators], axis=1)[..., :2]
+    size = float(np.clip(30 / len(site) ** 0.5, 0.4, 6))
+    order = np.argsort(-controllability, kind="stable")  # the weakest are drawn last, on top
+    colours = {"cmap": "viridis", "norm": matplotlib_module("colors").Normalize(0, controllability.max() or 1)}
+    lines = matplotlib_module("collections").LineCollection(
+        ends[order], array=controllability[order], linewidths=max(size / 2, 0.6), **colours
+    )
+    ax.add_collection(lines)
+    for end, (marker, role) in enumerate([("s", "controller"), ("o", "actuator")]):
+        ax.scatter(*ends[order, end].T, c=controllability[order], s=size**2, marker=marker, linewidths=0, **colours)
+        ax.plot([], [], marker, color="grey", markersize=5, label=role)
+    ax.figure.colorbar(lines, ax=ax, label="controllability")
+    for rank, link in enumerate(order[::-1][:_LABELLED_LINKS], 1):
+        names = " → ".join(_shortened(label) for label in site.labels[link])
+        ax.annotate(
+            str(rank),
+            ends[link].mean(axis=0),
+            fontsize="x-small",
+            ha="center",
+            va="center",
+            bbox={"boxstyle": "circle,pad=0.15", "facecolor": "white", "edgecolor": "crimson", "alpha": 0.85},
+        )
+        ax.plot([], [], ls="", marker=f"${rank}$", color="crimson", label=f" {names}: {controllability[link]:.2g}")
+    view = ", from above" if site.dimension == 3 else ""
+    ax.set(xlabel="x (m)", ylabel="y (m)", title=f"{access.protocol} ALOHA, q = {access.q:.3g}{view}")
+    ax.set_aspect("equal", adjustable="datalim")
+    ax.legend(
+        fontsize="x-small", loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=1 + (len(names) < 30), frameon=False
+    )
+
+
+def _shortened(label: str) -> str:
+    return plain(label if len(label) <= _LONGEST_LABEL else f"…{label[-_LONGEST_LABEL:]}")
+
+
+def draw_meta_distribution(
+    ax: "Axes", optima: Sequence[Optimum], reliabilities: Floats, fractions: Sequence[Floats], chosen: float | None
+) -> None:
+    for optimum, fraction in zip(optima, fractions, strict=True):
+        label = f"{optimum.protocol} ALOHA, q = {optimum.q:.3g}"
+        ax.plot(reliabilities, fraction, color=PROTOCOL_COLOURS[optimum.protocol], label=label)
+    if chosen is not None:
+        ax.axvline(chosen, color="grey", linestyle=":")
+    ax.set(xlabel="reliability", ylabel="fraction of links that reach it", title="meta distribution")
+    ax.set(xlim=(0, 1), ylim=(0, 1.03))
+    ax.grid(alpha=0.3)
+    ax.legend(fontsize="small")

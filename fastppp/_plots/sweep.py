@@ -1,0 +1,122 @@
+"""A sweep as lines or as a heat map."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fastppp import _checks
+from fastppp._errors import InputError
+from fastppp._plots.canvas import COLOURS, axes_or_new, plain
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MAIN_RESULTS = ("max_density", "reliable_fraction", "regret", "controllability")
+_DASHES = ("-", "--", ":", "-.")
+_LOG_SPAN = 30
+
+
+def draw_sweep(
+    grid_keys: Sequence[str], columns: Mapping[str, np.ndarray], column: str | None, ax: "Axes | None"
+) -> "Axes":
+    results = [name for name, cells in columns.items() if name not in grid_keys and _is_numeric(cells)]
+    if not results:
+        raise InputError("there is nothing to plot: no point of the sweep succeeded")
+    main = next(name for name in _MAIN_RESULTS if name in results)
+    column = _checks.choice("column", column or main, results)
+    levels = {key: len(np.unique(columns[key])) for key in grid_keys}
+    # The number with the most values goes along the x axis.
+    across, *others = sorted(grid_keys, key=lambda key: (levels[key] == 1, not _is_scale(columns[key]), -levels[key]))
+    others = [key for key in others if levels[key] > 1]
+    axes = axes_or_new(ax)
+    if len(others) == 1 and _is_scale(columns[others[0]]) and levels[others[0]] > len(COLOURS):
+        _heat_map(axes, columns, across, others[0], column)
+    else:
+        has_errors = "stderr" in results and column == main
+        _lines(axes, columns, across, others, column, columns["stderr"] if has_errors else None)
+    axes.set_xlabel(_words(across))
+    if _is_scale(columns[across]):
+        axes.set_xscale(_spacing(columns[across]))
+    return axes
+
+
+def _is_numeric(cells: np.ndarray) -> bool:
+    return cells.dtype.kind in "iuf"
+
+
+def _is_scale(cells: np.ndarray) -> bool:
+    return _is_numeric(cells) and bool(np.isfinite(cells).all())
+
+
+def _words(name: str) -> str:
+    return name.replace("_", " ")
+
+
+def _text(cell: np.generic) -> str:
+    return plain(f"{cell:.4g}" if isinstance(cell, float) else str(cell))
+
+
+def _spans_decades(cells: np.ndarray) -> bool:
+    finite = cells[np.isfinite(cells)]
+    return len(finite) > 0 and finite.min() > 0 and finite.max() > _LOG_SPAN * finite.min()
+
+
+def _spacing(cells: np.ndarray) -> str:
+    levels = np.unique(cells)
+    return "log" if _spans_decades(levels) and np.median(levels) < (levels[0] + levels[-1]) / 4 else "linear"
+
+
+def _wants_log(column: str, cells: np.ndarray) -> bool:
+    return column in ("outage", "max_density", "regret") and _spans_decades(cells)
+
+
+def _lines(
+    ax: "Axes",
+    columns: Mapping[str, np.ndarray],
+    across: str,
+    others: list[str],
+    column: str,
+    stderr: np.ndarray | None,
+) -> None:
+    x, y = columns[across], columns[column]
+    on_scale = _is_scale(x)
+    lines: dict[str, list[int]] = {}
+    for row in range(len(x)):
+        lines.setdefault(", ".join(f"{_words(key)} {_text(columns[key][row])}" for key in others), []).append(row)
+    for number, (label, rows) in enumerate(lines.items()):
+        if on_scale:
+            rows.sort(key=x.__getitem__)
+        dashes, colour = divmod(number, len(COLOURS))
+        ax.errorbar(
+            x[rows] if on_scale else [_text(cell) for cell in x[rows]],
+            y[rows],
+            None if stderr is None else 2 * stderr[rows],
+            color=COLOURS[colour],
+            linestyle=_DASHES[dashes % len(_DASHES)] if on_scale else "none",
+            marker="o" if len(rows) < 30 else "",
+            markersize=4,
+            label=label,
+        )
+    ax.set_ylabel(_words(column) + ("" if stderr is None else " (± 2 standard errors)"))
+    ax.set_yscale("log" if _wants_log(column, y) else "linear")
+    ax.grid(alpha=0.3)
+    if 1 < len(lines) <= len(COLOURS) * len(_DASHES):
+        ax.legend(fontsize="small" if len(lines) < 8 else "xx-small")
+
+
+def _cell_edges(levels: np.ndarray) -> np.ndarray:
+    logarithmic = _spacing(levels) == "log"
+    centres = np.log(levels) if logarithmic else levels
+    middles = (centres[1:] + centres[:-1]) / 2
+    edges = np.concatenate([[2 * centres[0] - middles[0]], middles, [2 * centres[-1] - middles[-1]]])
+    return np.exp(edges) if logarithmic else edges
+
+
+def _heat_map(ax: "Axes", columns: Mapping[str, np.ndarray], across: str, up: str, column: str) -> None:
+    (x, x_places), (y, y_places) = (np.unique(columns[key], return_inverse=True) for key in (across, up))
+    cells = np.full((len(y), len(x)), np.nan)
+    cells[y_places, x_places] = columns[column]
+    mesh = ax.pcolormesh(_cell_edges(x), _cell_edges(y), cells, norm="log" if _wants_log(column, cells) else "linear")
+    ax.figure.colorbar(mesh, ax=ax, label=_words(column))
+    ax.set(ylabel=_words(up), yscale=_spacing(y))

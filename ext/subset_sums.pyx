@@ -1,0 +1,296 @@
+"""The chance that a random subset of given jumps, each taken with probability p, sums to at most a limit.
+
+Up to EXACT jumps are enumerated, by meeting in the middle. Of more, the likely choices among the largest are
+enumerated, and what each leaves is read from the distribution function of the smaller ones, held on a lattice that
+is as fine as their sum is small. Both are refined until the result settles.
+"""
+
+from libc.math cimport M_SQRT1_2, ceil, erfc, exp, fabs, floor, fmax, fmin, pow, sqrt
+from libc.stdlib cimport free, malloc
+
+cdef enum:
+    EXACT = 32
+    HALF_SUMS = 1 << (EXACT // 2)
+    LEVELS = 8
+    FIRST_CELLS = 48
+    MOST_CELLS = 3072
+    FIRST_NEAR = 128
+    MOST_NEAR = 2048
+    MARGIN = 8  # cells beyond each end of a lattice, over which interpolation spreads a step
+
+cdef double FIRST_WEIGHT = 1.0 / 16
+cdef double LOG_SURE = 21  # tails below exp(-21) count as empty
+cdef double INVERSE_SQRT_2PI = 0.3989422804014327
+
+
+cdef struct Sum:
+    double total
+    double weight
+
+
+cdef struct Powers:
+    double first
+    double second
+    double third
+
+
+cdef struct Depth:
+    # The sum of the jumps from this one on lies between `low` and `high`.
+    double low
+    double high
+    double spacing
+    Py_ssize_t cells
+    double *chances
+
+
+cdef struct Search:
+    const double *jumps
+    double p
+    double least_weight
+    double origin
+    Py_ssize_t near
+    Depth *depths
+    double *lattices
+    Sum *sums
+
+
+cdef Py_ssize_t list_sums(const double *jumps, Py_ssize_t count, double p, double limit, Sum *sums) noexcept nogil:
+    """Fill `sums`, in rising order, with the subset sums of every other jump that stay within the limit."""
+    cdef Py_ssize_t length = 1, taken, left, at, index
+    cdef double jump
+    sums[0] = Sum(0, 1)
+    for index in range(count - 1, -1, -2):
+        jump, left, taken = jumps[index], length, length
+        while taken and sums[taken - 1].total + jump > limit:
+            taken -= 1
+        length += taken
+        # Merging from the top overwrites only what has been read.
+        for at in range(length - 1, -1, -1):
+            if taken and (not left or sums[taken - 1].total + jump >= sums[left - 1].total):
+                taken -= 1
+                sums[at] = Sum(sums[taken].total + jump, sums[taken].weight * p)
+            else:
+                left -= 1
+                sums[at] = Sum(sums[left].total, sums[left].weight * (1 - p))
+    return length
+
+
+cdef double enumerated(const double *jumps, Py_ssize_t count, double p, double limit, Sum *first) noexcept nogil:
+    cdef Sum *second = first + HALF_SUMS
+    cdef Py_ssize_t firsts = list_sums(jumps, count, p, limit, first)
+    cdef Py_ssize_t seconds = list_sums(jumps, count - 1, p, limit, second), fitting = 0, index
+    cdef double chance = 0, below = 0
+    for index in range(firsts - 1, -1, -1):
+        while fitting < seconds and first[index].total + second[fitting].total <= limit:
+            below += second[fitting].weight
+            fitting += 1
+        chance += first[index].weight * below
+    return chance
+
+
+cdef inline void accumulate(Powers *powers, double jump) noexcept nogil:
+    powers.first += jump
+    powers.second += jump * jump
+    powers.third += jump * jump * jump
+
+
+cdef Powers powers_of(const double *jumps, Py_ssize_t count) noexcept nogil:
+    cdef Powers powers = Powers(0, 0, 0)
+    cdef Py_ssize_t index
+    for index in range(count - 1, -1, -1):
+        accumulate(&powers, jumps[index])
+    return powers
+
+
+cdef void set_range(Depth *depth, Powers powers, double largest, double p) noexcept nogil:
+    """By Bernstein's inequality."""
+    cdef double mean = p * powers.first, spread = sqrt(2 * LOG_SURE * p * powers.second)
+    depth.low = fmax(0, mean - spread)
+    depth.high = fmin(powers.first, mean + spread + LOG_SURE * largest * 2 / 3)
+
+
+cdef inline void cubic_weights(double x, double *weights) noexcept nogil:
+    """Of the values at -1, 0, 1 and 2, for the value at x."""
+    weights[0] = -x * (x - 1) * (x - 2) / 6
+    weights[1] = (x + 1) * (x - 1) * (x - 2) / 2
+    weights[2] = -(x + 1) * x * (x - 2) / 2
+    weights[3] = (x + 1) * x * (x - 1) / 6
+
+
+cdef inline double cell(const Depth *depth, Py_ssize_t index) noexcept nogil:
+    return 0 if index < 0 else depth.chances[min(index, depth.cells - 1)]
+
+
+cdef inline double between(const Depth *depth, Py_ssize_t index, const double *weights) noexcept nogil:
+    return (
+        weights[0] * cell(depth, index - 1) + weights[1] * cell(depth, index)
+        + weights[2] * cell(depth, index + 1) + weights[3] * cell(depth, index + 2)
+    )
+
+
+cdef void start_lattice(Depth *depth, Powers far, double p, double origin) noexcept nogil:
+    """The far jumps enter by their first three cumulants."""
+    cdef double deviation = sqrt(p * (1 - p) * far.second), x, skew
+    cdef Py_ssize_t index
+    for index in range(depth.cells):
+        x = origin + (index - MARGIN) * depth.spacing - p * far.first
+        if deviation < depth.spacing / 2:
+            depth.chances[index] = fmin(1, fmax(0, 0.5 + x / depth.spacing))
+        else:
+            x, skew = x / deviation, (1 - 2 * p) * far.third / far.second / deviation
+            depth.chances[index] = erfc(-x * M_SQRT1_2) / 2 - skew / 6 * (x * x - 1) * exp(-x * x / 2) * INVERSE_SQRT_2PI
+
+
+cdef void coarsen(Depth *depth, double *scratch) noexcept nogil:
+    """Double the spacing, by a filter that keeps the first three moments."""
+    cdef Py_ssize_t cells = (depth.cells + MARGIN) // 2 + 2, index, at
+    for index in range(cells):
+        at = 2 * index - MARGIN
+        scratch[index] = (
+            16 * cell(depth, at) + 9 * (cell(depth, at - 1) + cell(depth, at + 1))
+            - cell(depth, at - 3) - cell(depth, at + 3)
+        ) / 32
+    depth.cells, depth.spacing = cells, 2 * depth.spacing
+    for index in range(cells):
+        depth.chances[index] = scratch[index]
+
+
+cdef void add_jump(const Depth *source, Depth *target, double jump, double p) noexcept nogil:
+    cdef double weights[4]
+    cdef double back = fmin(jump / source.spacing, target.cells + 4)
+    cdef Py_ssize_t shift = <Py_ssize_t>ceil(back), index
+    cdef Py_ssize_t first = min(shift + 1, target.cells), last = max(first, min(target.cells, source.cells - 2))
+    cubic_weights(shift - back, weights)
+    cdef double a = p * weights[0], b = p * weights[1], c = p * weights[2], d = p * weights[3], idle = 1 - p
+    cdef const double *old = source.chances
+    cdef double *new = target.chances
+    for index in range(first):
+        new[index] = idle * cell(source, index) + p * between(source, index - shift, weights)
+    for index in range(first, last):
+        new[index] = (
+            idle * old[index] + a * old[index - shift - 1] + b * old[index - shift]
+            + c * old[index - shift + 1] + d * old[index - shift + 2]
+        )
+    for index in range(last, target.cells):
+        new[index] = idle * cell(source, index) + p * between(source, index - shift, weights)
+
+
+cdef void build_lattices(Search *search, Py_ssize_t count, double limit, Py_ssize_t cells) noexcept nogil:
+    """The distribution function of the jumps from each depth on, smallest jumps first."""
+    cdef Py_ssize_t near = search.near, stride = cells + 4 * MARGIN, index, at
+    cdef Powers powers = powers_of(search.jumps + near, count - near)
+    cdef Depth *depth = search.depths + near
+    cdef Depth finer
+    cdef double span
+    set_range(depth, powers, search.jumps[near] if near < count else 0, search.p)
+    search.origin = depth.low
+    span = fmax(fmin(limit, depth.high) - depth.low, fmax(search.jumps[near - 1], 1e-9 * limit))
+    depth.spacing, depth.cells, depth.chances = span / cells, cells + 2 * MARGIN, search.lattices + near * stride
+    start_lattice(depth, powers, search.p, search.origin)
+    for index in range(near - 1, -1, -1):
+        depth = search.depths + index
+        accumulate(&powers, search.jumps[index])
+        set_range(depth, powers, search.jumps[index], search.p)
+        span = fmax(0, fmin(limit, depth.high) - search.origin)
+        depth.chances = search.lattices + index * stride
+        finer = depth[1]
+        if span > cells * finer.spacing:
+            finer.chances = search.lattices + (near + 1) * stride
+            for at in range(finer.cells):
+                finer.chances[at] = depth[1].chances[at]
+            while span > cells * finer.spacing:
+                coarsen(&finer, depth.chances)
+        depth.spacing, depth.cells = finer.spacing, <Py_ssize_t>(span / finer.spacing) + 2 * MARGIN
+        add_jump(&finer, depth, search.jumps[index], search.p)
+
+
+cdef double descend(const Search *search, Py_ssize_t index, double room, double weight) noexcept nogil:
+    """`weight` times the chance that the jumps from `index` on fit in `room`."""
+    cdef double weights[4]
+    cdef double chance = 0, position
+    cdef const Depth *depth = search.depths + index
+    while depth.low <= room < depth.high:
+        if weight < search.least_weight or index == search.near:
+            position = (room - search.origin) / depth.spacing + MARGIN
+            cubic_weights(position - floor(position), weights)
+            return chance + weight * between(depth, <Py_ssize_t>floor(position), weights)
+        chance += descend(search, index + 1, room - search.jumps[index], weight * search.p)
+        index, depth, weight = index + 1, depth + 1, weight * (1 - search.p)
+    return chance + weight if room >= depth.high else chance
+
+
+cdef double refined(Search *search, Py_ssize_t count, double limit, double tolerance, double *error) noexcept nogil:
+    cdef double chance = 0, previous, change = 1, change_before
+    cdef int level
+    for level in range(LEVELS):
+        search.near = min(count, FIRST_NEAR << level, MOST_NEAR)
+        search.least_weight = FIRST_WEIGHT / (1 << 2 * level)
+        build_lattices(search, count, limit, min(FIRST_CELLS << level, MOST_CELLS))
+        previous, chance = chance, descend(search, 0, limit, 1)
+        if level > 0:
+            change_before, change = change, fabs(chance - previous)
+            # Two levels can agree by accident, so the change before theirs counts too.
+            error[0] = fmax(change, change_before / 16) / 2
+            if error[0] <= tolerance:
+                break
+    return fmin(1, fmax(0, chance))
+
+
+cdef double chance_within(
+    Search *search, const double *jumps, Py_ssize_t count, double p, double limit, double tolerance, double *error
+) noexcept nogil:
+    cdef Py_ssize_t barred = 0
+    cdef Depth whole
+    error[0] = 0
+    if limit < 0:
+        return 0
+    while count and jumps[count - 1] == 0:
+        count -= 1
+    while barred < count and jumps[barred] > limit:
+        barred += 1
+    cdef double all_absent = pow(1 - p, barred), chance
+    jumps, count = jumps + barred, count - barred
+    cdef Powers powers = powers_of(jumps, count)
+    if powers.first <= limit or p == 0 or all_absent == 0:
+        return all_absent
+    if p == 1:
+        return 0
+    if count <= EXACT:
+        return all_absent * enumerated(jumps, count, p, limit, search.sums)
+    if p > 0.5:  # the jumps left out are fewer, and put the likeliest sum at 0, where the lattices are finest
+        chance = 1 - chance_within(search, jumps, count, 1 - p, powers.first - limit, tolerance / all_absent, error)
+    else:
+        set_range(&whole, powers, jumps[0], p)
+        if not whole.low <= limit < whole.high:
+            return all_absent * (limit >= whole.high)
+        search.jumps, search.p = jumps, p
+        chance = refined(search, count, limit, tolerance / all_absent, error)
+    error[0] *= all_absent
+    return all_absent * chance
+
+
+def chances_within(
+    const double[:, ::1] jumps,
+    double p,
+    const double[::1] limits,
+    double tolerance,
+    double[::1] chances,
+    double[::1] errors,
+):
+    """Fill in, for each row of `jumps` (in falling order) and its finite limit, the chance and its estimated error."""
+    cdef Py_ssize_t count = jumps.shape[1], row
+    cdef Py_ssize_t depths = min(count, MOST_NEAR) + 2
+    cdef Search search
+    search.sums = <Sum *>malloc(2 * HALF_SUMS * sizeof(Sum))
+    search.depths = <Depth *>malloc(depths * sizeof(Depth))
+    search.lattices = <double *>malloc(depths * (MOST_CELLS + 4 * MARGIN) * sizeof(double))
+    try:
+        if not (search.sums and search.depths and search.lattices):
+            raise MemoryError
+        with nogil:
+            for row in range(jumps.shape[0]):
+                chances[row] = chance_within(&search, &jumps[row, 0], count, p, limits[row], tolerance, &errors[row])
+    finally:
+        free(search.sums)
+        free(search.depths)
+        free(search.lattices)

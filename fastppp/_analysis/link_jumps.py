@@ -1,0 +1,101 @@
+"""P on a deployment, where controller j adds a jump s = log(1 + 1/t) to -log P at link i whenever it is active."""
+
+import math
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from fastppp._analysis.jumps import Complexes
+from fastppp._ext.subset_sums import chances_within
+from fastppp._network import Deployment
+from fastppp._network.radio import noise_exponent
+from fastppp._parallel import slices
+from fastppp._types import Floats
+
+_PAIRS_AT_ONCE = 250_000
+_MOST_PAIRS_KEPT = 30_000_000
+_LINKS_BETWEEN_SIGNALS = 16
+_TIE = 1e-14  # a sum of jumps that equals its limit must count, whatever order it was added in
+
+
+def noise_exponents(deployment: Deployment) -> Floats:
+    return noise_exponent(deployment.radio, deployment.link_distances)
+
+
+def jump_rows(deployment: Deployment) -> Iterator[tuple[slice, Floats]]:
+    """A few links at a time, the jump from every controller: 0 from a link's own, inf from one at its actuator."""
+    from scipy.spatial.distance import cdist
+
+    radio, lengths = deployment.radio, deployment.link_distances
+    for rows in slices(len(deployment), 1 + _PAIRS_AT_ONCE // len(deployment)):
+        distances = cdist(deployment.actuators[rows], deployment.controllers)
+        with np.errstate(all="ignore"):
+            ratios = lengths[rows, None] / distances
+            jumps = np.log1p(radio.threshold * ratios**radio.path_loss_exponent)
+            if (overflowed := np.isinf(jumps)).any():
+                jumps[overflowed] = math.log(radio.threshold) + radio.path_loss_exponent * np.log(ratios[overflowed])
+        jumps[distances == 0] = math.inf
+        np.fill_diagonal(jumps[:, rows], 0)
+        yield rows, jumps
+
+
+def log_successes(deployment: Deployment, q: Floats) -> Floats:
+    """log P under classical ALOHA, with shape (len(q), links)."""
+    logs = np.zeros((len(q), len(deployment)))
+    for rows, jumps in jump_rows(deployment):
+        for case in np.flatnonzero(q):
+            logs[case, rows] = log_block_factors(jumps, q[case], 1.0)
+    return logs - noise_exponents(deployment)
+
+
+class RankedJumps:
+    """`jump_rows` with each row in falling order, kept between passes if that takes little memory."""
+
+    def __init__(self, deployment: Deployment) -> None:
+        self.deployment = deployment
+        self._kept: list[tuple[slice, Floats]] | None = None
+        if len(deployment) ** 2 <= _MOST_PAIRS_KEPT:
+            self._kept = list(self)
+
+    def __iter__(self) -> Iterator[tuple[slice, Floats]]:
+        return iter(self._kept or ((rows, 0 - np.sort(-jumps)) for rows, jumps in jump_rows(self.deployment)))
+
+
+def log_block_factors(jumps: Floats, q: float, order: complex) -> Complexes | Floats:
+    """Σ log(1 - q + q·exp(-order·jump)) along each row, for 0 < q <= 1 and a nonzero order. It is inf if one is."""
+    blocked = np.isinf(jumps)
+    exponents = -order * np.where(blocked, 0, jumps)
+    with np.errstate(divide="ignore"):
+        log_idle = np.log1p(-q)
+        if q == 1:
+            logs = exponents
+        elif order.imag == 0:
+            small = np.abs(exponents) < 0.5
+            logs = np.log1p(q * np.expm1(np.where(small, exponents, 0)))
+            logs[~small] = np.logaddexp(log_idle, math.log(q) + exponents[~small])
+        else:
+            scale = np.maximum(exponents.real, 0)
+            logs = scale + np.log((1 - q) * np.exp(-scale) + q * np.exp(exponents - scale))
+    logs[blocked] = log_idle if order.real >= 0 else math.inf
+    return logs.sum(axis=1)
+
+
+def block_chances(
+    ranked: Iterable[tuple[slice, Floats]], q: Floats, limits: Floats, tolerance: float
+) -> tuple[Floats, float]:
+    """For each q and its row of limits, the mean over links of P(the active jumps sum to at most the link's limit).
+
+    Also an estimate of the largest error. Links err independently, unless symmetry makes them alike.
+    """
+    links = limits.shape[1]
+    chances, errors = np.zeros((2, *limits.shape))
+    padded = limits * (1 + _TIE)
+    for rows, jumps in ranked:
+        for part in slices(len(jumps), _LINKS_BETWEEN_SIGNALS):
+            at = slice(rows.start + part.start, rows.start + part.stop)
+            for case, p in enumerate(q.tolist()):
+                each = tolerance * math.sqrt(links) / 4
+                chances_within(
+                    jumps[part], p, padded[case, at], max(each, tolerance), chances[case, at], errors[case, at]
+                )
+    return chances.mean(axis=1), float(np.linalg.norm(errors, axis=1).max(initial=0)) / links

@@ -1,0 +1,5 @@
+from fastppp._types import Floats
+
+def chances_within(
+    jumps: Floats, p: float, limits: Floats, tolerance: float, chances: Floats, errors: Floats
+) -> None: ...

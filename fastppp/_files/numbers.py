@@ -30,9 +30,14 @@ def _grammar(decimal: str, grouping: str) -> re.Pattern[str]:
 _GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
 
 
+def to_ascii(text: str) -> str:
+    """`text` with typographic and full-width signs, digits and spaces made plain."""
+    return text if text.isascii() else text.translate(_TO_ASCII)
+
+
 def parse_number(text: str, decimal: DecimalMark = ".") -> float | None:
     """The number that `text` spells with this decimal mark, or None. Digits may be grouped in threes."""
-    plain = (text if text.isascii() else text.translate(_TO_ASCII)).strip()
+    plain = to_ascii(text).strip()
     parts = _GRAMMARS[decimal].fullmatch(plain)
     if parts is None:
         return float(plain) if _NOT_FINITE.fullmatch(plain) else None

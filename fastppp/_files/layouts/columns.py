@@ -1,0 +1,170 @@
+"""Decides which columns of a layout hold its coordinates and labels."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TypeAlias
+
+from fastppp import _checks
+from fastppp._errors import InputError
+from fastppp._files.headings import words
+from fastppp._files.layouts.meanings import ENDS, Meaning, meaning_of
+from fastppp._files.layouts.unnamed import guess_headings, is_numeric
+from fastppp._files.tables import Table
+from fastppp._files.text import notice
+
+Columns: TypeAlias = Sequence[str] | Mapping[str, str | int]
+Meanings: TypeAlias = dict[int, Meaning]
+
+_ADVICE = "set columns to say what each holds, such as ['label', 'x', 'y']"
+_PLANES = (("x", "y"), ("lon", "lat"), ("x",))
+# Beside rx_x and rx_y, plain x and y are the controller's.
+_ENDS = {frozenset(ends): ends for ends in (("",), ("", "rx"), ("tx", ""))}
+_ROWS_JUDGED = 200
+
+
+class Plan:
+    """`coordinates` lists the columns of each end: one list for nodes, or the controller's and the actuator's."""
+
+    def __init__(self, table: Table, columns: Columns | None) -> None:
+        self.meanings = _from_header(table) if columns is None else _from_user(table, columns)
+        self.coordinates = _coordinates(table, self.meanings)
+        used = [column for end in self.coordinates for column in end]
+        self.labels = _labels(table, self.meanings, ("", "tx", "rx") if len(self.coordinates) == 2 else ("",))
+        if not self.labels and columns is None:
+            self.labels = _likeliest_labels(table, self.meanings, used)
+        table.require_aligned([*used, *self.labels.values()])
+        if columns is None and table.header:
+            _report_doubts(table, self.meanings, self.coordinates)
+
+
+def _in_context(headings: list[str]) -> list[str]:
+    """Respell the few headings whose meaning depends on their neighbours."""
+    leading = ["".join(words(heading)[:1]) for heading in headings]
+    respelt = {}
+    if {"tx", "ty", "rx", "ry"} <= set(leading):
+        respelt = {f"{end[0]}{axis}": f"{end} {axis} {{}}" for end in ("tx", "rx") for axis in "xyz"}
+    if "width" in leading:
+        respelt["height"] = ""
+    if "east" not in leading:
+        respelt["up"] = ""
+    return [respelt.get(word, "{1}").format(text[2:], text) for word, text in zip(leading, headings, strict=True)]
+
+
+def _from_header(table: Table) -> Meanings:
+    headings = _in_context(table.header) if table.header else guess_headings(table)
+    meanings = {column: meaning for column, heading in enumerate(headings) if (meaning := meaning_of(heading))}
+    numbered = {meaning.unknown for meaning in meanings.values() if meaning.axis in ("y", "lat") and not meaning.end}
+    if numbered in ({("1",), ("2",)}, {("0",), ("1",)}, {("a",), ("b",)}):  # x1, y1, x2, y2
+        ends = dict(zip(sorted(numbered), ("tx", "rx"), strict=True))
+        for column, meaning in meanings.items():
+            if meaning.unknown in ends:
+                meanings[column] = replace(meaning, end=ends[meaning.unknown], unknown=())
+    return meanings
+
+
+def _from_user(table: Table, columns: Columns) -> Meanings:
+    if isinstance(columns, Mapping):
+        given = {table.find(f"columns[{heading!r}]", wanted): heading for heading, wanted in columns.items()}
+        if len(given) < len(columns):
+            raise InputError(f"columns gives one column two meanings: {_checks.shown(columns)}")
+    elif len(columns) > table.width or any(table.texts(extra, 1)[0] for extra in range(len(columns), table.width)):
+        raise InputError(f"columns must name all {table.width} columns of {table.name}, with '' for any to skip")
+    else:
+        given = {column: heading for column, heading in enumerate(columns) if heading != ""}
+    meanings = {}
+    for column, heading in given.items():
+        meaning = meaning_of(heading) if isinstance(heading, str) else None
+        if meaning is None or meaning.unknown:
+            raise InputError(
+                f"columns must use 'label', 'x', 'y', 'z', 'lat', 'lon' or 'alt', after 'tx_' or 'rx_' in a table of "
+                f"pairs, or '' to skip a column; not {_checks.shown(heading)}"
+            )
+        in_file = meaning_of(table.header[column]) or meaning_of(f"x {table.header[column]}") if table.header else None
+        meanings[column] = replace(meaning, unit=meaning.unit or (in_file.unit if in_file else None))
+    return meanings
+
+
+def _coordinates(table: Table, meanings: Meanings) -> list[list[int]]:
+    """The best set of axes whose headings share their other words, if any: "anchor x" goes with "anchor y"."""
+    families: dict[tuple[str, ...], Meanings] = {}
+    for column, meaning in meanings.items():
+        if meaning.axis != "label":
+            families.setdefault(() if meaning.unknown_unit else meaning.unknown, {})[column] = meaning
+    for plane in _PLANES:
+        complete = [key for key, family in families.items() if set(plane) <= {item.axis for item in family.values()}]
+        if plane == ("x",) and any(meaning.axis in ("y", "lat", "lon") for meaning in meanings.values()):
+            break
+        if () in complete or (len(complete) == 1 and plane != ("x",)):
+            return _ends(table, families[min(complete)], plane)
+    found = f"among {table.headings()}" if table.header else "in it"
+    raise InputError(
+        f"{table.name}: no one set of coordinates {found}. A layout needs x and y (or x alone, on a line), lat and "
+        f"lon, or tx_x, tx_y, rx_x and rx_y; rename the columns, or {_ADVICE}"
+    )
+
+
+def _ends(table: Table, family: Meanings, plane: tuple[str, ...]) -> list[list[int]]:
+    named = {meaning.end for meaning in family.values() if meaning.axis in plane}
+    ends = _ENDS.get(frozenset(named), ("tx", "rx"))
+    heights = [_best(table, family, "z", end) for end in ends]
+    coordinates = []
+    for end, height in zip(ends, heights, strict=True):
+        columns = []
+        for axis in plane:
+            if (column := _best(table, family, axis, end)) is None:
+                raise InputError(f"{table.name}: a table of pairs needs {end}_{axis} too; it has {table.headings()}")
+            columns.append(column)
+        coordinates.append(columns if height is None or None in heights else [*columns, height])
+    return coordinates
+
+
+def _best(table: Table, family: Meanings, axis: str, end: str) -> int | None:
+    ranked = sorted((item.rank, column) for column, item in family.items() if (item.axis, item.end) == (axis, end))
+    if len(ranked) > 1 and ranked[0][0] == ranked[1][0] and axis != "label":
+        first, second = (table.title(column) for _, column in ranked[:2])
+        raise InputError(f"{table.name}: {first} and {second} both give {axis}; remove one, or {_ADVICE}")
+    return ranked[0][1] if ranked else None
+
+
+def _labels(table: Table, meanings: Meanings, ends: tuple[str, ...]) -> dict[str, int]:
+    plain = {
+        column: meaning
+        for column, meaning in meanings.items()
+        if meaning.axis == "label" and not meaning.unknown and any(table.texts(column, _ROWS_JUDGED))
+    }
+    return {end: column for end in ends if (column := _best(table, plain, "label", end)) is not None}
+
+
+def _likeliest_labels(table: Table, meanings: Meanings, coordinates: list[int]) -> dict[str, int]:
+    """A column of distinct values that is headed like "turbine id", or else one of distinct words."""
+    named = [column for column, meaning in meanings.items() if meaning.axis == "label" and not meaning.end]
+    for column in [*named, *range(table.width)]:
+        texts = table.texts(column, _ROWS_JUDGED)
+        distinct = all(texts) and len(set(texts)) == len(texts)
+        if distinct and column not in coordinates and (column in named or not is_numeric(table, column)):
+            return {"": column}
+    return {}
+
+
+def _report_doubts(table: Table, meanings: Meanings, coordinates: list[list[int]]) -> None:
+    used = [column for end in coordinates for column in end]
+    unused = [column for column in range(table.width) if column not in used]
+    first = meanings[used[0]]
+    axes = [meanings[column].axis for column in coordinates[0]]
+    if first.unknown and not first.unknown_unit:
+        notice(f"{table.name}: {' and '.join(map(table.title, used))} are taken as the coordinates")
+    for column in unused:
+        meaning = meanings.get(column)
+        if meaning and meaning.axis == "z" and ("z" not in axes or not meaning.unknown):
+            notice(f"{table.name}: {table.title(column)} is not used as a height; set columns if it should be")
+        elif meaning is None and len(axes) == 1 and is_numeric(table, column):
+            notice(f"{table.name}: there is no y, so the nodes lie on a line and {table.title(column)} is not used")
+        elif len(coordinates) == 1 and _holds_roles(table, column):
+            notice(
+                f"{table.name}: the roles in {table.title(column)} are not used, as nodes are paired by distance; "
+                "to choose the links, give one a row, in tx_x, tx_y, rx_x and rx_y"
+            )
+
+
+def _holds_roles(table: Table, column: int) -> bool:
+    return {ENDS.get(text.lower()) for text in table.texts(column, _ROWS_JUDGED)} == {"tx", "rx"}

@@ -1,0 +1,181 @@
+"""Finds the header and the data among rows of cells, past titles, units and totals."""
+
+import re
+from array import array
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from itertools import accumulate, chain
+from typing import NamedTuple, TypeAlias
+
+from fastppp import _checks
+from fastppp._errors import InputError
+from fastppp._files.headings import TRUTH_WORDS, is_unit
+from fastppp._files.numbers import is_number
+from fastppp._files.tables.table import Table
+from fastppp._files.text import TABLE_SIZE, notice
+
+Row: TypeAlias = tuple[int, list[str]]  # its place in the file, and its cells
+HeaderScore: TypeAlias = Callable[[Sequence[str]], int]
+
+HEAD_ROWS = 100
+_HEAD_CELLS = 5_000
+_MOST_HEADINGS = 2_000
+_SUMMARY = re.compile(r"(?:grand |sub)?(?:totals?|sum|summe|gesamt|mean|average):?", re.IGNORECASE)
+
+
+class Outline(NamedTuple):
+    header: list[str] | None
+    start: int  # the first row of data
+    width: int
+    known: int  # how many of the headings the caller knows
+
+
+def is_value(cell: str) -> bool:
+    return is_number(cell) or cell.strip().lower() in TRUTH_WORDS
+
+
+def first_rows(rows: Iterator[Row]) -> list[Row]:
+    """As many rows as it takes to see how a table is laid out."""
+    head, cells = [], 0
+    for row in rows:
+        if not _is_blank(row[1]):
+            head.append(row)
+            cells += len(row[1])
+            if len(head) == HEAD_ROWS or cells > _HEAD_CELLS:
+                break
+    return head
+
+
+def outline(head: list[Row], comments: list[Row], score: HeaderScore) -> Outline:
+    data = [index for index, (_, cells) in enumerate(head) if any(map(is_value, cells))]
+    return _known_header(head, data, comments, score) or _by_shape(head, data)
+
+
+def arrange(
+    name: str,
+    rows: Iterator[Row],
+    score: HeaderScore,
+    *,
+    comments: list[Row] | None = None,
+    spaced: bool = False,
+    place_word: str = "line",
+) -> Table:
+    """The table in `rows`. `comments` fills as they are read, and `spaced` means that an empty cell leaves no trace."""
+    comments = [] if comments is None else comments
+    head = first_rows(rows)
+    header, start, width, _ = outline(head, comments, score)
+    preamble = "\n".join(" ".join(cells) for _, cells in head[: max(start - 1, 0)] + comments)
+    cells: list[str] = []
+    places = array("q")
+    table = Table(name, header, cells, width, places, place_word, preamble)
+    header_row = head[start - 1][1] if header and start else [""]
+    most_cells = TABLE_SIZE.most
+    for place, row in chain(head[start:], rows):
+        if len(row) != width or not row[0].strip() or row[0] == header_row[0]:
+            if _is_blank(row) or (header and row == header_row):  # files joined end to end repeat their header
+                continue
+            row = _fitted(table, place, row, spaced)
+        cells += row
+        places.append(place)
+        if len(cells) > most_cells:
+            TABLE_SIZE.check(name, len(cells))
+    while places and _is_summary(table):
+        notice(f"{table.where(-1)}: left out, as a summary of the rows above")
+        del cells[-width:], places[-1]
+    if not places:
+        raise InputError(f"{name} has no rows of data" if head or comments else f"{name} is empty")
+    _report_skipped_data(table, head[:start] if not header else head[: max(start - 1, 0)], comments)
+    return table
+
+
+def _is_blank(cells: list[str]) -> bool:
+    """A lone empty cell is no blank row: it was quoted, to stand for a missing value."""
+    return len(cells) != 1 and not any(map(str.strip, cells))
+
+
+def _filled_width(cells: list[str]) -> int:
+    return next((index + 1 for index in reversed(range(len(cells))) if cells[index].strip()), 0)
+
+
+def _known_header(head: list[Row], data: list[int], comments: list[Row], score: HeaderScore) -> Outline | None:
+    """The row that names the most columns and fits the data below it. NumPy, for one, puts it in a comment."""
+    candidates = [(index + 1, cells, False) for index, (_, cells) in enumerate(head)]
+    for place, cells in comments:
+        below = sum(other < place for other, _ in head)
+        if data and below <= data[0]:
+            candidates += [(below, cells, True), (below, ["#", *cells], True)]
+    best, best_rank = None, None
+    for start, cells, commented in candidates:
+        if len(cells) > _MOST_HEADINGS or (values := sum(map(is_value, cells))) == len(cells):
+            continue
+        known = score(cells)
+        first = next((index for index in data if index >= start), None)
+        fits = first is not None and len(head[first][1]) == len(cells)
+        if known > min(values, 1) and (fits or not commented):
+            rank = (fits, known, start - (first or 0), not commented, -start)
+            if best_rank is None or rank > best_rank:
+                best, best_rank = Outline([cell.strip() for cell in cells], start, len(cells), known), rank
+    return best and _with_groups_and_units(best, head)
+
+
+def _with_groups_and_units(found: Outline, head: list[Row]) -> Outline:
+    """Fold in a row of group names above (tx over x and y), and a row of units below."""
+    header, start = found.header or [], found.start
+    above = head[start - 2][1] if start >= 2 else []
+    names = list(filter(None, header))
+    if len(set(names)) < len(names) and len(above) == found.width:
+        groups: Iterator[str] = accumulate([cell.strip() for cell in above], lambda group, cell: cell or group)
+        header = [f"{group} {heading}".strip() for group, heading in zip(groups, header, strict=True)]
+    below = [cell.strip() for cell in head[start][1]] if start < len(head) else []
+    if len(below) == found.width and any(map(is_unit, below)) and not any(map(is_number, below)):
+        units = [cell.strip("()[]-") for cell in below]
+        header = [f"{heading} ({unit})" if unit else heading for heading, unit in zip(header, units, strict=True)]
+        start += 1
+    return found._replace(header=header, start=start)
+
+
+def _by_shape(head: list[Row], data: list[int]) -> Outline:
+    """With no heading known, data starts at the first row like most others, and a row of words above is a header."""
+    if not data:
+        return Outline(None, 0, max((len(cells) for _, cells in head), default=0), 0)
+    width = Counter(len(head[index][1]) for index in reversed(data)).most_common(1)[0][0]
+    start = next(index for index in data if len(head[index][1]) == width or all(map(is_value, head[index][1])))
+    first = head[start][1]
+    if start and len(above := head[start - 1][1]) == width and _filled_width(above) >= _filled_width(first):
+        return Outline([cell.strip() for cell in above], start, width, 0)
+    numbered = first[0] == "" and first[1:] == list(map(str, range(width - 1)))  # pandas's default header
+    return Outline(None, start + numbered, width, 0)
+
+
+def _fitted(table: Table, place: int, row: list[str], spaced: bool) -> list[str]:
+    """`row` at the table's width. Only a last column of free text may spill over."""
+    width = table.width
+    if len(row) < width and spaced and table.short_row is None:
+        table.short_row = len(table)
+    if (filled := _filled_width(row)) <= width:
+        return row[:width] + [""] * (width - len(row))
+    if table.header and not is_value(row[width - 1]) and not any(map(is_value, row[width:][-1:])):
+        return [*row[: width - 1], " ".join(row[width - 1 :])]
+    raise InputError(
+        f"{table.name}, {table.place_word} {place}: {filled} cells where the table has {width}, in "
+        f"{_checks.shown(row)}; a cell that holds the delimiter, like a decimal comma, needs quotes"
+    )
+
+
+def _is_summary(table: Table) -> bool:
+    first = next(filter(None, (str(cell).strip() for cell in table.cells[-table.width :])), "")
+    return bool(_SUMMARY.fullmatch(first))
+
+
+def _report_skipped_data(table: Table, titles: list[Row], comments: list[Row]) -> None:
+    """Say so if a row that was passed over might have been data."""
+    pattern = [is_value(str(cell)) for cell in table.cells[1 : min(table.width, _MOST_HEADINGS)]]
+    lookalikes = [
+        place
+        for place, cells in titles + [row for row in comments if not row[1][0].startswith(" ")]
+        if len(cells) == table.width and any(pattern) and list(map(is_value, cells[1:])) == pattern
+    ]
+    if not table.header:
+        lookalikes += [place for place, cells in titles if any(map(is_number, cells))]
+    if lookalikes:
+        notice(f"{table.name}, {table.place_word} {min(lookalikes)}: holds numbers, but is taken as a title or comment")

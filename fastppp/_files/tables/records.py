@@ -1,0 +1,131 @@
+"""Tables saved as JSON: records, columns, rows, JSON Lines or GeoJSON points."""
+
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from typing import Any
+
+from fastppp import _checks
+from fastppp._errors import InputError
+from fastppp._files.tables import grid
+from fastppp._files.tables.grid import HeaderScore
+from fastppp._files.tables.table import Table, as_cell
+from fastppp._files.text import TABLE_SIZE, parse_json
+
+_JSON_START = re.compile(r'(?:\s|//.*)*+(?:\{\s*["}/]|\[\s*(?:[-\d"\[\]{/]|true|false))')
+_JSON_LINES = re.compile(r"\s*(?:\{.*\}[ \t]*\n\s*\{|\[.*\][ \t]*\n\s*\[)")
+_DEEPEST_NESTING = 4
+
+
+def is_json(text: str, name: str) -> bool:
+    """By content, unless that is a title like "[2024] survey" in a file named as something else."""
+    if name.lower().endswith((".json", ".geojson")):
+        return text.lstrip().startswith(("{", "[", "//"))
+    return bool(_JSON_START.match(text)) and (text.rstrip().endswith(("]", "}")) or "{" in text[:100])
+
+
+def read(text: str, name: str, score: HeaderScore) -> Table:
+    document = parse_json(_as_one_array(text) if _JSON_LINES.match(text) else text, name)
+    items, notes = _items(document, name, score)
+    if not items:
+        raise InputError(f"{name} has no rows of data")
+    if all(isinstance(item, dict) for item in items):
+        table = _from_records([dict(_flattened(_without_geometry(item))) for item in items], name)
+    else:
+        rows = (list(map(as_cell, item)) if isinstance(item, list) else [as_cell(item)] for item in items)
+        table = grid.arrange(name, enumerate(rows, 1), score, place_word="record")
+    table.preamble = "\n".join(notes)
+    return table
+
+
+def _as_one_array(lines: str) -> str:
+    """JSON Lines, with every value left on its line."""
+    return "[" + re.sub(r"(?<=[\]}])(?=[ \t]*\n)", ",", lines) + "]"
+
+
+def _items(document: Any, name: str, score: HeaderScore, depth: int = 0) -> tuple[list[Any], list[str]]:
+    """The rows in a document, and the single values that stood beside them."""
+    if not isinstance(document, dict):
+        return (document if isinstance(document, list) else []), []
+    notes = [f"{key}: {value}" for key, value in document.items() if isinstance(value, str)]
+    members = {key: value for key, value in document.items() if isinstance(value, list | dict)}
+    if isinstance(members.get("columns"), list) and isinstance(members.get("data"), list):  # pandas's "split"
+        return [members["columns"], *members["data"]], notes
+    first_row = {key: next(iter(_values(value)), None) for key, value in members.items()}
+    if len(members) <= grid.HEAD_ROWS and score([key for key, _ in _flattened(first_row)]):
+        by_column = _transposed(members, name, score)
+        if by_column is not None:
+            return by_column, notes
+    tables = [key for key, value in first_row.items() if isinstance(value, list | dict)]
+    if len(members) > 1 and len(members) == len(document) and _are_rows(members, tables):
+        return [{"label": key, **_as_record(value)} for key, value in members.items()], notes
+    known = [key for key in tables if score([key for key, _ in _flattened(first_row[key])])]
+    choices = known or tables or list(members)
+    if len(choices) != 1 or depth > _DEEPEST_NESTING:
+        raise InputError(f"{name} must hold one list of records, not an object of {_checks.shown(list(document))}")
+    items, inner_notes = _items(members[choices[0]], name, score, depth + 1)
+    beside = {key: value for key, value in members.items() if key != choices[0] and isinstance(value, dict)}
+    return items, notes + inner_notes + [f"{key}: {value}" for key, value in _flattened(beside)]
+
+
+def _values(member: list[Any] | dict[str, Any]) -> Any:
+    return member.values() if isinstance(member, dict) else member
+
+
+def _are_rows(members: dict[str, Any], tables: Sequence[str]) -> bool:
+    """Whether each member is one node under its name: a short list of numbers, or a record like the others."""
+    if all(isinstance(value, list) for value in members.values()):
+        return not tables and all(len(value) <= 3 for value in members.values())
+    if all(isinstance(value, dict) for value in members.values()):
+        return bool(set.intersection(*map(set, members.values())))
+    return False
+
+
+def _as_record(value: list[Any] | dict[str, Any]) -> dict[str, Any]:
+    return value if isinstance(value, dict) else dict(zip("xyz", value, strict=False))
+
+
+def _transposed(members: dict[str, Any], name: str, score: HeaderScore) -> list[dict[str, Any]] | None:
+    """Records from an object of columns, each a list or a mapping from row names. None if it is no such object."""
+    first = {key: next(iter(_values(value)), None) for key, value in members.items()}
+    if any(isinstance(value, dict) for value in first.values()):
+        return None
+    known = [key for key in members if score([heading for heading, _ in _flattened({key: first[key]})])]
+    if not known or any(isinstance(members[key], dict) and score(list(members[key])) for key in known):
+        return None
+    lengths = {key: len(members[key]) for key in known}
+    if len(set(lengths.values())) > 1:
+        raise InputError(f"{name}: the columns must have one length, not {_checks.shown(lengths)}")
+    columns = {
+        key: value if isinstance(value, dict) else dict(enumerate(value))
+        for key, value in members.items()
+        if len(value) == lengths[known[0]]
+    }
+    return [{key: column.get(row) for key, column in columns.items()} for row in columns[known[0]]]
+
+
+def _without_geometry(record: dict[str, Any]) -> dict[str, Any]:
+    """A GeoJSON feature as a plain record. Its coordinates are longitude first."""
+    with suppress(KeyError, TypeError):
+        position = dict(zip(("longitude", "latitude", "altitude"), record["geometry"]["coordinates"], strict=False))
+        return {**({"id": record["id"]} if "id" in record else {}), **(record.get("properties") or {}), **position}
+    return record
+
+
+def _flattened(value: Any, heading: str = "", depth: int = 0) -> Iterator[tuple[str, Any]]:
+    """Nested values under headings such as "position x", whether that was {"x": 1} or the first of [1, 2]."""
+    if isinstance(value, dict | list):
+        if depth < _DEEPEST_NESTING and (isinstance(value, dict) or len(value) <= 3):
+            for key, inner in _as_record(value).items():
+                yield from _flattened(inner, f"{heading} {key}".strip(), depth + 1)
+    else:
+        yield heading, value
+
+
+def _from_records(records: list[dict[str, Any]], name: str) -> Table:
+    header = list({key: None for record in records for key in record})
+    if not header:
+        raise InputError(f"{name} has no rows of data")
+    TABLE_SIZE.check(name, len(header) * len(records))
+    cells = [as_cell(record.get(key)) for record in records for key in header]
+    return Table(name, header, cells, len(header), range(1, len(records) + 1), "record")

@@ -71,13 +71,19 @@ FP_INLINE fp_f64 fp_split(fp_f64 x, fp_f64 *exponent) {
     return m;
 }
 
-/* log(1 + f) for 1 + f in [√½, √2], as 2 atanh(s). The polynomials here are Chebyshev fits, in Estrin's form. */
-FP_INLINE fp_f64 fp_log1p_reduced(fp_f64 f) {
-    fp_f64 s = f / (f + 2), z = s * s, z2 = z * z;
+/* (2 atanh(s) - 2s) / s³ for z = s² <= 0.0295. The polynomials here are Chebyshev fits, in Estrin's form. */
+FP_INLINE fp_f64 fp_atanh_excess(fp_f64 z) {
+    fp_f64 z2 = z * z;
     fp_f64 low = fp_fma(z2, fp_line(0.2857142862600327, 0.22222211130259878, z),
                         fp_line(0.666666666666667, 0.39999999999899444, z));
     fp_f64 high = fp_fma(z2, fp_splat(0.14616585424888623), fp_line(0.18182889455674947, 0.15331710618210773, z));
-    return fp_fma(s, fp_fma(z, fp_fma(z2 * z2, high, low), -f), f); /* 2s = f - sf */
+    return fp_fma(z2 * z2, high, low);
+}
+
+/* log(1 + f) for 1 + f in [√½, √2], as 2 atanh(s). */
+FP_INLINE fp_f64 fp_log1p_reduced(fp_f64 f) {
+    fp_f64 s = f / (f + 2), z = s * s;
+    return fp_fma(s, fp_fma(z, fp_atanh_excess(z), -f), f); /* 2s = f - sf */
 }
 
 /* exp(r) - 1 for |r| <= ln(2) / 2. */

@@ -1,0 +1,66 @@
+from libc.float cimport DBL_MAX
+from libc.stdint cimport int64_t
+
+
+cdef struct Sources:
+    # Transmitters, one array for each axis, as the vector loops read them.
+    double *axis[3]
+    double *weight  # power or access probability; NULL if all are the same
+    int64_t count
+    int dimension
+    double low[3]
+    double high[3]
+    bint mild_weights  # none is so large or so small that a shared division could lose it
+
+
+cdef struct Links:
+    # Row-major positions, and what decides whether a packet is decoded.
+    const double *tx
+    const double *rx
+    const int64_t *own  # where each link's transmitter is among the sources; NULL for first, first + 1, ...
+    int64_t first
+    int64_t count
+    double exponent
+    double threshold
+
+
+cdef struct Access:
+    # Access probabilities that all sources share, and for each a row of odds against success, one for each link.
+    const double *q
+    int64_t rows
+    double *odds
+    int64_t stride
+
+
+cdef bint allocate(Sources *sources, int64_t capacity, int dimension, bint weighted) noexcept nogil
+cdef void release(Sources *sources) noexcept nogil
+cdef void append(Sources *sources, const double *points, const double *weights, int64_t count) noexcept nogil
+cdef void seal(Sources *sources) noexcept nogil
+
+cdef void add_interference(
+    const Sources *sources, const double *rx, int64_t receivers, double exponent, double *totals
+) noexcept nogil
+cdef void add_odds(const Sources *sources, const Links *links, const Access *access) noexcept nogil
+cdef void odds_to_logs(const Links *links, int dimension, double noise, const Access *access) noexcept nogil
+
+
+cdef inline double link_square(const Links *links, int64_t link, int dimension) noexcept nogil:
+    cdef double step, square = 0
+    cdef int64_t at
+    for at in range(link * dimension, (link + 1) * dimension):
+        step = links.tx[at] - links.rx[at]
+        square += step * step
+    return square
+
+
+cdef inline bint is_hopeless(const Access *access, int64_t link) noexcept nogil:
+    """Whether the link's success has underflowed in every row, so that no further interferer matters."""
+    cdef int64_t row
+    for row in range(access.rows):
+        if access.odds[row * access.stride + link] < DBL_MAX:
+            return False
+    return True
+
+
+cdef inline int64_t pieces(int64_t count, int64_t size) noexcept nogil:
+    return (count + size - 1) // size

@@ -1,0 +1,20 @@
+from fastppp._types import Floats
+
+def quick_interference(
+    tx: object, rx: object, path_loss_exponent: object, power: object, rtol: object, workers: object
+) -> Floats | None: ...
+def quick_link_success(
+    tx: object,
+    rx: object,
+    path_loss_exponent: object,
+    threshold: object,
+    q: object,
+    noise: object,
+    rtol: object,
+    workers: object,
+) -> Floats | None: ...
+
+class DirectSum:
+    def __init__(self, tx: Floats, rx: Floats, exponent: float, weights: Floats | None) -> None: ...
+    def interference(self, start: int, stop: int, out: Floats) -> None: ...
+    def log_success(self, start: int, stop: int, threshold: float, q: Floats, noise: float, out: Floats) -> None: ...

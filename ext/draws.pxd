@@ -13,6 +13,8 @@ cdef extern from "vector/stream.h" nogil:
 
 cdef Stream *as_stream(uint64_t[::1] state) except NULL
 cdef void fill_uniform(Stream *stream, double *out, int64_t count) noexcept nogil
+cdef void fill_exponential(Stream *stream, double *out, int64_t count) noexcept nogil
+cdef void fill_bits(Stream *stream, double chance, uint64_t *out, int64_t count) noexcept nogil
 cdef int64_t poisson(Stream *stream, double mean) noexcept nogil
 
 

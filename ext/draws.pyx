@@ -10,6 +10,8 @@ from fastppp._ext.cpu cimport adopt_vector_path
 
 cdef extern from "vector/draws.h" nogil:
     void vector_fill_uniform "FP_CHOOSE(fp_fill_uniform)"(Stream *stream, double *out, int64_t count)
+    void vector_fill_exponential "FP_CHOOSE(fp_fill_exponential)"(Stream *stream, double *out, int64_t count)
+    void vector_fill_bits "FP_CHOOSE(fp_fill_bits)"(Stream *stream, double chance, uint64_t *out, int64_t count)
 
 
 adopt_vector_path()
@@ -26,6 +28,14 @@ cdef Stream *as_stream(uint64_t[::1] state) except NULL:
 
 cdef void fill_uniform(Stream *stream, double *out, int64_t count) noexcept nogil:
     vector_fill_uniform(stream, out, count)
+
+
+cdef void fill_exponential(Stream *stream, double *out, int64_t count) noexcept nogil:
+    vector_fill_exponential(stream, out, count)
+
+
+cdef void fill_bits(Stream *stream, double chance, uint64_t *out, int64_t count) noexcept nogil:
+    vector_fill_bits(stream, chance, out, count)
 
 
 cdef int64_t poisson(Stream *stream, double mean) noexcept nogil:

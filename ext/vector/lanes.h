@@ -3,7 +3,7 @@
 #ifndef FP_LANES_H
 #define FP_LANES_H
 
-#include "simd.h"
+#include "elementary.h"
 #include "stream.h"
 
 #define FP_PARTS (FP_DRAWS / FP_LANES)
@@ -35,6 +35,15 @@ FP_INLINE fp_u64 fp_words(fp_lanes *lanes, int part) {
 /* Odd multiples of 2^-53, so never 0 or 1. */
 FP_INLINE fp_f64 fp_uniforms(fp_lanes *lanes, int part) {
     return (fp_f64)(fp_words(lanes, part) >> 12 | (fp_u64)fp_splat(1)) - (1 - 0x1p-53);
+}
+
+/* Exponential with mean 1: the power of a Rayleigh fade. */
+FP_INLINE fp_f64 fp_fades(fp_lanes *lanes, int part) { return -fp_log_normal(fp_uniforms(lanes, part)); }
+
+/* Which of the FP_DRAWS draws each element of a part holds. */
+FP_INLINE fp_f64 fp_draw_numbers(int part) {
+    static const double numbers[FP_DRAWS] = {0, 1, 2, 3};
+    return fp_load(numbers + part * FP_LANES);
 }
 
 #endif

@@ -1,0 +1,131 @@
+"""Estimates controllability by drawing networks, access decisions and fades."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from threading import Event
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fastppp import _checks, _limits
+from fastppp._ext import tally
+from fastppp._interval import binomial_interval
+from fastppp._loop import Loop, Requirement
+from fastppp._network import Deployment, Network, check_network
+from fastppp._parallel import map_chunks, slices
+from fastppp._simulation.sources import Fading, Source, is_explicit, sources
+from fastppp._simulation.streams import State, Streams
+from fastppp._types import AlohaProtocol, Floats, Ints, Progress, ScalarOrArray, Seed
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """What `simulate` counted in `blocks` blocks.
+
+    `controllability` is the share of them that were controllable and `stderr` is its standard error,
+    √(p(1 - p) / blocks). Both have the shape of q, with a last axis of links on a deployment. The histograms add an
+    axis that counts the blocks whose longest run, or number of successes, was 0, 1, ... block_length.
+
+    `mean` averages controllability over the links. `mean_stderr` comes from how that average varies from block to
+    block, so it allows for the correlation between links. On a Poisson network they repeat the typical link's values.
+    """
+
+    blocks: int
+    controllability: ScalarOrArray
+    stderr: ScalarOrArray
+    mean: ScalarOrArray
+    mean_stderr: ScalarOrArray
+    longest_run_histogram: Ints = field(repr=False)
+    success_count_histogram: Ints = field(repr=False)
+
+    def interval(self, confidence: float = 0.95) -> tuple[ScalarOrArray, ScalarOrArray]:
+        """Clopper-Pearson bounds (low, high) on `controllability`. They hold at 0 and 1, where `stderr` is 0."""
+        return binomial_interval(np.rint(self.controllability * self.blocks), self.blocks, confidence)
+
+
+def simulate(
+    network: Network,
+    loop: Loop,
+    q: ArrayLike,
+    *,
+    protocol: AlohaProtocol,
+    blocks: int,
+    fading: Fading = "averaged",
+    rng: Seed = None,
+    workers: int = 1,
+    progress: Progress | None = None,
+) -> Simulation:
+    """Estimate the probability that a block is controllable from `blocks` independent blocks at each q.
+
+    A Poisson network is drawn afresh for each block; without a radius, so are the distant interferers that spoil a
+    slot, so there is no truncation bias. On a deployment all links share one set of access decisions.
+
+    With ``fading="averaged"`` each slot is drawn from its success probability given the interferers. With
+    ``"explicit"`` access decisions and Rayleigh fades are drawn and the SINR is compared with the threshold. The two
+    have the same law.
+
+    Every q starts from the same random streams, so each element of the result is what a call with that q alone
+    would give. `progress` is told of ``blocks * q.size`` blocks in all.
+    """
+    check_network(network)
+    requirement, slots = Requirement.of(loop), loop.block_length
+    access, protocol = _checks.probabilities("q", q), _checks.protocol(protocol)
+    blocks, explicit = _checks.integer("blocks", blocks), is_explicit(fading)
+    link_axis = (len(network),) if isinstance(network, Deployment) else ()
+    totals = _Totals(access.size, math.prod(link_axis), slots)
+    chunks = _chunks(sources(network, protocol, slots, explicit=explicit), access, blocks, Streams(rng))
+    stop = Event()
+
+    def draw(chunk: tuple[int, Source, State, int]) -> tuple[int, NDArray[np.int16]]:
+        point, source, state, count = chunk
+        return point, tally.summarise(source.draw(state, count, stop), slots, requirement)
+
+    try:
+        for point, summary in map_chunks(draw, chunks, workers):
+            totals.add(point, summary)
+            if progress is not None:
+                progress(len(summary))
+    finally:
+        stop.set()
+    return totals.result(blocks, access.shape, link_axis)
+
+
+def _chunks(
+    source_at: Callable[[float], Source], access: Floats, blocks: int, streams: Streams
+) -> Iterator[tuple[int, Source, State, int]]:
+    for point, q in enumerate(access.flat):
+        source = source_at(float(q))
+        for number, rows in enumerate(slices(blocks, source.chunk)):
+            yield point, source, streams.state(number), rows.stop - rows.start
+
+
+class _Totals:
+    """Whole-number counts for each q and link."""
+
+    def __init__(self, points: int, links: int, slots: int) -> None:
+        advice = "simulate fewer values of q, fewer links or shorter blocks"
+        _limits.RESULT_SIZE.check("the histograms", 2 * points * links * (slots + 1), advice)
+        self.longest_runs = np.zeros((points, links, slots + 1), np.int64)
+        self.success_counts = np.zeros((points, links, slots + 1), np.int64)
+        self.controllable = np.zeros((points, links), np.int64)
+        self.squares = [0] * points  # Python's integers, so that the variance neither overflows nor cancels
+
+    def add(self, point: int, summary: NDArray[np.int16]) -> None:
+        counts = self.longest_runs[point], self.success_counts[point], self.controllable[point]
+        self.squares[point] += tally.accumulate(summary, *counts)
+
+    def result(self, blocks: int, shape: tuple[int, ...], link_axis: tuple[int, ...]) -> Simulation:
+        _, links, bins = self.longest_runs.shape
+        share = (self.controllable / blocks).reshape(shape + link_axis)[()]
+        sums = self.controllable.sum(axis=1)
+        scatter = [blocks * squares - int(total) ** 2 for squares, total in zip(self.squares, sums, strict=True)]
+        return Simulation(
+            blocks=blocks,
+            controllability=share,
+            stderr=np.sqrt(share * (1 - share) / blocks),
+            mean=(sums / float(blocks * links)).reshape(shape)[()],
+            mean_stderr=np.sqrt(np.array(scatter, np.float64).reshape(shape) / float(blocks**3 * links**2)),
+            longest_run_histogram=self.longest_runs.reshape(*shape, *link_axis, bins),
+            success_count_histogram=self.success_counts.reshape(*shape, *link_axis, bins),
+        )

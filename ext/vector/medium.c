@@ -7,7 +7,7 @@
 enum source { TABLE, SQUARE_LAW, FOURTH_POWER_LAW, ANY_LAW };
 
 typedef struct {
-    fp_f64 link, position[3], squared_length;
+    double link[FP_LANES], position[3][FP_LANES], squared_length[FP_LANES];
     const double *rows[FP_LANES];
 } listeners_part;
 
@@ -34,19 +34,19 @@ FP_INLINE fp_f64 gains(const listeners_part *part, const fp_layout *layout, enum
         return gain;
     }
     for (int axis = 0; axis < 3; axis++) {
-        fp_f64 offset = part->position[axis] - layout->controllers[3 * sender + axis];
+        fp_f64 offset = fp_load(part->position[axis]) - layout->controllers[3 * sender + axis];
         squared = axis ? fp_fma(offset, offset, squared) : offset * offset;
     }
-    fp_f64 ratio = fp_select((fp_i64)(squared == 0), fp_splat(1), part->squared_length) / squared;
+    fp_f64 ratio = fp_select((fp_i64)(squared == 0), fp_splat(1), fp_load(part->squared_length)) / squared;
     gain = source == SQUARE_LAW ? ratio : source == FOURTH_POWER_LAW ? ratio * ratio : fp_power(exponent, ratio);
-    return (fp_f64)((fp_i64)(layout->threshold * gain) & (fp_i64)(part->link != (double)sender));
+    return (fp_f64)((fp_i64)(layout->threshold * gain) & (fp_i64)(fp_load(part->link) != (double)sender));
 }
 
 void FP_LOOP(fp_tabulate)(const fp_layout *layout, double *table) {
     fp_exponent exponent = fp_exponent_of(layout->path_loss_exponent / 2);
     int64_t links = layout->links;
     for (int64_t first = 0; first < links; first += FP_LANES) {
-        listeners_part part = {0};
+        listeners_part part;
         double *rows[FP_LANES];
         for (int lane = 0; lane < FP_LANES; lane++) {
             int64_t link = first + lane < links ? first + lane : first;
@@ -64,7 +64,7 @@ FP_INLINE void loads(fp_layout layout, enum source source, const int32_t *sender
                      const int32_t *listeners, int64_t listening, fp_lanes *lanes, double *out) {
     fp_exponent exponent = fp_exponent_of(source == ANY_LAW ? layout.path_loss_exponent / 2 : 1);
     for (int64_t first = 0; first < listening; first += FP_DRAWS) {
-        listeners_part parts[FP_PARTS] = {0};
+        listeners_part parts[FP_PARTS];
         fp_f64 totals[FP_PARTS];
         for (int i = 0; i < FP_DRAWS; i++) {
             int64_t link = listeners[first + i < listening ? first + i : first];

@@ -81,13 +81,10 @@ def simulate(
         point, source, state, count = chunk
         return point, tally.summarise(source.draw(state, count, stop), slots, requirement)
 
-    try:
-        for point, summary in map_chunks(draw, chunks, workers):
-            totals.add(point, summary)
-            if progress is not None:
-                progress(len(summary))
-    finally:
-        stop.set()
+    for point, summary in map_chunks(draw, chunks, workers, stop=stop):
+        totals.add(point, summary)
+        if progress is not None:
+            progress(len(summary))
     return totals.result(blocks, access.shape, link_axis)
 
 

@@ -6,6 +6,7 @@ from fastppp._types import Floats
 
 # Relative to its matrix, an entry this small may be nothing but the rounding of whatever computed it.
 ROUNDING = 32 * float(np.finfo(float).eps)
+_LEAST_SPREAD = 1e-10
 
 
 def largest(matrix: Floats, axis: int | None = None) -> Floats:
@@ -24,20 +25,41 @@ def rescaled(A: Floats, units: Floats) -> Floats:
     return A / units[:, None] * units
 
 
+def _natural_size(A: Floats) -> float:
+    """How large A's couplings would be in well-chosen units, judged by products that no choice of units changes."""
+    root, mean = np.sqrt(np.abs(centred(A))), abs(np.mean(np.diag(A)))
+    spread = (root * root.T).max()
+    return float(spread if spread > _LEAST_SPREAD * mean else mean or largest(A))
+
+
 def balancing_units(A: Floats) -> Floats:
     """Units of the states, powers of two, in which each row of A is about as large as its column."""
     from scipy.linalg.lapack import dgebal
 
-    units = dgebal(A, scale=1)[3]
-    return units * dgebal(centred(rescaled(A, units)), scale=1)[3]
+    # Balancing shrinks a one-way coupling to the size of the diagonal, so that has to be neither tiny nor swamping.
+    return dgebal(np.where(np.eye(len(A), dtype=bool), _natural_size(A), A), scale=1)[3]
+
+
+def denoised(A: Floats) -> Floats:
+    """A balanced matrix without the couplings that may be rounding."""
+    return np.where((np.abs(A) > ROUNDING * largest(A)) | np.eye(len(A), dtype=bool), A, 0.0)
+
+
+def levelling_units(A: Floats) -> Floats:
+    """Units that bring all couplings as near to one size as they can be, in the logarithm."""
+    linked = (A != 0) & ~np.eye(len(A), dtype=bool)
+    excess = np.log2(np.where(linked, np.abs(A) / _natural_size(A), 1.0))
+    ties = linked + 1.0 * linked.T
+    exponents = np.linalg.lstsq(np.diag(ties.sum(axis=1)) - ties, excess.sum(axis=1) - excess.sum(axis=0))[0]
+    return np.exp2(np.clip(np.round(exponents), -200, 200))
 
 
 def driven_units(A: Floats, B: Floats) -> Floats:
     """Units in which every state is tied to an input by a chain of large entries; 0 for a state with no chain."""
     units = balancing_units(A)
     A, B = rescaled(A, units), B / units[:, None]
-    coupling = np.abs(centred(A))
-    coupling = np.where(coupling > ROUNDING * largest(A), coupling / largest(coupling), 0.0)
+    coupling = np.abs(denoised(A)) / largest(centred(A))
+    np.fill_diagonal(coupling, 0.0)
     strength = np.abs(B / largest(B, axis=0)).max(axis=1)
     strength[strength <= ROUNDING] = 0.0
     settled = np.zeros(len(A), bool)

@@ -12,10 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastppp._control.scaling import ROUNDING, balancing_units, centred, driven_units, largest, rescaled
+from fastppp._control.scaling import ROUNDING, balancing_units, centred, denoised, driven_units, largest, levelling_units, rescaled
 from fastppp._types import Floats
 
-_TWINS = 2
+_TWINS = 3
+_GENERAL_COLUMNS = 4
 
 
 class _Pair(NamedTuple):
@@ -27,7 +28,7 @@ class _Disturbance:
     """Random matrices as large as the doubt in A and in B. They are the same on every call, and so are the answers."""
 
     def __init__(self, A: Floats) -> None:
-        self.size = ROUNDING * float(np.linalg.norm(A / largest(A), 2) * largest(A) / largest(centred(A)))
+        self.size = ROUNDING * max(1.0, float(np.linalg.norm(A, 2) / largest(centred(A))))
         self._rng = np.random.default_rng(0)
 
     def of_dynamics(self, shape: tuple[int, ...]) -> Floats:
@@ -40,13 +41,21 @@ class _Disturbance:
 def reachable_dimension(A: Floats, B: Floats) -> int:
     """The dimension of the span of B, AB, A²B, ..."""
     driven = _driven_part(A, B)
-    return _krylov_dimension(*driven) if len(driven.A) else 0
+    return sum(sum(_staircase(pairs)) for pairs in _clusters(*driven)) if len(driven.A) else 0
 
 
 def minimal_polynomial_degree(A: Floats) -> int:
-    """The dimension that one input in general position reaches."""
-    general = np.random.default_rng(0).uniform(1, 2, (len(A), 1))
-    return _krylov_dimension(rescaled(A, balancing_units(A)), general)
+    """How many of G, AG, A²G, ... are independent, for a few columns G in general position."""
+    general = np.random.default_rng(0).standard_normal((len(A), _GENERAL_COLUMNS))
+    degree = 0
+    balanced = denoised(rescaled(A, balancing_units(A)))
+    # Balancing leaves one-way couplings as weak as they came, and a chain of those can pass for none.
+    for units in (np.ones(len(A)), levelling_units(balanced)):
+        if degree < len(A):
+            clusters = _clusters(rescaled(balanced, units), general)
+            stacked = ([_Pair(pair.A, pair.B.reshape(-1, 1)) for pair in pairs] for pairs in clusters)
+            degree = max(degree, sum(sum(_staircase(pairs)) for pairs in stacked))
+    return degree
 
 
 def steps_to_reach(A: Floats, B: Floats, dimension: int) -> int:
@@ -55,16 +64,16 @@ def steps_to_reach(A: Floats, B: Floats, dimension: int) -> int:
         return 0
     driven = _driven_part(A, B)
     pair, disturbance = _normalised(*driven), _Disturbance(driven.A)
-    ranks = _staircase(pair, [disturbance.twin(*pair) for _ in range(_TWINS)], least_rank=1)
+    ranks = _staircase([pair, *(disturbance.twin(*pair) for _ in range(_TWINS))], least_rank=1)
     return next(steps for steps, reached in enumerate(accumulate(ranks), 1) if reached >= dimension)
 
 
 def _driven_part(A: Floats, B: Floats) -> _Pair:
-    units = driven_units(A, B)
+    """The states that some chain of couplings ties to an input, in units that make the ties strong."""
+    units, balancing = driven_units(A, B), balancing_units(A)
     driven = units > 0
-    balanced = rescaled(A, balancing_units(A))
-    A = np.where((np.abs(balanced) > ROUNDING * largest(balanced)) | np.eye(len(A), dtype=bool), A, 0.0)
-    return _Pair(rescaled(A[np.ix_(driven, driven)], units[driven]), B[driven] / units[driven, None])
+    kept = denoised(rescaled(A, balancing))[np.ix_(driven, driven)]
+    return _Pair(rescaled(kept, (units / balancing)[driven]), B[driven] / units[driven, None])
 
 
 def _normalised(A: Floats, B: Floats) -> _Pair:
@@ -72,29 +81,39 @@ def _normalised(A: Floats, B: Floats) -> _Pair:
     return _Pair(A / largest(A), B / largest(B, axis=0))
 
 
-def _staircase(pair: _Pair, twins: list[_Pair], least_rank: int = 0) -> Iterator[int]:
-    """How many new directions the inputs reach in each step."""
-    pairs = [pair, *twins]
-    while len(pairs[0].A):
-        bases, sizes = zip(*(np.linalg.svd(B)[:2] for _, B in pairs), strict=True)
-        firm = np.abs(np.array(sizes[1:]) - sizes[0]).max(axis=0) < sizes[0] / 2
-        rank = max(least_rank, int(np.cumprod(firm).sum()))
+def _staircase(pairs: list[_Pair], least_rank: int = 0) -> Iterator[int]:
+    """How many new directions each step reaches, by Arnoldi's method on a pair and, after it, its twins.
+
+    A B with more rows than A is one matrix laid out as a column.
+    """
+    A, block = (np.array(matrices) for matrices in zip(*pairs, strict=True))
+    copies, n, _ = A.shape
+    basis = np.zeros((copies, n, block.shape[1]), block.dtype)
+    found = 0
+    while found < n:
+        for _ in range(2):  # once is not enough to stay orthogonal
+            block = block - basis[:, :found].mT @ (basis[:, :found] @ block.conj()).conj()
+        directions, sizes, _ = np.linalg.svd(block, full_matrices=False)
+        firm = np.abs(sizes - sizes[0]).max(axis=0) < sizes[0] / 2
+        rank = min(max(least_rank, int(np.cumprod(firm).sum())), n - found)
         if not rank:
             return
         yield rank
-        turned = [basis[:, rank:].conj().T @ A @ basis for basis, (A, _) in zip(bases, pairs, strict=True)]
-        pairs = [_Pair(rows[:, rank:], rows[:, :rank]) for rows in turned]
+        basis[:, found : found + rank] = directions[..., :rank].mT
+        found += rank
+        block = (A @ directions[..., :rank].reshape(copies, n, -1)).reshape(copies, -1, rank)
 
 
-def _krylov_dimension(A: Floats, B: Floats) -> int:
+def _clusters(A: Floats, B: Floats) -> list[list[_Pair]]:
+    """For each cluster of eigenvalues, the part of the pair that belongs to it, followed by its twins."""
     form = _SchurForm(*_normalised(A, B), _Disturbance(A))
-    dimensions: dict[int, int] = {}
-    while waiting := [label for label in form.labels.tolist() if label not in dimensions]:
+    parts: dict[int, list[_Pair]] = {}
+    while waiting := [label for label in form.labels.tolist() if label not in parts]:
         label = waiting[-1]
-        while (twins := form.split_off(label)) is None:
+        while (pairs := form.split_off(label)) is None:
             form.widen(label)
-        dimensions[label] = sum(_staircase(form.last(len(twins[0].A)), twins))
-    return sum(dimensions[label] for label in set(form.labels.tolist()))
+        parts[label] = pairs
+    return [parts[label] for label in np.unique(form.labels).tolist()]
 
 
 class _SchurForm:
@@ -107,8 +126,8 @@ class _SchurForm:
         self._inputs, self._disturbance = B, disturbance
         self.labels = np.arange(len(A))
 
-    def last(self, count: int) -> _Pair:
-        return _Pair(self._triangle[-count:, -count:], self._basis[:, -count:].conj().T @ self._inputs)
+    def _last(self, start: int) -> _Pair:
+        return _Pair(self._triangle[start:, start:].copy(), self._basis[:, start:].conj().T @ self._inputs)
 
     def widen(self, label: int) -> None:
         """Let a cluster take in its nearest neighbours."""
@@ -118,7 +137,7 @@ class _SchurForm:
         self.labels[np.isin(self.labels, self.labels[near])] = label
 
     def split_off(self, label: int) -> list[_Pair] | None:
-        """Move a cluster to the end and return its twins, or None if a disturbance would mix it with the rest."""
+        """Move a cluster to the end and return its pair and twins, or None if a disturbance mixes it with the rest."""
         from scipy.linalg.lapack import ztrsen
 
         others = self.labels != label
@@ -126,21 +145,26 @@ class _SchurForm:
             others, self._triangle, self._basis, job="N", overwrite_t=True, overwrite_q=True
         )[:2]
         self.labels = np.concatenate([self.labels[others], self.labels[~others]])
-        twins = [self._twin(int(others.sum())) for _ in range(_TWINS)]
-        return None if any(twin is None for twin in twins) else [twin for twin in twins if twin is not None]
+        start = int(others.sum())
+        pairs = [self._last(start)]
+        while len(pairs) <= _TWINS:
+            if (twin := self._twin(start)) is None:
+                return None
+            pairs.append(twin)
+        return pairs
 
     def _twin(self, start: int) -> _Pair | None:
         """The pair from state `start` on, after a disturbance has tilted its invariant subspace (to first order)."""
         from scipy.linalg.lapack import ztrsyl
 
-        A, B = self.last(len(self.labels) - start)
+        A, B = self._last(start)
         if not start:
             return self._disturbance.twin(A, B)
         push = self._disturbance.of_dynamics((len(A), start))
         tilt, shrunk, _ = ztrsyl(A, self._triangle[:start, :start], push, isgn=-1)
-        if shrunk < 1 or not largest(tilt) < 0.01:
+        if shrunk < 1 or not np.abs(tilt).max() < 0.01:
             return None
         drift = tilt @ self._triangle[:start, start:]
-        if largest(drift @ tilt) > 0.1 * self._disturbance.size and drift.any():
+        if np.abs(drift @ tilt).max() > 0.1 * self._disturbance.size:
             return None
-        return self._disturbance.twin(A + drift, B + tilt @ self._basis[:, :start].conj().T @ self._inputs)
+        return self._disturbance.twin(A + drift, B + (self._basis[:, :start] @ tilt.conj().T).conj().T @ self._inputs)

@@ -33,8 +33,8 @@ class Deployment:
     Both have shape (links, d) with d from 1 to 3, and are kept as read-only copies. `labels` holds a
     (controller, actuator) pair of names for each link, by default ``("C0", "A0")`` and so on.
 
-    `rtol` is the relative error allowed, for the sake of speed, in each link's controllability, in its outage and
-    in each term of its count law. At 0 they are exact to rounding.
+    `rtol` is the relative error allowed, for the sake of speed, in each link's controllability and in its outage.
+    At 0 they are exact to rounding.
 
     Nodes may share a position, with an `InputNotice`. A controller at another link's actuator spoils every slot
     it sends in, whatever that link's length. Otherwise a link of length zero always gets through.

@@ -1,0 +1,12 @@
+from fastppp._types import Floats, Ints
+
+def live_slot_laws(
+    strong: Floats,
+    bounds: Ints,
+    sums: Floats,
+    start: Floats,
+    q: Floats,
+    coefficients: Floats,
+    tolerance: float,
+    cutoff: float,
+) -> Floats: ...

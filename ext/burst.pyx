@@ -223,19 +223,35 @@ cdef double run_chance(double p, int64_t trials, int64_t length, bint complement
     return chance
 
 
-def of_scalars(p, trials, length, bint complement):
-    """The chance for one float and two integers, or None if the arguments need converting or are not valid."""
-    cdef double probability
+cdef object of_small_array(cnp.ndarray p, int64_t trials, int64_t length, bint complement):
+    cdef int64_t count = cnp.PyArray_SIZE(p), i
+    cdef const double *values = <const double *> p.data
+    cdef cnp.ndarray out
+    if not (p.ndim and count <= BLOCK and cnp.PyArray_TYPE(p) == cnp.NPY_FLOAT64 and cnp.PyArray_ISCARRAY_RO(p)):
+        return None
+    for i in range(count):
+        if not 0 <= values[i] <= 1:
+            return None
+    out = cnp.PyArray_EMPTY(p.ndim, p.shape, cnp.NPY_FLOAT64, 0)
+    with nogil:
+        run_chances(values, count, trials, length, complement, <double *> out.data)
+    return out
+
+
+def shortcut(p, trials, length, bint complement):
+    """The result of a small call whose arguments are valid and need no converting, or else None."""
     cdef int64_t count, run
-    if not (isinstance(p, float) and type(trials) in INTEGERS and type(length) in INTEGERS):
+    if type(trials) not in INTEGERS or type(length) not in INTEGERS:
         return None
     try:
-        probability, count, run = p, trials, length
+        count, run = trials, length
     except OverflowError:
         return None
-    if not (0 <= probability <= 1 and count >= 0 and run >= 1):
+    if count < 0 or run < 1:
         return None
-    return float64(run_chance(probability, count, run, complement))
+    if isinstance(p, float) and 0 <= <double> p <= 1:
+        return float64(run_chance(p, count, run, complement))
+    return of_small_array(p, count, run, complement) if cnp.PyArray_CheckExact(p) else None
 
 
 def of_rows(cnp.ndarray p, cnp.ndarray trials, cnp.ndarray length, bint complement, cnp.ndarray out):

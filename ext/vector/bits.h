@@ -5,7 +5,7 @@
 #include "runs.h"
 #include "simd.h"
 
-#define FP_TILE 512 /* rows packed at once */
+#define FP_TILE 1024 /* rows packed at once */
 
 FP_INLINE int64_t fp_lesser(int64_t a, int64_t b) { return a < b ? a : b; }
 
@@ -32,15 +32,36 @@ FP_INLINE const uint8_t *fp_end_of(fp_acks acks) {
            (acks.slot_stride > 0 ? (acks.slots - 1) * acks.slot_stride : 0) + 1;
 }
 
-/* From 1 to `width` slots of one row; `width` is a constant, 32 or 64. */
-FP_INLINE uint64_t fp_pack_along(const uint8_t *from, int64_t stride, int slots, const uint8_t *end, int width) {
-    uint64_t word = 0;
-    if (__builtin_expect(stride == 1 && end - from >= width, 1)) {
-        for (int slot = 0; slot < width; slot += FP_BYTES) word |= (uint64_t)fp_pack_vector(from + slot) << slot;
-        return word & fp_low_bits(slots);
-    }
-    for (int slot = slots - 1; slot >= 0; slot--) word = 2 * word + (from[slot * stride] != 0);
+/* A hint only, so it may point outside the array. */
+FP_INLINE void fp_prefetch(const void *from, int64_t ahead, int bytes) {
+    for (int byte = 0; byte < bytes; byte += 64) __builtin_prefetch((const void *)((uintptr_t)from + ahead + byte));
+}
+
+FP_INLINE uint32_t fp_pack_adjacent(const uint8_t *from) {
+    uint32_t word = 0;
+    for (int slot = 0; slot < 32; slot += FP_BYTES) word |= fp_pack_vector(from + slot) << slot;
     return word;
+}
+
+static inline uint64_t fp_pack_scattered(const uint8_t *from, int64_t stride, int slots) {
+    uint64_t word = 0;
+    int slot = 0;
+    for (; slot + 8 <= slots; slot += 8) {
+        const uint64_t low_seven = 0x7f7f7f7f7f7f7f7f, gather_top_bits = 0x0002040810204081;
+        uint64_t bytes = 0;
+        for (int byte = 0; byte < 8; byte++) bytes |= (uint64_t)from[(slot + byte) * stride] << 8 * byte;
+        uint64_t top_bits = (((bytes & low_seven) + low_seven) | bytes) & ~low_seven;
+        word |= top_bits * gather_top_bits >> 56 << slot;
+    }
+    for (; slot < slots; slot++) word |= (uint64_t)(from[slot * stride] != 0) << slot;
+    return word;
+}
+
+/* The next 64 slots of a row that has `left`, at least 1, to go. Slots past its end read as losses. */
+FP_INLINE uint64_t fp_pack_along(const uint8_t *from, int64_t stride, int64_t left, const uint8_t *end) {
+    int slots = fp_lesser(64, left);
+    if (__builtin_expect(stride != 1 || end - from < 64, 0)) return fp_pack_scattered(from, stride, slots);
+    return (fp_pack_adjacent(from) | (uint64_t)fp_pack_adjacent(from + 32) << 32) & fp_low_bits(slots);
 }
 
 /* Whether neighbours in memory belong to different rows, so that vectors should run across the rows. */
@@ -57,16 +78,22 @@ static inline void fp_pack_across(const uint8_t *from, int64_t stride, int rows,
     }
 }
 
-/* From 1 to 32 slots, starting at `first_slot`, of each of at most FP_TILE rows. */
-FP_INLINE void fp_pack_tile(fp_acks acks, int64_t first_row, int rows, int64_t first_slot, int slots,
-                            uint32_t *restrict words) {
-    const uint8_t *from = acks.data + first_row * acks.row_stride + first_slot * acks.slot_stride;
-    const uint8_t *end = fp_end_of(acks);
-    if (fp_lies_across(acks)) {
-        fp_pack_across(from, acks.slot_stride, rows, slots, words);
+/* From 1 to 32 slots, starting at `slot`, of each of at most FP_TILE rows. Higher bits may hold anything. */
+FP_INLINE void fp_pack_tile(fp_acks tile, int64_t slot, int slots, const uint8_t *end, uint32_t *restrict words) {
+    const uint8_t *from = tile.data + slot * tile.slot_stride;
+    const uint8_t *highest = from + (tile.row_stride > 0 ? (tile.rows - 1) * tile.row_stride : 0);
+    if (fp_lies_across(tile)) {
+        fp_pack_across(from, tile.slot_stride, tile.rows, slots, words);
+    } else if (tile.slot_stride == 1 && end - highest >= 32) {
+        int64_t ahead = tile.slots <= 256 ? 2 * tile.rows * tile.row_stride : 512;
+#pragma GCC unroll 4
+        for (int row = 0; row < tile.rows; row++) {
+            fp_prefetch(from + row * tile.row_stride, ahead, 1);
+            words[row] = fp_pack_adjacent(from + row * tile.row_stride);
+        }
     } else {
-        for (int row = 0; row < rows; row++)
-            words[row] = (uint32_t)fp_pack_along(from + row * acks.row_stride, acks.slot_stride, slots, end, 32);
+        for (int row = 0; row < tile.rows; row++)
+            words[row] = (uint32_t)fp_pack_scattered(from + row * tile.row_stride, tile.slot_stride, slots);
     }
 }
 

@@ -22,7 +22,7 @@ def run_probability(
     The result is float64, within 1e-11 relative unless it underflows, and takes a bounded time however many the trials.
     It is stored in `out` if that is given. A Dask array gives a Dask array.
     """
-    if out is None and (chance := _compiled.of_scalars(p, trials, length, False)) is not None:
+    if out is None and (chance := _compiled.shortcut(p, trials, length, False)) is not None:
         return chance
     return conventions.elementwise(_fill, False, p, trials, length, out)
 
@@ -31,7 +31,7 @@ def no_run_probability(
     p: ArrayLike, trials: ArrayLike, length: ArrayLike, *, out: np.ndarray | None = None
 ) -> ScalarOrArray:
     """`1 - run_probability(p, trials, length)`, within 1e-11 relative even where a run is all but certain."""
-    if out is None and (chance := _compiled.of_scalars(p, trials, length, True)) is not None:
+    if out is None and (chance := _compiled.shortcut(p, trials, length, True)) is not None:
         return chance
     return conventions.elementwise(_fill, True, p, trials, length, out)
 

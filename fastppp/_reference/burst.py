@@ -1,7 +1,8 @@
-"""Twins of the burst kernels, by arithmetic that shares nothing with theirs."""
+"""Twins of the burst kernels, with arithmetic of their own: a recurrence, or many decimal digits for long series."""
 
 import decimal
 import math
+from decimal import Decimal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +14,8 @@ __all__ = ["no_run_probability", "run_probability"]
 
 _MOST_STEPS = 5_000
 _VALUES_AT_ONCE = 1_000
-_LOG_UNDERFLOW = -760
+_MANY_RUNS = 30  # expected; with more, every root but the dominant one has died away
+_DIGITS = decimal.Context(380, Emin=decimal.MIN_EMIN, Emax=decimal.MAX_EMAX, traps=[])
 
 
 def run_probability(
@@ -41,7 +43,7 @@ def _fill(p: Floats, trials: Ints, length: Ints, complement: bool, result: Float
             for part in np.array_split(places, 1 + len(places) // _VALUES_AT_ONCE):
                 flat[part] = _by_recurrence(p[part], count, run)[complement]
         else:
-            flat[places] = [_by_de_moivre(value, count, run)[complement] for value in p[places].tolist()]
+            flat[places] = [_in_decimal(value, count, run)[complement] for value in p[places].tolist()]
 
 
 def _by_recurrence(p: Floats, trials: int, length: int) -> tuple[Floats, Floats]:
@@ -56,25 +58,37 @@ def _by_recurrence(p: Floats, trials: int, length: int) -> tuple[Floats, Floats]
         return np.minimum(run, 1) + 0.0, np.minimum((streaks * fresh[trials:]).sum(axis=0), 1)
 
 
-def _by_de_moivre(p: float, trials: int, length: int) -> tuple[float, float]:
-    """Both tails from the alternating sum, with enough decimal digits to outlast its cancellation."""
+def _in_decimal(p: float, trials: int, length: int) -> tuple[float, float]:
+    """Both tails, with enough digits that one minus either is exact down to the smallest float."""
     if p in (0, 1):
         return abs(p), 1 - p
-    # Runs start less often together than independently would, and disjoint stretches are independent.
-    log_power = length * math.log(p)
-    expected_runs = math.exp(log_power) * (1 + (trials - length) * (1 - p))
-    log_bound = min(-expected_runs, trials // length * math.log(-math.expm1(log_power)))
-    if log_bound < _LOG_UNDERFLOW:
-        return 1.0, 0.0
-    digits = 360 + int(expected_runs / 2)
-    with decimal.localcontext(decimal.Context(digits, Emin=decimal.MIN_EMIN, Emax=decimal.MAX_EMAX, traps=[])):
-        q, weight = 1 - decimal.Decimal(p), decimal.Decimal(p) ** length
-        ratio, run = -q * weight, decimal.Decimal(0)
-        for runs in range(1, (trials + 1) // (length + 1) + 1):
-            free = trials - runs * length
-            term = weight * math.comb(free, runs - 1) * (1 + q * (free - runs + 1) / runs)
-            if run + term == run:
-                break
-            run += term
-            weight *= ratio
+    with decimal.localcontext(_DIGITS):
+        if p**length * (trials - length) * (1 - p) > _MANY_RUNS:
+            run = 1 - _none_by_dominant_root(Decimal(p), trials, length)
+        else:
+            run = _run_by_de_moivre(Decimal(p), trials, length)
         return float(run), abs(float(1 - run))
+
+
+def _run_by_de_moivre(p: Decimal, trials: int, length: int) -> Decimal:
+    weight, run = p**length, Decimal(0)
+    ratio = (p - 1) * weight
+    for runs in range(1, (trials + 1) // (length + 1) + 1):
+        free = trials - runs * length
+        term = weight * math.comb(free, runs - 1) * (1 + (1 - p) * (free - runs + 1) / runs)
+        if run + term == run:
+            break
+        run += term
+        weight *= ratio
+    return run
+
+
+def _none_by_dominant_root(p: Decimal, trials: int, length: int) -> Decimal:
+    """Bisection for the x at which Σ (1 - p) p^(j - 1) x^-j, over j = 1 … length, is 1."""
+    with decimal.localcontext(prec=150):
+        p *= 1 - Decimal("1e-45")  # steps off p = length / (length + 1), where the last line is 0 / 0
+        root = step = Decimal("0.5")
+        for _ in range(240):
+            step /= 2
+            root += step if (1 - p) * (1 - (p / root) ** length) / (root - p) > 1 else -step
+        return root ** (trials + 1) * (root - p) / (((length + 1) * root - length) * (1 - p))

@@ -23,7 +23,9 @@ def probability(value: float) -> str:
 
 
 def paragraph(text: str) -> str:
-    return textwrap.fill(text, 100, break_on_hyphens=False, break_long_words=False)
+    """Wrapped to a terminal, never inside "q = 0.5"."""
+    wrapped = textwrap.fill(text.replace(" = ", "\0=\0"), 100, break_on_hyphens=False, break_long_words=False)
+    return wrapped.replace("\0", " ")
 
 
 def table(rows: Sequence[Sequence[object]]) -> str:

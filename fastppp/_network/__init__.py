@@ -7,10 +7,15 @@ from fastppp._network.deployment import Deployment
 from fastppp._network.poisson import PoissonNetwork
 from fastppp._network.radio import Radio
 
-__all__ = ["Deployment", "Network", "PoissonNetwork", "Radio", "check_network"]
+__all__ = ["Deployment", "Network", "PoissonNetwork", "Radio", "check_network", "link_axis"]
 
 Network: TypeAlias = PoissonNetwork | Deployment
 
 
 def check_network(network: Network) -> None:
     _checks.instance("network", network, PoissonNetwork, Deployment)
+
+
+def link_axis(network: Network) -> tuple[int, ...]:
+    """What the shape of a per-link result ends in."""
+    return (len(network),) if isinstance(network, Deployment) else ()

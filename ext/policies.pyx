@@ -99,7 +99,7 @@ cdef class ModelPolicy(Policy):
     cdef const double[::1] reward, ceiling
     cdef const double[:, :, ::1] prior_bins, prior_tallies
     cdef int64_t loosest
-    cdef double doubt, blocks, total
+    cdef double blocks, total
     cdef double[:, ::1] counts, bins, tallies
     cdef double[::1] weights
 
@@ -107,7 +107,7 @@ cdef class ModelPolicy(Policy):
         Policy.__init__(self, counts.shape[0], state)
         self.bin_of, self.best, self.reward, self.ceiling = prior.bin_of, prior.best, prior.reward, prior.ceiling
         self.prior_bins, self.prior_tallies = prior.bins, prior.tallies
-        self.loosest, self.doubt = prior.loosest, prior.doubt
+        self.loosest = prior.loosest
         self.counts, self.weights = counts, weights
         self.bins, self.tallies = np.zeros((self.arms, self.prior_bins.shape[1])), np.zeros((self.arms, TALLIES))
         self.total = self.weight_from(0)
@@ -173,7 +173,7 @@ cdef class ModelPolicy(Policy):
 
     cdef int64_t choose(self) noexcept nogil:
         # A model can fit the arm being played and be wrong about the others, which only playing them can show.
-        if uniform(self.stream) * sqrt(self.blocks + 100) < self.doubt:
+        if uniform(self.stream) * sqrt(self.blocks + 100) < 1:
             return self.best_drawn(self.hypothesis_from(self.loosest, self.weight_from(self.loosest)))
         cdef int64_t h = self.hypothesis_from(0, self.total)
         return self.best[h] if h < self.best.shape[0] else self.best_drawn(h)

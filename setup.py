@@ -18,6 +18,8 @@ KERNELS = Path("ext")
 VECTOR = KERNELS / "vector"
 STAGE = Path("build", "cython-checked" if SANITIZE else "cython")
 PUBLIC_MODULES = {"capi"}
+# Cython's memoryview support, compiled once instead of into every module.
+SHARED = Extension("fastppp._ext.cython_support", [str(STAGE / "cython_support.c")])
 
 # Contraction is off so that only an explicit fp_fma fuses, whichever compiler builds the code.
 FLAGS = ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno"]
@@ -59,7 +61,6 @@ def extensions():
             include_dirs=[str(KERNELS), numpy.get_include()],
             define_macros=[("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")]
             + [("FP_HAS_AVX2", "1")] * ("avx2" in PATH_FLAGS),
-            extra_link_args=SANITIZERS,
         )
         for source in sorted(KERNELS.glob("*.pyx"))
     ]
@@ -79,6 +80,7 @@ class BuildVectorPaths(build_ext):
 
     def build_extension(self, extension):
         extension.extra_compile_args = self.spell(FLAGS + SANITIZERS)
+        extension.extra_link_args = SANITIZERS
         loops = VECTOR / f"{extension.name.rpartition('.')[2]}.c"
         if loops.exists():
             for path, flags in PATH_FLAGS.items():
@@ -92,6 +94,12 @@ class BuildVectorPaths(build_ext):
 
 
 setup(
-    ext_modules=cythonize(extensions(), include_path=[str(STAGE)], compiler_directives=DIRECTIVES),
+    ext_modules=cythonize(
+        [*extensions(), SHARED],
+        include_path=[str(STAGE)],
+        compiler_directives=DIRECTIVES,
+        shared_utility_qualified_name=SHARED.name,
+        cache=os.environ.get("CYTHON_CACHE_DIR"),
+    ),
     cmdclass={"build_ext": BuildVectorPaths},
 )

@@ -1,0 +1,45 @@
+"""What `fastppp simulate --out` writes."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import fastppp
+from fastppp._files.output import write_csv
+from fastppp._files.scenario import Scenario
+from fastppp._plots.canvas import new_figure, save_figure
+from fastppp._plots.counts import draw_success_counts
+from fastppp._simulation.closed_loop import PlantSimulation
+from fastppp._simulation.monte_carlo import Simulation
+
+
+def write_simulation(
+    scenario: Scenario, report: dict[str, Any], result: Simulation, closed: PlantSimulation | None, folder: Path
+) -> list[Path]:
+    slots, protocol, q = scenario.loop.block_length, report["protocol"], report["q"]
+    exact, simulated = (
+        law.reshape(slots + 1, -1).mean(axis=1)
+        for law in (
+            fastppp.success_count_pmf(scenario.network, q, slots, protocol=protocol),
+            result.success_count_histogram / result.blocks,
+        )
+    )
+    written = [folder / "success_counts.csv", folder / "success_counts.png"]
+    write_csv(written[0], {"successes": range(slots + 1), "exact": exact, "simulated": simulated})
+    figure, (ax,) = new_figure()
+    draw_success_counts(ax, exact, simulated)
+    ax.set_title(f"{protocol} ALOHA, q = {q:.3g}, {result.blocks:,} blocks")
+    save_figure(figure, written[1])
+    return written if closed is None else written + _write_trajectory(closed, folder)
+
+
+def _write_trajectory(closed: PlantSimulation, folder: Path) -> list[Path]:
+    written = [folder / "trajectory.csv", folder / "trajectory.png"]
+    states = {f"state_{index}": values for index, values in enumerate(closed.states[:-1].T)}
+    inputs = {f"input_{index}": values for index, values in enumerate(closed.inputs.T)}
+    write_csv(written[0], {"slot": np.arange(len(closed.acks)), "ack": closed.acks.astype(int), **states, **inputs})
+    figure, (ax,) = new_figure()
+    closed.plot(ax)
+    save_figure(figure, written[1])
+    return written

@@ -1,0 +1,21 @@
+"""The law of the success count, simulated beside exact."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fastppp._plots.canvas import COLOURS
+from fastppp._types import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def draw_success_counts(ax: "Axes", exact: Floats, simulated: Floats) -> None:
+    ax.stairs(simulated, np.arange(len(exact) + 1) - 0.5, fill=True, color=COLOURS[5], label="simulated")
+    ax.plot(exact, "o", color="black", markersize=4 if len(exact) < 100 else 1, label="exact")
+    ax.set(xlabel="successes in a block", ylabel="probability")
+    if exact[0] > 20 * exact[1:].max() > 0:  # idle blocks would flatten the rest
+        ax.set(yscale="log", ylim=(exact[1:].max() / 1000, 1.5))
+    ax.locator_params(axis="x", integer=True)
+    ax.legend()

@@ -7,10 +7,11 @@ sending scatters Poisson(its strength) hits over the block, and only their total
 
 import numpy as np
 
-from cpython.exc cimport PyErr_CheckSignals
+from cpython.ref cimport PyObject
 from libc.stdint cimport int64_t
 
 from fastppp._ext.cpu cimport adopt_vector_path
+from fastppp._ext.pulse cimport Pulse, beat
 
 
 cdef extern from "vector/mixtures.h" nogil:
@@ -35,7 +36,6 @@ adopt_vector_path()
 
 cdef enum:
     CACHE_LINE = 64
-    WORK_BETWEEN_SIGNAL_CHECKS = 50000000
 
 
 cdef void _load(Tile *tile, const double[::1] q, const double[:, ::1] coefficients, Py_ssize_t first) noexcept nogil:
@@ -52,7 +52,7 @@ cdef void _normalise(const Tile *tile, int lane, double *law) noexcept nogil:
     cdef double total = 0
     cdef int live
     for live in range(tile.slots + 1):
-        law[live] = max(tile.laws[live * FP_TILE + lane], 0.0)
+        law[live] = max(tile.laws[live * tile.lanes + lane], 0.0)
         total += law[live]
     total = 1 / total
     for live in range(tile.slots + 1):
@@ -68,6 +68,7 @@ def live_slot_laws(
     const double[:, ::1] coefficients,
     double tolerance,
     double cutoff,
+    stop,
 ):
     """The (q, links, slots + 1) laws that interferers leave of each link's `start` law, for q < 1.
 
@@ -79,7 +80,7 @@ def live_slot_laws(
     cdef double[::1] rows = np.empty((tile.slots + 2) * FP_TILE), scratch = np.empty(tile.slots + 1 + FP_TILE_STEP)
     tile.laws, tile.scratch = &rows[-<size_t>&rows[0] % CACHE_LINE // 8], &scratch[0]
     cdef Py_ssize_t first = 0, link, other, row
-    cdef int64_t work = 0
+    cdef Pulse pulse = Pulse(<PyObject *>stop, 0)
     with nogil:
         while first < q.shape[0]:
             _load(&tile, q, coefficients, first)
@@ -87,11 +88,7 @@ def live_slot_laws(
                 suffer_weak(&tile, &start[link, 0], &sums[link, 0], sums.shape[1], tolerance)
                 for other in range(bounds[link], bounds[link + 1]):
                     suffer_strong(&tile, strong[other], cutoff)
-                    work += tile.slots * tile.slots
-                    if work > WORK_BETWEEN_SIGNAL_CHECKS:
-                        work = 0
-                        with gil:
-                            PyErr_CheckSignals()
+                    beat(&pulse, tile.slots * tile.slots)
                 for row in range(first, min(first + FP_TILE, q.shape[0])):
                     _normalise(&tile, row - first, &laws[row, link, 0])
             first += FP_TILE

@@ -49,7 +49,7 @@ FP_INLINE void hit_rates(const fp_tile *tile, int lane, int vectors, const doubl
 /* Panjer's recursion gives the chance of each number of hits, up to a factor, from the `order` chances before it. */
 FP_INLINE void suffer_weak(fp_tile *tile, int lane, int vectors, const double *start, const double *sums, int order,
                            double tolerance) {
-    int slots = tile->slots, newest = 0;
+    int slots = tile->slots, lanes = tile->lanes, newest = 0;
     double *laws = tile->laws + lane, *after_hits = tile->scratch;
     fp_f64 rates[FP_MOST_POWERS + 1][GROUP], total[GROUP], allowed[GROUP];
     fp_f64 recent[2 * FP_MOST_POWERS][GROUP]; /* a ring, newest first, stored twice so that no read wraps */
@@ -58,7 +58,7 @@ FP_INLINE void suffer_weak(fp_tile *tile, int lane, int vectors, const double *s
     memset(recent, 0, 2 * order * sizeof *recent);
     memcpy(after_hits, start, (slots + 1) * sizeof(double));
     memset(after_hits + slots + 1, 0, FP_TILE_STEP * sizeof(double));
-    for (int n = 0; n <= slots; n++) EACH(k) fp_store(laws + n * FP_TILE + k * FP_LANES, fp_splat(start[n]));
+    for (int n = 0; n <= slots; n++) EACH(k) fp_store(laws + n * lanes + k * FP_LANES, fp_splat(start[n]));
     EACH(k) {
         recent[0][k] = recent[order][k] = total[k] = fp_splat(1);
         allowed[k] = tolerance * (1 - fp_load(tile->q + lane + k * FP_LANES));
@@ -83,7 +83,7 @@ FP_INLINE void suffer_weak(fp_tile *tile, int lane, int vectors, const double *s
         for (int n = 0; n <= slots; n++) {
             fp_f64 weight = fp_splat(after_hits[n]);
             EACH(k) {
-                double *law = laws + n * FP_TILE + k * FP_LANES;
+                double *law = laws + n * lanes + k * FP_LANES;
                 fp_store(law, fp_fma(chance[k], weight, fp_load(law)));
             }
         }
@@ -92,7 +92,7 @@ FP_INLINE void suffer_weak(fp_tile *tile, int lane, int vectors, const double *s
             total[k] *= factor;
             for (int j = 0; j < 2 * order; j++) recent[j][k] *= factor;
             for (int n = 0; n <= slots; n++) {
-                double *law = laws + n * FP_TILE + k * FP_LANES;
+                double *law = laws + n * lanes + k * FP_LANES;
                 fp_store(law, fp_load(law) * factor);
             }
         }
@@ -107,13 +107,19 @@ void FP_LOOP(fp_suffer_weak)(fp_tile *tile, const double *start, const double *s
 }
 
 /* law[0] = (1 - q) * law[0] + q * (the sum of weights[j] * law[j] for j = first ... last), down rows of the tile. */
-FP_INLINE void mix_row(double *law, const double *q, int vectors, const double *weights, int first, int last) {
-    fp_f64 thinned[2 * GROUP] = {0};
-    for (int j = first; j <= last; j++)
-        EACH(k) thinned[k] = fp_fma(fp_splat(weights[j]), fp_load(law + j * FP_TILE + k * FP_LANES), thinned[k]);
+FP_INLINE void mix_row(double *law, int lanes, const double *q, int vectors, const double *weights, int first,
+                       int last) {
+    fp_f64 even[GROUP] = {0}, odd[GROUP] = {0}; /* two sums, so that a lone vector does not wait on itself */
+    const double *row = law + first * lanes;
+    int j = first;
+    for (; j < last; j += 2, row += 2 * lanes) EACH(k) {
+        even[k] = fp_fma(fp_splat(weights[j]), fp_load(row + k * FP_LANES), even[k]);
+        odd[k] = fp_fma(fp_splat(weights[j + 1]), fp_load(row + lanes + k * FP_LANES), odd[k]);
+    }
+    if (j == last) EACH(k) even[k] = fp_fma(fp_splat(weights[j]), fp_load(row + k * FP_LANES), even[k]);
     EACH(k) {
-        fp_f64 on = fp_load(q + k * FP_LANES);
-        fp_store(law + k * FP_LANES, flushed(fp_fma(on, thinned[k], (1 - on) * fp_load(law + k * FP_LANES))));
+        fp_f64 on = fp_load(q + k * FP_LANES), idle = (1 - on) * fp_load(law + k * FP_LANES);
+        fp_store(law + k * FP_LANES, flushed(fp_fma(on, even[k] + odd[k], idle)));
     }
 }
 
@@ -135,12 +141,10 @@ void FP_LOOP(fp_suffer_strong)(fp_tile *tile, double odds, double cutoff) {
             weights[last + 1] = weights[last] * (lose * (live + last + 1) / (last + 1));
         while (first <= last && weights[first] < cutoff) weights[first++] = 0;
 
-        double *law = tile->laws + live * FP_TILE;
+        double *law = tile->laws + live * lanes;
         int lane = 0;
-        for (; lane + 2 * GROUP * FP_LANES <= lanes; lane += 2 * GROUP * FP_LANES)
-            mix_row(law + lane, tile->q + lane, 2 * GROUP, weights, first, last);
         for (; lane + GROUP * FP_LANES <= lanes; lane += GROUP * FP_LANES)
-            mix_row(law + lane, tile->q + lane, GROUP, weights, first, last);
-        for (; lane < lanes; lane += FP_LANES) mix_row(law + lane, tile->q + lane, 1, weights, first, last);
+            mix_row(law + lane, lanes, tile->q + lane, GROUP, weights, first, last);
+        for (; lane < lanes; lane += FP_LANES) mix_row(law + lane, lanes, tile->q + lane, 1, weights, first, last);
     }
 }

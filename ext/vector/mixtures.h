@@ -4,14 +4,14 @@
 
 #include "neighbours.h"
 
-#define FP_TILE 32    /* lanes in a row of a tile */
+#define FP_TILE 32     /* the most lanes in a tile */
 #define FP_TILE_STEP 4 /* lanes are used in multiples of this */
 
 typedef struct {
     int slots, lanes;
     double q[FP_TILE];
     double coefficients[FP_MOST_POWERS][FP_TILE]; /* of each lane's polynomial: see neighbours.pyx */
-    double *laws;                                 /* slots + 1 rows, each law up to a factor */
+    double *laws;                                 /* slots + 1 rows of `lanes`, each law up to a factor */
     double *scratch;                              /* slots + 1 + FP_TILE_STEP values */
 } fp_tile;
 

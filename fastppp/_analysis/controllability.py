@@ -80,7 +80,7 @@ def outcome_curve(network: Network, loop: Loop, protocol: AlohaProtocol, workers
     if isinstance(network, Deployment):
         from fastppp._analysis import deployment
 
-        return lambda q: deployment.outcomes(network, loop, q, protocol, workers)
+        return deployment.prepare(network, loop, protocol, workers)
 
     law = CountLaw(network, loop.block_length, protocol, workers)
     weights = np.stack(outcomes_given_count(loop))[:, None]

@@ -60,12 +60,6 @@ def prepare(
     return curve
 
 
-def outcomes(
-    deployment: Deployment, loop: Loop, q: Floats, protocol: AlohaProtocol, workers: int = 1
-) -> tuple[Floats, Floats]:
-    return prepare(deployment, loop, protocol, workers)(q)
-
-
 def _accuracy(deployment: Deployment, slots: int, protocol: AlohaProtocol, rtol: float) -> Accuracy:
     # Under classical ALOHA an interferer's error enters once for each slot, not once for the block.
     return Accuracy.within(rtol, len(deployment) * (1 if protocol == "block" else slots), slots)

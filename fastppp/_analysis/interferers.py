@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from itertools import count, product
+from threading import Event
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -58,6 +59,7 @@ class Chunk(NamedTuple):
     noise: Floats
     scale: int
     accuracy: Accuracy
+    stop: Event | None = None
 
     def slot_success(self, q: Floats) -> tuple[Floats, Floats]:
         """The (q, links) chances of a success and of a failure in a slot, where all links send with probability q."""
@@ -69,7 +71,7 @@ class Chunk(NamedTuple):
         """The (q, links, T + 1) laws of the success count under block ALOHA, for q < 1."""
         start = binomial_pmf(self.scale, np.exp(-self.noise), -np.expm1(-self.noise))
         laws = mixtures.live_slot_laws(
-            *self.interferers, start, q, self._polynomials(q), self.accuracy.tail, self.accuracy.cutoff
+            *self.interferers, start, q, self._polynomials(q), self.accuracy.tail, self.accuracy.cutoff, self.stop
         )
         laws *= q[:, None, None]
         laws[..., 0] += 1 - q[:, None]
@@ -96,12 +98,13 @@ class Interferers:
 
     def map(self, work: Callable[[Chunk, Floats], _Result], q: Floats) -> Iterator[tuple[slice, slice, _Result]]:
         """Yield (which q, which links, what `work` makes of them) until all are covered."""
+        stop = Event()
 
         def run(task: tuple[slice, tuple[slice, Chunk | None]]) -> tuple[slice, slice, _Result]:
             rows, (links, chunk) = task
-            return rows, links, work(chunk or self._find(links), q[rows])
+            return rows, links, work((chunk or self._find(links))._replace(stop=stop), q[rows])
 
-        return map_chunks(run, product(slices(len(q), self._q_a_task), self._chunks), self._workers)
+        return map_chunks(run, product(slices(len(q), self._q_a_task), self._chunks), self._workers, stop=stop)
 
     def _find(self, links: slice) -> Chunk:
         found = neighbours.split(

@@ -1,3 +1,5 @@
+from threading import Event
+
 from fastppp._types import Floats, Ints
 
 def live_slot_laws(
@@ -9,4 +11,5 @@ def live_slot_laws(
     coefficients: Floats,
     tolerance: float,
     cutoff: float,
+    stop: Event | None,
 ) -> Floats: ...

@@ -230,7 +230,7 @@ cdef double refined(Search *search, Py_ssize_t count, double limit, double toler
         if level > 0:
             change_before, change = change, fabs(chance - previous)
             # Two levels can agree by accident, so the change before theirs counts too.
-            error[0] = fmax(change, change_before / 16) / 2
+            error[0] = fmax(change, change_before / 16)
             if error[0] <= tolerance:
                 break
     return fmin(1, fmax(0, chance))

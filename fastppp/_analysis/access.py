@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Literal, NamedTuple, TypeAlias, get_args
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,13 +12,9 @@ from fastppp._analysis.search import access_grid, maximise
 from fastppp._errors import InputError
 from fastppp._loop import Loop
 from fastppp._network import Network
-from fastppp._types import PROTOCOLS, AlohaProtocol, Floats
-
-Objective: TypeAlias = Literal["mean", "worst"]
-OBJECTIVES: tuple[Objective, ...] = get_args(Objective)
+from fastppp._types import OBJECTIVES, PROTOCOLS, AlohaProtocol, Floats, Objective
 
 _GRID_POINTS = 100
-_META_GRID_POINTS = 30
 _TIE = 1e-9  # at q = 1 the protocols are one and the same, and rounding must not choose between them
 
 
@@ -73,12 +69,12 @@ class Optimum(NamedTuple):
 def better_of(optima: Iterable[Optimum]) -> Optimum:
     best, *others = optima
     for other in others:
-        if _log_odds(other.value, other.shortfall) > _log_odds(best.value, best.shortfall) + _TIE:
+        if log_odds(other.value, other.shortfall) > log_odds(best.value, best.shortfall) + _TIE:
             best = other
     return best
 
 
-def _log_odds(value: Floats | float, shortfall: Floats | float) -> Floats:
+def log_odds(value: Floats | float, shortfall: Floats | float) -> Floats:
     """Rises with the value, and still tells values apart where they round to 1."""
     tiny = np.finfo(np.float64).smallest_subnormal
     return np.log(np.maximum(value, tiny)) - np.log(np.maximum(shortfall, tiny))
@@ -103,19 +99,13 @@ def best_controllability(
     while (more := ~known & (grid >= max(sides[0].max() / chances_to_send / 2, grid[known][0] / 30))).any():
         sides = np.hstack([curve(grid[more]), sides])
         known |= more
-    q = maximise(lambda q: _log_odds(*curve(q)), grid[known], _log_odds(*sides))
+    q = maximise(lambda q: log_odds(*curve(q)), grid[known], log_odds(*sides))
     value, shortfall = curve(np.array([q]))[:, 0].tolist()
     return Optimum(protocol, q, value, shortfall, grid[known], *sides)
 
 
 def best_reliable_fraction(network: Network, loop: Loop, protocol: AlohaProtocol, reliability: float) -> Optimum:
-    from fastppp._analysis.meta import meta_distribution
+    from fastppp._analysis.reliable_access import search_reliable_fraction
 
-    def fraction(q: Floats) -> Floats:
-        return meta_distribution(network, loop, q, reliability, protocol=protocol)
-
-    grid = access_grid(reliability if protocol == "block" else reliability / loop.block_length, _META_GRID_POINTS)
-    values = fraction(grid)
-    q = maximise(fraction, grid, values)
-    value = float(fraction(np.array([q]))[0])
+    q, value, grid, values = search_reliable_fraction(network, loop, protocol, reliability)
     return Optimum(protocol, q, value, 1 - value, grid, values, 1 - values)

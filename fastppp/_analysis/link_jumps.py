@@ -1,12 +1,13 @@
 """P on a deployment, where controller j adds a jump s = log(1 + 1/t) to -log P at link i whenever it is active."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
 from fastppp._analysis.jumps import Complexes
 from fastppp._ext.subset_sums import chances_within
+from fastppp._kernels.interference import log_link_success
 from fastppp._network import Deployment
 from fastppp._network.radio import noise_exponent
 from fastppp._parallel import slices
@@ -40,12 +41,11 @@ def jump_rows(deployment: Deployment) -> Iterator[tuple[slice, Floats]]:
 
 
 def log_successes(deployment: Deployment, q: Floats) -> Floats:
-    """log P under classical ALOHA, with shape (len(q), links)."""
-    logs = np.zeros((len(q), len(deployment)))
-    for rows, jumps in jump_rows(deployment):
-        for case in np.flatnonzero(q):
-            logs[case, rows] = log_block_factors(jumps, q[case], 1.0)
-    return logs - noise_exponents(deployment)
+    """log P under classical ALOHA, with shape (len(q), links). It may be -inf where P is below 1e-308."""
+    radio, ends = deployment.radio, (deployment.controllers, deployment.actuators)
+    return log_link_success(
+        *ends, radio.path_loss_exponent, radio.threshold, q=q[:, None], noise=radio.noise, rtol=deployment.rtol
+    )
 
 
 class RankedJumps:
@@ -80,22 +80,18 @@ def log_block_factors(jumps: Floats, q: float, order: complex) -> Complexes | Fl
     return logs.sum(axis=1)
 
 
-def block_chances(
-    ranked: Iterable[tuple[slice, Floats]], q: Floats, limits: Floats, tolerance: float
-) -> tuple[Floats, float]:
+def block_chances(ranked: RankedJumps, q: Floats, limits: Floats, tolerance: float) -> tuple[Floats, float]:
     """For each q and its row of limits, the mean over links of P(the active jumps sum to at most the link's limit).
 
-    Also an estimate of the largest error. Links err independently, unless symmetry makes them alike.
+    Also an estimate of the largest error.
     """
-    links = limits.shape[1]
     chances, errors = np.zeros((2, *limits.shape))
     padded = limits * (1 + _TIE)
     for rows, jumps in ranked:
         for part in slices(len(jumps), _LINKS_BETWEEN_SIGNALS):
-            at = slice(rows.start + part.start, rows.start + part.stop)
+            links = slice(rows.start + part.start, rows.start + part.stop)
             for case, p in enumerate(q.tolist()):
-                each = tolerance * math.sqrt(links) / 4
                 chances_within(
-                    jumps[part], p, padded[case, at], max(each, tolerance), chances[case, at], errors[case, at]
+                    jumps[part], p, padded[case, links], tolerance, chances[case, links], errors[case, links]
                 )
-    return chances.mean(axis=1), float(np.linalg.norm(errors, axis=1).max(initial=0)) / links
+    return chances.mean(axis=1), float(errors.mean(axis=1).max(initial=0))

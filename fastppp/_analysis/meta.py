@@ -91,7 +91,7 @@ class SuccessLaw:
         check_network(network)
         self.network, self.protocol = network, _checks.protocol(protocol)
         self.method = _checks.choice("method", method, METHODS)
-        self.tolerance, self.error = TOLERANCE, 0.0
+        self.tolerance, self.error = TOLERANCE / 2, 0.0
 
     def warn_if_inaccurate(self) -> None:
         if not self.error <= TOLERANCE:
@@ -119,8 +119,8 @@ class SuccessLaw:
                 lowered = np.log(x) - _rounding(x, -np.log(x))
                 return _share_of_links(lambda access: log_successes(network, access), q, lowered, len(network))
             for rows in slices(len(q), 1 + _LINK_VALUES_AT_ONCE // len(network)):
-                limits = _room_for_jumps(x[rows, None], noise_exponents(network))
-                chances[rows], error = block_chances(self._ranked_jumps, q[rows], limits, self.tolerance)
+                limits = room_for_jumps(x[rows, None], noise_exponents(network))
+                chances[rows], error = block_chances(self.ranked_jumps, q[rows], limits, self.tolerance)
                 self.error = max(self.error, error)
         for access, members in groups(q):
             members = members[np.argsort(-x[members], kind="stable")]
@@ -133,12 +133,12 @@ class SuccessLaw:
         return chances
 
     @cached_property
-    def _ranked_jumps(self) -> RankedJumps:
+    def ranked_jumps(self) -> RankedJumps:
         assert isinstance(self.network, Deployment)
         return RankedJumps(self.network)
 
     def _invert(self, network: PoissonNetwork, q: float, x: Floats) -> Floats:
-        room = _room_for_jumps(x, np.array(Reduced.of(network).nu))
+        room = room_for_jumps(x, np.array(Reduced.of(network).nu))
         if q == 0 or network.density == 0:
             return (room >= 0).astype(float)
         jumps = Jumps.of(network, q, self.protocol)
@@ -150,10 +150,10 @@ class SuccessLaw:
 
 def _rounding(x: Floats, loss: Floats) -> Floats:
     """How far -log x may be from a `loss` that gave x as exp(-loss)."""
-    return np.where(x < 1, _EPSILON * (1 + 8 * np.minimum(loss, 1000)), 0)
+    return np.where(x < 1, _EPSILON * (2 + 8 * np.minimum(loss, 1000)), 0)
 
 
-def _room_for_jumps(x: Floats, nu: Floats) -> Floats:
+def room_for_jumps(x: Floats, nu: Floats) -> Floats:
     """-log x - ν, and exactly 0 where x is exp(-ν) to within rounding, so that the atom there counts."""
     room = -np.log(x) - nu
     return np.where((room < 0) & (room >= -_rounding(x, nu)), 0, room)

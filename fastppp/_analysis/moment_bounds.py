@@ -6,6 +6,7 @@ loosen a bound, and rounding in the moments is allowed for by the size of the po
 """
 
 import math
+from copy import deepcopy
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -111,7 +112,7 @@ class MomentSequence:
         self._families = {ends: _Orthogonal(ends) for ends in _END_WEIGHTS}
         self._families[()].norms.append(Fraction(1))
         self._exact = np.array([Fraction(1)])
-        self._atoms: tuple[Floats, Floats, float] | None = None
+        self._atoms: tuple[Floats, Floats] | None = None
         self._rules: list[_Orthogonal] = []
         for order in range(1, len(given)):
             if not self._accept(given, order):
@@ -119,8 +120,6 @@ class MomentSequence:
 
     def _accept(self, given: Floats, order: int) -> bool:
         """Take in one more moment, and say whether to go on."""
-        from copy import deepcopy
-
         moments = np.append(self._exact, Fraction(given[order]))
         families = [deepcopy(self._families[ends]) for ends in (((0,), (1,)) if order % 2 else ((), (0, 1)))]
         below, above = (family.next_edge(moments, self.rounding) for family in families)
@@ -164,7 +163,7 @@ class MomentSequence:
                 return
         atoms = np.sort([*edge.ends, *polynomial.polyroots(edge.root_factor.astype(float)).real])
         masses = np.linalg.solve(np.vander(atoms, increasing=True).T, given[: len(atoms)])
-        self._atoms = atoms, masses, 0.0
+        self._atoms = atoms, masses
 
     def bounds(self, x: Floats) -> tuple[Floats, Floats]:
         """For a flat array of x."""
@@ -179,7 +178,7 @@ class MomentSequence:
                         margin = 2 * self.rounding * size
                         bound[rows] = tighter(bound[rows], mean + margin if above else mean - margin)
         if self._atoms:
-            atoms, masses, _ = self._atoms
+            atoms, masses = self._atoms
             for index, atom in enumerate(atoms):
                 at_atom = np.abs(x - atom) <= 1e-12 * min(atom, 1 - atom)
                 lower[at_atom] = upper[at_atom] = min(1, masses[index:].sum())

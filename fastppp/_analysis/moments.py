@@ -48,7 +48,12 @@ def log_moments(network: Network, q: Floats, orders: Floats | Complexes, protoco
     if protocol == "block":
         return _block_deployment_logs(network, q, orders)
     levels, inverse = np.unique(q, return_inverse=True)
-    return _log_power(log_successes(network, levels)[inverse], orders[:, None])
+    logs = log_successes(network, levels)
+    # A small power of an underflowed P need not be small. Classical P is also the block moment of order 1.
+    underflowed = np.isinf(logs).any(axis=1)
+    if underflowed.any():
+        logs[underflowed] = _block_deployment_logs(network, levels[underflowed], np.ones(underflowed.sum())).real
+    return _log_power(logs[inverse], orders[:, None])
 
 
 def groups(values: Floats) -> list[tuple[float, Ints]]:

@@ -1,0 +1,162 @@
+"""The access probability at which the most links reach a reliability."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from fastppp import _checks
+from fastppp._analysis.link_jumps import noise_exponents
+from fastppp._analysis.meta import SuccessLaw, needed_success
+from fastppp._analysis.search import access_grid, maximise
+from fastppp._loop import Loop
+from fastppp._network import Deployment, Network
+from fastppp._network.poisson import Reduced
+from fastppp._types import AlohaProtocol, Bools, Floats
+
+_GRID_POINTS = 30
+_PLOT_POINTS = 400
+_MOST_LINKS_WITH_TEETH = 300  # with more, one link's steps are too small to be worth a search of their own
+_SEARCH_TOLERANCE = 1e-5
+_ROUNDS_BY_BOUND, _ROUNDS_BY_VALUE = 10, 22
+_WEAK = 0.02  # interferers that spoil fewer slots than this enter by a power series
+_SERIES_POWERS = np.arange(1, 9)
+_BISECTIONS = 50
+
+
+class Search(NamedTuple):
+    q: float
+    value: float
+    grid: Floats
+    values: Floats
+
+
+def search_reliable_fraction(network: Network, loop: Loop, protocol: AlohaProtocol, reliability: float) -> Search:
+    law = SuccessLaw(network, protocol)
+    _checks.instance("loop", loop, Loop)
+
+    def needed(q: Floats) -> Floats:
+        return needed_success(loop, q, np.full(len(q), reliability), protocol)
+
+    lowest = _lowest_useful(network, needed)
+    if reliability == 0 or lowest == 1:
+        q, grid, values = 1.0, np.ones(1), law.reliable_fraction(loop, np.ones(1), np.array([reliability]))
+    elif isinstance(network, Deployment) and protocol == "classical":
+        q, grid, values = _most_overlapped(*_reliable_ranges(law, network, float(needed(np.ones(1))[0])), len(network))
+    else:
+        q, grid, values = _climb(law, needed, lowest)
+    law.error = 0.0
+    value = float(law.reliable_fraction(loop, np.array([q]), np.array([reliability]))[0])
+    law.warn_if_inaccurate()
+    below = np.unique([0, np.nextafter(grid[0], 0)])
+    return Search(q, value, np.append(below, grid), np.append(np.full(len(below), float(reliability == 0)), values))
+
+
+def _lowest_useful(network: Network, needed: Callable[[Floats], Floats]) -> float:
+    """The least q at which some link would be reliable with no interference, or 1. The best q may be exactly this."""
+    nu = noise_exponents(network).min() if isinstance(network, Deployment) else Reduced.of(network).nu
+    low, high = 0, int(np.float64(1).view(np.int64))
+    while high - low > 1:
+        bits = low + np.arange(1, 16) * ((high - low) // 16 or 1)
+        bits = bits[bits < high]
+        short = int(np.count_nonzero(needed(bits.view(np.float64)) > np.exp(-nu)))
+        low, high = [low, *bits.tolist(), high][short : short + 2]
+    return float(np.int64(high).view(np.float64))
+
+
+def _climb(law: SuccessLaw, needed: Callable[[Floats], Floats], lowest: float) -> tuple[float, Floats, Floats]:
+    # Just above `lowest` the success needed falls on a logarithmic scale.
+    grid = np.union1d(access_grid(lowest, _GRID_POINTS), lowest + (1 - lowest) * np.geomspace(1e-8, 1e-2, 7))
+    final_tolerance, law.tolerance = law.tolerance, _SEARCH_TOLERANCE
+    values = law.ccdf(grid, needed(grid))
+    if isinstance(law.network, Deployment) and len(law.network) <= _MOST_LINKS_WITH_TEETH:
+        q, grid, values = _bisect_teeth(law, needed, grid, values, width=min(64, max(2, 200 // len(law.network))))
+    else:
+        q = maximise(lambda q: law.ccdf(q, needed(q)), grid, values)
+    law.tolerance = final_tolerance
+    return q, grid, values
+
+
+def _bisect_teeth(
+    law: SuccessLaw, needed: Callable[[Floats], Floats], grid: Floats, values: Floats, width: int
+) -> tuple[float, Floats, Floats]:
+    """Branch and bound on a sawtooth: the fraction steps up whenever one more active set becomes tolerable.
+
+    Between two q it is at most what the interference of the lower gives with the success needed at the higher.
+    Each round halves `width` of the gaps that could hold a better q: first the most hopeful, then the highest.
+    """
+    needs = needed(grid)
+    bounds = law.ccdf(grid[:-1], needs[1:])
+    for turn in range(_ROUNDS_BY_BOUND + _ROUNDS_BY_VALUE):
+        promise = bounds if turn < _ROUNDS_BY_BOUND else np.maximum(values[:-1], values[1:])
+        gaps = np.flatnonzero(bounds > values.max() + 1e-9)
+        gaps = np.sort(gaps[np.argsort(-promise[gaps], kind="stable")[:width]])
+        if not len(gaps):
+            break
+        middles = (grid[gaps] + grid[gaps + 1]) / 2
+        middle_needs = needed(middles)
+        found = law.ccdf(middles, middle_needs)
+        right = bounds[gaps]
+        if turn < _ROUNDS_BY_BOUND:
+            bounds[gaps], right = law.ccdf(grid[gaps], middle_needs), law.ccdf(middles, needs[gaps + 1])
+        grid, needs, values, bounds = (
+            np.insert(known, gaps + 1, new)
+            for known, new in ((grid, middles), (needs, middle_needs), (values, found), (bounds, right))
+        )
+    best = np.flatnonzero(values == values.max())
+    return float(grid[best[len(best) // 2]]), grid, values
+
+
+def _reliable_ranges(law: SuccessLaw, deployment: Deployment, needed: float) -> tuple[Floats, Floats]:
+    """Under classical ALOHA, the range of q over which each link that is ever reliable has q·P >= `needed`."""
+    levels = np.log(needed) + noise_exponents(deployment)
+    ranges = [_concave_ranges(-np.expm1(-jumps), levels[rows], needed) for rows, jumps in law.ranked_jumps]
+    starts, ends = np.hstack(ranges)
+    return starts, ends
+
+
+def _concave_ranges(spoils: Floats, levels: Floats, lowest: float) -> Floats:
+    """For each row y, in falling order, where the concave log q + Σ log(1 - q·y) is at least its level."""
+    strong = spoils[:, : np.count_nonzero(spoils.max(axis=0) > _WEAK)]
+    weak = power = spoils[:, strong.shape[1] :]
+    sums = np.empty((len(spoils), len(_SERIES_POWERS)))
+    for column in sums.T:
+        column[:], power = power.sum(axis=1), power * weak
+
+    def rising(q: Floats) -> Bools:
+        spoilt = q[:, None] * strong
+        return (spoilt / (1 - spoilt)).sum(axis=1) + (sums * q[:, None] ** _SERIES_POWERS).sum(axis=1) < 1
+
+    def reliable(q: Floats) -> Bools:
+        far = (sums * q[:, None] ** _SERIES_POWERS / _SERIES_POWERS).sum(axis=1)
+        return np.log(q) + np.log1p(-q[:, None] * strong).sum(axis=1) - far >= levels
+
+    low, high = np.full(len(spoils), lowest), np.ones(len(spoils))
+    with np.errstate(divide="ignore"):
+        peaks = _last(rising, low, high)
+        return np.stack([_last(reliable, peaks, low), _last(reliable, peaks, high)])[:, reliable(peaks)]
+
+
+def _last(holds: Callable[[Floats], Bools], inside: Floats, outside: Floats) -> Floats:
+    """How far from `inside` toward `outside` a condition holds."""
+    inside = np.where(holds(outside), outside, inside)
+    for _ in range(_BISECTIONS):
+        middle = np.sqrt(inside) * np.sqrt(outside)
+        passed = holds(middle)
+        inside, outside = np.where(passed, middle, inside), np.where(passed, outside, middle)
+    return inside
+
+
+def _most_overlapped(starts: Floats, ends: Floats, links: int) -> tuple[float, Floats, Floats]:
+    """The middle of the widest stretch that lies in the most ranges, and the share of links in range on a grid."""
+    starts, ends = np.sort(starts), np.sort(ends)
+
+    def share(q: Floats) -> Floats:
+        return (np.searchsorted(starts, q, side="right") - np.searchsorted(ends, q)) / links
+
+    grid = np.linspace(0, 1, _PLOT_POINTS + 1)[1:]
+    if not len(starts):
+        return 1.0, grid, share(grid)
+    stops = ends[np.searchsorted(ends, starts)]
+    best = np.lexsort((stops - starts, share(starts)))[-1]
+    return float(starts[best] + stops[best]) / 2, grid, share(grid)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fastppp._control.scaling import ROUNDING, balancing_units, largest
+from fastppp._control.scaling import ROUNDING, balancing_units, largest, rescaled
 from fastppp._control.solving import LeastNorm
 from fastppp._errors import InputError
 from fastppp._types import Floats
@@ -12,18 +12,17 @@ _TOLERANCE = 1e-9
 
 def holding_inputs(A: Floats, B: Floats, states: Floats) -> Floats | None:
     """The least input that holds each column of `states`, or None if one of them cannot be held."""
-    leak = np.eye(len(A)) - A
     units = balancing_units(A)[:, None]
-    even = np.abs(B / units) / largest(B / units, axis=0)
-    pushed = np.where((even > ROUNDING).any(axis=1, keepdims=True), B, 0.0)
-    inputs = LeastNorm(pushed, largest(B / units, axis=0)).solve(leak @ states)
-    allowed = _TOLERANCE * (np.abs(leak) @ np.abs(states)) + ROUNDING * (
-        np.abs(B) @ np.abs(inputs)
-        + np.abs(states)
-        + largest(A / units * units.T) * np.abs(states / units).max(axis=0) * units
-    )
+    A, B, states = rescaled(A, units[:, 0]), B / units, states / units
+    input_units = largest(B, axis=0)
+    pushed = (np.abs(B) > ROUNDING * input_units).any(axis=1, keepdims=True)
+    leak = np.eye(len(A)) - A
+    inputs = LeastNorm(np.where(pushed, B, 0.0), input_units).solve(leak @ states)
+    # The tolerance is on I - A, which is small for a quickly sampled plant; only rounding is allowed on the rest.
+    terms = np.abs(B) @ np.abs(inputs) + (1 + largest(A)) * np.abs(states)
+    allowed = _TOLERANCE * np.abs(leak) @ np.abs(states) + ROUNDING * terms
     drift = np.abs(leak @ states - B @ inputs)
-    return inputs if ((drift / units).max(axis=0) <= (allowed / units).max(axis=0)).all() else None
+    return inputs if (drift <= allowed.max(axis=0)).all() else None
 
 
 def holding_input(A: Floats, B: Floats, target: Floats) -> Floats:
@@ -32,7 +31,7 @@ def holding_input(A: Floats, B: Floats, target: Floats) -> Floats:
         nearest = np.array2string(_nearest_equilibrium(A, B, target), separator=", ", precision=12, threshold=12)
         raise InputError(
             "no input can hold the target: it is not an equilibrium, since (I - A)·target is outside the column space "
-            f"of B. Choose a target that is one; the nearest is {' '.join(nearest.split())}"
+            f"of B. Choose a target that is one; the nearest is {' '.join(nearest.split()).replace('[ ', '[')}"
         )
     return inputs[:, 0]
 

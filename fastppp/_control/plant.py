@@ -142,7 +142,7 @@ def sampled_as_stated(kind: Any, A: ArrayLike, B: ArrayLike, stated: Any, dt: fl
 
 def checked_state(plant: Plant, name: str, value: ArrayLike) -> Floats:
     """A new array of shape (n,). A column will do, and so will a lone 0 for the origin."""
-    state, n = _bounded(name, value), len(plant.A)
+    state, n = bounded(name, value), len(plant.A)
     if state.ndim == 0 and state == 0:
         return np.zeros(n)
     if state.size != n or state.squeeze().ndim > 1:
@@ -150,7 +150,7 @@ def checked_state(plant: Plant, name: str, value: ArrayLike) -> Floats:
     return state.flatten()
 
 
-def _bounded(name: str, value: ArrayLike) -> Floats:
+def bounded(name: str, value: ArrayLike) -> Floats:
     array = _checks.finite(name, value)
     _checks.every(name, array, np.abs(array) <= LARGEST_ENTRY, f"at most {LARGEST_ENTRY:g} in size")
     return array
@@ -176,6 +176,6 @@ def _matrix(name: str, value: Any) -> Floats:
     if not sparse:
         value = _checks.rectangular(name, value)
     _limits.PLANT_ORDER.check(name, max(value.shape, default=1))
-    matrix = np.array(_bounded(name, value.toarray() if sparse else value) + 0.0, order="C")
+    matrix = np.array(bounded(name, value.toarray() if sparse else value) + 0.0, order="C")
     matrix.flags.writeable = False
     return matrix

@@ -1,6 +1,7 @@
 """A plant in closed loop, over given acknowledgements."""
 
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +13,9 @@ from fastppp._control.plant import LARGEST_ENTRY, Plant, checked_state
 from fastppp._errors import InputError
 from fastppp._loop import Loop
 from fastppp._types import Bools, Floats, Progress
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 # Past this growth, the sizes that the problem was posed in are lost in the rounding of the state.
 _DIVERGED_GROWTH = 1e15
@@ -42,6 +46,12 @@ class Replay:
     def mean_square_error(self) -> float:
         """The mean of ``‖state - target‖²`` over all of `states`."""
         return float(np.square(self.states - self.target).sum(axis=1).mean())
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the states, or for a long or diverging run their distance from the target, with lost slots marked."""
+        from fastppp._plots.trajectory import draw_trajectory
+
+        return draw_trajectory(ax, self)
 
 
 def replay(

@@ -111,8 +111,11 @@ class _Level5:
             raise ValueError
         if kind in _NUMERIC:
             (values,) = parts
-            return self._numbers(*values).reshape(shape, order="F").astype(bool if flags & _LOGICAL_BIT else float)
+            numbers = self._numbers(*values).reshape(shape, order="F")
+            return numbers != 0 if flags & _LOGICAL_BIT else numbers
         if kind == _SPARSE and not flags & _LOGICAL_BIT:
+            if max(shape) > _limits.PLANT_ORDER.most:
+                return InputError(f"has shape {tuple(shape)}, over the limit of {_limits.PLANT_ORDER.most:,} states")
             return _sparse(shape, *(self._numbers(*part) for part in islice(parts, 3)))
         if kind == _STRUCT and math.prod(shape) == 1:
             return self._fields(parts)
@@ -139,7 +142,7 @@ def _sparse(shape: list[int], rows: np.ndarray, starts: np.ndarray, values: np.n
 
     height, width = shape
     counts = np.diff(starts.astype(np.int64))
-    if len(counts) != width or starts[0] or not starts[-1] <= len(values) or (counts < 0).any():
+    if len(counts) != width or starts[0] or starts[-1] > min(len(values), height * width) or (counts < 0).any():
         raise ValueError
     columns = np.repeat(np.arange(width), counts)
     entries = values[: len(columns)].astype(float), (rows[: len(columns)].astype(np.int64), columns)

@@ -20,6 +20,7 @@ PLANT_KEYS = ("dt", "variables", "continuous")
 
 _PERIOD_NAMES = ("dt", "ts", "sampletime", "samplingtime", "samplingperiod")
 _TIME_IN_NAME = re.compile(r"a_?(?:(?P<continuous>c|cont|continuous)|d|disc|discrete)(?![a-z])", re.IGNORECASE)
+_FORTRAN_EXPONENT = re.compile(r'("(?:\\.|[^"\\\n])*+"?)|(?<=\d)[dD](?=[+-]?\d)')  # outside strings
 _DEEPEST_FIELD = 8
 _MOST_LISTED = 20
 _UNSTATED: Any = object()
@@ -38,7 +39,7 @@ def read_plant(
     fields. Whether they are in continuous time, and so have to be sampled, is settled by the first of these:
 
     1. `continuous`;
-    2. their names: ``Ac`` is continuous and ``Ad`` discrete;
+    2. their names: ``Ac`` is continuous and ``Ad`` discrete; or a true or false ``continuous`` beside them;
     3. a ``dt`` or ``Ts`` beside them: null or 0 is continuous, and a period is discrete (`dt` must then agree);
     4. `dt`: continuous if it is given, discrete if not.
 
@@ -49,11 +50,10 @@ def read_plant(
     try:
         labels = _choose(contents, variables)
         A, B = (_numbers(label, contents[label]) for label in labels)
-        named = _TIME_IN_NAME.match(labels[0].rpartition(".")[2])
-        if continuous is None and named:
-            continuous = bool(named["continuous"])
+        if continuous is None:
+            continuous = _stated_time(contents, labels[0])
         stated = _UNSTATED if continuous and dt is not None else _stated_period(contents, labels[0], continuous)
-        return _build(A, B, stated, dt, continuous, name)
+        return _build(A, _column_if_row(B, A), stated, dt, continuous, name)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
 
@@ -72,12 +72,16 @@ def _load(data: bytes, name: str) -> Mapping[str, object]:
         return npz_variables(data, name)
     if data.startswith(b"MATLAB") or suffix == "mat":
         return matlab_variables(data, name)
-    document = parse_json(decode(data, name), name)
+    document = parse_json(_FORTRAN_EXPONENT.sub(_as_json, decode(data, name)), name)
     if isinstance(document, list) and len(document) == 1:
         (document,) = document
     if not isinstance(document, dict):
         raise InputError(f'{name} must hold one JSON object, with the matrices under "A" and "B"')
     return document
+
+
+def _as_json(match: re.Match[str]) -> str:
+    return match[1] or "e"
 
 
 def _flattened(fields: Mapping[str, object], prefix: str = "", depth: int = 0) -> Iterator[tuple[str, object]]:
@@ -135,6 +139,26 @@ def _numbers(label: str, value: Any, depth: int = 0) -> Any:
         if length != lengths[0]:
             raise InputError(f"{label}[{index}] has {length} numbers, but {label}[0] has {lengths[0]}")
     return rows
+
+
+def _column_if_row(B: Any, A: Any) -> Any:
+    """MATLAB files have no 1-D arrays, so one input saved from Python comes back as a row."""
+    is_row = isinstance(B, np.ndarray) and B.shape[:-1] == (1,)
+    return B.T if is_row and getattr(A, "shape", None) == (B.size, B.size) else B
+
+
+def _stated_time(contents: Mapping[str, object], matrix: str) -> bool | None:
+    """Whether the name of `matrix`, or a flag beside it, says that it is in continuous time."""
+    owner, dot, field = matrix.rpartition(".")
+    if named := _TIME_IN_NAME.match(field):
+        return bool(named["continuous"])
+    flag = contents.get(f"{owner}{dot}continuous")
+    if isinstance(flag, np.ndarray) and flag.size == 1:
+        flag = flag.item()
+    flag = {"true": True, "false": False}.get(flag.strip().lower(), flag) if isinstance(flag, str) else flag
+    if flag is not None and not (isinstance(flag, int | float) and flag in (0, 1)):
+        raise InputError(f"continuous must be true or false, not {_checks.shown(flag)}")
+    return None if flag is None else bool(flag)
 
 
 def _stated_period(contents: Mapping[str, object], matrix: str, continuous: bool | None) -> Any:

@@ -9,7 +9,7 @@ example:
 """
 
 import argparse
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
@@ -24,7 +24,7 @@ from fastppp._files.scenario import Scenario, read_scenario
 from fastppp._network import link_axis
 from fastppp._simulation.closed_loop import PlantSimulation
 from fastppp._simulation.monte_carlo import Simulation
-from fastppp._simulation.sources import FADINGS
+from fastppp._simulation.sources import Fading
 from fastppp._types import PROTOCOLS, AlohaProtocol
 
 _DEFAULT_BLOCKS = 100_000
@@ -38,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--blocks", type=flags.count, help="blocks to draw (default: 100,000; fewer on large layouts)")
     parser.add_argument(
         "--fading",
-        choices=FADINGS,
+        choices=get_args(Fading),
         default="averaged",
         help="draw each slot from its success probability (default), or draw every fade and compare the SINR",
     )
@@ -140,9 +140,11 @@ def _text(report: dict[str, Any]) -> str:
         verdict = f"The exact value lies in the 95% interval on {inside:,} of {counted(len(links['exact']), 'link')}."
     else:
         low, high = report["interval"]
-        place = "inside" if low <= report["exact"] <= high else "outside, as it does in one run in twenty,"
+        place = "inside" if low <= report["exact"] <= high else "outside"
         measure = "Controllability"
         verdict = f"The exact value lies {place} the 95% interval, {low:.{digits}f} to {high:.{digits}f}."
+        if place == "outside":
+            verdict += " Chance alone does that in one run of twenty."
     exact = f"{report['exact']:.{digits}f}" if 1e-3 < report["exact"] < 1 - 1e-3 else probability(report["exact"])
     rows = [("exact", exact), ("simulated", f"{simulated} (standard error; {counted(report['blocks'], 'block')})")]
     text = f"{measure} at {access_words(report['protocol'], report['q'])}:\n{terminal.table(rows)}\n{verdict}"

@@ -1,0 +1,103 @@
+import csv
+import json
+
+import numpy as np
+import pytest
+
+import fastppp
+from support import third_party_file
+from support.command import example_file, report, run
+
+
+def rows(path):
+    return list(csv.DictReader(path.read_text().splitlines()))
+
+
+def layout_scenario(folder, layout):
+    path = folder / "site.toml"
+    path.write_text(
+        f"[radio]\npath_loss_exponent = 3\nthreshold_db = 0\n[network]\nlayout = '{layout}'\n"
+        "[loop]\nsystem = 'restless'\nblock_length = 20\nhorizon = 4\n"
+    )
+    return path
+
+
+@pytest.mark.parametrize(
+    ("name", "protocol", "q", "value"), [("paper", "block", 0.557, 0.335), ("rested", "classical", 0.649, 0.858)]
+)
+def test_the_paper_scenario(tmp_path, name, protocol, q, value):
+    path = example_file(tmp_path, name)
+    best = report("design", path)["best"]
+    assert (best["protocol"], round(best["q"], 3), round(best["controllability"], 3)) == (protocol, q, value)
+    assert f"Best: {protocol} ALOHA with q = {q}" in run("design", path).out
+
+
+@pytest.mark.parametrize(("name", "links"), [("intel_lab_mote_locs.txt", 27), ("iotlab_grenoble.csv", 125)])
+def test_real_floor_plans(tmp_path, name, links):
+    layout = third_party_file(f"layouts/{name}")
+    answer = report("design", layout_scenario(tmp_path, layout))
+    assert answer["links"] == links
+    assert answer["weakest_links"][0]["controller"] in layout.read_text()
+
+
+def test_a_layout_lists_its_weakest_links_and_can_serve_the_worst(tmp_path):
+    path = example_file(tmp_path, "floor")
+    scenario, answer = fastppp.read_scenario(path), report("design", path, "--objective", "worst", "--weakest", 8)
+    best, links = answer["best"], answer["weakest_links"]
+    values = fastppp.controllability(scenario.network, scenario.loop, best["q"], protocol=best["protocol"])
+    assert [link["controllability"] for link in links] == sorted(values)
+    assert best["controllability"] == values.min()
+    assert (links[0]["controller"], links[0]["actuator"], links[0]["length"]) == (
+        "office",
+        "gate",
+        pytest.approx(65**0.5),
+    )
+
+
+def test_written_files_hold_the_curves_and_keep_labels_as_text(tmp_path):
+    (tmp_path / "nodes.csv").write_text("name,x,y\n=cmd(),0,0\n$\\frac{$,0,3\n节点,4,0\nd,4,1\n", encoding="utf-8")
+    path, out = layout_scenario(tmp_path, "nodes.csv"), tmp_path / "new" / "folder"
+    outcome = run("design", path, "--out", out, "--reliability", 0.5, "--json")
+    assert json.loads(outcome.out)["links"] == 2
+    assert rows(out / "links.csv")[0]["controller"] == "'=cmd()"
+    assert (out / "design.png").read_bytes().startswith(b"\x89PNG")
+    scenario, row = fastppp.read_scenario(path), rows(out / "curves.csv")[60]
+    exact = fastppp.outage(scenario.network, scenario.loop, float(row["q"]), protocol=row["protocol"])
+    assert float(row["outage"]) == pytest.approx(exact.mean())
+    assert {row["protocol"] for row in rows(out / "meta_distribution.csv")} == {"block", "classical"}
+
+
+def test_reliability_and_target_as_flags_and_as_keys(tmp_path):
+    answer = report("design", example_file(tmp_path, "paper"), "--reliability", 0.9, "--target", 0.99)
+    path = example_file(tmp_path, "paper", ("# [design]", "[design]\nreliability = 0.9\ntarget = 0.99"))
+    assert report("design", path) == answer
+    limit, scenario = answer["target"]["max_density"], fastppp.read_scenario(path)
+    network = fastppp.PoissonNetwork(limit["density"], 10, scenario.network.radio, radius=100)
+    fraction = fastppp.meta_distribution(network, scenario.loop, limit["q"], 0.9, protocol=limit["protocol"])
+    assert fraction == pytest.approx(0.99, abs=1e-5)
+    assert "so none reaches 0.9 while q < 0.9" in run("design", path).prose
+
+
+def test_noise_that_rules_out_the_target_is_an_answer(tmp_path):
+    outcome = run("design", example_file(tmp_path, "paper", ("power_dbm = 24", "power_dbm = -36")), "--target", 0.99)
+    assert outcome.status == 0
+    assert "There is no greatest density" in outcome.prose
+    assert "noise alone" in outcome.prose
+
+
+def test_a_plant_sets_the_horizon_and_shows_the_shortest(tmp_path):
+    path = example_file(tmp_path, "reactor")
+    answer, plant = report("design", path), fastppp.read_scenario(path).plant
+    shortest = answer["plant"]["shortest_horizon"]
+    assert (answer["loop"]["horizon"], shortest["horizon"]) == (4, 2)
+    assert shortest["best"]["controllability"] > answer["best"]["controllability"]
+
+    def gain(horizon):
+        return np.linalg.norm([plant.plan(state, np.zeros(4), horizon).ravel() for state in np.eye(4)], 2)
+
+    assert shortest["input_ratio"] == pytest.approx(gain(2) / gain(4))
+
+
+def test_a_horizon_too_short_for_the_plant_is_pointed_out(tmp_path):
+    path = example_file(tmp_path, "reactor", ("block_length = 20", "block_length = 20\nhorizon = 1"))
+    assert "too short" in run("design", path).prose

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 import fastppp
+from fastppp._control import Replay
 from fastppp._files.output import write_csv
 from fastppp._files.scenario import Scenario
 from fastppp._plots.canvas import new_figure, save_figure
@@ -31,10 +32,10 @@ def write_simulation(
     draw_success_counts(ax, exact, simulated)
     ax.set_title(f"{protocol} ALOHA, q = {q:.3g}, {result.blocks:,} blocks")
     save_figure(figure, written[1])
-    return written if closed is None else written + _write_trajectory(closed, folder)
+    return written if closed is None else written + write_trajectory(closed, folder)
 
 
-def _write_trajectory(closed: PlantSimulation, folder: Path) -> list[Path]:
+def write_trajectory(closed: Replay, folder: Path) -> list[Path]:
     written = [folder / "trajectory.csv", folder / "trajectory.png"]
     states = {f"state_{index}": values for index, values in enumerate(closed.states[:-1].T)}
     inputs = {f"input_{index}": values for index, values in enumerate(closed.inputs.T)}

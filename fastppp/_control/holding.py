@@ -14,10 +14,8 @@ def holding_inputs(A: Floats, B: Floats, states: Floats) -> Floats | None:
     """The least input that holds each column of `states`, or None if one of them cannot be held."""
     units = balancing_units(A)[:, None]
     A, B, states = rescaled(A, units[:, 0]), B / units, states / units
-    input_units = largest(B, axis=0)
-    pushed = (np.abs(B) > ROUNDING * input_units).any(axis=1, keepdims=True)
     leak = np.eye(len(A)) - A
-    inputs = LeastNorm(np.where(pushed, B, 0.0), input_units).solve(leak @ states)
+    inputs = LeastNorm(B, np.ones(len(B)), largest(B, axis=0)).solve(leak @ states)
     # The tolerance is on I - A, which is small for a quickly sampled plant; only rounding is allowed on the rest.
     terms = np.abs(B) @ np.abs(inputs) + (1 + largest(A)) * np.abs(states)
     allowed = _TOLERANCE * np.abs(leak) @ np.abs(states) + ROUNDING * terms

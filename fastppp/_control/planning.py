@@ -16,8 +16,18 @@ if TYPE_CHECKING:
 
 _TOLERANCE = 1e-6
 _NEGLIGIBLE = 1e-12
+_OVERFLOW = 1e290
 _WORKING_COPIES = 10  # of Ψ, while it is factorised
 _MOST_TRIED_ENTRIES = 10**6  # of Ψ, when looking for a horizon to suggest
+
+
+def _reach(plant: "Plant", horizon: int) -> Floats:
+    """Ψ, with exact zeros for the states that only rounding ties to an input."""
+    driven = driven_units(plant.A, plant.B)[:, None] > 0
+    responses = [np.where(driven, plant.B, 0.0)]
+    for _ in range(horizon - 1):
+        responses.append(np.where(driven, plant.A @ responses[-1], 0.0))
+    return np.hstack(responses[::-1])
 
 
 class Planner:
@@ -27,13 +37,13 @@ class Planner:
         self._plant, self._horizon = plant, _checks.integer("horizon", horizon)
         _limits.BLOCK_LENGTH.check("horizon", self._horizon)
         _limits.RESULT_SIZE.check("horizon", _WORKING_COPIES * self._horizon * plant.B.size, "shorten it")
-        driven = driven_units(plant.A, plant.B)[:, None] > 0
-        responses = [np.where(driven, plant.B, 0.0)]
-        input_units = largest(plant.B / balancing_units(plant.A)[:, None], axis=0)
+        input_units = np.tile(largest(plant.B / balancing_units(plant.A)[:, None], axis=0), self._horizon)
         with np.errstate(all="ignore"):
-            for _ in range(self._horizon - 1):
-                responses.append(np.where(driven, plant.A @ responses[-1], 0.0))
-        self._solver = LeastNorm(np.hstack(responses[::-1]), np.tile(input_units, self._horizon))
+            reach = _reach(plant, self._horizon)
+            state_units = largest(reach / input_units, axis=1)
+        if not (np.abs(reach).max() < _OVERFLOW and state_units.max() < _OVERFLOW):  # every plan then misses
+            reach, state_units = np.zeros_like(reach), np.ones_like(state_units)
+        self._solver = LeastNorm(reach, np.maximum(state_units, 1 / _OVERFLOW), input_units)
 
     def plan(self, states: Floats, targets: Floats) -> Floats:
         """Inputs of shape (horizon, m, columns) that land on the targets, or an error that says why none do."""
@@ -87,10 +97,9 @@ class Planner:
                 "in the others, leave those out of the model, or add an input"
             )
         shortest = structure.steps_to_reach(plant.A, plant.B, plant.reachable_dimension)
-        enough = self._horizon >= shortest
         working = self._working_horizon(states, targets, shortest)
         advice = f"A horizon of {working} works" if working else "No other horizon that was tried works"
-        if not enough:
+        if self._horizon < shortest:
             index = "its controllability index" if plant.is_controllable else "to move all that its inputs can move"
             return f"horizon {self._horizon} is too short: this plant needs {shortest} slots, {index}. {advice}"
         outcome = "it overflows" if np.isinf(miss) else f"rounding makes it miss by {miss:.1g} of the state's size"

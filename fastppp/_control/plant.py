@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +15,8 @@ from fastppp._errors import InputError
 from fastppp._types import Floats
 
 LARGEST_ENTRY = 1e100  # keeps products and squares inside float64
+
+_Plant = TypeVar("_Plant", bound="Plant")
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -124,7 +126,7 @@ class Plant:
         return float(np.linalg.norm(gains.reshape(-1, n), 2))
 
 
-def sampled_as_stated(kind: Any, A: ArrayLike, B: ArrayLike, stated: Any, dt: float | None) -> Any:
+def sampled_as_stated(kind: type[_Plant], A: ArrayLike, B: ArrayLike, stated: Any, dt: float | None) -> _Plant:
     """The plant for matrices that come with a period: None or 0 if continuous, True or -1 if discrete but unknown."""
     if dt is not None:
         dt = _checks.real("dt", dt, above=0)
@@ -135,8 +137,8 @@ def sampled_as_stated(kind: Any, A: ArrayLike, B: ArrayLike, stated: Any, dt: fl
     if stated is True or stated == -1:
         return kind(A, B, dt=dt)
     plant = kind(A, B, dt=stated)
-    if dt is not None and abs(dt - plant.dt) > 1e-6 * dt:
-        raise InputError(f"the model is already sampled every {plant.dt:g} s, so dt cannot be {dt:g}: leave dt out")
+    if dt is not None and abs(dt - stated) > 1e-6 * dt:
+        raise InputError(f"the model is already sampled every {stated:g} s, so dt cannot be {dt:g}: leave dt out")
     return plant
 
 

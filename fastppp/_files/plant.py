@@ -23,7 +23,7 @@ _TIME_IN_NAME = re.compile(r"a_?(?:(?P<continuous>c|cont|continuous)|d|disc|disc
 _FORTRAN_EXPONENT = re.compile(r'("(?:\\.|[^"\\\n])*+"?)|(?<=\d)[dD](?=[+-]?\d)')  # outside strings
 _DEEPEST_FIELD = 8
 _MOST_LISTED = 20
-_UNSTATED: Any = object()
+_CONTINUOUS, _UNKNOWN_PERIOD = 0.0, -1.0  # periods, as MATLAB writes them
 
 
 def read_plant(
@@ -52,7 +52,7 @@ def read_plant(
         A, B = (_numbers(label, contents[label]) for label in labels)
         if continuous is None:
             continuous = _stated_time(contents, labels[0])
-        stated = _UNSTATED if continuous and dt is not None else _stated_period(contents, labels[0], continuous)
+        stated = None if continuous and dt is not None else _stated_period(contents, labels[0], continuous)
         return _build(A, _column_if_row(B, A), stated, dt, continuous, name)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
@@ -60,7 +60,7 @@ def read_plant(
 
 def inline_plant(A: object, B: object, dt: float | None = None, *, continuous: bool | None = None) -> Plant:
     """The plant for matrices typed into a scenario, under the rules for a file that states no period."""
-    return _build(_numbers("A", A), _numbers("B", B), _UNSTATED, dt, continuous, "[plant]")
+    return _build(_numbers("A", A), _numbers("B", B), None, dt, continuous, "[plant]")
 
 
 def _load(data: bytes, name: str) -> Mapping[str, object]:
@@ -161,8 +161,8 @@ def _stated_time(contents: Mapping[str, object], matrix: str) -> bool | None:
     return None if flag is None else bool(flag)
 
 
-def _stated_period(contents: Mapping[str, object], matrix: str, continuous: bool | None) -> Any:
-    """The period stored beside `matrix`, or else at the top: 0 for continuous time, -1 for an unknown period."""
+def _stated_period(contents: Mapping[str, object], matrix: str, continuous: bool | None) -> float | None:
+    """The period stored beside `matrix`, or else at the top, if there is one."""
     for owner in (matrix.rpartition(".")[0], ""):
         periods = {
             label: _period(label, value)
@@ -175,7 +175,7 @@ def _stated_period(contents: Mapping[str, object], matrix: str, continuous: bool
             raise InputError(f"{' and '.join(periods)} give different sampling periods: keep one")
         if periods:
             return periods.popitem()[1]
-    return _UNSTATED
+    return None
 
 
 def _period(label: str, value: object) -> float:
@@ -184,24 +184,20 @@ def _period(label: str, value: object) -> float:
     if isinstance(value, np.ndarray) and value.size <= 1:
         value = value.item() if value.size else None
     if value is None or value is False or (isinstance(value, list) and not value):  # MATLAB writes null as []
-        return 0.0
-    period = -1.0 if value is True else to_number(label, value)
-    return period if period == -1 else _checks.real(label, period, at_least=0)
+        return _CONTINUOUS
+    period = _UNKNOWN_PERIOD if value is True else to_number(label, value)
+    return period if period == _UNKNOWN_PERIOD else _checks.real(label, period, at_least=0)
 
 
-def _build(A: Any, B: Any, stated: Any, dt: float | None, continuous: bool | None, source: str) -> Plant:
-    if continuous is not None:
-        _checks.instance("continuous", continuous, bool)
-    period = stated if stated is not _UNSTATED and stated > 0 else None
-    if continuous:
-        return sampled_as_stated(Plant, A, B, 0, period if dt is None else dt)
-    if continuous is False:
-        return sampled_as_stated(Plant, A, B, period or -1, dt)
-    if stated == 0:
-        return sampled_as_stated(Plant, A, B, 0, dt)
-    sample = stated is _UNSTATED and dt is not None
-    plant = sampled_as_stated(Plant, A, B, 0 if sample else period or -1, dt)
-    _notice_if_unlikely(Plant(A, B).A, sample, source)
+def _build(A: Any, B: Any, stated: float | None, dt: float | None, continuous: bool | None, source: str) -> Plant:
+    sample = (stated == _CONTINUOUS or (stated is None and dt is not None)) if continuous is None else continuous
+    period = stated if stated is not None and stated > 0 else None
+    if _checks.instance("continuous", sample, bool):
+        plant = sampled_as_stated(Plant, A, B, _CONTINUOUS, period if dt is None else dt)
+    else:
+        plant = sampled_as_stated(Plant, A, B, period or _UNKNOWN_PERIOD, dt)
+    if continuous is None and stated != _CONTINUOUS:
+        _notice_if_unlikely(Plant(A, B).A, sample, source)
     return plant
 
 

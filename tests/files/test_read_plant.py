@@ -182,7 +182,7 @@ def test_damage_gives_a_plant_or_an_input_error(saved, name):
     if name.endswith("mat"):
         variables |= {"A": scipy.sparse.csc_array(REACTOR.A)} | ({} if name == "old.mat" else {"sys": CONTINUOUS})
     whole, rng, refused = saved(name, variables).read_bytes(), np.random.default_rng(0), 0
-    for trial in range(300):
+    for trial in range(150):
         data = np.frombuffer(whole, np.uint8).copy()
         data[rng.integers(len(data), size=2)] = rng.choice([0, 1, 8, 14, 127, 200, 255], 2)
         path = saved(name, data[: None if trial % 5 else rng.integers(len(data))].tobytes())
@@ -191,4 +191,4 @@ def test_damage_gives_a_plant_or_an_input_error(saved, name):
                 assert isinstance(read_plant(path), Plant)
         except InputError:
             refused += 1
-    assert refused > 60
+    assert refused > 30

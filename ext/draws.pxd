@@ -11,6 +11,12 @@ cdef extern from "vector/stream.h" nogil:
     uint64_t next_word "fp_next_word"(Stream *stream)
 
 
+cdef enum:
+    LAYERS = 256
+
+cdef double[LAYERS + 1] layer_edges  # set at import
+
+cdef double normal_near_edge(Stream *stream, int layer, double x) noexcept nogil
 cdef Stream *as_stream(uint64_t[::1] state) except NULL
 cdef void fill_uniform(Stream *stream, double *out, int64_t count) noexcept nogil
 cdef void fill_exponential(Stream *stream, double *out, int64_t count) noexcept nogil
@@ -28,16 +34,11 @@ cdef inline double exponential(Stream *stream) noexcept nogil:
 
 
 cdef inline double normal(Stream *stream) noexcept nogil:
-    """Ratio of uniforms, with Leva's two ellipses that nearly always spare the logarithm."""
-    cdef double u, v, x, y, ellipse
-    while True:
-        u = uniform(stream)
-        v = 1.7156 * (uniform(stream) - 0.5)
-        x = u - 0.449871
-        y = fabs(v) + 0.386595
-        ellipse = x * x + y * (0.196 * y - 0.25472 * x)
-        if ellipse < 0.27597 or (ellipse <= 0.27846 and v * v <= -4 * u * u * log(u)):
-            return v / u
+    """Marsaglia and Tsang's ziggurat. The low bits of a word pick a layer, and the high bits a point across it."""
+    cdef uint64_t word = next_word(stream)
+    cdef int layer = word & (LAYERS - 1)
+    cdef double x = (<int64_t>(word >> 11 | 1) * (1.0 / 4503599627370496.0) - 1) * layer_edges[layer]
+    return x if fabs(x) < layer_edges[layer + 1] else normal_near_edge(stream, layer, x)
 
 
 cdef inline double gamma(Stream *stream, double shape) noexcept nogil:

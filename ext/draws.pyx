@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from libc.math cimport M_PI, exp, fabs, floor, log, sqrt
+from libc.math cimport M_PI, copysign, erfc, exp, fabs, floor, log, sqrt
 from libc.stdint cimport int64_t, uint64_t
 
 from fastppp._ext.cpu cimport adopt_vector_path
@@ -36,6 +36,34 @@ cdef void fill_exponential(Stream *stream, double *out, int64_t count) noexcept 
 
 cdef void fill_bits(Stream *stream, double chance, uint64_t *out, int64_t count) noexcept nogil:
     vector_fill_bits(stream, chance, out, count)
+
+
+cdef inline double bell(double x) noexcept nogil:
+    return exp(-0.5 * x * x)
+
+
+cdef void stack_layers() noexcept:
+    """Layers of equal area under the bell. The bottom one is widened to stand for the tail too."""
+    cdef double tail = 3.6541528853610088  # the one start from which 256 layers end at the peak
+    cdef double area = tail * bell(tail) + sqrt(M_PI / 2) * erfc(tail / sqrt(2))
+    cdef int layer
+    layer_edges[0], layer_edges[1], layer_edges[LAYERS] = area / bell(tail), tail, 0
+    for layer in range(1, LAYERS - 1):
+        layer_edges[layer + 1] = sqrt(-2 * log(area / layer_edges[layer] + bell(layer_edges[layer])))
+
+
+stack_layers()
+
+
+cdef double normal_near_edge(Stream *stream, int layer, double x) noexcept nogil:
+    cdef double beyond, floor_height = bell(layer_edges[layer])
+    while layer == 0:
+        beyond = exponential(stream) / layer_edges[1]
+        if 2 * exponential(stream) > beyond * beyond:
+            return copysign(layer_edges[1] + beyond, x)
+    if floor_height + uniform(stream) * (bell(layer_edges[layer + 1]) - floor_height) < bell(x):
+        return x
+    return normal(stream)
 
 
 cdef int64_t poisson(Stream *stream, double mean) noexcept nogil:

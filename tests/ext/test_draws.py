@@ -86,3 +86,9 @@ def test_a_seed_repeats_and_a_generator_moves_on():
     assert np.array_equal(Streams(7).state(3, 1), Streams(7).state(3, 1))
     generator = np.random.default_rng(7)
     assert not np.array_equal(Streams(generator).state(0), Streams(generator).state(0))
+
+
+def test_normal_tails_beyond_the_ziggurat():
+    sizes = np.abs(draws.sample(Streams(4).state(0), "normal", 4_000_000))
+    edges = np.array([0, 0.1, 0.3, 3, 3.4, 3.654, 3.8, 4, 4.4, np.inf])
+    assert stats.chisquare(np.histogram(sizes, edges)[0], len(sizes) * np.diff(stats.halfnorm.cdf(edges))).pvalue > 1e-3

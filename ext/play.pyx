@@ -101,3 +101,4 @@ def play(Policy policy, Blocks blocks, int64_t[::1] chosen):
         for block in range(chosen.shape[0]):
             chosen[block] = policy.choose()
             blocks.show(policy, chosen[block])
+            policy.end_block(chosen[block])

@@ -10,3 +10,4 @@ cdef class Policy:
 
     cdef int64_t choose(self) noexcept nogil
     cdef void observe(self, int64_t arm, double successes, double trials, double controllable) noexcept nogil
+    cdef void end_block(self, int64_t arm) noexcept nogil

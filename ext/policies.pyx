@@ -5,7 +5,7 @@ A policy keeps what it has learnt in the arrays it was given, and changes them i
 
 import numpy as np
 
-from libc.math cimport fmin, pow, sqrt
+from libc.math cimport pow, sqrt
 from libc.stdint cimport int64_t
 
 from fastppp._ext.draws cimport Stream, as_stream, beta, gamma, uniform
@@ -25,13 +25,22 @@ cdef class Policy:
         return 0
 
     cdef void observe(self, int64_t arm, double successes, double trials, double controllable) noexcept nogil:
-        pass
+        """Learn from one link in this block."""
+
+    cdef void end_block(self, int64_t arm) noexcept nogil:
+        """All the links of this block have been observed."""
 
     def select(self):
         return self.choose()
 
     def update(self, int64_t arm, double successes, double trials, double controllable):
         self.observe(arm, successes, trials, controllable)
+        self.end_block(arm)
+
+    def update_links(self, int64_t arm, successes, double trials, controllable):
+        for link in range(len(successes)):
+            self.observe(arm, successes[link], trials, controllable[link])
+        self.end_block(arm)
 
 
 cdef class AcksPolicy(Policy):
@@ -92,23 +101,24 @@ cdef enum:
 cdef class ModelPolicy(Policy):
     """Thompson sampling over the hypotheses of a `fastppp._learning.prior.Prior`.
 
-    `counts[arm, n]` is the number of blocks that had n successes, and `weights` is the posterior, up to a factor.
+    `counts[arm, n]` is the number of observations of n successes, and `weights` is the posterior, up to a factor.
+    A row of `scatter` holds an arm's number of blocks, and their sum of links × (mean reward of the links)².
     """
 
     cdef const int64_t[::1] bin_of, best
     cdef const double[::1] reward, ceiling
     cdef const double[:, :, ::1] prior_bins, prior_tallies
     cdef int64_t loosest
-    cdef double blocks, total
-    cdef double[:, ::1] counts, bins, tallies
+    cdef double observed, total, block_links, block_reward
+    cdef double[:, ::1] counts, scatter, bins, tallies
     cdef double[::1] weights
 
-    def __init__(self, prior, double[:, ::1] counts, double[::1] weights, state):
+    def __init__(self, prior, double[:, ::1] counts, double[:, ::1] scatter, double[::1] weights, state):
         Policy.__init__(self, counts.shape[0], state)
         self.bin_of, self.best, self.reward, self.ceiling = prior.bin_of, prior.best, prior.reward, prior.ceiling
         self.prior_bins, self.prior_tallies = prior.bins, prior.tallies
         self.loosest = prior.loosest
-        self.counts, self.weights = counts, weights
+        self.counts, self.scatter, self.weights = counts, scatter, weights
         self.bins, self.tallies = np.zeros((self.arms, self.prior_bins.shape[1])), np.zeros((self.arms, TALLIES))
         self.total = self.weight_from(0)
         cdef int64_t arm, count
@@ -116,18 +126,18 @@ cdef class ModelPolicy(Policy):
             for count in range(counts.shape[1]):
                 self.tally(arm, count, counts[arm, count])
 
-    cdef void tally(self, int64_t arm, int64_t count, double blocks) noexcept nogil:
+    cdef void tally(self, int64_t arm, int64_t count, double times) noexcept nogil:
         cdef double *tallies = &self.tallies[arm, 0]
         cdef double reward = self.reward[count]
-        self.blocks += blocks
-        self.bins[arm, self.bin_of[count]] += blocks
+        self.observed += times
+        self.bins[arm, self.bin_of[count]] += times
         if count == 0:
-            tallies[SILENT] += blocks
+            tallies[SILENT] += times
         else:
-            tallies[HEARD] += blocks
-            tallies[SPREAD] += blocks
-            tallies[REWARD] += blocks * reward
-            tallies[SQUARES] += blocks * reward * reward
+            tallies[HEARD] += times
+            tallies[SPREAD] += times
+            tallies[REWARD] += times * reward
+            tallies[SQUARES] += times * reward * reward
 
     cdef double weight_from(self, int64_t first) noexcept nogil:
         """Summed four ways, because a single running sum waits on each addition."""
@@ -153,19 +163,36 @@ cdef class ModelPolicy(Policy):
     cdef inline double posterior(self, int64_t arm, int tally, int64_t h) noexcept nogil:
         return self.prior_tallies[arm, tally, h] + self.tallies[arm, tally]
 
+    cdef double sharpness(self, int64_t arm, double prior_mass) noexcept nogil:
+        """By how much the evidence exceeds that of independent observations: 1, if each block shows one link.
+
+        Links that differ make single rewards scatter more than they make the mean of a block.
+        """
+        cdef const double *tallies = &self.tallies[arm, 0]
+        cdef double seen = tallies[SILENT] + tallies[HEARD], blocks = self.scatter[arm, 0]
+        if not 1 < blocks < seen:
+            return 1
+        cdef double centre = tallies[REWARD] * tallies[REWARD] / seen
+        cdef double variance = (tallies[SQUARES] - centre) / (seen - 1)
+        if not variance * seen > 1e-9 * centre:  # all rounding
+            return 1
+        cdef double ratio = (max(self.scatter[arm, 1] - centre, 0.0) / variance + 3) / (blocks + 2)
+        return (prior_mass + seen) / (prior_mass + seen * ratio)
+
     cdef int64_t best_drawn(self, int64_t h) noexcept nogil:
         """Draw each arm's controllability, P(heard)·P(controllable | heard), under one inexact hypothesis."""
         cdef int64_t arm, best = 0
-        cdef double value, highest = -1
+        cdef double value, sharp, highest = -1
         for arm in range(self.arms):
-            value = any_beta(self.stream, self.posterior(arm, HEARD, h), self.posterior(arm, SILENT, h))
-            value = fmin(value, self.ceiling[arm])
+            sharp = self.sharpness(arm, self.prior_tallies[arm, SPREAD, h])
+            value = any_beta(self.stream, sharp * self.posterior(arm, HEARD, h), sharp * self.posterior(arm, SILENT, h))
+            value = min(value, self.ceiling[arm])
             if value > highest:
                 value *= dirichlet_mean(
                     self.stream,
-                    self.posterior(arm, SPREAD, h),
-                    self.posterior(arm, REWARD, h),
-                    self.posterior(arm, SQUARES, h),
+                    sharp * self.posterior(arm, SPREAD, h),
+                    sharp * self.posterior(arm, REWARD, h),
+                    sharp * self.posterior(arm, SQUARES, h),
                 )
                 if value > highest:
                     best, highest = arm, value
@@ -173,7 +200,7 @@ cdef class ModelPolicy(Policy):
 
     cdef int64_t choose(self) noexcept nogil:
         # A model can fit the arm being played and be wrong about the others, which only playing them can show.
-        if uniform(self.stream) * sqrt(self.blocks + 100) < 1:
+        if uniform(self.stream) * sqrt(self.observed + 100) < 1:
             return self.best_drawn(self.hypothesis_from(self.loosest, self.weight_from(self.loosest)))
         cdef int64_t h = self.hypothesis_from(0, self.total)
         return self.best[h] if h < self.best.shape[0] else self.best_drawn(h)
@@ -199,3 +226,11 @@ cdef class ModelPolicy(Policy):
         self.total = self.weight_from(0)
         self.counts[arm, count] += 1
         self.tally(arm, count, 1)
+        self.block_links += 1
+        self.block_reward += self.reward[count]
+
+    cdef void end_block(self, int64_t arm) noexcept nogil:
+        if self.block_links > 0:
+            self.scatter[arm, 0] += 1
+            self.scatter[arm, 1] += self.block_reward * self.block_reward / self.block_links
+        self.block_links = self.block_reward = 0

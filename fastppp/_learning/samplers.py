@@ -50,8 +50,7 @@ class Sampler(ABC):
         Each row counts as one observation.
         """
         arm, rows = self._arm(q), _checked_acks(acks)
-        for successes, controllable in zip(rows.sum(axis=1).tolist(), self._controllable(rows).tolist(), strict=True):
-            self._policy.update(arm, successes, rows.shape[1], controllable)
+        self._policy.update_links(arm, rows.sum(axis=1).tolist(), rows.shape[1], self._controllable(rows).tolist())
 
     def save(self, path: FilePath) -> None:
         """Write everything, the generator included, as JSON. A crash leaves the old file or the new one."""
@@ -88,7 +87,7 @@ class Sampler(ABC):
         values, shape = _checks.floats(name, saved), self._memory[name].shape
         if values.shape != shape:
             raise InputError(f"{name} must have shape {shape}, not {values.shape}")
-        least = {"posterior": 1, "counts": 0, "weights": 1e-300}[name]
+        least = {"posterior": 1, "counts": 0, "scatter": 0, "weights": 1e-300}[name]
         _checks.every(name, values, (values >= least) & (values <= 1e100), f"from {least} to 1e100")
         return np.array(values, order="C")
 
@@ -257,10 +256,10 @@ class ModelSampler(_LoopSampler):
 
     def _blank_memory(self) -> dict[str, Floats]:
         counts = np.zeros((len(self._arms), self._loop.block_length + 1))
-        return {"counts": counts, "weights": self._prior.weights.copy()}
+        return {"counts": counts, "scatter": np.zeros((len(counts), 2)), "weights": self._prior.weights.copy()}
 
     def _compile(self, memory: dict[str, Floats], state: State) -> Policy:
-        return ModelPolicy(self._prior, memory["counts"], memory["weights"], state)
+        return ModelPolicy(self._prior, memory["counts"], memory["scatter"], memory["weights"], state)
 
     def _settings(self) -> dict[str, Any]:
         return {

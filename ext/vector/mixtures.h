@@ -10,7 +10,7 @@
 typedef struct {
     int slots, lanes;
     double q[FP_TILE];
-    double coefficients[FP_MOST_POWERS][FP_TILE]; /* of each lane's polynomial: see neighbours.pyx */
+    double coefficients[FP_MOST_POWERS][FP_TILE]; /* of each lane's polynomial: see logistic.pyx */
     double *laws;                                 /* slots + 1 rows of `lanes`, each law up to a factor */
     double *scratch;                              /* slots + 1 + FP_TILE_STEP values */
 } fp_tile;

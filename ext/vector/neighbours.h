@@ -2,18 +2,21 @@
 #ifndef FP_NEIGHBOURS_H
 #define FP_NEIGHBOURS_H
 
-#include "dispatch.h"
+#include "pairwise.h"
 
-#define FP_NEIGHBOUR_BATCH 16 /* every `count` is a multiple of this */
 #define FP_MOST_POWERS 64
 
-/* odds[i] = threshold * (length / distance to sender i)^exponent, or infinity at distance 0.
-   `senders` holds three rows of `count` coordinates. */
-FP_DECLARE(void, fp_spoiling_odds,
-           (const double *senders, int64_t count, const double *receiver, double squared_length, double exponent,
-            double threshold, double *odds));
+/* A sender spoils a slot with odds threshold * (link length / distance)^exponent, and surely at distance 0. */
+typedef struct {
+    double exponent, threshold;
+    double weakest_strong; /* odds above this are listed */
+    double scale;          /* the others have a strength of scale * log(1 + odds), at most 1 */
+    int order;
+} fp_sieve;
 
-/* sums[m - 1] = sum of (scale * log(1 + odds[i]))^m for m = 1 ... order. No term may exceed 1. */
-FP_DECLARE(void, fp_power_sums, (const double *odds, int64_t count, double scale, int order, double *sums));
+/* Lists the odds of the strong senders and returns their number. To sums[m - 1] it adds the m-th powers of the weak
+   ones' strengths, for m = 1 ... order. */
+FP_DECLARE(int64_t, fp_sift, (const fp_sieve *sieve, const fp_span *senders, const double *receiver,
+                              double squared_length, double *strong, double *sums));
 
 #endif

@@ -9,7 +9,8 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from fastppp._analysis.blocks import binomial_pmf
-from fastppp._ext import mixtures, neighbours
+from fastppp._ext import logistic, mixtures
+from fastppp._ext.neighbours import AllSenders, Sieve
 from fastppp._network import Deployment
 from fastppp._network.pairing import rescaled
 from fastppp._network.radio import noise_exponent
@@ -53,7 +54,7 @@ EVERY_TERM = Accuracy(order=0, tail=0, cutoff=_LEAST_NORMAL)
 
 
 class Chunk(NamedTuple):
-    """Some links, with their interferers as `neighbours.split` gives them."""
+    """Some links, with their interferers as `Sieve.collected` gives them."""
 
     interferers: tuple[Floats, Ints, Floats]
     noise: Floats
@@ -63,7 +64,7 @@ class Chunk(NamedTuple):
 
     def slot_success(self, q: Floats) -> tuple[Floats, Floats]:
         """The (q, links) chances of a success and of a failure in a slot, where all links send with probability q."""
-        log_through = neighbours.log_success(*self.interferers, self.scale, q, self._polynomials(q)) - self.noise
+        log_through = logistic.log_success(*self.interferers, self.scale, q, self._polynomials(q)) - self.noise
         sending = q[:, None]
         return sending * np.exp(log_through), (1 - sending) - sending * np.expm1(log_through)
 
@@ -78,7 +79,7 @@ class Chunk(NamedTuple):
         return laws
 
     def _polynomials(self, q: Floats) -> Floats:
-        return neighbours.polynomials(q, max(self.accuracy.order, 1))
+        return logistic.polynomials(q, max(self.accuracy.order, 1))
 
 
 class Interferers:
@@ -87,39 +88,34 @@ class Interferers:
     def __init__(
         self, deployment: Deployment, slots: int, protocol: AlohaProtocol, accuracy: Accuracy, workers: int
     ) -> None:
-        self._links, self._radio, self._accuracy, self._workers = len(deployment), deployment.radio, accuracy, workers
+        self._radio, self._accuracy, self._workers = deployment.radio, accuracy, workers
         self._scale = slots if protocol == "block" else 1
         self._noise = noise_exponent(deployment.radio, deployment.link_distances)
-        controllers, actuators = rescaled(np.stack([deployment.controllers, deployment.actuators]))
-        self._positions = neighbours.by_axis(controllers), neighbours.by_axis(actuators)
-        size = max(1, min(_PAIRS_A_CHUNK // self._links, _COUNTS_A_CHUNK // (slots + 1), self._links))
+        self._positions = rescaled(np.stack([deployment.controllers, deployment.actuators]))
+        self._senders = AllSenders(self._positions[0])
+        links = np.arange(len(deployment))
+        size = max(1, min(_PAIRS_A_CHUNK // len(links), _COUNTS_A_CHUNK // (slots + 1), len(links)))
         self._q_a_task = _VALUES_A_TASK // (size * (slots + 1))
-        self._chunks = list(map_chunks(self._worth_keeping, slices(self._links, size), workers))
+        self._chunks = list(map_chunks(self._worth_keeping, (links[part] for part in slices(len(links), size)), workers))
 
-    def map(self, work: Callable[[Chunk, Floats], _Result], q: Floats) -> Iterator[tuple[slice, slice, _Result]]:
+    def map(self, work: Callable[[Chunk, Floats], _Result], q: Floats) -> Iterator[tuple[slice, Ints, _Result]]:
         """Yield (which q, which links, what `work` makes of them) until all are covered."""
         stop = Event()
 
-        def run(task: tuple[slice, tuple[slice, Chunk | None]]) -> tuple[slice, slice, _Result]:
+        def run(task: tuple[slice, tuple[Ints, Chunk | None]]) -> tuple[slice, Ints, _Result]:
             rows, (links, chunk) = task
             return rows, links, work((chunk or self._find(links))._replace(stop=stop), q[rows])
 
         return map_chunks(run, product(slices(len(q), self._q_a_task), self._chunks), self._workers, stop=stop)
 
-    def _find(self, links: slice) -> Chunk:
-        found = neighbours.split(
-            *self._positions,
-            self._links,
-            links.start,
-            links.stop,
-            self._radio.path_loss_exponent,
-            self._radio.threshold,
-            self._scale,
-            self._accuracy.order,
-        )
-        return Chunk(found, self._noise[links], self._scale, self._accuracy)
+    def _find(self, links: Ints) -> Chunk:
+        controllers, actuators = self._positions.take(links, axis=1)
+        radio = self._radio
+        sieve = Sieve(controllers, actuators, radio.path_loss_exponent, radio.threshold, self._scale, self._accuracy.order)
+        self._senders.pour(sieve, links)
+        return Chunk(sieve.collected(), self._noise[links], self._scale, self._accuracy)
 
-    def _worth_keeping(self, links: slice) -> tuple[slice, Chunk | None]:
+    def _worth_keeping(self, links: Ints) -> tuple[Ints, Chunk | None]:
         chunk = self._find(links)
         strong, _, _ = chunk.interferers
-        return links, chunk if len(strong) <= _MOST_STRONG_KEPT_A_LINK * len(chunk.noise) else None
+        return links, chunk if len(strong) <= _MOST_STRONG_KEPT_A_LINK * len(links) else None

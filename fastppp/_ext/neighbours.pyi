@@ -1,18 +1,11 @@
 from fastppp._types import Floats, Ints
 
-def by_axis(positions: Floats) -> Floats: ...
-def split(
-    controllers: Floats,
-    actuators: Floats,
-    links: int,
-    start: int,
-    stop: int,
-    exponent: float,
-    threshold: float,
-    scale: float,
-    order: int,
-) -> tuple[Floats, Ints, Floats]: ...
-def polynomials(q: Floats, order: int) -> Floats: ...
-def log_success(
-    strong: Floats, bounds: Ints, sums: Floats, scale: float, q: Floats, coefficients: Floats
-) -> Floats: ...
+class Sieve:
+    def __init__(
+        self, controllers: Floats, actuators: Floats, exponent: float, threshold: float, scale: float, order: int
+    ) -> None: ...
+    def collected(self) -> tuple[Floats, Ints, Floats]: ...
+
+class AllSenders:
+    def __init__(self, controllers: Floats) -> None: ...
+    def pour(self, sieve: Sieve, links: Ints) -> None: ...

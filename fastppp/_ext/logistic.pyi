@@ -1,0 +1,6 @@
+from fastppp._types import Floats, Ints
+
+def polynomials(q: Floats, order: int) -> Floats: ...
+def log_success(
+    strong: Floats, bounds: Ints, sums: Floats, scale: float, q: Floats, coefficients: Floats
+) -> Floats: ...

@@ -12,7 +12,7 @@ from libc.stdlib cimport calloc, free, realloc
 from libc.string cimport memcpy
 
 from fastppp._ext.cpu cimport adopt_vector_path
-from fastppp._ext.pairwise cimport Sources, allocate, append, release, seal
+from fastppp._ext.pairwise cimport Sources, allocate, append, pieces, release, seal
 
 
 cdef extern from "vector/neighbours.h" nogil:
@@ -61,9 +61,10 @@ cdef class Sieve:
         cdef double strong[SPAN]
         cdef double *longer
         cdef fp_span span
-        cdef int64_t start, found
+        cdef int64_t piece, start, found
         cdef int axis
-        for start in range(0, senders.count, SPAN):
+        for piece in range(pieces(senders.count, SPAN)):
+            start = piece * SPAN
             for axis in range(3):
                 span.axis[axis] = senders.axis[axis] + start
             span.count, span.own, span.dimension = min(SPAN, senders.count - start), own - start, senders.dimension

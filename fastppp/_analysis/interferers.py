@@ -96,7 +96,9 @@ class Interferers:
         links = np.arange(len(deployment))
         size = max(1, min(_PAIRS_A_CHUNK // len(links), _COUNTS_A_CHUNK // (slots + 1), len(links)))
         self._q_a_task = _VALUES_A_TASK // (size * (slots + 1))
-        self._chunks = list(map_chunks(self._worth_keeping, (links[part] for part in slices(len(links), size)), workers))
+        self._chunks = list(
+            map_chunks(self._worth_keeping, (links[part] for part in slices(len(links), size)), workers)
+        )
 
     def map(self, work: Callable[[Chunk, Floats], _Result], q: Floats) -> Iterator[tuple[slice, Ints, _Result]]:
         """Yield (which q, which links, what `work` makes of them) until all are covered."""
@@ -111,7 +113,9 @@ class Interferers:
     def _find(self, links: Ints) -> Chunk:
         controllers, actuators = self._positions.take(links, axis=1)
         radio = self._radio
-        sieve = Sieve(controllers, actuators, radio.path_loss_exponent, radio.threshold, self._scale, self._accuracy.order)
+        sieve = Sieve(
+            controllers, actuators, radio.path_loss_exponent, radio.threshold, self._scale, self._accuracy.order
+        )
         self._senders.pour(sieve, links)
         return Chunk(sieve.collected(), self._noise[links], self._scale, self._accuracy)
 

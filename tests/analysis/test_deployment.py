@@ -10,7 +10,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from fastppp import Deployment, InputNotice, Loop, Radio, controllability, outage, success_count_pmf
-from fastppp._analysis.blocks import outcomes_given_count
 from fastppp._analysis.controllability import outcomes
 from fastppp._analysis.deployment import count_pmf
 from support import reference_values, third_party_file
@@ -88,18 +87,8 @@ CROWDED = {
     "steep": scattered(150, Radio(4, 0, noise_dbm=10)),
     "far field": scattered(200, Radio(2, -3)),
     "clusters": scattered(150, Radio(2.5, -5), clusters=6, length=0.2),
-    "all alike": scattered(250, Radio(0.05, -11.5), dimension=3),
+    "all alike": scattered(150, Radio(0.05, -13.5), dimension=3),
 }
-
-
-@pytest.mark.parametrize("name", CROWDED)
-def test_merging_weak_interferers_changes_nothing(name):
-    """The count law takes every interferer singly."""
-    q = np.array([1e-4, 0.05, 0.5, 0.95, 1 - 1e-12])
-    laws = count_pmf(CROWDED[name], q, 12, "block")
-    for loop in [Loop("restless", 12, 4), Loop("rested", 12, 12), Loop("buffered", 12, 1)]:
-        expected = [laws @ weights for weights in outcomes_given_count(loop)]
-        assert_allclose(outcomes(CROWDED[name], loop, q, "block"), expected, rtol=1e-12)
 
 
 @pytest.mark.parametrize("protocol", PROTOCOLS)

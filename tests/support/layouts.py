@@ -5,6 +5,7 @@ from itertools import product
 
 import mpmath
 import numpy as np
+from scipy import stats
 
 from fastppp import Deployment
 
@@ -20,6 +21,23 @@ def scattered(links, radio, *, seed=0, dimension=2, length=0.5, clusters=0, rtol
         controllers = controllers[member] + spread[member] * random.standard_normal((links, dimension))
     offsets = length * random.standard_normal((links, dimension)) / np.sqrt(dimension)
     return Deployment(controllers, controllers + offsets, radio, rtol=rtol)
+
+
+def spoiling_odds(deployment, link):
+    distances = np.linalg.norm(deployment.controllers - deployment.actuators[link], axis=1)
+    ratios = distances[link] / np.delete(distances, link)
+    return deployment.radio.threshold * ratios**deployment.radio.path_loss_exponent
+
+
+def thinned_count_pmf(deployment, link, q, slots):
+    """The (q, counts) law under block ALOHA, from one dense matrix for each interferer."""
+    counts, q, radio = np.arange(slots + 1), np.asarray(q)[:, None], deployment.radio
+    odds = spoiling_odds(deployment, link)[:, None, None]
+    noise = radio.threshold * radio.noise * deployment.link_distances[link] ** radio.path_loss_exponent
+    law = stats.binom.pmf(counts, slots, np.exp(-noise))
+    for matrix in stats.binom.pmf(counts[:, None] - counts, counts[:, None], odds / (1 + odds)):
+        law = (1 - q) * law + q * (law @ matrix)
+    return q * law + (1 - q) * (counts == 0)
 
 
 def success_mixture(deployment, link, q, protocol):

@@ -1,0 +1,53 @@
+"""Pairing nodes, and the exact controllability of every link of a layout."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bench.harness import Bound, Case, same_values
+from bench.peers import deployment as peers
+from fastppp import Deployment, Loop, Radio, controllability
+
+LOOP = Loop("restless", 20, 4)
+CURVE = np.linspace(0.01, 1, 100)
+PEERS = {"block": peers.block_controllability, "classical": peers.classical_controllability}
+
+
+def _nodes(count: int) -> np.ndarray:
+    return np.random.default_rng(0).random((count, 2))
+
+
+def _pairing(count: int) -> Case:
+    nodes, radio = _nodes(count), Radio(3, 0)
+    return Case(
+        f"from_nodes, {count:,} nodes",
+        lambda: Deployment.from_nodes(nodes, radio),
+        {"NumPy": lambda: peers.pair_rows(nodes)},
+        compare=lambda ours, theirs: np.testing.assert_array_equal(np.array(ours.labels).astype(int), theirs),
+    )
+
+
+def _links(count: int, exponent: float, protocol: str, q: np.ndarray, peer_links: int) -> Case:
+    """The peer does only `peer_links` of the links, each against all interferers."""
+    deployment, some = Deployment.from_nodes(_nodes(2 * count), Radio(exponent, 0)), slice(peer_links)
+    distances = np.ones(100_000)
+    bound = Bound("one division for each pair of links", lambda: np.divide(1, distances, out=distances), count**2 / 1e5)
+    return Case(
+        f"controllability, {count:,} links, exponent {exponent:g}, {protocol}, {len(q)} q",
+        lambda: controllability(deployment, LOOP, q, protocol=protocol),
+        {"NumPy": lambda: PEERS[protocol](deployment, LOOP, q, some)},
+        compare=lambda ours, theirs: same_values(ours[:, some], theirs),
+        bound=bound if count > 1000 else None,
+        peer_scale=count / peer_links,
+        on_baseline=count == 125,
+    )
+
+
+def cases() -> Iterator[Case]:
+    yield _pairing(6)
+    yield _pairing(2_000)
+    for protocol in PEERS:
+        yield _links(3, 3, protocol, CURVE[49:50], peer_links=3)
+        yield _links(125, 3, protocol, CURVE, peer_links=125)
+    yield _links(10_000, 2.5, "block", CURVE, peer_links=10)
+    yield _links(10_000, 2.5, "classical", CURVE, peer_links=20)

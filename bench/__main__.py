@@ -14,7 +14,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from bench import cases
-from bench.harness import measure
+from bench.harness import duration, measure
 from fastppp import __version__
 from fastppp._ext.cpu import VECTOR_PATH
 from fastppp._parallel import usable_cores
@@ -33,13 +33,6 @@ def machine() -> dict[str, object]:
         "python": platform.python_version(),
         **{package: version(package) for package in ("numpy", "scipy", "numba")},
     }
-
-
-def duration(seconds: float | None) -> str:
-    if seconds is None:
-        return ""
-    unit, scale = next((pair for pair in [("s", 1), ("ms", 1e-3), ("µs", 1e-6)] if seconds >= pair[1]), ("ns", 1e-9))
-    return f"{seconds / scale:.3g} {unit}"
 
 
 def table_row(row: dict) -> str:

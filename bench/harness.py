@@ -76,3 +76,10 @@ def measure(case: Case) -> dict[str, object]:
         "limit_method": bound and bound.how,
         "note": notes[fastest],
     }
+
+
+def duration(seconds: float | None) -> str:
+    if seconds is None:
+        return ""
+    unit, scale = next((pair for pair in [("s", 1), ("ms", 1e-3), ("µs", 1e-6)] if seconds >= pair[1]), ("ns", 1e-9))
+    return f"{seconds / scale:.3g} {unit}"

@@ -109,7 +109,7 @@ def rectangular(name: str, value: ArrayLike) -> np.ndarray:
 def floats(name: str, value: ArrayLike) -> Floats:
     """An aligned, native float64 array of any shape, copied only if it has to be."""
     array = rectangular(name, value)
-    holds_reals = array.dtype.kind == "O" and all(isinstance(item, numbers.Real) for item in array.flat)
+    holds_reals = array.dtype.kind == "O" and not any(math.isnan(_as_number(item)) for item in array.flat)
     if array.dtype.kind not in "biuf" and not holds_reals:
         raise InputError(f"{name} must hold real numbers, not {shown(value)}")
     array = array.astype(np.float64, copy=False)

@@ -1,6 +1,6 @@
 """The two places where points run. Each saves a point as soon as it is finished, and yields once for each."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import CancelledError
 from itertools import islice
 from threading import Event
@@ -20,7 +20,7 @@ class _Abandoned(BaseException):
     """Ends a long point early. It is no `Exception`, so it is not recorded as the point's failure."""
 
 
-def on_threads(jobs: Jobs, save: Save, workers: int) -> Iterator[None]:
+def on_threads(jobs: Jobs, save: Save, workers: int) -> Generator[None, None, None]:
     stop = Event()
 
     def watch(_: int) -> None:
@@ -30,10 +30,10 @@ def on_threads(jobs: Jobs, save: Save, workers: int) -> Iterator[None]:
     def work(numbered: tuple[int, Job]) -> None:
         save(numbered[0], evaluate(numbered[1], watch))
 
-    return map_chunks(work, jobs, workers, stop=stop)
+    yield from map_chunks(work, jobs, workers, stop=stop)
 
 
-def on_dask(jobs: Jobs, save: Save, client: Any) -> Iterator[None]:
+def on_dask(jobs: Jobs, save: Save, client: Any) -> Generator[None, None, None]:
     """Dask itself reruns the points of a worker that is lost."""
     distributed = require("distributed", extra="dask", purpose="a sweep on Dask")
     arrivals = distributed.as_completed(loop=client.loop)

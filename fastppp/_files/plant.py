@@ -16,7 +16,7 @@ from fastppp._files.text import decode, notice, parse_json, path_name, read_byte
 from fastppp._types import FilePath
 
 # The keywords of `read_plant` that a scenario's [plant] table passes on.
-PLANT_KEYS = ("dt", "variables", "continuous")
+PLANT_KEYS = ("dt", "variables", "continuous", "encoding")
 
 _PERIOD_NAMES = ("dt", "ts", "sampletime", "samplingtime", "samplingperiod")
 _TIME_IN_NAME = re.compile(r"a_?(?:(?P<continuous>c|cont|continuous)|d|disc|discrete)(?![a-z])", re.IGNORECASE)
@@ -32,6 +32,7 @@ def read_plant(
     *,
     variables: Sequence[str] | None = None,
     continuous: bool | None = None,
+    encoding: str | None = None,
 ) -> Plant:
     """The plant in a JSON, .npz or MATLAB file, with slots of `dt` seconds.
 
@@ -43,10 +44,11 @@ def read_plant(
     3. a ``dt`` or ``Ts`` beside them: null or 0 is continuous, and a period is discrete (`dt` must then agree);
     4. `dt`: continuous if it is given, discrete if not.
 
-    An `InputNotice` is raised if the last two rules give an answer that A makes unlikely.
+    An `InputNotice` is raised if the last two rules give an answer that A makes unlikely. `encoding` is for JSON
+    in a code page other than Windows-1252.
     """
     name = path_name(path)
-    contents = dict(_flattened(_load(read_bytes(path), name)))
+    contents = dict(_flattened(_load(read_bytes(path), name, encoding)))
     try:
         labels = _choose(contents, variables)
         A, B = (_numbers(label, contents[label]) for label in labels)
@@ -63,7 +65,7 @@ def inline_plant(A: object, B: object, dt: float | None = None, *, continuous: b
     return _build(_numbers("A", A), _numbers("B", B), None, dt, continuous, "[plant]")
 
 
-def _load(data: bytes, name: str) -> Mapping[str, object]:
+def _load(data: bytes, name: str, encoding: str | None) -> Mapping[str, object]:
     """The file's variables. Its contents decide the format, and its name only where they cannot."""
     suffix = name.lower().rpartition(".")[2]
     if data.startswith(b"\x93NUMPY"):
@@ -72,7 +74,7 @@ def _load(data: bytes, name: str) -> Mapping[str, object]:
         return npz_variables(data, name)
     if data.startswith(b"MATLAB") or suffix == "mat":
         return matlab_variables(data, name)
-    document = parse_json(_FORTRAN_EXPONENT.sub(_as_json, decode(data, name)), name)
+    document = parse_json(_FORTRAN_EXPONENT.sub(_as_json, decode(data, name, encoding)), name)
     if isinstance(document, list) and len(document) == 1:
         (document,) = document
     if not isinstance(document, dict):

@@ -109,6 +109,11 @@ def test_numbers_saved_as_text(saved, encoding):
     assert read_plant(saved("plant.json", text.encode(encoding))) == DOUBLE_INTEGRATOR
 
 
+def test_another_code_page(saved):
+    path = saved("plant.json", '{"A": 2, "B": 1, "note": "表"}'.encode("cp932"))  # its second byte is a backslash
+    assert read_plant(path, encoding="cp932") == Plant(2, 1)
+
+
 def test_inline_matrices_follow_the_same_rules():
     assert inline_plant(REACTOR_A, REACTOR_B, 0.05) == inline_plant(**DISCRETE, dt=0.05, continuous=False) == REACTOR
 

@@ -7,8 +7,12 @@ DEGREES = "deg"
 METRES_PER_UNIT = {"m": 1.0, "cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048, "in": 0.0254}
 METRES_PER_UNIT |= {"um": 1e-6, "dm": 0.1, "yd": 0.9144, "mi": 1609.344}
 TRUTH_WORDS = {
-    **dict.fromkeys(["true", "t", "yes", "y", "ok", "ack", "success", "received", "delivered", "wahr", "vrai"], True),
-    **dict.fromkeys(["false", "f", "no", "n", "nack", "fail", "failed", "lost", "dropped", "falsch", "faux"], False),
+    **dict.fromkeys(["true", "t", "yes", "y", "wahr", "vrai"], True),
+    **dict.fromkeys(["false", "f", "no", "n", "falsch", "faux"], False),
+}
+OUTCOME_WORDS = {
+    **dict.fromkeys(["ok", "ack", "success", "received", "delivered"], True),
+    **dict.fromkeys(["nack", "fail", "failed", "lost", "dropped", "timeout"], False),
 }
 
 _PREFIXES = {"m": "", "cm": "centi", "mm": "milli", "km": "kilo", "um": "micro", "dm": "deci"}

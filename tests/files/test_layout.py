@@ -7,7 +7,7 @@ import pytest
 
 from fastppp import Deployment, InputError, Radio, _limits, read_layout
 from support import reference_values, third_party_file
-from support.files import npy_bytes, saved, with_notices, xlsx_bytes
+from support.files import cases, npy_bytes, saved, with_notices, xlsx_bytes
 
 RADIO = Radio(3, 0)
 ROWS = [("a", 1.5, 2.0), ("b", 3.25, -4.0), ("c", 30.0, 40.5), ("d", 31.125, 44.0)]
@@ -29,10 +29,6 @@ def read(tmp_path):
 def assert_nodes(deployment, nodes=NODES):
     np.testing.assert_allclose(deployment.controllers, nodes[::2], rtol=1e-14)
     np.testing.assert_allclose(deployment.actuators, nodes[1::2], rtol=1e-14)
-
-
-def cases(named):
-    return [pytest.param(*(case if isinstance(case, tuple) else [case]), id=name) for name, case in named.items()]
 
 
 CLEAN = {
@@ -131,6 +127,7 @@ REFUSED = {
     "open quote": (table("id,x,y,note", "{0},{1},{2},").replace("-4.0,", '-4.0,"oops'), "line 3: a quote opens"),
     "shifted cells": ("volts x y rssi\n3 1 2 -70\n5 6 -71\n3 8 9 -72\n", "line 3: fewer than 4 cells"),
     "id or x": ("3 1.5 2\n7 2.5 4\n8 9 9\n12 1 1\n", r"line 1: with no header.*set columns"),
+    "columns or decimals": ("1,5\n3,25\n30\n", "commas may separate columns or mark decimals"),
     "pairs or nodes": ("0 0 1 1\n5 5 6 6\n", "4 columns of numbers"),
     "unknown header": (table("id,a,b"), "no one set of coordinates among 'id', 'a', 'b'"),
     "y misnamed": (table("id,x,y_true"), "no one set of coordinates"),

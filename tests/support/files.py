@@ -9,6 +9,10 @@ import pytest
 from fastppp import InputNotice
 
 
+def cases(named):
+    return [pytest.param(*(case if isinstance(case, tuple) else [case]), id=name) for name, case in named.items()]
+
+
 def saved(folder, content, name="table.csv"):
     path = folder / name
     path.write_bytes(content.encode() if isinstance(content, str) else content)

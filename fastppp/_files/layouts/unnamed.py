@@ -37,6 +37,8 @@ def _numeric_headings(table: Table, values: Floats, labelled: bool) -> list[str]
     count = values.shape[1]
     counting = [_counts_rows(column) for column in values.T]
     plain, numbered = ["x", "y", "z"][:count], ["label", "x", "y", "z"][:count]
+    if table.width == 1 and "," in "".join(table.texts(0, _ROWS_JUDGED)):
+        raise InputError(f"{table.where(0)}: with no header, the commas may separate columns or mark decimals; add one")
     if count == 1 or (count == 2 and not counting[0]):
         return plain
     if count == 2:

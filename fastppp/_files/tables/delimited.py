@@ -62,7 +62,7 @@ def _likeliest_delimiter(sample: str, comment: re.Pattern[str], score: HeaderSco
             except InputError:
                 comments.clear()
         found = grid.outline(head, comments, score)
-        rows = [cells for _, cells in head[found.start :] if len(cells) == found.width]
+        rows = [cells for _, cells in head if len(cells) == found.width]
         values = [cell for cells in rows for cell in cells[:_CELLS_JUDGED] if grid.is_value(cell)]
         return found.known if values else 0, sum(map(str.isalnum, "".join(values)))
 

@@ -2,14 +2,14 @@
 
 import re
 from array import array
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from itertools import accumulate, chain
 from typing import NamedTuple, TypeAlias
 
 from fastppp import _checks
 from fastppp._errors import InputError
-from fastppp._files.headings import TRUTH_WORDS, is_unit
+from fastppp._files.headings import OUTCOME_WORDS, TRUTH_WORDS, is_unit
 from fastppp._files.numbers import is_number
 from fastppp._files.tables.table import Table
 from fastppp._files.text import TABLE_SIZE, notice
@@ -20,6 +20,7 @@ HeaderScore: TypeAlias = Callable[[Sequence[str]], int]
 HEAD_ROWS = 100
 _HEAD_CELLS = 5_000
 _MOST_HEADINGS = 2_000
+_VALUE_WORDS = {*TRUTH_WORDS, *OUTCOME_WORDS}
 _SUMMARY = re.compile(r"(?:grand |sub)?(?:totals?|sum|summe|gesamt|mean|average):?", re.IGNORECASE)
 
 
@@ -31,7 +32,7 @@ class Outline(NamedTuple):
 
 
 def is_value(cell: str) -> bool:
-    return is_number(cell) or cell.strip().lower() in TRUTH_WORDS
+    return is_number(cell) or cell.strip().lower() in _VALUE_WORDS
 
 
 def first_rows(rows: Iterator[Row]) -> list[Row]:
@@ -47,8 +48,27 @@ def first_rows(rows: Iterator[Row]) -> list[Row]:
 
 
 def outline(head: list[Row], comments: list[Row], score: HeaderScore) -> Outline:
-    data = [index for index, (_, cells) in enumerate(head) if any(map(is_value, cells))]
-    return _known_header(head, data, comments, score) or _by_shape(head, data)
+    values = _count_values([cells[:_MOST_HEADINGS] for _, cells in head])
+    data = [index for index, count in enumerate(values) if count]
+    return _known_header(head, values, data, comments, score) or _by_shape(head, data)
+
+
+def _count_values(rows: list[list[str]]) -> list[int]:
+    """In each row. A word like "ack" or "y" is a value only in a column of such words, and otherwise a heading."""
+    counts = [sum(map(is_number, cells)) for cells in rows]
+    for family in (TRUTH_WORDS, OUTCOME_WORDS):
+        columns: defaultdict[int, dict[int, str]] = defaultdict(dict)
+        for index, cells in enumerate(rows):
+            for column, cell in enumerate(cells):
+                if (word := cell.strip().lower()) in family:
+                    columns[column][index] = word
+        for found in columns.values():
+            if len(found) > 1 and 2 * len(found) > len(rows) - min(found):
+                first, *others = found.values()
+                is_heading = first not in others and len(set(others)) > 1  # "success", over "ok" and "fail"
+                for index in list(found)[is_heading:]:
+                    counts[index] += 1
+    return counts
 
 
 def arrange(
@@ -97,7 +117,9 @@ def _filled_width(cells: list[str]) -> int:
     return next((index + 1 for index in reversed(range(len(cells))) if cells[index].strip()), 0)
 
 
-def _known_header(head: list[Row], data: list[int], comments: list[Row], score: HeaderScore) -> Outline | None:
+def _known_header(
+    head: list[Row], counts: list[int], data: list[int], comments: list[Row], score: HeaderScore
+) -> Outline | None:
     """The row that names the most columns and fits the data below it. NumPy, for one, puts it in a comment."""
     candidates = [(index + 1, cells, False) for index, (_, cells) in enumerate(head)]
     for place, cells in comments:
@@ -106,7 +128,8 @@ def _known_header(head: list[Row], data: list[int], comments: list[Row], score: 
             candidates += [(below, cells, True), (below, ["#", *cells], True)]
     best, best_rank = None, None
     for start, cells, commented in candidates:
-        if len(cells) > _MOST_HEADINGS or (values := sum(map(is_value, cells))) == len(cells):
+        values = sum(map(is_number, cells)) if commented else counts[start - 1]
+        if len(cells) > _MOST_HEADINGS or values == len(cells):
             continue
         known = score(cells)
         first = next((index for index in data if index >= start), None)

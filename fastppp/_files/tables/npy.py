@@ -14,7 +14,7 @@ SIGNATURE = b"\x93NUMPY"
 
 
 def read(data: bytes, name: str) -> Table:
-    array = _array(data, name)
+    array = read_array(data, name)
     if array.ndim not in (1, 2) or not array.size or (array.dtype.names and array.ndim == 2):
         raise InputError(f"{name} must hold one column or a table of rows, not an array of shape {array.shape}")
     places = range(1, len(array) + 1)
@@ -34,7 +34,7 @@ def read(data: bytes, name: str) -> Table:
     return Table(name, header, cells, width, places, "row")
 
 
-def _array(data: bytes, name: str) -> np.ndarray:
+def read_array(data: bytes, name: str) -> np.ndarray:
     """Not `np.load`, which would allocate whatever size the header claims."""
     file = io.BytesIO(data)
     try:

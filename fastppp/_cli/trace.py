@@ -1,0 +1,136 @@
+"""Measure each system's controllability on a packet log, beside what independent losses would give.
+
+The log is of one link. It has either a row for each slot, with 1 or true for a delivered packet, or a row for each
+received packet, with its sequence number. With --plant, the log is also replayed through that plant's loop.
+
+examples:
+  fastppp trace log.csv --block-length 20 --horizon 4
+  fastppp trace log.csv --block-length 20 --plant reactor.json --dt 0.05 --out results
+"""
+
+import argparse
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+import fastppp
+from fastppp._analysis.trace import TraceReport, analyze_trace, whole_blocks
+from fastppp._cli import options as flags
+from fastppp._cli import terminal
+from fastppp._cli.trace_text import trace_text
+from fastppp._errors import InputError
+from fastppp._files.numbers import DECIMAL_MARKS
+from fastppp._files.output import write_csv
+from fastppp._files.trace import read_trace
+from fastppp._files.traces.columns import KINDS
+from fastppp._loop import Loop, Requirement
+from fastppp._plots.canvas import new_figure, save_figure
+from fastppp._plots.trace import draw_deliveries, draw_systems
+from fastppp._types import SYSTEMS, Bools
+
+if TYPE_CHECKING:
+    from fastppp._control import Plant, Replay
+
+_READING_FLAGS = ("column", "kind", "counter_bits", "decimal", "encoding", "sheet")
+_PLANT_FLAGS = ("dt", "variables", "continuous", "system", "state", "target")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, metavar="FILE", help="the log, as text, JSON, .xlsx or .npy")
+    parser.add_argument("--block-length", type=flags.count, required=True, metavar="T", help="slots in a block")
+    parser.add_argument(
+        "--horizon",
+        type=flags.count,
+        metavar="V",
+        help="inputs in a plan (default, with --plant: its minimal-polynomial degree)",
+    )
+    parser.add_argument(
+        "--confidence", type=float, default=0.95, metavar="LEVEL", help="of intervals and tests (default: %(default)s)"
+    )
+    flags.add_outputs(parser, "the results as CSV, trace.png, and any plant's trajectory")
+
+    reading = parser.add_argument_group("where the log is ambiguous")
+    reading.add_argument("--column", type=_heading_or_number, help="the column's heading, or its number from 1")
+    reading.add_argument("--kind", choices=KINDS, help="1 is a delivery, 1 is a loss, or received sequence numbers")
+    reading.add_argument("--counter-bits", type=int, metavar="N", help="of a counter that wraps (default: 8, 16 or 32)")
+    reading.add_argument("--decimal", choices=DECIMAL_MARKS, metavar="MARK", help="the decimal mark: . or ,")
+    reading.add_argument("--encoding", help="a code page, such as cp1251")
+    reading.add_argument("--sheet", help="the name of a workbook's sheet")
+
+    plant = parser.add_argument_group("replay")
+    plant.add_argument("--plant", type=Path, metavar="FILE", help="a JSON, .npz or MATLAB file with matrices A and B")
+    plant.add_argument("--dt", type=float, help="seconds in a slot, for a plant in continuous time")
+    plant.add_argument("--variables", nargs=2, metavar=("A", "B"), help="the matrices' names, if not A and B")
+    plant.add_argument(
+        "--continuous",
+        action=argparse.BooleanOptionalAction,
+        help="whether the matrices are in continuous time, if the file does not say",
+    )
+    plant.add_argument("--system", choices=SYSTEMS, help="the kind of loop (default: restless)")
+    plant.add_argument("--state", type=float, nargs="+", metavar="X", help="the first state (default: all ones)")
+    plant.add_argument("--target", type=float, nargs="+", metavar="X", help="the state to reach (default: the origin)")
+
+
+def _heading_or_number(text: str) -> str | int:
+    return int(text) if text.isdecimal() else text
+
+
+def run(options: argparse.Namespace) -> None:
+    plant = _plant(options)
+    horizon = options.horizon
+    if horizon is None:
+        if plant is None:
+            raise InputError("--horizon is missing; it may be left out only with --plant")
+        horizon = plant.minimal_polynomial_degree
+    loop = Loop(options.system or "restless", options.block_length, horizon)
+    flags.prepare_folder(options.out)
+    acks = read_trace(options.file, **{key: vars(options)[key] for key in _READING_FLAGS})
+    report = analyze_trace(acks, loop.block_length, loop.horizon, confidence=options.confidence)
+    played = None if plant is None else _replay(plant, loop, acks, options)
+    if options.json:
+        terminal.print_json(asdict(report) | ({} if played is None else {"plant": _plant_report(played)}))
+    else:
+        print(trace_text(report, played))
+    if options.out:
+        terminal.print_written(_write(acks, report, played, options.out))
+
+
+def _plant(options: argparse.Namespace) -> "Plant | None":
+    if options.plant is not None:
+        return fastppp.read_plant(options.plant, options.dt, variables=options.variables, continuous=options.continuous)
+    for flag in _PLANT_FLAGS:
+        if vars(options)[flag] is not None:
+            raise InputError(f"--{flag} is for a replay, which needs --plant")
+    return None
+
+
+def _replay(plant: "Plant", loop: Loop, acks: Bools, options: argparse.Namespace) -> "Replay":
+    state, target = options.state or np.ones(len(plant.A)), options.target or np.zeros(len(plant.A))
+    with terminal.progress_bar(-(-len(acks) // loop.block_length), "blocks") as progress:
+        return fastppp.replay(plant, loop, acks, state, target, progress=progress)
+
+
+def _plant_report(played: "Replay") -> dict[str, Any]:
+    figures = {key: getattr(played, key) for key in ("mean_square_error", "diverged")}
+    return {"system": played.loop.system, "blocks": len(played.reached), "reached": played.reached.sum(), **figures}
+
+
+def _write(acks: Bools, report: TraceReport, played: "Replay | None", folder: Path) -> list[Path]:
+    blocks = whole_blocks(acks, report.block_length)
+    loops = [Loop(system, report.block_length, report.horizon) for system in report.systems]
+    outcomes: dict[str, Any] = {loop.system: Requirement.of(loop).met_by(blocks).astype(int) for loop in loops}
+    rows = [{"system": system, **asdict(measured)} for system, measured in report.systems.items()]
+    written = [folder / name for name in ("systems.csv", "blocks.csv", "trace.png")]
+    write_csv(written[0], {key: [row[key] for row in rows] for key in rows[0]})
+    write_csv(written[1], {"block": range(len(blocks)), "delivered": blocks.sum(axis=1), **outcomes})
+    figure, (left, right) = new_figure(2)
+    draw_deliveries(left, blocks, report.delivery_rate)
+    draw_systems(right, report)
+    save_figure(figure, written[2])
+    if played is None:
+        return written
+    from fastppp._cli.simulate_files import write_trajectory
+
+    return written + write_trajectory(played, folder)

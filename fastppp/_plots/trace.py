@@ -1,0 +1,50 @@
+"""Figures of a measured packet trace."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import special
+
+from fastppp._analysis.trace import TraceReport, whole_blocks
+from fastppp._plots.canvas import COLOURS
+from fastppp._types import Bools
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_STEPS = 150
+_BAND = 0.95
+
+
+def draw_deliveries(ax: "Axes", blocks: Bools, rate: float) -> None:
+    """The delivery rate over time, against the band that independent losses would mostly stay in."""
+    group = -(-len(blocks) // _MOST_STEPS)
+    slots = group * blocks.shape[1]
+    rates = whole_blocks(blocks.ravel(), slots).mean(axis=1)
+    below = special.bdtr(np.arange(slots + 1), slots, rate)
+    low, high = np.searchsorted(below, [(1 - _BAND) / 2, (1 + _BAND) / 2]) / slots
+    ax.axhspan(low, high, color=COLOURS[1], alpha=0.15, linewidth=0, label=f"{_BAND:.0%} of steps, if independent")
+    ax.stairs(rates, group * np.arange(len(rates) + 1), baseline=None, color=COLOURS[0], label="measured")
+    ax.set(xlabel="block", ylabel="delivery rate", xlim=(0, group * len(rates)), ylim=(-0.03, 1.03))
+    ax.set_title("each block" if group == 1 else f"in steps of {group:,} blocks")
+    _legend_below(ax)
+
+
+def draw_systems(ax: "Axes", report: TraceReport) -> None:
+    places = np.arange(len(report.systems))
+    measured, low, high, independent = np.transpose(
+        [(each.controllability, each.low, each.high, each.independent) for each in report.systems.values()]
+    )
+    label = f"measured, with {100 * report.confidence:g}% interval"
+    errors = abs(np.array([low, high]) - measured)
+    ax.errorbar(places - 0.08, measured, errors, fmt="o", capsize=4, color=COLOURS[0], label=label)
+    ax.plot(places + 0.08, independent, "D", color=COLOURS[1], label="if independent")
+    ax.set_xticks(places, list(report.systems))
+    ax.set(xlabel="system", ylabel="controllability", xlim=(-0.5, len(places) - 0.5))
+    ax.set_title(f"T = {report.block_length}, v = {report.horizon}, {report.blocks:,} blocks")
+    ax.grid(axis="y", alpha=0.3)
+    _legend_below(ax)
+
+
+def _legend_below(ax: "Axes") -> None:
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=2, frameon=False)

@@ -1,0 +1,81 @@
+import csv
+import json
+
+import numpy as np
+import pytest
+
+from fastppp._cli.main import main
+from support import third_party_file
+from support.files import saved
+
+SHORT = "ack\n" + "\n".join("00111100111")
+DOUBLE_INTEGRATOR = json.dumps({"A": [[1, 1], [0, 1]], "B": [[0.5], [1]], "dt": 1})
+
+
+@pytest.fixture
+def run(tmp_path, capsys):
+    def command(content, *flags, status=0):
+        assert main(["trace", str(saved(tmp_path, content)), *map(str, flags)]) == status
+        printed = capsys.readouterr()
+        return printed.err if status else " ".join(printed.out.split())
+
+    return command
+
+
+def test_a_short_trace_is_reported_as_such(run):
+    text = run(SHORT, "--block-length", 4, "--horizon", 3)
+    assert "7 of 11 packets delivered (rate 0.636); longest loss run 2" in text
+    assert "a partial last block of 3 slots is left out" in text
+    assert "With only 2 blocks, the trace is too short to tell" in text
+
+
+def test_burstiness_is_named_only_where_it_shows(run):
+    rng = np.random.default_rng(0)
+    flags = ("--block-length", 20, "--horizon", 4)
+    independent = run("\n".join(map(str, rng.random(8000) < 0.7)), *flags)
+    assert "No dependence" in independent
+    assert "No system's controllability is shown to differ" in independent
+    bursty = run("\n".join(map(str, np.repeat(rng.random(400) < 0.7, 25))), *flags)
+    assert "Losses are bursty" in bursty
+    assert "it is lower for restless, rested and buffered" in bursty
+
+
+def test_json_and_reading_flags(run):
+    log = "a,b\n" + "".join(f"1,{bit}\n" for bit in "11000011")
+    report = json.loads(run(log, "--block-length", 4, "--horizon", 2, "--column", 2, "--kind", "losses", "--json"))
+    assert (report["delivered"], report["longest_loss_run"], report["blocks"]) == (4, 2, 2)
+    assert report["systems"]["restless"]["controllability"] == 1
+    assert report["systems"]["restless"]["independent"] == pytest.approx(0.5)
+
+
+def test_a_replay_agrees_with_the_count_and_is_written_out(run, tmp_path):
+    plant, out = saved(tmp_path, DOUBLE_INTEGRATOR, "plant.json"), tmp_path / "out"
+    log = "\n".join("1100" + "1010" + "0111" + "1")
+    report = json.loads(run(log, "--block-length", 4, "--plant", plant, "--state", 3, -1, "--json", "--out", out))
+    assert (report["horizon"], report["plant"]["reached"], report["plant"]["diverged"]) == (2, 2, False)
+    tables = {path.stem: list(csv.DictReader(path.read_text().splitlines())) for path in out.glob("*.csv")}
+    assert [row["restless"] for row in tables["blocks"]] == ["1", "0", "1"]
+    assert float(tables["systems"][0]["controllability"]) == 2 / 3
+    assert [float(tables["trajectory"][slot]["state_0"]) for slot in (0, 2)] == pytest.approx([3, 0], abs=1e-12)
+    assert {path.name for path in out.glob("*.png")} == {"trace.png", "trajectory.png"}
+    assert "in 3 of 3 blocks" in run(log, "--block-length", 4, "--plant", plant, "--system", "buffered")
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--block-length", 4], "--horizon is missing"),
+        (["--block-length", 40, "--horizon", 2], "the trace's 11 slots"),
+        (["--block-length", "1e9", "--horizon", 2], "over the limit"),
+        (["--block-length", 4, "--horizon", 2, "--dt", 1], "needs --plant"),
+        (["--block-length", 4, "--horizon", 2, "--column", "acks"], "did you mean 'ack'"),
+    ],
+)
+def test_bad_input_is_one_line(run, flags, message):
+    (line,) = run(SHORT, *flags, status=2).splitlines()
+    assert message in line
+
+
+def test_rutgers(run):
+    text = run(third_party_file("traces/rutgers_orbit.txt").read_bytes(), "--block-length", 20, "--horizon", 4)
+    assert "237 of 301 packets delivered (rate 0.787); longest loss run 4" in text

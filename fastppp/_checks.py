@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fastppp import _limits
 from fastppp._errors import InputError
 from fastppp._types import PROTOCOLS, AlohaProtocol, Floats, Seed
 
@@ -109,6 +110,7 @@ def rectangular(name: str, value: ArrayLike) -> np.ndarray:
 def floats(name: str, value: ArrayLike) -> Floats:
     """An aligned, native float64 array of any shape, copied only if it has to be."""
     array = rectangular(name, value)
+    _limits.RESULT_SIZE.check(name, array.size)
     holds_reals = array.dtype.kind == "O" and not any(math.isnan(_as_number(item)) for item in array.flat)
     if array.dtype.kind not in "biuf" and not holds_reals:
         raise InputError(f"{name} must hold real numbers, not {shown(value)}")

@@ -26,6 +26,7 @@ _MIDDLE = slice(ORDER // 2 - 1, ORDER // 2 + 1)
 _PANEL_TOLERANCE = 2e-9
 _REMAINDER_TOLERANCE = 1e-9
 _LOG_NEGLIGIBLE = -30.0
+_SURE = 1e-10
 _WIDENING = 6.0
 _SPLIT_PHASE = 3.0  # the turn of exp(-iu·jump) past which it is taken out of the amplitude
 _HIGHEST_FREQUENCY = 1e280
@@ -55,7 +56,10 @@ def distribution(jumps: Jumps, z: Floats) -> tuple[Floats, float]:
     """P(S <= z) for a flat array of finite z, and an estimate of the largest error."""
     atom = math.exp(-jumps.count)
     chances = np.where(z < 0, 0.0, atom)
-    inside = z > jumps.smallest
+    # An interferer is too unlikely to matter or, by Markov's inequality, all of them are too weak to.
+    sure = (z > jumps.smallest) & ((jumps.count < _SURE) | (jumps.mean < _SURE * z))
+    chances[sure] = 1
+    inside = (z > jumps.smallest) & ~sure
     if not inside.any():
         return chances, 0.0
     integrals, error = _integrate(jumps, z[inside])
@@ -159,8 +163,8 @@ def _series(factor: Complexes | None, u: Floats, envelope: float) -> tuple[Float
     spread = math.sqrt(2 * room * most)
     powers = np.arange(max(0, math.floor(max(size.min(), most - room) - spread)), most + spread + room / 3 + 1)
     logs = np.outer(powers, np.log(factor)) - special.gammaln(powers + 1)[:, None]
-    before, after = factor[_MIDDLE]
-    return powers, logs, float(np.angle(after / before) / np.diff(u[_MIDDLE])[0])
+    before, after = np.angle(factor[_MIDDLE])
+    return powers, logs, math.remainder(after - before, math.tau) / float(np.diff(u[_MIDDLE])[0])
 
 
 def _rise(values: Floats, u: Floats) -> float:

@@ -23,7 +23,7 @@ from fastppp._types import AlohaProtocol, Floats
 Complexes: TypeAlias = NDArray[np.complex128]
 
 _DIGITS = 34  # the rules neglect what is below exp(-34)
-_LARGEST_DELTA = 1000
+_LARGEST_DELTA = 50  # past it t^δ turns so fast along a ray that the sum cancels
 _LEAST_LOG_T = -600  # nearer interferers have one and the same jump in float64, unless w = 1
 _TERMS_AT_ONCE = 200_000
 _DOWNWARD = -1j
@@ -177,7 +177,7 @@ class Jumps:
         upright = direction == _DOWNWARD and not b.real.any()
         step = (0.28 if upright else 0.11) / math.sqrt(1 + self.delta / 2)
         first = math.log(min(1 / size.max(), start)) - _DIGITS / 2 - math.log1p(self.delta)
-        last = math.log(min(3, 1.2 * _DIGITS / rates.real.min()))
+        last = math.log(min(3, (1.2 * _DIGITS + 3 * self.delta) / rates.real.min()))
         log_lengths = step * np.arange(math.floor(first / step), last / step)
         lengths = np.exp(log_lengths)
         s = start + direction * lengths

@@ -5,7 +5,8 @@ import math
 import numpy as np
 from scipy import special
 
-from fastppp._analysis.moment_bounds import MomentSequence
+from fastppp._analysis.moment_bounds import tail_bounds
+from fastppp._analysis.moment_sequence import MomentSequence
 from fastppp._analysis.moments import log_moments
 from fastppp._network import Deployment, Network
 from fastppp._types import AlohaProtocol, Floats
@@ -35,7 +36,7 @@ def chebyshev_markov_ccdf(network: Network, q: float, x: Floats, protocol: Aloha
     """The midpoint of the bounds from ten moments, or from as many of them as float64 can tell apart."""
     logs = _log_moments(network, q, _CHEBYSHEV_MARKOV_MOMENTS, protocol)
     moments = np.exp(logs)
-    lower, upper = MomentSequence(moments, _MOMENT_ROUNDING * (1 - logs[moments > 0].min())).bounds(x)
+    lower, upper = tail_bounds(MomentSequence(moments, _MOMENT_ROUNDING * (1 - logs[moments > 0].min())), x)
     return (lower + upper) / 2
 
 

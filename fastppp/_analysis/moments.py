@@ -35,8 +35,7 @@ def success_moment(network: Network, q: ArrayLike, order: ArrayLike, *, protocol
     access, orders = (each.ravel() for each in np.broadcast_arrays(access, orders))
     logs = log_moments(network, access, orders, protocol)
     with np.errstate(over="ignore", invalid="ignore"):
-        moments = np.exp(logs)
-    moments[logs.real == -math.inf] = 0
+        moments = np.exp(np.where(np.isfinite(logs), logs, logs.real))  # a phase past float64 means nothing
     moments[~np.isfinite(moments)] = math.inf
     return moments.reshape(shape)[()]
 
@@ -82,7 +81,7 @@ def _with_noise(logs: Floats | Complexes, nu: Floats, orders: Floats | Complexes
     with np.errstate(invalid="ignore"):
         total = logs + _log_power(-nu, orders)
     # Only an overflow gives NaN, and it is toward inf if the real part of the order is negative.
-    return np.where(np.isnan(total), np.where(orders.real < 0, math.inf, -math.inf), total)
+    return np.where(np.isnan(total.real), np.where(orders.real < 0, math.inf, -math.inf), total)
 
 
 def _poisson_logs(

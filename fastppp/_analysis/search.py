@@ -7,6 +7,7 @@ import numpy as np
 from fastppp._types import Floats
 
 _PEAKS_REFINED = 4
+_SAME_POINT = 1e-12
 _RELATIVE_STEP = 1e-7  # a smooth peak is flat to rounding over about this much
 
 
@@ -17,7 +18,9 @@ def access_grid(lowest: float, points: int) -> Floats:
     start, knee = max(lowest, 1e-12), 5 * step
     geometric = np.geomspace(start, knee, int(np.log(knee / start) / 0.2) + 2) if start < knee else [start]
     inside = step * np.array([1e-1, 1e-2, 1e-4])
-    return np.unique(np.concatenate([even, geometric, 1 - inside, start * (1 + inside)]).clip(start, 1))
+    grid = np.unique(np.concatenate([even, geometric, 1 - inside, start * (1 + inside)]).clip(start, 1))
+    # A point that differs from its neighbour by rounding alone would leave a peak there bracketed on one side only.
+    return grid[(np.diff(grid, prepend=0) > _SAME_POINT * grid) | (grid == 1)]
 
 
 def maximise(score: Callable[[Floats], Floats], grid: Floats, scores: Floats) -> float:

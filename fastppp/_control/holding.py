@@ -10,6 +10,7 @@ from fastppp._types import Floats
 _TOLERANCE = 1e-9
 
 
+@np.errstate(all="ignore")  # an input that overflows holds nothing
 def holding_inputs(A: Floats, B: Floats, states: Floats) -> Floats | None:
     """The least input that holds each column of `states`, or None if one of them cannot be held."""
     units = balancing_units(A)[:, None]
@@ -20,7 +21,7 @@ def holding_inputs(A: Floats, B: Floats, states: Floats) -> Floats | None:
     terms = np.abs(B) @ np.abs(inputs) + (1 + largest(A)) * np.abs(states)
     allowed = _TOLERANCE * np.abs(leak) @ np.abs(states) + ROUNDING * terms
     drift = np.abs(leak @ states - B @ inputs)
-    return inputs if (drift <= allowed.max(axis=0)).all() else None
+    return inputs if (drift <= allowed.max(axis=0)).all() and np.isfinite(inputs).all() else None
 
 
 def holding_input(A: Floats, B: Floats, target: Floats) -> Floats:

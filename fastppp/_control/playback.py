@@ -98,7 +98,7 @@ class ClosedLoop:
         return Replay(states, inputs, acks, whole, self._target, self.loop, bool(peak > _DIVERGED_GROWTH * scale))
 
     def _play_block(self, acks: Bools, states: Floats, inputs: Floats) -> bool:
-        """Fill in `inputs`, and add the plant's motion to `states`. The steps are the public ones, less their checks."""
+        """Fill in `inputs`, and add the plant's motion to `states`. These are the public steps, less checks."""
         controller, actuator = self._controller, self._actuator
         drift, push = self.plant.A.dot, self.plant.B.dot
         state = states[0]

@@ -23,7 +23,7 @@ class LeastNorm:
         reduced = (independent @ matrix).T[order]
         if len(independent):
             basis, self._triangle, pivots = qr(reduced, mode="economic", pivoting=True)
-            reduced, independent = basis, independent[pivots]
+            reduced, independent = np.asarray(basis, float), independent[pivots]
         self._basis, self._independent = reduced[np.argsort(order)], independent
 
     def solve(self, right_side: Floats) -> Floats:

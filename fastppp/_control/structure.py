@@ -12,7 +12,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastppp._control.scaling import ROUNDING, balancing_units, centred, denoised, driven_units, largest, levelling_units, rescaled
+from fastppp._control.scaling import (
+    ROUNDING,
+    balancing_units,
+    centred,
+    denoised,
+    driven_units,
+    largest,
+    levelling_units,
+    rescaled,
+)
 from fastppp._types import Floats
 
 _TWINS = 3

@@ -49,7 +49,7 @@ def _level_4(data: bytes) -> dict[str, object]:
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         try:
-            return dict(loadmat(io.BytesIO(data)))
+            return dict(loadmat(io.BytesIO(data)))  # type: ignore[arg-type]  # the stubs leave out open files
         except (MatReadError, Warning, OSError) as error:
             raise ValueError from error
 
@@ -141,7 +141,7 @@ def _sparse(shape: list[int], rows: np.ndarray, starts: np.ndarray, values: np.n
     from scipy.sparse import coo_array
 
     height, width = shape
-    counts = np.diff(starts.astype(np.int64))
+    counts: np.ndarray = np.diff(starts.astype(np.int64))
     if len(counts) != width or starts[0] or starts[-1] > min(len(values), height * width) or (counts < 0).any():
         raise ValueError
     columns = np.repeat(np.arange(width), counts)

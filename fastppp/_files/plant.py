@@ -15,9 +15,6 @@ from fastppp._files.numbers import to_number
 from fastppp._files.text import decode, notice, parse_json, path_name, read_bytes
 from fastppp._types import FilePath
 
-# The keywords of `read_plant` that a scenario's [plant] table passes on.
-PLANT_KEYS = ("dt", "variables", "continuous", "encoding")
-
 _PERIOD_NAMES = ("dt", "ts", "sampletime", "samplingtime", "samplingperiod")
 _TIME_IN_NAME = re.compile(r"a_?(?:(?P<continuous>c|cont|continuous)|d|disc|discrete)(?![a-z])", re.IGNORECASE)
 _FORTRAN_EXPONENT = re.compile(r'("(?:\\.|[^"\\\n])*+"?)|(?<=\d)[dD](?=[+-]?\d)')  # outside strings

@@ -103,6 +103,7 @@ def test_the_balancing_robot(period):
         (Plant.from_continuous([[-1, -2], [-3, -6]], [1, 3], 1e-7), True),
         (Plant(np.zeros((2, 2)), [[1, 2], [3, 6]]), False),
         (Plant.from_continuous([[0, 1], [0, 0]], [0, 1], 1e-9), False),
+        (Plant(0, 1e-320), False),
         (DOUBLE_INTEGRATOR, False),
         (REACTOR, False),
     ],

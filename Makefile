@@ -6,8 +6,10 @@ SOURCES := setup.py $(wildcard ext/*.pyx ext/*.pxd ext/vector/* fastppp/*.pxd)
 .PHONY: demo test bench lint build clean
 
 demo: $(VENV)/has-plot $(VENV)/built
-	$(BIN)/fastppp example paper > build/paper.toml
-	$(BIN)/fastppp design build/paper.toml --out build/demo
+	mkdir -p build/demo
+	$(BIN)/fastppp example reactor > build/demo/reactor.toml
+	$(BIN)/fastppp design build/demo/reactor.toml --out build/demo
+	$(BIN)/fastppp simulate build/demo/reactor.toml --out build/demo
 
 test: $(VENV)/has-dev $(VENV)/built
 	$(BIN)/python -m pytest -q -n auto

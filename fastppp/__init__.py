@@ -29,7 +29,7 @@ _EXPORTS = {
     "_analysis.meta": ("meta_distribution", "success_ccdf"),
     "_analysis.moment_bounds": ("moment_bounds",),
     "_analysis.dimensioning": ("MaxDensity", "max_density"),
-    "_analysis.trace": ("TraceReport", "analyze_trace"),
+    "_analysis.trace": ("MeasuredSystem", "TraceReport", "analyze_trace"),
     "_control": ("Actuator", "Controller", "Plant", "Replay", "replay"),
     "_simulation.monte_carlo": ("Simulation", "simulate"),
     "_simulation.channel": ("Channel",),
@@ -56,6 +56,7 @@ if _TYPE_CHECKING:
     from fastppp._analysis.meta import success_ccdf as success_ccdf
     from fastppp._analysis.moment_bounds import moment_bounds as moment_bounds
     from fastppp._analysis.moments import success_moment as success_moment
+    from fastppp._analysis.trace import MeasuredSystem as MeasuredSystem
     from fastppp._analysis.trace import TraceReport as TraceReport
     from fastppp._analysis.trace import analyze_trace as analyze_trace
     from fastppp._control import Actuator as Actuator

@@ -1,5 +1,16 @@
 """Plain NumPy twins of `fastppp.kernels`: the same signatures, results and errors, without the speed."""
 
-from fastppp._reference.burst import *  # noqa: F403
-from fastppp._reference.interference import *  # noqa: F403
-from fastppp._reference.runs import *  # noqa: F403
+from fastppp._reference.burst import no_run_probability, run_probability
+from fastppp._reference.interference import interference, link_success
+from fastppp._reference.runs import first_run, has_run, longest_run, run_lengths
+
+__all__ = [
+    "first_run",
+    "has_run",
+    "interference",
+    "link_success",
+    "longest_run",
+    "no_run_probability",
+    "run_lengths",
+    "run_probability",
+]

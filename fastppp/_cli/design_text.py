@@ -12,7 +12,7 @@ def design_text(scenario: Scenario, report: Report) -> str:
     if report.get("weakest_links"):
         sections.append(_weakest(report["weakest_links"]))
     if "reliability" in report:
-        sections.append(_reliability(report["reliability"], report["best"]))
+        sections.append(_reliability(report["reliability"]))
     if "target" in report:
         sections.append(_target(scenario, report["target"]))
     if "plant" in report:
@@ -49,23 +49,19 @@ def _weakest(links: list[Report]) -> str:
     return "Weakest links at that setting:\n" + table([("controller", "actuator", "length", "controllability"), *rows])
 
 
-def _reliability(entry: Report, design: Report) -> str:
+def _reliability(entry: Report) -> str:
     level, best = entry["level"], entry["best"]
     wanted = f"controllable with probability {level} or more"
     if best["fraction"] == 0:
         return paragraph(f"Reliability: no protocol and no q make any link {wanted}.")
     other = next(each for each in entry["protocols"].values() if each["protocol"] != best["protocol"])
-    text = (
+    return paragraph(
         f"Reliability: at best {_share(best['fraction'])} of links are {wanted}, at {_access(best)}. "
         f"{other['protocol'].capitalize()} ALOHA reaches {_share(other['fraction'])}. "
-        f"At the setting above it is {_share(entry['fraction_at_best_controllability'])}"
+        f"At the setting above it is {_share(entry['fraction_at_best_controllability'])}. "
+        f"Under block ALOHA each link is judged given which others are active, and it sits out a block with "
+        f"probability 1 - q, so none reaches {level} while q < {level}."
     )
-    if design["protocol"] == "block" and design["q"] < level:
-        text += (
-            f", because under block ALOHA a link sits out a block with probability 1 - q, so none reaches {level} "
-            f"while q < {level}"
-        )
-    return paragraph(f"{text}.")
 
 
 def _target(scenario: Scenario, entry: Report) -> str:

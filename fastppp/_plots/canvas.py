@@ -34,6 +34,11 @@ def axes_or_new(ax: "Axes | None") -> "Axes":
     return ax if ax is not None else matplotlib_module("pyplot").subplots(layout="constrained")[1]
 
 
+def legend_below(ax: "Axes", columns: int, fontsize: str = "small") -> None:
+    """Where it can hide no curve."""
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=columns, fontsize=fontsize, frameon=False)
+
+
 def plain(label: str) -> str:
     """A label from a user's file, kept from being read as math text."""
     return label.replace("$", r"\$")

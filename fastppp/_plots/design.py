@@ -7,14 +7,15 @@ import numpy as np
 
 from fastppp._analysis.access import Optimum, better_of
 from fastppp._network import Deployment
-from fastppp._plots.canvas import PROTOCOL_COLOURS, matplotlib_module, plain
+from fastppp._plots.canvas import PROTOCOL_COLOURS, legend_below, matplotlib_module, plain
 from fastppp._types import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _LABELLED_LINKS = 3
-_LONGEST_LABEL = 24
+_LONGEST_LABEL = 23
+_ROLE_MARKERS = {"controller": "s", "actuator": "o"}
 
 
 def draw_access_curves(ax: "Axes", optima: Sequence[Optimum], measure: str) -> None:
@@ -37,7 +38,7 @@ def draw_access_curves(ax: "Axes", optima: Sequence[Optimum], measure: str) -> N
     else:
         ax.set_ylim(0, min(1.03, 1.15 * best.value or 1))
     ax.grid(alpha=0.3)
-    ax.legend(fontsize="small")
+    legend_below(ax, columns=2)
 
 
 def draw_link_map(ax: "Axes", site: Deployment, controllability: Floats, access: Optimum) -> None:
@@ -51,9 +52,8 @@ def draw_link_map(ax: "Axes", site: Deployment, controllability: Floats, access:
         ends[order], array=controllability[order], linewidths=max(size / 2, 0.6), **colours
     )
     ax.add_collection(lines)
-    for end, (marker, role) in enumerate([("s", "controller"), ("o", "actuator")]):
+    for end, marker in enumerate(_ROLE_MARKERS.values()):
         ax.scatter(*ends[order, end].T, c=controllability[order], s=size**2, marker=marker, linewidths=0, **colours)
-        ax.plot([], [], marker, color="grey", markersize=5, label=role)
     ax.figure.colorbar(lines, ax=ax, label="controllability")
     for rank, link in enumerate(order[::-1][:_LABELLED_LINKS], 1):
         names = " → ".join(_shortened(label) for label in site.labels[link])
@@ -66,12 +66,12 @@ def draw_link_map(ax: "Axes", site: Deployment, controllability: Floats, access:
             bbox={"boxstyle": "circle,pad=0.15", "facecolor": "white", "edgecolor": "crimson", "alpha": 0.85},
         )
         ax.plot([], [], ls="", marker=f"${rank}$", color="crimson", label=f" {names}: {controllability[link]:.2g}")
+    for role, marker in _ROLE_MARKERS.items():
+        ax.plot([], [], marker, color="grey", markersize=5, label=role)
     view = ", from above" if site.dimension == 3 else ""
     ax.set(xlabel="x (m)", ylabel="y (m)", title=f"{access.protocol} ALOHA, q = {access.q:.3g}{view}")
     ax.set_aspect("equal", adjustable="datalim")
-    ax.legend(
-        fontsize="x-small", loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=1 + (len(names) < 30), frameon=False
-    )
+    legend_below(ax, columns=2, fontsize="x-small")
 
 
 def _shortened(label: str) -> str:

@@ -1,5 +1,6 @@
 """Reads a floor plan as a `Deployment`."""
 
+import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 
@@ -13,6 +14,8 @@ from fastppp._network import Deployment, Radio
 from fastppp._types import FilePath
 
 LAYOUT_KEYS = ("columns", "unit", "decimal", "encoding", "sheet", "rtol")
+
+_UNPRINTABLE = re.compile(r"\x1b\[[\d;]*m|[\0-\x08\x0e-\x1f\x7f-\x9f\ud800-\udfff]")  # colour codes too
 
 
 def read_layout(
@@ -69,8 +72,7 @@ def _labels(table: Table, column: int) -> list[str]:
     labels = table.texts(column)
     joined = "".join(labels)
     if not (joined.isascii() and joined.isprintable()):
-        encodable = (label.encode(errors="replace").decode() for label in labels)
-        labels = [unicodedata.normalize("NFC", " ".join(label.split())) for label in encodable]
+        labels = [unicodedata.normalize("NFC", " ".join(_UNPRINTABLE.sub("", label).split())) for label in labels]
     return [label or f"{table.place_word} {place}" for label, place in zip(labels, table.places, strict=True)]
 
 

@@ -4,8 +4,6 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from fastppp import _checks
 from fastppp._errors import InputError
 from fastppp._files.tables import Table, read_table
@@ -13,7 +11,7 @@ from fastppp._files.text import TABLE_SIZE
 from fastppp._files.traces import columns, counters, flags
 from fastppp._types import Bools, FilePath
 
-_BITS = re.compile(r"[01]{8,}")
+_NO_NUMBER = re.compile(r"0\d|\d{8}")  # of zeros and ones, a leading zero or such a length is no sequence number
 
 
 def read_trace(
@@ -61,14 +59,13 @@ def read_trace(
 
 
 def _as_one_column(table: Table, kind: columns.Kind | None) -> Table:
-    """A trace written along one line, as 1,0,1 or as 10110011, turned to run down a column."""
-    if table.width == 1 and kind != "sequence" and not isinstance(table.cells, np.ndarray):
-        lines = table.texts(0) if _BITS.fullmatch(table.texts(0, 1)[0]) else []
-        if lines and not "".join(lines).strip("01"):
-            TABLE_SIZE.check(table.name, sum(map(len, lines)))
-            return _column_of(table, list("".join(lines)))
-    return _column_of(table, table.cells) if len(table) == 1 and table.width > 2 else table
-
-
-def _column_of(table: Table, cells: list[str] | np.ndarray) -> Table:
+    """A trace written along a line, as 1,0,1 or as 10110011, turned to run down a column."""
+    cells = table.cells
+    if table.width == 1 and kind != "sequence" and isinstance(cells, list):
+        bits = "".join(cells) if len(cells[0]) > 1 else ""
+        if bits and not bits.strip("01") and (kind or any(map(_NO_NUMBER.match, table.texts(0)))):
+            TABLE_SIZE.check(table.name, len(bits))
+            cells = list(bits)
+    if cells is table.cells and (len(table) > 1 or (table.width == 2 and set(map(str, cells)) - {"0", "1"})):
+        return table
     return replace(table, cells=cells, width=1, places=range(1, len(cells) + 1), place_word="value")

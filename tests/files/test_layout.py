@@ -63,6 +63,7 @@ CLEAN = {
     "kilometres": table("id,x [km],yKm", scale=1e-3),
     "feet": table("id,x (ft),y (feet)", scale=1 / 0.3048),
     "units row": table("id,x,y\n,cm,[cm]", scale=100),
+    "units row of dashes": table("id,x,y\n,-,-"),
     "units in cells": table(row="{0},{1} cm,{2}cm", scale=100),
     "grouped digits": table("id;x (mm);y (mm)", "{0};{1:,.1f};{2:,.1f}", scale=1000),
     "fortran": table(row="{0},{1:E},{2:E}").replace("E", "D").replace("-", "−"),
@@ -70,7 +71,8 @@ CLEAN = {
     "json strings": json.dumps([{"Y": str(y), "id": label, "X": f"{x:E}"} for label, x, y in ROWS]),
     "json wrapped": json.dumps({"site": "B", "walls": [{"length": 3}], "nodes": RECORDS}),
     "json wrapped twice": json.dumps({"meta": {"version": 2}, "data": {"nodes": RECORDS}}),
-    "json lines": "\n".join(map(json.dumps, RECORDS)),
+    "json control characters": json.dumps(RECORDS).replace('"a"', r'"\u001b[32ma\u0000\ud800"'),
+    "json lines": "// nodes\n" + "\n".join(map(json.dumps, RECORDS)),
     "json columns": json.dumps({key: [record[key] for record in RECORDS] for key in RECORDS[0]}),
     "json from pandas": json.dumps({key: {n: RECORDS[n][key] for n in range(4)} for key in RECORDS[0]}),
     "json by name": json.dumps({label: [x, y] for label, x, y in ROWS}),
@@ -99,6 +101,7 @@ NOTICED = {
     "some heights missing": (table("id,x,y,z", "{0},{1},{2},1").replace("-4.0,1", "-4.0,NA"), "line 3: no height"),
     "a height missing between spaces": (table("id x y z", "{0} {1} {2} 1").replace("-4.0 1", "-4.0"), "is 2-D"),
     "unused height": (table("id,x,y,z_rel", "{0},{1},{2},1"), "'z_rel' is not used"),
+    "floors": (table("id,x,y,floor", "{0},{1},{2},{1:.0f}"), "'floor' is not used as a height"),
     "roles": (table("id,x,y,role", "{0},{1},{2},rx").replace("rx", "TX", 2), "paired by distance"),
     "code page": (table("id,x,y,°C", "{0},{1},{2},20").encode("cp1252"), "not UTF-8"),
 }
@@ -124,6 +127,8 @@ REFUSED = {
     "bare decimal commas": (table().replace(".", ","), "line 2: 5 cells where the table has 3"),
     "thousands or decimals": ('x,y\n5,6\n"1,234",2\n', "line 3: '1,234' may mean 1.234 or 1234; set decimal"),
     "mixed marks": ("x;y\n5,5;6\n1.234;2\n", "line 3: '1.234' may mean"),
+    "points that may group": ("x;y\n950;1.200\n5.400;800\n", "line 2: '1.200' may mean"),
+    "scaled unit": (table("id,x (0.1 m),y (0.1 m)"), "the unit of column"),
     "open quote": (table("id,x,y,note", "{0},{1},{2},").replace("-4.0,", '-4.0,"oops'), "line 3: a quote opens"),
     "shifted cells": ("volts x y rssi\n3 1 2 -70\n5 6 -71\n3 8 9 -72\n", "line 3: fewer than 4 cells"),
     "id or x": ("3 1.5 2\n7 2.5 4\n8 9 9\n12 1 1\n", r"line 1: with no header.*set columns"),
@@ -243,6 +248,12 @@ def test_three_unnamed_columns(read):
     solid = np.column_stack([NODES, [1, 1, 2, 2]])
     assert_nodes(read("".join(f"{x} {y} {z}\n" for x, y, z in solid))[0], solid)
     assert_nodes(read(npy_bytes(np.asfortranarray(solid)))[0], solid)
+
+
+def test_a_header_of_column_numbers_is_no_node(read):
+    deployment, notices = read(table("0,1", "{1},{2}"))
+    assert_nodes(deployment)
+    assert "line 1: holds numbers" in notices
 
 
 def test_semicolons_suggest_a_decimal_comma(read):

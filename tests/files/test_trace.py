@@ -40,7 +40,6 @@ CLEAN = {
     "decimal commas": slots("t;ack", "{0},5;{1},0"),
     "true and false": slots("Received", "{1}", "FALSE", "True"),
     "true and false, bare": slots("", "{1}", "false", "true"),
-    "words, bare": slots("", "{1}", "nack", "ack"),
     "words under a like heading": slots("success", "{1}", "fail", "ok"),
     "words under a heading of losses": slots("n,loss", "{0},{1}", "lost", "received"),
     "losses": slots("lost", "{1}", "1", "0"),
@@ -51,6 +50,8 @@ CLEAN = {
     "pandas": slots(",ack", "{0},{1}"),
     "one line": ",".join(map(str, ACKS)),
     "bit string": "".join(map(str, ACKS)),
+    "bit strings": "11010\n01111\n",
+    "newest first": numbers((252 + np.array(RECEIVED[::-1])) % 256),
     "sequence, bare": packets("", "{0}", first=500),
     "sequence and level": packets("", "{0} {1}"),
     "level and sequence": packets("", "{1} {0}"),
@@ -77,16 +78,25 @@ def test_a_workbook(read):
     assert read(xlsx_bytes(Log=[["slot", "ack"], *enumerate(map(bool, ACKS))]))[0].tolist() == ACKS
 
 
-def test_a_header_of_column_numbers_is_no_slot(read):
-    acks, notices = read(slots(",0", "{0},{1}").lstrip())
-    assert acks.tolist() == ACKS
-    assert "line 1: holds numbers" in notices
+NOTICED = {
+    "column numbers": (slots(",0", "{0},{1}"), "line 1: holds numbers"),
+    "unknown heading": (slots("packet,status", "{0},{1}"), "'status' is read as 1 for a delivered packet"),
+    "slot or heading": (slots("", "{1}", "nack", "ack"), "line 2: 'ack' is counted as a slot"),
+    "skipped slots": (slots("slot,ack", "{0}{0},{1}"), "'slot' does not count up by one"),
+}
 
 
-def test_an_unknown_heading_is_read_with_a_notice(read):
-    acks, notices = read(slots("packet,status", "{0},{1}"))
+@pytest.mark.parametrize(("content", "expected"), cases(NOTICED))
+def test_what_is_assumed_is_reported(read, content, expected):
+    acks, notices = read(content)
     assert acks.tolist() == ACKS
-    assert "'status' is read as 1 for a delivered packet" in notices
+    assert expected in notices
+
+
+def test_a_counter_without_gaps_may_only_number_the_rows(read):
+    acks, notices = read(slots("seq,retry", "{0},{1}"))
+    assert acks.all()
+    assert "every packet counts as delivered" in notices
 
 
 @pytest.mark.parametrize(
@@ -140,6 +150,8 @@ REFUSED = {
     "a two": (slots("", "{1}") + "2\n", "line 12: column 1 must be 0 or 1"),
     "a gap": (slots("t,ack", "{0},{1}") + "10,\n", "line 12: column 'ack' must be 0 or 1.* not empty"),
     "a quoted gap": (slots("ack", "{1}") + '""\n1\n', "line 12"),
+    "a spreadsheet's error": (slots("ack", "{1}") + "#DIV/0!\n1\n", "line 12"),
+    "only row numbers": (slots("slot,state", "{0},{1}", "bad", "good"), "found no column"),
     "nan": (npy_bytes(np.array([*ACKS, np.nan])), "row 11"),
     "null": (json.dumps([*ACKS, None]), "record 11"),
     "two flags": (slots("ack_a,ack_b", "1,{1}"), "'ack_a' and column 'ack_b' could each be the trace; set column"),

@@ -152,10 +152,12 @@ def _report_doubts(table: Table, meanings: Meanings, coordinates: list[list[int]
     first = meanings[used[0]]
     axes = [meanings[column].axis for column in coordinates[0]]
     if first.unknown and not first.unknown_unit:
-        notice(f"{table.name}: {' and '.join(map(table.title, used))} are taken as the coordinates")
+        unit = first.unit or ("degrees" if first.axis == "lon" else "metres unless unit is set")
+        notice(f"{table.name}: {' and '.join(map(table.title, used))} are taken as the coordinates, in {unit}")
     for column in unused:
         meaning = meanings.get(column)
-        if meaning and meaning.axis == "z" and ("z" not in axes or not meaning.unknown):
+        vertical = meaning.axis == "z" if meaning else _tells_of_height(table, column)
+        if vertical and ("z" not in axes or (meaning and not meaning.unknown)):
             notice(f"{table.name}: {table.title(column)} is not used as a height; set columns if it should be")
         elif meaning is None and len(axes) == 1 and is_numeric(table, column):
             notice(f"{table.name}: there is no y, so the nodes lie on a line and {table.title(column)} is not used")
@@ -164,6 +166,11 @@ def _report_doubts(table: Table, meanings: Meanings, coordinates: list[list[int]
                 f"{table.name}: the roles in {table.title(column)} are not used, as nodes are paired by distance; "
                 "to choose the links, give one a row, in tx_x, tx_y, rx_x and rx_y"
             )
+
+
+def _tells_of_height(table: Table, column: int) -> bool:
+    heading = words(table.header[column]) if table.header else []
+    return heading[:1] in (["floor"], ["storey"], ["depth"], ["down"]) and len(set(table.texts(column))) > 1
 
 
 def _holds_roles(table: Table, column: int) -> bool:

@@ -16,7 +16,7 @@ def _spellings(**meanings: str) -> dict[str, str]:
 AXES = _spellings(
     x="x easting east",
     y="y northing north",
-    z="z altitude alt elevation elev ele height up",
+    z="z altitude alt elevation elev ele height höhe hoehe hauteur up",
     lon="longitude lon lng long",
     lat="latitude lat",
     label="label name id identifier uid uuid eui mac address addr hostname host tag serial link pair loop "
@@ -27,7 +27,7 @@ ENDS = _spellings(
     rx="rx receiver actuator act destination dest dst target sink to end",
 )
 _FILLERS = _spellings(
-    place="pos position positions loc location coord coords coordinate coordinates axis point",
+    place="pos position positions loc location coord coords coordinate coordinates koordinate axis point",
     frame="gps geo utm wgs 84 local amsl asl msl agl",
     other="decimal value in of no nr num number",
 )
@@ -77,7 +77,7 @@ def meaning_of(heading: str) -> Meaning | None:
     elif units[-1:] == [DEGREES] and axis in ("x", "y"):
         axis = {"x": "lon", "y": "lat"}[axis]
     rank = min((_RANKS[part] for part in named if AXES[part] == axis), default=len(_RANKS))
-    unknown_unit = not units and any(part in unknown for part in bracketed_words(heading))
+    unknown_unit = any(part in unknown and (part.isdigit() or not units) for part in bracketed_words(heading))
     return Meaning(axis, "".join(ends), units[-1] if units else None, rank, tuple(unknown), unknown_unit)
 
 

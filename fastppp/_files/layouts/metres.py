@@ -59,7 +59,7 @@ def positions(table: Table, plan: Plan, unit: str | None) -> Floats:
     if axes[columns[0]] == "lon":
         return _projected(table, points)
     if unit is None and plan.meanings[columns[0]].unit is None and len(plan.coordinates[0]) > 1:
-        _refuse_degrees(table, points[..., :2].reshape(-1, min(points.shape[2], 2)))
+        _check_not_degrees(table, points[..., :2].reshape(-1, min(points.shape[2], 2)))
     return points
 
 
@@ -77,7 +77,9 @@ def _scales(table: Table, plan: Plan, columns: list[int], unit: str | None) -> d
     for column in columns:
         meaning = plan.meanings[column]
         angle = meaning.axis in _HEMISPHERES
-        if (meaning.unit and (meaning.unit == DEGREES) != angle) or (meaning.unknown_unit and (angle or not unit)):
+        if (meaning.unit and (meaning.unit == DEGREES) != angle) or (
+            meaning.unknown_unit and (angle or meaning.unit or not unit)
+        ):
             allowed = "degrees" if angle else f"one of {', '.join(METRES_PER_UNIT)}; set unit if it has no other"
             raise InputError(f"{table.name}: the unit of {table.title(column)} must be {allowed}")
         if not angle:
@@ -112,15 +114,18 @@ def _unit_in_file(table: Table) -> str | None:
     return None
 
 
-def _refuse_degrees(table: Table, points: Floats) -> None:
+def _check_not_degrees(table: Table, points: Floats) -> None:
     sizes = np.sort(abs(points).max(axis=0))
     span = np.ptp(points, axis=0).max()
     finely_given = not np.allclose(points, points.round(2), rtol=0, atol=1e-9)
-    if 0 < span < _WIDEST_DEGREES and 1 < sizes[-1] <= 180 and sizes[0] <= 90 and finely_given:
-        raise InputError(
+    if 0 < span < 10 * _WIDEST_DEGREES and 5 * span < sizes[-1] <= 180 and sizes[0] <= 90 and finely_given:
+        message = (
             f"{table.where(0)}: the coordinates span only {span:.2g} and look like degrees; set columns to name them, "
             "such as ['lat', 'lon'], or set unit to 'm' if they are metres"
         )
+        if span < _WIDEST_DEGREES:
+            raise InputError(message)
+        notice(message)
 
 
 def _projected(table: Table, points: Floats) -> Floats:

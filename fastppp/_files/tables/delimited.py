@@ -20,7 +20,7 @@ _CELLS_JUDGED = 50
 _DECLARED_DELIMITER = re.compile(r'\s*"?sep=([^"\n])"?[,;\t]*$', re.IGNORECASE | re.MULTILINE)
 _COLOUR_CODE = re.compile(r"\x1b\[[\d;]*m")
 _TRAILING_COMMENT = re.compile(r'(?<=\d)[ \t]++#[ \t][^"#\n]*+$', re.MULTILINE)
-_COMMENT = re.compile(r"\s*(?:#+|%+|//)")
+_COMMENT = re.compile(r"\s*(?:#++(?!N/A|[A-Z/0]+[!?])|%+|//)")  # but #DIV/0! is a spreadsheet's damaged cell
 _COMMENT_BESIDE_LABELS = re.compile(r"\s*(?:#+(?!\w)|%+|//)")
 _HASH_LABEL = re.compile(r"^#\w+[,;\t ]+[-+.\d]", re.MULTILINE)
 _BLANK_OR_RULE = re.compile(r"\s*|(?=.*?(?:---|===))[-=+|:\s]+")

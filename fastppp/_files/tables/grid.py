@@ -150,7 +150,8 @@ def _with_groups_and_units(found: Outline, head: list[Row]) -> Outline:
         groups: Iterator[str] = accumulate([cell.strip() for cell in above], lambda group, cell: cell or group)
         header = [f"{group} {heading}".strip() for group, heading in zip(groups, header, strict=True)]
     below = [cell.strip() for cell in head[start][1]] if start < len(head) else []
-    if len(below) == found.width and any(map(is_unit, below)) and not any(map(is_number, below)):
+    no_units = len(below) > 1 and set(below) <= {"", "-"}
+    if len(below) == found.width and (no_units or any(map(is_unit, below))) and not any(map(is_number, below)):
         units = [cell.strip("()[]-") for cell in below]
         header = [f"{heading} ({unit})" if unit else heading for heading, unit in zip(header, units, strict=True)]
         start += 1
@@ -166,8 +167,15 @@ def _by_shape(head: list[Row], data: list[int]) -> Outline:
     first = head[start][1]
     if start and len(above := head[start - 1][1]) == width and _filled_width(above) >= _filled_width(first):
         return Outline([cell.strip() for cell in above], start, width, 0)
-    numbered = first[0] == "" and first[1:] == list(map(str, range(width - 1)))  # pandas's default header
-    return Outline(None, start + numbered, width, 0)
+    return Outline(None, start + _numbers_columns(first, head[start + 1 :]), width, 0)
+
+
+def _numbers_columns(row: list[str], below: list[Row]) -> bool:
+    """Whether `row` is pandas's default header, "0,1" or ",0,1", and so no data."""
+    headings = row if row[0] else row[1:]
+    if len(row) < 2 or headings != list(map(str, range(len(headings)))):
+        return False
+    return not row[0] or (len(below) > 3 and all("." in cell for _, cells in below for cell in cells))
 
 
 def _fitted(table: Table, place: int, row: list[str], spaced: bool) -> list[str]:

@@ -13,7 +13,7 @@ from fastppp._files.tables.table import Table, as_cell
 from fastppp._files.text import TABLE_SIZE, parse_json
 
 _JSON_START = re.compile(r'(?:\s|//.*)*+(?:\{\s*["}/]|\[\s*(?:[-\d"\[\]{/]|true|false))')
-_JSON_LINES = re.compile(r"\s*(?:\{.*\}[ \t]*\n\s*\{|\[.*\][ \t]*\n\s*\[)")
+_JSON_LINES = re.compile(r"(?:\s|//.*)*+(?:\{.*\}[ \t]*\n\s*\{|\[.*\][ \t]*\n\s*\[)")
 _DEEPEST_NESTING = 4
 
 

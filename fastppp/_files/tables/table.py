@@ -21,6 +21,7 @@ _GAPS = {"", "-", "--", "—", "–", "?", "na", "n/a", "#n/a", "<na>", "nan", "
 _MOST_HEADINGS_SHOWN = 12
 # A mark before exactly three digits may instead be grouping thousands. Any other use shows what it is.
 _AMBIGUOUS = {mark: re.compile(rf"(?<![\d.,])[1-9]\d{{0,2}}[{mark}]\d{{3}}(?![\d.,eEdD])") for mark in DECIMAL_MARKS}
+_HUNDREDS = re.compile(r"(?<![\d.,])\d{3}(?![\d.,])")  # 950 beside 1.200
 _DECIMAL_USE = {
     mark: re.compile(rf"[{mark}](?:(?!\d{{3}}(?![\deE]))|(?<=\d{{4}}.)|(?<=\b0.)|(?<=[{other} ']\d{{3}}.))\d")
     for mark, other in (".,", ",.")
@@ -123,7 +124,8 @@ class Table:
             if (found := _AMBIGUOUS[mark].search(to_ascii("\n".join(cells))))
         )
         fraction, whole = cell.replace(",", "."), cell.replace(mark, "")
-        if proven or len(doubtful) > 1 or self.usual_decimal != ",":
+        beside_hundreds = mark == "." and _HUNDREDS.search(joined)
+        if proven or len(doubtful) > 1 or self.usual_decimal != "," or beside_hundreds:
             raise InputError(
                 f"{self.where(row)}: {cell!r} may mean {fraction} or {whole}; "
                 "set decimal to '.' or ',', whichever marks decimals in this file"

@@ -19,9 +19,10 @@ KINDS: tuple[Kind, ...] = get_args(Kind)
 _WORDS = {
     meaning: set(spellings.split())
     for meaning, spellings in {
-        "acks": "ack acks acked acknowledged acknowledgement acknowledgment received recv rx arrived delivered "
+        "acks": "ack acks acked acknowledged acknowledgement acknowledgment received recv arrived delivered "
         "delivery success successful succeeded ok decoded",
         "losses": "lost loss losses drop drops dropped fail failed failure error err missed missing timeout nack",
+        "outcome": "status state result outcome value flag rx",
         "sequence": "seq seqno seqnum seqnr seqid sequence sqn sn dsn counter fcnt",
         "negation": "not no non",
         "packet": "packet pkt frame message msg",
@@ -72,8 +73,7 @@ class _Column:
     @cached_property
     def shows_losses(self) -> bool:
         if self.kind == "sequence":
-            values = self.table.numbers([self.index], lambda cell, *_: counters.parse_hexadecimal(cell) or np.nan)
-            return counters.skips_numbers(values[:, 0])
+            return bool((np.diff(np.sort(counters.rough_slots(self.table, self.index))) > 1).any())
         cells = set(self.table.texts(self.index))
         return any(flags.delivered(cell, marks_losses=self.kind == "losses") is False for cell in cells)
 
@@ -94,12 +94,24 @@ def choose(table: Table, column: str | int | None, kind: Kind | None) -> tuple[i
             raise _unclear(table, candidates)
         (chosen,) = candidates
         _refuse_several_senders(columns)
-        if table.header and not chosen.named and kind is None:
-            notice(
-                f"{table.name}: {table.title(chosen.index)} is read as {_MEANS[chosen.kind]}; "
-                "set column and kind to confirm or change that"
-            )
+        if kind is None:
+            _report_doubts(table, chosen)
+        if chosen.kind != "sequence":
+            _report_uneven_rows(table, columns)
     return chosen.index, kind or chosen.kind
+
+
+def _report_doubts(table: Table, chosen: _Column) -> None:
+    title, advice = table.title(chosen.index), "set column and kind to confirm or change that"
+    may_number_rows = chosen.kind == "sequence" and not chosen.shows_losses
+    if table.header and not chosen.named:
+        if may_number_rows:
+            raise _unclear(table, [])
+        notice(f"{table.name}: {title} is read as {_MEANS[chosen.kind]}; {advice}")
+    elif not table.header and chosen.kind == "acks" and _kind_named(chosen.sample[0]):
+        notice(f"{table.where(0)}: {chosen.sample[0]!r} is counted as a slot; if it is a heading, remove it")
+    elif may_number_rows and table.width > 1:
+        notice(f"{table.name}: no number is missing from {title}, so every packet counts as delivered; {advice}")
 
 
 def _candidates(columns: list[_Column], kind: Kind | None) -> list[_Column]:
@@ -116,12 +128,19 @@ def _candidates(columns: list[_Column], kind: Kind | None) -> list[_Column]:
         return named_flags
     if not named_flags and any(column.shows_losses for column in named_counts):
         return named_counts
-    if counts and not named_flags:  # beside a counter, a column of one value is a setting or an address
-        flagged = [column for column in flagged if len(set(column.table.texts(column.index))) > 1 or not column.heading]
+    if named_counts:  # beside these, flags under most headings are about something else: retries, say
+        flagged = [column for column in flagged if column.words & _WORDS["outcome"]]
     contenders = (named_flags or flagged) + counts
     if len(contenders) == 1:
         return contenders
     return [column for column in contenders if column.shows_losses] or contenders[:1]
+
+
+def _report_uneven_rows(table: Table, columns: list[_Column]) -> None:
+    for column in columns:
+        numbers_slots = column.named == "sequence" or column.words - _WORDS["number"] == {"slot"}
+        if numbers_slots and (np.diff(counters.rough_slots(table, column.index)) != 1).any():
+            notice(f"{table.name}: {table.title(column.index)} does not count up by one, but each row is the next slot")
 
 
 def _refuse_several_senders(columns: list[_Column]) -> None:
@@ -138,10 +157,10 @@ def _refuse_several_senders(columns: list[_Column]) -> None:
 
 def _unclear(table: Table, candidates: list[_Column]) -> InputError:
     if candidates:
-        found = " and ".join(table.title(column.index) for column in candidates[:4]) + " could each be the trace"
+        found = " and ".join(table.title(column.index) for column in candidates[:2]) + " could each be the trace"
     else:
         among = f" among {table.headings()}" if table.header else ""
-        found = f"found no column of 0 and 1, true and false, or rising sequence numbers{among}"
+        found = f"found no column of 0 and 1, true and false, or sequence numbers with gaps{among}"
     return InputError(
         f"{table.where(0)}: {found}; set column to a heading or a number from 1, "
         "and kind to 'acks', 'losses' or 'sequence'"

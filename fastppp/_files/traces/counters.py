@@ -1,6 +1,7 @@
 """Turns the sequence numbers of received packets into one outcome a slot."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,11 +18,11 @@ _LONG_GAP = 100
 _SHORTEST_REPLAY = 5
 
 
-def parse_hexadecimal(cell: str) -> int | None:
+def _hexadecimal(cell: str) -> int | None:
     return int(cell, 16) if re.fullmatch(r"\s*0[xX][0-9a-fA-F]{1,16}\s*", cell) else None
 
 
-def are_counts(values: Floats, bits: int = MOST_BITS) -> Bools:
+def _are_counts(values: Floats, bits: int = MOST_BITS) -> Bools:
     return (values >= 0) & (values < 2**bits) & (values == np.floor(values))
 
 
@@ -41,7 +42,7 @@ def _unwrapped(steps: Ints) -> Ints:
 
 def looks_like_counter(values: Floats) -> bool:
     """Whether they climb in small steps, unlike a signal level, and not in multiples, unlike a clock."""
-    if len(values) < 2 or not are_counts(values).all():
+    if len(values) < 2 or not _are_counts(values).all():
         return False
     steps = _steps(values.astype(np.int64), None)[0]
     steps = steps[steps != 0]
@@ -51,17 +52,21 @@ def looks_like_counter(values: Floats) -> bool:
     return bool(5 * new_highs >= 2 * len(steps))
 
 
-def skips_numbers(values: Floats) -> bool:
-    numbers = values[are_counts(values)].astype(np.int64)
-    return len(numbers) > 1 and bool((np.diff(np.unique(_unwrapped(_steps(numbers, None)[0]))) > 1).any())
+def rough_slots(table: Table, column: int) -> Ints:
+    """The column unwrapped, passing over whatever is no count: enough to judge it by."""
+    values = table.numbers([column], lambda cell, *_: _hexadecimal(cell) or np.nan)[:, 0]
+    numbers = values[_are_counts(values)].astype(np.int64)
+    return _unwrapped(_steps(numbers, None)[0]) if len(numbers) else numbers
 
 
 def deliveries(table: Table, column: int, bits: int | None) -> Bools:
     """Whether each number, from the lowest received to the highest, is in the column."""
-    values = table.numbers([column], lambda cell, *_: parse_hexadecimal(cell))[:, 0]
+    values = table.numbers([column], lambda cell, *_: _hexadecimal(cell))[:, 0]
     allowed = f"a whole number from 0 to 2**{bits or MOST_BITS} - 1"
-    table.require(column, are_counts(values, bits or MOST_BITS), f"a sequence number, {allowed}")
+    table.require(column, _are_counts(values, bits or MOST_BITS), f"a sequence number, {allowed}")
     numbers = values.astype(np.int64)
+    if np.sign(np.diff(numbers)).sum() < -len(numbers) / 2:  # newest first
+        numbers, table = numbers[::-1], replace(table, places=table.places[::-1])
     steps, modulus = _steps(numbers, bits)
     jumps = _Jumps(table, numbers, steps)
     jumps.refuse_strays(modulus)

@@ -37,7 +37,7 @@ cdef enum:
     MOST_TABULATED = 128  # trials for which a table of arrangements is quicker than the root
     MOST_SPANS = 256  # of trials // length; past it, the other roots matter only where the result underflows
     BLOCK = 512
-    VALUES_BETWEEN_SIGNALS = 1 << 15
+    VALUES_BETWEEN_SIGNALS = 1 << 14
 
 cdef struct Root:
     double log_value

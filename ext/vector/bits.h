@@ -85,7 +85,7 @@ FP_INLINE void fp_pack_tile(fp_acks tile, int64_t slot, int slots, const uint8_t
     if (fp_lies_across(tile)) {
         fp_pack_across(from, tile.slot_stride, tile.rows, slots, words);
     } else if (tile.slot_stride == 1 && end - highest >= 32) {
-        int64_t ahead = tile.slots <= 256 ? 2 * tile.rows * tile.row_stride : 512;
+        int64_t ahead = tile.slots <= 256 ? 2 * tile.rows * tile.row_stride : 128; /* a later tile, or word */
 #pragma GCC unroll 4
         for (int row = 0; row < tile.rows; row++) {
             fp_prefetch(from + row * tile.row_stride, ahead, 1);

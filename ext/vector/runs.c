@@ -56,8 +56,7 @@ FP_INLINE void scan_tile(question asked, fp_acks tile, const uint8_t *end, int l
 }
 
 FP_INLINE void scan_side_by_side(question asked, fp_acks acks, int length, void *out) {
-    /* Each row of a tile is a stream from memory, and a processor follows only so many. */
-    int height = fp_lies_across(acks) ? FP_TILE : acks.slots <= 256 ? 64 : 8;
+    int height = fp_lies_across(acks) ? FP_TILE : 64; /* few enough that a cache line of each row stays loaded */
     int32_t answers[FP_TILE];
     fp_acks tile = acks;
     for (int64_t first = 0; first < acks.rows; first += height) {

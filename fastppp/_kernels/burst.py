@@ -43,9 +43,8 @@ def _fill(p: Floats, trials: Ints, length: Ints, complement: bool, result: Float
     # Values of p that share their trials and length share a polynomial, so the axes along which only p varies go last.
     trials, length = np.broadcast_arrays(trials, length, np.empty((1,) * result.ndim))[:2]
     order = sorted(range(result.ndim), key=lambda axis: trials.shape[axis] == 1)
-    p, trials, length = (
-        np.ascontiguousarray(array.transpose(order)) for array in (np.broadcast_to(p, result.shape), trials, length)
-    )
+    p = np.ascontiguousarray(np.broadcast_to(p, result.shape).transpose(order))
+    trials, length = (np.ascontiguousarray(array.transpose(order)) for array in (trials, length))
     target = result.transpose(order)
     rows = target if target.flags.c_contiguous else np.empty(target.shape)
     _compiled.of_rows(p, trials, length, complement, rows)

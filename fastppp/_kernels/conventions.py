@@ -161,6 +161,10 @@ def _lazily_along_axis(reduce: Callable[[np.ndarray], Any], dtype: DTypeLike, ac
     return rows.map_blocks(reduce, drop_axis=acks.ndim - 1, meta=np.empty((0,) * (acks.ndim - 1), dtype))
 
 
-def _lazily_elementwise(function: Callable[..., Any], *arguments: ArrayLike) -> Any:
-    dask_array = sys.modules["dask.array"]
-    return dask_array.map_blocks(function, *dask_array.broadcast_arrays(*arguments), dtype=np.float64, meta=np.empty(0))
+def _lazily_elementwise(function: Callable[..., Any], p: Any, trials: Any, length: Any) -> Any:
+    # Whatever is not lazy can be checked at once.
+    p = p if _is_lazy(p) else _checks.probabilities("p", p)
+    trials = trials if _is_lazy(trials) else _whole_numbers("trials", trials, at_least=0)
+    length = length if _is_lazy(length) else _whole_numbers("length", length, at_least=1)
+    _checks.broadcast_shape(p=p, trials=trials, length=length)
+    return sys.modules["dask.array"].core.elemwise(function, p, trials, length, dtype=np.float64)

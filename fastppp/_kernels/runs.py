@@ -73,7 +73,7 @@ def _narrow(acks: np.ndarray, bools: Bools) -> bool:
     with np.nditer(
         [acks, bools],
         ["external_loop", "buffered", "zerosize_ok"],
-        [["readonly", "contig"], ["writeonly", "contig"]],
+        [["readonly", "contig"], ["writeonly", "contig"]],  # type: ignore[list-item]
         buffersize=_NARROWED_AT_ONCE,
     ) as chunks:
         return all(_compiled.narrow(numbers, one, sign, into) for numbers, into in chunks)

@@ -33,7 +33,8 @@ def no_run_probability(
 
 
 def _fill(p: Floats, trials: Ints, length: Ints, complement: bool, result: Floats) -> None:
-    p, trials, length = (np.broadcast_to(array, result.shape).ravel() for array in (p, trials, length))
+    p = np.broadcast_to(p, result.shape).ravel()
+    trials, length = (np.broadcast_to(array, result.shape).ravel() for array in (trials, length))
     flat = result.reshape(-1)
     for count, run in set(zip(trials.tolist(), length.tolist(), strict=True)):
         places = np.flatnonzero((trials == count) & (length == run))
@@ -66,7 +67,10 @@ def _in_decimal(p: float, trials: int, length: int) -> tuple[float, float]:
         if p**length * (trials - length) * (1 - p) > _MANY_RUNS:
             run = 1 - _none_by_dominant_root(Decimal(p), trials, length)
         else:
-            run = _run_by_de_moivre(Decimal(p), trials, length)
+            with decimal.localcontext(prec=60):  # far quicker, and enough unless a run is all but certain
+                run = _run_by_de_moivre(Decimal(p), trials, length)
+            if 1 - run < Decimal("1e-25"):
+                run = _run_by_de_moivre(Decimal(p), trials, length)
         return float(run), abs(float(1 - run))
 
 
@@ -85,10 +89,10 @@ def _run_by_de_moivre(p: Decimal, trials: int, length: int) -> Decimal:
 
 def _none_by_dominant_root(p: Decimal, trials: int, length: int) -> Decimal:
     """Bisection for the x at which Σ (1 - p) p^(j - 1) x^-j, over j = 1 … length, is 1."""
-    with decimal.localcontext(prec=150):
-        p *= 1 - Decimal("1e-45")  # steps off p = length / (length + 1), where the last line is 0 / 0
+    with decimal.localcontext(prec=120):
+        p *= 1 - Decimal("1e-36")  # steps off p = length / (length + 1), where the last line is 0 / 0
         root = step = Decimal("0.5")
-        for _ in range(240):
+        for _ in range(180):
             step /= 2
             root += step if (1 - p) * (1 - (p / root) ** length) / (root - p) > 1 else -step
         return root ** (trials + 1) * (root - p) / (((length + 1) * root - length) * (1 - p))

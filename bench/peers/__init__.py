@@ -1,0 +1,1 @@
+"""What a skilled user would write instead: vectorised NumPy, and single-thread Numba with fastmath."""

@@ -1,0 +1,8 @@
+"""Where compilers find fastppp's declarations."""
+
+from pathlib import Path
+
+
+def get_include() -> str:
+    """The folder to put on the include path: of a C or C++ compiler for fastppp.h, and of Cython for `fastppp.capi`."""
+    return str(Path(__file__).with_name("include"))

@@ -8,80 +8,58 @@ from cpython.ref cimport PyObject
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 from libc.string cimport memcmp, memcpy
 
-from fastppp._ext.cpu cimport adopt_vector_path
 from fastppp._ext.draws cimport Stream, as_stream, fill_bits, fill_exponential, fill_uniform
+from fastppp._ext.gains cimport FP_DRAWS, Bounds, Gains
 from fastppp._ext.pulse cimport Pulse, beat
 
-
-cdef extern from "vector/medium.h" nogil:
-    const int FP_DRAWS
-
-    ctypedef struct fp_layout:
-        int64_t links
-        const double *controllers
-        const double *actuators
-        double path_loss_exponent, threshold
-        const double *table
-
-    void tabulate "FP_CHOOSE(fp_tabulate)"(const fp_layout *, double *table)
-    void fill_loads "FP_CHOOSE(fp_loads)"(
-        const fp_layout *, const int32_t *senders, int64_t, const int32_t *listeners, int64_t, Stream *, double *out
-    )
-
-
 cnp.import_array()
-adopt_vector_path()
+
+cdef int64_t MANY_SENDERS = 80  # with fewer, a success probability costs less than bounds on it
 
 
-@cython.final
-cdef class Layout:
-    """What threads share: positions, each link's noise exponent and, if `tabled`, every gain."""
-
-    cdef:
-        fp_layout c
-        const double[:, :, ::1] positions
-        const double[::1] noise, quiet
-        double[:, ::1] table
-
-    def __init__(self, controllers, actuators, double path_loss_exponent, double threshold, noise, bint tabled):
-        links, dimension = controllers.shape
-        positions = np.zeros((2, links, 3))
-        positions[:, :, :dimension] = controllers, actuators
-        self.positions, self.noise, self.quiet = positions, noise.reshape(links), np.exp(-noise)
-        self.c = fp_layout(
-            links, &self.positions[0, 0, 0], &self.positions[1, 0, 0], path_loss_exponent, threshold, NULL
-        )
-        if tabled:
-            self.table = np.empty((links, links))
-            with nogil:
-                tabulate(&self.c, &self.table[0, 0])
-            self.c.table = &self.table[0, 0]
+cdef inline bint decided_by(Stream ahead, double low, double high, int64_t slots) noexcept nogil:
+    """Whether none of the next `slots` uniform draws falls between the bounds. It looks at a copy of the stream."""
+    cdef double draws[64]
+    cdef int64_t count, i, between = 0
+    while slots and not between:
+        count = min(slots, 64)
+        fill_uniform(&ahead, draws, count)
+        for i in range(count):
+            between += (low <= draws[i]) & (draws[i] < high)
+        slots -= count
+    return not between
 
 
 @cython.final
 cdef class Medium:
-    """One thread's sampler. It follows every link, or with `only` just that one."""
+    """One thread's sampler. It follows every link, or with `only` just that one.
 
+    A draw is compared with bounds on a success probability where `gains` has them, and with the probability itself
+    only if it falls between. So preparing `gains` changes no outcome.
+    """
+
+    cdef readonly double pairs  # of a sender and a listener, met so far
     cdef:
-        Layout layout
+        Gains gains
         int64_t links, only, sending, listening
-        bint explicit, chances_known
+        bint explicit, bounded
         Stream *stream
         Pulse pulse
         object state, stop
-        uint8_t[::1] transmit
-        int32_t[::1] senders
+        uint8_t[::1] transmit, heard
+        int32_t[::1] senders, doubtful, doubtful_links
         const int32_t *listeners
-        double[::1] loads, draws
+        double[::1] sends, loads, draws, low, high
 
-    def __init__(self, Layout layout not None, bint explicit, state, stop=None, int64_t only=-1):
-        self.layout, self.links, self.only, self.explicit = layout, layout.c.links, only, explicit
+    def __init__(self, Gains gains not None, bint explicit, state, stop=None, int64_t only=-1):
+        self.gains, self.links, self.only, self.explicit = gains, gains.layout.links, only, explicit
         if only >= self.links:
             raise ValueError(f"there is no link {only}")
         self.state, self.stream = state, as_stream(state)
         self.stop, self.pulse = stop, Pulse(<PyObject *>stop, 0)
-        self.transmit, self.senders = np.zeros(self.links, np.uint8), np.empty(self.links, np.int32)
-        self.loads, self.draws = np.empty(self.links + FP_DRAWS), np.empty(self.links)
+        self.transmit, self.heard = np.zeros((2, self.links), np.uint8)
+        self.senders, self.doubtful, self.doubtful_links = np.empty((3, self.links), np.int32)
+        self.sends, self.loads, self.draws, self.low, self.high = np.empty((5, self.links + FP_DRAWS))
 
     cdef void decide(self, const double *q, bint one_each, uint8_t *transmit) noexcept nogil:
         cdef int64_t link, links = self.links
@@ -97,51 +75,88 @@ cdef class Medium:
         for link in range(self.links):
             senders[sending] = link
             sending += transmit[link] != 0
-        self.sending, self.listeners, self.listening, self.chances_known = sending, senders, sending, False
+        self.sending, self.listeners, self.listening, self.bounded = sending, senders, sending, False
         if self.only >= 0:
             self.listening = transmit[self.only] != 0
             while self.listening and self.listeners[0] != self.only:
                 self.listeners += 1
 
-    cdef int find_loads(self, Stream *fades) except -1 nogil:
-        cdef int64_t done = 0, count, most = FP_DRAWS * (1 + 1_000_000 // (self.sending + 1))
-        while done < self.listening:
-            count = min(most, self.listening - done)
-            fill_loads(
-                &self.layout.c, &self.senders[0], self.sending, self.listeners + done, count, fades, &self.loads[done]
-            )
-            beat(&self.pulse, count * self.sending)
-            done += count
+    cdef int bound_chances(self) except -1 nogil:
+        """Bracket each listener's success probability, given the senders, between `low` and `high`."""
+        cdef int64_t i
+        cdef Bounds bounds
+        if self.gains.has_neighbours and self.sending > MANY_SENDERS:
+            for i in range(self.links):
+                self.sends[i] = self.transmit[i] != 0
+            for i in range(self.listening):
+                bounds = self.gains.bounds(self.listeners[i], &self.sends[0])
+                self.low[i], self.high[i] = bounds.low, bounds.high
+            beat(&self.pulse, 20 * self.listening)
+        else:
+            self.find_loads(self.listeners, self.listening, NULL)
+            for i in range(self.listening):
+                self.low[i] = self.high[i] = self.gains.quiet[self.listeners[i]] / self.loads[i]
+        self.bounded = True
         return 0
 
-    cdef int find_chances(self) except -1 nogil:
-        """Leave each listener's success probability, given the senders, in `loads`."""
+    cdef int settle_chances(self, int64_t doubts) except -1 nogil:
+        """Close the brackets of the listeners whose places are listed in `doubtful`."""
+        cdef int64_t k, i
+        for k in range(doubts):
+            self.doubtful_links[k] = self.listeners[self.doubtful[k]]
+        self.find_loads(&self.doubtful_links[0], doubts, NULL)
+        for k in range(doubts):
+            i = self.doubtful[k]
+            self.low[i] = self.high[i] = self.gains.quiet[self.listeners[i]] / self.loads[k]
+        return 0
+
+    cdef int find_loads(self, const int32_t *listeners, int64_t count, Stream *fades) except -1 nogil:
+        self.pairs += count * self.sending
+        return self.gains.loads(&self.senders[0], self.sending, listeners, count, fades, &self.loads[0], &self.pulse)
+
+    cdef int draw_fades(self) except -1 nogil:
+        """Leaves the SINRs in `draws`."""
+        cdef double threshold = self.gains.layout.threshold
         cdef int64_t i
-        if not self.chances_known:
-            self.find_loads(NULL)
-            for i in range(self.listening):
-                self.loads[i] = self.layout.quiet[self.listeners[i]] / self.loads[i]
-            self.chances_known = True
+        self.find_loads(self.listeners, self.listening, self.stream)
+        fill_exponential(self.stream, &self.draws[0], self.listening)
+        for i in range(self.listening):
+            self.draws[i] *= threshold / (self.gains.noise[self.listeners[i]] + self.loads[i])
+            self.heard[i] = self.draws[i] > threshold
+        return 0
+
+    cdef int draw_from_chances(self) except -1 nogil:
+        cdef int64_t i, doubts = 0
+        if not self.bounded:
+            self.bound_chances()
+        fill_uniform(self.stream, &self.draws[0], self.listening)
+        for i in range(self.listening if self.sending > MANY_SENDERS else 0):
+            self.doubtful[doubts] = i
+            doubts += (self.low[i] <= self.draws[i]) & (self.draws[i] < self.high[i])
+        if doubts:
+            self.settle_chances(doubts)
+        for i in range(self.listening):
+            self.heard[i] = self.draws[i] < self.low[i]
         return 0
 
     cdef int draw_slot(self) except -1 nogil:
-        """Afterwards `heard` tells who got through, and with explicit fading `draws` holds the SINRs."""
-        cdef int64_t i
-        if self.explicit:
-            self.find_loads(self.stream)
-            fill_exponential(self.stream, &self.draws[0], self.listening)
-            for i in range(self.listening):
-                self.draws[i] *= self.layout.c.threshold / (self.layout.noise[self.listeners[i]] + self.loads[i])
-        else:
-            self.find_chances()
-            fill_uniform(self.stream, &self.draws[0], self.listening)
-        return beat(&self.pulse, 4 * self.links)
-
-    cdef inline bint heard(self, int64_t i) noexcept nogil:
-        return self.draws[i] > self.layout.c.threshold if self.explicit else self.draws[i] < self.loads[i]
+        """Fill `heard`, with one entry for each listener."""
+        beat(&self.pulse, 4 * self.links)
+        return self.draw_fades() if self.explicit else self.draw_from_chances()
 
     cdef inline int64_t row(self, int64_t i) noexcept nogil:
         return self.listeners[i] if self.only < 0 else 0
+
+    cdef int draw_run_of_slots(self, int64_t slots, uint64_t *acks) except -1 nogil:
+        """All the slots of a block whose senders are held, a listener at a time."""
+        cdef int64_t i, words = (slots + 63) // 64
+        self.bound_chances()
+        for i in range(self.listening):
+            if self.low[i] < self.high[i] and not decided_by(self.stream[0], self.low[i], self.high[i], slots):
+                self.doubtful[0] = i
+                self.settle_chances(1)
+            fill_bits(self.stream, self.low[i], acks + self.row(i) * words, slots)
+        return beat(&self.pulse, self.links + self.listening * slots)
 
     cdef int draw_block(self, double q, bint held, int64_t slots, uint64_t *acks) except -1 nogil:
         cdef int64_t slot, i, words = (slots + 63) // 64
@@ -150,13 +165,10 @@ cdef class Medium:
                 self.decide(&q, False, &self.transmit[0])
                 self.list_senders()
             if held and not self.explicit:
-                self.find_chances()
-                for i in range(self.listening):
-                    fill_bits(self.stream, self.loads[i], acks + self.row(i) * words, slots)
-                return beat(&self.pulse, self.links + self.listening * slots)
+                return self.draw_run_of_slots(slots, acks)
             self.draw_slot()
             for i in range(self.listening):
-                acks[self.row(i) * words + (slot >> 6)] |= <uint64_t>self.heard(i) << (slot & 63)
+                acks[self.row(i) * words + (slot >> 6)] |= <uint64_t>self.heard[i] << (slot & 63)
         return 0
 
     def blocks(self, int64_t count, int64_t slots, double q, bint held):
@@ -194,14 +206,14 @@ cdef class Medium:
         if memcmp(senders, &self.transmit[0], self.links):
             memcpy(&self.transmit[0], senders, self.links)
             self.list_senders()
-        if self.sending < 100:  # too short a wait to be worth handing over the GIL
+        if self.sending <= MANY_SENDERS:  # too short a wait to be worth handing over the GIL
             self.draw_slot()
         else:
             with nogil:
                 self.draw_slot()
         acks = self.zeros(cnp.NPY_BOOL)
         for i in range(self.listening):
-            (<uint8_t *>cnp.PyArray_DATA(acks))[self.listeners[i]] = self.heard(i)
+            (<uint8_t *>cnp.PyArray_DATA(acks))[self.listeners[i]] = self.heard[i]
         if not self.explicit:
             return acks, None
         sinr = self.zeros(cnp.NPY_DOUBLE)

@@ -17,7 +17,9 @@ from fastppp._ext.pulse cimport Pulse, beat
 
 cdef extern from "vector/scatter.h" nogil:
     const double FP_WEAKEST
-    const int FP_DRAWS
+    enum:
+        FP_DRAWS
+        FP_TILE
 
     ctypedef struct Ball "fp_ball":
         double scale, stretch, exponent
@@ -29,10 +31,7 @@ cdef extern from "vector/scatter.h" nogil:
 
 adopt_vector_path()
 
-cdef enum:
-    TILE = 256
-    NEAREST = 8
-
+cdef double NEAREST = 8  # interferers in the first shell
 cdef double NEVER = 2.0 ** -53  # no uniform draw is below this
 
 
@@ -101,11 +100,11 @@ cdef class TypicalLink:
     cdef int draw_fades(self, uint64_t *acks) except -1 nogil:
         """Interferers are drawn in shells, nearest first, as a slot that is lost needs no more fades."""
         cdef int64_t alive = self.draw_signals(), left, count, i
-        cdef double inner = 0, outer = NEAREST / max(self.interferers, <double>NEAREST)
+        cdef double inner = 0, outer = NEAREST / max(self.interferers, NEAREST)
         while alive and inner < 1:
             left = poisson(self.stream, self.interferers * (outer - inner))
             while alive and left:
-                count = min(left, <int64_t>TILE)
+                count = min(left, <int64_t>FP_TILE)
                 beat(&self.pulse, count * (alive + 1))
                 alive = self.interfere(alive, self.count_senders(count), inner, outer)
                 left -= count
@@ -128,7 +127,7 @@ cdef class TypicalLink:
     cdef int64_t count_senders(self, int64_t interferers) noexcept nogil:
         if self.block_access == 1:
             return interferers
-        cdef uint64_t decisions[TILE >> 6]
+        cdef uint64_t decisions[FP_TILE >> 6]
         cdef int64_t senders = 0, word
         fill_bits(self.stream, self.block_access, decisions, interferers)
         for word in range((interferers + 63) // 64):
@@ -137,7 +136,7 @@ cdef class TypicalLink:
 
     cdef int64_t interfere(self, int64_t alive, int64_t count, double inner, double outer) noexcept nogil:
         """Add `count` interferers, and return how many slots still have an SINR above the threshold."""
-        cdef double gains[TILE]
+        cdef double gains[FP_TILE]
         cdef int64_t kept = 0, i
         place(self.stream, &self.ball, inner, outer, gains, count)
         for i in range(alive):

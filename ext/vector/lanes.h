@@ -40,6 +40,22 @@ FP_INLINE fp_f64 fp_uniforms(fp_lanes *lanes, int part) {
 /* Exponential with mean 1: the power of a Rayleigh fade. */
 FP_INLINE fp_f64 fp_fades(fp_lanes *lanes, int part) { return -fp_log_normal(fp_uniforms(lanes, part)); }
 
+/* Fades for up to FP_FADE_STEPS steps of FP_DRAWS. Two short loops overlap far better than one long one. */
+#define FP_FADE_STEPS 64
+FP_INLINE void fp_fill_fades(fp_lanes *lanes, double *out, int64_t steps) {
+    double exponents[FP_FADE_STEPS * FP_DRAWS];
+    for (int64_t at = 0; at < steps * FP_DRAWS; at += FP_DRAWS)
+        for (int part = 0; part < FP_PARTS; part++) {
+            fp_f64 exponent, m = fp_split_normal(fp_uniforms(lanes, part), &exponent);
+            fp_store(out + at + part * FP_LANES, (1 - m) / (1 + m));
+            fp_store(exponents + at + part * FP_LANES, exponent * -FP_LN2);
+        }
+    for (int64_t at = 0; at < steps * FP_DRAWS; at += FP_LANES) {
+        fp_f64 s = fp_load(out + at), z = s * s;
+        fp_store(out + at, fp_fma(s, fp_fma(z, fp_atanh_excess(z), fp_splat(2)), fp_load(exponents + at)));
+    }
+}
+
 /* Which of the FP_DRAWS draws each element of a part holds. */
 FP_INLINE fp_f64 fp_draw_numbers(int part) {
     static const double numbers[FP_DRAWS] = {0, 1, 2, 3};

@@ -3,22 +3,13 @@ from threading import Event
 import numpy as np
 from numpy.typing import NDArray
 
+from fastppp._ext.gains import Gains
 from fastppp._types import Bools, Floats
 
-class Layout:
-    def __init__(
-        self,
-        controllers: Floats,
-        actuators: Floats,
-        path_loss_exponent: float,
-        threshold: float,
-        noise: Floats,
-        tabled: bool,
-    ) -> None: ...
-
 class Medium:
+    pairs: float
     def __init__(
-        self, layout: Layout, explicit: bool, state: NDArray[np.uint64], stop: Event | None = None, only: int = -1
+        self, gains: Gains, explicit: bool, state: NDArray[np.uint64], stop: Event | None = None, only: int = -1
     ) -> None: ...
     def blocks(self, count: int, slots: int, q: float, held: bool) -> NDArray[np.uint64]: ...
     def access(self, q: float | Floats) -> Bools: ...

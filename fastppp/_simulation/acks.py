@@ -5,8 +5,7 @@ import numpy as np
 from fastppp import _checks, _limits
 from fastppp._loop import checked_block_length
 from fastppp._network import Deployment, Network, check_network
-from fastppp._parallel import slices
-from fastppp._simulation.sources import sources
+from fastppp._simulation.sources import Job
 from fastppp._simulation.streams import Streams
 from fastppp._types import AlohaProtocol, Bools, Seed
 
@@ -27,9 +26,8 @@ def draw_acks(
     slots, blocks = checked_block_length(block_length), _checks.integer("blocks", blocks)
     link = _checks.integer("link", link, at_least=0, at_most=len(network) - 1 if isinstance(network, Deployment) else 0)
     _limits.RESULT_SIZE.check("blocks", blocks * slots, "ask for fewer blocks")
-    streams, source = Streams(rng), sources(network, protocol, slots, explicit=False, only=link)(q)
     acks = np.empty((blocks, slots), np.bool_)
-    for number, rows in enumerate(slices(blocks, source.chunk)):
-        words = source.draw(streams.state(number), rows.stop - rows.start, None)[:, 0].astype("<u8", copy=False)
-        acks[rows] = np.unpackbits(words.view(np.uint8), axis=1, count=slots, bitorder="little")
+    for chunk in Job(network, protocol, slots, blocks, only=link).chunks(np.array([q]), Streams(rng)):
+        words = chunk.draw()[:, 0].astype("<u8", copy=False)
+        acks[chunk.rows] = np.unpackbits(words.view(np.uint8), axis=1, count=slots, bitorder="little")
     return acks

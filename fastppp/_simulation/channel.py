@@ -11,7 +11,7 @@ from fastppp._errors import InputError
 from fastppp._ext.medium import Medium
 from fastppp._loop import checked_block_length
 from fastppp._network import Deployment
-from fastppp._simulation.sources import Fading, is_explicit, layout_of
+from fastppp._simulation.sources import Fading, gains_of, is_explicit
 from fastppp._simulation.streams import Streams
 from fastppp._types import AlohaProtocol, Bools, Floats, Seed
 
@@ -113,14 +113,16 @@ class Channel:
         self._place(replace(self._deployment, **moved))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_medium"} | {"_state": self._state.copy()}
+        kept = {name: value for name, value in vars(self).items() if name not in ("_gains", "_medium")}
+        return kept | {"_state": self._state.copy()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _state=np.array(state["_state"], np.uint64))
         self._place(self._deployment)
 
     def _place(self, deployment: Deployment) -> None:
-        self._medium, self._deployment = Medium(layout_of(deployment), self._explicit, self._state), deployment
+        gains = gains_of(deployment)
+        self._deployment, self._gains, self._medium = deployment, gains, Medium(gains, self._explicit, self._state)
 
     def _decide(self, q: float | Floats) -> Bools:
         if not self._held_for_block:
@@ -130,6 +132,7 @@ class Channel:
         return self._decisions
 
     def _draw(self, senders: Bools) -> Bools:
+        self._gains.prepare_for(self._medium.pairs, self._explicit)
         acks, self._sinr = self._medium.slot(senders)
         self._transmitted = senders
         self._slot += 1

@@ -1,7 +1,6 @@
 """Estimates controllability by drawing networks, access decisions and fades."""
 
 import math
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from threading import Event
 
@@ -13,10 +12,10 @@ from fastppp._ext import tally
 from fastppp._interval import binomial_interval
 from fastppp._loop import Loop, Requirement
 from fastppp._network import Deployment, Network, check_network
-from fastppp._parallel import map_chunks, slices
-from fastppp._simulation.sources import Fading, Source, is_explicit, sources
-from fastppp._simulation.streams import State, Streams
-from fastppp._types import AlohaProtocol, Floats, Ints, Progress, ScalarOrArray, Seed
+from fastppp._parallel import map_chunks
+from fastppp._simulation.sources import Chunk, Fading, Job, is_explicit
+from fastppp._simulation.streams import Streams
+from fastppp._types import AlohaProtocol, Ints, Progress, ScalarOrArray, Seed
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,27 +73,17 @@ def simulate(
     blocks, explicit = _checks.integer("blocks", blocks), is_explicit(fading)
     link_axis = (len(network),) if isinstance(network, Deployment) else ()
     totals = _Totals(access.size, math.prod(link_axis), slots)
-    chunks = _chunks(sources(network, protocol, slots, explicit=explicit), access, blocks, Streams(rng))
+    chunks = Job(network, protocol, slots, blocks, explicit).chunks(access.ravel(), Streams(rng))
     stop = Event()
 
-    def draw(chunk: tuple[int, Source, State, int]) -> tuple[int, NDArray[np.int16]]:
-        point, source, state, count = chunk
-        return point, tally.summarise(source.draw(state, count, stop), slots, requirement)
+    def draw(chunk: Chunk) -> tuple[int, NDArray[np.int16]]:
+        return chunk.point, tally.summarise(chunk.draw(stop), slots, requirement)
 
     for point, summary in map_chunks(draw, chunks, workers, stop=stop):
         totals.add(point, summary)
         if progress is not None:
             progress(len(summary))
     return totals.result(blocks, access.shape, link_axis)
-
-
-def _chunks(
-    source_at: Callable[[float], Source], access: Floats, blocks: int, streams: Streams
-) -> Iterator[tuple[int, Source, State, int]]:
-    for point, q in enumerate(access.flat):
-        source = source_at(float(q))
-        for number, rows in enumerate(slices(blocks, source.chunk)):
-            yield point, source, streams.state(number), rows.stop - rows.start
 
 
 class _Totals:

@@ -1,6 +1,6 @@
-"""Draws blocks of acknowledgements from either kind of network, a chunk at a time."""
+"""Splits the drawing of blocks, on either kind of network, into chunks that each have their own random stream."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from threading import Event
 from typing import Literal, NamedTuple, TypeAlias, get_args
 
@@ -8,73 +8,89 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastppp import _checks
-from fastppp._ext.medium import Layout, Medium
+from fastppp._ext.gains import Gains
+from fastppp._ext.medium import Medium
 from fastppp._ext.scatter import TypicalLink
 from fastppp._network import Deployment, Network, PoissonNetwork
 from fastppp._network.radio import noise_exponent
+from fastppp._parallel import slices
 from fastppp._simulation.scatter import Scatter
-from fastppp._simulation.streams import State
-from fastppp._types import AlohaProtocol
+from fastppp._simulation.streams import State, Streams
+from fastppp._types import AlohaProtocol, Floats
 
 Fading: TypeAlias = Literal["averaged", "explicit"]
+_Bits: TypeAlias = NDArray[np.uint64]
+_Sampler: TypeAlias = Callable[[State, int, Event | None], _Bits]
 
-_MOST_LINKS_TABLED = 1500  # 18 MB of gains; past this, computing one is about as quick as fetching it
-_CHUNK_WORK = 16_000_000  # in units of roughly a nanosecond
+# Work is in units of roughly a nanosecond. Changing these changes which stream draws which block.
+_CHUNK_WORK = 16_000_000
 _WORK_PER_LINK = 100
-
-
-class Source(NamedTuple):
-    """`draw(state, blocks, stop)` gives bits of shape (blocks, links, words), and should be asked for `chunk` blocks.
-
-    The chunk depends on the problem alone, since it decides which stream draws which block.
-    """
-
-    draw: Callable[[State, int, Event | None], NDArray[np.uint64]]
-    chunk: int
 
 
 def is_explicit(fading: Fading) -> bool:
     return _checks.choice("fading", fading, get_args(Fading)) == "explicit"
 
 
-def layout_of(deployment: Deployment) -> Layout:
+def gains_of(deployment: Deployment) -> Gains:
     radio = deployment.radio
-    return Layout(
-        deployment.controllers,
-        deployment.actuators,
-        radio.path_loss_exponent,
-        radio.threshold,
-        noise_exponent(radio, deployment.link_distances),
-        tabled=len(deployment) <= _MOST_LINKS_TABLED,
-    )
+    noise = noise_exponent(radio, deployment.link_distances)
+    return Gains(deployment.controllers, deployment.actuators, radio.path_loss_exponent, radio.threshold, noise)
 
 
-def sources(
-    network: Network, protocol: AlohaProtocol, slots: int, *, explicit: bool, only: int | None = None
-) -> Callable[[float], Source]:
-    """The source for each q. On a deployment it follows every link, or `only` one."""
-    if isinstance(network, PoissonNetwork):
-        return lambda q: _poisson_source(Scatter.of(network, q, protocol, slots), slots, explicit)
-    layout, links, held = layout_of(network), len(network), protocol == "block"
-    followed = links if only is None else 1
+class Chunk(NamedTuple):
+    """The blocks numbered `rows`, at the q numbered `point`."""
 
-    def source(q: float) -> Source:
-        def draw(state: State, blocks: int, stop: Event | None) -> NDArray[np.uint64]:
-            return Medium(layout, explicit, state, stop, -1 if only is None else only).blocks(blocks, slots, q, held)
+    point: int
+    rows: slice
+    sampler: _Sampler
+    state: State
 
-        passes = 1 if held and not explicit else slots
-        return Source(draw, _chunk(passes * links * (1 + q * q * followed) + followed * (_WORK_PER_LINK + slots)))
-
-    return source
+    def draw(self, stop: Event | None = None) -> _Bits:
+        """Acknowledgements as bits, lowest first, with shape (blocks, links, words)."""
+        return self.sampler(self.state, self.rows.stop - self.rows.start, stop)
 
 
-def _poisson_source(scatter: Scatter, slots: int, explicit: bool) -> Source:
-    def draw(state: State, blocks: int, stop: Event | None) -> NDArray[np.uint64]:
-        return TypicalLink(scatter, slots, explicit, state, stop).blocks(blocks)
+class Job(NamedTuple):
+    """What to draw. On a deployment it follows every link, or `only` one."""
 
-    placing = scatter.interferers * scatter.block_access**2
-    return Source(draw, _chunk(placing * (slots if explicit else 1) + _WORK_PER_LINK + slots))
+    network: Network
+    protocol: AlohaProtocol
+    slots: int
+    blocks: int
+    explicit: bool = False
+    only: int = -1
 
+    def chunks(self, access: Floats, streams: Streams) -> Iterator[Chunk]:
+        if isinstance(self.network, PoissonNetwork):
+            samplers = self._poisson_samplers(self.network, access)
+        else:
+            samplers = self._deployment_samplers(self.network, access)
+        for point, (sampler, work_per_block) in enumerate(samplers):
+            for number, rows in enumerate(slices(self.blocks, max(1, int(_CHUNK_WORK / work_per_block)))):
+                yield Chunk(point, rows, sampler, streams.state(number))
 
-def _chunk(work_per_block: float) -> int:
-    return max(1, int(_CHUNK_WORK / work_per_block))
+    def _poisson_samplers(self, network: PoissonNetwork, access: Floats) -> Iterator[tuple[_Sampler, float]]:
+        def at(q: float) -> tuple[_Sampler, float]:
+            scatter = Scatter.of(network, q, self.protocol, self.slots)
+
+            def sampler(state: State, blocks: int, stop: Event | None) -> _Bits:
+                return TypicalLink(scatter, self.slots, self.explicit, state, stop).blocks(blocks)
+
+            draws = scatter.interferers * scatter.block_access**2 * (self.slots if self.explicit else 1)
+            return sampler, draws + _WORK_PER_LINK + self.slots
+
+        return map(at, map(float, access))
+
+    def _deployment_samplers(self, deployment: Deployment, access: Floats) -> Iterator[tuple[_Sampler, float]]:
+        gains, links, held = gains_of(deployment), len(deployment), self.protocol == "block"
+        followed = links if self.only < 0 else 1
+        passes = 1 if held and not self.explicit else self.slots
+        gains.prepare_for(float(access @ access) * self.blocks * passes * links * followed, self.explicit)
+
+        def at(q: float) -> tuple[_Sampler, float]:
+            def sampler(state: State, blocks: int, stop: Event | None) -> _Bits:
+                return Medium(gains, self.explicit, state, stop, self.only).blocks(blocks, self.slots, q, held)
+
+            return sampler, passes * links * (1 + q * q * followed) + followed * (_WORK_PER_LINK + self.slots)
+
+        return map(at, map(float, access))

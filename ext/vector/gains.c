@@ -1,5 +1,5 @@
 /* Each element of a vector follows one listener through the list of senders. */
-#include "medium.h"
+#include "gains.h"
 
 #include "lanes.h"
 #include "power.h"
@@ -42,19 +42,19 @@ FP_INLINE fp_f64 gains(const listeners_part *part, const fp_layout *layout, enum
     return (fp_f64)((fp_i64)(layout->threshold * gain) & (fp_i64)(fp_load(part->link) != (double)sender));
 }
 
-void FP_LOOP(fp_tabulate)(const fp_layout *layout, double *table) {
-    fp_exponent exponent = fp_exponent_of(layout->path_loss_exponent / 2);
-    int64_t links = layout->links;
-    for (int64_t first = 0; first < links; first += FP_LANES) {
+void FP_LOOP(fp_tabulate)(const fp_layout *shared, int64_t first, int64_t count, double *out) {
+    const fp_layout layout = *shared;
+    fp_exponent exponent = fp_exponent_of(layout.path_loss_exponent / 2);
+    for (int64_t done = 0; done < count; done += FP_LANES) {
         listeners_part part;
         double *rows[FP_LANES];
         for (int lane = 0; lane < FP_LANES; lane++) {
-            int64_t link = first + lane < links ? first + lane : first;
-            set_listener(&part, lane, layout, ANY_LAW, link);
-            rows[lane] = table + link * links;
+            int64_t row = done + lane < count ? done + lane : done;
+            set_listener(&part, lane, &layout, ANY_LAW, first + row);
+            rows[lane] = out + row * layout.links;
         }
-        for (int64_t sender = 0; sender < links; sender++) {
-            fp_f64 gain = gains(&part, layout, ANY_LAW, exponent, sender);
+        for (int64_t sender = 0; sender < layout.links; sender++) {
+            fp_f64 gain = gains(&part, &layout, ANY_LAW, exponent, sender);
             for (int lane = 0; lane < FP_LANES; lane++) rows[lane][sender] = gain[lane];
         }
     }
@@ -71,11 +71,19 @@ FP_INLINE void loads(fp_layout layout, enum source source, const int32_t *sender
             set_listener(&parts[i / FP_LANES], i % FP_LANES, &layout, source, link);
         }
         for (int part = 0; part < FP_PARTS; part++) totals[part] = fp_splat(lanes ? 0 : 1);
-        for (int64_t i = 0; i < sending; i++)
-            for (int part = 0; part < FP_PARTS; part++) {
-                fp_f64 gain = gains(&parts[part], &layout, source, exponent, senders[i]);
-                totals[part] = lanes ? fp_fma(gain, fp_fades(lanes, part), totals[part]) : totals[part] * (gain + 1);
-            }
+        for (int64_t done = 0; done < sending; done += FP_FADE_STEPS) {
+            int64_t steps = sending - done < FP_FADE_STEPS ? sending - done : FP_FADE_STEPS;
+            double fades[FP_FADE_STEPS * FP_DRAWS];
+            if (lanes) fp_fill_fades(lanes, fades, steps);
+            for (int64_t i = 0; i < steps; i++)
+                for (int part = 0; part < FP_PARTS; part++) {
+                    fp_f64 gain = gains(&parts[part], &layout, source, exponent, senders[done + i]);
+                    if (lanes)
+                        totals[part] += gain * fp_load(fades + i * FP_DRAWS + part * FP_LANES);
+                    else
+                        totals[part] *= gain + 1;
+                }
+        }
         for (int part = 0; part < FP_PARTS; part++) fp_store(out + first + part * FP_LANES, totals[part]);
     }
 }

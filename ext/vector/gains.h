@@ -1,6 +1,6 @@
 /* Interference among links at known positions. */
-#ifndef FP_MEDIUM_H
-#define FP_MEDIUM_H
+#ifndef FP_GAINS_H
+#define FP_GAINS_H
 
 #include "dispatch.h"
 #include "stream.h"
@@ -14,7 +14,8 @@ typedef struct {
     const double *table; /* the gains as [j][i], or NULL to compute each when it is needed */
 } fp_layout;
 
-FP_DECLARE(void, fp_tabulate, (const fp_layout *layout, double *table));
+/* Writes `count` rows of the table, from row `first`. */
+FP_DECLARE(void, fp_tabulate, (const fp_layout *layout, int64_t first, int64_t count, double *out));
 
 /* For each listener, over all senders: the product of 1 + gain or, given a stream, the sum of gain * fade.
  * `out` needs room for a whole number of FP_DRAWS. */

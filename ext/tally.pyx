@@ -81,8 +81,8 @@ def accumulate(
         for block in range(summary.shape[0]):
             together = 0
             for link in range(summary.shape[1]):
-                longest_runs[link, summary[block, link, LONGEST]] += 1
-                success_counts[link, summary[block, link, SUCCESSES]] += 1
+                longest_runs[summary[block, link, LONGEST], link] += 1
+                success_counts[summary[block, link, SUCCESSES], link] += 1
                 controllable[link] += summary[block, link, CONTROLLABLE]
                 together += summary[block, link, CONTROLLABLE]
             squares += together * together

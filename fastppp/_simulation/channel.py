@@ -159,7 +159,7 @@ class Channel:
 
     def _require_block_start(self, call: str) -> None:
         if left := -self._slot % self._block_length:
-            raise InputError(f"{call} must come between blocks, but this block has {left} left of its slots to step")
+            raise InputError(f"{call} must come between blocks, and this one needs {left} more step(s)")
 
 
 def _require_one(q: object, transmit: object) -> None:

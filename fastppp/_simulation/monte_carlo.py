@@ -11,7 +11,7 @@ from fastppp import _checks, _limits
 from fastppp._ext import tally
 from fastppp._interval import binomial_interval
 from fastppp._loop import Loop, Requirement
-from fastppp._network import Deployment, Network, check_network
+from fastppp._network import Network, check_network, link_axis
 from fastppp._parallel import map_chunks
 from fastppp._simulation.sources import Chunk, Fading, Job, is_explicit
 from fastppp._simulation.streams import Streams
@@ -23,8 +23,8 @@ class Simulation:
     """What `simulate` counted in `blocks` blocks.
 
     `controllability` is the share of them that were controllable and `stderr` is its standard error,
-    √(p(1 - p) / blocks). Both have the shape of q, with a last axis of links on a deployment. The histograms add an
-    axis that counts the blocks whose longest run, or number of successes, was 0, 1, ... block_length.
+    √(p(1 - p) / blocks). Both have the shape of q, with a last axis of links on a deployment. The histograms have
+    another axis, before the links, for the blocks whose longest run or number of successes was 0, 1, ... block_length.
 
     `mean` averages controllability over the links. `mean_stderr` comes from how that average varies from block to
     block, so it allows for the correlation between links. On a Poisson network they repeat the typical link's values.
@@ -71,8 +71,7 @@ def simulate(
     requirement, slots = Requirement.of(loop), loop.block_length
     access, protocol = _checks.probabilities("q", q), _checks.protocol(protocol)
     blocks, explicit = _checks.integer("blocks", blocks), is_explicit(fading)
-    link_axis = (len(network),) if isinstance(network, Deployment) else ()
-    totals = _Totals(access.size, math.prod(link_axis), slots)
+    totals = _Totals(access.size, math.prod(link_axis(network)), slots)
     chunks = Job(network, protocol, slots, blocks, explicit).chunks(access.ravel(), Streams(rng))
     stop = Event()
 
@@ -83,7 +82,7 @@ def simulate(
         totals.add(point, summary)
         if progress is not None:
             progress(len(summary))
-    return totals.result(blocks, access.shape, link_axis)
+    return totals.result(blocks, access.shape, link_axis(network))
 
 
 class _Totals:
@@ -92,8 +91,8 @@ class _Totals:
     def __init__(self, points: int, links: int, slots: int) -> None:
         advice = "simulate fewer values of q, fewer links or shorter blocks"
         _limits.RESULT_SIZE.check("the histograms", 2 * points * links * (slots + 1), advice)
-        self.longest_runs = np.zeros((points, links, slots + 1), np.int64)
-        self.success_counts = np.zeros((points, links, slots + 1), np.int64)
+        self.longest_runs = np.zeros((points, slots + 1, links), np.int64)
+        self.success_counts = np.zeros((points, slots + 1, links), np.int64)
         self.controllable = np.zeros((points, links), np.int64)
         self.squares = [0] * points  # Python's integers, so that the variance neither overflows nor cancels
 
@@ -101,9 +100,9 @@ class _Totals:
         counts = self.longest_runs[point], self.success_counts[point], self.controllable[point]
         self.squares[point] += tally.accumulate(summary, *counts)
 
-    def result(self, blocks: int, shape: tuple[int, ...], link_axis: tuple[int, ...]) -> Simulation:
-        _, links, bins = self.longest_runs.shape
-        share = (self.controllable / blocks).reshape(shape + link_axis)[()]
+    def result(self, blocks: int, shape: tuple[int, ...], per_link: tuple[int, ...]) -> Simulation:
+        _, bins, links = self.longest_runs.shape
+        share = (self.controllable / blocks).reshape(shape + per_link)[()]
         sums = self.controllable.sum(axis=1)
         scatter = [blocks * squares - int(total) ** 2 for squares, total in zip(self.squares, sums, strict=True)]
         return Simulation(
@@ -112,6 +111,6 @@ class _Totals:
             stderr=np.sqrt(share * (1 - share) / blocks),
             mean=(sums / float(blocks * links)).reshape(shape)[()],
             mean_stderr=np.sqrt(np.array(scatter, np.float64).reshape(shape) / float(blocks**3 * links**2)),
-            longest_run_histogram=self.longest_runs.reshape(*shape, *link_axis, bins),
-            success_count_histogram=self.success_counts.reshape(*shape, *link_axis, bins),
+            longest_run_histogram=self.longest_runs.reshape(*shape, bins, *per_link),
+            success_count_histogram=self.success_counts.reshape(*shape, bins, *per_link),
         )

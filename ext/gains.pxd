@@ -35,4 +35,4 @@ cdef class Gains:
     cdef int loads(self, const int32_t *senders, int64_t sending, const int32_t *listeners, int64_t listening,
                    Stream *fades, double *out, Pulse *pulse) except -1 nogil
     cdef Bounds bounds(self, int64_t link, const double *sends) noexcept nogil
-    cdef int find_neighbours(self) except -1
+    cdef int survey(self, bint tabled, bint bounded) except -1

@@ -44,34 +44,33 @@ cdef class Gains:
     def prepare_for(self, double pairs, bint explicit):
         """Build tables if so many pairs of a sender and a listener repay them. No other thread may be drawing."""
         cdef int64_t links = self.layout.links
-        if self.prepared or pairs < 2.0 * links * links:
+        if self.prepared or pairs < 3.0 * links * links:
             return
-        if links <= MOST_LINKS_TABLED:
-            self.table = np.empty((links, links))
-            with nogil:
-                tabulate(&self.layout, 0, links, &self.table[0, 0])
-            self.layout.table = &self.table[0, 0]
-        if links > 2 * NEIGHBOURS and not explicit:
-            self.find_neighbours()
+        cdef bint tabled = links <= MOST_LINKS_TABLED, bounded = links > 2 * NEIGHBOURS and not explicit
+        if tabled or bounded:
+            self.survey(tabled, bounded)
+            self.layout.table, self.has_neighbours = &self.table[0, 0] if tabled else NULL, bounded
         self.prepared = True
 
-    cdef int find_neighbours(self) except -1:
+    cdef int survey(self, bint tabled, bint bounded) except -1:
+        """One pass over all pairs, keeping every gain if `tabled` and each link's neighbours if `bounded`."""
         cdef int64_t links = self.layout.links, link
-        cdef double[:, ::1] rows = np.empty((FP_DRAWS, links))
-        cdef const double *row
+        cdef double *row
         cdef Pulse pulse = Pulse(<PyObject *>None, 0)
-        self.neighbours = np.zeros((links, NEIGHBOURS), np.int32)
-        self.neighbour_gains, self.far_survival = np.zeros((links, NEIGHBOURS)), np.empty(links)
+        self.table = np.empty((links if tabled else FP_DRAWS, links))
+        if bounded:
+            self.neighbours = np.zeros((links, NEIGHBOURS), np.int32)
+            self.neighbour_gains, self.far_survival = np.zeros((links, NEIGHBOURS)), np.empty(links)
         with nogil:
             for link in range(links):
-                if not self.layout.table and link % FP_DRAWS == 0:
-                    tabulate(&self.layout, link, min(links - link, <int64_t>FP_DRAWS), &rows[0, 0])
-                row = self.layout.table + link * links if self.layout.table else &rows[link % FP_DRAWS, 0]
-                self.far_survival[link] = exp(
-                    -keep_strongest(row, links, &self.neighbours[link, 0], &self.neighbour_gains[link, 0])
-                )
+                row = &self.table[link if tabled else link % FP_DRAWS, 0]
+                if link % FP_DRAWS == 0:
+                    tabulate(&self.layout, link, min(links - link, <int64_t>FP_DRAWS), row)
+                if bounded:
+                    self.far_survival[link] = exp(
+                        -keep_strongest(row, links, &self.neighbours[link, 0], &self.neighbour_gains[link, 0])
+                    )
                 beat(&pulse, 2 * links)
-        self.has_neighbours = True
         return 0
 
     cdef Bounds bounds(self, int64_t link, const double *sends) noexcept nogil:

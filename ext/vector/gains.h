@@ -14,7 +14,7 @@ typedef struct {
     const double *table; /* the gains as [j][i], or NULL to compute each when it is needed */
 } fp_layout;
 
-/* Writes `count` rows of the table, from row `first`. */
+/* Writes up to FP_DRAWS rows of the table, from row `first`. */
 FP_DECLARE(void, fp_tabulate, (const fp_layout *layout, int64_t first, int64_t count, double *out));
 
 /* For each listener, over all senders: the product of 1 + gain or, given a stream, the sum of gain * fade.

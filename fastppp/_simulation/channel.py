@@ -13,7 +13,7 @@ from fastppp._loop import checked_block_length
 from fastppp._network import Deployment
 from fastppp._simulation.sources import Fading, gains_of, is_explicit
 from fastppp._simulation.streams import Streams
-from fastppp._types import AlohaProtocol, Bools, Floats, Seed
+from fastppp._types import AlohaProtocol, Bools, Floats, ScalarOrArray, Seed
 
 
 class Channel:
@@ -75,26 +75,24 @@ class Channel:
         """Draw one slot and return each link's acknowledgement.
 
         Give either `q`, one access probability or one for each link, or `transmit`, your own mask of who sends.
-        Under block ALOHA the first `q` of a block decides who sends until the block ends.
+        Under block ALOHA the first `q` of a block decides who sends until the block ends. A boolean `q` is a mask.
         """
-        _require_one(q, transmit)
-        return self._draw(self._decide(self._checked_q(q)) if transmit is None else self._checked_mask(transmit))
+        return self._draw(self._senders(self._checked(q, transmit)))
 
     def block(self, q: ArrayLike | None = None, *, transmit: ArrayLike | None = None) -> Bools:
         """Draw a whole block, just as `block_length` steps would, and return shape (links, block_length).
 
         `transmit` has that shape too, or is one mask for the whole block.
         """
-        _require_one(q, transmit)
-        self._require_block_start("block()")
         shape = (self._links, self._block_length)
+        self._require_block_start("block()")
         _limits.RESULT_SIZE.check("block()", shape[0] * shape[1], "use step()")
-        access = self._checked_q(q) if transmit is None else 0.0
-        masks = None if transmit is None else self._checked_mask(transmit, shape).reshape(self._links, -1)
-        acks, sent = np.empty((2, *shape), np.bool_)
+        request = self._checked(q, transmit, shape)
+        schedule = request if np.shape(request) == shape else None
+        acks, sent = np.empty(shape, np.bool_), np.empty(shape, np.bool_)
         sinr = np.empty(shape) if self._explicit else None
         for slot in range(self._block_length):
-            senders = self._decide(access) if masks is None else masks[:, slot % masks.shape[1]].copy()
+            senders = self._senders(request) if schedule is None else schedule[:, slot].copy()
             acks[:, slot], sent[:, slot] = self._draw(senders), senders
             if sinr is not None:
                 sinr[:, slot] = self._sinr
@@ -124,11 +122,13 @@ class Channel:
         gains = gains_of(deployment)
         self._deployment, self._gains, self._medium = deployment, gains, Medium(gains, self._explicit, self._state)
 
-    def _decide(self, q: float | Floats) -> Bools:
+    def _senders(self, request: ScalarOrArray) -> Bools:
+        if isinstance(request, np.ndarray) and request.dtype == np.bool_:
+            return request
         if not self._held_for_block:
-            return self._medium.access(q)
+            return self._medium.access(request)
         if self._decisions is None:
-            self._decisions = self._medium.access(q)
+            self._decisions = self._medium.access(request)
         return self._decisions
 
     def _draw(self, senders: Bools) -> Bools:
@@ -140,9 +140,14 @@ class Channel:
             self._decisions = None
         return acks
 
-    def _checked_q(self, q: Any) -> float | Floats:
+    def _checked(self, q: Any, transmit: ArrayLike | None, *other_shapes: tuple[int, int]) -> ScalarOrArray:
+        """A float, an array of probabilities or a boolean mask."""
+        if (q is None) == (transmit is None):
+            raise InputError("give exactly one of q and transmit")
         if isinstance(q, float) and 0 <= q <= 1:
             return q
+        if q is None or _checks.rectangular("q", q).dtype == np.bool_:
+            return self._checked_mask(transmit if q is None else q, *other_shapes)
         access = _checks.probabilities("q", q)
         if access.shape not in ((), (self._links,)):
             raise InputError(f"q must be one number or have shape ({self._links},), one a link, not {access.shape}")
@@ -160,8 +165,3 @@ class Channel:
     def _require_block_start(self, call: str) -> None:
         if left := -self._slot % self._block_length:
             raise InputError(f"{call} must come between blocks, and this one needs {left} more step(s)")
-
-
-def _require_one(q: object, transmit: object) -> None:
-    if (q is None) == (transmit is None):
-        raise InputError("give exactly one of q and transmit")

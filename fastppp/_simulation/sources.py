@@ -25,6 +25,7 @@ _Sampler: TypeAlias = Callable[[State, int, Event | None], _Bits]
 # Work is in units of roughly a nanosecond. Changing these changes which stream draws which block.
 _CHUNK_WORK = 16_000_000
 _WORK_PER_LINK = 100
+_SHARE_IN_DOUBT = 0.05  # of the draws, after a look at the nearest neighbours
 
 
 def is_explicit(fading: Fading) -> bool:
@@ -91,6 +92,8 @@ class Job(NamedTuple):
             def sampler(state: State, blocks: int, stop: Event | None) -> _Bits:
                 return Medium(gains, self.explicit, state, stop, self.only).blocks(blocks, self.slots, q, held)
 
-            return sampler, passes * links * (1 + q * q * followed) + followed * (_WORK_PER_LINK + self.slots)
+            pairs = q * q * followed
+            per_link = pairs if self.explicit else min(pairs, _WORK_PER_LINK + pairs * _SHARE_IN_DOUBT)
+            return sampler, passes * links * (1 + per_link) + followed * (_WORK_PER_LINK + self.slots)
 
         return map(at, map(float, access))

@@ -63,8 +63,12 @@ def test_the_far_field_alone_has_the_right_joint_law(slots, access, senders):
         assert_counts_fit(clear, blocks, access**run * float(mpmath.exp(-spoilers)))
 
 
-@pytest.mark.parametrize(("fading", "expected"), [("averaged", [0]), ("explicit", [0])])
+@pytest.mark.parametrize(
+    ("fading", "expected"),
+    [("averaged", [1215, 1663, 1315, 631, 156, 20]), ("explicit", [1216, 1696, 1316, 590, 161, 21])],
+)
 def test_every_vector_path_makes_the_same_draws(fading, expected):
+    """The counts are those of the AVX2 path. They change whenever the order of the draws does."""
     network = NETWORKS["unbounded at 2.5"]
     result = simulate(network, Loop("rested", 5, 2), 0.7, protocol="classical", blocks=5000, fading=fading, rng=3)
     assert result.success_count_histogram.tolist() == expected

@@ -53,7 +53,7 @@ def test_one_q_for_each_link():
 
 def test_block_aloha_holds_its_decisions_until_the_block_ends():
     channel, sent = channel_on(block_length=4), []
-    for call in [{"q": 1}, {"q": 0}, {"transmit": MASK}, {"q": 0}, {"transmit": MASK}, {"q": 0}, {"q": 1}]:
+    for call in [{"q": 1}, {"q": 0}, {"transmit": MASK}, {"q": 0}, {"q": MASK}, {"q": 0}, {"q": 1}]:
         channel.step(**call)
         sent.append(channel.transmitted.sum())
         channel.transmitted[:] = False

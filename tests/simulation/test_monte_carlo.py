@@ -1,10 +1,12 @@
 import itertools
 import math
+import os
 import pickle
 import signal
 import threading
 import time
 import tracemalloc
+from contextlib import contextmanager
 
 import numpy as np
 import pytest
@@ -133,7 +135,7 @@ def test_q_broadcasts_and_each_element_equals_its_own_call(name):
 def test_a_seed_gives_one_result_on_any_number_of_workers(name, fading):
     def run(seed, workers):
         reports = []
-        blocks = 200_000 if (name, fading) == ("unbounded", "averaged") else 50_000
+        blocks = 140_000 if fading == "averaged" and name != "deployment" else 25_000
         options = {"blocks": blocks, "fading": fading, "rng": seed, "workers": workers, "progress": reports.append}
         result = simulate(NETWORKS[name], LOOP, [0.05, 0.1], protocol="classical", **options)
         assert len(reports) > 2
@@ -154,33 +156,28 @@ def test_memory_does_not_grow_with_blocks():
     assert peak(5_000_000) < 1.2 * peak(500_000)
 
 
+@contextmanager
+def ctrl_c_after(seconds):
+    timer = threading.Timer(seconds, os.kill, [os.getpid(), signal.SIGINT])
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
+        timer.join()
+        signal.signal(signal.SIGINT, handler)
+
+
 @pytest.mark.parametrize("workers", [1, 2])
 @pytest.mark.parametrize(
-    ("make", "fading"),
-    [
-        (lambda: PoissonNetwork(1e-4, 10, Radio(4, 0), radius=5e5), "explicit"),
-        (lambda: scattered_links(5000), "explicit"),
-        (lambda: scattered_links(70_000), "averaged"),
-    ],
+    ("links", "slots", "fading"), [(None, 1000, "explicit"), (5000, 1000, "explicit"), (100_000, 20, "averaged")]
 )
-def test_ctrl_c_stops_a_block_that_would_take_many_minutes(make, fading, workers):
-    network, threads = make(), threading.active_count()
-    timer = threading.Timer(0.1, signal.pthread_kill, [threading.get_ident(), signal.SIGINT])
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
-    start = time.process_time()
-    timer.start()
-    with pytest.raises(KeyboardInterrupt):
-        simulate(
-            network,
-            Loop("rested", 10_000 if fading == "explicit" else 500, 1),
-            1,
-            protocol="classical",
-            blocks=9,
-            fading=fading,
-            workers=workers,
-        )
-    timer.join()
-    signal.signal(signal.SIGINT, before)
+def test_ctrl_c_stops_a_block_that_would_take_minutes(links, slots, fading, workers):
+    network = scattered_links(links) if links else PoissonNetwork(1e-4, 10, Radio(4, 0), radius=5e5)
+    threads, start = threading.active_count(), time.process_time()
+    with pytest.raises(KeyboardInterrupt), ctrl_c_after(0.1):
+        simulate(network, Loop("rested", slots, 1), 1, protocol="classical", blocks=9, fading=fading, workers=workers)
     assert time.process_time() - start < 5
     assert threading.active_count() == threads
 

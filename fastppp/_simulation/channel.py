@@ -42,8 +42,8 @@ class Channel:
         self._state = Streams(rng).state(0)
         self._slot = 0
         self._decisions: Bools | None = None
-        self._transmitted = np.zeros(self._links, np.bool_)
-        self._sinr = np.zeros(self._links) if self._explicit else None
+        self._transmitted: Bools = np.zeros(self._links, np.bool_)
+        self._sinr: Floats | None = np.zeros(self._links) if self._explicit else None
         self._place(deployment)
 
     @property
@@ -140,7 +140,7 @@ class Channel:
             self._decisions = None
         return acks
 
-    def _checked(self, q: Any, transmit: ArrayLike | None, *other_shapes: tuple[int, int]) -> ScalarOrArray:
+    def _checked(self, q: Any, transmit: Any, *other_shapes: tuple[int, int]) -> ScalarOrArray:
         """A float, an array of probabilities or a boolean mask."""
         if (q is None) == (transmit is None):
             raise InputError("give exactly one of q and transmit")

@@ -1,6 +1,6 @@
 """Independent random streams, each tied to a fixed chunk of work so that threads cannot change a result."""
 
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,4 +20,5 @@ class Streams:
 
     def state(self, *chunk: int) -> State:
         """The start of the stream for this chunk of work. Kernels advance the array in place."""
-        return np.random.SeedSequence(self._entropy, spawn_key=chunk).generate_state(STATE_WORDS, np.uint64)
+        seeds = np.random.SeedSequence(self._entropy, spawn_key=chunk)
+        return cast(State, seeds.generate_state(STATE_WORDS, np.uint64))

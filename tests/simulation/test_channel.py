@@ -87,7 +87,7 @@ def test_a_copy_made_in_mid_block_resumes_to_the_same_draws(duplicate, links, pr
 
 @each_fading
 def test_moved_nodes_take_effect(fading):
-    pair = Deployment([0, 1e6], [1, 1e6 + 1], Radio(4, 0), labels=["ab", "cd"])
+    pair = Deployment([0, 1e6], [1, 1e6 + 1], Radio(4, 0), labels=[("a", "b"), ("c", "d")])
     channel = channel_on(pair, fading=fading)
     assert channel.block(1).all()
     channel.move(controllers=[0, 1.0001])

@@ -135,7 +135,7 @@ def test_q_broadcasts_and_each_element_equals_its_own_call(name):
 def test_a_seed_gives_one_result_on_any_number_of_workers(name, fading):
     def run(seed, workers):
         reports = []
-        blocks = 140_000 if fading == "averaged" and name != "deployment" else 25_000
+        blocks = 25_000 if name == "deployment" or (name, fading) == ("paper", "explicit") else 140_000
         options = {"blocks": blocks, "fading": fading, "rng": seed, "workers": workers, "progress": reports.append}
         result = simulate(NETWORKS[name], LOOP, [0.05, 0.1], protocol="classical", **options)
         assert len(reports) > 2

@@ -179,7 +179,7 @@ def _stated_period(contents: Mapping[str, object], matrix: str, continuous: bool
 
 def _period(label: str, value: object) -> float:
     if isinstance(value, InputError):
-        raise InputError(f"{label} {value}: say what the matrices are with continuous=True or continuous=False")
+        raise InputError(f"{label} {value}, or say what the matrices are with continuous=True or continuous=False")
     if isinstance(value, np.ndarray) and value.size <= 1:
         value = value.item() if value.size else None
     if value is None or value is False or (isinstance(value, list) and not value):  # MATLAB writes null as []

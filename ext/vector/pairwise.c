@@ -4,6 +4,7 @@
 
 #define SUM_GROUP 4  /* vectors of terms that share one division */
 #define ODDS_GROUP 8 /* vectors of factors that share one */
+#define LOOK_AHEAD 4 /* vectors; no more than FP_PADDING values */
 #define LEAST_PRODUCT 0x1p-500
 #define MOST_GROUP_ODDS 0x1p150
 
@@ -27,9 +28,9 @@ typedef struct {
                             : BY_EXPONENT(loop, 3, __VA_ARGS__))
 
 FP_INLINE fp_f64 square_at(int dimension, const fp_span *span, const double *receiver, int64_t at) {
-    fp_f64 step = fp_load(span->axis[0] + at) - receiver[0], square = step * step;
+    fp_f64 step = receiver[0] - fp_load(span->axis[0] + at), square = step * step;
     for (int axis = 1; axis < dimension; axis++) {
-        step = fp_load(span->axis[axis] + at) - receiver[axis];
+        step = receiver[axis] - fp_load(span->axis[axis] + at);
         square = fp_fma(step, step, square);
     }
     return square;
@@ -88,23 +89,6 @@ double FP_LOOP(fp_even_sum)(const fp_span *span, const double *receiver, int exp
     return BY_VARIANT(even_sum, span, receiver);
 }
 
-/* The odds against success, 1 / Π(spared / all) - 1. The difference of the two products is carried along as a sum of
-   non-negative terms, which costs no more than the second product and keeps tiny odds accurate. */
-FP_INLINE fp_f64 group_odds(variant v, int masked, const fp_span *span, const double *given, int64_t at, double level,
-                            double q) {
-    const int uniform = !v.weighted && !masked;
-    fp_f64 product = {0}, difference = {0};
-#pragma GCC unroll 8
-    for (int member = 0; member < ODDS_GROUP; member++, at += FP_LANES) {
-        fp_f64 loss = loss_at(v, span, given, at), weight = weight_at(v, masked, span, q, at);
-        fp_f64 spared = uniform ? loss + level * (1 - q) : fp_fma(1 - weight, fp_splat(level), loss);
-        fp_f64 share = uniform ? fp_splat(1) : weight;
-        difference = member ? fp_fma(difference, loss + level, share * product) : share;
-        product = member ? product * spared : spared;
-    }
-    return difference / product * (uniform ? level * q : level);
-}
-
 FP_INLINE fp_f64 joint_odds(fp_f64 odds, fp_f64 finite) { return fp_fma(odds, finite + 1, finite); }
 
 FP_INLINE double joint_lanes(fp_f64 odds) {
@@ -114,18 +98,53 @@ FP_INLINE double joint_lanes(fp_f64 odds) {
     return joint;
 }
 
+typedef struct {
+    fp_f64 joint; /* 1 / Π(spared / all) - 1 */
+    fp_f64 most;  /* the greatest odds of one group */
+} odds_so_far;
+
+FP_INLINE void join_group(odds_so_far *odds, fp_f64 more) {
+    odds->most = fp_max(odds->most, more);
+    odds->joint = joint_odds(odds->joint, more);
+}
+
+/* Whole groups from `at` to `stop`. The difference of the two products is carried as a sum of non-negative terms,
+   which costs no more than the second product would and keeps tiny odds accurate. Distances are found a few vectors
+   early and each division is done a group late, so that the processor does not wait for either. */
+FP_INLINE void join_groups(variant v, int masked, const fp_span *span, const double *given, int64_t at, int64_t stop,
+                           double level, double q, odds_so_far *odds) {
+    if (at >= stop) return;
+    const int uniform = !v.weighted && !masked, early = v.dimension && !masked;
+    const double scale = uniform ? level * q : level;
+    fp_f64 product = fp_splat(1), difference = {0}, squares[LOOK_AHEAD] = {{0}};
+    for (int k = 0; early && k < LOOK_AHEAD; k++) squares[k] = square_at(v.dimension, span, given, at + k * FP_LANES);
+    while (at < stop) {
+        fp_f64 previous = difference / product;
+#pragma GCC unroll 8
+        for (int member = 0; member < ODDS_GROUP; member++, at += FP_LANES) {
+            fp_f64 weight = weight_at(v, masked, span, q, at), share = uniform ? fp_splat(1) : weight;
+            fp_f64 *square = squares + member % LOOK_AHEAD, active = weight * level, idle = (1 - weight) * level, spared;
+            if (!early) spared = loss_at(v, span, given, at) + idle;
+            else spared = v.exponent == 4 ? fp_fma(*square, *square, idle) : *square + idle;
+            if (early) *square = square_at(v.dimension, span, given, at + LOOK_AHEAD * FP_LANES);
+            difference = member ? fp_fma(difference, spared + active, share * product) : share;
+            product = member ? product * spared : spared;
+        }
+        join_group(odds, previous * scale);
+    }
+    join_group(odds, difference / product * scale);
+}
+
 FP_INLINE double shared_odds(variant v, const fp_span *span, const double *given, double level, double q) {
-    const int64_t step = ODDS_GROUP * FP_LANES;
-    fp_f64 odds = {0}, most = {0};
-    for (int64_t at = 0; at < span->count; at += step) {
-        int masked = at + step > span->count || (uint64_t)(span->own - at) < (uint64_t)step;
-        fp_f64 more = __builtin_expect(masked, 0) ? group_odds(v, 1, span, given, at, level, q)
-                                                  : group_odds(v, 0, span, given, at, level, q);
-        most = fp_max(most, more);
-        odds = joint_odds(odds, more);
+    const int64_t step = ODDS_GROUP * FP_LANES, whole = span->count / step * step;
+    odds_so_far odds = {{0}, {0}};
+    for (int64_t at = 0, stop; at < span->count; at = stop + step) {
+        stop = at <= span->own && span->own < whole ? span->own / step * step : whole;
+        join_groups(v, 0, span, given, at, stop, level, q, &odds);
+        if (stop < span->count) join_groups(v, 1, span, given, stop, stop + step, level, q, &odds);
     }
     /* A product that underflowed shows as huge odds. */
-    return -least_lane(-most) < MOST_GROUP_ODDS ? joint_lanes(odds) : -1;
+    return -least_lane(-odds.most) < MOST_GROUP_ODDS ? joint_lanes(odds.joint) : -1;
 }
 
 FP_INLINE double separate_odds(variant v, const fp_span *span, const double *losses, double q) {

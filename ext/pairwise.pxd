@@ -1,6 +1,8 @@
 from libc.float cimport DBL_MAX
 from libc.stdint cimport int64_t
 
+from fastppp._ext.wide cimport Wide
+
 
 cdef struct Sources:
     # Transmitters, one array for each axis, as the vector loops read them.
@@ -41,6 +43,7 @@ cdef void add_interference(
     const Sources *sources, const double *rx, int64_t receivers, double exponent, double *totals
 ) noexcept nogil
 cdef void add_odds(const Sources *sources, const Links *links, const Access *access) noexcept nogil
+cdef Wide link_loss(const Links *links, int64_t link, int dimension) noexcept nogil
 cdef void odds_to_logs(const Links *links, int dimension, double noise, const Access *access) noexcept nogil
 
 

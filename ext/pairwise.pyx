@@ -10,7 +10,7 @@ from libc.stdint cimport int64_t
 from libc.stdlib cimport free, malloc
 
 from fastppp._ext.cpu cimport adopt_vector_path
-from fastppp._ext.wide cimport Wide, narrow, over, raised, squared_distance, times, widen
+from fastppp._ext.wide cimport MOST_NORMAL, Wide, is_normal, narrow, over, raised, squared_distance, times, widen
 
 
 cdef extern from "vector/pairwise.h" nogil:
@@ -39,12 +39,11 @@ cdef enum:
 
 # Within these bounds the products of a shared division stay normal, or the loop sees that they did not.
 cdef double MOST_LOSS = 2.0**100, LEAST_LEVEL = 2.0**-80, MOST_WEIGHT = 2.0**150
-cdef double MOST_NORMAL = 2.0**1010
 
 
 cdef bint allocate(Sources *sources, int64_t capacity, int dimension, bint weighted) noexcept nogil:
     """Make room for `capacity` transmitters. False if there is no memory."""
-    cdef int64_t length = pieces(capacity + 1, FP_PADDING) * FP_PADDING
+    cdef int64_t length = (pieces(capacity, FP_PADDING) + 1) * FP_PADDING
     cdef double *memory = <double *>malloc((dimension + weighted) * length * sizeof(double))
     cdef int axis
     sources.axis[0] = memory
@@ -79,7 +78,7 @@ cdef inline bint is_mild(double weight) noexcept nogil:
 
 cdef void seal(Sources *sources) noexcept nogil:
     """Pad the arrays with silent copies of the last transmitter, and note their ranges."""
-    cdef int64_t at, count = sources.count, end = pieces(count, FP_PADDING) * FP_PADDING
+    cdef int64_t at, count = sources.count, end = count + FP_PADDING if count else 0
     cdef double low, high
     cdef double *values
     cdef int axis
@@ -220,10 +219,6 @@ cdef bint fill_losses(
     return False
 
 
-cdef inline bint is_normal(double x) noexcept nogil:
-    return 1 / MOST_NORMAL < x < MOST_NORMAL
-
-
 cdef void add_block_odds(
     const Sources *sources, const fp_span *span, const Links *links, int64_t link, double widest, const Access *access
 ) noexcept nogil:
@@ -271,18 +266,23 @@ cdef void add_odds(const Sources *sources, const Links *links, const Access *acc
                 add_block_odds(sources, &span, links, link, widest, access)
 
 
+cdef Wide link_loss(const Links *links, int64_t link, int dimension) noexcept nogil:
+    """The link's length to the power of the exponent."""
+    cdef double square = link_square(links, link, dimension), loss = pow(square, links.exponent / 2)
+    if is_normal(square) and is_normal(loss):
+        return widen(loss, 0)
+    cdef Wide own = squared_distance(links.tx + link * dimension, links.rx + link * dimension, dimension)
+    return raised(own, links.exponent / 2) if own.mantissa > 0 else own
+
+
 cdef void odds_to_logs(const Links *links, int dimension, double noise, const Access *access) noexcept nogil:
     """Turn odds against success, in place, into the logarithm of success, with the noise."""
     cdef int64_t link, row
-    cdef double noise_exponent
+    cdef double noise_exponent = 0
     cdef double *value
-    cdef Wide own
     for link in range(links.count):
-        noise_exponent = 0
         if noise > 0:
-            own = squared_distance(links.tx + link * dimension, links.rx + link * dimension, dimension)
-            if own.mantissa > 0:
-                noise_exponent = narrow(times(times(raised(own, links.exponent / 2), links.threshold), noise))
+            noise_exponent = narrow(times(times(link_loss(links, link, dimension), links.threshold), noise))
         for row in range(access.rows):
             value = access.odds + row * access.stride + link
             value[0] = -log1p(value[0]) - noise_exponent if value[0] < DBL_MAX else -INFINITY

@@ -3,9 +3,18 @@
 from libc.math cimport exp2, fabs, floor, fma, fmax, fmin, frexp, isinf, ldexp, log2
 
 
+cdef extern from *:
+    const double MOST_NORMAL "0x1p1010"
+
+
 cdef struct Wide:
     double mantissa
     int exponent
+
+
+cdef inline bint is_normal(double x) noexcept nogil:
+    """Whether x is positive, with a little room to spare at both ends of the range of float64."""
+    return 1 / MOST_NORMAL < x < MOST_NORMAL
 
 
 cdef inline Wide widen(double x, int exponent) noexcept nogil:

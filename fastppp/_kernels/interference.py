@@ -1,18 +1,14 @@
 """Interference at receivers, and the chance that a link's packet survives it."""
 
-from collections.abc import Callable
-
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastppp._ext.interference import DirectSum, quick_interference, quick_link_success
+from fastppp._ext.interference import quick_interference, quick_link_success
 from fastppp._kernels.interference_arguments import Field, checked_field, checked_link_terms, checked_power
-from fastppp._parallel import map_chunks, slices
+from fastppp._kernels.summation import summation
 from fastppp._types import Floats
 
 __all__ = ["interference", "link_success"]
-
-_PAIRS_A_CHUNK = 2**21
 
 
 def interference(
@@ -41,8 +37,8 @@ def interference(
     powers = checked_power(field, power)
     totals = np.zeros(len(field.rx))
     if len(field.tx) and len(field.rx):
-        method, chunk = _method(field, powers)
-        _in_chunks(lambda start, stop: method.interference(start, stop, totals), len(totals), chunk, field.workers)
+        method = summation(field, powers)
+        method.run(lambda part: method.sums.interference(part.start, part.stop, totals))
     return totals
 
 
@@ -112,22 +108,5 @@ def log_link_success(
 
 
 def _fill_logs(field: Field, weights: Floats | None, threshold: float, q: Floats, noise: float, out: Floats) -> None:
-    method, chunk = _method(field, weights)
-    _in_chunks(
-        lambda start, stop: method.log_success(start, stop, threshold, q, noise, out),
-        len(field.rx),
-        max(1, chunk // len(q)),
-        field.workers,
-    )
-
-
-def _method(field: Field, weights: Floats | None) -> tuple[DirectSum, int]:
-    """What does the sums, and how many receivers keep it busy for a moment."""
-    return DirectSum(field.tx, field.rx, field.exponent, weights), max(1, _PAIRS_A_CHUNK // len(field.tx))
-
-
-def _in_chunks(work: Callable[[int, int], None], total: int, chunk: int, workers: int) -> None:
-    for _ in map_chunks(
-        lambda part: work(part.start, part.stop), slices(total, chunk), workers if total > chunk else 1
-    ):
-        pass
+    method = summation(field, weights, curves=len(q))
+    method.run(lambda part: method.sums.log_success(part.start, part.stop, threshold, q, noise, out))

@@ -1,0 +1,10 @@
+from fastppp._ext.kdtree import KdTree
+from fastppp._types import Floats
+
+MOST_FIELDS: int
+
+class Multipoles:
+    def __init__(
+        self, tree: KdTree, weights: Floats | None, exponent: float, link_fields: int, order: int, terms_a_point: float
+    ) -> None: ...
+    def expand(self, start: int, stop: int) -> None: ...

@@ -1,0 +1,81 @@
+"""Chooses between the direct sum and the tree, prepares the one chosen, and shares the receivers among threads."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from fastppp._ext.interference import DirectSum
+from fastppp._ext.kdtree import KdTree
+from fastppp._ext.multipole import MOST_FIELDS, Multipoles
+from fastppp._ext.treecode import GROUP, TreeSum
+from fastppp._kernels.interference_arguments import Field
+from fastppp._parallel import map_chunks, run_chunks, slices
+from fastppp._types import Floats
+
+_PAIRS_A_CHUNK = 2**21
+_GROUPS_A_CHUNK = 16
+_CELLS_A_CHUNK = 256
+_LEAF = 32
+_ROUNDING = 1e-13  # the part of rtol that is left to rounding, which the tree's bounds do not count
+
+# Rough costs in nanoseconds, measured on uniform points. They and the orders below affect speed, never the error bound.
+_EVEN_PAIR, _OTHER_PAIR, _TREE_START = 0.27, 2.1, 150_000
+_TREE_SOURCE = {1: 100, 2: 160, 3: 550}
+_TREE_RECEIVER = {1: 100, 2: 330, 3: 2200}
+
+
+class Summation(NamedTuple):
+    sums: DirectSum | TreeSum
+    receivers: int
+    chunk: int
+    workers: int
+
+    def run(self, work: Callable[[slice], None]) -> None:
+        run_chunks(work, slices(self.receivers, self.chunk), self.workers if self.receivers > self.chunk else 1)
+
+
+def summation(field: Field, weights: Floats | None, curves: int = 0) -> Summation:
+    """`curves` is how many values of q link success is wanted for, or 0 for interference."""
+    sums: DirectSum | TreeSum
+    if field.rtol > 2 * _ROUNDING and _tree_pays(field, curves):
+        sums, chunk = _tree_sum(field, weights, curves), GROUP * max(1, _GROUPS_A_CHUNK // max(1, curves))
+    else:
+        sums = DirectSum(field.tx, field.rx, field.exponent, weights)
+        chunk = max(1, _PAIRS_A_CHUNK // (len(field.tx) * max(1, curves)))
+    return Summation(sums, len(field.rx), chunk, field.workers)
+
+
+def _digits(field: Field) -> float:
+    return -math.log10(field.rtol)
+
+
+def _pair_cost(field: Field, curves: int) -> float:
+    return (_EVEN_PAIR if field.exponent in (2, 4) else _OTHER_PAIR) + _EVEN_PAIR * max(0, curves - 1)
+
+
+def _link_fields(field: Field, curves: int) -> int:
+    """Terms of the series for the logarithm of success, enough that it holds a few cells from the receiver."""
+    dimension = field.tx.shape[1]
+    needed = dimension / field.exponent * (1 + _digits(field) / (dimension + 0.7)) - 1
+    return math.ceil(min(max(needed, 1), MOST_FIELDS)) if curves else 0
+
+
+def _tree_pays(field: Field, curves: int) -> bool:
+    (sources, dimension), receivers, pair = field.tx.shape, len(field.rx), _pair_cost(field, curves)
+    building = sources * _TREE_SOURCE[dimension] * max(1, _link_fields(field, curves))
+    walking = receivers * _TREE_RECEIVER[dimension] * 0.8 * (1 + pair)
+    return _TREE_START + (building + walking) * (1 + _digits(field) / 3) < sources * receivers * pair
+
+
+def _tree_sum(field: Field, weights: Floats | None, curves: int) -> TreeSum:
+    sources, receivers = map_chunks(lambda job: KdTree(*job), [(field.tx, _LEAF), (field.rx, GROUP)], field.workers)
+    cells = Multipoles(
+        sources,
+        None if weights is None else weights[sources.order],
+        field.exponent,
+        link_fields=_link_fields(field, curves),
+        order=round(3 + 1.6 * _digits(field)),
+        terms_a_point=2 + 7 * _pair_cost(field, curves),
+    )
+    run_chunks(lambda part: cells.expand(part.start, part.stop), slices(sources.size, _CELLS_A_CHUNK), field.workers)
+    return TreeSum(cells, receivers, field.tx, field.rtol - _ROUNDING)

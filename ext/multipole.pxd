@@ -43,7 +43,9 @@ cdef class Multipoles:
     cdef double gain(self, double distance) noexcept nogil
     cdef bint expand_cell(self, int64_t index) noexcept nogil
     cdef int least_order(self, const View *view, int field, double *error) noexcept nogil
-    cdef double approximate(self, const View *view, double level, double allowed, fp_receivers *receivers) noexcept nogil
+    cdef double approximate(
+        self, const View *view, double level, double allowed, fp_receivers *receivers
+    ) noexcept nogil
 
 
 cdef inline double any_active(double q, int slots) noexcept nogil:

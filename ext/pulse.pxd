@@ -19,6 +19,6 @@ cdef inline int look_up(Pulse *pulse) except -1 with gil:
 
 
 cdef inline int beat(Pulse *pulse, int64_t work) except -1 nogil:
-    """Count `work`, in units of about a nanosecond, and look up every few hundredths of a second."""
+    """Count `work`, in units of about a nanosecond, and look up about a hundred times a second."""
     pulse.work += work
-    return look_up(pulse) if pulse.work > 20_000_000 else 0
+    return look_up(pulse) if pulse.work > 8_000_000 else 0

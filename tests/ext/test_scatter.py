@@ -49,10 +49,10 @@ def test_the_rate_of_lone_spoilers_matches_quadrature(exponent, access, slots):
     assert far.singles == pytest.approx(float(exact), rel=1e-12, abs=0)
 
 
-@pytest.mark.parametrize(("slots", "access", "senders"), [(2, 1, 6), (4, 1, 6), (4, 0.8, 10), (70, 1, 8)])
+@pytest.mark.parametrize(("slots", "access", "senders"), [(2, 1, 10), (4, 1, 10), (4, 0.8, 10), (70, 1, 8)])
 def test_the_far_field_alone_has_the_right_joint_law(slots, access, senders):
-    """With the edge this near, a tenth of the spoilt slots come in bursts."""
-    edge, blocks = 3 * slots, 600_000
+    """With the edge this near, bursts spoil enough slots for a small error in their rate to show."""
+    edge, blocks = 2 * slots, 600_000
     far = FarField.beyond(edge, senders, PoissonNetwork(0, 1, Radio(8, 0)), access, slots)
     link = TypicalLink(Scatter(0, 1, 1, 4, 0, 1, access, far), slots, False, Streams(2).state(0), None)
     words = link.blocks(blocks)[:, 0].astype("<u8")

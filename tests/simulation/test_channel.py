@@ -91,7 +91,7 @@ def test_moved_nodes_take_effect(fading):
     channel = channel_on(pair, fading=fading)
     assert channel.block(1).all()
     channel.move(controllers=[0, 1.0001])
-    assert not channel.block(1).any()
+    assert not channel.block(1)[0].any()
     channel.move(controllers=[0, -1e6], actuators=[1, -1e6 - 1])
     assert channel.block(1).all()
     assert channel.deployment.actuators[1, 0] == -1e6 - 1

@@ -12,14 +12,14 @@ from fastppp._kernels.interference_arguments import Field
 from fastppp._parallel import map_chunks, run_chunks, slices
 from fastppp._types import Floats
 
-_PAIRS_A_CHUNK = 2**21
-_GROUPS_A_CHUNK = 16
+_GROUPS_A_CHUNK = 32
 _CELLS_A_CHUNK = 256
 _LEAF = 32
 _ROUNDING = 1e-13  # the part of rtol that is left to rounding, which the tree's bounds do not count
 
 # Rough costs in nanoseconds, measured on uniform points. They and the orders below affect speed, never the error bound.
-_EVEN_PAIR, _OTHER_PAIR, _TREE_START = 0.27, 2.1, 150_000
+_EVEN_PAIR, _OTHER_PAIR = 0.27, 2.1
+_TREE_START, _THREADS_START, _CHUNK = 1.5e5, 5e5, 4e6
 _TREE_SOURCE = {1: 100, 2: 160, 3: 550}
 _TREE_RECEIVER = {1: 100, 2: 330, 3: 2200}
 
@@ -31,18 +31,20 @@ class Summation(NamedTuple):
     workers: int
 
     def run(self, work: Callable[[slice], None]) -> None:
-        run_chunks(work, slices(self.receivers, self.chunk), self.workers if self.receivers > self.chunk else 1)
+        run_chunks(work, slices(self.receivers, self.chunk), self.workers)
 
 
 def summation(field: Field, weights: Floats | None, curves: int = 0) -> Summation:
     """`curves` is how many values of q link success is wanted for, or 0 for interference."""
-    sums: DirectSum | TreeSum
+    receivers, pair_cost = len(field.rx), _pair_cost(field, curves)
     if field.rtol > 2 * _ROUNDING and _tree_pays(field, curves):
-        sums, chunk = _tree_sum(field, weights, curves), GROUP * max(1, _GROUPS_A_CHUNK // max(1, curves))
-    else:
-        sums = DirectSum(field.tx, field.rx, field.exponent, weights)
-        chunk = max(1, _PAIRS_A_CHUNK // (len(field.tx) * max(1, curves)))
-    return Summation(sums, len(field.rx), chunk, field.workers)
+        cells, groups = build_trees(field, weights, _link_fields(field, curves), pair_cost)
+        chunk = GROUP * max(1, _GROUPS_A_CHUNK // max(1, curves))
+        return Summation(TreeSum(cells, groups, field.tx, field.rtol - _ROUNDING), receivers, chunk, field.workers)
+    cost = len(field.tx) * receivers * pair_cost
+    workers = field.workers if cost > _THREADS_START else 1
+    chunk = math.ceil(receivers / (workers * math.ceil(cost / workers / _CHUNK)))
+    return Summation(DirectSum(field.tx, field.rx, field.exponent, weights), receivers, chunk, workers)
 
 
 def _digits(field: Field) -> float:
@@ -67,15 +69,18 @@ def _tree_pays(field: Field, curves: int) -> bool:
     return _TREE_START + (building + walking) * (1 + _digits(field) / 3) < sources * receivers * pair
 
 
-def _tree_sum(field: Field, weights: Floats | None, curves: int) -> TreeSum:
+def build_trees(
+    field: Field, weights: Floats | None, link_fields: int, pair_cost: float = _OTHER_PAIR
+) -> tuple[Multipoles, KdTree]:
+    """The expanded cells of the transmitters, and the tree that puts the receivers in groups."""
     sources, receivers = map_chunks(lambda job: KdTree(*job), [(field.tx, _LEAF), (field.rx, GROUP)], field.workers)
     cells = Multipoles(
         sources,
         None if weights is None else weights[sources.order],
         field.exponent,
-        link_fields=_link_fields(field, curves),
+        link_fields,
         order=round(3 + 1.6 * _digits(field)),
-        terms_a_point=2 + 7 * _pair_cost(field, curves),
+        terms_a_point=2 + 7 * pair_cost,
     )
     run_chunks(lambda part: cells.expand(part.start, part.stop), slices(sources.size, _CELLS_A_CHUNK), field.workers)
-    return TreeSum(cells, receivers, field.tx, field.rtol - _ROUNDING)
+    return cells, receivers

@@ -69,7 +69,7 @@ def _draw_distance(ax: "Axes", distance: Floats, *, room_below: bool) -> None:
         low, high = np.minimum.reduceat(distance, starts), np.maximum.reduceat(distance, starts)
         edges = np.append(starts, len(distance) - 1)
         label = "least to greatest distance"
-        ax.stairs(high, edges, baseline=low, fill=True, color=COLOURS[0], label=label).set_linewidth(0.8)
+        ax.stairs(high, edges, baseline=low, fill=True, label=label).set(color=COLOURS[0], linewidth=0.8)
     lowest, highest = np.log10(distance.min()), np.log10(distance.max())
     margin = 0.04 * max(highest - lowest, 1.0)
     bottom = lowest - margin * (5 if room_below else 1)

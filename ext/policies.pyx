@@ -13,6 +13,8 @@ from fastppp._ext.draws cimport Stream, as_stream, beta, gamma, uniform
 
 # No hypothesis is ever ruled out, and no weight gets small enough to slow the arithmetic.
 cdef double LEAST_WEIGHT = 1e-200
+# Plain Thompson sampling explores more than pays within thousands of blocks, so most draws have half its variance.
+cdef double GREED = 2
 
 
 cdef class Policy:
@@ -109,7 +111,7 @@ cdef class ModelPolicy(Policy):
     cdef const double[::1] reward, ceiling
     cdef const double[:, :, ::1] prior_bins, prior_tallies
     cdef int64_t loosest
-    cdef double observed, total, block_links, block_reward
+    cdef double blocks, observed, total, block_links, block_reward
     cdef double[:, ::1] counts, scatter, bins, tallies
     cdef double[::1] weights
 
@@ -123,6 +125,7 @@ cdef class ModelPolicy(Policy):
         self.total = self.weight_from(0)
         cdef int64_t arm, count
         for arm in range(self.arms):
+            self.blocks += scatter[arm, 0]
             for count in range(counts.shape[1]):
                 self.tally(arm, count, counts[arm, count])
 
@@ -151,17 +154,14 @@ cdef class ModelPolicy(Policy):
             a += weights[h]
         return a + b + c + d
 
-    cdef int64_t hypothesis_from(self, int64_t first, double total) noexcept nogil:
-        cdef double left = total * uniform(self.stream)
+    cdef int64_t hypothesis_from(self, int64_t first) noexcept nogil:
+        cdef double left = (self.weight_from(first) if first else self.total) * uniform(self.stream)
         cdef int64_t h, last = self.weights.shape[0] - 1
         for h in range(first, last):
             left -= self.weights[h]
             if left < 0:
                 return h
         return last
-
-    cdef inline double posterior(self, int64_t arm, int tally, int64_t h) noexcept nogil:
-        return self.prior_tallies[arm, tally, h] + self.tallies[arm, tally]
 
     cdef double sharpness(self, int64_t arm, double prior_mass) noexcept nogil:
         """By how much the evidence exceeds that of independent observations: 1, if each block shows one link.
@@ -179,31 +179,30 @@ cdef class ModelPolicy(Policy):
         cdef double ratio = (max(self.scatter[arm, 1] - centre, 0.0) / variance + 3) / (blocks + 2)
         return (prior_mass + seen) / (prior_mass + seen * ratio)
 
-    cdef int64_t best_drawn(self, int64_t h) noexcept nogil:
+    cdef int64_t best_drawn(self, int64_t h, double greed, double faith) noexcept nogil:
         """Draw each arm's controllability, P(heard)·P(controllable | heard), under one inexact hypothesis."""
-        cdef int64_t arm, best = 0
+        cdef int64_t arm, tally, best = 0
         cdef double value, sharp, highest = -1
+        cdef double[TALLIES] belief
         for arm in range(self.arms):
-            sharp = self.sharpness(arm, self.prior_tallies[arm, SPREAD, h])
-            value = any_beta(self.stream, sharp * self.posterior(arm, HEARD, h), sharp * self.posterior(arm, SILENT, h))
-            value = min(value, self.ceiling[arm])
+            sharp = greed * self.sharpness(arm, faith * self.prior_tallies[arm, SPREAD, h])
+            for tally in range(TALLIES):
+                belief[tally] = sharp * (faith * self.prior_tallies[arm, tally, h] + self.tallies[arm, tally])
+            value = min(any_beta(self.stream, belief[HEARD], belief[SILENT]), self.ceiling[arm])
             if value > highest:
-                value *= dirichlet_mean(
-                    self.stream,
-                    sharp * self.posterior(arm, SPREAD, h),
-                    sharp * self.posterior(arm, REWARD, h),
-                    sharp * self.posterior(arm, SQUARES, h),
-                )
+                value *= dirichlet_mean(self.stream, belief[SPREAD], belief[REWARD], belief[SQUARES])
                 if value > highest:
                     best, highest = arm, value
         return best
 
     cdef int64_t choose(self) noexcept nogil:
         # A model can fit the arm being played and be wrong about the others, which only playing them can show.
-        if uniform(self.stream) * sqrt(self.observed + 100) < 1:
-            return self.best_drawn(self.hypothesis_from(self.loosest, self.weight_from(self.loosest)))
-        cdef int64_t h = self.hypothesis_from(0, self.total)
-        return self.best[h] if h < self.best.shape[0] else self.best_drawn(h)
+        if uniform(self.stream) * sqrt(self.blocks + 100) < 1:
+            return self.best_drawn(self.hypothesis_from(self.loosest), 1, 1)
+        # A hypothesis describes one link. For the average of several it is never exact, and it counts for less.
+        cdef int64_t exact = self.best.shape[0]
+        cdef int64_t h = self.hypothesis_from(exact if self.observed > 1.5 * self.blocks else 0)
+        return self.best[h] if h < exact else self.best_drawn(h, GREED, (self.blocks + 1) / (self.observed + 1))
 
     cdef void observe(self, int64_t arm, double successes, double trials, double controllable) noexcept nogil:
         """Multiply each weight by the chance that its hypothesis, given the past, gave to this count."""
@@ -231,6 +230,7 @@ cdef class ModelPolicy(Policy):
 
     cdef void end_block(self, int64_t arm) noexcept nogil:
         if self.block_links > 0:
+            self.blocks += 1
             self.scatter[arm, 0] += 1
             self.scatter[arm, 1] += self.block_reward * self.block_reward / self.block_links
         self.block_links = self.block_reward = 0

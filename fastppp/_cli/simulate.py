@@ -20,6 +20,7 @@ from fastppp._cli import terminal
 from fastppp._cli.simulate_files import write_simulation
 from fastppp._cli.terminal import probability
 from fastppp._cli.wording import access_words, counted, heading
+from fastppp._control.stability import outgrows_silence
 from fastppp._files.scenario import Scenario, read_scenario
 from fastppp._network import link_axis
 from fastppp._simulation.closed_loop import PlantSimulation
@@ -67,6 +68,9 @@ def run(options: argparse.Namespace) -> None:
 
     report = {"protocol": protocol, "q": q, "blocks": blocks, "fading": options.fading, "seed": options.seed}
     report |= _comparison(result, exact) | ({} if closed is None else {"plant": _plant_report(closed)})
+    if scenario.plant is not None:
+        silence = fastppp.success_count_pmf(network, q, loop.block_length, protocol=protocol)[0]
+        report["plant"]["known_unbounded"] = outgrows_silence(scenario.plant, loop, silence.flat[options.link])
     if options.json:
         terminal.print_json(report)
     else:
@@ -154,7 +158,12 @@ def _text(report: dict[str, Any]) -> str:
     outcome = (
         "It diverged: between the plans that got through, it grew faster than they could bring it back."
         if plant["diverged"]
-        else f"Its mean-square error was {plant['mean_square_error']:.3g}."
+        else f"Its mean-square error over those blocks was {plant['mean_square_error']:.3g}."
     )
+    if plant["known_unbounded"] and not plant["diverged"]:
+        outcome += (
+            " Longer runs will not settle on a value: the plant is unstable, and blocks with no packet at all are too "
+            "frequent for that. More reliable links or shorter blocks would help."
+        )
     reached = f"{plant['reached']:,} of {counted(plant['blocks'], 'block')}"
     return f"{text}\n\n" + terminal.paragraph(f"Plant: it reached the target in {reached}. {outcome}")

@@ -167,7 +167,7 @@ def _plant(table: dict[str, Any], folder: Path) -> "Plant":
         return read_plant(_file(table, "file", folder), **table)
     if "A" not in table or "B" not in table:
         raise InputError('needs file = "FILE", or both A and B')
-    refuse_keys(table, ("variables",), beside="A and B")
+    refuse_keys(table, ("variables", "encoding"), beside="A and B")
     return inline_plant(**table)
 
 

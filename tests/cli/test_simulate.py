@@ -35,4 +35,14 @@ def test_a_diverging_plant_is_reported_as_that(tmp_path):
     outcome = run(*arguments)
     assert "It diverged" in outcome.out
     assert "nan" not in outcome.out
-    assert report(*arguments)["plant"] == {"blocks": 500, "reached": 0, "mean_square_error": None, "diverged": True}
+    plant = report(*arguments)["plant"]
+    assert (plant["reached"], plant["mean_square_error"], plant["diverged"]) == (0, None, True)
+
+
+@pytest.mark.parametrize(("slots", "unbounded"), [(20, True), (4, False)])
+def test_a_mean_square_error_that_cannot_settle_is_pointed_out(tmp_path, slots, unbounded):
+    # The reactor's square grows by exp(2 · 1.99 · 0.05) a slot: 53-fold in 20 and 2.2-fold in 4. A third are silent.
+    path = example_file(tmp_path, "reactor", ("block_length = 20", f"block_length = {slots}"))
+    assert (
+        "will not settle" in run("simulate", path, "--q", 0.7, "--protocol", "block", "--blocks", 10).prose
+    ) == unbounded

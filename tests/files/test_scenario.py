@@ -1,4 +1,5 @@
 import contextlib
+import inspect
 import json
 import warnings
 
@@ -7,9 +8,17 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fastppp import InputError, InputNotice, Loop, PoissonNetwork, Radio, Scenario, read_scenario
-from fastppp._files.layout import LAYOUT_KEYS
-from fastppp._files.plant import PLANT_KEYS
+from fastppp import (
+    InputError,
+    InputNotice,
+    Loop,
+    PoissonNetwork,
+    Radio,
+    Scenario,
+    read_layout,
+    read_plant,
+    read_scenario,
+)
 from fastppp._files.scenario import varied
 from fastppp._files.scenario_keys import TABLES
 from support import PAPER_NETWORK, REPOSITORY
@@ -43,8 +52,8 @@ def test_named_files_are_found_beside_the_scenario_with_their_readers_keywords(t
     scenario = read_scenario(tmp_path / "site.toml")
     assert scenario.network.link_distances == pytest.approx([5])
     assert (scenario.network.radio.threshold_db, scenario.loop.horizon) == (-2.5, 2)
-    assert set(LAYOUT_KEYS) <= set(TABLES["network"])
-    assert set(PLANT_KEYS) <= set(TABLES["plant"])
+    for reader, table in [(read_layout, "network"), (read_plant, "plant")]:
+        assert set(inspect.signature(reader).parameters) - {"path", "radio"} <= set(TABLES[table])
 
 
 @pytest.mark.parametrize(("encoding", "line_end"), [("utf-8-sig", "\r\n"), ("utf-16", "\r\n"), ("utf-8", "\r")])

@@ -1,0 +1,15 @@
+"""A test that a plant's mean-square error cannot settle."""
+
+import numpy as np
+
+from fastppp._control.plant import Plant
+from fastppp._loop import Loop
+
+
+def outgrows_silence(plant: Plant, loop: Loop, silence: float) -> bool:
+    """Whether blocks with no packet, which have probability `silence`, alone make the mean square unbounded.
+
+    Each multiplies the square of the fastest mode by |λ|^(2T), unless the actuator rests the plant.
+    """
+    fastest = float(np.abs(np.linalg.eigvals(plant.A)).max())
+    return loop.system != "rested" and fastest > 1 and bool(silence > fastest ** (-2 * loop.block_length))

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from fastppp._analysis.blocks import binomial_pmf, outcomes_given_count, outcomes_given_success
-from fastppp._analysis.interferers import EVERY_TERM, Accuracy, Chunk, Interferers
+from fastppp._analysis.interferers import Accuracy, Chunk, Interferers
 from fastppp._loop import Loop
 from fastppp._network import Deployment
 from fastppp._types import AlohaProtocol, Bools, Floats
@@ -27,7 +27,7 @@ def count_pmf(
             laws[~independent] = chunk.block_laws(q[~independent])
         return laws
 
-    accuracy = EVERY_TERM if protocol == "block" else _accuracy(deployment, block_length, protocol, rtol=0)
+    accuracy = Accuracy() if protocol == "block" else Accuracy.within(0, len(deployment), block_length, protocol)
     result = np.empty((len(q), len(deployment), block_length + 1))
     for rows, links, laws in Interferers(deployment, block_length, protocol, accuracy, workers).map(laws_of, q):
         result[rows, links] = laws
@@ -38,7 +38,7 @@ def prepare(
     deployment: Deployment, loop: Loop, protocol: AlohaProtocol, workers: int = 1
 ) -> Callable[[Floats], tuple[Floats, Floats]]:
     """Do the work that does not depend on q, and return q -> (controllability, outage), each (q, links)."""
-    accuracy = _accuracy(deployment, loop.block_length, protocol, deployment.rtol)
+    accuracy = Accuracy.within(deployment.rtol, len(deployment), loop.block_length, protocol)
     interferers = Interferers(deployment, loop.block_length, protocol, accuracy, workers)
     weights = np.stack(outcomes_given_count(loop))
 
@@ -58,11 +58,6 @@ def prepare(
         return result[0], result[1]
 
     return curve
-
-
-def _accuracy(deployment: Deployment, slots: int, protocol: AlohaProtocol, rtol: float) -> Accuracy:
-    # Under classical ALOHA an interferer's error enters once for each slot, not once for the block.
-    return Accuracy.within(rtol, len(deployment) * (1 if protocol == "block" else slots), slots)
 
 
 def _slots_are_independent(q: Floats, protocol: AlohaProtocol) -> Bools:

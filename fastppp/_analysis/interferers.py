@@ -9,10 +9,10 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from fastppp._analysis.blocks import binomial_pmf
+from fastppp._analysis.senders import senders_of
 from fastppp._ext import logistic, mixtures
-from fastppp._ext.neighbours import AllSenders, Sieve
+from fastppp._ext.neighbours import Sieve
 from fastppp._network import Deployment
-from fastppp._network.pairing import rescaled
 from fastppp._network.radio import noise_exponent
 from fastppp._parallel import map_chunks, slices
 from fastppp._types import AlohaProtocol, Floats, Ints
@@ -22,7 +22,7 @@ _Result = TypeVar("_Result")
 _ROUNDING = 1e-14
 _LEAST_IDLE_CHANCE = 2.0**-53  # of any q below 1
 _LEAST_NORMAL = 2.0**-1022
-_PAIRS_A_CHUNK = 2_000_000
+_TREE_ERROR_GAIN = 12  # 3 from its sums to the generating function, and 4 from there to the outage
 _COUNTS_A_CHUNK = 5_000
 _VALUES_A_TASK = 128 * _COUNTS_A_CHUNK
 # Longer lists are found again at each call, which keeps memory linear and costs little beside using them.
@@ -35,22 +35,20 @@ def polynomial_error(order: int) -> float:
 
 
 class Accuracy(NamedTuple):
-    """How many power sums stand for the weak interferers, and which tails and transitions may be dropped."""
+    """What may be left out. The default merges nothing, so that even the rarest count keeps its relative accuracy."""
 
-    order: int
-    tail: float
-    cutoff: float
+    order: int = 0  # how many power sums stand for the weak interferers
+    tree: float = 0  # the tolerance on their sums
+    tail: float = 0  # the share of the law of their hits to drop, over 1 - q
+    cutoff: float = _LEAST_NORMAL  # the least likely transition of a strong interferer
 
     @classmethod
-    def within(cls, rtol: float, links: int, slots: int) -> "Accuracy":
-        """Keeps controllability and outage within `rtol`. Each of three errors gets a quarter of it."""
-        share = max(rtol, _ROUNDING) / 4
+    def within(cls, rtol: float, links: int, slots: int, protocol: AlohaProtocol) -> "Accuracy":
+        """Keeps controllability and outage within `rtol`, of which the four errors get a fifth each."""
+        # Under classical ALOHA an error enters once for each slot, not once for the block.
+        share = max(rtol, _ROUNDING) / 5 / (1 if protocol == "block" else slots)
         order = next(order for order in count(8) if links * polynomial_error(order) <= share)
-        return cls(order, share, share * _LEAST_IDLE_CHANCE / (links * (slots + 1)))
-
-
-# Merges nothing, so that even the rarest count keeps its relative accuracy.
-EVERY_TERM = Accuracy(order=0, tail=0, cutoff=_LEAST_NORMAL)
+        return cls(order, share / _TREE_ERROR_GAIN, share, share * _LEAST_IDLE_CHANCE / (links * (slots + 1)))
 
 
 class Chunk(NamedTuple):
@@ -91,14 +89,9 @@ class Interferers:
         self._radio, self._accuracy, self._workers = deployment.radio, accuracy, workers
         self._scale = slots if protocol == "block" else 1
         self._noise = noise_exponent(deployment.radio, deployment.link_distances)
-        self._positions = rescaled(np.stack([deployment.controllers, deployment.actuators]))
-        self._senders = AllSenders(self._positions[0])
-        links = np.arange(len(deployment))
-        size = max(1, min(_PAIRS_A_CHUNK // len(links), _COUNTS_A_CHUNK // (slots + 1), len(links)))
-        self._q_a_task = _VALUES_A_TASK // (size * (slots + 1))
-        self._chunks = list(
-            map_chunks(self._worth_keeping, (links[part] for part in slices(len(links), size)), workers)
-        )
+        self._senders = senders_of(deployment, accuracy.tree, _COUNTS_A_CHUNK // (slots + 1), workers)
+        self._q_a_task = max(1, _VALUES_A_TASK // (max(map(len, self._senders.chunks)) * (slots + 1)))
+        self._chunks = list(map_chunks(self._worth_keeping, self._senders.chunks, workers))
 
     def map(self, work: Callable[[Chunk, Floats], _Result], q: Floats) -> Iterator[tuple[slice, Ints, _Result]]:
         """Yield (which q, which links, what `work` makes of them) until all are covered."""
@@ -111,12 +104,12 @@ class Interferers:
         return map_chunks(run, product(slices(len(q), self._q_a_task), self._chunks), self._workers, stop=stop)
 
     def _find(self, links: Ints) -> Chunk:
-        controllers, actuators = self._positions.take(links, axis=1)
+        controllers, actuators = self._senders.positions.take(links, axis=1)
         radio = self._radio
         sieve = Sieve(
             controllers, actuators, radio.path_loss_exponent, radio.threshold, self._scale, self._accuracy.order
         )
-        self._senders.pour(sieve, links)
+        self._senders.source.pour(sieve, links)
         return Chunk(sieve.collected(), self._noise[links], self._scale, self._accuracy)
 
     def _worth_keeping(self, links: Ints) -> tuple[Ints, Chunk | None]:

@@ -26,6 +26,9 @@ def _numbered_labels(deployment: "Deployment") -> Labels:
     return tuple((f"C{link}", f"A{link}") for link in range(len(deployment)))
 
 
+_LAZY_LABELS: Any = cached_property(_numbered_labels)  # most drawn networks are never asked for theirs
+
+
 @dataclass(frozen=True, init=False, repr=False, eq=False)
 class Deployment:
     """Links at fixed positions, in metres: ``controllers[i]`` sends to ``actuators[i]`` and disturbs the rest.
@@ -33,8 +36,8 @@ class Deployment:
     Both have shape (links, d) with d from 1 to 3, and are kept as read-only copies. `labels` holds a
     (controller, actuator) pair of names for each link, by default ``("C0", "A0")`` and so on.
 
-    `rtol` is the relative error allowed, for the sake of speed, in each link's controllability and in its outage.
-    At 0 they are exact to rounding.
+    `rtol` is the relative error allowed in each link's controllability and in its outage. At 0 they are exact to
+    rounding. A value such as 1e-6 saves much time from some tens of thousands of links on.
 
     Nodes may share a position, with an `InputNotice`. A controller at another link's actuator spoils every slot
     it sends in, whatever that link's length. Otherwise a link of length zero always gets through.
@@ -43,7 +46,7 @@ class Deployment:
     controllers: Floats
     actuators: Floats
     radio: Radio
-    labels: Labels = cached_property(_numbered_labels)  # type: ignore[assignment]  # built only if asked for
+    labels: Labels = _LAZY_LABELS
     rtol: float = 0.0
     unpaired: tuple[str, ...] = field(default=(), init=False)
 

@@ -7,13 +7,11 @@ import numpy as np
 from fastppp._ext import pairing
 from fastppp._types import Bools, Floats, Ints
 
-_WORKING_EXPONENT = 500
 
-
-def rescaled(positions: Floats) -> Floats:
+def rescaled(positions: Floats, below_two_to: int = 500) -> Floats:
     """`positions` times a power of two, which changes no ratio, so that squared distances stay in range."""
     _, exponent = math.frexp(np.abs(positions).max())
-    return np.ldexp(positions, _WORKING_EXPONENT - exponent, order="C")
+    return np.ldexp(positions, below_two_to - exponent, order="C")
 
 
 def pair_rows(nodes: Floats) -> tuple[Ints, Ints]:

@@ -139,7 +139,8 @@ int64_t FP_LOOP(fp_list_runs)(fp_acks acks, int64_t capacity, int64_t *starts, i
     return opened;
 }
 
-/* One bit of `one` tells 1 from 0, and all the others are then known. This needs no 64-bit comparison, as SSE2 has none. */
+/* One bit of `one` tells 1 from 0, and all the others are then known.
+   That avoids 64-bit comparisons, which SSE2 lacks. */
 #define DEFINE_NARROW(name, type)                                                                      \
     static int name(const char *numbers, int64_t count, const char *one_bytes, const char *sign_bytes, \
                     uint8_t *restrict out) {                                                           \

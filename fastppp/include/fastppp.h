@@ -54,7 +54,7 @@ static inline int fastppp_find_(PyObject *table, const char *name, const char *s
     PyObject *capsule = PyDict_GetItemString(table, name);
     void *address;
     if (!capsule || !PyCapsule_IsValid(capsule, signature)) {
-        PyErr_Format(PyExc_ImportError, "this fastppp is older than fastppp.h: it has no %s of type %s", name, signature);
+        PyErr_Format(PyExc_ImportError, "fastppp is older than fastppp.h: it has no %s of type %s", name, signature);
         return -1;
     }
     address = PyCapsule_GetPointer(capsule, signature);

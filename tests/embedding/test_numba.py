@@ -59,6 +59,24 @@ def test_values_other_than_0_and_1_are_refused():
         runs(ACKS[None], 1, 0)
 
 
+def test_in_a_parallel_loop(tmp_path):
+    """In a process of its own, because Numba's threads would stay and upset later forks."""
+    source = """
+import numba, numpy as np
+from fastppp.numba import longest_run, run_probability
+
+@numba.njit(parallel=True)
+def total(acks):
+    result = 0.0
+    for row in numba.prange(len(acks)):
+        result += run_probability(0.5, longest_run(acks[row]), 1)
+    return result
+
+print(total(np.tri(8, dtype=bool)))
+"""
+    assert float(output_of(sys.executable, "-c", source, folder=tmp_path)) == pytest.approx(7 + 2**-8)
+
+
 def test_run_lengths():
     compiled = numba.njit(lambda acks: jit.run_lengths(acks))
     for acks in [ACKS[0], ACKS[0, :0]]:

@@ -42,16 +42,21 @@ cdef inline double normal(Stream *stream) noexcept nogil:
 
 
 cdef inline double gamma(Stream *stream, double shape) noexcept nogil:
-    """Marsaglia and Tsang's method, for shape >= 1."""
-    cdef double centre = shape - 1.0 / 3, spread = 1 / sqrt(9 * centre), x, cube, u
+    """Marsaglia and Tsang's method, for shape >= 1.
+
+    The log of the acceptance probability is -3·centre·∫ s³ / (1 + s) ds from 0 to t. Bounding the denominator gives
+    a squeeze that tightens as the shape grows.
+    """
+    cdef double centre = shape - 1.0 / 3, spread = 1 / sqrt(9 * centre), x, t, cube, u
     while True:
         x = normal(stream)
-        cube = 1 + spread * x
-        if cube > 0:
-            cube = cube * cube * cube
-            x *= x
+        t = spread * x
+        if t > -1:
+            cube = (1 + t) * (1 + t) * (1 + t)
             u = uniform(stream)
-            if u < 1 - 0.0331 * x * x or log(u) < 0.5 * x + centre * (1 - cube + log(cube)):
+            if (1 - u) * (1 + 0.5 * (t - fabs(t))) > 0.75 * centre * (t * t) * (t * t):
+                return centre * cube
+            if log(u) < 0.5 * x * x + centre * (1 - cube + log(cube)):
                 return centre * cube
 
 

@@ -1,0 +1,73 @@
+"""Figures described as data, so that the picture and its CSV cannot disagree."""
+
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+
+import numpy as np
+
+from fastppp._plots.canvas import new_figure
+from fastppp._plots.learning import Band, draw_counts
+from fastppp._types import Floats, Ints
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+class Series(NamedTuple):
+    label: str
+    kind: Literal["line", "dashed", "points", "bars", "band"]
+    colour: str
+    x: Floats | Ints
+    y: Floats
+    bounds: tuple[Floats, Floats] | None = None
+
+
+class Panel(NamedTuple):
+    title: str
+    quantity: str
+    series: list[Series]
+
+
+class Chart(NamedTuple):
+    title: str
+    variable: Literal["q", "blocks"]
+    panels: list[Panel]
+
+
+def chart_columns(chart: Chart) -> dict[str, Any]:
+    """One row for each point that is drawn."""
+    rows = [
+        (panel.title, series.label, panel.quantity, *point)
+        for panel in chart.panels
+        for series in panel.series
+        for point in zip(series.x, series.y, *series.bounds or np.full((2, len(series.x)), np.nan), strict=True)
+    ]
+    names = "panel", "series", "quantity", chart.variable, "value", "low", "high"
+    return dict(zip(names, zip(*rows, strict=True), strict=True))
+
+
+def chart_figure(chart: Chart) -> "Figure":
+    figure, axes = new_figure(len(chart.panels))
+    figure.set_figheight(5.4)
+    figure.suptitle(chart.title)
+    for ax, panel in zip(axes, chart.panels, strict=True):
+        if panel.series[0].kind == "bars":
+            draw_counts(ax, np.asarray(panel.series[0].x, float), {s.label: (s.y, s.colour) for s in panel.series})
+        else:
+            _draw_curves(ax, panel)
+        ax.set(title=panel.title, ylabel=panel.quantity)
+        ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=2, frameon=False, fontsize=9)
+    return figure
+
+
+def _draw_curves(ax: "Axes", panel: Panel) -> None:
+    ax.set_xlabel("access probability q")
+    for label, kind, colour, x, y, bounds in panel.series:
+        if bounds is None:
+            ax.plot(x, y, "--" if kind == "dashed" else "-", color=colour, label=label)
+        elif kind == "band":
+            Band(np.asarray(x, np.int64), y, *bounds).draw(ax, label, colour)
+        else:
+            ax.errorbar(x, y, np.abs(np.array(bounds) - y), fmt="o", markersize=3.5, color=colour)
+    ax.set_ylim(bottom=0)
+    ax.grid(alpha=0.3)

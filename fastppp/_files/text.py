@@ -16,6 +16,7 @@ TABLE_SIZE = _limits.Limit(20_000_000, "cells in a table")  # each costs about 7
 
 _CHUNK_BYTES = 2**22
 _SNIFFED_BYTES = 4096
+_CELLS_PER_CONTAINER = 4  # what a JSON list or object costs in memory
 _BYTE_ORDER_MARKS = {  # UTF-32's little-endian mark begins with UTF-16's, so it goes first
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -137,7 +138,7 @@ def parse_json(text: str, name: str) -> Any:
 
     if not text.strip():
         raise InputError(f"{name} is empty")
-    TABLE_SIZE.check(name, max(text.count(","), text.count("[") + text.count("{")))
+    TABLE_SIZE.check(name, text.count(",") + _CELLS_PER_CONTAINER * (text.count("[") + text.count("{")))
     try:
         try:
             return json.loads(text, object_pairs_hook=unique_keys)

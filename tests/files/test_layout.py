@@ -1,11 +1,13 @@
 import io
 import json
 import zipfile
+from unittest.mock import patch
 
 import numpy as np
 import pytest
 
 from fastppp import Deployment, InputError, Radio, _limits, read_layout
+from fastppp._files.text import TABLE_SIZE
 from support import reference_values, third_party_file
 from support.files import cases, npy_bytes, saved, with_notices, xlsx_bytes
 
@@ -92,6 +94,7 @@ def test_every_way_of_saving_gives_the_same_links(read, content):
 
 NOTICED = {
     "total": (table() + "Total,65.875,82.5\n", "line 6: left out"),
+    "short total": (table().replace(",", " ") + "total\n", "line 6: left out"),
     "commented row": (table() + "#e,7,8\n", "line 6: holds numbers"),
     "declared unit": ("# units: cm\n" + table(scale=100), "unit as cm"),
     "unit column": (table("id,x,y,unit", "{0},{1},{2},mm", scale=1000), "unit as mm"),
@@ -290,6 +293,12 @@ def test_a_workbook_is_limited_by_its_unpacked_size(read, monkeypatch):
         archive.writestr("xl/workbook.xml", " " * 10**6)
     with pytest.raises(InputError, match="unpacked"):
         read(file.getvalue())
+
+
+@pytest.mark.parametrize("content", ["1\n" * 60, "1," * 60, "1,2,3\n" * 20, "[" + "{}," * 20 + "{}]"], ids=range(4))
+def test_a_table_is_limited_by_its_cells(read, content):
+    with patch.dict(vars(TABLE_SIZE), most=50), pytest.raises(InputError, match="cells in a table is over the limit"):
+        read(content)
 
 
 def test_a_long_file_keeps_its_line_numbers(read):

@@ -31,6 +31,7 @@ _SPACE_AFTER_QUOTE = re.compile(r'" ++(?=[,;\t|]|$)')
 
 
 def read(text: str, name: str, score: HeaderScore) -> Table:
+    TABLE_SIZE.check(name, text.count("\n"))
     if "\x1b" in text:
         text = _COLOUR_CODE.sub("", text)
     if "#" in text:

@@ -102,6 +102,8 @@ def arrange(
     while places and _is_summary(table):
         notice(f"{table.where(-1)}: left out, as a summary of the rows above")
         del cells[-width:], places[-1]
+    if table.short_row is not None and table.short_row >= len(places):
+        table.short_row = None
     if not places:
         raise InputError(f"{name} has no rows of data" if head or comments else f"{name} is empty")
     _report_skipped_data(table, head[:start] if not header else head[: max(start - 1, 0)], comments)

@@ -151,6 +151,8 @@ cdef double block_sum(const fp_span *span, const double *receiver, double expone
         for at in range(span.count):
             if not least < squares[at] < widest:
                 terms[at] = wide_term(span, at, receiver, exponent)
+                if terms[at] == INFINITY:
+                    return INFINITY
     return total_of(terms, span.count)
 
 
@@ -167,6 +169,8 @@ cdef double tile_sum(
         for block in range(pieces(span.count, FP_BLOCK)):
             span = span_of(sources, start + block * FP_BLOCK, FP_BLOCK, -1)
             total += block_sum(&span, receiver, exponent, widest)
+            if total == INFINITY:
+                break
     return total
 
 

@@ -81,11 +81,11 @@ def tree(layout: str, positions: np.ndarray, exponent: float, rtol: float = 1e-6
 
 def direct_cases() -> Iterator[Case]:
     pairs = 4096**2
-    yield direct_interference(4096, 4.0, goal=1.2, bound=multiplications(4, pairs), on_baseline=True)
-    yield direct_interference(4096, 3.7, goal=5, bound=multiplications(20, pairs), on_baseline=True)
+    yield direct_interference(4096, 4.0, goal=1.2, bound=multiplications(3, pairs), on_baseline=True)
+    yield direct_interference(4096, 3.7, goal=5, bound=multiplications(19, pairs), on_baseline=True)
     yield direct_interference(10, 4.0)
-    yield direct_links(4096, 4.0, goal=2, bound=multiplications(5, pairs), on_baseline=True)
-    yield direct_links(4096, 3.7, goal=2, bound=multiplications(22, pairs))
+    yield direct_links(4096, 4.0, goal=2, bound=multiplications(4, pairs), on_baseline=True)
+    yield direct_links(4096, 3.7, goal=2, bound=multiplications(20, pairs))
     yield direct_links(10, 4.0)
 
     (tx, rx), curve = links(1024), np.linspace(0.01, 1, 100)

@@ -1,4 +1,4 @@
-/* Vector logarithms and exponentials, good to about two units in the last place. No argument may be NaN. */
+/* Vector logarithms and the pieces of an exponential, good to about 2 ulp. No argument may be NaN. */
 #ifndef FP_ELEMENTARY_H
 #define FP_ELEMENTARY_H
 
@@ -110,44 +110,17 @@ FP_INLINE fp_f64 fp_log_of_split(fp_f64 f, fp_f64 exponent) {
     return fp_fma(exponent, fp_splat(FP_LN2_HIGH), fp_fma(exponent, fp_splat(FP_LN2_LOW), fp_log1p_reduced(f)));
 }
 
-FP_INLINE fp_f64 fp_log_at_ends(fp_f64 x, fp_f64 inside) {
-    return fp_select((fp_i64)(x == 0), fp_splat(-INFINITY), fp_select((fp_i64)(x > DBL_MAX), x, inside));
-}
-
-/* log(x) for a positive normal x: the cheap one. */
+/* log(x) for a positive normal x. */
 FP_INLINE fp_f64 fp_log_normal(fp_f64 x) {
     fp_f64 exponent, m = fp_split_normal(x, &exponent);
     return fp_log_of_split(m - 1, exponent);
 }
 
-/* log(x) for x from 0 to infinity. */
-FP_INLINE fp_f64 fp_log(fp_f64 x) {
-    fp_f64 exponent, m = fp_split(x, &exponent);
-    return fp_log_at_ends(x, fp_log_of_split(m - 1, exponent));
-}
-
 /* log(1 + x) for x from -1 to infinity. */
 FP_INLINE fp_f64 fp_log1p(fp_f64 x) {
     fp_f64 exponent, m = fp_split_normal(x + 1, &exponent);
-    return fp_log_at_ends(x + 1, fp_log_of_split(fp_select((fp_i64)(exponent == 0), x, m - 1), exponent));
-}
-
-/* Writes exp(x) as (1 + result) * 2^n. */
-FP_INLINE fp_f64 fp_exp_split(fp_f64 x, fp_f64 *n) {
-    *n = fp_line(FP_ROUNDER, FP_LOG2_E, x) - FP_ROUNDER;
-    return fp_expm1_reduced(fp_fma(*n, fp_splat(-FP_LN2_LOW), fp_fma(*n, fp_splat(-FP_LN2_HIGH), x)));
-}
-
-/* exp(x) for any x, infinities included. */
-FP_INLINE fp_f64 fp_exp(fp_f64 x) {
-    fp_f64 n, excess = fp_exp_split(fp_clamp(x, -750, 750), &n);
-    return fp_scale(excess + 1, n);
-}
-
-/* exp(x) - 1 for x from -infinity to 709. */
-FP_INLINE fp_f64 fp_expm1(fp_f64 x) {
-    fp_f64 n, excess = fp_exp_split(fp_max(x, fp_splat(-40)), &n), scale = fp_two_to(n + FP_ROUNDER);
-    return fp_fma(scale, excess, scale - 1);
+    fp_f64 inside = fp_log_of_split(fp_select((fp_i64)(exponent == 0), x, m - 1), exponent);
+    return fp_select((fp_i64)(x == -1), fp_splat(-INFINITY), fp_select((fp_i64)(x > DBL_MAX), x, inside));
 }
 
 #endif

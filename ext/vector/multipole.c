@@ -21,8 +21,11 @@ FP_INLINE void raise_degree(int dimension, int n, const fp_f64 *along, fp_f64 ba
         for (int column = last_column(dimension, row); column >= 0; column--) {
             int at = row * width + column;
             fp_f64 two_back = older[at], next = along[0] * old[at];
-            if (dimension > 1) two_back += older[at - 2 * width], next = fp_fma(along[1], old[at - width], next);
-            if (dimension > 2) two_back += older[at - 2 * width - 2], next = fp_fma(along[2], old[at - width - 1], next);
+            for (int axis = 1; axis < dimension; axis++) {
+                int lower = width + axis - 1; /* to the monomial with one less of this axis */
+                next = fp_fma(along[axis], old[at - lower], next);
+                two_back += older[at - 2 * lower];
+            }
             older[at] = fp_fma(back, two_back, next);
             *--sums += older[at];
         }
@@ -90,7 +93,8 @@ FP_INLINE void add_polynomial(int dimension, const double *coefficients, int ord
             EACH_CHAIN inner[chain] = fp_splat(*term);
             for (int n = order - 1; n >= row; n--) {
                 term -= dimension > 1 ? fp_terms(dimension - 1, n) : 1;
-                EACH_CHAIN inner[chain] = fp_fma(inner[chain], fp_load(z[0] + first + chain * FP_LANES), fp_splat(*term));
+                fp_f64 next = fp_splat(*term);
+                EACH_CHAIN inner[chain] = fp_fma(inner[chain], fp_load(z[0] + first + chain * FP_LANES), next);
             }
             EACH_CHAIN middle[chain] = fp_fma(middle[chain], fp_load(z[1] + first + chain * FP_LANES), inner[chain]);
         }

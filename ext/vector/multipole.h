@@ -33,7 +33,7 @@ typedef struct {
     double field[FP_MOST_FIELDS][FP_GROUP]; /* field[k] = Σ weight * (level * distance^-2a)^(k + 1) */
 } fp_receivers;
 
-/* The coefficients up to `order`, and the weighted means of |y|^n for n from 0 to order + 1 unless `moments` is NULL. */
+/* The coefficients up to `order`, and unless `moments` is NULL the weighted means of |y|^n up to n = order + 1. */
 FP_DECLARE(void, fp_expand, (const fp_ball *ball, const double *points, const double *weights, int64_t count, double a,
                              int order, double *coefficients, double *moments));
 

@@ -123,7 +123,8 @@ FP_INLINE void join_groups(variant v, int masked, const fp_span *span, const dou
 #pragma GCC unroll 8
         for (int member = 0; member < ODDS_GROUP; member++, at += FP_LANES) {
             fp_f64 weight = weight_at(v, masked, span, q, at), share = uniform ? fp_splat(1) : weight;
-            fp_f64 *square = squares + member % LOOK_AHEAD, active = weight * level, idle = (1 - weight) * level, spared;
+            fp_f64 active = weight * level, idle = (1 - weight) * level, spared;
+            fp_f64 *square = squares + member % LOOK_AHEAD;
             if (!early) spared = loss_at(v, span, given, at) + idle;
             else spared = v.exponent == 4 ? fp_fma(*square, *square, idle) : *square + idle;
             if (early) *square = square_at(v.dimension, span, given, at + LOOK_AHEAD * FP_LANES);

@@ -18,7 +18,7 @@ typedef struct {
 /* Σ weight / distance^exponent for exponent 2 or 4, or -1 if a distance is too small for a shared division. */
 FP_DECLARE(double, fp_even_sum, (const fp_span *span, const double *receiver, int exponent));
 
-/* Π (loss + level) / (loss + level * (1 - q)) - 1, with loss = distance^exponent for exponent 2 or 4, or -1 likewise. */
+/* Π (loss + level) / (loss + level * (1 - q)) - 1 with loss = distance^exponent, or -1 likewise. */
 FP_DECLARE(double, fp_even_odds, (const fp_span *span, const double *receiver, int exponent, double level, double q));
 
 /* The same from given losses, with level 1. Unless `shared`, losses may run from 0 to infinity and it never fails. */

@@ -37,26 +37,17 @@ FP_INLINE fp_f64 fp_power_split(fp_exponent a, double sign, fp_f64 log_m, fp_f64
     return fp_fma(whole - *n, fp_splat(FP_LN2), rest);
 }
 
-FP_INLINE fp_f64 fp_real_power(fp_exponent a, double sign, fp_f64 x) {
-    fp_f64 exponent, n, m = fp_split(x, &exponent);
-    fp_f64 r = fp_clamp(fp_power_split(a, sign, fp_log1p_reduced(m - 1), exponent, &n), -1, 1);
-    fp_f64 inside = fp_scale(fp_expm1_reduced(r) + 1, fp_clamp(n, -1100, 1100));
-    fp_f64 at_zero = fp_splat(sign > 0 ? 0 : INFINITY), at_infinity = fp_splat(sign > 0 ? INFINITY : 0);
-    return fp_select((fp_i64)(x == 0), at_zero, fp_select((fp_i64)(x > DBL_MAX), at_infinity, inside));
-}
-
 /* x^a for x from 0 to infinity. */
 FP_INLINE fp_f64 fp_power(fp_exponent a, fp_f64 x) {
-    return a.halves ? fp_half_power(x, a.halves) : fp_real_power(a, 1, x);
+    if (a.halves) return fp_half_power(x, a.halves);
+    fp_f64 exponent, n, m = fp_split(x, &exponent);
+    fp_f64 r = fp_clamp(fp_power_split(a, 1, fp_log1p_reduced(m - 1), exponent, &n), -1, 1);
+    fp_f64 inside = fp_scale(fp_expm1_reduced(r) + 1, fp_clamp(n, -1100, 1100));
+    return fp_select((fp_i64)(x == 0) | (fp_i64)(x > DBL_MAX), x, inside);
 }
 
-/* x^-a for x from 0 to infinity. A result below 2^-1024 may come out as 0. */
-FP_INLINE fp_f64 fp_inverse_power(fp_exponent a, fp_f64 x) {
-    return a.halves ? 1 / fp_half_power(x, a.halves) : fp_real_power(a, -1, x);
-}
-
-/* factor * (scale * x)^a for a of either sign and up to FP_POWER_BLOCK values, a whole number of vectors. It is right only
-   where scale * x and its power are normal numbers. Three short loops overlap far better than one long one. */
+/* factor * (scale * x)^a for a of either sign and whole vectors, FP_POWER_BLOCK values at most. It is right only
+   where scale * x and its power are normal numbers. Three short loops overlap better than one long one. */
 FP_INLINE void fp_power_block(const double *x, int64_t count, double scale, double a, double factor, double *out) {
     const fp_exponent size = fp_exponent_of(fabs(a));
     if (size.halves) {

@@ -56,10 +56,13 @@ def _pair_cost(field: Field, curves: int) -> float:
 
 
 def _link_fields(field: Field, curves: int) -> int:
-    """Terms of the series for the logarithm of success, enough that it holds a few cells from the receiver."""
+    """Terms of the series for the logarithm of success, enough that it holds a few cells from the receiver.
+
+    A second term costs little, and saves much wherever some links are far longer than the rest.
+    """
     dimension = field.tx.shape[1]
     needed = dimension / field.exponent * (1 + _digits(field) / (dimension + 0.7)) - 1
-    return math.ceil(min(max(needed, 1), MOST_FIELDS)) if curves else 0
+    return math.ceil(min(max(needed, 2), MOST_FIELDS)) if curves else 0
 
 
 def _tree_pays(field: Field, curves: int) -> bool:

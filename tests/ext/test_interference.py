@@ -1,4 +1,6 @@
 import inspect
+import signal
+import time
 import tracemalloc
 
 import numpy as np
@@ -99,6 +101,21 @@ def test_no_table_of_pairs_is_made():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 1e6
+
+
+@pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs interval timers")
+@pytest.mark.parametrize("options", [{}, {"workers": 2}, {"rtol": 1e-12}])
+def test_ctrl_c_stops_a_call_that_would_take_a_minute(options):
+    tx, rx = np.random.default_rng(7).random((2, 1_000_000, 3))
+    handler, start = signal.signal(signal.SIGVTALRM, signal.default_int_handler), time.process_time()
+    try:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0.1)
+        with pytest.raises(KeyboardInterrupt):
+            kernels.interference(tx, rx, 2.5, **options)
+    finally:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+        signal.signal(signal.SIGVTALRM, handler)
+    assert time.process_time() - start < 20
 
 
 POINTS = np.arange(6.0).reshape(3, 2)

@@ -103,7 +103,7 @@ def scattered_links(links):
 
 
 def deployment_cases():
-    for links, protocol, blocks in [(30, "block", 50_000), (30, "classical", 10_000), (1000, "classical", 50)]:
+    for links, protocol, blocks in [(30, "block", 50_000), (30, "classical", 10_000), (1000, "classical", 200)]:
         deployment, gains = scattered_links(links)
         yield monte_carlo(
             f"{links:,} links, {protocol} ALOHA, {blocks:,} blocks",

@@ -6,6 +6,8 @@ All are of a restless loop without noise, in the plane, and return the share of 
 import numba as nb
 import numpy as np
 
+from bench.peers.runs import longest_run_numpy
+
 jit = nb.njit(fastmath=True, error_model="numpy")
 
 # density, link distance, threshold, radius, q, block length, horizon
@@ -17,15 +19,6 @@ def paper_million_blocks():
     return simulate_numba(1_000_000, *PAPER, np.random.default_rng(0))
 
 
-def _longest_run_numpy(s):
-    run, best = np.zeros(len(s), np.int16), np.zeros(len(s), np.int16)
-    for column in s.T:
-        run += 1
-        run *= column
-        np.maximum(best, run, out=best)
-    return best
-
-
 def simulate_numpy(n, density, r0, gamma, radius, q, T, v, rng):
     """Block ALOHA, exponent 2: draws every active interferer, then slots from their success probability."""
     hits = 0
@@ -33,7 +26,7 @@ def simulate_numpy(n, density, r0, gamma, radius, q, T, v, rng):
         counts = rng.poisson(density * q * np.pi * radius**2, rng.binomial(1000, q))
         u = rng.random(counts.sum())
         p = np.multiply.reduceat(u / (u + gamma * r0**2 / radius**2), np.cumsum(counts) - counts)
-        hits += (_longest_run_numpy(rng.random((len(p), T)) < p[:, None]) >= v).sum()
+        hits += (longest_run_numpy(rng.random((len(p), T)) < p[:, None]) >= v).sum()
     return hits / n
 
 

@@ -25,3 +25,4 @@ PLANT_ORDER = Limit(1_000, "states or inputs")
 RESULT_SIZE = Limit(100_000_000, "values in one array")
 FILE_SIZE = Limit(256 * 2**20, "bytes")
 SWEEP_POINTS = Limit(500_000, "points in one sweep")
+TABLE_SIZE = Limit(20_000_000, "cells in a table")  # each costs about 70 bytes as a Python object

@@ -17,6 +17,7 @@ import fastppp
 from fastppp import _checks
 from fastppp._cli import options as flags
 from fastppp._cli import terminal
+from fastppp._cli.plant_run import plant_report, plant_words
 from fastppp._cli.simulate_files import write_simulation
 from fastppp._cli.terminal import probability
 from fastppp._cli.wording import access_words, counted, heading
@@ -67,7 +68,7 @@ def run(options: argparse.Namespace) -> None:
     exact = fastppp.controllability(network, loop, q, protocol=protocol, workers=options.workers)
 
     report = {"protocol": protocol, "q": q, "blocks": blocks, "fading": options.fading, "seed": options.seed}
-    report |= _comparison(result, exact) | ({} if closed is None else {"plant": _plant_report(closed)})
+    report |= _comparison(result, exact) | ({} if closed is None else {"plant": plant_report(closed)})
     if scenario.plant is not None:
         silence = fastppp.success_count_pmf(network, q, loop.block_length, protocol=protocol)[0]
         report["plant"]["known_unbounded"] = outgrows_silence(scenario.plant, loop, silence.flat[options.link])
@@ -125,15 +126,6 @@ def _comparison(result: Simulation, exact: Any) -> dict[str, Any]:
     return report | {"links": {"exact": exact, "simulated": result.controllability, "low": low, "high": high}}
 
 
-def _plant_report(closed: PlantSimulation) -> dict[str, Any]:
-    return {
-        "blocks": len(closed.reached),
-        "reached": closed.reached.sum(),
-        "mean_square_error": closed.mean_square_error,
-        "diverged": closed.diverged,
-    }
-
-
 def _text(report: dict[str, Any]) -> str:
     digits = int(np.clip(1 - np.floor(np.log10(report["stderr"] or 1 / report["blocks"])), 2, 12))
     simulated = f"{report['simulated']:.{digits}f} +/- {report['stderr']:.{digits}f}"
@@ -155,15 +147,10 @@ def _text(report: dict[str, Any]) -> str:
     if "plant" not in report:
         return text
     plant = report["plant"]
-    outcome = (
-        "It diverged: between the plans that got through, it grew faster than they could bring it back."
-        if plant["diverged"]
-        else f"Its mean-square error over those blocks was {plant['mean_square_error']:.3g}."
-    )
+    words = f"Plant: {plant_words(plant)}"
     if plant["known_unbounded"] and not plant["diverged"]:
-        outcome += (
+        words += (
             " Longer runs will not settle on a value: the plant is unstable, and blocks with no packet at all are too "
             "frequent for that. More reliable links or shorter blocks would help."
         )
-    reached = f"{plant['reached']:,} of {counted(plant['blocks'], 'block')}"
-    return f"{text}\n\n" + terminal.paragraph(f"Plant: it reached the target in {reached}. {outcome}")
+    return f"{text}\n\n{terminal.paragraph(words)}"

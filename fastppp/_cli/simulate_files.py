@@ -3,10 +3,8 @@
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 import fastppp
-from fastppp._control import Replay
+from fastppp._cli.plant_run import write_trajectory
 from fastppp._files.output import write_csv
 from fastppp._files.scenario import Scenario
 from fastppp._plots.canvas import new_figure, save_figure
@@ -33,14 +31,3 @@ def write_simulation(
     ax.set_title(f"{protocol} ALOHA, q = {q:.3g}, {result.blocks:,} blocks")
     save_figure(figure, written[1])
     return written if closed is None else written + write_trajectory(closed, folder)
-
-
-def write_trajectory(closed: Replay, folder: Path) -> list[Path]:
-    written = [folder / "trajectory.csv", folder / "trajectory.png"]
-    states = {f"state_{index}": values for index, values in enumerate(closed.states[:-1].T)}
-    inputs = {f"input_{index}": values for index, values in enumerate(closed.inputs.T)}
-    write_csv(written[0], {"slot": np.arange(len(closed.acks)), "ack": closed.acks.astype(int), **states, **inputs})
-    figure, (ax,) = new_figure()
-    closed.plot(ax)
-    save_figure(figure, written[1])
-    return written

@@ -11,7 +11,7 @@ examples:
 import argparse
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +19,9 @@ import fastppp
 from fastppp._analysis.trace import TraceReport, analyze_trace, whole_blocks
 from fastppp._cli import options as flags
 from fastppp._cli import terminal
+from fastppp._cli.plant_run import plant_report, write_trajectory
 from fastppp._cli.trace_text import trace_text
+from fastppp._control import Plant, Replay
 from fastppp._errors import InputError
 from fastppp._files.numbers import DECIMAL_MARKS
 from fastppp._files.output import write_csv
@@ -29,9 +31,6 @@ from fastppp._loop import Loop, Requirement
 from fastppp._plots.canvas import new_figure, save_figure
 from fastppp._plots.trace import draw_deliveries, draw_systems
 from fastppp._types import SYSTEMS, Bools
-
-if TYPE_CHECKING:
-    from fastppp._control import Plant, Replay
 
 _READING_FLAGS = ("column", "kind", "counter_bits", "decimal", "encoding", "sheet")
 _PLANT_FLAGS = ("dt", "variables", "continuous", "system", "state", "target")
@@ -90,14 +89,14 @@ def run(options: argparse.Namespace) -> None:
     report = analyze_trace(acks, loop.block_length, loop.horizon, confidence=options.confidence)
     played = None if plant is None else _replay(plant, loop, acks, options)
     if options.json:
-        terminal.print_json(asdict(report) | ({} if played is None else {"plant": _plant_report(played)}))
+        terminal.print_json(asdict(report) | ({} if played is None else {"plant": plant_report(played)}))
     else:
         print(trace_text(report, played))
     if options.out:
         terminal.print_written(_write(acks, report, played, options.out))
 
 
-def _plant(options: argparse.Namespace) -> "Plant | None":
+def _plant(options: argparse.Namespace) -> Plant | None:
     if options.plant is not None:
         return fastppp.read_plant(options.plant, options.dt, variables=options.variables, continuous=options.continuous)
     for flag in _PLANT_FLAGS:
@@ -106,18 +105,13 @@ def _plant(options: argparse.Namespace) -> "Plant | None":
     return None
 
 
-def _replay(plant: "Plant", loop: Loop, acks: Bools, options: argparse.Namespace) -> "Replay":
+def _replay(plant: Plant, loop: Loop, acks: Bools, options: argparse.Namespace) -> Replay:
     state, target = options.state or np.ones(len(plant.A)), options.target or np.zeros(len(plant.A))
     with terminal.progress_bar(-(-len(acks) // loop.block_length), "blocks") as progress:
         return fastppp.replay(plant, loop, acks, state, target, progress=progress)
 
 
-def _plant_report(played: "Replay") -> dict[str, Any]:
-    figures = {key: getattr(played, key) for key in ("mean_square_error", "diverged")}
-    return {"system": played.loop.system, "blocks": len(played.reached), "reached": played.reached.sum(), **figures}
-
-
-def _write(acks: Bools, report: TraceReport, played: "Replay | None", folder: Path) -> list[Path]:
+def _write(acks: Bools, report: TraceReport, played: Replay | None, folder: Path) -> list[Path]:
     blocks = whole_blocks(acks, report.block_length)
     loops = [Loop(system, report.block_length, report.horizon) for system in report.systems]
     outcomes: dict[str, Any] = {loop.system: Requirement.of(loop).met_by(blocks).astype(int) for loop in loops}
@@ -129,8 +123,4 @@ def _write(acks: Bools, report: TraceReport, played: "Replay | None", folder: Pa
     draw_deliveries(left, blocks, report.delivery_rate)
     draw_systems(right, report)
     save_figure(figure, written[2])
-    if played is None:
-        return written
-    from fastppp._cli.simulate_files import write_trajectory
-
-    return written + write_trajectory(played, folder)
+    return written if played is None else written + write_trajectory(played, folder)

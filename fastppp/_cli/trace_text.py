@@ -1,20 +1,18 @@
 """What `fastppp trace` prints for people."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 from fastppp._analysis.trace import TraceReport
 from fastppp._cli import terminal
+from fastppp._cli.plant_run import plant_report, plant_words
 from fastppp._cli.terminal import paragraph, probability
 from fastppp._cli.wording import counted
-
-if TYPE_CHECKING:
-    from fastppp._control import Replay
+from fastppp._control import Replay
 
 
-def trace_text(report: TraceReport, played: "Replay | None") -> str:
+def trace_text(report: TraceReport, played: Replay | None) -> str:
     parts = [_summary(report), _systems(report), paragraph(f"{_pattern(report)} {_consequence(report)}")]
-    return "\n\n".join(parts if played is None else [*parts, _replay(played)])
+    return "\n\n".join(parts if played is None else [*parts, paragraph(f"Replay: {plant_words(plant_report(played))}")])
 
 
 def _summary(report: TraceReport) -> str:
@@ -72,9 +70,3 @@ def _consequence(report: TraceReport) -> str:
 
 def _listed(names: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
-
-
-def _replay(played: "Replay") -> str:
-    reached = f"{played.reached.sum():,} of {counted(len(played.reached), 'block')}"
-    error = "it diverged" if played.diverged else f"its mean-square error was {played.mean_square_error:.3g}"
-    return paragraph(f"Replay: the {played.loop.system} loop took the plant to its target in {reached}; {error}.")

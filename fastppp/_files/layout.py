@@ -13,8 +13,6 @@ from fastppp._files.tables import Table, read_table
 from fastppp._network import Deployment, Radio
 from fastppp._types import FilePath
 
-LAYOUT_KEYS = ("columns", "unit", "decimal", "encoding", "sheet", "rtol")
-
 _UNPRINTABLE = re.compile(r"\x1b\[[\d;]*m|[\0-\x08\x0e-\x1f\x7f-\x9f\ud800-\udfff]")  # colour codes too
 
 

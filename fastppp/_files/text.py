@@ -12,8 +12,6 @@ from fastppp import _checks, _limits
 from fastppp._errors import InputError, InputNotice
 from fastppp._types import FilePath
 
-TABLE_SIZE = _limits.Limit(20_000_000, "cells in a table")  # each costs about 70 bytes as a Python object
-
 _CHUNK_BYTES = 2**22
 _SNIFFED_BYTES = 4096
 _CELLS_PER_CONTAINER = 4  # what a JSON list or object costs in memory
@@ -138,7 +136,7 @@ def parse_json(text: str, name: str) -> Any:
 
     if not text.strip():
         raise InputError(f"{name} is empty")
-    TABLE_SIZE.check(name, text.count(",") + _CELLS_PER_CONTAINER * (text.count("[") + text.count("{")))
+    _limits.TABLE_SIZE.check(name, text.count(",") + _CELLS_PER_CONTAINER * (text.count("[") + text.count("{")))
     try:
         try:
             return json.loads(text, object_pairs_hook=unique_keys)

@@ -4,10 +4,9 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from fastppp import _checks
+from fastppp import _checks, _limits
 from fastppp._errors import InputError
 from fastppp._files.tables import Table, read_table
-from fastppp._files.text import TABLE_SIZE
 from fastppp._files.traces import columns, counters, flags
 from fastppp._types import Bools, FilePath
 
@@ -64,7 +63,7 @@ def _as_one_column(table: Table, kind: columns.Kind | None) -> Table:
     if table.width == 1 and kind != "sequence" and isinstance(cells, list):
         bits = "".join(cells) if len(cells[0]) > 1 else ""
         if bits and not bits.strip("01") and (kind or any(map(_NO_NUMBER.match, table.texts(0)))):
-            TABLE_SIZE.check(table.name, len(bits))
+            _limits.TABLE_SIZE.check(table.name, len(bits))
             cells = list(bits)
     if cells is table.cells and (len(table) > 1 or (table.width == 2 and set(map(str, cells)) - {"0", "1"})):
         return table

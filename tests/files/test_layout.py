@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 from fastppp import Deployment, InputError, Radio, _limits, read_layout
-from fastppp._files.text import TABLE_SIZE
 from support import reference_values, third_party_file
 from support.files import cases, npy_bytes, saved, with_notices, xlsx_bytes
 
@@ -297,7 +296,10 @@ def test_a_workbook_is_limited_by_its_unpacked_size(read, monkeypatch):
 
 @pytest.mark.parametrize("content", ["1\n" * 60, "1," * 60, "1,2,3\n" * 20, "[" + "{}," * 20 + "{}]"], ids=range(4))
 def test_a_table_is_limited_by_its_cells(read, content):
-    with patch.dict(vars(TABLE_SIZE), most=50), pytest.raises(InputError, match="cells in a table is over the limit"):
+    with (
+        patch.dict(vars(_limits.TABLE_SIZE), most=50),
+        pytest.raises(InputError, match="cells in a table is over the limit"),
+    ):
         read(content)
 
 

@@ -5,12 +5,12 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
-from fastppp import _checks
+from fastppp import _checks, _limits
 from fastppp._errors import InputError
 from fastppp._files.tables import grid
 from fastppp._files.tables.grid import HeaderScore
 from fastppp._files.tables.table import Table, as_cell
-from fastppp._files.text import TABLE_SIZE, parse_json
+from fastppp._files.text import parse_json
 
 _JSON_START = re.compile(r'(?:\s|//.*)*+(?:\{\s*["}/]|\[\s*(?:[-\d"\[\]{/]|true|false))')
 _JSON_LINES = re.compile(r"(?:\s|//.*)*+(?:\{.*\}[ \t]*\n\s*\{|\[.*\][ \t]*\n\s*\[)")
@@ -126,6 +126,6 @@ def _from_records(records: list[dict[str, Any]], name: str) -> Table:
     header = list({key: None for record in records for key in record})
     if not header:
         raise InputError(f"{name} has no rows of data")
-    TABLE_SIZE.check(name, len(header) * len(records))
+    _limits.TABLE_SIZE.check(name, len(header) * len(records))
     cells = [as_cell(record.get(key)) for record in records for key in header]
     return Table(name, header, cells, len(header), range(1, len(records) + 1), "record")

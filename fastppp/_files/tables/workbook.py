@@ -13,7 +13,7 @@ from fastppp._extras import require
 from fastppp._files.tables import grid
 from fastppp._files.tables.grid import HeaderScore, Row
 from fastppp._files.tables.table import Table, as_cell
-from fastppp._files.text import TABLE_SIZE, notice
+from fastppp._files.text import notice
 
 SIGNATURE = b"PK\x03\x04"
 
@@ -69,7 +69,7 @@ def _rows(worksheet: Any, name: str) -> Iterator[Row]:
     size = 0
     for number, values in enumerate(worksheet.iter_rows(values_only=True), 1):
         size += max(len(values), 1)
-        TABLE_SIZE.check(name, size)
+        _limits.TABLE_SIZE.check(name, size)
         cells = list(map(as_cell, values))
         if "".join(cells).strip() and not cells[0].startswith("# "):
             yield number, cells

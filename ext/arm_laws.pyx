@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from cpython.exc cimport PyErr_CheckSignals
+from cpython.ref cimport PyObject
 from libc.stdint cimport int64_t
 
+from fastppp._ext.pulse cimport Pulse, beat
 from fastppp._ext.thinning cimport compose, thin
 
 
@@ -20,12 +21,13 @@ def ladder_laws(const double[::1] unit_law, const int64_t[::1] below, const int6
     laws[0, slots], laws[1] = 1, unit_law
     cdef double[:, ::1] live = laws.copy(), out = laws
     cdef double[::1] scratch = np.empty(slots + 1)
-    for rung in range(below.shape[0]):
-        with nogil:
+    cdef Pulse pulse = Pulse(<PyObject *>None, 0)
+    with nogil:
+        for rung in range(below.shape[0]):
             if rung > 1:
                 compose(&live[below[rung], 0], &live[step[rung], 0], slots, &live[rung, 0], &scratch[0])
             thin(&live[rung, 0], slots, keep, 1 - keep, &out[rung, 0])
-        PyErr_CheckSignals()
+            beat(&pulse, slots * slots)
     return laws
 
 
@@ -38,6 +40,7 @@ def fixed_link_law(const double[::1] spoils, double active, int slots, double ke
     cdef double[::1] out = law, live = np.zeros(slots + 1)
     cdef Py_ssize_t i
     cdef int n
+    cdef Pulse pulse = Pulse(<PyObject *>None, 0)
     live[slots] = 1
     with nogil:
         for i in range(spoils.shape[0]):
@@ -47,5 +50,6 @@ def fixed_link_law(const double[::1] spoils, double active, int slots, double ke
             thin(&live[0], slots, 1 - spoils[i], spoils[i], &out[0])
             for n in range(slots + 1):
                 live[n] = (1 - active) * live[n] + active * out[n]
+            beat(&pulse, slots * slots)
         thin(&live[0], slots, keep, 1 - keep, &out[0])
     return law

@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    runs, rng = _checks.integer("--runs", options.runs), _checks.generator(options.seed)
+    runs, rng = _checks.integer("--runs", options.runs, at_least=2), _checks.generator(options.seed)
     flags.prepare_folder(options.out)
     written = []
     with terminal.progress_bar(len(CHARTS), "figures") as progress:

@@ -48,7 +48,7 @@ def _controllability(runs: int, rng: Generator, workers: int) -> Chart:
             ]
         return Panel(f"R = {radius} m{note}", "controllability", series)
 
-    title = f"Exact lines; points from 10,000 networks, with 95% intervals\n{_parameters(_NETWORK)}, v = 4, λ = 0.005 m⁻²"
+    title = f"Exact lines, ▼ at each maximum; points from 10,000 networks, with 95% intervals\n{_parameters(_NETWORK)}, v = 4, λ = 0.005 m⁻²"
     return Chart(title, "q", [panel(100, ", as in the scripts"), panel(200, ", for comparison")])
 
 
@@ -86,7 +86,11 @@ def _restless(runs: int, rng: Generator, workers: int) -> Chart:
         Panel("Algorithm 3 as printed, 5,000 blocks", _PLAYED, printed),
         Panel("With the scripts' reward, 5,000 blocks", _PLAYED, scripted),
     ]
-    return Chart(f"Restless loop, block ALOHA\n{_parameters(_NETWORK)}, v = 5, R = 100 m, λ in m⁻²", "q", panels)
+    return Chart(
+        f"Restless loop, block ALOHA, ▼ at each maximum\n{_parameters(_NETWORK)}, v = 5, R = 100 m, λ in m⁻²",
+        "q",
+        panels,
+    )
 
 
 def _rested(runs: int, rng: Generator, workers: int) -> Chart:
@@ -107,7 +111,11 @@ def _rested(runs: int, rng: Generator, workers: int) -> Chart:
         Panel("Algorithm 3 as printed, 250 blocks", _PLAYED, [printed]),
         Panel("Rewarded for reliable links, 250 blocks", _PLAYED, rewarded),
     ]
-    return Chart(f"Rested loop, classical ALOHA\n{_parameters(network)}, R = 100 m, λ = 0.005 m⁻²", "q", panels)
+    return Chart(
+        f"Rested loop, classical ALOHA, ▼ at each maximum\n{_parameters(network)}, R = 100 m, λ = 0.005 m⁻²",
+        "q",
+        panels,
+    )
 
 
 def _regret(runs: int, rng: Generator, workers: int) -> Chart:
@@ -127,9 +135,11 @@ def _regret(runs: int, rng: Generator, workers: int) -> Chart:
         if horizon == 4:
             curves.append((panels[0], f"λ = {density:g}, either v", acks.throughput_regret))
         for panel, name, regret in curves:
-            blocks, mean, low, high = Band.of(regret)
-            panel.series.append(Series(name, "band", colour, blocks, mean, (low, high)))
-    title = f"Restless loop, block ALOHA, one network for each of {runs:,} runs: mean and middle 80%"
+            band = Band.of(regret)
+            error = regret[:, band.blocks - 1].std(axis=0, ddof=1) / np.sqrt(runs)
+            bounds = band.mean - error, band.mean + error
+            panel.series.append(Series(name, "band", colour, band.blocks, band.mean, bounds))
+    title = f"Restless loop, block ALOHA, one network for each of {runs:,} runs: mean ± standard error"
     return Chart(f"{title}\n{_parameters(_NETWORK)}, R = 100 m, λ in m⁻²", "blocks", panels)
 
 

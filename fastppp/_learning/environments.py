@@ -17,6 +17,7 @@ from fastppp._ext.play import AllLinks, Blocks, OneLink
 from fastppp._limits import Limit
 from fastppp._loop import Loop, Requirement
 from fastppp._network import Deployment, Network, PoissonNetwork
+from fastppp._network.pairing import rescaled
 from fastppp._network.poisson import Reduced
 from fastppp._network.radio import noise_exponent
 from fastppp._simulation.streams import Streams
@@ -68,7 +69,6 @@ def environment(
         spoils = _spoils(network, np.array([link]))[:, 0]
         setting = one_link(_fixed_laws(np.delete(spoils, link), 1 - spoils[link], slots, protocol, arms))
     else:
-        _OBSERVED_LINKS.check("network", len(network), "observe one with link=")
         spared = 1 - _spoils(network, np.arange(len(network)))
         means = values(success_count_pmf(network, arms, slots, protocol=protocol, workers=workers).mean(axis=-1))
         details = spared, arms, protocol == "classical", slots, Requirement.of(loop)
@@ -78,6 +78,8 @@ def environment(
 
 def checked_link(network: Network, link: int | None) -> int | None:
     if link is None:
+        if isinstance(network, Deployment):
+            _OBSERVED_LINKS.check("network", len(network), "observe one with link=")
         return None
     if not isinstance(network, Deployment):
         raise InputError("link picks one link of a Deployment; a PoissonNetwork has only its typical link")
@@ -116,10 +118,11 @@ def _spoils(deployment: Deployment, links: Ints) -> Floats:
     """The chance that each controller (row) spoils a slot of each of `links`. A link's own row is for the noise."""
     from scipy.spatial.distance import cdist
 
-    radio, lengths = deployment.radio, deployment.link_distances[links]
-    distances = cdist(deployment.controllers, deployment.actuators[links])
+    radio, own = deployment.radio, (links, np.arange(len(links)))
+    controllers, actuators = rescaled(np.stack([deployment.controllers, deployment.actuators]))
+    distances = cdist(controllers, actuators[links])
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        spoils = 1 / (1 + (distances / lengths) ** radio.path_loss_exponent / radio.threshold)
+        spoils = 1 / (1 + (distances / distances[own]) ** radio.path_loss_exponent / radio.threshold)
     spoils[distances == 0] = 1
-    spoils[links, np.arange(len(links))] = -np.expm1(-noise_exponent(radio, lengths))
+    spoils[own] = -np.expm1(-noise_exponent(radio, deployment.link_distances[links]))
     return spoils

@@ -53,7 +53,8 @@ def prior_for(link: PoissonNetwork, loop: Loop, protocol: AlohaProtocol, arms: t
     """`link` gives the radio and the geometry. Its density is not read."""
     q, slots = np.array(arms), loop.block_length
     ladder, bin_of = Ladder.for_arms(q), _bins(slots)
-    _limits.RESULT_SIZE.check("arms", 6 * len(q) * len(ladder.loads) * (slots + 6), "use fewer arms")
+    size = 6 * len(q) * len(ladder.loads) * (slots + 6)
+    _limits.RESULT_SIZE.check("arms and block_length", size, 'use fewer arms, or the "controllability" policy')
     ceiling = q if protocol == "block" else np.ones(len(q))
     reward, outage = outcomes_given_count(loop)
 

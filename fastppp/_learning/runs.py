@@ -69,8 +69,8 @@ def learn(
     _limits.RESULT_SIZE.check("runs and blocks", runs * (3 * blocks + 2 * len(q)), "ask for fewer of either")
 
     streams = Streams(rng)
-    world = environment(network, loop, protocol, q, redraw=redraw, link=link, streams=streams, workers=threads)
     sampler = _sampler(policy, network, loop, protocol, q, link)
+    world = environment(network, loop, protocol, q, redraw=redraw, link=link, streams=streams, workers=threads)
     result = Learning(policy, q, *np.empty((3, runs, blocks)), *np.empty((2, runs, len(q))))
 
     def start(run: int) -> _Run:

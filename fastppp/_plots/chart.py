@@ -65,6 +65,7 @@ def _draw_curves(ax: "Axes", panel: Panel) -> None:
     for label, kind, colour, x, y, bounds in panel.series:
         if bounds is None:
             ax.plot(x, y, "--" if kind == "dashed" else "-", color=colour, label=label)
+            ax.plot(x[y.argmax()], y.max(), "v", color=colour, markeredgecolor="black", zorder=3)
         elif kind == "band":
             Band(np.asarray(x, np.int64), y, *bounds).draw(ax, label, colour)
         else:

@@ -1,0 +1,99 @@
+"""Thompson sampling on the paper scenario. Our times include working out the arms' exact laws; the peers' do not."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+import fastppp
+from bench.harness import Bound, Case
+from bench.peers import learning as peers
+from bench.regret import PAPER
+from fastppp._analysis.blocks import outcomes_given_count
+from fastppp._ext import draws
+from fastppp._simulation.streams import Streams
+
+LOOP = fastppp.Loop("restless", 20, 4)
+ARMS = fastppp.ThompsonSampler().arms
+CHANCE = outcomes_given_count(LOOP)[0]
+LAWS = fastppp.success_count_pmf(PAPER, ARMS, 20, protocol="block")
+VALUES = LAWS @ CHANCE
+GAPS = VALUES.max() - VALUES
+RANDOM = np.random.Generator(np.random.SFC64(0))  # the fastest that Numba takes
+RUNS, BLOCKS = 40, 5000
+MABWISER_BLOCKS = 1000
+
+
+def learnt(policy, runs=RUNS, blocks=BLOCKS):
+    return lambda: fastppp.learn(PAPER, LOOP, protocol="block", policy=policy, runs=runs, blocks=blocks, rng=1).regret
+
+
+def beta_sampling(per_slot, runs=RUNS, blocks=BLOCKS):
+    arguments = LAWS.cumsum(axis=1), CHANCE, GAPS, per_slot, runs, blocks, RANDOM
+    return {"Numba": partial(peers.beta_sampling_numba, *arguments)}
+
+
+def density_sampling():
+    networks = (replace(PAPER, density=density) for density in np.geomspace(1e-5, 5e-2, 200))
+    laws = np.array([fastppp.success_count_pmf(network, ARMS, 20, protocol="block") for network in networks])
+    tables = LAWS.cumsum(axis=1), laws.transpose(1, 2, 0).copy(), (laws @ CHANCE).argmax(axis=1), GAPS
+    return {"Numba": partial(peers.density_sampling_numba, *tables, RUNS, BLOCKS, RANDOM)}
+
+
+def same_regret(ours, theirs):
+    """The peer's mean regret lies within chance of ours, judged by the spread of our runs."""
+    ours, theirs = ours[:, theirs.shape[1] - 1], theirs[:, -1]
+    assert abs(ours.mean() - theirs.mean()) < 5 * ours.std() * np.sqrt(1 / len(ours) + 1 / len(theirs))
+
+
+def both_learn(ours, theirs):
+    ours, theirs = ours[:, -1].mean(), theirs[:, -1].mean()
+    assert max(ours, theirs) < 10
+    return f"regret {ours:.1f} against {theirs:.1f}"
+
+
+def like_our_runs(*regrets):
+    """For single runs, which cannot be compared with each other."""
+    many = learnt("controllability", 200, regrets[0].shape[1])()
+    for regret in regrets:
+        same_regret(many, regret)
+
+
+def mabwiser():
+    return GAPS[peers.mabwiser_choices(VALUES.tolist(), MABWISER_BLOCKS, RANDOM)].cumsum()[None]
+
+
+def online():
+    sampler, values, choices = (
+        fastppp.ThompsonSampler(rng=1),
+        dict(zip(ARMS.tolist(), VALUES.tolist(), strict=True)),
+        [],
+    )
+    for level in RANDOM.random(MABWISER_BLOCKS).tolist():
+        choices.append(q := sampler.select())
+        sampler.update(q, int(level < values[q]), 1)
+    return GAPS[np.searchsorted(ARMS, choices)].cumsum()[None]
+
+
+def cases():
+    size = f"{RUNS} runs of {BLOCKS:,} blocks"
+    normals = partial(draws.sample, Streams(0).state(0), "normal", 50_000)
+    bound = Bound("the normal draws alone", normals, 2 * len(ARMS) * RUNS * BLOCKS / 50_000)
+    for policy in "acks", "controllability":
+        theirs = beta_sampling(policy == "acks")
+        name = f'learn, "{policy}", {size}'
+        yield Case(name, learnt(policy), theirs, goal=1, compare=same_regret, bound=bound, on_baseline=policy == "acks")
+    yield Case(
+        f'learn, "controllability", {size}, against MABWiser',
+        learnt("controllability"),
+        {"MABWiser": mabwiser},
+        goal=100,
+        compare=same_regret,
+        peer_scale=RUNS * BLOCKS / MABWISER_BLOCKS,
+    )
+    name = f"ThompsonSampler, {MABWISER_BLOCKS:,} rounds of select and update in Python"
+    yield Case(name, online, {"MABWiser": mabwiser}, goal=100, compare=like_our_runs)
+    name = f'learn, "model", {size}, against a density grid with no fallback'
+    yield Case(name, learnt("model"), density_sampling(), compare=both_learn)
+    tiny = learnt("controllability", 1, 10), beta_sampling(False, 1, 10)
+    yield Case('learn, "controllability", one run of 10 blocks', *tiny, compare=like_our_runs)

@@ -1,0 +1,65 @@
+import csv
+
+import pytest
+
+import fastppp
+from support import PAPER_NETWORK
+from support.command import example_file, report, run
+
+
+def rows(path):
+    return list(csv.DictReader(path.read_text("utf-8").splitlines()))
+
+
+def test_it_prints_what_it_settled_on_the_best_and_the_regret(tmp_path):
+    outcome = run("learn", example_file(tmp_path, "paper"), "--runs", 5)
+    assert "True best arm: q = 0.6, controllability 0.333" in outcome.prose
+    assert "model q = 0.6" in outcome.prose
+
+
+def test_json_and_files_hold_the_librarys_numbers(tmp_path):
+    flags = "--policy", "all", "--blocks", "3e2", "--runs", 4, "--arms", 1, 0.2, 0.6, "--fixed", "--seed", 7
+    found = report("learn", example_file(tmp_path, "paper"), *flags, "--out", tmp_path / "out")
+    options = {"protocol": "block", "blocks": 300, "runs": 4, "arms": [1, 0.2, 0.6], "redraw": False, "rng": 7}
+    last = rows(tmp_path / "out" / "regret.csv")[-1]
+    for policy in "acks", "controllability", "model":
+        result = fastppp.learn(PAPER_NETWORK, fastppp.Loop("restless", 20, 4), policy=policy, **options)
+        regret = pytest.approx(result.regret[:, -1].mean())
+        assert (found["policies"][policy]["regret"], float(last[f"{policy}_regret"])) == (regret, regret)
+        assert sum(float(row[f"{policy}_blocks"]) for row in rows(tmp_path / "out" / "arms.csv")) == 300
+    assert (tmp_path / "out" / "learn.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_layout_and_the_choice_of_protocol(tmp_path):
+    floor, quick = example_file(tmp_path, "floor"), ("--blocks", 50, "--runs", 1)
+    assert "from the average over all links" in run("learn", floor, *quick).prose
+    assert "from link 2" in run("learn", floor, *quick, "--link", 2).prose
+    rested = example_file(tmp_path, "paper", ('system = "restless"', 'system = "rested"'))
+    assert report("learn", rested, *quick)["protocol"] == "classical"
+
+
+@pytest.mark.parametrize("flags", [("--blocks", 0), ("--runs", -1), ("--arms", 2), ("--link", 0), ("--seed", -1)])
+def test_bad_flags_are_one_line(flags, tmp_path):
+    outcome = run("learn", example_file(tmp_path, "paper"), *flags)
+    assert (outcome.status, outcome.out, outcome.err.count("\n")) == (2, "", 1)
+
+
+def test_figures(tmp_path):
+    assert run("figures", "--out", tmp_path, "--runs", 2).status == 0
+    tables = {name: rows(tmp_path / f"{name}.csv") for name in ("controllability", "restless", "rested", "regret")}
+    assert all((tmp_path / f"{name}.png").stat().st_size > 10_000 for name in tables)
+
+    def peak(table, panel, series):
+        points = [row for row in tables[table] if panel in row["panel"] and row["series"] == series]
+        return float(max(points, key=lambda row: float(row["value"]))["q"])
+
+    assert peak("controllability", "R = 100", "rested, classical ALOHA") == 0.65
+    assert peak("restless", "Algorithm 3", "λ = 0.0005") == 1
+    assert peak("restless", "scripts' reward", "λ = 0.0005") == 0.3
+    assert peak("rested", "Meta", "v = 4") == 0.76
+
+    values = {(row["panel"], row["series"], row["q"]): float(row["value"]) for row in tables["controllability"]}
+    simulated = {key: value for key, value in values.items() if key[1].endswith("simulated")}
+    assert len(simulated) == 80
+    for (panel, series, q), value in simulated.items():
+        assert value == pytest.approx(values[panel, series.removesuffix(", simulated"), q], abs=0.025)

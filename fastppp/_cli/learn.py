@@ -28,7 +28,7 @@ from fastppp._learning import Learning, learn
 from fastppp._learning.arms import checked_arms
 from fastppp._learning.environments import checked_link
 from fastppp._learning.result import POLICIES
-from fastppp._network import Deployment, Network
+from fastppp._network import Deployment, Network, PoissonNetwork
 from fastppp._plots.canvas import save_figure
 from fastppp._plots.learning import Band, learning_figure
 from fastppp._types import PROTOCOLS, AlohaProtocol, Floats
@@ -63,7 +63,8 @@ def run(options: argparse.Namespace) -> None:
     protocol = options.protocol or _better_protocol(scenario, arms, link, options.workers)
 
     policies = POLICIES[::-1] if options.policy == "all" else [options.policy]
-    settings = {"protocol": protocol, "blocks": blocks, "runs": runs, "redraw": not options.fixed, "link": link}
+    redraw = isinstance(network, PoissonNetwork) and not options.fixed
+    settings: dict[str, Any] = {"protocol": protocol, "blocks": blocks, "runs": runs, "redraw": redraw, "link": link}
     with terminal.progress_bar(len(policies) * runs * blocks, "blocks") as progress:
         common: dict[str, Any] = {"arms": arms, "rng": options.seed, "workers": options.workers, "progress": progress}
         results = [learn(network, loop, policy=policy, **settings, **common) for policy in policies]

@@ -18,10 +18,11 @@ from fastppp._learning.result import PolicyName
 from fastppp._plots.canvas import COLOURS
 from fastppp._plots.chart import Chart, Panel, Series
 from fastppp._plots.learning import REGRET_LABEL, THROUGHPUT_REGRET_LABEL, Band
-from fastppp._types import PROTOCOLS, Floats
+from fastppp._types import PROTOCOLS, Floats, System
 
 _RADIO = fastppp.Radio.from_band(2, -10, carrier_hz=3.2e9, bandwidth_hz=200e6)
 _NETWORK = fastppp.PoissonNetwork(5e-3, 10, _RADIO, radius=100)
+_SYSTEMS: tuple[System, ...] = "restless", "rested"
 _SLOTS = 20
 _BLOCKS = 5000
 _ARMS = checked_arms(None)
@@ -38,7 +39,7 @@ def _parameters(network: fastppp.PoissonNetwork) -> str:
 def _controllability(runs: int, rng: Generator, workers: int) -> Chart:
     def panel(radius: int, note: str) -> Panel:
         network, series = replace(_NETWORK, radius=radius), []
-        for colour, (system, protocol) in zip(COLOURS, product(("restless", "rested"), PROTOCOLS), strict=False):
+        for colour, (system, protocol) in zip(COLOURS, product(_SYSTEMS, PROTOCOLS), strict=False):
             loop, label = fastppp.Loop(system, _SLOTS, 4), f"{system}, {protocol} ALOHA"
             exact = fastppp.controllability(network, loop, _CURVE, protocol=protocol)
             drawn = fastppp.simulate(network, loop, _ARMS, protocol=protocol, blocks=10_000, rng=rng, workers=workers)
@@ -48,7 +49,8 @@ def _controllability(runs: int, rng: Generator, workers: int) -> Chart:
             ]
         return Panel(f"R = {radius} m{note}", "controllability", series)
 
-    title = f"Exact lines, ▼ at each maximum; points from 10,000 networks, with 95% intervals\n{_parameters(_NETWORK)}, v = 4, λ = 0.005 m⁻²"
+    key = "Exact lines, ▼ at each maximum; points from 10,000 networks, with 95% intervals"
+    title = f"{key}\n{_parameters(_NETWORK)}, v = 4, λ = 0.005 m⁻²"
     return Chart(title, "q", [panel(100, ", as in the scripts"), panel(200, ", for comparison")])
 
 

@@ -7,7 +7,8 @@ from fastppp import _checks
 from fastppp._errors import InputError
 from fastppp._files.output import write_atomically
 from fastppp._files.text import path_name, read_json
-from fastppp._learning.samplers import ControllabilitySampler, ModelSampler, Sampler, ThompsonSampler
+from fastppp._learning.base import Sampler
+from fastppp._learning.samplers import ControllabilitySampler, ModelSampler, ThompsonSampler
 from fastppp._types import FilePath
 
 _FORMAT = "fastppp-sampler"

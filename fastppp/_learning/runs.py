@@ -14,8 +14,9 @@ from fastppp._errors import InputError
 from fastppp._ext.play import play
 from fastppp._ext.policies import Policy
 from fastppp._learning.arms import checked_arms
+from fastppp._learning.base import Sampler
 from fastppp._learning.result import POLICIES, Learning, PolicyName
-from fastppp._learning.samplers import ControllabilitySampler, ModelSampler, Sampler, ThompsonSampler
+from fastppp._learning.samplers import ControllabilitySampler, ModelSampler, ThompsonSampler
 from fastppp._loop import Loop
 from fastppp._network import Network, PoissonNetwork, check_network
 from fastppp._parallel import map_chunks, slices, worker_count

@@ -1,10 +1,9 @@
 """Learners of q for use in someone else's loop."""
 
 import math
-from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import asdict
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,114 +11,19 @@ from numpy.typing import ArrayLike
 from fastppp import _checks
 from fastppp._errors import InputError
 from fastppp._ext.policies import AcksPolicy, ControllabilityPolicy, ModelPolicy, Policy
-from fastppp._learning.arms import arm_index, checked_arms
+from fastppp._learning.arms import checked_arms
+from fastppp._learning.base import Sampler
 from fastppp._loop import Loop, Requirement
 from fastppp._network import PoissonNetwork, Radio
-from fastppp._simulation.streams import State, Streams
-from fastppp._types import AlohaProtocol, Bools, FilePath, Floats, Seed
+from fastppp._simulation.streams import State
+from fastppp._types import AlohaProtocol, Bools, Floats, Seed
 
 _MOST_EVIDENCE = 1e18
 
 
-class Sampler(ABC):
-    """What the three samplers share. One sampler must not be used from two threads at once."""
-
-    _POLICY: ClassVar[str]
-
-    def __init__(self, arms: Floats, rng: Seed) -> None:
-        self._arms = arms
-        self._index = {q: arm for arm, q in enumerate(arms.tolist())}
-        self._start(self._blank_memory(), Streams(rng).state())
-
-    @property
-    def arms(self) -> Floats:
-        """The access probabilities to choose among."""
-        return self._arms
-
-    def select(self) -> float:
-        """Draw from the posterior, and return the arm that is best under that draw: the q for the next block."""
-        return self._arms.item(self._policy.select())
-
-    @abstractmethod
-    def update(self, q: float, successes: float, trials: float) -> None:
-        """Learn from `successes` acknowledgements in `trials` slots at arm `q`. Idle slots count as failures."""
-
-    def observe(self, q: float, acks: ArrayLike) -> None:
-        """Learn from one block's acknowledgements at arm `q`, slot by slot: shape (T,), or (links, T).
-
-        Each row counts as one observation.
-        """
-        arm, rows = self._arm(q), _checked_acks(acks)
-        self._policy.update_links(arm, rows.sum(axis=1).tolist(), rows.shape[1], self._controllable(rows).tolist())
-
-    def save(self, path: FilePath) -> None:
-        """Write everything, the generator included, as JSON. A crash leaves the old file or the new one."""
-        from fastppp._files.learner import write_sampler
-
-        write_sampler(path, self)
-
-    @classmethod
-    def load(cls, path: FilePath) -> Self:
-        """A sampler that goes on to make the choices that the saved one would have made."""
-        from fastppp._files.learner import read_sampler
-
-        return read_sampler(path, cls)
-
-    def __repr__(self) -> str:
-        return f"<{type(self).__name__} over q = {_checks.shown(self._arms.tolist())}>"
-
-    def __getstate__(self) -> dict[str, Any]:
-        """Plain JSON values: the content of a state file, and of a pickle."""
-        return {
-            "policy": self._POLICY,
-            "arms": self._arms.tolist(),
-            "settings": self._settings(),
-            "memory": {name: values.tolist() for name, values in self._memory.items()},
-            "generator": self._state.astype(">u8").tobytes().hex(),
-        }
-
-    def __setstate__(self, record: Mapping[str, Any]) -> None:
-        self._initialise(record["arms"], record["settings"])
-        memory = {name: self._checked_memory(name, record["memory"][name]) for name in self._memory}
-        self._start(memory, _checked_generator(record["generator"], len(self._state)))
-
-    def _checked_memory(self, name: str, saved: ArrayLike) -> Floats:
-        values, shape = _checks.floats(name, saved), self._memory[name].shape
-        if values.shape != shape:
-            raise InputError(f"{name} must have shape {shape}, not {values.shape}")
-        least = {"posterior": 1, "counts": 0, "scatter": 0, "weights": 1e-300}[name]
-        _checks.every(name, values, (values >= least) & (values <= 1e100), f"from {least} to 1e100")
-        return np.array(values, order="C")
-
-    def _start(self, memory: dict[str, Floats], state: State) -> None:
-        self._memory, self._state = memory, state
-        self._policy = self._compile(memory, state)
-
-    def _fresh_policy(self, state: State) -> Policy:
-        return self._compile(self._blank_memory(), state)
-
-    def _arm(self, q: float) -> int:
-        arm = self._index.get(q) if type(q) is float else None
-        return arm_index(self._arms, q) if arm is None else arm
-
-    @abstractmethod
-    def _blank_memory(self) -> dict[str, Floats]: ...
-
-    @abstractmethod
-    def _compile(self, memory: dict[str, Floats], state: State) -> Policy: ...
-
-    @abstractmethod
-    def _controllable(self, rows: Bools) -> Bools: ...
-
-    @abstractmethod
-    def _settings(self) -> dict[str, Any]: ...
-
-    @abstractmethod
-    def _initialise(self, arms: ArrayLike, settings: Mapping[str, Any]) -> None: ...
-
-
 class _BetaSampler(Sampler):
     _COMPILED: ClassVar[type[AcksPolicy]]
+    _LEAST_REMEMBERED: ClassVar = {"posterior": 1}
 
     @property
     def posterior(self) -> tuple[Floats, Floats]:
@@ -226,6 +130,7 @@ class ModelSampler(_LoopSampler):
     """
 
     _POLICY = "model"
+    _LEAST_REMEMBERED: ClassVar = {"counts": 0, "scatter": 0, "weights": 1e-300}
 
     def __init__(
         self,
@@ -279,21 +184,3 @@ class ModelSampler(_LoopSampler):
 def _finite_only(settings: dict[str, float]) -> dict[str, float]:
     """JSON has no infinity. Wherever a setting may be infinite, that is its default."""
     return {name: value for name, value in settings.items() if math.isfinite(value)}
-
-
-def _checked_acks(acks: ArrayLike) -> Bools:
-    values = _checks.floats("acks", acks)
-    if values.ndim not in (1, 2):
-        raise InputError(f"acks must have shape (slots,) or (links, slots), not {values.shape}")
-    _checks.every("acks", values, (values == 0) | (values == 1), "0 or 1")
-    return np.atleast_2d(values == 1)
-
-
-def _checked_generator(text: str, words: int) -> State:
-    try:
-        state = np.frombuffer(bytes.fromhex(text), ">u8").astype(np.uint64)
-    except (TypeError, ValueError):
-        state = np.zeros(0, np.uint64)
-    if len(state) != words or not state.all():  # a state of zeros would draw the same number for ever
-        raise InputError(f"generator must be the {16 * words} hexadecimal digits that were saved")
-    return state

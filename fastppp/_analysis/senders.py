@@ -1,25 +1,23 @@
 """How the controllers of a deployment are summed at its actuators: pair by pair, or through a tree."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from fastppp._ext.far_senders import FarSenders
 from fastppp._ext.kdtree import KdTree
-from fastppp._ext.multipole import MOST_FIELDS, Multipoles
+from fastppp._ext.multipole import MOST_FIELDS
 from fastppp._ext.neighbours import AllSenders
 from fastppp._ext.treecode import GROUP
+from fastppp._kernels.interference_arguments import Field
+from fastppp._kernels.summation import build_trees
 from fastppp._network import Deployment
 from fastppp._network.pairing import rescaled
-from fastppp._parallel import run_chunks, slices
+from fastppp._parallel import slices
 from fastppp._types import Floats, Ints
 
 _PAIRS_A_CHUNK = 2_000_000
 _GROUPS_A_CHUNK = 4
-_CELLS_A_CHUNK = 256
-_LEAF = 32
-_TERMS_A_POINT = 20
 _FEWEST_LINKS_FOR_A_TREE = 2_000
 _LEAST_TREE_TOLERANCE = 1e-12  # its bounds do not count rounding
 
@@ -40,7 +38,8 @@ def senders_of(deployment: Deployment, tolerance: float, most_links: int, worker
         chunks = _cut(np.arange(count), max(1, min(_PAIRS_A_CHUNK // count, most_links)))
         return Senders(AllSenders(positions[0]), positions, chunks)
     positions = rescaled(nodes, below_two_to=0)  # the tree takes powers of the distances themselves
-    cells = _cells(positions[0], deployment.radio.path_loss_exponent, tolerance, workers)
+    field = Field(positions[0], positions[1], deployment.radio.path_loss_exponent, tolerance, workers)
+    cells, _ = build_trees(field, None, MOST_FIELDS)
     size = GROUP * min(max(most_links // GROUP, 1), _GROUPS_A_CHUNK)
     chunks = [
         chunk
@@ -48,13 +47,6 @@ def senders_of(deployment: Deployment, tolerance: float, most_links: int, worker
         for chunk in _cut(links[KdTree(positions[1, links], GROUP).order], size)
     ]
     return Senders(FarSenders(cells, tolerance), positions, chunks)
-
-
-def _cells(controllers: Floats, exponent: float, tolerance: float, workers: int) -> Multipoles:
-    tree, order = KdTree(controllers, _LEAF), round(3 - 1.6 * math.log10(tolerance))  # the order affects only speed
-    cells = Multipoles(tree, None, exponent, link_fields=MOST_FIELDS, order=order, terms_a_point=_TERMS_A_POINT)
-    run_chunks(lambda part: cells.expand(part.start, part.stop), slices(tree.size, _CELLS_A_CHUNK), workers)
-    return cells
 
 
 def _cut(links: Ints, size: int) -> list[Ints]:

@@ -5,7 +5,7 @@ from itertools import product
 
 import mpmath
 import numpy as np
-from scipy import stats
+from scipy import special
 
 from fastppp import Deployment
 
@@ -34,8 +34,11 @@ def thinned_count_pmf(deployment, link, q, slots):
     counts, q, radio = np.arange(slots + 1), np.asarray(q)[:, None], deployment.radio
     odds = spoiling_odds(deployment, link)[:, None, None]
     noise = radio.threshold * radio.noise * deployment.link_distances[link] ** radio.path_loss_exponent
-    law = stats.binom.pmf(counts, slots, np.exp(-noise))
-    for matrix in stats.binom.pmf(counts[:, None] - counts, counts[:, None], odds / (1 + odds)):
+    law = special.comb(slots, counts) * np.exp(-noise * counts) * (-np.expm1(-noise)) ** (slots - counts)
+    before = counts[:, None]
+    for matrix in (
+        special.comb(before, counts) * (odds / (1 + odds)) ** abs(before - counts) * (1 / (1 + odds)) ** counts
+    ):
         law = (1 - q) * law + q * (law @ matrix)
     return q * law + (1 - q) * (counts == 0)
 

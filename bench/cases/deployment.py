@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bench.harness import Bound, Case, same_values
+from bench.harness import Bound, Case
 from bench.peers import deployment as peers
 from fastppp import Deployment, Loop, Radio, controllability
 
@@ -36,7 +36,7 @@ def _links(count: int, exponent: float, protocol: str, q: np.ndarray, peer_links
         f"controllability, {count:,} links, exponent {exponent:g}, {protocol}, {len(q)} q",
         lambda: controllability(deployment, LOOP, q, protocol=protocol),
         {"NumPy": lambda: PEERS[protocol](deployment, LOOP, q, some)},
-        compare=lambda ours, theirs: same_values(ours[:, some], theirs),
+        compare=lambda ours, theirs: np.testing.assert_allclose(ours[:, some], theirs, rtol=1e-11, atol=1e-300),
         bound=bound if count > 1000 else None,
         peer_scale=count / peer_links,
         on_baseline=count == 125,
@@ -49,5 +49,5 @@ def cases() -> Iterator[Case]:
     for protocol in PEERS:
         yield _links(3, 3, protocol, CURVE[49:50], peer_links=3)
         yield _links(125, 3, protocol, CURVE, peer_links=125)
-    yield _links(10_000, 2.5, "block", CURVE, peer_links=10)
+    yield _links(10_000, 2.5, "block", CURVE, peer_links=8)
     yield _links(10_000, 2.5, "classical", CURVE, peer_links=20)

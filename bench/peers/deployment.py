@@ -39,7 +39,10 @@ def block_controllability(deployment: Deployment, loop: Loop, q: np.ndarray, lin
     laws[..., -1] = 1
     for spoil in chances.T[..., None, None]:
         matrices = ways * (spoil**after)[:, 0, lost] * (1 - spoil) ** after
-        laws += q[:, None] * (laws @ matrices - laws)
+        thinned = laws @ matrices
+        thinned *= q[:, None]
+        laws *= 1 - q[:, None]
+        laws += thinned
     return (q * (laws @ outcomes_given_count(loop)[0])).T
 
 

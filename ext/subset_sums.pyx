@@ -1,31 +1,30 @@
 """The chance that a random subset of given jumps, each taken with probability p, sums to at most a limit.
 
-Up to EXACT jumps are enumerated, by meeting in the middle. Of more, the likely choices among the largest are
-enumerated, and what each leaves is read from the distribution function of the smaller ones, held on a lattice that
-is as fine as their sum is small. Both are refined until the result settles.
+Few jumps are enumerated. Of more, the likely choices among the largest are enumerated, and what each leaves is read
+from the distribution function of the smaller ones, held on a lattice that is as fine as their sum is small. Both are
+refined until the result settles.
 """
 
-from libc.math cimport M_SQRT1_2, ceil, erfc, exp, fabs, floor, fmax, fmin, pow, sqrt
+from libc.math cimport M_SQRT1_2, ceil, erfc, exp, fabs, floor, fmax, fmin, isnan, pow, sqrt
 from libc.stdlib cimport free, malloc
 
+from fastppp._ext.subset_lists cimport MOST_SUMS, Sum, distinct_sums, enumerated
+
 cdef enum:
-    EXACT = 32
-    HALF_SUMS = 1 << (EXACT // 2)
     LEVELS = 8
+    QUICK_LEVELS = 4
     FIRST_CELLS = 48
     MOST_CELLS = 3072
-    FIRST_NEAR = 128
+    FIRST_NEAR = 64
     MOST_NEAR = 2048
     MARGIN = 8  # cells beyond each end of a lattice, over which interpolation spreads a step
 
+cdef double FEW_SUMS = 2.0 ** 32  # always enumerated
+cdef double LISTABLE_SUMS = 2.0 ** 40  # enumerated if the quick levels leave any doubt
+cdef double LOOSE_TOLERANCE = 5e-6  # a looser one, as in a search, trusts two levels and lists nothing more
 cdef double FIRST_WEIGHT = 1.0 / 16
 cdef double LOG_SURE = 21  # tails below exp(-21) count as empty
 cdef double INVERSE_SQRT_2PI = 0.3989422804014327
-
-
-cdef struct Sum:
-    double total
-    double weight
 
 
 cdef struct Powers:
@@ -52,40 +51,6 @@ cdef struct Search:
     Depth *depths
     double *lattices
     Sum *sums
-
-
-cdef Py_ssize_t list_sums(const double *jumps, Py_ssize_t count, double p, double limit, Sum *sums) noexcept nogil:
-    """Fill `sums`, in rising order, with the subset sums of every other jump that stay within the limit."""
-    cdef Py_ssize_t length = 1, taken, left, at, index
-    cdef double jump
-    sums[0] = Sum(0, 1)
-    for index in range(count - 1, -1, -2):
-        jump, left, taken = jumps[index], length, length
-        while taken and sums[taken - 1].total + jump > limit:
-            taken -= 1
-        length += taken
-        # Merging from the top overwrites only what has been read.
-        for at in range(length - 1, -1, -1):
-            if taken and (not left or sums[taken - 1].total + jump >= sums[left - 1].total):
-                taken -= 1
-                sums[at] = Sum(sums[taken].total + jump, sums[taken].weight * p)
-            else:
-                left -= 1
-                sums[at] = Sum(sums[left].total, sums[left].weight * (1 - p))
-    return length
-
-
-cdef double enumerated(const double *jumps, Py_ssize_t count, double p, double limit, Sum *first) noexcept nogil:
-    cdef Sum *second = first + HALF_SUMS
-    cdef Py_ssize_t firsts = list_sums(jumps, count, p, limit, first)
-    cdef Py_ssize_t seconds = list_sums(jumps, count - 1, p, limit, second), fitting = 0, index
-    cdef double chance = 0, below = 0
-    for index in range(firsts - 1, -1, -1):
-        while fitting < seconds and first[index].total + second[fitting].total <= limit:
-            below += second[fitting].weight
-            fitting += 1
-        chance += first[index].weight * below
-    return chance
 
 
 cdef inline void accumulate(Powers *powers, double jump) noexcept nogil:
@@ -220,7 +185,10 @@ cdef double descend(const Search *search, Py_ssize_t index, double room, double 
 
 
 cdef double refined(Search *search, Py_ssize_t count, double limit, double tolerance, double *error) noexcept nogil:
-    cdef double chance = 0, previous, change = 1, change_before
+    cdef double chance = 0, previous, change_before, exact
+    cdef bint strict = tolerance < LOOSE_TOLERANCE
+    cdef double change = strict
+    cdef bint listable = strict and distinct_sums(search.jumps, count) <= LISTABLE_SUMS
     cdef int level
     for level in range(LEVELS):
         search.near = min(count, FIRST_NEAR << level, MOST_NEAR)
@@ -230,9 +198,14 @@ cdef double refined(Search *search, Py_ssize_t count, double limit, double toler
         if level > 0:
             change_before, change = change, fabs(chance - previous)
             # Two levels can agree by accident, so the change before theirs counts too.
-            error[0] = fmax(change, change_before / 16)
-            if error[0] <= tolerance:
+            error[0] = fmax(change, change_before / 4)
+            if error[0] <= (tolerance / 10 if listable else tolerance):
                 break
+        if listable and level + 1 == QUICK_LEVELS:
+            exact = enumerated(search.jumps, count, search.p, limit, search.sums)
+            if not isnan(exact):
+                error[0] = 0
+                return exact
     return fmin(1, fmax(0, chance))
 
 
@@ -255,8 +228,10 @@ cdef double chance_within(
         return all_absent
     if p == 1:
         return 0
-    if count <= EXACT:
-        return all_absent * enumerated(jumps, count, p, limit, search.sums)
+    if distinct_sums(jumps, count) <= FEW_SUMS:
+        chance = enumerated(jumps, count, p, limit, search.sums)
+        if not isnan(chance):
+            return all_absent * chance
     if p > 0.5:  # the jumps left out are fewer, and put the likeliest sum at 0, where the lattices are finest
         chance = 1 - chance_within(search, jumps, count, 1 - p, powers.first - limit, tolerance / all_absent, error)
     else:
@@ -281,7 +256,7 @@ def chances_within(
     cdef Py_ssize_t count = jumps.shape[1], row
     cdef Py_ssize_t depths = min(count, MOST_NEAR) + 2
     cdef Search search
-    search.sums = <Sum *>malloc(2 * HALF_SUMS * sizeof(Sum))
+    search.sums = <Sum *>malloc(2 * MOST_SUMS * sizeof(Sum))
     search.depths = <Depth *>malloc(depths * sizeof(Depth))
     search.lattices = <double *>malloc(depths * (MOST_CELLS + 4 * MARGIN) * sizeof(double))
     try:

@@ -17,7 +17,8 @@ from fastppp._types import AlohaProtocol, Bools, Floats
 _GRID_POINTS = 30
 _PLOT_POINTS = 400
 _MOST_LINKS_WITH_TEETH = 300  # with more, one link's steps are too small to be worth a search of their own
-_SEARCH_TOLERANCE = 1e-5
+_SEARCH_TOLERANCE = 1e-4  # for each link; their mean comes out far closer
+_ZOOMS = 3
 _ROUNDS_BY_BOUND, _ROUNDS_BY_VALUE = 10, 22
 _WEAK = 0.02  # interferers that spoil fewer slots than this enter by a power series
 _SERIES_POWERS = np.arange(1, 9)
@@ -69,12 +70,29 @@ def _climb(law: SuccessLaw, needed: Callable[[Floats], Floats], lowest: float) -
     grid = np.union1d(access_grid(lowest, _GRID_POINTS), lowest + (1 - lowest) * np.geomspace(1e-8, 1e-2, 7))
     final_tolerance, law.tolerance = law.tolerance, _SEARCH_TOLERANCE
     values = law.ccdf(grid, needed(grid))
-    if isinstance(law.network, Deployment) and len(law.network) <= _MOST_LINKS_WITH_TEETH:
+    if not isinstance(law.network, Deployment):
+        q = maximise(lambda q: law.ccdf(q, needed(q)), grid, values)
+    elif len(law.network) <= _MOST_LINKS_WITH_TEETH:
         q, grid, values = _bisect_teeth(law, needed, grid, values, width=min(64, max(2, 200 // len(law.network))))
     else:
-        q = maximise(lambda q: law.ccdf(q, needed(q)), grid, values)
+        q, grid, values = _zoom(lambda q: law.ccdf(q, needed(q)), grid, values)
     law.tolerance = final_tolerance
     return q, grid, values
+
+
+def _best(grid: Floats, values: Floats) -> tuple[float, Floats, Floats]:
+    best = np.flatnonzero(values == values.max())
+    return float(grid[best[len(best) // 2]]), grid, values
+
+
+def _zoom(fraction: Callable[[Floats], Floats], grid: Floats, values: Floats) -> tuple[float, Floats, Floats]:
+    """Refine a smooth peak in few calls, since each one passes over all pairs of links."""
+    for _ in range(_ZOOMS):
+        peak = int(values.argmax())
+        closer = np.setdiff1d(np.linspace(grid[max(peak - 1, 0)], grid[min(peak + 1, len(grid) - 1)], 8), grid)
+        places = np.searchsorted(grid, closer)
+        grid, values = np.insert(grid, places, closer), np.insert(values, places, fraction(closer))
+    return _best(grid, values)
 
 
 def _bisect_teeth(
@@ -103,8 +121,7 @@ def _bisect_teeth(
             np.insert(known, gaps + 1, new)
             for known, new in ((grid, middles), (needs, middle_needs), (values, found), (bounds, right))
         )
-    best = np.flatnonzero(values == values.max())
-    return float(grid[best[len(best) // 2]]), grid, values
+    return _best(grid, values)
 
 
 def _reliable_ranges(law: SuccessLaw, deployment: Deployment, needed: float) -> tuple[Floats, Floats]:

@@ -7,6 +7,8 @@ from scipy import integrate
 
 from fastppp._network.poisson import Reduced
 
+MARGIN = 16  # cells beyond each end, as taking variance out moves mass both ways
+
 
 class JumpLaw:
     """-log P - ν is a sum of jumps, of which a Poisson number with mean `above(s)` exceed s."""
@@ -30,30 +32,42 @@ class JumpLaw:
     def above(self, s):
         return self.k * self.t_of(s) ** self.delta
 
-    def _integral_of_above(self, low, high):
-        flat, low, high = max(0, min(high, self.smallest) - low), max(low, self.smallest), min(high, self.largest)
-        total = flat * self.count if flat else 0.0
+    def _cell_integral(self, cell, step, power):
+        """∫ above(step·(cell + f))·f^power df over [0, 1], on a log scale and between the corners of `above`."""
+        flat = min(1, max(0, self.smallest / step - cell))
+        total = self.count * flat ** (power + 1) / (power + 1) if flat else 0.0
+        low, high = cell + flat, min(cell + 1, self.largest / step)
         if low == 0:
             low = high * 1e-13
-            total += low * self.above(low) / (1 - self.delta)
+            total += low ** (power + 1) * self.above(low * step) / (power + 1 - self.delta)
+
+        def integrand(v):
+            return math.exp(v) * (math.exp(v) - cell) ** power * self.above(step * math.exp(v))
+
         if low < high:
-            span = math.log(low), math.log(high)
-            total += integrate.quad(lambda v: math.exp(v) * self.above(math.exp(v)), *span, full_output=True)[0]
+            total += integrate.quad(integrand, math.log(low), math.log(high), full_output=True)[0]
         return total
 
     def lattice_cdf(self, z, cells):
-        """Each jump is shared between the two lattice points beside it, so that its mean is kept."""
-        step = z / (cells - 0.5)
+        """Extrapolated from two lattices, whose error falls as the square of the step."""
+        return (4 * self._on_lattice(z, cells) - self._on_lattice(z, cells // 2)) / 3
+
+    def _on_lattice(self, z, cells):
+        """Each jump is shared between the lattice points beside it, and the variance which that adds is taken out."""
+        step = z / (cells - MARGIN - 0.5)
         nodes, weights = np.polynomial.legendre.leggauss(3)
-        means = self.above(step * (np.arange(cells)[:, None] + (1 + nodes) / 2)) @ weights / 2
-        corners = [int(corner / step) for corner in (self.smallest, self.largest) if corner < z + step]
-        for cell in {*range(12), *(corner + side for corner in corners for side in range(-2, 3))}:
+        values = self.above(step * (np.arange(cells)[:, None] + (1 + nodes) / 2))
+        means, tilts = values @ weights / 2, values @ (weights * (1 + nodes)) / 4
+        corners = [int(corner / step) for corner in (self.smallest, self.largest) if corner < 2 * z]
+        for cell in {*range(6), *(corner + side for corner in corners for side in range(-1, 2))}:
             if 0 <= cell < cells:
-                means[cell] = self._integral_of_above(cell * step, (cell + 1) * step) / step
-        damping = np.exp(-6 * np.arange(cells) / cells)
-        rates = np.append(-means[0], -np.diff(means))
-        masses = np.fft.irfft(np.exp(np.fft.rfft(rates * damping, 4 * cells)))[:cells]
-        return (masses / damping).sum()
+                means[cell], tilts[cell] = (self._cell_integral(cell, step, power) for power in (0, 1))
+        rates = np.concatenate([[-means[0]], -np.diff(means), np.zeros(3 * cells)])
+        rates[[-1, 0, 1]] -= (means - 2 * tilts).sum() * np.array([0.5, -1, 0.5])
+        places = np.arange(-MARGIN, cells)
+        damping = np.exp(-6 * places / cells)
+        rates[places] *= damping
+        return (np.fft.irfft(np.exp(np.fft.rfft(rates)))[places] / damping)[:-MARGIN].sum()
 
     def sparse_cdf(self, z):
         """From up to two interferers, by quadrature: right to count³/6, however near z is to a kink."""

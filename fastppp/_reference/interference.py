@@ -68,6 +68,6 @@ def link_success(
 def _distances(a: Floats, b: Floats) -> tuple[Floats, Floats]:
     """Distances as mantissa · 2**exponent, since they and their squares may lie outside the range of float64."""
     halved = np.isinf(a - b).any(axis=-1)
-    steps = np.where(halved[..., None], a / 2 - b / 2, a - b)
+    steps = np.where(np.expand_dims(halved, -1), a / 2 - b / 2, a - b)
     exponent = np.frexp(np.abs(steps).max(axis=-1))[1]
     return np.linalg.norm(np.ldexp(steps, -exponent[..., None]), axis=-1), exponent + halved

@@ -10,6 +10,7 @@ from scipy import integrate
 import fastppp
 from fastppp import Loop, controllability, optimal_access
 from support import PAPER_NETWORK, PAPER_RADIO
+from support.command import example_file
 
 RESTLESS, RESTED = Loop("restless", 20, 4), Loop("rested", 20, 4)
 PLANE = fastppp.PoissonNetwork(5e-4, 10, fastppp.Radio(4, 0))
@@ -99,3 +100,35 @@ def test_throughput_and_controllability_peak_apart():
     assert controllability(PAPER_NETWORK, RESTLESS, arms, protocol="block") == pytest.approx(
         [0.333, 0.252, 0.214], abs=5e-4
     )
+
+
+def test_de_moivres_sum_cancels():
+    terms = ((-1) ** (n + 1) * (1 + (501 - 2 * n) / n) * math.comb(500 - 2 * n, n - 1) / 8**n for n in range(1, 168))
+    assert abs(sum(terms)) > 100
+    assert fastppp.no_run_probability(0.5, 500, 2) == pytest.approx(1.115e-46, rel=1e-3, abs=0)
+
+
+def test_the_restless_meta_distribution_is_a_threshold_on_p():
+    exact = fastppp.meta_distribution(PAPER_NETWORK, RESTLESS, 0.8, 0.2, protocol="classical")
+    random = np.random.default_rng(0)
+    p = [np.prod(1 - 0.8 / (1 + 1000 * random.random(count))) for count in random.poisson(50 * np.pi, 20_000)]
+    assert exact == pytest.approx(0.429, abs=5e-4)
+    assert np.mean(fastppp.run_probability(0.8 * np.array(p), 20, 4) >= 0.2) == pytest.approx(exact, abs=0.01)
+
+
+def test_an_actuator_that_counts_all_successes_misses_the_target():
+    plant, acks = fastppp.Plant([[1, 1], [0, 1]], [[0], [1]]), [1, 0, 1, 0, 1, 1]
+    state = np.array([1.0, 0])
+    for slot, ack in enumerate(acks):
+        listens = ack and sum(acks[: slot + 1]) <= 2  # and each success that it hears starts a new plan
+        state = plant.A @ state + (plant.B @ plant.plan(state, [0, 0], 2)[0] if listens else 0)
+    assert state == pytest.approx([2, 1])
+    assert fastppp.replay(plant, Loop("restless", 6, 2), acks, [1, 0], [0, 0]).states[-1] == pytest.approx([0, 0])
+    assert not plant.can_rest
+
+
+def test_the_reactor_needs_half_the_papers_horizon(tmp_path):
+    plant = fastppp.read_scenario(example_file(tmp_path, "reactor")).plant
+    assert (plant.controllability_index, plant.minimal_polynomial_degree, plant.can_rest) == (2, 4, False)
+    sizes = [np.linalg.norm(plant.plan(np.ones(4), np.zeros(4), horizon)) for horizon in (2, 4)]
+    assert sizes == pytest.approx([35.0, 13.7], abs=0.05)

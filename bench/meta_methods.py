@@ -1,6 +1,7 @@
 """Prints the table of methods in docs/meta-distribution.md: python -m bench.meta_methods"""
 
 import json
+import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -9,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 import fastppp
-from bench.harness import best_times, duration
+from bench.harness import duration
 from bench.peers.meta import meta_distribution_quad
 
 
@@ -42,8 +43,10 @@ def references() -> list[Reference]:
 
 def row(name: str, method: Callable[[Reference], float]) -> str:
     cases = references()
+    method(cases[0])  # loads whatever is imported on first use
+    start = time.process_time()
     errors = [abs(method(case) - case.fraction) for case in cases]
-    seconds = best_times({name: lambda: [method(case) for case in cases]})[name] / len(cases)
+    seconds = (time.process_time() - start) / len(cases)
     return f"| {name} | {np.median(errors):.0e} | {max(errors):.0e} | {duration(seconds)} |"
 
 

@@ -95,7 +95,7 @@ cdef inline double between(const Depth *depth, Py_ssize_t index, const double *w
 
 cdef void start_lattice(Depth *depth, Powers far, double p, double origin) noexcept nogil:
     """The far jumps enter by their first three cumulants."""
-    cdef double deviation = sqrt(p * (1 - p) * far.second), x, skew
+    cdef double deviation = sqrt(p * (1 - p) * far.second), x, skew, density
     cdef Py_ssize_t index
     for index in range(depth.cells):
         x = origin + (index - MARGIN) * depth.spacing - p * far.first
@@ -103,7 +103,8 @@ cdef void start_lattice(Depth *depth, Powers far, double p, double origin) noexc
             depth.chances[index] = fmin(1, fmax(0, 0.5 + x / depth.spacing))
         else:
             x, skew = x / deviation, (1 - 2 * p) * far.third / far.second / deviation
-            depth.chances[index] = erfc(-x * M_SQRT1_2) / 2 - skew / 6 * (x * x - 1) * exp(-x * x / 2) * INVERSE_SQRT_2PI
+            density = exp(-x * x / 2) * INVERSE_SQRT_2PI
+            depth.chances[index] = erfc(-x * M_SQRT1_2) / 2 - skew / 6 * (x * x - 1) * density
 
 
 cdef void coarsen(Depth *depth, double *scratch) noexcept nogil:

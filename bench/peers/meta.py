@@ -21,13 +21,16 @@ def log_moment_function(network, q, protocol):
 
 
 def success_ccdf_quad(network, q, xs, protocol):
-    log_moment = log_moment_function(network, q, protocol)
+    """The atom at "no interferer" is taken out first, or the integrand would never decay."""
+    log_moment, reduced = log_moment_function(network, q, protocol), Reduced.of(network)
+    atom = np.exp(-reduced.kappa * reduced.t_max**reduced.delta * (q if protocol == "block" else 1))
 
     def integrand(u, x):
-        return np.exp(log_moment(1j * u) - 1j * u * np.log(x)).imag / u
+        moment = np.exp(log_moment(1j * u)) - atom * np.exp(-1j * u * reduced.nu)
+        return (moment * np.exp(-1j * u * np.log(x))).imag / u
 
     integrals = [integrate.quad(integrand, 0, np.inf, args=(x,), limit=200, full_output=True)[0] for x in xs]
-    return 0.5 + np.array(integrals) / np.pi
+    return (1 + atom) / 2 + np.array(integrals) / np.pi
 
 
 def meta_distribution_quad(network, loop, q, reliabilities, protocol):

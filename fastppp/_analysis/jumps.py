@@ -10,7 +10,7 @@ import cmath
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, Self, TypeAlias
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,7 +20,7 @@ from fastppp._network.poisson import PoissonNetwork, Reduced
 from fastppp._parallel import slices
 from fastppp._types import AlohaProtocol, Floats
 
-Complexes: TypeAlias = NDArray[np.complex128]
+Complexes: TypeAlias = NDArray[np.complexfloating[Any, Any]]
 
 _DIGITS = 34  # the rules neglect what is below exp(-34)
 _LARGEST_DELTA = 50  # past it t^δ turns so fast along a ray that the sum cancels

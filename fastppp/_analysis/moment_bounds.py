@@ -28,8 +28,8 @@ def moment_bounds(moments: ArrayLike, x: ArrayLike) -> tuple[ScalarOrArray, Scal
     by what that could change. Moments that only one law has, to that accuracy, give that law's own tail, and an x
     within rounding of one of its atoms counts as that atom.
 
-    Raises `InputError` if no law has these moments, or if there are more than float64 can tell apart: about 20 for a law
-    spread over [0, 1], and fewer for a narrow one.
+    Raises `InputError` if no law has these moments, or if there are more than float64 can tell apart: about 20 for
+    a law spread over [0, 1], and fewer for a narrow one.
     """
     given, levels = _checks.finite("moments", moments), _checks.probabilities("x", x)
     if given.ndim != 1 or not len(given):

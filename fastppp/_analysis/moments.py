@@ -100,7 +100,7 @@ def _poisson_logs(
 
 
 def _block_deployment_logs(deployment: Deployment, q: Floats, orders: Floats | Complexes) -> Floats | Complexes:
-    logs = np.zeros((len(q), len(deployment)), orders.dtype)
+    logs = np.zeros_like(orders, shape=(len(q), len(deployment)))
     for rows, jumps in jump_rows(deployment):
         for case in np.flatnonzero((q > 0) & (orders != 0)):
             order = orders[case] if orders[case].imag else orders[case].real

@@ -45,7 +45,7 @@ FP_INLINE uint32_t fp_pack_adjacent(const uint8_t *from) {
 
 static inline uint64_t fp_pack_scattered(const uint8_t *from, int64_t stride, int slots) {
     uint64_t word = 0;
-    int slot = 0;
+    int64_t slot = 0; /* not int, which under Python's -fwrapv makes each address cost a multiplication */
     for (; slot + 8 <= slots; slot += 8) {
         const uint64_t low_seven = 0x7f7f7f7f7f7f7f7f, gather_top_bits = 0x0002040810204081;
         uint64_t bytes = 0;
@@ -73,8 +73,8 @@ static inline void fp_pack_across(const uint8_t *from, int64_t stride, int rows,
     for (int first = 0; first < slots; first += 8) {
         memset(eight, 0, rows);
         for (int slot = fp_lesser(first + 8, slots) - 1; slot >= first; slot--)
-            for (int row = 0; row < rows; row++) eight[row] += eight[row] + (from[slot * stride + row] != 0);
-        for (int row = 0; row < rows; row++) words[row] |= (uint32_t)eight[row] << first;
+            for (int64_t row = 0; row < rows; row++) eight[row] += eight[row] + (from[slot * stride + row] != 0);
+        for (int64_t row = 0; row < rows; row++) words[row] |= (uint32_t)eight[row] << first;
     }
 }
 
@@ -87,12 +87,12 @@ FP_INLINE void fp_pack_tile(fp_acks tile, int64_t slot, int slots, const uint8_t
     } else if (tile.slot_stride == 1 && end - highest >= 32) {
         int64_t ahead = tile.slots <= 256 ? 2 * tile.rows * tile.row_stride : 128; /* a later tile, or word */
 #pragma GCC unroll 4
-        for (int row = 0; row < tile.rows; row++) {
+        for (int64_t row = 0; row < tile.rows; row++) {
             fp_prefetch(from + row * tile.row_stride, ahead, 1);
             words[row] = fp_pack_adjacent(from + row * tile.row_stride);
         }
     } else {
-        for (int row = 0; row < tile.rows; row++)
+        for (int64_t row = 0; row < tile.rows; row++)
             words[row] = (uint32_t)fp_pack_scattered(from + row * tile.row_stride, tile.slot_stride, slots);
     }
 }

@@ -63,7 +63,7 @@ FP_INLINE void scan_side_by_side(question asked, fp_acks acks, int length, void 
         tile.data = acks.data + first * acks.row_stride;
         tile.rows = fp_lesser(height, acks.rows - first);
         scan_tile(asked, tile, fp_end_of(acks), length, answers);
-        for (int row = 0; row < tile.rows; row++) store(asked, out, first + row, answers[row]);
+        for (int64_t row = 0; row < tile.rows; row++) store(asked, out, first + row, answers[row]);
     }
 }
 
@@ -151,7 +151,7 @@ int64_t FP_LOOP(fp_list_runs)(fp_acks acks, int64_t capacity, int64_t *starts, i
         for (int64_t first = 0; first < count; first += 128) {                                         \
             const char *from = numbers + first * sizeof number;                                        \
             fp_prefetch(from, 4096, 128 * sizeof number);                                              \
-            for (int i = 0; i < fp_lesser(128, count - first); i++) {                                  \
+            for (int64_t i = 0; i < fp_lesser(128, count - first); i++) {                              \
                 memcpy(&number, from + i * sizeof number, sizeof number);                              \
                 type set = number >> telling & 1, mask = -set;                                         \
                 stray |= (number ^ (one & mask)) & (~sign | mask);                                     \

@@ -1,5 +1,6 @@
 """The best ALOHA protocol and access probability."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -11,10 +12,12 @@ from fastppp._analysis.controllability import outcome_curve
 from fastppp._analysis.search import access_grid, maximise
 from fastppp._errors import InputError
 from fastppp._loop import Loop
-from fastppp._network import Network
+from fastppp._network import Network, link_axis
+from fastppp._parallel import slices
 from fastppp._types import OBJECTIVES, PROTOCOLS, AlohaProtocol, Floats, Objective
 
 _GRID_POINTS = 100
+_VALUES_AT_ONCE = 16_000_000
 _TIE = 1e-9  # at q = 1 the protocols are one and the same, and rounding must not choose between them
 
 
@@ -85,11 +88,15 @@ def best_controllability(
 ) -> Optimum:
     per_link = outcome_curve(network, loop, protocol, workers)
 
-    def curve(q: Floats) -> Floats:
+    def over_links(q: Floats) -> Floats:
         controllable, failed = (side.reshape(len(q), -1) for side in per_link(q))
         if objective == "worst":
             return np.stack([controllable.min(axis=1), failed.max(axis=1)])
         return np.stack([controllable.mean(axis=1), failed.mean(axis=1)])
+
+    def curve(q: Floats) -> Floats:
+        batch = _VALUES_AT_ONCE // math.prod(link_axis(network))
+        return np.hstack([over_links(q[rows]) for rows in slices(len(q), batch)])
 
     grid = access_grid(0, _GRID_POINTS)
     # A link that never sends fails, so smaller q, which dense networks need, are tried only while they could win.

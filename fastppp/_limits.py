@@ -26,3 +26,5 @@ RESULT_SIZE = Limit(100_000_000, "values in one array")
 FILE_SIZE = Limit(256 * 2**20, "bytes")
 SWEEP_POINTS = Limit(500_000, "points in one sweep")
 TABLE_SIZE = Limit(20_000_000, "cells in a table")  # each costs about 70 bytes as a Python object
+ARMS = Limit(10_000, "arms")
+OBSERVED_LINKS = Limit(5_000, "links observed at once")

@@ -10,7 +10,7 @@ from fastppp import _checks, _limits
 from fastppp._analysis.blocks import outcomes_given_count
 from fastppp._analysis.poisson import CountLaw
 from fastppp._loop import Loop, checked_block_length
-from fastppp._network import Deployment, Network, check_network
+from fastppp._network import Deployment, Network, check_network, link_axis
 from fastppp._parallel import slices, worker_count
 from fastppp._types import AlohaProtocol, Floats, ScalarOrArray
 
@@ -56,10 +56,6 @@ def controllability(
 def outage(network: Network, loop: Loop, q: ArrayLike, *, protocol: AlohaProtocol, workers: int = 1) -> ScalarOrArray:
     """1 - `controllability`, to full relative accuracy however small it is."""
     return outcomes(network, loop, q, protocol, workers)[1]
-
-
-def link_axis(network: Network) -> tuple[int, ...]:
-    return (len(network),) if isinstance(network, Deployment) else ()
 
 
 def outcomes(

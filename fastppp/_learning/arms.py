@@ -3,12 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastppp import _checks
+from fastppp import _checks, _limits
 from fastppp._errors import InputError
-from fastppp._limits import Limit
 from fastppp._types import Floats
 
-_ARMS = Limit(10_000, "arms")
 _ROUNDING = 1e-12
 
 
@@ -17,7 +15,7 @@ def checked_arms(arms: ArrayLike | None) -> Floats:
     q = np.arange(1, 11) / 10 if arms is None else _checks.probabilities("arms", arms).copy()
     if q.ndim != 1 or not len(q):
         raise InputError(f"arms must be a list of one or more access probabilities, not {_checks.shown(arms)}")
-    _ARMS.check("arms", len(q))
+    _limits.ARMS.check("arms", len(q))
     ordered = np.sort(q)
     repeated = ordered[1:][np.diff(ordered) == 0]
     if len(repeated):

@@ -7,14 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from fastppp import _checks
+from fastppp import _checks, _limits
 from fastppp._analysis.blocks import outcomes_given_count
 from fastppp._analysis.controllability import success_count_pmf
 from fastppp._analysis.spoil_rates import spoil_rates
 from fastppp._errors import InputError
 from fastppp._ext.arm_laws import fixed_link_law
 from fastppp._ext.play import AllLinks, Blocks, OneLink
-from fastppp._limits import Limit
 from fastppp._loop import Loop, Requirement
 from fastppp._network import Deployment, Network, PoissonNetwork
 from fastppp._network.pairing import rescaled
@@ -23,7 +22,6 @@ from fastppp._network.radio import noise_exponent
 from fastppp._simulation.streams import Streams
 from fastppp._types import AlohaProtocol, Floats, Ints
 
-_OBSERVED_LINKS = Limit(5_000, "links observed at once")
 # A fixed realisation places this many of the nearest interferers, or 100 for each that is close enough to spoil
 # half its slots, within these bounds. The others act through their mean.
 _PLACED = (1_000, 100_000)
@@ -79,7 +77,7 @@ def environment(
 def checked_link(network: Network, link: int | None) -> int | None:
     if link is None:
         if isinstance(network, Deployment):
-            _OBSERVED_LINKS.check("network", len(network), "observe one with link=")
+            _limits.OBSERVED_LINKS.check("network", len(network), "observe one with link=")
         return None
     if not isinstance(network, Deployment):
         raise InputError("link picks one link of a Deployment; a PoissonNetwork has only its typical link")

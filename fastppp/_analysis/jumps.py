@@ -20,7 +20,8 @@ from fastppp._network.poisson import PoissonNetwork, Reduced
 from fastppp._parallel import slices
 from fastppp._types import AlohaProtocol, Floats
 
-Complexes: TypeAlias = NDArray[np.complexfloating[Any, Any]]
+# Complex values, or real ones where the argument is real. NumPy's stubs lose the precision of mixed arithmetic.
+Complexes: TypeAlias = NDArray[Any]
 
 _DIGITS = 34  # the rules neglect what is below exp(-34)
 _LARGEST_DELTA = 50  # past it t^δ turns so fast along a ray that the sum cancels

@@ -61,7 +61,7 @@ class RankedJumps:
         return iter(self._kept or ((rows, 0 - np.sort(-jumps)) for rows, jumps in jump_rows(self.deployment)))
 
 
-def log_block_factors(jumps: Floats, q: float, order: complex) -> Complexes | Floats:
+def log_block_factors(jumps: Floats, q: float, order: complex) -> Complexes:
     """Σ log(1 - q + q·exp(-order·jump)) along each row, for 0 < q <= 1 and a nonzero order. It is inf if one is."""
     blocked = np.isinf(jumps)
     exponents = -order * np.where(blocked, 0, jumps)

@@ -40,7 +40,7 @@ def success_moment(network: Network, q: ArrayLike, order: ArrayLike, *, protocol
     return moments.reshape(shape)[()]
 
 
-def log_moments(network: Network, q: Floats, orders: Floats | Complexes, protocol: AlohaProtocol) -> Floats | Complexes:
+def log_moments(network: Network, q: Floats, orders: Complexes, protocol: AlohaProtocol) -> Complexes:
     """log E[P^order] for flat arrays of one length."""
     if isinstance(network, PoissonNetwork):
         return _poisson_logs(network, q, orders, protocol)
@@ -62,14 +62,14 @@ def groups(values: Floats) -> list[tuple[float, Ints]]:
     return list(zip(distinct.tolist(), np.split(order, starts[1:]), strict=False))
 
 
-def _checked_orders(order: ArrayLike) -> Floats | Complexes:
+def _checked_orders(order: ArrayLike) -> Complexes:
     orders = _checks.rectangular("order", order)
     orders = orders.astype(np.complex128) if orders.dtype.kind == "c" else _checks.floats("order", orders)
     _checks.every("order", orders, np.abs(orders) <= _LARGEST_ORDER, f"finite and within ±{_LARGEST_ORDER:g}")
     return orders
 
 
-def _log_power(log_base: Floats, orders: Floats | Complexes) -> Floats | Complexes:
+def _log_power(log_base: Floats, orders: Complexes) -> Complexes:
     """log(base^order), where 0^order is 1 at order 0, inf at a negative real part, and otherwise 0."""
     vanishes = np.isinf(log_base)
     at_zero = np.where(orders == 0, 0, np.where(orders.real < 0, math.inf, -math.inf))
@@ -77,16 +77,14 @@ def _log_power(log_base: Floats, orders: Floats | Complexes) -> Floats | Complex
         return np.where(vanishes, at_zero, orders * np.where(vanishes, 0, log_base))
 
 
-def _with_noise(logs: Floats | Complexes, nu: Floats, orders: Floats | Complexes) -> Floats | Complexes:
+def _with_noise(logs: Complexes, nu: Floats, orders: Complexes) -> Complexes:
     with np.errstate(invalid="ignore"):
         total = logs + _log_power(-nu, orders)
     # Only an overflow gives NaN, and it is toward inf if the real part of the order is negative.
     return np.where(np.isnan(total.real), np.where(orders.real < 0, math.inf, -math.inf), total)
 
 
-def _poisson_logs(
-    network: PoissonNetwork, q: Floats, orders: Floats | Complexes, protocol: AlohaProtocol
-) -> Floats | Complexes:
+def _poisson_logs(network: PoissonNetwork, q: Floats, orders: Complexes, protocol: AlohaProtocol) -> Complexes:
     logs = np.zeros(len(q), complex)
     for access, members in groups(q):
         if access == 0 or network.density == 0:
@@ -99,7 +97,7 @@ def _poisson_logs(
     return _with_noise(logs if np.iscomplexobj(orders) else logs.real, np.array(Reduced.of(network).nu), orders)
 
 
-def _block_deployment_logs(deployment: Deployment, q: Floats, orders: Floats | Complexes) -> Floats | Complexes:
+def _block_deployment_logs(deployment: Deployment, q: Floats, orders: Complexes) -> Complexes:
     logs = np.zeros_like(orders, shape=(len(q), len(deployment)))
     for rows, jumps in jump_rows(deployment):
         for case in np.flatnonzero((q > 0) & (orders != 0)):

@@ -68,7 +68,7 @@ cdef void compound_poisson(const double* jump, int slots, double mean, double* l
         scale(work, size, piece / step, law)
         law[slots] += 1
     scale(law, size, exp(-piece), law)
-    for step in range(squarings):
+    for _ in range(squarings):
         compose(law, law, slots, work, scratch)
         scale(work, size, 1 / total(work, size), law)  # or each squaring would double the rounding in the total
 

@@ -67,7 +67,8 @@ def _reliability(entry: Report) -> str:
 def _target(scenario: Scenario, entry: Report) -> str:
     measure = "controllability" if scenario.reliability is None else "reliable fraction"
     verdict = "meets" if entry["met"] else "misses"
-    text = f"Target: this network {verdict} a {measure} of {entry['level']}, with {probability(entry['achieved'])} at best."
+    achieved = probability(entry["achieved"])
+    text = f"Target: this network {verdict} a {measure} of {entry['level']}, with {achieved} at best."
     if not isinstance(scenario.network, PoissonNetwork):
         return paragraph(f"{text} Its positions are fixed, so there is no density to choose.")
     limit = entry["max_density"]

@@ -122,8 +122,9 @@ def _expanded(key: str, item: str) -> list[Value]:
     logarithmic = parts[3:] == ["log"]
     if len(parts) != 3 + logarithmic:
         raise InputError(f"--vary {key}: a range is FIRST:LAST:COUNT or FIRST:LAST:COUNT:log, not {item!r}")
-    ends = [_checks.real(f"--vary {key}: each end", _value(end), above=0 if logarithmic else None) for end in parts[:2]]
+    floor = 0 if logarithmic else None
+    first, last = (_checks.real(f"--vary {key}: each end", _value(end), above=floor) for end in parts[:2])
     count = _checks.integer(f"--vary {key}: COUNT in FIRST:LAST:COUNT", _value(parts[2]), at_least=2)
     _limits.SWEEP_POINTS.check(f"--vary {key}", count)
-    spaced = np.geomspace(*ends, count) if logarithmic else np.linspace(*ends, count)
+    spaced = np.geomspace(first, last, count) if logarithmic else np.linspace(first, last, count)
     return [_value(f"{value:.12g}") for value in spaced]  # 0.3, not 0.30000000000000004

@@ -53,7 +53,8 @@ def draw_link_map(ax: "Axes", site: Deployment, controllability: Floats, access:
     )
     ax.add_collection(lines)
     for end, marker in enumerate(_ROLE_MARKERS.values()):
-        ax.scatter(*ends[order, end].T, c=controllability[order], s=size**2, marker=marker, linewidths=0, **colours)
+        x, y = ends[order, end].T
+        ax.scatter(x, y, c=controllability[order], s=size**2, marker=marker, linewidths=0, **colours)
     ax.figure.colorbar(lines, ax=ax, label="controllability")
     for rank, link in enumerate(order[::-1][:_LABELLED_LINKS], 1):
         names = " → ".join(_shortened(label) for label in site.labels[link])

@@ -42,7 +42,7 @@ def test_the_higher_of_two_peaks_wins(lonely, objective, summary, protocol):
     # A crowd that wants a small q, and links far from it that want q = 1.
     rng = np.random.default_rng(1)
     controllers = np.concatenate([rng.random((30, 2)), 1e3 * np.arange(1, lonely + 1)[:, None] * [1, 0]])
-    site, loop = Deployment(controllers, controllers + [0, 3], Radio(4, 6)), Loop("rested", 20, 1)
+    site, loop = Deployment(controllers, np.add(controllers, [0, 3]), Radio(4, 6)), Loop("rested", 20, 1)
     best = optimal_access(site, loop, protocol=protocol, objective=objective)
     curve = summary(fastppp.controllability(site, loop, np.geomspace(1e-3, 1, 1500), protocol=protocol), axis=-1)
     assert curve.max() <= best.value * (1 + 1e-12) <= curve.max() * (1 + 1e-4)

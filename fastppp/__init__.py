@@ -24,11 +24,11 @@ _EXPORTS = {
     "_network": ("Deployment", "PoissonNetwork", "Radio"),
     "_loop": ("Loop",),
     "_analysis.controllability": ("controllability", "outage", "success_count_pmf"),
-    "_analysis.access": ("OptimalAccess", "optimal_access"),
-    "_analysis.moments": ("success_moment",),
-    "_analysis.meta": ("meta_distribution", "success_ccdf"),
-    "_analysis.moment_bounds": ("moment_bounds",),
-    "_analysis.dimensioning": ("MaxDensity", "max_density"),
+    "_analysis.optima.access": ("OptimalAccess", "optimal_access"),
+    "_analysis.meta.moments": ("success_moment",),
+    "_analysis.meta.distribution": ("meta_distribution", "success_ccdf"),
+    "_analysis.meta.moment_bounds": ("moment_bounds",),
+    "_analysis.optima.dimensioning": ("MaxDensity", "max_density"),
     "_analysis.trace": ("MeasuredSystem", "TraceReport", "analyze_trace"),
     "_control": ("Actuator", "Controller", "Plant", "Replay", "replay"),
     "_simulation.monte_carlo": ("Simulation", "simulate"),
@@ -45,17 +45,17 @@ _EXPORTS = {
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
 
 if _TYPE_CHECKING:
-    from fastppp._analysis.access import OptimalAccess as OptimalAccess
-    from fastppp._analysis.access import optimal_access as optimal_access
     from fastppp._analysis.controllability import controllability as controllability
     from fastppp._analysis.controllability import outage as outage
     from fastppp._analysis.controllability import success_count_pmf as success_count_pmf
-    from fastppp._analysis.dimensioning import MaxDensity as MaxDensity
-    from fastppp._analysis.dimensioning import max_density as max_density
-    from fastppp._analysis.meta import meta_distribution as meta_distribution
-    from fastppp._analysis.meta import success_ccdf as success_ccdf
-    from fastppp._analysis.moment_bounds import moment_bounds as moment_bounds
-    from fastppp._analysis.moments import success_moment as success_moment
+    from fastppp._analysis.meta.distribution import meta_distribution as meta_distribution
+    from fastppp._analysis.meta.distribution import success_ccdf as success_ccdf
+    from fastppp._analysis.meta.moment_bounds import moment_bounds as moment_bounds
+    from fastppp._analysis.meta.moments import success_moment as success_moment
+    from fastppp._analysis.optima.access import OptimalAccess as OptimalAccess
+    from fastppp._analysis.optima.access import optimal_access as optimal_access
+    from fastppp._analysis.optima.dimensioning import MaxDensity as MaxDensity
+    from fastppp._analysis.optima.dimensioning import max_density as max_density
     from fastppp._analysis.trace import MeasuredSystem as MeasuredSystem
     from fastppp._analysis.trace import TraceReport as TraceReport
     from fastppp._analysis.trace import analyze_trace as analyze_trace

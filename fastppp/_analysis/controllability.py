@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from fastppp import _checks, _limits
 from fastppp._analysis.blocks import outcomes_given_count
-from fastppp._analysis.poisson import CountLaw
+from fastppp._analysis.counts.poisson import CountLaw
 from fastppp._loop import Loop, checked_block_length
 from fastppp._network import Deployment, Network, check_network, link_axis
 from fastppp._parallel import slices, worker_count
@@ -33,7 +33,7 @@ def success_count_pmf(
     shape = (*access.shape, slots + 1, *link_axis(network))
     _limits.RESULT_SIZE.check("q", np.prod(shape, dtype=float))
     if isinstance(network, Deployment):
-        from fastppp._analysis import deployment
+        from fastppp._analysis.counts import deployment
 
         laws = deployment.count_pmf(network, access.ravel(), slots, protocol, workers).swapaxes(1, 2)
     else:
@@ -74,7 +74,7 @@ def outcome_curve(network: Network, loop: Loop, protocol: AlohaProtocol, workers
     _checks.instance("loop", loop, Loop)
     protocol, workers = _checks.protocol(protocol), worker_count(workers)
     if isinstance(network, Deployment):
-        from fastppp._analysis import deployment
+        from fastppp._analysis.counts import deployment
 
         return deployment.prepare(network, loop, protocol, workers)
 

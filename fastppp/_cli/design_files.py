@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 import fastppp
-from fastppp._analysis.access import Optimum
+from fastppp._analysis.optima.access import Optimum
 from fastppp._cli.design_report import Design
 from fastppp._files.output import write_csv
 from fastppp._network import Deployment

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import fastppp
-from fastppp._analysis.access import Optimum, best_controllability, best_reliable_fraction, better_of
 from fastppp._analysis.controllability import outcomes
+from fastppp._analysis.optima.access import Optimum, best_controllability, best_reliable_fraction, better_of
 from fastppp._errors import InputError
 from fastppp._files.scenario import Scenario
 from fastppp._loop import Loop

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastppp._analysis.blocks import binomial_pmf
-from fastppp._analysis.spoil_rates import spoil_rates
+from fastppp._analysis.counts.spoil_rates import spoil_rates
 from fastppp._ext.arm_laws import ladder_laws
 from fastppp._ext.thinning import poisson_count_laws
 from fastppp._network.poisson import PoissonNetwork, Reduced

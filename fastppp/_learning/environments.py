@@ -10,7 +10,7 @@ from scipy import special
 from fastppp import _checks, _limits
 from fastppp._analysis.blocks import outcomes_given_count
 from fastppp._analysis.controllability import success_count_pmf
-from fastppp._analysis.spoil_rates import spoil_rates
+from fastppp._analysis.counts.spoil_rates import spoil_rates
 from fastppp._errors import InputError
 from fastppp._ext.arm_laws import fixed_link_law
 from fastppp._ext.play import AllLinks, Blocks, OneLink

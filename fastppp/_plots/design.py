@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fastppp._analysis.access import Optimum, better_of
+from fastppp._analysis.optima.access import Optimum, better_of
 from fastppp._network import Deployment
 from fastppp._plots.canvas import PROTOCOL_COLOURS, legend_below, matplotlib_module, plain
 from fastppp._types import Floats

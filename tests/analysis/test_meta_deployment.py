@@ -5,7 +5,7 @@ import pytest
 
 import fastppp
 from fastppp import Deployment, Loop, Radio, meta_distribution, optimal_access, success_ccdf, success_moment
-from fastppp._analysis import link_jumps
+from fastppp._analysis.meta import link_jumps
 from support import third_party_file
 
 LOOP = Loop("rested", 20, 5)

@@ -7,9 +7,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from fastppp import Deployment, InputNotice, Loop, Radio
-from fastppp._analysis.deployment import prepare
-from fastppp._analysis.interferers import Accuracy
-from fastppp._analysis.senders import senders_of
+from fastppp._analysis.counts.deployment import prepare
+from fastppp._analysis.counts.interferers import Accuracy
+from fastppp._analysis.counts.senders import senders_of
 from fastppp._ext.far_senders import FarSenders
 from fastppp._ext.neighbours import AllSenders
 from support.layouts import scattered

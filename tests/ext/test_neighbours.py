@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from fastppp import Radio, link_success
-from fastppp._analysis.interferers import polynomial_error
+from fastppp._analysis.counts.interferers import polynomial_error
 from fastppp._ext import logistic
 from fastppp._ext.neighbours import AllSenders, Sieve
 from support.layouts import scattered, spoiling_odds

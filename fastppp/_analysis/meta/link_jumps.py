@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fastppp._analysis.jumps import Complexes
+from fastppp._analysis.meta.jumps import Complexes
 from fastppp._ext.subset_sums import chances_within
 from fastppp._kernels.interference import log_link_success
 from fastppp._network import Deployment

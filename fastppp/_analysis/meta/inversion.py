@@ -14,7 +14,7 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy import special
 
-from fastppp._analysis.jumps import Complexes, Jumps
+from fastppp._analysis.meta.jumps import Complexes, Jumps
 from fastppp._ext.filon import ORDER, add_panel
 from fastppp._parallel import slices
 from fastppp._types import Floats

@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from fastppp._analysis.blocks import binomial_pmf
-from fastppp._analysis.senders import senders_of
+from fastppp._analysis.counts.senders import senders_of
 from fastppp._ext import logistic, mixtures
 from fastppp._ext.neighbours import Sieve
 from fastppp._network import Deployment

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastppp import _checks
-from fastppp._analysis.moment_sequence import FORGIVEN, SMALLEST, Ends, MomentSequence, Orthogonal
+from fastppp._analysis.meta.moment_sequence import FORGIVEN, SMALLEST, Ends, MomentSequence, Orthogonal
 from fastppp._errors import InputError
 from fastppp._parallel import slices
 from fastppp._types import Floats, ScalarOrArray

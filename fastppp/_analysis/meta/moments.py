@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastppp import _checks, _limits
-from fastppp._analysis.jumps import Complexes, Jumps
-from fastppp._analysis.link_jumps import jump_rows, log_block_factors, log_successes, noise_exponents
+from fastppp._analysis.meta.jumps import Complexes, Jumps
+from fastppp._analysis.meta.link_jumps import jump_rows, log_block_factors, log_successes, noise_exponents
 from fastppp._network import Deployment, Network, PoissonNetwork, check_network, link_axis
 from fastppp._network.poisson import Reduced
 from fastppp._types import AlohaProtocol, Floats, Ints, ScalarOrArray

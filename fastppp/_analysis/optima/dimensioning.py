@@ -9,9 +9,9 @@ from functools import cache
 import numpy as np
 
 from fastppp import _checks, _limits
-from fastppp._analysis.access import best_controllability, best_reliable_fraction, log_odds
 from fastppp._analysis.controllability import outcomes
-from fastppp._analysis.meta import meta_distribution
+from fastppp._analysis.meta.distribution import meta_distribution
+from fastppp._analysis.optima.access import best_controllability, best_reliable_fraction, log_odds
 from fastppp._errors import AccuracyWarning, InputError
 from fastppp._loop import Loop
 from fastppp._network import Deployment, PoissonNetwork

@@ -5,9 +5,9 @@ import math
 import numpy as np
 from scipy import special
 
-from fastppp._analysis.moment_bounds import tail_bounds
-from fastppp._analysis.moment_sequence import MomentSequence
-from fastppp._analysis.moments import log_moments
+from fastppp._analysis.meta.moment_bounds import tail_bounds
+from fastppp._analysis.meta.moment_sequence import MomentSequence
+from fastppp._analysis.meta.moments import log_moments
 from fastppp._network import Deployment, Network
 from fastppp._types import AlohaProtocol, Floats
 

@@ -12,11 +12,11 @@ from numpy.typing import ArrayLike
 from fastppp import _checks, _limits
 from fastppp._analysis.blocks import outcomes_given_success
 from fastppp._analysis.controllability import outcome_curve
-from fastppp._analysis.inversion import distribution
-from fastppp._analysis.jumps import Jumps
-from fastppp._analysis.link_jumps import RankedJumps, block_chances, log_successes, noise_exponents
-from fastppp._analysis.moment_fits import beta_ccdf, chebyshev_markov_ccdf
-from fastppp._analysis.moments import groups
+from fastppp._analysis.meta.inversion import distribution
+from fastppp._analysis.meta.jumps import Jumps
+from fastppp._analysis.meta.link_jumps import RankedJumps, block_chances, log_successes, noise_exponents
+from fastppp._analysis.meta.moment_fits import beta_ccdf, chebyshev_markov_ccdf
+from fastppp._analysis.meta.moments import groups
 from fastppp._errors import AccuracyWarning
 from fastppp._loop import Loop
 from fastppp._network import Deployment, Network, PoissonNetwork, check_network

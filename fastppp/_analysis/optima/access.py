@@ -9,7 +9,7 @@ import numpy as np
 
 from fastppp import _checks
 from fastppp._analysis.controllability import outcome_curve
-from fastppp._analysis.search import access_grid, maximise
+from fastppp._analysis.optima.search import access_grid, maximise
 from fastppp._errors import InputError
 from fastppp._loop import Loop
 from fastppp._network import Network, link_axis
@@ -112,7 +112,7 @@ def best_controllability(
 
 
 def best_reliable_fraction(network: Network, loop: Loop, protocol: AlohaProtocol, reliability: float) -> Optimum:
-    from fastppp._analysis.reliable_access import search_reliable_fraction
+    from fastppp._analysis.optima.reliable_access import search_reliable_fraction
 
     q, value, grid, values = search_reliable_fraction(network, loop, protocol, reliability)
     return Optimum(protocol, q, value, 1 - value, grid, values, 1 - values)

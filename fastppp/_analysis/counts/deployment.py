@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from fastppp._analysis.blocks import binomial_pmf, outcomes_given_count, outcomes_given_success
-from fastppp._analysis.interferers import Accuracy, Chunk, Interferers
+from fastppp._analysis.counts.interferers import Accuracy, Chunk, Interferers
 from fastppp._loop import Loop
 from fastppp._network import Deployment
 from fastppp._types import AlohaProtocol, Bools, Floats

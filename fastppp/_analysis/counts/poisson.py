@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fastppp._analysis.spoil_rates import spoil_rates
+from fastppp._analysis.counts.spoil_rates import spoil_rates
 from fastppp._ext.thinning import poisson_count_laws
 from fastppp._network.poisson import PoissonNetwork, Reduced
 from fastppp._parallel import run_chunks, slices

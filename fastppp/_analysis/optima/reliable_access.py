@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fastppp import _checks
-from fastppp._analysis.link_jumps import noise_exponents
-from fastppp._analysis.meta import SuccessLaw, needed_success
-from fastppp._analysis.search import access_grid, maximise
+from fastppp._analysis.meta.distribution import SuccessLaw, needed_success
+from fastppp._analysis.meta.link_jumps import noise_exponents
+from fastppp._analysis.optima.search import access_grid, maximise
 from fastppp._loop import Loop
 from fastppp._network import Deployment, Network
 from fastppp._network.poisson import Reduced

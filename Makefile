@@ -1,27 +1,28 @@
 PYTHON ?= python3
-VENV ?= .venv
+VENV := .venv
 BIN := $(VENV)/bin
 SOURCES := setup.py $(wildcard ext/*.pyx ext/*.pxd ext/vector/* fastppp/*.pxd)
+BUILD_REQUIRES := import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["build-system"]["requires"])
 
 .PHONY: demo test bench lint build clean
 
-demo: $(VENV)/has-plot $(VENV)/built
-	mkdir -p build/demo
+demo: $(VENV)/built $(VENV)/has-plot
+	@mkdir -p build/demo
 	$(BIN)/fastppp example reactor > build/demo/reactor.toml
 	$(BIN)/fastppp design build/demo/reactor.toml --out build/demo
 	$(BIN)/fastppp simulate build/demo/reactor.toml --out build/demo
 
-test: $(VENV)/has-dev $(VENV)/built
-	$(BIN)/python -m pytest -q -n auto
-	FASTPPP_SIMD=baseline $(BIN)/python -m pytest -q -n auto tests/ext
+test: $(VENV)/built $(VENV)/has-dev
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 8
+	FASTPPP_SIMD=baseline $(BIN)/python -m pytest -q -n auto --maxprocesses 8 tests/ext tests/analysis tests/simulation
 
-bench: $(VENV)/has-bench $(VENV)/built
+bench: $(VENV)/built $(VENV)/has-bench
 	$(BIN)/python -m bench
 
 lint: $(VENV)/has-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/cython-lint ext/*.pyx ext/*.pxd $(wildcard fastppp/*.pxd)
+	PATH="$(BIN):$$PATH" cython-lint ext/*.pyx ext/*.pxd fastppp/*.pxd examples/cython/*.pyx
 	$(BIN)/mypy
 
 build: $(VENV)/built
@@ -30,19 +31,20 @@ clean:
 	rm -rf $(VENV) build dist *.egg-info fastppp/*.so fastppp/_ext/*.so
 
 $(BIN)/python:
-	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "fastppp needs Python 3.11+: make PYTHON=...")'
+	@$(PYTHON) -c 'import sys; sys.exit("fastppp needs Python 3.11+: run make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
 	$(PYTHON) -m venv $(VENV)
 
-# An editable install with one extra. It reuses the kernels built below, so they compile only once.
+# The first time, and after a change to pyproject.toml, this installs the checkout; otherwise it only recompiles.
+$(VENV)/built: pyproject.toml $(SOURCES) | $(BIN)/python
+	@echo "Compiling the kernels, which takes about a minute from scratch"
+	@if [ "$(filter pyproject.toml,$?)" ]; then \
+		$(BIN)/pip install -q $$($(BIN)/python -c '$(BUILD_REQUIRES)') && $(BIN)/pip install -q --no-build-isolation -e .; \
+	else \
+		$(BIN)/python setup.py -q build_ext --inplace; \
+	fi
+	@touch $@
+
+# The checkout is installed by now, so pip only adds what the extra needs.
 $(VENV)/has-%: pyproject.toml | $(VENV)/built
-	$(BIN)/pip install -q --no-build-isolation -e '.[$*]'
-	touch $@
-
-$(VENV)/built: $(SOURCES) $(VENV)/build-tools
-	$(BIN)/python setup.py -q build_ext --inplace
-	touch $@
-
-$(VENV)/build-tools: pyproject.toml | $(BIN)/python
-	$(BIN)/python -c 'import tomllib; print(*tomllib.load(open("$<", "rb"))["build-system"]["requires"], sep="\n")' > $@.txt
-	$(BIN)/pip install -q -r $@.txt
-	touch $@
+	$(BIN)/pip install -q 'fastppp[$*]'
+	@touch $@

@@ -25,6 +25,7 @@ adopt_vector_path()
 
 cdef enum:
     SLOTS_BETWEEN_SIGNALS = 1 << 26
+    SMALL = 1 << 16
 
 cdef enum Question:
     LONGEST
@@ -102,6 +103,37 @@ def first_run(acks, axis, out, length):
 
 def has_run(acks, axis, out, length):
     scan(ANY, acks, axis, length, out)
+
+
+cdef object shortcut(Question asked, acks, axis, int64_t length):
+    """The result for a small sequence or table of booleans and a valid axis, or else None."""
+    if not cnp.PyArray_CheckExact(acks) or type(axis) is not int:
+        return None
+    cdef cnp.ndarray table = acks, out
+    if cnp.PyArray_TYPE(table) != cnp.NPY_BOOL or table.ndim > 2 or not 0 < cnp.PyArray_SIZE(table) <= SMALL:
+        return None
+    if not -table.ndim <= axis < table.ndim:
+        return None
+    cdef int along = (<int> axis + table.ndim) % table.ndim, across = table.ndim - 1 - along
+    cdef cnp.npy_intp rows = table.shape[across] if table.ndim == 2 else 1
+    cdef const uint8_t *data = <const uint8_t *> table.data
+    cdef Acks whole = Acks(data, rows, table.shape[along], table.strides[across], table.strides[along])
+    out = cnp.PyArray_EMPTY(1, &rows, cnp.NPY_BOOL if asked == ANY else cnp.NPY_INT64, 0)
+    with nogil:
+        answer(asked, whole, length, out.data, 0)
+    return out if table.ndim == 2 else out[0]
+
+
+def small_longest_run(acks, axis):
+    return shortcut(LONGEST, acks, axis, 1)
+
+
+def small_first_run(acks, axis, length):
+    return shortcut(FIRST, acks, axis, length)
+
+
+def small_has_run(acks, axis, length):
+    return shortcut(ANY, acks, axis, length)
 
 
 cdef Acks single_row(cnp.ndarray acks) noexcept:

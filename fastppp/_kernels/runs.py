@@ -20,6 +20,8 @@ def longest_run(acks: ArrayLike, axis: int = -1, *, out: np.ndarray | None = Non
     The result is int64 and has the shape of `acks` without `axis`. It is stored in `out` if that is given.
     A Dask array gives a Dask array.
     """
+    if out is None and (longest := _compiled.small_longest_run(acks, axis)) is not None:
+        return longest
     return conventions.along_axis(_compiled.longest_run, _to_bools, np.int64, acks, axis, out)
 
 
@@ -29,6 +31,8 @@ def has_run(acks: ArrayLike, length: int, axis: int = -1, *, out: np.ndarray | N
     The result is boolean. Shapes, `acks` and `out` are as in `longest_run`.
     """
     length = conventions.run_length(length)
+    if out is None and (found := _compiled.small_has_run(acks, axis, length)) is not None:
+        return found
     return conventions.along_axis(_compiled.has_run, _to_bools, np.bool_, acks, axis, out, length)
 
 
@@ -38,6 +42,8 @@ def first_run(acks: ArrayLike, length: int, axis: int = -1, *, out: np.ndarray |
     The result is int64. Shapes, `acks` and `out` are as in `longest_run`.
     """
     length = conventions.run_length(length)
+    if out is None and (first := _compiled.small_first_run(acks, axis, length)) is not None:
+        return first
     return conventions.along_axis(_compiled.first_run, _to_bools, np.int64, acks, axis, out, length)
 
 

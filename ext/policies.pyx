@@ -8,11 +8,23 @@ import numpy as np
 from libc.math cimport pow, sqrt
 from libc.stdint cimport int64_t
 
+from fastppp._ext.cpu cimport adopt_vector_path
 from fastppp._ext.draws cimport Stream, as_stream, beta, gamma, uniform
 
 
-# No hypothesis is ever ruled out, and no weight gets small enough to slow the arithmetic.
-cdef double LEAST_WEIGHT = 1e-200
+cdef extern from "vector/policies.h" nogil:
+    ctypedef struct Evidence "fp_evidence":
+        const double *silent
+        const double *heard
+        const double *spread
+        const double *alike
+        double played, was_heard, was_alike
+    double reweigh "FP_CHOOSE(fp_reweigh)"(Evidence past, bint heard, double scale, double *weights, int64_t count)
+    double total_weight "FP_CHOOSE(fp_total_weight)"(const double *weights, int64_t count)
+
+
+adopt_vector_path()
+
 # Plain Thompson sampling explores more than pays within thousands of blocks, so most draws have half its variance.
 cdef double GREED = 2
 
@@ -143,22 +155,20 @@ cdef class ModelPolicy(Policy):
             tallies[SQUARES] += times * reward * reward
 
     cdef double weight_from(self, int64_t first) noexcept nogil:
-        """Summed four ways, because a single running sum waits on each addition."""
-        cdef const double *weights = &self.weights[0]
-        cdef int64_t h = first, end = self.weights.shape[0]
-        cdef double a = 0, b = 0, c = 0, d = 0
-        while h + 4 <= end:
-            a, b, c, d = a + weights[h], b + weights[h + 1], c + weights[h + 2], d + weights[h + 3]
-            h += 4
-        for h in range(h, end):
-            a += weights[h]
-        return a + b + c + d
+        return total_weight(&self.weights[first], self.weights.shape[0] - first)
 
     cdef int64_t hypothesis_from(self, int64_t first) noexcept nogil:
         cdef double left = (self.weight_from(first) if first else self.total) * uniform(self.stream)
+        cdef const double *weights = &self.weights[0]
         cdef int64_t h, last = self.weights.shape[0] - 1
+        cdef double four
+        while first + 4 <= last:  # by fours, since each subtraction waits on the one before
+            four = (weights[first] + weights[first + 1]) + (weights[first + 2] + weights[first + 3])
+            if left < four:
+                break
+            left, first = left - four, first + 4
         for h in range(first, last):
-            left -= self.weights[h]
+            left -= weights[h]
             if left < 0:
                 return h
         return last
@@ -206,23 +216,17 @@ cdef class ModelPolicy(Policy):
 
     cdef void observe(self, int64_t arm, double successes, double trials, double controllable) noexcept nogil:
         """Multiply each weight by the chance that its hypothesis, given the past, gave to this count."""
-        cdef int64_t h, count = <int64_t>successes, slot = self.bin_of[count]
-        cdef const double *silent = &self.prior_tallies[arm, SILENT, 0]
-        cdef const double *heard = &self.prior_tallies[arm, HEARD, 0]
-        cdef const double *spread = &self.prior_tallies[arm, SPREAD, 0]
-        cdef const double *alike = &self.prior_bins[arm, slot, 0]
-        cdef double *weights = &self.weights[0]
-        cdef double was_alike = self.bins[arm, slot], was_heard = self.tallies[arm, HEARD]
-        cdef double played = was_heard + self.tallies[arm, SILENT], scale = 1 / self.total, least = LEAST_WEIGHT
-        if count == 0:
-            for h in range(self.weights.shape[0]):
-                weights[h] = least + weights[h] * scale * (silent[h] + was_alike) / (silent[h] + heard[h] + played)
-        else:
-            for h in range(self.weights.shape[0]):
-                weights[h] = least + weights[h] * scale * (heard[h] + was_heard) * (alike[h] + was_alike) / (
-                    (silent[h] + heard[h] + played) * (spread[h] + was_heard)
-                )
-        self.total = self.weight_from(0)
+        cdef int64_t count = <int64_t>successes, group = self.bin_of[count]
+        cdef Evidence past = Evidence(
+            silent=&self.prior_tallies[arm, SILENT, 0],
+            heard=&self.prior_tallies[arm, HEARD, 0],
+            spread=&self.prior_tallies[arm, SPREAD, 0],
+            alike=&self.prior_bins[arm, group, 0],
+            played=self.tallies[arm, HEARD] + self.tallies[arm, SILENT],
+            was_heard=self.tallies[arm, HEARD],
+            was_alike=self.bins[arm, group],
+        )
+        self.total = reweigh(past, count > 0, 1 / self.total, &self.weights[0], self.weights.shape[0])
         self.counts[arm, count] += 1
         self.tally(arm, count, 1)
         self.block_links += 1

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from fastppp import _limits
 from fastppp._errors import InputError
-from fastppp._types import PROTOCOLS, AlohaProtocol, Floats, Seed
+from fastppp._types import PROTOCOLS, AlohaProtocol, Bools, Floats, Seed
 
 _Option = TypeVar("_Option", bound=str)
 _Kind = TypeVar("_Kind")
@@ -136,6 +136,22 @@ def probabilities(name: str, value: ArrayLike) -> Floats:
     array = floats(name, value)
     every(name, array, (array >= 0) & (array <= 1), "a probability from 0 to 1")
     return array
+
+
+def bools(name: str, value: ArrayLike) -> Bools:
+    """A new boolean array, from booleans or from numbers that are all 0 or 1."""
+    array = rectangular(name, value)
+    if array.dtype.kind == "b":
+        return array.view(np.uint8) != 0
+    if array.dtype.kind == "O":
+        valid = [isinstance(item, int | float | np.number | np.bool_) and item in (0, 1) for item in array.flat]
+        every(name, array, np.reshape(valid, array.shape), "0 or 1")
+    elif array.dtype.kind in "iuf":
+        with np.errstate(invalid="ignore"):  # a signalling NaN is reported like any other
+            every(name, array, (array == 0) | (array == 1), "0 or 1")
+    else:
+        raise InputError(f"{name} must hold booleans, or the numbers 0 and 1, not {array.dtype.name} values")
+    return array.astype(np.bool_)
 
 
 def points(name: str, value: ArrayLike) -> Floats:

@@ -129,7 +129,4 @@ def _checked_acks(acks: ArrayLike, closed: ClosedLoop) -> Bools:
     if array.ndim != 1 and array.shape[1:] != (length,):
         raise InputError(f"acks must have shape (slots,) or (blocks, {length}), not {array.shape}")
     closed.check_size("acks", array.size)
-    if array.dtype != bool:
-        array = _checks.floats("acks", array)
-        _checks.every("acks", array, (array == 0) | (array == 1), "0 or 1")
-    return array.astype(bool).ravel()
+    return _checks.bools("acks", array).ravel()

@@ -17,20 +17,7 @@ ToBools = Callable[[np.ndarray], Bools]
 
 
 def checked_bools(acks: np.ndarray) -> Bools:
-    """Booleans for an array of zeros and ones, or an error that names the first other value."""
-    if acks.dtype.kind == "b":
-        return acks.view(np.uint8) != 0
-    if acks.dtype.kind == "O":
-        valid = np.array(
-            [isinstance(item, int | float | np.number | np.bool_) and item in (0, 1) for item in acks.flat]
-        )
-        _checks.every("acks", acks, valid.reshape(acks.shape), "0 or 1")
-    elif acks.dtype.kind in "iuf":
-        with np.errstate(invalid="ignore"):  # a signalling NaN is reported like any other
-            _checks.every("acks", acks, (acks == 0) | (acks == 1), "0 or 1")
-    else:
-        raise InputError(f"acks must hold booleans, or the numbers 0 and 1, not {acks.dtype.name} values")
-    return acks.astype(np.bool_)
+    return _checks.bools("acks", acks)
 
 
 def sequence(acks: ArrayLike, to_bools: ToBools) -> Bools:

@@ -114,11 +114,10 @@ class Sampler(ABC):
 
 
 def _checked_acks(acks: ArrayLike) -> Bools:
-    values = _checks.floats("acks", acks)
+    values = _checks.bools("acks", acks)
     if values.ndim not in (1, 2):
         raise InputError(f"acks must have shape (slots,) or (links, slots), not {values.shape}")
-    _checks.every("acks", values, (values == 0) | (values == 1), "0 or 1")
-    return np.atleast_2d(values == 1)
+    return np.atleast_2d(values)
 
 
 def _checked_generator(text: str, words: int) -> State:

@@ -73,6 +73,11 @@ def test_restless_applies_zero_and_plans_again_after_a_loss():
     np.testing.assert_allclose(result.inputs.ravel(), [-1, 0, 2, -1, 0], atol=1e-14)
 
 
+def test_acks_may_be_a_table_of_mixed_columns():
+    mixed = np.array([[True, 1], [False, 1.0]], object)  # as pandas gives for columns of different types
+    assert replay(DOUBLE_INTEGRATOR, Loop("restless", 2, 2), mixed, [1, 0], 0).reached.tolist() == [True, False]
+
+
 def test_rested_stands_still_through_a_loss():
     result = replay(FULLY_ACTUATED, Loop("rested", 5, 3), [1, 0, 0, 1, 1], [1, -1], [2, 2])
     np.testing.assert_allclose(result.states[2:4], result.states[[1, 1]], rtol=1e-14)

@@ -52,8 +52,13 @@ class Plant:
         A continuous system is sampled every `dt` seconds. A discrete one keeps its own period, which `dt` must not
         contradict. A transfer function gets the states that its library gives it.
         """
+        if isinstance(system, Plant):  # discrete even with no dt, which to those libraries means continuous
+            return sampled_as_stated(cls, system.A, system.B, system.dt or True, dt)
         if hasattr(system, "to_ss"):
-            system = system.to_ss()
+            try:
+                system = system.to_ss()
+            except (NotImplementedError, ValueError) as error:
+                raise InputError(f"system could not be put in state-space form: {error}") from error
         if not all(hasattr(system, name) for name in ("A", "B", "dt")):
             raise InputError(
                 f"system must be a linear system of python-control or scipy.signal, not {_checks.shown(system)}"

@@ -103,3 +103,11 @@ def test_a_transfer_function_is_realised():
     np.testing.assert_allclose(plant.A[::-1, ::-1], DOUBLE_INTEGRATOR.A)
     with pytest.raises(InputError, match="system must be"):
         Plant.from_system((A, B))
+    with pytest.raises(InputError, match="state-space form: Improper"):
+        Plant.from_system(scipy.signal.lti([1, 0, 0], [1, 1]), 1)
+
+
+def test_a_plant_is_never_sampled_again():
+    assert Plant.from_system(Plant(A, B)) == Plant(A, B)
+    assert Plant.from_system(Plant(A, B), 0.1) == Plant(A, B, dt=0.1)
+    assert Plant.from_system(REACTOR) == REACTOR

@@ -7,7 +7,7 @@ from fastppp import _checks, _limits
 from fastppp._errors import InputError
 from fastppp._types import Floats
 
-_ROUNDING = 1e-12
+_ROUNDING = 1e-6  # covers float32
 
 
 def checked_arms(arms: ArrayLike | None) -> Floats:

@@ -27,6 +27,7 @@ class Trust(NamedTuple):
 
 
 # State files hold one weight for each hypothesis: changing these tables or the ladder needs a new file version.
+# Older files can then be opened by observing their counts again, in any order.
 _EXACT = Trust(1e12, 1e-6, 0.75, 1)
 _FIXED = Trust(1000, 0.005, 0.1, 3)
 _LOOSE = (Trust(60, 0.05, 0.075, 4), Trust(10, 0.3, 0.05, 6), Trust(2, 1, 0.025, 8))

@@ -56,7 +56,8 @@ class ThompsonSampler(_BetaSampler):
         arm = self._arm(q)
         if not (type(successes) is type(trials) is int and 0 <= successes <= trials <= _MOST_EVIDENCE):
             trials = _checks.real("trials", trials, at_least=0, at_most=_MOST_EVIDENCE)
-            successes = _checks.real("successes", successes, at_least=0, at_most=trials)
+            count = int(successes) if isinstance(successes, bool | np.bool_) else successes  # one slot's ack
+            successes = _checks.real("successes", count, at_least=0, at_most=trials)
         self._policy.update(arm, successes, trials, 0)
 
     def _controllable(self, rows: Bools) -> Bools:

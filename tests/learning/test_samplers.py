@@ -40,6 +40,13 @@ def test_algorithm_3_adds_successes_to_a_and_failures_to_b():
     assert sampler.posterior[0][2] == 16
 
 
+def test_update_takes_one_acknowledgement_and_a_q_from_a_float32_log():
+    sampler = ThompsonSampler([0.3, 0.3000002])
+    for ack in True, np.True_, np.False_:
+        sampler.update(np.float32(0.3), ack, 1)
+    np.testing.assert_array_equal(sampler.posterior, [[3, 1], [2, 1]])
+
+
 def test_controllability_rewards_whole_blocks():
     sampler = ControllabilitySampler(fastppp.Loop("restless", 4, 2), [0.2, 0.8])
     sampler.observe(0.2, [[0, 1, 1, 0], [1, 0, 1, 0], [1, 0, 0, 1]])
@@ -120,6 +127,17 @@ def test_version_1_files_still_open(policy):
     drive(sampler, 30)
     np.testing.assert_allclose(saved.posterior, sampler.posterior, rtol=1e-8)
     assert drive(saved, 50) == drive(sampler, 50)
+
+
+def test_the_saved_counts_are_enough_to_rebuild_the_weights():
+    """So a release with other hypotheses can still open a version 1 file, and lose none of its evidence."""
+    saved = json.loads((REPOSITORY / "tests" / "data" / "sampler_model_v1.json").read_text())
+    sampler = MAKERS["model"]()
+    for q, counts in zip(saved["arms"], saved["memory"]["counts"], strict=True):
+        for count in np.repeat(range(21), np.array(counts, int)):
+            sampler.update(q, count, 20)
+    rebuilt, weights = sampler._memory["weights"], np.array(saved["memory"]["weights"])
+    np.testing.assert_allclose(rebuilt / rebuilt.sum(), weights / weights.sum(), rtol=1e-8, atol=1e-100)
 
 
 @pytest.mark.parametrize(

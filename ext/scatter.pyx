@@ -31,6 +31,9 @@ cdef extern from "vector/scatter.h" nogil:
 
 adopt_vector_path()
 
+cdef enum:
+    BATCH = 64  # blocks
+
 cdef double NEAREST = 8  # interferers in the first shell
 cdef double NEVER = 2.0 ** -53  # no uniform draw is below this
 
@@ -71,25 +74,44 @@ cdef class TypicalLink:
         """Acknowledgements as bits, lowest first, with shape (count, 1, words)."""
         packed = np.zeros((count, 1, self.words), np.uint64)
         cdef uint64_t[:, :, ::1] acks = packed
-        cdef int64_t block
+        cdef int64_t first = 0
         with nogil:
-            for block in range(count if self.slot_access > 0 else 0):
-                if uniform(self.stream) < self.block_access:
-                    self.draw_block(&acks[block, 0, 0])
+            while first < count and self.slot_access > 0:
+                self.draw_batch(&acks[first, 0, 0], min(count - first, <int64_t>BATCH))
+                first += BATCH
         return packed
 
-    cdef int draw_block(self, uint64_t *acks) except -1 nogil:
+    cdef int draw_batch(self, uint64_t *acks, int64_t count) except -1 nogil:
+        """Each stage is done for all the blocks before the next, so that one block need not wait for another."""
+        cdef uint64_t *sent[BATCH]
+        cdef int64_t sending = 0, i
+        for i in range(count):
+            sent[sending] = acks + i * self.words
+            sending += uniform(self.stream) < self.block_access
         if self.explicit:
-            self.draw_fades(acks)
+            for i in range(sending):
+                self.draw_fades(sent[i])
         else:
-            fill_bits(self.stream, self.slot_access * self.success_chance(), acks, self.slots)
-        if self.far_pairs > 0:
-            self.add_far_bursts(acks)
-        return beat(&self.pulse, self.slots)
+            self.draw_from_chances(sent, sending)
+        for i in range(sending if self.far_pairs > 0 else 0):
+            self.add_far_bursts(sent[i])
+        return beat(&self.pulse, sending * self.slots)
 
-    cdef double success_chance(self) except -1 nogil:
-        cdef int64_t left = poisson(self.stream, self.interferers * self.block_access), count
+    cdef int draw_from_chances(self, uint64_t **acks, int64_t count) except -1 nogil:
+        cdef int64_t senders[BATCH]
+        cdef double chances[BATCH]
+        cdef int64_t i
+        for i in range(count):
+            senders[i] = poisson(self.stream, self.interferers * self.block_access)
+        for i in range(count):
+            chances[i] = self.slot_access * self.success_chance(senders[i])
+        for i in range(count):
+            fill_bits(self.stream, chances[i], acks[i], self.slots)
+        return 0
+
+    cdef inline double success_chance(self, int64_t left) except -1 nogil:
         cdef double chance = self.quiet
+        cdef int64_t count
         while left and chance > NEVER:
             count = min(left, self.stride)
             chance *= survival(self.stream, &self.ball, 1 - self.slot_access, count)

@@ -26,10 +26,10 @@ def agree_within_chance(blocks):
     return compare
 
 
-def drawing(uniforms):
-    """The time to draw this many uniforms into the cache, and nothing else."""
+def drawing(interferers, slots):
+    """The time to draw a uniform into the cache for every two interferers and every slot, and nothing else."""
     state, batch = Streams(0).state(0), 50_000
-    return Bound("the uniform draws alone", partial(draws.uniforms, state, batch), uniforms / batch)
+    return Bound("the uniform draws alone", partial(draws.uniforms, state, batch), (interferers / 2 + slots) / batch)
 
 
 def simulated(network, blocks, protocol="block", **options):
@@ -51,7 +51,7 @@ def poisson_cases():
         {"Numba": peers.paper_million_blocks, "NumPy": partial(peers.simulate_numpy, blocks, *peers.PAPER, RANDOM)},
         goal=5,
         compare=agree_within_chance(blocks),
-        bound=drawing(blocks * Q * (Q * INTERFERERS + SLOTS)),
+        bound=drawing(blocks * Q * Q * INTERFERERS, blocks * Q * SLOTS),
         on_baseline=True,
     )
     yield Case(
@@ -68,7 +68,7 @@ def poisson_cases():
         peers.classical_numba,
         *peers.PAPER,
         ours=partial(simulated, NETWORK, protocol="classical"),
-        bound=drawing(100_000 * (INTERFERERS + SLOTS)),
+        bound=drawing(100_000 * INTERFERERS, 100_000 * SLOTS),
     )
     yield monte_carlo(
         "exponent 3.7, 1e5 blocks",

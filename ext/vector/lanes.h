@@ -33,8 +33,25 @@ FP_INLINE fp_u64 fp_words(fp_lanes *lanes, int part) {
 }
 
 /* Odd multiples of 2^-53, so never 0 or 1. */
-FP_INLINE fp_f64 fp_uniforms(fp_lanes *lanes, int part) {
-    return (fp_f64)(fp_words(lanes, part) >> 12 | (fp_u64)fp_splat(1)) - (1 - 0x1p-53);
+FP_INLINE fp_f64 fp_uniforms_of(fp_u64 words) { return (fp_f64)(words >> 12 | (fp_u64)fp_splat(1)) - (1 - 0x1p-53); }
+
+FP_INLINE fp_f64 fp_uniforms(fp_lanes *lanes, int part) { return fp_uniforms_of(fp_words(lanes, part)); }
+
+FP_INLINE fp_u64 fp_swap_halves(fp_u64 words) {
+#if defined(FP_AVX2)
+    return (fp_u64)_mm256_shuffle_epi32((__m256i)words, 0xb1);
+#elif defined(__SSE2__)
+    return (fp_u64)_mm_shuffle_epi32((__m128i)words, 0xb1);
+#else
+    return FP_ROTATE(words, 32);
+#endif
+}
+
+/* Two draws from each word. Each is uniform to all 52 bits, and their leading 32 bits are independent. */
+FP_INLINE void fp_uniform_pairs(fp_lanes *lanes, int part, fp_f64 *pair) {
+    fp_u64 words = fp_words(lanes, part);
+    pair[0] = fp_uniforms_of(words);
+    pair[1] = fp_uniforms_of(fp_swap_halves(words));
 }
 
 /* Exponential with mean 1: the power of a Rayleigh fade. */

@@ -3,6 +3,8 @@
 #include "lanes.h"
 #include "power.h"
 
+#define STEP (2 * FP_DRAWS) /* interferers placed by one word from each lane */
+
 _Static_assert(FP_TILE <= FP_POWER_BLOCK && FP_TILE <= FP_FADE_STEPS * FP_DRAWS, "a tile must fit their buffers");
 
 /* Whether every u^exponent is a normal number, and no t passes FP_WEAKEST. */
@@ -10,13 +12,17 @@ FP_INLINE int is_tame(const fp_ball *ball) {
     return ball->stretch == 1 && ball->scale <= FP_WEAKEST && ball->exponent <= 10;
 }
 
-/* The weaknesses of up to FP_TILE interferers, rounded up to a whole step, with u from `inner` to `outer`. */
+/* The weaknesses of up to FP_TILE interferers, rounded up to a whole STEP, with u from `inner` to `outer`. */
 FP_INLINE void draw_weaknesses(fp_lanes *lanes, const fp_ball *ball, double inner, double outer, double *out,
                                int64_t count) {
     int64_t drawn = 0;
-    for (; drawn < count; drawn += FP_DRAWS)
-        for (int part = 0; part < FP_PARTS; part++)
-            fp_store(out + drawn + part * FP_LANES, inner + (outer - inner) * fp_uniforms(lanes, part));
+    for (; drawn < count; drawn += STEP)
+        for (int part = 0; part < FP_PARTS; part++) {
+            fp_f64 pair[2];
+            fp_uniform_pairs(lanes, part, pair);
+            for (int k = 0; k < 2; k++)
+                fp_store(out + drawn + k * FP_DRAWS + part * FP_LANES, inner + (outer - inner) * pair[k]);
+        }
     if (is_tame(ball)) {
         fp_power_block(out, drawn, 1, ball->exponent, ball->scale, out);
         return;
@@ -28,40 +34,52 @@ FP_INLINE void draw_weaknesses(fp_lanes *lanes, const fp_ball *ball, double inne
     }
 }
 
-/* With a constant `halves`, twice a tame exponent, each t is made in registers. With 0 it is read from `drawn`. */
-FP_INLINE fp_f64 weakness(fp_lanes *lanes, int part, double scale, int halves, const double *drawn, int64_t at) {
-    return halves ? scale * fp_half_power(fp_uniforms(lanes, part), halves) : fp_load(drawn + at + part * FP_LANES);
+/* Products of t + silence and of t + 1, for each of the FP_DRAWS lanes. */
+typedef struct {
+    fp_f64 above[FP_PARTS], below[FP_PARTS];
+} fraction;
+
+/* Multiplies in a STEP of interferers or, if `masked`, only the first `count` of them. With a constant `halves`, twice
+   a tame exponent, they are drawn in registers. With 0 their weaknesses are read from `drawn`. */
+FP_INLINE void add_step(fraction *product, fp_lanes *lanes, double scale, int halves, const double *drawn,
+                        double silence, int masked, int64_t count) {
+    for (int part = 0; part < FP_PARTS; part++) {
+        fp_f64 pair[2], above[2], below[2];
+        if (halves) fp_uniform_pairs(lanes, part, pair);
+        for (int k = 0; k < 2; k++) {
+            fp_f64 x = halves ? fp_half_power(pair[k], halves) : fp_load(drawn + k * FP_DRAWS + part * FP_LANES);
+            above[k] = halves ? fp_line(silence, scale, x) : x + silence;
+            below[k] = halves ? fp_line(1, scale, x) : x + 1;
+            if (!masked) continue;
+            fp_i64 wanted = (fp_i64)(fp_draw_numbers(part) < (double)(count - k * FP_DRAWS));
+            above[k] = fp_select(wanted, above[k], fp_splat(1));
+            below[k] = fp_select(wanted, below[k], fp_splat(1));
+        }
+        product->above[part] *= above[0] * above[1];
+        product->below[part] *= below[0] * below[1];
+    }
 }
 
 FP_INLINE double survival(fp_lanes *lanes, double scale, int halves, const double *drawn, double silence,
                           int64_t count) {
-    fp_f64 above[FP_PARTS], below[FP_PARTS];
-    for (int part = 0; part < FP_PARTS; part++) above[part] = below[part] = fp_splat(1);
-    int64_t done = 0;
-    for (; done + FP_DRAWS < count; done += FP_DRAWS)
-        for (int part = 0; part < FP_PARTS; part++) {
-            fp_f64 t = weakness(lanes, part, scale, halves, drawn, done);
-            above[part] *= t + silence;
-            below[part] *= t + 1;
-        }
-    double product = 1;
-    for (int part = 0; part < FP_PARTS; part++) {
-        fp_f64 t = weakness(lanes, part, scale, halves, drawn, done);
-        fp_i64 wanted = (fp_i64)(fp_draw_numbers(part) < (double)(count - done));
-        fp_f64 ratio = above[part] * fp_select(wanted, t + silence, fp_splat(1)) /
-                       (below[part] * fp_select(wanted, t + 1, fp_splat(1)));
-        for (int lane = 0; lane < FP_LANES; lane++) product *= ratio[lane];
-    }
-    return product;
+    fraction product;
+    for (int part = 0; part < FP_PARTS; part++) product.above[part] = product.below[part] = fp_splat(1);
+    for (; count > STEP; count -= STEP, drawn += halves ? 0 : STEP)
+        add_step(&product, lanes, scale, halves, drawn, silence, 0, STEP);
+    add_step(&product, lanes, scale, halves, drawn, silence, 1, count);
+    double ratios[FP_DRAWS];
+    for (int part = 0; part < FP_PARTS; part++)
+        fp_store(ratios + part * FP_LANES, product.above[part] / product.below[part]);
+    return (ratios[0] * ratios[2]) * (ratios[1] * ratios[3]);
 }
 
 double FP_LOOP(fp_survival)(fp_stream *stream, const fp_ball *ball, double silence, int64_t count) {
     fp_lanes lanes = fp_load_lanes(stream);
     double product = 1, drawn[FP_TILE];
     if (is_tame(ball) && ball->exponent == 1)
-        product = survival(&lanes, ball->scale, 2, NULL, silence, count);
+        product = survival(&lanes, ball->scale, 2, drawn, silence, count);
     else if (is_tame(ball) && ball->exponent == 2)
-        product = survival(&lanes, ball->scale, 4, NULL, silence, count);
+        product = survival(&lanes, ball->scale, 4, drawn, silence, count);
     else
         for (; count > 0; count -= FP_TILE) {
             int64_t tile = count < FP_TILE ? count : FP_TILE;

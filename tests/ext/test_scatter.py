@@ -31,6 +31,15 @@ def test_success_counts_follow_the_exact_law(name, protocol, fading):
     assert_histogram_fits(result.success_count_histogram, success_count_pmf(network, 0.8, 7, protocol=protocol))
 
 
+@pytest.mark.parametrize("exponent", [2, 4, 3])
+@pytest.mark.parametrize("interferers", [6, 14])
+def test_interferers_that_share_a_random_word_are_independent(interferers, exponent):
+    """Counts on both sides of one and two steps of eight, and long blocks, which show the whole law of P."""
+    network = PoissonNetwork(interferers / (np.pi * 40**2), 10, Radio(exponent, 0), radius=40)
+    result = simulate(network, Loop("rested", 30, 2), 1, protocol="block", blocks=300_000, rng=1)
+    assert_histogram_fits(result.success_count_histogram, success_count_pmf(network, 1, 30, protocol="block"))
+
+
 def far_integral(function, senders, edge, delta, access):
     """Of function(z) over the interferers beyond the edge, in a variable that leaves the integrand smooth."""
 
@@ -65,7 +74,7 @@ def test_the_far_field_alone_has_the_right_joint_law(slots, access, senders):
 
 @pytest.mark.parametrize(
     ("fading", "expected"),
-    [("averaged", [1215, 1663, 1315, 631, 156, 20]), ("explicit", [1216, 1696, 1316, 590, 161, 21])],
+    [("averaged", [1256, 1661, 1307, 606, 147, 23]), ("explicit", [1227, 1656, 1305, 610, 183, 19])],
 )
 def test_every_vector_path_makes_the_same_draws(fading, expected):
     """The counts are those of the AVX2 path. They change whenever the order of the draws does."""

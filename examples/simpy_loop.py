@@ -41,15 +41,14 @@ def control_loop(env):
             yield env.timeout(SLOT)
         learner.observe(q, np.transpose(acks))
         history.append((q, controller.reached, abs(state[0] - TARGET[0])))
-        yield env.process(wander(env))
+        wander()
 
 
-def wander(env):
+def wander():
     """Between blocks, every link but the cart's takes a small step."""
     steps = random.normal(0, 0.05, actuators.shape)
     steps[0] = 0
     channel.move(controllers=channel.deployment.controllers + steps, actuators=channel.deployment.actuators + steps)
-    yield env.timeout(0)
 
 
 env = simpy.Environment()

@@ -319,3 +319,14 @@ def test_grenoble():
     deployment, _ = with_notices(read_layout, third_party_file("layouts/iotlab_grenoble.csv"), RADIO)
     assert deployment.controllers.shape == (125, 3)
     assert deployment.labels[0][0] == "14-15-92-00-12-91-b2-ce"
+
+
+def test_a_second_set_of_coordinates_is_not_dropped_silently(read):
+    deployment, notices = read(table("id,sensor_x,sensor_y,gateway_x,gateway_y", "{0},{1},{2},50,9"))
+    assert_nodes(deployment)
+    assert "'sensor_x' and column 'sensor_y' are taken as the coordinates" in "".join(notices)
+
+
+def test_row_names_under_an_empty_heading_are_the_labels(read):
+    deployment, _ = read('"","x","y"\n"1",0,0\n"2",3,4\n')
+    assert deployment.labels == (("1", "2"),)

@@ -7,7 +7,7 @@ from typing import TypeAlias
 from fastppp import _checks
 from fastppp._errors import InputError
 from fastppp._files.headings import words
-from fastppp._files.layouts.meanings import ENDS, Meaning, meaning_of
+from fastppp._files.layouts.meanings import AXES, ENDS, Meaning, meaning_of
 from fastppp._files.layouts.unnamed import guess_headings, is_numeric
 from fastppp._files.tables import Table
 from fastppp._files.text import notice
@@ -138,6 +138,8 @@ def _labels(table: Table, meanings: Meanings, ends: tuple[str, ...]) -> dict[str
 def _likeliest_labels(table: Table, meanings: Meanings, coordinates: list[int]) -> dict[str, int]:
     """A column of distinct values that is headed like "turbine id", or else one of distinct words."""
     named = [column for column, meaning in meanings.items() if meaning.axis == "label" and not meaning.end]
+    if table.header and not table.header[0]:  # the row names of R and pandas
+        named.append(0)
     for column in [*named, *range(table.width)]:
         texts = table.texts(column, _ROWS_JUDGED)
         distinct = all(texts) and len(set(texts)) == len(texts)
@@ -151,7 +153,7 @@ def _report_doubts(table: Table, meanings: Meanings, coordinates: list[list[int]
     unused = [column for column in range(table.width) if column not in used]
     first = meanings[used[0]]
     axes = [meanings[column].axis for column in coordinates[0]]
-    if first.unknown and not first.unknown_unit:
+    if (first.unknown and not first.unknown_unit) or _has_rival(table, meanings, used):
         unit = first.unit or ("degrees" if first.axis == "lon" else "metres unless unit is set")
         notice(f"{table.name}: {' and '.join(map(table.title, used))} are taken as the coordinates, in {unit}")
     for column in unused:
@@ -166,6 +168,13 @@ def _report_doubts(table: Table, meanings: Meanings, coordinates: list[list[int]
                 f"{table.name}: the roles in {table.title(column)} are not used, as nodes are paired by distance; "
                 "to choose the links, give one a row, in tx_x, tx_y, rx_x and rx_y"
             )
+
+
+def _has_rival(table: Table, meanings: Meanings, used: list[int]) -> bool:
+    """Whether "sensor x" was preferred to "gateway x", say, which may be the other end of its link."""
+    heading = words(table.header[used[0]]) if table.header else []
+    rivals = {meaning.axis for column, meaning in meanings.items() if column not in used}
+    return any(AXES.get(word) == "label" for word in heading) and {meanings[c].axis for c in used[:2]} <= rivals
 
 
 def _tells_of_height(table: Table, column: int) -> bool:

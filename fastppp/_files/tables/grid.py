@@ -105,7 +105,11 @@ def arrange(
     if table.short_row is not None and table.short_row >= len(places):
         table.short_row = None
     if not places:
-        raise InputError(f"{name} has no rows of data" if head or comments else f"{name} is empty")
+        raise InputError(
+            f"{name} has no rows of data, with a number or a flag in a cell of its own"
+            if head or comments
+            else f"{name} is empty"
+        )
     _report_skipped_data(table, head[:start] if not header else head[: max(start - 1, 0)], comments)
     return table
 

@@ -10,10 +10,12 @@ with :log after it for equal ratios.
 example:
   fastppp sweep paper.toml --vary density=1e-4:1e-2:21:log --vary system=restless,rested --out results
 
-With --out, points are saved as they finish, and the same command resumes. The exit status is 1 if a point failed.
+With --out, points are saved as they finish, and the same command resumes.
+The exit status is 1 if some points failed, and 2 if all did.
 """
 
 import argparse
+import logging
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -24,10 +26,12 @@ import numpy as np
 from fastppp import _checks, _limits
 from fastppp._cli import options as flags
 from fastppp._cli import terminal
+from fastppp._cli.wording import counted
 from fastppp._errors import InputError
 from fastppp._extras import require
 from fastppp._files.output import csv_text
 from fastppp._files.scenario import read_scenario
+from fastppp._files.text import notice
 from fastppp._plots.canvas import new_figure, save_figure
 from fastppp._sweeps import sweep
 from fastppp._sweeps.grid import Grid, Value
@@ -67,7 +71,7 @@ def run(options: argparse.Namespace) -> int:
     if options.json:
         terminal.print_json({"grid_keys": result.grid_keys, "columns": result.columns})
     elif options.out:
-        print(f"{len(result) - failed:,} of {len(result):,} points finished.")
+        print(f"{len(result) - failed:,} of {counted(len(result), 'point')} finished.")
     else:
         sys.stdout.write(csv_text(result.columns))
     if options.out:
@@ -88,11 +92,14 @@ def _client(address: str | None) -> Iterator[Any]:
         yield None
         return
     distributed = require("distributed", extra="dask", purpose="--scheduler")
+    logging.getLogger("distributed.client").disabled = True  # it logs a lost scheduler as a page of tracebacks
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         raise InputError(f"--scheduler: no Dask scheduler answers at {address}: {error}") from None
     with client:
+        if not client.nthreads():
+            notice(f"the scheduler has no workers yet, so the sweep waits for one: run `dask worker {address}`")
         yield client
 
 
@@ -100,11 +107,12 @@ def _axes(specifications: list[str]) -> dict[str, list[Value]]:
     axes = {}
     for specification in specifications:
         key, _, values = (part.strip() for part in specification.partition("="))
-        if not key or not values:
+        items = [item.strip() for item in values.split(",")]
+        if not key or not all(items):
             raise InputError(f"--vary takes KEY=VALUES, such as q=0.1:1:10 or horizon=2,4,8, not {specification!r}")
         if key in axes:
             raise InputError(f"--vary gives {key} twice: list all its values in one, with commas")
-        axes[key] = [value for item in values.split(",") for value in _expanded(key, item.strip())]
+        axes[key] = [value for item in items for value in _expanded(key, item)]
     return axes
 
 

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 _MAIN_RESULTS = ("max_density", "reliable_fraction", "regret", "controllability")
 _DASHES = ("-", "--", ":", "-.")
+_UNITS = {"db": "dB", "dbm": "dBm", "hz": "Hz"}
 _LOG_SPAN = 30
 
 
@@ -50,7 +51,8 @@ def _is_scale(cells: np.ndarray) -> bool:
 
 
 def _words(name: str) -> str:
-    return name.replace("_", " ")
+    stem, _, last = name.rpartition("_")
+    return (f"{stem} ({_UNITS[last]})" if last in _UNITS else name).replace("_", " ")
 
 
 def _text(cell: np.generic) -> str:
@@ -81,10 +83,11 @@ def _lines(
 ) -> None:
     x, y = columns[across], columns[column]
     on_scale = _is_scale(x)
-    lines: dict[str, list[int]] = {}
+    lines: dict[tuple[np.generic, ...], list[int]] = {}
     for row in range(len(x)):
-        lines.setdefault(", ".join(f"{_words(key)} {_text(columns[key][row])}" for key in others), []).append(row)
-    for number, (label, rows) in enumerate(lines.items()):
+        lines.setdefault(tuple(columns[key][row] for key in others), []).append(row)
+    lines = {cells: rows for cells, rows in lines.items() if not np.isnan(y[rows]).all()}
+    for number, (cells, rows) in enumerate(lines.items()):
         if on_scale:
             rows.sort(key=x.__getitem__)
         dashes, colour = divmod(number, len(COLOURS))
@@ -96,13 +99,16 @@ def _lines(
             linestyle=_DASHES[dashes % len(_DASHES)] if on_scale else "none",
             marker="o" if len(rows) < 30 else "",
             markersize=4,
-            label=label,
+            label=", ".join(map(_text, cells)),
         )
     ax.set_ylabel(_words(column) + ("" if stderr is None else " (± 2 standard errors)"))
     ax.set_yscale("log" if _wants_log(column, y) else "linear")
     ax.grid(alpha=0.3)
-    if 1 < len(lines) <= len(COLOURS) * len(_DASHES):
-        ax.legend(fontsize="small" if len(lines) < 8 else "xx-small")
+    if others and len(lines) <= len(COLOURS) * len(_DASHES):
+        title, size = ", ".join(map(_words, others)), "small" if len(lines) < 16 else "xx-small"
+        ax.legend(
+            title=title, loc="upper left", bbox_to_anchor=(1, 1), fontsize=size, title_fontsize=size, frameon=False
+        )
 
 
 def _cell_edges(levels: np.ndarray) -> np.ndarray:

@@ -34,7 +34,7 @@ class Grid:
             if key not in meanings:
                 raise InputError(
                     f"cannot sweep {_checks.shown(key)}{_checks.suggestion(key, meanings)}: "
-                    f"give a scenario key or one of {', '.join(run_keys)}"
+                    f"give a scenario key, or one that this method takes ({', '.join(run_keys)})"
                 )
             if spellings.setdefault(meanings[key], key) != key:
                 raise InputError(f"{spellings[meanings[key]]!r} and {key!r} are the same key: give it once")

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from fastppp import _checks
 from fastppp._errors import InputError
 from fastppp._files.scenario import Scenario
 from fastppp._network import Deployment
@@ -51,7 +52,8 @@ def check_same_sweep(path: FilePath, saved: Header, wanted: Header) -> None:
     if saved.method != wanted.method:
         differences.append(f"the method (was {saved.method})")
     if _rounded_grid(saved) != _rounded_grid(wanted):
-        differences.append(f"the grid (was {', '.join(f'{len(v)} of {key}' for key, v in saved.grid.items())})")
+        was = ", ".join(f"{key}={_checks.shown(values)}" for key, values in saved.grid.items())
+        differences.append(f"the grid (was {was})")
     if saved.entropy != wanted.entropy:
         differences.append("the seed")
     if differences:

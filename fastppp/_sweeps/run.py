@@ -104,17 +104,19 @@ class _Plan:
         point, run_keys = self.grid.point(index), METHODS[self._method].defaults
         scenario, digest = self._scenario(tuple(item for item in point.items() if item[0] not in run_keys))
         options = {key: value for key, value in point.items() if key in run_keys}
-        return Job(
-            self._method, scenario, options, np.random.SeedSequence(self.header.entropy, spawn_key=(index,))
-        ), digest
+        seed = np.random.SeedSequence(self.header.entropy, spawn_key=(index,))
+        return Job(self._method, scenario, options, seed), digest
 
 
 def _resumed(store: Path, plan: _Plan, keep_seed: bool) -> dict[int, Point]:
     saved, points = read_journal(store)
+    finished = {index: point for index, point in points.items() if "error" not in point.values}
+    if points and not finished:  # nothing but failures, which must not stand in the way of the corrected sweep
+        store.unlink()
+        return {}
     if keep_seed:
         plan.header = plan.header._replace(entropy=saved.entropy)
     identity.check_same_sweep(store, saved, plan.header)
-    finished = {index: point for index, point in points.items() if "error" not in point.values}
     for index in sorted(finished):
         if plan.job(index)[1] != finished[index].scenario:
             where = _named(plan.grid.point(index))
@@ -130,4 +132,5 @@ def _report_failures(grid: Grid, points: Mapping[int, Point]) -> None:
     failed = sorted(index for index, point in points.items() if "error" in point.values)
     if failed:
         first = f"{_named(grid.point(failed[0]))}: {points[failed[0]].values['error']}"
-        warnings.warn(f"{len(failed)} of {grid.size} points failed, first at {first}", InputNotice, stacklevel=3)
+        which = "every point" if len(failed) == grid.size else f"{len(failed):,} of {grid.size:,} points"
+        warnings.warn(f"{which} failed, first at {first}", InputNotice, stacklevel=3)

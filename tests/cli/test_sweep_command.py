@@ -21,7 +21,7 @@ def test_a_failing_point_gives_status_1_and_keeps_the_table(tmp_path):
     assert "1 of 2 points failed, first at horizon=30" in outcome.err
 
 
-@pytest.mark.parametrize("axis", ["q", "q=0:1", "q=0:1:0.1", "q=0:1:5:log", "q=0:1:1e12", "qq=1"])
+@pytest.mark.parametrize("axis", ["q", "q=0:1", "q=0:1:0.1", "q=0:1:5:log", "q=0:1:1e12", "qq=1", "q=0.5,"])
 def test_bad_axes(tmp_path, axis):
     outcome = run("sweep", example_file(tmp_path, "paper"), "--vary", axis)
     assert (outcome.status, outcome.err.count("\n")) == (2, 1)
@@ -49,3 +49,11 @@ def test_the_same_command_resumes_after_a_signal(tmp_path, stop):
     assert store.read_text().startswith(saved[: saved.rfind("\n")])
     assert store.read_text().count("\n") == 41
     assert (store.parent / "sweep.csv").read_text() == run(*arguments).out
+
+
+def test_a_sweep_that_wholly_failed_does_not_block_the_corrected_one(tmp_path):
+    command = "sweep", example_file(tmp_path, "paper"), "--out", tmp_path, "--vary"
+    mistaken = run(*command, "system=restles")
+    assert (mistaken.status, "every point failed" in mistaken.err) == (2, True)
+    assert run(*command, "system=restless").out == "1 of 1 point finished.\n"
+    assert "the grid (was system=['restless'])" in run(*command, "system=rested").err

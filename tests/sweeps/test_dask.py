@@ -1,3 +1,7 @@
+import subprocess
+import sys
+import time
+
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
@@ -13,6 +17,7 @@ def test_a_cluster_gives_the_local_numbers_even_when_it_loses_a_worker(tmp_path)
     path = example_file(tmp_path, "paper")
     grid = {"q": np.linspace(0.1, 1, 40), "protocol": "block", "blocks": 200_000}
     settings = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path, "scheduler_port": 0}
+    settings["worker_dashboard_address"] = "127.0.0.1:0"
     http_on_loopback = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with (
         LocalCluster(n_workers=2, threads_per_worker=1, scheduler_kwargs=http_on_loopback, **settings) as cluster,
@@ -34,3 +39,15 @@ def test_a_cluster_gives_the_local_numbers_even_when_it_loses_a_worker(tmp_path)
     assert unfinished_at_the_kill[0] > 0
     np.testing.assert_equal(remote.columns, sweep(path, grid, method="simulate", rng=3).columns)
     np.testing.assert_equal(remote.columns, Sweep.load(store).columns)
+
+
+def test_no_workers_and_a_lost_scheduler_are_one_line_each(tmp_path):
+    http_on_loopback = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=0, host="127.0.0.1", scheduler_port=0, scheduler_kwargs=http_on_loopback) as cluster:
+        flags = "--vary=q=0.5", "--scheduler", cluster.scheduler_address
+        command = [sys.executable, "-m", "fastppp", "sweep", example_file(tmp_path, "paper"), *flags]
+        process = subprocess.Popen(command, stderr=subprocess.PIPE, text=True)
+        while process.poll() is None and not cluster.scheduler.tasks:
+            time.sleep(0.01)
+    note, error = process.communicate(timeout=60)[1].splitlines()
+    assert (process.returncode, "no workers yet" in note, "lost the Dask scheduler" in error) == (2, True, True)

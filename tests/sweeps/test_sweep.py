@@ -162,8 +162,9 @@ def test_bad_grids_are_refused_at_once(grid, message):
 
 def test_few_values_draw_lines_and_many_a_heat_map():
     grid = {"q": np.linspace(0.1, 1, 10), "protocol": "block"}
-    lines = sweep(PAPER, grid | {"horizon": [2, 4]}).plot(Figure().subplots())
-    assert lines.get_legend_handles_labels()[1] == ["horizon 2", "horizon 4"]
+    with pytest.warns(InputNotice):
+        lines = sweep(PAPER, grid | {"horizon": [2, 4, 30]}).plot(Figure().subplots())
+    assert (lines.get_legend().get_title().get_text(), lines.get_legend_handles_labels()[1]) == ("horizon", ["2", "4"])
     table = sweep(PAPER, grid | {"density": np.geomspace(1e-4, 1e-2, 8)})
     heat = table.plot(Figure().subplots())
     np.testing.assert_equal(heat.collections[0].get_array().T.ravel().data, table["controllability"])

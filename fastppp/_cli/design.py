@@ -26,13 +26,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_scenario(parser)
     parser.add_argument(
         "--reliability",
-        type=float,
+        type=flags.number,
         metavar="LEVEL",
         help="also maximise the fraction of links that are controllable with at least this probability",
     )
     parser.add_argument(
         "--target",
-        type=float,
+        type=flags.number,
         metavar="LEVEL",
         help="also find the greatest density at which controllability, or that fraction, reaches this level",
     )
@@ -40,7 +40,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--objective", choices=OBJECTIVES, help="on a layout, serve the mean over links (default) or the worst link"
     )
     parser.add_argument(
-        "--weakest", type=int, default=5, metavar="N", help="on a layout, list this many links (default: %(default)s)"
+        "--weakest",
+        type=flags.count,
+        default=5,
+        metavar="N",
+        help="on a layout, list this many links (default: %(default)s)",
     )
     flags.add_workers(parser)
     flags.add_outputs(parser, "the curves as CSV, and design.png,")
@@ -52,10 +56,13 @@ def run(options: argparse.Namespace) -> None:
     weakest = _checks.integer("--weakest", options.weakest, at_least=0)
     flags.prepare_folder(options.out)
     design = Design(scenario, options.workers)
-    report = design.report(weakest)
+    with terminal.stopwatch("Searching for the best q"):
+        report = design.report(weakest)
     if options.json:
         terminal.print_json(report)
     else:
         print(design_text(scenario, report))
     if options.out:
-        terminal.print_written(write_design(design, options.out))
+        with terminal.stopwatch("Drawing"):
+            written = write_design(design, options.out)
+        terminal.print_written(written)

@@ -13,7 +13,7 @@ from fastppp._errors import InputError
 from fastppp._files.scenario import Scenario
 from fastppp._loop import Loop
 from fastppp._network import Deployment
-from fastppp._types import PROTOCOLS, Floats
+from fastppp._types import PROTOCOLS, Floats, Ints
 
 if TYPE_CHECKING:
     from fastppp._control import Plant
@@ -42,6 +42,11 @@ class Design:
     @cached_property
     def link_outcomes(self) -> tuple[Floats, Floats]:
         return outcomes(self.scenario.network, self.scenario.loop, self.best.q, self.best.protocol, self.workers)
+
+    @cached_property
+    def weakest_first(self) -> Ints:
+        controllable, failed = self.link_outcomes
+        return np.lexsort((controllable, -failed))
 
     def link_table(self, site: Deployment) -> dict[str, Any]:
         controllers, actuators = zip(*site.labels, strict=True)
@@ -76,8 +81,7 @@ class Design:
         return [best_controllability(network, loop, protocol, objective, self.workers) for protocol in PROTOCOLS]
 
     def _links(self, site: Deployment, weakest: int) -> Report:
-        table, (controllable, failed) = self.link_table(site), self.link_outcomes
-        order = np.lexsort((controllable, -failed))[:weakest]
+        table, order = self.link_table(site), self.weakest_first[:weakest]
         return {
             "objective": self.scenario.objective,
             "links": len(site),

@@ -1,8 +1,9 @@
 """The report of `fastppp design` in plain words."""
 
 from fastppp._cli.design_report import Report
-from fastppp._cli.terminal import paragraph, probability, table
-from fastppp._cli.wording import access_words, counted, density_words, heading, q_words
+from fastppp._cli.terminal import paragraph, table
+from fastppp._cli.wording import access_words, counted, density_words, heading
+from fastppp._digits import amount, percentage, probability, q_words
 from fastppp._files.scenario import Scenario
 from fastppp._network import PoissonNetwork
 
@@ -12,7 +13,7 @@ def design_text(scenario: Scenario, report: Report) -> str:
     if report.get("weakest_links"):
         sections.append(_weakest(report["weakest_links"]))
     if "reliability" in report:
-        sections.append(_reliability(report["reliability"]))
+        sections.append(_reliability(report["reliability"], report["best"]))
     if "target" in report:
         sections.append(_target(scenario, report["target"]))
     if "plant" in report:
@@ -24,14 +25,11 @@ def _access(entry: Report) -> str:
     return access_words(entry["protocol"], entry["q"])
 
 
-def _share(fraction: float) -> str:
-    return f"{100 * float(probability(fraction)):.14g}%"
-
-
 def _best(report: Report) -> str:
     best = report["best"]
     if best["controllability"] == 0:
-        return "No protocol and no q make a block controllable: noise or interference drowns the link."
+        link = {None: "the link", "mean": "every link", "worst": "the worst link"}[report.get("objective")]
+        return f"No protocol and no q make a block controllable: noise or interference drowns {link}."
     goal = {None: "", "mean": " for the mean over links", "worst": " for the worst link"}[report.get("objective")]
     entries = sorted(report["protocols"].values(), key=lambda entry: entry["protocol"] != best["protocol"])
     rows = [
@@ -43,37 +41,44 @@ def _best(report: Report) -> str:
 
 def _weakest(links: list[Report]) -> str:
     rows = [
-        (link["controller"], link["actuator"], f"{link['length']:.3g} m", probability(link["controllability"]))
+        (link["controller"], link["actuator"], f"{amount(link['length'])} m", probability(link["controllability"]))
         for link in links
     ]
     return "Weakest links at that setting:\n" + table([("controller", "actuator", "length", "controllability"), *rows])
 
 
-def _reliability(entry: Report) -> str:
+def _reliability(entry: Report, design: Report) -> str:
     level, best = entry["level"], entry["best"]
-    wanted = f"controllable with probability {level} or more"
+    wanted = f"controllable with probability {level:.15g} or more"
     if best["fraction"] == 0:
         return paragraph(f"Reliability: no protocol and no q make any link {wanted}.")
+    text = f"Reliability: at best {percentage(best['fraction'])} of links are {wanted}, at {_access(best)}."
     other = next(each for each in entry["protocols"].values() if each["protocol"] != best["protocol"])
-    return paragraph(
-        f"Reliability: at best {_share(best['fraction'])} of links are {wanted}, at {_access(best)}. "
-        f"{other['protocol'].capitalize()} ALOHA reaches {_share(other['fraction'])}. "
-        f"At the setting above it is {_share(entry['fraction_at_best_controllability'])}. "
-        f"Under block ALOHA each link is judged given which others are active, and it sits out a block with "
-        f"probability 1 - q, so none reaches {level} while q < {level}."
-    )
+    if best["q"] < 1:
+        text += f" The best of {other['protocol']} ALOHA is {percentage(other['fraction'])}."
+    if _access(design) != _access(best):
+        text += f" The best setting for controllability gives {percentage(entry['fraction_at_best_controllability'])}."
+    if 0 < level < 1:
+        text += (
+            " Under block ALOHA each link is judged given which others are active, and it sits out a block with "
+            f"probability 1 - q, so none reaches {level} while q < {level}."
+        )
+    return paragraph(text)
 
 
 def _target(scenario: Scenario, entry: Report) -> str:
-    measure = "controllability" if scenario.reliability is None else "reliable fraction"
-    verdict = "meets" if entry["met"] else "misses"
-    achieved = probability(entry["achieved"])
-    text = f"Target: this network {verdict} a {measure} of {entry['level']}, with {achieved} at best."
+    level, poisson = entry["level"], isinstance(scenario.network, PoissonNetwork)
+    if scenario.reliability is None:
+        measure = "" if poisson else {"mean": "mean ", "worst": "worst-link "}[scenario.objective]
+        goal, achieved = f"{measure}controllability of {level:.15g}", probability(entry["achieved"])
+    else:
+        goal, achieved = f"reliable fraction of {100 * level:.14g}%", percentage(entry["achieved"])
+    text = f"Target: this network {'meets' if entry['met'] else 'misses'} a {goal}, with {achieved} at best."
     if not isinstance(scenario.network, PoissonNetwork):
         return paragraph(f"{text} Its positions are fixed, so there is no density to choose.")
     limit = entry["max_density"]
     if limit is None:
-        return paragraph(f"{text} There is no greatest density: {entry['problem']}.")
+        return paragraph(f"{text} The {entry['problem']}.")
     density = density_words(limit["density"], scenario.network.dimension)
     return paragraph(f"{text} The greatest density that meets it is {density}, at {_access(limit)}.")
 
@@ -99,9 +104,9 @@ def _plant(plant: Report, horizon: int, design: Report) -> str:
     elif shortest:
         before, after = design["controllability"], shortest["best"]["controllability"]
         text += (
-            f" The shortest horizon, {index} in place of {horizon}, would raise controllability from "
+            f" The shortest horizon, {index} in place of {horizon}, would take controllability from "
             f"{probability(before)} to {probability(after)}, at {_access(shortest['best'])}."
         )
         if shortest["input_ratio"]:
-            text += f" Its inputs are {shortest['input_ratio']:.3g} times as large, each from its worst state."
+            text += f" Its worst-case inputs are {amount(shortest['input_ratio'])} times as large."
     return paragraph(text)

@@ -21,7 +21,9 @@ from fastppp._plots.chart import chart_columns, chart_figure
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="write the figures into this folder")
-    parser.add_argument("--format", choices=["png", "pdf", "svg"], default="png", help="default: %(default)s")
+    parser.add_argument(
+        "--format", choices=["png", "pdf", "svg"], default="png", help="of the pictures (default: %(default)s)"
+    )
     parser.add_argument("--runs", type=flags.count, default=100, help="runs of each learner (default: %(default)s)")
     flags.add_seed(parser)
     flags.add_workers(parser)

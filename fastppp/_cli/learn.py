@@ -20,8 +20,8 @@ from fastppp import _checks
 from fastppp._analysis.controllability import outage
 from fastppp._cli import options as flags
 from fastppp._cli import terminal
-from fastppp._cli.terminal import probability
 from fastppp._cli.wording import counted, heading
+from fastppp._digits import probability
 from fastppp._files.output import write_csv
 from fastppp._files.scenario import Scenario, read_scenario
 from fastppp._learning import Learning, learn
@@ -39,15 +39,23 @@ _DEFAULT_LINK_PAIRS = 100_000  # over all runs, since a block costs about as muc
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_scenario(parser)
-    parser.add_argument("--policy", choices=[*POLICIES, "all"], default="model", help="default: %(default)s")
+    parser.add_argument(
+        "--policy", choices=[*POLICIES, "all"], default="model", help="the learner (default: %(default)s)"
+    )
     flags.add_protocol(parser, "the one with the better best arm")
-    parser.add_argument("--arms", type=float, nargs="+", metavar="Q", help="the q to try (default: 0.1 0.2 ... 1)")
+    parser.add_argument(
+        "--arms", type=flags.number, nargs="+", metavar="Q", help="the q to try (default: 0.1 0.2 ... 1)"
+    )
     parser.add_argument("--blocks", type=flags.count, default=5000, help="blocks in a run (default: %(default)s)")
-    parser.add_argument("--runs", type=flags.count, help=f"runs (default: {_DEFAULT_RUNS}; fewer on large layouts)")
+    parser.add_argument(
+        "--runs", type=flags.count, help=f"runs to average (default: {_DEFAULT_RUNS}; fewer on large layouts)"
+    )
     parser.add_argument(
         "--fixed", action="store_true", help="draw a Poisson network once for each run, not afresh for each block"
     )
-    parser.add_argument("--link", type=int, help="on a layout, observe only this link, from 0 (default: all links)")
+    parser.add_argument(
+        "--link", type=flags.count, help="on a layout, observe only this link, from 0 (default: all links)"
+    )
     flags.add_seed(parser)
     flags.add_workers(parser)
     flags.add_outputs(parser, "arm counts and regret curves, as CSV and learn.png,")
@@ -60,7 +68,8 @@ def run(options: argparse.Namespace) -> None:
     blocks = _checks.integer("--blocks", options.blocks)
     runs = _default_runs(network, link) if options.runs is None else _checks.integer("--runs", options.runs)
     flags.prepare_folder(options.out)
-    protocol = options.protocol or _better_protocol(scenario, arms, link, options.workers)
+    with terminal.stopwatch("Choosing the protocol"):
+        protocol = options.protocol or _better_protocol(scenario, arms, link, options.workers)
 
     policies = POLICIES[::-1] if options.policy == "all" else [options.policy]
     redraw = isinstance(network, PoissonNetwork) and not options.fixed
@@ -141,8 +150,8 @@ def _text(network: Network, report: dict[str, Any]) -> str:
             f"True best arm: {best}{' (it differs between runs: the commonest, and the mean)' if varies else ''}",
             terminal.table(rows),
             terminal.paragraph(
-                "The q is the commonest over the runs, and controllability is the mean where they settled. Regret is "
-                "the mean number of controllable blocks lost against the best arm, with its standard error."
+                "The q shown is the one settled on most often; the other columns cover all runs. Regret is the "
+                "mean number of controllable blocks lost against the best arm, with its standard error."
             ),
         ]
     )

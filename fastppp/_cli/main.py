@@ -3,10 +3,13 @@
 import argparse
 import io
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
+from difflib import get_close_matches
 from importlib import import_module
+from typing import NoReturn
 
 from fastppp._errors import InputError
 from fastppp._version import __version__
@@ -24,8 +27,13 @@ COMMANDS = {
 }
 
 
-def _parser(arguments: Sequence[str]) -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message.removeprefix('argument ')}; see `{self.prog} --help`")
+
+
+def _options(arguments: Sequence[str]) -> argparse.Namespace:
+    parser = _Parser(
         prog="fastppp",
         description="How likely wireless control loops are to succeed when they share a channel by ALOHA.",
         epilog="Start with: fastppp example paper > paper.toml && fastppp design paper.toml",
@@ -41,11 +49,21 @@ def _parser(arguments: Sequence[str]) -> argparse.ArgumentParser:
             subparser.description = command.__doc__
             command.add_arguments(subparser)
             subparser.set_defaults(run=command.run)
-    return parser
+    options, unknown = parser.parse_known_args(arguments or ["--help"])
+    if unknown:
+        chosen = subparsers.choices.get(arguments[0], parser)
+        close = get_close_matches(unknown[0], re.findall(r"--[\w-]+", chosen.format_usage()), n=1, cutoff=0.7)
+        chosen.error(f"unexpected argument {unknown[0]!r}" + "".join(f" (did you mean {flag}?)" for flag in close))
+    return options
+
+
+def _say(message: object) -> None:
+    over_progress_bar = "\r\033[K" if sys.stderr.isatty() else ""
+    print(f"{over_progress_bar}fastppp: {message}", file=sys.stderr)
 
 
 def _fail(message: object, status: int = 2) -> int:
-    print(f"fastppp: {message}", file=sys.stderr)
+    _say(message)
     return status
 
 
@@ -56,8 +74,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
-            warnings.showwarning = lambda message, *_, **__: print(f"fastppp: note: {message}", file=sys.stderr)
-            options = _parser(arguments).parse_args(arguments or ["--help"])
+            warnings.showwarning = lambda message, *_, **__: _say(f"note: {message}")
+            options = _options(arguments)
             status = options.run(options) or 0
             sys.stdout.flush()
             return status

@@ -1,20 +1,35 @@
 """Flags that mean the same in every command."""
 
 import argparse
+from contextlib import suppress
 from pathlib import Path
 
+from fastppp._errors import InputError
 from fastppp._plots.canvas import matplotlib_module
 from fastppp._types import PROTOCOLS
 
 
 def count(text: str) -> int:
     """A whole number, which may be typed as 1e6."""
-    try:
+    with suppress(ValueError):
         return int(text)
+    with suppress(ValueError):
+        if float(text).is_integer():
+            return int(float(text))
+    raise argparse.ArgumentTypeError(f"must be a whole number, written like 10000 or 1e4, not {text!r}")
+
+
+def number(text: str) -> float:
+    try:
+        return float(text)
     except ValueError:
-        if not float(text).is_integer():
-            raise
-        return int(float(text))
+        raise argparse.ArgumentTypeError(f"must be one number, written like 0.9, not {text!r}") from None
+
+
+def _seed(text: str) -> int:
+    if not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"must be a whole number >= 0, not {text!r}")
+    return int(text)
 
 
 def add_scenario(parser: argparse.ArgumentParser) -> None:
@@ -26,11 +41,13 @@ def add_protocol(parser: argparse.ArgumentParser, default: str) -> None:
 
 
 def add_seed(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--seed", type=int, default=0, help="seed of the random draws (default: %(default)s)")
+    parser.add_argument("--seed", type=_seed, default=0, help="seed of the random draws (default: %(default)s)")
 
 
 def add_workers(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--workers", type=int, default=-1, help="threads; never changes a result (default: all cores)")
+    parser.add_argument(
+        "--workers", type=count, default=-1, help="threads; never changes a result (default: all cores)"
+    )
 
 
 def add_json(parser: argparse.ArgumentParser) -> None:
@@ -46,4 +63,6 @@ def prepare_folder(folder: Path | None) -> None:
     """Call before the work starts, so that a missing Matplotlib or a bad path costs none of it."""
     if folder is not None:
         matplotlib_module()
+        if folder.is_file():
+            raise InputError(f"--out must name a folder, and {folder} is a file")
         folder.mkdir(parents=True, exist_ok=True)

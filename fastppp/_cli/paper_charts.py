@@ -42,10 +42,15 @@ def _controllability(runs: int, rng: Generator, workers: int) -> Chart:
         for colour, (system, protocol) in zip(COLOURS, product(_SYSTEMS, PROTOCOLS), strict=False):
             loop, label = fastppp.Loop(system, _SLOTS, 4), f"{system}, {protocol} ALOHA"
             exact = fastppp.controllability(network, loop, _CURVE, protocol=protocol)
-            drawn = fastppp.simulate(network, loop, _ARMS, protocol=protocol, blocks=10_000, rng=rng, workers=workers)
+            # One call for all the arms would share its networks among them, and the points would stray together.
+            drawn = [
+                fastppp.simulate(network, loop, q, protocol=protocol, blocks=10_000, rng=rng, workers=workers)
+                for q in _ARMS
+            ]
+            value, low, high = np.transpose([(each.controllability, *each.interval()) for each in drawn])
             series += [
                 Series(label, "line", colour, _CURVE, exact),
-                Series(f"{label}, simulated", "points", colour, _ARMS, drawn.controllability, drawn.interval()),
+                Series(f"{label}, simulated", "points", colour, _ARMS, value, (low, high)),
             ]
         return Panel(f"R = {radius} m{note}", "controllability", series)
 

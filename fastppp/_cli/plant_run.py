@@ -7,6 +7,7 @@ import numpy as np
 
 from fastppp._cli.wording import counted
 from fastppp._control import Replay
+from fastppp._digits import amount
 from fastppp._files.output import write_csv
 from fastppp._plots.canvas import new_figure, save_figure
 
@@ -25,7 +26,7 @@ def plant_words(report: dict[str, Any]) -> str:
     outcome = (
         "It diverged: it grew faster than the plans that got through could bring it back."
         if report["diverged"]
-        else f"Its mean-square error over those blocks was {report['mean_square_error']:.3g}."
+        else f"Its mean-square error over those blocks was {amount(report['mean_square_error'])}."
     )
     reached = f"{report['reached']:,} of {counted(report['blocks'], 'block')}"
     return f"the {report['system']} loop took the plant to its target in {reached}. {outcome}"

@@ -19,9 +19,10 @@ from fastppp._cli import options as flags
 from fastppp._cli import terminal
 from fastppp._cli.plant_run import plant_report, plant_words
 from fastppp._cli.simulate_files import write_simulation
-from fastppp._cli.terminal import probability
 from fastppp._cli.wording import access_words, counted, heading
 from fastppp._control.stability import outgrows_silence
+from fastppp._digits import probability
+from fastppp._errors import InputError
 from fastppp._files.scenario import Scenario, read_scenario
 from fastppp._network import link_axis
 from fastppp._simulation.closed_loop import PlantSimulation
@@ -36,7 +37,7 @@ _DEFAULT_LINK_PAIRS = 1e8  # on a layout, a block costs about as much as it has 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_scenario(parser)
     flags.add_protocol(parser, "the better one")
-    parser.add_argument("--q", type=float, help="the access probability (default: the best)")
+    parser.add_argument("--q", type=flags.number, help="the access probability (default: the best)")
     parser.add_argument("--blocks", type=flags.count, help="blocks to draw (default: 100,000; fewer on large layouts)")
     parser.add_argument(
         "--fading",
@@ -48,7 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--plant-blocks", type=flags.count, default=10, metavar="N", help="blocks to run the plant for (default: 10)"
     )
     parser.add_argument(
-        "--link", type=int, default=0, help="on a layout, the link that carries the plant, from 0 (default: 0)"
+        "--link", type=flags.count, default=0, help="on a layout, the link that carries the plant, from 0 (default: 0)"
     )
     flags.add_seed(parser)
     flags.add_workers(parser)
@@ -59,19 +60,25 @@ def run(options: argparse.Namespace) -> None:
     scenario = read_scenario(options.scenario)
     network, loop = scenario.network, scenario.loop
     blocks = _default_blocks(scenario) if options.blocks is None else _checks.integer("--blocks", options.blocks)
+    if options.link and not (link_axis(network) and scenario.plant):
+        raise InputError("--link says which link of a layout carries the plant, so it needs a layout and a [plant]")
     flags.prepare_folder(options.out)
-    protocol, q = _access(scenario, options)
+    with terminal.stopwatch("Finding the exact value"):
+        protocol, q = _access(scenario, options)
+        exact = fastppp.controllability(network, loop, q, protocol=protocol, workers=options.workers)
     closed = _run_plant(scenario, options, protocol, q)
     with terminal.progress_bar(blocks, "blocks") as progress:
         settings = {"fading": options.fading, "rng": options.seed, "workers": options.workers, "progress": progress}
         result = fastppp.simulate(network, loop, q, protocol=protocol, blocks=blocks, **settings)
-    exact = fastppp.controllability(network, loop, q, protocol=protocol, workers=options.workers)
 
     report = {"protocol": protocol, "q": q, "blocks": blocks, "fading": options.fading, "seed": options.seed}
-    report |= _comparison(result, exact) | ({} if closed is None else {"plant": plant_report(closed)})
-    if scenario.plant is not None:
-        silence = fastppp.success_count_pmf(network, q, loop.block_length, protocol=protocol)[0]
-        report["plant"]["known_unbounded"] = outgrows_silence(scenario.plant, loop, silence.flat[options.link])
+    report |= _comparison(result, exact)
+    if scenario.plant is not None and closed is not None:
+        silence = fastppp.success_count_pmf(network, q, loop.block_length, protocol=protocol, workers=options.workers)[
+            0
+        ]
+        unbounded = outgrows_silence(scenario.plant, loop, silence.flat[options.link])
+        report["plant"] = plant_report(closed) | {"known_unbounded": unbounded}
     if options.json:
         terminal.print_json(report)
     else:
@@ -93,9 +100,12 @@ def _access(scenario: Scenario, options: argparse.Namespace) -> tuple[AlohaProto
         )
         return best.protocol, best.q
     q = _checks.probability("--q", options.q)
-    return options.protocol or min(
-        PROTOCOLS, key=lambda each: fastppp.outage(network, loop, q, protocol=each).mean()
-    ), q
+
+    def shortfall(protocol: AlohaProtocol) -> float:
+        outages = fastppp.outage(network, loop, q, protocol=protocol, workers=options.workers)
+        return outages.max() if scenario.objective == "worst" else outages.mean()
+
+    return options.protocol or min(PROTOCOLS, key=shortfall), q
 
 
 def _run_plant(
@@ -103,19 +113,22 @@ def _run_plant(
 ) -> PlantSimulation | None:
     if scenario.plant is None:
         return None
-    return fastppp.simulate_plant(
-        scenario.network,
-        scenario.loop,
-        scenario.plant,
-        q,
-        protocol=protocol,
-        blocks=_checks.integer("--plant-blocks", options.plant_blocks),
-        state=np.ones(len(scenario.plant.A)) if scenario.plant_state is None else scenario.plant_state,
-        target=scenario.plant_target,
-        process_noise=scenario.process_noise,
-        link=options.link,
-        rng=options.seed,
-    )
+    blocks = _checks.integer("--plant-blocks", options.plant_blocks)
+    with terminal.progress_bar(blocks, "blocks") as progress:
+        return fastppp.simulate_plant(
+            scenario.network,
+            scenario.loop,
+            scenario.plant,
+            q,
+            protocol=protocol,
+            blocks=blocks,
+            state=np.ones(len(scenario.plant.A)) if scenario.plant_state is None else scenario.plant_state,
+            target=scenario.plant_target,
+            process_noise=scenario.process_noise,
+            link=options.link,
+            rng=options.seed,
+            progress=progress,
+        )
 
 
 def _comparison(result: Simulation, exact: Any) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from typing import Any
 
 import fastppp
 from fastppp._cli.plant_run import write_trajectory
+from fastppp._digits import q_words
 from fastppp._files.output import write_csv
 from fastppp._files.scenario import Scenario
 from fastppp._plots.canvas import new_figure, save_figure
@@ -28,6 +29,6 @@ def write_simulation(
     write_csv(written[0], {"successes": range(slots + 1), "exact": exact, "simulated": simulated})
     figure, (ax,) = new_figure()
     draw_success_counts(ax, exact, simulated)
-    ax.set_title(f"{protocol} ALOHA, q = {q:.3g}, {result.blocks:,} blocks")
+    ax.set_title(f"{protocol} ALOHA, q = {q_words(q)}, {result.blocks:,} blocks")
     save_figure(figure, written[1])
     return written if closed is None else written + write_trajectory(closed, folder)

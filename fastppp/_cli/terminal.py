@@ -4,6 +4,8 @@ import json
 import math
 import sys
 import textwrap
+import threading
+import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from importlib.util import find_spec
@@ -14,12 +16,8 @@ import numpy as np
 
 from fastppp._types import Progress
 
-
-def probability(value: float) -> str:
-    """Three significant digits, and more near 1, so that 0.99996 does not read as certainty."""
-    if 0.99 < value < 1:
-        return f"{value:.{min(16, 2 - math.floor(math.log10(1 - value)) - 1)}f}"
-    return f"{value:.3g}" if value in (0, 1) else f"{value:#.3g}"
+_CLEAR_LINE = "\r\033[K"
+_TICK_SECONDS = 1.0
 
 
 def paragraph(text: str) -> str:
@@ -71,10 +69,37 @@ def progress_bar(total: int, unit: str) -> Iterator[Progress | None]:
 
         def advance(amount: int) -> None:
             nonlocal done
-            done += amount
-            print(f"\r{done / total:4.0%} of {total:,} {unit}", end="", file=sys.stderr, flush=True)
+            before, done = done, done + amount
+            if not before or 100 * done // total > 100 * before // total:
+                _status(f"{100 * done // total}% of {total:,} {unit}")
 
         try:
             yield advance
         finally:
-            print("\r\033[K", end="", file=sys.stderr)
+            _status("")
+
+
+@contextmanager
+def stopwatch(activity: str) -> Iterator[None]:
+    """For work whose length is not known: on a terminal, what is going on and for how long, from the first second."""
+    if not sys.stderr.isatty():
+        yield
+        return
+    start, finished = time.monotonic(), threading.Event()
+
+    def tick() -> None:
+        while not finished.wait(_TICK_SECONDS):
+            _status(f"{activity}: {time.monotonic() - start:.0f} s")
+        _status("")
+
+    clock = threading.Thread(target=tick, daemon=True)
+    clock.start()
+    try:
+        yield
+    finally:
+        finished.set()
+        clock.join()
+
+
+def _status(text: str) -> None:
+    print(_CLEAR_LINE + text, end="", file=sys.stderr, flush=True)

@@ -25,6 +25,7 @@ from fastppp._control import Plant, Replay
 from fastppp._errors import InputError
 from fastppp._files.numbers import DECIMAL_MARKS
 from fastppp._files.output import write_csv
+from fastppp._files.scenario import default_horizon
 from fastppp._files.trace import read_trace
 from fastppp._files.traces.columns import KINDS
 from fastppp._loop import Loop, Requirement
@@ -46,21 +47,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="inputs in a plan (default, with --plant: its minimal-polynomial degree)",
     )
     parser.add_argument(
-        "--confidence", type=float, default=0.95, metavar="LEVEL", help="of intervals and tests (default: %(default)s)"
+        "--confidence",
+        type=flags.number,
+        default=0.95,
+        metavar="LEVEL",
+        help="of intervals and tests (default: %(default)s)",
     )
     flags.add_outputs(parser, "the results as CSV, trace.png, and any plant's trajectory")
 
     reading = parser.add_argument_group("where the log is ambiguous")
     reading.add_argument("--column", type=_heading_or_number, help="the column's heading, or its number from 1")
     reading.add_argument("--kind", choices=KINDS, help="1 is a delivery, 1 is a loss, or received sequence numbers")
-    reading.add_argument("--counter-bits", type=int, metavar="N", help="of a counter that wraps (default: 8, 16 or 32)")
+    reading.add_argument(
+        "--counter-bits", type=flags.count, metavar="N", help="of a counter that wraps (default: 8, 16 or 32)"
+    )
     reading.add_argument("--decimal", choices=DECIMAL_MARKS, metavar="MARK", help="the decimal mark: . or ,")
     reading.add_argument("--encoding", help="a code page, such as cp1251")
     reading.add_argument("--sheet", help="the name of a workbook's sheet")
 
     plant = parser.add_argument_group("replay")
     plant.add_argument("--plant", type=Path, metavar="FILE", help="a JSON, .npz or MATLAB file with matrices A and B")
-    plant.add_argument("--dt", type=float, help="seconds in a slot, for a plant in continuous time")
+    plant.add_argument("--dt", type=flags.number, help="seconds in a slot, for a plant in continuous time")
     plant.add_argument("--variables", nargs=2, metavar=("A", "B"), help="the matrices' names, if not A and B")
     plant.add_argument(
         "--continuous",
@@ -68,8 +75,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="whether the matrices are in continuous time, if the file does not say",
     )
     plant.add_argument("--system", choices=SYSTEMS, help="the kind of loop (default: restless)")
-    plant.add_argument("--state", type=float, nargs="+", metavar="X", help="the first state (default: all ones)")
-    plant.add_argument("--target", type=float, nargs="+", metavar="X", help="the state to reach (default: the origin)")
+    plant.add_argument("--state", type=flags.number, nargs="+", metavar="X", help="the first state (default: all ones)")
+    plant.add_argument(
+        "--target", type=flags.number, nargs="+", metavar="X", help="the state to reach (default: the origin)"
+    )
 
 
 def _heading_or_number(text: str) -> str | int:
@@ -82,7 +91,7 @@ def run(options: argparse.Namespace) -> None:
     if horizon is None:
         if plant is None:
             raise InputError("--horizon is missing; it may be left out only with --plant")
-        horizon = plant.minimal_polynomial_degree
+        horizon = default_horizon(plant, options.block_length)
     loop = Loop(options.system or "restless", options.block_length, horizon)
     flags.prepare_folder(options.out)
     acks = read_trace(options.file, **{key: vars(options)[key] for key in _READING_FLAGS})

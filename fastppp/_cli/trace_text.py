@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from fastppp._analysis.trace import TraceReport
 from fastppp._cli import terminal
 from fastppp._cli.plant_run import plant_report, plant_words
-from fastppp._cli.terminal import paragraph, probability
+from fastppp._cli.terminal import paragraph
 from fastppp._cli.wording import counted
 from fastppp._control import Replay
+from fastppp._digits import probability
 
 
 def trace_text(report: TraceReport, played: Replay | None) -> str:

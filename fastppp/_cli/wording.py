@@ -2,6 +2,7 @@
 
 import math
 
+from fastppp._digits import amount, q_words
 from fastppp._loop import Loop, Requirement
 from fastppp._network import Deployment, Network
 
@@ -16,7 +17,7 @@ def density_words(density: float, dimension: int) -> str:
 
 def network_words(network: Network) -> str:
     if isinstance(network, Deployment):
-        shortest, longest = (f"{length:.3g}" for length in (network.link_distances.min(), network.link_distances.max()))
+        shortest, longest = amount(network.link_distances.min()), amount(network.link_distances.max())
         lengths = shortest if shortest == longest else f"{shortest} to {longest}"
         return f"{counted(len(network), 'link')} of {lengths} m, in {network.dimension}-D"
     reach = "" if math.isinf(network.radius) else f" out to {network.radius:g} m"
@@ -36,8 +37,3 @@ def heading(network: Network, loop: Loop) -> str:
 
 def access_words(protocol: str, q: float) -> str:
     return "q = 1 (where the two protocols are the same)" if q == 1 else f"{protocol} ALOHA with q = {q_words(q)}"
-
-
-def q_words(q: float) -> str:
-    """Enough digits to use: rounding must not take q to 1, or below a reliability that it only just meets."""
-    return f"{q:.{3 if q < 0.99 or q == 1 else 2 - math.floor(math.log10(1 - q))}g}"

@@ -177,10 +177,15 @@ def _loop(table: dict[str, Any], plant: "Plant | None") -> Loop:
         return Loop(**table)
     if plant is None:
         raise InputError("horizon is missing; it may be left out only where there is a [plant]")
-    degree = plant.minimal_polynomial_degree
-    if degree > _checks.integer("block_length", table["block_length"]):
+    return Loop(**table, horizon=default_horizon(plant, table["block_length"]))
+
+
+def default_horizon(plant: "Plant", block_length: int) -> int:
+    degree, index = plant.minimal_polynomial_degree, plant.controllability_index
+    if degree > _checks.integer("block_length", block_length):
+        shorter = "" if index is None or index > block_length else f", or set a horizon from {index} to {block_length}"
         raise InputError(
             f"the default horizon, the plant's minimal-polynomial degree of {degree}, does not fit in block_length "
-            f"{table['block_length']}: lengthen the block or set a shorter horizon"
+            f"{block_length}: lengthen the block{shorter}"
         )
-    return Loop(**table, horizon=degree)
+    return degree

@@ -31,9 +31,11 @@ def read_toml(path: FilePath) -> dict[str, Any]:
 
 
 def _explained(name: str, text: str, problem: str) -> str:
+    if not re.search(r"^\s*\[\w+\]", text, re.MULTILINE) and "=" not in text:
+        return f"{name} is not a scenario: `fastppp example floor` prints one, and shows where to name a table of nodes"
     place = re.fullmatch(r"(.*) \(at line (\d+), column \d+\)", problem)
     if place is None:
         return f"{name}: not valid TOML: {problem}"
-    line = text.split("\n")[int(place[2]) - 1].strip()[:80]
+    line = re.sub(r"\s+#.*", "", text.split("\n")[int(place[2]) - 1]).strip()[:80]
     hint = next((f"; {hint}" for sign, hint in _HINTS.items() if re.search(sign, line)), "")
     return f"{name}, line {place[2]}: {line!r} is not valid TOML ({place[1].lower()}){hint}"

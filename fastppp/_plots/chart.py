@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 
-from fastppp._plots.canvas import new_figure
+from fastppp._plots.canvas import legend_below, new_figure
 from fastppp._plots.learning import Band, draw_counts
 from fastppp._types import Floats, Ints
 
@@ -56,7 +56,7 @@ def chart_figure(chart: Chart) -> "Figure":
         else:
             _draw_curves(ax, panel)
         ax.set(title=panel.title, ylabel=panel.quantity)
-        ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=2, frameon=False, fontsize=9)
+        legend_below(ax, columns=2)
     return figure
 
 

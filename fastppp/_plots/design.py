@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fastppp._analysis.optima.access import Optimum, better_of
+from fastppp._digits import probability, q_words
 from fastppp._network import Deployment
 from fastppp._plots.canvas import PROTOCOL_COLOURS, legend_below, matplotlib_module, plain
-from fastppp._types import Floats
+from fastppp._types import Floats, Ints
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,27 +27,28 @@ def draw_access_curves(ax: "Axes", optima: Sequence[Optimum], measure: str) -> N
         q, values = np.insert(optimum.grid, place, optimum.q), np.insert(optimum.values, place, optimum.value)
         ax.plot(q, values, color=colour, label=f"{optimum.protocol} ALOHA")
         marker = {"marker": "*", "markersize": 15} if optimum is best else {"marker": "o", "markerfacecolor": "white"}
-        label = f"{'best' if optimum is best else 'its best'}: {optimum.value:.4g} at q = {optimum.q:.3g}"
+        label = f"{'best' if optimum is best else 'its best'}: {probability(optimum.value)} at q = {q_words(optimum.q)}"
         ax.plot(optimum.q, optimum.value, ls="", color=colour, clip_on=False, zorder=3, label=label, **marker)
     ax.set(xlabel="access probability q", ylabel=measure)
     if best.q < 0.03:
-        ax.set_xscale("log")
+        ax.set(xscale="log", xlim=(max(best.grid[0], best.q / 100), 1))
     else:
         ax.set_xlim(0, 1)
     if 1e-15 < best.shortfall < 1e-3:
-        ax.set(yscale="logit", ylim=(0.01, 1 - best.shortfall / 3))
+        ax.set_yscale("logit", nonpositive="clip")
+        ax.set_ylim(0.01, 1 - best.shortfall / 3)
     else:
         ax.set_ylim(0, min(1.03, 1.15 * best.value or 1))
     ax.grid(alpha=0.3)
     legend_below(ax, columns=2)
 
 
-def draw_link_map(ax: "Axes", site: Deployment, controllability: Floats, access: Optimum) -> None:
+def draw_link_map(ax: "Axes", site: Deployment, controllability: Floats, weakest_first: Ints, access: Optimum) -> None:
     """The links from above, coloured by controllability, with the weakest named."""
     ends = np.zeros((len(site), 2, 2))
     ends[..., : site.dimension] = np.stack([site.controllers, site.actuators], axis=1)[..., :2]
     size = float(np.clip(30 / len(site) ** 0.5, 0.4, 6))
-    order = np.argsort(-controllability, kind="stable")  # the weakest are drawn last, on top
+    order = weakest_first[::-1]  # the weakest are drawn last, on top
     colours = {"cmap": "viridis", "norm": matplotlib_module("colors").Normalize(0, controllability.max() or 1)}
     lines = matplotlib_module("collections").LineCollection(
         ends[order], array=controllability[order], linewidths=max(size / 2, 0.6), **colours
@@ -56,7 +58,7 @@ def draw_link_map(ax: "Axes", site: Deployment, controllability: Floats, access:
         x, y = ends[order, end].T
         ax.scatter(x, y, c=controllability[order], s=size**2, marker=marker, linewidths=0, **colours)
     ax.figure.colorbar(lines, ax=ax, label="controllability")
-    for rank, link in enumerate(order[::-1][:_LABELLED_LINKS], 1):
+    for rank, link in enumerate(weakest_first[:_LABELLED_LINKS], 1):
         names = " → ".join(_shortened(label) for label in site.labels[link])
         ax.annotate(
             str(rank),
@@ -66,12 +68,15 @@ def draw_link_map(ax: "Axes", site: Deployment, controllability: Floats, access:
             va="center",
             bbox={"boxstyle": "circle,pad=0.15", "facecolor": "white", "edgecolor": "crimson", "alpha": 0.85},
         )
-        ax.plot([], [], ls="", marker=f"${rank}$", color="crimson", label=f" {names}: {controllability[link]:.2g}")
+        ax.plot(
+            [], [], ls="", marker=f"${rank}$", color="crimson", label=f" {names}: {probability(controllability[link])}"
+        )
     for role, marker in _ROLE_MARKERS.items():
         ax.plot([], [], marker, color="grey", markersize=5, label=role)
     view = ", from above" if site.dimension == 3 else ""
-    ax.set(xlabel="x (m)", ylabel="y (m)", title=f"{access.protocol} ALOHA, q = {access.q:.3g}{view}")
+    ax.set(xlabel="x (m)", ylabel="y (m)", title=f"{access.protocol} ALOHA, q = {q_words(access.q)}{view}")
     ax.set_aspect("equal", adjustable="datalim")
+    ax.yaxis.set_visible(site.dimension > 1)
     legend_below(ax, columns=2, fontsize="x-small")
 
 
@@ -83,11 +88,11 @@ def draw_meta_distribution(
     ax: "Axes", optima: Sequence[Optimum], reliabilities: Floats, fractions: Sequence[Floats], chosen: float | None
 ) -> None:
     for optimum, fraction in zip(optima, fractions, strict=True):
-        label = f"{optimum.protocol} ALOHA, q = {optimum.q:.3g}"
+        label = f"{optimum.protocol} ALOHA, q = {q_words(optimum.q)}"
         ax.plot(reliabilities, fraction, color=PROTOCOL_COLOURS[optimum.protocol], label=label)
     if chosen is not None:
         ax.axvline(chosen, color="grey", linestyle=":")
     ax.set(xlabel="reliability", ylabel="fraction of links that reach it", title="meta distribution")
-    ax.set(xlim=(0, 1), ylim=(0, 1.03))
+    ax.set(xlim=(0, 1), ylim=(0, 1.03 * (np.max(fractions) or 1)))
     ax.grid(alpha=0.3)
-    ax.legend(fontsize="small")
+    legend_below(ax, columns=2)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from fastppp._learning import Learning
-from fastppp._plots.canvas import COLOURS, axes_or_new, new_figure
+from fastppp._plots.canvas import COLOURS, axes_or_new, legend_below, new_figure
 from fastppp._types import Floats, Ints
 
 if TYPE_CHECKING:
@@ -71,7 +71,7 @@ def learning_figure(results: list[Learning]) -> "Figure":
     values.grid(alpha=0.3)
     draw_counts(counts, arms, {r.policy: (r.counts.mean(axis=0), POLICY_COLOURS[r.policy]) for r in results})
     counts.set_title("Arms played")
-    counts.legend(title="policy")
+    legend_below(counts, columns=len(results))
     for result in results:
         plot_regret(result, regret)
         Band.of(result.throughput_regret).draw(throughput, result.policy, POLICY_COLOURS[result.policy])

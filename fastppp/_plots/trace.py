@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from fastppp._analysis.trace import TraceReport, whole_blocks
-from fastppp._plots.canvas import COLOURS
+from fastppp._plots.canvas import COLOURS, legend_below
 from fastppp._types import Bools
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ def draw_deliveries(ax: "Axes", blocks: Bools, rate: float) -> None:
     ax.stairs(rates, group * np.arange(len(rates) + 1), baseline=None, color=COLOURS[0], label="measured")
     ax.set(xlabel="block", ylabel="delivery rate", xlim=(0, group * len(rates)), ylim=(-0.03, 1.03))
     ax.set_title("each block" if group == 1 else f"in steps of {group:,} blocks")
-    _legend_below(ax)
+    legend_below(ax, columns=2)
 
 
 def draw_systems(ax: "Axes", report: TraceReport) -> None:
@@ -43,8 +43,4 @@ def draw_systems(ax: "Axes", report: TraceReport) -> None:
     ax.set(xlabel="system", ylabel="controllability", xlim=(-0.5, len(places) - 0.5))
     ax.set_title(f"T = {report.block_length}, v = {report.horizon}, {report.blocks:,} blocks")
     ax.grid(axis="y", alpha=0.3)
-    _legend_below(ax)
-
-
-def _legend_below(ax: "Axes") -> None:
-    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=2, frameon=False)
+    legend_below(ax, columns=2)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fastppp._control.playback import Replay
-from fastppp._plots.canvas import COLOURS, axes_or_new
+from fastppp._plots.canvas import COLOURS, axes_or_new, legend_below
 from fastppp._types import Floats, Ints
 
 if TYPE_CHECKING:
@@ -42,7 +42,7 @@ def draw_trajectory(ax: "Axes | None", result: Replay) -> "Axes":
     ax.set(xlabel="slot", xlim=(0, max(slots, 1)), title=title)
     ax.locator_params(axis="x", integer=True, nbins=6)
     if ax.get_legend_handles_labels()[0]:
-        ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=4, fontsize="small", frameon=False)
+        legend_below(ax, columns=4)
     return ax
 
 

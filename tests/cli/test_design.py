@@ -1,4 +1,3 @@
-import csv
 import json
 
 import numpy as np
@@ -6,11 +5,7 @@ import pytest
 
 import fastppp
 from support import third_party_file
-from support.command import example_file, report, run
-
-
-def rows(path):
-    return list(csv.DictReader(path.read_text().splitlines()))
+from support.command import example_file, report, rows, run
 
 
 def layout_scenario(folder, layout):
@@ -81,7 +76,7 @@ def test_reliability_and_target_as_flags_and_as_keys(tmp_path):
 def test_noise_that_rules_out_the_target_is_an_answer(tmp_path):
     outcome = run("design", example_file(tmp_path, "paper", ("power_dbm = 24", "power_dbm = -36")), "--target", 0.99)
     assert outcome.status == 0
-    assert "There is no greatest density" in outcome.prose
+    assert "The target 0.99 is unreachable at any density" in outcome.prose
     assert "noise alone" in outcome.prose
 
 
@@ -101,3 +96,27 @@ def test_a_plant_sets_the_horizon_and_shows_the_shortest(tmp_path):
 def test_a_horizon_too_short_for_the_plant_is_pointed_out(tmp_path):
     path = example_file(tmp_path, "reactor", ("block_length = 20", "block_length = 20\nhorizon = 1"))
     assert "too short" in run("design", path).prose
+
+
+def test_a_reliability_is_reported_once_for_each_setting_and_in_one_unit(tmp_path):
+    flags = "--reliability", 0.9, "--target", 0.99
+    tied = run("design", example_file(tmp_path, "paper"), *flags).prose
+    assert "protocols are the same). The best setting for controllability gives 0%." in tied
+    assert "misses a reliable fraction of 99%, with 0.000998% at best" in tied
+    assert "The best of block ALOHA is 63.1%." in run("design", example_file(tmp_path, "rested"), *flags).prose
+
+
+def test_a_target_on_a_layout_says_which_links_it_is_of(tmp_path):
+    outcome = run("design", example_file(tmp_path, "floor"), "--target", 0.5, "--objective", "worst")
+    assert "misses a worst-link controllability of 0.5, with 0.0925 at best" in outcome.prose
+
+
+def test_the_figure_never_rounds_to_certainty_and_ranks_links_as_the_text_does(tmp_path, monkeypatch):
+    figures = []
+    monkeypatch.setattr("fastppp._cli.design_files.save_figure", lambda figure, path: figures.append(figure))
+    (tmp_path / "nodes.csv").write_text("name,x\na,0\nb,2\nc,1e3\nd,1001\ne,2e3\nf,2003\n")
+    answer = report("design", layout_scenario(tmp_path, "nodes.csv"), "--out", tmp_path)
+    ranked = [label.split()[0] for label in figures[0].axes[1].get_legend_handles_labels()[1][:3]]
+    assert ranked == [link["controller"] for link in answer["weakest_links"]] == ["e", "a", "c"]
+    run("design", example_file(tmp_path, "paper", ("5e-3", "1e-7")), "--out", tmp_path)
+    assert "best: 0.9999960 at q = 1" in figures[1].axes[0].get_legend_handles_labels()[1]

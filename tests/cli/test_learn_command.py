@@ -1,14 +1,8 @@
-import csv
-
 import pytest
 
 import fastppp
 from support import PAPER_NETWORK
-from support.command import example_file, report, run
-
-
-def rows(path):
-    return list(csv.DictReader(path.read_text("utf-8").splitlines()))
+from support.command import example_file, report, rows, run
 
 
 def test_it_prints_what_it_settled_on_the_best_and_the_regret(tmp_path):
@@ -42,24 +36,3 @@ def test_a_layout_and_the_choice_of_protocol(tmp_path):
 def test_bad_flags_are_one_line(flags, tmp_path):
     outcome = run("learn", example_file(tmp_path, "paper"), *flags)
     assert (outcome.status, outcome.out, outcome.err.count("\n")) == (2, "", 1)
-
-
-def test_figures(tmp_path):
-    assert run("figures", "--out", tmp_path, "--runs", 2).status == 0
-    tables = {name: rows(tmp_path / f"{name}.csv") for name in ("controllability", "restless", "rested", "regret")}
-    assert all((tmp_path / f"{name}.png").stat().st_size > 10_000 for name in tables)
-
-    def peak(table, panel, series):
-        points = [row for row in tables[table] if panel in row["panel"] and row["series"] == series]
-        return float(max(points, key=lambda row: float(row["value"]))["q"])
-
-    assert peak("controllability", "R = 100", "rested, classical ALOHA") == 0.65
-    assert peak("restless", "Algorithm 3", "λ = 0.0005") == 1
-    assert peak("restless", "scripts' reward", "λ = 0.0005") == 0.3
-    assert peak("rested", "Meta", "v = 4") == 0.76
-
-    values = {(row["panel"], row["series"], row["q"]): float(row["value"]) for row in tables["controllability"]}
-    simulated = {key: value for key, value in values.items() if key[1].endswith("simulated")}
-    assert len(simulated) == 80
-    for (panel, series, q), value in simulated.items():
-        assert value == pytest.approx(values[panel, series.removesuffix(", simulated"), q], abs=0.025)

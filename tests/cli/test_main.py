@@ -1,11 +1,12 @@
+import io
 import os
 import subprocess
 import sys
 
 import pytest
 
-from fastppp._cli.main import COMMANDS
-from fastppp._cli.terminal import probability
+from fastppp._cli import terminal
+from fastppp._cli.main import COMMANDS, main
 from support.command import example_file, run
 
 
@@ -21,9 +22,16 @@ def test_every_command_has_help(command):
     [
         (["design", "missing.toml"], "missing.toml: No such file or directory"),
         (["design", "."], "Is a directory"),
-        (["design", "paper.toml", "--out", "paper.toml"], "paper.toml: File exists"),
+        (["design", "paper.toml", "--out", "paper.toml"], "paper.toml is a file"),
         (["design", "paper.toml", "--reliability", "90"], "reliability must be"),
         (["simulate", "paper.toml", "--q", "2"], "--q must be"),
+        (["simulate", "paper.toml", "--q", "0,5"], "--q: must be one number"),
+        (["simulate", "paper.toml", "--blocks", "10,000"], "--blocks: must be a whole number"),
+        (["simulate", "paper.toml", "--seed", "-1"], "--seed: must be"),
+        (["simulate", "paper.toml", "--link", "3"], "needs a layout and a [plant]"),
+        (["design"], "SCENARIO; see `fastppp design --help`"),
+        (["design", "paper.toml", "--reliabilty", "0.9"], "did you mean --reliability?"),
+        (["desing"], "'design'"),
         (["example", "papr"], "did you mean 'paper'"),
     ],
 )
@@ -51,6 +59,20 @@ def test_the_environment_chooses_the_vector_path(value, status, text):
     assert text in result.stdout + result.stderr
 
 
-@pytest.mark.parametrize(("value", "text"), [(0.5, "0.500"), (0.999964, "0.999964"), (1, "1"), (2.5e-13, "2.50e-13")])
-def test_probabilities_never_round_to_certainty(value, text):
-    assert probability(value) == text
+def test_long_work_shows_its_time_on_a_terminal(tmp_path, monkeypatch):
+    monkeypatch.setattr(terminal, "_TICK_SECONDS", 1e-4)
+    monkeypatch.setattr(sys, "stderr", screen := io.StringIO())
+    screen.isatty = lambda: True
+    assert main(["design", str(example_file(tmp_path, "floor"))]) == 0
+    assert "Searching for the best q: 0 s" in screen.getvalue()
+    assert screen.getvalue().endswith("\r\033[K")
+
+
+def test_without_tqdm_each_percentage_is_shown_once(monkeypatch):
+    monkeypatch.setitem(sys.modules, "tqdm", None)
+    monkeypatch.setattr(sys, "stderr", screen := io.StringIO())
+    screen.isatty = lambda: True
+    with terminal.progress_bar(1000, "blocks") as progress:
+        for _ in range(1000):
+            progress(1)
+    assert screen.getvalue().split("\r\033[K")[1:-1] == [f"{share}% of 1,000 blocks" for share in range(101)]

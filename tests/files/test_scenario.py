@@ -75,20 +75,26 @@ def test_encodings_and_line_ends(tmp_path, encoding, line_end):
         ("paper", "bandwidth_hz = 200e6", "", "bandwidth_hz is missing"),
         ("paper", "power_dbm = 24", "noise_dbm = -90", "noise_dbm does not go with carrier_hz"),
         ("paper", "radius = 100", "layout = 'a.csv'", "density does not go with layout"),
-        ("paper", "5e-3", "0,005", "line 11: .*decimal point"),
+        ("paper", "5e-3", "0,005", "line 11: 'density = 0,005' .*decimal point"),
         ("paper", "5e-3", "'many'", "density must be a finite number >= 0, not 'many'"),
         ("paper", '"restless"', "restless", 'line 16: .*"quotes"'),
         ("paper", '"restless"', "“restless”", "straight quotes"),
         ("paper", "[radio]", "version = 2\n[radio]", "version 2.*upgrade"),
         ("paper", "# [design]", "[design]\nreliability = 90", "reliability must be .* <= 1, not 90"),
         ("reactor", '"restless"', '"rested"', "cannot rest; use 'restless' or 'buffered'"),
-        ("reactor", "block_length = 20", "block_length = 3", "degree of 4, does not fit in block_length 3"),
+        ("reactor", "block_length = 20", "block_length = 3", "degree of 4, does not fit .* a horizon from 2 to 3"),
         ("reactor", "dt = 0.05", "", r"\[plant\] .*dt"),
     ],
 )
 def test_mistakes_are_named(tmp_path, name, old, new, message):
     with pytest.raises(InputError, match=f"{name}.toml.*{message}"):
         read_scenario(example_file(tmp_path, name, (old, new)))
+
+
+def test_a_table_given_as_the_scenario_is_pointed_out(tmp_path):
+    (tmp_path / "nodes.csv").write_text("x,y\n0,0\n3,4\n")
+    with pytest.raises(InputError, match="is not a scenario: `fastppp example floor`"):
+        read_scenario(tmp_path / "nodes.csv")
 
 
 ODD_VALUES = ["-1", "0", "1e400", "nan", "true", "''", "'x'", "[]", "[[1], 2]", "{a = 1}", "1979-05-27", "9" * 400]

@@ -1,6 +1,7 @@
 """Runs the command in this process."""
 
 import contextlib
+import csv
 import io
 import json
 from typing import NamedTuple
@@ -32,6 +33,10 @@ def report(*arguments):
     outcome = run(*arguments, "--json")
     assert outcome.status == 0, outcome.err
     return json.loads(outcome.out)
+
+
+def rows(path):
+    return list(csv.DictReader(path.read_text("utf-8").splitlines()))
 
 
 def example_file(folder, name, *edits):

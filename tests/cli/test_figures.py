@@ -1,0 +1,28 @@
+import numpy as np
+import pytest
+
+from support.command import rows, run
+
+
+def test_figures(tmp_path):
+    assert run("figures", "--out", tmp_path, "--runs", 2).status == 0
+    tables = {name: rows(tmp_path / f"{name}.csv") for name in ("controllability", "restless", "rested", "regret")}
+    assert all((tmp_path / f"{name}.png").stat().st_size > 10_000 for name in tables)
+
+    def peak(table, panel, series):
+        points = [row for row in tables[table] if panel in row["panel"] and row["series"] == series]
+        return float(max(points, key=lambda row: float(row["value"]))["q"])
+
+    assert peak("controllability", "R = 100", "rested, classical ALOHA") == 0.65
+    assert peak("restless", "Algorithm 3", "λ = 0.0005") == 1
+    assert peak("restless", "scripts' reward", "λ = 0.0005") == 0.3
+    assert peak("rested", "Meta", "v = 4") == 0.76
+
+    values = {(row["panel"], row["series"], row["q"]): float(row["value"]) for row in tables["controllability"]}
+    simulated = {key: value for key, value in values.items() if key[1].endswith("simulated")}
+    assert len(simulated) == 80
+    exact = np.array([values[panel, series.removesuffix(", simulated"), q] for panel, series, q in simulated])
+    errors = (list(simulated.values()) - exact) / np.sqrt(exact * (1 - exact) / 10_000)
+    assert abs(errors).max() < 4.5
+    by_curve = errors.reshape(8, 10)
+    assert np.corrcoef(by_curve[:, 1:].ravel(), by_curve[:, :-1].ravel())[0, 1] == pytest.approx(0, abs=0.35)

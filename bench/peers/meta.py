@@ -23,7 +23,7 @@ def log_moment_function(network, q, protocol):
 def success_ccdf_quad(network, q, xs, protocol):
     """The atom at "no interferer" is taken out first, or the integrand would never decay."""
     log_moment, reduced = log_moment_function(network, q, protocol), Reduced.of(network)
-    atom = np.exp(-reduced.kappa * reduced.t_max**reduced.delta * (q if protocol == "block" else 1))
+    atom = np.exp(-reduced.kappa * np.exp(reduced.delta * reduced.log_t_max) * (q if protocol == "block" else 1))
 
     def integrand(u, x):
         moment = np.exp(log_moment(1j * u)) - atom * np.exp(-1j * u * reduced.nu)

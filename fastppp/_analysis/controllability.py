@@ -84,7 +84,9 @@ def outcome_curve(network: Network, loop: Loop, protocol: AlohaProtocol, workers
     def curve(q: Floats) -> tuple[Floats, Floats]:
         both = np.empty((2, len(q)))
         for rows in slices(len(q), _PROBABILITIES_AT_ONCE // (loop.block_length + 1)):
-            both[:, rows] = np.minimum((weights * law(q[rows])).sum(axis=-1), 1)
-        return both[0], both[1]
+            both[:, rows] = (weights * law(q[rows])).sum(axis=-1)
+        # The smaller side carries the less rounding, so the larger is made from it.
+        controllable, failed = np.where(both > 0.5, 1 - both[::-1], both)
+        return controllable, failed
 
     return curve

@@ -13,6 +13,7 @@ from fastppp._network.radio import Radio, noise_exponent
 from fastppp._types import Floats, Seed
 
 _UNIT_BALL_VOLUME = {1: 2.0, 2: math.pi, 3: 4 * math.pi / 3}
+_THIN_OUT = "lower the density or the radius"
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class PoissonNetwork:
                 f"path_loss_exponent {self.radio.path_loss_exponent:g} in {self.dimension} dimensions gives infinite "
                 f"interference on an unbounded network: set a radius, or an exponent above {self.dimension}"
             )
-        _limits.INTERFERERS.check("density", expected_interferers(self), "lower the density or the radius")
+        _limits.INTERFERERS.check("density", _exp(Reduced.of(self).log_crowd), _THIN_OUT)
 
     def sample(self, *, rng: Seed = None, radius: float | None = None) -> Deployment:
         """Draw one network. Link 0 is the typical link, with its actuator at the origin.
@@ -55,7 +56,7 @@ class PoissonNetwork:
             raise InputError("an unbounded network has infinitely many links: give sample() or the network a radius")
         reach = self.radius if radius is None else _checks.real("radius", radius, above=0, at_most=self.radius)
         mean = _mean_count(self, math.log(reach))
-        _limits.LINKS.check("density", mean, "lower the density or the radius")
+        _limits.LINKS.check("density", mean, _THIN_OUT)
         random = _checks.generator(rng)
         count = random.poisson(mean)
         distances = reach * random.random((count, 1)) ** (1 / self.dimension)
@@ -85,10 +86,10 @@ def _mean_count(network: PoissonNetwork, log_radius: float) -> float:
 
 
 def expected_interferers(network: PoissonNetwork) -> float:
-    """The mean count within the radius or, with none, of those close enough to spoil half the slots they use."""
-    if math.isinf(network.radius):
-        return Reduced.of(network).kappa
-    return _mean_count(network, math.log(network.radius))
+    """The mean count within the radius or, with none, κ. Refused if there are too many to draw."""
+    count = Reduced.of(network).kappa if math.isinf(network.radius) else _mean_count(network, math.log(network.radius))
+    _limits.INTERFERERS.check("density", count, _THIN_OUT)
+    return count
 
 
 class Reduced(NamedTuple):
@@ -120,5 +121,9 @@ class Reduced(NamedTuple):
         return _exp(self.log_kappa)
 
     @property
-    def t_max(self) -> float:
-        return _exp(self.log_t_max)
+    def log_crowd(self) -> float:
+        """log of how many interferers count against the limit.
+
+        Where δ <= 1, far ones add so little that only those near enough to spoil half their slots are counted.
+        """
+        return self.log_kappa + self.delta * (self.log_t_max if self.delta > 1 else min(self.log_t_max, 0))

@@ -66,6 +66,13 @@ def test_a_long_block_without_interferers_is_a_run_probability():
     assert fastppp.outage(network, loop, 0.8, protocol="classical") == pytest.approx(expected, rel=1e-10, abs=0)
 
 
+@pytest.mark.parametrize("protocol", PROTOCOLS)
+def test_controllability_and_outage_add_up_to_one_in_a_long_block(protocol):
+    arguments = PAPER_NETWORK, Loop("rested", 700, 4), np.linspace(0, 1, 9)
+    total = fastppp.controllability(*arguments, protocol=protocol) + fastppp.outage(*arguments, protocol=protocol)
+    assert (total == 1).all()
+
+
 def test_q_broadcasts_and_workers_change_nothing():
     loop, q = Loop("restless", 400, 4), np.linspace(0, 1, 30).reshape(5, 6).T
     values = fastppp.controllability(PAPER_NETWORK, loop, q, protocol="classical")

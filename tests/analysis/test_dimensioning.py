@@ -19,7 +19,7 @@ NOISY = replace(PLANE, radio=Radio(4, 0, noise_dbm=-14))
 def test_the_target_is_met_there_and_at_no_greater_density(network, protocol, target):
     most = max_density(network, LOOP, target, protocol=protocol)
     full = replace(network, density=most.density)
-    assert fastppp.controllability(full, LOOP, most.q, protocol=most.protocol) >= target - 1e-15
+    assert fastppp.controllability(full, LOOP, most.q, protocol=most.protocol) >= target
     beyond = replace(network, density=most.density * (1 + 1e-6))
     best = optimal_access(beyond, LOOP, protocol=protocol)
     assert fastppp.outage(beyond, LOOP, best.q, protocol=best.protocol) > 1 - target
@@ -66,6 +66,11 @@ def test_noise_alone_can_rule_a_target_out():
     assert optimal_access(NOISY, LOOP, reliability=0.9).value == 0
 
 
+def test_a_vast_radius_holds_the_same_density_as_none():
+    vast, endless = (max_density(replace(PLANE, radius=radius), LOOP, 0.9) for radius in (1e9, math.inf))
+    assert vast.density == pytest.approx(endless.density, rel=1e-8)
+
+
 def test_a_target_of_one_leaves_no_room():
     assert max_density(PLANE, LOOP, 1) == fastppp.MaxDensity(0, "block", 1)
 
@@ -77,7 +82,7 @@ def test_a_target_of_one_leaves_no_room():
         ({"reliability": 0}, "reliability must be above 0"),
         ({"target": 99}, "target must be"),
         ({"network": fastppp.Deployment([0], [1], Radio(4, 0))}, "Deployment has fixed positions"),
-        ({"network": replace(PLANE, density=0, radius=1e7)}, "still met at a density of"),
+        ({"target": 1e-10, "loop": Loop("rested", 1, 1)}, "still met at a density of"),
         ({"loop": None}, "loop must be"),
     ],
 )

@@ -47,6 +47,19 @@ def test_bad_values_are_named(build, message):
         build()
 
 
+@pytest.mark.parametrize("radius", [1e9, 1e300])
+@pytest.mark.parametrize("protocol", ["block", "classical"])
+def test_a_vast_radius_is_analysed_as_none_but_is_too_full_to_simulate(protocol, radius):
+    networks = [PoissonNetwork(1e-3, 10, Radio(4, 0), radius=each) for each in (radius, math.inf)]
+    loop = Loop("restless", 20, 4)
+    vast, endless = (fastppp.outage(each, loop, 0.7, protocol=protocol) for each in networks)
+    assert vast == pytest.approx(endless, rel=1e-12)
+    vast, endless = (fastppp.meta_distribution(each, loop, 0.7, 0.5, protocol=protocol) for each in networks)
+    assert vast == pytest.approx(endless, abs=1e-9)
+    with pytest.raises(InputError, match="expected interferers is over the limit"):
+        fastppp.simulate(networks[0], loop, 0.7, protocol=protocol, blocks=1)
+
+
 @pytest.mark.parametrize(("dimension", "density"), [(1, 0.05), (2, 2e-3), (3, 1e-4)])
 def test_link_zero_of_sampled_networks_averages_to_the_typical_link(dimension, density):
     network = PoissonNetwork(density, 10, Radio(3, -3), radius=30, dimension=dimension)

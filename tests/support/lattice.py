@@ -15,7 +15,7 @@ class JumpLaw:
 
     def __init__(self, network, q, protocol):
         reduced = Reduced.of(network)
-        self.delta, self.nu, self.t_max = reduced.delta, reduced.nu, reduced.t_max
+        self.delta, self.nu, self.t_max = reduced.delta, reduced.nu, np.exp(reduced.log_t_max)
         self.k, self.w = (reduced.kappa * q, 1.0) if protocol == "block" else (reduced.kappa, q)
         self.count = self.k * self.t_max**self.delta
         self.smallest = self.jump(self.t_max)

@@ -26,6 +26,7 @@ Complexes: TypeAlias = NDArray[Any]
 _DIGITS = 34  # the rules neglect what is below exp(-34)
 _LARGEST_DELTA = 50  # past it t^δ turns so fast along a ray that the sum cancels
 _LEAST_LOG_T = -600  # nearer interferers have one and the same jump in float64, unless w = 1
+_LOG_COUNTLESS = 700
 _TERMS_AT_ONCE = 200_000
 _DOWNWARD = -1j
 
@@ -36,6 +37,15 @@ class _AxisRule(NamedTuple):
     rates: Floats
     step: float
     drift: float
+
+
+def _sum_expm1(b: Complexes, jumps: Floats, rates: Floats) -> Complexes:
+    """Σ rate·expm1(b·jump) for each b. On the imaginary axis one tangent replaces five elementary functions."""
+    if b.real.any():
+        return np.expm1(np.outer(b, jumps)) @ rates
+    tangents = np.tan(np.outer(b.imag / 2, jumps))
+    half_sines = tangents / (1 + tangents**2)
+    return 2j * (half_sines @ rates) - 2 * ((half_sines * tangents) @ rates)
 
 
 @dataclass(frozen=True)
@@ -61,7 +71,7 @@ class Jumps:
     @cached_property
     def count(self) -> float:
         """The mean number of jumps."""
-        return math.exp(self.log_k + self.delta * self.log_t_max)
+        return math.exp(min(self.log_k + self.delta * self.log_t_max, _LOG_COUNTLESS))
 
     @cached_property
     def largest(self) -> float:
@@ -108,7 +118,7 @@ class Jumps:
     def along_axis(self, b: Complexes) -> Complexes:
         """ψ(b) for |b| up to `reach`."""
         rule = self._axis_rule
-        psi = b * rule.drift - np.expm1(np.outer(-b, rule.jumps)) @ rule.rates
+        psi = b * rule.drift - _sum_expm1(-b, rule.jumps, rule.rates)
         decay, growth = self.delta * rule.step, rule.step if self.w == 1 else 0.0
         # The nodes before the first sum to Σ_j exp(-j·decay)·(1 - exp(-b·(first jump + j·growth))).
         shifted = np.expm1((self.delta + b * (self.w == 1)) * rule.step)

@@ -114,12 +114,10 @@ class _Goal:
         return replace(self.network, density=math.exp(log_density))
 
     def _log_density_range(self) -> tuple[float, float]:
-        """Where about one interferer matters, and the most that a network may have."""
-        delta, _, log_kappa, log_t_max = Reduced.of(self._at(-_LOG_DENSITY_RANGE))
-        log_one = -_LOG_DENSITY_RANGE - log_kappa
-        log_most = log_one + math.log(_limits.INTERFERERS.most) - (delta * log_t_max if log_t_max < math.inf else 0)
-        ceiling = min(log_most - 1e-9, _LOG_DENSITY_RANGE)
-        return max(-_LOG_DENSITY_RANGE, min(log_one - delta * min(log_t_max, 0), ceiling)), ceiling
+        """Where one interferer counts, and the most that a network may have."""
+        log_one = -_LOG_DENSITY_RANGE - Reduced.of(self._at(-_LOG_DENSITY_RANGE)).log_crowd
+        ceiling = min(log_one + math.log(_limits.INTERFERERS.most) - 1e-9, _LOG_DENSITY_RANGE)
+        return max(-_LOG_DENSITY_RANGE, min(log_one, ceiling)), ceiling
 
     def _best_q(self, protocol: AlohaProtocol, network: PoissonNetwork) -> float:
         if self.reliability is None:

@@ -96,6 +96,11 @@ def test_the_optimum_of_a_large_deployment(protocol):
     assert nearby.max() == pytest.approx(best.value, abs=1e-6)
 
 
+def test_a_range_of_best_q_gives_its_middle():
+    alone = Deployment([0], [1], Radio(3, 0))
+    assert optimal_access(alone, LOOP, protocol="block", reliability=0.9).q == pytest.approx(0.95, abs=0.002)
+
+
 def test_the_intel_lab_optimum_beats_a_grid():
     network = fastppp.read_layout(third_party_file("layouts/intel_lab_mote_locs.txt"), Radio(3, 0))
     best = optimal_access(network, LOOP, protocol="block", reliability=0.9)

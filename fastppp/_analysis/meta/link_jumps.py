@@ -48,17 +48,20 @@ def log_successes(deployment: Deployment, q: Floats) -> Floats:
     )
 
 
+def ranked_rows(deployment: Deployment) -> Iterator[tuple[slice, Floats]]:
+    """`jump_rows` with each row in falling order."""
+    return ((rows, 0 - np.sort(-jumps)) for rows, jumps in jump_rows(deployment))
+
+
 class RankedJumps:
-    """`jump_rows` with each row in falling order, kept between passes if that takes little memory."""
+    """`ranked_rows`, kept between passes if that takes little memory."""
 
     def __init__(self, deployment: Deployment) -> None:
-        self.deployment = deployment
-        self._kept: list[tuple[slice, Floats]] | None = None
-        if len(deployment) ** 2 <= _MOST_PAIRS_KEPT:
-            self._kept = list(self)
+        self._deployment = deployment
+        self._kept = list(ranked_rows(deployment)) if len(deployment) ** 2 <= _MOST_PAIRS_KEPT else None
 
     def __iter__(self) -> Iterator[tuple[slice, Floats]]:
-        return iter(self._kept or ((rows, 0 - np.sort(-jumps)) for rows, jumps in jump_rows(self.deployment)))
+        return iter(self._kept or ranked_rows(self._deployment))
 
 
 def log_block_factors(jumps: Floats, q: float, order: complex) -> Complexes:

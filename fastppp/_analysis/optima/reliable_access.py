@@ -6,23 +6,21 @@ from typing import NamedTuple
 import numpy as np
 
 from fastppp import _checks
-from fastppp._analysis.meta.distribution import SuccessLaw, needed_success
 from fastppp._analysis.meta.link_jumps import noise_exponents
-from fastppp._analysis.optima.search import access_grid, maximise
+from fastppp._analysis.meta.needed_success import needed_success
+from fastppp._analysis.meta.success_law import SuccessLaw
+from fastppp._analysis.optima.reliable_ranges import best_step
+from fastppp._analysis.optima.search import access_grid, maximise, nearest_the_middle
 from fastppp._loop import Loop
 from fastppp._network import Deployment, Network
 from fastppp._network.poisson import Reduced
-from fastppp._types import AlohaProtocol, Bools, Floats
+from fastppp._types import AlohaProtocol, Floats
 
 _GRID_POINTS = 30
-_PLOT_POINTS = 400
 _MOST_LINKS_WITH_TEETH = 300  # with more, one link's steps are too small to be worth a search of their own
 _SEARCH_TOLERANCE = 1e-4  # for each link; their mean comes out far closer
 _ZOOMS = 3
 _ROUNDS_BY_BOUND, _ROUNDS_BY_VALUE = 10, 22
-_WEAK = 0.02  # interferers that spoil fewer slots than this enter by a power series
-_SERIES_POWERS = np.arange(1, 9)
-_BISECTIONS = 50
 
 
 class Search(NamedTuple):
@@ -36,14 +34,19 @@ def search_reliable_fraction(network: Network, loop: Loop, protocol: AlohaProtoc
     law = SuccessLaw(network, protocol)
     _checks.instance("loop", loop, Loop)
 
+    needed_at_one = needed_success(loop, np.ones(1), np.array([reliability]), protocol)
+
     def needed(q: Floats) -> Floats:
-        return needed_success(loop, q, np.full(len(q), reliability), protocol)
+        if protocol == "block":
+            return needed_success(loop, q, np.full(len(q), reliability), protocol)
+        with np.errstate(over="ignore"):
+            return needed_at_one / q
 
     lowest = _lowest_useful(network, needed)
     if reliability == 0 or lowest == 1:
         q, grid, values = 1.0, np.ones(1), law.reliable_fraction(loop, np.ones(1), np.array([reliability]))
     elif isinstance(network, Deployment) and protocol == "classical":
-        q, grid, values = _most_overlapped(*_reliable_ranges(law, network, float(needed(np.ones(1))[0])), len(network))
+        q, grid, values = best_step(network, needed_at_one.item())
     else:
         q, grid, values = _climb(law, needed, lowest)
     law.error = 0.0
@@ -81,8 +84,7 @@ def _climb(law: SuccessLaw, needed: Callable[[Floats], Floats], lowest: float) -
 
 
 def _best(grid: Floats, values: Floats) -> tuple[float, Floats, Floats]:
-    best = np.flatnonzero(values == values.max())
-    return float(grid[best[len(best) // 2]]), grid, values
+    return nearest_the_middle(grid[values == values.max()]), grid, values
 
 
 def _zoom(fraction: Callable[[Floats], Floats], grid: Floats, values: Floats) -> tuple[float, Floats, Floats]:
@@ -122,58 +124,3 @@ def _bisect_teeth(
             for known, new in ((grid, middles), (needs, middle_needs), (values, found), (bounds, right))
         )
     return _best(grid, values)
-
-
-def _reliable_ranges(law: SuccessLaw, deployment: Deployment, needed: float) -> tuple[Floats, Floats]:
-    """Under classical ALOHA, the range of q over which each link that is ever reliable has q·P >= `needed`."""
-    levels = np.log(needed) + noise_exponents(deployment)
-    ranges = [_concave_ranges(-np.expm1(-jumps), levels[rows], needed) for rows, jumps in law.ranked_jumps]
-    starts, ends = np.hstack(ranges)
-    return starts, ends
-
-
-def _concave_ranges(spoils: Floats, levels: Floats, lowest: float) -> Floats:
-    """For each row y, in falling order, where the concave log q + Σ log(1 - q·y) is at least its level."""
-    strong = spoils[:, : np.count_nonzero(spoils.max(axis=0) > _WEAK)]
-    weak = power = spoils[:, strong.shape[1] :]
-    sums = np.empty((len(spoils), len(_SERIES_POWERS)))
-    for column in sums.T:
-        column[:], power = power.sum(axis=1), power * weak
-
-    def rising(q: Floats) -> Bools:
-        spoilt = q[:, None] * strong
-        return (spoilt / (1 - spoilt)).sum(axis=1) + (sums * q[:, None] ** _SERIES_POWERS).sum(axis=1) < 1
-
-    def reliable(q: Floats) -> Bools:
-        far = (sums * q[:, None] ** _SERIES_POWERS / _SERIES_POWERS).sum(axis=1)
-        return np.log(q) + np.log1p(-q[:, None] * strong).sum(axis=1) - far >= levels
-
-    low, high = np.full(len(spoils), lowest), np.ones(len(spoils))
-    with np.errstate(divide="ignore"):
-        peaks = _last(rising, low, high)
-        return np.stack([_last(reliable, peaks, low), _last(reliable, peaks, high)])[:, reliable(peaks)]
-
-
-def _last(holds: Callable[[Floats], Bools], inside: Floats, outside: Floats) -> Floats:
-    """How far from `inside` toward `outside` a condition holds."""
-    inside = np.where(holds(outside), outside, inside)
-    for _ in range(_BISECTIONS):
-        middle = np.sqrt(inside) * np.sqrt(outside)
-        passed = holds(middle)
-        inside, outside = np.where(passed, middle, inside), np.where(passed, outside, middle)
-    return inside
-
-
-def _most_overlapped(starts: Floats, ends: Floats, links: int) -> tuple[float, Floats, Floats]:
-    """The middle of the widest stretch that lies in the most ranges, and the share of links in range on a grid."""
-    starts, ends = np.sort(starts), np.sort(ends)
-
-    def share(q: Floats) -> Floats:
-        return (np.searchsorted(starts, q, side="right") - np.searchsorted(ends, q)) / links
-
-    grid = np.linspace(0, 1, _PLOT_POINTS + 1)[1:]
-    if not len(starts):
-        return 1.0, grid, share(grid)
-    stops = ends[np.searchsorted(ends, starts)]
-    best = np.lexsort((stops - starts, share(starts)))[-1]
-    return float(starts[best] + stops[best]) / 2, grid, share(grid)

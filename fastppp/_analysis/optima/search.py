@@ -35,11 +35,14 @@ def maximise(score: Callable[[Floats], Floats], grid: Floats, scores: Floats) ->
     candidates = []
     for peak in peaks[np.argsort(-levels[peaks], kind="stable")][:_PEAKS_REFINED]:
         first, last = starts[peak], stops[peak] - 1
-        middle = np.abs(grid[first : last + 1] - (grid[first] + grid[last]) / 2).argmin()
-        candidates.append((levels[peak], grid[first + middle]))
+        candidates.append((levels[peak], nearest_the_middle(grid[first : last + 1])))
         if first == last and 0 < first < len(grid) - 1:
             candidates.append(_refine(score, grid[first - 1], grid[first + 1]))
     return float(max(candidates, key=lambda candidate: candidate[0])[1])
+
+
+def nearest_the_middle(ascending: Floats) -> float:
+    return float(ascending[np.abs(ascending - (ascending[0] + ascending[-1]) / 2).argmin()])
 
 
 def _refine(score: Callable[[Floats], Floats], low: float, high: float) -> tuple[float, float]:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastppp import _checks
+from fastppp._errors import InputError
 from fastppp._types import ScalarOrArray
 
 _SPEED_OF_LIGHT = 299_792_458.0
@@ -55,8 +56,14 @@ class Radio:
         noise_figure_db: float = 0.0,
     ) -> Self:
         """A radio with the free-space gain at 1 m, (wavelength / 4π)², and thermal noise of -174 dBm/Hz."""
-        wavelength = _SPEED_OF_LIGHT / _checks.real("carrier_hz", carrier_hz, above=0)
-        bandwidth_db = 10 * math.log10(_checks.real("bandwidth_hz", bandwidth_hz, above=0))
+        carrier = _checks.real("carrier_hz", carrier_hz, above=0)
+        bandwidth = _checks.real("bandwidth_hz", bandwidth_hz, above=0)
+        if bandwidth > 2 * carrier:
+            raise InputError(
+                f"bandwidth_hz must be at most twice carrier_hz ({carrier:g}), not {bandwidth:g}: "
+                "both are in hertz, so 2.4 GHz is 2.4e9"
+            )
+        wavelength, bandwidth_db = _SPEED_OF_LIGHT / carrier, 10 * math.log10(bandwidth)
         return cls(
             path_loss_exponent,
             threshold_db,

@@ -29,6 +29,7 @@ def test_values_are_frozen_and_survive_pickling(value):
         (lambda: Radio(0, 0), "path_loss_exponent must be a finite number > 0, not 0"),
         (lambda: Radio(4, math.nan), "threshold_db"),
         (lambda: Radio(4, 0, noise_dbm=math.inf), "noise_dbm"),
+        (lambda: Radio.from_band(3, 0, carrier_hz=2.4, bandwidth_hz=20), "both are in hertz"),
         (lambda: Radio(True, 0), "not True"),
         (lambda: PoissonNetwork(-1, 10, Radio(4, 0)), "density must be a finite number >= 0"),
         (lambda: PoissonNetwork(1e-3, 10, Radio(2, 0)), "infinite interference.*set a radius"),

@@ -9,6 +9,7 @@ from fastppp._analysis.meta.jumps import Complexes
 from fastppp._ext.subset_sums import chances_within
 from fastppp._kernels.interference import log_link_success
 from fastppp._network import Deployment
+from fastppp._network.pairing import rescaled
 from fastppp._network.radio import noise_exponent
 from fastppp._parallel import slices
 from fastppp._types import Floats
@@ -23,21 +24,27 @@ def noise_exponents(deployment: Deployment) -> Floats:
     return noise_exponent(deployment.radio, deployment.link_distances)
 
 
-def jump_rows(deployment: Deployment) -> Iterator[tuple[slice, Floats]]:
-    """A few links at a time, the jump from every controller: 0 from a link's own, inf from one at its actuator."""
+def jumps_at(deployment: Deployment, rows: slice) -> Floats:
+    """For a range of links, the jump from every controller: 0 from a link's own, inf from one at its actuator."""
     from scipy.spatial.distance import cdist
 
-    radio, lengths = deployment.radio, deployment.link_distances
+    radio = deployment.radio
+    controllers, actuators = rescaled(np.stack([deployment.controllers, deployment.actuators]))
+    distances = cdist(actuators[rows], controllers)
+    with np.errstate(all="ignore"):
+        ratios = distances[:, rows].diagonal()[:, None] / distances
+        jumps = np.log1p(radio.threshold * ratios**radio.path_loss_exponent)
+        if (overflowed := np.isinf(jumps)).any():
+            jumps[overflowed] = math.log(radio.threshold) + radio.path_loss_exponent * np.log(ratios[overflowed])
+    jumps[distances == 0] = math.inf
+    np.fill_diagonal(jumps[:, rows], 0)
+    return jumps
+
+
+def jump_rows(deployment: Deployment) -> Iterator[tuple[slice, Floats]]:
+    """`jumps_at` all links, a few at a time."""
     for rows in slices(len(deployment), 1 + _PAIRS_AT_ONCE // len(deployment)):
-        distances = cdist(deployment.actuators[rows], deployment.controllers)
-        with np.errstate(all="ignore"):
-            ratios = lengths[rows, None] / distances
-            jumps = np.log1p(radio.threshold * ratios**radio.path_loss_exponent)
-            if (overflowed := np.isinf(jumps)).any():
-                jumps[overflowed] = math.log(radio.threshold) + radio.path_loss_exponent * np.log(ratios[overflowed])
-        jumps[distances == 0] = math.inf
-        np.fill_diagonal(jumps[:, rows], 0)
-        yield rows, jumps
+        yield rows, jumps_at(deployment, rows)
 
 
 def log_successes(deployment: Deployment, q: Floats) -> Floats:

@@ -157,10 +157,7 @@ class Channel:
         mask, shapes = _checks.rectangular("transmit", transmit), ((self._links,), *other_shapes)
         if mask.shape not in shapes:
             raise InputError(f"transmit must have shape {' or '.join(map(str, shapes))}, not {mask.shape}")
-        if mask.dtype != np.bool_:
-            mask = _checks.floats("transmit", mask)
-            _checks.every("transmit", mask, (mask == 0) | (mask == 1), "true or false")
-        return mask.astype(np.bool_)
+        return _checks.bools("transmit", mask)
 
     def _require_block_start(self, call: str) -> None:
         if left := -self._slot % self._block_length:

@@ -117,7 +117,7 @@ def test_memory_is_linear_in_the_links():
         (lambda channel: channel.step(float("nan")), "q must be a probability"),
         (lambda channel: channel.step([0.5, 0.5]), r"shape \(7,\)"),
         (lambda channel: channel.step(transmit=[0, 3]), r"shape \(7,\)"),
-        (lambda channel: channel.step(transmit=[0.5] * 7), r"transmit\[0\] must be true or false"),
+        (lambda channel: channel.step(transmit=[0.5] * 7), r"transmit\[0\] must be 0 or 1"),
         (lambda channel: channel.block(transmit=np.ones((5, 7))), r"\(7,\) or \(7, 5\)"),
         (lambda channel: channel.move(actuators=np.zeros((6, 2))), r"actuators must keep the shape \(7, 2\)"),
         (lambda channel: channel.move(actuators=np.full((7, 2), np.nan)), "finite"),

@@ -17,6 +17,7 @@ cdef class ReceiverGroup:
     cdef Sources near
     cdef View *far
     cdef int64_t far_count
+    cdef int64_t pairs  # summed directly for these receivers
 
     cdef void place(self, const double *rx, int64_t count) noexcept nogil
     cdef void sum_all(self) noexcept nogil

@@ -40,7 +40,7 @@ cdef class ReceiverGroup:
         cdef int axis, field, dimension = self.sources.dimension
         cdef int64_t at
         cdef double value
-        self.rx, self.count, self.reach, self.level, self.far_count = rx, count, 0, 0, 0
+        self.rx, self.count, self.reach, self.level, self.far_count, self.pairs = rx, count, 0, 0, 0, 0
         for axis in range(dimension):
             self.low[axis], self.high[axis] = INFINITY, -INFINITY
             for at in range(FP_GROUP):
@@ -126,6 +126,7 @@ cdef class ReceiverGroup:
     cdef void flush(self) noexcept nogil:
         seal(&self.near)
         self.sum_near()
+        self.pairs += self.count * self.near.count
         self.near.count = 0
 
     cdef void note_gathered(self, int64_t start, int64_t count) noexcept nogil:

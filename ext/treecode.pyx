@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cpython.ref cimport PyObject
 from libc.float cimport DBL_MAX
 from libc.math cimport INFINITY, log1p, sqrt
 from libc.stdint cimport int64_t
@@ -9,6 +10,7 @@ from libc.stdint cimport int64_t
 from fastppp._ext.kdtree cimport KdTree
 from fastppp._ext.multipole cimport FP_GROUP, Multipoles, any_active
 from fastppp._ext.pairwise cimport Access, Links, add_interference, add_odds, link_loss, link_square, odds_to_logs
+from fastppp._ext.pulse cimport Pulse, beat
 from fastppp._ext.receiver_group cimport ReceiverGroup
 from fastppp._ext.wide cimport Wide, is_normal, narrow, times
 
@@ -112,17 +114,21 @@ cdef class LinkGroup(ReceiverGroup):
 
 
 cdef class TreeSum:
-    """Has the methods of `DirectSum`, but `start` is a multiple of GROUP and counts in the order of `receivers`."""
+    """Has the methods of `DirectSum`, but `start` is a multiple of GROUP and counts in the order of `receivers`.
+
+    A chunk that is usually short can cost as much as a direct sum, so it watches for Ctrl-C and the event `cancel`.
+    """
 
     cdef Multipoles sources
     cdef KdTree receivers
     cdef const double[:, ::1] tx
     cdef const int64_t[::1] order
-    cdef object served
+    cdef object served, cancel
     cdef double rtol
 
-    def __cinit__(self, Multipoles sources, KdTree receivers, const double[:, ::1] tx, double rtol):
+    def __cinit__(self, Multipoles sources, KdTree receivers, const double[:, ::1] tx, double rtol, cancel):
         self.sources, self.receivers, self.order, self.tx, self.rtol = sources, receivers, receivers.order, tx, rtol
+        self.cancel = cancel
         if sources.for_links:
             places = np.empty_like(receivers.order)
             places[receivers.order] = np.arange(len(places))
@@ -130,13 +136,16 @@ cdef class TreeSum:
 
     def interference(self, int64_t start, int64_t stop, double[::1] out):
         cdef InterferenceGroup group = InterferenceGroup(self.sources, self.rtol)
+        cdef Pulse pulse = Pulse(<PyObject *>self.cancel, 0)
         with nogil:
             while start < stop:
                 group.serve(&self.receivers.points[start, 0], &self.order[start], min(stop - start, FP_GROUP), &out[0])
+                beat(&pulse, group.pairs)
                 start += FP_GROUP
 
     def log_success(self, int64_t start, int64_t stop, double threshold, q, double noise, double[:, ::1] out):
         cdef LinkGroup group = LinkGroup(self.sources, log1p(self.rtol), self.served, threshold, q, noise)
+        cdef Pulse pulse = Pulse(<PyObject *>self.cancel, 0)
         with nogil:
             while start < stop:
                 group.first = start
@@ -146,4 +155,5 @@ cdef class TreeSum:
                 )
                 group.sum_all()
                 group.write_logs(&self.order[start], &out[0, 0], out.shape[1])
+                beat(&pulse, group.pairs * out.shape[0])
                 start += FP_GROUP

@@ -1,3 +1,5 @@
+from threading import Event
+
 from fastppp._ext.kdtree import KdTree
 from fastppp._ext.multipole import Multipoles
 from fastppp._types import Floats
@@ -5,6 +7,6 @@ from fastppp._types import Floats
 GROUP: int
 
 class TreeSum:
-    def __init__(self, sources: Multipoles, receivers: KdTree, tx: Floats, rtol: float) -> None: ...
+    def __init__(self, sources: Multipoles, receivers: KdTree, tx: Floats, rtol: float, cancel: Event) -> None: ...
     def interference(self, start: int, stop: int, out: Floats) -> None: ...
     def log_success(self, start: int, stop: int, threshold: float, q: Floats, noise: float, out: Floats) -> None: ...

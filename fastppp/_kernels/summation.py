@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from threading import Event
 from typing import NamedTuple
 
 from fastppp._ext.interference import DirectSum
@@ -29,9 +30,11 @@ class Summation(NamedTuple):
     receivers: int
     chunk: int
     workers: int
+    cancel: Event | None = None
 
     def run(self, work: Callable[[slice], None]) -> None:
-        run_chunks(work, slices(self.receivers, self.chunk), self.workers)
+        for _ in map_chunks(work, slices(self.receivers, self.chunk), self.workers, stop=self.cancel):
+            pass
 
 
 def summation(field: Field, weights: Floats | None, curves: int = 0) -> Summation:
@@ -39,8 +42,9 @@ def summation(field: Field, weights: Floats | None, curves: int = 0) -> Summatio
     receivers, pair_cost = len(field.rx), _pair_cost(field, curves)
     if field.rtol > 2 * _ROUNDING and _tree_pays(field, curves):
         cells, groups = build_trees(field, weights, _link_fields(field, curves), pair_cost)
-        chunk = GROUP * max(1, _GROUPS_A_CHUNK // max(1, curves))
-        return Summation(TreeSum(cells, groups, field.tx, field.rtol - _ROUNDING), receivers, chunk, field.workers)
+        chunk, cancel = GROUP * max(1, _GROUPS_A_CHUNK // max(1, curves)), Event()
+        sums = TreeSum(cells, groups, field.tx, field.rtol - _ROUNDING, cancel)
+        return Summation(sums, receivers, chunk, field.workers, cancel)
     cost = len(field.tx) * receivers * pair_cost
     workers = field.workers if cost > _THREADS_START else 1
     chunk = math.ceil(receivers / (workers * math.ceil(cost / workers / _CHUNK)))

@@ -118,6 +118,16 @@ def test_workers_change_no_bit():
     assert_array_equal(*(log_link_success(tx, rx, 4, 1, rtol=1e-4, workers=workers) for workers in (1, 3)))
 
 
+def test_a_chunk_that_has_become_a_direct_sum_can_be_stopped():
+    tx, rx = np.random.default_rng(8).random((2, 20_000, 2))  # links as long as the layout is wide
+    method = summation.summation(checked_field(tx, rx, 4, 1e-6, 1), None, curves=1)
+    logs = np.zeros((1, len(rx)))
+    method.cancel.set()
+    with pytest.raises(InterruptedError):
+        method.sums.log_success(0, method.chunk, 1e-9, np.ones(1), 0, logs)
+    assert 0 < np.count_nonzero(logs) < method.chunk / 2
+
+
 @pytest.mark.parametrize(
     ("sources", "receivers", "rtol", "method"),
     [

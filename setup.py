@@ -34,6 +34,7 @@ DIRECTIVES = {
     "initializedcheck": SANITIZE,
     "wraparound": False,
     "cdivision": True,
+    "show_performance_hints": not SANITIZE,
 }
 
 

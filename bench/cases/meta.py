@@ -7,7 +7,7 @@ import numpy as np
 
 import fastppp
 from bench.cases.analysis import LOOP, NETWORK, agrees_with_simulation
-from bench.harness import Case
+from bench.harness import Bound, Case
 from bench.meta_methods import references
 from bench.peers.meta import log_moment_function, meta_distribution_quad, success_ccdf_quad
 from bench.peers.simulation import paper_million_blocks
@@ -44,11 +44,19 @@ def beside_the_atom() -> Case:
     )
 
 
+def transform_alone() -> Bound:
+    """As many values as the inversion takes for this network."""
+    phases, decays = np.linspace(0, 10, 31_000), np.linspace(-40, 0, 22_000)
+    return Bound("the transform's 31,000 tangents and 22,000 exponentials", lambda: (np.tan(phases), np.exp(decays)))
+
+
 def cases() -> Iterator[Case]:
     name = "exact meta distribution, 100 reliabilities, classical, q=0.8"
     curve = partial(fastppp.meta_distribution, NETWORK, LOOP, 0.8, RELIABILITIES, protocol="classical")
     simulation = {"Numba, a million blocks at one q": paper_million_blocks}
-    yield Case(name, curve, simulation, goal=100, compare=agrees_with_simulation, on_baseline=True)
+    yield Case(
+        name, curve, simulation, goal=100, compare=agrees_with_simulation, bound=transform_alone(), on_baseline=True
+    )
     by_quad = partial(meta_distribution_quad, NETWORK, LOOP, 0.8, RELIABILITIES[::10], "classical")
     yield Case(name, curve, {"quad": by_quad}, compare=agrees_at_every_tenth, peer_scale=10)
     known = references()[:20]

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastppp import _checks
 from fastppp._analysis.meta.link_jumps import noise_exponents
 from fastppp._analysis.meta.needed_success import needed_success
 from fastppp._analysis.meta.success_law import SuccessLaw
@@ -32,8 +31,6 @@ class Search(NamedTuple):
 
 def search_reliable_fraction(network: Network, loop: Loop, protocol: AlohaProtocol, reliability: float) -> Search:
     law = SuccessLaw(network, protocol)
-    _checks.instance("loop", loop, Loop)
-
     needed_at_one = needed_success(loop, np.ones(1), np.array([reliability]), protocol)
 
     def needed(q: Floats) -> Floats:

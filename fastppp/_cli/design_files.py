@@ -30,7 +30,7 @@ def write_design(design: Design, folder: Path) -> list[Path]:
     axes[0].set_title(f"{scenario.loop.system} loop, T = {scenario.loop.block_length}, v = {scenario.loop.horizon}")
     if site:
         tables["links"] = design.link_table(site)
-        plots.draw_link_map(next(panels), site, design.link_outcomes[0], design.weakest_first, best)
+        plots.draw_link_map(next(panels), site, design.link_outcomes[0], design.weakest_first(site), best)
     if design.reliable_optima:
         tables["reliable_fraction"] = _curves(design.reliable_optima, fraction="values")
         ax = next(panels)

@@ -43,10 +43,10 @@ class Design:
     def link_outcomes(self) -> tuple[Floats, Floats]:
         return outcomes(self.scenario.network, self.scenario.loop, self.best.q, self.best.protocol, self.workers)
 
-    @cached_property
-    def weakest_first(self) -> Ints:
+    def weakest_first(self, site: Deployment) -> Ints:
+        """Links whose chances underflow alike are told apart by their lengths."""
         controllable, failed = self.link_outcomes
-        return np.lexsort((controllable, -failed))
+        return np.lexsort((-site.link_distances, controllable, -failed))
 
     def link_table(self, site: Deployment) -> dict[str, Any]:
         controllers, actuators = zip(*site.labels, strict=True)
@@ -81,7 +81,7 @@ class Design:
         return [best_controllability(network, loop, protocol, objective, self.workers) for protocol in PROTOCOLS]
 
     def _links(self, site: Deployment, weakest: int) -> Report:
-        table, order = self.link_table(site), self.weakest_first[:weakest]
+        table, order = self.link_table(site), self.weakest_first(site)[:weakest]
         return {
             "objective": self.scenario.objective,
             "links": len(site),

@@ -47,6 +47,7 @@ def _options(arguments: Sequence[str]) -> argparse.Namespace:
         if name in arguments[:1]:  # the others stay unimported, for a quick start
             command = import_module(f"fastppp._cli.{name}")
             subparser.description = command.__doc__
+            subparser._negative_number_matcher = re.compile(r"-\.?\d")  # or -1e-3 is taken for a flag
             command.add_arguments(subparser)
             subparser.set_defaults(run=command.run)
     options, unknown = parser.parse_known_args(arguments or ["--help"])

@@ -99,7 +99,7 @@ def _client(address: str | None) -> Iterator[Any]:
         raise InputError(f"--scheduler: no Dask scheduler answers at {address}: {error}") from None
     with client:
         if not client.nthreads():
-            notice(f"the scheduler has no workers yet, so the sweep waits for one: run `dask worker {address}`")
+            notice("the scheduler has no workers yet, so the sweep waits for one")
         yield client
 
 

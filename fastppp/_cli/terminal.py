@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import sys
 import textwrap
 import threading
@@ -21,8 +22,8 @@ _TICK_SECONDS = 1.0
 
 
 def paragraph(text: str) -> str:
-    """Wrapped to a terminal, never inside "q = 0.5"."""
-    wrapped = textwrap.fill(text.replace(" = ", "\0=\0"), 100, break_on_hyphens=False, break_long_words=False)
+    """Wrapped to a terminal, never inside "q = 0.5" or "1 - q"."""
+    wrapped = textwrap.fill(re.sub(" ([=<-]) ", "\0\\1\0", text), 100, break_on_hyphens=False, break_long_words=False)
     return wrapped.replace("\0", " ")
 
 

@@ -115,7 +115,7 @@ def _plant(options: argparse.Namespace) -> Plant | None:
 
 
 def _replay(plant: Plant, loop: Loop, acks: Bools, options: argparse.Namespace) -> Replay:
-    state, target = options.state or np.ones(len(plant.A)), options.target or np.zeros(len(plant.A))
+    state, target = options.state or np.ones(len(plant.A)), np.squeeze(options.target or 0.0)
     with terminal.progress_bar(-(-len(acks) // loop.block_length), "blocks") as progress:
         return fastppp.replay(plant, loop, acks, state, target, progress=progress)
 

@@ -120,3 +120,12 @@ def test_the_figure_never_rounds_to_certainty_and_ranks_links_as_the_text_does(t
     assert ranked == [link["controller"] for link in answer["weakest_links"]] == ["e", "a", "c"]
     run("design", example_file(tmp_path, "paper", ("5e-3", "1e-7")), "--out", tmp_path)
     assert "best: 0.9999960 at q = 1" in figures[1].axes[0].get_legend_handles_labels()[1]
+
+
+def test_hopeless_links_are_listed_longest_first(tmp_path):
+    (tmp_path / "pairs.csv").write_text("tx_x,rx_x\n0,1e3\n1,2e3\n")
+    path = layout_scenario(tmp_path, "pairs.csv")
+    path.write_text(path.read_text().replace("[network]", "noise_dbm = 0\n[network]"))
+    text = run("design", path).prose
+    assert "drowns every link" in text
+    assert text.endswith("C1 A1 2,000 m 0 C0 A0 1,000 m 0")

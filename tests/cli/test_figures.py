@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from fastppp._cli.paper_charts import CHARTS
 from support.command import rows, run
 
 
@@ -24,5 +25,14 @@ def test_figures(tmp_path):
     exact = np.array([values[panel, series.removesuffix(", simulated"), q] for panel, series, q in simulated])
     errors = (list(simulated.values()) - exact) / np.sqrt(exact * (1 - exact) / 10_000)
     assert abs(errors).max() < 4.5
-    by_curve = errors.reshape(8, 10)
-    assert np.corrcoef(by_curve[:, 1:].ravel(), by_curve[:, :-1].ravel())[0, 1] == pytest.approx(0, abs=0.35)
+
+
+def test_simulated_points_do_not_stray_together():
+    errors = []
+    for seed in range(4):
+        for panel in CHARTS["controllability"](2, np.random.default_rng(seed), 1).panels:
+            for line, points in zip(panel.series[::2], panel.series[1::2], strict=True):
+                exact = np.interp(points.x, line.x, line.y)
+                errors.append((points.y - exact) / np.sqrt(exact * (1 - exact)))
+    errors = np.array(errors)
+    assert np.corrcoef(errors[:, 1:].ravel(), errors[:, :-1].ravel())[0, 1] == pytest.approx(0, abs=0.2)

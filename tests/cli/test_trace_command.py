@@ -61,6 +61,11 @@ def test_a_replay_agrees_with_the_count_and_is_written_out(run, tmp_path):
     assert "in 3 of 3 blocks" in run(log, "--block-length", 4, "--plant", plant, "--system", "buffered")
 
 
+def test_a_state_may_have_exponents_and_0_stands_for_the_origin(run, tmp_path):
+    flags = "--plant", saved(tmp_path, DOUBLE_INTEGRATOR, "plant.json"), "--state", 1, "-1e-3", "--target", 0
+    assert "in 2 of 2 blocks" in run(SHORT, "--block-length", 4, *flags)
+
+
 @pytest.mark.parametrize(
     ("flags", "message"),
     [

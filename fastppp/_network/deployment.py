@@ -1,5 +1,6 @@
 """Links at known positions."""
 
+import copy
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -158,6 +159,14 @@ class Deployment:
             warnings.warn(f"{finding} link{'s' * (len(links) > 1)} {named}{more}", InputNotice, stacklevel=4)
 
 
+def with_positions(deployment: Deployment, positions: dict[str, Floats]) -> Deployment:
+    """A copy with new "controllers" or "actuators" of the same shape. Unlike `replace`, it keeps `unpaired`."""
+    moved = copy.copy(deployment)
+    moved.__setstate__(vars(deployment) | {name: _positions(name, new) for name, new in positions.items()})
+    moved._report_shared_positions()
+    return moved
+
+
 def _positions(name: str, value: ArrayLike) -> Floats:
     positions = _checks.points(name, value)
     _checks.every(name, positions, np.abs(positions) <= _LARGEST_COORDINATE, f"within ±{_LARGEST_COORDINATE:g}")
@@ -187,6 +196,6 @@ def _link_labels(labels: Iterable[Iterable[object]], links: int) -> Labels:
 
 
 def _frozen(positions: Floats) -> Floats:
-    copy = np.array(positions, order="C")
-    copy.flags.writeable = False
-    return copy
+    frozen = np.array(positions, order="C")
+    frozen.flags.writeable = False
+    return frozen

@@ -1,6 +1,5 @@
 """The radio as a component that another simulator steps."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from fastppp._errors import InputError
 from fastppp._ext.medium import Medium
 from fastppp._loop import checked_block_length
 from fastppp._network import Deployment
+from fastppp._network.deployment import with_positions
 from fastppp._simulation.sources import Fading, gains_of, is_explicit
 from fastppp._simulation.streams import Streams
 from fastppp._types import AlohaProtocol, Bools, Floats, ScalarOrArray, Seed
@@ -108,7 +108,7 @@ class Channel:
         for name, positions in moved.items():
             if positions.shape != shape:
                 raise InputError(f"{name} must keep the shape {shape}, not {positions.shape}")
-        self._place(replace(self._deployment, **moved))
+        self._place(with_positions(self._deployment, moved))
 
     def __getstate__(self) -> dict[str, Any]:
         kept = {name: value for name, value in vars(self).items() if name not in ("_gains", "_medium")}

@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pytest
 
-from fastppp import Deployment, InputError, InputNotice, Radio
+from fastppp import Channel, Deployment, InputError, InputNotice, Radio
 from support import reference_values, third_party_file
 
 RADIO = Radio(3, 0)
@@ -135,3 +135,11 @@ def test_one_gateway_for_many_actuators_needs_no_notice():
 def test_bad_input(build, message):
     with pytest.raises(InputError, match=message):
         build()
+
+
+def test_moving_nodes_keeps_the_unpaired_one_and_leaves_the_original_alone():
+    with pytest.warns(InputNotice, match="left unpaired"):
+        site = Deployment.from_nodes([0, 1, 5], Radio(3, 0))
+    channel = Channel(site, protocol="block", block_length=4)
+    channel.move(actuators=[2])
+    assert (channel.deployment.unpaired, channel.deployment.link_distances, site.link_distances) == (("2",), 2, 1)

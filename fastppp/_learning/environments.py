@@ -11,16 +11,15 @@ from fastppp import _checks, _limits
 from fastppp._analysis.blocks import outcomes_given_count
 from fastppp._analysis.controllability import success_count_pmf
 from fastppp._analysis.counts.spoil_rates import spoil_rates
+from fastppp._analysis.meta.link_jumps import jumps_at, noise_exponents
 from fastppp._errors import InputError
 from fastppp._ext.arm_laws import fixed_link_law
 from fastppp._ext.play import AllLinks, Blocks, OneLink
 from fastppp._loop import Loop, Requirement
 from fastppp._network import Deployment, Network, PoissonNetwork
-from fastppp._network.pairing import rescaled
 from fastppp._network.poisson import Reduced
-from fastppp._network.radio import noise_exponent
 from fastppp._simulation.streams import Streams
-from fastppp._types import AlohaProtocol, Floats, Ints
+from fastppp._types import AlohaProtocol, Floats
 
 # A fixed realisation places this many of the nearest interferers, or 100 for each that is close enough to spoil
 # half its slots, within these bounds. The others act through their mean.
@@ -64,10 +63,12 @@ def environment(
             return Environment(lambda run: one_link(_realised_laws(network, slots, protocol, arms, streams, run)))
         setting = one_link(success_count_pmf(network, arms, slots, protocol=protocol, workers=workers))
     elif link is not None:
-        spoils = _spoils(network, np.array([link]))[:, 0]
-        setting = one_link(_fixed_laws(np.delete(spoils, link), 1 - spoils[link], slots, protocol, arms))
+        spoils = -np.expm1(-jumps_at(network, slice(link, link + 1))[0])
+        beats_noise = math.exp(-noise_exponents(network)[link])
+        setting = one_link(_fixed_laws(np.delete(spoils, link), beats_noise, slots, protocol, arms))
     else:
-        spared = 1 - _spoils(network, np.arange(len(network)))
+        spared = np.exp(-jumps_at(network, slice(None)).T, order="C")
+        np.fill_diagonal(spared, np.exp(-noise_exponents(network)))
         means = values(success_count_pmf(network, arms, slots, protocol=protocol, workers=workers).mean(axis=-1))
         details = spared, arms, protocol == "classical", slots, Requirement.of(loop)
         return Environment(lambda run: Setting(AllLinks(*details), *means), len(network))
@@ -110,17 +111,3 @@ def _realised_laws(
         far_load = max(0, spoil_rates(reduced, 1)[1] - spoil_rates(reduced._replace(log_t_max=log_t[-1]), 1)[1])
     spoils = special.expit(-log_t[log_t < reduced.log_t_max])
     return _fixed_laws(spoils, math.exp(-reduced.nu), slots, protocol, arms, far_load)
-
-
-def _spoils(deployment: Deployment, links: Ints) -> Floats:
-    """The chance that each controller (row) spoils a slot of each of `links`. A link's own row is for the noise."""
-    from scipy.spatial.distance import cdist
-
-    radio, own = deployment.radio, (links, np.arange(len(links)))
-    controllers, actuators = rescaled(np.stack([deployment.controllers, deployment.actuators]))
-    distances = cdist(controllers, actuators[links])
-    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        spoils = 1 / (1 + (distances / distances[own]) ** radio.path_loss_exponent / radio.threshold)
-    spoils[distances == 0] = 1
-    spoils[own] = -np.expm1(-noise_exponent(radio, deployment.link_distances[links]))
-    return spoils

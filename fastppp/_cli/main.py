@@ -11,7 +11,7 @@ from difflib import get_close_matches
 from importlib import import_module
 from typing import NoReturn
 
-from fastppp._errors import InputError
+from fastppp._errors import AccuracyWarning, InputError, InputNotice
 from fastppp._version import __version__
 
 # Each is a module here with `add_arguments(parser)` and `run(options) -> int | None`. Its docstring is its help.
@@ -74,7 +74,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")  # labels may not fit the terminal's encoding
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("default", UserWarning)
+            for category in InputNotice, AccuracyWarning:
+                warnings.simplefilter("default", category)
             warnings.showwarning = lambda message, *_, **__: _say(f"note: {message}")
             options = _options(arguments)
             status = options.run(options) or 0

@@ -2,9 +2,11 @@ import io
 import os
 import subprocess
 import sys
+import warnings
 
 import pytest
 
+from fastppp import AccuracyWarning, InputNotice
 from fastppp._cli import terminal
 from fastppp._cli.main import COMMANDS, main
 from support.command import example_file, run
@@ -76,3 +78,16 @@ def test_without_tqdm_each_percentage_is_shown_once(monkeypatch):
         for _ in range(1000):
             progress(1)
     assert screen.getvalue().split("\r\033[K")[1:-1] == [f"{share}% of 1,000 blocks" for share in range(101)]
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")  # as Python does by default
+def test_our_warnings_are_notes_and_others_deprecations_stay_hidden(monkeypatch):
+    class ForeignWarning(UserWarning, DeprecationWarning):
+        """Like pyparsing's."""
+
+    def warn(_):
+        for category in InputNotice, AccuracyWarning, ForeignWarning:
+            warnings.warn(category.__name__, category, stacklevel=1)
+
+    monkeypatch.setattr("fastppp._cli.info.run", warn)
+    assert run("info").err == "fastppp: note: InputNotice\nfastppp: note: AccuracyWarning\n"

@@ -15,9 +15,9 @@ PAGES = [REPOSITORY / "README.md", *sorted((REPOSITORY / "docs").glob("*.md"))]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
-def run_session(session):
+def run_commands(transcript):
     """A ```console block: commands after "$ ", each followed by what it prints. A line "..." stands for any."""
-    for step in re.split(r"^\$ ", session, flags=re.MULTILINE)[1:]:
+    for step in re.split(r"^\$ ", transcript, flags=re.MULTILINE)[1:]:
         line, _, expected = step.partition("\n")
         command, _, destination = line.partition(" > ")
         program, *arguments = shlex.split(command, comments=True)
@@ -41,7 +41,7 @@ def test_the_code_runs(page, tmp_path, monkeypatch):
         if language == "python":
             exec(compile(code, page.name, "exec"), namespace)
         else:
-            run_session(code)
+            run_commands(code)
     pyplot.close("all")
 
 

@@ -48,6 +48,7 @@ def _level_4(data: bytes) -> dict[str, object]:
 
     with warnings.catch_warnings():
         warnings.simplefilter("error")
+        warnings.simplefilter("ignore", DeprecationWarning)  # about the type of sparse results; either will do
         try:
             return dict(loadmat(io.BytesIO(data)))  # type: ignore[arg-type]  # the stubs leave out open files
         except (MatReadError, Warning, OSError) as error:

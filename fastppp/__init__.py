@@ -33,7 +33,7 @@ _EXPORTS = {
     "_control": ("Actuator", "Controller", "Plant", "Replay", "replay"),
     "_simulation.monte_carlo": ("Simulation", "simulate"),
     "_simulation.channel": ("Channel",),
-    "_simulation.closed_loop": ("PlantSimulation", "simulate_plant"),
+    "_simulation.closed_loop": ("simulate_plant",),
     "_learning": ("ControllabilitySampler", "Learning", "ModelSampler", "ThompsonSampler", "learn"),
     "_files.layout": ("read_layout",),
     "_files.plant": ("read_plant",),
@@ -84,7 +84,6 @@ if _TYPE_CHECKING:
     from fastppp._network import PoissonNetwork as PoissonNetwork
     from fastppp._network import Radio as Radio
     from fastppp._simulation.channel import Channel as Channel
-    from fastppp._simulation.closed_loop import PlantSimulation as PlantSimulation
     from fastppp._simulation.closed_loop import simulate_plant as simulate_plant
     from fastppp._simulation.monte_carlo import Simulation as Simulation
     from fastppp._simulation.monte_carlo import simulate as simulate

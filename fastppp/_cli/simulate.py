@@ -20,12 +20,12 @@ from fastppp._cli import terminal
 from fastppp._cli.plant_run import plant_report, plant_words
 from fastppp._cli.simulate_files import write_simulation
 from fastppp._cli.wording import access_words, counted, heading
+from fastppp._control import Replay
 from fastppp._control.stability import outgrows_silence
 from fastppp._digits import probability
 from fastppp._errors import InputError
 from fastppp._files.scenario import Scenario, read_scenario
 from fastppp._network import link_axis
-from fastppp._simulation.closed_loop import PlantSimulation
 from fastppp._simulation.monte_carlo import Simulation
 from fastppp._simulation.sources import Fading
 from fastppp._types import PROTOCOLS, AlohaProtocol
@@ -108,9 +108,7 @@ def _access(scenario: Scenario, options: argparse.Namespace) -> tuple[AlohaProto
     return options.protocol or min(PROTOCOLS, key=shortfall), q
 
 
-def _run_plant(
-    scenario: Scenario, options: argparse.Namespace, protocol: AlohaProtocol, q: float
-) -> PlantSimulation | None:
+def _run_plant(scenario: Scenario, options: argparse.Namespace, protocol: AlohaProtocol, q: float) -> Replay | None:
     if scenario.plant is None:
         return None
     blocks = _checks.integer("--plant-blocks", options.plant_blocks)

@@ -5,17 +5,17 @@ from typing import Any
 
 import fastppp
 from fastppp._cli.plant_run import write_trajectory
+from fastppp._control import Replay
 from fastppp._digits import q_words
 from fastppp._files.output import write_csv
 from fastppp._files.scenario import Scenario
 from fastppp._plots.canvas import new_figure, save_figure
 from fastppp._plots.counts import draw_success_counts
-from fastppp._simulation.closed_loop import PlantSimulation
 from fastppp._simulation.monte_carlo import Simulation
 
 
 def write_simulation(
-    scenario: Scenario, report: dict[str, Any], result: Simulation, closed: PlantSimulation | None, folder: Path
+    scenario: Scenario, report: dict[str, Any], result: Simulation, closed: Replay | None, folder: Path
 ) -> list[Path]:
     slots, protocol, q = scenario.loop.block_length, report["protocol"], report["q"]
     exact, simulated = (

@@ -1,7 +1,5 @@
 """A plant in closed loop over the simulated radio."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -15,11 +13,6 @@ from fastppp._simulation.acks import draw_acks
 from fastppp._types import AlohaProtocol, Floats, Progress, Seed
 
 _COVARIANCE_TOLERANCE = 1e-9
-
-
-@dataclass(frozen=True, eq=False)
-class PlantSimulation(Replay):
-    """A `Replay` of simulated acknowledgements, with process noise."""
 
 
 def simulate_plant(
@@ -36,7 +29,7 @@ def simulate_plant(
     link: int = 0,
     rng: Seed = None,
     progress: Progress | None = None,
-) -> PlantSimulation:
+) -> Replay:
     """Steer ``x[t+1] = A·x[t] + B·u[t] + w[t]`` from `state` towards `target`, over one link of `network`.
 
     The noise w is Gaussian and independent from slot to slot. `process_noise` is its standard deviation, for all states
@@ -53,7 +46,7 @@ def simulate_plant(
         network, q, protocol=protocol, block_length=loop.block_length, blocks=blocks, link=link, rng=generator
     )
     noise = generator.standard_normal((slots, len(plant.A))) @ mixing.T if mixing.any() else None
-    return PlantSimulation(**vars(closed.run(acks.ravel(), noise, progress)))
+    return closed.run(acks.ravel(), noise, progress)
 
 
 def noise_factor(plant: Plant, process_noise: ArrayLike) -> Floats:

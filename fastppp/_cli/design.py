@@ -19,7 +19,11 @@ from fastppp._cli.design_report import Design
 from fastppp._cli.design_text import design_text
 from fastppp._files.scenario import read_scenario
 from fastppp._files.scenario_keys import TABLES
+from fastppp._files.text import notice
+from fastppp._network import Deployment
 from fastppp._types import OBJECTIVES
+
+_SLOW_WITHOUT_RTOL = 50_000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -55,6 +59,9 @@ def run(options: argparse.Namespace) -> None:
     scenario = replace(read_scenario(options.scenario), **overrides)
     weakest = _checks.integer("--weakest", options.weakest, at_least=0)
     flags.prepare_folder(options.out)
+    site = scenario.network
+    if isinstance(site, Deployment) and site.rtol == 0 and len(site) > _SLOW_WITHOUT_RTOL:
+        notice(f"summing over every pair of {len(site):,} links is slow; rtol = 1e-6 under [network] avoids it")
     design = Design(scenario, options.workers)
     with terminal.stopwatch("Searching for the best q"):
         report = design.report(weakest)

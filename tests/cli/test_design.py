@@ -129,3 +129,10 @@ def test_hopeless_links_are_listed_longest_first(tmp_path):
     text = run("design", path).prose
     assert "drowns every link" in text
     assert text.endswith("C1 A1 2,000 m 0 C0 A0 1,000 m 0")
+
+
+@pytest.mark.parametrize(("setting", "hinted"), [("", True), ("rtol = 1e-6", False)])
+def test_a_large_layout_is_told_of_the_tolerance(tmp_path, monkeypatch, setting, hinted):
+    monkeypatch.setattr("fastppp._cli.design._SLOW_WITHOUT_RTOL", 5)
+    outcome = run("design", example_file(tmp_path, "floor", ("[network]\n", f"[network]\n{setting}\n")))
+    assert (outcome.status, "rtol = 1e-6" in outcome.err) == (0, hinted)

@@ -39,6 +39,8 @@ def table_row(row: dict) -> str:
     goal = "" if row["goal"] is None else f"{row['goal']:.3g}×" + ("" if row["ratio"] >= row["goal"] else " missed")
     limit = f"{duration(row['limit'])}: {row['limit_method']}" if row["limit"] else ""
     peers = ", ".join(f"{name} {duration(seconds)}" for name, seconds in row["peers"].items())
+    if row["peer_scale"] != 1:
+        peers += f" (timed on 1/{row['peer_scale']:,g} of the work)"
     ratio = f"{row['ratio']:,.0f}×" if row["ratio"] >= 100 else f"{row['ratio']:.3g}×"
     work = f"{row['work']} ({row['note']})" if row["note"] else row["work"]
     return f"| {work} | {row['path']} | {duration(row['ours'])} | {peers} | {ratio} | {goal} | {limit} |"

@@ -69,6 +69,7 @@ def measure(case: Case) -> dict[str, object]:
         "work": case.name,
         "ours": ours,
         "peers": peers,
+        "peer_scale": case.peer_scale,
         "fastest_peer": fastest,
         "ratio": peers[fastest] / ours,
         "goal": case.goal,
@@ -82,4 +83,4 @@ def duration(seconds: float | None) -> str:
     if seconds is None:
         return ""
     unit, scale = next((pair for pair in [("s", 1), ("ms", 1e-3), ("µs", 1e-6)] if seconds >= pair[1]), ("ns", 1e-9))
-    return f"{seconds / scale:.3g} {unit}"
+    return f"{float(f'{seconds / scale:.3g}'):,g} {unit}"

@@ -63,6 +63,8 @@ def _map_on_threads(
         pool.shutdown(cancel_futures=True)
 
 
-def run_chunks(work: Callable[[_Chunk], object], chunks: Iterable[_Chunk], workers: int) -> None:
+def run_chunks(
+    work: Callable[[_Chunk], object], chunks: Iterable[_Chunk], workers: int, *, stop: Event | None = None
+) -> None:
     """`map_chunks` for work that writes its own results."""
-    deque(map_chunks(work, chunks, workers), maxlen=0)
+    deque(map_chunks(work, chunks, workers, stop=stop), maxlen=0)

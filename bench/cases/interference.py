@@ -94,7 +94,7 @@ def direct_cases() -> Iterator[Case]:
         partial(link_success, tx, rx, 4.0, 1.0, q=curve[:, None]),
         {"Numba": lambda: [link_success_numba(tx, rx, 4.0, 1.0, q) for q in curve]},
     )
-    for count, exponent in [(4096, 3.7), (16_384, 4.0)]:
+    for count, exponent in [(4096, 4.0), (4096, 3.7), (16_384, 4.0)]:
         work = partial(interference, *points(count), exponent)
         name = f"interference, {count:,} × {count:,}, exponent {exponent:g}, 2 workers"
         yield Case(name, partial(work, workers=2), {"1 worker": work}, goal=1.7)

@@ -33,8 +33,7 @@ class Summation(NamedTuple):
     cancel: Event | None = None
 
     def run(self, work: Callable[[slice], None]) -> None:
-        for _ in map_chunks(work, slices(self.receivers, self.chunk), self.workers, stop=self.cancel):
-            pass
+        run_chunks(work, slices(self.receivers, self.chunk), self.workers, stop=self.cancel)
 
 
 def summation(field: Field, weights: Floats | None, curves: int = 0) -> Summation:

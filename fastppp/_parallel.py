@@ -66,5 +66,36 @@ def _map_on_threads(
 def run_chunks(
     work: Callable[[_Chunk], object], chunks: Iterable[_Chunk], workers: int, *, stop: Event | None = None
 ) -> None:
-    """`map_chunks` for work that writes its own results."""
-    deque(map_chunks(work, chunks, workers, stop=stop), maxlen=0)
+    """`map_chunks` for work that writes its own results.
+
+    With no results to collect, the caller is one of the workers, which matters for calls of a few milliseconds.
+    """
+    pending = deque(chunks)
+    helpers = min(worker_count(workers), len(pending)) - 1
+
+    def drain() -> None:
+        try:
+            while True:
+                try:
+                    chunk = pending.popleft()
+                except IndexError:
+                    return
+                work(chunk)
+        finally:
+            pending.clear()  # after a failure, the others take no more
+
+    if helpers < 1:
+        drain()
+        return
+    from concurrent.futures import ThreadPoolExecutor
+
+    with ThreadPoolExecutor(helpers) as pool:
+        try:
+            others = [pool.submit(drain) for _ in range(helpers)]
+            drain()
+            for other in others:
+                other.result()
+        finally:
+            pending.clear()
+            if stop is not None:
+                stop.set()

@@ -1,0 +1,41 @@
+import threading
+
+import pytest
+
+from fastppp._parallel import map_chunks, run_chunks
+
+
+@pytest.mark.parametrize("workers", [1, 2, 7])
+@pytest.mark.parametrize("count", [0, 1, 500])
+def test_every_chunk_runs_once_and_no_thread_is_left(count, workers):
+    done, threads = [], threading.active_count()
+    run_chunks(done.append, range(count), workers)
+    assert sorted(done) == list(map_chunks(abs, range(count), workers)) == list(range(count))
+    assert threading.active_count() <= threads
+
+
+def test_a_failure_on_another_thread_reaches_the_caller():
+    caller, both_working = threading.current_thread(), threading.Barrier(2, timeout=30)
+
+    def work(_):
+        both_working.wait()
+        if threading.current_thread() is not caller:
+            raise IndexError("in the work")
+
+    with pytest.raises(IndexError, match="in the work"):
+        run_chunks(work, range(2), 2)
+
+
+def test_an_interrupt_stops_the_other_threads_and_the_remaining_chunks():
+    caller, both_working, stop = threading.current_thread(), threading.Barrier(2, timeout=30), threading.Event()
+    stopped = []
+
+    def work(_):
+        both_working.wait()
+        if threading.current_thread() is caller:
+            raise KeyboardInterrupt
+        stopped.append(stop.wait(30))
+
+    with pytest.raises(KeyboardInterrupt):
+        run_chunks(work, range(100), 2, stop=stop)
+    assert stopped == [True]

@@ -3,7 +3,8 @@
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from threading import Event
+from itertools import islice
+from threading import Event, Lock
 from typing import TypeVar
 
 from fastppp import _checks
@@ -70,24 +71,26 @@ def run_chunks(
 
     With no results to collect, the caller is one of the workers, which matters for calls of a few milliseconds.
     """
-    pending = deque(chunks)
-    helpers = min(worker_count(workers), len(pending)) - 1
+    helpers = worker_count(workers) - 1
+    if not helpers:
+        for chunk in chunks:
+            work(chunk)
+        return
+    from concurrent.futures import ThreadPoolExecutor
+
+    remaining, turn, halt = iter(chunks), Lock(), stop or Event()
+
+    def take() -> list[_Chunk]:
+        with turn:
+            return list(islice(remaining, 1))
 
     def drain() -> None:
         try:
-            while True:
-                try:
-                    chunk = pending.popleft()
-                except IndexError:
-                    return
-                work(chunk)
-        finally:
-            pending.clear()  # after a failure, the others take no more
-
-    if helpers < 1:
-        drain()
-        return
-    from concurrent.futures import ThreadPoolExecutor
+            while not halt.is_set() and (taken := take()):
+                work(taken[0])
+        except BaseException:
+            halt.set()
+            raise
 
     with ThreadPoolExecutor(helpers) as pool:
         try:
@@ -96,6 +99,4 @@ def run_chunks(
             for other in others:
                 other.result()
         finally:
-            pending.clear()
-            if stop is not None:
-                stop.set()
+            halt.set()

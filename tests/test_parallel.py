@@ -39,3 +39,17 @@ def test_an_interrupt_stops_the_other_threads_and_the_remaining_chunks():
     with pytest.raises(KeyboardInterrupt):
         run_chunks(work, range(100), 2, stop=stop)
     assert stopped == [True]
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_chunks_are_made_only_as_they_are_needed(workers):
+    made = []
+
+    def chunks():
+        for number in range(10**6):
+            made.append(number)
+            yield number
+
+    with pytest.raises(ZeroDivisionError):
+        run_chunks(lambda _: 1 / 0, chunks(), workers)
+    assert len(made) <= workers

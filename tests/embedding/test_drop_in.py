@@ -119,6 +119,7 @@ with multiprocessing.get_context("fork").Pool(1) as pool:
         "no_run_probability(np.full(4 * 10**6, 1 - 1e-9), 1000, 4)",
     ],
 )
+@pytest.mark.usefixtures("no_collector")
 def test_ctrl_c_stops_a_call_that_would_take_minutes(call, tmp_path):
     source = f"""
 import signal, time

@@ -105,11 +105,12 @@ def test_no_table_of_pairs_is_made():
 
 @pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs interval timers")
 @pytest.mark.parametrize("options", [{}, {"workers": 2}, {"rtol": 1e-12}])
+@pytest.mark.usefixtures("no_collector")
 def test_ctrl_c_stops_a_call_that_would_take_a_minute(options):
     tx, rx = np.random.default_rng(7).random((2, 1_000_000, 3))
     handler, start = signal.signal(signal.SIGVTALRM, signal.default_int_handler), time.process_time()
     try:
-        signal.setitimer(signal.ITIMER_VIRTUAL, 0.1)
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0.1, 25)  # it repeats, so that a lost interrupt fails and does not hang
         with pytest.raises(KeyboardInterrupt):
             kernels.interference(tx, rx, 2.5, **options)
     finally:

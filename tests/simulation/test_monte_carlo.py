@@ -173,6 +173,7 @@ def ctrl_c_after(seconds):
 @pytest.mark.parametrize(
     ("links", "slots", "fading"), [(None, 1000, "explicit"), (5000, 1000, "explicit"), (100_000, 20, "averaged")]
 )
+@pytest.mark.usefixtures("no_collector")
 def test_ctrl_c_stops_a_block_that_would_take_minutes(links, slots, fading, workers):
     network = scattered_links(links) if links else PoissonNetwork(1e-4, 10, Radio(4, 0), radius=5e5)
     threads, start = threading.active_count(), time.process_time()

@@ -56,7 +56,9 @@ FP_INLINE void scan_tile(question asked, fp_acks tile, const uint8_t *end, int l
 }
 
 FP_INLINE void scan_side_by_side(question asked, fp_acks acks, int length, void *out) {
-    int height = fp_lies_across(acks) ? FP_TILE : 64; /* few enough that a cache line of each row stays loaded */
+    /* Few enough rows that a cache line of each stays loaded. Rows of a page or more are each a stream of their own,
+       and the processor fetches ahead for only so many. */
+    int height = fp_lies_across(acks) ? FP_TILE : acks.slots >= 4096 ? 16 : 64;
     int32_t answers[FP_TILE];
     fp_acks tile = acks;
     for (int64_t first = 0; first < acks.rows; first += height) {

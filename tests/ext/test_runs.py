@@ -158,3 +158,8 @@ def test_lists_scalars_and_negative_zero(backend):
     assert backend.has_run([0, 1, 1], 2.0) is np.True_
     assert backend.longest_run(np.array([1, True, 0.0], object)) == 2
     assert (backend.longest_run([]), backend.first_run([], 1), backend.has_run([1], 2**63 - 1)) == (0, -1, False)
+
+
+def test_rows_of_a_page_or_more_across_several_tiles():
+    acks = np.random.default_rng(5).random((37, 4100)) < 0.8
+    np.testing.assert_array_equal(kernels.longest_run(acks), reference.longest_run(acks))

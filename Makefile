@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
-SOURCES := setup.py $(wildcard ext/*.pyx ext/*.pxd ext/vector/* fastppp/*.pxd)
+SOURCES := setup.py $(wildcard ext/*/* fastppp/*.pxd)
 BUILD_REQUIRES := import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["build-system"]["requires"])
 
 .PHONY: demo test bench lint build clean
@@ -22,7 +22,7 @@ bench: $(VENV)/built $(VENV)/has-bench
 lint: $(VENV)/has-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	PATH="$(BIN):$$PATH" cython-lint ext/*.pyx ext/*.pxd fastppp/*.pxd examples/cython/*.pyx
+	PATH="$(BIN):$$PATH" cython-lint ext/*/*.pyx ext/*/*.pxd fastppp/*.pxd examples/cython/*.pyx
 	$(BIN)/mypy
 
 build: $(VENV)/built

@@ -1,4 +1,4 @@
-"""Builds each ext/NAME.pyx, with ext/vector/NAME.c compiled once for every vector path.
+"""Builds each ext/TOPIC/NAME.pyx, with the NAME.c beside it compiled once for every vector path.
 
 FASTPPP_SANITIZE=1 gives a bounds-checked build under AddressSanitizer and UBSan.
 """
@@ -15,7 +15,6 @@ from setuptools.command.build_ext import build_ext
 
 SANITIZE = os.environ.get("FASTPPP_SANITIZE") == "1"
 KERNELS = Path("ext")
-VECTOR = KERNELS / "vector"
 STAGE = Path("build", "cython-checked" if SANITIZE else "cython")
 PUBLIC_MODULES = {"capi"}
 # Cython's memoryview support, compiled once instead of into every module.
@@ -50,20 +49,24 @@ def stage(source):
     return shutil.copy2(source, target)
 
 
+def vector_loops(name):
+    return [str(loops) for loops in KERNELS.glob(f"*/{name}.c")]
+
+
 def extensions():
-    for declarations in [*KERNELS.glob("*.pxd"), *Path("fastppp").glob("*.pxd")]:
+    for declarations in [*KERNELS.glob("*/*.pxd"), *Path("fastppp").glob("*.pxd")]:
         stage(declarations)
-    headers = sorted(map(str, VECTOR.glob("*.h")))
+    headers = sorted(map(str, KERNELS.glob("*/*.h")))
     return [
         Extension(
             module_name(source),
             [str(stage(source))],
-            depends=headers + [str(loops) for loops in VECTOR.glob(f"{source.stem}.c")],
+            depends=headers + vector_loops(source.stem),
             include_dirs=[str(KERNELS), numpy.get_include()],
             define_macros=[("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")]
             + [("FP_HAS_AVX2", "1")] * ("avx2" in PATH_FLAGS),
         )
-        for source in sorted(KERNELS.glob("*.pyx"))
+        for source in sorted(KERNELS.glob("*/*.pyx"))
     ]
 
 
@@ -82,11 +85,10 @@ class BuildVectorPaths(build_ext):
     def build_extension(self, extension):
         extension.extra_compile_args = self.spell(FLAGS + SANITIZERS)
         extension.extra_link_args = SANITIZERS
-        loops = VECTOR / f"{extension.name.rpartition('.')[2]}.c"
-        if loops.exists():
+        if loops := vector_loops(extension.name.rpartition(".")[2]):
             for path, flags in PATH_FLAGS.items():
                 extension.extra_objects += self.compiler.compile(
-                    [str(loops)],
+                    loops,
                     output_dir=str(Path(self.build_temp, path)),
                     macros=extension.define_macros,
                     extra_postargs=self.spell(FLAGS + SANITIZERS + flags),

@@ -16,8 +16,8 @@ from pathlib import Path
 from bench import cases
 from bench.harness import duration, measure
 from fastppp import __version__
+from fastppp._core.parallel import usable_cores
 from fastppp._ext.cpu import VECTOR_PATH
-from fastppp._parallel import usable_cores
 
 GROUPS = [module.name for module in pkgutil.iter_modules(cases.__path__)]
 

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastppp import _checks, _limits, kernels
-from fastppp._errors import InputError
-from fastppp._types import SYSTEMS, Bools, System
+from fastppp import kernels
+from fastppp._core import checks, limits
+from fastppp._core.errors import InputError
+from fastppp._core.types import SYSTEMS, Bools, System
 
 
 @dataclass(frozen=True)
@@ -27,9 +28,9 @@ class Loop:
 
     def __post_init__(self) -> None:
         vars(self).update(
-            system=_checks.choice("system", self.system, SYSTEMS),
+            system=checks.choice("system", self.system, SYSTEMS),
             block_length=checked_block_length(self.block_length),
-            horizon=_checks.integer("horizon", self.horizon),
+            horizon=checks.integer("horizon", self.horizon),
         )
         if self.horizon > self.block_length:
             raise InputError(
@@ -39,8 +40,8 @@ class Loop:
 
 
 def checked_block_length(block_length: int) -> int:
-    slots = _checks.integer("block_length", block_length)
-    _limits.BLOCK_LENGTH.check("block_length", slots)
+    slots = checks.integer("block_length", block_length)
+    limits.BLOCK_LENGTH.check("block_length", slots)
     return slots
 
 
@@ -53,7 +54,7 @@ class Requirement(NamedTuple):
 
     @classmethod
     def of(cls, loop: Loop) -> "Requirement":
-        _checks.instance("loop", loop, Loop)
+        checks.instance("loop", loop, Loop)
         if loop.system == "buffered":
             return cls(loop.block_length - loop.horizon + 1, 1, consecutive=False)
         return cls(loop.block_length, loop.horizon, consecutive=loop.system == "restless")

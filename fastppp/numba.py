@@ -7,8 +7,9 @@ probabilities and `InputError` from the rest. Called from Python, each function 
 
 from numpy.typing import ArrayLike
 
-from fastppp import _extras, kernels
-from fastppp._types import Floats, Ints, ScalarOrArray
+from fastppp import kernels
+from fastppp._core import extras
+from fastppp._core.types import Floats, Ints, ScalarOrArray
 
 __all__ = [
     "first_run",
@@ -65,7 +66,7 @@ def link_success(
 
 
 def _register() -> None:
-    extending = _extras.require("numba.extending", extra="numba", purpose="fastppp.numba")
+    extending = extras.require("numba.extending", extra="numba", purpose="fastppp.numba")
     from fastppp._kernels import jit
 
     for name in __all__:

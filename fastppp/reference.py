@@ -1,8 +1,8 @@
 """Plain NumPy twins of `fastppp.kernels`: the same signatures, results and errors, without the speed."""
 
-from fastppp._reference.burst import no_run_probability, run_probability
-from fastppp._reference.interference import interference, link_success
-from fastppp._reference.runs import first_run, has_run, longest_run, run_lengths
+from fastppp._kernels.twins.burst import no_run_probability, run_probability
+from fastppp._kernels.twins.interference import interference, link_success
+from fastppp._kernels.twins.runs import first_run, has_run, longest_run, run_lengths
 
 __all__ = [
     "first_run",

@@ -1,6 +1,6 @@
 import pytest
 
-from fastppp._digits import amount, percentage, probability, q_words
+from fastppp._core.digits import amount, percentage, probability, q_words
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from fastppp import InputError
-from fastppp._interval import binomial_interval
+from fastppp._core.interval import binomial_interval
 
 
 def test_the_ends_have_closed_forms():

@@ -12,13 +12,12 @@ from support import REPOSITORY
 PACKAGE = Path(fastppp.__file__).parent
 # A module may import from its own layer and from those after it. Whatever is not listed comes last.
 LAYERS = [
-    {"_cli", "__main__"},
-    {"_files", "_plots", "_sweeps"},
+    {"_cli", "__main__", "_files", "_plots", "_studies", "_report"},
     {"_learning"},
     {"_simulation"},
     {"_analysis", "_control"},
-    {"_network", "_loop"},
-    {"kernels", "reference", "numba", "_kernels", "_reference"},
+    {"_network", "_loop", "_blocks"},
+    {"kernels", "reference", "numba", "_kernels"},
 ]
 FORWARDING_METHODS = {"plot", "save", "load"}
 
@@ -50,7 +49,7 @@ def test_imports_point_one_way():
 
 
 def test_every_public_name_loads_and_is_typed_and_documented():
-    typed = {name.rpartition(".")[2] for name in imported(ast.parse((PACKAGE / "__init__.py").read_text()))}
+    typed = {name.rpartition(".")[2] for name in imported(ast.parse((PACKAGE / "__init__.pyi").read_text()))}
     manual = (REPOSITORY / "docs" / "api.md").read_text(encoding="utf-8")
     for name in fastppp.__all__:
         assert getattr(fastppp, name).__doc__, name

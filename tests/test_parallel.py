@@ -2,7 +2,7 @@ import threading
 
 import pytest
 
-from fastppp._parallel import map_chunks, run_chunks
+from fastppp._core.parallel import map_chunks, run_chunks
 
 
 @pytest.mark.parametrize("workers", [1, 2, 7])

@@ -9,9 +9,9 @@ import fastppp
 from bench.harness import Bound, Case
 from bench.peers import learning as peers
 from bench.regret import PAPER
-from fastppp._analysis.blocks import outcomes_given_count
+from fastppp._blocks import outcomes_given_count
+from fastppp._core.streams import Streams
 from fastppp._ext import draws
-from fastppp._simulation.streams import Streams
 
 LOOP = fastppp.Loop("restless", 20, 4)
 ARMS = fastppp.ThompsonSampler().arms

@@ -11,7 +11,7 @@ from bench.harness import Bound, Case
 from bench.meta_methods import references
 from bench.peers.meta import log_moment_function, meta_distribution_quad, success_ccdf_quad
 from bench.peers.simulation import paper_million_blocks
-from fastppp._types import Floats
+from fastppp._core.types import Floats
 
 RELIABILITIES = (np.arange(100) + 0.5) / 100
 

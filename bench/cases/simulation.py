@@ -8,8 +8,8 @@ import numpy as np
 import fastppp
 from bench.harness import Bound, Case
 from bench.peers import simulation as peers
+from fastppp._core.streams import Streams
 from fastppp._ext import draws
-from fastppp._simulation.streams import Streams
 
 DENSITY, DISTANCE, THRESHOLD, RADIUS, Q, SLOTS, HORIZON = peers.PAPER
 NETWORK = fastppp.PoissonNetwork(DENSITY, DISTANCE, fastppp.Radio(2, 10 * np.log10(THRESHOLD)), radius=RADIUS)

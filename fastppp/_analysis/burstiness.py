@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy import special
 
-from fastppp._interval import tail_probability
-from fastppp._types import Floats
+from fastppp._core.interval import tail_probability
+from fastppp._core.types import Floats
 
 _DEVIATIONS_SUMMED = 40  # the law of the number of runs underflows beyond this
 _LONGEST_SERIES = 2**20  # longer ones are averaged in groups before their correlation is measured

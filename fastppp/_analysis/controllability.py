@@ -6,13 +6,13 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastppp import _checks, _limits
-from fastppp._analysis.blocks import outcomes_given_count
 from fastppp._analysis.counts.poisson import CountLaw
+from fastppp._blocks import outcomes_given_count
+from fastppp._core import checks, limits
+from fastppp._core.parallel import slices, worker_count
+from fastppp._core.types import AlohaProtocol, Floats, ScalarOrArray
 from fastppp._loop import Loop, checked_block_length
 from fastppp._network import Deployment, Network, check_network, link_axis
-from fastppp._parallel import slices, worker_count
-from fastppp._types import AlohaProtocol, Floats, ScalarOrArray
 
 # From a 1-D array of q to (controllability, outage), each with a last axis of links on a Deployment.
 OutcomeCurve: TypeAlias = Callable[[Floats], tuple[Floats, Floats]]
@@ -28,10 +28,10 @@ def success_count_pmf(
     The shape is ``q.shape + (block_length + 1,)``. A `Deployment` adds a last axis of links.
     """
     check_network(network)
-    access, slots = _checks.probabilities("q", q), checked_block_length(block_length)
-    protocol, workers = _checks.protocol(protocol), worker_count(workers)
+    access, slots = checks.probabilities("q", q), checked_block_length(block_length)
+    protocol, workers = checks.protocol(protocol), worker_count(workers)
     shape = (*access.shape, slots + 1, *link_axis(network))
-    _limits.RESULT_SIZE.check("q", np.prod(shape, dtype=float))
+    limits.RESULT_SIZE.check("q", np.prod(shape, dtype=float))
     if isinstance(network, Deployment):
         from fastppp._analysis.counts import deployment
 
@@ -61,9 +61,9 @@ def outage(network: Network, loop: Loop, q: ArrayLike, *, protocol: AlohaProtoco
 def outcomes(
     network: Network, loop: Loop, q: ArrayLike, protocol: AlohaProtocol, workers: int = 1
 ) -> tuple[ScalarOrArray, ScalarOrArray]:
-    access = _checks.probabilities("q", q)
+    access = checks.probabilities("q", q)
     shape = (*access.shape, *link_axis(network))
-    _limits.RESULT_SIZE.check("q", np.prod(shape, dtype=float))
+    limits.RESULT_SIZE.check("q", np.prod(shape, dtype=float))
     controllable, failed = outcome_curve(network, loop, protocol, workers)(access.ravel())
     return controllable.reshape(shape)[()], failed.reshape(shape)[()]
 
@@ -71,8 +71,8 @@ def outcomes(
 def outcome_curve(network: Network, loop: Loop, protocol: AlohaProtocol, workers: int = 1) -> OutcomeCurve:
     """Does once whatever does not depend on q, for callers that will try many."""
     check_network(network)
-    _checks.instance("loop", loop, Loop)
-    protocol, workers = _checks.protocol(protocol), worker_count(workers)
+    checks.instance("loop", loop, Loop)
+    protocol, workers = checks.protocol(protocol), worker_count(workers)
     if isinstance(network, Deployment):
         from fastppp._analysis.counts import deployment
 

@@ -6,13 +6,14 @@ from typing import Literal, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastppp import _checks, kernels
-from fastppp._analysis.blocks import outcomes_given_success
+from fastppp import kernels
 from fastppp._analysis.burstiness import effective_length, is_persistent, runs_test
-from fastppp._errors import InputError
-from fastppp._interval import binomial_interval, tail_probability
+from fastppp._blocks import outcomes_given_success
+from fastppp._core import checks
+from fastppp._core.errors import InputError
+from fastppp._core.interval import binomial_interval, tail_probability
+from fastppp._core.types import SYSTEMS, Bools, System
 from fastppp._loop import Loop, Requirement
-from fastppp._types import SYSTEMS, Bools, System
 
 Pattern: TypeAlias = Literal["bursty", "regular", "undetected"]
 Verdict: TypeAlias = Literal["lower", "higher", "consistent", "too few blocks"]
@@ -108,7 +109,7 @@ def whole_blocks(trace: Bools, block_length: int) -> Bools:
 
 
 def _checked_trace(acks: ArrayLike, block_length: int) -> Bools:
-    array = _checks.rectangular("acks", acks)
+    array = checks.rectangular("acks", acks)
     if array.ndim != 1:
         raise InputError(f"acks must be a flat sequence, one for each slot, not of shape {array.shape}")
     if len(array) < block_length:

@@ -11,17 +11,17 @@ example:
 import argparse
 from dataclasses import replace
 
-from fastppp import _checks
 from fastppp._cli import options as flags
 from fastppp._cli import terminal
-from fastppp._cli.design_files import write_design
-from fastppp._cli.design_report import Design
-from fastppp._cli.design_text import design_text
-from fastppp._files.scenario import read_scenario
-from fastppp._files.scenario_keys import TABLES
+from fastppp._core import checks
+from fastppp._core.types import OBJECTIVES
 from fastppp._files.text import notice
 from fastppp._network import Deployment
-from fastppp._types import OBJECTIVES
+from fastppp._report.design_files import write_design
+from fastppp._report.design_text import design_text
+from fastppp._studies.design import Design
+from fastppp._studies.scenario import read_scenario
+from fastppp._studies.scenario_keys import TABLES
 
 _SLOW_WITHOUT_RTOL = 50_000
 
@@ -57,7 +57,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     overrides = {key: vars(options)[key] for key in TABLES["design"] if vars(options)[key] is not None}
     scenario = replace(read_scenario(options.scenario), **overrides)
-    weakest = _checks.integer("--weakest", options.weakest, at_least=0)
+    weakest = checks.integer("--weakest", options.weakest, at_least=0)
     flags.prepare_folder(options.out)
     site = scenario.network
     if isinstance(site, Deployment) and site.rtol == 0 and len(site) > _SLOW_WITHOUT_RTOL:

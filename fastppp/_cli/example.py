@@ -7,8 +7,8 @@ example:
 import argparse
 from importlib.resources import files
 
-from fastppp import _checks
 from fastppp._cli import terminal
+from fastppp._core import checks
 
 
 def _examples() -> dict[str, str]:
@@ -25,4 +25,4 @@ def run(options: argparse.Namespace) -> None:
     if options.name is None:
         print(terminal.table([(name, text.partition("\n")[0].lstrip("# ")) for name, text in examples.items()]))
     else:
-        print(examples[_checks.choice("NAME", options.name, list(examples))], end="")
+        print(examples[checks.choice("NAME", options.name, list(examples))], end="")

@@ -10,13 +10,13 @@ example:
 import argparse
 from pathlib import Path
 
-from fastppp import _checks
 from fastppp._cli import options as flags
 from fastppp._cli import terminal
-from fastppp._cli.paper_charts import CHARTS
+from fastppp._core import checks
 from fastppp._files.output import write_csv
 from fastppp._plots.canvas import save_figure
 from fastppp._plots.chart import chart_columns, chart_figure
+from fastppp._studies.paper_charts import CHARTS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    runs, rng = _checks.integer("--runs", options.runs, at_least=2), _checks.generator(options.seed)
+    runs, rng = checks.integer("--runs", options.runs, at_least=2), checks.generator(options.seed)
     flags.prepare_folder(options.out)
     written = []
     with terminal.progress_bar(len(CHARTS), "figures") as progress:

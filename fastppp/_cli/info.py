@@ -9,8 +9,8 @@ from importlib import metadata
 
 from fastppp._cli import options as flags
 from fastppp._cli import terminal
+from fastppp._core.parallel import usable_cores
 from fastppp._ext import cpu
-from fastppp._parallel import usable_cores
 from fastppp._version import __version__
 
 _EXTRAS = {"plot": "matplotlib", "progress": "tqdm", "dask": "distributed", "numba": "numba", "xlsx": "openpyxl"}

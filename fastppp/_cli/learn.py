@@ -16,14 +16,13 @@ from typing import Any
 
 import numpy as np
 
-from fastppp import _checks
 from fastppp._analysis.controllability import outage
 from fastppp._cli import options as flags
 from fastppp._cli import terminal
-from fastppp._cli.wording import counted, heading
-from fastppp._digits import probability
+from fastppp._core import checks
+from fastppp._core.digits import probability
+from fastppp._core.types import PROTOCOLS, AlohaProtocol, Floats
 from fastppp._files.output import write_csv
-from fastppp._files.scenario import Scenario, read_scenario
 from fastppp._learning import Learning, learn
 from fastppp._learning.arms import checked_arms
 from fastppp._learning.environments import checked_link
@@ -31,7 +30,8 @@ from fastppp._learning.result import POLICIES
 from fastppp._network import Deployment, Network, PoissonNetwork
 from fastppp._plots.canvas import save_figure
 from fastppp._plots.learning import Band, learning_figure
-from fastppp._types import PROTOCOLS, AlohaProtocol, Floats
+from fastppp._report.wording import counted, heading
+from fastppp._studies.scenario import Scenario, read_scenario
 
 _DEFAULT_RUNS = 50
 _DEFAULT_LINK_PAIRS = 100_000  # over all runs, since a block costs about as much as it has pairs of links
@@ -65,8 +65,8 @@ def run(options: argparse.Namespace) -> None:
     scenario = read_scenario(options.scenario)
     network, loop = scenario.network, scenario.loop
     arms, link = checked_arms(options.arms), checked_link(network, options.link)
-    blocks = _checks.integer("--blocks", options.blocks)
-    runs = _default_runs(network, link) if options.runs is None else _checks.integer("--runs", options.runs)
+    blocks = checks.integer("--blocks", options.blocks)
+    runs = _default_runs(network, link) if options.runs is None else checks.integer("--runs", options.runs)
     flags.prepare_folder(options.out)
     with terminal.stopwatch("Choosing the protocol"):
         protocol = options.protocol or _better_protocol(scenario, arms, link, options.workers)

@@ -11,7 +11,7 @@ from difflib import get_close_matches
 from importlib import import_module
 from typing import NoReturn
 
-from fastppp._errors import AccuracyWarning, InputError, InputNotice
+from fastppp._core.errors import AccuracyWarning, InputError, InputNotice
 from fastppp._version import __version__
 
 # Each is a module here with `add_arguments(parser)` and `run(options) -> int | None`. Its docstring is its help.

@@ -4,9 +4,9 @@ import argparse
 from contextlib import suppress
 from pathlib import Path
 
-from fastppp._errors import InputError
+from fastppp._core.errors import InputError
+from fastppp._core.types import PROTOCOLS
 from fastppp._plots.canvas import matplotlib_module
-from fastppp._types import PROTOCOLS
 
 
 def count(text: str) -> int:

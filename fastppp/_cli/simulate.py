@@ -14,21 +14,21 @@ from typing import Any, get_args
 import numpy as np
 
 import fastppp
-from fastppp import _checks
 from fastppp._cli import options as flags
 from fastppp._cli import terminal
-from fastppp._cli.plant_run import plant_report, plant_words
-from fastppp._cli.simulate_files import write_simulation
-from fastppp._cli.wording import access_words, counted, heading
 from fastppp._control import Replay
 from fastppp._control.stability import outgrows_silence
-from fastppp._digits import probability
-from fastppp._errors import InputError
-from fastppp._files.scenario import Scenario, read_scenario
+from fastppp._core import checks
+from fastppp._core.digits import probability
+from fastppp._core.errors import InputError
+from fastppp._core.types import PROTOCOLS, AlohaProtocol
 from fastppp._network import link_axis
+from fastppp._report.plant_run import plant_report, plant_words
+from fastppp._report.simulate_files import write_simulation
+from fastppp._report.wording import access_words, counted, heading
 from fastppp._simulation.monte_carlo import Simulation
 from fastppp._simulation.sources import Fading
-from fastppp._types import PROTOCOLS, AlohaProtocol
+from fastppp._studies.scenario import Scenario, read_scenario
 
 _DEFAULT_BLOCKS = 100_000
 _DEFAULT_LINK_PAIRS = 1e8  # on a layout, a block costs about as much as it has pairs of links
@@ -59,7 +59,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     scenario = read_scenario(options.scenario)
     network, loop = scenario.network, scenario.loop
-    blocks = _default_blocks(scenario) if options.blocks is None else _checks.integer("--blocks", options.blocks)
+    blocks = _default_blocks(scenario) if options.blocks is None else checks.integer("--blocks", options.blocks)
     if options.link and not (link_axis(network) and scenario.plant):
         raise InputError("--link says which link of a layout carries the plant, so it needs a layout and a [plant]")
     flags.prepare_folder(options.out)
@@ -99,7 +99,7 @@ def _access(scenario: Scenario, options: argparse.Namespace) -> tuple[AlohaProto
             network, loop, protocol=options.protocol, objective=scenario.objective, workers=options.workers
         )
         return best.protocol, best.q
-    q = _checks.probability("--q", options.q)
+    q = checks.probability("--q", options.q)
 
     def shortfall(protocol: AlohaProtocol) -> float:
         outages = fastppp.outage(network, loop, q, protocol=protocol, workers=options.workers)
@@ -111,7 +111,7 @@ def _access(scenario: Scenario, options: argparse.Namespace) -> tuple[AlohaProto
 def _run_plant(scenario: Scenario, options: argparse.Namespace, protocol: AlohaProtocol, q: float) -> Replay | None:
     if scenario.plant is None:
         return None
-    blocks = _checks.integer("--plant-blocks", options.plant_blocks)
+    blocks = checks.integer("--plant-blocks", options.plant_blocks)
     with terminal.progress_bar(blocks, "blocks") as progress:
         return fastppp.simulate_plant(
             scenario.network,

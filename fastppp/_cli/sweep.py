@@ -23,19 +23,19 @@ from typing import Any
 
 import numpy as np
 
-from fastppp import _checks, _limits
 from fastppp._cli import options as flags
 from fastppp._cli import terminal
-from fastppp._cli.wording import counted
-from fastppp._errors import InputError
-from fastppp._extras import require
+from fastppp._core import checks, limits
+from fastppp._core.errors import InputError
+from fastppp._core.extras import require
 from fastppp._files.output import csv_text
-from fastppp._files.scenario import read_scenario
 from fastppp._files.text import notice
 from fastppp._plots.canvas import new_figure, save_figure
-from fastppp._sweeps import sweep
-from fastppp._sweeps.grid import Grid, Value
-from fastppp._sweeps.methods import METHODS
+from fastppp._report.wording import counted
+from fastppp._studies.scenario import read_scenario
+from fastppp._studies.sweep import sweep
+from fastppp._studies.sweep.grid import Grid, Value
+from fastppp._studies.sweep.methods import METHODS
 
 _CONNECT_SECONDS = 10
 
@@ -131,8 +131,8 @@ def _expanded(key: str, item: str) -> list[Value]:
     if len(parts) != 3 + logarithmic:
         raise InputError(f"--vary {key}: a range is FIRST:LAST:COUNT or FIRST:LAST:COUNT:log, not {item!r}")
     floor = 0 if logarithmic else None
-    first, last = (_checks.real(f"--vary {key}: each end", _value(end), above=floor) for end in parts[:2])
-    count = _checks.integer(f"--vary {key}: COUNT in FIRST:LAST:COUNT", _value(parts[2]), at_least=2)
-    _limits.SWEEP_POINTS.check(f"--vary {key}", count)
+    first, last = (checks.real(f"--vary {key}: each end", _value(end), above=floor) for end in parts[:2])
+    count = checks.integer(f"--vary {key}: COUNT in FIRST:LAST:COUNT", _value(parts[2]), at_least=2)
+    limits.SWEEP_POINTS.check(f"--vary {key}", count)
     spaced = np.geomspace(first, last, count) if logarithmic else np.linspace(first, last, count)
     return [_value(f"{value:.12g}") for value in spaced]  # 0.3, not 0.30000000000000004

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from fastppp._types import Progress
+from fastppp._core.types import Progress
 
 _CLEAR_LINE = "\r\033[K"
 _TICK_SECONDS = 1.0

@@ -19,19 +19,19 @@ import fastppp
 from fastppp._analysis.trace import TraceReport, analyze_trace, whole_blocks
 from fastppp._cli import options as flags
 from fastppp._cli import terminal
-from fastppp._cli.plant_run import plant_report, write_trajectory
-from fastppp._cli.trace_text import trace_text
 from fastppp._control import Plant, Replay
-from fastppp._errors import InputError
+from fastppp._core.errors import InputError
+from fastppp._core.types import SYSTEMS, Bools
 from fastppp._files.numbers import DECIMAL_MARKS
 from fastppp._files.output import write_csv
-from fastppp._files.scenario import default_horizon
 from fastppp._files.trace import read_trace
 from fastppp._files.traces.columns import KINDS
 from fastppp._loop import Loop, Requirement
 from fastppp._plots.canvas import new_figure, save_figure
 from fastppp._plots.trace import draw_deliveries, draw_systems
-from fastppp._types import SYSTEMS, Bools
+from fastppp._report.plant_run import plant_report, write_trajectory
+from fastppp._report.trace_text import trace_text
+from fastppp._studies.scenario import default_horizon
 
 _READING_FLAGS = ("column", "kind", "counter_bits", "decimal", "encoding", "sheet")
 _PLANT_FLAGS = ("dt", "variables", "continuous", "system", "state", "target")

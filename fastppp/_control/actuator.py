@@ -3,13 +3,13 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastppp import _checks
 from fastppp._control.endpoint import Endpoint
 from fastppp._control.holding import holding_inputs
 from fastppp._control.plant import Plant, checked_state
-from fastppp._errors import InputError
+from fastppp._core import checks
+from fastppp._core.errors import InputError
+from fastppp._core.types import Floats
 from fastppp._loop import Loop
-from fastppp._types import Floats
 
 
 class Actuator(Endpoint):
@@ -39,7 +39,7 @@ class Actuator(Endpoint):
         """The input for this slot, shape (m,). `packet` is None if none arrived; only ``"rested"`` needs `state`."""
         self._check_in_block()
         if packet is not None:
-            packet = _checks.finite("packet", packet).copy()
+            packet = checks.finite("packet", packet).copy()
             if packet.shape != self._packet_shape:
                 raise InputError(f"packet must have shape {self._packet_shape} or be None, not {packet.shape}")
         if self._feedback is None:

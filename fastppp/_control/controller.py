@@ -3,13 +3,13 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastppp import _checks
 from fastppp._control.endpoint import Endpoint
 from fastppp._control.planning import Planner
 from fastppp._control.plant import Plant, checked_state
-from fastppp._errors import InputError
+from fastppp._core import checks
+from fastppp._core.errors import InputError
+from fastppp._core.types import Floats
 from fastppp._loop import Loop
-from fastppp._types import Floats
 
 
 class Controller(Endpoint):
@@ -58,7 +58,7 @@ class Controller(Endpoint):
         """End the slot, saying whether its packet arrived."""
         self._check_in_block()
         if np.ndim(delivered) or delivered not in (0, 1):
-            raise InputError(f"delivered must be True or False, not {_checks.shown(delivered)}")
+            raise InputError(f"delivered must be True or False, not {checks.shown(delivered)}")
         self._advance(bool(delivered))
 
     def _sense(self, state: Floats) -> None:

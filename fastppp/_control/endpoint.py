@@ -2,9 +2,9 @@
 
 from numpy.typing import ArrayLike
 
-from fastppp import _checks
 from fastppp._control.plant import Plant, checked_state
-from fastppp._errors import InputError
+from fastppp._core import checks
+from fastppp._core.errors import InputError
 from fastppp._loop import Loop
 
 
@@ -16,7 +16,7 @@ class Endpoint:
     """
 
     def __init__(self, plant: Plant, loop: Loop, target: ArrayLike) -> None:
-        self._plant, self._loop = _checks.instance("plant", plant, Plant), _checks.instance("loop", loop, Loop)
+        self._plant, self._loop = checks.instance("plant", plant, Plant), checks.instance("loop", loop, Loop)
         if loop.system == "rested" and not plant.can_rest:
             raise InputError(
                 "system 'rested' needs a plant that can rest, one whose inputs can hold every state still: the column "

@@ -4,8 +4,8 @@ import numpy as np
 
 from fastppp._control.scaling import ROUNDING, balancing_units, largest, rescaled
 from fastppp._control.solving import LeastNorm
-from fastppp._errors import InputError
-from fastppp._types import Floats
+from fastppp._core.errors import InputError
+from fastppp._core.types import Floats
 
 _TOLERANCE = 1e-9
 

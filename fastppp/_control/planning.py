@@ -4,12 +4,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fastppp import _checks, _limits
 from fastppp._control import structure
 from fastppp._control.scaling import balancing_units, driven_units, largest
 from fastppp._control.solving import LeastNorm
-from fastppp._errors import InputError
-from fastppp._types import Floats
+from fastppp._core import checks, limits
+from fastppp._core.errors import InputError
+from fastppp._core.types import Floats
 
 if TYPE_CHECKING:
     from fastppp._control.plant import Plant
@@ -34,9 +34,9 @@ class Planner:
     """Solves Ψ·u = target - A^v·state with Ψ = [A^(v-1)·B, ..., A·B, B]. States and targets are columns."""
 
     def __init__(self, plant: "Plant", horizon: int) -> None:
-        self._plant, self._horizon = plant, _checks.integer("horizon", horizon)
-        _limits.BLOCK_LENGTH.check("horizon", self._horizon)
-        _limits.RESULT_SIZE.check("horizon", _WORKING_COPIES * self._horizon * plant.B.size, "shorten it")
+        self._plant, self._horizon = plant, checks.integer("horizon", horizon)
+        limits.BLOCK_LENGTH.check("horizon", self._horizon)
+        limits.RESULT_SIZE.check("horizon", _WORKING_COPIES * self._horizon * plant.B.size, "shorten it")
         input_units = np.tile(largest(plant.B / balancing_units(plant.A)[:, None], axis=0), self._horizon)
         with np.errstate(all="ignore"):
             reach = _reach(plant, self._horizon)
@@ -118,7 +118,7 @@ class Planner:
         return structure.reachable_dimension(plant.A, np.hstack([plant.B, gaps])) <= plant.reachable_dimension
 
     def _working_horizon(self, states: Floats, targets: Floats, shortest: int) -> int | None:
-        longest = min(_limits.BLOCK_LENGTH.most, _MOST_TRIED_ENTRIES // self._plant.B.size)
+        longest = min(limits.BLOCK_LENGTH.most, _MOST_TRIED_ENTRIES // self._plant.B.size)
         for horizon in (max(shortest, 1) * factor for factor in (1, 2, 3, 4, 6, 8, 16, 32)):
             if horizon <= longest:
                 other = Planner(self._plant, horizon)

@@ -7,12 +7,12 @@ from typing import Any, Self, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastppp import _checks, _limits
 from fastppp._control import holding, structure
 from fastppp._control.planning import Planner
 from fastppp._control.sampling import zero_order_hold
-from fastppp._errors import InputError
-from fastppp._types import Floats
+from fastppp._core import checks, limits
+from fastppp._core.errors import InputError
+from fastppp._core.types import Floats
 
 LARGEST_ENTRY = 1e100  # keeps products and squares inside float64
 
@@ -34,12 +34,12 @@ class Plant:
 
     def __init__(self, A: ArrayLike, B: ArrayLike, *, dt: float | None = None) -> None:
         dynamics, inputs = _checked_matrices(A, B)
-        vars(self).update(A=dynamics, B=inputs, dt=None if dt is None else _checks.real("dt", dt, above=0))
+        vars(self).update(A=dynamics, B=inputs, dt=None if dt is None else checks.real("dt", dt, above=0))
 
     @classmethod
     def from_continuous(cls, A: ArrayLike, B: ArrayLike, dt: float) -> Self:
         """The plant ``dx/dt = A·x + B·u``, sampled every `dt` seconds with the input held in between."""
-        dt = _checks.real("dt", dt, above=0)
+        dt = checks.real("dt", dt, above=0)
         dynamics, inputs = zero_order_hold(*_checked_matrices(A, B), dt)
         if not max(np.abs(dynamics).max(), np.abs(inputs).max()) <= LARGEST_ENTRY:
             raise InputError(f"dt = {dt:g} is too long for this plant: its state overflows within one slot")
@@ -61,7 +61,7 @@ class Plant:
                 raise InputError(f"system could not be put in state-space form: {error}") from error
         if not all(hasattr(system, name) for name in ("A", "B", "dt")):
             raise InputError(
-                f"system must be a linear system of python-control or scipy.signal, not {_checks.shown(system)}"
+                f"system must be a linear system of python-control or scipy.signal, not {checks.shown(system)}"
             )
         return sampled_as_stated(cls, system.A, system.B, system.dt, dt)
 
@@ -134,7 +134,7 @@ class Plant:
 def sampled_as_stated(kind: type[_Plant], A: ArrayLike, B: ArrayLike, stated: Any, dt: float | None) -> _Plant:
     """The plant for matrices that come with a period: None or 0 if continuous, True or -1 if discrete but unknown."""
     if dt is not None:
-        dt = _checks.real("dt", dt, above=0)
+        dt = checks.real("dt", dt, above=0)
     if stated is None or stated == 0:
         if dt is None:
             raise InputError("the model is in continuous time: give dt, the length of a slot in seconds, to sample it")
@@ -158,8 +158,8 @@ def checked_state(plant: Plant, name: str, value: ArrayLike) -> Floats:
 
 
 def bounded(name: str, value: ArrayLike) -> Floats:
-    array = _checks.finite(name, value)
-    _checks.every(name, array, np.abs(array) <= LARGEST_ENTRY, f"at most {LARGEST_ENTRY:g} in size")
+    array = checks.finite(name, value)
+    checks.every(name, array, np.abs(array) <= LARGEST_ENTRY, f"at most {LARGEST_ENTRY:g} in size")
     return array
 
 
@@ -181,8 +181,8 @@ def _matrix(name: str, value: Any) -> Floats:
     """A read-only copy, with no negative zeros, so that equal matrices have equal bytes."""
     sparse = hasattr(value, "toarray")
     if not sparse:
-        value = _checks.rectangular(name, value)
-    _limits.PLANT_ORDER.check(name, max(value.shape, default=1))
+        value = checks.rectangular(name, value)
+    limits.PLANT_ORDER.check(name, max(value.shape, default=1))
     matrix = np.array(bounded(name, value.toarray() if sparse else value) + 0.0, order="C")
     matrix.flags.writeable = False
     return matrix

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastppp import _checks, _limits
 from fastppp._control.actuator import Actuator
 from fastppp._control.controller import Controller
 from fastppp._control.plant import LARGEST_ENTRY, Plant, checked_state
-from fastppp._errors import InputError
+from fastppp._core import checks, limits
+from fastppp._core.errors import InputError
+from fastppp._core.types import Bools, Floats, Progress
 from fastppp._loop import Loop
-from fastppp._types import Bools, Floats, Progress
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -76,7 +76,7 @@ class ClosedLoop:
         self._controller.start_block(self._start)
 
     def check_size(self, subject: str, slots: int) -> None:
-        _limits.RESULT_SIZE.check(subject, slots * sum(self.plant.B.shape), "use fewer blocks")
+        limits.RESULT_SIZE.check(subject, slots * sum(self.plant.B.shape), "use fewer blocks")
 
     def run(self, acks: Bools, noise: Floats | None, progress: Progress | None) -> Replay:
         """Play flat `acks`, adding a row of `noise` to the state in each slot."""
@@ -125,8 +125,8 @@ def _mark_overflow(states: Floats, inputs: Floats) -> float:
 
 
 def _checked_acks(acks: ArrayLike, closed: ClosedLoop) -> Bools:
-    array, length = _checks.rectangular("acks", acks), closed.loop.block_length
+    array, length = checks.rectangular("acks", acks), closed.loop.block_length
     if array.ndim != 1 and array.shape[1:] != (length,):
         raise InputError(f"acks must have shape (slots,) or (blocks, {length}), not {array.shape}")
     closed.check_size("acks", array.size)
-    return _checks.bools("acks", array).ravel()
+    return checks.bools("acks", array).ravel()

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fastppp._control.scaling import balancing_units, largest, rescaled
-from fastppp._types import Floats
+from fastppp._core.types import Floats
 
 
 def zero_order_hold(A: Floats, B: Floats, dt: float) -> tuple[Floats, Floats]:

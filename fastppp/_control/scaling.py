@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fastppp._types import Floats
+from fastppp._core.types import Floats
 
 # Relative to its matrix, an entry this small may be nothing but the rounding of whatever computed it.
 ROUNDING = 32 * float(np.finfo(float).eps)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fastppp._control.scaling import ROUNDING
-from fastppp._types import Floats
+from fastppp._core.types import Floats
 
 
 class LeastNorm:

@@ -22,7 +22,7 @@ from fastppp._control.scaling import (
     levelling_units,
     rescaled,
 )
-from fastppp._types import Floats
+from fastppp._core.types import Floats
 
 _TWINS = 3
 _GENERAL_COLUMNS = 4

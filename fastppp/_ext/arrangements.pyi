@@ -1,3 +1,3 @@
-from fastppp._types import Floats
+from fastppp._core.types import Floats
 
 def run_given_count(slots: int, length: int) -> tuple[Floats, Floats]: ...

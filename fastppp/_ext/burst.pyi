@@ -1,6 +1,6 @@
 import numpy as np
 
-from fastppp._types import Floats, Ints
+from fastppp._core.types import Floats, Ints
 
 def shortcut(p: object, trials: object, length: object, complement: bool) -> np.float64 | Floats | None: ...
 def of_rows(p: Floats, trials: Ints, length: Ints, complement: bool, out: Floats) -> None: ...

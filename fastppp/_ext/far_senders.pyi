@@ -1,6 +1,6 @@
+from fastppp._core.types import Ints
 from fastppp._ext.multipole import Multipoles
 from fastppp._ext.neighbours import Sieve
-from fastppp._types import Ints
 
 class FarSenders:
     def __init__(self, cells: Multipoles, tolerance: float) -> None: ...

@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from fastppp._types import Floats
+from fastppp._core.types import Floats
 
 ORDER: int
 

@@ -1,4 +1,4 @@
-from fastppp._types import Floats
+from fastppp._core.types import Floats
 
 class Gains:
     def __init__(

@@ -1,4 +1,4 @@
-from fastppp._types import Floats
+from fastppp._core.types import Floats
 
 def quick_interference(
     tx: object, rx: object, path_loss_exponent: object, power: object, rtol: object, workers: object

@@ -1,4 +1,4 @@
-from fastppp._types import Floats, Ints
+from fastppp._core.types import Floats, Ints
 
 def polynomials(q: Floats, order: int) -> Floats: ...
 def log_success(

@@ -3,8 +3,8 @@ from threading import Event
 import numpy as np
 from numpy.typing import NDArray
 
+from fastppp._core.types import Bools, Floats
 from fastppp._ext.gains import Gains
-from fastppp._types import Bools, Floats
 
 class Medium:
     pairs: float

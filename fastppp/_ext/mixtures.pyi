@@ -1,6 +1,6 @@
 from threading import Event
 
-from fastppp._types import Floats, Ints
+from fastppp._core.types import Floats, Ints
 
 def live_slot_laws(
     strong: Floats,

@@ -1,5 +1,5 @@
+from fastppp._core.types import Floats
 from fastppp._ext.kdtree import KdTree
-from fastppp._types import Floats
 
 MOST_FIELDS: int
 

@@ -1,4 +1,4 @@
-from fastppp._types import Floats, Ints
+from fastppp._core.types import Floats, Ints
 
 class Sieve:
     def __init__(

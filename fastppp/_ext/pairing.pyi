@@ -1,3 +1,3 @@
-from fastppp._types import Floats, Ints
+from fastppp._core.types import Floats, Ints
 
 def partners(positions: Floats) -> Ints: ...

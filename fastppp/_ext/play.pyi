@@ -1,6 +1,6 @@
+from fastppp._core.types import Floats, Ints
 from fastppp._ext.policies import Policy
 from fastppp._loop import Requirement
-from fastppp._types import Floats, Ints
 
 class Blocks: ...
 

@@ -1,6 +1,6 @@
+from fastppp._core.streams import State
+from fastppp._core.types import Floats
 from fastppp._learning.prior import Prior
-from fastppp._simulation.streams import State
-from fastppp._types import Floats
 
 class Policy:
     def select(self) -> int: ...

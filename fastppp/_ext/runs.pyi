@@ -1,6 +1,6 @@
 import numpy as np
 
-from fastppp._types import Bools, Ints, ScalarOrArray
+from fastppp._core.types import Bools, Ints, ScalarOrArray
 
 def longest_run(acks: Bools, axis: int, out: Ints) -> None: ...
 def first_run(acks: Bools, axis: int, out: Ints, length: int) -> None: ...

@@ -1,4 +1,4 @@
-from fastppp._types import Floats
+from fastppp._core.types import Floats
 
 def chances_within(
     jumps: Floats, p: float, limits: Floats, tolerance: float, chances: Floats, errors: Floats

@@ -1,8 +1,8 @@
 from threading import Event
 
+from fastppp._core.types import Floats
 from fastppp._ext.kdtree import KdTree
 from fastppp._ext.multipole import Multipoles
-from fastppp._types import Floats
 
 GROUP: int
 

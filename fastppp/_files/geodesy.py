@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fastppp._types import Floats
+from fastppp._core.types import Floats
 
 _EQUATORIAL_RADIUS = 6_378_137.0
 _FLATTENING = 1 / 298.257223563

@@ -4,14 +4,14 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 
-from fastppp import _checks, _limits
-from fastppp._errors import InputError
+from fastppp._core import checks, limits
+from fastppp._core.errors import InputError
+from fastppp._core.types import FilePath
 from fastppp._files.layouts.columns import Columns, Plan
 from fastppp._files.layouts.meanings import count_coordinates
 from fastppp._files.layouts.metres import checked_unit, positions
 from fastppp._files.tables import Table, read_table
 from fastppp._network import Deployment, Radio
-from fastppp._types import FilePath
 
 _UNPRINTABLE = re.compile(r"\x1b\[[\d;]*m|[\0-\x08\x0e-\x1f\x7f-\x9f\ud800-\udfff]")  # colour codes too
 
@@ -43,10 +43,10 @@ def read_layout(
 
     `rtol` is passed to the `Deployment`.
     """
-    _checks.instance("radio", radio, Radio)
+    checks.instance("radio", radio, Radio)
     unit = checked_unit(unit)
     if columns is not None and (isinstance(columns, str | bytes) or not isinstance(columns, Sequence | Mapping)):
-        raise InputError(f"columns must be a list like ['label', 'x', 'y'] or a mapping, not {_checks.shown(columns)}")
+        raise InputError(f"columns must be a list like ['label', 'x', 'y'] or a mapping, not {checks.shown(columns)}")
     wanted = columns.values() if isinstance(columns, Mapping) else ()
     chosen = {heading.strip().casefold() for heading in wanted if isinstance(heading, str)}
 
@@ -55,7 +55,7 @@ def read_layout(
 
     table = read_table(path, score, decimal=decimal, encoding=encoding, sheet=sheet)
     plan = Plan(table, columns)
-    _limits.LINKS.check(table.name, len(table) * len(plan.coordinates) // 2)
+    limits.LINKS.check(table.name, len(table) * len(plan.coordinates) // 2)
     points = positions(table, plan, unit)
     labels = {end: _labels(table, column) for end, column in plan.labels.items()}
     if len(points) == 2:

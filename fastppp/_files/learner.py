@@ -3,13 +3,13 @@
 import json
 from typing import TypeVar
 
-from fastppp import _checks
-from fastppp._errors import InputError
+from fastppp._core import checks
+from fastppp._core.errors import InputError
+from fastppp._core.types import FilePath
 from fastppp._files.output import write_atomically
 from fastppp._files.text import path_name, read_json
 from fastppp._learning.base import Sampler
 from fastppp._learning.samplers import ControllabilitySampler, ModelSampler, ThompsonSampler
-from fastppp._types import FilePath
 
 _FORMAT = "fastppp-sampler"
 _VERSION = 1
@@ -40,10 +40,10 @@ def read_sampler(path: FilePath, kind: type[_Kind]) -> _Kind:
 def _restored(record: object, kind: type[_Kind]) -> _Kind:
     if not isinstance(record, dict) or record.get("format") != _FORMAT:
         raise InputError(f'not a saved sampler: it should be a JSON object with "format": "{_FORMAT}"')
-    version = _checks.integer("version", record["version"])
+    version = checks.integer("version", record["version"])
     if version > _VERSION:
         raise InputError(f"version {version} is newer than this fastppp reads (up to {_VERSION}): upgrade fastppp")
-    saved = _KINDS[_checks.choice("policy", record["policy"], list(_KINDS))]
+    saved = _KINDS[checks.choice("policy", record["policy"], list(_KINDS))]
     if not issubclass(kind, saved):
         raise InputError(f"this is a {saved.__name__}, not a {kind.__name__}: use {saved.__name__}.load")
     sampler = kind.__new__(kind)

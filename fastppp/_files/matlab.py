@@ -14,8 +14,8 @@ from itertools import islice
 
 import numpy as np
 
-from fastppp import _limits
-from fastppp._errors import InputError
+from fastppp._core import limits
+from fastppp._core.errors import InputError
 
 _HEADER_BYTES = 128
 _BYTE_ORDERS = {b"IM": "<", b"MI": ">"}
@@ -80,9 +80,9 @@ class _Level5:
         if kind != _COMPRESSED:
             return kind, data
         stream = zlib.decompressobj()
-        plain = stream.decompress(data, _limits.FILE_SIZE.most - self._inflated + 1)
+        plain = stream.decompress(data, limits.FILE_SIZE.most - self._inflated + 1)
         self._inflated += len(plain)
-        _limits.FILE_SIZE.check(f"{self._name}, unpacked", self._inflated, "save only A and B")
+        limits.FILE_SIZE.check(f"{self._name}, unpacked", self._inflated, "save only A and B")
         if not stream.eof:
             raise ValueError
         (element,) = islice(self._elements(memoryview(plain)), 1)
@@ -115,8 +115,8 @@ class _Level5:
             numbers = self._numbers(*values).reshape(shape, order="F")
             return numbers != 0 if flags & _LOGICAL_BIT else numbers
         if kind == _SPARSE and not flags & _LOGICAL_BIT:
-            if max(shape) > _limits.PLANT_ORDER.most:
-                return InputError(f"has shape {tuple(shape)}, over the limit of {_limits.PLANT_ORDER.most:,} states")
+            if max(shape) > limits.PLANT_ORDER.most:
+                return InputError(f"has shape {tuple(shape)}, over the limit of {limits.PLANT_ORDER.most:,} states")
             return _sparse(shape, *(self._numbers(*part) for part in islice(parts, 3)))
         if kind == _STRUCT and math.prod(shape) == 1:
             return self._fields(parts)

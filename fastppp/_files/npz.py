@@ -3,8 +3,8 @@
 import io
 import zipfile
 
-from fastppp import _limits
-from fastppp._errors import InputError
+from fastppp._core import limits
+from fastppp._core.errors import InputError
 from fastppp._files.tables.npy import read_array
 
 
@@ -13,7 +13,7 @@ def npz_variables(data: bytes, name: str) -> dict[str, object]:
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
-            _limits.FILE_SIZE.check(f"{name}, unpacked", sum(m.file_size for m in members), "save only A and B")
+            limits.FILE_SIZE.check(f"{name}, unpacked", sum(m.file_size for m in members), "save only A and B")
             return {member.filename.removesuffix(".npy"): _array(archive, member) for member in members}
     except InputError:
         raise

@@ -4,8 +4,8 @@ import math
 import re
 from typing import Literal, TypeAlias
 
-from fastppp import _checks
-from fastppp._errors import InputError
+from fastppp._core import checks
+from fastppp._core.errors import InputError
 
 DecimalMark: TypeAlias = Literal[".", ","]
 DECIMAL_MARKS: tuple[DecimalMark, ...] = (".", ",")
@@ -60,8 +60,8 @@ def to_number(name: str, value: object) -> float:
     point, comma = (parse_number(value, mark) if isinstance(value, str) else None for mark in DECIMAL_MARKS)
     if point is None:
         if comma is None:
-            raise InputError(f"{name} must be a number, not {_checks.shown(value)}")
+            raise InputError(f"{name} must be a number, not {checks.shown(value)}")
         return comma
     if comma is not None and "," in str(value) and not math.isclose(point, comma):
-        raise InputError(f"{name}: {_checks.shown(value)} may mean {comma:g} or {point:g}; write it as one of those")
+        raise InputError(f"{name}: {checks.shown(value)} may mean {comma:g} or {point:g}; write it as one of those")
     return point

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from fastppp._types import FilePath
+from fastppp._core.types import FilePath
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 

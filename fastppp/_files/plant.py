@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from fastppp import _checks, _limits
 from fastppp._control.plant import Plant, sampled_as_stated
-from fastppp._errors import InputError
+from fastppp._core import checks, limits
+from fastppp._core.errors import InputError
+from fastppp._core.types import FilePath
 from fastppp._files.matlab import matlab_variables
 from fastppp._files.npz import npz_variables
 from fastppp._files.numbers import to_number
 from fastppp._files.text import decode, notice, parse_json, path_name, read_bytes
-from fastppp._types import FilePath
 
 _PERIOD_NAMES = ("dt", "ts", "sampletime", "samplingtime", "samplingperiod")
 _TIME_IN_NAME = re.compile(r"a_?(?:(?P<continuous>c|cont|continuous)|d|disc|discrete)(?![a-z])", re.IGNORECASE)
@@ -92,14 +92,14 @@ def _flattened(fields: Mapping[str, object], prefix: str = "", depth: int = 0) -
 
 
 def _choose(contents: Mapping[str, object], variables: Sequence[str] | None) -> tuple[str, str]:
-    listed = ", ".join(map(_checks.shown, list(contents)[:_MOST_LISTED])) or "none"
+    listed = ", ".join(map(checks.shown, list(contents)[:_MOST_LISTED])) or "none"
     held = f"its variables are {listed}{', ...' if len(contents) > _MOST_LISTED else ''}"
     if variables is not None:
         if not isinstance(variables, list | tuple) or [type(label) for label in variables] != [str, str]:
-            raise InputError(f"variables must be two names, like ('Ad', 'Bd'), not {_checks.shown(variables)}")
+            raise InputError(f"variables must be two names, like ('Ad', 'Bd'), not {checks.shown(variables)}")
         for label in variables:
             if label not in contents:
-                raise InputError(f"there is no variable {_checks.shown(label)}; {held}")
+                raise InputError(f"there is no variable {checks.shown(label)}; {held}")
         return variables[0], variables[1]
     if "A" in contents and "B" in contents:
         return "A", "B"
@@ -125,13 +125,13 @@ def _numbers(label: str, value: Any, depth: int = 0) -> Any:
     if isinstance(value, InputError):
         raise InputError(f"{label} {value}")
     if isinstance(value, np.ndarray) and value.dtype.kind in "SU":
-        _limits.PLANT_ORDER.check(label, max(value.shape, default=1))
+        limits.PLANT_ORDER.check(label, max(value.shape, default=1))
         value = np.strings.decode(value, "latin-1").tolist() if value.dtype.kind == "S" else value.tolist()
     if hasattr(value, "shape"):
         return value
     if not isinstance(value, list) or depth == 2:
         return to_number(label, value)
-    _limits.PLANT_ORDER.check(label, len(value))
+    limits.PLANT_ORDER.check(label, len(value))
     rows = [_numbers(f"{label}[{index}]", row, depth + 1) for index, row in enumerate(value)]
     lengths = [len(row) if isinstance(row, list) else 1 for row in rows]
     for index, length in enumerate(lengths):
@@ -156,7 +156,7 @@ def _stated_time(contents: Mapping[str, object], matrix: str) -> bool | None:
         flag = flag.item()
     flag = {"true": True, "false": False}.get(flag.strip().lower(), flag) if isinstance(flag, str) else flag
     if flag is not None and not (isinstance(flag, int | float) and flag in (0, 1)):
-        raise InputError(f"continuous must be true or false, not {_checks.shown(flag)}")
+        raise InputError(f"continuous must be true or false, not {checks.shown(flag)}")
     return None if flag is None else bool(flag)
 
 
@@ -185,13 +185,13 @@ def _period(label: str, value: object) -> float:
     if value is None or value is False or (isinstance(value, list) and not value):  # MATLAB writes null as []
         return _CONTINUOUS
     period = _UNKNOWN_PERIOD if value is True else to_number(label, value)
-    return period if period == _UNKNOWN_PERIOD else _checks.real(label, period, at_least=0)
+    return period if period == _UNKNOWN_PERIOD else checks.real(label, period, at_least=0)
 
 
 def _build(A: Any, B: Any, stated: float | None, dt: float | None, continuous: bool | None, source: str) -> Plant:
     sample = (stated == _CONTINUOUS or (stated is None and dt is not None)) if continuous is None else continuous
     period = stated if stated is not None and stated > 0 else None
-    if _checks.instance("continuous", sample, bool):
+    if checks.instance("continuous", sample, bool):
         plant = sampled_as_stated(Plant, A, B, _CONTINUOUS, period if dt is None else dt)
     else:
         plant = sampled_as_stated(Plant, A, B, period or _UNKNOWN_PERIOD, dt)

@@ -8,9 +8,9 @@ import warnings
 from collections import Counter
 from typing import Any
 
-from fastppp import _checks, _limits
-from fastppp._errors import InputError, InputNotice
-from fastppp._types import FilePath
+from fastppp._core import checks, limits
+from fastppp._core.errors import InputError, InputNotice
+from fastppp._core.types import FilePath
 
 _CHUNK_BYTES = 2**22
 _SNIFFED_BYTES = 4096
@@ -50,7 +50,7 @@ def notice(message: str) -> None:
 def path_name(path: FilePath) -> str:
     """`path` as messages name it."""
     if not isinstance(path, str | os.PathLike) or "\0" in os.fsdecode(path):
-        raise InputError(f"path must be the name of a file, not {_checks.shown(path)}")
+        raise InputError(f"path must be the name of a file, not {checks.shown(path)}")
     return os.fsdecode(path)
 
 
@@ -58,11 +58,11 @@ def read_bytes(path: FilePath) -> bytes:
     """A whole file, or all that a pipe holds, up to the size limit. One that cannot be opened is an `OSError`."""
     name = path_name(path)
     with open(name, "rb") as file:
-        _limits.FILE_SIZE.check(name, os.fstat(file.fileno()).st_size)
+        limits.FILE_SIZE.check(name, os.fstat(file.fileno()).st_size)
         chunks, size = [], 0
         while chunk := file.read(_CHUNK_BYTES):  # pipes and devices report no size
             size += len(chunk)
-            _limits.FILE_SIZE.check(name, size)
+            limits.FILE_SIZE.check(name, size)
             chunks.append(chunk)
     return b"".join(chunks)
 
@@ -97,7 +97,7 @@ def _decode_as(data: bytes, name: str, encoding: str) -> str:
         line = data[: error.start].decode(encoding, "replace").count("\n") + 1
         raise InputError(f"{name}, line {line}: not valid {encoding} text ({error.reason})") from None
     except (LookupError, TypeError, ValueError):
-        raise InputError(f"encoding must name a text encoding, like 'cp1251', not {_checks.shown(encoding)}") from None
+        raise InputError(f"encoding must name a text encoding, like 'cp1251', not {checks.shown(encoding)}") from None
 
 
 def _decode_narrow(data: bytes, name: str) -> str:
@@ -131,12 +131,12 @@ def parse_json(text: str, name: str) -> Any:
         members = dict(pairs)
         if len(members) < len(pairs):
             repeated = Counter(key for key, _ in pairs).most_common(1)[0][0]
-            raise InputError(f"{name}: the key {_checks.shown(repeated)} is given twice in one object")
+            raise InputError(f"{name}: the key {checks.shown(repeated)} is given twice in one object")
         return members
 
     if not text.strip():
         raise InputError(f"{name} is empty")
-    _limits.TABLE_SIZE.check(name, text.count(",") + _CELLS_PER_CONTAINER * (text.count("[") + text.count("{")))
+    limits.TABLE_SIZE.check(name, text.count(",") + _CELLS_PER_CONTAINER * (text.count("[") + text.count("{")))
     try:
         try:
             return json.loads(text, object_pairs_hook=unique_keys)

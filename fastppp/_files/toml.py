@@ -4,9 +4,9 @@ import re
 import tomllib
 from typing import Any
 
-from fastppp._errors import InputError
+from fastppp._core.errors import InputError
+from fastppp._core.types import FilePath
 from fastppp._files.text import path_name, read_text
-from fastppp._types import FilePath
 
 # What the faulty line may hold, and the cure.
 _HINTS = {

@@ -4,11 +4,11 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from fastppp import _checks, _limits
-from fastppp._errors import InputError
+from fastppp._core import checks, limits
+from fastppp._core.errors import InputError
+from fastppp._core.types import Bools, FilePath
 from fastppp._files.tables import Table, read_table
 from fastppp._files.traces import columns, counters, flags
-from fastppp._types import Bools, FilePath
 
 _NO_NUMBER = re.compile(r"0\d|\d{8}")  # of zeros and ones, a leading zero or such a length is no sequence number
 
@@ -36,12 +36,12 @@ def read_trace(
     are as in `read_layout`.
     """
     if counter_bits is not None:
-        counter_bits = _checks.integer("counter_bits", counter_bits, at_least=2, at_most=counters.MOST_BITS)
+        counter_bits = checks.integer("counter_bits", counter_bits, at_least=2, at_most=counters.MOST_BITS)
         if kind not in (None, "sequence"):
-            raise InputError(f"counter_bits applies to kind 'sequence', not {_checks.shown(kind)}")
+            raise InputError(f"counter_bits applies to kind 'sequence', not {checks.shown(kind)}")
         kind = "sequence"
     if kind is not None:
-        kind = _checks.choice("kind", kind, columns.KINDS)
+        kind = checks.choice("kind", kind, columns.KINDS)
     chosen = column.strip().casefold() if isinstance(column, str) else None
 
     def score(headings: Sequence[str]) -> int:
@@ -63,7 +63,7 @@ def _as_one_column(table: Table, kind: columns.Kind | None) -> Table:
     if table.width == 1 and kind != "sequence" and isinstance(cells, list):
         bits = "".join(cells) if len(cells[0]) > 1 else ""
         if bits and not bits.strip("01") and (kind or any(map(_NO_NUMBER.match, table.texts(0)))):
-            _limits.TABLE_SIZE.check(table.name, len(bits))
+            limits.TABLE_SIZE.check(table.name, len(bits))
             cells = list(bits)
     if cells is table.cells and (len(table) > 1 or (table.width == 2 and set(map(str, cells)) - {"0", "1"})):
         return table

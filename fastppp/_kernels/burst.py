@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fastppp._core.types import Floats, Ints, ScalarOrArray
 from fastppp._ext import burst as _compiled
 from fastppp._kernels import conventions
-from fastppp._types import Floats, Ints, ScalarOrArray
 
 __all__ = ["no_run_probability", "run_probability"]
 

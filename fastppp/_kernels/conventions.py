@@ -9,26 +9,26 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from fastppp import _checks, _limits
-from fastppp._errors import InputError
-from fastppp._types import Bools, Floats, Ints, ScalarOrArray
+from fastppp._core import checks, limits
+from fastppp._core.errors import InputError
+from fastppp._core.types import Bools, Floats, Ints, ScalarOrArray
 
 ToBools = Callable[[np.ndarray], Bools]
 
 
 def checked_bools(acks: np.ndarray) -> Bools:
-    return _checks.bools("acks", acks)
+    return checks.bools("acks", acks)
 
 
 def sequence(acks: ArrayLike, to_bools: ToBools) -> Bools:
-    array = _checks.rectangular("acks", acks)
+    array = checks.rectangular("acks", acks)
     if array.ndim != 1:
         raise InputError(f"acks must be one-dimensional, not of shape {array.shape}")
     return to_bools(array)
 
 
 def run_length(length: int) -> int:
-    return length if type(length) is int and 0 < length < 2**63 else _checks.integer("length", length)
+    return length if type(length) is int and 0 < length < 2**63 else checks.integer("length", length)
 
 
 def along_axis(
@@ -46,7 +46,7 @@ def along_axis(
             return _lazily_along_axis(
                 lambda block: along_axis(fill, to_bools, dtype, block, -1, None, *extra), dtype, acks, axis
             )
-        acks = _checks.rectangular("acks", acks)
+        acks = checks.rectangular("acks", acks)
     axis = _checked_axis(axis, acks.ndim)
     result = _buffer("acks", acks.shape[:axis] + acks.shape[axis + 1 :], dtype, out, acks)
     fill(to_bools(acks), axis, result, *extra)
@@ -64,10 +64,10 @@ def elementwise(
     """Call `fill(p, trials, length, complement, result)` with arrays that broadcast to the shape of `result`."""
     if out is None and (_is_lazy(p) or _is_lazy(trials) or _is_lazy(length)):
         return _lazily_elementwise(partial(elementwise, fill, complement), p, trials, length)
-    p = _checks.probabilities("p", p)
+    p = checks.probabilities("p", p)
     trials = _whole_numbers("trials", trials, at_least=0)
     length = _whole_numbers("length", length, at_least=1)
-    shape = _checks.broadcast_shape(p=p, trials=trials, length=length) if trials.ndim or length.ndim else p.shape
+    shape = checks.broadcast_shape(p=p, trials=trials, length=length) if trials.ndim or length.ndim else p.shape
     if isinstance(out, np.ndarray) and _stretches_to(shape, out.shape):
         shape = out.shape
     result = _buffer("p, trials and length", shape, np.float64, out, p, trials, length)
@@ -80,21 +80,21 @@ def _checked_axis(axis: int, dimensions: int) -> int:
         raise InputError("acks must be a sequence or an array, not a single value")
     if type(axis) is int and -dimensions <= axis < dimensions:
         return axis % dimensions
-    return _checks.integer("axis", axis, at_least=-dimensions, at_most=dimensions - 1) % dimensions
+    return checks.integer("axis", axis, at_least=-dimensions, at_most=dimensions - 1) % dimensions
 
 
 def _whole_numbers(name: str, value: ArrayLike, *, at_least: int) -> Ints:
     if type(value) is int and at_least <= value < 2**63:
         return np.array(value, np.int64)
-    array = _checks.rectangular(name, value)
+    array = checks.rectangular(name, value)
     if array.ndim == 0 or array.dtype.kind not in "iuf":
-        numbers = [_checks.integer(name, item, at_least=at_least) for item in array.flat]
+        numbers = [checks.integer(name, item, at_least=at_least) for item in array.flat]
         return np.array(numbers, np.int64).reshape(array.shape)
     with np.errstate(invalid="ignore"):
         whole = array.astype(np.int64)
     # Some processors clip a float that is too large to the largest integer, which compares equal to 2.0**63.
     fits = array < np.float64(2**63) if array.dtype.kind == "f" else True
-    _checks.every(
+    checks.every(
         name, array, (whole == array) & (whole >= at_least) & fits, f"a whole number from {at_least} to 2**63 - 1"
     )
     return whole
@@ -113,13 +113,13 @@ def _buffer(
         plain = type(out) is np.ndarray and out.dtype == dtype and out.flags.carray
         if plain and not any(np.may_share_memory(out, array) for array in inputs):
             return out
-    _limits.RESULT_SIZE.check(subject, math.prod(shape))
+    limits.RESULT_SIZE.check(subject, math.prod(shape))
     return np.empty(shape, dtype)
 
 
 def _check_out(out: np.ndarray, shape: tuple[int, ...], dtype: np.dtype) -> None:
     if not isinstance(out, np.ndarray):
-        raise InputError(f"out must be a NumPy array, not {_checks.shown(out)}")
+        raise InputError(f"out must be a NumPy array, not {checks.shown(out)}")
     if out.shape != shape:
         raise InputError(f"out must have shape {shape}, not {out.shape}")
     if out.dtype.kind not in "biufc" or not np.can_cast(dtype, out.dtype, "same_kind"):
@@ -150,8 +150,8 @@ def _lazily_along_axis(reduce: Callable[[np.ndarray], Any], dtype: DTypeLike, ac
 
 def _lazily_elementwise(function: Callable[..., Any], p: Any, trials: Any, length: Any) -> Any:
     # Whatever is not lazy can be checked at once.
-    p = p if _is_lazy(p) else _checks.probabilities("p", p)
+    p = p if _is_lazy(p) else checks.probabilities("p", p)
     trials = trials if _is_lazy(trials) else _whole_numbers("trials", trials, at_least=0)
     length = length if _is_lazy(length) else _whole_numbers("length", length, at_least=1)
-    _checks.broadcast_shape(p=p, trials=trials, length=length)
+    checks.broadcast_shape(p=p, trials=trials, length=length)
     return sys.modules["dask.array"].core.elemwise(function, p, trials, length, dtype=np.float64)

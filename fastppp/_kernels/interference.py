@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fastppp._core.types import Floats
 from fastppp._ext.interference import quick_interference, quick_link_success
 from fastppp._kernels.interference_arguments import Field, checked_field, checked_link_terms, checked_power
 from fastppp._kernels.summation import summation
-from fastppp._types import Floats
 
 __all__ = ["interference", "link_success"]
 

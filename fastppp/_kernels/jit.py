@@ -14,7 +14,7 @@ from numba.core.errors import TypingError
 from numba.extending import get_cython_function_address, overload, register_jitable
 
 from fastppp import capi
-from fastppp._errors import InputError
+from fastppp._core.errors import InputError
 
 _C_TYPES = {"double": types.float64, "int": types.intc, "int64_t": types.int64}
 _NUMBERS = (types.Boolean, types.Integer, types.Float)

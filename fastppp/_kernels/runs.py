@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastppp import _limits
+from fastppp._core import limits
+from fastppp._core.types import Bools, Ints, ScalarOrArray
 from fastppp._ext import runs as _compiled
 from fastppp._kernels import conventions
-from fastppp._types import Bools, Ints, ScalarOrArray
 
 __all__ = ["first_run", "has_run", "longest_run", "run_lengths"]
 
@@ -54,7 +54,7 @@ def run_lengths(acks: ArrayLike) -> tuple[Ints, Ints]:
     """
     bools = conventions.sequence(acks, _to_bools)
     runs = _compiled.count_runs(bools)
-    _limits.RESULT_SIZE.check("acks", runs)
+    limits.RESULT_SIZE.check("acks", runs)
     return _compiled.run_lengths(bools, runs)
 
 

@@ -5,13 +5,13 @@ from collections.abc import Callable
 from threading import Event
 from typing import NamedTuple
 
+from fastppp._core.parallel import map_chunks, run_chunks, slices
+from fastppp._core.types import Floats
 from fastppp._ext.interference import DirectSum
 from fastppp._ext.kdtree import KdTree
 from fastppp._ext.multipole import MOST_FIELDS, Multipoles
 from fastppp._ext.treecode import GROUP, TreeSum
 from fastppp._kernels.interference_arguments import Field
-from fastppp._parallel import map_chunks, run_chunks, slices
-from fastppp._types import Floats
 
 _GROUPS_A_CHUNK = 32
 _CELLS_A_CHUNK = 256

@@ -3,19 +3,19 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastppp import _checks, _limits
-from fastppp._errors import InputError
-from fastppp._types import Floats
+from fastppp._core import checks, limits
+from fastppp._core.errors import InputError
+from fastppp._core.types import Floats
 
 _ROUNDING = 1e-6  # covers float32
 
 
 def checked_arms(arms: ArrayLike | None) -> Floats:
     """A read-only copy, in the order given. The default is 0.1, 0.2, ... 1."""
-    q = np.arange(1, 11) / 10 if arms is None else _checks.probabilities("arms", arms).copy()
+    q = np.arange(1, 11) / 10 if arms is None else checks.probabilities("arms", arms).copy()
     if q.ndim != 1 or not len(q):
-        raise InputError(f"arms must be a list of one or more access probabilities, not {_checks.shown(arms)}")
-    _limits.ARMS.check("arms", len(q))
+        raise InputError(f"arms must be a list of one or more access probabilities, not {checks.shown(arms)}")
+    limits.ARMS.check("arms", len(q))
     ordered = np.sort(q)
     repeated = ordered[1:][np.diff(ordered) == 0]
     if len(repeated):
@@ -26,8 +26,8 @@ def checked_arms(arms: ArrayLike | None) -> Floats:
 
 def arm_index(arms: Floats, q: float) -> int:
     """The index of `q`, which may be off by rounding, as 3 * 0.1 is from 0.3."""
-    distances = np.abs(arms - _checks.probability("q", q))
+    distances = np.abs(arms - checks.probability("q", q))
     arm = int(distances.argmin())
     if distances[arm] > _ROUNDING * arms[arm]:
-        raise InputError(f"q must be one of the arms {_checks.shown(arms.tolist())}, not {_checks.shown(q)}")
+        raise InputError(f"q must be one of the arms {checks.shown(arms.tolist())}, not {checks.shown(q)}")
     return arm

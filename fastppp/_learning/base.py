@@ -7,12 +7,12 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastppp import _checks
-from fastppp._errors import InputError
+from fastppp._core import checks
+from fastppp._core.errors import InputError
+from fastppp._core.streams import State, Streams
+from fastppp._core.types import Bools, FilePath, Floats, Seed
 from fastppp._ext.policies import Policy
 from fastppp._learning.arms import arm_index
-from fastppp._simulation.streams import State, Streams
-from fastppp._types import Bools, FilePath, Floats, Seed
 
 
 class Sampler(ABC):
@@ -61,7 +61,7 @@ class Sampler(ABC):
         return read_sampler(path, cls)
 
     def __repr__(self) -> str:
-        return f"<{type(self).__name__} over q = {_checks.shown(self._arms.tolist())}>"
+        return f"<{type(self).__name__} over q = {checks.shown(self._arms.tolist())}>"
 
     def __getstate__(self) -> dict[str, Any]:
         """Plain JSON values: the content of a state file, and of a pickle."""
@@ -79,11 +79,11 @@ class Sampler(ABC):
         self._start(memory, _checked_generator(record["generator"], len(self._state)))
 
     def _checked_memory(self, name: str, saved: ArrayLike) -> Floats:
-        values, shape = _checks.floats(name, saved), self._memory[name].shape
+        values, shape = checks.floats(name, saved), self._memory[name].shape
         if values.shape != shape:
             raise InputError(f"{name} must have shape {shape}, not {values.shape}")
         least = self._LEAST_REMEMBERED[name]
-        _checks.every(name, values, (values >= least) & (values <= 1e100), f"from {least} to 1e100")
+        checks.every(name, values, (values >= least) & (values <= 1e100), f"from {least} to 1e100")
         return np.array(values, order="C")
 
     def _start(self, memory: dict[str, Floats], state: State) -> None:
@@ -114,7 +114,7 @@ class Sampler(ABC):
 
 
 def _checked_acks(acks: ArrayLike) -> Bools:
-    values = _checks.bools("acks", acks)
+    values = checks.bools("acks", acks)
     if values.ndim not in (1, 2):
         raise InputError(f"acks must have shape (slots,) or (links, slots), not {values.shape}")
     return np.atleast_2d(values)

@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastppp._analysis.blocks import binomial_pmf
 from fastppp._analysis.counts.spoil_rates import spoil_rates
+from fastppp._blocks import binomial_pmf
+from fastppp._core.types import AlohaProtocol, Floats, Ints
 from fastppp._ext.arm_laws import ladder_laws
 from fastppp._ext.thinning import poisson_count_laws
 from fastppp._network.poisson import PoissonNetwork, Reduced
-from fastppp._types import AlohaProtocol, Floats, Ints
 
 _FIRST_LOAD_AT_TOP_ARM = 0.004
 _MOST_LOAD_AT_BOTTOM_ARM = 8

@@ -7,19 +7,19 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from fastppp import _checks, _limits
-from fastppp._analysis.blocks import outcomes_given_count
 from fastppp._analysis.controllability import success_count_pmf
 from fastppp._analysis.counts.spoil_rates import spoil_rates
 from fastppp._analysis.meta.link_jumps import jumps_at, noise_exponents
-from fastppp._errors import InputError
+from fastppp._blocks import outcomes_given_count
+from fastppp._core import checks, limits
+from fastppp._core.errors import InputError
+from fastppp._core.streams import Streams
+from fastppp._core.types import AlohaProtocol, Floats
 from fastppp._ext.arm_laws import fixed_link_law
 from fastppp._ext.play import AllLinks, Blocks, OneLink
 from fastppp._loop import Loop, Requirement
 from fastppp._network import Deployment, Network, PoissonNetwork
 from fastppp._network.poisson import Reduced
-from fastppp._simulation.streams import Streams
-from fastppp._types import AlohaProtocol, Floats
 
 # A fixed realisation places this many of the nearest interferers, or 100 for each that is close enough to spoil
 # half its slots, within these bounds. The others act through their mean.
@@ -78,11 +78,11 @@ def environment(
 def checked_link(network: Network, link: int | None) -> int | None:
     if link is None:
         if isinstance(network, Deployment):
-            _limits.OBSERVED_LINKS.check("network", len(network), "observe one with link=")
+            limits.OBSERVED_LINKS.check("network", len(network), "observe one with link=")
         return None
     if not isinstance(network, Deployment):
         raise InputError("link picks one link of a Deployment; a PoissonNetwork has only its typical link")
-    return _checks.integer("link", link, at_least=0, at_most=len(network) - 1)
+    return checks.integer("link", link, at_least=0, at_most=len(network) - 1)
 
 
 def _fixed_laws(

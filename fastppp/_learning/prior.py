@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastppp import _limits
-from fastppp._analysis.blocks import outcomes_given_count
+from fastppp._blocks import outcomes_given_count
+from fastppp._core import limits
+from fastppp._core.types import AlohaProtocol, Floats, Ints
 from fastppp._learning.candidates import Ladder, fixed_laws, poisson_laws
 from fastppp._loop import Loop
 from fastppp._network import PoissonNetwork
-from fastppp._types import AlohaProtocol, Floats, Ints
 
 
 class Trust(NamedTuple):
@@ -55,7 +55,7 @@ def prior_for(link: PoissonNetwork, loop: Loop, protocol: AlohaProtocol, arms: t
     q, slots = np.array(arms), loop.block_length
     ladder, bin_of = Ladder.for_arms(q), _bins(slots)
     size = 6 * len(q) * len(ladder.loads) * (slots + 6)
-    _limits.RESULT_SIZE.check("arms and block_length", size, 'use fewer arms, or the "controllability" policy')
+    limits.RESULT_SIZE.check("arms and block_length", size, 'use fewer arms, or the "controllability" policy')
     ceiling = q if protocol == "block" else np.ones(len(q))
     reward, outage = outcomes_given_count(loop)
 

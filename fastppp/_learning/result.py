@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Literal, TypeAlias, get_args
 
 import numpy as np
 
-from fastppp._types import Floats, Ints
+from fastppp._core.types import Floats, Ints
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,8 +9,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastppp import _checks, _limits
-from fastppp._errors import InputError
+from fastppp._core import checks, limits
+from fastppp._core.errors import InputError
+from fastppp._core.parallel import map_chunks, slices, worker_count
+from fastppp._core.streams import Streams
+from fastppp._core.types import AlohaProtocol, Floats, Progress, Seed
 from fastppp._ext.play import play
 from fastppp._ext.policies import Policy
 from fastppp._learning.arms import checked_arms
@@ -19,9 +22,6 @@ from fastppp._learning.result import POLICIES, Learning, PolicyName
 from fastppp._learning.samplers import ControllabilitySampler, ModelSampler, ThompsonSampler
 from fastppp._loop import Loop
 from fastppp._network import Network, PoissonNetwork, check_network
-from fastppp._parallel import map_chunks, slices, worker_count
-from fastppp._simulation.streams import Streams
-from fastppp._types import AlohaProtocol, Floats, Progress, Seed
 
 if TYPE_CHECKING:
     from fastppp._learning.environments import Setting
@@ -61,13 +61,13 @@ def learn(
     from fastppp._learning.environments import checked_link, environment
 
     check_network(network)
-    _checks.instance("loop", loop, Loop)
-    protocol, policy = _checks.protocol(protocol), _checks.choice("policy", policy, POLICIES)
-    blocks, runs = _checks.integer("blocks", blocks), _checks.integer("runs", runs)
+    checks.instance("loop", loop, Loop)
+    protocol, policy = checks.protocol(protocol), checks.choice("policy", policy, POLICIES)
+    blocks, runs = checks.integer("blocks", blocks), checks.integer("runs", runs)
     q, link, threads = checked_arms(arms), checked_link(network, link), worker_count(workers)
     if not isinstance(redraw, bool | np.bool_):
-        raise InputError(f"redraw must be True or False, not {_checks.shown(redraw)}")
-    _limits.RESULT_SIZE.check("runs and blocks", runs * (3 * blocks + 2 * len(q)), "ask for fewer of either")
+        raise InputError(f"redraw must be True or False, not {checks.shown(redraw)}")
+    limits.RESULT_SIZE.check("runs and blocks", runs * (3 * blocks + 2 * len(q)), "ask for fewer of either")
 
     streams = Streams(rng)
     sampler = _sampler(policy, network, loop, protocol, q, link)

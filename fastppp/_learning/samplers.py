@@ -8,15 +8,15 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastppp import _checks
-from fastppp._errors import InputError
+from fastppp._core import checks
+from fastppp._core.errors import InputError
+from fastppp._core.streams import State
+from fastppp._core.types import AlohaProtocol, Bools, Floats, Seed
 from fastppp._ext.policies import AcksPolicy, ControllabilityPolicy, ModelPolicy, Policy
 from fastppp._learning.arms import checked_arms
 from fastppp._learning.base import Sampler
 from fastppp._loop import Loop, Requirement
 from fastppp._network import PoissonNetwork, Radio
-from fastppp._simulation.streams import State
-from fastppp._types import AlohaProtocol, Bools, Floats, Seed
 
 _MOST_EVIDENCE = 1e18
 
@@ -55,9 +55,9 @@ class ThompsonSampler(_BetaSampler):
         """Add `successes` to a and ``trials - successes`` to b at arm `q`. Averages need not be whole numbers."""
         arm = self._arm(q)
         if not (type(successes) is type(trials) is int and 0 <= successes <= trials <= _MOST_EVIDENCE):
-            trials = _checks.real("trials", trials, at_least=0, at_most=_MOST_EVIDENCE)
+            trials = checks.real("trials", trials, at_least=0, at_most=_MOST_EVIDENCE)
             count = int(successes) if isinstance(successes, bool | np.bool_) else successes  # one slot's ack
-            successes = _checks.real("successes", count, at_least=0, at_most=trials)
+            successes = checks.real("successes", count, at_least=0, at_most=trials)
         self._policy.update(arm, successes, trials, 0)
 
     def _controllable(self, rows: Bools) -> Bools:
@@ -83,8 +83,8 @@ class _LoopSampler(Sampler):
         """
         arm, slots = self._arm(q), self._loop.block_length
         if not (type(successes) is type(trials) is int and 0 <= successes <= trials == slots):
-            self._check_slots("trials", _checks.integer("trials", trials))
-            successes = _checks.integer("successes", successes, at_least=0, at_most=slots)
+            self._check_slots("trials", checks.integer("trials", trials))
+            successes = checks.integer("successes", successes, at_least=0, at_most=slots)
         self._policy.update(arm, successes, slots, self._chance_by_count.item(int(successes)))
 
     def _check_slots(self, name: str, slots: int) -> None:
@@ -107,7 +107,7 @@ class ControllabilitySampler(_LoopSampler, _BetaSampler):
     _COMPILED = ControllabilityPolicy
 
     def __init__(self, loop: Loop, arms: ArrayLike | None = None, *, rng: Seed = None) -> None:
-        from fastppp._analysis.blocks import outcomes_given_count
+        from fastppp._blocks import outcomes_given_count
 
         self._loop, self._chance_by_count = loop, outcomes_given_count(loop)[0]
         super().__init__(checked_arms(arms), rng)
@@ -148,7 +148,7 @@ class ModelSampler(_LoopSampler):
         from fastppp._learning.prior import prior_for
 
         self._link = PoissonNetwork(0, link_distance, radio, radius=radius, dimension=dimension)
-        self._loop, self._protocol = _checks.instance("loop", loop, Loop), _checks.protocol(protocol)
+        self._loop, self._protocol = checks.instance("loop", loop, Loop), checks.protocol(protocol)
         q = checked_arms(arms)
         self._prior = prior_for(self._link, loop, self._protocol, tuple(q.tolist()))
         self._chance_by_count = self._prior.reward

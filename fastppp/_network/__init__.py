@@ -2,7 +2,7 @@
 
 from typing import TypeAlias
 
-from fastppp import _checks
+from fastppp._core import checks
 from fastppp._network.deployment import Deployment
 from fastppp._network.poisson import PoissonNetwork
 from fastppp._network.radio import Radio
@@ -13,7 +13,7 @@ Network: TypeAlias = PoissonNetwork | Deployment
 
 
 def check_network(network: Network) -> None:
-    _checks.instance("network", network, PoissonNetwork, Deployment)
+    checks.instance("network", network, PoissonNetwork, Deployment)
 
 
 def link_axis(network: Network) -> tuple[int, ...]:

@@ -10,11 +10,11 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastppp import _checks, _limits
-from fastppp._errors import InputError, InputNotice
+from fastppp._core import checks, limits
+from fastppp._core.errors import InputError, InputNotice
+from fastppp._core.types import Bools, Floats
 from fastppp._network.pairing import pair_rows, under_another_controller
 from fastppp._network.radio import Radio
-from fastppp._types import Bools, Floats
 
 Labels: TypeAlias = tuple[tuple[str, str], ...]
 
@@ -66,7 +66,7 @@ class Deployment:
                 f"controllers and actuators must have one shape and at least one row, "
                 f"not {senders.shape} and {receivers.shape}"
             )
-        _limits.LINKS.check("controllers", len(senders))
+        limits.LINKS.check("controllers", len(senders))
         state = {"controllers": senders, "actuators": receivers, **_settings(radio, rtol)}
         if labels is not None:
             state["labels"] = _link_labels(labels, len(senders))
@@ -86,7 +86,7 @@ class Deployment:
         positions = _positions("nodes", nodes)
         if len(positions) < 2:
             raise InputError(f"nodes must have at least two rows to form a link, not {len(positions)}")
-        _limits.LINKS.check("nodes", len(positions) // 2)
+        limits.LINKS.check("nodes", len(positions) // 2)
         settings = _settings(radio, rtol)
         given = range(len(positions)) if labels is None else labels
         names = np.array([*map(str, _listed("labels", given, len(positions), "one for each node"))], object)
@@ -168,21 +168,21 @@ def with_positions(deployment: Deployment, positions: dict[str, Floats]) -> Depl
 
 
 def _positions(name: str, value: ArrayLike) -> Floats:
-    positions = _checks.points(name, value)
-    _checks.every(name, positions, np.abs(positions) <= _LARGEST_COORDINATE, f"within ±{_LARGEST_COORDINATE:g}")
+    positions = checks.points(name, value)
+    checks.every(name, positions, np.abs(positions) <= _LARGEST_COORDINATE, f"within ±{_LARGEST_COORDINATE:g}")
     return positions
 
 
 def _settings(radio: Radio, rtol: float) -> dict[str, object]:
     return {
-        "radio": _checks.instance("radio", radio, Radio),
-        "rtol": _checks.real("rtol", rtol, at_least=0, at_most=_LARGEST_RTOL),
+        "radio": checks.instance("radio", radio, Radio),
+        "rtol": checks.real("rtol", rtol, at_least=0, at_most=_LARGEST_RTOL),
     }
 
 
 def _listed(name: str, items: Any, count: int, meaning: str) -> list[Any]:
     if isinstance(items, str | bytes) or not np.iterable(items):
-        raise InputError(f"{name} must be a sequence, {meaning}, not {_checks.shown(items)}")
+        raise InputError(f"{name} must be a sequence, {meaning}, not {checks.shown(items)}")
     listed = list(items)
     if len(listed) != count:
         raise InputError(f"{name} must have length {count:,}, {meaning}, not {len(listed):,}")

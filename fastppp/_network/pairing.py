@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from fastppp._core.types import Bools, Floats, Ints
 from fastppp._ext import pairing
-from fastppp._types import Bools, Floats, Ints
 
 
 def rescaled(positions: Floats, below_two_to: int = 500) -> Floats:

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastppp import _checks, _limits
-from fastppp._errors import InputError
+from fastppp._core import checks, limits
+from fastppp._core.errors import InputError
+from fastppp._core.types import Floats, Seed
 from fastppp._network.deployment import Deployment
 from fastppp._network.radio import Radio, noise_exponent
-from fastppp._types import Floats, Seed
 
 _UNIT_BALL_VOLUME = {1: 2.0, 2: math.pi, 3: 4 * math.pi / 3}
 _THIN_OUT = "lower the density or the radius"
@@ -32,19 +32,19 @@ class PoissonNetwork:
     dimension: int = 2
 
     def __post_init__(self) -> None:
-        _checks.instance("radio", self.radio, Radio)
+        checks.instance("radio", self.radio, Radio)
         vars(self).update(
-            density=_checks.real("density", self.density, at_least=0),
-            link_distance=_checks.real("link_distance", self.link_distance, above=0),
-            radius=_checks.real("radius", self.radius, above=0, or_infinity=math.inf),
-            dimension=_checks.integer("dimension", self.dimension, at_most=3),
+            density=checks.real("density", self.density, at_least=0),
+            link_distance=checks.real("link_distance", self.link_distance, above=0),
+            radius=checks.real("radius", self.radius, above=0, or_infinity=math.inf),
+            dimension=checks.integer("dimension", self.dimension, at_most=3),
         )
         if math.isinf(self.radius) and self.radio.path_loss_exponent <= self.dimension:
             raise InputError(
                 f"path_loss_exponent {self.radio.path_loss_exponent:g} in {self.dimension} dimensions gives infinite "
                 f"interference on an unbounded network: set a radius, or an exponent above {self.dimension}"
             )
-        _limits.INTERFERERS.check("density", _exp(Reduced.of(self).log_crowd), _THIN_OUT)
+        limits.INTERFERERS.check("density", _exp(Reduced.of(self).log_crowd), _THIN_OUT)
 
     def sample(self, *, rng: Seed = None, radius: float | None = None) -> Deployment:
         """Draw one network. Link 0 is the typical link, with its actuator at the origin.
@@ -54,10 +54,10 @@ class PoissonNetwork:
         """
         if radius is None and math.isinf(self.radius):
             raise InputError("an unbounded network has infinitely many links: give sample() or the network a radius")
-        reach = self.radius if radius is None else _checks.real("radius", radius, above=0, at_most=self.radius)
+        reach = self.radius if radius is None else checks.real("radius", radius, above=0, at_most=self.radius)
         mean = _mean_count(self, math.log(reach))
-        _limits.LINKS.check("density", mean, _THIN_OUT)
-        random = _checks.generator(rng)
+        limits.LINKS.check("density", mean, _THIN_OUT)
+        random = checks.generator(rng)
         count = random.poisson(mean)
         distances = reach * random.random((count, 1)) ** (1 / self.dimension)
         interferers = distances * _directions(random, count, self.dimension)
@@ -88,7 +88,7 @@ def _mean_count(network: PoissonNetwork, log_radius: float) -> float:
 def expected_interferers(network: PoissonNetwork) -> float:
     """The mean count within the radius or, with none, κ. Refused if there are too many to draw."""
     count = Reduced.of(network).kappa if math.isinf(network.radius) else _mean_count(network, math.log(network.radius))
-    _limits.INTERFERERS.check("density", count, _THIN_OUT)
+    limits.INTERFERERS.check("density", count, _THIN_OUT)
     return count
 
 

@@ -7,9 +7,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastppp import _checks
-from fastppp._errors import InputError
-from fastppp._types import ScalarOrArray
+from fastppp._core import checks
+from fastppp._core.errors import InputError
+from fastppp._core.types import ScalarOrArray
 
 _SPEED_OF_LIGHT = 299_792_458.0
 _THERMAL_NOISE_DBM_PER_HZ = -174.0
@@ -17,7 +17,7 @@ _MOST_DECIBELS = 500  # keeps every product of levels inside float64
 
 
 def _decibels(name: str, value: object, or_infinity: float | None = None) -> float:
-    return _checks.real(name, value, at_least=-_MOST_DECIBELS, at_most=_MOST_DECIBELS, or_infinity=or_infinity)
+    return checks.real(name, value, at_least=-_MOST_DECIBELS, at_most=_MOST_DECIBELS, or_infinity=or_infinity)
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Radio:
 
     def __post_init__(self) -> None:
         vars(self).update(
-            path_loss_exponent=_checks.real("path_loss_exponent", self.path_loss_exponent, above=0),
+            path_loss_exponent=checks.real("path_loss_exponent", self.path_loss_exponent, above=0),
             threshold_db=_decibels("threshold_db", self.threshold_db),
             power_dbm=_decibels("power_dbm", self.power_dbm),
             path_gain_db=_decibels("path_gain_db", self.path_gain_db),
@@ -56,8 +56,8 @@ class Radio:
         noise_figure_db: float = 0.0,
     ) -> Self:
         """A radio with the free-space gain at 1 m, (wavelength / 4π)², and thermal noise of -174 dBm/Hz."""
-        carrier = _checks.real("carrier_hz", carrier_hz, above=0)
-        bandwidth = _checks.real("bandwidth_hz", bandwidth_hz, above=0)
+        carrier = checks.real("carrier_hz", carrier_hz, above=0)
+        bandwidth = checks.real("bandwidth_hz", bandwidth_hz, above=0)
         if bandwidth > 2 * carrier:
             raise InputError(
                 f"bandwidth_hz must be at most twice carrier_hz ({carrier:g}), not {bandwidth:g}: "

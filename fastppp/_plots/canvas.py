@@ -6,9 +6,9 @@ from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING
 
-from fastppp._extras import require
+from fastppp._core.extras import require
+from fastppp._core.types import FilePath
 from fastppp._files.output import write_atomically
-from fastppp._types import FilePath
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

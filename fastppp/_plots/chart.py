@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 
+from fastppp._core.types import Floats, Ints
 from fastppp._plots.canvas import legend_below, new_figure
 from fastppp._plots.learning import Band, draw_counts
-from fastppp._types import Floats, Ints
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from fastppp._core.types import Floats
 from fastppp._plots.canvas import COLOURS
-from fastppp._types import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

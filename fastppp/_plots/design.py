@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fastppp._analysis.optima.access import Optimum, better_of
-from fastppp._digits import probability, q_words
+from fastppp._core.digits import probability, q_words
+from fastppp._core.types import Floats, Ints
 from fastppp._network import Deployment
 from fastppp._plots.canvas import PROTOCOL_COLOURS, legend_below, matplotlib_module, plain
-from fastppp._types import Floats, Ints
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

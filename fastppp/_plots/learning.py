@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from fastppp._core.types import Floats, Ints
 from fastppp._learning import Learning
 from fastppp._plots.canvas import COLOURS, axes_or_new, legend_below, new_figure
-from fastppp._types import Floats, Ints
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fastppp import _checks
-from fastppp._errors import InputError
+from fastppp._core import checks
+from fastppp._core.errors import InputError
 from fastppp._plots.canvas import COLOURS, axes_or_new, plain
 
 if TYPE_CHECKING:
@@ -25,7 +25,7 @@ def draw_sweep(
     if not results:
         raise InputError("there is nothing to plot: no point of the sweep succeeded")
     main = next(name for name in _MAIN_RESULTS if name in results)
-    column = _checks.choice("column", column or main, results)
+    column = checks.choice("column", column or main, results)
     levels = {key: len(np.unique(columns[key])) for key in grid_keys}
     # The number with the most values goes along the x axis.
     across, *others = sorted(grid_keys, key=lambda key: (levels[key] == 1, not _is_scale(columns[key]), -levels[key]))

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import special
 
 from fastppp._analysis.trace import TraceReport, whole_blocks
+from fastppp._core.types import Bools
 from fastppp._plots.canvas import COLOURS, legend_below
-from fastppp._types import Bools
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fastppp._control.playback import Replay
+from fastppp._core.types import Floats, Ints
 from fastppp._plots.canvas import COLOURS, axes_or_new, legend_below
-from fastppp._types import Floats, Ints
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -5,15 +5,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastppp import _checks, _limits
-from fastppp._errors import InputError
+from fastppp._core import checks, limits
+from fastppp._core.errors import InputError
+from fastppp._core.streams import Streams
+from fastppp._core.types import AlohaProtocol, Bools, Floats, ScalarOrArray, Seed
 from fastppp._ext.medium import Medium
 from fastppp._loop import checked_block_length
 from fastppp._network import Deployment
 from fastppp._network.deployment import with_positions
 from fastppp._simulation.sources import Fading, gains_of, is_explicit
-from fastppp._simulation.streams import Streams
-from fastppp._types import AlohaProtocol, Bools, Floats, ScalarOrArray, Seed
 
 
 class Channel:
@@ -35,10 +35,10 @@ class Channel:
         fading: Fading = "averaged",
         rng: Seed = None,
     ) -> None:
-        self._held_for_block = _checks.protocol(protocol) == "block"
+        self._held_for_block = checks.protocol(protocol) == "block"
         self._block_length = checked_block_length(block_length)
         self._explicit = is_explicit(fading)
-        self._links = len(_checks.instance("deployment", deployment, Deployment))
+        self._links = len(checks.instance("deployment", deployment, Deployment))
         self._state = Streams(rng).state(0)
         self._slot = 0
         self._decisions: Bools | None = None
@@ -86,7 +86,7 @@ class Channel:
         """
         shape = (self._links, self._block_length)
         self._require_block_start("block()")
-        _limits.RESULT_SIZE.check("block()", shape[0] * shape[1], "use step()")
+        limits.RESULT_SIZE.check("block()", shape[0] * shape[1], "use step()")
         request = self._checked(q, transmit, shape)
         schedule = request if np.shape(request) == shape else None
         acks, sent = np.empty(shape, np.bool_), np.empty(shape, np.bool_)
@@ -103,7 +103,7 @@ class Channel:
         """Give the controllers, the actuators or both new positions, between blocks."""
         self._require_block_start("move()")
         given = {"controllers": controllers, "actuators": actuators}
-        moved: dict[str, Any] = {name: _checks.points(name, new) for name, new in given.items() if new is not None}
+        moved: dict[str, Any] = {name: checks.points(name, new) for name, new in given.items() if new is not None}
         shape = self._deployment.controllers.shape
         for name, positions in moved.items():
             if positions.shape != shape:
@@ -146,18 +146,18 @@ class Channel:
             raise InputError("give exactly one of q and transmit")
         if isinstance(q, float) and 0 <= q <= 1:
             return q
-        if q is None or _checks.rectangular("q", q).dtype == np.bool_:
+        if q is None or checks.rectangular("q", q).dtype == np.bool_:
             return self._checked_mask(transmit if q is None else q, *other_shapes)
-        access = _checks.probabilities("q", q)
+        access = checks.probabilities("q", q)
         if access.shape not in ((), (self._links,)):
             raise InputError(f"q must be one number or have shape ({self._links},), one a link, not {access.shape}")
         return np.ascontiguousarray(access) if access.ndim else float(access)
 
     def _checked_mask(self, transmit: ArrayLike, *other_shapes: tuple[int, int]) -> Bools:
-        mask, shapes = _checks.rectangular("transmit", transmit), ((self._links,), *other_shapes)
+        mask, shapes = checks.rectangular("transmit", transmit), ((self._links,), *other_shapes)
         if mask.shape not in shapes:
             raise InputError(f"transmit must have shape {' or '.join(map(str, shapes))}, not {mask.shape}")
-        return _checks.bools("transmit", mask)
+        return checks.bools("transmit", mask)
 
     def _require_block_start(self, call: str) -> None:
         if left := -self._slot % self._block_length:

@@ -3,14 +3,14 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastppp import _checks
 from fastppp._control.plant import Plant, bounded
 from fastppp._control.playback import ClosedLoop, Replay
-from fastppp._errors import InputError
+from fastppp._core import checks
+from fastppp._core.errors import InputError
+from fastppp._core.types import AlohaProtocol, Floats, Progress, Seed
 from fastppp._loop import Loop
 from fastppp._network import Network
 from fastppp._simulation.acks import draw_acks
-from fastppp._types import AlohaProtocol, Floats, Progress, Seed
 
 _COVARIANCE_TOLERANCE = 1e-9
 
@@ -39,9 +39,9 @@ def simulate_plant(
     acknowledgements whatever the plant and the noise. `progress` counts blocks.
     """
     closed = ClosedLoop(plant, loop, state, target)
-    slots = _checks.integer("blocks", blocks) * loop.block_length
+    slots = checks.integer("blocks", blocks) * loop.block_length
     closed.check_size("blocks", slots)
-    mixing, generator = noise_factor(plant, process_noise), _checks.generator(rng)
+    mixing, generator = noise_factor(plant, process_noise), checks.generator(rng)
     acks = draw_acks(
         network, q, protocol=protocol, block_length=loop.block_length, blocks=blocks, link=link, rng=generator
     )
@@ -53,7 +53,7 @@ def noise_factor(plant: Plant, process_noise: ArrayLike) -> Floats:
     """L, such that L·Lᵀ is the covariance of the noise."""
     noise, n = bounded("process_noise", process_noise), len(plant.A)
     if noise.shape in ((), (n,)):
-        _checks.every("process_noise", noise, noise >= 0, "a standard deviation >= 0")
+        checks.every("process_noise", noise, noise >= 0, "a standard deviation >= 0")
         return noise * np.eye(n)
     if noise.shape != (n, n):
         raise InputError(

@@ -7,15 +7,15 @@ from threading import Event
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastppp import _checks, _limits
+from fastppp._core import checks, limits
+from fastppp._core.interval import binomial_interval
+from fastppp._core.parallel import map_chunks
+from fastppp._core.streams import Streams
+from fastppp._core.types import AlohaProtocol, Ints, Progress, ScalarOrArray, Seed
 from fastppp._ext import tally
-from fastppp._interval import binomial_interval
 from fastppp._loop import Loop, Requirement
 from fastppp._network import Network, check_network, link_axis
-from fastppp._parallel import map_chunks
 from fastppp._simulation.sources import Chunk, Fading, Job, is_explicit
-from fastppp._simulation.streams import Streams
-from fastppp._types import AlohaProtocol, Ints, Progress, ScalarOrArray, Seed
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,8 +69,8 @@ def simulate(
     """
     check_network(network)
     requirement, slots = Requirement.of(loop), loop.block_length
-    access, protocol = _checks.probabilities("q", q), _checks.protocol(protocol)
-    blocks, explicit = _checks.integer("blocks", blocks), is_explicit(fading)
+    access, protocol = checks.probabilities("q", q), checks.protocol(protocol)
+    blocks, explicit = checks.integer("blocks", blocks), is_explicit(fading)
     totals = _Totals(access.size, math.prod(link_axis(network)), slots)
     chunks = Job(network, protocol, slots, blocks, explicit).chunks(access.ravel(), Streams(rng))
     stop = Event()
@@ -90,7 +90,7 @@ class _Totals:
 
     def __init__(self, points: int, links: int, slots: int) -> None:
         advice = "simulate fewer values of q, fewer links or shorter blocks"
-        _limits.RESULT_SIZE.check("the histograms", 2 * points * links * (slots + 1), advice)
+        limits.RESULT_SIZE.check("the histograms", 2 * points * links * (slots + 1), advice)
         self.longest_runs = np.zeros((points, slots + 1, links), np.int64)
         self.success_counts = np.zeros((points, slots + 1, links), np.int64)
         self.controllable = np.zeros((points, links), np.int64)

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastppp._core.types import AlohaProtocol, Floats
 from fastppp._network.poisson import PoissonNetwork, Reduced, expected_interferers
-from fastppp._types import AlohaProtocol, Floats
 
 _LEAST_EDGE = 100
 _EDGE_PER_SLOT = 4

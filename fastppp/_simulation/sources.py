@@ -7,16 +7,16 @@ from typing import Literal, NamedTuple, TypeAlias, get_args
 import numpy as np
 from numpy.typing import NDArray
 
-from fastppp import _checks
+from fastppp._core import checks
+from fastppp._core.parallel import slices
+from fastppp._core.streams import State, Streams
+from fastppp._core.types import AlohaProtocol, Floats
 from fastppp._ext.gains import Gains
 from fastppp._ext.medium import Medium
 from fastppp._ext.scatter import TypicalLink
 from fastppp._network import Deployment, Network, PoissonNetwork
 from fastppp._network.radio import noise_exponent
-from fastppp._parallel import slices
 from fastppp._simulation.scatter import Scatter
-from fastppp._simulation.streams import State, Streams
-from fastppp._types import AlohaProtocol, Floats
 
 Fading: TypeAlias = Literal["averaged", "explicit"]
 _Bits: TypeAlias = NDArray[np.uint64]
@@ -29,7 +29,7 @@ _SHARE_IN_DOUBT = 0.05  # of the draws, after a look at the nearest neighbours
 
 
 def is_explicit(fading: Fading) -> bool:
-    return _checks.choice("fading", fading, get_args(Fading)) == "explicit"
+    return checks.choice("fading", fading, get_args(Fading)) == "explicit"
 
 
 def gains_of(deployment: Deployment) -> Gains:

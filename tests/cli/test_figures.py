@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fastppp._cli.paper_charts import CHARTS
+from fastppp._studies.paper_charts import CHARTS
 from support.command import rows, run
 
 

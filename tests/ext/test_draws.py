@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from fastppp._core.streams import Streams
 from fastppp._ext import draws
-from fastppp._simulation.streams import Streams
 
 DRAWS = 400_000
 

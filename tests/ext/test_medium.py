@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from fastppp import Deployment, InputNotice, Radio
+from fastppp._core.streams import Streams
 from fastppp._ext.medium import Medium
 from fastppp._simulation.sources import gains_of
-from fastppp._simulation.streams import Streams
 from support.chance import assert_counts_fit, scattered_links, success_given_senders
 
 

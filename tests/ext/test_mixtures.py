@@ -7,8 +7,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from fastppp import Loop, Radio
-from fastppp._analysis.blocks import outcomes_given_count
 from fastppp._analysis.counts.deployment import count_pmf, prepare
+from fastppp._blocks import outcomes_given_count
 from fastppp._ext.mixtures import live_slot_laws
 from support.layouts import scattered, thinned_count_pmf
 

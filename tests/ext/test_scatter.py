@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 
 from fastppp import Loop, PoissonNetwork, Radio, simulate, success_count_pmf
+from fastppp._core.streams import Streams
 from fastppp._ext.scatter import TypicalLink
 from fastppp._simulation.scatter import FarField, Scatter
-from fastppp._simulation.streams import Streams
 from support.chance import assert_counts_fit, assert_histogram_fits
 
 NETWORKS = {

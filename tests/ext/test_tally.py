@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from fastppp import Loop, reference
+from fastppp._core.types import SYSTEMS
 from fastppp._ext import tally
 from fastppp._loop import Requirement
-from fastppp._types import SYSTEMS
 
 
 def packed(acks):

@@ -6,7 +6,8 @@ from unittest.mock import patch
 import numpy as np
 import pytest
 
-from fastppp import Deployment, InputError, Radio, _limits, read_layout
+from fastppp import Deployment, InputError, Radio, read_layout
+from fastppp._core import limits
 from support import reference_values, third_party_file
 from support.files import cases, npy_bytes, saved, with_notices, xlsx_bytes
 
@@ -287,7 +288,7 @@ def test_workbooks(read):
 
 
 def test_a_workbook_is_limited_by_its_unpacked_size(read, monkeypatch):
-    monkeypatch.setattr(_limits, "FILE_SIZE", _limits.Limit(10**5, "bytes"))
+    monkeypatch.setattr(limits, "FILE_SIZE", limits.Limit(10**5, "bytes"))
     with zipfile.ZipFile(file := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/workbook.xml", " " * 10**6)
     with pytest.raises(InputError, match="unpacked"):
@@ -297,7 +298,7 @@ def test_a_workbook_is_limited_by_its_unpacked_size(read, monkeypatch):
 @pytest.mark.parametrize("content", ["1\n" * 60, "1," * 60, "1,2,3\n" * 20, "[" + "{}," * 20 + "{}]"], ids=range(4))
 def test_a_table_is_limited_by_its_cells(read, content):
     with (
-        patch.dict(vars(_limits.TABLE_SIZE), most=50),
+        patch.dict(vars(limits.TABLE_SIZE), most=50),
         pytest.raises(InputError, match="cells in a table is over the limit"),
     ):
         read(content)

@@ -10,7 +10,8 @@ import pytest
 import scipy.io
 import scipy.sparse
 
-from fastppp import InputError, InputNotice, Plant, _limits, read_plant
+from fastppp import InputError, InputNotice, Plant, read_plant
+from fastppp._core import limits
 from fastppp._files.plant import inline_plant
 from support.control import DOUBLE_INTEGRATOR, REACTOR, REACTOR_A, REACTOR_B
 
@@ -155,7 +156,7 @@ def test_a_bad_file_is_explained(saved, name, contents, message):
 
 @pytest.mark.parametrize("name", ["packed.npz", "packed.mat"])
 def test_the_size_limit_is_on_the_unpacked_size(saved, name, monkeypatch):
-    monkeypatch.setattr(_limits, "FILE_SIZE", _limits.Limit(10**5, "bytes"))
+    monkeypatch.setattr(limits, "FILE_SIZE", limits.Limit(10**5, "bytes"))
     with pytest.raises(InputError, match=r"unpacked.*over the limit"):
         read_plant(saved(name, DISCRETE | {"log": np.zeros(10**4), "more": np.zeros(10**4)}))
 

@@ -19,8 +19,8 @@ from fastppp import (
     read_plant,
     read_scenario,
 )
-from fastppp._files.scenario import varied
-from fastppp._files.scenario_keys import TABLES
+from fastppp._studies.scenario import varied
+from fastppp._studies.scenario_keys import TABLES
 from support import PAPER_NETWORK, REPOSITORY
 from support.command import example_file, run
 

@@ -4,7 +4,8 @@ import threading
 
 import pytest
 
-from fastppp import InputError, InputNotice, _limits
+from fastppp import InputError, InputNotice
+from fastppp._core import limits
 from fastppp._files.text import decode, parse_json, read_bytes, read_text
 
 TEXT = "name,x\nCafé 20°,1.5\n"
@@ -60,7 +61,7 @@ def test_pipes_are_read_and_endless_devices_refused(tmp_path, monkeypatch):
     writer.start()
     assert read_text(tmp_path / "pipe") == TEXT
     writer.join()
-    monkeypatch.setattr(_limits, "FILE_SIZE", _limits.Limit(10**7, "bytes"))
+    monkeypatch.setattr(limits, "FILE_SIZE", limits.Limit(10**7, "bytes"))
     with pytest.raises(InputError, match="over the limit"):
         read_bytes("/dev/zero")
 

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 from fastppp import Deployment, InputError, Loop, PoissonNetwork, Radio, controllability, simulate, success_count_pmf
-from fastppp._types import PROTOCOLS, SYSTEMS
+from fastppp._core.types import PROTOCOLS, SYSTEMS
 from support import PAPER_NETWORK, reference_network, reference_values
 from support.chance import assert_counts_fit, assert_histogram_fits, assert_share_fits, scattered_links
 

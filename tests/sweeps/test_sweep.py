@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 import fastppp
 from fastppp import InputError, InputNotice, Loop, PoissonNetwork, Scenario, Sweep, sweep
-from fastppp._sweeps import executors
+from fastppp._studies.sweep import executors
 from support import PAPER_NETWORK, PAPER_RADIO, REPOSITORY
 from support.command import example_file
 

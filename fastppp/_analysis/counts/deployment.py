@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fastppp._analysis.blocks import binomial_pmf, outcomes_given_count, outcomes_given_success
 from fastppp._analysis.counts.interferers import Accuracy, Chunk, Interferers
+from fastppp._blocks import binomial_pmf, outcomes_given_count, outcomes_given_success
+from fastppp._core.types import AlohaProtocol, Bools, Floats
 from fastppp._loop import Loop
 from fastppp._network import Deployment
-from fastppp._types import AlohaProtocol, Bools, Floats
 
 # Below this chance of failure, the chance of success has lost too many of its digits to give the outage.
 _RARE_FAILURE = 1 / 64

@@ -8,14 +8,14 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from fastppp._analysis.blocks import binomial_pmf
 from fastppp._analysis.counts.senders import senders_of
+from fastppp._blocks import binomial_pmf
+from fastppp._core.parallel import map_chunks, slices
+from fastppp._core.types import AlohaProtocol, Floats, Ints
 from fastppp._ext import logistic, mixtures
 from fastppp._ext.neighbours import Sieve
 from fastppp._network import Deployment
 from fastppp._network.radio import noise_exponent
-from fastppp._parallel import map_chunks, slices
-from fastppp._types import AlohaProtocol, Floats, Ints
 
 _Result = TypeVar("_Result")
 

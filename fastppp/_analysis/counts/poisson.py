@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from fastppp._analysis.counts.spoil_rates import spoil_rates
+from fastppp._core.parallel import run_chunks, slices
+from fastppp._core.types import AlohaProtocol, Floats
 from fastppp._ext.thinning import poisson_count_laws
 from fastppp._network.poisson import PoissonNetwork, Reduced
-from fastppp._parallel import run_chunks, slices
-from fastppp._types import AlohaProtocol, Floats
 
 _SQUARED_SLOTS_A_CHUNK = 2_000_000  # about 30 ms of work
 

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastppp._core.parallel import slices
+from fastppp._core.types import Floats, Ints
 from fastppp._ext.far_senders import FarSenders
 from fastppp._ext.kdtree import KdTree
 from fastppp._ext.multipole import MOST_FIELDS
@@ -13,8 +15,6 @@ from fastppp._kernels.interference_arguments import Field
 from fastppp._kernels.summation import build_trees
 from fastppp._network import Deployment
 from fastppp._network.pairing import rescaled
-from fastppp._parallel import slices
-from fastppp._types import Floats, Ints
 
 _PAIRS_A_CHUNK = 2_000_000
 _GROUPS_A_CHUNK = 4

@@ -5,9 +5,9 @@ import math
 import numpy as np
 from scipy import special
 
-from fastppp._analysis.blocks import log_binomial_coefficients
+from fastppp._blocks import log_binomial_coefficients
+from fastppp._core.types import Floats, ScalarOrArray
 from fastppp._network.poisson import Reduced
-from fastppp._types import Floats, ScalarOrArray
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
 # For |log t| beyond this, the integrand is a pure power of t to within rounding, whatever the block length.

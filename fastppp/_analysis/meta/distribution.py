@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastppp import _checks, _limits
 from fastppp._analysis.meta.success_law import Method, SuccessLaw
+from fastppp._core import checks, limits
+from fastppp._core.types import AlohaProtocol, Floats, ScalarOrArray
 from fastppp._loop import Loop
 from fastppp._network import Network
-from fastppp._types import AlohaProtocol, Floats, ScalarOrArray
 
 
 def success_ccdf(
@@ -48,13 +48,13 @@ def meta_distribution(
     """
     law = SuccessLaw(network, protocol, method)
     access, levels, shape = _flat_pairs(q, "reliability", reliability)
-    fractions = law.reliable_fraction(_checks.instance("loop", loop, Loop), access, levels)
+    fractions = law.reliable_fraction(checks.instance("loop", loop, Loop), access, levels)
     law.warn_if_inaccurate()
     return fractions.reshape(shape)[()]
 
 
 def _flat_pairs(q: ArrayLike, name: str, level: ArrayLike) -> tuple[Floats, Floats, tuple[int, ...]]:
-    access, levels = _checks.probabilities("q", q), _checks.probabilities(name, level)
-    shape = _checks.broadcast_shape(q=access, **{name: levels})
-    _limits.RESULT_SIZE.check(f"q and {name}", np.prod(shape, dtype=float))
+    access, levels = checks.probabilities("q", q), checks.probabilities(name, level)
+    shape = checks.broadcast_shape(q=access, **{name: levels})
+    limits.RESULT_SIZE.check(f"q and {name}", np.prod(shape, dtype=float))
     return np.broadcast_to(access, shape).ravel(), np.broadcast_to(levels, shape).ravel(), shape

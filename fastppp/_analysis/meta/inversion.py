@@ -15,9 +15,9 @@ from numpy.polynomial import legendre
 from scipy import special
 
 from fastppp._analysis.meta.jumps import Complexes, Jumps
+from fastppp._core.parallel import slices
+from fastppp._core.types import Floats
 from fastppp._ext.filon import ORDER, add_panel
-from fastppp._parallel import slices
-from fastppp._types import Floats
 
 _NODES, _WEIGHTS = legendre.leggauss(ORDER)
 _TO_LEGENDRE = legendre.legvander(_NODES, ORDER - 1) * _WEIGHTS[:, None] * (np.arange(ORDER) + 0.5)

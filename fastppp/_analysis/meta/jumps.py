@@ -15,10 +15,10 @@ from typing import Any, NamedTuple, Self, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from fastppp._errors import InputError
+from fastppp._core.errors import InputError
+from fastppp._core.parallel import slices
+from fastppp._core.types import AlohaProtocol, Floats
 from fastppp._network.poisson import PoissonNetwork, Reduced
-from fastppp._parallel import slices
-from fastppp._types import AlohaProtocol, Floats
 
 # Complex values, or real ones where the argument is real. NumPy's stubs lose the precision of mixed arithmetic.
 Complexes: TypeAlias = NDArray[Any]

@@ -6,13 +6,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from fastppp._analysis.meta.jumps import Complexes
+from fastppp._core.parallel import slices
+from fastppp._core.types import Floats
 from fastppp._ext.subset_sums import chances_within
 from fastppp._kernels.interference import log_link_success
 from fastppp._network import Deployment
 from fastppp._network.pairing import rescaled
 from fastppp._network.radio import noise_exponent
-from fastppp._parallel import slices
-from fastppp._types import Floats
 
 _PAIRS_AT_ONCE = 250_000
 _MOST_PAIRS_KEPT = 30_000_000

@@ -10,11 +10,11 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastppp import _checks
 from fastppp._analysis.meta.moment_sequence import FORGIVEN, SMALLEST, Ends, MomentSequence, Orthogonal
-from fastppp._errors import InputError
-from fastppp._parallel import slices
-from fastppp._types import Floats, ScalarOrArray
+from fastppp._core import checks
+from fastppp._core.errors import InputError
+from fastppp._core.parallel import slices
+from fastppp._core.types import Floats, ScalarOrArray
 
 _ROUNDING = 8 * float(np.finfo(np.float64).eps)  # the relative error allowed for in each moment
 _POINTS_AT_ONCE = 2_000
@@ -31,12 +31,12 @@ def moment_bounds(moments: ArrayLike, x: ArrayLike) -> tuple[ScalarOrArray, Scal
     Raises `InputError` if no law has these moments, or if there are more than float64 can tell apart: about 20 for
     a law spread over [0, 1], and fewer for a narrow one.
     """
-    given, levels = _checks.finite("moments", moments), _checks.probabilities("x", x)
+    given, levels = checks.finite("moments", moments), checks.probabilities("x", x)
     if given.ndim != 1 or not len(given):
         raise InputError(f"moments must be a flat sequence 1, E[X], E[X^2], ..., not an array of shape {given.shape}")
     if abs(given[0] - 1) > FORGIVEN * _ROUNDING:
-        raise InputError(f"moments[0] must be 1, the moment of order 0, not {_checks.shown(given[0])}")
-    _checks.every("moments", given, np.abs(given - 0.5) <= 0.5 + FORGIVEN * _ROUNDING, "from 0 to 1, as X is")
+        raise InputError(f"moments[0] must be 1, the moment of order 0, not {checks.shown(given[0])}")
+    checks.every("moments", given, np.abs(given - 0.5) <= 0.5 + FORGIVEN * _ROUNDING, "from 0 to 1, as X is")
     sequence = MomentSequence(given, _ROUNDING)
     if sequence.flaw:
         raise InputError(sequence.flaw)

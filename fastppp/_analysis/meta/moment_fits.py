@@ -8,8 +8,8 @@ from scipy import special
 from fastppp._analysis.meta.moment_bounds import tail_bounds
 from fastppp._analysis.meta.moment_sequence import MomentSequence
 from fastppp._analysis.meta.moments import log_moments
+from fastppp._core.types import AlohaProtocol, Floats
 from fastppp._network import Deployment, Network
-from fastppp._types import AlohaProtocol, Floats
 
 _CHEBYSHEV_MARKOV_MOMENTS = 10
 _MOMENT_ROUNDING = 1e-14  # of a log moment, relative to 1 + its size

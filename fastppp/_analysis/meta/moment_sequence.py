@@ -9,7 +9,7 @@ from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
 
-from fastppp._types import Floats
+from fastppp._core.types import Floats
 
 Ends: TypeAlias = tuple[int, ...]
 

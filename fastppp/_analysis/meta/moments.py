@@ -5,12 +5,12 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastppp import _checks, _limits
 from fastppp._analysis.meta.jumps import Complexes, Jumps
 from fastppp._analysis.meta.link_jumps import jump_rows, log_block_factors, log_successes, noise_exponents
+from fastppp._core import checks, limits
+from fastppp._core.types import AlohaProtocol, Floats, Ints, ScalarOrArray
 from fastppp._network import Deployment, Network, PoissonNetwork, check_network, link_axis
 from fastppp._network.poisson import Reduced
-from fastppp._types import AlohaProtocol, Floats, Ints, ScalarOrArray
 
 _LARGEST_ORDER = 1e100
 
@@ -28,9 +28,9 @@ def success_moment(network: Network, q: ArrayLike, order: ArrayLike, *, protocol
     (w = 1 and Re b <= -δ) or exceeds float64. `q` and `order` broadcast. A `Deployment` adds a last axis of links.
     """
     check_network(network)
-    access, orders, protocol = _checks.probabilities("q", q), _checked_orders(order), _checks.protocol(protocol)
-    shape = (*_checks.broadcast_shape(q=access, order=orders), *link_axis(network))
-    _limits.RESULT_SIZE.check("q and order", np.prod(shape, dtype=float))
+    access, orders, protocol = checks.probabilities("q", q), _checked_orders(order), checks.protocol(protocol)
+    shape = (*checks.broadcast_shape(q=access, order=orders), *link_axis(network))
+    limits.RESULT_SIZE.check("q and order", np.prod(shape, dtype=float))
     access, orders = (each.ravel() for each in np.broadcast_arrays(access, orders))
     logs = log_moments(network, access, orders, protocol)
     with np.errstate(over="ignore", invalid="ignore"):
@@ -62,9 +62,9 @@ def groups(values: Floats) -> list[tuple[float, Ints]]:
 
 
 def _checked_orders(order: ArrayLike) -> Complexes:
-    orders = _checks.rectangular("order", order)
-    orders = orders.astype(np.complex128) if orders.dtype.kind == "c" else _checks.floats("order", orders)
-    _checks.every("order", orders, np.abs(orders) <= _LARGEST_ORDER, f"finite and within ±{_LARGEST_ORDER:g}")
+    orders = checks.rectangular("order", order)
+    orders = orders.astype(np.complex128) if orders.dtype.kind == "c" else checks.floats("order", orders)
+    checks.every("order", orders, np.abs(orders) <= _LARGEST_ORDER, f"finite and within ±{_LARGEST_ORDER:g}")
     return orders
 
 

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from fastppp._analysis.blocks import outcomes_given_success
+from fastppp._blocks import outcomes_given_success
+from fastppp._core.types import AlohaProtocol, Floats
 from fastppp._loop import Loop
-from fastppp._types import AlohaProtocol, Floats
 
 _CANDIDATES_AT_ONCE = 64
 

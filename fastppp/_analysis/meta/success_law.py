@@ -8,7 +8,6 @@ from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 
-from fastppp import _checks
 from fastppp._analysis.controllability import outcome_curve
 from fastppp._analysis.meta.inversion import distribution
 from fastppp._analysis.meta.jumps import Jumps
@@ -16,12 +15,13 @@ from fastppp._analysis.meta.link_jumps import RankedJumps, block_chances, log_su
 from fastppp._analysis.meta.moment_fits import beta_ccdf, chebyshev_markov_ccdf
 from fastppp._analysis.meta.moments import groups
 from fastppp._analysis.meta.needed_success import needed_success
-from fastppp._errors import AccuracyWarning
+from fastppp._core import checks
+from fastppp._core.errors import AccuracyWarning
+from fastppp._core.parallel import slices
+from fastppp._core.types import AlohaProtocol, Floats, Ints
 from fastppp._loop import Loop
 from fastppp._network import Deployment, Network, PoissonNetwork, check_network
 from fastppp._network.poisson import Reduced
-from fastppp._parallel import slices
-from fastppp._types import AlohaProtocol, Floats, Ints
 
 Method: TypeAlias = Literal["exact", "beta", "chebyshev-markov"]
 METHODS: tuple[Method, ...] = get_args(Method)
@@ -37,8 +37,8 @@ class SuccessLaw:
 
     def __init__(self, network: Network, protocol: AlohaProtocol, method: Method = "exact") -> None:
         check_network(network)
-        self.network, self.protocol = network, _checks.protocol(protocol)
-        self.method = _checks.choice("method", method, METHODS)
+        self.network, self.protocol = network, checks.protocol(protocol)
+        self.method = checks.choice("method", method, METHODS)
         self.tolerance, self.error = TOLERANCE / 2, 0.0
 
     def warn_if_inaccurate(self) -> None:

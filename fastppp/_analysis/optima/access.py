@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastppp import _checks
 from fastppp._analysis.controllability import outcome_curve
 from fastppp._analysis.optima.search import access_grid, maximise
-from fastppp._errors import InputError
+from fastppp._core import checks
+from fastppp._core.errors import InputError
+from fastppp._core.parallel import slices
+from fastppp._core.types import OBJECTIVES, PROTOCOLS, AlohaProtocol, Floats, Objective
 from fastppp._loop import Loop
 from fastppp._network import Network, link_axis
-from fastppp._parallel import slices
-from fastppp._types import OBJECTIVES, PROTOCOLS, AlohaProtocol, Floats, Objective
 
 _GRID_POINTS = 100
 _VALUES_AT_ONCE = 16_000_000
@@ -45,12 +45,12 @@ def optimal_access(
     the fraction of links that reach it, `meta_distribution`, is maximised instead. Protocols that tie, as both do at
     q = 1, give "block". Where a whole range of q is best, its middle is returned.
     """
-    protocols = PROTOCOLS if protocol is None else (_checks.protocol(protocol),)
-    objective = _checks.choice("objective", objective, OBJECTIVES)
+    protocols = PROTOCOLS if protocol is None else (checks.protocol(protocol),)
+    objective = checks.choice("objective", objective, OBJECTIVES)
     if reliability is None:
         best = better_of(best_controllability(network, loop, each, objective, workers) for each in protocols)
     elif objective == "mean":
-        level = _checks.probability("reliability", reliability)
+        level = checks.probability("reliability", reliability)
         best = better_of(best_reliable_fraction(network, loop, each, level) for each in protocols)
     else:
         raise InputError("objective='worst' does not go with a reliability, which counts links: give one or the other")

@@ -8,15 +8,15 @@ from functools import cache
 
 import numpy as np
 
-from fastppp import _checks, _limits
 from fastppp._analysis.controllability import outcomes
 from fastppp._analysis.meta.distribution import meta_distribution
 from fastppp._analysis.optima.access import best_controllability, best_reliable_fraction, log_odds
-from fastppp._errors import AccuracyWarning, InputError
+from fastppp._core import checks, limits
+from fastppp._core.errors import AccuracyWarning, InputError
+from fastppp._core.types import PROTOCOLS, AlohaProtocol
 from fastppp._loop import Loop
 from fastppp._network import Deployment, PoissonNetwork
 from fastppp._network.poisson import Reduced
-from fastppp._types import PROTOCOLS, AlohaProtocol
 
 _LOG_DENSITY_RANGE = 700.0
 _SETTLED = 1e-8  # a relative gain in density this small ends the search, or ties two protocols
@@ -50,10 +50,10 @@ def max_density(
     """
     if isinstance(network, Deployment):
         raise InputError("network must be a PoissonNetwork: a Deployment has fixed positions, so no density to vary")
-    _checks.instance("network", network, PoissonNetwork)
-    protocols = PROTOCOLS if protocol is None else (_checks.protocol(protocol),)
-    level = None if reliability is None else _checks.probability("reliability", reliability)
-    goal = _Goal(network, loop, _checks.probability("target", target), level)
+    checks.instance("network", network, PoissonNetwork)
+    protocols = PROTOCOLS if protocol is None else (checks.protocol(protocol),)
+    level = None if reliability is None else checks.probability("reliability", reliability)
+    goal = _Goal(network, loop, checks.probability("target", target), level)
     goal.check_reachable()
     if goal.target == 1:
         return MaxDensity(0.0, protocols[0], 1.0)
@@ -116,7 +116,7 @@ class _Goal:
     def _log_density_range(self) -> tuple[float, float]:
         """Where one interferer counts, and the most that a network may have."""
         log_one = -_LOG_DENSITY_RANGE - Reduced.of(self._at(-_LOG_DENSITY_RANGE)).log_crowd
-        ceiling = min(log_one + math.log(_limits.INTERFERERS.most) - 1e-9, _LOG_DENSITY_RANGE)
+        ceiling = min(log_one + math.log(limits.INTERFERERS.most) - 1e-9, _LOG_DENSITY_RANGE)
         return max(-_LOG_DENSITY_RANGE, min(log_one, ceiling)), ceiling
 
     def _best_q(self, protocol: AlohaProtocol, network: PoissonNetwork) -> float:
@@ -138,7 +138,7 @@ class _Goal:
         if log_density == ceiling:
             raise InputError(
                 f"target {self.target:.15g} is still met at a density of {math.exp(ceiling):.3g}, the greatest that "
-                f"the limit of {_limits.INTERFERERS.most:,} {_limits.INTERFERERS.unit} allows"
+                f"the limit of {limits.INTERFERERS.most:,} {limits.INTERFERERS.unit} allows"
             )
         return log_density
 

@@ -10,10 +10,10 @@ from fastppp._analysis.meta.needed_success import needed_success
 from fastppp._analysis.meta.success_law import SuccessLaw
 from fastppp._analysis.optima.reliable_ranges import best_step
 from fastppp._analysis.optima.search import access_grid, maximise, nearest_the_middle
+from fastppp._core.types import AlohaProtocol, Floats
 from fastppp._loop import Loop
 from fastppp._network import Deployment, Network
 from fastppp._network.poisson import Reduced
-from fastppp._types import AlohaProtocol, Floats
 
 _GRID_POINTS = 30
 _MOST_LINKS_WITH_TEETH = 300  # with more, one link's steps are too small to be worth a search of their own

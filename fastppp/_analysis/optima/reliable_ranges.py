@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from fastppp._analysis.meta.link_jumps import noise_exponents, ranked_rows
+from fastppp._core.types import Bools, Floats
 from fastppp._network import Deployment
-from fastppp._types import Bools, Floats
 
 _PLOT_POINTS = 400
 _WEAK = 0.02  # interferers that spoil fewer slots than this enter by a power series

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fastppp._types import Floats
+from fastppp._core.types import Floats
 
 _PEAKS_REFINED = 4
 _SAME_POINT = 1e-12

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TypeAlias
 
-from fastppp import _checks
-from fastppp._errors import InputError
+from fastppp._core import checks
+from fastppp._core.errors import InputError
 from fastppp._files.headings import words
 from fastppp._files.layouts.meanings import AXES, ENDS, Meaning, meaning_of
 from fastppp._files.layouts.unnamed import guess_headings, is_numeric
@@ -66,7 +66,7 @@ def _from_user(table: Table, columns: Columns) -> Meanings:
     if isinstance(columns, Mapping):
         given = {table.find(f"columns[{heading!r}]", wanted): heading for heading, wanted in columns.items()}
         if len(given) < len(columns):
-            raise InputError(f"columns gives one column two meanings: {_checks.shown(columns)}")
+            raise InputError(f"columns gives one column two meanings: {checks.shown(columns)}")
     elif len(columns) > table.width or any(table.texts(extra, 1)[0] for extra in range(len(columns), table.width)):
         raise InputError(f"columns must name all {table.width} columns of {table.name}, with '' for any to skip")
     else:
@@ -77,7 +77,7 @@ def _from_user(table: Table, columns: Columns) -> Meanings:
         if meaning is None or meaning.unknown:
             raise InputError(
                 f"columns must use 'label', 'x', 'y', 'z', 'lat', 'lon' or 'alt', after 'tx_' or 'rx_' in a table of "
-                f"pairs, or '' to skip a column; not {_checks.shown(heading)}"
+                f"pairs, or '' to skip a column; not {checks.shown(heading)}"
             )
         in_file = meaning_of(table.header[column]) or meaning_of(f"x {table.header[column]}") if table.header else None
         meanings[column] = replace(meaning, unit=meaning.unit or (in_file.unit if in_file else None))

@@ -5,15 +5,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fastppp import _checks
-from fastppp._errors import InputError
+from fastppp._core import checks
+from fastppp._core.errors import InputError
+from fastppp._core.types import Floats
 from fastppp._files import geodesy
 from fastppp._files.headings import DEGREES, METRES_PER_UNIT, unit_named, words
 from fastppp._files.layouts.columns import Plan
 from fastppp._files.numbers import to_ascii
 from fastppp._files.tables import Table
 from fastppp._files.text import notice
-from fastppp._types import Floats
 
 _HEMISPHERES = {"lat": "NS", "lon": "EW"}
 _DEGREE_RANGES = {"lat": (-90, 90), "lon": (-180, 360)}
@@ -27,7 +27,7 @@ _DECLARED_UNIT = re.compile(r"\bunits?\b[\s:=]+(\w+)", re.IGNORECASE)
 def checked_unit(unit: object) -> str | None:
     if unit is None:
         return None
-    return _checks.choice("unit", (unit_named(unit) or unit) if isinstance(unit, str) else unit, list(METRES_PER_UNIT))
+    return checks.choice("unit", (unit_named(unit) or unit) if isinstance(unit, str) else unit, list(METRES_PER_UNIT))
 
 
 def positions(table: Table, plan: Plan, unit: str | None) -> Floats:

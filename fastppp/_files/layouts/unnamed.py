@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from fastppp._errors import InputError
+from fastppp._core.errors import InputError
+from fastppp._core.types import Floats
 from fastppp._files.numbers import is_number
 from fastppp._files.tables import Table
 from fastppp._files.text import notice
-from fastppp._types import Floats
 
 _ROWS_JUDGED = 50
 _MOST_COLUMNS = 50

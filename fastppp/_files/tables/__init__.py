@@ -1,13 +1,13 @@
 """The one table reader: delimited text, JSON, .xlsx and .npy, told apart by their content."""
 
-from fastppp import _checks
-from fastppp._errors import InputError
+from fastppp._core import checks
+from fastppp._core.errors import InputError
+from fastppp._core.types import FilePath
 from fastppp._files import text
 from fastppp._files.numbers import DECIMAL_MARKS
 from fastppp._files.tables import delimited, npy, records, workbook
 from fastppp._files.tables.grid import HeaderScore
 from fastppp._files.tables.table import Table
-from fastppp._types import FilePath
 
 __all__ = ["Table", "read_table"]
 
@@ -21,7 +21,7 @@ def read_table(
     sheet: str | None = None,
 ) -> Table:
     """The table in a file. `score` counts the headings the caller knows in a row, which is how the header is found."""
-    mark = None if decimal is None else _checks.choice("decimal", decimal, DECIMAL_MARKS)
+    mark = None if decimal is None else checks.choice("decimal", decimal, DECIMAL_MARKS)
     name, data = text.path_name(path), text.read_bytes(path)
     if data.startswith(workbook.SIGNATURE):
         table = workbook.read(data, name, score, sheet)

@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterator
 from itertools import chain
 
-from fastppp import _limits
-from fastppp._errors import InputError
+from fastppp._core import limits
+from fastppp._core.errors import InputError
 from fastppp._files.tables import grid
 from fastppp._files.tables.grid import HeaderScore, Row
 from fastppp._files.tables.table import Table
@@ -31,7 +31,7 @@ _SPACE_AFTER_QUOTE = re.compile(r'" ++(?=[,;\t|]|$)')
 
 
 def read(text: str, name: str, score: HeaderScore) -> Table:
-    _limits.TABLE_SIZE.check(name, text.count("\n"))
+    limits.TABLE_SIZE.check(name, text.count("\n"))
     if "\x1b" in text:
         text = _COLOUR_CODE.sub("", text)
     if "#" in text:
@@ -77,7 +77,7 @@ def _lines(text: str, name: str) -> Iterator[str]:
     while start < len(text):
         end = text.find("\n", start + _CHUNK_CHARACTERS)
         chunk = text[start:] if end < 0 else text[start:end]
-        _limits.TABLE_SIZE.check(name, max(map(chunk.count, _DELIMITERS)))
+        limits.TABLE_SIZE.check(name, max(map(chunk.count, _DELIMITERS)))
         yield from chunk.split("\n")
         start += len(chunk) + 1
 

@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import accumulate, chain
 from typing import NamedTuple, TypeAlias
 
-from fastppp import _checks, _limits
-from fastppp._errors import InputError
+from fastppp._core import checks, limits
+from fastppp._core.errors import InputError
 from fastppp._files.headings import OUTCOME_WORDS, TRUTH_WORDS, is_unit
 from fastppp._files.numbers import is_number
 from fastppp._files.tables.table import Table
@@ -89,7 +89,7 @@ def arrange(
     places = array("q")
     table = Table(name, header, cells, width, places, place_word, preamble)
     header_row = head[start - 1][1] if header and start else [""]
-    most_cells = _limits.TABLE_SIZE.most
+    most_cells = limits.TABLE_SIZE.most
     for place, row in chain(head[start:], rows):
         if len(row) != width or not row[0].strip() or row[0] == header_row[0]:
             if _is_blank(row) or (header and row == header_row):  # files joined end to end repeat their header
@@ -98,7 +98,7 @@ def arrange(
         cells += row
         places.append(place)
         if len(cells) > most_cells:
-            _limits.TABLE_SIZE.check(name, len(cells))
+            limits.TABLE_SIZE.check(name, len(cells))
     while places and _is_summary(table):
         notice(f"{table.where(-1)}: left out, as a summary of the rows above")
         del cells[-width:], places[-1]
@@ -195,7 +195,7 @@ def _fitted(table: Table, place: int, row: list[str], spaced: bool) -> list[str]
         return [*row[: width - 1], " ".join(row[width - 1 :])]
     raise InputError(
         f"{table.name}, {table.place_word} {place}: {filled} cells where the table has {width}, in "
-        f"{_checks.shown(row)}; a cell that holds the delimiter, like a decimal comma, needs quotes"
+        f"{checks.shown(row)}; a cell that holds the delimiter, like a decimal comma, needs quotes"
     )
 
 

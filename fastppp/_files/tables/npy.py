@@ -6,8 +6,8 @@ import warnings
 
 import numpy as np
 
-from fastppp import _limits
-from fastppp._errors import InputError
+from fastppp._core import limits
+from fastppp._core.errors import InputError
 from fastppp._files.tables.table import Table, as_cell
 
 SIGNATURE = b"\x93NUMPY"
@@ -20,7 +20,7 @@ def read(data: bytes, name: str) -> Table:
     places = range(1, len(array) + 1)
     header = list(array.dtype.names) if array.dtype.names else None
     width = len(header) if header else array.size // len(array)
-    _limits.TABLE_SIZE.check(name, width * len(array))
+    limits.TABLE_SIZE.check(name, width * len(array))
     if array.dtype.kind in "biuf":
         return Table(name, None, array.ravel(), width, places, "row")
     try:

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
-from fastppp import _checks, _limits
-from fastppp._errors import InputError
+from fastppp._core import checks, limits
+from fastppp._core.errors import InputError
 from fastppp._files.tables import grid
 from fastppp._files.tables.grid import HeaderScore
 from fastppp._files.tables.table import Table, as_cell
@@ -62,7 +62,7 @@ def _items(document: Any, name: str, score: HeaderScore, depth: int = 0) -> tupl
     known = [key for key in tables if score([key for key, _ in _flattened(first_row[key])])]
     choices = known or tables or list(members)
     if len(choices) != 1 or depth > _DEEPEST_NESTING:
-        raise InputError(f"{name} must hold one list of records, not an object of {_checks.shown(list(document))}")
+        raise InputError(f"{name} must hold one list of records, not an object of {checks.shown(list(document))}")
     items, inner_notes = _items(members[choices[0]], name, score, depth + 1)
     beside = {key: value for key, value in members.items() if key != choices[0] and isinstance(value, dict)}
     return items, notes + inner_notes + [f"{key}: {value}" for key, value in _flattened(beside)]
@@ -95,7 +95,7 @@ def _transposed(members: dict[str, Any], name: str, score: HeaderScore) -> list[
         return None
     lengths = {key: len(members[key]) for key in known}
     if len(set(lengths.values())) > 1:
-        raise InputError(f"{name}: the columns must have one length, not {_checks.shown(lengths)}")
+        raise InputError(f"{name}: the columns must have one length, not {checks.shown(lengths)}")
     columns = {
         key: value if isinstance(value, dict) else dict(enumerate(value))
         for key, value in members.items()
@@ -126,6 +126,6 @@ def _from_records(records: list[dict[str, Any]], name: str) -> Table:
     header = list({key: None for record in records for key in record})
     if not header:
         raise InputError(f"{name} has no rows of data")
-    _limits.TABLE_SIZE.check(name, len(header) * len(records))
+    limits.TABLE_SIZE.check(name, len(header) * len(records))
     cells = [as_cell(record.get(key)) for record in records for key in header]
     return Table(name, header, cells, len(header), range(1, len(records) + 1), "record")

@@ -8,11 +8,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from fastppp import _checks
-from fastppp._errors import InputError
+from fastppp._core import checks
+from fastppp._core.errors import InputError
+from fastppp._core.types import Floats
 from fastppp._files.numbers import DECIMAL_MARKS, DecimalMark, parse_number, to_ascii
 from fastppp._files.text import notice
-from fastppp._types import Floats
 
 # Reads a cell that is more than a number, such as "12 cm", given its column and a reader of plain numbers.
 CellParser: TypeAlias = Callable[[str, int, Callable[[str], float | None]], float | None]
@@ -56,23 +56,23 @@ class Table:
 
     def title(self, column: int) -> str:
         heading = self.header[column] if self.header else ""
-        return f"column {_checks.shown(heading) if heading else column + 1}"
+        return f"column {checks.shown(heading) if heading else column + 1}"
 
     def headings(self) -> str:
         """The header, as a message lists it."""
-        shown = ", ".join(map(_checks.shown, (self.header or [])[:_MOST_HEADINGS_SHOWN]))
+        shown = ", ".join(map(checks.shown, (self.header or [])[:_MOST_HEADINGS_SHOWN]))
         return shown + ", ..." * (self.width > _MOST_HEADINGS_SHOWN)
 
     def find(self, keyword: str, wanted: object) -> int:
         """The column that the user chose, by its heading or by its number from 1."""
         if not isinstance(wanted, str):
-            return _checks.integer(f"{keyword}, counted from 1,", wanted, at_most=self.width) - 1
+            return checks.integer(f"{keyword}, counted from 1,", wanted, at_most=self.width) - 1
         folded = [heading.casefold() for heading in self.header or []]
         if folded.count(wanted.strip().casefold()) == 1:
             return folded.index(wanted.strip().casefold())
         known = f"its columns are {self.headings()}" if self.header else "it has no header"
         raise InputError(
-            f"{keyword}: {self.name} has no single column {_checks.shown(wanted)}{_checks.suggestion(wanted, folded)}; "
+            f"{keyword}: {self.name} has no single column {checks.shown(wanted)}{checks.suggestion(wanted, folded)}; "
             f"{known}, and a number from 1 to {self.width} also chooses one"
         )
 
@@ -98,7 +98,7 @@ class Table:
 
     def bad_cell(self, row: int, column: int, allowed: str) -> InputError:
         cell: Any = self.cells[row * self.width + column]
-        found = _checks.shown(cell) if str(cell).strip() else "empty"
+        found = checks.shown(cell) if str(cell).strip() else "empty"
         return InputError(f"{self.where(row)}: {self.title(column)} must be {allowed}, not {found}")
 
     def require_aligned(self, used: Sequence[int]) -> None:

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from fastppp import _checks, _limits
-from fastppp._errors import InputError, MissingExtraError
-from fastppp._extras import require
+from fastppp._core import checks, limits
+from fastppp._core.errors import InputError, MissingExtraError
+from fastppp._core.extras import require
 from fastppp._files.tables import grid
 from fastppp._files.tables.grid import HeaderScore, Row
 from fastppp._files.tables.table import Table, as_cell
@@ -24,7 +24,7 @@ def read(data: bytes, name: str, score: HeaderScore, sheet: str | None) -> Table
         if sheet is None:
             titles = _likely_sheets(sheets, score) or list(sheets)[:1]
         else:
-            titles = [_checks.choice("sheet", sheet, list(sheets))]
+            titles = [checks.choice("sheet", sheet, list(sheets))]
         rows = list(_rows(sheets[titles[0]], name))
     if len(titles) > 1:
         notice(f"{name}: read sheet {titles[0]!r}; set sheet to read another, such as {titles[1]!r}")
@@ -48,7 +48,7 @@ def _opened(data: bytes, name: str) -> Any:
         parts = archive.infolist()
     if not any(part.filename.startswith("xl/") for part in parts):
         raise InputError(f"{name} is a zip archive but no .xlsx workbook; save the table as .csv, .xlsx or .npy")
-    _limits.FILE_SIZE.check(f"{name}, unpacked", sum(part.file_size for part in parts))
+    limits.FILE_SIZE.check(f"{name}, unpacked", sum(part.file_size for part in parts))
     openpyxl = require("openpyxl", extra="xlsx", purpose="reading an .xlsx workbook")
     return openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
 
@@ -69,7 +69,7 @@ def _rows(worksheet: Any, name: str) -> Iterator[Row]:
     size = 0
     for number, values in enumerate(worksheet.iter_rows(values_only=True), 1):
         size += max(len(values), 1)
-        _limits.TABLE_SIZE.check(name, size)
+        limits.TABLE_SIZE.check(name, size)
         cells = list(map(as_cell, values))
         if "".join(cells).strip() and not cells[0].startswith("# "):
             yield number, cells

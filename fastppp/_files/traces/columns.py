@@ -6,7 +6,7 @@ from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 
-from fastppp._errors import InputError
+from fastppp._core.errors import InputError
 from fastppp._files.headings import words
 from fastppp._files.numbers import parse_number
 from fastppp._files.tables import Table

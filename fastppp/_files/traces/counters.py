@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from fastppp import _limits
-from fastppp._errors import InputError
+from fastppp._core import limits
+from fastppp._core.errors import InputError
+from fastppp._core.types import Bools, Floats, Ints
 from fastppp._files.tables import Table
 from fastppp._files.text import notice
-from fastppp._types import Bools, Floats, Ints
 
 MOST_BITS = 48
 _USUAL_BITS = (8, 16, 32, MOST_BITS)
@@ -74,7 +74,7 @@ def deliveries(table: Table, column: int, bits: int | None) -> Bools:
         jumps.refuse_restarts(modulus)
     if len(steps):
         subject = jumps.described(int(steps.argmax()))
-        _limits.RESULT_SIZE.check(f"{subject}, and the trace is too long", steps.sum(dtype=float) + 1)
+        limits.RESULT_SIZE.check(f"{subject}, and the trace is too long", steps.sum(dtype=float) + 1)
     slots = _unwrapped(steps)
     acks = np.zeros(np.ptp(slots) + 1, bool)
     acks[slots - slots.min()] = True

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from fastppp._core.types import Bools
 from fastppp._files.headings import OUTCOME_WORDS, TRUTH_WORDS
 from fastppp._files.numbers import parse_number
 from fastppp._files.tables import Table
-from fastppp._types import Bools
 
 _ALLOWED = "0 or 1, or true or false"
 

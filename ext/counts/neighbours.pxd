@@ -1,0 +1,26 @@
+from libc.stdint cimport int64_t
+
+from fastppp._ext.pairwise cimport Sources
+
+
+cdef extern from "counts/neighbours.h":
+    ctypedef struct fp_sieve:
+        double exponent, threshold, weakest_strong, scale
+        int order
+
+
+cdef struct Link:
+    double squared_length
+    double *strong
+    int64_t strong_count
+
+
+cdef class Sieve:
+    cdef fp_sieve rule
+    cdef const double[:, ::1] actuators
+    cdef double[:, ::1] sums
+    cdef Link *links
+    cdef int64_t count
+    cdef bint out_of_memory
+
+    cdef void sift(self, const Sources *senders, int64_t link, int64_t own) noexcept nogil

@@ -1,0 +1,56 @@
+from libc.stdint cimport int64_t
+
+from fastppp._ext.kdtree cimport KdTree
+
+
+cdef extern from "interference/multipole.h":
+    enum:
+        FP_GROUP
+        FP_MOST_ORDER
+        FP_MOST_FIELDS
+
+    ctypedef struct fp_receivers:
+        double axis[3][FP_GROUP]
+        double level[FP_GROUP]
+        double field[FP_MOST_FIELDS][FP_GROUP]
+
+
+cdef struct Cell:
+    double weight
+    int64_t offset  # of its moments, and then of the coefficients of each field
+    int order  # -1 if it has no expansion
+
+
+cdef struct View:
+    # A cell as a group of receivers sees it.
+    int64_t cell
+    double nearest  # the least distance from a receiver to its centre
+    double most_gain  # bounds on distance**-exponent between a receiver and a transmitter
+    double least_gain
+
+
+cdef class Multipoles:
+    cdef KdTree tree
+    cdef Cell *cells
+    cdef const double[::1] weights
+    cdef double[::1] store
+    cdef double exponent
+    cdef int dimension, fields
+    cdef bint weighted, for_links
+    cdef double growth[FP_MOST_FIELDS][FP_MOST_ORDER + 2]
+
+    cdef int64_t lay_out(self, int order, double terms_a_point) noexcept
+    cdef double gain(self, double distance) noexcept nogil
+    cdef bint expand_cell(self, int64_t index) noexcept nogil
+    cdef int least_order(self, const View *view, int field, double *error) noexcept nogil
+    cdef double approximate(
+        self, const View *view, double level, double allowed, fp_receivers *receivers
+    ) noexcept nogil
+
+
+cdef inline double any_active(double q, int slots) noexcept nogil:
+    """1 - (1 - q)**slots, without cancellation."""
+    cdef double total = 0
+    for _ in range(slots):
+        total = q + (1 - q) * total
+    return total

@@ -1,0 +1,207 @@
+#include "pairwise.h"
+
+#include "../common/power.h"
+
+#define SUM_GROUP 4  /* vectors of terms that share one division */
+#define ODDS_GROUP 8 /* vectors of factors that share one */
+#define LOOK_AHEAD 4 /* vectors; no more than FP_PADDING values */
+#define LEAST_PRODUCT 0x1p-500
+#define MOST_GROUP_ODDS 0x1p150
+
+_Static_assert(FP_BLOCK <= FP_POWER_BLOCK, "a block must fit fp_power_block");
+
+/* What a loop is specialised for: every field is a constant where it is inlined. */
+typedef struct {
+    int dimension; /* 0 where the losses are given */
+    int exponent;
+    int weighted;
+} variant;
+
+/* Expands to a call of `loop` for each variant, and picks one. */
+#define BY_WEIGHT(loop, d, e, ...) \
+    (span->weight ? loop((variant){d, e, 1}, __VA_ARGS__) : loop((variant){d, e, 0}, __VA_ARGS__))
+#define BY_EXPONENT(loop, d, ...) \
+    (exponent == 2 ? BY_WEIGHT(loop, d, 2, __VA_ARGS__) : BY_WEIGHT(loop, d, 4, __VA_ARGS__))
+#define BY_VARIANT(loop, ...)                                     \
+    (span->dimension == 1   ? BY_EXPONENT(loop, 1, __VA_ARGS__)   \
+     : span->dimension == 2 ? BY_EXPONENT(loop, 2, __VA_ARGS__)   \
+                            : BY_EXPONENT(loop, 3, __VA_ARGS__))
+
+FP_INLINE fp_f64 square_at(int dimension, const fp_span *span, const double *receiver, int64_t at) {
+    fp_f64 step = receiver[0] - fp_load(span->axis[0] + at), square = step * step;
+    for (int axis = 1; axis < dimension; axis++) {
+        step = receiver[axis] - fp_load(span->axis[axis] + at);
+        square = fp_fma(step, step, square);
+    }
+    return square;
+}
+
+/* `given` is the receiver, or the losses themselves. */
+FP_INLINE fp_f64 loss_at(variant v, const fp_span *span, const double *given, int64_t at) {
+    return v.dimension ? fp_half_power(square_at(v.dimension, span, given, at), v.exponent) : fp_load(given + at);
+}
+
+FP_INLINE fp_f64 positions(int64_t at) {
+    static const double lanes[] = {0, 1, 2, 3};
+    return fp_load(lanes) + (double)at;
+}
+
+FP_INLINE fp_f64 only_where(fp_i64 mask, fp_f64 x) { return (fp_f64)(mask & (fp_i64)x); }
+
+/* With `masked`, the padding and the receiver's own transmitter get the weight 0. */
+FP_INLINE fp_f64 weight_at(variant v, int masked, const fp_span *span, double common, int64_t at) {
+    fp_f64 weight = v.weighted ? fp_load(span->weight + at) : fp_splat(common);
+    if (!masked) return weight;
+    weight = only_where((fp_i64)(positions(at) < (double)span->count), weight);
+    return only_where((fp_i64)(positions(at) != (double)span->own), weight);
+}
+
+FP_INLINE double least_lane(fp_f64 x) {
+    double least = x[0];
+    for (int lane = 1; lane < FP_LANES; lane++) least = x[lane] < least ? x[lane] : least;
+    return least;
+}
+
+FP_INLINE fp_f64 group_sum(variant v, int masked, const fp_span *span, const double *receiver, int64_t at,
+                           fp_f64 *least) {
+    fp_f64 above[2], below[2];
+    for (int pair = 0; pair < 2; pair++, at += 2 * FP_LANES) {
+        fp_f64 a = loss_at(v, span, receiver, at), b = loss_at(v, span, receiver, at + FP_LANES);
+        fp_f64 weight_a = weight_at(v, masked, span, 1, at), weight_b = weight_at(v, masked, span, 1, at + FP_LANES);
+        above[pair] = v.weighted || masked ? fp_fma(weight_a, b, weight_b * a) : a + b;
+        below[pair] = a * b;
+    }
+    fp_f64 product = below[0] * below[1];
+    *least = fp_min(*least, product);
+    return fp_fma(above[0], below[1], above[1] * below[0]) / product;
+}
+
+FP_INLINE double even_sum(variant v, const fp_span *span, const double *receiver) {
+    const int64_t step = SUM_GROUP * FP_LANES;
+    fp_f64 total = {0}, least = fp_splat(1);
+    int64_t at = 0;
+    for (; at + step <= span->count; at += step) total += group_sum(v, 0, span, receiver, at, &least);
+    if (at < span->count) total += group_sum(v, 1, span, receiver, at, &least);
+    return least_lane(least) >= LEAST_PRODUCT ? fp_sum(total) : -1;
+}
+
+double FP_LOOP(fp_even_sum)(const fp_span *span, const double *receiver, int exponent) {
+    return BY_VARIANT(even_sum, span, receiver);
+}
+
+FP_INLINE fp_f64 joint_odds(fp_f64 odds, fp_f64 finite) { return fp_fma(odds, finite + 1, finite); }
+
+FP_INLINE double joint_lanes(fp_f64 odds) {
+    odds = fp_min(odds, fp_splat(DBL_MAX));
+    double joint = odds[0];
+    for (int lane = 1; lane < FP_LANES; lane++) joint = joint * (odds[lane] + 1) + odds[lane];
+    return joint;
+}
+
+typedef struct {
+    fp_f64 joint; /* 1 / Π(spared / all) - 1 */
+    fp_f64 most;  /* the greatest odds of one group */
+} odds_so_far;
+
+FP_INLINE void join_group(odds_so_far *odds, fp_f64 more) {
+    odds->most = fp_max(odds->most, more);
+    odds->joint = joint_odds(odds->joint, more);
+}
+
+/* Whole groups from `at` to `stop`. The difference of the two products is carried as a sum of non-negative terms,
+   which costs no more than the second product would and keeps tiny odds accurate. Distances are found a few vectors
+   early and each division is done a group late, so that the processor does not wait for either. */
+FP_INLINE void join_groups(variant v, int masked, const fp_span *span, const double *given, int64_t at, int64_t stop,
+                           double level, double q, odds_so_far *odds) {
+    if (at >= stop) return;
+    const int uniform = !v.weighted && !masked, early = v.dimension && !masked;
+    const double scale = uniform ? level * q : level;
+    fp_f64 product = fp_splat(1), difference = {0}, squares[LOOK_AHEAD] = {{0}};
+    for (int k = 0; early && k < LOOK_AHEAD; k++) squares[k] = square_at(v.dimension, span, given, at + k * FP_LANES);
+    while (at < stop) {
+        fp_f64 previous = difference / product;
+#pragma GCC unroll 8
+        for (int member = 0; member < ODDS_GROUP; member++, at += FP_LANES) {
+            fp_f64 weight = weight_at(v, masked, span, q, at), share = uniform ? fp_splat(1) : weight;
+            fp_f64 active = weight * level, idle = (1 - weight) * level, spared;
+            fp_f64 *square = squares + member % LOOK_AHEAD;
+            if (!early) spared = loss_at(v, span, given, at) + idle;
+            else spared = v.exponent == 4 ? fp_fma(*square, *square, idle) : *square + idle;
+            if (early) *square = square_at(v.dimension, span, given, at + LOOK_AHEAD * FP_LANES);
+            difference = member ? fp_fma(difference, spared + active, share * product) : share;
+            product = member ? product * spared : spared;
+        }
+        join_group(odds, previous * scale);
+    }
+    join_group(odds, difference / product * scale);
+}
+
+FP_INLINE double shared_odds(variant v, const fp_span *span, const double *given, double level, double q) {
+    const int64_t step = ODDS_GROUP * FP_LANES, whole = span->count / step * step;
+    odds_so_far odds = {{0}, {0}};
+    for (int64_t at = 0, stop; at < span->count; at = stop + step) {
+        stop = at <= span->own && span->own < whole ? span->own / step * step : whole;
+        join_groups(v, 0, span, given, at, stop, level, q, &odds);
+        if (stop < span->count) join_groups(v, 1, span, given, stop, stop + step, level, q, &odds);
+    }
+    /* A product that underflowed shows as huge odds. */
+    return -least_lane(-odds.most) < MOST_GROUP_ODDS ? joint_lanes(odds.joint) : -1;
+}
+
+FP_INLINE double separate_odds(variant v, const fp_span *span, const double *losses, double q) {
+    fp_f64 odds = {0};
+    for (int64_t at = 0; at < span->count; at += FP_LANES) {
+        fp_f64 weight = weight_at(v, 1, span, q, at);
+        odds = joint_odds(odds, fp_min(weight / (fp_load(losses + at) + (1 - weight)), fp_splat(DBL_MAX)));
+    }
+    return joint_lanes(odds);
+}
+
+double FP_LOOP(fp_even_odds)(const fp_span *span, const double *receiver, int exponent, double level, double q) {
+    return BY_VARIANT(shared_odds, span, receiver, level, q);
+}
+
+double FP_LOOP(fp_odds)(const fp_span *span, const double *losses, double q, int shared) {
+    return shared ? BY_WEIGHT(shared_odds, 0, 0, span, losses, 1, q) : BY_WEIGHT(separate_odds, 0, 0, span, losses, q);
+}
+
+FP_INLINE int64_t padded(int64_t count) { return (count + FP_PADDING - 1) / FP_PADDING * FP_PADDING; }
+
+FP_INLINE void squares_in(int dimension, fp_span span, const double *restrict receiver, double *restrict squares,
+                          double *extremes) {
+    fp_f64 least = fp_splat(INFINITY), most = {0};
+    for (int64_t at = 0; at < padded(span.count); at += FP_LANES) {
+        fp_f64 square = square_at(dimension, &span, receiver, at);
+        least = fp_min(least, square);
+        most = fp_max(most, square);
+        fp_store(squares + at, square);
+    }
+    extremes[0] = least_lane(least);
+    extremes[1] = -least_lane(-most);
+}
+
+void FP_LOOP(fp_squares)(const fp_span *span, const double *receiver, double *squares, double *extremes) {
+    if (span->dimension == 1) squares_in(1, *span, receiver, squares, extremes);
+    if (span->dimension == 2) squares_in(2, *span, receiver, squares, extremes);
+    if (span->dimension == 3) squares_in(3, *span, receiver, squares, extremes);
+}
+
+void FP_LOOP(fp_powers)(const double *squares, int64_t count, double scale, double a, double factor,
+                        const double *weight, double *out) {
+    count = padded(count);
+    fp_power_block(squares, count, scale, a, factor, out);
+    if (weight)
+        for (int64_t at = 0; at < count; at += FP_LANES) fp_store(out + at, fp_load(out + at) * fp_load(weight + at));
+}
+
+double FP_LOOP(fp_total)(const double *terms, int64_t count) {
+    fp_f64 even = {0}, odd = {0};
+    int64_t at = 0;
+    for (; at + 2 * FP_LANES <= count; at += 2 * FP_LANES) {
+        even += fp_load(terms + at);
+        odd += fp_load(terms + at + FP_LANES);
+    }
+    double total = fp_sum(even + odd);
+    for (; at < count; at++) total += terms[at];
+    return total;
+}

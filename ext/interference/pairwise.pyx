@@ -1,0 +1,292 @@
+"""Sums and products over every pair of a transmitter and a receiver, by the fastest route that is safe.
+
+Exponents 2 and 4 share one division among several pairs. Otherwise a block of powers is computed with vector
+instructions, and the few that would leave the range of float64 on the way are replaced, one by one.
+"""
+
+from libc.float cimport DBL_MAX
+from libc.math cimport INFINITY, exp2, log1p, pow
+from libc.stdint cimport int64_t
+from libc.stdlib cimport free, malloc
+
+from fastppp._ext.cpu cimport adopt_vector_path
+from fastppp._ext.wide cimport MOST_NORMAL, Wide, is_normal, narrow, over, raised, squared_distance, times, widen
+
+
+cdef extern from "interference/pairwise.h" nogil:
+    enum:
+        FP_PADDING
+        FP_BLOCK
+
+    ctypedef struct fp_span:
+        const double *axis[3]
+        const double *weight
+        int64_t count
+        int64_t own
+        int dimension
+
+    double even_sum "FP_CHOOSE(fp_even_sum)"(const fp_span *, const double *, int)
+    double even_odds "FP_CHOOSE(fp_even_odds)"(const fp_span *, const double *, int, double, double)
+    double odds_of "FP_CHOOSE(fp_odds)"(const fp_span *, const double *, double, int)
+    void fill_squares "FP_CHOOSE(fp_squares)"(const fp_span *, const double *, double *, double *)
+    void fill_powers "FP_CHOOSE(fp_powers)"(const double *, int64_t, double, double, double, const double *, double *)
+    double total_of "FP_CHOOSE(fp_total)"(const double *, int64_t)
+
+adopt_vector_path()
+
+cdef enum:
+    TILE = 4096  # transmitters that stay in the cache while the receivers take turns
+
+# Within these bounds the products of a shared division stay normal, or the loop sees that they did not.
+cdef double MOST_LOSS = 2.0**100, LEAST_LEVEL = 2.0**-80, MOST_WEIGHT = 2.0**150
+
+
+cdef bint allocate(Sources *sources, int64_t capacity, int dimension, bint weighted) noexcept nogil:
+    """Make room for `capacity` transmitters. False if there is no memory."""
+    cdef int64_t length = (pieces(capacity, FP_PADDING) + 1) * FP_PADDING
+    cdef double *memory = <double *>malloc((dimension + weighted) * length * sizeof(double))
+    cdef int axis
+    sources.axis[0] = memory
+    if memory == NULL:
+        return False
+    for axis in range(3):
+        sources.axis[axis] = memory + min(axis, dimension - 1) * length
+    sources.weight = memory + dimension * length if weighted else NULL
+    sources.count, sources.dimension = 0, dimension
+    return True
+
+
+cdef void release(Sources *sources) noexcept nogil:
+    free(sources.axis[0])
+
+
+cdef void append(Sources *sources, const double *points, const double *weights, int64_t count) noexcept nogil:
+    cdef int64_t at
+    cdef int axis, dimension = sources.dimension
+    for axis in range(dimension):
+        for at in range(count):
+            sources.axis[axis][sources.count + at] = points[at * dimension + axis]
+    if sources.weight:
+        for at in range(count):
+            sources.weight[sources.count + at] = weights[at]
+    sources.count += count
+
+
+cdef inline bint is_mild(double weight) noexcept nogil:
+    return weight == 0 or 1 <= weight * MOST_WEIGHT <= MOST_WEIGHT * MOST_WEIGHT
+
+
+cdef void seal(Sources *sources) noexcept nogil:
+    """Pad the arrays with silent copies of the last transmitter, and note their ranges."""
+    cdef int64_t at, count = sources.count, end = count + FP_PADDING if count else 0
+    cdef double low, high
+    cdef double *values
+    cdef int axis
+    for axis in range(sources.dimension):
+        values, low, high = sources.axis[axis], INFINITY, -INFINITY
+        for at in range(count):
+            low, high = min(low, values[at]), max(high, values[at])
+        sources.low[axis], sources.high[axis] = low, high
+        for at in range(count, end):
+            values[at] = values[count - 1]
+    sources.mild_weights = True
+    if sources.weight:
+        for at in range(count):
+            sources.mild_weights &= is_mild(sources.weight[at])
+        for at in range(count, end):
+            sources.weight[at] = 0
+
+
+cdef inline fp_span span_of(const Sources *sources, int64_t start, int64_t most, int64_t own) noexcept nogil:
+    cdef fp_span span
+    cdef int axis
+    for axis in range(3):
+        span.axis[axis] = sources.axis[axis] + start
+    span.weight = sources.weight + start if sources.weight else NULL
+    span.count, span.own, span.dimension = min(most, sources.count - start), own - start, sources.dimension
+    return span
+
+
+cdef inline bint shares_divisions(const Sources *sources, const double *receiver, double exponent) noexcept nogil:
+    cdef double step, farthest = 0
+    cdef int axis
+    if not (sources.mild_weights and (exponent == 2 or exponent == 4)):
+        return False
+    for axis in range(sources.dimension):
+        step = max(receiver[axis] - sources.low[axis], sources.high[axis] - receiver[axis])
+        farthest += step * step
+    return (farthest if exponent == 2 else farthest * farthest) <= MOST_LOSS
+
+
+cdef inline double widest_square(double exponent) noexcept nogil:
+    """Squares from the reciprocal of this up to this are normal numbers, and so are their powers."""
+    return MOST_NORMAL if exponent <= 2 else exp2(2020 / exponent)
+
+
+cdef inline Wide wide_square(const fp_span *span, int64_t at, const double *receiver) noexcept nogil:
+    cdef double point[3]
+    cdef int axis
+    for axis in range(span.dimension):
+        point[axis] = span.axis[axis][at]
+    return squared_distance(point, receiver, span.dimension)
+
+
+cdef double wide_term(const fp_span *span, int64_t at, const double *receiver, double exponent) noexcept nogil:
+    cdef double power = span.weight[at] if span.weight else 1
+    cdef Wide square = wide_square(span, at, receiver)
+    if square.mantissa == 0:
+        return INFINITY if power > 0 else 0
+    return narrow(times(raised(square, -exponent / 2), power))
+
+
+cdef double block_sum(const fp_span *span, const double *receiver, double exponent, double widest) noexcept nogil:
+    cdef double squares[FP_BLOCK]
+    cdef double terms[FP_BLOCK]
+    cdef double extremes[2]
+    cdef double least = 1 / widest
+    cdef int64_t at
+    fill_squares(span, receiver, squares, extremes)
+    fill_powers(squares, span.count, 1, -exponent / 2, 1, span.weight, terms)
+    if extremes[0] <= least or extremes[1] >= widest:
+        for at in range(span.count):
+            if not least < squares[at] < widest:
+                terms[at] = wide_term(span, at, receiver, exponent)
+                if terms[at] == INFINITY:
+                    return INFINITY
+    return total_of(terms, span.count)
+
+
+cdef double tile_sum(
+    const Sources *sources, int64_t start, const double *receiver, double exponent, double widest
+) noexcept nogil:
+    cdef fp_span span = span_of(sources, start, TILE, -1)
+    cdef double total = -1
+    cdef int64_t block
+    if shares_divisions(sources, receiver, exponent):
+        total = even_sum(&span, receiver, <int>exponent)
+    if total < 0:
+        total = 0
+        for block in range(pieces(span.count, FP_BLOCK)):
+            span = span_of(sources, start + block * FP_BLOCK, FP_BLOCK, -1)
+            total += block_sum(&span, receiver, exponent, widest)
+            if total == INFINITY:
+                break
+    return total
+
+
+cdef void add_interference(
+    const Sources *sources, const double *rx, int64_t receivers, double exponent, double *totals
+) noexcept nogil:
+    """Add Σ weight · distance**-exponent to each receiver's total."""
+    cdef double widest = widest_square(exponent)
+    cdef int64_t tile, at
+    for tile in range(pieces(sources.count, TILE)):
+        for at in range(receivers):
+            if totals[at] < INFINITY:
+                totals[at] += tile_sum(sources, tile * TILE, rx + at * sources.dimension, exponent, widest)
+
+
+cdef inline void join_odds(double *odds, double more) noexcept nogil:
+    more = min(more, DBL_MAX)  # so that it never meets 0 as infinity
+    odds[0] = odds[0] * (1 + more) + more
+
+
+cdef double wide_loss(const fp_span *span, int64_t at, const Links *links, int64_t link) noexcept nogil:
+    cdef const double *receiver = links.rx + link * span.dimension
+    cdef Wide square = wide_square(span, at, receiver)
+    cdef Wide own = squared_distance(links.tx + link * span.dimension, receiver, span.dimension)
+    if square.mantissa == 0:
+        return 0
+    if own.mantissa == 0:
+        return INFINITY
+    return narrow(over(raised(over(square, own), links.exponent / 2), widen(links.threshold, 0)))
+
+
+cdef bint fill_losses(
+    const fp_span *span, const Links *links, int64_t link, double widest, double *losses
+) noexcept nogil:
+    """(distance / link length)**exponent / threshold. True if all are small enough for shared divisions."""
+    cdef double squares[FP_BLOCK]
+    cdef double extremes[2]
+    cdef double own = link_square(links, link, span.dimension)
+    cdef double least = max(own / widest, 1 / MOST_NORMAL), most = min(own * widest, MOST_NORMAL)
+    cdef int64_t at
+    if not (is_normal(own) and is_normal(links.threshold)):
+        most = 0
+    fill_squares(span, links.rx + link * span.dimension, squares, extremes)
+    fill_powers(squares, span.count, 1 / own, links.exponent / 2, 1 / links.threshold, NULL, losses)
+    if least < extremes[0] and extremes[1] < most:
+        return pow(extremes[1] / own, links.exponent / 2) <= MOST_LOSS * links.threshold
+    for at in range(pieces(span.count, FP_PADDING) * FP_PADDING):
+        if not least < squares[at] < most:
+            losses[at] = wide_loss(span, at, links, link)
+    return False
+
+
+cdef void add_block_odds(
+    const Sources *sources, const fp_span *span, const Links *links, int64_t link, double widest, const Access *access
+) noexcept nogil:
+    cdef double losses[FP_BLOCK]
+    cdef bint shared = fill_losses(span, links, link, widest, losses) and sources.mild_weights
+    cdef double more, q
+    cdef int64_t row
+    for row in range(access.rows):
+        q = access.q[row]
+        more = odds_of(span, losses, q, True) if shared and is_mild(q) else -1
+        join_odds(access.odds + row * access.stride + link, odds_of(span, losses, q, False) if more < 0 else more)
+
+
+cdef bint add_even_odds(
+    const Sources *sources, const fp_span *span, const Links *links, int64_t link, const Access *access
+) noexcept nogil:
+    """False, with nothing added, where this route is not safe or not the fastest."""
+    cdef const double *receiver = links.rx + link * span.dimension
+    cdef double own = link_square(links, link, span.dimension)
+    cdef double loss = own if links.exponent == 2 else own * own
+    cdef double level = links.threshold * loss, more
+    if not (access.rows == 1 and is_mild(access.q[0]) and is_normal(loss) and LEAST_LEVEL <= level <= MOST_LOSS):
+        return False
+    if not shares_divisions(sources, receiver, links.exponent):
+        return False
+    more = even_odds(span, receiver, <int>links.exponent, level, access.q[0])
+    if more >= 0:
+        join_odds(access.odds + link, more)
+    return more >= 0
+
+
+cdef void add_odds(const Sources *sources, const Links *links, const Access *access) noexcept nogil:
+    """Let the sources interfere with each link, and update its odds against success, 1 / success - 1."""
+    cdef double widest = widest_square(links.exponent)
+    cdef int64_t tile, block, link, own
+    cdef fp_span span
+    for tile in range(pieces(sources.count, TILE)):
+        for link in range(links.count):
+            own = links.own[link] if links.own else links.first + link
+            span = span_of(sources, tile * TILE, TILE, own)
+            if is_hopeless(access, link) or add_even_odds(sources, &span, links, link, access):
+                continue
+            for block in range(pieces(span.count, FP_BLOCK)):
+                span = span_of(sources, tile * TILE + block * FP_BLOCK, FP_BLOCK, own)
+                add_block_odds(sources, &span, links, link, widest, access)
+
+
+cdef Wide link_loss(const Links *links, int64_t link, int dimension) noexcept nogil:
+    """The link's length to the power of the exponent."""
+    cdef double square = link_square(links, link, dimension), loss = pow(square, links.exponent / 2)
+    if is_normal(square) and is_normal(loss):
+        return widen(loss, 0)
+    cdef Wide own = squared_distance(links.tx + link * dimension, links.rx + link * dimension, dimension)
+    return raised(own, links.exponent / 2) if own.mantissa > 0 else own
+
+
+cdef void odds_to_logs(const Links *links, int dimension, double noise, const Access *access) noexcept nogil:
+    """Turn odds against success, in place, into the logarithm of success, with the noise."""
+    cdef int64_t link, row
+    cdef double noise_exponent = 0
+    cdef double *value
+    for link in range(links.count):
+        if noise > 0:
+            noise_exponent = narrow(times(times(link_loss(links, link, dimension), links.threshold), noise))
+        for row in range(access.rows):
+            value = access.odds + row * access.stride + link
+            value[0] = -log1p(value[0]) - noise_exponent if value[0] < DBL_MAX else -INFINITY

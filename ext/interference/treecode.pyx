@@ -1,0 +1,159 @@
+"""Interference and link success within a relative tolerance, a group of receivers at a time."""
+
+import numpy as np
+
+from cpython.ref cimport PyObject
+from libc.float cimport DBL_MAX
+from libc.math cimport INFINITY, log1p, sqrt
+from libc.stdint cimport int64_t
+
+from fastppp._ext.kdtree cimport KdTree
+from fastppp._ext.multipole cimport FP_GROUP, Multipoles, any_active
+from fastppp._ext.pairwise cimport Access, Links, add_interference, add_odds, link_loss, link_square, odds_to_logs
+from fastppp._ext.interrupts cimport InterruptCheck, count_work
+from fastppp._ext.receiver_group cimport ReceiverGroup
+from fastppp._ext.wide cimport Wide, is_normal, narrow, times
+
+GROUP = FP_GROUP
+
+
+cdef class InterferenceGroup(ReceiverGroup):
+    cdef double totals[FP_GROUP]
+
+    cdef void serve(self, const double *rx, const int64_t *order, int64_t count, double *out) noexcept nogil:
+        cdef int64_t at
+        self.place(rx, count)
+        for at in range(count):
+            self.totals[at] = 0
+        self.sum_all()
+        for at in range(count):
+            out[order[at]] = self.totals[at] + self.receivers.field[0][at]
+
+    cdef void sum_near(self) noexcept nogil:
+        add_interference(&self.near, self.rx, self.count, self.sources.exponent, self.totals)
+
+    cdef double least_total(self, double far) noexcept nogil:
+        cdef double least = INFINITY
+        cdef int64_t at
+        for at in range(self.count):
+            least = min(least, self.totals[at])
+        return min(least + far, DBL_MAX) if least < INFINITY else least
+
+
+cdef class LinkGroup(ReceiverGroup):
+    cdef const int64_t[::1] served  # for each transmitter in its tree's order, the place of its receiver in theirs
+    cdef const double[::1] q
+    cdef double[:, ::1] odds
+    cdef double noise
+    cdef int64_t first
+    cdef double tx[3 * FP_GROUP]
+    cdef int64_t own[FP_GROUP]
+    cdef Links links
+    cdef Access access
+
+    def __cinit__(self, Multipoles sources, _tolerance, served, double threshold, q, double noise):
+        self.served, self.q, self.noise, self.odds = served, q, noise, np.empty((len(q), FP_GROUP))
+        self.links = Links(&self.tx[0], NULL, &self.own[0], 0, 0, sources.exponent, threshold)
+        self.access = Access(&self.q[0], len(q), &self.odds[0, 0], FP_GROUP)
+
+    cdef void place_links(self, const double *tx, const double *rx, const int64_t *order, int64_t count) noexcept nogil:
+        """No far cell may hold a link's own transmitter, and none is far from a link whose level is out of range."""
+        cdef int axis, dimension = self.sources.dimension
+        cdef int64_t at
+        cdef Wide loss
+        self.place(rx, count)
+        self.links.rx, self.links.count = rx, count
+        for at in range(count):
+            for axis in range(dimension):
+                self.tx[at * dimension + axis] = tx[order[at] * dimension + axis]
+            self.own[at] = -1
+            loss = link_loss(&self.links, at, dimension)
+            self.receivers.level[at] = narrow(times(loss, self.links.threshold))
+            self.level = max(self.level, self.receivers.level[at])
+            self.reach = max(self.reach, 1.001 * sqrt(link_square(&self.links, at, dimension)))
+            if loss.mantissa > 0 and not is_normal(self.receivers.level[at]):
+                self.reach = INFINITY
+
+    cdef void write_logs(self, const int64_t *order, double *out, int64_t stride) noexcept nogil:
+        cdef int64_t row, at
+        cdef double coefficient
+        cdef int k
+        odds_to_logs(&self.links, self.sources.dimension, self.noise, &self.access)
+        for row in range(self.access.rows):
+            for k in range(1, self.sources.fields + 1):
+                coefficient = any_active(self.q[row], k) / (-k if k % 2 else k)
+                for at in range(self.count):
+                    self.odds[row, at] += coefficient * self.receivers.field[k - 1][at]
+            for at in range(self.count):
+                out[row * stride + order[at]] = self.odds[row, at]
+
+    cdef void note_gathered(self, int64_t start, int64_t count) noexcept nogil:
+        cdef int64_t at, link
+        for at in range(count):
+            link = self.served[start + at] - self.first
+            if 0 <= link < self.count:
+                self.own[link] = self.near.count + at
+
+    cdef void sum_near(self) noexcept nogil:
+        cdef int64_t at
+        add_odds(&self.near, &self.links, &self.access)
+        for at in range(self.count):
+            self.own[at] = -1
+
+    cdef double least_total(self, double far) noexcept nogil:
+        """The least of min(1, -log(success)) over the links and the rows, in units of level · q."""
+        cdef double odds, level, q, least = INFINITY
+        cdef int64_t row, at
+        for row in range(self.access.rows):
+            for at in range(self.count):
+                odds, level, q = self.odds[row, at], self.receivers.level[at], self.q[row]
+                if odds < DBL_MAX and level > 0 and q > 0:
+                    # odds / (1 + odds / 2) is a cheap lower bound on log(1 + odds).
+                    least = min(least, odds / (1 + odds / 2) / q / level + far, 1 / q / level, DBL_MAX)
+        return least
+
+
+cdef class TreeSum:
+    """Has the methods of `DirectSum`, but `start` is a multiple of GROUP and counts in the order of `receivers`.
+
+    A chunk that is usually short can cost as much as a direct sum, so it watches for Ctrl-C and the event `cancel`.
+    """
+
+    cdef Multipoles sources
+    cdef KdTree receivers
+    cdef const double[:, ::1] tx
+    cdef const int64_t[::1] order
+    cdef object served, cancel
+    cdef double rtol
+
+    def __cinit__(self, Multipoles sources, KdTree receivers, const double[:, ::1] tx, double rtol, cancel):
+        self.sources, self.receivers, self.order, self.tx, self.rtol = sources, receivers, receivers.order, tx, rtol
+        self.cancel = cancel
+        if sources.for_links:
+            places = np.empty_like(receivers.order)
+            places[receivers.order] = np.arange(len(places))
+            self.served = places[sources.tree.order]
+
+    def interference(self, int64_t start, int64_t stop, double[::1] out):
+        cdef InterferenceGroup group = InterferenceGroup(self.sources, self.rtol)
+        cdef InterruptCheck interrupts = InterruptCheck(<PyObject *>self.cancel, 0)
+        with nogil:
+            while start < stop:
+                group.serve(&self.receivers.points[start, 0], &self.order[start], min(stop - start, FP_GROUP), &out[0])
+                count_work(&interrupts, group.pairs)
+                start += FP_GROUP
+
+    def log_success(self, int64_t start, int64_t stop, double threshold, q, double noise, double[:, ::1] out):
+        cdef LinkGroup group = LinkGroup(self.sources, log1p(self.rtol), self.served, threshold, q, noise)
+        cdef InterruptCheck interrupts = InterruptCheck(<PyObject *>self.cancel, 0)
+        with nogil:
+            while start < stop:
+                group.first = start
+                group.odds[:, :] = 0
+                group.place_links(
+                    &self.tx[0, 0], &self.receivers.points[start, 0], &self.order[start], min(stop - start, FP_GROUP)
+                )
+                group.sum_all()
+                group.write_logs(&self.order[start], &out[0, 0], out.shape[1])
+                count_work(&interrupts, group.pairs * out.shape[0])
+                start += FP_GROUP

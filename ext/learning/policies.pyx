@@ -1,0 +1,240 @@
+"""The policies that pick an arm. The online samplers and the loop in play.pyx both run this code.
+
+A policy keeps what it has learnt in the arrays it was given, and changes them in place.
+"""
+
+import numpy as np
+
+from libc.math cimport pow, sqrt
+from libc.stdint cimport int64_t
+
+from fastppp._ext.cpu cimport adopt_vector_path
+from fastppp._ext.draws cimport Stream, as_stream, beta, gamma, uniform
+
+
+cdef extern from "learning/policies.h" nogil:
+    ctypedef struct Evidence "fp_evidence":
+        const double *silent
+        const double *heard
+        const double *spread
+        const double *alike
+        double played, was_heard, was_alike
+    double reweigh "FP_CHOOSE(fp_reweigh)"(Evidence past, bint heard, double scale, double *weights, int64_t count)
+    double total_weight "FP_CHOOSE(fp_total_weight)"(const double *weights, int64_t count)
+
+
+adopt_vector_path()
+
+# Plain Thompson sampling explores more than pays within thousands of blocks, so most draws have half its variance.
+cdef double GREED = 2
+
+
+cdef class Policy:
+    def __init__(self, int64_t arms, state):
+        self.arms = arms
+        self.state = state
+        self.stream = as_stream(state)
+
+    cdef int64_t choose(self) noexcept nogil:
+        return 0
+
+    cdef void observe(self, int64_t arm, double successes, double trials, double controllable) noexcept nogil:
+        """Learn from one link in this block."""
+
+    cdef void end_block(self, int64_t arm) noexcept nogil:
+        """All the links of this block have been observed."""
+
+    def select(self):
+        return self.choose()
+
+    def update(self, int64_t arm, double successes, double trials, double controllable):
+        self.observe(arm, successes, trials, controllable)
+        self.end_block(arm)
+
+    def update_links(self, int64_t arm, successes, double trials, controllable):
+        for link in range(len(successes)):
+            self.observe(arm, successes[link], trials, controllable[link])
+        self.end_block(arm)
+
+
+cdef class AcksPolicy(Policy):
+    """Thompson sampling with a reward each slot. A row of `posterior` is one arm's Beta parameters."""
+
+    cdef double[:, ::1] posterior
+
+    def __init__(self, double[:, ::1] posterior, state):
+        Policy.__init__(self, posterior.shape[0], state)
+        self.posterior = posterior
+
+    cdef int64_t choose(self) noexcept nogil:
+        cdef int64_t arm, best = 0
+        cdef double draw, highest = -1
+        for arm in range(self.arms):
+            draw = beta(self.stream, self.posterior[arm, 0], self.posterior[arm, 1])
+            if draw > highest:
+                best, highest = arm, draw
+        return best
+
+    cdef void observe(self, int64_t arm, double successes, double trials, double controllable) noexcept nogil:
+        self.posterior[arm, 0] += successes
+        self.posterior[arm, 1] += trials - successes
+
+
+cdef class ControllabilityPolicy(AcksPolicy):
+    """The same, with one reward a block."""
+
+    cdef void observe(self, int64_t arm, double successes, double trials, double controllable) noexcept nogil:
+        AcksPolicy.observe(self, arm, controllable, 1, controllable)
+
+
+cdef inline double any_gamma(Stream *stream, double shape) noexcept nogil:
+    if shape >= 1:
+        return gamma(stream, shape)
+    return gamma(stream, shape + 1) * pow(uniform(stream), 1 / shape)
+
+
+cdef inline double any_beta(Stream *stream, double a, double b) noexcept nogil:
+    cdef double share = any_gamma(stream, a), total = share + any_gamma(stream, b)
+    return share / total if total > 0 else a / (a + b)
+
+
+cdef inline double dirichlet_mean(Stream *stream, double mass, double total, double squares) noexcept nogil:
+    """The mean of values from 0 to 1 under Dirichlet weights, drawn from the Beta law with the same two moments."""
+    cdef double mean = total / mass, variance = (squares / mass - mean * mean) / (mass + 1)
+    if not (variance > 0 and 0 < mean < 1):
+        return mean
+    cdef double size = max(mean * (1 - mean) / variance - 1, mass)
+    return any_beta(stream, mean * size, (1 - mean) * size)
+
+
+# The tallies of an arm. A block is heard if it has any success; the last two sum its chance of being controllable.
+cdef enum:
+    SILENT, HEARD, SPREAD, REWARD, SQUARES, TALLIES
+
+
+cdef class ModelPolicy(Policy):
+    """Thompson sampling over the hypotheses of a `fastppp._learning.prior.Prior`.
+
+    `counts[arm, n]` is the number of observations of n successes, and `weights` is the posterior, up to a factor.
+    A row of `scatter` holds an arm's number of blocks, and their sum of links × (mean reward of the links)².
+    """
+
+    cdef const int64_t[::1] bin_of, best
+    cdef const double[::1] reward, ceiling
+    cdef const double[:, :, ::1] prior_bins, prior_tallies
+    cdef int64_t loosest
+    cdef double blocks, observed, total, block_links, block_reward
+    cdef double[:, ::1] counts, scatter, bins, tallies
+    cdef double[::1] weights
+
+    def __init__(self, prior, double[:, ::1] counts, double[:, ::1] scatter, double[::1] weights, state):
+        Policy.__init__(self, counts.shape[0], state)
+        self.bin_of, self.best, self.reward, self.ceiling = prior.bin_of, prior.best, prior.reward, prior.ceiling
+        self.prior_bins, self.prior_tallies = prior.bins, prior.tallies
+        self.loosest = prior.loosest
+        self.counts, self.scatter, self.weights = counts, scatter, weights
+        self.bins, self.tallies = np.zeros((self.arms, self.prior_bins.shape[1])), np.zeros((self.arms, TALLIES))
+        self.total = self.weight_from(0)
+        cdef int64_t arm, count
+        for arm in range(self.arms):
+            self.blocks += scatter[arm, 0]
+            for count in range(counts.shape[1]):
+                self.tally(arm, count, counts[arm, count])
+
+    cdef void tally(self, int64_t arm, int64_t count, double times) noexcept nogil:
+        cdef double *tallies = &self.tallies[arm, 0]
+        cdef double reward = self.reward[count]
+        self.observed += times
+        self.bins[arm, self.bin_of[count]] += times
+        if count == 0:
+            tallies[SILENT] += times
+        else:
+            tallies[HEARD] += times
+            tallies[SPREAD] += times
+            tallies[REWARD] += times * reward
+            tallies[SQUARES] += times * reward * reward
+
+    cdef double weight_from(self, int64_t first) noexcept nogil:
+        return total_weight(&self.weights[first], self.weights.shape[0] - first)
+
+    cdef int64_t hypothesis_from(self, int64_t first) noexcept nogil:
+        cdef double left = (self.weight_from(first) if first else self.total) * uniform(self.stream)
+        cdef const double *weights = &self.weights[0]
+        cdef int64_t h, last = self.weights.shape[0] - 1
+        cdef double four
+        while first + 4 <= last:  # by fours, since each subtraction waits on the one before
+            four = (weights[first] + weights[first + 1]) + (weights[first + 2] + weights[first + 3])
+            if left < four:
+                break
+            left, first = left - four, first + 4
+        for h in range(first, last):
+            left -= weights[h]
+            if left < 0:
+                return h
+        return last
+
+    cdef double sharpness(self, int64_t arm, double prior_mass) noexcept nogil:
+        """By how much the evidence exceeds that of independent observations: 1, if each block shows one link.
+
+        Links that differ make single rewards scatter more than they make the mean of a block.
+        """
+        cdef const double *tallies = &self.tallies[arm, 0]
+        cdef double seen = tallies[SILENT] + tallies[HEARD], blocks = self.scatter[arm, 0]
+        if not 1 < blocks < seen:
+            return 1
+        cdef double centre = tallies[REWARD] * tallies[REWARD] / seen
+        cdef double variance = (tallies[SQUARES] - centre) / (seen - 1)
+        if not variance * seen > 1e-9 * centre:  # all rounding
+            return 1
+        cdef double ratio = (max(self.scatter[arm, 1] - centre, 0.0) / variance + 3) / (blocks + 2)
+        return (prior_mass + seen) / (prior_mass + seen * ratio)
+
+    cdef int64_t best_drawn(self, int64_t h, double greed, double faith) noexcept nogil:
+        """Draw each arm's controllability, P(heard)·P(controllable | heard), under one inexact hypothesis."""
+        cdef int64_t arm, tally, best = 0
+        cdef double value, sharp, highest = -1
+        cdef double[TALLIES] belief
+        for arm in range(self.arms):
+            sharp = greed * self.sharpness(arm, faith * self.prior_tallies[arm, SPREAD, h])
+            for tally in range(TALLIES):
+                belief[tally] = sharp * (faith * self.prior_tallies[arm, tally, h] + self.tallies[arm, tally])
+            value = min(any_beta(self.stream, belief[HEARD], belief[SILENT]), self.ceiling[arm])
+            if value > highest:
+                value *= dirichlet_mean(self.stream, belief[SPREAD], belief[REWARD], belief[SQUARES])
+                if value > highest:
+                    best, highest = arm, value
+        return best
+
+    cdef int64_t choose(self) noexcept nogil:
+        # A model can fit the arm being played and be wrong about the others, which only playing them can show.
+        if uniform(self.stream) * sqrt(self.blocks + 100) < 1:
+            return self.best_drawn(self.hypothesis_from(self.loosest), 1, 1)
+        # A hypothesis describes one link. For the average of several it is never exact, and it counts for less.
+        cdef int64_t exact = self.best.shape[0]
+        cdef int64_t h = self.hypothesis_from(exact if self.observed > 1.5 * self.blocks else 0)
+        return self.best[h] if h < exact else self.best_drawn(h, GREED, (self.blocks + 1) / (self.observed + 1))
+
+    cdef void observe(self, int64_t arm, double successes, double trials, double controllable) noexcept nogil:
+        """Multiply each weight by the chance that its hypothesis, given the past, gave to this count."""
+        cdef int64_t count = <int64_t>successes, group = self.bin_of[count]
+        cdef Evidence past = Evidence(
+            silent=&self.prior_tallies[arm, SILENT, 0],
+            heard=&self.prior_tallies[arm, HEARD, 0],
+            spread=&self.prior_tallies[arm, SPREAD, 0],
+            alike=&self.prior_bins[arm, group, 0],
+            played=self.tallies[arm, HEARD] + self.tallies[arm, SILENT],
+            was_heard=self.tallies[arm, HEARD],
+            was_alike=self.bins[arm, group],
+        )
+        self.total = reweigh(past, count > 0, 1 / self.total, &self.weights[0], self.weights.shape[0])
+        self.counts[arm, count] += 1
+        self.tally(arm, count, 1)
+        self.block_links += 1
+        self.block_reward += self.reward[count]
+
+    cdef void end_block(self, int64_t arm) noexcept nogil:
+        if self.block_links > 0:
+            self.blocks += 1
+            self.scatter[arm, 0] += 1
+            self.scatter[arm, 1] += self.block_reward * self.block_reward / self.block_links
+        self.block_links = self.block_reward = 0

@@ -1,9 +1,0 @@
-#ifndef FP_THINNING_H
-#define FP_THINNING_H
-
-#include "dispatch.h"
-
-FP_DECLARE(void, fp_compose, (const double *first, double *second, int slots, double *out));
-FP_DECLARE(void, fp_thin, (const double *law, int slots, double keep, double lose, double *out));
-
-#endif

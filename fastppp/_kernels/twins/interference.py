@@ -1,0 +1,73 @@
+"""Interference and link success in plain NumPy. Every pair is summed, in one thread, whatever `rtol` and `workers`."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastppp._core.parallel import slices
+from fastppp._core.types import Floats
+from fastppp._kernels.interference_arguments import checked_field, checked_link_terms, checked_power
+
+__all__ = ["interference", "link_success"]
+
+_PAIRS_AT_ONCE = 2**16
+
+
+def interference(
+    tx: ArrayLike,
+    rx: ArrayLike,
+    path_loss_exponent: float,
+    *,
+    power: ArrayLike | None = None,
+    rtol: float = 0.0,
+    workers: int = 1,
+) -> Floats:
+    """``Σ_j power[j] · |tx[j] - rx[i]|**-path_loss_exponent`` at each receiver. See `fastppp.interference`."""
+    field = checked_field(tx, rx, path_loss_exponent, rtol, workers)
+    powers = checked_power(field, power)
+    if powers is None:
+        powers = np.ones(len(field.tx))
+    sources, powers = field.tx[powers > 0], powers[powers > 0]
+    totals = np.zeros(len(field.rx))
+    with np.errstate(all="ignore"):
+        for part in slices(len(totals), 1 + _PAIRS_AT_ONCE // (1 + len(sources))):
+            mantissa, exponent = _distances(sources, field.rx[part, None])
+            totals[part] = np.exp2(np.log2(powers) - field.exponent * (np.log2(mantissa) + exponent)).sum(axis=1)
+    return totals
+
+
+def link_success(
+    tx: ArrayLike,
+    rx: ArrayLike,
+    path_loss_exponent: float,
+    threshold: float,
+    *,
+    q: ArrayLike = 1.0,
+    noise: float = 0.0,
+    rtol: float = 0.0,
+    workers: int = 1,
+) -> Floats:
+    """The chance that each link's packet is decoded, given that it transmits. See `fastppp.link_success`."""
+    field = checked_field(tx, rx, path_loss_exponent, rtol, workers)
+    threshold, access, noise = checked_link_terms(field, threshold, q, noise)
+    success = np.ones((*access.shape[:-1], len(field.rx)))
+    idle = 1 - access[..., None, :]
+    with np.errstate(all="ignore"):
+        own_mantissa, own_exponent = _distances(field.tx, field.rx)
+        for part in slices(len(field.rx), 1 + _PAIRS_AT_ONCE // (1 + success.size)):
+            mantissa, exponent = _distances(field.tx, field.rx[part, None])
+            log_ratio = np.log2(mantissa / own_mantissa[part, None]) + (exponent - own_exponent[part, None])
+            loss = np.where(mantissa == 0, 0, np.exp2(field.exponent * log_ratio - np.log2(threshold)))
+            np.fill_diagonal(loss[:, part], np.inf)
+            success[..., part] = np.where(loss == np.inf, 1, (loss + idle) / (loss + 1)).prod(axis=-1)
+        if noise > 0:
+            log_own = np.log2(own_mantissa) + own_exponent
+            success *= np.exp(-np.exp2(field.exponent * log_own + np.log2(threshold) + np.log2(noise)))
+    return success
+
+
+def _distances(a: Floats, b: Floats) -> tuple[Floats, Floats]:
+    """Distances as mantissa · 2**exponent, since they and their squares may lie outside the range of float64."""
+    halved = np.isinf(a - b).any(axis=-1)
+    steps = np.where(np.expand_dims(halved, -1), a / 2 - b / 2, a - b)
+    exponent = np.frexp(np.abs(steps).max(axis=-1))[1]
+    return np.linalg.norm(np.ldexp(steps, -exponent[..., None]), axis=-1), exponent + halved

@@ -1,0 +1,34 @@
+"""What `fastppp simulate --out` writes."""
+
+from pathlib import Path
+from typing import Any
+
+import fastppp
+from fastppp._control import Replay
+from fastppp._core.digits import q_words
+from fastppp._files.output import write_csv
+from fastppp._plots.canvas import new_figure, save_figure
+from fastppp._plots.counts import draw_success_counts
+from fastppp._report.plant_run import write_trajectory
+from fastppp._simulation.monte_carlo import Simulation
+from fastppp._studies.scenario import Scenario
+
+
+def write_simulation(
+    scenario: Scenario, report: dict[str, Any], result: Simulation, closed: Replay | None, folder: Path
+) -> list[Path]:
+    slots, protocol, q = scenario.loop.block_length, report["protocol"], report["q"]
+    exact, simulated = (
+        law.reshape(slots + 1, -1).mean(axis=1)
+        for law in (
+            fastppp.success_count_pmf(scenario.network, q, slots, protocol=protocol),
+            result.success_count_histogram / result.blocks,
+        )
+    )
+    written = [folder / "success_counts.csv", folder / "success_counts.png"]
+    write_csv(written[0], {"successes": range(slots + 1), "exact": exact, "simulated": simulated})
+    figure, (ax,) = new_figure()
+    draw_success_counts(ax, exact, simulated)
+    ax.set_title(f"{protocol} ALOHA, q = {q_words(q)}, {result.blocks:,} blocks")
+    save_figure(figure, written[1])
+    return written if closed is None else written + write_trajectory(closed, folder)

@@ -1,0 +1,1 @@
+"""Whole jobs on a scenario: reading it, designing for it and sweeping it."""

@@ -1,0 +1,64 @@
+"""Tells whether a saved sweep is the one being asked for."""
+
+import hashlib
+import json
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from fastppp._core import checks
+from fastppp._core.errors import InputError
+from fastppp._core.types import FilePath
+from fastppp._network import Deployment
+from fastppp._studies.scenario import Scenario
+from fastppp._studies.sweep.journal import Header
+
+ADVICE = "it was left as it is: save this sweep somewhere else, or delete it to start again"
+
+
+def _rounded(value: Any) -> Any:
+    """Derived numbers, such as a gain from a carrier frequency, may differ in the last bit between machines."""
+    return float(f"{value:.12g}") if isinstance(value, float) else value
+
+
+def describe(scenario: Scenario) -> dict[str, Any]:
+    """All that results depend on. Saved sweeps hold these keys, so they must not change."""
+    network = scenario.network
+    described = asdict(network.radio) | asdict(scenario.loop)
+    if isinstance(network, Deployment):
+        micrometres = np.rint(1e6 * np.stack([network.controllers, network.actuators])) + 0.0
+        described |= {"layout": _digest(micrometres.astype("<f8").tobytes()), "rtol": network.rtol}
+    else:
+        described |= {key: getattr(network, key) for key in ("density", "link_distance", "radius", "dimension")}
+    described |= {key: getattr(scenario, key) for key in ("reliability", "target", "objective")}
+    return {key: _rounded(value) for key, value in described.items()}
+
+
+def digest(scenario: Scenario) -> str:
+    return _digest(json.dumps(describe(scenario), sort_keys=True).encode())
+
+
+def _digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:16]
+
+
+def check_same_sweep(path: FilePath, saved: Header, wanted: Header) -> None:
+    differences = [
+        "the layout" if key == "layout" else f"{key} (was {saved.scenario.get(key)}, is {wanted.scenario.get(key)})"
+        for key in saved.scenario | wanted.scenario
+        if saved.scenario.get(key) != wanted.scenario.get(key)
+    ]
+    if saved.method != wanted.method:
+        differences.append(f"the method (was {saved.method})")
+    if _rounded_grid(saved) != _rounded_grid(wanted):
+        was = ", ".join(f"{key}={checks.shown(values)}" for key, values in saved.grid.items())
+        differences.append(f"the grid (was {was})")
+    if saved.entropy != wanted.entropy:
+        differences.append("the seed")
+    if differences:
+        raise InputError(f"{path} holds a sweep that differs in {' and '.join(differences)}; {ADVICE}")
+
+
+def _rounded_grid(header: Header) -> list[tuple[str, list[Any]]]:
+    return [(key, list(map(_rounded, values))) for key, values in header.grid.items()]

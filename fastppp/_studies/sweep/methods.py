@@ -1,0 +1,103 @@
+"""What is computed at one point of a sweep. This is all that runs on a worker."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple, TypeAlias
+
+import numpy as np
+
+import fastppp
+from fastppp._analysis.controllability import outcomes
+from fastppp._core.errors import InputError
+from fastppp._core.types import AlohaProtocol, Progress
+from fastppp._network import PoissonNetwork
+from fastppp._studies.scenario import Scenario
+
+MethodName: TypeAlias = Literal["exact", "simulate", "learn"]
+Values: TypeAlias = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Job:
+    method: MethodName
+    scenario: Scenario
+    options: Values
+    seed: np.random.SeedSequence
+
+
+def evaluate(job: Job, progress: Progress | None = None) -> Values:
+    """The point's results or, under "error", why it has none: one bad point must not end the sweep."""
+    method = METHODS[job.method]
+    try:
+        values = method.compute(job, method.defaults | job.options, progress)
+    except Exception as error:
+        return failure(error)
+    return {name: value.item() if isinstance(value, np.generic) else value for name, value in values.items()}
+
+
+def failure(error: BaseException) -> Values:
+    return {"error": str(error) if isinstance(error, InputError | OSError) else f"{type(error).__name__}: {error}"}
+
+
+def _access(scenario: Scenario, options: Values) -> tuple[AlohaProtocol, float]:
+    if options.get("q") is not None:
+        return options["protocol"], options["q"]
+    best = fastppp.optimal_access(
+        scenario.network,
+        scenario.loop,
+        protocol=options["protocol"],
+        reliability=scenario.reliability,
+        objective=scenario.objective if scenario.reliability is None else "mean",
+    )
+    return best.protocol, best.q
+
+
+def _exact(job: Job, options: Values, progress: Progress | None) -> Values:
+    network, loop, reliability = job.scenario.network, job.scenario.loop, job.scenario.reliability
+    protocol, q = _access(job.scenario, options)
+    controllable, failed = outcomes(network, loop, q, protocol)
+    values = {"protocol": protocol, "q": q, "controllability": controllable.mean(), "outage": failed.mean()}
+    if reliability is not None:
+        values["reliable_fraction"] = fastppp.meta_distribution(network, loop, q, reliability, protocol=protocol)
+    if not isinstance(network, PoissonNetwork):
+        values["worst_controllability"] = controllable.min()
+    elif job.scenario.target is not None:
+        limit = fastppp.max_density(
+            network, loop, job.scenario.target, protocol=options["protocol"], reliability=reliability
+        )
+        values |= {"max_density": limit.density, "max_density_protocol": limit.protocol, "max_density_q": limit.q}
+    return values
+
+
+def _simulate(job: Job, options: Values, progress: Progress | None) -> Values:
+    network, loop = job.scenario.network, job.scenario.loop
+    protocol, q = _access(job.scenario, options)
+    settings = options | {"protocol": protocol, "q": q}
+    result = fastppp.simulate(network, loop, **settings, rng=job.seed, progress=progress)
+    exact = outcomes(network, loop, q, protocol)[0].mean()
+    return {"protocol": protocol, "q": q, "controllability": result.mean, "stderr": result.mean_stderr, "exact": exact}
+
+
+def _learn(job: Job, options: Values, progress: Progress | None) -> Values:
+    protocol = options["protocol"] or _access(job.scenario, options)[0]
+    settings = options | {"protocol": protocol}
+    result = fastppp.learn(job.scenario.network, job.scenario.loop, **settings, rng=job.seed, progress=progress)
+    regret = result.regret[:, -1]
+    return {
+        "protocol": protocol,
+        "regret": regret.mean(),
+        "stderr": regret.std(ddof=1) / np.sqrt(len(regret)) if len(regret) > 1 else None,
+        "throughput_regret": result.throughput_regret[:, -1].mean(),
+    }
+
+
+class Method(NamedTuple):
+    compute: Callable[[Job, Values, Progress | None], Values]
+    defaults: Values  # of the keys that it takes besides the scenario's; None asks for the best
+
+
+METHODS: dict[MethodName, Method] = {
+    "exact": Method(_exact, {"protocol": None, "q": None}),
+    "simulate": Method(_simulate, {"protocol": None, "q": None, "blocks": 100_000, "fading": "averaged"}),
+    "learn": Method(_learn, {"protocol": None, "blocks": 5_000, "runs": 20, "policy": "model", "redraw": True}),
+}

@@ -11,7 +11,7 @@ from fastppp._ext.policies cimport Policy
 cdef class Blocks:
     """A source of blocks."""
 
-    cdef void show(self, Policy policy, int64_t arm) noexcept nogil:
+    cdef void play_block(self, Policy policy, int64_t arm) noexcept nogil:
         """Draw one block at this arm, with the policy's stream, and let the policy observe it."""
 
 
@@ -27,7 +27,7 @@ cdef class OneLink(Blocks):
     def __init__(self, laws, const double[::1] controllable_given_count):
         self.cumulative, self.controllable = np.cumsum(laws, axis=1), controllable_given_count
 
-    cdef void show(self, Policy policy, int64_t arm) noexcept nogil:
+    cdef void play_block(self, Policy policy, int64_t arm) noexcept nogil:
         cdef const double *cumulative = &self.cumulative[arm, 0]
         cdef int64_t slots = self.controllable.shape[0] - 1, count = 0, span = slots + 1, half
         cdef double level = uniform(policy.stream) * cumulative[slots]
@@ -41,24 +41,26 @@ cdef class OneLink(Blocks):
 cdef class AllLinks(Blocks):
     """Draws who sends, then each sender's slots from its chance of success among the others. Not for two threads.
 
-    spared[j, i] is the chance that controller j, sending, leaves a slot of link i alone. The diagonal is for noise.
+    survival[j, i] is the chance that controller j, sending, does not spoil a slot of link i. The diagonal is for noise.
     """
 
-    cdef const double[:, ::1] spared
+    cdef const double[:, ::1] survival
     cdef const double[::1] arms
     cdef bint per_slot, consecutive
     cdef int64_t slots, counted_slots, needed, sending
     cdef int64_t[::1] senders, counts, progress, last_success
     cdef double[::1] chances
 
-    def __init__(self, const double[:, ::1] spared, const double[::1] arms, bint per_slot, int64_t slots, requirement):
-        self.spared, self.arms, self.per_slot, self.slots = spared, arms, per_slot, slots
+    def __init__(
+        self, const double[:, ::1] survival, const double[::1] arms, bint per_slot, int64_t slots, requirement
+    ):
+        self.survival, self.arms, self.per_slot, self.slots = survival, arms, per_slot, slots
         self.counted_slots, self.needed, self.consecutive = requirement
-        self.senders, self.counts, self.progress, self.last_success = np.zeros((4, spared.shape[0]), np.int64)
-        self.chances = np.empty(spared.shape[0])
+        self.senders, self.counts, self.progress, self.last_success = np.zeros((4, survival.shape[0]), np.int64)
+        self.chances = np.empty(survival.shape[0])
 
     cdef void draw_senders(self, Stream *stream, double q) noexcept nogil:
-        cdef int64_t i, j, links = self.spared.shape[0], sending = 0
+        cdef int64_t i, j, links = self.survival.shape[0], sending = 0
         cdef double *chances = &self.chances[0]
         cdef const double *row
         for i in range(links):
@@ -66,12 +68,12 @@ cdef class AllLinks(Blocks):
             sending += uniform(stream) < q
             chances[i] = 1
         for j in range(sending):
-            row = &self.spared[self.senders[j], 0]
+            row = &self.survival[self.senders[j], 0]
             for i in range(links):
                 chances[i] *= row[i]
         self.sending = sending
 
-    cdef void show(self, Policy policy, int64_t arm) noexcept nogil:
+    cdef void play_block(self, Policy policy, int64_t arm) noexcept nogil:
         cdef int64_t slot, i, link
         self.counts[:] = 0
         self.progress[:] = 0
@@ -100,5 +102,5 @@ def play(Policy policy, Blocks blocks, int64_t[::1] chosen):
     with nogil:
         for block in range(chosen.shape[0]):
             chosen[block] = policy.choose()
-            blocks.show(policy, chosen[block])
+            blocks.play_block(policy, chosen[block])
             policy.end_block(chosen[block])

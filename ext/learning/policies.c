@@ -3,7 +3,7 @@
 
 /* No hypothesis is ever ruled out, and no weight gets small enough to slow the arithmetic. */
 #define LEAST_WEIGHT 1e-200
-#define SUMS 16 /* a single running sum would wait on each addition */
+#define SUMS 16 /* independent partial sums, so that the additions vectorise */
 
 double FP_LOOP(fp_total_weight)(const double *weights, int64_t count) {
     double sums[SUMS] = {0}, total = 0;
@@ -15,14 +15,15 @@ double FP_LOOP(fp_total_weight)(const double *weights, int64_t count) {
     return total;
 }
 
-double FP_LOOP(fp_reweigh)(fp_evidence past, int heard, double scale, double *restrict weights, int64_t count) {
+double FP_LOOP(fp_update_weights)(fp_evidence past, int nonempty, double scale, double *restrict weights,
+                                  int64_t count) {
     for (int64_t h = 0; h < count; h++) {
-        double ways = past.silent[h] + past.was_alike, all = past.silent[h] + past.heard[h] + past.played;
-        if (heard) {
-            ways = (past.heard[h] + past.was_heard) * (past.alike[h] + past.was_alike);
-            all *= past.spread[h] + past.was_heard;
+        double favourable = past.empty[h] + past.seen_in_bin, all = past.empty[h] + past.nonempty[h] + past.seen;
+        if (nonempty) {
+            favourable = (past.nonempty[h] + past.seen_nonempty) * (past.in_bin[h] + past.seen_in_bin);
+            all *= past.binned[h] + past.seen_nonempty;
         }
-        weights[h] = LEAST_WEIGHT + weights[h] * scale * ways / all;
+        weights[h] = LEAST_WEIGHT + weights[h] * scale * favourable / all;
     }
     return FP_LOOP(fp_total_weight)(weights, count);
 }

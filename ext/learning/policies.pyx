@@ -14,19 +14,21 @@ from fastppp._ext.draws cimport Stream, as_stream, beta, gamma, uniform
 
 cdef extern from "learning/policies.h" nogil:
     ctypedef struct Evidence "fp_evidence":
-        const double *silent
-        const double *heard
-        const double *spread
-        const double *alike
-        double played, was_heard, was_alike
-    double reweigh "FP_CHOOSE(fp_reweigh)"(Evidence past, bint heard, double scale, double *weights, int64_t count)
+        const double *empty
+        const double *nonempty
+        const double *binned
+        const double *in_bin
+        double seen, seen_nonempty, seen_in_bin
+    double update_weights "FP_CHOOSE(fp_update_weights)"(
+        Evidence past, bint nonempty, double scale, double *weights, int64_t count
+    )
     double total_weight "FP_CHOOSE(fp_total_weight)"(const double *weights, int64_t count)
 
 
 adopt_vector_path()
 
-# Plain Thompson sampling explores more than pays within thousands of blocks, so most draws have half its variance.
-cdef double GREED = 2
+# Most draws have half the posterior's variance: over thousands of blocks, that gives less regret than plain sampling.
+cdef double VARIANCE_DIVISOR = 2
 
 
 cdef class Policy:
@@ -87,14 +89,14 @@ cdef class ControllabilityPolicy(AcksPolicy):
         AcksPolicy.observe(self, arm, controllable, 1, controllable)
 
 
-cdef inline double any_gamma(Stream *stream, double shape) noexcept nogil:
+cdef inline double gamma_of_any_shape(Stream *stream, double shape) noexcept nogil:
     if shape >= 1:
         return gamma(stream, shape)
     return gamma(stream, shape + 1) * pow(uniform(stream), 1 / shape)
 
 
-cdef inline double any_beta(Stream *stream, double a, double b) noexcept nogil:
-    cdef double share = any_gamma(stream, a), total = share + any_gamma(stream, b)
+cdef inline double beta_of_any_shape(Stream *stream, double a, double b) noexcept nogil:
+    cdef double share = gamma_of_any_shape(stream, a), total = share + gamma_of_any_shape(stream, b)
     return share / total if total > 0 else a / (a + b)
 
 
@@ -104,12 +106,13 @@ cdef inline double dirichlet_mean(Stream *stream, double mass, double total, dou
     if not (variance > 0 and 0 < mean < 1):
         return mean
     cdef double size = max(mean * (1 - mean) / variance - 1, mass)
-    return any_beta(stream, mean * size, (1 - mean) * size)
+    return beta_of_any_shape(stream, mean * size, (1 - mean) * size)
 
 
-# The tallies of an arm. A block is heard if it has any success; the last two sum its chance of being controllable.
+# The tallies of an arm. EMPTY and NONEMPTY count blocks without and with a success. BINNED is the sum of the bins of
+# non-empty blocks, which in a prior differs from NONEMPTY. REWARD and SQUARES sum their chance of being controllable.
 cdef enum:
-    SILENT, HEARD, SPREAD, REWARD, SQUARES, TALLIES
+    EMPTY, NONEMPTY, BINNED, REWARD, SQUARES, TALLIES
 
 
 cdef class ModelPolicy(Policy):
@@ -120,18 +123,19 @@ cdef class ModelPolicy(Policy):
     """
 
     cdef const int64_t[::1] bin_of, best
-    cdef const double[::1] reward, ceiling
+    cdef const double[::1] reward, send_chance
     cdef const double[:, :, ::1] prior_bins, prior_tallies
-    cdef int64_t loosest
+    cdef int64_t first_least_trusted
     cdef double blocks, observed, total, block_links, block_reward
     cdef double[:, ::1] counts, scatter, bins, tallies
     cdef double[::1] weights
 
     def __init__(self, prior, double[:, ::1] counts, double[:, ::1] scatter, double[::1] weights, state):
         Policy.__init__(self, counts.shape[0], state)
-        self.bin_of, self.best, self.reward, self.ceiling = prior.bin_of, prior.best, prior.reward, prior.ceiling
+        self.bin_of, self.best = prior.bin_of, prior.best
+        self.reward, self.send_chance = prior.reward, prior.send_chance
         self.prior_bins, self.prior_tallies = prior.bins, prior.tallies
-        self.loosest = prior.loosest
+        self.first_least_trusted = prior.first_least_trusted
         self.counts, self.scatter, self.weights = counts, scatter, weights
         self.bins, self.tallies = np.zeros((self.arms, self.prior_bins.shape[1])), np.zeros((self.arms, TALLIES))
         self.total = self.weight_from(0)
@@ -147,22 +151,22 @@ cdef class ModelPolicy(Policy):
         self.observed += times
         self.bins[arm, self.bin_of[count]] += times
         if count == 0:
-            tallies[SILENT] += times
+            tallies[EMPTY] += times
         else:
-            tallies[HEARD] += times
-            tallies[SPREAD] += times
+            tallies[NONEMPTY] += times
+            tallies[BINNED] += times
             tallies[REWARD] += times * reward
             tallies[SQUARES] += times * reward * reward
 
     cdef double weight_from(self, int64_t first) noexcept nogil:
         return total_weight(&self.weights[first], self.weights.shape[0] - first)
 
-    cdef int64_t hypothesis_from(self, int64_t first) noexcept nogil:
+    cdef int64_t draw_hypothesis(self, int64_t first) noexcept nogil:
         cdef double left = (self.weight_from(first) if first else self.total) * uniform(self.stream)
         cdef const double *weights = &self.weights[0]
         cdef int64_t h, last = self.weights.shape[0] - 1
         cdef double four
-        while first + 4 <= last:  # by fours, since each subtraction waits on the one before
+        while first + 4 <= last:  # four at a time shortens the chain of dependent subtractions
             four = (weights[first] + weights[first + 1]) + (weights[first + 2] + weights[first + 3])
             if left < four:
                 break
@@ -173,34 +177,34 @@ cdef class ModelPolicy(Policy):
                 return h
         return last
 
-    cdef double sharpness(self, int64_t arm, double prior_mass) noexcept nogil:
-        """By how much the evidence exceeds that of independent observations: 1, if each block shows one link.
+    cdef double evidence_factor(self, int64_t arm, double prior_mass) noexcept nogil:
+        """The number of independent observations that one observation is worth: 1, if each block shows one link.
 
-        Links that differ make single rewards scatter more than they make the mean of a block.
+        Where links differ, a block's mean reward varies less than the variance of single rewards suggests.
         """
         cdef const double *tallies = &self.tallies[arm, 0]
-        cdef double seen = tallies[SILENT] + tallies[HEARD], blocks = self.scatter[arm, 0]
+        cdef double seen = tallies[EMPTY] + tallies[NONEMPTY], blocks = self.scatter[arm, 0]
         if not 1 < blocks < seen:
             return 1
         cdef double centre = tallies[REWARD] * tallies[REWARD] / seen
         cdef double variance = (tallies[SQUARES] - centre) / (seen - 1)
-        if not variance * seen > 1e-9 * centre:  # all rounding
+        if not variance * seen > 1e-9 * centre:  # the variance is rounding error
             return 1
         cdef double ratio = (max(self.scatter[arm, 1] - centre, 0.0) / variance + 3) / (blocks + 2)
         return (prior_mass + seen) / (prior_mass + seen * ratio)
 
-    cdef int64_t best_drawn(self, int64_t h, double greed, double faith) noexcept nogil:
-        """Draw each arm's controllability, P(heard)·P(controllable | heard), under one inexact hypothesis."""
+    cdef int64_t draw_best_arm(self, int64_t h, double divisor, double prior_scale) noexcept nogil:
+        """Draw each arm's controllability, P(non-empty)·P(controllable | non-empty), under one inexact hypothesis."""
         cdef int64_t arm, tally, best = 0
-        cdef double value, sharp, highest = -1
+        cdef double value, scale, highest = -1
         cdef double[TALLIES] belief
         for arm in range(self.arms):
-            sharp = greed * self.sharpness(arm, faith * self.prior_tallies[arm, SPREAD, h])
+            scale = divisor * self.evidence_factor(arm, prior_scale * self.prior_tallies[arm, BINNED, h])
             for tally in range(TALLIES):
-                belief[tally] = sharp * (faith * self.prior_tallies[arm, tally, h] + self.tallies[arm, tally])
-            value = min(any_beta(self.stream, belief[HEARD], belief[SILENT]), self.ceiling[arm])
+                belief[tally] = scale * (prior_scale * self.prior_tallies[arm, tally, h] + self.tallies[arm, tally])
+            value = min(beta_of_any_shape(self.stream, belief[NONEMPTY], belief[EMPTY]), self.send_chance[arm])
             if value > highest:
-                value *= dirichlet_mean(self.stream, belief[SPREAD], belief[REWARD], belief[SQUARES])
+                value *= dirichlet_mean(self.stream, belief[BINNED], belief[REWARD], belief[SQUARES])
                 if value > highest:
                     best, highest = arm, value
         return best
@@ -208,25 +212,27 @@ cdef class ModelPolicy(Policy):
     cdef int64_t choose(self) noexcept nogil:
         # A model can fit the arm being played and be wrong about the others, which only playing them can show.
         if uniform(self.stream) * sqrt(self.blocks + 100) < 1:
-            return self.best_drawn(self.hypothesis_from(self.loosest), 1, 1)
+            return self.draw_best_arm(self.draw_hypothesis(self.first_least_trusted), 1, 1)
         # A hypothesis describes one link. For the average of several it is never exact, and it counts for less.
         cdef int64_t exact = self.best.shape[0]
-        cdef int64_t h = self.hypothesis_from(exact if self.observed > 1.5 * self.blocks else 0)
-        return self.best[h] if h < exact else self.best_drawn(h, GREED, (self.blocks + 1) / (self.observed + 1))
+        cdef int64_t h = self.draw_hypothesis(exact if self.observed > 1.5 * self.blocks else 0)
+        if h < exact:
+            return self.best[h]
+        return self.draw_best_arm(h, VARIANCE_DIVISOR, (self.blocks + 1) / (self.observed + 1))
 
     cdef void observe(self, int64_t arm, double successes, double trials, double controllable) noexcept nogil:
         """Multiply each weight by the chance that its hypothesis, given the past, gave to this count."""
         cdef int64_t count = <int64_t>successes, group = self.bin_of[count]
         cdef Evidence past = Evidence(
-            silent=&self.prior_tallies[arm, SILENT, 0],
-            heard=&self.prior_tallies[arm, HEARD, 0],
-            spread=&self.prior_tallies[arm, SPREAD, 0],
-            alike=&self.prior_bins[arm, group, 0],
-            played=self.tallies[arm, HEARD] + self.tallies[arm, SILENT],
-            was_heard=self.tallies[arm, HEARD],
-            was_alike=self.bins[arm, group],
+            empty=&self.prior_tallies[arm, EMPTY, 0],
+            nonempty=&self.prior_tallies[arm, NONEMPTY, 0],
+            binned=&self.prior_tallies[arm, BINNED, 0],
+            in_bin=&self.prior_bins[arm, group, 0],
+            seen=self.tallies[arm, NONEMPTY] + self.tallies[arm, EMPTY],
+            seen_nonempty=self.tallies[arm, NONEMPTY],
+            seen_in_bin=self.bins[arm, group],
         )
-        self.total = reweigh(past, count > 0, 1 / self.total, &self.weights[0], self.weights.shape[0])
+        self.total = update_weights(past, count > 0, 1 / self.total, &self.weights[0], self.weights.shape[0])
         self.counts[arm, count] += 1
         self.tally(arm, count, 1)
         self.block_links += 1

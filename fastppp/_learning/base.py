@@ -14,17 +14,24 @@ from fastppp._core.types import Bools, FilePath, Floats, Seed
 from fastppp._ext.policies import Policy
 from fastppp._learning.arms import arm_index
 
+_CLASS_OF_POLICY: dict[str, type["Sampler"]] = {}
+
 
 class Sampler(ABC):
     """What the three samplers share. One sampler must not be used from two threads at once."""
 
     _POLICY: ClassVar[str]
-    _LEAST_REMEMBERED: ClassVar[dict[str, float]]
+    _LEAST_LEARNT: ClassVar[dict[str, float]]
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if "_POLICY" in vars(cls):
+            _CLASS_OF_POLICY[cls._POLICY] = cls
 
     def __init__(self, arms: Floats, rng: Seed) -> None:
         self._arms = arms
         self._index = {q: arm for arm, q in enumerate(arms.tolist())}
-        self._start(self._blank_memory(), Streams(rng).state())
+        self._start(self._before_learning(), Streams(rng).state())
 
     @property
     def arms(self) -> Floats:
@@ -49,16 +56,25 @@ class Sampler(ABC):
 
     def save(self, path: FilePath) -> None:
         """Write everything, the generator included, as JSON. A crash leaves the old file or the new one."""
-        from fastppp._files.learner import write_sampler
+        from fastppp._files.learner import write_record
 
-        write_sampler(path, self)
+        write_record(path, self.__getstate__())
 
     @classmethod
     def load(cls, path: FilePath) -> Self:
         """A sampler that goes on to make the choices that the saved one would have made."""
-        from fastppp._files.learner import read_sampler
+        from fastppp._files.learner import read_record
 
-        return read_sampler(path, cls)
+        return read_record(path, cls._from_record)
+
+    @classmethod
+    def _from_record(cls, record: Mapping[str, Any]) -> Self:
+        saved = _CLASS_OF_POLICY[checks.choice("policy", record["policy"], list(_CLASS_OF_POLICY))]
+        if not issubclass(cls, saved):
+            raise InputError(f"this is a {saved.__name__}, not a {cls.__name__}: use {saved.__name__}.load")
+        sampler = cls.__new__(cls)
+        sampler.__setstate__(record)
+        return sampler
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} over q = {checks.shown(self._arms.tolist())}>"
@@ -69,39 +85,39 @@ class Sampler(ABC):
             "policy": self._POLICY,
             "arms": self._arms.tolist(),
             "settings": self._settings(),
-            "memory": {name: values.tolist() for name, values in self._memory.items()},
+            "memory": {name: values.tolist() for name, values in self._learnt.items()},
             "generator": self._state.astype(">u8").tobytes().hex(),
         }
 
     def __setstate__(self, record: Mapping[str, Any]) -> None:
         self._initialise(record["arms"], record["settings"])
-        memory = {name: self._checked_memory(name, record["memory"][name]) for name in self._memory}
-        self._start(memory, _checked_generator(record["generator"], len(self._state)))
+        learnt = {name: self._checked_array(name, record["memory"][name]) for name in self._learnt}
+        self._start(learnt, _checked_generator(record["generator"], len(self._state)))
 
-    def _checked_memory(self, name: str, saved: ArrayLike) -> Floats:
-        values, shape = checks.floats(name, saved), self._memory[name].shape
+    def _checked_array(self, name: str, saved: ArrayLike) -> Floats:
+        values, shape = checks.floats(name, saved), self._learnt[name].shape
         if values.shape != shape:
             raise InputError(f"{name} must have shape {shape}, not {values.shape}")
-        least = self._LEAST_REMEMBERED[name]
+        least = self._LEAST_LEARNT[name]
         checks.every(name, values, (values >= least) & (values <= 1e100), f"from {least} to 1e100")
         return np.array(values, order="C")
 
-    def _start(self, memory: dict[str, Floats], state: State) -> None:
-        self._memory, self._state = memory, state
-        self._policy = self._compile(memory, state)
+    def _start(self, learnt: dict[str, Floats], state: State) -> None:
+        self._learnt, self._state = learnt, state
+        self._policy = self._compile(learnt, state)
 
     def _fresh_policy(self, state: State) -> Policy:
-        return self._compile(self._blank_memory(), state)
+        return self._compile(self._before_learning(), state)
 
     def _arm(self, q: float) -> int:
         arm = self._index.get(q) if type(q) is float else None
         return arm_index(self._arms, q) if arm is None else arm
 
     @abstractmethod
-    def _blank_memory(self) -> dict[str, Floats]: ...
+    def _before_learning(self) -> dict[str, Floats]: ...
 
     @abstractmethod
-    def _compile(self, memory: dict[str, Floats], state: State) -> Policy: ...
+    def _compile(self, learnt: dict[str, Floats], state: State) -> Policy: ...
 
     @abstractmethod
     def _controllable(self, rows: Bools) -> Bools: ...

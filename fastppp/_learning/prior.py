@@ -1,8 +1,8 @@
-"""What the "model" policy believes before it has seen a block.
+"""The prior of the "model" policy.
 
 A hypothesis is a candidate network and a degree of trust in it. With full trust, the success count at each arm
 follows the candidate's law exactly. With less, each arm's law is Dirichlet around that one, as if the candidate were
-so many blocks of evidence, and the arm's own record takes over as it grows. Bayes' rule weighs them all together.
+so many blocks of evidence, and the arm's own counts dominate as they grow. Bayes' rule weighs them all together.
 """
 
 from dataclasses import dataclass
@@ -21,9 +21,9 @@ from fastppp._network import PoissonNetwork
 
 class Trust(NamedTuple):
     blocks: float  # the evidence that the candidate is worth, at each arm
-    anything: float  # blocks' worth of an optimistic law that ignores the candidate
+    fallback_blocks: float  # the same for a law that ignores the candidate: half uniform, half all successes
     share: float  # prior probability
-    stride: int  # a looser hypothesis cannot tell close loads apart, so it takes fewer rungs of the ladder
+    stride: int  # takes every so many loads of the grid, since less trust cannot tell close loads apart
 
 
 # State files hold one weight for each hypothesis: changing these tables or the ladder needs a new file version.
@@ -43,10 +43,10 @@ class Prior:
     tallies: Floats  # (arms, 5, hypotheses), in the order that policies.pyx names
     densities: Floats  # of the exact hypotheses, which come first
     best: Ints  # the best arm under each of those
-    loosest: int  # where the least trusting hypotheses start; they come last
+    first_least_trusted: int  # the least trusted hypotheses come last
     bin_of: Ints  # by count
     reward: Floats  # by count: the chance that the block is controllable
-    ceiling: Floats  # by arm: the chance that block ALOHA lets the link send
+    send_chance: Floats  # by arm: the chance that block ALOHA lets the link send
 
 
 @lru_cache(maxsize=2)
@@ -56,7 +56,7 @@ def prior_for(link: PoissonNetwork, loop: Loop, protocol: AlohaProtocol, arms: t
     ladder, bin_of = Ladder.for_arms(q), _bins(slots)
     size = 6 * len(q) * len(ladder.loads) * (slots + 6)
     limits.RESULT_SIZE.check("arms and block_length", size, 'use fewer arms, or the "controllability" policy')
-    ceiling = q if protocol == "block" else np.ones(len(q))
+    send_chance = q if protocol == "block" else np.ones(len(q))
     reward, outage = outcomes_given_count(loop)
 
     densities, laws = poisson_laws(link, slots, protocol, q, ladder)
@@ -65,15 +65,17 @@ def prior_for(link: PoissonNetwork, loop: Loop, protocol: AlohaProtocol, arms: t
         (_FIXED, fixed_laws(link, slots, protocol, q, ladder.loads[:: _FIXED.stride])),
         *((trust, laws[:, :: trust.stride]) for trust in _LOOSE),
     ]
-    tables = [_pseudo_counts(group, trust, ceiling, reward, bin_of) for trust, group in groups]
+    tables = [_pseudo_counts(group, trust, send_chance, reward, bin_of) for trust, group in groups]
     bins, tallies = (np.ascontiguousarray(np.concatenate(parts, axis=-1)) for parts in zip(*tables, strict=True))
     shares = [np.full(group.shape[1], trust.share / group.shape[1]) for trust, group in groups]
 
-    sends = ceiling[:, None]
+    sends = send_chance[:, None]
     values, failures = sends * (laws @ reward), 1 - sends + sends * (laws @ outage)
     best = np.where(values.max(axis=0) < 0.5, values.argmax(axis=0), failures.argmin(axis=0))
-    loosest = sum(map(len, shares[:-1]))
-    return Prior(np.concatenate(shares), bins, tallies, densities, best, loosest, bin_of, reward, ceiling)
+    first_least_trusted = sum(map(len, shares[:-1]))
+    return Prior(
+        np.concatenate(shares), bins, tallies, densities, best, first_least_trusted, bin_of, reward, send_chance
+    )
 
 
 def _bins(slots: int) -> Ints:
@@ -82,18 +84,20 @@ def _bins(slots: int) -> Ints:
     return np.unique(np.ceil(angles * _MOST_BINS), return_inverse=True)[1].astype(np.int64)
 
 
-def _pseudo_counts(laws: Floats, trust: Trust, ceiling: Floats, reward: Floats, bin_of: Ints) -> tuple[Floats, Floats]:
+def _pseudo_counts(
+    laws: Floats, trust: Trust, send_chance: Floats, reward: Floats, bin_of: Ints
+) -> tuple[Floats, Floats]:
     """`Prior.bins` and `Prior.tallies` for one degree of trust."""
-    anything = np.full(len(reward), 0.5 / len(reward))
-    anything[-1] += 0.5
-    counts = trust.blocks * laws + trust.anything * anything
-    silent, spread = counts[..., 0], counts[..., 1:].sum(axis=-1)
+    fallback = np.full(len(reward), 0.5 / len(reward))
+    fallback[-1] += 0.5
+    counts = trust.blocks * laws + trust.fallback_blocks * fallback
+    empty, nonempty = counts[..., 0], counts[..., 1:].sum(axis=-1)
 
-    # The link is heard with probability ceiling·s, and only s is in doubt. This Beta law has that mean and variance.
-    sends, size = np.maximum(ceiling, 1e-100)[:, None], silent + spread
-    mean, rest = sends * spread / size, 1 - sends + sends * silent / size
-    worth = np.minimum((1 - sends) * (size + 1) / (sends * silent / size) + size, 1e15)
+    # A block is non-empty with chance send_chance·s, and only s is unknown. This Beta law has that mean and variance.
+    sends, size = np.maximum(send_chance, 1e-100)[:, None], empty + nonempty
+    mean, rest = sends * nonempty / size, 1 - sends + sends * empty / size
+    beta_size = np.minimum((1 - sends) * (size + 1) / (sends * empty / size) + size, 1e15)
 
-    tallies = np.stack([rest * worth, mean * worth, spread, counts @ reward, counts @ reward**2], axis=1)
+    tallies = np.stack([rest * beta_size, mean * beta_size, nonempty, counts @ reward, counts @ reward**2], axis=1)
     bins = np.add.reduceat(counts, np.flatnonzero(np.diff(bin_of, prepend=-1)), axis=-1)
     return bins.swapaxes(1, 2), tallies

@@ -23,19 +23,19 @@ _MOST_EVIDENCE = 1e18
 
 class _BetaSampler(Sampler):
     _COMPILED: ClassVar[type[AcksPolicy]]
-    _LEAST_REMEMBERED: ClassVar = {"posterior": 1}
+    _LEAST_LEARNT: ClassVar = {"posterior": 1}
 
     @property
     def posterior(self) -> tuple[Floats, Floats]:
         """Copies of a and b: the mean reward of ``arms[i]`` is believed to be Beta(a[i], b[i])."""
-        a, b = self._memory["posterior"].T.copy()
+        a, b = self._learnt["posterior"].T.copy()
         return a, b
 
-    def _blank_memory(self) -> dict[str, Floats]:
+    def _before_learning(self) -> dict[str, Floats]:
         return {"posterior": np.ones((len(self._arms), 2))}
 
-    def _compile(self, memory: dict[str, Floats], state: State) -> Policy:
-        return self._COMPILED(memory["posterior"], state)
+    def _compile(self, learnt: dict[str, Floats], state: State) -> Policy:
+        return self._COMPILED(learnt["posterior"], state)
 
 
 class ThompsonSampler(_BetaSampler):
@@ -131,7 +131,7 @@ class ModelSampler(_LoopSampler):
     """
 
     _POLICY = "model"
-    _LEAST_REMEMBERED: ClassVar = {"counts": 0, "scatter": 0, "weights": 1e-300}
+    _LEAST_LEARNT: ClassVar = {"counts": 0, "scatter": 0, "weights": 1e-300}
 
     def __init__(
         self,
@@ -157,15 +157,15 @@ class ModelSampler(_LoopSampler):
     @property
     def posterior(self) -> tuple[Floats, Floats]:
         """A grid of densities, per m^`dimension`, and the probability of each if the Poisson model is exact."""
-        weights = self._memory["weights"][: len(self._prior.densities)]
+        weights = self._learnt["weights"][: len(self._prior.densities)]
         return self._prior.densities.copy(), weights / weights.sum()
 
-    def _blank_memory(self) -> dict[str, Floats]:
+    def _before_learning(self) -> dict[str, Floats]:
         counts = np.zeros((len(self._arms), self._loop.block_length + 1))
         return {"counts": counts, "scatter": np.zeros((len(counts), 2)), "weights": self._prior.weights.copy()}
 
-    def _compile(self, memory: dict[str, Floats], state: State) -> Policy:
-        return ModelPolicy(self._prior, memory["counts"], memory["scatter"], memory["weights"], state)
+    def _compile(self, learnt: dict[str, Floats], state: State) -> Policy:
+        return ModelPolicy(self._prior, learnt["counts"], learnt["scatter"], learnt["weights"], state)
 
     def _settings(self) -> dict[str, Any]:
         return {

@@ -54,7 +54,7 @@ def test_one_link_draws_counts_from_their_law():
     sampler = fastppp.ModelSampler(PAPER_RADIO, 10, LOOP, [0.7], protocol="block", radius=100, rng=2)
     laws = fastppp.success_count_pmf(PAPER_NETWORK, [0.7], 20, protocol="block")
     play(sampler._policy, OneLink(laws, np.zeros(21)), np.empty(50_000, np.int64))
-    assert_counts_fit(sampler._memory["counts"], 50_000, laws)
+    assert_counts_fit(sampler._learnt["counts"], 50_000, laws)
 
 
 @pytest.mark.parametrize("system", ["restless", "rested", "buffered"])

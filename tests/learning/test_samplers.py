@@ -136,7 +136,7 @@ def test_the_saved_counts_are_enough_to_rebuild_the_weights():
     for q, counts in zip(saved["arms"], saved["memory"]["counts"], strict=True):
         for count in np.repeat(range(21), np.array(counts, int)):
             sampler.update(q, count, 20)
-    rebuilt, weights = sampler._memory["weights"], np.array(saved["memory"]["weights"])
+    rebuilt, weights = sampler._learnt["weights"], np.array(saved["memory"]["weights"])
     np.testing.assert_allclose(rebuilt / rebuilt.sum(), weights / weights.sum(), rtol=1e-8, atol=1e-100)
 
 

@@ -1,7 +1,7 @@
 """The chance of `length` successes in a row among independent trials, and of no such run.
 
 De Moivre's alternating sum serves where few runs are expected. Elsewhere a run is likely, so the small chance of none
-is found first: from the dominant root of its recurrence if the other roots have died away, or else as a sum of
+is found first: from the dominant root of its recurrence if the other roots' terms are negligible, or else as a sum of
 non-negative terms over the number of losses. No route's cost grows with `trials` or `length` beyond a fixed bound.
 """
 
@@ -47,7 +47,7 @@ cdef object float64 = np.float64
 cdef tuple INTEGERS = (int, np.int64, np.int32)
 
 
-cdef void expand(Series *series, int64_t trials, int64_t length) noexcept nogil:
+cdef void de_moivre_series(Series *series, int64_t trials, int64_t length) noexcept nogil:
     """De Moivre's coefficients, ±C(trials - (l + 1) length, l or l + 1), over that power of `trials`."""
     cdef int64_t free = trials - length
     cdef double per_trial = 1.0 / trials, per_factorial = 1, lead
@@ -106,12 +106,12 @@ cdef void tabulate(int trials, int length, double *table) noexcept nogil:
 cdef double no_run_by_losses(double p, int64_t trials, int64_t length) noexcept nogil:
     cdef double ways[MOST_SPANS + 1]
     cdef int spans = trials // length, losses = 0
-    cdef double q = 1 - p, nearly_a_run = pow(p, length - 1), total = 0
+    cdef double q = 1 - p, one_short_of_run = pow(p, length - 1), total = 0
     cdef double headroom = 1e250  # keeps the early terms of a tiny result from underflowing
     start_ways(ways, spans, headroom * pow(p, trials % length))
     while losses <= spans or ways[spans] > 1e-17 * total:
         losses += 1
-        add_loss(ways, losses, trials, length, q / p, q * nearly_a_run)
+        add_loss(ways, losses, trials, length, q / p, q * one_short_of_run)
         total += ways[spans]
     return total / headroom
 
@@ -140,13 +140,13 @@ cdef Root root_near_p(double p, double length) noexcept nogil:
 
     This form has the spurious root p divided out, so it stays well conditioned where the two meet.
     """
-    cdef double q = 1 - p, y = -log(q / p * length) / (0.5 * (length + 1)), one, all_of_them, mean = 1, step = 1
+    cdef double q = 1 - p, y = -log(q / p * length) / (0.5 * (length + 1)), expm1_y, expm1_total, mean = 1, step = 1
     cdef bint converged
     for _ in range(50):
         converged = fabs(step) * length <= 1e-13 * (1 + fabs(y) * length)
-        one, all_of_them = expm1(y), expm1(length * y)
-        mean = length * tilted_mean(length * y, all_of_them) + 1 - tilted_mean(y, one)
-        step = log(q / p * (1 + one) * (all_of_them / one if one else length)) / mean
+        expm1_y, expm1_total = expm1(y), expm1(length * y)
+        mean = length * tilted_mean(length * y, expm1_total) + 1 - tilted_mean(y, expm1_y)
+        step = log(q / p * (1 + expm1_y) * (expm1_total / expm1_y if expm1_y else length)) / mean
         y -= step
         if converged:
             break
@@ -200,7 +200,7 @@ cdef void run_chances(
         for i in range(count):
             out[i] = complement
         return
-    expand(&series, trials, length)
+    de_moivre_series(&series, trials, length)
     for block in range((count + BLOCK - 1) // BLOCK):
         first = block * BLOCK
         size = min(<int64_t> BLOCK, count - first)
@@ -223,7 +223,7 @@ cdef double run_chance(double p, int64_t trials, int64_t length, bint complement
     return chance
 
 
-cdef object of_small_array(cnp.ndarray p, int64_t trials, int64_t length, bint complement):
+cdef object small_array_chances(cnp.ndarray p, int64_t trials, int64_t length, bint complement):
     cdef int64_t count = cnp.PyArray_SIZE(p), i
     cdef const double *values = <const double *> p.data
     cdef cnp.ndarray out
@@ -238,7 +238,7 @@ cdef object of_small_array(cnp.ndarray p, int64_t trials, int64_t length, bint c
     return out
 
 
-def shortcut(p, trials, length, bint complement):
+def small_chances(p, trials, length, bint complement):
     """The result of a small call whose arguments are valid and need no converting, or else None."""
     cdef int64_t count, run
     if type(trials) not in INTEGERS or type(length) not in INTEGERS:
@@ -251,19 +251,19 @@ def shortcut(p, trials, length, bint complement):
         return None
     if isinstance(p, float) and 0 <= <double> p <= 1:
         return float64(run_chance(p, count, run, complement))
-    return of_small_array(p, count, run, complement) if cnp.PyArray_CheckExact(p) else None
+    return small_array_chances(p, count, run, complement) if cnp.PyArray_CheckExact(p) else None
 
 
-def of_rows(cnp.ndarray p, cnp.ndarray trials, cnp.ndarray length, bint complement, cnp.ndarray out):
+def fill_chances(cnp.ndarray p, cnp.ndarray trials, cnp.ndarray length, bint complement, cnp.ndarray out):
     """Fill `out`. All are C-contiguous, and each value of `trials` and `length` serves one stretch of `p`."""
-    cdef int64_t total = cnp.PyArray_SIZE(p), done = 0, pause, row, count
+    cdef int64_t total = cnp.PyArray_SIZE(p), done = 0, next_check, row, count
     cdef int64_t width = total // max(1, cnp.PyArray_SIZE(trials))
     while done < total:
-        pause = min(total, done + VALUES_BETWEEN_SIGNALS)
+        next_check = min(total, done + VALUES_BETWEEN_SIGNALS)
         with nogil:
-            while done < pause:
+            while done < next_check:
                 row = done // width
-                count = min(pause, (row + 1) * width) - done
+                count = min(next_check, (row + 1) * width) - done
                 run_chances(
                     <const double *> p.data + done,
                     count,

@@ -1,4 +1,4 @@
-/* Each loop in this folder is compiled once for every vector path, as NAME_baseline and NAME_avx2. */
+/* Each loop in a .c file under ext/ is compiled once for every vector path, as NAME_baseline and NAME_avx2. */
 #ifndef FP_DISPATCH_H
 #define FP_DISPATCH_H
 

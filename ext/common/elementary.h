@@ -67,7 +67,7 @@ FP_INLINE fp_f64 fp_split_normal(fp_f64 x, fp_f64 *exponent) {
 FP_INLINE fp_f64 fp_split(fp_f64 x, fp_f64 *exponent) {
     fp_i64 subnormal = (fp_i64)(x < DBL_MIN);
     fp_f64 m = fp_split_normal(x * fp_select(subnormal, fp_splat(0x1p54), fp_splat(1)), exponent);
-    *exponent -= (fp_f64)(subnormal & (fp_i64)fp_splat(54));
+    *exponent -= fp_where(subnormal, fp_splat(54));
     return m;
 }
 

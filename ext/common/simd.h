@@ -57,6 +57,30 @@ FP_INLINE fp_f64 fp_select(fp_i64 mask, fp_f64 yes, fp_f64 no) {
 #endif
 }
 
+/* x where `mask` is set, and 0 elsewhere. */
+FP_INLINE fp_f64 fp_where(fp_i64 mask, fp_f64 x) { return (fp_f64)(mask & (fp_i64)x); }
+
+FP_INLINE fp_f64 fp_abs(fp_f64 x) { return (fp_f64)((fp_u64)x << 1 >> 1); }
+
+FP_INLINE int fp_any(fp_i64 mask) {
+#if defined(FP_AVX2)
+    return _mm256_movemask_pd((fp_f64)mask) != 0;
+#else
+    return (mask[0] | mask[1]) != 0;
+#endif
+}
+
+/* 0, 1, ... */
+FP_INLINE fp_f64 fp_lane_numbers(void) { return fp_load((const double[]){0, 1, 2, 3}); }
+
+FP_INLINE double fp_least_lane(fp_f64 x) {
+    double least = x[0];
+    for (int lane = 1; lane < FP_LANES; lane++) least = x[lane] < least ? x[lane] : least;
+    return least;
+}
+
+FP_INLINE double fp_greatest_lane(fp_f64 x) { return -fp_least_lane(-x); }
+
 FP_INLINE double fp_sum(fp_f64 x) {
     double total = x[0];
     for (int lane = 1; lane < FP_LANES; lane++) total += x[lane];

@@ -16,7 +16,7 @@ def run_given_count(Py_ssize_t slots, Py_ssize_t length):
     cdef double[::1] no_run = 1 - np.asarray(run)
     cdef double[::1] ends_in_failure = np.empty(slots + 1), ends_in_success = np.empty(slots + 1)
     cdef double[::1] run_tail = np.empty(slots + 1), no_run_tail = np.empty(slots + 1)
-    cdef double run_head, no_run_head, streak, run_sum, no_run_sum
+    cdef double run_head, no_run_head, all_successes, run_sum, no_run_sum
     cdef Py_ssize_t failures, counts, start, stop, n
     with nogil:
         out[0, slots], out[1, slots] = run[slots], no_run[slots]
@@ -28,22 +28,22 @@ def run_given_count(Py_ssize_t slots, Py_ssize_t length):
             start = 0
             while start < counts:
                 stop = min(start + length, counts)
-                run_sum, no_run_sum, streak = 0, 0, 1
+                run_sum, no_run_sum, all_successes = 0, 0, 1
                 for n in range(stop - 1, start - 1, -1):
-                    run_sum += streak * ends_in_failure[n] * run[n]
-                    no_run_sum += streak * ends_in_failure[n] * no_run[n]
-                    streak *= ends_in_success[n]
-                    run_tail[n], no_run_tail[n] = run_sum + streak, no_run_sum
-                run_head, no_run_head, streak = 0, 0, 1
+                    run_sum += all_successes * ends_in_failure[n] * run[n]
+                    no_run_sum += all_successes * ends_in_failure[n] * no_run[n]
+                    all_successes *= ends_in_success[n]
+                    run_tail[n], no_run_tail[n] = run_sum + all_successes, no_run_sum
+                run_head, no_run_head, all_successes = 0, 0, 1
                 for n in range(start, stop):
                     run_head = ends_in_success[n] * run_head + ends_in_failure[n] * run[n]
                     no_run_head = ends_in_success[n] * no_run_head + ends_in_failure[n] * no_run[n]
-                    streak *= ends_in_success[n]
+                    all_successes *= ends_in_success[n]
                     if start == 0 or n - length + 1 == start:
-                        run[n], no_run[n] = run_head + streak, no_run_head
+                        run[n], no_run[n] = run_head + all_successes, no_run_head
                     else:
-                        run[n] = run_head + streak * run_tail[n - length + 1]
-                        no_run[n] = no_run_head + streak * no_run_tail[n - length + 1]
+                        run[n] = run_head + all_successes * run_tail[n - length + 1]
+                        no_run[n] = no_run_head + all_successes * no_run_tail[n - length + 1]
                 start = stop
             out[0, counts - 1], out[1, counts - 1] = run[counts - 1], no_run[counts - 1]
     return shares[0], shares[1]

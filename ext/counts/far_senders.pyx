@@ -26,26 +26,26 @@ cdef class SieveGroup(ReceiverGroup):
     def __cinit__(self, _sources, _tolerance, Sieve sieve, places):
         self.sieve, self.places = sieve, places
 
-    cdef void serve(self, int64_t first, double[:, ::1] fields) noexcept nogil:
-        """No far cell may hold a link's own controller, and none is far from a link whose level is out of range."""
+    cdef void evaluate(self, int64_t first, double[:, ::1] fields) noexcept nogil:
+        """Cells within a link's own length count as near, and all do if its level is outside the range of float64."""
         cdef double squared_length, loss, level
         cdef int64_t at, k
         self.first = first
-        self.place(&self.sieve.actuators[first, 0], min(self.sieve.count - first, <int64_t>FP_GROUP))
+        self.set_receivers(&self.sieve.actuators[first, 0], min(self.sieve.count - first, <int64_t>FP_GROUP))
         for at in range(self.count):
             squared_length = self.sieve.links[first + at].squared_length
             loss = pow(squared_length, self.sources.exponent / 2)
             level = 2 * self.sieve.rule.scale * self.sieve.rule.threshold * loss
             self.own[at], self.receivers.level[at], self.level = -1, level, max(self.level, level)
-            self.reach = max(self.reach, 1.001 * sqrt(squared_length))
+            self.near_distance = max(self.near_distance, 1.001 * sqrt(squared_length))
             if squared_length > 0 and not (is_normal(loss) and is_normal(level)):
-                self.reach = INFINITY
+                self.near_distance = INFINITY
         self.sum_all()
         for at in range(self.count):
             for k in range(self.sources.fields):
                 fields[first + at, k] = self.receivers.field[k][at]
 
-    cdef void note_gathered(self, int64_t start, int64_t count) noexcept nogil:
+    cdef void find_own_transmitters(self, int64_t start, int64_t count) noexcept nogil:
         cdef int64_t at
         for at in range(self.count):
             if start <= self.places[self.first + at] < start + count:
@@ -92,7 +92,7 @@ cdef class FarSenders:
         cdef int64_t first = 0
         with nogil:
             while first < sieve.count:
-                group.serve(first, fields)
+                group.evaluate(first, fields)
                 first += FP_GROUP
         series = _strength_series(sieve.rule.scale, self.cells.fields)
         np.asarray(sieve.sums)[:, :len(series)] += np.einsum("lk,mk->lm", fields, series)

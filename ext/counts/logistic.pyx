@@ -1,4 +1,4 @@
-"""What weak interferers do, as a function of q.
+"""The effect of weak interferers on the logarithm of success, as a function of q.
 
 An interferer that sends with probability q, and then spoils a slot with odds s, adds φ(-log(1 + s)) to the logarithm
 of a link's success, where φ(z) = log(1 - q + q·e^z). With a polynomial for φ, the weak ones enter only through the
@@ -16,7 +16,7 @@ cdef extern from "counts/neighbours.h":
         FP_MOST_POWERS
 
 
-cdef void _fit(double q, int order, double *coefficients) noexcept nogil:
+cdef void _taylor_coefficients(double q, int order, double *coefficients) noexcept nogil:
     """φ' is a logistic curve, whose equation gives its Taylor series about -1. That is moved to 0 and integrated."""
     cdef double logistic[FP_MOST_POWERS]
     cdef double on = q / M_E, off = 1 - q, term
@@ -47,7 +47,7 @@ def polynomials(const double[::1] q, int order):
     cdef Py_ssize_t row
     with nogil:
         for row in range(q.shape[0]):
-            _fit(q[row], order, &coefficients[row, 0])
+            _taylor_coefficients(q[row], order, &coefficients[row, 0])
     return np.asarray(coefficients)
 
 

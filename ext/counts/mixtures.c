@@ -8,27 +8,15 @@
 
 #define EACH(k) for (int k = 0; k < vectors; k++)
 
-FP_INLINE fp_f64 absolute(fp_f64 x) { return (fp_f64)((fp_u64)x << 1 >> 1); }
+FP_INLINE fp_f64 flush_to_zero(fp_f64 x) { return fp_where((fp_i64)(fp_abs(x) >= NEGLIGIBLE), x); }
 
-FP_INLINE fp_f64 keep_where(fp_i64 mask, fp_f64 x) { return (fp_f64)(mask & (fp_i64)x); }
-
-FP_INLINE fp_f64 flushed(fp_f64 x) { return keep_where((fp_i64)(absolute(x) >= NEGLIGIBLE), x); }
-
-FP_INLINE int any(fp_i64 mask) { return fp_sum(keep_where(mask, fp_splat(1))) != 0; }
-
-FP_INLINE fp_f64 lane_numbers(void) {
-    fp_f64 numbers = {0};
-    for (int lane = 0; lane < FP_LANES; lane++) numbers[lane] = lane;
-    return numbers;
-}
-
-/* One hit on a slot chosen at random, live or not. `law` ends in zeros. */
-FP_INLINE void hit(double *law, int slots) {
+/* A hit spoils one slot, chosen at random whether live or not. `law` ends in zeros. */
+FP_INLINE void apply_hit(double *law, int slots) {
     double share = 1.0 / slots;
-    fp_f64 live = lane_numbers();
+    fp_f64 live = fp_lane_numbers();
     for (int n = 0; n <= slots; n += FP_LANES, live += FP_LANES) {
         fp_f64 ways = fp_fma(fp_load(law + n), slots - live, fp_load(law + n + 1) * (live + 1));
-        fp_store(law + n, flushed(ways * share));
+        fp_store(law + n, flush_to_zero(ways * share));
     }
 }
 
@@ -47,13 +35,13 @@ FP_INLINE void hit_rates(const fp_tile *tile, int lane, int vectors, const doubl
 }
 
 /* Panjer's recursion gives the chance of each number of hits, up to a factor, from the `order` chances before it. */
-FP_INLINE void apply_weak_interferers(fp_tile *tile, int lane, int vectors, const double *start, const double *sums, int order,
-                           double tolerance) {
+FP_INLINE void apply_weak_interferers(fp_tile *tile, int lane, int vectors, const double *start, const double *sums,
+                                      int order, double tolerance) {
     int slots = tile->slots, lanes = tile->lanes, newest = 0;
     double *laws = tile->laws + lane, *after_hits = tile->scratch;
     fp_f64 rates[FP_MOST_POWERS + 1][GROUP], total[GROUP], allowed[GROUP];
     fp_f64 recent[2 * FP_MOST_POWERS][GROUP]; /* a ring, newest first, stored twice so that no read wraps */
-    fp_i64 going[GROUP];
+    fp_i64 unfinished[GROUP];
     hit_rates(tile, lane, vectors, sums, order, rates);
     memset(recent, 0, 2 * order * sizeof *recent);
     memcpy(after_hits, start, (slots + 1) * sizeof(double));
@@ -62,24 +50,24 @@ FP_INLINE void apply_weak_interferers(fp_tile *tile, int lane, int vectors, cons
     EACH(k) {
         recent[0][k] = recent[order][k] = total[k] = fp_splat(1);
         allowed[k] = tolerance * (1 - fp_load(tile->q + lane + k * FP_LANES));
-        going[k] = ~(fp_i64){0};
+        unfinished[k] = ~(fp_i64){0};
     }
     for (int64_t hits = 1;; hits++) {
         fp_f64 chance[GROUP] = {0};
-        fp_i64 some_going = {0}, some_large = {0};
+        fp_i64 any_unfinished = {0}, any_large = {0};
         for (int j = hits < order ? hits : order; j > 0; j--)
             EACH(k) chance[k] = fp_fma(rates[j][k], recent[newest + j - 1][k], chance[k]);
         newest = (newest ? newest : order) - 1;
         EACH(k) {
-            going[k] &= (fp_i64)(absolute(chance[k]) > allowed[k] * total[k]); /* hits * chance bounds the tail */
-            chance[k] = keep_where(going[k], chance[k] * (1.0 / hits));
+            unfinished[k] &= (fp_i64)(fp_abs(chance[k]) > allowed[k] * total[k]); /* hits * chance bounds the tail */
+            chance[k] = fp_where(unfinished[k], chance[k] * (1.0 / hits));
             recent[newest][k] = recent[newest + order][k] = chance[k];
             total[k] += chance[k];
-            some_going |= going[k];
-            some_large |= (fp_i64)(total[k] > RESCALE_AT);
+            any_unfinished |= unfinished[k];
+            any_large |= (fp_i64)(total[k] > RESCALE_AT);
         }
-        if (!any(some_going)) return;
-        hit(after_hits, slots);
+        if (!fp_any(any_unfinished)) return;
+        apply_hit(after_hits, slots);
         for (int n = 0; n <= slots; n++) {
             fp_f64 weight = fp_splat(after_hits[n]);
             EACH(k) {
@@ -87,7 +75,7 @@ FP_INLINE void apply_weak_interferers(fp_tile *tile, int lane, int vectors, cons
                 fp_store(law, fp_fma(chance[k], weight, fp_load(law)));
             }
         }
-        if (any(some_large)) EACH(k) {
+        if (fp_any(any_large)) EACH(k) {
             fp_f64 factor = fp_select((fp_i64)(total[k] > RESCALE_AT), fp_splat(1 / RESCALE_AT), fp_splat(1));
             total[k] *= factor;
             for (int j = 0; j < 2 * order; j++) recent[j][k] *= factor;
@@ -99,7 +87,8 @@ FP_INLINE void apply_weak_interferers(fp_tile *tile, int lane, int vectors, cons
     }
 }
 
-void FP_LOOP(fp_apply_weak_interferers)(fp_tile *tile, const double *start, const double *sums, int order, double tolerance) {
+void FP_LOOP(fp_apply_weak_interferers)(fp_tile *tile, const double *start, const double *sums, int order,
+                                        double tolerance) {
     int lane = 0;
     for (; lane + GROUP * FP_LANES <= tile->lanes; lane += GROUP * FP_LANES)
         apply_weak_interferers(tile, lane, GROUP, start, sums, order, tolerance);
@@ -109,7 +98,7 @@ void FP_LOOP(fp_apply_weak_interferers)(fp_tile *tile, const double *start, cons
 /* law[0] = (1 - q) * law[0] + q * (the sum of weights[j] * law[j] for j = first ... last), down rows of the tile. */
 FP_INLINE void mix_row(double *law, int lanes, const double *q, int vectors, const double *weights, int first,
                        int last) {
-    fp_f64 even[GROUP] = {0}, odd[GROUP] = {0}; /* two sums, so that a lone vector does not wait on itself */
+    fp_f64 even[GROUP] = {0}, odd[GROUP] = {0}; /* two sums, to halve the chain of dependent additions */
     const double *row = law + first * lanes;
     int j = first;
     for (; j < last; j += 2, row += 2 * lanes) EACH(k) {
@@ -119,7 +108,7 @@ FP_INLINE void mix_row(double *law, int lanes, const double *q, int vectors, con
     if (j == last) EACH(k) even[k] = fp_fma(fp_splat(weights[j]), fp_load(row + k * FP_LANES), even[k]);
     EACH(k) {
         fp_f64 on = fp_load(q + k * FP_LANES), idle = (1 - on) * fp_load(law + k * FP_LANES);
-        fp_store(law + k * FP_LANES, flushed(fp_fma(on, even[k] + odd[k], idle)));
+        fp_store(law + k * FP_LANES, flush_to_zero(fp_fma(on, even[k] + odd[k], idle)));
     }
 }
 
@@ -132,7 +121,7 @@ void FP_LOOP(fp_apply_strong_interferer)(fp_tile *tile, double odds, double cuto
     for (int live = 0; live <= slots; live++) {
         if (live > 0) {
             int j = first & -FP_LANES;
-            fp_f64 lost = lane_numbers() + (double)j;
+            fp_f64 lost = fp_lane_numbers() + (double)j;
             for (double slope = keep / live; j <= last; j += FP_LANES, lost += FP_LANES)
                 fp_store(weights + j, fp_load(weights + j) * fp_line(keep, slope, lost));
         }

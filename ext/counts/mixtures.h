@@ -16,7 +16,8 @@ typedef struct {
 } fp_tile;
 
 /* Sets the laws to what the weak interferers leave of `start`, dropping a share of at most tolerance * (1 - q). */
-FP_DECLARE(void, fp_apply_weak_interferers, (fp_tile *tile, const double *start, const double *sums, int order, double tolerance));
+FP_DECLARE(void, fp_apply_weak_interferers,
+           (fp_tile *tile, const double *start, const double *sums, int order, double tolerance));
 
 /* With probability q, thins the laws by an interferer that spoils each slot with the given odds.
    Transitions less likely than `cutoff` are left out. */

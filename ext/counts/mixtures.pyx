@@ -38,7 +38,7 @@ cdef enum:
     CACHE_LINE = 64
 
 
-cdef void _load(Tile *tile, const double[::1] q, const double[:, ::1] coefficients, Py_ssize_t first) noexcept nogil:
+cdef void _set_lanes(Tile *tile, const double[::1] q, const double[:, ::1] coefficients, int64_t first) noexcept nogil:
     """Fill the lanes from q[first:]. Spare ones get q = 0."""
     cdef int used = min(<Py_ssize_t>FP_TILE, q.shape[0] - first), lane, m
     tile.lanes = (used + FP_TILE_STEP - 1) // FP_TILE_STEP * FP_TILE_STEP
@@ -83,7 +83,7 @@ def live_slot_laws(
     cdef InterruptCheck interrupts = InterruptCheck(<PyObject *>stop, 0)
     with nogil:
         while first < q.shape[0]:
-            _load(&tile, q, coefficients, first)
+            _set_lanes(&tile, q, coefficients, first)
             for link in range(start.shape[0]):
                 apply_weak_interferers(&tile, &start[link, 0], &sums[link, 0], sums.shape[1], tolerance)
                 for other in range(bounds[link], bounds[link + 1]):

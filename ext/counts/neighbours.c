@@ -3,19 +3,15 @@
 #include "../common/power.h"
 
 #define GROUP 4 /* vectors in flight */
-#define POWERS_A_CHECK 4
-#define SERIES_REACH 0x1p-11 /* up to here, five terms give log(1 + x) to rounding */
+#define POWERS_PER_CHECK 4
+#define SERIES_LIMIT 0x1p-11 /* up to here, five terms give log(1 + x) to rounding */
 
 #define EACH(k) for (int k = 0; k < GROUP; k++)
-
-FP_INLINE int any_above(fp_f64 x, double bound) {
-    return fp_sum((fp_f64)((fp_i64)(x > bound) & (fp_i64)fp_splat(1))) != 0;
-}
 
 /* `count` is a whole number of groups. */
 FP_INLINE void fill_odds(const fp_sieve *sieve, const fp_span *senders, int64_t start, int64_t count,
                          const double *receiver, double squared_length, double *odds) {
-    double half = sieve->exponent / 2, widest = exp2(700 / fmax(half, 1));
+    double half = sieve->exponent / 2, largest = exp2(700 / fmax(half, 1));
     fp_f64 least = fp_splat(INFINITY), most = {0};
     for (int64_t i = 0; i < count; i += FP_LANES) {
         fp_f64 squared = {0};
@@ -27,7 +23,7 @@ FP_INLINE void fill_odds(const fp_sieve *sieve, const fp_span *senders, int64_t 
         least = fp_min(least, ratio), most = fp_max(most, ratio);
         fp_store(odds + i, ratio);
     }
-    if (any_above(fp_max(most, 1 / least), widest) || widest < 2) {
+    if (fp_any((fp_i64)(fp_max(most, 1 / least) > largest)) || largest < 2) {
         fp_exponent power = fp_exponent_of(half);
         for (int64_t i = 0; i < count; i += FP_LANES)
             fp_store(odds + i, fp_power(power, fp_load(odds + i)) * sieve->threshold);
@@ -44,20 +40,20 @@ FP_INLINE void add_powers(const fp_f64 *strengths, int order, fp_f64 *totals) {
     fp_f64 power[GROUP];
     EACH(k) power[k] = strengths[k];
     for (int m = 0; m < order;) {
-        for (int step = 0; step < POWERS_A_CHECK; step++, m++) {
+        for (int step = 0; step < POWERS_PER_CHECK; step++, m++) {
             totals[m] += (power[0] + power[1]) + (power[2] + power[3]);
             EACH(k) power[k] *= strengths[k];
         }
         /* Powers far below the square are dropped, which ends most groups early and avoids slow subnormals. */
-        EACH(k) power[k] = (fp_f64)((fp_i64)power[k] & (fp_i64)(power[k] > strengths[k] * strengths[k] * 0x1p-60));
+        EACH(k) power[k] = fp_where((fp_i64)(power[k] > strengths[k] * strengths[k] * 0x1p-60), power[k]);
         if (fp_sum((power[0] + power[1]) + (power[2] + power[3])) == 0) break;
     }
 }
 
 int64_t FP_LOOP(fp_sift)(const fp_sieve *sieve, const fp_span *senders, const double *receiver, double squared_length,
                          double *strong, double *sums) {
-    fp_f64 totals[FP_MOST_POWERS + POWERS_A_CHECK] = {0}, strengths[GROUP];
-    double odds[FP_POWER_BLOCK], faint = fmin(SERIES_REACH, sieve->weakest_strong);
+    fp_f64 totals[FP_MOST_POWERS + POWERS_PER_CHECK] = {0}, strengths[GROUP];
+    double odds[FP_POWER_BLOCK], series_limit = fmin(SERIES_LIMIT, sieve->weakest_strong);
     int64_t found = 0;
     for (int64_t start = 0; start < senders->count; start += FP_POWER_BLOCK) {
         int64_t count = senders->count - start < FP_POWER_BLOCK ? senders->count - start : FP_POWER_BLOCK;
@@ -68,7 +64,7 @@ int64_t FP_LOOP(fp_sift)(const fp_sieve *sieve, const fp_span *senders, const do
         for (double *group = odds; group < odds + padded; group += GROUP * FP_LANES) {
             fp_f64 most = {0};
             EACH(k) most = fp_max(most, fp_load(group + k * FP_LANES));
-            if (any_above(most, faint)) {
+            if (fp_any((fp_i64)(most > series_limit))) {
                 for (int i = 0; i < GROUP * FP_LANES; i++)
                     if (group[i] > sieve->weakest_strong) strong[found++] = group[i], group[i] = 0;
                 EACH(k) strengths[k] = fp_log1p(fp_load(group + k * FP_LANES)) * sieve->scale;

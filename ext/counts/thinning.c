@@ -8,7 +8,7 @@ void FP_LOOP(fp_compose)(const double *restrict first, double *restrict second, 
     for (int n = slots; n > 0; n--) {
         const double weight = first[n], total = n, share = 1.0 / n;
         out[n] += weight * second[n];
-        /* Use `second` on n slots, then forget one of them at random to get its law on n - 1. */
+        /* Use `second` on n slots, then drop one of them at random to get its law on n - 1. */
         for (int m = 0; m < n; m++) {
             const double live = m;
             out[m] += weight * second[m];

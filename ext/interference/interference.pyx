@@ -6,7 +6,7 @@ from libc.math cimport exp
 from libc.stdint cimport int64_t
 
 from fastppp._ext.pairwise cimport (
-    Access,
+    OddsTable,
     Links,
     Sources,
     add_interference,
@@ -21,7 +21,7 @@ from fastppp._ext.pairwise cimport (
 cnp.import_array()
 
 cdef enum:
-    MOST_QUICK_PAIRS = 65_536
+    MOST_SMALL_PAIRS = 65_536
 
 
 cdef bint all_within(const double *values, int64_t count, double least) noexcept nogil:
@@ -38,7 +38,7 @@ cdef bint are_points(const double *points, int64_t count, int64_t dimension) noe
     return 1 <= dimension <= 3 and 0 <= count < 2.0**56 and all_within(points, count * dimension, -DBL_MAX)
 
 
-cdef bint pack(
+cdef bint load_sources(
     Sources *sources, const double *points, const double *weights, int64_t count, int dimension
 ) noexcept nogil:
     if not allocate(sources, count, dimension, weights != NULL):
@@ -66,7 +66,7 @@ cdef int interference(
         and 0 < path_loss_exponent <= DBL_MAX
         and (power == NULL or all_within(power, transmitters, 0))
         and (out != NULL or receivers == 0)
-        and pack(&sources, tx, power, transmitters, <int>dimension)
+        and load_sources(&sources, tx, power, transmitters, <int>dimension)
     ):
         return -1
     for at in range(receivers):
@@ -88,7 +88,7 @@ cdef int link_success(
     double *out,
 ) noexcept nogil:
     cdef Links pairs = Links(tx, rx, NULL, 0, links, path_loss_exponent, threshold)
-    cdef Access access = Access(&q, 1, out, links)
+    cdef OddsTable table = OddsTable(&q, 1, out, links)
     cdef Sources sources
     cdef int64_t at
     if not (
@@ -99,26 +99,26 @@ cdef int link_success(
         and 0 <= q <= 1
         and 0 <= noise <= DBL_MAX
         and (out != NULL or links == 0)
-        and pack(&sources, tx, NULL, links, <int>dimension)
+        and load_sources(&sources, tx, NULL, links, <int>dimension)
     ):
         return -1
     for at in range(links):
         out[at] = 0
-    add_odds(&sources, &pairs, &access)
+    add_odds(&sources, &pairs, &table)
     release(&sources)
-    odds_to_logs(&pairs, <int>dimension, noise, &access)
+    odds_to_logs(&pairs, <int>dimension, noise, &table)
     for at in range(links):
         out[at] = exp(out[at])
     return 0
 
 
-cdef bint is_plain_table(value) noexcept:
+cdef bint is_small_float64_table(value) noexcept:
     return (
         cnp.PyArray_CheckExact(value)
         and cnp.PyArray_TYPE(value) == cnp.NPY_DOUBLE
         and cnp.PyArray_NDIM(value) == 2
         and cnp.PyArray_ISCARRAY_RO(value)
-        and cnp.PyArray_DIM(value, 0) <= MOST_QUICK_PAIRS
+        and cnp.PyArray_DIM(value, 0) <= MOST_SMALL_PAIRS
     )
 
 
@@ -126,12 +126,12 @@ cdef bint is_plain_number(value) noexcept:
     return isinstance(value, float) or (type(value) is int and -1000 <= value <= 1000)
 
 
-cdef bint is_quick(tx, rx, rtol, workers) noexcept:
+cdef bint is_small_call(tx, rx, rtol, workers) noexcept:
     return (
-        is_plain_table(tx)
-        and is_plain_table(rx)
+        is_small_float64_table(tx)
+        and is_small_float64_table(rx)
         and cnp.PyArray_DIM(tx, 1) == cnp.PyArray_DIM(rx, 1)
-        and cnp.PyArray_DIM(tx, 0) * cnp.PyArray_DIM(rx, 0) <= MOST_QUICK_PAIRS
+        and cnp.PyArray_DIM(tx, 0) * cnp.PyArray_DIM(rx, 0) <= MOST_SMALL_PAIRS
         and is_plain_number(rtol)
         and 0 <= <double>rtol <= 1
         and type(workers) is int
@@ -143,9 +143,9 @@ cdef inline double *data(cnp.ndarray array) noexcept nogil:
     return <double *>cnp.PyArray_DATA(array)
 
 
-def quick_interference(tx, rx, path_loss_exponent, power, rtol, workers):
+def small_interference(tx, rx, path_loss_exponent, power, rtol, workers):
     """The result for small, plain, valid arguments, without the cost of checks in Python. Otherwise None."""
-    if not (power is None and is_quick(tx, rx, rtol, workers) and is_plain_number(path_loss_exponent)):
+    if not (power is None and is_small_call(tx, rx, rtol, workers) and is_plain_number(path_loss_exponent)):
         return None
     cdef cnp.ndarray sources = tx, targets = rx
     cdef cnp.ndarray out = cnp.PyArray_EMPTY(1, targets.shape, cnp.NPY_DOUBLE, 0)
@@ -158,10 +158,10 @@ def quick_interference(tx, rx, path_loss_exponent, power, rtol, workers):
     return None if status else out
 
 
-def quick_link_success(tx, rx, path_loss_exponent, threshold, q, noise, rtol, workers):
-    """As `quick_interference`."""
+def small_link_success(tx, rx, path_loss_exponent, threshold, q, noise, rtol, workers):
+    """As `small_interference`."""
     if not (
-        is_quick(tx, rx, rtol, workers)
+        is_small_call(tx, rx, rtol, workers)
         and len(tx) == len(rx)
         and is_plain_number(path_loss_exponent)
         and is_plain_number(threshold)
@@ -189,13 +189,13 @@ cdef class DirectSum:
 
     def __cinit__(self, const double[:, ::1] tx, const double[:, ::1] rx, double exponent, const double[::1] weights):
         cdef const double *first_weight = NULL
-        cdef bint packed
+        cdef bint loaded
         if weights is not None:
             first_weight = &weights[0]
         self.tx, self.rx, self.exponent = tx, rx, exponent
         with nogil:
-            packed = pack(&self.sources, &tx[0, 0], first_weight, tx.shape[0], <int>tx.shape[1])
-        if not packed:
+            loaded = load_sources(&self.sources, &tx[0, 0], first_weight, tx.shape[0], <int>tx.shape[1])
+        if not loaded:
             raise MemoryError
 
     def __dealloc__(self):
@@ -213,7 +213,7 @@ cdef class DirectSum:
         cdef Links links = Links(
             &self.tx[start, 0], &self.rx[start, 0], NULL, start, stop - start, self.exponent, threshold
         )
-        cdef Access access = Access(&q[0], q.shape[0], &out[0, start], out.shape[1])
+        cdef OddsTable table = OddsTable(&q[0], q.shape[0], &out[0, start], out.shape[1])
         with nogil:
-            add_odds(&self.sources, &links, &access)
-            odds_to_logs(&links, self.sources.dimension, noise, &access)
+            add_odds(&self.sources, &links, &table)
+            odds_to_logs(&links, self.sources.dimension, noise, &table)

@@ -3,7 +3,7 @@
 #include "../common/power.h"
 
 /* A polynomial of degree n is a grid: row m and column k hold the coefficient of z0^(n - m) z1^(m - k) z2^k. A margin
-   of zeros spares the recurrence its edge cases. */
+   of zeros removes the edge cases from the recurrence. */
 #define MARGIN 2
 #define GRID_WIDTH (FP_MOST_ORDER_3D + 1 + MARGIN)
 #define MOST_TERMS ((FP_MOST_ORDER_3D + 1) * (FP_MOST_ORDER_3D + 2) * (FP_MOST_ORDER_3D + 3) / 6)

@@ -12,7 +12,7 @@
 #define FP_MOST_ORDER 24
 #define FP_MOST_ORDER_3D 16
 #define FP_MOST_FIELDS 4
-#define FP_GROUP 64 /* receivers that are served together */
+#define FP_GROUP 64 /* receivers that are evaluated together */
 
 /* How many monomials have a degree of at most `order`. */
 static inline int fp_terms(int dimension, int order) {

@@ -21,8 +21,8 @@ cdef struct Cell:
     int order  # -1 if it has no expansion
 
 
-cdef struct View:
-    # A cell as a group of receivers sees it.
+cdef struct FarCell:
+    # A cell, with bounds on its distance from a group of receivers.
     int64_t cell
     double nearest  # the least distance from a receiver to its centre
     double most_gain  # bounds on distance**-exponent between a receiver and a transmitter
@@ -39,12 +39,12 @@ cdef class Multipoles:
     cdef bint weighted, for_links
     cdef double growth[FP_MOST_FIELDS][FP_MOST_ORDER + 2]
 
-    cdef int64_t lay_out(self, int order, double terms_a_point) noexcept
+    cdef int64_t assign_offsets(self, int order, double terms_per_point) noexcept
     cdef double gain(self, double distance) noexcept nogil
     cdef bint expand_cell(self, int64_t index) noexcept nogil
-    cdef int least_order(self, const View *view, int field, double *error) noexcept nogil
+    cdef int least_order(self, const FarCell *far, int field, double *error) noexcept nogil
     cdef double approximate(
-        self, const View *view, double level, double allowed, fp_receivers *receivers
+        self, const FarCell *far, double level, double allowed, fp_receivers *receivers
     ) noexcept nogil
 
 

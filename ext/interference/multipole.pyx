@@ -49,11 +49,12 @@ cdef enum:
 cdef class Multipoles:
     """`weights` are in the tree's order. `link_fields` is how many terms of the series to prepare, 0 for interference.
 
-    A cell is expanded to `order`, or less where that would take more than `terms_a_point` for each transmitter.
+    A cell is expanded to `order`, or less where that would take more than `terms_per_point` for each transmitter.
     """
 
     def __cinit__(
-        self, KdTree tree, const double[::1] weights, double exponent, int link_fields, int order, double terms_a_point
+        self, KdTree tree, const double[::1] weights, double exponent, int link_fields, int order,
+        double terms_per_point,
     ):
         cdef int field, n
         self.tree, self.weights, self.weighted, self.exponent = tree, weights, weights is not None, exponent
@@ -63,9 +64,9 @@ cdef class Multipoles:
         if self.cells == NULL:
             raise MemoryError
         order = min(order, FP_MOST_ORDER_3D if self.dimension == 3 else FP_MOST_ORDER)
-        while terms_a_point > 1 and self.lay_out(order, terms_a_point) > MOST_STORED:
-            terms_a_point /= 2
-        self.store = np.empty(self.lay_out(order, terms_a_point))
+        while terms_per_point > 1 and self.assign_offsets(order, terms_per_point) > MOST_STORED:
+            terms_per_point /= 2
+        self.store = np.empty(self.assign_offsets(order, terms_per_point))
         for field in range(self.fields):
             for n in range(FP_MOST_ORDER + 2):
                 self.growth[field][n] = ((field + 1) * exponent + n) / (n + 1)
@@ -73,14 +74,14 @@ cdef class Multipoles:
     def __dealloc__(self):
         free(self.cells)
 
-    cdef int64_t lay_out(self, int order, double terms_a_point) noexcept:
+    cdef int64_t assign_offsets(self, int order, double terms_per_point) noexcept:
         """Give each cell its order and its place in the store, and return the size of the store."""
         cdef int64_t index, count, size = 0
         cdef Cell *cell
         for index in range(self.tree.size):
             cell, count = self.cells + index, self.tree.nodes[index].stop - self.tree.nodes[index].start
             cell.offset, cell.order = size, order
-            while cell.order > 0 and terms(self.dimension, cell.order) > terms_a_point * count:
+            while cell.order > 0 and terms(self.dimension, cell.order) > terms_per_point * count:
                 cell.order -= 1
             if self.tree.nodes[index].child and count * FEWEST_CELLS > self.tree.points.shape[0]:
                 cell.order = -1
@@ -135,15 +136,15 @@ cdef class Multipoles:
             return inverse if self.exponent == 2 else inverse * inverse
         return pow(distance, -self.exponent)
 
-    cdef int least_order(self, const View *view, int field, double *error) noexcept nogil:
+    cdef int least_order(self, const FarCell *far, int field, double *error) noexcept nogil:
         """The least order within `error`, which is replaced by its bound, or -1. Both are relative to the monopole.
 
         For the exponent β the terms of degree n add up to at most (β)_n / n! · moment[n] · (radius / distance)**n.
         The moments fall with n, so a geometric series bounds all that are left out.
         """
-        cdef const Cell *cell = self.cells + view.cell
+        cdef const Cell *cell = self.cells + far.cell
         cdef const double *moments = &self.store[cell.offset]
-        cdef double ratio = self.tree.nodes[view.cell].radius / view.nearest, size = 1, margin
+        cdef double ratio = self.tree.nodes[far.cell].radius / far.nearest, size = 1, margin
         cdef int order
         for order in range(cell.order + 1):
             size *= ratio * self.growth[field][order]
@@ -154,39 +155,39 @@ cdef class Multipoles:
         return -1
 
     cdef double approximate(
-        self, const View *view, double level, double allowed, fp_receivers *receivers
+        self, const FarCell *far, double level, double allowed, fp_receivers *receivers
     ) noexcept nogil:
         """Add the cell's fields and return a bound on the error, or return -1 if that would exceed `allowed`.
 
         `level` is the greatest among the receivers.
         """
-        cdef const Cell *cell = self.cells + view.cell
-        cdef double spent = cell.weight * view.most_gain
-        if spent <= allowed:
-            return spent
-        if cell.order < 0 or not is_normal(view.least_gain):
+        cdef const Cell *cell = self.cells + far.cell
+        cdef double bound = cell.weight * far.most_gain
+        if bound <= allowed:
+            return bound
+        if cell.order < 0 or not is_normal(far.least_gain):
             return -1
 
         cdef int field, fields = 1
-        spent *= level * view.most_gain if self.for_links else 0
-        while self.for_links and not spent <= allowed / 2:
+        bound *= level * far.most_gain if self.for_links else 0
+        while self.for_links and not bound <= allowed / 2:
             if fields == self.fields:
                 return -1
-            spent *= level * view.most_gain
+            bound *= level * far.most_gain
             fields += 1
 
         cdef int orders[FP_MOST_FIELDS]
-        cdef double error, gain = self.gain(view.nearest), monopole = cell.weight * gain
+        cdef double error, gain = self.gain(far.nearest), monopole = cell.weight * gain
         for field in range(fields):
-            error = (allowed - spent) / (fields - field) / monopole
-            orders[field] = self.least_order(view, field, &error)
+            error = (allowed - bound) / (fields - field) / monopole
+            orders[field] = self.least_order(far, field, &error)
             if orders[field] < 0:
                 return -1
-            spent += error * monopole
+            bound += error * monopole
             monopole *= level * gain
 
-        cdef const Node *node = self.tree.nodes + view.cell
+        cdef const Node *node = self.tree.nodes + far.cell
         cdef fp_ball ball = fp_ball(&node.centre[0], node.radius, cell.weight, self.dimension)
         cdef const double *coefficients = &self.store[cell.offset + cell.order + 2]
         add_fields(&ball, coefficients, terms(self.dimension, cell.order), orders, fields, self.exponent / 2, receivers)
-        return spent
+        return bound

@@ -14,7 +14,7 @@ from libc.string cimport memcmp
 
 cdef enum:
     LEAF_SIZE = 12
-    STEPS_A_CHUNK = 50000
+    STEPS_PER_CHUNK = 50000
 
 
 cdef struct Node:
@@ -35,9 +35,9 @@ cdef struct Neighbour:
     int64_t place
 
 
-cdef struct Chained:
+cdef struct ChainEntry:
     Node node
-    double distance_back
+    double distance_to_previous
 
 
 cdef inline bint _precedes(double key, int64_t row, double other_key, int64_t other_row) noexcept nogil:
@@ -54,7 +54,7 @@ cdef inline double _distance(const double *at, const double *low, const double *
     return sqrt(total)
 
 
-cdef inline void _empty(Cell *cell) noexcept nogil:
+cdef inline void _clear(Cell *cell) noexcept nogil:
     cdef int axis
     for axis in range(3):
         cell.low[axis], cell.high[axis] = INFINITY, -INFINITY
@@ -68,9 +68,9 @@ cdef inline void _enclose(Cell *cell, const double *low, const double *high, int
     cell.first_row = min(cell.first_row, row)
 
 
-cdef void _fit(Cell *cell, const Node *nodes, int64_t start, int64_t stop) noexcept nogil:
+cdef void _bound_nodes(Cell *cell, const Node *nodes, int64_t start, int64_t stop) noexcept nogil:
     cdef int64_t place
-    _empty(cell)
+    _clear(cell)
     for place in range(start, stop):
         if nodes[place].row != INT64_MAX:
             _enclose(cell, nodes[place].at, nodes[place].at, nodes[place].row)
@@ -139,7 +139,7 @@ cdef class _Tree:
         for index in range(1 << level):
             cell = &self.cells[(1 << level) + index]
             start, stop = self.start(level, index), self.start(level, index + 1)
-            _fit(cell, self.nodes, start, stop)
+            _bound_nodes(cell, self.nodes, start, stop)
             if level < self.depth:
                 widest = 0
                 for axis in range(1, 3):
@@ -147,13 +147,13 @@ cdef class _Tree:
                         widest = axis
                 _select(self.nodes, start, stop - 1, self.start(level + 1, 2 * index + 1), widest)
 
-    cdef Node take(self, int64_t place) noexcept nogil:
+    cdef Node remove(self, int64_t place) noexcept nogil:
         cdef Node node = self.nodes[place]
         cdef int64_t leaf = (((place + 1) << self.depth) - 1) // self.count
         cdef int64_t cell = (1 << self.depth) + leaf
         cdef Cell merged
         self.nodes[place].row = INT64_MAX
-        _fit(&self.cells[cell], self.nodes, self.start(self.depth, leaf), self.start(self.depth, leaf + 1))
+        _bound_nodes(&self.cells[cell], self.nodes, self.start(self.depth, leaf), self.start(self.depth, leaf + 1))
         while cell > 1:
             merged = self.cells[cell ^ 1]
             _enclose(&merged, self.cells[cell].low, self.cells[cell].high, self.cells[cell].first_row)
@@ -198,11 +198,11 @@ cdef class _Chain:
 
     def __init__(self, _Tree tree, int64_t[::1] partners):
         self.tree, self.partners, self.unpaired = tree, partners, tree.count
-        self.storage = np.empty(tree.count * (sizeof(Chained) // 8))
+        self.storage = np.empty(tree.count * (sizeof(ChainEntry) // 8))
 
     cdef void step(self) noexcept nogil:
         """Lengthen the chain by one node, or pair off its last two."""
-        cdef Chained *chain = <Chained *>&self.storage[0]
+        cdef ChainEntry *chain = <ChainEntry *>&self.storage[0]
         cdef Neighbour best
         cdef int64_t last = self.length - 1
         best.distance, best.row, best.place = INFINITY, INT64_MAX, -1
@@ -212,10 +212,10 @@ cdef class _Chain:
             best.place = self.next_place
         else:
             if last > 0:
-                best.distance, best.row = chain[last].distance_back, chain[last - 1].node.row
+                best.distance, best.row = chain[last].distance_to_previous, chain[last - 1].node.row
             self.tree.search(1, chain[last].node.at, &best)
         if best.place >= 0:
-            chain[last + 1].node, chain[last + 1].distance_back = self.tree.take(best.place), best.distance
+            chain[last + 1].node, chain[last + 1].distance_to_previous = self.tree.remove(best.place), best.distance
             self.length += 1
         else:
             self.partners[best.row], self.partners[chain[last].node.row] = chain[last].node.row, best.row
@@ -230,7 +230,7 @@ def partners(const double[:, ::1] positions):
     cdef int _
     while chain.unpaired > 1:
         with nogil:
-            for _ in range(STEPS_A_CHUNK):
+            for _ in range(STEPS_PER_CHUNK):
                 if chain.unpaired > 1:
                     chain.step()
         PyErr_CheckSignals()

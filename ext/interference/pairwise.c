@@ -12,7 +12,7 @@ _Static_assert(FP_BLOCK <= FP_POWER_BLOCK, "a block must fit fp_power_block");
 
 /* What a loop is specialised for: every field is a constant where it is inlined. */
 typedef struct {
-    int dimension; /* 0 where the losses are given */
+    int dimension; /* 0 where the losses are precomputed */
     int exponent;
     int weighted;
 } variant;
@@ -36,44 +36,31 @@ FP_INLINE fp_f64 square_at(int dimension, const fp_span *span, const double *rec
     return square;
 }
 
-/* `given` is the receiver, or the losses themselves. */
-FP_INLINE fp_f64 loss_at(variant v, const fp_span *span, const double *given, int64_t at) {
-    return v.dimension ? fp_half_power(square_at(v.dimension, span, given, at), v.exponent) : fp_load(given + at);
+/* `input` is the receiver's position or, for dimension 0, the losses. */
+FP_INLINE fp_f64 loss_at(variant v, const fp_span *span, const double *input, int64_t at) {
+    return v.dimension ? fp_half_power(square_at(v.dimension, span, input, at), v.exponent) : fp_load(input + at);
 }
-
-FP_INLINE fp_f64 positions(int64_t at) {
-    static const double lanes[] = {0, 1, 2, 3};
-    return fp_load(lanes) + (double)at;
-}
-
-FP_INLINE fp_f64 only_where(fp_i64 mask, fp_f64 x) { return (fp_f64)(mask & (fp_i64)x); }
 
 /* With `masked`, the padding and the receiver's own transmitter get the weight 0. */
 FP_INLINE fp_f64 weight_at(variant v, int masked, const fp_span *span, double common, int64_t at) {
     fp_f64 weight = v.weighted ? fp_load(span->weight + at) : fp_splat(common);
     if (!masked) return weight;
-    weight = only_where((fp_i64)(positions(at) < (double)span->count), weight);
-    return only_where((fp_i64)(positions(at) != (double)span->own), weight);
-}
-
-FP_INLINE double least_lane(fp_f64 x) {
-    double least = x[0];
-    for (int lane = 1; lane < FP_LANES; lane++) least = x[lane] < least ? x[lane] : least;
-    return least;
+    fp_f64 index = fp_lane_numbers() + (double)at;
+    return fp_where((fp_i64)(index < (double)span->count) & (fp_i64)(index != (double)span->own), weight);
 }
 
 FP_INLINE fp_f64 group_sum(variant v, int masked, const fp_span *span, const double *receiver, int64_t at,
                            fp_f64 *least) {
-    fp_f64 above[2], below[2];
+    fp_f64 numerator[2], denominator[2];
     for (int pair = 0; pair < 2; pair++, at += 2 * FP_LANES) {
         fp_f64 a = loss_at(v, span, receiver, at), b = loss_at(v, span, receiver, at + FP_LANES);
         fp_f64 weight_a = weight_at(v, masked, span, 1, at), weight_b = weight_at(v, masked, span, 1, at + FP_LANES);
-        above[pair] = v.weighted || masked ? fp_fma(weight_a, b, weight_b * a) : a + b;
-        below[pair] = a * b;
+        numerator[pair] = v.weighted || masked ? fp_fma(weight_a, b, weight_b * a) : a + b;
+        denominator[pair] = a * b;
     }
-    fp_f64 product = below[0] * below[1];
+    fp_f64 product = denominator[0] * denominator[1];
     *least = fp_min(*least, product);
-    return fp_fma(above[0], below[1], above[1] * below[0]) / product;
+    return fp_fma(numerator[0], denominator[1], numerator[1] * denominator[0]) / product;
 }
 
 FP_INLINE double even_sum(variant v, const fp_span *span, const double *receiver) {
@@ -82,13 +69,14 @@ FP_INLINE double even_sum(variant v, const fp_span *span, const double *receiver
     int64_t at = 0;
     for (; at + step <= span->count; at += step) total += group_sum(v, 0, span, receiver, at, &least);
     if (at < span->count) total += group_sum(v, 1, span, receiver, at, &least);
-    return least_lane(least) >= LEAST_PRODUCT ? fp_sum(total) : -1;
+    return fp_least_lane(least) >= LEAST_PRODUCT ? fp_sum(total) : -1;
 }
 
 double FP_LOOP(fp_even_sum)(const fp_span *span, const double *receiver, int exponent) {
     return BY_VARIANT(even_sum, span, receiver);
 }
 
+/* The odds against surviving two independent causes of loss. The second must be finite. */
 FP_INLINE fp_f64 joint_odds(fp_f64 odds, fp_f64 finite) { return fp_fma(odds, finite + 1, finite); }
 
 FP_INLINE double joint_lanes(fp_f64 odds) {
@@ -99,11 +87,11 @@ FP_INLINE double joint_lanes(fp_f64 odds) {
 }
 
 typedef struct {
-    fp_f64 joint; /* 1 / Π(spared / all) - 1 */
+    fp_f64 joint; /* Π (loss + level) / (loss + level * (1 - q)) - 1 */
     fp_f64 most;  /* the greatest odds of one group */
-} odds_so_far;
+} running_odds;
 
-FP_INLINE void join_group(odds_so_far *odds, fp_f64 more) {
+FP_INLINE void join_group(running_odds *odds, fp_f64 more) {
     odds->most = fp_max(odds->most, more);
     odds->joint = joint_odds(odds->joint, more);
 }
@@ -111,41 +99,42 @@ FP_INLINE void join_group(odds_so_far *odds, fp_f64 more) {
 /* Whole groups from `at` to `stop`. The difference of the two products is carried as a sum of non-negative terms,
    which costs no more than the second product would and keeps tiny odds accurate. Distances are found a few vectors
    early and each division is done a group late, so that the processor does not wait for either. */
-FP_INLINE void join_groups(variant v, int masked, const fp_span *span, const double *given, int64_t at, int64_t stop,
-                           double level, double q, odds_so_far *odds) {
+FP_INLINE void join_groups(variant v, int masked, const fp_span *span, const double *input, int64_t at, int64_t stop,
+                           double level, double q, running_odds *odds) {
     if (at >= stop) return;
-    const int uniform = !v.weighted && !masked, early = v.dimension && !masked;
+    const int uniform = !v.weighted && !masked, look_ahead = v.dimension && !masked;
     const double scale = uniform ? level * q : level;
     fp_f64 product = fp_splat(1), difference = {0}, squares[LOOK_AHEAD] = {{0}};
-    for (int k = 0; early && k < LOOK_AHEAD; k++) squares[k] = square_at(v.dimension, span, given, at + k * FP_LANES);
+    for (int k = 0; look_ahead && k < LOOK_AHEAD; k++)
+        squares[k] = square_at(v.dimension, span, input, at + k * FP_LANES);
     while (at < stop) {
         fp_f64 previous = difference / product;
 #pragma GCC unroll 8
         for (int member = 0; member < ODDS_GROUP; member++, at += FP_LANES) {
             fp_f64 weight = weight_at(v, masked, span, q, at), share = uniform ? fp_splat(1) : weight;
-            fp_f64 active = weight * level, idle = (1 - weight) * level, spared;
+            fp_f64 active = weight * level, idle = (1 - weight) * level, factor;
             fp_f64 *square = squares + member % LOOK_AHEAD;
-            if (!early) spared = loss_at(v, span, given, at) + idle;
-            else spared = v.exponent == 4 ? fp_fma(*square, *square, idle) : *square + idle;
-            if (early) *square = square_at(v.dimension, span, given, at + LOOK_AHEAD * FP_LANES);
-            difference = member ? fp_fma(difference, spared + active, share * product) : share;
-            product = member ? product * spared : spared;
+            if (!look_ahead) factor = loss_at(v, span, input, at) + idle;
+            else factor = v.exponent == 4 ? fp_fma(*square, *square, idle) : *square + idle;
+            if (look_ahead) *square = square_at(v.dimension, span, input, at + LOOK_AHEAD * FP_LANES);
+            difference = member ? fp_fma(difference, factor + active, share * product) : share;
+            product = member ? product * factor : factor;
         }
         join_group(odds, previous * scale);
     }
     join_group(odds, difference / product * scale);
 }
 
-FP_INLINE double shared_odds(variant v, const fp_span *span, const double *given, double level, double q) {
+FP_INLINE double shared_odds(variant v, const fp_span *span, const double *input, double level, double q) {
     const int64_t step = ODDS_GROUP * FP_LANES, whole = span->count / step * step;
-    odds_so_far odds = {{0}, {0}};
+    running_odds odds = {{0}, {0}};
     for (int64_t at = 0, stop; at < span->count; at = stop + step) {
         stop = at <= span->own && span->own < whole ? span->own / step * step : whole;
-        join_groups(v, 0, span, given, at, stop, level, q, &odds);
-        if (stop < span->count) join_groups(v, 1, span, given, stop, stop + step, level, q, &odds);
+        join_groups(v, 0, span, input, at, stop, level, q, &odds);
+        if (stop < span->count) join_groups(v, 1, span, input, stop, stop + step, level, q, &odds);
     }
     /* A product that underflowed shows as huge odds. */
-    return -least_lane(-odds.most) < MOST_GROUP_ODDS ? joint_lanes(odds.joint) : -1;
+    return fp_greatest_lane(odds.most) < MOST_GROUP_ODDS ? joint_lanes(odds.joint) : -1;
 }
 
 FP_INLINE double separate_odds(variant v, const fp_span *span, const double *losses, double q) {
@@ -176,8 +165,8 @@ FP_INLINE void squares_in(int dimension, fp_span span, const double *restrict re
         most = fp_max(most, square);
         fp_store(squares + at, square);
     }
-    extremes[0] = least_lane(least);
-    extremes[1] = -least_lane(-most);
+    extremes[0] = fp_least_lane(least);
+    extremes[1] = fp_greatest_lane(most);
 }
 
 void FP_LOOP(fp_squares)(const fp_span *span, const double *receiver, double *squares, double *extremes) {

@@ -4,7 +4,7 @@
 
 #include "../common/dispatch.h"
 
-#define FP_PADDING 32 /* the arrays of an fp_span hold ordinary values for this many places past the last */
+#define FP_PADDING 32 /* the arrays of an fp_span hold finite values for this many places past the last */
 #define FP_BLOCK 256  /* the most transmitters whose powers are held at once */
 
 typedef struct {

@@ -12,7 +12,7 @@ cdef struct Sources:
     int dimension
     double low[3]
     double high[3]
-    bint mild_weights  # none is so large or so small that a shared division could lose it
+    bint weights_in_range  # none is so large or so small that a shared division could lose it
 
 
 cdef struct Links:
@@ -26,7 +26,7 @@ cdef struct Links:
     double threshold
 
 
-cdef struct Access:
+cdef struct OddsTable:
     # Access probabilities that all sources share, and for each a row of odds against success, one for each link.
     const double *q
     int64_t rows
@@ -42,9 +42,9 @@ cdef void seal(Sources *sources) noexcept nogil
 cdef void add_interference(
     const Sources *sources, const double *rx, int64_t receivers, double exponent, double *totals
 ) noexcept nogil
-cdef void add_odds(const Sources *sources, const Links *links, const Access *access) noexcept nogil
+cdef void add_odds(const Sources *sources, const Links *links, const OddsTable *table) noexcept nogil
 cdef Wide link_loss(const Links *links, int64_t link, int dimension) noexcept nogil
-cdef void odds_to_logs(const Links *links, int dimension, double noise, const Access *access) noexcept nogil
+cdef void odds_to_logs(const Links *links, int dimension, double noise, const OddsTable *table) noexcept nogil
 
 
 cdef inline double link_square(const Links *links, int64_t link, int dimension) noexcept nogil:
@@ -56,11 +56,11 @@ cdef inline double link_square(const Links *links, int64_t link, int dimension) 
     return square
 
 
-cdef inline bint is_hopeless(const Access *access, int64_t link) noexcept nogil:
+cdef inline bint has_underflowed(const OddsTable *table, int64_t link) noexcept nogil:
     """Whether the link's success has underflowed in every row, so that no further interferer matters."""
     cdef int64_t row
-    for row in range(access.rows):
-        if access.odds[row * access.stride + link] < DBL_MAX:
+    for row in range(table.rows):
+        if table.odds[row * table.stride + link] < DBL_MAX:
             return False
     return True
 

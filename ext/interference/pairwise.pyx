@@ -10,7 +10,17 @@ from libc.stdint cimport int64_t
 from libc.stdlib cimport free, malloc
 
 from fastppp._ext.cpu cimport adopt_vector_path
-from fastppp._ext.wide cimport MOST_NORMAL, Wide, is_normal, narrow, over, raised, squared_distance, times, widen
+from fastppp._ext.wide cimport (
+    MOST_NORMAL,
+    Wide,
+    divide,
+    is_normal,
+    multiply,
+    squared_distance,
+    to_double,
+    to_wide,
+    wide_power,
+)
 
 
 cdef extern from "interference/pairwise.h" nogil:
@@ -35,7 +45,7 @@ cdef extern from "interference/pairwise.h" nogil:
 adopt_vector_path()
 
 cdef enum:
-    TILE = 4096  # transmitters that stay in the cache while the receivers take turns
+    TILE = 4096  # transmitters that stay in the cache for a pass over all the receivers
 
 # Within these bounds the products of a shared division stay normal, or the loop sees that they did not.
 cdef double MOST_LOSS = 2.0**100, LEAST_LEVEL = 2.0**-80, MOST_WEIGHT = 2.0**150
@@ -72,12 +82,12 @@ cdef void append(Sources *sources, const double *points, const double *weights, 
     sources.count += count
 
 
-cdef inline bint is_mild(double weight) noexcept nogil:
+cdef inline bint is_weight_in_range(double weight) noexcept nogil:
     return weight == 0 or 1 <= weight * MOST_WEIGHT <= MOST_WEIGHT * MOST_WEIGHT
 
 
 cdef void seal(Sources *sources) noexcept nogil:
-    """Pad the arrays with silent copies of the last transmitter, and note their ranges."""
+    """Pad the arrays with copies of the last transmitter that have no weight, and note their ranges."""
     cdef int64_t at, count = sources.count, end = count + FP_PADDING if count else 0
     cdef double low, high
     cdef double *values
@@ -89,10 +99,10 @@ cdef void seal(Sources *sources) noexcept nogil:
         sources.low[axis], sources.high[axis] = low, high
         for at in range(count, end):
             values[at] = values[count - 1]
-    sources.mild_weights = True
+    sources.weights_in_range = True
     if sources.weight:
         for at in range(count):
-            sources.mild_weights &= is_mild(sources.weight[at])
+            sources.weights_in_range &= is_weight_in_range(sources.weight[at])
         for at in range(count, end):
             sources.weight[at] = 0
 
@@ -107,10 +117,10 @@ cdef inline fp_span span_of(const Sources *sources, int64_t start, int64_t most,
     return span
 
 
-cdef inline bint shares_divisions(const Sources *sources, const double *receiver, double exponent) noexcept nogil:
+cdef inline bint can_share_divisions(const Sources *sources, const double *receiver, double exponent) noexcept nogil:
     cdef double step, farthest = 0
     cdef int axis
-    if not (sources.mild_weights and (exponent == 2 or exponent == 4)):
+    if not (sources.weights_in_range and (exponent == 2 or exponent == 4)):
         return False
     for axis in range(sources.dimension):
         step = max(receiver[axis] - sources.low[axis], sources.high[axis] - receiver[axis])
@@ -118,7 +128,7 @@ cdef inline bint shares_divisions(const Sources *sources, const double *receiver
     return (farthest if exponent == 2 else farthest * farthest) <= MOST_LOSS
 
 
-cdef inline double widest_square(double exponent) noexcept nogil:
+cdef inline double largest_safe_square(double exponent) noexcept nogil:
     """Squares from the reciprocal of this up to this are normal numbers, and so are their powers."""
     return MOST_NORMAL if exponent <= 2 else exp2(2020 / exponent)
 
@@ -136,20 +146,20 @@ cdef double wide_term(const fp_span *span, int64_t at, const double *receiver, d
     cdef Wide square = wide_square(span, at, receiver)
     if square.mantissa == 0:
         return INFINITY if power > 0 else 0
-    return narrow(times(raised(square, -exponent / 2), power))
+    return to_double(multiply(wide_power(square, -exponent / 2), power))
 
 
-cdef double block_sum(const fp_span *span, const double *receiver, double exponent, double widest) noexcept nogil:
+cdef double block_sum(const fp_span *span, const double *receiver, double exponent, double largest) noexcept nogil:
     cdef double squares[FP_BLOCK]
     cdef double terms[FP_BLOCK]
     cdef double extremes[2]
-    cdef double least = 1 / widest
+    cdef double least = 1 / largest
     cdef int64_t at
     fill_squares(span, receiver, squares, extremes)
     fill_powers(squares, span.count, 1, -exponent / 2, 1, span.weight, terms)
-    if extremes[0] <= least or extremes[1] >= widest:
+    if extremes[0] <= least or extremes[1] >= largest:
         for at in range(span.count):
-            if not least < squares[at] < widest:
+            if not least < squares[at] < largest:
                 terms[at] = wide_term(span, at, receiver, exponent)
                 if terms[at] == INFINITY:
                     return INFINITY
@@ -157,18 +167,18 @@ cdef double block_sum(const fp_span *span, const double *receiver, double expone
 
 
 cdef double tile_sum(
-    const Sources *sources, int64_t start, const double *receiver, double exponent, double widest
+    const Sources *sources, int64_t start, const double *receiver, double exponent, double largest
 ) noexcept nogil:
     cdef fp_span span = span_of(sources, start, TILE, -1)
     cdef double total = -1
     cdef int64_t block
-    if shares_divisions(sources, receiver, exponent):
+    if can_share_divisions(sources, receiver, exponent):
         total = even_sum(&span, receiver, <int>exponent)
     if total < 0:
         total = 0
         for block in range(pieces(span.count, FP_BLOCK)):
             span = span_of(sources, start + block * FP_BLOCK, FP_BLOCK, -1)
-            total += block_sum(&span, receiver, exponent, widest)
+            total += block_sum(&span, receiver, exponent, largest)
             if total == INFINITY:
                 break
     return total
@@ -178,12 +188,12 @@ cdef void add_interference(
     const Sources *sources, const double *rx, int64_t receivers, double exponent, double *totals
 ) noexcept nogil:
     """Add Σ weight · distance**-exponent to each receiver's total."""
-    cdef double widest = widest_square(exponent)
+    cdef double largest = largest_safe_square(exponent)
     cdef int64_t tile, at
     for tile in range(pieces(sources.count, TILE)):
         for at in range(receivers):
             if totals[at] < INFINITY:
-                totals[at] += tile_sum(sources, tile * TILE, rx + at * sources.dimension, exponent, widest)
+                totals[at] += tile_sum(sources, tile * TILE, rx + at * sources.dimension, exponent, largest)
 
 
 cdef inline void join_odds(double *odds, double more) noexcept nogil:
@@ -199,17 +209,17 @@ cdef double wide_loss(const fp_span *span, int64_t at, const Links *links, int64
         return 0
     if own.mantissa == 0:
         return INFINITY
-    return narrow(over(raised(over(square, own), links.exponent / 2), widen(links.threshold, 0)))
+    return to_double(divide(wide_power(divide(square, own), links.exponent / 2), to_wide(links.threshold, 0)))
 
 
 cdef bint fill_losses(
-    const fp_span *span, const Links *links, int64_t link, double widest, double *losses
+    const fp_span *span, const Links *links, int64_t link, double largest, double *losses
 ) noexcept nogil:
     """(distance / link length)**exponent / threshold. True if all are small enough for shared divisions."""
     cdef double squares[FP_BLOCK]
     cdef double extremes[2]
     cdef double own = link_square(links, link, span.dimension)
-    cdef double least = max(own / widest, 1 / MOST_NORMAL), most = min(own * widest, MOST_NORMAL)
+    cdef double least = max(own / largest, 1 / MOST_NORMAL), most = min(own * largest, MOST_NORMAL)
     cdef int64_t at
     if not (is_normal(own) and is_normal(links.threshold)):
         most = 0
@@ -224,69 +234,70 @@ cdef bint fill_losses(
 
 
 cdef void add_block_odds(
-    const Sources *sources, const fp_span *span, const Links *links, int64_t link, double widest, const Access *access
+    const Sources *sources, const fp_span *span, const Links *links, int64_t link, double largest,
+    const OddsTable *table,
 ) noexcept nogil:
     cdef double losses[FP_BLOCK]
-    cdef bint shared = fill_losses(span, links, link, widest, losses) and sources.mild_weights
+    cdef bint shared = fill_losses(span, links, link, largest, losses) and sources.weights_in_range
     cdef double more, q
     cdef int64_t row
-    for row in range(access.rows):
-        q = access.q[row]
-        more = odds_of(span, losses, q, True) if shared and is_mild(q) else -1
-        join_odds(access.odds + row * access.stride + link, odds_of(span, losses, q, False) if more < 0 else more)
+    for row in range(table.rows):
+        q = table.q[row]
+        more = odds_of(span, losses, q, True) if shared and is_weight_in_range(q) else -1
+        join_odds(table.odds + row * table.stride + link, odds_of(span, losses, q, False) if more < 0 else more)
 
 
 cdef bint add_even_odds(
-    const Sources *sources, const fp_span *span, const Links *links, int64_t link, const Access *access
+    const Sources *sources, const fp_span *span, const Links *links, int64_t link, const OddsTable *table
 ) noexcept nogil:
     """False, with nothing added, where this route is not safe or not the fastest."""
     cdef const double *receiver = links.rx + link * span.dimension
     cdef double own = link_square(links, link, span.dimension)
     cdef double loss = own if links.exponent == 2 else own * own
     cdef double level = links.threshold * loss, more
-    if not (access.rows == 1 and is_mild(access.q[0]) and is_normal(loss) and LEAST_LEVEL <= level <= MOST_LOSS):
+    if not (table.rows == 1 and is_weight_in_range(table.q[0]) and is_normal(loss)):
         return False
-    if not shares_divisions(sources, receiver, links.exponent):
+    if not (LEAST_LEVEL <= level <= MOST_LOSS and can_share_divisions(sources, receiver, links.exponent)):
         return False
-    more = even_odds(span, receiver, <int>links.exponent, level, access.q[0])
+    more = even_odds(span, receiver, <int>links.exponent, level, table.q[0])
     if more >= 0:
-        join_odds(access.odds + link, more)
+        join_odds(table.odds + link, more)
     return more >= 0
 
 
-cdef void add_odds(const Sources *sources, const Links *links, const Access *access) noexcept nogil:
-    """Let the sources interfere with each link, and update its odds against success, 1 / success - 1."""
-    cdef double widest = widest_square(links.exponent)
+cdef void add_odds(const Sources *sources, const Links *links, const OddsTable *table) noexcept nogil:
+    """Update each link's odds against success, 1 / success - 1, for interference from the sources."""
+    cdef double largest = largest_safe_square(links.exponent)
     cdef int64_t tile, block, link, own
     cdef fp_span span
     for tile in range(pieces(sources.count, TILE)):
         for link in range(links.count):
             own = links.own[link] if links.own else links.first + link
             span = span_of(sources, tile * TILE, TILE, own)
-            if is_hopeless(access, link) or add_even_odds(sources, &span, links, link, access):
+            if has_underflowed(table, link) or add_even_odds(sources, &span, links, link, table):
                 continue
             for block in range(pieces(span.count, FP_BLOCK)):
                 span = span_of(sources, tile * TILE + block * FP_BLOCK, FP_BLOCK, own)
-                add_block_odds(sources, &span, links, link, widest, access)
+                add_block_odds(sources, &span, links, link, largest, table)
 
 
 cdef Wide link_loss(const Links *links, int64_t link, int dimension) noexcept nogil:
     """The link's length to the power of the exponent."""
     cdef double square = link_square(links, link, dimension), loss = pow(square, links.exponent / 2)
     if is_normal(square) and is_normal(loss):
-        return widen(loss, 0)
+        return to_wide(loss, 0)
     cdef Wide own = squared_distance(links.tx + link * dimension, links.rx + link * dimension, dimension)
-    return raised(own, links.exponent / 2) if own.mantissa > 0 else own
+    return wide_power(own, links.exponent / 2) if own.mantissa > 0 else own
 
 
-cdef void odds_to_logs(const Links *links, int dimension, double noise, const Access *access) noexcept nogil:
+cdef void odds_to_logs(const Links *links, int dimension, double noise, const OddsTable *table) noexcept nogil:
     """Turn odds against success, in place, into the logarithm of success, with the noise."""
     cdef int64_t link, row
     cdef double noise_exponent = 0
     cdef double *value
     for link in range(links.count):
         if noise > 0:
-            noise_exponent = narrow(times(times(link_loss(links, link, dimension), links.threshold), noise))
-        for row in range(access.rows):
-            value = access.odds + row * access.stride + link
+            noise_exponent = to_double(multiply(multiply(link_loss(links, link, dimension), links.threshold), noise))
+        for row in range(table.rows):
+            value = table.odds + row * table.stride + link
             value[0] = -log1p(value[0]) - noise_exponent if value[0] < DBL_MAX else -INFINITY

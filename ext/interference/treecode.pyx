@@ -9,10 +9,10 @@ from libc.stdint cimport int64_t
 
 from fastppp._ext.kdtree cimport KdTree
 from fastppp._ext.multipole cimport FP_GROUP, Multipoles, any_active
-from fastppp._ext.pairwise cimport Access, Links, add_interference, add_odds, link_loss, link_square, odds_to_logs
+from fastppp._ext.pairwise cimport OddsTable, Links, add_interference, add_odds, link_loss, link_square, odds_to_logs
 from fastppp._ext.interrupts cimport InterruptCheck, count_work
 from fastppp._ext.receiver_group cimport ReceiverGroup
-from fastppp._ext.wide cimport Wide, is_normal, narrow, times
+from fastppp._ext.wide cimport Wide, is_normal, multiply, to_double
 
 GROUP = FP_GROUP
 
@@ -20,9 +20,9 @@ GROUP = FP_GROUP
 cdef class InterferenceGroup(ReceiverGroup):
     cdef double totals[FP_GROUP]
 
-    cdef void serve(self, const double *rx, const int64_t *order, int64_t count, double *out) noexcept nogil:
+    cdef void evaluate(self, const double *rx, const int64_t *order, int64_t count, double *out) noexcept nogil:
         cdef int64_t at
-        self.place(rx, count)
+        self.set_receivers(rx, count)
         for at in range(count):
             self.totals[at] = 0
         self.sum_all()
@@ -41,7 +41,7 @@ cdef class InterferenceGroup(ReceiverGroup):
 
 
 cdef class LinkGroup(ReceiverGroup):
-    cdef const int64_t[::1] served  # for each transmitter in its tree's order, the place of its receiver in theirs
+    cdef const int64_t[::1] receiver_places  # each transmitter's receiver, with both in their trees' orders
     cdef const double[::1] q
     cdef double[:, ::1] odds
     cdef double noise
@@ -49,37 +49,37 @@ cdef class LinkGroup(ReceiverGroup):
     cdef double tx[3 * FP_GROUP]
     cdef int64_t own[FP_GROUP]
     cdef Links links
-    cdef Access access
+    cdef OddsTable table
 
-    def __cinit__(self, Multipoles sources, _tolerance, served, double threshold, q, double noise):
-        self.served, self.q, self.noise, self.odds = served, q, noise, np.empty((len(q), FP_GROUP))
+    def __cinit__(self, Multipoles sources, _tolerance, receiver_places, double threshold, q, double noise):
+        self.receiver_places, self.q, self.noise, self.odds = receiver_places, q, noise, np.empty((len(q), FP_GROUP))
         self.links = Links(&self.tx[0], NULL, &self.own[0], 0, 0, sources.exponent, threshold)
-        self.access = Access(&self.q[0], len(q), &self.odds[0, 0], FP_GROUP)
+        self.table = OddsTable(&self.q[0], len(q), &self.odds[0, 0], FP_GROUP)
 
-    cdef void place_links(self, const double *tx, const double *rx, const int64_t *order, int64_t count) noexcept nogil:
-        """No far cell may hold a link's own transmitter, and none is far from a link whose level is out of range."""
+    cdef void set_links(self, const double *tx, const double *rx, const int64_t *order, int64_t count) noexcept nogil:
+        """Cells within a link's own length count as near, and all do if its level is outside the range of float64."""
         cdef int axis, dimension = self.sources.dimension
         cdef int64_t at
         cdef Wide loss
-        self.place(rx, count)
+        self.set_receivers(rx, count)
         self.links.rx, self.links.count = rx, count
         for at in range(count):
             for axis in range(dimension):
                 self.tx[at * dimension + axis] = tx[order[at] * dimension + axis]
             self.own[at] = -1
             loss = link_loss(&self.links, at, dimension)
-            self.receivers.level[at] = narrow(times(loss, self.links.threshold))
+            self.receivers.level[at] = to_double(multiply(loss, self.links.threshold))
             self.level = max(self.level, self.receivers.level[at])
-            self.reach = max(self.reach, 1.001 * sqrt(link_square(&self.links, at, dimension)))
+            self.near_distance = max(self.near_distance, 1.001 * sqrt(link_square(&self.links, at, dimension)))
             if loss.mantissa > 0 and not is_normal(self.receivers.level[at]):
-                self.reach = INFINITY
+                self.near_distance = INFINITY
 
     cdef void write_logs(self, const int64_t *order, double *out, int64_t stride) noexcept nogil:
         cdef int64_t row, at
         cdef double coefficient
         cdef int k
-        odds_to_logs(&self.links, self.sources.dimension, self.noise, &self.access)
-        for row in range(self.access.rows):
+        odds_to_logs(&self.links, self.sources.dimension, self.noise, &self.table)
+        for row in range(self.table.rows):
             for k in range(1, self.sources.fields + 1):
                 coefficient = any_active(self.q[row], k) / (-k if k % 2 else k)
                 for at in range(self.count):
@@ -87,16 +87,16 @@ cdef class LinkGroup(ReceiverGroup):
             for at in range(self.count):
                 out[row * stride + order[at]] = self.odds[row, at]
 
-    cdef void note_gathered(self, int64_t start, int64_t count) noexcept nogil:
+    cdef void find_own_transmitters(self, int64_t start, int64_t count) noexcept nogil:
         cdef int64_t at, link
         for at in range(count):
-            link = self.served[start + at] - self.first
+            link = self.receiver_places[start + at] - self.first
             if 0 <= link < self.count:
                 self.own[link] = self.near.count + at
 
     cdef void sum_near(self) noexcept nogil:
         cdef int64_t at
-        add_odds(&self.near, &self.links, &self.access)
+        add_odds(&self.near, &self.links, &self.table)
         for at in range(self.count):
             self.own[at] = -1
 
@@ -104,7 +104,7 @@ cdef class LinkGroup(ReceiverGroup):
         """The least of min(1, -log(success)) over the links and the rows, in units of level · q."""
         cdef double odds, level, q, least = INFINITY
         cdef int64_t row, at
-        for row in range(self.access.rows):
+        for row in range(self.table.rows):
             for at in range(self.count):
                 odds, level, q = self.odds[row, at], self.receivers.level[at], self.q[row]
                 if odds < DBL_MAX and level > 0 and q > 0:
@@ -123,7 +123,7 @@ cdef class TreeSum:
     cdef KdTree receivers
     cdef const double[:, ::1] tx
     cdef const int64_t[::1] order
-    cdef object served, cancel
+    cdef object receiver_places, cancel
     cdef double rtol
 
     def __cinit__(self, Multipoles sources, KdTree receivers, const double[:, ::1] tx, double rtol, cancel):
@@ -132,25 +132,27 @@ cdef class TreeSum:
         if sources.for_links:
             places = np.empty_like(receivers.order)
             places[receivers.order] = np.arange(len(places))
-            self.served = places[sources.tree.order]
+            self.receiver_places = places[sources.tree.order]
 
     def interference(self, int64_t start, int64_t stop, double[::1] out):
         cdef InterferenceGroup group = InterferenceGroup(self.sources, self.rtol)
         cdef InterruptCheck interrupts = InterruptCheck(<PyObject *>self.cancel, 0)
         with nogil:
             while start < stop:
-                group.serve(&self.receivers.points[start, 0], &self.order[start], min(stop - start, FP_GROUP), &out[0])
+                group.evaluate(
+                    &self.receivers.points[start, 0], &self.order[start], min(stop - start, FP_GROUP), &out[0]
+                )
                 count_work(&interrupts, group.pairs)
                 start += FP_GROUP
 
     def log_success(self, int64_t start, int64_t stop, double threshold, q, double noise, double[:, ::1] out):
-        cdef LinkGroup group = LinkGroup(self.sources, log1p(self.rtol), self.served, threshold, q, noise)
+        cdef LinkGroup group = LinkGroup(self.sources, log1p(self.rtol), self.receiver_places, threshold, q, noise)
         cdef InterruptCheck interrupts = InterruptCheck(<PyObject *>self.cancel, 0)
         with nogil:
             while start < stop:
                 group.first = start
                 group.odds[:, :] = 0
-                group.place_links(
+                group.set_links(
                     &self.tx[0, 0], &self.receivers.points[start, 0], &self.order[start], min(stop - start, FP_GROUP)
                 )
                 group.sum_all()

@@ -17,7 +17,7 @@ cdef inline bint is_normal(double x) noexcept nogil:
     return 1 / MOST_NORMAL < x < MOST_NORMAL
 
 
-cdef inline Wide widen(double x, int exponent) noexcept nogil:
+cdef inline Wide to_wide(double x, int exponent) noexcept nogil:
     """x * 2**exponent, with a mantissa of 0 or from √½ to √2, so that numbers near 1 have small logarithms."""
     cdef int shift
     cdef double mantissa = frexp(x, &shift)
@@ -26,20 +26,20 @@ cdef inline Wide widen(double x, int exponent) noexcept nogil:
     return Wide(mantissa, exponent + shift)
 
 
-cdef inline double narrow(Wide x) noexcept nogil:
+cdef inline double to_double(Wide x) noexcept nogil:
     return ldexp(x.mantissa, x.exponent)
 
 
-cdef inline Wide times(Wide x, double factor) noexcept nogil:
-    cdef Wide y = widen(factor, x.exponent)
+cdef inline Wide multiply(Wide x, double factor) noexcept nogil:
+    cdef Wide y = to_wide(factor, x.exponent)
     return Wide(x.mantissa * y.mantissa, y.exponent)
 
 
-cdef inline Wide over(Wide x, Wide y) noexcept nogil:
-    return widen(x.mantissa / y.mantissa, x.exponent - y.exponent)
+cdef inline Wide divide(Wide x, Wide y) noexcept nogil:
+    return to_wide(x.mantissa / y.mantissa, x.exponent - y.exponent)
 
 
-cdef inline Wide raised(Wide x, double a) noexcept nogil:
+cdef inline Wide wide_power(Wide x, double a) noexcept nogil:
     """x**a for x > 0. Far past the range of float64 it saturates."""
     a = fmax(-1e30, fmin(a, 1e30))
     cdef double whole = a * x.exponent
@@ -63,4 +63,4 @@ cdef inline Wide squared_distance(const double *a, const double *b, int dimensio
     for axis in range(dimension):
         steps[axis] = ldexp(steps[axis], -shift)
         total += steps[axis] * steps[axis]
-    return widen(total, 2 * (shift + halved))
+    return to_wide(total, 2 * (shift + halved))

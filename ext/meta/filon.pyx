@@ -68,7 +68,7 @@ def add_panel(
     cdef const double[::1] at_end = coefficients.sum(axis=1).view(float)
     cdef const double[::1] sizes = end * abs(coefficients).sum(axis=1)
     cdef double half = (end - start) / 2, middle = start + half
-    cdef double y, slope, turns, phase, remainder, bound
+    cdef double y, slope, radians, phase, remainder, bound
     cdef Py_ssize_t i, term
     with nogil:
         for i in range(z.shape[0]):
@@ -81,11 +81,11 @@ def add_panel(
                 totals[i] += half * integral(&series[term, 0], half * (y - slope), middle * y)
                 if decay <= 0:
                     continue
-                turns = end * (fabs(y) - 2 * fabs(slope))
-                if turns > BY_PARTS_ERROR:
+                radians = end * (fabs(y) - 2 * fabs(slope))
+                if radians > BY_PARTS_ERROR:
                     phase = middle * y + half * (y - slope)
                     remainder -= (at_end[2 * term] * sin(phase) + at_end[2 * term + 1] * cos(phase)) / (y - slope)
-                    bound += sizes[term] * BY_PARTS_ERROR / turns / turns
+                    bound += sizes[term] * BY_PARTS_ERROR / radians / radians
                 else:
                     bound += sizes[term] / decay
             remainders[i], bounds[i] = remainder, bound

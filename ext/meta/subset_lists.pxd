@@ -8,4 +8,4 @@ cdef struct Sum:
 
 
 cdef double distinct_sums(const double *jumps, Py_ssize_t count) noexcept nogil
-cdef double enumerated(const double *jumps, Py_ssize_t count, double p, double limit, Sum *space) noexcept nogil
+cdef double enumerated_chance(const double *jumps, Py_ssize_t count, double p, double limit, Sum *space) noexcept nogil

@@ -7,7 +7,7 @@ from libc.math cimport NAN
 
 cdef double SAME_JUMP = 1e-12
 cdef double SAME_SUM = 1e-14
-cdef Py_ssize_t MOST_UNMERGED = 32  # so few are listed one by one, and differences of any size count
+cdef Py_ssize_t MOST_UNMERGED = 32  # up to this many jumps, nearly equal ones are not merged
 
 
 cdef struct Half:
@@ -60,7 +60,7 @@ cdef void join_equal_sums(Half *half) noexcept nogil:
     half.length = kept + 1
 
 
-cdef double enumerated(const double *jumps, Py_ssize_t count, double p, double limit, Sum *space) noexcept nogil:
+cdef double enumerated_chance(const double *jumps, Py_ssize_t count, double p, double limit, Sum *space) noexcept nogil:
     """For a limit >= 0. NaN if the lists outgrow `space`, which holds 2 * MOST_SUMS."""
     cdef Half one = Half(space, 1), other = Half(space + MOST_SUMS, 1)
     cdef Half *shorter

@@ -2,13 +2,13 @@
 
 Few jumps are enumerated. Of more, the likely choices among the largest are enumerated, and what each leaves is read
 from the distribution function of the smaller ones, held on a lattice that is as fine as their sum is small. Both are
-refined until the result settles.
+refined until the result converges.
 """
 
 from libc.math cimport M_SQRT1_2, ceil, erfc, exp, fabs, floor, fmax, fmin, isnan, pow, sqrt
 from libc.stdlib cimport free, malloc
 
-from fastppp._ext.subset_lists cimport MOST_SUMS, Sum, distinct_sums, enumerated
+from fastppp._ext.subset_lists cimport MOST_SUMS, Sum, distinct_sums, enumerated_chance
 
 cdef enum:
     LEVELS = 8
@@ -20,14 +20,14 @@ cdef enum:
     MARGIN = 8  # cells beyond each end of a lattice, over which interpolation spreads a step
 
 cdef double FEW_SUMS = 2.0 ** 32  # always enumerated
-cdef double LISTABLE_SUMS = 2.0 ** 40  # enumerated if the quick levels leave any doubt
-cdef double LOOSE_TOLERANCE = 5e-6  # a looser one, as in a search, trusts two levels and lists nothing more
+cdef double ENUMERABLE_SUMS = 2.0 ** 40  # enumerated if the quick levels leave any doubt
+cdef double LOOSE_TOLERANCE = 5e-6  # a looser one, as in a search, stops after two levels and enumerates nothing more
 cdef double FIRST_WEIGHT = 1.0 / 16
-cdef double LOG_SURE = 21  # tails below exp(-21) count as empty
+cdef double LOG_TAIL_CUTOFF = 21  # tails below exp(-21) count as empty
 cdef double INVERSE_SQRT_2PI = 0.3989422804014327
 
 
-cdef struct Powers:
+cdef struct PowerSums:
     double first
     double second
     double third
@@ -53,25 +53,25 @@ cdef struct Search:
     Sum *sums
 
 
-cdef inline void accumulate(Powers *powers, double jump) noexcept nogil:
+cdef inline void accumulate(PowerSums *powers, double jump) noexcept nogil:
     powers.first += jump
     powers.second += jump * jump
     powers.third += jump * jump * jump
 
 
-cdef Powers powers_of(const double *jumps, Py_ssize_t count) noexcept nogil:
-    cdef Powers powers = Powers(0, 0, 0)
+cdef PowerSums power_sums(const double *jumps, Py_ssize_t count) noexcept nogil:
+    cdef PowerSums powers = PowerSums(0, 0, 0)
     cdef Py_ssize_t index
     for index in range(count - 1, -1, -1):
         accumulate(&powers, jumps[index])
     return powers
 
 
-cdef void set_range(Depth *depth, Powers powers, double largest, double p) noexcept nogil:
+cdef void set_range(Depth *depth, PowerSums powers, double largest, double p) noexcept nogil:
     """By Bernstein's inequality."""
-    cdef double mean = p * powers.first, spread = sqrt(2 * LOG_SURE * p * powers.second)
+    cdef double mean = p * powers.first, spread = sqrt(2 * LOG_TAIL_CUTOFF * p * powers.second)
     depth.low = fmax(0, mean - spread)
-    depth.high = fmin(powers.first, mean + spread + LOG_SURE * largest * 2 / 3)
+    depth.high = fmin(powers.first, mean + spread + LOG_TAIL_CUTOFF * largest * 2 / 3)
 
 
 cdef inline void cubic_weights(double x, double *weights) noexcept nogil:
@@ -86,14 +86,14 @@ cdef inline double cell(const Depth *depth, Py_ssize_t index) noexcept nogil:
     return 0 if index < 0 else depth.chances[min(index, depth.cells - 1)]
 
 
-cdef inline double between(const Depth *depth, Py_ssize_t index, const double *weights) noexcept nogil:
+cdef inline double interpolate(const Depth *depth, Py_ssize_t index, const double *weights) noexcept nogil:
     return (
         weights[0] * cell(depth, index - 1) + weights[1] * cell(depth, index)
         + weights[2] * cell(depth, index + 1) + weights[3] * cell(depth, index + 2)
     )
 
 
-cdef void start_lattice(Depth *depth, Powers far, double p, double origin) noexcept nogil:
+cdef void start_lattice(Depth *depth, PowerSums far, double p, double origin) noexcept nogil:
     """The far jumps enter by their first three cumulants."""
     cdef double deviation = sqrt(p * (1 - p) * far.second), x, skew, density
     cdef Py_ssize_t index
@@ -131,20 +131,20 @@ cdef void add_jump(const Depth *source, Depth *target, double jump, double p) no
     cdef const double *old = source.chances
     cdef double *new = target.chances
     for index in range(first):
-        new[index] = idle * cell(source, index) + p * between(source, index - shift, weights)
+        new[index] = idle * cell(source, index) + p * interpolate(source, index - shift, weights)
     for index in range(first, last):
         new[index] = (
             idle * old[index] + a * old[index - shift - 1] + b * old[index - shift]
             + c * old[index - shift + 1] + d * old[index - shift + 2]
         )
     for index in range(last, target.cells):
-        new[index] = idle * cell(source, index) + p * between(source, index - shift, weights)
+        new[index] = idle * cell(source, index) + p * interpolate(source, index - shift, weights)
 
 
 cdef void build_lattices(Search *search, Py_ssize_t count, double limit, Py_ssize_t cells) noexcept nogil:
     """The distribution function of the jumps from each depth on, smallest jumps first."""
     cdef Py_ssize_t near = search.near, stride = cells + 4 * MARGIN, index, at
-    cdef Powers powers = powers_of(search.jumps + near, count - near)
+    cdef PowerSums powers = power_sums(search.jumps + near, count - near)
     cdef Depth *depth = search.depths + near
     cdef Depth finer
     cdef double span
@@ -170,26 +170,26 @@ cdef void build_lattices(Search *search, Py_ssize_t count, double limit, Py_ssiz
         add_jump(&finer, depth, search.jumps[index], search.p)
 
 
-cdef double descend(const Search *search, Py_ssize_t index, double room, double weight) noexcept nogil:
-    """`weight` times the chance that the jumps from `index` on fit in `room`."""
+cdef double descend(const Search *search, Py_ssize_t index, double remaining, double weight) noexcept nogil:
+    """`weight` times the chance that the jumps from `index` on fit in `remaining`."""
     cdef double weights[4]
     cdef double chance = 0, position
     cdef const Depth *depth = search.depths + index
-    while depth.low <= room < depth.high:
+    while depth.low <= remaining < depth.high:
         if weight < search.least_weight or index == search.near:
-            position = (room - search.origin) / depth.spacing + MARGIN
+            position = (remaining - search.origin) / depth.spacing + MARGIN
             cubic_weights(position - floor(position), weights)
-            return chance + weight * between(depth, <Py_ssize_t>floor(position), weights)
-        chance += descend(search, index + 1, room - search.jumps[index], weight * search.p)
+            return chance + weight * interpolate(depth, <Py_ssize_t>floor(position), weights)
+        chance += descend(search, index + 1, remaining - search.jumps[index], weight * search.p)
         index, depth, weight = index + 1, depth + 1, weight * (1 - search.p)
-    return chance + weight if room >= depth.high else chance
+    return chance + weight if remaining >= depth.high else chance
 
 
-cdef double refined(Search *search, Py_ssize_t count, double limit, double tolerance, double *error) noexcept nogil:
+cdef double converge(Search *search, Py_ssize_t count, double limit, double tolerance, double *error) noexcept nogil:
     cdef double chance = 0, previous, change_before, exact
     cdef bint strict = tolerance < LOOSE_TOLERANCE
     cdef double change = strict
-    cdef bint listable = strict and distinct_sums(search.jumps, count) <= LISTABLE_SUMS
+    cdef bint enumerable = strict and distinct_sums(search.jumps, count) <= ENUMERABLE_SUMS
     cdef int level
     for level in range(LEVELS):
         search.near = min(count, FIRST_NEAR << level, MOST_NEAR)
@@ -200,10 +200,10 @@ cdef double refined(Search *search, Py_ssize_t count, double limit, double toler
             change_before, change = change, fabs(chance - previous)
             # Two levels can agree by accident, so the change before theirs counts too.
             error[0] = fmax(change, change_before / 4)
-            if error[0] <= (tolerance / 10 if listable else tolerance):
+            if error[0] <= (tolerance / 10 if enumerable else tolerance):
                 break
-        if listable and level + 1 == QUICK_LEVELS:
-            exact = enumerated(search.jumps, count, search.p, limit, search.sums)
+        if enumerable and level + 1 == QUICK_LEVELS:
+            exact = enumerated_chance(search.jumps, count, search.p, limit, search.sums)
             if not isnan(exact):
                 error[0] = 0
                 return exact
@@ -213,24 +213,24 @@ cdef double refined(Search *search, Py_ssize_t count, double limit, double toler
 cdef double chance_within(
     Search *search, const double *jumps, Py_ssize_t count, double p, double limit, double tolerance, double *error
 ) noexcept nogil:
-    cdef Py_ssize_t barred = 0
+    cdef Py_ssize_t too_large = 0
     cdef Depth whole
     error[0] = 0
     if limit < 0:
         return 0
     while count and jumps[count - 1] == 0:
         count -= 1
-    while barred < count and jumps[barred] > limit:
-        barred += 1
-    cdef double all_absent = pow(1 - p, barred), chance
-    jumps, count = jumps + barred, count - barred
-    cdef Powers powers = powers_of(jumps, count)
+    while too_large < count and jumps[too_large] > limit:
+        too_large += 1
+    cdef double all_absent = pow(1 - p, too_large), chance
+    jumps, count = jumps + too_large, count - too_large
+    cdef PowerSums powers = power_sums(jumps, count)
     if powers.first <= limit or p == 0 or all_absent == 0:
         return all_absent
     if p == 1:
         return 0
     if distinct_sums(jumps, count) <= FEW_SUMS:
-        chance = enumerated(jumps, count, p, limit, search.sums)
+        chance = enumerated_chance(jumps, count, p, limit, search.sums)
         if not isnan(chance):
             return all_absent * chance
     if p > 0.5:  # the jumps left out are fewer, and put the likeliest sum at 0, where the lattices are finest
@@ -240,7 +240,7 @@ cdef double chance_within(
         if not whole.low <= limit < whole.high:
             return all_absent * (limit >= whole.high)
         search.jumps, search.p = jumps, p
-        chance = refined(search, count, limit, tolerance / all_absent, error)
+        chance = converge(search, count, limit, tolerance / all_absent, error)
     error[0] *= all_absent
     return all_absent * chance
 

@@ -7,7 +7,7 @@
 
 #define FP_TILE 1024 /* rows packed at once */
 
-FP_INLINE int64_t fp_lesser(int64_t a, int64_t b) { return a < b ? a : b; }
+FP_INLINE int64_t fp_min_int(int64_t a, int64_t b) { return a < b ? a : b; }
 
 FP_INLINE uint64_t fp_low_bits(int count) { return ~(uint64_t)0 >> (64 - count); }
 
@@ -43,7 +43,7 @@ FP_INLINE uint32_t fp_pack_adjacent(const uint8_t *from) {
     return word;
 }
 
-static inline uint64_t fp_pack_scattered(const uint8_t *from, int64_t stride, int slots) {
+static inline uint64_t fp_pack_strided(const uint8_t *from, int64_t stride, int slots) {
     uint64_t word = 0;
     int64_t slot = 0; /* not int, which under Python's -fwrapv makes each address cost a multiplication */
     for (; slot + 8 <= slots; slot += 8) {
@@ -59,20 +59,20 @@ static inline uint64_t fp_pack_scattered(const uint8_t *from, int64_t stride, in
 
 /* The next 64 slots of a row that has `left`, at least 1, to go. Slots past its end read as losses. */
 FP_INLINE uint64_t fp_pack_along(const uint8_t *from, int64_t stride, int64_t left, const uint8_t *end) {
-    int slots = fp_lesser(64, left);
-    if (__builtin_expect(stride != 1 || end - from < 64, 0)) return fp_pack_scattered(from, stride, slots);
+    int slots = fp_min_int(64, left);
+    if (__builtin_expect(stride != 1 || end - from < 64, 0)) return fp_pack_strided(from, stride, slots);
     return (fp_pack_adjacent(from) | (uint64_t)fp_pack_adjacent(from + 32) << 32) & fp_low_bits(slots);
 }
 
 /* Whether neighbours in memory belong to different rows, so that vectors should run across the rows. */
-FP_INLINE int fp_lies_across(fp_acks acks) { return acks.row_stride == 1 && acks.rows >= 16; }
+FP_INLINE int fp_is_column_major(fp_acks acks) { return acks.row_stride == 1 && acks.rows >= 16; }
 
 static inline void fp_pack_across(const uint8_t *from, int64_t stride, int rows, int slots, uint32_t *restrict words) {
     uint8_t eight[FP_TILE];
     memset(words, 0, rows * sizeof *words);
     for (int first = 0; first < slots; first += 8) {
         memset(eight, 0, rows);
-        for (int slot = fp_lesser(first + 8, slots) - 1; slot >= first; slot--)
+        for (int slot = fp_min_int(first + 8, slots) - 1; slot >= first; slot--)
             for (int64_t row = 0; row < rows; row++) eight[row] += eight[row] + (from[slot * stride + row] != 0);
         for (int64_t row = 0; row < rows; row++) words[row] |= (uint32_t)eight[row] << first;
     }
@@ -82,7 +82,7 @@ static inline void fp_pack_across(const uint8_t *from, int64_t stride, int rows,
 FP_INLINE void fp_pack_tile(fp_acks tile, int64_t slot, int slots, const uint8_t *end, uint32_t *restrict words) {
     const uint8_t *from = tile.data + slot * tile.slot_stride;
     const uint8_t *highest = from + (tile.row_stride > 0 ? (tile.rows - 1) * tile.row_stride : 0);
-    if (fp_lies_across(tile)) {
+    if (fp_is_column_major(tile)) {
         fp_pack_across(from, tile.slot_stride, tile.rows, slots, words);
     } else if (tile.slot_stride == 1 && end - highest >= 32) {
         int64_t ahead = tile.slots <= 256 ? 2 * tile.rows * tile.row_stride : 128; /* a later tile, or word */
@@ -93,7 +93,7 @@ FP_INLINE void fp_pack_tile(fp_acks tile, int64_t slot, int slots, const uint8_t
         }
     } else {
         for (int64_t row = 0; row < tile.rows; row++)
-            words[row] = (uint32_t)fp_pack_scattered(from + row * tile.row_stride, tile.slot_stride, slots);
+            words[row] = (uint32_t)fp_pack_strided(from + row * tile.row_stride, tile.slot_stride, slots);
     }
 }
 

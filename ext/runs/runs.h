@@ -20,7 +20,7 @@ FP_DECLARE(int64_t, fp_list_runs, (fp_acks acks, int64_t capacity, int64_t *star
 
 /* Turns numbers of 2, 4 or 8 bytes into bytes, and returns whether all were 0 or 1. Only bit patterns are compared,
    so one loop serves every type and byte order: `one` is the pattern of 1, and `sign` that of -0. */
-FP_DECLARE(int, fp_narrow, (const char *numbers, int64_t count, int size, const char *one, const char *sign,
-                            uint8_t *out));
+FP_DECLARE(int, fp_to_bools, (const char *numbers, int64_t count, int size, const char *one, const char *sign,
+                              uint8_t *out));
 
 #endif

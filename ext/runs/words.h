@@ -17,9 +17,9 @@ typedef int32_t fp_counts __attribute__((vector_size(FP_BYTES)));
         word &= word >> ((int)(length) - covered);                             \
     } while (0)
 
-FP_INLINE fp_counts fp_pick(fp_counts mask, fp_counts yes, fp_counts no) { return (mask & yes) | (~mask & no); }
+FP_INLINE fp_counts fp_select32(fp_counts mask, fp_counts yes, fp_counts no) { return (mask & yes) | (~mask & no); }
 
-FP_INLINE fp_counts fp_greater(fp_counts a, fp_counts b) { return fp_pick(a > b, a, b); }
+FP_INLINE fp_counts fp_max32(fp_counts a, fp_counts b) { return fp_select32(a > b, a, b); }
 
 /* A binary search in every lane: `starts` marks the runs of `length` ones found so far. */
 FP_INLINE fp_counts fp_longest_within(fp_words word) {
@@ -45,7 +45,7 @@ FP_INLINE fp_counts fp_exponent_bits(fp_words word) {
 FP_INLINE fp_counts fp_lowest_bit(fp_words word) { return fp_exponent_bits(word & -word); }
 
 FP_INLINE fp_counts fp_low_ones(fp_words word) {
-    return fp_pick(word == ~0u, 32 + (fp_counts){0}, fp_lowest_bit(~word));
+    return fp_select32(word == ~0u, 32 + (fp_counts){0}, fp_lowest_bit(~word));
 }
 
 /* For a word with some bit clear. Keeping only losses just below a success stops the conversion from rounding up. */

@@ -1,9 +1,9 @@
 from fastppp._core.types import Floats
 
-def quick_interference(
+def small_interference(
     tx: object, rx: object, path_loss_exponent: object, power: object, rtol: object, workers: object
 ) -> Floats | None: ...
-def quick_link_success(
+def small_link_success(
     tx: object,
     rx: object,
     path_loss_exponent: object,

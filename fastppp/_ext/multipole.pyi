@@ -5,6 +5,12 @@ MOST_FIELDS: int
 
 class Multipoles:
     def __init__(
-        self, tree: KdTree, weights: Floats | None, exponent: float, link_fields: int, order: int, terms_a_point: float
+        self,
+        tree: KdTree,
+        weights: Floats | None,
+        exponent: float,
+        link_fields: int,
+        order: int,
+        terms_per_point: float,
     ) -> None: ...
     def expand(self, start: int, stop: int) -> None: ...

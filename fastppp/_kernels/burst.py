@@ -22,7 +22,7 @@ def run_probability(
     The result is float64, within 1e-11 relative unless it underflows, and takes a bounded time however many the trials.
     It is stored in `out` if that is given. A Dask array gives a Dask array.
     """
-    if out is None and (chance := _compiled.shortcut(p, trials, length, False)) is not None:
+    if out is None and (chance := _compiled.small_chances(p, trials, length, False)) is not None:
         return chance
     return conventions.elementwise(_fill, False, p, trials, length, out)
 
@@ -31,14 +31,14 @@ def no_run_probability(
     p: ArrayLike, trials: ArrayLike, length: ArrayLike, *, out: np.ndarray | None = None
 ) -> ScalarOrArray:
     """`1 - run_probability(p, trials, length)`, within 1e-11 relative even where a run is all but certain."""
-    if out is None and (chance := _compiled.shortcut(p, trials, length, True)) is not None:
+    if out is None and (chance := _compiled.small_chances(p, trials, length, True)) is not None:
         return chance
     return conventions.elementwise(_fill, True, p, trials, length, out)
 
 
 def _fill(p: Floats, trials: Ints, length: Ints, complement: bool, result: Floats) -> None:
     if trials.size == length.size == 1 and p.shape == result.shape:
-        _compiled.of_rows(np.ascontiguousarray(p), trials, length, complement, result)
+        _compiled.fill_chances(np.ascontiguousarray(p), trials, length, complement, result)
         return
     # Values of p that share their trials and length share a polynomial, so the axes along which only p varies go last.
     trials, length = np.broadcast_arrays(trials, length, np.empty((1,) * result.ndim))[:2]
@@ -47,5 +47,5 @@ def _fill(p: Floats, trials: Ints, length: Ints, complement: bool, result: Float
     trials, length = (np.ascontiguousarray(array.transpose(order)) for array in (trials, length))
     target = result.transpose(order)
     rows = target if target.flags.c_contiguous else np.empty(target.shape)
-    _compiled.of_rows(p, trials, length, complement, rows)
+    _compiled.fill_chances(p, trials, length, complement, rows)
     target[...] = rows

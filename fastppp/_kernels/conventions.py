@@ -42,15 +42,15 @@ def along_axis(
 ) -> ScalarOrArray:
     """Reduce one axis of `acks` by calling `fill(booleans, axis, result, *extra)`."""
     if type(acks) is not np.ndarray:
-        if out is None and _is_lazy(acks):
-            return _lazily_along_axis(
+        if out is None and _is_dask(acks):
+            return _dask_along_axis(
                 lambda block: along_axis(fill, to_bools, dtype, block, -1, None, *extra), dtype, acks, axis
             )
         acks = checks.rectangular("acks", acks)
     axis = _checked_axis(axis, acks.ndim)
-    result = _buffer("acks", acks.shape[:axis] + acks.shape[axis + 1 :], dtype, out, acks)
+    result = _result_buffer("acks", acks.shape[:axis] + acks.shape[axis + 1 :], dtype, out, acks)
     fill(to_bools(acks), axis, result, *extra)
-    return _delivered(result, out)
+    return _store_result(result, out)
 
 
 def elementwise(
@@ -62,17 +62,17 @@ def elementwise(
     out: np.ndarray | None = None,
 ) -> ScalarOrArray:
     """Call `fill(p, trials, length, complement, result)` with arrays that broadcast to the shape of `result`."""
-    if out is None and (_is_lazy(p) or _is_lazy(trials) or _is_lazy(length)):
-        return _lazily_elementwise(partial(elementwise, fill, complement), p, trials, length)
+    if out is None and (_is_dask(p) or _is_dask(trials) or _is_dask(length)):
+        return _dask_elementwise(partial(elementwise, fill, complement), p, trials, length)
     p = checks.probabilities("p", p)
     trials = _whole_numbers("trials", trials, at_least=0)
     length = _whole_numbers("length", length, at_least=1)
     shape = checks.broadcast_shape(p=p, trials=trials, length=length) if trials.ndim or length.ndim else p.shape
-    if isinstance(out, np.ndarray) and _stretches_to(shape, out.shape):
+    if isinstance(out, np.ndarray) and _broadcasts_to(shape, out.shape):
         shape = out.shape
-    result = _buffer("p, trials and length", shape, np.float64, out, p, trials, length)
+    result = _result_buffer("p, trials and length", shape, np.float64, out, p, trials, length)
     fill(p, trials, length, complement, result)
-    return _delivered(result, out)
+    return _store_result(result, out)
 
 
 def _checked_axis(axis: int, dimensions: int) -> int:
@@ -100,11 +100,11 @@ def _whole_numbers(name: str, value: ArrayLike, *, at_least: int) -> Ints:
     return whole
 
 
-def _stretches_to(shape: tuple[int, ...], target: tuple[int, ...]) -> bool:
+def _broadcasts_to(shape: tuple[int, ...], target: tuple[int, ...]) -> bool:
     return len(shape) <= len(target) and all(a in (1, b) for a, b in zip(shape[::-1], target[::-1], strict=False))
 
 
-def _buffer(
+def _result_buffer(
     subject: str, shape: tuple[int, ...], dtype: DTypeLike, out: np.ndarray | None, *inputs: np.ndarray
 ) -> np.ndarray:
     """A C-contiguous array to compute into: `out` itself where that is safe."""
@@ -128,7 +128,7 @@ def _check_out(out: np.ndarray, shape: tuple[int, ...], dtype: np.dtype) -> None
         raise InputError("out must be writeable")
 
 
-def _delivered(result: np.ndarray, out: np.ndarray | None) -> ScalarOrArray:
+def _store_result(result: np.ndarray, out: np.ndarray | None) -> ScalarOrArray:
     if out is None:
         return result if result.ndim else result[()]
     if out is not result:
@@ -138,20 +138,20 @@ def _delivered(result: np.ndarray, out: np.ndarray | None) -> ScalarOrArray:
     return out
 
 
-def _is_lazy(value: object) -> bool:
+def _is_dask(value: object) -> bool:
     # Whoever holds a Dask array has imported its module, so there is no need to import it here.
     return isinstance(value, getattr(sys.modules.get("dask.array"), "Array", ()))
 
 
-def _lazily_along_axis(reduce: Callable[[np.ndarray], Any], dtype: DTypeLike, acks: Any, axis: int) -> Any:
+def _dask_along_axis(reduce: Callable[[np.ndarray], Any], dtype: DTypeLike, acks: Any, axis: int) -> Any:
     rows = np.moveaxis(acks, _checked_axis(axis, acks.ndim), -1).rechunk({-1: -1})
     return rows.map_blocks(reduce, drop_axis=acks.ndim - 1, meta=np.empty((0,) * (acks.ndim - 1), dtype))
 
 
-def _lazily_elementwise(function: Callable[..., Any], p: Any, trials: Any, length: Any) -> Any:
-    # Whatever is not lazy can be checked at once.
-    p = p if _is_lazy(p) else checks.probabilities("p", p)
-    trials = trials if _is_lazy(trials) else _whole_numbers("trials", trials, at_least=0)
-    length = length if _is_lazy(length) else _whole_numbers("length", length, at_least=1)
+def _dask_elementwise(function: Callable[..., Any], p: Any, trials: Any, length: Any) -> Any:
+    # Arguments that are not Dask arrays can be checked at once.
+    p = p if _is_dask(p) else checks.probabilities("p", p)
+    trials = trials if _is_dask(trials) else _whole_numbers("trials", trials, at_least=0)
+    length = length if _is_dask(length) else _whole_numbers("length", length, at_least=1)
     checks.broadcast_shape(p=p, trials=trials, length=length)
     return sys.modules["dask.array"].core.elemwise(function, p, trials, length, dtype=np.float64)

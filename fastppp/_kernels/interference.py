@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastppp._core.types import Floats
-from fastppp._ext.interference import quick_interference, quick_link_success
+from fastppp._ext.interference import small_interference, small_link_success
 from fastppp._kernels.interference_arguments import Field, checked_field, checked_link_terms, checked_power
 from fastppp._kernels.summation import summation
 
@@ -30,7 +30,7 @@ def interference(
     relative error is at most `rtol` at every receiver. `workers` threads share the receivers (-1 for all cores)
     and never change the result.
     """
-    out = quick_interference(tx, rx, path_loss_exponent, power, rtol, workers)
+    out = small_interference(tx, rx, path_loss_exponent, power, rtol, workers)
     if out is not None:
         return out
     field = checked_field(tx, rx, path_loss_exponent, rtol, workers)
@@ -69,7 +69,7 @@ def link_success(
     With ``rtol > 0`` large inputs go through a tree, and every link's success and failure probabilities are both
     within `rtol`, relative. `workers` is as in `interference`.
     """
-    out = quick_link_success(tx, rx, path_loss_exponent, threshold, q, noise, rtol, workers)
+    out = small_link_success(tx, rx, path_loss_exponent, threshold, q, noise, rtol, workers)
     if out is not None:
         return out
     logs = log_link_success(tx, rx, path_loss_exponent, threshold, q=q, noise=noise, rtol=rtol, workers=workers)

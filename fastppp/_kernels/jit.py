@@ -20,19 +20,19 @@ _C_TYPES = {"double": types.float64, "int": types.intc, "int64_t": types.int64}
 _NUMBERS = (types.Boolean, types.Integer, types.Float)
 
 
-def _linked(name):
+def _external_function(name):
     """A function of `fastppp.capi` as a named symbol. Cached code can refer to a name, but not to an address."""
-    spelt = re.search(r'"(.*) \((.*)\)"', repr(capi.__pyx_capi__[name]))
+    signature = re.search(r'"(.*) \((.*)\)"', repr(capi.__pyx_capi__[name]))
     result, *parameters = (
-        types.voidptr if "*" in word else _C_TYPES[word] for word in [spelt[1], *spelt[2].split(", ")]
+        types.voidptr if "*" in word else _C_TYPES[word] for word in [signature[1], *signature[2].split(", ")]
     )
     add_symbol(f"fastppp_{name}", get_cython_function_address("fastppp.capi", name))
     return types.ExternalFunction(f"fastppp_{name}", result(*parameters))
 
 
-_longest_run, _has_run, _first_run = map(_linked, ["longest_run", "has_run", "first_run"])
-_longest_runs, _has_runs, _first_runs = map(_linked, ["longest_run_many", "has_run_many", "first_run_many"])
-_run_lengths, _interference, _link_success = map(_linked, ["run_lengths", "interference", "link_success"])
+_longest_run, _has_run, _first_run = map(_external_function, ["longest_run", "has_run", "first_run"])
+_longest_runs, _has_runs, _first_runs = map(_external_function, ["longest_run_many", "has_run_many", "first_run_many"])
+_run_lengths, _interference, _link_success = map(_external_function, ["run_lengths", "interference", "link_success"])
 
 
 def _require_array(name, value, dimensions):
@@ -61,10 +61,10 @@ def _bools(acks):
 @overload(_bools)
 def _bools_for(acks):
     def checked(acks):
-        stray = False
+        invalid = False
         for value in acks.flat:
-            stray |= (value != 0) & (value != 1)
-        if stray:
+            invalid |= (value != 0) & (value != 1)
+        if invalid:
             raise InputError("acks must hold only 0 and 1")
         return acks != 0
 
@@ -72,7 +72,7 @@ def _bools_for(acks):
 
 
 @register_jitable
-def _along(acks, axis):
+def _c_arguments(acks, axis):
     """The pointer and the extents that the C functions take. The pointer keeps a converted copy alive."""
     if not -acks.ndim <= axis < acks.ndim:
         raise InputError("axis is out of range for acks")
@@ -83,11 +83,11 @@ def _along(acks, axis):
 
 def longest_run(acks, axis=-1):
     def of_sequence(acks, axis=-1):
-        data, _, _, slots, stride = _along(acks, axis)
+        data, _, _, slots, stride = _c_arguments(acks, axis)
         return _longest_run(data, slots, stride)
 
     def of_table(acks, axis=-1):
-        data, rows, row_stride, slots, stride = _along(acks, axis)
+        data, rows, row_stride, slots, stride = _c_arguments(acks, axis)
         out = np.empty(rows, np.int64)
         _longest_runs(data, rows, row_stride, slots, stride, out.ctypes)
         return out
@@ -98,11 +98,11 @@ def longest_run(acks, axis=-1):
 
 def _search(acks, one, many, dtype):
     def of_sequence(acks, length, axis=-1):
-        data, _, _, slots, stride = _along(acks, axis)
+        data, _, _, slots, stride = _c_arguments(acks, axis)
         return dtype(one(data, slots, stride, _length(length)))
 
     def of_table(acks, length, axis=-1):
-        data, rows, row_stride, slots, stride = _along(acks, axis)
+        data, rows, row_stride, slots, stride = _c_arguments(acks, axis)
         out = np.empty(rows, dtype)
         many(data, rows, row_stride, slots, stride, _length(length), out.ctypes)
         return out
@@ -121,7 +121,7 @@ def first_run(acks, length, axis=-1):
 
 def run_lengths(acks):
     def compiled(acks):
-        data, _, _, slots, stride = _along(acks, 0)
+        data, _, _, slots, stride = _c_arguments(acks, 0)
         runs = _run_lengths(data, slots, stride, 0, 0, 0)
         starts, lengths = np.empty(runs, np.int64), np.empty(runs, np.int64)
         _run_lengths(data, slots, stride, runs, starts.ctypes, lengths.ctypes)
@@ -132,7 +132,7 @@ def run_lengths(acks):
 
 
 def _chance(name):
-    one, many = _linked(name), _linked(f"{name}_many")
+    one, many = _external_function(name), _external_function(f"{name}_many")
 
     def of_scalar(p, trials, length):
         return one(np.float64(p), _whole(trials), _whole(length))
@@ -173,8 +173,8 @@ def interference(tx, rx, path_loss_exponent, power=None):
             if np.asarray(power).size not in (1, len(tx)):
                 raise InputError("power must be one number, or one for each transmitter")
             powers = powers * power
-        sources, sinks, dimension = _doubles(tx).ctypes, _doubles(rx).ctypes, _dimension(tx, rx)
-        if _interference(sources, len(tx), sinks, len(rx), dimension, path_loss_exponent, powers.ctypes, out.ctypes):
+        sources, targets, dimension = _doubles(tx).ctypes, _doubles(rx).ctypes, _dimension(tx, rx)
+        if _interference(sources, len(tx), targets, len(rx), dimension, path_loss_exponent, powers.ctypes, out.ctypes):
             raise InputError(
                 "interference needs finite points in 1 to 3 dimensions, path_loss_exponent > 0 and power >= 0"
             )
@@ -189,8 +189,9 @@ def link_success(tx, rx, path_loss_exponent, threshold, q=1.0, noise=0.0):
     def compiled(tx, rx, path_loss_exponent, threshold, q=1.0, noise=0.0):
         if len(tx) != len(rx):
             raise InputError("tx and rx must have one row for each link")
-        sources, sinks, dimension, out = _doubles(tx).ctypes, _doubles(rx).ctypes, _dimension(tx, rx), np.empty(len(rx))
-        if _link_success(sources, sinks, len(rx), dimension, path_loss_exponent, threshold, q, noise, out.ctypes):
+        sources, targets, dimension = _doubles(tx).ctypes, _doubles(rx).ctypes, _dimension(tx, rx)
+        out = np.empty(len(rx))
+        if _link_success(sources, targets, len(rx), dimension, path_loss_exponent, threshold, q, noise, out.ctypes):
             raise InputError(
                 "link_success needs finite points in 1 to 3 dimensions, path_loss_exponent > 0, threshold > 0, "
                 "q from 0 to 1 and noise >= 0"

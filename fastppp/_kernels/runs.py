@@ -10,7 +10,7 @@ from fastppp._kernels import conventions
 
 __all__ = ["first_run", "has_run", "longest_run", "run_lengths"]
 
-_NARROWED_AT_ONCE = 2**16
+_CONVERTED_AT_ONCE = 2**16
 
 
 def longest_run(acks: ArrayLike, axis: int = -1, *, out: np.ndarray | None = None) -> ScalarOrArray:
@@ -67,19 +67,19 @@ def _to_bools(acks: np.ndarray) -> Bools:
         return acks.view(np.bool_)
     if kind in "iuf" and acks.itemsize in (2, 4, 8):
         bools = np.empty_like(acks, np.bool_)
-        if _narrow(acks, bools):
+        if _convert(acks, bools):
             return bools
     return conventions.checked_bools(acks)
 
 
-def _narrow(acks: np.ndarray, bools: Bools) -> bool:
+def _convert(acks: np.ndarray, bools: Bools) -> bool:
     one, sign = np.array(1, acks.dtype).tobytes(), np.array(-0.0, acks.dtype).tobytes()
-    if acks.size <= _NARROWED_AT_ONCE and acks.flags.c_contiguous:
-        return _compiled.narrow(acks, one, sign, bools)
+    if acks.size <= _CONVERTED_AT_ONCE and acks.flags.c_contiguous:
+        return _compiled.to_bools(acks, one, sign, bools)
     with np.nditer(
         [acks, bools],
         ["external_loop", "buffered", "zerosize_ok"],
         [["readonly", "contig"], ["writeonly", "contig"]],  # type: ignore[list-item]
-        buffersize=_NARROWED_AT_ONCE,
+        buffersize=_CONVERTED_AT_ONCE,
     ) as chunks:
-        return all(_compiled.narrow(numbers, one, sign, into) for numbers, into in chunks)
+        return all(_compiled.to_bools(numbers, one, sign, into) for numbers, into in chunks)

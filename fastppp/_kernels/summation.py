@@ -13,8 +13,8 @@ from fastppp._ext.multipole import MOST_FIELDS, Multipoles
 from fastppp._ext.treecode import GROUP, TreeSum
 from fastppp._kernels.interference_arguments import Field
 
-_GROUPS_A_CHUNK = 32
-_CELLS_A_CHUNK = 256
+_GROUPS_PER_CHUNK = 32
+_CELLS_PER_CHUNK = 256
 _LEAF = 32
 _ROUNDING = 1e-13  # the part of rtol that is left to rounding, which the tree's bounds do not count
 
@@ -39,9 +39,9 @@ class Summation(NamedTuple):
 def summation(field: Field, weights: Floats | None, curves: int = 0) -> Summation:
     """`curves` is how many values of q link success is wanted for, or 0 for interference."""
     receivers, pair_cost = len(field.rx), _pair_cost(field, curves)
-    if field.rtol > 2 * _ROUNDING and _tree_pays(field, curves):
+    if field.rtol > 2 * _ROUNDING and _tree_is_faster(field, curves):
         cells, groups = build_trees(field, weights, _link_fields(field, curves), pair_cost)
-        chunk, cancel = GROUP * max(1, _GROUPS_A_CHUNK // max(1, curves)), Event()
+        chunk, cancel = GROUP * max(1, _GROUPS_PER_CHUNK // max(1, curves)), Event()
         sums = TreeSum(cells, groups, field.tx, field.rtol - _ROUNDING, cancel)
         return Summation(sums, receivers, chunk, field.workers, cancel)
     cost = len(field.tx) * receivers * pair_cost
@@ -68,7 +68,7 @@ def _link_fields(field: Field, curves: int) -> int:
     return math.ceil(min(max(needed, 2), MOST_FIELDS)) if curves else 0
 
 
-def _tree_pays(field: Field, curves: int) -> bool:
+def _tree_is_faster(field: Field, curves: int) -> bool:
     (sources, dimension), receivers, pair = field.tx.shape, len(field.rx), _pair_cost(field, curves)
     building = sources * _TREE_SOURCE[dimension] * max(1, _link_fields(field, curves))
     walking = receivers * _TREE_RECEIVER[dimension] * 0.8 * (1 + pair)
@@ -86,7 +86,7 @@ def build_trees(
         field.exponent,
         link_fields,
         order=round(3 + 1.6 * _digits(field)),
-        terms_a_point=2 + 7 * pair_cost,
+        terms_per_point=2 + 7 * pair_cost,
     )
-    run_chunks(lambda part: cells.expand(part.start, part.stop), slices(sources.size, _CELLS_A_CHUNK), field.workers)
+    run_chunks(lambda part: cells.expand(part.start, part.stop), slices(sources.size, _CELLS_PER_CHUNK), field.workers)
     return cells, receivers

@@ -19,7 +19,7 @@ clouds = pytest.mark.parametrize("cloud", CLOUDS)
 
 @pytest.fixture
 def always_tree(monkeypatch):
-    monkeypatch.setattr(summation, "_tree_pays", lambda field, curves: True)
+    monkeypatch.setattr(summation, "_tree_is_faster", lambda field, curves: True)
 
 
 through_the_tree = pytest.mark.usefixtures("always_tree")

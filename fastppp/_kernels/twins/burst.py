@@ -14,7 +14,7 @@ __all__ = ["no_run_probability", "run_probability"]
 
 _MOST_STEPS = 5_000
 _VALUES_AT_ONCE = 1_000
-_MANY_RUNS = 30  # expected; with more, every root but the dominant one has died away
+_MANY_RUNS = 30  # expected; with more, only the dominant root matters
 _DIGITS = decimal.Context(380, Emin=decimal.MIN_EMIN, Emax=decimal.MAX_EMAX, traps=[])
 
 
@@ -90,7 +90,7 @@ def _run_by_de_moivre(p: Decimal, trials: int, length: int) -> Decimal:
 def _none_by_dominant_root(p: Decimal, trials: int, length: int) -> Decimal:
     """Bisection for the x at which Σ (1 - p) p^(j - 1) x^-j, over j = 1 … length, is 1."""
     with decimal.localcontext(prec=120):
-        p *= 1 - Decimal("1e-36")  # steps off p = length / (length + 1), where the last line is 0 / 0
+        p *= 1 - Decimal("1e-36")  # avoids p = length / (length + 1), where the last line is 0 / 0
         root = step = Decimal("0.5")
         for _ in range(180):
             step /= 2

@@ -20,7 +20,7 @@ STATE_WORDS = sizeof(Stream) // sizeof(uint64_t)
 
 
 cdef Stream *as_stream(uint64_t[::1] state) except NULL:
-    """The stream that lives in `state`, which draws advance in place. The caller keeps the array alive."""
+    """The stream stored in `state`, which draws advance in place. The caller keeps the array alive."""
     if state.shape[0] * sizeof(uint64_t) != sizeof(Stream):
         raise ValueError(f"a stream's state has {STATE_WORDS} words, not {state.shape[0]}")
     return <Stream *>&state[0]
@@ -38,30 +38,30 @@ cdef void fill_bits(Stream *stream, double chance, uint64_t *out, int64_t count)
     vector_fill_bits(stream, chance, out, count)
 
 
-cdef inline double bell(double x) noexcept nogil:
+cdef inline double gaussian(double x) noexcept nogil:
     return exp(-0.5 * x * x)
 
 
-cdef void stack_layers() noexcept:
-    """Layers of equal area under the bell. The bottom one is widened to stand for the tail too."""
+cdef void fill_layer_edges() noexcept:
+    """The ziggurat: layers of equal area under exp(-x²/2). The bottom one is widened by the area of the tail."""
     cdef double tail = 3.6541528853610088  # the one start from which 256 layers end at the peak
-    cdef double area = tail * bell(tail) + sqrt(M_PI / 2) * erfc(tail / sqrt(2))
+    cdef double area = tail * gaussian(tail) + sqrt(M_PI / 2) * erfc(tail / sqrt(2))
     cdef int layer
-    layer_edges[0], layer_edges[1], layer_edges[LAYERS] = area / bell(tail), tail, 0
+    layer_edges[0], layer_edges[1], layer_edges[LAYERS] = area / gaussian(tail), tail, 0
     for layer in range(1, LAYERS - 1):
-        layer_edges[layer + 1] = sqrt(-2 * log(area / layer_edges[layer] + bell(layer_edges[layer])))
+        layer_edges[layer + 1] = sqrt(-2 * log(area / layer_edges[layer] + gaussian(layer_edges[layer])))
 
 
-stack_layers()
+fill_layer_edges()
 
 
 cdef double normal_near_edge(Stream *stream, int layer, double x) noexcept nogil:
-    cdef double beyond, floor_height = bell(layer_edges[layer])
+    cdef double beyond, bottom = gaussian(layer_edges[layer])
     while layer == 0:
         beyond = exponential(stream) / layer_edges[1]
         if 2 * exponential(stream) > beyond * beyond:
             return copysign(layer_edges[1] + beyond, x)
-    if floor_height + uniform(stream) * (bell(layer_edges[layer + 1]) - floor_height) < bell(x):
+    if bottom + uniform(stream) * (gaussian(layer_edges[layer + 1]) - bottom) < gaussian(x):
         return x
     return normal(stream)
 
@@ -73,7 +73,7 @@ cdef int64_t poisson(Stream *stream, double mean) noexcept nogil:
 cdef inline int64_t poisson_by_search(Stream *stream, double mean) noexcept nogil:
     cdef double left = uniform(stream), mass = exp(-mean)
     cdef int64_t count = 0
-    # Rounding can leave a sliver that no count claims; the second test ends the search there.
+    # The rounded masses can sum to less than the draw; the second test then ends the search.
     while left > mass and mass > 1e-18:
         left -= mass
         count += 1

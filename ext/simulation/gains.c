@@ -1,4 +1,4 @@
-/* Each element of a vector follows one listener through the list of senders. */
+/* Each element of a vector follows one receiver through the list of senders. */
 #include "gains.h"
 
 #include "lanes.h"
@@ -12,11 +12,11 @@ enum source { TABLE, SQUARE_LAW, FOURTH_POWER_LAW, ANY_LAW };
 typedef struct {
     double link[FP_LANES], position[3][FP_LANES], squared_length[FP_LANES];
     const double *rows[FP_LANES];
-} listeners_part;
+} receiver_lanes;
 
-FP_INLINE void set_listener(listeners_part *parts, int number, const fp_layout *layout, enum source source,
+FP_INLINE void set_receiver(receiver_lanes *parts, int number, const fp_layout *layout, enum source source,
                             int64_t link) {
-    listeners_part *part = parts + number / FP_LANES;
+    receiver_lanes *part = parts + number / FP_LANES;
     int lane = number % FP_LANES;
     if (source == TABLE) {
         part->rows[lane] = layout->table + link * layout->links;
@@ -33,7 +33,7 @@ FP_INLINE void set_listener(listeners_part *parts, int number, const fp_layout *
 }
 
 /* (link length / distance to the sender)², infinite at distance 0. */
-FP_INLINE fp_f64 nearness(const listeners_part *part, const fp_layout *layout, int64_t sender) {
+FP_INLINE fp_f64 squared_ratio(const receiver_lanes *part, const fp_layout *layout, int64_t sender) {
     fp_f64 squared = {0};
     for (int axis = 0; axis < 3; axis++) {
         fp_f64 offset = fp_load(part->position[axis]) - layout->controllers[3 * sender + axis];
@@ -42,53 +42,53 @@ FP_INLINE fp_f64 nearness(const listeners_part *part, const fp_layout *layout, i
     return fp_select((fp_i64)(squared == 0), fp_splat(1), fp_load(part->squared_length)) / squared;
 }
 
-/* nearness^a for a tile of senders. */
-static void fill_powers(const listeners_part *parts, const fp_layout *layout, const int32_t *senders, int64_t steps,
+/* (link length / distance)^path_loss_exponent for a tile of senders. */
+static void fill_powers(const receiver_lanes *parts, const fp_layout *layout, const int32_t *senders, int64_t steps,
                         double *out) {
     fp_exponent exponent = fp_exponent_of(layout->path_loss_exponent / 2);
     int64_t count = steps * FP_DRAWS;
-    double near[STEPS * FP_DRAWS];
+    double ratios[STEPS * FP_DRAWS];
     for (int64_t i = 0; i < steps; i++)
         for (int part = 0; part < FP_PARTS; part++)
-            fp_store(near + i * FP_DRAWS + part * FP_LANES, nearness(&parts[part], layout, senders[i]));
+            fp_store(ratios + i * FP_DRAWS + part * FP_LANES, squared_ratio(&parts[part], layout, senders[i]));
     if (exponent.halves || exponent.a > 10) {
-        for (int64_t at = 0; at < count; at += FP_LANES) fp_store(out + at, fp_power(exponent, fp_load(near + at)));
+        for (int64_t at = 0; at < count; at += FP_LANES) fp_store(out + at, fp_power(exponent, fp_load(ratios + at)));
         return;
     }
     /* The quick power needs a normal result, so the few values that may not have one are done again. */
     const double least = 0x1p-100, most = 0x1p100;
     fp_i64 outside = {0};
     for (int64_t at = 0; at < count; at += FP_LANES) {
-        fp_f64 x = fp_load(near + at), clamped = fp_clamp(x, least, most);
+        fp_f64 x = fp_load(ratios + at), clamped = fp_clamp(x, least, most);
         outside |= (fp_i64)(x != clamped);
         fp_store(out + at, clamped);
     }
     fp_power_block(out, count, 1, exponent.a, 1, out);
     for (int lane = 0; lane < FP_LANES; lane++)
         for (int64_t at = lane; outside[lane] && at < count; at += FP_LANES)
-            if (near[at] < least || near[at] > most) out[at] = pow(near[at], exponent.a);
+            if (ratios[at] < least || ratios[at] > most) out[at] = pow(ratios[at], exponent.a);
 }
 
 /* `powers` is what fill_powers wrote for this sender and part; only ANY_LAW reads it. */
-FP_INLINE fp_f64 gains(const listeners_part *part, const fp_layout *layout, enum source source, int64_t sender,
+FP_INLINE fp_f64 gains(const receiver_lanes *part, const fp_layout *layout, enum source source, int64_t sender,
                        const double *powers) {
     fp_f64 gain = {0};
     if (source == TABLE) {
         for (int lane = 0; lane < FP_LANES; lane++) gain[lane] = part->rows[lane][sender];
         return gain;
     }
-    gain = source == ANY_LAW ? fp_load(powers) : nearness(part, layout, sender);
+    gain = source == ANY_LAW ? fp_load(powers) : squared_ratio(part, layout, sender);
     if (source == FOURTH_POWER_LAW) gain *= gain;
     return (fp_f64)((fp_i64)(layout->threshold * gain) & (fp_i64)(fp_load(part->link) != (double)sender));
 }
 
 void FP_LOOP(fp_tabulate)(const fp_layout *shared, int64_t first, int64_t count, double *out) {
     const fp_layout layout = *shared;
-    listeners_part parts[FP_PARTS];
+    receiver_lanes parts[FP_PARTS];
     double *rows[FP_DRAWS], powers[STEPS * FP_DRAWS];
     for (int i = 0; i < FP_DRAWS; i++) {
         int64_t row = i < count ? i : 0;
-        set_listener(parts, i, &layout, ANY_LAW, first + row);
+        set_receiver(parts, i, &layout, ANY_LAW, first + row);
         rows[i] = out + row * layout.links;
     }
     for (int64_t done = 0; done < layout.links; done += STEPS) {
@@ -104,7 +104,7 @@ void FP_LOOP(fp_tabulate)(const fp_layout *shared, int64_t first, int64_t count,
     }
 }
 
-FP_INLINE void add_tile(const listeners_part *parts, const fp_layout *layout, enum source source,
+FP_INLINE void add_tile(const receiver_lanes *parts, const fp_layout *layout, enum source source,
                         const int32_t *senders, int64_t steps, fp_lanes *lanes, fp_f64 *totals) {
     double powers[STEPS * FP_DRAWS], fades[STEPS * FP_DRAWS];
     if (source == ANY_LAW) fill_powers(parts, layout, senders, steps, powers);
@@ -117,13 +117,13 @@ FP_INLINE void add_tile(const listeners_part *parts, const fp_layout *layout, en
         }
 }
 
-FP_INLINE void loads(fp_layout layout, enum source source, const int32_t *senders, int64_t sending,
-                     const int32_t *listeners, int64_t listening, fp_lanes *lanes, double *out) {
-    for (int64_t first = 0; first < listening; first += FP_DRAWS) {
-        listeners_part parts[FP_PARTS];
+FP_INLINE void fill_totals(fp_layout layout, enum source source, const int32_t *senders, int64_t sending,
+                           const int32_t *receivers, int64_t receiving, fp_lanes *lanes, double *out) {
+    for (int64_t first = 0; first < receiving; first += FP_DRAWS) {
+        receiver_lanes parts[FP_PARTS];
         fp_f64 totals[FP_PARTS];
         for (int i = 0; i < FP_DRAWS; i++)
-            set_listener(parts, i, &layout, source, listeners[first + i < listening ? first + i : first]);
+            set_receiver(parts, i, &layout, source, receivers[first + i < receiving ? first + i : first]);
         for (int part = 0; part < FP_PARTS; part++) totals[part] = fp_splat(lanes ? 0 : 1);
         for (int64_t done = 0; done < sending; done += STEPS)
             add_tile(parts, &layout, source, senders + done, sending - done < STEPS ? sending - done : STEPS, lanes,
@@ -132,25 +132,25 @@ FP_INLINE void loads(fp_layout layout, enum source source, const int32_t *sender
     }
 }
 
-FP_INLINE void loads_by_source(const fp_layout *layout, const int32_t *senders, int64_t sending,
-                               const int32_t *listeners, int64_t listening, fp_lanes *lanes, double *out) {
+FP_INLINE void totals_by_source(const fp_layout *layout, const int32_t *senders, int64_t sending,
+                                const int32_t *receivers, int64_t receiving, fp_lanes *lanes, double *out) {
     if (layout->table)
-        loads(*layout, TABLE, senders, sending, listeners, listening, lanes, out);
+        fill_totals(*layout, TABLE, senders, sending, receivers, receiving, lanes, out);
     else if (layout->path_loss_exponent == 2)
-        loads(*layout, SQUARE_LAW, senders, sending, listeners, listening, lanes, out);
+        fill_totals(*layout, SQUARE_LAW, senders, sending, receivers, receiving, lanes, out);
     else if (layout->path_loss_exponent == 4)
-        loads(*layout, FOURTH_POWER_LAW, senders, sending, listeners, listening, lanes, out);
+        fill_totals(*layout, FOURTH_POWER_LAW, senders, sending, receivers, receiving, lanes, out);
     else
-        loads(*layout, ANY_LAW, senders, sending, listeners, listening, lanes, out);
+        fill_totals(*layout, ANY_LAW, senders, sending, receivers, receiving, lanes, out);
 }
 
-void FP_LOOP(fp_loads)(const fp_layout *layout, const int32_t *senders, int64_t sending, const int32_t *listeners,
-                       int64_t listening, fp_stream *stream, double *out) {
+void FP_LOOP(fp_totals)(const fp_layout *layout, const int32_t *senders, int64_t sending, const int32_t *receivers,
+                        int64_t receiving, fp_stream *stream, double *out) {
     if (stream) {
         fp_lanes lanes = fp_load_lanes(stream);
-        loads_by_source(layout, senders, sending, listeners, listening, &lanes, out);
+        totals_by_source(layout, senders, sending, receivers, receiving, &lanes, out);
         fp_save_lanes(stream, &lanes);
     } else {
-        loads_by_source(layout, senders, sending, listeners, listening, NULL, out);
+        totals_by_source(layout, senders, sending, receivers, receiving, NULL, out);
     }
 }

@@ -17,10 +17,10 @@ typedef struct {
 /* Writes up to FP_DRAWS rows of the table, from row `first`. */
 FP_DECLARE(void, fp_tabulate, (const fp_layout *layout, int64_t first, int64_t count, double *out));
 
-/* For each listener, over all senders: the product of 1 + gain or, given a stream, the sum of gain * fade.
+/* For each receiver, over all senders: the product of 1 + gain or, given a stream, the sum of gain * fade.
  * `out` needs room for a whole number of FP_DRAWS. */
-FP_DECLARE(void, fp_loads,
-           (const fp_layout *layout, const int32_t *senders, int64_t sending, const int32_t *listeners,
-            int64_t listening, fp_stream *stream, double *out));
+FP_DECLARE(void, fp_totals,
+           (const fp_layout *layout, const int32_t *senders, int64_t sending, const int32_t *receivers,
+            int64_t receiving, fp_stream *stream, double *out));
 
 #endif

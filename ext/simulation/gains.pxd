@@ -27,12 +27,12 @@ cdef class Gains:
         Layout layout
         bint prepared, has_neighbours
         const double[:, :, ::1] positions
-        const double[::1] noise, quiet
+        const double[::1] noise, noise_success
         double[:, ::1] table, neighbour_gains
         int32_t[:, ::1] neighbours
-        double[::1] far_survival
+        double[::1] far_success
 
-    cdef int loads(self, const int32_t *senders, int64_t sending, const int32_t *listeners, int64_t listening,
-                   Stream *fades, double *out, InterruptCheck *interrupts) except -1 nogil
+    cdef int totals(self, const int32_t *senders, int64_t sending, const int32_t *receivers, int64_t receiving,
+                    Stream *fades, double *out, InterruptCheck *interrupts) except -1 nogil
     cdef Bounds bounds(self, int64_t link, const double *sends) noexcept nogil
-    cdef int survey(self, bint tabled, bint bounded) except -1
+    cdef int scan_pairs(self, bint tabled, bint bounded) except -1

@@ -7,14 +7,14 @@
 
 _Static_assert(FP_TILE <= FP_POWER_BLOCK && FP_TILE <= FP_FADE_STEPS * FP_DRAWS, "a tile must fit their buffers");
 
-/* Whether every u^exponent is a normal number, and no t passes FP_WEAKEST. */
-FP_INLINE int is_tame(const fp_ball *ball) {
-    return ball->stretch == 1 && ball->scale <= FP_WEAKEST && ball->exponent <= 10;
+/* Whether every u^exponent is a normal number, and no t passes FP_LARGEST_T. */
+FP_INLINE int stays_in_range(const fp_ball *ball) {
+    return ball->stretch == 1 && ball->scale <= FP_LARGEST_T && ball->exponent <= 10;
 }
 
-/* The weaknesses of up to FP_TILE interferers, rounded up to a whole STEP, with u from `inner` to `outer`. */
-FP_INLINE void draw_weaknesses(fp_lanes *lanes, const fp_ball *ball, double inner, double outer, double *out,
-                               int64_t count) {
+/* The t of up to FP_TILE interferers, rounded up to a whole STEP, with u from `inner` to `outer`. */
+FP_INLINE void draw_t(fp_lanes *lanes, const fp_ball *ball, double inner, double outer, double *out,
+                      int64_t count) {
     int64_t drawn = 0;
     for (; drawn < count; drawn += STEP)
         for (int part = 0; part < FP_PARTS; part++) {
@@ -23,68 +23,68 @@ FP_INLINE void draw_weaknesses(fp_lanes *lanes, const fp_ball *ball, double inne
             for (int k = 0; k < 2; k++)
                 fp_store(out + drawn + k * FP_DRAWS + part * FP_LANES, inner + (outer - inner) * pair[k]);
         }
-    if (is_tame(ball)) {
+    if (stays_in_range(ball)) {
         fp_power_block(out, drawn, 1, ball->exponent, ball->scale, out);
         return;
     }
     fp_exponent exponent = fp_exponent_of(ball->exponent);
     for (int64_t at = 0; at < drawn; at += FP_LANES) {
         fp_f64 t = ball->scale * fp_power(exponent, ball->stretch * fp_load(out + at));
-        fp_store(out + at, fp_min(t, fp_splat(FP_WEAKEST)));
+        fp_store(out + at, fp_min(t, fp_splat(FP_LARGEST_T)));
     }
 }
 
-/* Products of t + silence and of t + 1, for each of the FP_DRAWS lanes. */
+/* Products of t + idle and of t + 1, for each of the FP_DRAWS lanes. */
 typedef struct {
-    fp_f64 above[FP_PARTS], below[FP_PARTS];
+    fp_f64 numerator[FP_PARTS], denominator[FP_PARTS];
 } fraction;
 
 /* Multiplies in a STEP of interferers or, if `masked`, only the first `count` of them. With a constant `halves`, twice
-   a tame exponent, they are drawn in registers. With 0 their weaknesses are read from `drawn`. */
+   the exponent, they are drawn in registers. With 0 their t are read from `drawn`. */
 FP_INLINE void add_step(fraction *product, fp_lanes *lanes, double scale, int halves, const double *drawn,
-                        double silence, int masked, int64_t count) {
+                        double idle, int masked, int64_t count) {
     for (int part = 0; part < FP_PARTS; part++) {
-        fp_f64 pair[2], above[2], below[2];
+        fp_f64 pair[2], numerator[2], denominator[2];
         if (halves) fp_uniform_pairs(lanes, part, pair);
         for (int k = 0; k < 2; k++) {
             fp_f64 x = halves ? fp_half_power(pair[k], halves) : fp_load(drawn + k * FP_DRAWS + part * FP_LANES);
-            above[k] = halves ? fp_line(silence, scale, x) : x + silence;
-            below[k] = halves ? fp_line(1, scale, x) : x + 1;
+            numerator[k] = halves ? fp_line(idle, scale, x) : x + idle;
+            denominator[k] = halves ? fp_line(1, scale, x) : x + 1;
             if (!masked) continue;
             fp_i64 wanted = (fp_i64)(fp_draw_numbers(part) < (double)(count - k * FP_DRAWS));
-            above[k] = fp_select(wanted, above[k], fp_splat(1));
-            below[k] = fp_select(wanted, below[k], fp_splat(1));
+            numerator[k] = fp_select(wanted, numerator[k], fp_splat(1));
+            denominator[k] = fp_select(wanted, denominator[k], fp_splat(1));
         }
-        product->above[part] *= above[0] * above[1];
-        product->below[part] *= below[0] * below[1];
+        product->numerator[part] *= numerator[0] * numerator[1];
+        product->denominator[part] *= denominator[0] * denominator[1];
     }
 }
 
-FP_INLINE double survival(fp_lanes *lanes, double scale, int halves, const double *drawn, double silence,
-                          int64_t count) {
+FP_INLINE double success_product(fp_lanes *lanes, double scale, int halves, const double *drawn, double idle,
+                                 int64_t count) {
     fraction product;
-    for (int part = 0; part < FP_PARTS; part++) product.above[part] = product.below[part] = fp_splat(1);
+    for (int part = 0; part < FP_PARTS; part++) product.numerator[part] = product.denominator[part] = fp_splat(1);
     for (; count > STEP; count -= STEP, drawn += halves ? 0 : STEP)
-        add_step(&product, lanes, scale, halves, drawn, silence, 0, STEP);
-    add_step(&product, lanes, scale, halves, drawn, silence, 1, count);
+        add_step(&product, lanes, scale, halves, drawn, idle, 0, STEP);
+    add_step(&product, lanes, scale, halves, drawn, idle, 1, count);
     double ratios[FP_DRAWS];
     for (int part = 0; part < FP_PARTS; part++)
-        fp_store(ratios + part * FP_LANES, product.above[part] / product.below[part]);
+        fp_store(ratios + part * FP_LANES, product.numerator[part] / product.denominator[part]);
     return (ratios[0] * ratios[2]) * (ratios[1] * ratios[3]);
 }
 
-double FP_LOOP(fp_survival)(fp_stream *stream, const fp_ball *ball, double silence, int64_t count) {
+double FP_LOOP(fp_success_product)(fp_stream *stream, const fp_ball *ball, double idle, int64_t count) {
     fp_lanes lanes = fp_load_lanes(stream);
     double product = 1, drawn[FP_TILE];
-    if (is_tame(ball) && ball->exponent == 1)
-        product = survival(&lanes, ball->scale, 2, drawn, silence, count);
-    else if (is_tame(ball) && ball->exponent == 2)
-        product = survival(&lanes, ball->scale, 4, drawn, silence, count);
+    if (stays_in_range(ball) && ball->exponent == 1)
+        product = success_product(&lanes, ball->scale, 2, drawn, idle, count);
+    else if (stays_in_range(ball) && ball->exponent == 2)
+        product = success_product(&lanes, ball->scale, 4, drawn, idle, count);
     else
         for (; count > 0; count -= FP_TILE) {
             int64_t tile = count < FP_TILE ? count : FP_TILE;
-            draw_weaknesses(&lanes, ball, 0, 1, drawn, tile);
-            product *= survival(&lanes, 1, 0, drawn, silence, tile);
+            draw_t(&lanes, ball, 0, 1, drawn, tile);
+            product *= success_product(&lanes, 1, 0, drawn, idle, tile);
         }
     fp_save_lanes(stream, &lanes);
     return product;
@@ -93,11 +93,11 @@ double FP_LOOP(fp_survival)(fp_stream *stream, const fp_ball *ball, double silen
 void FP_LOOP(fp_place)(fp_stream *stream, const fp_ball *ball, double inner, double outer, double *gains,
                        int64_t count) {
     fp_lanes lanes = fp_load_lanes(stream);
-    draw_weaknesses(&lanes, ball, inner, outer, gains, count);
+    draw_t(&lanes, ball, inner, outer, gains, count);
     fp_save_lanes(stream, &lanes);
     /* Gains stay finite, so that a silent interferer adds nothing. */
     for (int64_t at = 0; at < count; at += FP_LANES)
-        fp_store(gains + at, 1 / fp_max(fp_load(gains + at), fp_splat(1 / FP_WEAKEST)));
+        fp_store(gains + at, 1 / fp_max(fp_load(gains + at), fp_splat(1 / FP_LARGEST_T)));
     for (int64_t at = count; at % FP_DRAWS; at++) gains[at] = 0;
 }
 

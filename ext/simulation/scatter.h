@@ -5,18 +5,18 @@
 #include "../common/dispatch.h"
 #include "stream.h"
 
-/* An interferer with the share u of the ball inside it has weakness t = scale * (stretch * u)^exponent: the link's
- * mean signal over the threshold, divided by the interferer's mean power. Past this weakness it has no effect. */
-#define FP_WEAKEST 0x1p100
+/* An interferer with the share u of the ball inside it has t = scale * (stretch * u)^exponent: the link's
+ * mean signal over the threshold, divided by the interferer's mean power. Past FP_LARGEST_T it has no effect. */
+#define FP_LARGEST_T 0x1p100
 #define FP_TILE 256
 
 typedef struct {
     double scale, stretch, exponent;
 } fp_ball;
 
-/* Places `count` >= 1 interferers and returns the product of (t + silence) / (t + 1). The denominators' product
+/* Places `count` >= 1 interferers and returns the product of (t + idle) / (t + 1). The denominators' product
  * must not overflow in any of the FP_DRAWS lanes. */
-FP_DECLARE(double, fp_survival, (fp_stream *stream, const fp_ball *ball, double silence, int64_t count));
+FP_DECLARE(double, fp_success_product, (fp_stream *stream, const fp_ball *ball, double idle, int64_t count));
 
 /* Places up to FP_TILE with u from `inner` to `outer` and writes each 1 / t, then zeros up to a whole step. */
 FP_DECLARE(void, fp_place,

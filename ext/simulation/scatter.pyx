@@ -1,6 +1,6 @@
 """Draws the blocks of the typical link, with a fresh Poisson network for each.
 
-An interferer of weakness t spoils a slot that it sends in with probability 1 / (1 + t); see scatter.h.
+An interferer spoils a slot that it sends in with probability 1 / (1 + t), with t as in scatter.h.
 """
 
 import numpy as np
@@ -10,13 +10,14 @@ from cpython.ref cimport PyObject
 from libc.math cimport exp, fmin, log, log2, pow
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
+from fastppp._ext.bit_counts cimport count_ones
 from fastppp._ext.cpu cimport adopt_vector_path
 from fastppp._ext.draws cimport Stream, as_stream, fill_bits, fill_exponential, poisson, uniform
 from fastppp._ext.interrupts cimport InterruptCheck, count_work
 
 
 cdef extern from "simulation/scatter.h" nogil:
-    const double FP_WEAKEST
+    const double FP_LARGEST_T
     enum:
         FP_DRAWS
         FP_TILE
@@ -24,7 +25,7 @@ cdef extern from "simulation/scatter.h" nogil:
     ctypedef struct Ball "fp_ball":
         double scale, stretch, exponent
 
-    double survival "FP_CHOOSE(fp_survival)"(Stream *, const Ball *, double silence, int64_t count)
+    double success_product "FP_CHOOSE(fp_success_product)"(Stream *, const Ball *, double idle, int64_t count)
     void place "FP_CHOOSE(fp_place)"(Stream *, const Ball *, double inner, double outer, double *gains, int64_t count)
     double faded_sum "FP_CHOOSE(fp_faded_sum)"(Stream *, const double *gains, int64_t count, double log_access)
 
@@ -34,25 +35,25 @@ adopt_vector_path()
 cdef enum:
     BATCH = 64  # blocks
 
-cdef double NEAREST = 8  # interferers in the first shell
-cdef double NEVER = 2.0 ** -53  # no uniform draw is below this
+cdef double FIRST_SHELL = 8  # interferers in the first shell
+cdef double LEAST_UNIFORM = 2.0 ** -53
 
 
 @cython.final
 cdef class TypicalLink:
-    """One thread's sampler for a `Scatter` and its `FarField`, which say what the fields mean."""
+    """One thread's sampler for a `Scatter` and its `FarField`; the fields are described there."""
 
     cdef:
         Ball ball
-        double interferers, block_access, slot_access, log_slot_access, noise, quiet
+        double interferers, block_access, slot_access, log_slot_access, noise, noise_success
         double far_pairs, far_edge, far_tail
-        int64_t slots, words, stride
+        int64_t slots, words, most_factors
         bint explicit
         Stream *stream
         InterruptCheck interrupts
         object state, stop
         double[::1] margins
-        int32_t[::1] live, order
+        int32_t[::1] open_slots, order
 
     def __init__(self, scatter, int64_t slots, bint explicit, state, stop):
         self.ball = Ball(scatter.scale, scatter.stretch, scatter.exponent)
@@ -60,14 +61,14 @@ cdef class TypicalLink:
         self.block_access, self.slot_access = scatter.block_access, scatter.slot_access
         self.log_slot_access = log(self.slot_access)
         self.noise = scatter.noise + scatter.far.singles
-        self.quiet = exp(-self.noise)
+        self.noise_success = exp(-self.noise)
         self.far_pairs, self.far_edge, self.far_tail = scatter.far.pairs, scatter.far.edge, scatter.far.tail
         self.slots, self.words, self.explicit = slots, (slots + 63) // 64, explicit
-        cdef double weakest = fmin(self.ball.scale * pow(self.ball.stretch, self.ball.exponent), FP_WEAKEST)
-        self.stride = FP_DRAWS * <int64_t>(1000 / log2(2 + weakest))
+        cdef double largest_t = fmin(self.ball.scale * pow(self.ball.stretch, self.ball.exponent), FP_LARGEST_T)
+        self.most_factors = FP_DRAWS * <int64_t>(1000 / log2(2 + largest_t))
         self.state, self.stream = state, as_stream(state)
         self.stop, self.interrupts = stop, InterruptCheck(<PyObject *>stop, 0)
-        self.margins, self.live = np.empty(slots), np.empty(slots, np.int32)
+        self.margins, self.open_slots = np.empty(slots), np.empty(slots, np.int32)
         self.order = np.arange(slots, dtype=np.int32)
 
     def blocks(self, int64_t count):
@@ -82,7 +83,7 @@ cdef class TypicalLink:
         return packed
 
     cdef int draw_batch(self, uint64_t *acks, int64_t count) except -1 nogil:
-        """Each stage is done for all the blocks before the next, so that one block need not wait for another."""
+        """Each stage is done for all the blocks before the next, so that the processor can overlap them."""
         cdef uint64_t *sent[BATCH]
         cdef int64_t sending = 0, i
         for i in range(count):
@@ -94,7 +95,7 @@ cdef class TypicalLink:
         else:
             self.draw_from_chances(sent, sending)
         for i in range(sending if self.far_pairs > 0 else 0):
-            self.add_far_bursts(sent[i])
+            self.add_far_interferers(sent[i])
         return count_work(&self.interrupts, sending * self.slots)
 
     cdef int draw_from_chances(self, uint64_t **acks, int64_t count) except -1 nogil:
@@ -110,41 +111,41 @@ cdef class TypicalLink:
         return 0
 
     cdef inline double success_chance(self, int64_t left) except -1 nogil:
-        cdef double chance = self.quiet
+        cdef double chance = self.noise_success
         cdef int64_t count
-        while left and chance > NEVER:
-            count = min(left, self.stride)
-            chance *= survival(self.stream, &self.ball, 1 - self.slot_access, count)
+        while left and chance > LEAST_UNIFORM:
+            count = min(left, self.most_factors)
+            chance *= success_product(self.stream, &self.ball, 1 - self.slot_access, count)
             left -= count
             count_work(&self.interrupts, count)
         return chance
 
     cdef int draw_fades(self, uint64_t *acks) except -1 nogil:
         """Interferers are drawn in shells, nearest first, as a slot that is lost needs no more fades."""
-        cdef int64_t alive = self.draw_signals(), left, count, i
-        cdef double inner = 0, outer = NEAREST / max(self.interferers, NEAREST)
-        while alive and inner < 1:
+        cdef int64_t remaining = self.draw_signals(), left, count, i
+        cdef double inner = 0, outer = FIRST_SHELL / max(self.interferers, FIRST_SHELL)
+        while remaining and inner < 1:
             left = poisson(self.stream, self.interferers * (outer - inner))
-            while alive and left:
+            while remaining and left:
                 count = min(left, <int64_t>FP_TILE)
-                count_work(&self.interrupts, count * (alive + 1))
-                alive = self.interfere(alive, self.count_senders(count), inner, outer)
+                count_work(&self.interrupts, count * (remaining + 1))
+                remaining = self.add_interferers(remaining, self.count_senders(count), inner, outer)
                 left -= count
             inner, outer = outer, min(4 * outer, 1.0)
-        for i in range(alive):
-            acks[self.live[i] >> 6] |= <uint64_t>1 << (self.live[i] & 63)
+        for i in range(remaining):
+            acks[self.open_slots[i] >> 6] |= <uint64_t>1 << (self.open_slots[i] & 63)
         return 0
 
     cdef int64_t draw_signals(self) noexcept nogil:
-        """List the slots in which the link sends and beats the noise, with the interference that each can bear."""
-        cdef int64_t alive = 0, slot
+        """List the slots in which the link sends and its signal exceeds the noise, and by what margin."""
+        cdef int64_t remaining = 0, slot
         cdef double margin
         fill_exponential(self.stream, &self.margins[0], self.slots)
         for slot in range(self.slots):
             margin = self.margins[slot] - self.noise
-            self.margins[alive], self.live[alive] = margin, slot
-            alive += (margin > 0) & (uniform(self.stream) < self.slot_access)
-        return alive
+            self.margins[remaining], self.open_slots[remaining] = margin, slot
+            remaining += (margin > 0) & (uniform(self.stream) < self.slot_access)
+        return remaining
 
     cdef int64_t count_senders(self, int64_t interferers) noexcept nogil:
         if self.block_access == 1:
@@ -156,19 +157,19 @@ cdef class TypicalLink:
             senders += count_ones(decisions[word])
         return senders
 
-    cdef int64_t interfere(self, int64_t alive, int64_t count, double inner, double outer) noexcept nogil:
+    cdef int64_t add_interferers(self, int64_t remaining, int64_t count, double inner, double outer) noexcept nogil:
         """Add `count` interferers, and return how many slots still have an SINR above the threshold."""
         cdef double gains[FP_TILE]
         cdef int64_t kept = 0, i
         place(self.stream, &self.ball, inner, outer, gains, count)
-        for i in range(alive):
+        for i in range(remaining):
             self.margins[i] -= faded_sum(self.stream, gains, count, self.log_slot_access)
-        for i in range(alive):
-            self.margins[kept], self.live[kept] = self.margins[i], self.live[i]
+        for i in range(remaining):
+            self.margins[kept], self.open_slots[kept] = self.margins[i], self.open_slots[i]
             kept += self.margins[i] > 0
         return kept
 
-    cdef int add_far_bursts(self, uint64_t *acks) except -1 nogil:
+    cdef int add_far_interferers(self, uint64_t *acks) except -1 nogil:
         """Draw the interferers beyond the ball that spoil two slots or more, by thinning `far_pairs` candidates."""
         cdef int64_t left = poisson(self.stream, self.far_pairs), spoilt
         cdef double t, share
@@ -176,23 +177,19 @@ cdef class TypicalLink:
             left -= 1
             t = self.far_edge * pow(uniform(self.stream), -1 / self.far_tail)
             share = 1 / (1 + 1 / t)
-            spoilt = 2 + rare_hits(self.stream, self.slots - 2, self.slot_access / (1 + t))
+            spoilt = 2 + small_binomial(self.stream, self.slots - 2, self.slot_access / (1 + t))
             if uniform(self.stream) * (spoilt * (spoilt - 1) // 2) < share * share:
-                self.spoil(acks, spoilt)
+                self.clear_slots(acks, spoilt)
             count_work(&self.interrupts, 100 + self.words)
         return 0
 
-    cdef void spoil(self, uint64_t *acks, int64_t count) noexcept nogil:
+    cdef void clear_slots(self, uint64_t *acks, int64_t count) noexcept nogil:
         """Clear `count` different slots, chosen by a partial shuffle."""
         cdef int64_t i, pick
         for i in range(count):
             pick = i + <int64_t>(uniform(self.stream) * (self.slots - i))
             self.order[i], self.order[pick] = self.order[pick], self.order[i]
             acks[self.order[i] >> 6] &= ~(<uint64_t>1 << (self.order[i] & 63))
-
-
-cdef extern from * nogil:
-    int count_ones "__builtin_popcountll"(uint64_t word)
 
 
 cdef inline bint any_set(const uint64_t *words, int64_t count) noexcept nogil:
@@ -203,7 +200,7 @@ cdef inline bint any_set(const uint64_t *words, int64_t count) noexcept nogil:
     return False
 
 
-cdef inline int64_t rare_hits(Stream *stream, int64_t trials, double chance) noexcept nogil:
+cdef inline int64_t small_binomial(Stream *stream, int64_t trials, double chance) noexcept nogil:
     """A binomial draw whose mean is below 1."""
     cdef double left = uniform(stream), mass = pow(1 - chance, <double>trials)
     cdef int64_t hits = 0

@@ -4,11 +4,7 @@ import numpy as np
 
 from libc.stdint cimport int16_t, int64_t, uint64_t
 
-
-cdef extern from * nogil:
-    int count_ones "__builtin_popcountll"(uint64_t word)
-    int low_zeros "__builtin_ctzll"(uint64_t word)
-    int high_zeros "__builtin_clzll"(uint64_t word)
+from fastppp._ext.bit_counts cimport count_ones, high_zeros, low_zeros
 
 
 cdef enum:
@@ -76,14 +72,14 @@ def accumulate(
     int64_t[::1] controllable,
 ):
     """Add a summary to each link's histograms and count. Returns Σ (controllable links in a block)²."""
-    cdef int64_t block, link, together, squares = 0
+    cdef int64_t block, link, in_block, squares = 0
     with nogil:
         for block in range(summary.shape[0]):
-            together = 0
+            in_block = 0
             for link in range(summary.shape[1]):
                 longest_runs[summary[block, link, LONGEST], link] += 1
                 success_counts[summary[block, link, SUCCESSES], link] += 1
                 controllable[link] += summary[block, link, CONTROLLABLE]
-                together += summary[block, link, CONTROLLABLE]
-            squares += together * together
+                in_block += summary[block, link, CONTROLLABLE]
+            squares += in_block * in_block
     return squares

@@ -1,15 +1,12 @@
 """The receiving end of a control loop."""
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from fastppp._control.endpoint import Endpoint
-from fastppp._control.holding import holding_inputs
-from fastppp._control.plant import Plant, checked_state
+from fastppp._control.plant import checked_state
 from fastppp._core import checks
 from fastppp._core.errors import InputError
 from fastppp._core.types import Floats
-from fastppp._loop import Loop
 
 
 class Actuator(Endpoint):
@@ -25,12 +22,6 @@ class Actuator(Endpoint):
     A new block drops whatever the last one had begun.
     """
 
-    def __init__(self, plant: Plant, loop: Loop, target: ArrayLike) -> None:
-        super().__init__(plant, loop, target)
-        self._feedback = holding_inputs(plant.A, plant.B, np.eye(len(plant.A))) if loop.system == "rested" else None
-        self._zero = np.zeros_like(self._holding)
-        self._buffer = np.empty(self._packet_shape)
-
     def start_block(self) -> None:
         """Begin a block."""
         self._begin()
@@ -40,21 +31,12 @@ class Actuator(Endpoint):
         self._check_in_block()
         if packet is not None:
             packet = checks.finite("packet", packet).copy()
-            if packet.shape != self._packet_shape:
-                raise InputError(f"packet must have shape {self._packet_shape} or be None, not {packet.shape}")
-        if self._feedback is None:
-            return self._input(packet, self._target).copy()
+            if packet.shape != self._buffer.shape:
+                raise InputError(f"packet must have shape {self._buffer.shape} or be None, not {packet.shape}")
+        if not self._scheme.stills_plant:
+            return self._pass_slot(packet, self._target)
         if state is None:
-            raise InputError("a 'rested' actuator needs the plant's state in every slot, for its local feedback")
-        return self._input(packet, checked_state(self._plant, "state", state))
-
-    def _input(self, packet: Floats | None, state: Floats) -> Floats:
-        if not self._count(packet is not None):
-            if self._feedback is not None:
-                return self._feedback.dot(state)
-            return self._holding if self.reached else self._zero
-        if packet is not None and self._loop.system != "buffered":
-            return packet
-        if packet is not None and self._applied == 1:
-            self._buffer = packet
-        return self._buffer[self._applied - 1]
+            raise InputError(
+                f"a {self._loop.system!r} actuator needs the plant's state in every slot, for its local feedback"
+            )
+        return self._pass_slot(packet, checked_state(self._plant, "state", state))

@@ -4,7 +4,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastppp._control.endpoint import Endpoint
-from fastppp._control.planning import Planner
 from fastppp._control.plant import Plant, checked_state
 from fastppp._core import checks
 from fastppp._core.errors import InputError
@@ -28,12 +27,8 @@ class Controller(Endpoint):
 
     def __init__(self, plant: Plant, loop: Loop, target: ArrayLike) -> None:
         super().__init__(plant, loop, target)
-        self._planner = Planner(plant, loop.horizon)
-        self._gain = self._planner.gain()
-        # Plans are written about the target, so that near it they are not a difference of large numbers.
-        self._plan_at_target = self._planner.plan(self._target[:, None], self._target[:, None])[..., 0]
-        self._estimate, self._plan = self._target, self._plan_at_target
         self._started = False
+        self._take_estimate(self._target)
 
     @property
     def estimate(self) -> Floats:
@@ -44,40 +39,29 @@ class Controller(Endpoint):
         """Take the sensor's reading, shape (n,), and begin a block."""
         reading = checked_state(self._plant, "state", state)
         # Noise may later move what no input can; the plans then come as near as they can.
-        if not self._started and not self._plant.is_controllable:
-            self._planner.plan(reading[:, None], self._target[:, None])
+        if not self._started:
+            self._scheme.check_start(reading)
         self._started = True
-        self._sense(reading)
+        self._begin()
+        self._take_estimate(reading)
 
     def packet(self) -> Floats:
         """What to send in this slot: shape (m,), or (horizon, m) for ``"buffered"``."""
         self._check_in_block()
-        return self._packet().copy()
+        sent = self._scheme.sends(self._mode)
+        return np.ones_like(self._buffer) if sent is None else self._plan[sent].copy()
 
     def acknowledge(self, delivered: bool) -> None:
         """End the slot, saying whether its packet arrived."""
         self._check_in_block()
         if np.ndim(delivered) or delivered not in (0, 1):
             raise InputError(f"delivered must be True or False, not {checks.shown(delivered)}")
-        self._advance(bool(delivered))
+        landed = self._mode == self._scheme.landed
+        applied = self._pass_slot(Controller.packet(self) if delivered else None, self._estimate)
+        if not landed:
+            self._take_estimate(self._plant.A.dot(self._estimate) + self._plant.B.dot(applied))
 
-    def _sense(self, state: Floats) -> None:
-        self._begin()
-        self._estimate = state
-        self._replan()
-
-    def _replan(self) -> None:
-        self._plan = self._plan_at_target + self._gain.dot(self._estimate - self._target)
-
-    def _packet(self) -> Floats:
-        buffered = self._loop.system == "buffered"
-        if self.reached or (buffered and self._applied):
-            return np.ones(self._packet_shape)
-        return self._plan if buffered else self._plan[self._applied]
-
-    def _advance(self, delivered: bool) -> None:
-        if self._count(delivered):
-            self._estimate = self._plant.A.dot(self._estimate) + self._plant.B.dot(self._plan[self._applied - 1])
-        elif not self.reached and self._loop.system != "rested":
-            self._estimate = self._plant.A.dot(self._estimate)
-            self._replan()
+    def _take_estimate(self, estimate: Floats) -> None:
+        self._estimate = estimate
+        if (gain := self._scheme.gain(self._mode)) is not None:
+            self._plan = gain[..., -1] + gain[..., :-1].dot(estimate - self._target)

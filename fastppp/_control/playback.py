@@ -1,5 +1,6 @@
 """A plant in closed loop, over given acknowledgements."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -9,16 +10,24 @@ from numpy.typing import ArrayLike
 from fastppp._control.actuator import Actuator
 from fastppp._control.controller import Controller
 from fastppp._control.plant import LARGEST_ENTRY, Plant, checked_state
+from fastppp._control.schemes import scheme_of
+from fastppp._control.switched import SwitchedSystem
 from fastppp._core import checks, limits
 from fastppp._core.errors import InputError
 from fastppp._core.types import Bools, Floats, Progress
-from fastppp._loop import Loop
+from fastppp._ext.player import Player
+from fastppp._loop import Loop, Requirement
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # Past this growth, the sizes that the problem was posed in are lost in the rounding of the state.
 _DIVERGED_GROWTH = 1e15
+_MOST_MATRIX_ENTRIES = 10**7
+_WORK_IN_A_CHUNK = 10**7  # a few milliseconds, between chances for Ctrl-C
+
+# Fills in the states after the first and the inputs, from acknowledgements and noise. Returns the largest state.
+_Play = Callable[[Bools, Floats | None, Floats, Floats], float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,58 +79,71 @@ class ClosedLoop:
     """A plant with its controller and actuator. Building one checks all that does not depend on the radio."""
 
     def __init__(self, plant: Plant, loop: Loop, state: ArrayLike, target: ArrayLike) -> None:
-        self._controller, self._actuator = Controller(plant, loop, target), Actuator(plant, loop, target)
-        self.plant, self.loop = plant, loop
-        self._start, self._target = checked_state(plant, "state", state), checked_state(plant, "target", target)
-        self._controller.start_block(self._start)
+        self.plant, self.loop, self._scheme = plant, loop, scheme_of(plant, loop, target)
+        self._scheme.gain(0)
+        self._start = checked_state(plant, "state", state)
+        self._scheme.check_start(self._start)
 
     def check_size(self, subject: str, slots: int) -> None:
         limits.RESULT_SIZE.check(subject, slots * sum(self.plant.B.shape), "use fewer blocks")
 
     def run(self, acks: Bools, noise: Floats | None, progress: Progress | None) -> Replay:
         """Play flat `acks`, adding a row of `noise` to the state in each slot."""
-        (n, m), length = self.plant.B.shape, self.loop.block_length
-        states, inputs = np.zeros((len(acks) + 1, n)), np.empty((len(acks), m))
-        states[0] = self._start
-        if noise is not None:
-            states[1:] = noise
-        scale = max(states.max(), -states.min(), np.abs(self._target).max())
-        reached = []
-        with np.errstate(all="ignore"):
-            for first in range(0, len(acks), length):
-                last = first + length
-                reached.append(self._play_block(acks[first:last], states[first : last + 1], inputs[first:last]))
-                if progress is not None:
-                    progress(1)
-        peak = _mark_overflow(states, inputs)
-        whole = np.array(reached[: len(acks) // length], bool)
-        return Replay(states, inputs, acks, whole, self._target, self.loop, bool(peak > _DIVERGED_GROWTH * scale))
+        (n, m), length, target = self.plant.B.shape, self.loop.block_length, self._scheme.target
+        states, inputs = np.empty((len(acks) + 1, n)), np.empty((len(acks), m))
+        states[0], peak = self._start, float(np.abs(self._start).max())
+        scale = max(peak, np.abs(target).max(), 0.0 if noise is None else max(noise.max(), -noise.min()))
+        compiled = SwitchedSystem.entries(self._scheme) <= _MOST_MATRIX_ENTRIES
+        play = self._compiled(noisy=noise is not None) if compiled else self._stepped()
+        chunk = length * max(_WORK_IN_A_CHUNK // (length * (n + m) ** 2), 1)
+        for first in range(0, len(acks), chunk):
+            part = slice(first, first + chunk)
+            if peak <= LARGEST_ENTRY:
+                kicks = None if noise is None else noise[part]
+                peak = max(peak, play(acks[part], kicks, states[first : first + chunk + 1], inputs[part]))
+            if progress is not None:
+                progress(-(-len(acks[part]) // length))
+        if peak > LARGEST_ENTRY:
+            _mark_overflow(states, inputs)
+        reached = Requirement.of(self.loop).met_by(acks[: len(acks) // length * length].reshape(-1, length))
+        return Replay(states, inputs, acks, reached, target, self.loop, bool(peak > _DIVERGED_GROWTH * scale))
 
-    def _play_block(self, acks: Bools, states: Floats, inputs: Floats) -> bool:
-        """Fill in `inputs`, and add the plant's motion to `states`. These are the public steps, less checks."""
-        controller, actuator = self._controller, self._actuator
-        drift, push = self.plant.A.dot, self.plant.B.dot
-        state = states[0]
-        controller._sense(state)
-        actuator.start_block()
-        for slot, (delivered, following) in enumerate(zip(acks.tolist(), states[1:], strict=True)):
-            inputs[slot] = applied = actuator._input(controller._packet() if delivered else None, state)
-            controller._advance(delivered)
-            following += drift(state) + push(applied)
-            state = following
-        return actuator.reached
+    def _compiled(self, *, noisy: bool) -> _Play:
+        system = SwitchedSystem.of(self._scheme)
+        # Without noise the estimate is the state. Tracking it apart would only let the two roundings diverge.
+        system = system if noisy else system.sensed()
+        return Player(
+            system.following, system.steps, self._start, self._scheme.target, self.loop.block_length, LARGEST_ENTRY
+        ).play
+
+    def _stepped(self) -> _Play:
+        """The same by the two endpoints, which need no matrix for each mode."""
+        plant, ends = self.plant, (self.plant, self.loop, self._scheme.target)
+        controller, actuator = Controller(*ends), Actuator(*ends)
+
+        @np.errstate(all="ignore")
+        def play(acks: Bools, noise: Floats | None, states: Floats, inputs: Floats) -> float:
+            for slot, delivered in enumerate(acks.tolist()):
+                if slot % self.loop.block_length == 0:
+                    controller.start_block(states[slot])
+                    actuator.start_block()
+                inputs[slot] = actuator._pass_slot(controller.packet() if delivered else None, states[slot])
+                controller.acknowledge(delivered)
+                states[slot + 1] = (
+                    plant.A @ states[slot] + plant.B @ inputs[slot] + (0 if noise is None else noise[slot])
+                )
+                if not np.abs(states[slot + 1]).max() <= LARGEST_ENTRY:
+                    return np.inf
+            return float(np.abs(states).max())
+
+        return play
 
 
-def _mark_overflow(states: Floats, inputs: Floats) -> float:
-    """Make everything infinite from the first state that is out of range, and return the largest state."""
-    sizes = np.abs(states).max(axis=1)
-    out_of_range = ~(sizes <= LARGEST_ENTRY)
-    if not out_of_range.any():
-        return float(sizes.max())
-    first = int(out_of_range.argmax())
+def _mark_overflow(states: Floats, inputs: Floats) -> None:
+    """Make everything infinite from the first state that is out of range."""
+    first = int((np.abs(states) <= LARGEST_ENTRY).argmin()) // states.shape[1]
     states[first:] = inputs[first:] = np.inf
     inputs[np.isnan(inputs)] = np.inf
-    return np.inf
 
 
 def _checked_acks(acks: ArrayLike, closed: ClosedLoop) -> Bools:

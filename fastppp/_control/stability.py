@@ -3,6 +3,7 @@
 import numpy as np
 
 from fastppp._control.plant import Plant
+from fastppp._control.schemes import scheme_class
 from fastppp._loop import Loop
 
 
@@ -12,4 +13,5 @@ def outgrows_silence(plant: Plant, loop: Loop, silence: float) -> bool:
     Each multiplies the square of the fastest mode by |λ|^(2T), unless the actuator rests the plant.
     """
     fastest = float(np.abs(np.linalg.eigvals(plant.A)).max())
-    return loop.system != "rested" and fastest > 1 and bool(silence > fastest ** (-2 * loop.block_length))
+    drifts = fastest > 1 and not scheme_class(loop).stills_plant
+    return drifts and bool(silence > fastest ** (-2 * loop.block_length))

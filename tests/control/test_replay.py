@@ -1,9 +1,12 @@
 import itertools
+import pickle
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from fastppp import Actuator, Controller, InputError, Loop, Plant, replay
+from fastppp._control import playback
 from fastppp._loop import Requirement
 from support.control import DOUBLE_INTEGRATOR, FULLY_ACTUATED, REACTOR, equilibrium
 
@@ -156,3 +159,35 @@ def test_the_endpoints_refuse_to_be_stepped_wrongly():
     actuator.step(None, [1, 1])
     with pytest.raises(InputError, match="start_block"):
         actuator.step(None, [1, 1])
+
+
+@pytest.mark.parametrize("stored", range(3))
+@pytest.mark.parametrize("copy", [lambda end: end, lambda end: pickle.loads(pickle.dumps(end))])
+def test_released_endpoints_go_on_from_the_middle_of_a_block(stored, copy):
+    """The first release stored each pair after three slots, beside its replay of two blocks."""
+    path = Path(__file__).parents[1] / "data" / "endpoints_v1.pickle"
+    plant, loop, played, controller, actuator = map(copy, pickle.loads(path.read_bytes())[stored])
+    again = replay(plant, loop, played.acks, played.states[0], played.target)
+    np.testing.assert_allclose(again.states, played.states, atol=1e-13)
+    for slot in range(3, 16):
+        state, delivered = played.states[slot], played.acks[slot]
+        if slot == 8:
+            assert controller.reached == actuator.reached == played.reached[0]
+            controller.start_block(state)
+            actuator.start_block()
+        np.testing.assert_allclose(controller.estimate, state, atol=1e-13)
+        applied = actuator.step(controller.packet() if delivered else None, state)
+        np.testing.assert_allclose(applied, played.inputs[slot], atol=1e-13)
+        controller.acknowledge(delivered)
+
+
+@pytest.mark.parametrize(("system", "plant", "horizon", "target"), CASES)
+@pytest.mark.parametrize("setting", [("_MOST_MATRIX_ENTRIES", 0), ("_WORK_IN_A_CHUNK", 1)])
+def test_noisy_runs_agree_by_matrices_by_endpoints_and_in_chunks(system, plant, horizon, target, setting, monkeypatch):
+    rng, closed = np.random.default_rng(2), playback.ClosedLoop(plant, Loop(system, 8, horizon), target, target)
+    acks, noise = rng.random(100) < 0.7, rng.normal(size=(100, len(plant.A)))
+    expected = closed.run(acks, noise, None)
+    monkeypatch.setattr(playback, *setting)
+    other = closed.run(acks, noise, None)
+    np.testing.assert_allclose(other.states, expected.states, atol=1e-8)
+    np.testing.assert_allclose(other.inputs, expected.inputs, atol=1e-8)

@@ -1,0 +1,66 @@
+"""A scheme in closed loop with its plant, as a switched linear system. Replay, growth and cost all read this."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from fastppp._control.schemes.base import Scheme
+from fastppp._core.types import Floats, Ints
+
+
+class SwitchedSystem(NamedTuple):
+    """Matrices that act on z = (state - target, memory, 1).
+
+    The memory is the estimate, less the target, from which the current plan was made.
+
+    - `following`, (modes, 2): the next mode, after a loss and after a delivery;
+    - `steps`, (modes, 2, len(z) - 1 + m, len(z)): the next z without its 1, and below it the input;
+    - `estimates`, (modes, n, len(z)): the controller's estimate, less the target;
+    - `plans`, (modes,): whether the mode makes a new plan.
+    """
+
+    following: Ints
+    steps: Floats
+    estimates: Floats
+    plans: np.ndarray
+
+    @staticmethod
+    def entries(scheme: Scheme) -> int:
+        """The size of `steps`, known before it is made."""
+        n, m = scheme.plant.B.shape
+        return scheme.modes * 2 * (2 * n + m) * (2 * n + 1)
+
+    @classmethod
+    @np.errstate(all="ignore")  # whoever uses the matrices reports overflow
+    def of(cls, scheme: Scheme) -> Self:
+        (n, m), A, B = scheme.plant.B.shape, scheme.plant.A, scheme.plant.B
+        z = np.eye(2 * n + 1)
+        state, origin, one = z[:n], z[n : 2 * n], z[-1:]
+        drift = (A @ scheme.target - scheme.target)[:, None] * one
+        no_packet = np.zeros((np.prod(scheme.packet_shape), len(z)))
+        following, steps = np.empty((scheme.modes, 2), np.int64), np.empty((scheme.modes, 2, 2 * n + m, len(z)))
+        gains = [scheme.gain(mode) for mode in range(scheme.modes)]
+        estimates, kept = np.empty((scheme.modes, n, len(z))), dict[int, tuple[Floats, Floats, Floats]]()
+        for mode, gain in enumerate(gains):
+            estimate, plan, last = (
+                kept.pop(mode) if gain is None else (origin, gain @ np.vstack([origin, one]), no_packet)
+            )
+            estimates[mode], sent = estimate, scheme.sends(mode)
+            for delivered in (0, 1):
+                packet = plan[sent].reshape(last.shape) if delivered and sent is not None else last
+                after, rule = scheme.step(mode, bool(delivered))
+                local, known = rule[:, :n], rule[:, n:-1] @ packet + rule[:, -1:] * one
+                applied, expected = local @ state + known, A @ estimate + B @ (local @ estimate + known) + drift
+                if gains[after] is None and after > mode:
+                    kept[after] = expected, plan, packet
+                memory = origin if gains[after] is None else expected
+                following[mode, delivered] = after
+                steps[mode, delivered] = np.vstack([A @ state + B @ applied + drift, memory, applied])
+        return cls(following, steps, estimates, np.array([gain is not None for gain in gains]))
+
+    def sensed(self) -> Self:
+        """The same loop if every plan is made from the true state."""
+        n, steps = self.estimates.shape[1], self.steps.copy()
+        steps[self.plans, ..., :n] += steps[self.plans, ..., n : 2 * n]
+        steps[self.plans, ..., n : 2 * n] = 0.0
+        return self._replace(steps=steps)

@@ -1,6 +1,6 @@
 #include "draws.h"
 
-#include "lanes.h"
+#include "gamma.h"
 
 FP_INLINE void draw_step(fp_lanes *lanes, int exponential, double *out) {
     for (int part = 0; part < FP_PARTS; part++)
@@ -23,6 +23,22 @@ FP_INLINE void fill(fp_stream *stream, int exponential, double *out, int64_t cou
 void FP_LOOP(fp_fill_uniform)(fp_stream *stream, double *out, int64_t count) { fill(stream, 0, out, count); }
 
 void FP_LOOP(fp_fill_exponential)(fp_stream *stream, double *out, int64_t count) { fill(stream, 1, out, count); }
+
+void FP_LOOP(fp_fill_nakagami)(fp_stream *stream, double m, double *out, int64_t count) {
+    fp_lanes lanes = fp_load_lanes(stream);
+    for (int64_t done = 0; done < count;) {
+        int64_t left = count - done, steps = left / FP_DRAWS < FP_FADE_STEPS ? left / FP_DRAWS : FP_FADE_STEPS;
+        if (m == 1 && steps) {
+            fp_fill_fades(&lanes, out + done, steps);
+            done += steps * FP_DRAWS;
+        } else if (isinf(m)) {
+            while (done < count) out[done++] = 1;
+        } else {
+            done += fp_some_gammas(&lanes, m, out + done, left);
+        }
+    }
+    fp_save_lanes(stream, &lanes);
+}
 
 FP_INLINE uint64_t draw_word(fp_lanes *lanes, double chance, int bits) {
     fp_u64 hits = {0}, places;

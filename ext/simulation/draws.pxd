@@ -19,7 +19,8 @@ cdef double[LAYERS + 1] layer_edges  # set at import
 cdef double normal_near_edge(Stream *stream, int layer, double x) noexcept nogil
 cdef Stream *as_stream(uint64_t[::1] state) except NULL
 cdef void fill_uniform(Stream *stream, double *out, int64_t count) noexcept nogil
-cdef void fill_exponential(Stream *stream, double *out, int64_t count) noexcept nogil
+cdef void fill_fades(Stream *stream, double nakagami_m, double *out, int64_t count) noexcept nogil
+cdef void fill_signals(Stream *stream, double nakagami_m, double *out, int64_t count) noexcept nogil
 cdef void fill_bits(Stream *stream, double chance, uint64_t *out, int64_t count) noexcept nogil
 cdef int64_t poisson(Stream *stream, double mean) noexcept nogil
 

@@ -11,6 +11,7 @@ from fastppp._ext.cpu cimport adopt_vector_path
 cdef extern from "simulation/draws.h" nogil:
     void vector_fill_uniform "FP_CHOOSE(fp_fill_uniform)"(Stream *stream, double *out, int64_t count)
     void vector_fill_exponential "FP_CHOOSE(fp_fill_exponential)"(Stream *stream, double *out, int64_t count)
+    void vector_fill_nakagami "FP_CHOOSE(fp_fill_nakagami)"(Stream *stream, double m, double *out, int64_t count)
     void vector_fill_bits "FP_CHOOSE(fp_fill_bits)"(Stream *stream, double chance, uint64_t *out, int64_t count)
 
 
@@ -30,8 +31,16 @@ cdef void fill_uniform(Stream *stream, double *out, int64_t count) noexcept nogi
     vector_fill_uniform(stream, out, count)
 
 
-cdef void fill_exponential(Stream *stream, double *out, int64_t count) noexcept nogil:
-    vector_fill_exponential(stream, out, count)
+cdef void fill_fades(Stream *stream, double nakagami_m, double *out, int64_t count) noexcept nogil:
+    vector_fill_nakagami(stream, nakagami_m, out, count)
+
+
+cdef void fill_signals(Stream *stream, double nakagami_m, double *out, int64_t count) noexcept nogil:
+    """`fill_fades` for the wanted paths. There are few, for which Rayleigh fades have a quicker loop."""
+    if nakagami_m == 1:
+        vector_fill_exponential(stream, out, count)
+    else:
+        vector_fill_nakagami(stream, nakagami_m, out, count)
 
 
 cdef void fill_bits(Stream *stream, double chance, uint64_t *out, int64_t count) noexcept nogil:
@@ -121,6 +130,15 @@ def uniforms(uint64_t[::1] state, int64_t count):
     cdef double[::1] values = out
     if count:
         fill_uniform(as_stream(state), &values[0], count)
+    return out
+
+
+def fades(uint64_t[::1] state, double nakagami_m, int64_t count):
+    """The powers of Nakagami fades."""
+    out = np.empty(count)
+    cdef double[::1] values = out
+    if count:
+        fill_fades(as_stream(state), nakagami_m, &values[0], count)
     return out
 
 

@@ -4,13 +4,13 @@
 #include "lanes.h"
 #include "../common/power.h"
 
-#define STEPS FP_FADE_STEPS /* senders in a tile */
+#define STEPS 64 /* senders in a tile */
 _Static_assert(STEPS * FP_DRAWS <= FP_POWER_BLOCK, "a tile must fit the buffer of fp_power_block");
 
 enum source { TABLE, SQUARE_LAW, FOURTH_POWER_LAW, ANY_LAW };
 
 typedef struct {
-    double link[FP_LANES], position[3][FP_LANES], squared_length[FP_LANES];
+    double link[FP_LANES], position[3][FP_LANES], squared_length[FP_LANES], inverse_power[FP_LANES];
     const double *rows[FP_LANES];
 } receiver_lanes;
 
@@ -42,9 +42,32 @@ FP_INLINE fp_f64 squared_ratio(const receiver_lanes *part, const fp_layout *layo
     return fp_select((fp_i64)(squared == 0), fp_splat(1), fp_load(part->squared_length)) / squared;
 }
 
+static double distance(const fp_layout *layout, int64_t receiver, int64_t sender) {
+    const double *to = layout->actuators + 3 * receiver, *from = layout->controllers + 3 * sender;
+    return hypot(hypot(to[0] - from[0], to[1] - from[1]), to[2] - from[2]);
+}
+
+/* fill_powers without squaring a distance, and so many times slower. */
+static void fill_extreme_powers(const receiver_lanes *parts, const fp_layout *layout, const int32_t *senders,
+                                int64_t steps, double *out) {
+    for (int number = 0; number < FP_DRAWS; number++) {
+        int64_t link = (int64_t)parts[number / FP_LANES].link[number % FP_LANES];
+        double length = distance(layout, link, link), a = layout->path_loss_exponent;
+        for (int64_t i = 0; i < steps; i++) {
+            double away = distance(layout, link, senders[i]), ratio = length / away;
+            out[i * FP_DRAWS + number] =
+                away == 0 ? INFINITY : isnormal(ratio) ? pow(ratio, a) : exp(a * (log(length) - log(away)));
+        }
+    }
+}
+
 /* (link length / distance)^path_loss_exponent for a tile of senders. */
 static void fill_powers(const receiver_lanes *parts, const fp_layout *layout, const int32_t *senders, int64_t steps,
                         double *out) {
+    if (layout->extreme) {
+        fill_extreme_powers(parts, layout, senders, steps, out);
+        return;
+    }
     fp_exponent exponent = fp_exponent_of(layout->path_loss_exponent / 2);
     int64_t count = steps * FP_DRAWS;
     double ratios[STEPS * FP_DRAWS];
@@ -104,53 +127,56 @@ void FP_LOOP(fp_tabulate)(const fp_layout *shared, int64_t first, int64_t count,
     }
 }
 
-FP_INLINE void add_tile(const receiver_lanes *parts, const fp_layout *layout, enum source source,
-                        const int32_t *senders, int64_t steps, fp_lanes *lanes, fp_f64 *totals) {
-    double powers[STEPS * FP_DRAWS], fades[STEPS * FP_DRAWS];
-    if (source == ANY_LAW) fill_powers(parts, layout, senders, steps, powers);
-    if (lanes) fp_fill_fades(lanes, fades, steps);
-    for (int64_t i = 0; i < steps; i++)
+FP_INLINE void add_tile(const receiver_lanes *parts, const fp_layout *layout, enum source source, fp_group tile,
+                        int faded, const double *fades, fp_f64 *totals) {
+    double powers[STEPS * FP_DRAWS];
+    if (source == ANY_LAW) fill_powers(parts, layout, tile.links, tile.count, powers);
+    for (int64_t i = 0; i < tile.count; i++)
         for (int part = 0; part < FP_PARTS; part++) {
             int64_t at = i * FP_DRAWS + part * FP_LANES;
-            fp_f64 gain = gains(&parts[part], layout, source, senders[i], powers + at);
-            totals[part] = lanes ? totals[part] + gain * fp_load(fades + at) : totals[part] * (gain + 1);
+            fp_f64 gain = gains(&parts[part], layout, source, tile.links[i], powers + at);
+            if (tile.power) gain *= tile.power[tile.links[i]] * fp_load(parts[part].inverse_power);
+            totals[part] = faded ? totals[part] + gain * fp_load(fades + at) : totals[part] * (gain + 1);
         }
 }
 
-FP_INLINE void fill_totals(fp_layout layout, enum source source, const int32_t *senders, int64_t sending,
-                           const int32_t *receivers, int64_t receiving, fp_lanes *lanes, double *out) {
+FP_INLINE void fill_totals(fp_layout layout, enum source source, fp_group senders, const int32_t *receivers,
+                           int64_t receiving, int faded, const double *fades, double *out) {
     for (int64_t first = 0; first < receiving; first += FP_DRAWS) {
         receiver_lanes parts[FP_PARTS];
         fp_f64 totals[FP_PARTS];
-        for (int i = 0; i < FP_DRAWS; i++)
-            set_receiver(parts, i, &layout, source, receivers[first + i < receiving ? first + i : first]);
-        for (int part = 0; part < FP_PARTS; part++) totals[part] = fp_splat(lanes ? 0 : 1);
-        for (int64_t done = 0; done < sending; done += STEPS)
-            add_tile(parts, &layout, source, senders + done, sending - done < STEPS ? sending - done : STEPS, lanes,
-                     totals);
+        for (int i = 0; i < FP_DRAWS; i++) {
+            int64_t link = receivers[first + i < receiving ? first + i : first];
+            set_receiver(parts, i, &layout, source, link);
+            parts[i / FP_LANES].inverse_power[i % FP_LANES] = senders.power ? 1 / senders.power[link] : 1;
+        }
+        for (int part = 0; part < FP_PARTS; part++) totals[part] = fp_splat(faded ? 0 : 1);
+        for (int64_t done = 0; done < senders.count; done += STEPS) {
+            fp_group tile = {senders.links + done, senders.count - done < STEPS ? senders.count - done : STEPS,
+                             senders.power};
+            add_tile(parts, &layout, source, tile, faded, fades, totals);
+            if (faded) fades += tile.count * FP_DRAWS;
+        }
         for (int part = 0; part < FP_PARTS; part++) fp_store(out + first + part * FP_LANES, totals[part]);
     }
 }
 
-FP_INLINE void totals_by_source(const fp_layout *layout, const int32_t *senders, int64_t sending,
-                                const int32_t *receivers, int64_t receiving, fp_lanes *lanes, double *out) {
+FP_INLINE void totals_by_source(const fp_layout *layout, fp_group senders, const int32_t *receivers,
+                                int64_t receiving, int faded, const double *fades, double *out) {
     if (layout->table)
-        fill_totals(*layout, TABLE, senders, sending, receivers, receiving, lanes, out);
-    else if (layout->path_loss_exponent == 2)
-        fill_totals(*layout, SQUARE_LAW, senders, sending, receivers, receiving, lanes, out);
-    else if (layout->path_loss_exponent == 4)
-        fill_totals(*layout, FOURTH_POWER_LAW, senders, sending, receivers, receiving, lanes, out);
+        fill_totals(*layout, TABLE, senders, receivers, receiving, faded, fades, out);
+    else if (layout->path_loss_exponent == 2 && !layout->extreme)
+        fill_totals(*layout, SQUARE_LAW, senders, receivers, receiving, faded, fades, out);
+    else if (layout->path_loss_exponent == 4 && !layout->extreme)
+        fill_totals(*layout, FOURTH_POWER_LAW, senders, receivers, receiving, faded, fades, out);
     else
-        fill_totals(*layout, ANY_LAW, senders, sending, receivers, receiving, lanes, out);
+        fill_totals(*layout, ANY_LAW, senders, receivers, receiving, faded, fades, out);
 }
 
-void FP_LOOP(fp_totals)(const fp_layout *layout, const int32_t *senders, int64_t sending, const int32_t *receivers,
-                        int64_t receiving, fp_stream *stream, double *out) {
-    if (stream) {
-        fp_lanes lanes = fp_load_lanes(stream);
-        totals_by_source(layout, senders, sending, receivers, receiving, &lanes, out);
-        fp_save_lanes(stream, &lanes);
-    } else {
-        totals_by_source(layout, senders, sending, receivers, receiving, NULL, out);
-    }
+void FP_LOOP(fp_totals)(const fp_layout *layout, const fp_group *senders, const int32_t *receivers, int64_t receiving,
+                        const double *fades, double *out) {
+    if (fades)
+        totals_by_source(layout, *senders, receivers, receiving, 1, fades, out);
+    else
+        totals_by_source(layout, *senders, receivers, receiving, 0, NULL, out);
 }

@@ -1,8 +1,7 @@
 cimport cython
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int32_t, int64_t, uintptr_t
 
-from fastppp._ext.draws cimport Stream
-from fastppp._ext.interrupts cimport InterruptCheck
+from fastppp._ext.senders cimport Group
 
 
 cdef extern from "simulation/gains.h":
@@ -14,25 +13,35 @@ cdef extern from "simulation/gains.h":
         const double *controllers
         const double *actuators
         double path_loss_exponent, threshold
+        bint extreme
         const double *table
 
 
-cdef struct Bounds:
-    double low, high
+cdef enum:
+    NEIGHBOURS = 32
 
 
 @cython.final
 cdef class Gains:
+    cdef readonly int64_t channels
+    cdef readonly double nakagami_m
     cdef:
         Layout layout
+        int64_t rows_per_channel
         bint prepared, has_neighbours
+        list tables
+        uintptr_t[::1] table_addresses
         const double[:, :, ::1] positions
+        # A link's row on a channel is `channel * rows_per_channel + link`.
         const double[::1] noise, noise_success
-        double[:, ::1] table, neighbour_gains
+        double[:, ::1] neighbour_gains
         int32_t[:, ::1] neighbours
-        double[::1] far_success
+        double[::1] far_sum, far_success
 
-    cdef int totals(self, const int32_t *senders, int64_t sending, const int32_t *receivers, int64_t receiving,
-                    Stream *fades, double *out, InterruptCheck *interrupts) except -1 nogil
-    cdef Bounds bounds(self, int64_t link, const double *sends) noexcept nogil
+    cdef int set_radio(self, double threshold, noise, int64_t channels, double nakagami_m) except -1
+    cdef int set_tables(self, list tables) except -1
     cdef int scan_pairs(self, bint tabled, bint bounded) except -1
+    cdef Layout layout_on(self, int64_t channel) noexcept nogil
+    cdef void totals(
+        self, int64_t channel, Group senders, const int32_t *receivers, int64_t count, const double *fades, double *out
+    ) noexcept nogil

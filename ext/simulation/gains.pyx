@@ -1,100 +1,132 @@
-"""The relative gain of each controller at each actuator of a deployment; see gains.h."""
+"""The relative gain of each controller at each actuator of a fixed network; see gains.h."""
 
 import numpy as np
 
 cimport cython
 from cpython.ref cimport PyObject
-from libc.math cimport exp
+from libc.math cimport exp, fabs
 from libc.stdint cimport int32_t, int64_t
 
 from fastppp._ext.cpu cimport adopt_vector_path
-from fastppp._ext.draws cimport Stream
 from fastppp._ext.interrupts cimport InterruptCheck, count_work
+from fastppp._ext.senders cimport Group
 
 
 cdef extern from "simulation/gains.h" nogil:
     void tabulate "FP_CHOOSE(fp_tabulate)"(const Layout *, int64_t first, int64_t count, double *out)
     void fill_totals "FP_CHOOSE(fp_totals)"(
-        const Layout *, const int32_t *senders, int64_t, const int32_t *receivers, int64_t, Stream *, double *out
+        const Layout *, const Group *senders, const int32_t *receivers, int64_t, const double *fades, double *out
     )
 
 
 adopt_vector_path()
 
 cdef enum:
-    NEIGHBOURS = 32
     MOST_LINKS_TABLED = 1500  # 18 MB; past this, computing a gain is about as quick as fetching it
-
-cdef double ROUNDING = 1e-9  # more than rounding can move a product of a million factors
 
 
 @cython.final
 cdef class Gains:
     """What the threads of a simulation share. `noise` holds each link's ν."""
 
-    def __init__(self, controllers, actuators, double path_loss_exponent, double threshold, noise):
+    def __init__(
+        self, controllers, actuators, double path_loss_exponent, double threshold, noise, channels=1, nakagami_m=1
+    ):
         links, dimension = controllers.shape
         positions = np.zeros((2, links, 3))
         positions[:, :, :dimension] = controllers, actuators
-        self.positions, self.noise, self.noise_success = positions, noise.reshape(links), np.exp(-noise)
-        self.layout = Layout(
-            links, &self.positions[0, 0, 0], &self.positions[1, 0, 0], path_loss_exponent, threshold, NULL
-        )
+        self.positions = positions
+        self.layout.links, self.layout.path_loss_exponent = links, path_loss_exponent
+        self.layout.controllers, self.layout.actuators = &self.positions[0, 0, 0], &self.positions[1, 0, 0]
+        self.layout.extreme = is_extreme(self.layout.controllers, positions.size)
+        self.set_radio(threshold, noise.reshape(links), channels, nakagami_m)
+
+    @staticmethod
+    def from_odds(list odds, double threshold, list noise, channels=1, nakagami_m=1):
+        """`odds` and `noise` hold one array for all the channels, or one for each. The odds are not copied."""
+        if len(odds) != len(noise) or len(odds) not in (1, channels):
+            raise ValueError("expected one table of odds and of noise, or one for each channel")
+        cdef Gains gains = Gains.__new__(Gains)
+        gains.layout.links = len(noise[0])
+        gains.rows_per_channel = gains.layout.links if len(odds) > 1 else 0
+        gains.set_radio(threshold, np.stack(noise).ravel(), channels, nakagami_m)
+        gains.set_tables([np.ascontiguousarray(table, np.float64) for table in odds])
+        return gains
+
+    cdef int set_radio(self, double threshold, noise, int64_t channels, double nakagami_m) except -1:
+        self.layout.threshold, self.noise, self.noise_success = threshold, noise, np.exp(-noise)
+        self.channels, self.nakagami_m = channels, nakagami_m
+        return 0
+
+    cdef int set_tables(self, list tables) except -1:
+        if any([table.shape != (self.layout.links, self.layout.links) for table in tables]):
+            raise ValueError("expected a row and a column for each link")
+        self.tables, self.table_addresses = tables, np.array([table.ctypes.data for table in tables], np.uintp)
+        self.layout.table = <const double *>self.table_addresses[0]
+        return 0
+
+    def worth_preparing(self, double pairs):
+        """Whether tables save time over this many sender-receiver pairs."""
+        return pairs >= 3.0 * self.noise.shape[0] * self.layout.links
 
     def prepare_for(self, double pairs, bint explicit):
-        """Build tables if they save time over this many sender-receiver pairs. No other thread may be drawing."""
+        """Build tables if they are worth it. No other thread may be drawing."""
         cdef int64_t links = self.layout.links
-        if self.prepared or pairs < 3.0 * links * links:
+        if self.prepared or not self.worth_preparing(pairs):
             return
-        cdef bint tabled = links <= MOST_LINKS_TABLED, bounded = links > 2 * NEIGHBOURS and not explicit
+        cdef bint tabled = links <= MOST_LINKS_TABLED and not self.layout.table
+        cdef bint bounded = links > 2 * NEIGHBOURS and not explicit
         if tabled or bounded:
             self.scan_pairs(tabled, bounded)
-            self.layout.table, self.has_neighbours = &self.table[0, 0] if tabled else NULL, bounded
-        self.prepared = True
+        self.prepared, self.has_neighbours = True, bounded
 
     cdef int scan_pairs(self, bint tabled, bint bounded) except -1:
         """One pass over all pairs, keeping every gain if `tabled` and each link's neighbours if `bounded`."""
-        cdef int64_t links = self.layout.links, link
-        cdef double *row
+        cdef int64_t links = self.layout.links, rows = self.noise.shape[0], row
         cdef InterruptCheck interrupts = InterruptCheck(<PyObject *>None, 0)
-        self.table = np.empty((links if tabled else FP_DRAWS, links))
+        table = np.empty((links if tabled else FP_DRAWS, links))
+        cdef double[:, ::1] computed = table
+        cdef const double *gains
         if bounded:
-            self.neighbours = np.zeros((links, NEIGHBOURS), np.int32)
-            self.neighbour_gains, self.far_success = np.zeros((links, NEIGHBOURS)), np.empty(links)
+            self.neighbours, self.neighbour_gains = np.zeros((rows, NEIGHBOURS), np.int32), np.zeros((rows, NEIGHBOURS))
+            self.far_sum, self.far_success = np.empty((2, rows))
         with nogil:
-            for link in range(links):
-                row = &self.table[link if tabled else link % FP_DRAWS, 0]
-                if link % FP_DRAWS == 0:
-                    tabulate(&self.layout, link, min(links - link, <int64_t>FP_DRAWS), row)
+            for row in range(rows):
+                if self.layout.table:
+                    gains = self.layout_on(row // links).table + row % links * links
+                else:
+                    gains = &computed[row if tabled else row % FP_DRAWS, 0]
+                    if row % FP_DRAWS == 0:
+                        tabulate(&self.layout, row, min(links - row, <int64_t>FP_DRAWS), <double *>gains)
                 if bounded:
-                    self.far_success[link] = exp(
-                        -keep_strongest(row, links, &self.neighbours[link, 0], &self.neighbour_gains[link, 0])
+                    self.far_sum[row] = keep_strongest(
+                        gains, links, &self.neighbours[row, 0], &self.neighbour_gains[row, 0]
                     )
+                    self.far_success[row] = exp(-self.far_sum[row])
                 count_work(&interrupts, 2 * links)
-        return 0
+        return self.set_tables([table]) if tabled else 0
 
-    cdef Bounds bounds(self, int64_t link, const double *sends) noexcept nogil:
-        """The link's success probability if every link beyond its neighbours sent, and if none did."""
-        cdef const int32_t *neighbours = &self.neighbours[link, 0]
-        cdef const double *gains = &self.neighbour_gains[link, 0]
-        cdef double even = 1, odd = 1, chance
-        cdef int k
-        for k in range(0, NEIGHBOURS, 2):
-            even *= 1 + gains[k] * sends[neighbours[k]]
-            odd *= 1 + gains[k + 1] * sends[neighbours[k + 1]]
-        chance = self.noise_success[link] / (even * odd)
-        return Bounds(chance * self.far_success[link] * (1 - ROUNDING), chance * (1 + ROUNDING))
+    cdef inline Layout layout_on(self, int64_t channel) noexcept nogil:
+        cdef Layout layout = self.layout
+        if self.rows_per_channel:
+            layout.table = <const double *>self.table_addresses[channel]
+        return layout
 
-    cdef int totals(self, const int32_t *senders, int64_t sending, const int32_t *receivers, int64_t receiving,
-                    Stream *fades, double *out, InterruptCheck *interrupts) except -1 nogil:
-        """`fp_totals`, in pieces short enough for Ctrl-C."""
-        cdef int64_t done = 0, count, most = receiving if sending < 1000 else FP_DRAWS
-        while done < receiving:
-            count = min(most, receiving - done)
-            fill_totals(&self.layout, senders, sending, receivers + done, count, fades, out + done)
-            count_work(interrupts, count * sending)
-            done += count
-        return 0
+    cdef void totals(
+        self, int64_t channel, Group senders, const int32_t *receivers, int64_t count, const double *fades, double *out
+    ) noexcept nogil:
+        cdef Layout layout = self.layout_on(channel)
+        fill_totals(&layout, &senders, receivers, count, fades, out)
+
+
+cdef bint is_extreme(const double *coordinates, int64_t count) noexcept:
+    """Two coordinates that differ do so by at least 1e-16 of the least one that is not 0."""
+    cdef double least = 1, most = 1, size
+    cdef int64_t i
+    for i in range(count):
+        size = fabs(coordinates[i])
+        least, most = min(least, size if size else 1), max(most, size)
+    return least < 1e-130 * most
 
 
 cdef double keep_strongest(const double *row, int64_t links, int32_t *kept, double *heap) noexcept nogil:

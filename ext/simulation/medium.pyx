@@ -4,17 +4,217 @@ import numpy as np
 
 cimport cython
 cimport numpy as cnp
-from cpython.ref cimport PyObject
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
-from libc.string cimport memcmp, memcpy
+from libc.string cimport memcmp, memcpy, memset
 
-from fastppp._ext.draws cimport Stream, as_stream, fill_bits, fill_exponential, fill_uniform
-from fastppp._ext.gains cimport FP_DRAWS, Bounds, Gains
-from fastppp._ext.interrupts cimport InterruptCheck, count_work
+from fastppp._ext.draws cimport Stream, as_stream, fill_bits, fill_signals, fill_uniform
+from fastppp._ext.gains cimport FP_DRAWS, Gains
+from fastppp._ext.interrupts cimport count_work
+from fastppp._ext.reception cimport Receivers, Reception
+from fastppp._ext.senders cimport Senders
 
 cnp.import_array()
 
-cdef int64_t MANY_SENDERS = 80  # with fewer, a success probability costs less than bounds on it
+cdef int64_t MANY_SENDERS = 80  # on a channel; with fewer, a success probability costs less than bounds on it
+
+
+@cython.final
+cdef class Medium:
+    """One thread's sampler. It follows every link, or with `only` just that one.
+
+    Where `gains` has listed the neighbours, they decide most slots, and the other senders are visited only if they
+    could change the outcome. Under Rayleigh fading that changes no draw. Under other fading it changes their order,
+    so a caller that needs the same draws whether or not `gains` is prepared can turn off `use_neighbours`.
+    """
+
+    def __init__(self, Gains gains not None, bint explicit, state, stop=None, int64_t only=-1, use_neighbours=True):
+        self.links, self.only, self.use_neighbours = gains.layout.links, only, use_neighbours
+        if only >= self.links:
+            raise ValueError(f"there is no link {only}")
+        self.explicit, self.faded = explicit, explicit or gains.nakagami_m != 1
+        self.state, self.stream = state, as_stream(state)
+        self.senders = Senders(self.links, gains.channels)
+        self.reception = Reception(gains, self.senders, self.faded, stop)
+        self.success = np.zeros(self.links, np.uint8)
+        self.undecided, self.undecided_links = np.empty((2, self.links), np.int32)
+        self.totals, self.draws, self.low, self.high = np.empty((4, self.links + FP_DRAWS))
+
+    @property
+    def pairs(self):
+        """Sender-receiver pairs evaluated so far."""
+        return self.reception.pairs
+
+    @pairs.setter
+    def pairs(self, double count):
+        self.reception.pairs = count
+
+    def assign(self, power, channel):
+        """Give each link a power and a channel. None means equal powers, or random hopping."""
+        self.senders.set_power(<double *>(NULL if power is None else data(power, cnp.NPY_DOUBLE, self.links)))
+        self.senders.hopping = self.senders.channels > 1
+        if channel is not None:
+            self.senders.set_channels(<const int32_t *>data(channel, cnp.NPY_INT32, self.links))
+        self.list_receivers()
+
+    def blocks(self, int64_t count, int64_t slots, q, bint per_block):
+        """Acknowledgements as bits, lowest first, with shape (count, links followed, words)."""
+        packed = np.empty((count, self.links if self.only < 0 else 1, (slots + 63) // 64), np.uint64)
+        cdef uint64_t[:, :, ::1] acks = packed
+        cdef const double[::1] chances = np.full(self.links, q, np.float64)
+        cdef int64_t block
+        with nogil:
+            for block in range(count):
+                self.draw_block(&chances[0], per_block, slots, &acks[block, 0, 0])
+        return packed
+
+    def access(self, q):
+        """Draw who sends. `q` is a float, or an array of one for each link."""
+        cdef bint per_link = not isinstance(q, float)
+        cdef double shared = 0 if per_link else q
+        cdef const double *chances = <const double *>data(q, cnp.NPY_DOUBLE, self.links) if per_link else &shared
+        transmit = zeros(self.links, cnp.NPY_BOOL)
+        self.senders.draw_access(self.stream, chances, per_link, <uint8_t *>cnp.PyArray_DATA(transmit))
+        return transmit
+
+    def hop(self):
+        """Draw a channel for each link, to be given to `assign`."""
+        channel = zeros(self.links, cnp.NPY_INT32)
+        self.senders.draw_channels(self.stream, <int32_t *>cnp.PyArray_DATA(channel))
+        return channel
+
+    def slot(self, cnp.ndarray transmit not None):
+        """One slot's acknowledgements with these senders on their assigned channels, and if explicit the SINRs."""
+        cdef const void *mask = data(transmit, cnp.NPY_BOOL, self.links)
+        cdef int64_t i
+        if memcmp(mask, &self.senders.transmit[0], self.links):
+            memcpy(&self.senders.transmit[0], mask, self.links)
+            self.list_receivers()
+        if self.senders.count <= MANY_SENDERS:  # too quick to be worth releasing the GIL
+            self.draw_slot()
+        else:
+            with nogil:
+                self.draw_slot()
+        acks = zeros(self.links, cnp.NPY_BOOL)
+        for i in range(self.receivers.count):
+            (<uint8_t *>cnp.PyArray_DATA(acks))[self.receivers.links[i]] = self.success[i]
+        if not self.explicit:
+            return acks, None
+        sinr = zeros(self.links, cnp.NPY_DOUBLE)
+        for i in range(self.receivers.count):
+            (<double *>cnp.PyArray_DATA(sinr))[self.receivers.links[i]] = self.draws[i]
+        return acks, sinr
+
+    cdef int draw_block(self, const double *q, bint per_block, int64_t slots, uint64_t *acks) except -1 nogil:
+        cdef int64_t slot, i, words = (slots + 63) // 64, row_words = words if self.only < 0 else 0
+        memset(acks, 0, max(self.links * row_words, words) * sizeof(uint64_t))
+        for slot in range(slots):
+            if slot == 0 or not per_block:
+                self.senders.draw_access(self.stream, q, True, &self.senders.transmit[0])
+                if self.senders.hopping:
+                    self.senders.draw_channels(self.stream, &self.senders.channel[0])
+                self.list_receivers()
+            if per_block and not self.faded:
+                return self.draw_with_same_senders(slots, acks)
+            self.draw_slot()
+            for i in range(self.receivers.count):
+                acks[self.receivers.links[i] * row_words + (slot >> 6)] |= <uint64_t>self.success[i] << (slot & 63)
+        return 0
+
+    cdef void list_receivers(self) noexcept nogil:
+        self.senders.relist()
+        self.receivers, self.chances_known = Receivers(&self.senders.listed[0], self.senders.count), False
+        if self.only >= 0:
+            self.receivers.count = self.senders.transmit[self.only] != 0
+            while self.receivers.count and self.receivers.links[0] != self.only:
+                self.receivers.links += 1
+
+    cdef inline bint neighbours_help(self) noexcept nogil:
+        cdef bint many = self.senders.count > MANY_SENDERS * self.senders.channels
+        return many and self.use_neighbours and self.reception.gains.has_neighbours and not self.explicit
+
+    cdef int draw_slot(self) except -1 nogil:
+        """Fill `success`, with one entry for each receiver."""
+        count_work(&self.reception.interrupts, 4 * self.links)
+        if not self.faded:
+            return self.draw_from_chances()
+        return self.draw_neighbours_first() if self.neighbours_help() else self.draw_sinrs()
+
+    cdef int total_undecided(self, int64_t count) except -1 nogil:
+        """For the receivers whose indices are in `undecided`: the interference yet to draw, or the exact chance."""
+        cdef Receivers undecided = Receivers(&self.undecided_links[0], count)
+        cdef int64_t k
+        for k in range(count):
+            self.undecided_links[k] = self.receivers.links[self.undecided[k]]
+        if self.faded:
+            return self.reception.totals(undecided, self.stream, True, &self.totals[0])
+        self.reception.chances(undecided, &self.totals[0])
+        for k in range(count):
+            self.low[self.undecided[k]] = self.high[self.undecided[k]] = self.totals[k]
+        return 0
+
+    cdef int bound_chances(self) except -1 nogil:
+        """Set `low` and `high` to bounds on each receiver's success probability, given the senders."""
+        if self.neighbours_help():
+            self.reception.bounds(self.receivers, NULL, &self.low[0], &self.high[0])
+        else:
+            self.reception.chances(self.receivers, &self.low[0])
+            memcpy(&self.high[0], &self.low[0], self.receivers.count * sizeof(double))
+        self.chances_known = True
+        return 0
+
+    cdef int draw_from_chances(self) except -1 nogil:
+        cdef int64_t i, count = 0
+        if not self.chances_known:
+            self.bound_chances()
+        fill_uniform(self.stream, &self.draws[0], self.receivers.count)
+        if self.neighbours_help():
+            for i in range(self.receivers.count):
+                self.undecided[count] = i
+                count += (self.low[i] <= self.draws[i]) & (self.draws[i] < self.high[i])
+            self.total_undecided(count)
+        for i in range(self.receivers.count):
+            self.success[i] = self.draws[i] < self.low[i]
+        return 0
+
+    cdef int draw_with_same_senders(self, int64_t slots, uint64_t *acks) except -1 nogil:
+        """All the slots of a block in which the senders do not change, one receiver at a time."""
+        cdef int64_t i, row_words = (slots + 63) // 64 if self.only < 0 else 0
+        self.bound_chances()
+        for i in range(self.receivers.count):
+            if self.low[i] < self.high[i] and not bounds_decide(self.stream[0], self.low[i], self.high[i], slots):
+                self.undecided[0] = i
+                self.total_undecided(1)
+            fill_bits(self.stream, self.low[i], acks + self.receivers.links[i] * row_words, slots)
+        return count_work(&self.reception.interrupts, self.links + self.receivers.count * slots)
+
+    cdef int draw_sinrs(self) except -1 nogil:
+        """Leaves them in `draws`."""
+        cdef double threshold = self.reception.gains.layout.threshold
+        cdef int64_t i
+        self.reception.totals(self.receivers, self.stream, False, &self.totals[0])
+        self.reception.add_noise(self.receivers, &self.totals[0])
+        fill_signals(self.stream, self.reception.gains.nakagami_m, &self.draws[0], self.receivers.count)
+        for i in range(self.receivers.count):
+            self.draws[i] *= threshold / self.totals[i]
+            self.success[i] = self.draws[i] > threshold
+        return 0
+
+    cdef int draw_neighbours_first(self) except -1 nogil:
+        """Draws the fades of the other senders only for a signal that falls between the bounds."""
+        cdef int64_t i, k, count = 0
+        self.reception.bounds(self.receivers, self.stream, &self.low[0], &self.high[0])
+        self.reception.add_noise(self.receivers, &self.low[0])
+        self.reception.add_noise(self.receivers, &self.high[0])
+        fill_signals(self.stream, self.reception.gains.nakagami_m, &self.draws[0], self.receivers.count)
+        for i in range(self.receivers.count):
+            self.success[i] = self.draws[i] > self.low[i]
+            self.undecided[count] = i
+            count += (self.low[i] < self.draws[i]) & (self.draws[i] <= self.high[i])
+        self.total_undecided(count)
+        for k in range(count):
+            i = self.undecided[k]
+            self.success[i] = self.draws[i] > self.low[i] + self.totals[k]
+        return 0
 
 
 cdef inline bint bounds_decide(Stream stream, double low, double high, int64_t slots) noexcept nogil:
@@ -30,195 +230,12 @@ cdef inline bint bounds_decide(Stream stream, double low, double high, int64_t s
     return not between
 
 
-@cython.final
-cdef class Medium:
-    """One thread's sampler. It follows every link, or with `only` just that one.
+cdef void *data(values, int kind, int64_t links) except NULL:
+    cdef cnp.ndarray array = <cnp.ndarray?>values
+    if not (cnp.PyArray_TYPE(array) == kind and cnp.PyArray_ISCARRAY_RO(array) and array.size == links):
+        raise ValueError("expected a contiguous array with one value for each link")
+    return cnp.PyArray_DATA(array)
 
-    A draw is compared with bounds on a success probability where `gains` has them, and with the probability itself
-    only if it falls between. So preparing `gains` changes no outcome.
-    """
 
-    cdef readonly double pairs  # sender-receiver pairs evaluated so far
-    cdef:
-        Gains gains
-        int64_t links, only, sending, receiving
-        bint explicit, bounded
-        Stream *stream
-        InterruptCheck interrupts
-        object state, stop
-        uint8_t[::1] transmit, success
-        int32_t[::1] senders, undecided, undecided_links
-        const int32_t *receivers
-        double[::1] sends, totals, draws, low, high
-
-    def __init__(self, Gains gains not None, bint explicit, state, stop=None, int64_t only=-1):
-        self.gains, self.links, self.only, self.explicit = gains, gains.layout.links, only, explicit
-        if only >= self.links:
-            raise ValueError(f"there is no link {only}")
-        self.state, self.stream = state, as_stream(state)
-        self.stop, self.interrupts = stop, InterruptCheck(<PyObject *>stop, 0)
-        self.transmit, self.success = np.zeros((2, self.links), np.uint8)
-        self.senders, self.undecided, self.undecided_links = np.empty((3, self.links), np.int32)
-        self.sends, self.totals, self.draws, self.low, self.high = np.empty((5, self.links + FP_DRAWS))
-
-    cdef void draw_access(self, const double *q, bint per_link, uint8_t *transmit) noexcept nogil:
-        cdef int64_t link, links = self.links
-        cdef double *draws = &self.draws[0]
-        fill_uniform(self.stream, draws, links)
-        for link in range(links):
-            transmit[link] = draws[link] < q[link * per_link]
-
-    cdef void list_senders(self) noexcept nogil:
-        cdef const uint8_t *transmit = &self.transmit[0]
-        cdef int32_t *senders = &self.senders[0]
-        cdef int64_t link, sending = 0
-        for link in range(self.links):
-            senders[sending] = link
-            sending += transmit[link] != 0
-        self.sending, self.receivers, self.receiving, self.bounded = sending, senders, sending, False
-        if self.only >= 0:
-            self.receiving = transmit[self.only] != 0
-            while self.receiving and self.receivers[0] != self.only:
-                self.receivers += 1
-
-    cdef int bound_chances(self) except -1 nogil:
-        """Set `low` and `high` to bounds on each receiver's success probability, given the senders."""
-        cdef int64_t i
-        cdef Bounds bounds
-        if self.gains.has_neighbours and self.sending > MANY_SENDERS:
-            for i in range(self.links):
-                self.sends[i] = self.transmit[i] != 0
-            for i in range(self.receiving):
-                bounds = self.gains.bounds(self.receivers[i], &self.sends[0])
-                self.low[i], self.high[i] = bounds.low, bounds.high
-            count_work(&self.interrupts, 20 * self.receiving)
-        else:
-            self.find_totals(self.receivers, self.receiving, NULL)
-            for i in range(self.receiving):
-                self.low[i] = self.high[i] = self.gains.noise_success[self.receivers[i]] / self.totals[i]
-        self.bounded = True
-        return 0
-
-    cdef int find_exact_chances(self, int64_t count) except -1 nogil:
-        """Replace the bounds by the exact probability, for the receivers whose indices are in `undecided`."""
-        cdef int64_t k, i
-        for k in range(count):
-            self.undecided_links[k] = self.receivers[self.undecided[k]]
-        self.find_totals(&self.undecided_links[0], count, NULL)
-        for k in range(count):
-            i = self.undecided[k]
-            self.low[i] = self.high[i] = self.gains.noise_success[self.receivers[i]] / self.totals[k]
-        return 0
-
-    cdef int find_totals(self, const int32_t *receivers, int64_t count, Stream *fades) except -1 nogil:
-        self.pairs += count * self.sending
-        return self.gains.totals(
-            &self.senders[0], self.sending, receivers, count, fades, &self.totals[0], &self.interrupts
-        )
-
-    cdef int draw_fades(self) except -1 nogil:
-        """Leaves the SINRs in `draws`."""
-        cdef double threshold = self.gains.layout.threshold
-        cdef int64_t i
-        self.find_totals(self.receivers, self.receiving, self.stream)
-        fill_exponential(self.stream, &self.draws[0], self.receiving)
-        for i in range(self.receiving):
-            self.draws[i] *= threshold / (self.gains.noise[self.receivers[i]] + self.totals[i])
-            self.success[i] = self.draws[i] > threshold
-        return 0
-
-    cdef int draw_from_chances(self) except -1 nogil:
-        cdef int64_t i, count = 0
-        if not self.bounded:
-            self.bound_chances()
-        fill_uniform(self.stream, &self.draws[0], self.receiving)
-        for i in range(self.receiving if self.sending > MANY_SENDERS else 0):
-            self.undecided[count] = i
-            count += (self.low[i] <= self.draws[i]) & (self.draws[i] < self.high[i])
-        if count:
-            self.find_exact_chances(count)
-        for i in range(self.receiving):
-            self.success[i] = self.draws[i] < self.low[i]
-        return 0
-
-    cdef int draw_slot(self) except -1 nogil:
-        """Fill `success`, with one entry for each receiver."""
-        count_work(&self.interrupts, 4 * self.links)
-        return self.draw_fades() if self.explicit else self.draw_from_chances()
-
-    cdef inline int64_t row(self, int64_t i) noexcept nogil:
-        return self.receivers[i] if self.only < 0 else 0
-
-    cdef int draw_with_same_senders(self, int64_t slots, uint64_t *acks) except -1 nogil:
-        """All the slots of a block in which the senders do not change, one receiver at a time."""
-        cdef int64_t i, words = (slots + 63) // 64
-        self.bound_chances()
-        for i in range(self.receiving):
-            if self.low[i] < self.high[i] and not bounds_decide(self.stream[0], self.low[i], self.high[i], slots):
-                self.undecided[0] = i
-                self.find_exact_chances(1)
-            fill_bits(self.stream, self.low[i], acks + self.row(i) * words, slots)
-        return count_work(&self.interrupts, self.links + self.receiving * slots)
-
-    cdef int draw_block(self, double q, bint per_block, int64_t slots, uint64_t *acks) except -1 nogil:
-        cdef int64_t slot, i, words = (slots + 63) // 64
-        for slot in range(slots):
-            if slot == 0 or not per_block:
-                self.draw_access(&q, False, &self.transmit[0])
-                self.list_senders()
-            if per_block and not self.explicit:
-                return self.draw_with_same_senders(slots, acks)
-            self.draw_slot()
-            for i in range(self.receiving):
-                acks[self.row(i) * words + (slot >> 6)] |= <uint64_t>self.success[i] << (slot & 63)
-        return 0
-
-    def blocks(self, int64_t count, int64_t slots, double q, bint per_block):
-        """Acknowledgements as bits, lowest first, with shape (count, links followed, words)."""
-        packed = np.zeros((count, self.links if self.only < 0 else 1, (slots + 63) // 64), np.uint64)
-        cdef uint64_t[:, :, ::1] acks = packed
-        cdef int64_t block
-        with nogil:
-            for block in range(count):
-                self.draw_block(q, per_block, slots, &acks[block, 0, 0])
-        return packed
-
-    cdef void *data(self, cnp.ndarray array, int kind) except NULL:
-        if not (cnp.PyArray_TYPE(array) == kind and cnp.PyArray_ISCARRAY_RO(array) and array.size == self.links):
-            raise ValueError("expected a contiguous array with one value for each link")
-        return cnp.PyArray_DATA(array)
-
-    cdef cnp.ndarray zeros(self, int kind):
-        cdef cnp.npy_intp links = self.links
-        return cnp.PyArray_ZEROS(1, &links, kind, 0)
-
-    def access(self, q):
-        """Draw who sends. `q` is a float, or an array of one for each link."""
-        cdef bint per_link = not isinstance(q, float)
-        cdef double shared = 0 if per_link else q
-        cdef const double *chances = <const double *>self.data(<cnp.ndarray?>q, cnp.NPY_DOUBLE) if per_link else &shared
-        transmit = self.zeros(cnp.NPY_BOOL)
-        self.draw_access(chances, per_link, <uint8_t *>cnp.PyArray_DATA(transmit))
-        return transmit
-
-    def slot(self, cnp.ndarray transmit not None):
-        """The acknowledgements of one slot with these senders, and with explicit fading the SINRs."""
-        cdef const void *senders = self.data(transmit, cnp.NPY_BOOL)
-        cdef int64_t i
-        if memcmp(senders, &self.transmit[0], self.links):
-            memcpy(&self.transmit[0], senders, self.links)
-            self.list_senders()
-        if self.sending <= MANY_SENDERS:  # too quick to be worth releasing the GIL
-            self.draw_slot()
-        else:
-            with nogil:
-                self.draw_slot()
-        acks = self.zeros(cnp.NPY_BOOL)
-        for i in range(self.receiving):
-            (<uint8_t *>cnp.PyArray_DATA(acks))[self.receivers[i]] = self.success[i]
-        if not self.explicit:
-            return acks, None
-        sinr = self.zeros(cnp.NPY_DOUBLE)
-        for i in range(self.receiving):
-            (<double *>cnp.PyArray_DATA(sinr))[self.receivers[i]] = self.draws[i]
-        return acks, sinr
+cdef cnp.ndarray zeros(cnp.npy_intp links, int kind):
+    return cnp.PyArray_ZEROS(1, &links, kind, 0)

@@ -12,7 +12,7 @@ from libc.stdint cimport int32_t, int64_t, uint64_t
 
 from fastppp._ext.bit_counts cimport count_ones
 from fastppp._ext.cpu cimport adopt_vector_path
-from fastppp._ext.draws cimport Stream, as_stream, fill_bits, fill_exponential, poisson, uniform
+from fastppp._ext.draws cimport Stream, as_stream, fill_bits, fill_signals, poisson, uniform
 from fastppp._ext.interrupts cimport InterruptCheck, count_work
 
 
@@ -140,7 +140,7 @@ cdef class TypicalLink:
         """List the slots in which the link sends and its signal exceeds the noise, and by what margin."""
         cdef int64_t remaining = 0, slot
         cdef double margin
-        fill_exponential(self.stream, &self.margins[0], self.slots)
+        fill_signals(self.stream, 1, &self.margins[0], self.slots)
         for slot in range(self.slots):
             margin = self.margins[slot] - self.noise
             self.margins[remaining], self.open_slots[remaining] = margin, slot

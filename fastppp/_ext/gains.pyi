@@ -1,7 +1,21 @@
 from fastppp._core.types import Floats
 
 class Gains:
+    channels: int
+    nakagami_m: float
     def __init__(
-        self, controllers: Floats, actuators: Floats, path_loss_exponent: float, threshold: float, noise: Floats
+        self,
+        controllers: Floats,
+        actuators: Floats,
+        path_loss_exponent: float,
+        threshold: float,
+        noise: Floats,
+        channels: int = 1,
+        nakagami_m: float = 1,
     ) -> None: ...
+    @staticmethod
+    def from_odds(
+        odds: list[Floats], threshold: float, noise: list[Floats], channels: int = 1, nakagami_m: float = 1
+    ) -> Gains: ...
+    def worth_preparing(self, pairs: float) -> bool: ...
     def prepare_for(self, pairs: float, explicit: bool) -> None: ...

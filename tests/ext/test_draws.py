@@ -60,6 +60,24 @@ def test_continuous_laws(law, parameters, expected):
     assert stats.chisquare(np.histogram(levels, edges)[0], DRAWS * np.diff(edges)).pvalue > 1e-3
 
 
+@pytest.mark.parametrize("at_once", [7, DRAWS])
+@pytest.mark.parametrize("m", [0.5, 0.99, 1, 1.01, 2.5, 48, 1e9])
+def test_nakagami_fades(m, at_once):
+    state = Streams(3).state(0)
+    fades = np.concatenate([draws.fades(state, m, at_once) for _ in range(1 if at_once == DRAWS else 5000)])
+    edges = stats.gamma.ppf([0, 2e-4, 1e-3, *np.linspace(0.01, 0.99, 50), 1 - 1e-3, 1 - 2e-4, 1], m, scale=1 / m)
+    expected = len(fades) * np.diff(stats.gamma.cdf(edges, m, scale=1 / m))
+    assert stats.chisquare(np.histogram(fades, edges)[0], expected).pvalue > 1e-4
+    for lag in (1, 4, 128):  # the two normals of a pair are 4 to 128 places apart
+        spread = (fades - 1) ** 2
+        assert abs(np.corrcoef(spread[lag:], spread[:-lag])[0, 1]) < 4.5 / np.sqrt(len(fades))
+
+
+@pytest.mark.parametrize("m", [1e40, 1e308, np.inf])
+def test_a_huge_m_is_no_fading(m):
+    np.testing.assert_allclose(draws.fades(Streams(3).state(0), m, 301), 1, rtol=1e-15)
+
+
 @pytest.mark.parametrize("mean", [0.01, 1, 9.99, 10, 17.3, 314, 1e8])
 def test_poisson_law(mean):
     counts = draws.sample(Streams(4).state(0), "poisson", DRAWS, mean)

@@ -1,0 +1,96 @@
+"""Who sends in a slot of a fixed network, on which channel and at what power."""
+
+import numpy as np
+
+cimport cython
+from libc.stdint cimport int32_t, int64_t, uint8_t
+
+from fastppp._ext.draws cimport Stream, fill_uniform
+
+
+@cython.final
+cdef class Senders:
+    """`transmit`, `channel` and `power` are indexed by link. After a change to the first two, call `relist`.
+
+    `listed` then holds the `count` links that send, those on one channel together.
+    """
+
+    def __init__(self, int64_t links, int64_t channels):
+        self.links, self.channels, self.hopping, self.most_power = links, channels, channels > 1, 1
+        self.transmit, self.power, self.draws = np.zeros(links, np.uint8), np.ones(links), np.empty(links)
+        self.channel, self.listed = np.zeros(links, np.int32), np.empty(links, np.int32)
+        if channels > 1:
+            self.unsorted = np.empty(links, np.int32)
+            self.group_start, self.group_size = np.empty(channels, np.int32), np.empty(channels, np.int32)
+
+    cdef void set_power(self, const double *power) noexcept nogil:
+        """NULL means 1 for every link."""
+        cdef int64_t link
+        self.has_power, self.most_power = False, 0
+        for link in range(self.links):
+            self.power[link] = power[link] if power else 1
+            self.has_power |= self.power[link] != 1
+            self.most_power = max(self.most_power, self.power[link])
+
+    cdef int set_channels(self, const int32_t *channel) except -1:
+        cdef int64_t link
+        for link in range(self.links):
+            if not 0 <= channel[link] < self.channels:
+                raise ValueError(f"there is no channel {channel[link]}")
+            self.channel[link] = channel[link]
+        self.hopping = False
+        return 0
+
+    cdef void draw_access(self, Stream *stream, const double *q, bint per_link, uint8_t *transmit) noexcept nogil:
+        cdef int64_t link, links = self.links
+        cdef double *draws = &self.draws[0]
+        fill_uniform(stream, draws, links)
+        for link in range(links):
+            transmit[link] = draws[link] < q[link * per_link]
+
+    cdef void draw_channels(self, Stream *stream, int32_t *channel) noexcept nogil:
+        cdef int64_t link
+        cdef double *draws = &self.draws[0]
+        fill_uniform(stream, draws, self.links)
+        for link in range(self.links):
+            channel[link] = <int32_t>(draws[link] * self.channels)
+
+    cdef void relist(self) noexcept nogil:
+        """A counting sort that visits only the channels in use."""
+        cdef const uint8_t *transmit = &self.transmit[0]
+        cdef int32_t *found = &self.unsorted[0] if self.channels > 1 else &self.listed[0]
+        cdef int64_t link, i, count = 0, taken = 0
+        cdef int32_t channel
+        for link in range(self.links):
+            found[count] = link
+            count += transmit[link] != 0
+        self.count = count
+        if self.channels == 1:
+            return
+        for i in range(count):
+            channel = self.channel[found[i]]
+            self.group_start[channel], self.group_size[channel] = -1, 0
+        for i in range(count):
+            self.group_size[self.channel[found[i]]] += 1
+        for i in range(count):
+            channel = self.channel[found[i]]
+            if self.group_start[channel] < 0:
+                self.group_start[channel] = taken
+                taken += self.group_size[channel]
+                self.group_size[channel] = 0
+            self.listed[self.group_start[channel] + self.group_size[channel]] = found[i]
+            self.group_size[channel] += 1
+
+    cdef Group group(self, int32_t channel) noexcept nogil:
+        """The senders on a channel that has some."""
+        cdef const double *power = &self.power[0] if self.has_power else NULL
+        if self.channels == 1:
+            return Group(&self.listed[0], self.count, power)
+        return Group(&self.listed[self.group_start[channel]], self.group_size[channel], power)
+
+    cdef int64_t same_channel(self, const int32_t *links, int64_t count) noexcept nogil:
+        """How many of these links, from the first on, share its channel."""
+        cdef int64_t same = count if self.channels == 1 else 1
+        while same < count and self.channel[links[same]] == self.channel[links[0]]:
+            same += 1
+        return same

@@ -100,6 +100,15 @@ def test_neighbouring_seeds_and_chunks_share_no_state():
     assert len(set(words.tolist())) == len(words)
 
 
+@pytest.mark.parametrize("kind", [np.random.PCG64, np.random.MT19937, np.random.Philox])
+@pytest.mark.parametrize("chunk", [(), (0,), (5, 1), (2**32 - 1,), (2**32, 2**63 + 9)])
+def test_states_are_those_of_numpys_seed_sequence(kind, chunk):
+    ours, numpys = (np.random.Generator(kind(3)) for _ in range(2))
+    seeds = np.random.SeedSequence(numpys.integers(2**32, size=4, dtype=np.uint32).tolist(), spawn_key=chunk)
+    np.testing.assert_array_equal(Streams(ours).state(*chunk), seeds.generate_state(draws.STATE_WORDS, np.uint64))
+    assert ours.random() == numpys.random()
+
+
 def test_a_seed_repeats_and_a_generator_moves_on():
     assert np.array_equal(Streams(7).state(3, 1), Streams(7).state(3, 1))
     generator = np.random.default_rng(7)

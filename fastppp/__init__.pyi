@@ -9,7 +9,6 @@ from ._analysis.meta.distribution import meta_distribution as meta_distribution
 from ._analysis.meta.distribution import success_ccdf as success_ccdf
 from ._analysis.meta.moment_bounds import moment_bounds as moment_bounds
 from ._analysis.meta.moments import success_moment as success_moment
-from ._analysis.optima.access import OptimalAccess as OptimalAccess
 from ._analysis.optima.access import optimal_access as optimal_access
 from ._analysis.optima.dimensioning import MaxDensity as MaxDensity
 from ._analysis.optima.dimensioning import max_density as max_density
@@ -26,6 +25,7 @@ from ._core.errors import InputError as InputError
 from ._core.errors import InputNotice as InputNotice
 from ._core.errors import MissingExtraError as MissingExtraError
 from ._core.include import get_include as get_include
+from ._core.optimum import OptimalAccess as OptimalAccess
 from ._files.layout import read_layout as read_layout
 from ._files.plant import read_plant as read_plant
 from ._files.trace import read_trace as read_trace
@@ -42,6 +42,8 @@ from ._simulation.channel import Channel as Channel
 from ._simulation.closed_loop import simulate_plant as simulate_plant
 from ._simulation.monte_carlo import Simulation as Simulation
 from ._simulation.monte_carlo import simulate as simulate
+from ._studies.design import Design as Design
+from ._studies.design import design as design
 from ._studies.scenario import Scenario as Scenario
 from ._studies.scenario import read_scenario as read_scenario
 from ._studies.sweep import Sweep as Sweep

@@ -1,6 +1,7 @@
 """The public surface, and the direction of imports."""
 
 import ast
+import graphlib
 import shutil
 import subprocess
 import sys
@@ -10,42 +11,49 @@ import fastppp
 from support import REPOSITORY
 
 PACKAGE = Path(fastppp.__file__).parent
-# A module may import from its own layer and from those after it. Whatever is not listed comes last.
+# A module may import from its own package and from those after it.
 LAYERS = [
-    {"_cli", "__main__", "_files", "_plots", "_studies", "_report"},
-    {"_learning"},
-    {"_simulation"},
-    {"_analysis", "_control"},
-    {"_network", "_loop", "_blocks"},
-    {"kernels", "reference", "numba", "_kernels"},
+    *["__main__", "_cli", "_studies", "_report", "_learning", "_simulation", "_analysis", "_files", "_control"],
+    *["_plots", "_network", "_blocks", "_loop", "numba", "kernels", "reference", "_kernels", "capi", "_core", "_ext"],
+    "_version",
 ]
-FORWARDING_METHODS = {"plot", "save", "load"}
 
 
-def depth(name):
-    return next((number for number, layer in enumerate(LAYERS) if name in layer), len(LAYERS))
+def imported(tree):
+    """Every dotted name that is imported anywhere, in functions and under TYPE_CHECKING too."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
-def imported(node):
-    if isinstance(node, ast.Import):
-        yield from (alias.name for alias in node.names)
-    elif isinstance(node, ast.ImportFrom):
-        yield from (f"{node.module}.{alias.name}" for alias in node.names)
-    elif not (isinstance(node, ast.FunctionDef) and node.name in FORWARDING_METHODS):
-        for child in ast.iter_child_nodes(node):
-            yield from imported(child)
+def import_graph():
+    """Each module, and the modules of the package that it imports."""
+    sources = {path: path.relative_to(PACKAGE.parent).with_suffix("").parts for path in PACKAGE.rglob("*.py")}
+    modules = {".".join(parts).removesuffix(".__init__"): path for path, parts in sources.items()}
+    del modules["fastppp"]
+
+    def module_of(name):
+        return name if name in modules or name.count(".") < 2 else module_of(name.rpartition(".")[0])
+
+    return {
+        module: {module_of(name) for name in imported(ast.parse(path.read_text("utf-8"))) if name.startswith("fastppp")}
+        - {module}
+        for module, path in modules.items()
+    }
 
 
 def test_imports_point_one_way():
-    wrong = [
-        (path.name, name)
-        for path in PACKAGE.rglob("*.py")
-        if path != PACKAGE / "__init__.py"
-        for name in imported(ast.parse(path.read_text(encoding="utf-8")))
-        if name.startswith("fastppp.")
-        and depth(name.split(".")[1]) < depth(path.relative_to(PACKAGE).parts[0].removesuffix(".py"))
-    ]
-    assert wrong == []
+    def depth(module):
+        return LAYERS.index(module.split(".")[1])
+
+    graph = import_graph()
+    assert [(module, used) for module in graph for used in graph[module] if depth(used) < depth(module)] == []
+
+
+def test_no_imports_form_a_circle():
+    assert "fastppp._core.errors" in graphlib.TopologicalSorter(import_graph()).static_order()
 
 
 def test_every_public_name_loads_and_is_typed_and_documented():

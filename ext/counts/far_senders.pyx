@@ -12,18 +12,18 @@ from libc.math cimport INFINITY, pow, sqrt
 from libc.stdint cimport int64_t
 
 from fastppp._ext.multipole cimport FP_GROUP, Multipoles
-from fastppp._ext.neighbours cimport Sieve
+from fastppp._ext.neighbours cimport InterfererSums
 from fastppp._ext.receiver_group cimport ReceiverGroup
 from fastppp._ext.wide cimport is_normal
 
 
-cdef class SieveGroup(ReceiverGroup):
-    cdef Sieve sieve
+cdef class SumsGroup(ReceiverGroup):
+    cdef InterfererSums sieve
     cdef const int64_t[::1] places  # of each link's own controller in the tree
     cdef int64_t first
     cdef int64_t own[FP_GROUP]
 
-    def __cinit__(self, _sources, _tolerance, Sieve sieve, places):
+    def __cinit__(self, _sources, _tolerance, InterfererSums sieve, places):
         self.sieve, self.places = sieve, places
 
     cdef void evaluate(self, int64_t first, double[:, ::1] fields) noexcept nogil:
@@ -86,8 +86,8 @@ cdef class FarSenders:
     def __cinit__(self, Multipoles cells, double tolerance):
         self.cells, self.tolerance, self.places = cells, tolerance, np.argsort(cells.tree.order)
 
-    def pour(self, Sieve sieve, links):
-        cdef SieveGroup group = SieveGroup(self.cells, self.tolerance, sieve, self.places[links])
+    def add_to(self, InterfererSums sieve, links):
+        cdef SumsGroup group = SumsGroup(self.cells, self.tolerance, sieve, self.places[links])
         cdef double[:, ::1] fields = np.empty((sieve.count, self.cells.fields))
         cdef int64_t first = 0
         with nogil:

@@ -72,7 +72,7 @@ def live_slot_laws(
 ):
     """The (q, links, slots + 1) laws that interferers leave of each link's `start` law, for q < 1.
 
-    The first three arguments come from `Sieve.collected`, with the block length as scale.
+    The first three arguments come from `InterfererSums.collected`, with the block length as scale.
     """
     cdef Tile tile
     tile.slots = start.shape[1] - 1

@@ -15,7 +15,7 @@ cdef struct Link:
     int64_t strong_count
 
 
-cdef class Sieve:
+cdef class InterfererSums:
     cdef fp_sieve rule
     cdef const double[:, ::1] actuators
     cdef double[:, ::1] sums

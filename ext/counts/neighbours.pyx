@@ -34,7 +34,7 @@ cdef enum:
     SPAN = 2048
 
 
-cdef class Sieve:
+cdef class InterfererSums:
     """Collects the interferers of some links, given by their positions. With `order` 0 all count as strong."""
 
     def __cinit__(self, controllers, actuators, double exponent, double threshold, double scale, int order):
@@ -109,7 +109,7 @@ cdef class AllSenders:
     def __dealloc__(self):
         release(&self.senders)
 
-    def pour(self, Sieve sieve, const int64_t[::1] links):
+    def add_to(self, InterfererSums sieve, const int64_t[::1] links):
         """`links` says which link of the deployment each link of the sieve is."""
         cdef int64_t link
         with nogil:

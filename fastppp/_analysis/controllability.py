@@ -1,23 +1,14 @@
 """How likely a block is to be controllable, exactly."""
 
-from collections.abc import Callable
-from typing import TypeAlias
-
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastppp._analysis.counts.poisson import CountLaw
-from fastppp._blocks import outcomes_given_count
 from fastppp._core import checks, limits
-from fastppp._core.parallel import slices, worker_count
+from fastppp._core.parallel import worker_count
 from fastppp._core.types import AlohaProtocol, Floats, ScalarOrArray
 from fastppp._loop import Loop, checked_block_length
-from fastppp._network import Deployment, Network, check_network, link_axis
-
-# From a 1-D array of q to (controllability, outage), each with a last axis of links on a Deployment.
-OutcomeCurve: TypeAlias = Callable[[Floats], tuple[Floats, Floats]]
-
-_PROBABILITIES_AT_ONCE = 4_000_000
+from fastppp._network import AccessRule, Network, checked_network
+from fastppp._network.base import OutcomeCurve
 
 
 def success_count_pmf(
@@ -27,18 +18,10 @@ def success_count_pmf(
 
     The shape is ``q.shape + (block_length + 1,)``. A `Deployment` adds a last axis of links.
     """
-    check_network(network)
     access, slots = checks.probabilities("q", q), checked_block_length(block_length)
-    protocol, workers = checks.protocol(protocol), worker_count(workers)
-    shape = (*access.shape, slots + 1, *link_axis(network))
-    limits.RESULT_SIZE.check("q", np.prod(shape, dtype=float))
-    if isinstance(network, Deployment):
-        from fastppp._analysis.counts import deployment
-
-        laws = deployment.count_pmf(network, access.ravel(), slots, protocol, workers).swapaxes(1, 2)
-    else:
-        laws = CountLaw(network, slots, protocol, workers)(access.ravel())
-    return np.minimum(laws, 1, out=laws).reshape(shape)
+    shape = result_shape("q", network, (*access.shape, slots + 1))
+    laws = network._count_laws(slots, AccessRule.named(protocol), worker_count(workers))(access.ravel())
+    return np.moveaxis(np.minimum(laws, 1, out=laws), -1, 1).reshape(shape)
 
 
 def controllability(
@@ -62,31 +45,19 @@ def outcomes(
     network: Network, loop: Loop, q: ArrayLike, protocol: AlohaProtocol, workers: int = 1
 ) -> tuple[ScalarOrArray, ScalarOrArray]:
     access = checks.probabilities("q", q)
-    shape = (*access.shape, *link_axis(network))
-    limits.RESULT_SIZE.check("q", np.prod(shape, dtype=float))
+    shape = result_shape("q", network, access.shape)
     controllable, failed = outcome_curve(network, loop, protocol, workers)(access.ravel())
     return controllable.reshape(shape)[()], failed.reshape(shape)[()]
 
 
 def outcome_curve(network: Network, loop: Loop, protocol: AlohaProtocol, workers: int = 1) -> OutcomeCurve:
     """Does once whatever does not depend on q, for callers that will try many."""
-    check_network(network)
     checks.instance("loop", loop, Loop)
-    protocol, workers = checks.protocol(protocol), worker_count(workers)
-    if isinstance(network, Deployment):
-        from fastppp._analysis.counts import deployment
+    return checked_network(network)._outcome_curve(loop, AccessRule.named(protocol), worker_count(workers))
 
-        return deployment.prepare(network, loop, protocol, workers)
 
-    law = CountLaw(network, loop.block_length, protocol, workers)
-    weights = np.stack(outcomes_given_count(loop))[:, None]
-
-    def curve(q: Floats) -> tuple[Floats, Floats]:
-        both = np.empty((2, len(q)))
-        for rows in slices(len(q), _PROBABILITIES_AT_ONCE // (loop.block_length + 1)):
-            both[:, rows] = (weights * law(q[rows])).sum(axis=-1)
-        # The smaller side carries the less rounding, so the larger is made from it.
-        controllable, failed = np.where(both > 0.5, 1 - both[::-1], both)
-        return controllable, failed
-
-    return curve
+def result_shape(subject: str, network: Network, leading: tuple[int, ...]) -> tuple[int, ...]:
+    """`leading` and then the network's link axis. It is refused if the result would be too large."""
+    shape = (*leading, *checked_network(network)._link_axis)
+    limits.RESULT_SIZE.check(subject, np.prod(shape, dtype=float))
+    return shape

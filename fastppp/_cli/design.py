@@ -15,15 +15,9 @@ from fastppp._cli import options as flags
 from fastppp._cli import terminal
 from fastppp._core import checks
 from fastppp._core.types import OBJECTIVES
-from fastppp._files.text import notice
-from fastppp._network import Deployment
-from fastppp._report.design_files import write_design
-from fastppp._report.design_text import design_text
-from fastppp._studies.design import Design
+from fastppp._studies.design import design
 from fastppp._studies.scenario import read_scenario
-from fastppp._studies.scenario_keys import TABLES
-
-_SLOW_WITHOUT_RTOL = 50_000
+from fastppp._studies.scenario.keys import TABLES
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -59,17 +53,10 @@ def run(options: argparse.Namespace) -> None:
     scenario = replace(read_scenario(options.scenario), **overrides)
     weakest = checks.integer("--weakest", options.weakest, at_least=0)
     flags.prepare_folder(options.out)
-    site = scenario.network
-    if isinstance(site, Deployment) and site.rtol == 0 and len(site) > _SLOW_WITHOUT_RTOL:
-        notice(f"summing over every pair of {len(site):,} links is slow; rtol = 1e-6 under [network] avoids it")
-    design = Design(scenario, options.workers)
     with terminal.stopwatch("Searching for the best q"):
-        report = design.report(weakest)
-    if options.json:
-        terminal.print_json(report)
-    else:
-        print(design_text(scenario, report))
+        result = design(scenario, weakest=weakest, workers=options.workers)
+    terminal.print_result(options.json, result.to_dict(), str(result))
     if options.out:
         with terminal.stopwatch("Drawing"):
-            written = write_design(design, options.out)
+            written = result.save(options.out)
         terminal.print_written(written)

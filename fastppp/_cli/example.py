@@ -7,8 +7,8 @@ example:
 import argparse
 from importlib.resources import files
 
-from fastppp._cli import terminal
 from fastppp._core import checks
+from fastppp._report.text import table
 
 
 def _examples() -> dict[str, str]:
@@ -23,6 +23,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     examples = _examples()
     if options.name is None:
-        print(terminal.table([(name, text.partition("\n")[0].lstrip("# ")) for name, text in examples.items()]))
+        print(table([(name, text.partition("\n")[0].lstrip("# ")) for name, text in examples.items()]))
     else:
         print(examples[checks.choice("NAME", options.name, list(examples))], end="")

@@ -13,8 +13,8 @@ from pathlib import Path
 from fastppp._cli import options as flags
 from fastppp._cli import terminal
 from fastppp._core import checks
+from fastppp._files.figure import save_figure
 from fastppp._files.output import write_csv
-from fastppp._plots.canvas import save_figure
 from fastppp._plots.chart import chart_columns, chart_figure
 from fastppp._studies.paper_charts import CHARTS
 

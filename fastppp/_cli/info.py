@@ -11,6 +11,7 @@ from fastppp._cli import options as flags
 from fastppp._cli import terminal
 from fastppp._core.parallel import usable_cores
 from fastppp._ext import cpu
+from fastppp._report.text import table
 from fastppp._version import __version__
 
 _EXTRAS = {"plot": "matplotlib", "progress": "tqdm", "dask": "distributed", "numba": "numba", "xlsx": "openpyxl"}
@@ -45,4 +46,4 @@ def run(options: argparse.Namespace) -> None:
         report["vector_path"] = f"{cpu.VECTOR_PATH} (forced by FASTPPP_SIMD)"
     rows = [(name.replace("_", " "), value) for name, value in report.items()]
     rows += [(f"{name} extra", f"{_EXTRAS[name]} {found or 'not installed'}") for name, found in extras.items()]
-    print(terminal.table(rows))
+    print(table(rows))

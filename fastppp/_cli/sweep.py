@@ -26,12 +26,13 @@ import numpy as np
 from fastppp._cli import options as flags
 from fastppp._cli import terminal
 from fastppp._core import checks, limits
+from fastppp._core.digits import counted
 from fastppp._core.errors import InputError
 from fastppp._core.extras import require
+from fastppp._files.figure import save_figure
 from fastppp._files.output import csv_text
 from fastppp._files.text import notice
-from fastppp._plots.canvas import new_figure, save_figure
-from fastppp._report.wording import counted
+from fastppp._plots.canvas import new_figure
 from fastppp._studies.scenario import read_scenario
 from fastppp._studies.sweep import sweep
 from fastppp._studies.sweep.grid import Grid, Value

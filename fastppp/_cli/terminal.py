@@ -1,52 +1,27 @@
 """How the commands print."""
 
 import json
-import math
-import re
 import sys
-import textwrap
 import threading
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 from fastppp._core.types import Progress
+from fastppp._report.text import jsonable
 
 _CLEAR_LINE = "\r\033[K"
 _TICK_SECONDS = 1.0
 
 
-def paragraph(text: str) -> str:
-    """Wrapped to a terminal, never inside "q = 0.5" or "1 - q"."""
-    wrapped = textwrap.fill(re.sub(" ([=<-]) ", "\0\\1\0", text), 100, break_on_hyphens=False, break_long_words=False)
-    return wrapped.replace("\0", " ")
-
-
-def table(rows: Sequence[Sequence[object]]) -> str:
-    """Indented, left-aligned columns. Control characters in labels are dropped."""
-    cells = [["".join(filter(str.isprintable, str(cell))) for cell in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return "\n".join("  " + "   ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
-
-
-def _jsonable(value: Any) -> Any:
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {key: _jsonable(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_jsonable(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
 def print_json(report: Mapping[str, object]) -> None:
-    """Strict JSON: an infinite or undefined number becomes null."""
-    print(json.dumps(_jsonable(report), indent=2))
+    print(json.dumps(jsonable(report), indent=2))
+
+
+def print_result(as_json: bool, report: Mapping[str, object], text: str) -> None:
+    print(json.dumps(jsonable(report), indent=2) if as_json else text)
 
 
 def print_written(paths: Sequence[Path]) -> None:

@@ -11,27 +11,24 @@ examples:
 import argparse
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-import fastppp
-from fastppp._analysis.trace import TraceReport, analyze_trace, whole_blocks
+from fastppp._analysis.trace import analyze_trace
 from fastppp._cli import options as flags
 from fastppp._cli import terminal
-from fastppp._control import Plant, Replay
+from fastppp._control import Plant, Replay, replay
 from fastppp._core.errors import InputError
 from fastppp._core.types import SYSTEMS, Bools
 from fastppp._files.numbers import DECIMAL_MARKS
-from fastppp._files.output import write_csv
+from fastppp._files.plant import read_plant
 from fastppp._files.trace import read_trace
 from fastppp._files.traces.columns import KINDS
-from fastppp._loop import Loop, Requirement
-from fastppp._plots.canvas import new_figure, save_figure
-from fastppp._plots.trace import draw_deliveries, draw_systems
-from fastppp._report.plant_run import plant_report, write_trajectory
+from fastppp._loop import Loop
+from fastppp._report.plant_run import plant_report
+from fastppp._report.trace_files import write_trace
 from fastppp._report.trace_text import trace_text
-from fastppp._studies.scenario import default_horizon
+from fastppp._studies.scenario.control_tables import default_horizon
 
 _READING_FLAGS = ("column", "kind", "counter_bits", "decimal", "encoding", "sheet")
 _PLANT_FLAGS = ("dt", "variables", "continuous", "system", "state", "target")
@@ -102,12 +99,12 @@ def run(options: argparse.Namespace) -> None:
     else:
         print(trace_text(report, played))
     if options.out:
-        terminal.print_written(_write(acks, report, played, options.out))
+        terminal.print_written(write_trace(acks, report, played, options.out))
 
 
 def _plant(options: argparse.Namespace) -> Plant | None:
     if options.plant is not None:
-        return fastppp.read_plant(options.plant, options.dt, variables=options.variables, continuous=options.continuous)
+        return read_plant(options.plant, options.dt, variables=options.variables, continuous=options.continuous)
     for flag in _PLANT_FLAGS:
         if vars(options)[flag] is not None:
             raise InputError(f"--{flag} is for a replay, which needs --plant")
@@ -117,19 +114,4 @@ def _plant(options: argparse.Namespace) -> Plant | None:
 def _replay(plant: Plant, loop: Loop, acks: Bools, options: argparse.Namespace) -> Replay:
     state, target = options.state or np.ones(len(plant.A)), np.squeeze(options.target or 0.0)
     with terminal.progress_bar(-(-len(acks) // loop.block_length), "blocks") as progress:
-        return fastppp.replay(plant, loop, acks, state, target, progress=progress)
-
-
-def _write(acks: Bools, report: TraceReport, played: Replay | None, folder: Path) -> list[Path]:
-    blocks = whole_blocks(acks, report.block_length)
-    loops = [Loop(system, report.block_length, report.horizon) for system in report.systems]
-    outcomes: dict[str, Any] = {loop.system: Requirement.of(loop).met_by(blocks).astype(int) for loop in loops}
-    rows = [{"system": system, **asdict(measured)} for system, measured in report.systems.items()]
-    written = [folder / name for name in ("systems.csv", "blocks.csv", "trace.png")]
-    write_csv(written[0], {key: [row[key] for row in rows] for key in rows[0]})
-    write_csv(written[1], {"block": range(len(blocks)), "delivered": blocks.sum(axis=1), **outcomes})
-    figure, (left, right) = new_figure(2)
-    draw_deliveries(left, blocks, report.delivery_rate)
-    draw_systems(right, report)
-    save_figure(figure, written[2])
-    return written if played is None else written + write_trajectory(played, folder)
+        return replay(plant, loop, acks, state, target, progress=progress)

@@ -1,6 +1,6 @@
 """Least-norm deadbeat plans, and why there is none when there is none."""
 
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
@@ -11,9 +11,6 @@ from fastppp._core import checks, limits
 from fastppp._core.errors import InputError
 from fastppp._core.types import Floats
 
-if TYPE_CHECKING:
-    from fastppp._control.plant import Plant
-
 _TOLERANCE = 1e-6
 _NEGLIGIBLE = 1e-12
 _OVERFLOW = 1e290
@@ -21,7 +18,23 @@ _WORKING_COPIES = 10  # of Ψ, while it is factorised
 _MOST_TRIED_ENTRIES = 10**6  # of Ψ, when looking for a horizon to suggest
 
 
-def _reach(plant: "Plant", horizon: int) -> Floats:
+class Dynamics(Protocol):
+    """What planning needs of a `Plant`."""
+
+    @property
+    def A(self) -> Floats: ...
+
+    @property
+    def B(self) -> Floats: ...
+
+    @property
+    def reachable_dimension(self) -> int: ...
+
+    @property
+    def is_controllable(self) -> bool: ...
+
+
+def _reach(plant: Dynamics, horizon: int) -> Floats:
     """Ψ, with exact zeros for the states that only rounding ties to an input."""
     driven = driven_units(plant.A, plant.B)[:, None] > 0
     responses = [np.where(driven, plant.B, 0.0)]
@@ -33,7 +46,7 @@ def _reach(plant: "Plant", horizon: int) -> Floats:
 class Planner:
     """Solves Ψ·u = target - A^v·state with Ψ = [A^(v-1)·B, ..., A·B, B]. States and targets are columns."""
 
-    def __init__(self, plant: "Plant", horizon: int) -> None:
+    def __init__(self, plant: Dynamics, horizon: int) -> None:
         self._plant, self._horizon = plant, checks.integer("horizon", horizon)
         limits.BLOCK_LENGTH.check("horizon", self._horizon)
         limits.RESULT_SIZE.check("horizon", _WORKING_COPIES * self._horizon * plant.B.size, "shorten it")

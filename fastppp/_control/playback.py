@@ -17,6 +17,7 @@ from fastppp._core.errors import InputError
 from fastppp._core.types import Bools, Floats, Progress
 from fastppp._ext.player import Player
 from fastppp._loop import Loop, Requirement
+from fastppp._plots.trajectory import Trajectory, draw_trajectory
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -58,9 +59,7 @@ class Replay:
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the states, or for a long or diverging run their distance from the target, with lost slots marked."""
-        from fastppp._plots.trajectory import draw_trajectory
-
-        return draw_trajectory(ax, self)
+        return draw_trajectory(ax, Trajectory(*(getattr(self, name) for name in Trajectory._fields)))
 
 
 def replay(

@@ -1,4 +1,4 @@
-"""How many digits a number gets, in text and in figures alike."""
+"""How numbers are written, in text and in figures alike."""
 
 import math
 
@@ -27,3 +27,11 @@ def q_words(q: float) -> str:
 def amount(value: float) -> str:
     """Three significant digits, as 1,230 and not 1.23e+03."""
     return f"{float(f'{value:.3g}'):,g}"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def density_words(density: float, dimension: int) -> str:
+    return f"{density:.3g} controllers per {('metre', 'square metre', 'cubic metre')[dimension - 1]}"

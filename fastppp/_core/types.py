@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 Bools: TypeAlias = NDArray[np.bool_]
+# Complex values, or real ones where the argument is real. NumPy's stubs lose the precision of mixed arithmetic.
+Complexes: TypeAlias = NDArray[Any]
 # A NumPy scalar for scalar input and an array otherwise, which callers should not have to narrow.
 ScalarOrArray: TypeAlias = Any
 
@@ -17,6 +19,8 @@ Seed: TypeAlias = "int | Sequence[int] | np.random.SeedSequence | np.random.BitG
 FilePath: TypeAlias = str | PathLike[str]
 # Called in the caller's thread with the amount of work finished since the last call.
 Progress: TypeAlias = Callable[[int], object]
+# A result as plain values: what --json prints, and what the text is made from.
+Report: TypeAlias = dict[str, Any]
 
 AlohaProtocol: TypeAlias = Literal["block", "classical"]
 System: TypeAlias = Literal["restless", "rested", "buffered"]

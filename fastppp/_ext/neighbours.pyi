@@ -1,6 +1,6 @@
 from fastppp._core.types import Floats, Ints
 
-class Sieve:
+class InterfererSums:
     def __init__(
         self, controllers: Floats, actuators: Floats, exponent: float, threshold: float, scale: float, order: int
     ) -> None: ...
@@ -8,4 +8,4 @@ class Sieve:
 
 class AllSenders:
     def __init__(self, controllers: Floats) -> None: ...
-    def pour(self, sieve: Sieve, links: Ints) -> None: ...
+    def add_to(self, sieve: InterfererSums, links: Ints) -> None: ...

@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastppp._analysis.counts.spoil_rates import spoil_rates
 from fastppp._blocks import binomial_pmf
 from fastppp._core.types import AlohaProtocol, Floats, Ints
 from fastppp._ext.arm_laws import ladder_laws
 from fastppp._ext.thinning import poisson_count_laws
-from fastppp._network.poisson import PoissonNetwork, Reduced
+from fastppp._network import AccessRule, PoissonNetwork
+from fastppp._network.poisson.spoil_rates import spoil_rates
 
 _FIRST_LOAD_AT_TOP_ARM = 0.004
 _MOST_LOAD_AT_BOTTOM_ARM = 8
@@ -48,10 +48,10 @@ def poisson_laws(
 ) -> tuple[Floats, Floats]:
     """The densities that have the ladder's loads, and the laws in a Poisson network of each."""
     log_density, rates = _network_of_unit_load(link, slots)
-    beats_noise, one = math.exp(-Reduced.of(link).nu), np.ones(1)
+    beats_noise, one = math.exp(-link._reduced().nu), np.ones(1)
     laws = np.empty((len(q), len(ladder.loads), slots + 1))
     for arm, access in enumerate(q[:, None]):
-        active, per_slot = (access, one) if protocol == "block" else (one, access)
+        active, per_slot = AccessRule.named(protocol).chances(access)
         first_law = poisson_count_laws(rates * ladder.loads[1], active, per_slot, one, 1 - one)[0]
         laws[arm] = ladder_laws(first_law, ladder.below, ladder.step, per_slot[0] * beats_noise)
     return ladder.loads * math.exp(min(log_density, 400)), laws / laws.sum(axis=-1, keepdims=True)
@@ -60,26 +60,26 @@ def poisson_laws(
 def fixed_laws(link: PoissonNetwork, slots: int, protocol: AlohaProtocol, q: Floats, loads: Floats) -> Floats:
     """The laws in networks that never change: a steady background of each load, with or without one close neighbour."""
     access = q[:, None]
-    alone = np.exp(-Reduced.of(link).nu - access * loads)
+    block, slot = AccessRule.named(protocol).chances(access)
+    alone = np.exp(-link._reduced().nu - access * loads)
 
     def binomial(p: Floats) -> Floats:
         return binomial_pmf(slots, p, 1 - p)
 
     def beside(spoils: float) -> Floats:
-        if protocol == "classical":
-            return binomial(access * alone * (1 - access * spoils))
-        return (1 - access[..., None]) * binomial(alone) + access[..., None] * binomial(alone * (1 - spoils))
+        spared, spoilt = binomial(slot * alone), binomial(slot * alone * (1 - slot * spoils))
+        return (1 - block[..., None]) * spared + block[..., None] * spoilt
 
     return np.concatenate([beside(spoils) for spoils in _NEIGHBOUR_SPOILS], axis=1)
 
 
 def _network_of_unit_load(link: PoissonNetwork, slots: int) -> tuple[float, Floats]:
     """The log of its density, and its `spoil_rates`."""
-    reduced = Reduced.of(link)
+    reduced = link._reduced()
     # Any density would do to start from, since the rates are proportional to it. This one keeps them within float64.
     edge, delta = reduced.log_t_max, reduced.delta
     log_kappa = -delta * edge if edge < 0 else (1 - delta) * edge if delta > 1 else 0.0
     rates = spoil_rates(reduced._replace(log_kappa=log_kappa), slots)
     load = rates @ np.arange(slots + 1) / slots
-    log_kappa_at_least = Reduced.of(replace(link, density=_LEAST_DENSITY)).log_kappa
+    log_kappa_at_least = replace(link, density=_LEAST_DENSITY)._reduced().log_kappa
     return math.log(_LEAST_DENSITY) + log_kappa - log_kappa_at_least - math.log(load), rates / load

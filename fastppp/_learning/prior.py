@@ -16,7 +16,7 @@ from fastppp._core import limits
 from fastppp._core.types import AlohaProtocol, Floats, Ints
 from fastppp._learning.candidates import Ladder, fixed_laws, poisson_laws
 from fastppp._loop import Loop
-from fastppp._network import PoissonNetwork
+from fastppp._network import AccessRule, PoissonNetwork
 
 
 class Trust(NamedTuple):
@@ -56,7 +56,7 @@ def prior_for(link: PoissonNetwork, loop: Loop, protocol: AlohaProtocol, arms: t
     ladder, bin_of = Ladder.for_arms(q), _bins(slots)
     size = 6 * len(q) * len(ladder.loads) * (slots + 6)
     limits.RESULT_SIZE.check("arms and block_length", size, 'use fewer arms, or the "controllability" policy')
-    send_chance = q if protocol == "block" else np.ones(len(q))
+    send_chance = AccessRule.named(protocol).chances(q).block
     reward, outage = outcomes_given_count(loop)
 
     densities, laws = poisson_laws(link, slots, protocol, q, ladder)

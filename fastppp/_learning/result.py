@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Literal, TypeAlias, get_args
 import numpy as np
 
 from fastppp._core.types import Floats, Ints
+from fastppp._plots.learning import plot_regret
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -56,9 +57,7 @@ class Learning:
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the mean regret, in a band that holds the middle 80% of the runs."""
-        from fastppp._plots.learning import plot_regret
-
-        return plot_regret(self, ax)
+        return plot_regret(self.regret, self.policy, ax)
 
     def __repr__(self) -> str:
         runs, blocks = self.choices.shape

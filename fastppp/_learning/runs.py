@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,16 +17,13 @@ from fastppp._ext.play import play
 from fastppp._ext.policies import Policy
 from fastppp._learning.arms import checked_arms
 from fastppp._learning.base import Sampler
+from fastppp._learning.environments import Setting, checked_link, environment
 from fastppp._learning.result import POLICIES, Learning, PolicyName
 from fastppp._learning.samplers import ControllabilitySampler, ModelSampler, ThompsonSampler
 from fastppp._loop import Loop
-from fastppp._network import Network, PoissonNetwork, check_network
-
-if TYPE_CHECKING:
-    from fastppp._learning.environments import Setting
+from fastppp._network import Network, checked_network
 
 _NANOSECONDS_A_CHUNK = 3e7
-_ASSUMED_RADIUS = 10  # in link distances
 
 
 def learn(
@@ -58,9 +54,7 @@ def learn(
 
     `progress` is called with numbers of blocks played, which sum to runs × blocks.
     """
-    from fastppp._learning.environments import checked_link, environment
-
-    check_network(network)
+    checked_network(network)
     checks.instance("loop", loop, Loop)
     protocol, policy = checks.protocol(protocol), checks.choice("policy", policy, POLICIES)
     blocks, runs = checks.integer("blocks", blocks), checks.integer("runs", runs)
@@ -92,14 +86,7 @@ def _sampler(
         return ThompsonSampler(arms, rng=0)
     if policy == "controllability":
         return ControllabilitySampler(loop, arms, rng=0)
-    radio, dimension = network.radio, network.dimension
-    if isinstance(network, PoissonNetwork):
-        distance, radius = network.link_distance, network.radius
-    else:
-        lengths = network.link_distances
-        distance = max(float(np.median(lengths) if link is None else lengths[link]), 1e-9)
-        radius = math.inf if radio.path_loss_exponent > dimension else _ASSUMED_RADIUS * distance
-    return ModelSampler(radio, distance, loop, arms, protocol=protocol, radius=radius, dimension=dimension, rng=0)
+    return ModelSampler(loop=loop, arms=arms, protocol=protocol, rng=0, **network._poisson_model(link))
 
 
 @dataclass(frozen=True)
@@ -107,7 +94,7 @@ class _Run:
     result: Learning
     row: int
     policy: Policy
-    setting: "Setting"
+    setting: Setting
 
     def advance(self, span: slice) -> int:
         """Play these blocks, which follow the ones played so far."""

@@ -1,21 +1,19 @@
-"""What is studied: a radio, and the random or fixed positions of the links that share it."""
+"""What is studied: a radio, the links that share it, and the rule by which they take turns."""
 
-from typing import TypeAlias
-
-from fastppp._core import checks
+from fastppp._network.access import AccessRule
+from fastppp._network.base import Network, checked_network
 from fastppp._network.deployment import Deployment
+from fastppp._network.fixed import FixedNetwork, checked_fixed_network
 from fastppp._network.poisson import PoissonNetwork
 from fastppp._network.radio import Radio
 
-__all__ = ["Deployment", "Network", "PoissonNetwork", "Radio", "check_network", "link_axis"]
-
-Network: TypeAlias = PoissonNetwork | Deployment
-
-
-def check_network(network: Network) -> None:
-    checks.instance("network", network, PoissonNetwork, Deployment)
-
-
-def link_axis(network: Network) -> tuple[int, ...]:
-    """What the shape of a per-link result ends in."""
-    return (len(network),) if isinstance(network, Deployment) else ()
+__all__ = [
+    "AccessRule",
+    "Deployment",
+    "FixedNetwork",
+    "Network",
+    "PoissonNetwork",
+    "Radio",
+    "checked_fixed_network",
+    "checked_network",
+]

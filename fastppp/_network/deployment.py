@@ -1,26 +1,35 @@
 """Links at known positions."""
 
 import copy
+import math
 import warnings
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
-from typing import Any, Self, TypeAlias
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fastppp._core import checks, limits
+from fastppp._core.digest import digest
+from fastppp._core.digits import amount, counted
 from fastppp._core.errors import InputError, InputNotice
 from fastppp._core.types import Bools, Floats
+from fastppp._ext.gains import Gains
+from fastppp._network.base import BlockSampler, Draws
+from fastppp._network.fixed.coupling import Coupling
+from fastppp._network.fixed.network import FixedNetwork, Labels
+from fastppp._network.fixed.power_law import PowerLawCoupling
+from fastppp._network.fixed.sampler import samplers
 from fastppp._network.pairing import pair_rows, under_another_controller
-from fastppp._network.radio import Radio
-
-Labels: TypeAlias = tuple[tuple[str, str], ...]
+from fastppp._network.radio import Radio, noise_exponent
 
 _LARGEST_COORDINATE = 1e150
 _LARGEST_RTOL = 0.1
 _MOST_LINKS_NAMED = 5
+_SLOW_WITHOUT_RTOL = 50_000
+_ASSUMED_RADIUS = 10  # in link distances
 
 
 def _numbered_labels(deployment: "Deployment") -> Labels:
@@ -31,7 +40,7 @@ _LAZY_LABELS: Any = cached_property(_numbered_labels)  # most drawn networks are
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
-class Deployment:
+class Deployment(FixedNetwork):
     """Links at fixed positions, in metres: ``controllers[i]`` sends to ``actuators[i]`` and disturbs the rest.
 
     Both have shape (links, d) with d from 1 to 3, and are kept as read-only copies. `labels` holds a
@@ -121,9 +130,8 @@ class Deployment:
         return np.hypot.reduce(np.abs(self.controllers - self.actuators), axis=1)
 
     def __repr__(self) -> str:
-        links = "1 link" if len(self) == 1 else f"{len(self):,} links"
         tolerance = f", rtol={self.rtol:g}" if self.rtol else ""
-        return f"<Deployment of {links} in {self.dimension}-D, {self.radio!r}{tolerance}>"
+        return f"<Deployment of {counted(len(self), 'link')} in {self.dimension}-D, {self.radio!r}{tolerance}>"
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Deployment):
@@ -140,6 +148,45 @@ class Deployment:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, controllers=_frozen(state["controllers"]), actuators=_frozen(state["actuators"]))
+
+    def _coupling(self) -> Coupling:
+        return PowerLawCoupling(self._link_ends(), self.link_distances, self.radio, self.rtol)
+
+    def _gains(self) -> Gains:
+        radio, noise = self.radio, noise_exponent(self.radio, self.link_distances)
+        return Gains(self.controllers, self.actuators, radio.path_loss_exponent, radio.threshold, noise)
+
+    def _samplers(self, draws: Draws, q: Floats) -> Iterator[BlockSampler]:
+        return samplers(self._gains(), len(self), draws, q)
+
+    def _description(self) -> str:
+        shortest, longest = amount(self.link_distances.min()), amount(self.link_distances.max())
+        lengths = shortest if shortest == longest else f"{shortest} to {longest}"
+        return f"{counted(len(self), 'link')} of {lengths} m, in {self.dimension}-D"
+
+    def _poisson_model(self, link: int | None) -> dict[str, Any]:
+        distance = max(float(np.median(self.link_distances) if link is None else self.link_distances[link]), 1e-9)
+        radius = math.inf if self.radio.path_loss_exponent > self.dimension else _ASSUMED_RADIUS * distance
+        return {"radio": self.radio, "link_distance": distance, "radius": radius, "dimension": self.dimension}
+
+    def _link_columns(self) -> dict[str, Any]:
+        return super()._link_columns() | {"length": self.link_distances}
+
+    def _link_ends(self) -> Floats:
+        return np.stack([self.controllers, self.actuators])
+
+    def _speed_advice(self) -> str | None:
+        if self.rtol or len(self) <= _SLOW_WITHOUT_RTOL:
+            return None
+        return f"summing over every pair of {len(self):,} links is slow; rtol = 1e-6 under [network] avoids it"
+
+    def _scenario_tables(self) -> dict[str, dict[str, Any]]:
+        keys = {name: getattr(self, name) for name in ("controllers", "actuators", "labels", "rtol")}
+        return {"radio": asdict(self.radio), "network": keys}
+
+    def _identity(self) -> dict[str, Any]:
+        micrometres = np.rint(1e6 * self._link_ends()) + 0.0
+        return asdict(self.radio) | {"layout": digest(micrometres.astype("<f8").tobytes()), "rtol": self.rtol}
 
     def _report_shared_positions(self) -> None:
         self._report(

@@ -1,14 +1,10 @@
-"""Makes and saves figures without touching Matplotlib's global state."""
+"""Makes figures without touching Matplotlib's global state."""
 
-import io
-import warnings
-from pathlib import Path
+from collections.abc import Callable, Sequence
 from types import ModuleType
 from typing import TYPE_CHECKING
 
 from fastppp._core.extras import require
-from fastppp._core.types import FilePath
-from fastppp._files.output import write_atomically
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,10 +19,22 @@ def matplotlib_module(name: str = "figure") -> ModuleType:
     return require(f"matplotlib.{name}", extra="plot", purpose="drawing a figure")
 
 
-def new_figure(columns: int = 1, rows: int = 1) -> tuple["Figure", list["Axes"]]:
-    """A figure for saving, with its panels row by row. It needs no display."""
-    figure = matplotlib_module().Figure(figsize=(5.6 * columns, 4.2 * rows), layout="constrained")
+def new_figure(columns: int = 1, rows: int = 1, *, shown: bool = False) -> tuple["Figure", list["Axes"]]:
+    """A figure with its panels row by row. Unless it is to be `shown`, by pyplot, it needs no display."""
+    make = matplotlib_module("pyplot").figure if shown else matplotlib_module().Figure
+    figure = make(figsize=(5.6 * columns, 4.2 * rows), layout="constrained")
     return figure, list(figure.subplots(rows, columns, squeeze=False).flat)
+
+
+def panel_figure(panels: Sequence[Callable[["Axes"], object]], *, shown: bool = False) -> "Figure":
+    """A figure with one panel drawn by each function, in rows of at most three."""
+    rows = -(-len(panels) // 3)
+    figure, axes = new_figure(-(-len(panels) // rows), rows, shown=shown)
+    for draw, ax in zip(panels, axes, strict=False):
+        draw(ax)
+    for ax in axes[len(panels) :]:
+        ax.remove()
+    return figure
 
 
 def axes_or_new(ax: "Axes | None") -> "Axes":
@@ -42,11 +50,3 @@ def legend_below(ax: "Axes", columns: int, fontsize: str = "small") -> None:
 def plain(label: str) -> str:
     """A label from a user's file, kept from being read as math text."""
     return label.replace("$", r"\$")
-
-
-def save_figure(figure: "Figure", path: FilePath) -> None:
-    image = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from")  # a label in a script that the font lacks
-        figure.savefig(image, format=Path(path).suffix[1:], dpi=130)
-    write_atomically(path, image.getvalue())

@@ -5,10 +5,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fastppp._analysis.optima.access import Optimum, better_of
 from fastppp._core.digits import probability, q_words
-from fastppp._core.types import Floats, Ints
-from fastppp._network import Deployment
+from fastppp._core.optimum import Optimum, better_of
+from fastppp._core.types import Floats, Ints, Report
 from fastppp._plots.canvas import PROTOCOL_COLOURS, legend_below, matplotlib_module, plain
 
 if TYPE_CHECKING:
@@ -19,7 +18,7 @@ _LONGEST_LABEL = 23
 _ROLE_MARKERS = {"controller": "s", "actuator": "o"}
 
 
-def draw_access_curves(ax: "Axes", optima: Sequence[Optimum], measure: str) -> None:
+def draw_access_curves(ax: "Axes", optima: Sequence[Optimum], measure: str, title: str) -> None:
     """Each protocol's curve with its optimum marked. Near 1, a logit scale keeps the curves apart."""
     best = better_of(optima)
     for optimum in optima:
@@ -29,7 +28,7 @@ def draw_access_curves(ax: "Axes", optima: Sequence[Optimum], measure: str) -> N
         marker = {"marker": "*", "markersize": 15} if optimum is best else {"marker": "o", "markerfacecolor": "white"}
         label = f"{'best' if optimum is best else 'its best'}: {probability(optimum.value)} at q = {q_words(optimum.q)}"
         ax.plot(optimum.q, optimum.value, ls="", color=colour, clip_on=False, zorder=3, label=label, **marker)
-    ax.set(xlabel="access probability q", ylabel=measure)
+    ax.set(xlabel="access probability q", ylabel=measure, title=title)
     if best.q < 0.03:
         ax.set(xscale="log", xlim=(max(best.grid[0], best.q / 100), 1))
     else:
@@ -43,11 +42,11 @@ def draw_access_curves(ax: "Axes", optima: Sequence[Optimum], measure: str) -> N
     legend_below(ax, columns=2)
 
 
-def draw_link_map(ax: "Axes", site: Deployment, controllability: Floats, weakest_first: Ints, access: Optimum) -> None:
+def draw_link_map(ax: "Axes", ends: Floats, links: Report, weakest_first: Ints, access: Optimum) -> None:
     """The links from above, coloured by controllability, with the weakest named."""
-    ends = np.zeros((len(site), 2, 2))
-    ends[..., : site.dimension] = np.stack([site.controllers, site.actuators], axis=1)[..., :2]
-    size = float(np.clip(30 / len(site) ** 0.5, 0.4, 6))
+    controllability, dimension = links["controllability"], ends.shape[2]
+    ends = np.pad(ends, ((0, 0), (0, 0), (0, 1)))[..., :2].swapaxes(0, 1)
+    size = float(np.clip(30 / len(ends) ** 0.5, 0.4, 6))
     order = weakest_first[::-1]  # the weakest are drawn last, on top
     colours = {"cmap": "viridis", "norm": matplotlib_module("colors").Normalize(0, controllability.max() or 1)}
     lines = matplotlib_module("collections").LineCollection(
@@ -59,7 +58,7 @@ def draw_link_map(ax: "Axes", site: Deployment, controllability: Floats, weakest
         ax.scatter(x, y, c=controllability[order], s=size**2, marker=marker, linewidths=0, **colours)
     ax.figure.colorbar(lines, ax=ax, label="controllability")
     for rank, link in enumerate(weakest_first[:_LABELLED_LINKS], 1):
-        names = " → ".join(_shortened(label) for label in site.labels[link])
+        names = " → ".join(_shortened(links[role][link]) for role in _ROLE_MARKERS)
         ax.annotate(
             str(rank),
             ends[link].mean(axis=0),
@@ -73,10 +72,10 @@ def draw_link_map(ax: "Axes", site: Deployment, controllability: Floats, weakest
         )
     for role, marker in _ROLE_MARKERS.items():
         ax.plot([], [], marker, color="grey", markersize=5, label=role)
-    view = ", from above" if site.dimension == 3 else ""
+    view = ", from above" if dimension == 3 else ""
     ax.set(xlabel="x (m)", ylabel="y (m)", title=f"{access.protocol} ALOHA, q = {q_words(access.q)}{view}")
     ax.set_aspect("equal", adjustable="datalim")
-    ax.yaxis.set_visible(site.dimension > 1)
+    ax.yaxis.set_visible(dimension > 1)
     legend_below(ax, columns=2, fontsize="x-small")
 
 
@@ -85,11 +84,11 @@ def _shortened(label: str) -> str:
 
 
 def draw_meta_distribution(
-    ax: "Axes", optima: Sequence[Optimum], reliabilities: Floats, fractions: Sequence[Floats], chosen: float | None
+    ax: "Axes", optima: Sequence[Optimum], levels: Floats, fractions: Sequence[Floats], chosen: float | None
 ) -> None:
     for optimum, fraction in zip(optima, fractions, strict=True):
         label = f"{optimum.protocol} ALOHA, q = {q_words(optimum.q)}"
-        ax.plot(reliabilities, fraction, color=PROTOCOL_COLOURS[optimum.protocol], label=label)
+        ax.plot(levels, fraction, color=PROTOCOL_COLOURS[optimum.protocol], label=label)
     if chosen is not None:
         ax.axvline(chosen, color="grey", linestyle=":")
     ax.set(xlabel="reliability", ylabel="fraction of links that reach it", title="meta distribution")

@@ -6,12 +6,10 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from fastppp._core.types import Floats, Ints
-from fastppp._learning import Learning
-from fastppp._plots.canvas import COLOURS, axes_or_new, legend_below, new_figure
+from fastppp._plots.canvas import COLOURS, axes_or_new
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 POLICY_COLOURS = {"model": COLOURS[2], "controllability": COLOURS[0], "acks": COLOURS[1]}
 REGRET_LABEL = "regret (controllable blocks lost)"
@@ -41,9 +39,9 @@ class Band(NamedTuple):
         ax.grid(alpha=0.3)
 
 
-def plot_regret(result: Learning, ax: "Axes | None" = None) -> "Axes":
+def plot_regret(regret: Floats, policy: str, ax: "Axes | None" = None) -> "Axes":
     ax = axes_or_new(ax)
-    Band.of(result.regret).draw(ax, result.policy, POLICY_COLOURS[result.policy])
+    Band.of(regret).draw(ax, policy, POLICY_COLOURS[policy])
     ax.set_ylabel(REGRET_LABEL)
     ax.legend(title="policy", loc="upper left")
     return ax
@@ -60,21 +58,3 @@ def draw_counts(ax: "Axes", arms: Floats, counts: Mapping[str, tuple[Floats, str
     ax.set(xlabel="arm (access probability q)", ylabel="blocks played, mean over runs")
     ax.set_axisbelow(True)
     ax.grid(axis="y", alpha=0.3)
-
-
-def learning_figure(results: list[Learning]) -> "Figure":
-    """The arms' exact values, how often each policy played them, and both regrets."""
-    figure, (values, counts, regret, throughput) = new_figure(2, 2)
-    arms, order = results[0].arms, np.argsort(results[0].arms)
-    values.plot(arms[order], results[0].controllability.mean(axis=0)[order], "o-", color=COLOURS[-1])
-    values.set(xlabel="arm (access probability q)", ylabel="controllability", title="Exact value of each arm")
-    values.grid(alpha=0.3)
-    draw_counts(counts, arms, {r.policy: (r.counts.mean(axis=0), POLICY_COLOURS[r.policy]) for r in results})
-    counts.set_title("Arms played")
-    legend_below(counts, columns=len(results))
-    for result in results:
-        plot_regret(result, regret)
-        Band.of(result.throughput_regret).draw(throughput, result.policy, POLICY_COLOURS[result.policy])
-    regret.set_title("Controllability: mean and middle 80% of runs")
-    throughput.set(title="Throughput: mean and middle 80% of runs", ylabel=THROUGHPUT_REGRET_LABEL)
-    return figure

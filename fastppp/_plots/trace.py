@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import special
 
-from fastppp._analysis.trace import TraceReport, whole_blocks
-from fastppp._core.types import Bools
+from fastppp._core.types import Bools, Report
 from fastppp._plots.canvas import COLOURS, legend_below
 
 if TYPE_CHECKING:
@@ -20,7 +19,7 @@ def draw_deliveries(ax: "Axes", blocks: Bools, rate: float) -> None:
     """The delivery rate over time, against the band that independent losses would mostly stay in."""
     group = -(-len(blocks) // _MOST_STEPS)
     slots = group * blocks.shape[1]
-    rates = whole_blocks(blocks.ravel(), slots).mean(axis=1)
+    rates = blocks[: len(blocks) // group * group].reshape(-1, slots).mean(axis=1)
     below = special.bdtr(np.arange(slots + 1), slots, rate)
     low, high = np.searchsorted(below, [(1 - _BAND) / 2, (1 + _BAND) / 2]) / slots
     ax.axhspan(low, high, color=COLOURS[1], alpha=0.15, linewidth=0, label=f"{_BAND:.0%} of steps, if independent")
@@ -30,17 +29,18 @@ def draw_deliveries(ax: "Axes", blocks: Bools, rate: float) -> None:
     legend_below(ax, columns=2)
 
 
-def draw_systems(ax: "Axes", report: TraceReport) -> None:
-    places = np.arange(len(report.systems))
+def draw_systems(ax: "Axes", report: Report) -> None:
+    systems = report["systems"]
+    places = np.arange(len(systems))
     measured, low, high, independent = np.transpose(
-        [(each.controllability, each.low, each.high, each.independent) for each in report.systems.values()]
+        [[each[key] for key in ("controllability", "low", "high", "independent")] for each in systems.values()]
     )
-    label = f"measured, with {100 * report.confidence:g}% interval"
+    label = f"measured, with {100 * report['confidence']:g}% interval"
     errors = abs(np.array([low, high]) - measured)
     ax.errorbar(places - 0.08, measured, errors, fmt="o", capsize=4, color=COLOURS[0], label=label)
     ax.plot(places + 0.08, independent, "D", color=COLOURS[1], label="if independent")
-    ax.set_xticks(places, list(report.systems))
+    ax.set_xticks(places, list(systems))
     ax.set(xlabel="system", ylabel="controllability", xlim=(-0.5, len(places) - 0.5))
-    ax.set_title(f"T = {report.block_length}, v = {report.horizon}, {report.blocks:,} blocks")
+    ax.set_title(f"T = {report['block_length']}, v = {report['horizon']}, {report['blocks']:,} blocks")
     ax.grid(axis="y", alpha=0.3)
     legend_below(ax, columns=2)

@@ -1,11 +1,11 @@
 """A plant's state over time, with the slots in which no packet arrived."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from fastppp._control.playback import Replay
-from fastppp._core.types import Floats, Ints
+from fastppp._core.types import Bools, Floats, Ints
+from fastppp._loop import Loop
 from fastppp._plots.canvas import COLOURS, axes_or_new, legend_below
 
 if TYPE_CHECKING:
@@ -19,7 +19,18 @@ _STRIP_HEIGHT = 0.12
 _GREY, _LOST = "0.45", "0.86"
 
 
-def draw_trajectory(ax: "Axes | None", result: Replay) -> "Axes":
+class Trajectory(NamedTuple):
+    """What is drawn of a `Replay`."""
+
+    states: Floats
+    acks: Bools
+    reached: Bools
+    target: Floats
+    loop: Loop
+    diverged: bool
+
+
+def draw_trajectory(ax: "Axes | None", result: Trajectory) -> "Axes":
     """Each state where that can be read; otherwise the distance from the target, on a logarithmic axis."""
     ax = axes_or_new(ax)
     distance = np.linalg.norm(result.states - result.target, axis=1)
@@ -46,7 +57,7 @@ def draw_trajectory(ax: "Axes | None", result: Replay) -> "Axes":
     return ax
 
 
-def _draw_states(ax: "Axes", result: Replay) -> None:
+def _draw_states(ax: "Axes", result: Trajectory) -> None:
     for index, (values, target, colour) in enumerate(zip(result.states.T, result.target, COLOURS, strict=False)):
         ax.plot(values, color=colour, linewidth=1.3, label=f"state {index}")
         ax.axhline(target, color=colour, linewidth=0.8, linestyle=":")
@@ -77,7 +88,7 @@ def _draw_distance(ax: "Axes", distance: Floats, *, room_below: bool) -> None:
     ax.grid(axis="y", alpha=0.3)
 
 
-def _mark_each_loss(ax: "Axes", result: Replay, slots: int) -> None:
+def _mark_each_loss(ax: "Axes", result: Trajectory, slots: int) -> None:
     edges = np.flatnonzero(np.diff(result.acks[:slots], prepend=True, append=True)).reshape(-1, 2)
     spans = [(start, stop - start) for start, stop in edges.tolist()]
     upright = ax.get_xaxis_transform()
@@ -89,7 +100,7 @@ def _mark_each_loss(ax: "Axes", result: Replay, slots: int) -> None:
         ax.vlines(starts, 0, 1, transform=upright, color=_GREY, linewidth=0.5, zorder=1, label="sensor reading")
 
 
-def _draw_loss_strip(ax: "Axes", result: Replay, slots: int) -> None:
+def _draw_loss_strip(ax: "Axes", result: Trajectory, slots: int) -> None:
     edges = np.append(_bin_starts(slots), slots)
     lost = np.add.reduceat(~result.acks[:slots], edges[:-1], dtype=float) / np.diff(edges)
     strip = ax.inset_axes((0, 0, 1, _STRIP_HEIGHT), sharex=ax)

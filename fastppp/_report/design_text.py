@@ -1,23 +1,23 @@
 """The report of `fastppp design` in plain words."""
 
-from fastppp._cli.terminal import paragraph, table
-from fastppp._core.digits import amount, percentage, probability, q_words
-from fastppp._network import PoissonNetwork
-from fastppp._report.wording import access_words, counted, density_words, heading
-from fastppp._studies.design import Report
-from fastppp._studies.scenario import Scenario
+from fastppp._core.digits import amount, counted, density_words, percentage, probability, q_words
+from fastppp._core.types import Report
+from fastppp._loop import Loop
+from fastppp._network import Network
+from fastppp._report.text import paragraph, table
+from fastppp._report.wording import access_words, heading
 
 
-def design_text(scenario: Scenario, report: Report) -> str:
-    sections = [heading(scenario.network, scenario.loop), _best(report)]
+def design_text(network: Network, loop: Loop, report: Report) -> str:
+    sections = [heading(network, loop), _best(report)]
     if report.get("weakest_links"):
         sections.append(_weakest(report["weakest_links"]))
     if "reliability" in report:
         sections.append(_reliability(report["reliability"], report["best"]))
     if "target" in report:
-        sections.append(_target(scenario, report["target"]))
+        sections.append(_target(network, report))
     if "plant" in report:
-        sections.append(_plant(report["plant"], scenario.loop.horizon, report["best"]))
+        sections.append(_plant(report["plant"], loop.horizon, report["best"]))
     return "\n\n".join(sections)
 
 
@@ -66,20 +66,20 @@ def _reliability(entry: Report, design: Report) -> str:
     return paragraph(text)
 
 
-def _target(scenario: Scenario, entry: Report) -> str:
-    level, poisson = entry["level"], isinstance(scenario.network, PoissonNetwork)
-    if scenario.reliability is None:
-        measure = "" if poisson else {"mean": "mean ", "worst": "worst-link "}[scenario.objective]
+def _target(network: Network, report: Report) -> str:
+    entry, level = report["target"], report["target"]["level"]
+    if "reliability" not in report:
+        measure = {None: "", "mean": "mean ", "worst": "worst-link "}[report.get("objective")]
         goal, achieved = f"{measure}controllability of {level:.15g}", probability(entry["achieved"])
     else:
         goal, achieved = f"reliable fraction of {100 * level:.14g}%", percentage(entry["achieved"])
     text = f"Target: this network {'meets' if entry['met'] else 'misses'} a {goal}, with {achieved} at best."
-    if not isinstance(scenario.network, PoissonNetwork):
+    if "max_density" not in entry:
         return paragraph(f"{text} Its positions are fixed, so there is no density to choose.")
     limit = entry["max_density"]
     if limit is None:
         return paragraph(f"{text} The {entry['problem']}.")
-    density = density_words(limit["density"], scenario.network.dimension)
+    density = density_words(limit["density"], network._poisson_model(None)["dimension"])
     return paragraph(f"{text} The greatest density that meets it is {density}, at {_access(limit)}.")
 
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from fastppp._control import Replay
-from fastppp._core.digits import amount
+from fastppp._core.digits import amount, counted
+from fastppp._files.figure import save_figure
 from fastppp._files.output import write_csv
-from fastppp._plots.canvas import new_figure, save_figure
-from fastppp._report.wording import counted
+from fastppp._plots.canvas import new_figure
 
 
 def plant_report(closed: Replay) -> dict[str, Any]:

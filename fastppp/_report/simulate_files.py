@@ -3,25 +3,26 @@
 from pathlib import Path
 from typing import Any
 
-import fastppp
+from fastppp._analysis.controllability import success_count_pmf
 from fastppp._control import Replay
 from fastppp._core.digits import q_words
+from fastppp._files.figure import save_figure
 from fastppp._files.output import write_csv
-from fastppp._plots.canvas import new_figure, save_figure
+from fastppp._network import Network
+from fastppp._plots.canvas import new_figure
 from fastppp._plots.counts import draw_success_counts
 from fastppp._report.plant_run import write_trajectory
 from fastppp._simulation.monte_carlo import Simulation
-from fastppp._studies.scenario import Scenario
 
 
 def write_simulation(
-    scenario: Scenario, report: dict[str, Any], result: Simulation, closed: Replay | None, folder: Path
+    network: Network, report: dict[str, Any], result: Simulation, closed: Replay | None, folder: Path
 ) -> list[Path]:
-    slots, protocol, q = scenario.loop.block_length, report["protocol"], report["q"]
+    slots, protocol, q = len(result.success_count_histogram) - 1, report["protocol"], report["q"]
     exact, simulated = (
         law.reshape(slots + 1, -1).mean(axis=1)
         for law in (
-            fastppp.success_count_pmf(scenario.network, q, slots, protocol=protocol),
+            success_count_pmf(network, q, slots, protocol=protocol),
             result.success_count_histogram / result.blocks,
         )
     )

@@ -3,12 +3,10 @@
 from collections.abc import Sequence
 
 from fastppp._analysis.trace import TraceReport
-from fastppp._cli import terminal
-from fastppp._cli.terminal import paragraph
 from fastppp._control import Replay
-from fastppp._core.digits import probability
+from fastppp._core.digits import counted, probability
 from fastppp._report.plant_run import plant_report, plant_words
-from fastppp._report.wording import counted
+from fastppp._report.text import paragraph, table
 
 
 def trace_text(report: TraceReport, played: Replay | None) -> str:
@@ -31,7 +29,7 @@ def _systems(report: TraceReport) -> str:
     for system, each in report.systems.items():
         interval = f"{probability(each.low)} to {probability(each.high)}"
         rows.append((system, probability(each.controllability), interval, probability(each.independent), each.verdict))
-    return f"Controllability:\n{terminal.table(rows)}"
+    return f"Controllability:\n{table(rows)}"
 
 
 def _pattern(report: TraceReport) -> str:

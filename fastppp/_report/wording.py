@@ -1,27 +1,8 @@
 """A scenario in plain words."""
 
-import math
-
-from fastppp._core.digits import amount, q_words
+from fastppp._core.digits import counted, q_words
 from fastppp._loop import Loop, Requirement
-from fastppp._network import Deployment, Network
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
-def density_words(density: float, dimension: int) -> str:
-    return f"{density:.3g} controllers per {('metre', 'square metre', 'cubic metre')[dimension - 1]}"
-
-
-def network_words(network: Network) -> str:
-    if isinstance(network, Deployment):
-        shortest, longest = amount(network.link_distances.min()), amount(network.link_distances.max())
-        lengths = shortest if shortest == longest else f"{shortest} to {longest}"
-        return f"{counted(len(network), 'link')} of {lengths} m, in {network.dimension}-D"
-    reach = "" if math.isinf(network.radius) else f" out to {network.radius:g} m"
-    return f"a {network.link_distance:g} m link among {density_words(network.density, network.dimension)}{reach}"
+from fastppp._network import Network
 
 
 def loop_words(loop: Loop) -> str:
@@ -32,7 +13,7 @@ def loop_words(loop: Loop) -> str:
 
 
 def heading(network: Network, loop: Loop) -> str:
-    return f"Network: {network_words(network)}\nLoop: {loop_words(loop)}"
+    return f"Network: {network._description()}\nLoop: {loop_words(loop)}"
 
 
 def access_words(protocol: str, q: float) -> str:

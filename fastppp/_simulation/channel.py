@@ -11,9 +11,9 @@ from fastppp._core.streams import Streams
 from fastppp._core.types import AlohaProtocol, Bools, Floats, ScalarOrArray, Seed
 from fastppp._ext.medium import Medium
 from fastppp._loop import checked_block_length
-from fastppp._network import Deployment
+from fastppp._network import AccessRule, Deployment
 from fastppp._network.deployment import with_positions
-from fastppp._simulation.sources import Fading, gains_of, is_explicit
+from fastppp._simulation.chunks import Fading, is_explicit
 
 
 class Channel:
@@ -35,7 +35,7 @@ class Channel:
         fading: Fading = "averaged",
         rng: Seed = None,
     ) -> None:
-        self._held_for_block = checks.protocol(protocol) == "block"
+        self._held_for_block = AccessRule.named(protocol).skips_blocks
         self._block_length = checked_block_length(block_length)
         self._explicit = is_explicit(fading)
         self._links = len(checks.instance("deployment", deployment, Deployment))
@@ -119,7 +119,7 @@ class Channel:
         self._place(self._deployment)
 
     def _place(self, deployment: Deployment) -> None:
-        gains = gains_of(deployment)
+        gains = deployment._gains()
         self._deployment, self._gains, self._medium = deployment, gains, Medium(gains, self._explicit, self._state)
 
     def _senders(self, request: ScalarOrArray) -> Bools:

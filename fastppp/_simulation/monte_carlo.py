@@ -1,6 +1,5 @@
 """Estimates controllability by drawing networks, access decisions and fades."""
 
-import math
 from dataclasses import dataclass, field
 from threading import Event
 
@@ -14,8 +13,9 @@ from fastppp._core.streams import Streams
 from fastppp._core.types import AlohaProtocol, Ints, Progress, ScalarOrArray, Seed
 from fastppp._ext import tally
 from fastppp._loop import Loop, Requirement
-from fastppp._network import Network, check_network, link_axis
-from fastppp._simulation.sources import Chunk, Fading, Job, is_explicit
+from fastppp._network import AccessRule, Network, checked_network
+from fastppp._network.base import Draws
+from fastppp._simulation.chunks import Chunk, Fading, chunks, is_explicit
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,22 +67,21 @@ def simulate(
     Every q starts from the same random streams, so each element of the result is what a call with that q alone
     would give. `progress` is told of ``blocks * q.size`` blocks in all.
     """
-    check_network(network)
     requirement, slots = Requirement.of(loop), loop.block_length
-    access, protocol = checks.probabilities("q", q), checks.protocol(protocol)
+    access, rule = checks.probabilities("q", q), AccessRule.named(protocol)
     blocks, explicit = checks.integer("blocks", blocks), is_explicit(fading)
-    totals = _Totals(access.size, math.prod(link_axis(network)), slots)
-    chunks = Job(network, protocol, slots, blocks, explicit).chunks(access.ravel(), Streams(rng))
+    totals = _Totals(access.size, checked_network(network)._links, slots)
+    work = chunks(network, Draws(rule, slots, blocks, explicit), access.ravel(), Streams(rng))
     stop = Event()
 
     def draw(chunk: Chunk) -> tuple[int, NDArray[np.int16]]:
         return chunk.point, tally.summarise(chunk.draw(stop), slots, requirement)
 
-    for point, summary in map_chunks(draw, chunks, workers, stop=stop):
+    for point, summary in map_chunks(draw, work, workers, stop=stop):
         totals.add(point, summary)
         if progress is not None:
             progress(len(summary))
-    return totals.result(blocks, access.shape, link_axis(network))
+    return totals.result(blocks, access.shape, network._link_axis)
 
 
 class _Totals:

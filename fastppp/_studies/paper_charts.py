@@ -12,16 +12,21 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-import fastppp
+from fastppp._analysis.controllability import controllability
+from fastppp._analysis.meta.distribution import meta_distribution
 from fastppp._core.types import PROTOCOLS, Floats, System
+from fastppp._learning import ThompsonSampler, learn
 from fastppp._learning.arms import checked_arms
 from fastppp._learning.result import PolicyName
+from fastppp._loop import Loop
+from fastppp._network import PoissonNetwork, Radio
 from fastppp._plots.canvas import COLOURS
 from fastppp._plots.chart import Chart, Panel, Series
 from fastppp._plots.learning import REGRET_LABEL, THROUGHPUT_REGRET_LABEL, Band
+from fastppp._simulation.monte_carlo import simulate
 
-_RADIO = fastppp.Radio.from_band(2, -10, carrier_hz=3.2e9, bandwidth_hz=200e6)
-_NETWORK = fastppp.PoissonNetwork(5e-3, 10, _RADIO, radius=100)
+_RADIO = Radio.from_band(2, -10, carrier_hz=3.2e9, bandwidth_hz=200e6)
+_NETWORK = PoissonNetwork(5e-3, 10, _RADIO, radius=100)
 _SYSTEMS: tuple[System, ...] = "restless", "rested"
 _SLOTS = 20
 _BLOCKS = 5000
@@ -31,7 +36,7 @@ _PLAYED = "blocks played (mean over runs)"
 _MOST_SCRIPT_RUNS = 20  # these are played block by block, in Python
 
 
-def _parameters(network: fastppp.PoissonNetwork) -> str:
+def _parameters(network: PoissonNetwork) -> str:
     radio = network.radio
     return f"α = {radio.path_loss_exponent:g}, γ = {radio.threshold_db:g} dB, r₀ = {network.link_distance:g} m, T = 20"
 
@@ -40,12 +45,11 @@ def _controllability(runs: int, rng: Generator, workers: int) -> Chart:
     def panel(radius: int, note: str) -> Panel:
         network, series = replace(_NETWORK, radius=radius), []
         for colour, (system, protocol) in zip(COLOURS, product(_SYSTEMS, PROTOCOLS), strict=False):
-            loop, label = fastppp.Loop(system, _SLOTS, 4), f"{system}, {protocol} ALOHA"
-            exact = fastppp.controllability(network, loop, _CURVE, protocol=protocol)
+            loop, label = Loop(system, _SLOTS, 4), f"{system}, {protocol} ALOHA"
+            exact = controllability(network, loop, _CURVE, protocol=protocol)
             # One call for all the arms would share its networks among them, and the points would stray together.
             drawn = [
-                fastppp.simulate(network, loop, q, protocol=protocol, blocks=10_000, rng=rng, workers=workers)
-                for q in _ARMS
+                simulate(network, loop, q, protocol=protocol, blocks=10_000, rng=rng, workers=workers) for q in _ARMS
             ]
             value, low, high = np.transpose([(each.controllability, *each.interval()) for each in drawn])
             series += [
@@ -64,7 +68,7 @@ def _script_counts(chances: Floats, weights: Floats, blocks: int, runs: int, rng
     counts, runs = np.zeros(len(_ARMS)), min(runs, _MOST_SCRIPT_RUNS)
     index = {q: arm for arm, q in enumerate(_ARMS.tolist())}
     for _ in range(runs):
-        sampler = fastppp.ThompsonSampler(rng=rng)
+        sampler = ThompsonSampler(rng=rng)
         for _ in range(blocks):
             q = sampler.select()
             sampler.update(q, weights[index[q]] * rng.binomial(_SLOTS, chances[index[q]]), _SLOTS)
@@ -73,16 +77,16 @@ def _script_counts(chances: Floats, weights: Floats, blocks: int, runs: int, rng
 
 
 def _restless(runs: int, rng: Generator, workers: int) -> Chart:
-    loop, curves, printed, scripted = fastppp.Loop("restless", _SLOTS, 5), [], [], []
+    loop, curves, printed, scripted = Loop("restless", _SLOTS, 5), [], [], []
     for colour, density in zip(COLOURS, (1e-4, 5e-4), strict=False):
         network, label = replace(_NETWORK, density=density), f"λ = {density:g}"
-        exact = fastppp.controllability(network, loop, _CURVE, protocol="block")
+        exact = controllability(network, loop, _CURVE, protocol="block")
         weighted = exact / _CURVE * (1 - (1 - _CURVE) ** _SLOTS)
         curves += [
             Series(f"{label}: Theorem 1, q·E[F]", "line", colour, _CURVE, exact),
             Series(f"{label}: scripts, (1 − (1 − q)²⁰)·E[F]", "dashed", colour, _CURVE, weighted),
         ]
-        learnt = fastppp.learn(
+        learnt = learn(
             network, loop, protocol="block", blocks=_BLOCKS, policy="acks", runs=runs, rng=rng, workers=workers
         )
         printed.append(Series(label, "bars", colour, _ARMS, learnt.counts.mean(axis=0)))
@@ -102,14 +106,14 @@ def _restless(runs: int, rng: Generator, workers: int) -> Chart:
 
 def _rested(runs: int, rng: Generator, workers: int) -> Chart:
     network = replace(_NETWORK, link_distance=15, radio=replace(_RADIO, threshold_db=-15))
-    loops, curves, rewarded = [fastppp.Loop("rested", _SLOTS, horizon) for horizon in (4, 6)], [], []
+    loops, curves, rewarded = [Loop("rested", _SLOTS, horizon) for horizon in (4, 6)], [], []
     for colour, loop in zip(COLOURS, loops, strict=False):
         label = f"v = {loop.horizon}"
-        fraction = fastppp.meta_distribution(network, loop, _CURVE, 0.9, protocol="classical")
+        fraction = meta_distribution(network, loop, _CURVE, 0.9, protocol="classical")
         curves.append(Series(label, "line", colour, _CURVE, fraction))
         counts = _script_counts(np.interp(_ARMS, _CURVE, fraction), np.ones(len(_ARMS)), 250, runs, rng)
         rewarded.append(Series(label, "bars", colour, _ARMS, counts))
-    learnt = fastppp.learn(
+    learnt = learn(
         network, loops[0], protocol="classical", blocks=250, policy="acks", runs=runs, rng=rng, workers=workers
     )
     printed = Series("either v: the reward ignores it", "bars", COLOURS[2], _ARMS, learnt.counts.mean(axis=0))
@@ -135,8 +139,8 @@ def _regret(runs: int, rng: Generator, workers: int) -> Chart:
     policies: tuple[PolicyName, ...] = "acks", "model"
     seed = rng.integers(2**63).item()  # the same draws for both horizons and both policies
     for colour, (density, horizon) in zip(COLOURS, product((5e-4, 5e-3, 1e-2), (4, 6)), strict=False):
-        network, loop = replace(_NETWORK, density=density), fastppp.Loop("restless", _SLOTS, horizon)
-        acks, model = (fastppp.learn(network, loop, policy=policy, rng=seed, **common) for policy in policies)
+        network, loop = replace(_NETWORK, density=density), Loop("restless", _SLOTS, horizon)
+        acks, model = (learn(network, loop, policy=policy, rng=seed, **common) for policy in policies)
         label = f"λ = {density:g}, v = {horizon}"
         curves = [(panels[1], label, acks.regret), (panels[2], label, model.regret)]
         if horizon == 4:

@@ -11,9 +11,8 @@ from scipy import stats
 
 from fastppp import Deployment, InputNotice, Loop, Radio, controllability, outage, success_count_pmf
 from fastppp._analysis.controllability import outcomes
-from fastppp._analysis.counts.deployment import count_pmf
 from support import reference_values, third_party_file
-from support.layouts import enumerated_count_pmf, enumerated_outcomes, scattered, success_mixture
+from support.layouts import count_pmf, enumerated_count_pmf, enumerated_outcomes, scattered, success_mixture
 
 PROTOCOLS = ["block", "classical"]
 LOOPS = [Loop("restless", 9, 3), Loop("rested", 9, 4), Loop("buffered", 9, 4), Loop("rested", 9, 9)]

@@ -7,7 +7,7 @@ from scipy import stats
 
 import fastppp
 from fastppp import InputError, Loop, PoissonNetwork, Radio, meta_distribution, success_ccdf, success_moment
-from fastppp._analysis.meta import inversion
+from fastppp._network.poisson import inversion
 from support import PAPER_NETWORK, reference_network, reference_values
 from support.lattice import JumpLaw
 

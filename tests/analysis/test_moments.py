@@ -7,7 +7,6 @@ import pytest
 
 import fastppp
 from fastppp import Deployment, InputError, PoissonNetwork, Radio, success_moment
-from fastppp._network.poisson import Reduced
 from support import PAPER_NETWORK, reference_network, reference_values
 
 PLANE = PoissonNetwork(1e-3, 10, Radio(4, 0))
@@ -24,7 +23,7 @@ def test_reference_values():
 @pytest.mark.parametrize(("protocol", "q"), [("block", 0.3), ("classical", 1e-4), ("classical", 0.6)])
 def test_without_a_radius_the_moments_are_hypergeometric(exponent, protocol, q):
     network = PoissonNetwork(1e-7, 10, Radio(exponent, 0))
-    delta, kappa = 2 / exponent, Reduced.of(network).kappa
+    delta, kappa = 2 / exponent, network._reduced().kappa
     for order, moment in zip(ORDERS, success_moment(network, q, ORDERS, protocol=protocol), strict=True):
         with mpmath.workdps(30):
             b = mpmath.mpmathify(order)
@@ -43,7 +42,8 @@ def test_with_a_radius_the_moments_match_a_fine_gauss_rule(exponent, dimension, 
     network = PoissonNetwork(
         0.05 / min(radius, 30) ** dimension, 10, Radio(exponent, 0), radius=radius, dimension=dimension
     )
-    delta, _, log_kappa, log_t_max = Reduced.of(network)
+    reduced = network._reduced()
+    delta, log_kappa, log_t_max = reduced.delta, reduced.log_kappa, reduced.log_t_max
     nodes, weights = np.polynomial.legendre.leggauss(24)
     edges = np.linspace(min(log_t_max, 0) - 60 / delta, log_t_max, 6001)
     log_t, half = edges[:-1, None] + (edges[1] - edges[0]) * (1 + nodes) / 2, (edges[1] - edges[0]) / 2
@@ -54,7 +54,7 @@ def test_with_a_radius_the_moments_match_a_fine_gauss_rule(exponent, dimension, 
 
 
 def test_the_local_delay_is_infinite_exactly_where_it_diverges():
-    kappa = Reduced.of(PLANE).kappa
+    kappa = PLANE._reduced().kappa
     delays = success_moment(PLANE, [0, 0.5, 1], -1, protocol="classical")
     np.testing.assert_allclose(delays, [1, math.exp(kappa * 0.5 * math.pi / 2 / math.sqrt(0.5)), math.inf], rtol=1e-13)
     near_pole = success_moment(PLANE, 0.01, [-0.4999, -0.5, -0.5 + 3j, -1], protocol="block")

@@ -113,7 +113,7 @@ def test_a_target_on_a_layout_says_which_links_it_is_of(tmp_path):
 
 def test_the_figure_never_rounds_to_certainty_and_ranks_links_as_the_text_does(tmp_path, monkeypatch):
     figures = []
-    monkeypatch.setattr("fastppp._report.design_files.save_figure", lambda figure, path: figures.append(figure))
+    monkeypatch.setattr("fastppp._studies.design.result.save_figure", lambda figure, path: figures.append(figure))
     (tmp_path / "nodes.csv").write_text("name,x\na,0\nb,2\nc,1e3\nd,1001\ne,2e3\nf,2003\n")
     answer = report("design", layout_scenario(tmp_path, "nodes.csv"), "--out", tmp_path)
     ranked = [label.split()[0] for label in figures[0].axes[1].get_legend_handles_labels()[1][:3]]
@@ -133,6 +133,6 @@ def test_hopeless_links_are_listed_longest_first(tmp_path):
 
 @pytest.mark.parametrize(("setting", "hinted"), [("", True), ("rtol = 1e-6", False)])
 def test_a_large_layout_is_told_of_the_tolerance(tmp_path, monkeypatch, setting, hinted):
-    monkeypatch.setattr("fastppp._cli.design._SLOW_WITHOUT_RTOL", 5)
+    monkeypatch.setattr("fastppp._network.deployment._SLOW_WITHOUT_RTOL", 5)
     outcome = run("design", example_file(tmp_path, "floor", ("[network]\n", f"[network]\n{setting}\n")))
     assert (outcome.status, "rtol = 1e-6" in outcome.err) == (0, hinted)

@@ -7,11 +7,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from fastppp import Deployment, InputNotice, Loop, Radio
-from fastppp._analysis.counts.deployment import prepare
-from fastppp._analysis.counts.interferers import Accuracy
-from fastppp._analysis.counts.senders import senders_of
+from fastppp._analysis.controllability import outcome_curve
 from fastppp._ext.far_senders import FarSenders
-from fastppp._ext.neighbours import AllSenders
+from fastppp._network.fixed import power_law
 from support.layouts import scattered
 
 Q = np.array([0.01, 0.5, 1 - 1e-12, 1])
@@ -29,9 +27,9 @@ LARGE = {
 
 
 def assert_keeps_rtol(deployment, protocol):
-    exact = np.array(prepare(deployment, LOOP, protocol)(Q))
+    exact = np.array(outcome_curve(deployment, LOOP, protocol)(Q))
     for rtol in [0.1, 1e-6]:
-        found = np.array(prepare(dataclasses.replace(deployment, rtol=rtol), LOOP, protocol)(Q))
+        found = np.array(outcome_curve(dataclasses.replace(deployment, rtol=rtol), LOOP, protocol)(Q))
         assert_allclose(found, exact, rtol=rtol, atol=1e-290)
 
 
@@ -49,11 +47,13 @@ def test_rtol_holds_where_nodes_share_positions():
 
 def test_threads_change_no_bit():
     deployment = scattered(2100, Radio(3, 0), rtol=1e-3)
-    assert_array_equal(prepare(deployment, LOOP, "block", workers=3)(Q), prepare(deployment, LOOP, "block")(Q))
+    assert_array_equal(*(outcome_curve(deployment, LOOP, "block", workers)(Q) for workers in (1, 3)))
 
 
-def test_these_layouts_reach_the_tree_only_with_a_tolerance():
-    deployment = LARGE["steep"]()
-    for rtol, kind in [(1e-6, FarSenders), (0, AllSenders)]:
-        accuracy = Accuracy.within(rtol, len(deployment), LOOP.block_length, "classical")
-        assert isinstance(senders_of(deployment, accuracy.tree, 100, workers=1).source, kind)
+def test_these_layouts_reach_the_tree_only_with_a_tolerance(monkeypatch):
+    trees = []
+    monkeypatch.setattr(power_law, "FarSenders", lambda *given: trees.append(given) or FarSenders(*given))
+    outcome_curve(LARGE["steep"](), LOOP, "classical")
+    assert not trees
+    outcome_curve(dataclasses.replace(LARGE["steep"](), rtol=1e-6), LOOP, "classical")
+    assert len(trees) == 1

@@ -4,12 +4,11 @@ import pytest
 from fastppp import Deployment, InputNotice, Radio
 from fastppp._core.streams import Streams
 from fastppp._ext.medium import Medium
-from fastppp._simulation.sources import gains_of
 from support.chance import assert_counts_fit, scattered_links, success_given_senders
 
 
 def medium(deployment, *, explicit=False, prepared=False, only=-1):
-    gains = gains_of(deployment)
+    gains = deployment._gains()
     gains.prepare_for(np.inf if prepared else 0, explicit)
     return Medium(gains, explicit, Streams(1).state(0), only=only)
 

@@ -5,17 +5,17 @@ import pytest
 from numpy.testing import assert_allclose
 
 from fastppp import Radio, link_success
-from fastppp._analysis.counts.interferers import polynomial_error
 from fastppp._ext import logistic
-from fastppp._ext.neighbours import AllSenders, Sieve
+from fastppp._ext.neighbours import AllSenders, InterfererSums
+from fastppp._network.fixed.interferers import polynomial_error
 from support.layouts import scattered, spoiling_odds
 
 
 def sifted(deployment, links, scale, order):
     radio, links = deployment.radio, np.array(links)
     positions = deployment.controllers[links], deployment.actuators[links]
-    sieve = Sieve(*positions, radio.path_loss_exponent, radio.threshold, scale, order)
-    AllSenders(deployment.controllers).pour(sieve, links)
+    sieve = InterfererSums(*positions, radio.path_loss_exponent, radio.threshold, scale, order)
+    AllSenders(deployment.controllers).add_to(sieve, links)
     return sieve.collected()
 
 

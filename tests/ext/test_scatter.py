@@ -5,7 +5,7 @@ import pytest
 from fastppp import Loop, PoissonNetwork, Radio, simulate, success_count_pmf
 from fastppp._core.streams import Streams
 from fastppp._ext.scatter import TypicalLink
-from fastppp._simulation.scatter import FarField, Scatter
+from fastppp._network.poisson.sampler import FarField, Scatter
 from support.chance import assert_counts_fit, assert_histogram_fits
 
 NETWORKS = {
@@ -52,7 +52,7 @@ def far_integral(function, senders, edge, delta, access):
 
 @pytest.mark.parametrize(("exponent", "access", "slots"), [(2.1, 1, 25), (2.5, 0.3, 10_000), (4, 1e-9, 1), (40, 1, 2)])
 def test_the_rate_of_lone_spoilers_matches_quadrature(exponent, access, slots):
-    far = FarField.beyond(4 * slots, 7, PoissonNetwork(0, 1, Radio(exponent, 0)), access, slots)
+    far = FarField.beyond(4 * slots, 7, PoissonNetwork(0, 1, Radio(exponent, 0))._reduced(), access, slots)
     with mpmath.workdps(30):
         exact = far_integral(lambda z: z * (1 - z) ** (slots - 1), 7, 4 * slots, 2 / mpmath.mpf(exponent), access)
     assert far.singles == pytest.approx(float(exact), rel=1e-12, abs=0)
@@ -62,7 +62,7 @@ def test_the_rate_of_lone_spoilers_matches_quadrature(exponent, access, slots):
 def test_the_far_field_alone_has_the_right_joint_law(slots, access, senders):
     """With the edge this near, bursts spoil enough slots for a small error in their rate to show."""
     edge, blocks = 2 * slots, 600_000
-    far = FarField.beyond(edge, senders, PoissonNetwork(0, 1, Radio(8, 0)), access, slots)
+    far = FarField.beyond(edge, senders, PoissonNetwork(0, 1, Radio(8, 0))._reduced(), access, slots)
     link = TypicalLink(Scatter(0, 1, 1, 4, 0, 1, access, far), slots, False, Streams(2).state(0), None)
     words = link.blocks(blocks)[:, 0].astype("<u8")
     acks = np.unpackbits(words.view(np.uint8), axis=1, count=slots, bitorder="little")

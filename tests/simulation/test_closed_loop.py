@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from fastppp import Deployment, InputError, Loop, Plant, Radio, controllability, replay, simulate_plant
-from fastppp._plots.canvas import new_figure, save_figure
+from fastppp._files.figure import save_figure
+from fastppp._plots.canvas import new_figure
 from support import PAPER_NETWORK
 from support.control import FULLY_ACTUATED, REACTOR
 

@@ -7,7 +7,7 @@ import mpmath
 import numpy as np
 from scipy import special
 
-from fastppp import Deployment
+from fastppp import Deployment, success_count_pmf
 
 
 def scattered(links, radio, *, seed=0, dimension=2, length=0.5, clusters=0, rtol=0.0):
@@ -86,3 +86,8 @@ def _shares_controllable(loop):
 
 def enumerated_outcomes(law, loop):
     return _shares_controllable(loop) @ np.array(law, float)
+
+
+def count_pmf(network, q, slots, protocol):
+    """Shape (q, links, slots + 1)."""
+    return success_count_pmf(network, q, slots, protocol=protocol).swapaxes(1, 2)

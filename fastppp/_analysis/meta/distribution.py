@@ -1,13 +1,19 @@
 """The distribution of a link's success probability, and the fraction of control loops that are reliable."""
 
+from typing import Literal, TypeAlias, get_args
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastppp._analysis.meta.success_law import Method, SuccessLaw
+from fastppp._analysis.meta.moment_fits import MomentFit, beta_ccdf, chebyshev_markov_ccdf
 from fastppp._core import checks, limits
 from fastppp._core.types import AlohaProtocol, Floats, ScalarOrArray
 from fastppp._loop import Loop
-from fastppp._network import Network
+from fastppp._network import AccessRule, Network, checked_network
+from fastppp._network.success import SuccessLaw
+
+Method: TypeAlias = Literal["exact", "beta", "chebyshev-markov"]
+_FITS = {"beta": beta_ccdf, "chebyshev-markov": chebyshev_markov_ccdf}
 
 
 def success_ccdf(
@@ -21,7 +27,7 @@ def success_ccdf(
     - ``"beta"``: the beta law with the same two moments;
     - ``"chebyshev-markov"``: the midpoint of `moment_bounds` on up to ten moments.
     """
-    law = SuccessLaw(network, protocol, method)
+    law = _law(network, protocol, method)
     access, levels, shape = _flat_pairs(q, "x", x)
     chances = law.ccdf(access, levels)
     law.warn_if_inaccurate()
@@ -46,11 +52,16 @@ def meta_distribution(
     On a `Deployment` the link is picked at random, so there is no link axis. `q` and `reliability` broadcast.
     `method` is as in `success_ccdf`.
     """
-    law = SuccessLaw(network, protocol, method)
+    law = _law(network, protocol, method)
     access, levels, shape = _flat_pairs(q, "reliability", reliability)
     fractions = law.reliable_fraction(checks.instance("loop", loop, Loop), access, levels)
     law.warn_if_inaccurate()
     return fractions.reshape(shape)[()]
+
+
+def _law(network: Network, protocol: AlohaProtocol, method: Method) -> SuccessLaw:
+    exact = checked_network(network)._success_law(AccessRule.named(protocol))
+    return exact if checks.choice("method", method, get_args(Method)) == "exact" else MomentFit(exact, _FITS[method])
 
 
 def _flat_pairs(q: ArrayLike, name: str, level: ArrayLike) -> tuple[Floats, Floats, tuple[int, ...]]:

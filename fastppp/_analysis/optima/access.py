@@ -1,33 +1,20 @@
 """The best ALOHA protocol and access probability."""
 
-import math
-from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import NamedTuple
-
 import numpy as np
 
 from fastppp._analysis.controllability import outcome_curve
+from fastppp._analysis.optima.reliable_access import best_reliable_fraction
 from fastppp._analysis.optima.search import access_grid, maximise
 from fastppp._core import checks
 from fastppp._core.errors import InputError
+from fastppp._core.optimum import OptimalAccess, Optimum, better_of, log_odds
 from fastppp._core.parallel import slices
 from fastppp._core.types import OBJECTIVES, PROTOCOLS, AlohaProtocol, Floats, Objective
 from fastppp._loop import Loop
-from fastppp._network import Network, link_axis
+from fastppp._network import AccessRule, Network
 
 _GRID_POINTS = 100
 _VALUES_AT_ONCE = 16_000_000
-_TIE = 1e-9  # at q = 1 the protocols are one and the same, and rounding must not choose between them
-
-
-@dataclass(frozen=True)
-class OptimalAccess:
-    """`value` is what was maximised: the controllability or, given a reliability, the reliable fraction."""
-
-    protocol: AlohaProtocol
-    q: float
-    value: float
 
 
 def optimal_access(
@@ -54,33 +41,7 @@ def optimal_access(
         best = better_of(best_reliable_fraction(network, loop, each, level) for each in protocols)
     else:
         raise InputError("objective='worst' does not go with a reliability, which counts links: give one or the other")
-    return OptimalAccess(best.protocol, best.q, best.value)
-
-
-class Optimum(NamedTuple):
-    """One protocol's best q, with the curve that was searched for it."""
-
-    protocol: AlohaProtocol
-    q: float
-    value: float
-    shortfall: float  # 1 - value
-    grid: Floats
-    values: Floats
-    shortfalls: Floats
-
-
-def better_of(optima: Iterable[Optimum]) -> Optimum:
-    best, *others = optima
-    for other in others:
-        if log_odds(other.value, other.shortfall) > log_odds(best.value, best.shortfall) + _TIE:
-            best = other
-    return best
-
-
-def log_odds(value: Floats | float, shortfall: Floats | float) -> Floats:
-    """Rises with the value, and still tells values apart where they round to 1."""
-    tiny = np.finfo(np.float64).smallest_subnormal
-    return np.log(np.maximum(value, tiny)) - np.log(np.maximum(shortfall, tiny))
+    return best.without_curve()
 
 
 def best_controllability(
@@ -95,12 +56,12 @@ def best_controllability(
         return np.stack([controllable.mean(axis=1), failed.mean(axis=1)])
 
     def curve(q: Floats) -> Floats:
-        batch = _VALUES_AT_ONCE // math.prod(link_axis(network))
+        batch = _VALUES_AT_ONCE // network._links
         return np.hstack([over_links(q[rows]) for rows in slices(len(q), batch)])
 
     grid = access_grid(0, _GRID_POINTS)
     # A link that never sends fails, so smaller q, which dense networks need, are tried only while they could win.
-    chances_to_send = 1 if protocol == "block" else loop.block_length
+    chances_to_send = 1 if AccessRule.named(protocol).skips_blocks else loop.block_length
     known = grid > 0.0099
     sides = curve(grid[known])
     while (more := ~known & (grid >= max(sides[0].max() / chances_to_send / 2, grid[known][0] / 30))).any():
@@ -109,10 +70,3 @@ def best_controllability(
     q = maximise(lambda q: log_odds(*curve(q)), grid[known], log_odds(*sides))
     value, shortfall = curve(np.array([q]))[:, 0].tolist()
     return Optimum(protocol, q, value, shortfall, grid[known], *sides)
-
-
-def best_reliable_fraction(network: Network, loop: Loop, protocol: AlohaProtocol, reliability: float) -> Optimum:
-    from fastppp._analysis.optima.reliable_access import search_reliable_fraction
-
-    q, value, grid, values = search_reliable_fraction(network, loop, protocol, reliability)
-    return Optimum(protocol, q, value, 1 - value, grid, values, 1 - values)

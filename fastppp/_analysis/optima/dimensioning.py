@@ -10,13 +10,14 @@ import numpy as np
 
 from fastppp._analysis.controllability import outcomes
 from fastppp._analysis.meta.distribution import meta_distribution
-from fastppp._analysis.optima.access import best_controllability, best_reliable_fraction, log_odds
+from fastppp._analysis.optima.access import best_controllability
+from fastppp._analysis.optima.reliable_access import best_reliable_fraction
 from fastppp._core import checks, limits
 from fastppp._core.errors import AccuracyWarning, InputError
+from fastppp._core.optimum import log_odds
 from fastppp._core.types import PROTOCOLS, AlohaProtocol
 from fastppp._loop import Loop
-from fastppp._network import Deployment, PoissonNetwork
-from fastppp._network.poisson import Reduced
+from fastppp._network import Network, PoissonNetwork, checked_network
 
 _LOG_DENSITY_RANGE = 700.0
 _SETTLED = 1e-8  # a relative gain in density this small ends the search, or ties two protocols
@@ -34,7 +35,7 @@ class MaxDensity:
 
 
 def max_density(
-    network: PoissonNetwork,
+    network: Network,
     loop: Loop,
     target: float,
     *,
@@ -48,9 +49,9 @@ def max_density(
     The density is 0 where only an empty network will do, as for a target of 1. Raises `InputError` where noise
     alone rules the target out, and where no density is too great, as for a target of 0.
     """
-    if isinstance(network, Deployment):
-        raise InputError("network must be a PoissonNetwork: a Deployment has fixed positions, so no density to vary")
-    checks.instance("network", network, PoissonNetwork)
+    if not isinstance(network, PoissonNetwork):
+        kind = type(checked_network(network)).__name__
+        raise InputError(f"network must be a PoissonNetwork: a {kind} has fixed positions, so no density to vary")
     protocols = PROTOCOLS if protocol is None else (checks.protocol(protocol),)
     level = None if reliability is None else checks.probability("reliability", reliability)
     goal = _Goal(network, loop, checks.probability("target", target), level)
@@ -115,7 +116,7 @@ class _Goal:
 
     def _log_density_range(self) -> tuple[float, float]:
         """Where one interferer counts, and the most that a network may have."""
-        log_one = -_LOG_DENSITY_RANGE - Reduced.of(self._at(-_LOG_DENSITY_RANGE)).log_crowd
+        log_one = -_LOG_DENSITY_RANGE - self._at(-_LOG_DENSITY_RANGE)._reduced().log_significant_count
         ceiling = min(log_one + math.log(limits.INTERFERERS.most) - 1e-9, _LOG_DENSITY_RANGE)
         return max(-_LOG_DENSITY_RANGE, min(log_one, ceiling)), ceiling
 

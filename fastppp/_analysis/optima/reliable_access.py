@@ -1,79 +1,61 @@
 """The access probability at which the most links reach a reliability."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
-from fastppp._analysis.meta.link_jumps import noise_exponents
-from fastppp._analysis.meta.needed_success import needed_success
-from fastppp._analysis.meta.success_law import SuccessLaw
-from fastppp._analysis.optima.reliable_ranges import best_step
 from fastppp._analysis.optima.search import access_grid, maximise, nearest_the_middle
+from fastppp._blocks import least_probability
+from fastppp._core.optimum import Optimum
 from fastppp._core.types import AlohaProtocol, Floats
 from fastppp._loop import Loop
-from fastppp._network import Deployment, Network
-from fastppp._network.poisson import Reduced
+from fastppp._network import AccessRule, Network, checked_network
+from fastppp._network.success import SuccessLaw, needed_success
 
 _GRID_POINTS = 30
-_MOST_LINKS_WITH_TEETH = 300  # with more, one link's steps are too small to be worth a search of their own
+_PLOT_POINTS = 400
+_MOST_LINKS_WITH_STEPS = 300  # with more, one link's steps are too small to be worth a search of their own
 _SEARCH_TOLERANCE = 1e-4  # for each link; their mean comes out far closer
 _ZOOMS = 3
 _ROUNDS_BY_BOUND, _ROUNDS_BY_VALUE = 10, 22
 
 
-class Search(NamedTuple):
-    q: float
-    value: float
-    grid: Floats
-    values: Floats
+def best_reliable_fraction(network: Network, loop: Loop, protocol: AlohaProtocol, reliability: float) -> Optimum:
+    rule = AccessRule.named(protocol)
+    law = checked_network(network)._success_law(rule)
+    needed_at_one = needed_success(loop, rule, np.ones(1), np.array([reliability]))
 
-
-def search_reliable_fraction(network: Network, loop: Loop, protocol: AlohaProtocol, reliability: float) -> Search:
-    law = SuccessLaw(network, protocol)
-    needed_at_one = needed_success(loop, np.ones(1), np.array([reliability]), protocol)
-
+    @np.errstate(over="ignore")
     def needed(q: Floats) -> Floats:
-        if protocol == "block":
-            return needed_success(loop, q, np.full(len(q), reliability), protocol)
-        with np.errstate(over="ignore"):
-            return needed_at_one / q
+        return needed_success(loop, rule, q, np.full(len(q), reliability)) if rule.skips_blocks else needed_at_one / q
 
-    lowest = _lowest_useful(network, needed)
+    # The least q at which some link would be reliable with no interference. The best q may be exactly this.
+    lowest = least_probability(lambda q: needed(q[0])[None] > law.greatest, 1).item()
     if reliability == 0 or lowest == 1:
         q, grid, values = 1.0, np.ones(1), law.reliable_fraction(loop, np.ones(1), np.array([reliability]))
-    elif isinstance(network, Deployment) and protocol == "classical":
-        q, grid, values = best_step(network, needed_at_one.item())
+    elif (ranges := law.reliable_ranges(needed_at_one.item())) is not None:
+        q, grid, values = _most_overlapped(ranges[0], ranges[1], network._links)
     else:
-        q, grid, values = _climb(law, needed, lowest)
+        q, grid, values = _search_grid(network, law, needed, lowest)
     law.error = 0.0
     value = float(law.reliable_fraction(loop, np.array([q]), np.array([reliability]))[0])
     law.warn_if_inaccurate()
     below = np.unique([0, np.nextafter(grid[0], 0)])
-    return Search(q, value, np.append(below, grid), np.append(np.full(len(below), float(reliability == 0)), values))
+    values = np.append(np.full(len(below), float(reliability == 0)), values)
+    return Optimum(protocol, q, value, 1 - value, np.append(below, grid), values, 1 - values)
 
 
-def _lowest_useful(network: Network, needed: Callable[[Floats], Floats]) -> float:
-    """The least q at which some link would be reliable with no interference, or 1. The best q may be exactly this."""
-    nu = noise_exponents(network).min() if isinstance(network, Deployment) else Reduced.of(network).nu
-    low, high = 0, int(np.float64(1).view(np.int64))
-    while high - low > 1:
-        bits = low + np.arange(1, 16) * ((high - low) // 16 or 1)
-        bits = bits[bits < high]
-        short = int(np.count_nonzero(needed(bits.view(np.float64)) > np.exp(-nu)))
-        low, high = [low, *bits.tolist(), high][short : short + 2]
-    return float(np.int64(high).view(np.float64))
-
-
-def _climb(law: SuccessLaw, needed: Callable[[Floats], Floats], lowest: float) -> tuple[float, Floats, Floats]:
+def _search_grid(
+    network: Network, law: SuccessLaw, needed: Callable[[Floats], Floats], lowest: float
+) -> tuple[float, Floats, Floats]:
     # Just above `lowest` the success needed falls on a logarithmic scale.
     grid = np.union1d(access_grid(lowest, _GRID_POINTS), lowest + (1 - lowest) * np.geomspace(1e-8, 1e-2, 7))
     final_tolerance, law.tolerance = law.tolerance, _SEARCH_TOLERANCE
     values = law.ccdf(grid, needed(grid))
-    if not isinstance(law.network, Deployment):
+    if not network._link_axis:
         q = maximise(lambda q: law.ccdf(q, needed(q)), grid, values)
-    elif len(law.network) <= _MOST_LINKS_WITH_TEETH:
-        q, grid, values = _bisect_teeth(law, needed, grid, values, width=min(64, max(2, 200 // len(law.network))))
+    elif network._links <= _MOST_LINKS_WITH_STEPS:
+        q, grid, values = _branch_and_bound(law, needed, grid, values, width=min(64, max(2, 200 // network._links)))
     else:
         q, grid, values = _zoom(lambda q: law.ccdf(q, needed(q)), grid, values)
     law.tolerance = final_tolerance
@@ -94,20 +76,20 @@ def _zoom(fraction: Callable[[Floats], Floats], grid: Floats, values: Floats) ->
     return _best(grid, values)
 
 
-def _bisect_teeth(
+def _branch_and_bound(
     law: SuccessLaw, needed: Callable[[Floats], Floats], grid: Floats, values: Floats, width: int
 ) -> tuple[float, Floats, Floats]:
-    """Branch and bound on a sawtooth: the fraction steps up whenever one more active set becomes tolerable.
+    """The fraction falls with q, but steps up whenever one more active set becomes tolerable.
 
     Between two q it is at most what the interference of the lower gives with the success needed at the higher.
-    Each round halves `width` of the gaps that could hold a better q: first the most hopeful, then the highest.
+    Each round halves `width` of the gaps that could hold a better q: first by their bounds, then by their values.
     """
     needs = needed(grid)
     bounds = law.ccdf(grid[:-1], needs[1:])
     for turn in range(_ROUNDS_BY_BOUND + _ROUNDS_BY_VALUE):
-        promise = bounds if turn < _ROUNDS_BY_BOUND else np.maximum(values[:-1], values[1:])
+        priority = bounds if turn < _ROUNDS_BY_BOUND else np.maximum(values[:-1], values[1:])
         gaps = np.flatnonzero(bounds > values.max() + 1e-9)
-        gaps = np.sort(gaps[np.argsort(-promise[gaps], kind="stable")[:width]])
+        gaps = np.sort(gaps[np.argsort(-priority[gaps], kind="stable")[:width]])
         if not len(gaps):
             break
         middles = (grid[gaps] + grid[gaps + 1]) / 2
@@ -121,3 +103,18 @@ def _bisect_teeth(
             for known, new in ((grid, middles), (needs, middle_needs), (values, found), (bounds, right))
         )
     return _best(grid, values)
+
+
+def _most_overlapped(starts: Floats, ends: Floats, links: int) -> tuple[float, Floats, Floats]:
+    """The middle of the widest stretch that lies in the most ranges, and the share of links in range on a grid."""
+    starts, ends = np.sort(starts), np.sort(ends)
+
+    def share(q: Floats) -> Floats:
+        return (np.searchsorted(starts, q, side="right") - np.searchsorted(ends, q)) / links
+
+    grid = np.linspace(0, 1, _PLOT_POINTS + 1)[1:]
+    if not len(starts):
+        return 1.0, grid, share(grid)
+    stops = ends[np.searchsorted(ends, starts)]
+    best = np.lexsort((stops - starts, share(starts)))[-1]
+    return float(starts[best] + stops[best]) / 2, grid, share(grid)

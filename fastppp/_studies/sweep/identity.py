@@ -1,16 +1,13 @@
 """Tells whether a saved sweep is the one being asked for."""
 
-import hashlib
 import json
 from dataclasses import asdict
 from typing import Any
 
-import numpy as np
-
 from fastppp._core import checks
+from fastppp._core.digest import digest
 from fastppp._core.errors import InputError
 from fastppp._core.types import FilePath
-from fastppp._network import Deployment
 from fastppp._studies.scenario import Scenario
 from fastppp._studies.sweep.journal import Header
 
@@ -24,23 +21,13 @@ def _rounded(value: Any) -> Any:
 
 def describe(scenario: Scenario) -> dict[str, Any]:
     """All that results depend on. Saved sweeps hold these keys, so they must not change."""
-    network = scenario.network
-    described = asdict(network.radio) | asdict(scenario.loop)
-    if isinstance(network, Deployment):
-        micrometres = np.rint(1e6 * np.stack([network.controllers, network.actuators])) + 0.0
-        described |= {"layout": _digest(micrometres.astype("<f8").tobytes()), "rtol": network.rtol}
-    else:
-        described |= {key: getattr(network, key) for key in ("density", "link_distance", "radius", "dimension")}
+    described = scenario.network._identity() | asdict(scenario.loop)
     described |= {key: getattr(scenario, key) for key in ("reliability", "target", "objective")}
     return {key: _rounded(value) for key, value in described.items()}
 
 
-def digest(scenario: Scenario) -> str:
-    return _digest(json.dumps(describe(scenario), sort_keys=True).encode())
-
-
-def _digest(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()[:16]
+def scenario_digest(scenario: Scenario) -> str:
+    return digest(json.dumps(describe(scenario), sort_keys=True).encode())
 
 
 def check_same_sweep(path: FilePath, saved: Header, wanted: Header) -> None:

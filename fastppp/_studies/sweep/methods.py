@@ -6,11 +6,14 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-import fastppp
 from fastppp._analysis.controllability import outcomes
+from fastppp._analysis.meta.distribution import meta_distribution
+from fastppp._analysis.optima.access import optimal_access
+from fastppp._analysis.optima.dimensioning import max_density
 from fastppp._core.errors import InputError
 from fastppp._core.types import AlohaProtocol, Progress
-from fastppp._network import PoissonNetwork
+from fastppp._learning import learn
+from fastppp._simulation.monte_carlo import simulate
 from fastppp._studies.scenario import Scenario
 
 MethodName: TypeAlias = Literal["exact", "simulate", "learn"]
@@ -42,7 +45,7 @@ def failure(error: BaseException) -> Values:
 def _access(scenario: Scenario, options: Values) -> tuple[AlohaProtocol, float]:
     if options.get("q") is not None:
         return options["protocol"], options["q"]
-    best = fastppp.optimal_access(
+    best = optimal_access(
         scenario.network,
         scenario.loop,
         protocol=options["protocol"],
@@ -58,12 +61,16 @@ def _exact(job: Job, options: Values, progress: Progress | None) -> Values:
     controllable, failed = outcomes(network, loop, q, protocol)
     values = {"protocol": protocol, "q": q, "controllability": controllable.mean(), "outage": failed.mean()}
     if reliability is not None:
-        values["reliable_fraction"] = fastppp.meta_distribution(network, loop, q, reliability, protocol=protocol)
-    if not isinstance(network, PoissonNetwork):
+        values["reliable_fraction"] = meta_distribution(network, loop, q, reliability, protocol=protocol)
+    if network._link_axis:
         values["worst_controllability"] = controllable.min()
-    elif job.scenario.target is not None:
-        limit = fastppp.max_density(
-            network, loop, job.scenario.target, protocol=options["protocol"], reliability=reliability
+    if network._has_density and job.scenario.target is not None:
+        limit = max_density(
+            network,
+            loop,
+            job.scenario.target,
+            protocol=options["protocol"],
+            reliability=reliability,
         )
         values |= {"max_density": limit.density, "max_density_protocol": limit.protocol, "max_density_q": limit.q}
     return values
@@ -73,7 +80,7 @@ def _simulate(job: Job, options: Values, progress: Progress | None) -> Values:
     network, loop = job.scenario.network, job.scenario.loop
     protocol, q = _access(job.scenario, options)
     settings = options | {"protocol": protocol, "q": q}
-    result = fastppp.simulate(network, loop, **settings, rng=job.seed, progress=progress)
+    result = simulate(network, loop, **settings, rng=job.seed, progress=progress)
     exact = outcomes(network, loop, q, protocol)[0].mean()
     return {"protocol": protocol, "q": q, "controllability": result.mean, "stderr": result.mean_stderr, "exact": exact}
 
@@ -81,7 +88,7 @@ def _simulate(job: Job, options: Values, progress: Progress | None) -> Values:
 def _learn(job: Job, options: Values, progress: Progress | None) -> Values:
     protocol = options["protocol"] or _access(job.scenario, options)[0]
     settings = options | {"protocol": protocol}
-    result = fastppp.learn(job.scenario.network, job.scenario.loop, **settings, rng=job.seed, progress=progress)
+    result = learn(job.scenario.network, job.scenario.loop, **settings, rng=job.seed, progress=progress)
     regret = result.regret[:, -1]
     return {
         "protocol": protocol,

@@ -13,7 +13,7 @@ from fastppp._core import checks
 from fastppp._core.errors import InputError, InputNotice
 from fastppp._core.parallel import worker_count
 from fastppp._core.types import FilePath, Progress, Seed
-from fastppp._studies.scenario import Scenario, read_scenario, varied
+from fastppp._studies.scenario import Scenario, as_scenario, varied
 from fastppp._studies.sweep import executors, identity
 from fastppp._studies.sweep.grid import Grid, Value
 from fastppp._studies.sweep.journal import Header, Journal, Point, read_journal
@@ -48,7 +48,7 @@ def sweep(
     is saved in that file as it finishes, and the same call resumes; a different sweep is refused. A point that fails
     has its reason in the ``"error"`` column, is reported by an `InputNotice`, and is tried again on resuming.
     """
-    base = scenario if isinstance(scenario, Scenario) else read_scenario(scenario)
+    base = as_scenario(scenario)
     method, workers = checks.choice("method", method, tuple(METHODS)), worker_count(workers)
     if client is not None and not hasattr(client, "submit"):
         raise InputError(f"client must be a distributed.Client, not {checks.shown(client)}")
@@ -96,7 +96,7 @@ class _Plan:
 
         def build(changes: tuple[tuple[str, Value], ...]) -> tuple[Scenario, str]:
             scenario = varied(base, dict(changes)) if changes else base
-            return scenario, identity.digest(scenario)
+            return scenario, identity.scenario_digest(scenario)
 
         self._scenario: Callable[[tuple[tuple[str, Value], ...]], tuple[Scenario, str]] = lru_cache(32)(build)
 

@@ -1,0 +1,46 @@
+"""The result of a search for the best q."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastppp._core.types import AlohaProtocol, Floats
+
+_TIE = 1e-9  # at q = 1 the protocols are one and the same, and rounding must not choose between them
+
+
+@dataclass(frozen=True)
+class OptimalAccess:
+    """`value` is what was maximised: the controllability or, given a reliability, the reliable fraction."""
+
+    protocol: AlohaProtocol
+    q: float
+    value: float
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum(OptimalAccess):
+    """One protocol's best q, with the curve that was searched for it."""
+
+    shortfall: float  # 1 - value
+    grid: Floats
+    values: Floats
+    shortfalls: Floats
+
+    def without_curve(self) -> OptimalAccess:
+        return OptimalAccess(self.protocol, self.q, self.value)
+
+
+def better_of(optima: Iterable[Optimum]) -> Optimum:
+    best, *others = optima
+    for other in others:
+        if log_odds(other.value, other.shortfall) > log_odds(best.value, best.shortfall) + _TIE:
+            best = other
+    return best
+
+
+def log_odds(value: Floats | float, shortfall: Floats | float) -> Floats:
+    """Rises with the value, and still tells values apart where they round to 1."""
+    tiny = np.finfo(np.float64).smallest_subnormal
+    return np.log(np.maximum(value, tiny)) - np.log(np.maximum(shortfall, tiny))

@@ -1,0 +1,20 @@
+"""Saves a Matplotlib figure."""
+
+import io
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from fastppp._core.types import FilePath
+from fastppp._files.output import write_atomically
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def save_figure(figure: "Figure", path: FilePath) -> None:
+    image = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")  # a label in a script that the font lacks
+        figure.savefig(image, format=Path(path).suffix[1:], dpi=130)
+    write_atomically(path, image.getvalue())

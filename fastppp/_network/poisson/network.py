@@ -1,0 +1,114 @@
+"""The public class, which hands each question to the module that answers it."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import KW_ONLY, asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from fastppp._core import checks, limits
+from fastppp._core.digits import density_words
+from fastppp._core.errors import InputError
+from fastppp._core.types import Floats, Seed
+from fastppp._network.access import AccessRule
+from fastppp._network.base import BlockSampler, CountLaws, Draws, Network
+from fastppp._network.deployment import Deployment
+from fastppp._network.poisson import counts
+from fastppp._network.poisson.reduced import THIN_OUT, Reduced, exp_or_inf, log_mean_count
+from fastppp._network.poisson.sampler import sampler
+from fastppp._network.poisson.success import PoissonSuccess
+from fastppp._network.radio import Radio, noise_exponent
+from fastppp._network.success import SuccessLaw
+
+
+@dataclass(frozen=True)
+class PoissonNetwork(Network):
+    """One link of `link_distance` metres, with `density` other controllers per m^`dimension` around it.
+
+    The others lie within `radius` metres of the link's actuator. Without a radius the path-loss exponent must
+    exceed the dimension, or the interference is infinite.
+    """
+
+    density: float
+    link_distance: float
+    radio: Radio
+    _: KW_ONLY
+    radius: float = math.inf
+    dimension: int = 2
+
+    _has_density = True
+
+    def __post_init__(self) -> None:
+        checks.instance("radio", self.radio, Radio)
+        vars(self).update(
+            density=checks.real("density", self.density, at_least=0),
+            link_distance=checks.real("link_distance", self.link_distance, above=0),
+            radius=checks.real("radius", self.radius, above=0, or_infinity=math.inf),
+            dimension=checks.integer("dimension", self.dimension, at_most=3),
+        )
+        if math.isinf(self.radius) and self.radio.path_loss_exponent <= self.dimension:
+            raise InputError(
+                f"path_loss_exponent {self.radio.path_loss_exponent:g} in {self.dimension} dimensions gives infinite "
+                f"interference on an unbounded network: set a radius, or an exponent above {self.dimension}"
+            )
+        limits.INTERFERERS.check("density", exp_or_inf(self._reduced().log_significant_count), THIN_OUT)
+
+    def sample(self, *, rng: Seed = None, radius: float | None = None) -> Deployment:
+        """Draw one network. Link 0 is the typical link, with its actuator at the origin.
+
+        Only link 0 sees the whole ball of interferers; links near the edge do better than is typical. An unbounded
+        network needs a `radius` to be cut off at.
+        """
+        if radius is None and math.isinf(self.radius):
+            raise InputError("an unbounded network has infinitely many links: give sample() or the network a radius")
+        reach = self.radius if radius is None else checks.real("radius", radius, above=0, at_most=self.radius)
+        mean = exp_or_inf(log_mean_count(self.density, self.dimension, math.log(reach)))
+        limits.LINKS.check("density", mean, THIN_OUT)
+        random = checks.generator(rng)
+        count = random.poisson(mean)
+        distances = reach * random.random((count, 1)) ** (1 / self.dimension)
+        interferers = distances * _directions(random, count, self.dimension)
+        offsets = self.link_distance * _directions(random, count + 1, self.dimension)
+        controllers = np.concatenate([offsets[:1], interferers])
+        return Deployment(controllers, controllers - offsets, self.radio)
+
+    def _reduced(self) -> Reduced:
+        alpha, log_radius = self.radio.path_loss_exponent, math.log(self.radius)
+        log_unit_distance = math.log(self.link_distance) + math.log(self.radio.threshold) / alpha
+        return Reduced(
+            self.dimension,
+            alpha,
+            nu=float(noise_exponent(self.radio, self.link_distance)),
+            log_kappa=log_mean_count(self.density, self.dimension, log_unit_distance),
+            log_t_max=alpha * (log_radius - log_unit_distance),
+            log_count=log_mean_count(self.density, self.dimension, log_radius),
+        )
+
+    def _count_laws(self, slots: int, rule: AccessRule, workers: int) -> CountLaws:
+        return counts.count_laws(self._reduced(), slots, rule, workers)
+
+    def _static_laws(self, slots: int, rule: AccessRule, q: Floats, link: int, rng: np.random.Generator) -> Floats:
+        return counts.realised_laws(self._reduced(), slots, rule, q, rng)
+
+    def _success_law(self, rule: AccessRule) -> SuccessLaw:
+        return PoissonSuccess(self._reduced(), rule)
+
+    def _samplers(self, draws: Draws, q: Floats) -> Iterator[BlockSampler]:
+        return (sampler(self._reduced(), draws, access) for access in q.tolist())
+
+    def _description(self) -> str:
+        reach = "" if math.isinf(self.radius) else f" out to {self.radius:g} m"
+        return f"a {self.link_distance:g} m link among {density_words(self.density, self.dimension)}{reach}"
+
+    def _poisson_model(self, link: int | None) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("radio", "link_distance", "radius", "dimension")}
+
+    def _scenario_tables(self) -> dict[str, dict[str, Any]]:
+        keys = asdict(self)
+        return {"radio": keys.pop("radio"), "network": keys}
+
+
+def _directions(random: np.random.Generator, count: int, dimension: int) -> Floats:
+    normal = random.standard_normal((count, dimension))
+    return normal / np.linalg.norm(normal, axis=1, keepdims=True)

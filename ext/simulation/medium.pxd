@@ -13,7 +13,7 @@ cdef class Medium:
         Reception reception
         Receivers receivers
         int64_t links, only
-        bint explicit, faded, use_neighbours, chances_known
+        bint explicit, faded, use_neighbours, chances_known, bounded
         Stream *stream
         object state
         uint8_t[::1] success

@@ -106,6 +106,8 @@ cdef class Medium:
 
     cdef int draw_block(self, const double *q, bint per_block, int64_t slots, uint64_t *acks) except -1 nogil:
         cdef int64_t slot, i, words = (slots + 63) // 64, row_words = words if self.only < 0 else 0
+        cdef const uint8_t *success = &self.success[0]
+        cdef Receivers receivers
         memset(acks, 0, max(self.links * row_words, words) * sizeof(uint64_t))
         for slot in range(slots):
             if slot == 0 or not per_block:
@@ -116,11 +118,12 @@ cdef class Medium:
             if per_block and not self.faded:
                 return self.draw_with_same_senders(slots, acks)
             self.draw_slot()
-            for i in range(self.receivers.count):
-                acks[self.receivers.links[i] * row_words + (slot >> 6)] |= <uint64_t>self.success[i] << (slot & 63)
+            receivers = self.receivers
+            for i in range(receivers.count):
+                acks[receivers.links[i] * row_words + (slot >> 6)] |= <uint64_t>success[i] << (slot & 63)
         return 0
 
-    cdef void list_receivers(self) noexcept nogil:
+    cdef inline void list_receivers(self) noexcept nogil:
         self.senders.relist()
         self.receivers, self.chances_known = Receivers(&self.senders.listed[0], self.senders.count), False
         if self.only >= 0:
@@ -132,7 +135,7 @@ cdef class Medium:
         cdef bint many = self.senders.count > MANY_SENDERS * self.senders.channels
         return many and self.use_neighbours and self.reception.gains.has_neighbours and not self.explicit
 
-    cdef int draw_slot(self) except -1 nogil:
+    cdef inline int draw_slot(self) except -1 nogil:
         """Fill `success`, with one entry for each receiver."""
         count_work(&self.reception.interrupts, 4 * self.links)
         if not self.faded:
@@ -152,28 +155,31 @@ cdef class Medium:
             self.low[self.undecided[k]] = self.high[self.undecided[k]] = self.totals[k]
         return 0
 
-    cdef int bound_chances(self) except -1 nogil:
-        """Set `low` and `high` to bounds on each receiver's success probability, given the senders."""
-        if self.neighbours_help():
+    cdef inline int bound_chances(self) except -1 nogil:
+        """Set `low` to each receiver's success probability or, if `bounded`, `low` and `high` to bounds on it."""
+        self.bounded = self.neighbours_help()
+        if self.bounded:
             self.reception.bounds(self.receivers, NULL, &self.low[0], &self.high[0])
         else:
             self.reception.chances(self.receivers, &self.low[0])
-            memcpy(&self.high[0], &self.low[0], self.receivers.count * sizeof(double))
         self.chances_known = True
         return 0
 
-    cdef int draw_from_chances(self) except -1 nogil:
-        cdef int64_t i, count = 0
+    cdef inline int draw_from_chances(self) except -1 nogil:
+        cdef int64_t i, count = 0, receiving = self.receivers.count
+        cdef double *draws = &self.draws[0]
+        cdef const double *low = &self.low[0]
+        cdef uint8_t *success = &self.success[0]
         if not self.chances_known:
             self.bound_chances()
-        fill_uniform(self.stream, &self.draws[0], self.receivers.count)
-        if self.neighbours_help():
-            for i in range(self.receivers.count):
+        fill_uniform(self.stream, draws, receiving)
+        if self.bounded:
+            for i in range(receiving):
                 self.undecided[count] = i
-                count += (self.low[i] <= self.draws[i]) & (self.draws[i] < self.high[i])
+                count += (low[i] <= draws[i]) & (draws[i] < self.high[i])
             self.total_undecided(count)
-        for i in range(self.receivers.count):
-            self.success[i] = self.draws[i] < self.low[i]
+        for i in range(receiving):
+            success[i] = draws[i] < low[i]
         return 0
 
     cdef int draw_with_same_senders(self, int64_t slots, uint64_t *acks) except -1 nogil:
@@ -181,7 +187,7 @@ cdef class Medium:
         cdef int64_t i, row_words = (slots + 63) // 64 if self.only < 0 else 0
         self.bound_chances()
         for i in range(self.receivers.count):
-            if self.low[i] < self.high[i] and not bounds_decide(self.stream[0], self.low[i], self.high[i], slots):
+            if self.bounded and not bounds_decide(self.stream[0], self.low[i], self.high[i], slots):
                 self.undecided[0] = i
                 self.total_undecided(1)
             fill_bits(self.stream, self.low[i], acks + self.receivers.links[i] * row_words, slots)

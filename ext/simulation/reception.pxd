@@ -26,7 +26,7 @@ cdef class Reception:
     cdef int64_t row(self, int64_t link) noexcept nogil
     cdef void mark(self, Group group, bint sending) noexcept nogil
     cdef int totals(self, Receivers receivers, Stream *stream, bint far_only, double *out) except -1 nogil
-    cdef void drop_neighbours(self, int64_t link, double *fades) noexcept nogil
+    cdef void drop_neighbours(self, Receivers receivers, Group group) noexcept nogil
     cdef int chances(self, Receivers receivers, double *out) except -1 nogil
     cdef int bounds(self, Receivers receivers, Stream *stream, double *low, double *high) except -1 nogil
     cdef void bound_chances(self, Receivers receivers, double *low, double *high) noexcept nogil

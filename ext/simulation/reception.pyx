@@ -33,12 +33,13 @@ cdef class Reception:
         cdef int64_t links = senders.links
         self.gains, self.senders = gains, senders
         self.stop, self.interrupts = stop, InterruptCheck(<PyObject *>stop, 0)
-        self.sent_power, self.place = np.zeros(links), np.empty(links, np.int32)
+        self.sent_power = np.zeros(links)
         if faded:
             self.fades = np.empty(max(FP_DRAWS * links, <int64_t>FADES_AT_ONCE))
+            self.place = np.zeros(links, np.int32)
 
     cdef inline int64_t row(self, int64_t link) noexcept nogil:
-        return self.senders.channel[link] * self.gains.rows_per_channel + link
+        return link + self.senders.channel[link] * self.gains.rows_per_channel if self.gains.rows_per_channel else link
 
     cdef inline double noise_success(self, int64_t link) noexcept nogil:
         if self.senders.has_power:
@@ -52,43 +53,46 @@ cdef class Reception:
             noise = self.gains.noise[self.row(receivers.links[i])]
             sums[i] += noise / self.senders.power[receivers.links[i]] if self.senders.has_power else noise
 
-    cdef void mark(self, Group group, bint sending) noexcept nogil:
+    cdef inline void mark(self, Group group, bint sending) noexcept nogil:
         """Set or clear `sent_power`, which is 0 for every link outside the group being worked on."""
+        cdef double *sent_power = &self.sent_power[0]
         cdef int64_t i
         for i in range(group.count):
-            self.sent_power[group.links[i]] = self.senders.power[group.links[i]] if sending else 0
-            self.place[group.links[i]] = i
+            sent_power[group.links[i]] = group.power[group.links[i]] if sending and group.power else sending
 
-    cdef int totals(self, Receivers receivers, Stream *stream, bint far_only, double *out) except -1 nogil:
+    cdef inline int totals(self, Receivers receivers, Stream *stream, bint far_only, double *out) except -1 nogil:
         """`fp_totals` on each receiver's channel. A stream draws the fades; `far_only` leaves out the neighbours."""
         cdef const int32_t *links = receivers.links
-        cdef int64_t left = receivers.count, count, steps, channel, i
+        cdef int64_t left = receivers.count, count, channel, most = FADES_AT_ONCE if stream else PAIRS_AT_ONCE
         cdef double *fades = &self.fades[0] if stream else NULL
         cdef Group group
         while left:
             channel = self.senders.channel[links[0]]
             group = self.senders.group(channel)
-            steps = max(1, (FADES_AT_ONCE if stream else PAIRS_AT_ONCE) // (FP_DRAWS * group.count))
-            count = self.senders.same_channel(links, min(left, FP_DRAWS * steps))
+            count = self.senders.same_channel(links, left)
+            if (count + FP_DRAWS) * group.count > most:
+                count = min(count, FP_DRAWS * max(1, most // (FP_DRAWS * group.count)))
             if stream:
                 fill_fades(stream, self.gains.nakagami_m, fades, (count + (-count & (FP_DRAWS - 1))) * group.count)
             if far_only:
-                self.mark(group, True)
-                for i in range(count):
-                    self.drop_neighbours(links[i], fades + (i - i % FP_DRAWS) * group.count + i % FP_DRAWS)
-                self.mark(group, False)
+                self.drop_neighbours(Receivers(links, count), group)
             self.gains.totals(channel, group, links, count, fades, out)
             self.pairs += count * group.count
             count_work(&self.interrupts, count * group.count)
             links, out, left = links + count, out + count, left - count
         return 0
 
-    cdef inline void drop_neighbours(self, int64_t link, double *fades) noexcept nogil:
-        cdef const int32_t *neighbours = &self.gains.neighbours[self.row(link), 0]
-        cdef int k
-        for k in range(NEIGHBOURS):
-            if self.sent_power[neighbours[k]]:
-                fades[FP_DRAWS * self.place[neighbours[k]]] = 0
+    cdef void drop_neighbours(self, Receivers receivers, Group group) noexcept nogil:
+        """Zero the fades of those in `group`. Other links have a stale `place`, which leads to a different link."""
+        cdef int64_t i, k, neighbour, place
+        for i in range(group.count):
+            self.place[group.links[i]] = i
+        for i in range(receivers.count):
+            for k in range(NEIGHBOURS):
+                neighbour = self.gains.neighbours[self.row(receivers.links[i]), k]
+                place = self.place[neighbour]
+                if place < group.count and group.links[place] == neighbour:
+                    self.fades[(i - i % FP_DRAWS) * group.count + place * FP_DRAWS + i % FP_DRAWS] = 0
 
     cdef int chances(self, Receivers receivers, double *out) except -1 nogil:
         """The success probabilities under Rayleigh fading."""

@@ -26,5 +26,17 @@ cdef class Senders:
     cdef void draw_access(self, Stream *stream, const double *q, bint per_link, uint8_t *transmit) noexcept nogil
     cdef void draw_channels(self, Stream *stream, int32_t *channel) noexcept nogil
     cdef void relist(self) noexcept nogil
-    cdef Group group(self, int32_t channel) noexcept nogil
-    cdef int64_t same_channel(self, const int32_t *links, int64_t count) noexcept nogil
+
+    cdef inline Group group(self, int32_t channel) noexcept nogil:
+        """The senders on a channel that has some."""
+        cdef const double *power = &self.power[0] if self.has_power else NULL
+        if self.channels == 1:
+            return Group(&self.listed[0], self.count, power)
+        return Group(&self.listed[self.group_start[channel]], self.group_size[channel], power)
+
+    cdef inline int64_t same_channel(self, const int32_t *links, int64_t count) noexcept nogil:
+        """How many of these links, from the first on, share its channel."""
+        cdef int64_t same = count if self.channels == 1 else 1
+        while same < count and self.channel[links[same]] == self.channel[links[0]]:
+            same += 1
+        return same

@@ -46,7 +46,7 @@ cdef class Senders:
         cdef double *draws = &self.draws[0]
         fill_uniform(stream, draws, links)
         for link in range(links):
-            transmit[link] = draws[link] < q[link * per_link]
+            transmit[link] = draws[link] < q[link if per_link else 0]
 
     cdef void draw_channels(self, Stream *stream, int32_t *channel) noexcept nogil:
         cdef int64_t link
@@ -59,9 +59,9 @@ cdef class Senders:
         """A counting sort that visits only the channels in use."""
         cdef const uint8_t *transmit = &self.transmit[0]
         cdef int32_t *found = &self.unsorted[0] if self.channels > 1 else &self.listed[0]
-        cdef int64_t link, i, count = 0, taken = 0
+        cdef int64_t link, i, count = 0, taken = 0, links = self.links
         cdef int32_t channel
-        for link in range(self.links):
+        for link in range(links):
             found[count] = link
             count += transmit[link] != 0
         self.count = count
@@ -80,17 +80,3 @@ cdef class Senders:
                 self.group_size[channel] = 0
             self.listed[self.group_start[channel] + self.group_size[channel]] = found[i]
             self.group_size[channel] += 1
-
-    cdef Group group(self, int32_t channel) noexcept nogil:
-        """The senders on a channel that has some."""
-        cdef const double *power = &self.power[0] if self.has_power else NULL
-        if self.channels == 1:
-            return Group(&self.listed[0], self.count, power)
-        return Group(&self.listed[self.group_start[channel]], self.group_size[channel], power)
-
-    cdef int64_t same_channel(self, const int32_t *links, int64_t count) noexcept nogil:
-        """How many of these links, from the first on, share its channel."""
-        cdef int64_t same = count if self.channels == 1 else 1
-        while same < count and self.channel[links[same]] == self.channel[links[0]]:
-            same += 1
-        return same

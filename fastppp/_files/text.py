@@ -1,10 +1,13 @@
 """Turns a user's file into bytes, text or JSON, however it was saved."""
 
 import codecs
+import gzip
+import io
 import json
 import os
 import re
 import warnings
+import zlib
 from collections import Counter
 from typing import Any
 
@@ -14,6 +17,7 @@ from fastppp._core.types import FilePath
 
 _CHUNK_BYTES = 2**22
 _SNIFFED_BYTES = 4096
+_GZIP = b"\x1f\x8b"
 _CELLS_PER_CONTAINER = 4  # what a JSON list or object costs in memory
 _BYTE_ORDER_MARKS = {  # UTF-32's little-endian mark begins with UTF-16's, so it goes first
     codecs.BOM_UTF32_LE: "utf-32",
@@ -25,7 +29,7 @@ _BYTE_ORDER_MARKS = {  # UTF-32's little-endian mark begins with UTF-16's, so it
 _ZERO_PATTERNS = {(1, 3): "utf-16-le", (0, 2): "utf-16-be", (1, 2, 3): "utf-32-le", (0, 1, 2): "utf-32-be"}
 _SIGNATURES = {
     b"PK\x03\x04": "a zip archive or an office document",
-    b"\x1f\x8b": "a gzip archive",
+    _GZIP: "a gzip archive",
     b"\xd0\xcf\x11\xe0": "an old .xls workbook or a password-protected one",
     b"\x89PNG": "an image",
     b"\x89HDF": "an HDF5 file",
@@ -38,6 +42,7 @@ _SIGNATURES = {
 _CONTROL_BYTES = re.compile(rb"[\x01-\x08\x0e-\x19\x1c-\x1f]")
 _STRAYS_AS_CP1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _CODE_FENCE = re.compile(r"^```\w*[ \t]*$", re.MULTILINE)
+_COLOUR_CODE = re.compile(r"\x1b\[[\d;]*m")
 _JSON_STRING = r'("(?:\\.|[^"\\\n])*+"?)'
 _JSON_COMMENT = re.compile(rf"{_JSON_STRING}|//.*")
 _JSON_TRAILING_COMMA = re.compile(rf"{_JSON_STRING}|,(?=\s*+[\]}}])")
@@ -59,11 +64,27 @@ def read_bytes(path: FilePath) -> bytes:
     name = path_name(path)
     with open(name, "rb") as file:
         limits.FILE_SIZE.check(name, os.fstat(file.fileno()).st_size)
-        chunks, size = [], 0
-        while chunk := file.read(_CHUNK_BYTES):  # pipes and devices report no size
-            size += len(chunk)
-            limits.FILE_SIZE.check(name, size)
-            chunks.append(chunk)
+        return _read_within_limit(file, name)  # pipes and devices report no size
+
+
+def read_unpacked(path: FilePath) -> bytes:
+    """As `read_bytes`, but a gzipped file gives what it holds."""
+    name, data = path_name(path), read_bytes(path)
+    if not data.startswith(_GZIP):
+        return data
+    try:
+        with gzip.GzipFile(fileobj=io.BytesIO(data)) as file:
+            return _read_within_limit(file, f"{name}, unpacked")
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise InputError(f"{name} is a damaged gzip file ({error})") from None
+
+
+def _read_within_limit(file: io.BufferedIOBase, name: str) -> bytes:
+    chunks, size = [], 0
+    while chunk := file.read(_CHUNK_BYTES):
+        size += len(chunk)
+        limits.FILE_SIZE.check(name, size)
+        chunks.append(chunk)
     return b"".join(chunks)
 
 
@@ -73,8 +94,11 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> str:
     text = _decode_narrow(data, name) if chosen is None else _decode_as(data, name, chosen)
     # Byte-order marks also turn up inside joined files, NULs as padding, and Ctrl-Z at the end of DOS files.
     text = text.replace("\ufeff", "").replace("\0", "").removesuffix("\x1a")
-    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return _CODE_FENCE.sub("", text) if "```" in text else text
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if "\x1b" in text:
+        text = _COLOUR_CODE.sub("", text)
+    return _CODE_FENCE.sub("", text) if "`" in text else text
 
 
 def read_text(path: FilePath, encoding: str | None = None) -> str:

@@ -4,6 +4,8 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from fastppp._core import checks, limits
 from fastppp._core.errors import InputError
 from fastppp._core.types import Bools, FilePath
@@ -60,7 +62,7 @@ def read_trace(
 def _as_one_column(table: Table, kind: columns.Kind | None) -> Table:
     """A trace written along a line, as 1,0,1 or as 10110011, turned to run down a column."""
     cells = table.cells
-    if table.width == 1 and kind != "sequence" and isinstance(cells, list):
+    if table.width == 1 and kind != "sequence" and not isinstance(cells, np.ndarray):
         bits = "".join(cells) if len(cells[0]) > 1 else ""
         if bits and not bits.strip("01") and (kind or any(map(_NO_NUMBER.match, table.texts(0)))):
             limits.TABLE_SIZE.check(table.name, len(bits))

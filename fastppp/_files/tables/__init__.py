@@ -1,4 +1,4 @@
-"""The one table reader: delimited text, JSON, .xlsx and .npy, told apart by their content."""
+"""The one table reader: delimited text, JSON, .xlsx and .npy, gzipped or not, told apart by their content."""
 
 from fastppp._core import checks
 from fastppp._core.errors import InputError
@@ -6,10 +6,10 @@ from fastppp._core.types import FilePath
 from fastppp._files import text
 from fastppp._files.numbers import DECIMAL_MARKS
 from fastppp._files.tables import delimited, npy, records, workbook
-from fastppp._files.tables.grid import HeaderScore
+from fastppp._files.tables.outline import HeaderScore
 from fastppp._files.tables.table import Table
 
-__all__ = ["Table", "read_table"]
+__all__ = ["Table", "read_content", "read_table", "table_in"]
 
 
 def read_table(
@@ -21,16 +21,31 @@ def read_table(
     sheet: str | None = None,
 ) -> Table:
     """The table in a file. `score` counts the headings the caller knows in a row, which is how the header is found."""
+    return table_in(read_content(path, encoding), text.path_name(path), score, decimal=decimal, sheet=sheet)
+
+
+def read_content(path: FilePath, encoding: str | None = None) -> str | bytes:
+    """The text of a file, or the bytes of a workbook or an array."""
+    data = text.read_unpacked(path)
+    is_binary = data.startswith((workbook.SIGNATURE, npy.SIGNATURE))
+    return data if is_binary else text.decode(data, text.path_name(path), encoding)
+
+
+def table_in(
+    content: str | bytes, name: str, score: HeaderScore, *, decimal: str | None = None, sheet: str | None = None
+) -> Table:
+    """The table in what `read_content` gave. A line of JSON above delimited text starts the table's `preamble`."""
     mark = None if decimal is None else checks.choice("decimal", decimal, DECIMAL_MARKS)
-    name, data = text.path_name(path), text.read_bytes(path)
-    if data.startswith(workbook.SIGNATURE):
-        table = workbook.read(data, name, score, sheet)
+    if isinstance(content, bytes) and content.startswith(workbook.SIGNATURE):
+        table = workbook.read(content, name, score, sheet)
     elif sheet is not None:
-        raise InputError(f"sheet applies to .xlsx workbooks, and {name} is not one")
-    elif data.startswith(npy.SIGNATURE):
-        table = npy.read(data, name)
+        raise InputError(f"sheet= applies to .xlsx workbooks, and {name} is not one")
+    elif isinstance(content, bytes):
+        table = npy.read(content, name)
+    elif description := records.leading_object(content):
+        table = delimited.read("\n" * description.count("\n") + content[len(description) :], name, score)
+        table.preamble = f"{description.strip()}\n{table.preamble}".strip()
     else:
-        content = text.decode(data, name, encoding)
         table = (records if records.is_json(content, name) else delimited).read(content, name, score)
     table.decimal = mark
     return table

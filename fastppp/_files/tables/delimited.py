@@ -2,89 +2,159 @@
 
 import csv
 import re
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import chain
+
+import numpy as np
 
 from fastppp._core import limits
 from fastppp._core.errors import InputError
-from fastppp._files.tables import grid
-from fastppp._files.tables.grid import HeaderScore, Row
+from fastppp._files.numbers import is_number
+from fastppp._files.tables.cells import SEPARATOR
+from fastppp._files.tables.grid import Grid
+from fastppp._files.tables.outline import HEAD_ROWS, HeaderScore, Row, first_rows, is_value, outline
 from fastppp._files.tables.table import Table
 
 _SPACE, _WIDE_SPACE = " ", "  "  # the second lines up columns whose cells hold single spaces
 _DELIMITERS = ("\t", ";", ",", "|", _SPACE, _WIDE_SPACE)  # the earlier wins a tie
 _SAMPLE_CHARACTERS = 2**17
-_CHUNK_CHARACTERS = 2**20
+_FIRST_CHUNK_CHARACTERS, _CHUNK_CHARACTERS = 2**12, 2**17
 _CELLS_JUDGED = 50
 
 _DECLARED_DELIMITER = re.compile(r'\s*"?sep=([^"\n])"?[,;\t]*$', re.IGNORECASE | re.MULTILINE)
-_COLOUR_CODE = re.compile(r"\x1b\[[\d;]*m")
 _TRAILING_COMMENT = re.compile(r'(?<=\d)[ \t]++#[ \t][^"#\n]*+$', re.MULTILINE)
 _COMMENT = re.compile(r"\s*(?:#++(?!N/A|[A-Z/0]+[!?])|%+|//)")  # but #DIV/0! is a spreadsheet's damaged cell
 _COMMENT_BESIDE_LABELS = re.compile(r"\s*(?:#+(?!\w)|%+|//)")
 _HASH_LABEL = re.compile(r"^#\w+[,;\t ]+[-+.\d]", re.MULTILINE)
 _BLANK_OR_RULE = re.compile(r"\s*|(?=.*?(?:---|===))[-=+|:\s]+")
 _SPECIAL_STARTS = frozenset(["", *"#%/-=+| \t\u00a0"])
+_MAY_BE_NO_ROW = re.compile(r"""\n(?!\w)(?:[^\S\n]*+[#%/]|(?:[-=+|:,;"]|[^\S\n])*+\n)""")
 _SPACED_CELL = re.compile(r'"((?:[^"]|"")*+)"(?!\S)|(\S++(?: ?[(\[][^\d\s()\[\]]++[)\]])?)')  # "x (m)" is one cell
 _WIDE_GAP = re.compile(r"\s{2,}|\t")
 _SPACE_AFTER_QUOTE = re.compile(r'" ++(?=[,;\t|]|$)')
 
 
 def read(text: str, name: str, score: HeaderScore) -> Table:
-    limits.TABLE_SIZE.check(name, text.count("\n"))
-    if "\x1b" in text:
-        text = _COLOUR_CODE.sub("", text)
-    if "#" in text:
-        text = _TRAILING_COMMENT.sub("", text)
+    line_count = text.count("\n") + (not text.endswith("\n"))
+    limits.TABLE_SIZE.check(name, line_count - 1)
     declared = _DECLARED_DELIMITER.match(text)
     if declared:
         text = "\n" * declared[0].count("\n") + text[declared.end() :]
-    sample = text[:_SAMPLE_CHARACTERS]
-    labelled_by_hash = 2 * len(_HASH_LABEL.findall(sample)) > sample.count("\n") - 1
+    sample = _TRAILING_COMMENT.sub("", text[:_SAMPLE_CHARACTERS]) if "#" in text else text[:_SAMPLE_CHARACTERS]
+    labelled_by_hash = "#" in sample and 2 * len(_HASH_LABEL.findall(sample)) > sample.count("\n") - 1
     comment = _COMMENT_BESIDE_LABELS if labelled_by_hash else _COMMENT
     delimiter = declared[1] if declared else _likeliest_delimiter(sample, comment, score)
+    if "#" in text:
+        text = _without_trailing_comments(text, delimiter, comment)
     comments: list[Row] = []
-    rows = _rows(text, name, delimiter, comment, comments)
-    table = grid.arrange(name, rows, score, comments=comments, spaced=delimiter in (_SPACE, _WIDE_SPACE))
+    lines = _Lines(text, name)
+    rows = _rows(iter(lines), name, delimiter, comment, comments)
+    head = first_rows(rows)
+    grid = Grid(name, head, score, comments=comments, spaced=delimiter in (_SPACE, _WIDE_SPACE))
+    if head and grid.width * line_count > limits.TABLE_SIZE.most:
+        below = line_count - head[-1][0] - sum(text.count(f"\n{start}") for start in "\n#%/")
+        limits.TABLE_SIZE.check(name, grid.width * (len(grid) + below))
+    lines.shortcut = partial(_add_plain_lines, grid, delimiter)
+    grid.add(rows)
+    table = grid.finished()
     table.usual_decimal = "," if delimiter == ";" else None
     return table
 
 
 def _likeliest_delimiter(sample: str, comment: re.Pattern[str], score: HeaderScore) -> str:
-    """The one that shows the most known headings, and then leaves the most digits in cells that are numbers."""
+    """The one that makes every row as wide as the header, then shows most known headings, then most digits."""
 
-    def merit(delimiter: str) -> tuple[int, int]:
+    def merit(delimiter: str) -> tuple[bool, int, int]:
         comments: list[Row] = []
         head: list[Row] = []
         for text in (sample, sample.replace('"', "")):  # the sample may end inside quotes
             try:
-                head = grid.first_rows(_rows(text, "", delimiter, comment, comments))
+                head = first_rows(_rows(iter(_Lines(text, "")), "", delimiter, comment, comments))
                 break
             except InputError:
                 comments.clear()
-        found = grid.outline(head, comments, score)
+        found = outline(head, comments, score)
         rows = [cells for _, cells in head if len(cells) == found.width]
-        values = [cell for cells in rows for cell in cells[:_CELLS_JUDGED] if grid.is_value(cell)]
-        return found.known if values else 0, sum(map(str.isalnum, "".join(values)))
+        values = [cell for cells in rows for cell in cells[:_CELLS_JUDGED] if is_value(cell)]
+        is_regular = bool(found.header and values) and found.width > 1 and len(rows) == len(head)
+        return is_regular, found.known if values else 0, sum(map(str.isalnum, "".join(values)))
 
     present = [delimiter for delimiter in _DELIMITERS if delimiter in sample or delimiter == _SPACE]
     return max(present, key=merit) if len(present) > 1 else _SPACE
 
 
-def _lines(text: str, name: str) -> Iterator[str]:
-    """Split a little at a time, so that the limit on cells is met before memory runs out."""
-    start = 0
-    while start < len(text):
-        end = text.find("\n", start + _CHUNK_CHARACTERS)
-        chunk = text[start:] if end < 0 else text[start:end]
-        limits.TABLE_SIZE.check(name, max(map(chunk.count, _DELIMITERS)))
-        yield from chunk.split("\n")
-        start += len(chunk) + 1
+def _without_trailing_comments(text: str, delimiter: str, comment: re.Pattern[str]) -> str:
+    """A # after a number starts a comment, unless the row needs the cells beyond it to be as wide as the others."""
+    if delimiter in (_SPACE, _WIDE_SPACE):
+        return _TRAILING_COMMENT.sub("", text)
+    lines = [line for line in text[:_SAMPLE_CHARACTERS].split("\n") if delimiter in line and not comment.match(line)]
+    usual = Counter(line.count(delimiter) for line in lines if not _TRAILING_COMMENT.search(line))
+
+    def kept(found: re.Match[str]) -> str:
+        before = text[text.rfind("\n", 0, found.start()) + 1 : found.start()]
+        if usual:
+            in_cell = before.count(delimiter) < usual.most_common(1)[0][0] <= (before + found[0]).count(delimiter)
+        else:
+            in_cell = delimiter in found[0] and not is_number(before.rpartition(delimiter)[2])
+        return found[0] * in_cell
+
+    return _TRAILING_COMMENT.sub(kept, text)
 
 
-def _rows(text: str, name: str, delimiter: str, comment: re.Pattern[str], comments: list[Row]) -> Iterator[Row]:
+class _Lines:
+    """Numbered lines, split a little at a time. `shortcut` is offered each chunk, and says how many lines it took."""
+
+    def __init__(self, text: str, name: str) -> None:
+        self._text, self._name = text, name
+        self.shortcut: Callable[[int, str], int] = lambda *_: 0
+
+    def __iter__(self) -> Iterator[tuple[int, str]]:
+        text, start, number, quotes = self._text, 0, 1, 0
+        while start < len(text):
+            end = text.find("\n", start + min(start + _FIRST_CHUNK_CHARACTERS, _CHUNK_CHARACTERS))
+            chunk = text[start:].removesuffix("\n") if end < 0 else text[start:end]
+            if len(chunk) > limits.TABLE_SIZE.most:  # one endless line
+                limits.TABLE_SIZE.check(self._name, max(map(chunk.count, _DELIMITERS)))
+            taken = 0 if quotes % 2 else self.shortcut(number, chunk)
+            lines = [] if taken else chunk.split("\n")
+            yield from enumerate(lines, number)
+            start += len(chunk) + 1
+            number += taken + len(lines)
+            quotes += chunk.count('"') if '"' in chunk else 0
+
+
+def _add_plain_lines(grid: Grid, delimiter: str, number: int, chunk: str) -> int:
+    """Add all the lines at once, which is ten times faster, if each is simply a row of the table's width."""
+    if delimiter == _WIDE_SPACE or not delimiter.isascii() or _MAY_BE_NO_ROW.search(f"\n{chunk}\n"):
+        return 0
+    if delimiter == _SPACE:
+        if any(mark in chunk for mark in '"(['):
+            return 0
+        chunk = "\n".join(map(" ".join, map(str.split, chunk.split("\n"))))
+    elif '"' in chunk:
+        lines = _SPACE_AFTER_QUOTE.sub('"', chunk).split("\n")
+        try:
+            rows = list(map(SEPARATOR.join, csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)))
+        except csv.Error:
+            return 0
+        if len(rows) != len(lines):
+            return 0
+        chunk, delimiter = "\n".join(rows), SEPARATOR
+    data = np.frombuffer(f"{chunk}\n".encode(), np.uint8).copy()
+    ends = np.flatnonzero((data == ord(delimiter)) | (data == ord("\n")))
+    line_ends = np.flatnonzero(data[ends] == ord("\n"))
+    if (np.diff(line_ends, prepend=-1) != grid.width).any():
+        return 0
+    data[ends] = ord(SEPARATOR)
+    return len(line_ends) * grid.add_packed(number, len(line_ends), data[:-1].tobytes())
+
+
+def _rows(
+    lines: Iterator[tuple[int, str]], name: str, delimiter: str, comment: re.Pattern[str], comments: list[Row]
+) -> Iterator[Row]:
     """Each row of cells with its line number. Comments go, split likewise, to `comments`."""
-    lines = enumerate(_lines(text, name), 1)
     spaced = delimiter in (_SPACE, _WIDE_SPACE)
     for number, line in lines:
         if line[:1] in _SPECIAL_STARTS:
@@ -102,7 +172,7 @@ def _rows(text: str, name: str, delimiter: str, comment: re.Pattern[str], commen
 
 
 def _keep_comment(comments: list[Row], number: int, text: str, delimiter: str) -> None:
-    if len(comments) < grid.HEAD_ROWS and text.strip():
+    if len(comments) < HEAD_ROWS and text.strip():
         cells = _spaced_cells(text, delimiter) if delimiter in (_SPACE, _WIDE_SPACE) else text.split(delimiter)
         cells[0] = " " * text.startswith(" ") + cells[0]  # "# 7" is a comment beyond doubt, and "#7" may be a label
         comments.append((number, cells))

@@ -1,187 +1,110 @@
-"""Finds the header and the data among rows of cells, past titles, units and totals."""
+"""Gathers rows of cells into a table of one width, past repeated headers and totals."""
 
 import re
 from array import array
-from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Sequence
-from itertools import accumulate, chain
-from typing import NamedTuple, TypeAlias
+from collections.abc import Iterable, Iterator
+
+import numpy as np
 
 from fastppp._core import checks, limits
 from fastppp._core.errors import InputError
-from fastppp._files.headings import OUTCOME_WORDS, TRUTH_WORDS, is_unit
 from fastppp._files.numbers import is_number
+from fastppp._files.tables.cells import SEPARATOR, PackedCells
+from fastppp._files.tables.outline import (
+    MOST_HEADINGS,
+    HeaderScore,
+    Row,
+    filled_width,
+    first_rows,
+    is_blank,
+    is_value,
+    outline,
+)
 from fastppp._files.tables.table import Table
 from fastppp._files.text import notice
 
-Row: TypeAlias = tuple[int, list[str]]  # its place in the file, and its cells
-HeaderScore: TypeAlias = Callable[[Sequence[str]], int]
-
-HEAD_ROWS = 100
-_HEAD_CELLS = 5_000
-_MOST_HEADINGS = 2_000
-_VALUE_WORDS = {*TRUTH_WORDS, *OUTCOME_WORDS}
 _SUMMARY = re.compile(r"(?:grand |sub)?(?:totals?|sum|summe|gesamt|mean|average):?", re.IGNORECASE)
 
 
-class Outline(NamedTuple):
-    header: list[str] | None
-    start: int  # the first row of data
-    width: int
-    known: int  # how many of the headings the caller knows
+def arrange(name: str, rows: Iterator[Row], score: HeaderScore, place_word: str) -> Table:
+    grid = Grid(name, first_rows(rows), score, place_word=place_word)
+    grid.add(rows)
+    return grid.finished()
 
 
-def is_value(cell: str) -> bool:
-    return is_number(cell) or cell.strip().lower() in _VALUE_WORDS
+class Grid:
+    """A table in the making. `comments` fills as rows are read; `spaced` means that an empty cell leaves no trace."""
 
+    def __init__(
+        self,
+        name: str,
+        head: list[Row],
+        score: HeaderScore,
+        *,
+        comments: list[Row] | None = None,
+        spaced: bool = False,
+        place_word: str = "line",
+    ) -> None:
+        self._comments, self._spaced = [] if comments is None else comments, spaced
+        header, start, self.width, _ = outline(head, self._comments, score)
+        preamble = "\n".join(" ".join(cells) for _, cells in head[: max(start - 1, 0)] + self._comments)
+        self._packed: list[bytes] = []
+        self._cells: list[str] = []  # those after the packed ones
+        self._places = array("q")
+        self._table = Table(name, header, self._cells, self.width, self._places, place_word, preamble)
+        self._header_row = head[start - 1][1] if header and start else [""]
+        self._titles = head[: max(start - 1, 0) if header else start]
+        self._is_empty = not head
+        self.add(head[start:])
 
-def first_rows(rows: Iterator[Row]) -> list[Row]:
-    """As many rows as it takes to see how a table is laid out."""
-    head, cells = [], 0
-    for row in rows:
-        if not _is_blank(row[1]):
-            head.append(row)
-            cells += len(row[1])
-            if len(head) == HEAD_ROWS or cells > _HEAD_CELLS:
-                break
-    return head
+    def __len__(self) -> int:
+        return len(self._places)
 
+    def add(self, rows: Iterable[Row]) -> None:
+        width, header_row, most_rows = self.width, self._header_row, limits.TABLE_SIZE.most // max(self.width, 1)
+        for place, row in rows:
+            if len(row) != width or not row[0].strip() or row[0] == header_row[0]:
+                if is_blank(row) or (self._table.header and row == header_row):  # joined files repeat their header
+                    continue
+                row = _fitted(self._table, place, row, self._spaced)
+            self._cells += row
+            self._places.append(place)
+            if len(self._places) > most_rows:
+                limits.TABLE_SIZE.check(self._table.name, width * len(self))
 
-def outline(head: list[Row], comments: list[Row], score: HeaderScore) -> Outline:
-    values = _count_values([cells[:_MOST_HEADINGS] for _, cells in head])
-    data = [index for index, count in enumerate(values) if count]
-    return _known_header(head, values, data, comments, score) or _by_shape(head, data)
+    def add_packed(self, first_place: int, rows: int, cells: bytes) -> bool:
+        """Add consecutive rows, each of full width and none blank, unless one may repeat the header."""
+        if self._table.header and SEPARATOR.join(self._header_row).encode() in cells:
+            return False
+        self._pack()
+        self._packed.append(cells)
+        self._places.frombytes(np.arange(first_place, first_place + rows, dtype=np.int64).tobytes())
+        limits.TABLE_SIZE.check(self._table.name, self.width * len(self))
+        return True
 
+    def _pack(self) -> None:
+        if self._cells:
+            self._packed.append(SEPARATOR.join(self._cells).encode())
+            self._cells.clear()
 
-def _count_values(rows: list[list[str]]) -> list[int]:
-    """In each row. A word like "ack" or "y" is a value only in a column of such words, and otherwise a heading."""
-    counts = [sum(map(is_number, cells)) for cells in rows]
-    for family in (TRUTH_WORDS, OUTCOME_WORDS):
-        columns: defaultdict[int, dict[int, str]] = defaultdict(dict)
-        for index, cells in enumerate(rows):
-            for column, cell in enumerate(cells):
-                if (word := cell.strip().lower()) in family:
-                    columns[column][index] = word
-        for found in columns.values():
-            if len(found) > 1 and 2 * len(found) > len(rows) - min(found):
-                first, *others = found.values()
-                is_heading = first not in others and len(set(others)) > 1  # "success", over "ok" and "fail"
-                for index in list(found)[is_heading:]:
-                    counts[index] += 1
-    return counts
-
-
-def arrange(
-    name: str,
-    rows: Iterator[Row],
-    score: HeaderScore,
-    *,
-    comments: list[Row] | None = None,
-    spaced: bool = False,
-    place_word: str = "line",
-) -> Table:
-    """The table in `rows`. `comments` fills as they are read, and `spaced` means that an empty cell leaves no trace."""
-    comments = [] if comments is None else comments
-    head = first_rows(rows)
-    header, start, width, _ = outline(head, comments, score)
-    preamble = "\n".join(" ".join(cells) for _, cells in head[: max(start - 1, 0)] + comments)
-    cells: list[str] = []
-    places = array("q")
-    table = Table(name, header, cells, width, places, place_word, preamble)
-    header_row = head[start - 1][1] if header and start else [""]
-    most_cells = limits.TABLE_SIZE.most
-    for place, row in chain(head[start:], rows):
-        if len(row) != width or not row[0].strip() or row[0] == header_row[0]:
-            if _is_blank(row) or (header and row == header_row):  # files joined end to end repeat their header
-                continue
-            row = _fitted(table, place, row, spaced)
-        cells += row
-        places.append(place)
-        if len(cells) > most_cells:
-            limits.TABLE_SIZE.check(name, len(cells))
-    while places and _is_summary(table):
-        notice(f"{table.where(-1)}: left out, as a summary of the rows above")
-        del cells[-width:], places[-1]
-    if table.short_row is not None and table.short_row >= len(places):
-        table.short_row = None
-    if not places:
-        raise InputError(
-            f"{name} has no rows of data, with a number or a flag in a cell of its own"
-            if head or comments
-            else f"{name} is empty"
-        )
-    _report_skipped_data(table, head[:start] if not header else head[: max(start - 1, 0)], comments)
-    return table
-
-
-def _is_blank(cells: list[str]) -> bool:
-    """A lone empty cell is no blank row: it was quoted, to stand for a missing value."""
-    return len(cells) != 1 and not any(map(str.strip, cells))
-
-
-def _filled_width(cells: list[str]) -> int:
-    return next((index + 1 for index in reversed(range(len(cells))) if cells[index].strip()), 0)
-
-
-def _known_header(
-    head: list[Row], counts: list[int], data: list[int], comments: list[Row], score: HeaderScore
-) -> Outline | None:
-    """The row that names the most columns and fits the data below it. NumPy, for one, puts it in a comment."""
-    candidates = [(index + 1, cells, False) for index, (_, cells) in enumerate(head)]
-    for place, cells in comments:
-        below = sum(other < place for other, _ in head)
-        if data and below <= data[0]:
-            candidates += [(below, cells, True), (below, ["#", *cells], True)]
-    best, best_rank = None, None
-    for start, cells, commented in candidates:
-        values = sum(map(is_number, cells)) if commented else counts[start - 1]
-        if len(cells) > _MOST_HEADINGS or values == len(cells):
-            continue
-        known = score(cells)
-        first = next((index for index in data if index >= start), None)
-        fits = first is not None and len(head[first][1]) == len(cells)
-        if known > min(values, 1) and (fits or not commented):
-            rank = (fits, known, start - (first or 0), not commented, -start)
-            if best_rank is None or rank > best_rank:
-                best, best_rank = Outline([cell.strip() for cell in cells], start, len(cells), known), rank
-    return best and _with_groups_and_units(best, head)
-
-
-def _with_groups_and_units(found: Outline, head: list[Row]) -> Outline:
-    """Fold in a row of group names above (tx over x and y), and a row of units below."""
-    header, start = found.header or [], found.start
-    above = head[start - 2][1] if start >= 2 else []
-    names = list(filter(None, header))
-    if len(set(names)) < len(names) and len(above) == found.width:
-        groups: Iterator[str] = accumulate([cell.strip() for cell in above], lambda group, cell: cell or group)
-        header = [f"{group} {heading}".strip() for group, heading in zip(groups, header, strict=True)]
-    below = [cell.strip() for cell in head[start][1]] if start < len(head) else []
-    no_units = len(below) > 1 and set(below) <= {"", "-"}
-    if len(below) == found.width and (no_units or any(map(is_unit, below))) and not any(map(is_number, below)):
-        units = [cell.strip("()[]-") for cell in below]
-        header = [f"{heading} ({unit})" if unit else heading for heading, unit in zip(header, units, strict=True)]
-        start += 1
-    return found._replace(header=header, start=start)
-
-
-def _by_shape(head: list[Row], data: list[int]) -> Outline:
-    """With no heading known, data starts at the first row like most others, and a row of words above is a header."""
-    if not data:
-        return Outline(None, 0, max((len(cells) for _, cells in head), default=0), 0)
-    width = Counter(len(head[index][1]) for index in reversed(data)).most_common(1)[0][0]
-    start = next(index for index in data if len(head[index][1]) == width or all(map(is_value, head[index][1])))
-    first = head[start][1]
-    if start and len(above := head[start - 1][1]) == width and _filled_width(above) >= _filled_width(first):
-        return Outline([cell.strip() for cell in above], start, width, 0)
-    return Outline(None, start + _numbers_columns(first, head[start + 1 :]), width, 0)
-
-
-def _numbers_columns(row: list[str], below: list[Row]) -> bool:
-    """Whether `row` is pandas's default header, "0,1" or ",0,1", and so no data."""
-    headings = row if row[0] else row[1:]
-    if len(row) < 2 or headings != list(map(str, range(len(headings)))):
-        return False
-    return not row[0] or (len(below) > 3 and all("." in cell for _, cells in below for cell in cells))
+    def finished(self) -> Table:
+        table = self._table
+        if self._packed:
+            self._pack()
+            table.cells = PackedCells.joining(self._packed)
+        while self._places and _is_summary(table):
+            notice(f"{table.where(-1)}: left out, as a summary of the rows above")
+            del self._places[-1]
+        if len(table.cells) > len(table) * self.width:
+            table.cells = table.cells[: len(table) * self.width]
+        if table.short_row is not None and table.short_row >= len(table):
+            table.short_row = None
+        if self._is_empty and not self._comments:
+            raise InputError(f"{table.name} is empty")
+        if not self._places:
+            raise InputError(f"{table.name} has no rows of data, with a number or a flag in a cell of its own")
+        _report_skipped_data(table, self._titles, self._comments)
+        return table
 
 
 def _fitted(table: Table, place: int, row: list[str], spaced: bool) -> list[str]:
@@ -189,7 +112,7 @@ def _fitted(table: Table, place: int, row: list[str], spaced: bool) -> list[str]
     width = table.width
     if len(row) < width and spaced and table.short_row is None:
         table.short_row = len(table)
-    if (filled := _filled_width(row)) <= width:
+    if (filled := filled_width(row)) <= width:
         return row[:width] + [""] * (width - len(row))
     if table.header and not is_value(row[width - 1]) and not any(map(is_value, row[width:][-1:])):
         return [*row[: width - 1], " ".join(row[width - 1 :])]
@@ -200,13 +123,14 @@ def _fitted(table: Table, place: int, row: list[str], spaced: bool) -> list[str]
 
 
 def _is_summary(table: Table) -> bool:
-    first = next(filter(None, (str(cell).strip() for cell in table.cells[-table.width :])), "")
+    last_row = table.cells[(len(table) - 1) * table.width : len(table) * table.width]
+    first = next(filter(None, map(str.strip, last_row)), "")
     return bool(_SUMMARY.fullmatch(first))
 
 
 def _report_skipped_data(table: Table, titles: list[Row], comments: list[Row]) -> None:
     """Say so if a row that was passed over might have been data."""
-    pattern = [is_value(str(cell)) for cell in table.cells[1 : min(table.width, _MOST_HEADINGS)]]
+    pattern = [is_value(str(cell)) for cell in table.cells[1 : min(table.width, MOST_HEADINGS)]]
     lookalikes = [
         place
         for place, cells in titles + [row for row in comments if not row[1][0].startswith(" ")]

@@ -8,18 +8,25 @@ from typing import Any
 from fastppp._core import checks, limits
 from fastppp._core.errors import InputError
 from fastppp._files.tables import grid
-from fastppp._files.tables.grid import HeaderScore
+from fastppp._files.tables.outline import HEAD_ROWS, HeaderScore
 from fastppp._files.tables.table import Table, as_cell
 from fastppp._files.text import parse_json
 
 _JSON_START = re.compile(r'(?:\s|//.*)*+(?:\{\s*["}/]|\[\s*(?:[-\d"\[\]{/]|true|false))')
 _JSON_LINES = re.compile(r"(?:\s|//.*)*+(?:\{.*\}[ \t]*\n\s*\{|\[.*\][ \t]*\n\s*\[)")
+_LEADING_OBJECT = re.compile(r'\s*+\{[ \t]*".*\}(?=[ \t]*\n\s*+(?:[\w#%]|"[^"\n]*"[,;\t][^:\n]*\n))')
 _DEEPEST_NESTING = 4
+
+
+def leading_object(text: str) -> str:
+    """A first line of JSON that describes the delimited text below it, as in a K7 survey. Empty if there is none."""
+    found = _LEADING_OBJECT.match(text)
+    return found[0] if found and text.find("{", found.end()) < 0 else ""
 
 
 def is_json(text: str, name: str) -> bool:
     """By content, unless that is a title like "[2024] survey" in a file named as something else."""
-    if name.lower().endswith((".json", ".geojson")):
+    if name.lower().removesuffix(".gz").endswith((".json", ".geojson")):
         return text.lstrip().startswith(("{", "[", "//"))
     return bool(_JSON_START.match(text)) and (text.rstrip().endswith(("]", "}")) or "{" in text[:100])
 
@@ -33,7 +40,7 @@ def read(text: str, name: str, score: HeaderScore) -> Table:
         table = _from_records([dict(_flattened(_without_geometry(item))) for item in items], name)
     else:
         rows = (list(map(as_cell, item)) if isinstance(item, list) else [as_cell(item)] for item in items)
-        table = grid.arrange(name, enumerate(rows, 1), score, place_word="record")
+        table = grid.arrange(name, enumerate(rows, 1), score, "record")
     table.preamble = "\n".join(notes)
     return table
 
@@ -52,7 +59,7 @@ def _items(document: Any, name: str, score: HeaderScore, depth: int = 0) -> tupl
     if isinstance(members.get("columns"), list) and isinstance(members.get("data"), list):  # pandas's "split"
         return [members["columns"], *members["data"]], notes
     first_row = {key: next(iter(_values(value)), None) for key, value in members.items()}
-    if len(members) <= grid.HEAD_ROWS and score([key for key, _ in _flattened(first_row)]):
+    if len(members) <= HEAD_ROWS and score([key for key, _ in _flattened(first_row)]):
         by_column = _transposed(members, name, score)
         if by_column is not None:
             return by_column, notes

@@ -12,12 +12,14 @@ from fastppp._core import checks
 from fastppp._core.errors import InputError
 from fastppp._core.types import Floats
 from fastppp._files.numbers import DECIMAL_MARKS, DecimalMark, parse_number, to_ascii
+from fastppp._files.tables.cells import Levels, levels
 from fastppp._files.text import notice
 
 # Reads a cell that is more than a number, such as "12 cm", given its column and a reader of plain numbers.
 CellParser: TypeAlias = Callable[[str, int, Callable[[str], float | None]], float | None]
 
-_GAPS = {"", "-", "--", "—", "–", "?", "na", "n/a", "#n/a", "<na>", "nan", "none", "null", "\\n"}
+UNSAVED_FORMULA = "formula in "  # followed by the name of its cell
+GAPS = {"", "-", "--", "—", "–", "?", "na", "n/a", "#n/a", "<na>", "nan", "none", "null", "\\n"}
 _MOST_HEADINGS_SHOWN = 12
 # A mark before exactly three digits may instead be grouping thousands. Any other use shows what it is.
 _AMBIGUOUS = {mark: re.compile(rf"(?<![\d.,])[1-9]\d{{0,2}}[{mark}]\d{{3}}(?![\d.,eEdD])") for mark in DECIMAL_MARKS}
@@ -35,11 +37,18 @@ def as_cell(value: object) -> str:
     return "" if value is None else str(value)
 
 
+def unsaved_formula(name: str, stand_in: str) -> InputError:
+    return InputError(
+        f"{name}: cell {stand_in.removeprefix(UNSAVED_FORMULA)} holds a formula with no saved value, and formulas are "
+        "never run; open the workbook in a spreadsheet program and save it again, or write values instead"
+    )
+
+
 @dataclass
 class Table:
     name: str
     header: list[str] | None
-    cells: list[str] | np.ndarray  # row by row
+    cells: Sequence[str] | np.ndarray  # row by row
     width: int
     places: Sequence[int]  # of each row in the file
     place_word: str = "line"
@@ -47,6 +56,7 @@ class Table:
     usual_decimal: DecimalMark | None = None  # what the delimiter suggests
     decimal: DecimalMark | None = None  # what the user said
     short_row: int | None = None  # the first row that lacks a cell, where spaces cannot show which
+    has_unsaved_formulas: bool = False
 
     def __len__(self) -> int:
         return len(self.places)
@@ -76,20 +86,29 @@ class Table:
             f"{known}, and a number from 1 to {self.width} also chooses one"
         )
 
+    def levels(self, column: int) -> Levels:
+        """A column as its distinct cells, which is the quick way to judge or convert a long one."""
+        distinct, codes = levels(self.cells[column :: self.width])
+        stripped = list(map(str.strip, distinct))
+        if stripped == distinct:
+            return Levels(distinct, codes)
+        merged = levels(stripped)
+        return Levels(merged.distinct, merged.codes[codes])
+
     def texts(self, column: int, rows: int | None = None) -> list[str]:
         """A column's cells, or those of its first `rows` rows."""
-        cells = self.cells[column : None if rows is None else rows * self.width : self.width]
-        if isinstance(cells, np.ndarray):
-            return [str(value).removesuffix(".0") for value in cells.tolist()]
-        return list(map(str.strip, cells))
+        distinct, codes = levels(self.cells[column : None if rows is None else rows * self.width : self.width])
+        return np.array(list(map(str.strip, distinct)), object)[codes].tolist()
 
     def numbers(self, columns: Sequence[int], parser: CellParser | None = None) -> Floats:
         """Columns that share a decimal mark, as a (rows, columns) array with NaN in the gaps."""
         if isinstance(self.cells, np.ndarray):
             return self.cells.reshape(-1, self.width)[:, columns].astype(np.float64)
-        texts = {column: self.cells[column :: self.width] for column in columns}
-        mark = self.decimal or self._decimal_mark(texts)
-        return np.column_stack([self._parse(texts[column], column, mark, parser) for column in columns])
+        found = {column: self.levels(column) for column in columns}
+        mark = self.decimal or self._decimal_mark({column: found[column].distinct for column in found})
+        return np.column_stack(
+            [self._parse(found[column].distinct, column, mark, parser)[found[column].codes] for column in columns]
+        )
 
     def require(self, column: int, valid: np.ndarray, allowed: str) -> None:
         """Raise for the first row of `column` that is not `valid`."""
@@ -98,16 +117,25 @@ class Table:
 
     def bad_cell(self, row: int, column: int, allowed: str) -> InputError:
         cell: Any = self.cells[row * self.width + column]
+        if self.has_unsaved_formulas and cell.startswith(UNSAVED_FORMULA):
+            return unsaved_formula(self.name, cell)
         found = checks.shown(cell) if str(cell).strip() else "empty"
         return InputError(f"{self.where(row)}: {self.title(column)} must be {allowed}, not {found}")
 
     def require_aligned(self, used: Sequence[int]) -> None:
-        """Raise if a gap in an unused column could have shifted the `used` ones."""
+        """Raise if a gap in an unused column could have shifted the `used` ones, or if those lack saved values."""
+        self.require_saved(used)
         if self.short_row is not None and len(set(used)) <= max(used):
             raise InputError(
                 f"{self.where(self.short_row)}: fewer than {self.width} cells, and spaces do not show which is "
                 "missing; fill the gap with NA, or separate the columns with commas"
             )
+
+    def require_saved(self, columns: Sequence[int]) -> None:
+        for column in columns if self.has_unsaved_formulas else ():
+            for cell in self.levels(column).distinct:
+                if cell.startswith(UNSAVED_FORMULA):
+                    raise unsaved_formula(self.name, cell)
 
     def _decimal_mark(self, texts: dict[int, list[str]]) -> DecimalMark:
         joined = to_ascii("\n".join("\n".join(cells) for cells in texts.values()))
@@ -120,7 +148,7 @@ class Table:
         mark = doubtful[-1]
         row, cell = next(
             (row, found[0])
-            for row, cells in enumerate(zip(*texts.values(), strict=True))
+            for row, cells in enumerate(zip(*map(self.texts, texts), strict=True))
             if (found := _AMBIGUOUS[mark].search(to_ascii("\n".join(cells))))
         )
         fraction, whole = cell.replace(",", "."), cell.replace(mark, "")
@@ -128,9 +156,9 @@ class Table:
         if proven or len(doubtful) > 1 or self.usual_decimal != "," or beside_hundreds:
             raise InputError(
                 f"{self.where(row)}: {cell!r} may mean {fraction} or {whole}; "
-                "set decimal to '.' or ',', whichever marks decimals in this file"
+                "set decimal= to '.' or ',', whichever marks decimals in this file"
             )
-        notice(f"{self.where(row)}: {cell!r} is read as {fraction}, not {whole}; set decimal to '.' or ',' to be sure")
+        notice(f"{self.where(row)}: {cell!r} is read as {fraction}, not {whole}; set decimal= to '.' or ',' to be sure")
         return mark
 
     def _parse(self, cells: list[str], column: int, mark: DecimalMark, parser: CellParser | None) -> Floats:
@@ -146,10 +174,10 @@ class Table:
             return parse_number(text, other) if value is None else value
 
         values = np.full(len(cells), np.nan)
-        for row, cell in enumerate(cells):
-            if cell.strip().lower() not in _GAPS:
+        for index, cell in enumerate(cells):
+            if cell.lower() not in GAPS:
                 value = number(cell)
                 if value is None and (parser is None or (value := parser(cell, column, number)) is None):
-                    raise self.bad_cell(row, column, "a number")
-                values[row] = value
+                    raise self.bad_cell(self.texts(column).index(cell), column, "a number")
+                values[index] = value
         return values

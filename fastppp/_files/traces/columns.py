@@ -156,6 +156,7 @@ def _refuse_several_senders(columns: list[_Column]) -> None:
 
 
 def _unclear(table: Table, candidates: list[_Column]) -> InputError:
+    table.require_saved(range(table.width))
     if candidates:
         found = " and ".join(table.title(column.index) for column in candidates[:2]) + " could each be the trace"
     else:

@@ -1,15 +1,20 @@
-"""What a control loop needs from the radio in one block."""
+"""Control loops, and what they need from the radio in one block."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import partial
+from typing import Any, Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fastppp import kernels
 from fastppp._core import checks, limits
 from fastppp._core.errors import InputError
-from fastppp._core.types import Bools, System
+from fastppp._core.types import Bools, Floats, System
+
+OnLoss: TypeAlias = Literal["zero", "hold"]
+Sensing: TypeAlias = Literal["block", "slot"]
 
 
 class Requirement(NamedTuple):
@@ -49,6 +54,20 @@ class Loop:
     - ``"restless"``: if `horizon` packets in a row arrive;
     - ``"rested"``: if `horizon` packets arrive, in any slots;
     - ``"buffered"``: if one packet, which holds a whole plan, arrives early enough for the plan to be played.
+
+    Parameters
+    ----------
+    system : {"restless", "rested", "buffered"}
+    block_length : int
+        T, the slots in a block.
+    horizon : int
+        v, the inputs in one plan; at most `block_length`.
+
+    Examples
+    --------
+    >>> import fastppp
+    >>> fastppp.Loop("restless", block_length=20, horizon=4)
+    Loop(system='restless', block_length=20, horizon=4)
     """
 
     system: System
@@ -66,6 +85,81 @@ class Loop:
                 f"horizon must be at most block_length ({self.block_length}), not {self.horizon}: "
                 "a plan has to fit in one block"
             )
+
+    @property
+    def _scheme(self) -> str:
+        return self.system
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Feedback:
+    """A control loop that sends ``u = -K·x̂`` in every slot, in place of a plan.
+
+    The estimate x̂ is set to the measured state when the sensor is read, and otherwise moves with the input that is
+    known to have been applied. Towards another target than the origin, ``u = holding input - K·(x̂ - target)``.
+    There is no plan to complete, so controllability is not defined: use `mean_square_growth` and `control_cost`.
+
+    Parameters
+    ----------
+    K : array_like, shape (m, n) or (T, T, m, n)
+        The gain, with the sign of python-control's ``dlqr``. A flat array is the row of one input. In a table,
+        ``K[t, k]`` is used in slot t of a block after k successes in it.
+    block_length : int
+        T, the slots in a block.
+    on_loss : {"zero", "hold"}
+        Without a packet the actuator applies zero, or holds its last input, also from one block to the next.
+    sensing : {"block", "slot"}
+        The sensor is read at the start of each block, or of each slot.
+
+    Examples
+    --------
+    >>> import fastppp
+    >>> loop = fastppp.Feedback([[1.5]], block_length=3, on_loss="hold")
+    >>> fastppp.replay(fastppp.Plant(2, 1), loop, [1, 0, 1], state=1, target=0).inputs.ravel().tolist()
+    [-1.5, -1.5, 0.75]
+    """
+
+    K: Floats
+    block_length: int
+    on_loss: OnLoss
+    sensing: Sensing
+
+    def __init__(
+        self, K: ArrayLike, block_length: int, *, on_loss: OnLoss = "zero", sensing: Sensing = "block"
+    ) -> None:
+        gain, slots = np.array(checks.finite("K", K) + 0.0, order="C", ndmin=2), checked_block_length(block_length)
+        if not gain.size or (gain.ndim != 2 and gain.shape[:-2] != (slots, slots)):
+            raise InputError(f"K must have shape (m, n), or ({slots}, {slots}, m, n) for a table, not {gain.shape}")
+        gain.flags.writeable = False
+        vars(self).update(
+            K=gain,
+            block_length=slots,
+            on_loss=checks.choice("on_loss", on_loss, get_args(OnLoss)),
+            sensing=checks.choice("sensing", sensing, get_args(Sensing)),
+        )
+
+    def __eq__(self, other: object) -> bool:
+        return self._value() == other._value() if isinstance(other, Feedback) else NotImplemented
+
+    def __hash__(self) -> int:
+        return hash(self._value())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return partial(type(self), on_loss=self.on_loss, sensing=self.sensing), (self.K, self.block_length)
+
+    def __repr__(self) -> str:
+        options = f"block_length={self.block_length}, on_loss={self.on_loss!r}, sensing={self.sensing!r}"
+        return f"Feedback(K of shape {self.K.shape}, {options})"
+
+    def _value(self) -> tuple[object, ...]:
+        return self.K.shape, self.K.tobytes(), self.block_length, self.on_loss, self.sensing
+
+    @property
+    def _scheme(self) -> str:
+        return "feedback"
+
+
+AnyLoop: TypeAlias = Loop | Feedback
 
 
 def checked_block_length(block_length: int) -> int:

@@ -28,7 +28,7 @@ double FP_LOOP(fp_play)(fp_player *player, const uint8_t *acks, int64_t slots, c
     for (int64_t first = 0; first < slots; first += p.block_length) {
         /* Subnormal numbers are a hundred times slower, and a settling state would stay among them. */
         for (int i = 0; i < p.size; i++) z[i] = fabs(z[i]) < DBL_MIN ? 0 : z[i];
-        if (p.size >= 2 * p.states) memcpy(z + p.states, z, p.states * sizeof *z);
+        memcpy(z + p.states, z, p.sensed * sizeof *z);
         const int64_t end = first + p.block_length < slots ? first + p.block_length : slots;
         for (int64_t slot = first, mode = 0; slot < end; slot++) {
             const int64_t step = 2 * mode + acks[slot];

@@ -8,6 +8,7 @@ typedef struct {
     int states, size, inputs; /* the lengths of the state, of z and of the input */
     int rows;                 /* size + inputs, rounded up to a multiple of 8 */
     int block_length;
+    int sensed;               /* how much of the state is copied into memory at the start of a block */
     const int64_t *following; /* [mode][delivered] */
     const double *steps;      /* [mode][delivered][column][row]; the last of the size + 1 columns is a constant */
     const double *target;

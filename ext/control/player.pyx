@@ -9,7 +9,7 @@ from fastppp._ext.cpu cimport adopt_vector_path
 
 cdef extern from "control/player.h" nogil:
     ctypedef struct fp_player:
-        int states, size, inputs, rows, block_length
+        int states, size, inputs, rows, block_length, sensed
         const int64_t* following
         const double* steps
         const double* target
@@ -35,15 +35,16 @@ cdef class Player:
 
     def __init__(self, following, steps, start, target, int block_length, double largest):
         cdef int n = len(target), size = steps.shape[3] - 1, inputs = steps.shape[2] - size
-        if size == 2 * n and not steps[..., n:size].any():  # the memory is never read
-            steps, size = np.delete(np.delete(steps, np.s_[n:size], axis=3), np.s_[n:size], axis=2), n
+        cdef int sensed = n if steps[..., n : 2 * n].any() else 0
+        if not sensed:  # the estimate is never read
+            steps, size = np.delete(np.delete(steps, np.s_[n : 2 * n], axis=3), np.s_[n : 2 * n], axis=2), size - n
         cdef int rows = (size + inputs + 7) // 8 * 8
         columns, vectors = np.zeros((len(steps), 2, size + 1, rows)), np.zeros((2, rows))
         columns[..., : size + inputs], vectors[0, :n] = steps.swapaxes(2, 3), start - target
         self.following, self.steps, self.target, self.vectors = following, columns.ravel(), target, vectors
         self.player = fp_player(
-            n, size, inputs, rows, block_length, &self.following[0, 0], &self.steps[0], &self.target[0], largest,
-            &self.vectors[0, 0], &self.vectors[1, 0],
+            n, size, inputs, rows, block_length, sensed, &self.following[0, 0], &self.steps[0], &self.target[0],
+            largest, &self.vectors[0, 0], &self.vectors[1, 0],
         )
 
     def play(self, acks, const double[:, ::1] noise, double[:, ::1] states, double[:, ::1] inputs):

@@ -18,8 +18,24 @@ class Actuator(Endpoint):
     - ``"rested"`` applies the first `horizon` packets. In every other slot it stills the plant by the local feedback
       ``B⁺·(I - A)·state``.
     - ``"buffered"`` applies zero until a plan arrives, plays it, and then holds the target.
+    - A `Feedback` applies each packet, and where there is none zero or the last one, which at first is zero.
 
-    A new block drops whatever the last one had begun.
+    A new block drops whatever plan the last one had begun.
+
+    Parameters
+    ----------
+    plant : Plant
+    loop : Loop or Feedback
+    target : array_like, shape (n,)
+        An equilibrium of the plant. A lone 0 is the origin.
+
+    Examples
+    --------
+    >>> import fastppp
+    >>> actuator = fastppp.Actuator(fastppp.Plant(2, 1), fastppp.Feedback(1.5, 3, on_loss="hold"), target=0)
+    >>> actuator.start_block()
+    >>> [actuator.step(packet).item() for packet in (None, [-3.0], None)]
+    [0.0, -3.0, -3.0]
     """
 
     def start_block(self) -> None:
@@ -37,6 +53,6 @@ class Actuator(Endpoint):
             return self._pass_slot(packet, self._target)
         if state is None:
             raise InputError(
-                f"a {self._loop.system!r} actuator needs the plant's state in every slot, for its local feedback"
+                f"a {self._loop._scheme!r} actuator needs the plant's state in every slot, for its local feedback"
             )
         return self._pass_slot(packet, checked_state(self._plant, "state", state))

@@ -8,7 +8,7 @@ from fastppp._control.plant import Plant, checked_state
 from fastppp._core import checks
 from fastppp._core.errors import InputError
 from fastppp._core.types import Floats
-from fastppp._loop import Loop
+from fastppp._loop import AnyLoop
 
 
 class Controller(Endpoint):
@@ -22,10 +22,26 @@ class Controller(Endpoint):
     - ``"buffered"`` sends a whole, fresh plan in each slot until one arrives.
 
     After that, packets are dummies, all ones. A loop that could not work is an `InputError`, as in `Plant.plan` and
-    `Plant.holding_input`.
+    `Plant.holding_input`. With a `Feedback`, every packet is ``-K·estimate``.
+
+    Parameters
+    ----------
+    plant : Plant
+    loop : Loop or Feedback
+    target : array_like, shape (n,)
+        An equilibrium of the plant. A lone 0 is the origin.
+
+    Examples
+    --------
+    >>> import fastppp
+    >>> controller = fastppp.Controller(fastppp.Plant(2, 1), fastppp.Feedback(1.5, 3), target=0)
+    >>> controller.start_block([1.0])
+    >>> controller.acknowledge(False)
+    >>> controller.estimate.item(), controller.packet().item()
+    (2.0, -3.0)
     """
 
-    def __init__(self, plant: Plant, loop: Loop, target: ArrayLike) -> None:
+    def __init__(self, plant: Plant, loop: AnyLoop, target: ArrayLike) -> None:
         super().__init__(plant, loop, target)
         self._started = False
         self._take_estimate(self._target)
@@ -45,11 +61,18 @@ class Controller(Endpoint):
         self._begin()
         self._take_estimate(reading)
 
-    def packet(self) -> Floats:
-        """What to send in this slot: shape (m,), or (horizon, m) for ``"buffered"``."""
+    def packet(self, state: ArrayLike | None = None) -> Floats:
+        """What to send in this slot: shape (m,), or (horizon, m) for ``"buffered"``.
+
+        Only a `Feedback` with ``sensing="slot"`` reads `state`, and needs it in every slot after a block's first.
+        """
         self._check_in_block()
-        sent = self._scheme.sends(self._mode)
-        return np.ones_like(self._buffer) if sent is None else self._plan[sent].copy()
+        if self._scheme.senses_each_slot:
+            if state is not None:
+                self._take_estimate(checked_state(self._plant, "state", state))
+            elif self._slots_left < self._loop.block_length:
+                raise InputError("with sensing='slot' the controller needs each slot's reading: call packet(state)")
+        return self._packet()
 
     def acknowledge(self, delivered: bool) -> None:
         """End the slot, saying whether its packet arrived."""
@@ -57,9 +80,13 @@ class Controller(Endpoint):
         if np.ndim(delivered) or delivered not in (0, 1):
             raise InputError(f"delivered must be True or False, not {checks.shown(delivered)}")
         landed = self._mode == self._scheme.landed
-        applied = self._pass_slot(Controller.packet(self) if delivered else None, self._estimate)
+        applied = self._pass_slot(self._packet() if delivered else None, self._estimate)
         if not landed:
             self._take_estimate(self._plant.A.dot(self._estimate) + self._plant.B.dot(applied))
+
+    def _packet(self) -> Floats:
+        sent = self._scheme.sends(self._mode)
+        return np.ones_like(self._buffer) if sent is None else self._plan[sent].copy()
 
     def _take_estimate(self, estimate: Floats) -> None:
         self._estimate = estimate

@@ -9,13 +9,13 @@ from fastppp._control.plant import Plant
 from fastppp._control.schemes import scheme_of
 from fastppp._core.errors import InputError
 from fastppp._core.types import Floats
-from fastppp._loop import Loop
+from fastppp._loop import AnyLoop
 
 
 class Endpoint:
     """Both ends know the plant, the loop, the target, the time, the mode and the last packet that arrived."""
 
-    def __init__(self, plant: Plant, loop: Loop, target: ArrayLike) -> None:
+    def __init__(self, plant: Plant, loop: AnyLoop, target: ArrayLike) -> None:
         self._scheme = scheme_of(plant, loop, target)
         self._plant, self._loop, self._target = plant, loop, self._scheme.target
         self._slots_left = self._mode = 0
@@ -23,8 +23,8 @@ class Endpoint:
 
     @property
     def reached(self) -> bool:
-        """Whether a whole plan has been applied in this block."""
-        return self._mode == self._scheme.landed
+        """Whether a whole plan has been applied in this block; for a `Feedback`, whether any packet has arrived."""
+        return self._scheme.reached(self._mode)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_scheme"}

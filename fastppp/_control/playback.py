@@ -16,7 +16,7 @@ from fastppp._core import checks, limits
 from fastppp._core.errors import InputError
 from fastppp._core.types import Bools, Floats, Progress
 from fastppp._ext.player import Player
-from fastppp._loop import Loop, Requirement
+from fastppp._loop import AnyLoop
 from fastppp._plots.trajectory import Trajectory, draw_trajectory
 
 if TYPE_CHECKING:
@@ -38,7 +38,7 @@ class Replay:
     - `states`, shape (slots + 1, n): at the start of each slot, and at the end of the last;
     - `inputs`, shape (slots, m): what the actuator applied;
     - `acks`, shape (slots,): which packets arrived;
-    - `reached`, one for each whole block: whether a whole plan was applied in it;
+    - `reached`, one for each whole block: whether a whole plan was applied in it, or for a `Feedback` any packet;
     - `target`, shape (n,), and `loop`: as given;
     - `diverged`: whether the state ever grew to 1e15 times the largest of its start, the target and the noise. Once it
       passes 1e100, it and the inputs are infinite from there on. Nothing is ever NaN.
@@ -49,7 +49,7 @@ class Replay:
     acks: Bools = field(repr=False)
     reached: Bools = field(repr=False)
     target: Floats
-    loop: Loop
+    loop: AnyLoop
     diverged: bool
 
     @property
@@ -63,12 +63,38 @@ class Replay:
 
 
 def replay(
-    plant: Plant, loop: Loop, acks: ArrayLike, state: ArrayLike, target: ArrayLike, *, progress: Progress | None = None
+    plant: Plant,
+    loop: AnyLoop,
+    acks: ArrayLike,
+    state: ArrayLike,
+    target: ArrayLike,
+    *,
+    progress: Progress | None = None,
 ) -> Replay:
     """Run a `Controller` and an `Actuator` on `plant`, without noise, from `state` towards `target`.
 
     `acks` says for each slot whether its packet arrived: a flat sequence, or one row for each block. A partial last
     block is played as far as it goes, but has no entry in `reached`. `progress` counts blocks.
+
+    Parameters
+    ----------
+    plant : Plant
+    loop : Loop or Feedback
+    acks : array_like of bool, shape (slots,) or (blocks, T)
+    state, target : array_like, shape (n,)
+        The target must be an equilibrium. A lone 0 is the origin.
+    progress : callable, optional
+
+    Returns
+    -------
+    Replay
+
+    Examples
+    --------
+    >>> import fastppp
+    >>> played = fastppp.replay(fastppp.Plant(2, 1), fastppp.Loop("restless", 3, 1), [0, 1, 0], state=1, target=0)
+    >>> played.states.ravel().tolist(), played.reached.tolist()
+    ([1.0, 2.0, 0.0, 0.0], [True])
     """
     closed = ClosedLoop(plant, loop, state, target)
     return closed.run(_checked_acks(acks, closed), None, progress)
@@ -77,7 +103,7 @@ def replay(
 class ClosedLoop:
     """A plant with its controller and actuator. Building one checks all that does not depend on the radio."""
 
-    def __init__(self, plant: Plant, loop: Loop, state: ArrayLike, target: ArrayLike) -> None:
+    def __init__(self, plant: Plant, loop: AnyLoop, state: ArrayLike, target: ArrayLike) -> None:
         self.plant, self.loop, self._scheme = plant, loop, scheme_of(plant, loop, target)
         self._scheme.gain(0)
         self._start = checked_state(plant, "state", state)
@@ -104,13 +130,13 @@ class ClosedLoop:
                 progress(-(-len(acks[part]) // length))
         if peak > LARGEST_ENTRY:
             _mark_overflow(states, inputs)
-        reached = Requirement.of(self.loop).met_by(acks[: len(acks) // length * length].reshape(-1, length))
+        reached = self._scheme.requirement.met_by(acks[: len(acks) // length * length].reshape(-1, length))
         return Replay(states, inputs, acks, reached, target, self.loop, bool(peak > _DIVERGED_GROWTH * scale))
 
     def _compiled(self, *, noisy: bool) -> _Play:
         system = SwitchedSystem.of(self._scheme)
         # Without noise the estimate is the state. Tracking it apart would only let the two roundings diverge.
-        system = system if noisy else system.sensed()
+        system = system if noisy and not self._scheme.senses_each_slot else system.sensed()
         return Player(
             system.following, system.steps, self._start, self._scheme.target, self.loop.block_length, LARGEST_ENTRY
         ).play
@@ -126,7 +152,7 @@ class ClosedLoop:
                 if slot % self.loop.block_length == 0:
                     controller.start_block(states[slot])
                     actuator.start_block()
-                inputs[slot] = actuator._pass_slot(controller.packet() if delivered else None, states[slot])
+                inputs[slot] = actuator._pass_slot(controller.packet(states[slot]) if delivered else None, states[slot])
                 controller.acknowledge(delivered)
                 states[slot + 1] = (
                     plant.A @ states[slot] + plant.B @ inputs[slot] + (0 if noise is None else noise[slot])

@@ -28,3 +28,4 @@ SWEEP_POINTS = Limit(500_000, "points in one sweep")
 TABLE_SIZE = Limit(20_000_000, "cells in a table")  # each costs about 70 bytes as a Python object
 ARMS = Limit(10_000, "arms")
 OBSERVED_LINKS = Limit(5_000, "links observed at once")
+STABILITY_WORK = Limit(500_000_000_000, "multiplications")  # about a minute

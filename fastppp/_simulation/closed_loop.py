@@ -1,23 +1,20 @@
 """A plant in closed loop over the simulated radio."""
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from fastppp._control.plant import Plant, bounded
+from fastppp._control.plant import Plant
 from fastppp._control.playback import ClosedLoop, Replay
+from fastppp._control.weights import noise_factor
 from fastppp._core import checks
-from fastppp._core.errors import InputError
-from fastppp._core.types import AlohaProtocol, Floats, Progress, Seed
-from fastppp._loop import Loop
+from fastppp._core.types import AlohaProtocol, Progress, Seed
+from fastppp._loop import AnyLoop
 from fastppp._network import Network
 from fastppp._simulation.acks import draw_acks
-
-_COVARIANCE_TOLERANCE = 1e-9
 
 
 def simulate_plant(
     network: Network,
-    loop: Loop,
+    loop: AnyLoop,
     plant: Plant,
     q: float,
     *,
@@ -47,25 +44,3 @@ def simulate_plant(
     )
     noise = generator.standard_normal((slots, len(plant.A))) @ mixing.T if mixing.any() else None
     return closed.run(acks.ravel(), noise, progress)
-
-
-def noise_factor(plant: Plant, process_noise: ArrayLike) -> Floats:
-    """L, such that L·Lᵀ is the covariance of the noise."""
-    noise, n = bounded("process_noise", process_noise), len(plant.A)
-    if noise.shape in ((), (n,)):
-        checks.every("process_noise", noise, noise >= 0, "a standard deviation >= 0")
-        return noise * np.eye(n)
-    if noise.shape != (n, n):
-        raise InputError(
-            f"process_noise must be one standard deviation, {n} of them or a ({n}, {n}) covariance, "
-            f"not of shape {noise.shape}"
-        )
-    # As a correlation, so that states in small units keep their accuracy.
-    deviations = np.sqrt(np.abs(np.diag(noise)))
-    bound = np.outer(deviations, deviations)
-    if (np.abs(noise) <= 2 * bound).all():
-        correlation = np.divide(noise, bound, out=np.zeros_like(bound), where=bound > 0)
-        variances, axes = np.linalg.eigh(correlation)
-        if max(np.abs(correlation - correlation.T).max(), -variances[0]) <= _COVARIANCE_TOLERANCE:
-            return deviations[:, None] * axes * np.sqrt(np.maximum(variances, 0.0))
-    raise InputError("process_noise, as a matrix, is a covariance: it must be symmetric and positive semidefinite")

@@ -7,13 +7,14 @@ from numpy.typing import ArrayLike
 from fastppp._control.plant import Plant, checked_state
 from fastppp._control.schemes.base import Scheme
 from fastppp._core import checks
-from fastppp._loop import Loop
+from fastppp._loop import AnyLoop, Feedback, Loop
 
 
-def scheme_class(loop: Loop) -> type[Scheme]:
-    return import_module(f"{__name__}.{checks.instance('loop', loop, Loop).system}").SCHEME
+def scheme_class(loop: AnyLoop) -> type[Scheme]:
+    checks.instance("loop", loop, Loop, Feedback)
+    return import_module(f"{__name__}.{loop._scheme}").SCHEME
 
 
-def scheme_of(plant: Plant, loop: Loop, target: ArrayLike) -> Scheme:
+def scheme_of(plant: Plant, loop: AnyLoop, target: ArrayLike) -> Scheme:
     checks.instance("plant", plant, Plant)
     return scheme_class(loop)(plant, loop, checked_state(plant, "target", target))

@@ -7,6 +7,7 @@ import numpy as np
 
 from fastppp._control.plant import Plant
 from fastppp._core.types import Floats
+from fastppp._loop import Requirement
 
 
 class Step(NamedTuple):
@@ -30,6 +31,8 @@ class Scheme(ABC):
     packet_shape: tuple[int, ...]
     landed: int | None = None  # the mode in which a whole plan has been applied
     stills_plant = False  # whether the actuator measures the state, and keeps it still when no packet arrives
+    holds_packet = False  # whether a packet can still be applied once the controller has planned again
+    senses_each_slot = False
 
     def __init__(self, plant: Plant, loop: Any, target: Floats) -> None:
         self.plant, self.loop, self.target = plant, loop, target
@@ -46,6 +49,19 @@ class Scheme(ABC):
     @abstractmethod
     def sends(self, mode: int) -> int | slice | None:
         """The part of the plan that a packet holds, or None for a dummy."""
+
+    @property
+    def width(self) -> int:
+        """The most modes that are possible after a given number of slots with a given number of successes."""
+        return self.modes
+
+    @property
+    def requirement(self) -> Requirement:
+        """What a block needs to end in a mode that has `reached`."""
+        return Requirement.of(self.loop)
+
+    def reached(self, mode: int) -> bool:
+        return mode == self.landed
 
     def check_start(self, state: Floats) -> None:  # noqa: B027
         """Raise if the loop could not work from `state`."""

@@ -25,6 +25,10 @@ class Rested(Deadbeat):
         super().__init__(plant, loop, target)
         self._still = self.applying(gain=feedback, constant=feedback @ target)
 
+    @property
+    def width(self) -> int:
+        return 1
+
     def step(self, mode: int, delivered: bool) -> Step:
         return Step(mode + 1, self.applying(row=0)) if delivered and mode != self.landed else Step(mode, self._still)
 

@@ -12,6 +12,10 @@ from ._analysis.meta.moments import success_moment as success_moment
 from ._analysis.optima.access import optimal_access as optimal_access
 from ._analysis.optima.dimensioning import MaxDensity as MaxDensity
 from ._analysis.optima.dimensioning import max_density as max_density
+from ._analysis.stability import control_cost as control_cost
+from ._analysis.stability import mean_square_growth as mean_square_growth
+from ._analysis.stability import optimal_feedback as optimal_feedback
+from ._analysis.stable_fraction import stable_fraction as stable_fraction
 from ._analysis.trace import MeasuredSystem as MeasuredSystem
 from ._analysis.trace import TraceReport as TraceReport
 from ._analysis.trace import analyze_trace as analyze_trace
@@ -34,6 +38,7 @@ from ._learning import Learning as Learning
 from ._learning import ModelSampler as ModelSampler
 from ._learning import ThompsonSampler as ThompsonSampler
 from ._learning import learn as learn
+from ._loop import Feedback as Feedback
 from ._loop import Loop as Loop
 from ._network import Deployment as Deployment
 from ._network import PoissonNetwork as PoissonNetwork

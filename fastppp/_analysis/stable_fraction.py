@@ -65,7 +65,9 @@ def stable_fraction(
     access = checks.probabilities("q", q)
     fractions, errors = typical_fraction(network, closed, rule, access.ravel(), layouts, checks.generator(rng))
     if errors.any():
-        message = f"the stable fraction comes from {layouts:,} sampled layouts; its standard error is {errors.max():.2g}"
+        message = (
+            f"the stable fraction comes from {layouts:,} sampled layouts; its standard error is {errors.max():.2g}"
+        )
         warnings.warn(message, AccuracyWarning, stacklevel=2)
     return fractions.reshape(access.shape)[()]
 
@@ -80,7 +82,7 @@ def typical_fraction(
 ) -> Fractions:
     """For a network in which one random link stands for all."""
     fractions, errors, (block, slot) = np.zeros(len(q)), np.zeros(len(q)), rule.chances(q)
-    silent = closed.growth(np.eye(1, closed.slots + 1)[0])
+    silent = float(closed.growth(np.eye(1, closed.slots + 1)[0]))
     fractions[q == 0] = silent < 1
     if (independent := (block == 1) & (q > 0)).any():
         law, edges = network._success_law(rule), stability_edges(closed)

@@ -16,7 +16,7 @@ from fastppp._control.weights import cost_weights, noise_factor
 from fastppp._core import limits
 from fastppp._core.errors import InputError
 from fastppp._core.parallel import slices
-from fastppp._core.types import Floats
+from fastppp._core.types import Bools, Floats
 from fastppp._ext.second_moments import BlockRecursion
 from fastppp._loop import AnyLoop
 
@@ -150,7 +150,7 @@ class MeanSquare:
     def _noise_responses(self) -> _Response:
         system = self._system.sensed() if self._scheme.senses_each_slot else self._system
         n, size = len(self._noise), system.steps.shape[-1]
-        feeds = system.steps[..., : size - 1, : size - 1].any(axis=(0, 1))
+        feeds = np.count_nonzero(system.steps[..., : size - 1, : size - 1], axis=(0, 1)) > 0
         moved = np.arange(size - 1) < n
         while (more := feeds[:, moved].any(axis=1) & feeds.any(axis=0) & ~moved).any():
             moved |= more
@@ -182,14 +182,16 @@ def _mixed(laws: Floats, responses: _Response) -> Floats:
     if not overflowed.any():
         return (laws @ flat).reshape(len(laws), *responses.shape[1:])
     mean, infinite = laws @ np.where(overflowed, 0.0, flat), (laws > 0) @ overflowed
-    if (may_underflow(laws) & ~infinite.any(axis=1)).any():
+    unknown = may_underflow(laws) & (overflowed.any(axis=0) & ~infinite).any(axis=1)
+    # An infinite moment settles the matter, but an infinite cost says nothing of the growth.
+    if (unknown & ~infinite[:, : -responses[0, -1].size].any(axis=1)).any():
         raise too_long_a_block()
     return np.where(infinite, np.inf, mean).reshape(len(laws), *responses.shape[1:])
 
 
-def may_underflow(laws: Floats) -> np.ndarray:
+def may_underflow(laws: Floats) -> Bools:
     """Whether a zero in a law may stand for a tiny chance. Only a link that is all or nothing has true zeros."""
-    return laws[..., 1:-1].any(axis=-1)
+    return np.count_nonzero(laws[..., 1:-1], axis=-1) > 0
 
 
 def too_long_a_block() -> InputError:

@@ -64,7 +64,7 @@ def fixed_point(maps: Floats | Operator, offsets: Floats) -> Floats:
     """x = map(x) + offset, for maps whose spectral radius is below 1."""
     size = offsets.shape[-1]
     if not callable(maps):
-        return np.linalg.solve(np.eye(size) - maps[..., :size, :size], offsets[..., None])[..., 0]
+        return np.linalg.solve(np.eye(size) - maps[..., :size, :size], offsets[..., None])[..., 0].astype(float)
     from scipy.sparse.linalg import LinearOperator, gmres
 
     rest = LinearOperator((size, size), lambda x: x - maps(x), dtype=float)

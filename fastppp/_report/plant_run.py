@@ -14,7 +14,7 @@ from fastppp._plots.canvas import new_figure
 
 def plant_report(closed: Replay) -> dict[str, Any]:
     return {
-        "system": closed.loop.system,
+        "system": closed.loop._scheme,
         "blocks": len(closed.reached),
         "reached": closed.reached.sum(),
         "mean_square_error": closed.mean_square_error,

@@ -30,10 +30,39 @@ def simulate_plant(
     """Steer ``x[t+1] = A·x[t] + B·u[t] + w[t]`` from `state` towards `target`, over one link of `network`.
 
     The noise w is Gaussian and independent from slot to slot. `process_noise` is its standard deviation, for all states
-    or for each, or its (n, n) covariance. The sensor reads the state exactly, at the start of each block.
+    or for each, or its (n, n) covariance. The sensor reads the state exactly.
 
-    A Poisson network is drawn afresh for each block; `link` picks the link of a `Deployment`. One seed gives the same
+    A Poisson network is drawn afresh for each block; `link` picks the link of a fixed one. One seed gives the same
     acknowledgements whatever the plant and the noise. `progress` counts blocks.
+
+    Parameters
+    ----------
+    network : PoissonNetwork, Deployment or GainNetwork
+    loop : Loop or Feedback
+    plant : Plant
+    q : float or Access
+    protocol : {"block", "classical"}
+    blocks : int
+    state, target : array_like, shape (n,)
+        The target must be an equilibrium. A lone 0 is the origin.
+    process_noise : array_like
+    link : int
+    rng : int or numpy.random.Generator, optional
+    progress : callable, optional
+
+    Returns
+    -------
+    Replay
+
+    Examples
+    --------
+    >>> import fastppp
+    >>> network, loop = fastppp.PoissonNetwork(1e-4, 10, fastppp.Radio(4, 0)), fastppp.Feedback(1.1, 10)
+    >>> run = fastppp.simulate_plant(
+    ...     network, loop, fastppp.Plant(1.1, 1), 0.9, protocol="classical", blocks=100, state=1, target=0, rng=1
+    ... )
+    >>> run.states.shape, run.diverged
+    ((1001, 1), False)
     """
     closed = ClosedLoop(plant, loop, state, target)
     slots = checks.integer("blocks", blocks) * loop.block_length

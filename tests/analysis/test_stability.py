@@ -110,7 +110,9 @@ def test_each_link_of_a_layout_costs_what_it_does_in_simulation(loop, protocol):
         run = fastppp.simulate_plant(
             LAYOUT, loop, plant, 0.9, blocks=40_000, state=0, target=0, link=link, rng=1, **options
         )
-        assert run.mean_square_error + np.square(run.inputs).sum(axis=1).mean() == pytest.approx(exact[1, link], rel=0.03)
+        assert run.mean_square_error + np.square(run.inputs).sum(axis=1).mean() == pytest.approx(
+            exact[1, link], rel=0.03
+        )
 
 
 def test_the_gains_are_for_the_link_that_is_named():
@@ -131,7 +133,9 @@ def test_too_many_deliveries_can_be_unstable():
     # A delivery multiplies the square by 4 and a loss by 1/4, so chances below 1/5 are stable.
     plant, loop = Plant(0.5, 1), Feedback(2.5, 3)
     expected = 1 - fastppp.success_ccdf(SPARSE, 0.4, 0.5, protocol="classical")
-    assert stable_fraction(SPARSE, loop, plant, [0, 0.4], protocol="classical") == pytest.approx([1, expected], abs=1e-6)
+    assert stable_fraction(SPARSE, loop, plant, [0, 0.4], protocol="classical") == pytest.approx(
+        [1, expected], abs=1e-6
+    )
 
 
 @pytest.mark.parametrize("protocol", ["block", "classical"])

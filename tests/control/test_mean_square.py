@@ -131,7 +131,9 @@ def test_feedback_replays_by_its_definition(plant, loop, target):
     for block in acks:
         for slot, delivered in enumerate(block):
             gain = loop.K if loop.K.ndim == 2 else loop.K[slot, block[:slot].sum()]
-            held = plant.holding_input(target) - gain @ (state - target) if delivered else held * (loop.on_loss == "hold")
+            held = (
+                plant.holding_input(target) - gain @ (state - target) if delivered else held * (loop.on_loss == "hold")
+            )
             state = plant.A @ state + plant.B @ held
             states.append(state)
     played = replay(plant, loop, acks, np.ones(2), target)

@@ -1,12 +1,14 @@
 """Writes files whole or not at all."""
 
 import csv
-import io
 import math
 import os
 import secrets
-from collections.abc import Iterable, Mapping
+import stat
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -14,20 +16,47 @@ import numpy as np
 from fastppp._core.types import FilePath
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
+_OPEN_STREAMS = ("/dev/stdout", "/dev/stderr", "/dev/fd/", "/proc/self/fd/")  # which a shell may point at a file
+
+
+@contextmanager
+def errors_naming(path: FilePath) -> Iterator[None]:
+    """An error in writing, such as a full disk's, names no file of itself."""
+    try:
+        yield
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, os.fspath(path)) from None
 
 
 def write_atomically(path: FilePath, content: str | bytes) -> None:
-    """Replace `path` in one step, so that a crash leaves either the old file or the new one."""
-    target = Path(os.path.realpath(path))
+    """Replace `path` in one step, so that a crash leaves either the old file or the new one.
+
+    The file keeps its permissions. A pipe or a device cannot be replaced, and is written to.
+    """
+    data = content.encode() if isinstance(content, str) else content
+    with errors_naming(path):
+        old = os.stat(path) if os.path.exists(path) else None
+        if old and (not stat.S_ISREG(old.st_mode) or os.path.abspath(path).startswith(_OPEN_STREAMS)):
+            with open(path, "ab") as file:
+                file.write(data)
+        else:
+            _replace(Path(os.path.realpath(path)), data, old)
+
+
+def _replace(target: Path, data: bytes, old: os.stat_result | None) -> None:
     partial = target.with_name(f".fastppp-{secrets.token_hex(6)}.partial")
     try:
-        with partial.open("xb") as file:
-            file.write(content.encode() if isinstance(content, str) else content)
+        with open(partial, "xb", opener=lambda name, flags: os.open(name, flags, 0o600 if old else 0o666)) as file:
+            if old:
+                with suppress(AttributeError, OSError):  # not on Windows, and not every user may
+                    os.chown(partial, -1, old.st_gid)
+                    os.chown(partial, old.st_uid, -1)
+                with suppress(PermissionError):  # some file systems have no modes
+                    partial.chmod(stat.S_IMODE(old.st_mode))
+            file.write(data)
             file.flush()
             os.fsync(file.fileno())
         partial.replace(target)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, os.fspath(path)) from None
     finally:
         partial.unlink(missing_ok=True)
 
@@ -42,11 +71,12 @@ def _cell(value: object) -> object:
 
 def csv_text(columns: Mapping[str, Iterable[Any]]) -> str:
     """Columns of equal length as CSV. Numbers keep every digit, NaN is an empty cell, and no text is a formula."""
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
+    lines: list[str] = []
+    # The writer quotes a cell that holds any character of its line end, so that has to include the carriage return.
+    writer = csv.writer(SimpleNamespace(write=lines.append), lineterminator="\r\n")
     writer.writerow(map(_cell, columns))
     writer.writerows(map(_cell, row) for row in zip(*columns.values(), strict=True))
-    return text.getvalue()
+    return "".join(f"{line[:-2]}\n" for line in lines)
 
 
 def write_csv(path: FilePath, columns: Mapping[str, Iterable[Any]]) -> None:

@@ -118,7 +118,8 @@ class Plant:
 
     def holding_input(self, target: ArrayLike) -> Floats:
         """The least input, ``B⁺·(I - A)·target``, that keeps the plant at `target`; an error if none does."""
-        return holding.holding_input(self.A, self.B, checked_state(self, "target", target))
+        state = checked_state(self, "target", target)
+        return holding.holding_input(self.A, self.B, state) if state.any() else np.zeros(self.B.shape[1])
 
     def input_gain(self, horizon: int) -> float:
         """The largest norm of a whole plan to the origin, per unit norm of the state: ``‖Ψ⁺·A^v‖₂``.

@@ -18,12 +18,20 @@ _HINTS = {
     r"=\s*[+-]?[\d.]+\s*[A-DF-Za-df-z%]": "write the number alone, with no unit",
     r"^\s*\w+\s*:": "write key = value",
 }
+# Pasted text brings no-break spaces and typographic minus signs. Strings and comments are matched only to be kept.
+_PLAIN = {"\u00a0": " ", "\u2212": "-"}
+_PASTED_SIGN = re.compile(
+    r"""[\u00a0\u2212] | \#.*
+    | "{3} (?:\\[\s\S]|[^\\])*? (?:"{3,5}|\Z) | " (?:\\.|[^"\\\n])*+ "?
+    | '{3} [\s\S]*? (?:'{3,5}|\Z) | ' [^'\n]*+ '?""",
+    re.VERBOSE,
+)
 
 
 def read_toml(path: FilePath) -> dict[str, Any]:
     name, text = path_name(path), read_text(path)
     try:
-        return tomllib.loads(text.replace("\u00a0", " ").replace("\u2212", "-"))
+        return tomllib.loads(_PASTED_SIGN.sub(lambda match: _PLAIN.get(match[0], match[0]), text))
     except tomllib.TOMLDecodeError as error:
         raise InputError(_explained(name, text, str(error))) from None
     except (RecursionError, ValueError):

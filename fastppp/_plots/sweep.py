@@ -1,21 +1,24 @@
 """A sweep as lines or as a heat map."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
 from fastppp._core import checks
 from fastppp._core.errors import InputError
-from fastppp._plots.canvas import COLOURS, axes_or_new, plain
+from fastppp._plots.canvas import COLOURS, axes_or_new, matplotlib_module, plain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MAIN_RESULTS = ("max_density", "reliable_fraction", "regret", "controllability")
 _DASHES = ("-", "--", ":", "-.")
+_MARKERS = ("o", "s", "^", "x")
 _UNITS = {"db": "dB", "dbm": "dBm", "hz": "Hz"}
 _LOG_SPAN = 30
+
+Style: TypeAlias = dict[str, Any]
 
 
 def draw_sweep(
@@ -87,28 +90,53 @@ def _lines(
     for row in range(len(x)):
         lines.setdefault(tuple(columns[key][row] for key in others), []).append(row)
     lines = {cells: rows for cells, rows in lines.items() if not np.isnan(y[rows]).all()}
-    for number, (cells, rows) in enumerate(lines.items()):
+    styles, legend = _styles(others, list(lines), on_scale)
+    for (cells, rows), style in zip(lines.items(), styles, strict=True):
         if on_scale:
             rows.sort(key=x.__getitem__)
-        dashes, colour = divmod(number, len(COLOURS))
         ax.errorbar(
             x[rows] if on_scale else [_text(cell) for cell in x[rows]],
             y[rows],
             None if stderr is None else 2 * stderr[rows],
-            color=COLOURS[colour],
-            linestyle=_DASHES[dashes % len(_DASHES)] if on_scale else "none",
-            marker="o" if len(rows) < 30 else "",
-            markersize=4,
+            markersize=4 if len(rows) < 30 else 0,
             label=", ".join(map(_text, cells)),
+            **style,
         )
     ax.set_ylabel(_words(column) + ("" if stderr is None else " (± 2 standard errors)"))
     ax.set_yscale("log" if _wants_log(column, y) else "linear")
     ax.grid(alpha=0.3)
     if others and len(lines) <= len(COLOURS) * len(_DASHES):
-        title, size = ", ".join(map(_words, others)), "small" if len(lines) < 16 else "xx-small"
+        size = "small" if len(legend or lines) < 16 else "xx-small"
+        line = matplotlib_module("lines").Line2D
         ax.legend(
-            title=title, loc="upper left", bbox_to_anchor=(1, 1), fontsize=size, title_fontsize=size, frameon=False
+            handles=[line([], [], label=label, markersize=4, **style) for label, style in legend.items()] or None,
+            title=None if legend else ", ".join(map(_words, others)),
+            loc="upper left",
+            bbox_to_anchor=(1, 1),
+            fontsize=size,
+            title_fontsize=size,
+            frameon=False,
+            handlelength=3,
         )
+
+
+def _styles(keys: list[str], lines: list[tuple[np.generic, ...]], joined: bool) -> tuple[list[Style], dict[str, Style]]:
+    """Each line's style and, where one key sets the dashes and the rest the colour, the legend that says so."""
+
+    def style(colour: str, pattern: int) -> Style:
+        dashes, marker = _DASHES[pattern % len(_DASHES)], _MARKERS[pattern % len(_MARKERS)]
+        return {"color": colour, "linestyle": dashes if joined else "none", "marker": marker}
+
+    if len(keys) > 1 and lines:
+        dashed = min(reversed(range(len(keys))), key=lambda key: len({cells[key] for cells in lines}))
+        named = [[f"{_words(key)} = {_text(cell)}" for key, cell in zip(keys, cells, strict=True)] for cells in lines]
+        pairs = [(names.pop(dashed), ", ".join(names)) for names in named]
+        patterns, colours = (list(dict.fromkeys(names)) for names in zip(*pairs, strict=True))
+        if len(patterns) <= len(_DASHES) and len(colours) <= len(COLOURS) and len(set(pairs)) == len(pairs):
+            legend = {name: style(COLOURS[place], 0) for place, name in enumerate(colours)}
+            legend |= {name: style("grey", place) for place, name in enumerate(patterns)}
+            return [style(COLOURS[colours.index(hue)], patterns.index(dashes)) for dashes, hue in pairs], legend
+    return [style(COLOURS[place % len(COLOURS)], place // len(COLOURS)) for place in range(len(lines))], {}
 
 
 def _cell_edges(levels: np.ndarray) -> np.ndarray:

@@ -19,7 +19,7 @@ from fastppp import (
     read_plant,
     read_scenario,
 )
-from fastppp._studies.scenario import varied
+from fastppp._studies.scenario import Variations
 from fastppp._studies.scenario.keys import TABLES
 from support import PAPER_NETWORK, REPOSITORY
 from support.command import example_file, run
@@ -91,6 +91,21 @@ def test_mistakes_are_named(tmp_path, name, old, new, message):
         read_scenario(example_file(tmp_path, name, (old, new)))
 
 
+@pytest.mark.parametrize("quote", ['"', "'", '"""', "'''"])
+def test_strings_are_kept_as_typed_while_pasted_signs_around_them_are_read(tmp_path, quote):
+    name = "hall\u00a0\u22121 #2.csv"
+    (tmp_path / name).write_text("x,y\n0,0\n3,4\n")
+    (tmp_path / "site.toml").write_text(
+        f"[network]  # the hall's\nlayout\u00a0= {quote}{name}{quote}\n"
+        "[radio]\npath_loss_exponent = 3\nthreshold_db =\u00a0\u22122\n"
+        "[loop]\nsystem = 'Restless'\nblock_length = 9\nhorizon = 2\n[design]\nobjective = 'WORST'\n",
+        encoding="utf-8",
+    )
+    scenario = read_scenario(tmp_path / "site.toml")
+    assert (list(scenario.network.link_distances), scenario.network.radio.threshold_db) == ([5], -2)
+    assert (scenario.loop.system, scenario.objective) == ("restless", "worst")
+
+
 def test_a_table_given_as_the_scenario_is_pointed_out(tmp_path):
     (tmp_path / "nodes.csv").write_text("x,y\n0,0\n3,4\n")
     with pytest.raises(InputError, match="is not a scenario: `fastppp example floor`"):
@@ -130,6 +145,7 @@ def test_a_damaged_file_gives_a_scenario_or_a_clear_error(tmp_path, start, lengt
 def test_a_scenario_built_in_code_varies_like_one_read_from_a_file(tmp_path, name):
     read = read_scenario(example_file(tmp_path, name))
     changes = {"threshold_db": 7, "loop.block_length": 30}
-    from_file, from_code = varied(read, changes), varied(Scenario(read.network, read.loop, read.plant), changes)
+    built = Scenario(read.network, read.loop, read.plant)
+    from_file, from_code = (Variations(scenario).with_keys(changes) for scenario in (read, built))
     assert (from_file.network.radio.threshold_db, from_file.loop.block_length) == (7, 30)
     assert (from_code.network, from_code.loop, from_code.plant) == (from_file.network, from_file.loop, from_file.plant)

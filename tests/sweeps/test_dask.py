@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 
-from fastppp import Sweep, sweep
+from fastppp import Deployment, Loop, Radio, Scenario, Sweep, sweep
 from support.command import example_file, report
 
 # Dask leaves sockets and deprecations of its own behind.
@@ -51,3 +51,49 @@ def test_no_workers_and_a_lost_scheduler_are_one_line_each(tmp_path):
             time.sleep(0.01)
     note, error = process.communicate(timeout=60)[1].splitlines()
     assert (process.returncode, "no workers yet" in note, "lost the Dask scheduler" in error) == (2, True, True)
+
+
+@pytest.fixture
+def client(tmp_path):
+    """One worker with one thread, in this process."""
+    settings = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None, "local_directory": tmp_path}
+    settings |= {"worker_dashboard_address": "127.0.0.1:0", "protocol": "tcp", "processes": False}
+    http_on_loopback = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(n_workers=1, threads_per_worker=1, scheduler_kwargs=http_on_loopback, **settings) as cluster,
+        Client(cluster) as client,
+    ):
+        yield client
+
+
+def layout_scenario(links):
+    controllers = np.random.default_rng(0).uniform(0, 30 * links**0.5, (links, 2))
+    return Scenario(Deployment(controllers, controllers + 3, Radio(4, 0)), Loop("restless", 8, 2))
+
+
+def test_a_layout_is_sent_once(client, monkeypatch):
+    sent, submit = [], client.submit
+
+    def counting(function, *arguments, **options):
+        sent.extend(len(argument) for argument in arguments if isinstance(argument, bytes))
+        return submit(function, *arguments, **options)
+
+    monkeypatch.setattr(client, "submit", counting)
+    scenario, grid = layout_scenario(500), {"threshold_db": [0, 1, 2], "q": np.linspace(0.1, 1, 7), "protocol": "block"}
+    np.testing.assert_equal(sweep(scenario, grid, client=client).columns, sweep(scenario, grid).columns)
+    positions = scenario.network.controllers.nbytes
+    assert len(sent) > 21
+    assert sum(size > positions / 2 for size in sent) == 3  # controllers, actuators and labels
+
+
+def test_an_interrupt_stops_the_point_that_a_worker_is_running(client):
+    def interrupt(amount):
+        while amount and not any(client.call_stack().values()):
+            time.sleep(0.01)
+        if amount:
+            raise KeyboardInterrupt
+
+    grid = {"q": 0.5, "protocol": "block", "blocks": [10, 1e12]}  # the second would take days
+    with pytest.raises(KeyboardInterrupt):
+        sweep(layout_scenario(5), grid, method="simulate", client=client, progress=interrupt)
+    assert client.submit(abs, -1).result(timeout=60) == 1

@@ -1,4 +1,6 @@
 import json
+import math
+import os
 import shutil
 import time
 
@@ -7,7 +9,8 @@ import pytest
 from matplotlib.figure import Figure
 
 import fastppp
-from fastppp import InputError, InputNotice, Loop, PoissonNetwork, Scenario, Sweep, sweep
+from fastppp import InputError, InputNotice, Loop, Plant, PoissonNetwork, Radio, Scenario, Sweep, sweep
+from fastppp._control import structure
 from fastppp._studies.sweep import executors
 from support import PAPER_NETWORK, PAPER_RADIO, REPOSITORY
 from support.command import example_file
@@ -20,7 +23,7 @@ SIMULATED = {"density": [1e-3, 5e-3], "q": [0.3, 0.6, 0.9], "protocol": "block",
 def evaluated(monkeypatch):
     """The jobs that are really run."""
     jobs, evaluate = [], executors.evaluate
-    monkeypatch.setattr(executors, "evaluate", lambda job, watch: jobs.append(job) or evaluate(job, watch))
+    monkeypatch.setattr(executors, "evaluate", lambda job: jobs.append(job) or evaluate(job))
     return jobs
 
 
@@ -130,6 +133,61 @@ def test_version_1_opens_whole_and_resumes(tmp_path, evaluated):
     np.testing.assert_equal(table["controllability"][:4], saved["controllability"])
 
 
+def test_each_point_is_in_the_file_as_soon_as_it_is_finished(tmp_path):
+    store, saved = tmp_path / "points", []
+    sweep(PAPER, SIMULATED, method="simulate", store=store, progress=lambda _: saved.append(len(Sweep.load(store))))
+    assert saved == list(range(7))
+
+
+@pytest.mark.parametrize("other_name", [None, os.symlink, os.link])
+@pytest.mark.parametrize("grid", [{"horizon": [30, 2, 3]}, {"horizon": [5]}])
+def test_a_second_writer_is_refused_from_start_to_end(tmp_path, other_name, grid):
+    store, refusals = tmp_path / "points", []
+
+    def start_another(_):
+        name = tmp_path / f"alias{len(refusals)}" if other_name else store
+        if other_name:
+            other_name(store, name)
+        saved = store.read_bytes()
+        with pytest.raises(InputError, match="in use by a sweep that is still running"):
+            sweep(PAPER, grid, store=name)
+        refusals.append(store.read_bytes() == saved)
+
+    with pytest.warns(InputNotice):  # at first the store holds only a failure, so it could be started again
+        table = sweep(PAPER, {"horizon": [30, 2, 3]}, store=store, progress=start_another)
+    assert refusals == [True] * 4
+    np.testing.assert_equal(Sweep.load(store).columns, table.columns)
+
+
+def test_a_store_is_strict_json_and_one_with_a_bare_infinity_resumes(tmp_path, evaluated):
+    scenario = Scenario(PoissonNetwork(1e-3, 10, Radio(4, 0)), PAPER.loop)
+    grid, store = {"radius": [50, math.inf], "q": 0.5, "protocol": "block"}, tmp_path / "points"
+    table = sweep(scenario, grid, store=store)
+    assert len([json.loads(line, parse_constant=pytest.fail) for line in store.read_text().splitlines()]) == 3
+    old = shutil.copy(REPOSITORY / "tests/data/sweep_infinity_v1.jsonl", tmp_path)
+    for path in store, old:
+        np.testing.assert_allclose(sweep(scenario, grid, store=path)["outage"], table["outage"], rtol=1e-9)
+        assert list(Sweep.load(path)["radius"]) == [50, math.inf]
+    assert len(evaluated) == 3  # only the point that the old store lacked was run again
+
+
+def test_a_plant_is_analysed_once_for_each_of_its_own_settings(tmp_path, monkeypatch):
+    analysed, degree = [], structure.minimal_polynomial_degree
+    monkeypatch.setattr(structure, "minimal_polynomial_degree", lambda A: analysed.append(A) or degree(A))
+    path, grid = example_file(tmp_path, "reactor"), {"threshold_db": range(40), "q": 0.5, "protocol": "block"}
+    for _ in range(2):  # the second resumes
+        sweep(path, grid, store=tmp_path / "points")
+    assert len(analysed) == 2
+    table = sweep(path, grid | {"dt": [0.01, 0.02]})
+    assert (len(analysed), any(table["error"])) == (5, False)
+
+
+def test_a_scenario_built_in_code_keeps_how_its_plant_is_run(evaluated):
+    scenario = Scenario(PAPER_NETWORK, PAPER.loop, Plant(1, 1), plant_target=[2], process_noise=0.1)
+    sweep(scenario, {"horizon": 2})
+    assert (evaluated[0].scenario.plant_target, evaluated[0].scenario.process_noise) == ([2], 0.1)
+
+
 @pytest.mark.parametrize(
     ("content", "message"),
     [
@@ -169,3 +227,15 @@ def test_few_values_draw_lines_and_many_a_heat_map():
     heat = table.plot(Figure().subplots())
     np.testing.assert_equal(heat.collections[0].get_array().T.ravel().data, table["controllability"])
     assert heat.get_yscale() == "log"
+
+
+def test_of_two_keys_one_sets_the_colour_and_one_the_dashes():
+    ax = sweep(PAPER, {"q": np.linspace(0.1, 1, 5), "horizon": [2, 3, 4]}).plot(Figure().subplots())
+    legend = {handle.get_label(): handle for handle in ax.get_legend().legend_handles}
+    assert len({handle.get_color() for handle in legend.values()}) == 4
+    assert legend["protocol = block"].get_linestyle() != legend["protocol = classical"].get_linestyle()
+    assert len(ax.containers) == 6
+    for curve in ax.containers:
+        horizon, protocol = curve.get_label().split(", ")
+        assert curve[0].get_color() == legend[f"horizon = {horizon}"].get_color()
+        assert curve[0].get_linestyle() == legend[f"protocol = {protocol}"].get_linestyle()

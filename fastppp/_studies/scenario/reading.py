@@ -2,14 +2,17 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import asdict
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeVar
 
+from fastppp._control import Plant
 from fastppp._core.errors import InputError
 from fastppp._core.types import FilePath
 from fastppp._files.numbers import is_number, to_number
 from fastppp._files.text import path_name
 from fastppp._files.toml import read_toml
+from fastppp._network import Network
 from fastppp._studies.scenario.control_tables import build_loop, build_plant
 from fastppp._studies.scenario.keys import (
     QUALIFIED_KEYS,
@@ -22,14 +25,41 @@ from fastppp._studies.scenario.network_tables import build_network, build_radio
 from fastppp._studies.scenario.scenario import Scenario
 
 _Built = TypeVar("_Built")
+_Changes = tuple[tuple[str, str, object], ...]  # of table, key and value
 _TEXT_KEYS = ("layout", "file", "sheet", "encoding", "columns", "variables")
+_CHOICE_KEYS = ("system", "objective")
+_NETWORKS_KEPT, _PLANTS_KEPT = 32, 128
 
 
 def read_scenario(path: FilePath) -> Scenario:
-    """Read a TOML scenario. The files that it names are found relative to it."""
-    document = read_toml(path)
+    """Read a TOML scenario. The files that it names are found relative to it.
+
+    Parameters
+    ----------
+    path : str or path
+        A file with the tables [radio], [network] and [loop], and optionally [plant] and [design].
+        ``fastppp example paper`` prints one to start from.
+
+    Returns
+    -------
+    Scenario
+
+    Examples
+    --------
+    >>> import fastppp
+    >>> from pathlib import Path
+    >>> _ = Path("site.toml").write_text('''
+    ... radio = {path_loss_exponent = 4, threshold_db = 0}
+    ... network = {density = 1e-3, link_distance = 10}
+    ... loop = {system = "rested", block_length = 10, horizon = 2}
+    ... ''')
+    >>> fastppp.read_scenario("site.toml").loop.horizon
+    2
+    """
+    document, folder = read_toml(path), Path(path_name(path)).absolute().parent
     try:
-        return _build(checked_tables(document), Path(path_name(path)).absolute().parent)
+        tables = checked_tables(document)
+        return _build(tables, folder, _network(tables, folder), _plant(tables, folder))
     except InputError as error:
         raise InputError(f"{path_name(path)}: {error}") from None
 
@@ -38,40 +68,73 @@ def as_scenario(scenario: Scenario | FilePath) -> Scenario:
     return scenario if isinstance(scenario, Scenario) else read_scenario(scenario)
 
 
-def varied(scenario: Scenario, changes: Mapping[str, object]) -> Scenario:
-    """The scenario as it would be with these keys changed in its file."""
-    tables, folder = scenario._source or (_tables_of(scenario), Path())
-    changed = {name: dict(table) for name, table in tables.items()}
-    for spelling, value in changes.items():
-        name, key = QUALIFIED_KEYS[spelling].split(".")
-        changed.setdefault(name, {})[key] = value
-    return _build(changed, folder)
+class Variations:
+    """Gives a scenario as it would be with some keys changed in its file.
+
+    Scenarios share a network or a plant wherever its keys agree: reading the one or analysing the other takes seconds.
+    """
+
+    def __init__(self, base: Scenario) -> None:
+        self._base = base
+        self._tables, self._folder = base._source or (_tables_of(base), Path())
+        self._network = lru_cache(_NETWORKS_KEPT)(lambda changes: _network(self._changed(changes), self._folder))
+        self._plant = lru_cache(_PLANTS_KEPT)(lambda changes: _plant(self._changed(changes), self._folder))
+
+    def with_keys(self, values: Mapping[str, object]) -> Scenario:
+        if not values:
+            return self._base
+        changes = tuple((*QUALIFIED_KEYS[spelling].partition(".")[::2], value) for spelling, value in values.items())
+        of_network = tuple(change for change in changes if change[0] in ("radio", "network"))
+        of_plant = tuple(change for change in changes if change[0] == "plant" and change[1] not in TRIAL_KEYS)
+        network = self._network(of_network) if of_network else self._base.network
+        plant = self._plant(of_plant) if of_plant else self._base.plant
+        tables = self._changed(changes)
+        return _build(tables, self._folder, network, plant or _plant(tables, self._folder))
+
+    def _changed(self, changes: _Changes) -> Tables:
+        tables = {name: dict(table) for name, table in self._tables.items()}
+        for name, key, value in changes:
+            tables.setdefault(name, {})[key] = value
+        return tables
 
 
 def _tables_of(scenario: Scenario) -> Tables:
     design = {key: getattr(scenario, key) for key in TABLES["design"]}
     tables = scenario.network._scenario_tables() | {"loop": asdict(scenario.loop), "design": design}
     if (plant := scenario.plant) is not None:
-        tables["plant"] = {"A": plant.A, "B": plant.B, "dt": plant.dt, "continuous": False}
+        trial = {key: getattr(scenario, attribute) for key, attribute in TRIAL_KEYS.items()}
+        tables["plant"] = {"A": plant.A, "B": plant.B, "dt": plant.dt, "continuous": False, **trial}
     return tables
 
 
-def _build(tables: Tables, folder: Path) -> Scenario:
-    def part(name: str, build: Callable[[dict[str, Any]], _Built]) -> _Built:
-        try:
-            return build({key: _unquoted(key, value) for key, value in tables.get(name, {}).items()})
-        except InputError as error:
-            raise InputError(f"[{name}] {error}") from None
+def _part(tables: Tables, name: str, build: Callable[[dict[str, Any]], _Built]) -> _Built:
+    try:
+        return build({key: _as_meant(key, value) for key, value in tables.get(name, {}).items()})
+    except InputError as error:
+        raise InputError(f"[{name}] {error}") from None
 
-    radio = part("radio", build_radio)
-    network = part("network", lambda table: build_network(table, radio, folder))
-    plant = part("plant", lambda table: build_plant(table, folder)) if "plant" in tables else None
-    loop = part("loop", lambda table: build_loop(table, plant))
-    trial = {TRIAL_KEYS[key]: value for key, value in part("plant", dict).items() if key in TRIAL_KEYS}
-    scenario = Scenario(network, loop, plant, **part("design", dict), **trial)
+
+def _network(tables: Tables, folder: Path) -> Network:
+    radio = _part(tables, "radio", build_radio)
+    return _part(tables, "network", lambda table: build_network(table, radio, folder))
+
+
+def _plant(tables: Tables, folder: Path) -> Plant | None:
+    return _part(tables, "plant", lambda table: build_plant(table, folder)) if "plant" in tables else None
+
+
+def _build(tables: Tables, folder: Path, network: Network, plant: Plant | None) -> Scenario:
+    loop = _part(tables, "loop", lambda table: build_loop(table, plant))
+    trial = {TRIAL_KEYS[key]: value for key, value in _part(tables, "plant", dict).items() if key in TRIAL_KEYS}
+    scenario = Scenario(network, loop, plant, **_part(tables, "design", dict), **trial)
     vars(scenario)["_source"] = tables, folder
     return scenario
 
 
-def _unquoted(key: str, value: object) -> object:
-    return to_number(key, value) if isinstance(value, str) and key not in _TEXT_KEYS and is_number(value) else value
+def _as_meant(key: str, value: object) -> object:
+    """A number may be in quotes, and a choice in capitals."""
+    if not isinstance(value, str) or key in _TEXT_KEYS:
+        return value
+    if key in _CHOICE_KEYS:
+        return value.strip().lower()
+    return to_number(key, value) if is_number(value) else value

@@ -17,8 +17,26 @@ from fastppp._studies.scenario.keys import Tables
 class Scenario:
     """What a scenario file describes.
 
-    `reliability`, `target` and `objective` are its [design] table. `plant_state` (None: all ones), `plant_target` and
-    `process_noise` are what ``fastppp simulate`` runs the plant with.
+    Parameters
+    ----------
+    network : PoissonNetwork or Deployment
+    loop : Loop
+    plant : Plant, optional
+    reliability : float, optional
+        The controllability at which a link counts as reliable.
+    target : float, optional
+        What the design must reach: the share of reliable links or, with no `reliability`, the controllability.
+    objective : {"mean", "worst"}
+        Which controllability of a fixed network's links the best q is chosen for.
+    plant_state, plant_target, process_noise : array_like, optional
+        What ``fastppp simulate`` runs the plant with. The state is all ones unless it is given.
+
+    Examples
+    --------
+    >>> import fastppp
+    >>> network = fastppp.PoissonNetwork(1e-3, 10, fastppp.Radio(4, 0))
+    >>> fastppp.Scenario(network, fastppp.Loop("restless", 10, 2), reliability=0.9).objective
+    'mean'
     """
 
     network: Network

@@ -1,18 +1,21 @@
 """The file in which a sweep saves its points: one line of JSON that says what is swept, then one for each point."""
 
 import json
+import math
 import os
-from pathlib import Path
 from threading import Lock
 from typing import Any, NamedTuple
 
+from fastppp._core import limits
 from fastppp._core.errors import InputError
 from fastppp._core.types import FilePath
-from fastppp._files.output import write_atomically
-from fastppp._files.text import read_bytes
+from fastppp._files.output import errors_naming
+from fastppp._files.text import path_name, read_bytes
 from fastppp._studies.sweep.grid import Grid
 
 FORMAT, VERSION = "fastppp-sweep", 1
+
+_OPENING = json.dumps({"format": FORMAT}).encode().removesuffix(b"}")
 
 
 class Header(NamedTuple):
@@ -27,14 +30,36 @@ class Point(NamedTuple):
     scenario: str  # a digest, which shows whether a file that only this point reads has changed
 
 
+def _encoded(record: dict[str, Any]) -> bytes:
+    """A line of strict JSON, which has no number for infinity or NaN: they are written like {"float": "-inf"}."""
+
+    def strict(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: strict(item) for key, item in value.items()}
+        if isinstance(value, list | tuple):
+            return list(map(strict, value))
+        return {"float": str(value)} if isinstance(value, float) and not math.isfinite(value) else value
+
+    return json.dumps(strict(record), allow_nan=False).encode() + b"\n"
+
+
+def _decoded(line: bytes) -> Any:
+    """Older stores hold a bare Infinity, which is read too."""
+    return json.loads(line, object_hook=lambda members: float(members["float"]) if "float" in members else members)
+
+
 def read_journal(path: FilePath) -> tuple[Header, dict[int, Point]]:
+    return _parsed(path, read_bytes(path))
+
+
+def _parsed(path: FilePath, content: bytes) -> tuple[Header, dict[int, Point]]:
     """A last line without its line end was cut short by a kill, and is passed over."""
-    lines = read_bytes(path).split(b"\n")[:-1]
+    lines = content.split(b"\n")[:-1]
     header = _header(path, lines[0] if lines else b"")
     size, points = Grid(header.grid).size, {}
     for number, line in enumerate(lines[1:], 2):
         try:
-            record = json.loads(line)
+            record = _decoded(line)
             points[range(size).index(record["point"])] = Point(dict(record["values"]), record["scenario"])
         except (ValueError, KeyError, TypeError, RecursionError):
             raise InputError(f"{path}, line {number}: damaged; delete that line and its point is run again") from None
@@ -43,7 +68,7 @@ def read_journal(path: FilePath) -> tuple[Header, dict[int, Point]]:
 
 def _header(path: FilePath, line: bytes) -> Header:
     try:
-        record = json.loads(line)
+        record = _decoded(line)
         if record["format"] != FORMAT:
             raise KeyError("format")
         version = record["version"]
@@ -56,21 +81,57 @@ def _header(path: FilePath, line: bytes) -> Header:
 
 
 class Journal:
-    """Appends points, from any thread. Each reaches the operating system at once, so a kill loses none."""
+    """The one writer of a store, until it is closed.
 
-    def __init__(self, path: Path, header: Header) -> None:
-        if path.exists():
-            os.truncate(path, read_bytes(path).rfind(b"\n") + 1)
-        else:
-            write_atomically(path, json.dumps({"format": FORMAT, "version": VERSION, **header._asdict()}) + "\n")
-        self._file = path.open("ab")
-        self._lock = Lock()
+    The operating system holds the lock, on the file itself. So it covers every name that the file has, and ends with
+    the process, even one that is killed.
+    """
+
+    def __init__(self, path: FilePath) -> None:
+        from filelock import lock_descriptor
+
+        self.name, self._turn = path_name(path), Lock()
+        if os.path.exists(path) and not os.path.isfile(path):
+            raise InputError(f"store must be an ordinary file, and {self.name} is not")
+        self._file = open(path, "a+b")  # noqa: SIM115
+        try:
+            with errors_naming(self.name):
+                if not lock_descriptor(self._file.fileno(), blocking=False):
+                    raise InputError(
+                        f"{self.name} is in use by a sweep that is still running: wait for that one to end, or save "
+                        "this one somewhere else"
+                    )
+        except BaseException:
+            self._file.close()
+            raise
+        self._whole_lines = 0  # in bytes
+
+    def read(self) -> tuple[Header, dict[int, Point]] | None:
+        """What is saved, or None if not even the header is."""
+        limits.FILE_SIZE.check(self.name, self._file.seek(0, os.SEEK_END))
+        self._file.seek(0)
+        content = self._file.read()
+        self._whole_lines = content.rfind(b"\n") + 1
+        if not self._whole_lines and _OPENING.startswith(content[: len(_OPENING)]):
+            return None
+        return _parsed(self.name, content)
+
+    def start(self, header: Header) -> None:
+        self._file.truncate(0)
+        self._append({"format": FORMAT, "version": VERSION, **header._asdict()})
+
+    def resume(self) -> None:
+        self._file.truncate(self._whole_lines)
 
     def add(self, index: int, point: Point) -> None:
-        with self._lock:
-            self._file.write(json.dumps({"point": index, **point._asdict()}).encode() + b"\n")
+        self._append({"point": index, **point._asdict()})
+
+    def _append(self, record: dict[str, Any]) -> None:
+        """From any thread. The line reaches the operating system at once, so a kill loses none."""
+        with self._turn, errors_naming(self.name):
+            self._file.write(_encoded(record))
             self._file.flush()
 
     def close(self) -> None:
-        with self._lock, self._file:
+        with self._turn, errors_naming(self.name), self._file:
             os.fsync(self._file.fileno())

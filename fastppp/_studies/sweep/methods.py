@@ -11,7 +11,7 @@ from fastppp._analysis.meta.distribution import meta_distribution
 from fastppp._analysis.optima.access import optimal_access
 from fastppp._analysis.optima.dimensioning import max_density
 from fastppp._core.errors import InputError
-from fastppp._core.types import AlohaProtocol, Progress
+from fastppp._core.types import AlohaProtocol
 from fastppp._learning import learn
 from fastppp._simulation.monte_carlo import simulate
 from fastppp._studies.scenario import Scenario
@@ -28,11 +28,11 @@ class Job:
     seed: np.random.SeedSequence
 
 
-def evaluate(job: Job, progress: Progress | None = None) -> Values:
+def evaluate(job: Job) -> Values:
     """The point's results or, under "error", why it has none: one bad point must not end the sweep."""
     method = METHODS[job.method]
     try:
-        values = method.compute(job, method.defaults | job.options, progress)
+        values = method.compute(job, method.defaults | job.options)
     except Exception as error:
         return failure(error)
     return {name: value.item() if isinstance(value, np.generic) else value for name, value in values.items()}
@@ -55,7 +55,7 @@ def _access(scenario: Scenario, options: Values) -> tuple[AlohaProtocol, float]:
     return best.protocol, best.q
 
 
-def _exact(job: Job, options: Values, progress: Progress | None) -> Values:
+def _exact(job: Job, options: Values) -> Values:
     network, loop, reliability = job.scenario.network, job.scenario.loop, job.scenario.reliability
     protocol, q = _access(job.scenario, options)
     controllable, failed = outcomes(network, loop, q, protocol)
@@ -76,19 +76,19 @@ def _exact(job: Job, options: Values, progress: Progress | None) -> Values:
     return values
 
 
-def _simulate(job: Job, options: Values, progress: Progress | None) -> Values:
+def _simulate(job: Job, options: Values) -> Values:
     network, loop = job.scenario.network, job.scenario.loop
     protocol, q = _access(job.scenario, options)
-    settings = options | {"protocol": protocol, "q": q}
-    result = simulate(network, loop, **settings, rng=job.seed, progress=progress)
+    settings: Values = options | {"protocol": protocol, "q": q}
+    result = simulate(network, loop, **settings, rng=job.seed)
     exact = outcomes(network, loop, q, protocol)[0].mean()
     return {"protocol": protocol, "q": q, "controllability": result.mean, "stderr": result.mean_stderr, "exact": exact}
 
 
-def _learn(job: Job, options: Values, progress: Progress | None) -> Values:
+def _learn(job: Job, options: Values) -> Values:
     protocol = options["protocol"] or _access(job.scenario, options)[0]
-    settings = options | {"protocol": protocol}
-    result = learn(job.scenario.network, job.scenario.loop, **settings, rng=job.seed, progress=progress)
+    settings: Values = options | {"protocol": protocol}
+    result = learn(job.scenario.network, job.scenario.loop, **settings, rng=job.seed)
     regret = result.regret[:, -1]
     return {
         "protocol": protocol,
@@ -99,7 +99,7 @@ def _learn(job: Job, options: Values, progress: Progress | None) -> Values:
 
 
 class Method(NamedTuple):
-    compute: Callable[[Job, Values, Progress | None], Values]
+    compute: Callable[[Job, Values], Values]
     defaults: Values  # of the keys that it takes besides the scenario's; None asks for the best
 
 

@@ -4,7 +4,6 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, closing
 from functools import lru_cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,10 +12,12 @@ from fastppp._core import checks
 from fastppp._core.errors import InputError, InputNotice
 from fastppp._core.parallel import worker_count
 from fastppp._core.types import FilePath, Progress, Seed
-from fastppp._studies.scenario import Scenario, as_scenario, varied
-from fastppp._studies.sweep import executors, identity
+from fastppp._studies.scenario import Scenario, Variations, as_scenario
+from fastppp._studies.sweep import identity
+from fastppp._studies.sweep.cluster import on_dask
+from fastppp._studies.sweep.executors import on_threads
 from fastppp._studies.sweep.grid import Grid, Value
-from fastppp._studies.sweep.journal import Header, Journal, Point, read_journal
+from fastppp._studies.sweep.journal import Header, Journal, Point
 from fastppp._studies.sweep.methods import METHODS, Job, MethodName, Values, failure
 from fastppp._studies.sweep.table import Sweep, tidy_columns
 
@@ -44,21 +45,51 @@ def sweep(
     Without `q`, each point uses its own best q and, unless one is given, its better protocol. With `q` and no
     `protocol`, both are swept.
 
-    Points run on `workers` threads, or on the Dask `client`, with the same numbers either way. With a `store`, each
-    is saved in that file as it finishes, and the same call resumes; a different sweep is refused. A point that fails
-    has its reason in the ``"error"`` column, is reported by an `InputNotice`, and is tried again on resuming.
+    Points run on `workers` threads, or on the Dask `client`, with the same numbers either way. A point that fails has
+    its reason in the ``"error"`` column, is reported by an `InputNotice`, and is tried again on resuming.
+
+    Parameters
+    ----------
+    scenario : Scenario or path
+    grid : mapping
+        The last key changes fastest.
+    method : {"exact", "simulate", "learn"}
+    store : path, optional
+        A file in which each point is saved as it finishes. The same call resumes. A different sweep is refused, and
+        so is any while another is writing to the file.
+    client : distributed.Client, optional
+    rng : int or numpy.random.Generator, optional
+        The seed. Without one, a resumed sweep keeps its own.
+    workers : int
+        Threads, or -1 for all cores.
+    progress : callable, optional
+        Called with the number of points that have finished since the last call.
+
+    Returns
+    -------
+    Sweep
+        A table with a row for each point.
+
+    Examples
+    --------
+    >>> import fastppp
+    >>> network = fastppp.PoissonNetwork(1e-3, 10, fastppp.Radio(4, 0))
+    >>> scenario = fastppp.Scenario(network, fastppp.Loop("restless", 10, 2))
+    >>> table = fastppp.sweep(scenario, {"horizon": [2, 4], "q": 0.5, "protocol": "block"})
+    >>> table["controllability"].round(3).tolist()
+    [0.442, 0.383]
     """
     base = as_scenario(scenario)
     method, workers = checks.choice("method", method, tuple(METHODS)), worker_count(workers)
     if client is not None and not hasattr(client, "submit"):
         raise InputError(f"client must be a distributed.Client, not {checks.shown(client)}")
     plan = _Plan(base, method, Grid.checked(grid, METHODS[method].defaults), rng)
-    points = _resumed(Path(store), plan, keep_seed=rng is None) if store is not None and Path(store).exists() else {}
     advance = progress or (lambda _: None)
-    advance(len(points))
 
     with ExitStack() as stack:
-        journal = None if store is None else stack.enter_context(closing(Journal(Path(store), plan.header)))
+        journal = None if store is None else stack.enter_context(closing(Journal(store)))
+        points = {} if journal is None else _resumed(journal, plan, keep_seed=rng is None)
+        advance(len(points))
         digests: dict[int, str] = {}
 
         def save(index: int, values: Values) -> None:
@@ -76,9 +107,7 @@ def sweep(
                 else:
                     yield index, job
 
-        arrivals = (
-            executors.on_threads(jobs(), save, workers) if client is None else executors.on_dask(jobs(), save, client)
-        )
+        arrivals = on_threads(jobs(), save, workers) if client is None else on_dask(jobs(), save, client)
         for _ in stack.enter_context(closing(arrivals)):
             advance(1)
 
@@ -93,9 +122,10 @@ class _Plan:
         entropy = checks.generator(rng).integers(2**52, size=3).tolist()
         self.grid, self._method = grid, method
         self.header = Header(method, grid.axes, [] if method == "exact" else entropy, identity.describe(base))
+        variations = Variations(base)
 
         def build(changes: tuple[tuple[str, Value], ...]) -> tuple[Scenario, str]:
-            scenario = varied(base, dict(changes)) if changes else base
+            scenario = variations.with_keys(dict(changes))
             return scenario, identity.scenario_digest(scenario)
 
         self._scenario: Callable[[tuple[tuple[str, Value], ...]], tuple[Scenario, str]] = lru_cache(32)(build)
@@ -108,19 +138,23 @@ class _Plan:
         return Job(self._method, scenario, options, seed), digest
 
 
-def _resumed(store: Path, plan: _Plan, keep_seed: bool) -> dict[int, Point]:
-    saved, points = read_journal(store)
+def _resumed(journal: Journal, plan: _Plan, keep_seed: bool) -> dict[int, Point]:
+    """The points that need not be run again. The journal is left ready for the others."""
+    saved, points = journal.read() or (None, {})
     finished = {index: point for index, point in points.items() if "error" not in point.values}
-    if points and not finished:  # nothing but failures, which must not stand in the way of the corrected sweep
-        store.unlink()
+    if saved is None or (points and not finished):  # failures alone must not stand in the way of the corrected sweep
+        journal.start(plan.header)
         return {}
     if keep_seed:
         plan.header = plan.header._replace(entropy=saved.entropy)
-    identity.check_same_sweep(store, saved, plan.header)
+    identity.check_same_sweep(journal.name, saved, plan.header)
     for index in sorted(finished):
         if plan.job(index)[1] != finished[index].scenario:
             where = _named(plan.grid.point(index))
-            raise InputError(f"{store} holds a sweep whose scenario at {where} has since changed; {identity.ADVICE}")
+            raise InputError(
+                f"{journal.name} holds a sweep whose scenario at {where} has since changed; {identity.ADVICE}"
+            )
+    journal.resume()
     return finished
 
 

@@ -1,0 +1,131 @@
+"""Runs points on a Dask cluster. What is large in a job, such as a layout, is sent once however many jobs share it."""
+
+import hashlib
+import io
+import pickle
+import time
+import warnings
+from collections.abc import Generator
+from concurrent.futures import CancelledError
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from fastppp._core.extras import require
+from fastppp._studies.sweep.executors import Jobs, Save
+from fastppp._studies.sweep.methods import Job, Values, evaluate, failure
+from fastppp._studies.sweep.stopping import run_unless
+
+_LARGE = 128  # items in an array or a sequence
+_JOBS_FOR_EACH_THREAD = 4  # enough to keep the cluster busy, while the rest of the grid takes no memory
+_FEWEST_IN_FLIGHT = 32
+_RECOUNT_SECONDS = 1.0
+_LOST = "lost the Dask scheduler, or it cancelled the sweep; run again to resume"
+
+
+def on_dask(jobs: Jobs, save: Save, client: Any) -> Generator[None, None, None]:
+    """Saves each point as soon as it is finished, and yields once for each. Dask reruns those of a lost worker."""
+    distributed = require("distributed", extra="dask", purpose="a sweep on Dask")
+    arrivals, sender = distributed.as_completed(loop=client.loop), _Sender(client)
+    running: dict[Any, int] = {}
+
+    def submit() -> None:
+        for index, job in islice(jobs, max(sender.capacity() - len(running), 0)):
+            future = sender.submit(job)
+            running[future] = index
+            arrivals.add(future)
+
+    def collect(future: Any) -> None:
+        try:
+            values = future.result()
+        except CancelledError:
+            raise ConnectionError(_LOST) from None
+        except Exception as error:
+            values = failure(error)
+        save(running[future], values)
+        del running[future]
+
+    try:
+        submit()
+        for future in arrivals:
+            collect(future)
+            sender.release(future)
+            submit()
+            yield None
+    except KeyboardInterrupt:
+        for future in [future for future in running if future.status == "finished"]:
+            collect(future)
+        raise
+    finally:
+        sender.release_all()
+
+
+class _Sender:
+    def __init__(self, client: Any) -> None:
+        self._client = client
+        self._parts: dict[bytes, Any] = {}  # the future of each part that is on the cluster, by its digest
+        self._needs: dict[Any, set[bytes]] = {}  # the parts of each job that is in flight
+        self._threads, self._counted_at = 0, -np.inf
+
+    def capacity(self) -> int:
+        """How many jobs to have in flight. Workers may come and go."""
+        if time.monotonic() > self._counted_at + _RECOUNT_SECONDS:
+            try:
+                self._threads, self._counted_at = sum(self._client.nthreads().values()), time.monotonic()
+            except (OSError, RuntimeError, AttributeError):
+                raise ConnectionError(_LOST) from None
+        return _FEWEST_IN_FLIGHT + _JOBS_FOR_EACH_THREAD * self._threads
+
+    def submit(self, job: Job) -> Any:
+        packer = _Packer(packed := io.BytesIO())
+        packer.dump(job)
+        if unsent := packer.parts.keys() - self._parts.keys():
+            for digest in self._parts.keys() - set(packer.parts).union(*self._needs.values()):
+                self._parts.pop(digest).release()
+        with warnings.catch_warnings():
+            # Dask advises scattering, but it cannot bring back what was scattered to a worker that is then lost.
+            warnings.filterwarnings("ignore", "Sending large graph")
+            self._parts |= {digest: self._client.submit(bytes, packer.parts[digest], pure=False) for digest in unsent}
+        parts = [self._parts[digest] for digest in packer.parts]
+        future = self._client.submit(_evaluate_packed, packed.getvalue(), *parts, pure=False)
+        self._needs[future] = set(packer.parts)
+        return future
+
+    def release(self, future: Any) -> None:
+        del self._needs[future]
+        future.release()
+
+    def release_all(self) -> None:
+        """Dask cancels a job that nobody waits for."""
+        for future in [*self._needs, *self._parts.values()]:
+            future.release()
+
+
+class _Packer(pickle.Pickler):
+    """Pickles what is large apart, and tells it by its contents: points that differ in the radio share positions."""
+
+    def __init__(self, file: io.BytesIO) -> None:
+        super().__init__(file)
+        self.parts: dict[bytes, bytes] = {}
+
+    def persistent_id(self, value: Any) -> int | None:
+        size = value.size if isinstance(value, np.ndarray) else len(value) if isinstance(value, list | tuple) else 0
+        if size < _LARGE:
+            return None
+        data = pickle.dumps(value)
+        self.parts[digest := hashlib.sha256(data).digest()] = data
+        return list(self.parts).index(digest)
+
+
+def _evaluate_packed(packed: bytes, *parts: bytes) -> Values:
+    """What runs on a worker. Dask only marks a running job as cancelled, and leaves stopping it to the job."""
+    from distributed import get_worker
+
+    class Unpacker(pickle.Unpickler):
+        def persistent_load(self, place: int) -> Any:
+            return pickle.loads(parts[place])
+
+    job, worker = Unpacker(io.BytesIO(packed)).load(), get_worker()
+    task = worker.state.tasks[worker.get_current_task()]
+    return run_unless(lambda: task.state == "cancelled", lambda: evaluate(job))

@@ -1,7 +1,7 @@
 """The kernels inside Numba's `@njit`, `nogil`, `parallel` and `cache=True` included.
 
-Arguments are those of `fastppp.kernels`, less `out`, `rtol` and `workers`. `acks` has one or two dimensions, and
-`trials`, `length`, `q` and `noise` are single numbers. In compiled code a bad argument gives NaN from the two
+Arguments are those of `fastppp.kernels`, less `out`, `rtol`, `workers` and `dtype`. `acks` has one or two dimensions,
+and `trials`, `length`, `q` and `noise` are single numbers. In compiled code a bad argument gives NaN from the two
 probabilities and `InputError` from the rest. Called from Python, each function forwards to `fastppp.kernels`.
 """
 

@@ -13,9 +13,11 @@ from fastppp._ext.pairwise cimport (
     add_odds,
     allocate,
     append,
+    bounding_box,
     odds_to_logs,
     release,
     seal,
+    tabulate_powers,
 )
 
 cnp.import_array()
@@ -39,12 +41,24 @@ cdef bint are_points(const double *points, int64_t count, int64_t dimension) noe
 
 
 cdef bint load_sources(
-    Sources *sources, const double *points, const double *weights, int64_t count, int dimension
+    Sources *sources,
+    const double *tx,
+    int64_t transmitters,
+    const double *rx,
+    int64_t receivers,
+    int dimension,
+    double exponent,
+    const double *weights,
+    bint for_links,
 ) noexcept nogil:
-    if not allocate(sources, count, dimension, weights != NULL):
+    cdef double low[3]
+    cdef double high[3]
+    if not allocate(sources, transmitters, dimension, weights != NULL):
         return False
-    append(sources, points, weights, count)
+    append(sources, tx, weights, transmitters)
     seal(sources)
+    cdef double widest = bounding_box(sources, rx, receivers, low, high)
+    tabulate_powers(sources, exponent, for_links, widest, <double>transmitters * receivers)
     return True
 
 
@@ -66,7 +80,7 @@ cdef int interference(
         and 0 < path_loss_exponent <= DBL_MAX
         and (power == NULL or all_within(power, transmitters, 0))
         and (out != NULL or receivers == 0)
-        and load_sources(&sources, tx, power, transmitters, <int>dimension)
+        and load_sources(&sources, tx, transmitters, rx, receivers, <int>dimension, path_loss_exponent, power, False)
     ):
         return -1
     for at in range(receivers):
@@ -99,7 +113,7 @@ cdef int link_success(
         and 0 <= q <= 1
         and 0 <= noise <= DBL_MAX
         and (out != NULL or links == 0)
-        and load_sources(&sources, tx, NULL, links, <int>dimension)
+        and load_sources(&sources, tx, links, rx, links, <int>dimension, path_loss_exponent, NULL, True)
     ):
         return -1
     for at in range(links):
@@ -183,28 +197,36 @@ def small_link_success(tx, rx, path_loss_exponent, threshold, q, noise, rtol, wo
 cdef class DirectSum:
     """At least one transmitter and one receiver, all checked. Threads may work on separate receivers at once."""
 
-    cdef Sources sources
-    cdef const double[:, ::1] tx, rx
-    cdef double exponent
-
-    def __cinit__(self, const double[:, ::1] tx, const double[:, ::1] rx, double exponent, const double[::1] weights):
+    def __cinit__(
+        self, const double[:, ::1] tx, const double[:, ::1] rx, double exponent, const double[::1] weights,
+        bint for_links,
+    ):
         cdef const double *first_weight = NULL
         cdef bint loaded
         if weights is not None:
             first_weight = &weights[0]
         self.tx, self.rx, self.exponent = tx, rx, exponent
         with nogil:
-            loaded = load_sources(&self.sources, &tx[0, 0], first_weight, tx.shape[0], <int>tx.shape[1])
+            loaded = load_sources(
+                &self.sources, &tx[0, 0], tx.shape[0], &rx[0, 0], rx.shape[0], <int>tx.shape[1], exponent, first_weight,
+                for_links,
+            )
         if not loaded:
             raise MemoryError
 
     def __dealloc__(self):
         release(&self.sources)
 
+    cdef void sum_interference(self, const double *rx, int64_t receivers, double *totals) noexcept nogil:
+        add_interference(&self.sources, rx, receivers, self.exponent, totals)
+
+    cdef void sum_odds(self, const Links *links, const OddsTable *table) noexcept nogil:
+        add_odds(&self.sources, links, table)
+
     def interference(self, int64_t start, int64_t stop, double[::1] out):
         """Fill this part of `out`, which holds zeros."""
         with nogil:
-            add_interference(&self.sources, &self.rx[start, 0], stop - start, self.exponent, &out[start])
+            self.sum_interference(&self.rx[start, 0], stop - start, &out[start])
 
     def log_success(
         self, int64_t start, int64_t stop, double threshold, const double[::1] q, double noise, double[:, ::1] out
@@ -215,5 +237,5 @@ cdef class DirectSum:
         )
         cdef OddsTable table = OddsTable(&q[0], q.shape[0], &out[0, start], out.shape[1])
         with nogil:
-            add_odds(&self.sources, &links, &table)
+            self.sum_odds(&links, &table)
             odds_to_logs(&links, self.sources.dimension, noise, &table)

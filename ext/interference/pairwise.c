@@ -1,7 +1,5 @@
 #include "pairwise.h"
 
-#include "../common/power.h"
-
 #define SUM_GROUP 4  /* vectors of terms that share one division */
 #define ODDS_GROUP 8 /* vectors of factors that share one */
 #define LOOK_AHEAD 4 /* vectors; no more than FP_PADDING values */
@@ -181,6 +179,60 @@ void FP_LOOP(fp_powers)(const double *squares, int64_t count, double scale, doub
     fp_power_block(squares, count, scale, a, factor, out);
     if (weight)
         for (int64_t at = 0; at < count; at += FP_LANES) fp_store(out + at, fp_load(out + at) * fp_load(weight + at));
+}
+
+/* The first pass over `count` transmitters from `first`. Returns whether all were in the table. */
+FP_INLINE int locate_block(int dimension, int scaled, const fp_span *span, const double *receiver, int64_t first,
+                           int64_t count, const fp_power_table *table, double scale, fp_located *block) {
+    fp_u64 seen = {0};
+#pragma GCC unroll 2
+    for (int64_t at = 0; at < count; at += FP_LANES) {
+        fp_f64 square = square_at(dimension, span, receiver, first + at);
+        fp_locate(table, scaled ? scale * square : square, block, at, &seen);
+    }
+    return fp_all_in_table(seen);
+}
+
+FP_INLINE double table_sum(variant v, fp_span span, const double *receiver, fp_power_table table) {
+    fp_f64 total = {0};
+    fp_located block;
+    for (int64_t first = 0; first < span.count; first += FP_BLOCK) {
+        int64_t at = 0, count = span.count - first < FP_BLOCK ? span.count - first : FP_BLOCK;
+        if (!locate_block(v.dimension, 0, &span, receiver, first, count, &table, 1, &block)) return -1;
+        fp_f64 sum = {0};
+#pragma GCC unroll 2
+        for (; at + FP_LANES <= count; at += FP_LANES)
+            sum += weight_at(v, 0, &span, 1, first + at) * fp_located_power(&table, &block, at);
+        if (at < count) sum += weight_at(v, 1, &span, 1, first + at) * fp_located_power(&table, &block, at);
+        total += sum;
+    }
+    return fp_sum(total);
+}
+
+double FP_LOOP(fp_table_sum)(const fp_span *span, const double *receiver, const fp_power_table *table) {
+    return span->dimension == 1   ? BY_WEIGHT(table_sum, 1, 0, *span, receiver, *table)
+           : span->dimension == 2 ? BY_WEIGHT(table_sum, 2, 0, *span, receiver, *table)
+                                  : BY_WEIGHT(table_sum, 3, 0, *span, receiver, *table);
+}
+
+FP_INLINE int table_losses(int dimension, fp_span span, const double *receiver, fp_power_table table, double scale,
+                           double factor, double *losses) {
+    fp_located block;
+    for (int64_t first = 0, end = padded(span.count); first < end; first += FP_BLOCK) {
+        int64_t count = end - first < FP_BLOCK ? end - first : FP_BLOCK;
+        if (!locate_block(dimension, 1, &span, receiver, first, count, &table, scale, &block)) return 0;
+#pragma GCC unroll 2
+        for (int64_t at = 0; at < count; at += FP_LANES)
+            fp_store(losses + first + at, factor * fp_located_power(&table, &block, at));
+    }
+    return 1;
+}
+
+int FP_LOOP(fp_table_losses)(const fp_span *span, const double *receiver, const fp_power_table *table, double scale,
+                             double factor, double *losses) {
+    return span->dimension == 1   ? table_losses(1, *span, receiver, *table, scale, factor, losses)
+           : span->dimension == 2 ? table_losses(2, *span, receiver, *table, scale, factor, losses)
+                                  : table_losses(3, *span, receiver, *table, scale, factor, losses);
 }
 
 double FP_LOOP(fp_total)(const double *terms, int64_t count) {

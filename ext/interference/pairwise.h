@@ -2,7 +2,7 @@
 #ifndef FP_PAIRWISE_H
 #define FP_PAIRWISE_H
 
-#include "../common/dispatch.h"
+#include "../common/power_table.h"
 
 #define FP_PADDING 32 /* the arrays of an fp_span hold finite values for this many places past the last */
 #define FP_BLOCK 256  /* the most transmitters whose powers are held at once */
@@ -30,6 +30,13 @@ FP_DECLARE(void, fp_squares, (const fp_span *span, const double *receiver, doubl
 /* factor * (scale * square)^a, for a of either sign, times the weights if any. Right where no step leaves the range. */
 FP_DECLARE(void, fp_powers, (const double *squares, int64_t count, double scale, double a, double factor,
                              const double *weight, double *out));
+
+/* Σ weight * square^a through a table of powers, or -1 if a square is outside it. */
+FP_DECLARE(double, fp_table_sum, (const fp_span *span, const double *receiver, const fp_power_table *table));
+
+/* Writes factor * (scale * square)^a through a table, padding included. Returns 0 if a value is outside it. */
+FP_DECLARE(int, fp_table_losses, (const fp_span *span, const double *receiver, const fp_power_table *table,
+                                  double scale, double factor, double *losses));
 
 FP_DECLARE(double, fp_total, (const double *terms, int64_t count));
 

@@ -1,6 +1,7 @@
 from libc.float cimport DBL_MAX
 from libc.stdint cimport int64_t
 
+from fastppp._ext.power_table cimport PowerTable
 from fastppp._ext.wide cimport Wide
 
 
@@ -13,6 +14,8 @@ cdef struct Sources:
     double low[3]
     double high[3]
     bint weights_in_range  # none is so large or so small that a shared division could lose it
+    PowerTable *powers  # NULL unless `tabulate_powers` made one
+    void *memory
 
 
 cdef struct Links:
@@ -38,6 +41,13 @@ cdef bint allocate(Sources *sources, int64_t capacity, int dimension, bint weigh
 cdef void release(Sources *sources) noexcept nogil
 cdef void append(Sources *sources, const double *points, const double *weights, int64_t count) noexcept nogil
 cdef void seal(Sources *sources) noexcept nogil
+cdef Sources part_of(const Sources *sources, int64_t start, int64_t most) noexcept nogil
+cdef double bounding_box(
+    const Sources *sources, const double *rx, int64_t receivers, double *low, double *high
+) noexcept nogil
+cdef void tabulate_powers(
+    Sources *sources, double exponent, bint for_links, double widest, double pairs
+) noexcept nogil
 
 cdef void add_interference(
     const Sources *sources, const double *rx, int64_t receivers, double exponent, double *totals
@@ -63,6 +73,11 @@ cdef inline bint has_underflowed(const OddsTable *table, int64_t link) noexcept 
         if table.odds[row * table.stride + link] < DBL_MAX:
             return False
     return True
+
+
+cdef inline void join_odds(double *odds, double more) noexcept nogil:
+    more = min(more, DBL_MAX)  # so that it never meets 0 as infinity
+    odds[0] = odds[0] * (1 + more) + more
 
 
 cdef inline int64_t pieces(int64_t count, int64_t size) noexcept nogil:

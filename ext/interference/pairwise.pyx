@@ -1,7 +1,8 @@
 """Sums and products over every pair of a transmitter and a receiver, by the fastest route that is safe.
 
-Exponents 2 and 4 share one division among several pairs. Otherwise a block of powers is computed with vector
-instructions, and the few that would leave the range of float64 on the way are replaced, one by one.
+Exponents 2 and 4 share one division among several pairs. Other powers come from a table if the call is large enough
+to have one. Failing both, a block of powers is computed from logarithms, and the few that would leave the range of
+float64 on the way are replaced, one by one.
 """
 
 from libc.float cimport DBL_MAX
@@ -10,6 +11,7 @@ from libc.stdint cimport int64_t
 from libc.stdlib cimport free, malloc
 
 from fastppp._ext.cpu cimport adopt_vector_path
+from fastppp._ext.power_table cimport MOST_SQUARED_RATIO, PowerTable, new_power_table
 from fastppp._ext.wide cimport (
     MOST_NORMAL,
     Wide,
@@ -40,12 +42,17 @@ cdef extern from "interference/pairwise.h" nogil:
     double odds_of "FP_CHOOSE(fp_odds)"(const fp_span *, const double *, double, int)
     void fill_squares "FP_CHOOSE(fp_squares)"(const fp_span *, const double *, double *, double *)
     void fill_powers "FP_CHOOSE(fp_powers)"(const double *, int64_t, double, double, double, const double *, double *)
+    double table_sum "FP_CHOOSE(fp_table_sum)"(const fp_span *, const double *, const PowerTable *)
+    bint table_losses "FP_CHOOSE(fp_table_losses)"(
+        const fp_span *, const double *, const PowerTable *, double, double, double *
+    )
     double total_of "FP_CHOOSE(fp_total)"(const double *, int64_t)
 
 adopt_vector_path()
 
 cdef enum:
-    TILE = 4096  # transmitters that stay in the cache for a pass over all the receivers
+    CACHE_LINE = 64
+    TILE = 1024  # transmitters that stay in the cache for a pass over all the receivers
 
 # Within these bounds the products of a shared division stay normal, or the loop sees that they did not.
 cdef double MOST_LOSS = 2.0**100, LEAST_LEVEL = 2.0**-80, MOST_WEIGHT = 2.0**150
@@ -54,11 +61,11 @@ cdef double MOST_LOSS = 2.0**100, LEAST_LEVEL = 2.0**-80, MOST_WEIGHT = 2.0**150
 cdef bint allocate(Sources *sources, int64_t capacity, int dimension, bint weighted) noexcept nogil:
     """Make room for `capacity` transmitters. False if there is no memory."""
     cdef int64_t length = (pieces(capacity, FP_PADDING) + 1) * FP_PADDING
-    cdef double *memory = <double *>malloc((dimension + weighted) * length * sizeof(double))
     cdef int axis
-    sources.axis[0] = memory
-    if memory == NULL:
+    sources.powers, sources.memory = NULL, malloc((dimension + weighted) * length * sizeof(double) + CACHE_LINE)
+    if sources.memory == NULL:
         return False
+    cdef double *memory = <double *>(<char *>sources.memory + -<size_t>sources.memory % CACHE_LINE)
     for axis in range(3):
         sources.axis[axis] = memory + min(axis, dimension - 1) * length
     sources.weight = memory + dimension * length if weighted else NULL
@@ -67,7 +74,8 @@ cdef bint allocate(Sources *sources, int64_t capacity, int dimension, bint weigh
 
 
 cdef void release(Sources *sources) noexcept nogil:
-    free(sources.axis[0])
+    free(sources.memory)
+    free(sources.powers)
 
 
 cdef void append(Sources *sources, const double *points, const double *weights, int64_t count) noexcept nogil:
@@ -107,6 +115,43 @@ cdef void seal(Sources *sources) noexcept nogil:
             sources.weight[at] = 0
 
 
+cdef Sources part_of(const Sources *sources, int64_t start, int64_t most) noexcept nogil:
+    """Up to `most` of the sealed sources, sharing their memory."""
+    cdef Sources part = sources[0]
+    cdef fp_span span = span_of(sources, start, most, -1)
+    cdef int axis
+    for axis in range(3):
+        part.axis[axis] = <double *>span.axis[axis]
+    part.weight, part.count = <double *>span.weight, span.count
+    return part
+
+
+cdef double bounding_box(
+    const Sources *sources, const double *rx, int64_t receivers, double *low, double *high
+) noexcept nogil:
+    """Enclose the sealed sources and the receivers, and return the square of the diagonal."""
+    cdef double least, most, diagonal = 0
+    cdef int64_t at
+    cdef int axis, dimension = sources.dimension
+    for axis in range(dimension):
+        least, most = sources.low[axis], sources.high[axis]
+        for at in range(receivers):
+            least, most = min(least, rx[at * dimension + axis]), max(most, rx[at * dimension + axis])
+        low[axis], high[axis] = least, most
+        diagonal += (most - least) * (most - least)
+    return diagonal
+
+
+cdef void tabulate_powers(
+    Sources *sources, double exponent, bint for_links, double widest, double pairs
+) noexcept nogil:
+    """Prepare `add_odds` or else `add_interference` for about so many pairs, with squared distances up to `widest`."""
+    if for_links:
+        sources.powers = new_power_table(exponent / 2, MOST_SQUARED_RATIO, pairs)
+    else:
+        sources.powers = new_power_table(-exponent / 2, 2 * widest, pairs)
+
+
 cdef inline fp_span span_of(const Sources *sources, int64_t start, int64_t most, int64_t own) noexcept nogil:
     cdef fp_span span
     cdef int axis
@@ -117,14 +162,19 @@ cdef inline fp_span span_of(const Sources *sources, int64_t start, int64_t most,
     return span
 
 
-cdef inline bint can_share_divisions(const Sources *sources, const double *receiver, double exponent) noexcept nogil:
+cdef inline double farthest_square(const Sources *sources, const double *receiver) noexcept nogil:
     cdef double step, farthest = 0
     cdef int axis
-    if not (sources.weights_in_range and (exponent == 2 or exponent == 4)):
-        return False
     for axis in range(sources.dimension):
         step = max(receiver[axis] - sources.low[axis], sources.high[axis] - receiver[axis])
         farthest += step * step
+    return farthest
+
+
+cdef inline bint can_share_divisions(const Sources *sources, const double *receiver, double exponent) noexcept nogil:
+    if not (sources.weights_in_range and (exponent == 2 or exponent == 4)):
+        return False
+    cdef double farthest = farthest_square(sources, receiver)
     return (farthest if exponent == 2 else farthest * farthest) <= MOST_LOSS
 
 
@@ -174,6 +224,8 @@ cdef double tile_sum(
     cdef int64_t block
     if can_share_divisions(sources, receiver, exponent):
         total = even_sum(&span, receiver, <int>exponent)
+    elif sources.powers:
+        total = table_sum(&span, receiver, sources.powers)
     if total < 0:
         total = 0
         for block in range(pieces(span.count, FP_BLOCK)):
@@ -194,11 +246,6 @@ cdef void add_interference(
         for at in range(receivers):
             if totals[at] < INFINITY:
                 totals[at] += tile_sum(sources, tile * TILE, rx + at * sources.dimension, exponent, largest)
-
-
-cdef inline void join_odds(double *odds, double more) noexcept nogil:
-    more = min(more, DBL_MAX)  # so that it never meets 0 as infinity
-    odds[0] = odds[0] * (1 + more) + more
 
 
 cdef double wide_loss(const fp_span *span, int64_t at, const Links *links, int64_t link) noexcept nogil:
@@ -233,18 +280,32 @@ cdef bint fill_losses(
     return False
 
 
-cdef void add_block_odds(
-    const Sources *sources, const fp_span *span, const Links *links, int64_t link, double largest,
-    const OddsTable *table,
+cdef void add_loss_odds(
+    const fp_span *span, const double *losses, bint shared, int64_t link, const OddsTable *table
 ) noexcept nogil:
-    cdef double losses[FP_BLOCK]
-    cdef bint shared = fill_losses(span, links, link, largest, losses) and sources.weights_in_range
+    """`shared` says that the losses and the weights allow shared divisions."""
     cdef double more, q
     cdef int64_t row
     for row in range(table.rows):
         q = table.q[row]
         more = odds_of(span, losses, q, True) if shared and is_weight_in_range(q) else -1
         join_odds(table.odds + row * table.stride + link, odds_of(span, losses, q, False) if more < 0 else more)
+
+
+cdef bint add_tabulated_odds(
+    const Sources *sources, const fp_span *span, const Links *links, int64_t link, const OddsTable *table
+) noexcept nogil:
+    """False, with nothing added, if there is no table of powers or it does not cover this link."""
+    cdef double losses[TILE]
+    cdef const double *receiver = links.rx + link * span.dimension
+    cdef double own = link_square(links, link, span.dimension)
+    if not (sources.powers and 1e-280 < own < 1e280 and is_normal(links.threshold)):
+        return False
+    if not table_losses(span, receiver, sources.powers, 1 / own, 1 / links.threshold, losses):
+        return False
+    cdef bint shared = pow(farthest_square(sources, receiver) / own, links.exponent / 2) <= MOST_LOSS * links.threshold
+    add_loss_odds(span, losses, shared and sources.weights_in_range, link, table)
+    return True
 
 
 cdef bint add_even_odds(
@@ -269,6 +330,8 @@ cdef void add_odds(const Sources *sources, const Links *links, const OddsTable *
     """Update each link's odds against success, 1 / success - 1, for interference from the sources."""
     cdef double largest = largest_safe_square(links.exponent)
     cdef int64_t tile, block, link, own
+    cdef double losses[FP_BLOCK]
+    cdef bint shared
     cdef fp_span span
     for tile in range(pieces(sources.count, TILE)):
         for link in range(links.count):
@@ -276,9 +339,12 @@ cdef void add_odds(const Sources *sources, const Links *links, const OddsTable *
             span = span_of(sources, tile * TILE, TILE, own)
             if has_underflowed(table, link) or add_even_odds(sources, &span, links, link, table):
                 continue
+            if add_tabulated_odds(sources, &span, links, link, table):
+                continue
             for block in range(pieces(span.count, FP_BLOCK)):
                 span = span_of(sources, tile * TILE + block * FP_BLOCK, FP_BLOCK, own)
-                add_block_odds(sources, &span, links, link, largest, table)
+                shared = fill_losses(&span, links, link, largest, losses) and sources.weights_in_range
+                add_loss_odds(&span, losses, shared, link, table)
 
 
 cdef Wide link_loss(const Links *links, int64_t link, int dimension) noexcept nogil:

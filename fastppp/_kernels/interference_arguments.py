@@ -1,14 +1,17 @@
 """The checks that `interference` and `link_success` share with their NumPy twins."""
 
-from typing import NamedTuple
+import warnings
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from fastppp._core import checks, limits
-from fastppp._core.errors import InputError
+from fastppp._core.errors import AccuracyWarning, InputError
 from fastppp._core.parallel import worker_count
 from fastppp._core.types import Floats
+
+_FLOAT32 = np.finfo(np.float32)
 
 
 class Field(NamedTuple):
@@ -19,9 +22,12 @@ class Field(NamedTuple):
     exponent: float
     rtol: float
     workers: int
+    float32: bool = False  # whether the result will be rounded to float32
 
 
-def checked_field(tx: ArrayLike, rx: ArrayLike, path_loss_exponent: float, rtol: float, workers: int) -> Field:
+def checked_field(
+    tx: ArrayLike, rx: ArrayLike, path_loss_exponent: float, rtol: float, workers: int, dtype: DTypeLike | None = None
+) -> Field:
     sources, targets = checks.points("tx", tx), checks.points("rx", rx)
     # An empty list does not say how many coordinates its points would have had.
     if sources.shape == (0, 1):
@@ -39,7 +45,41 @@ def checked_field(tx: ArrayLike, rx: ArrayLike, path_loss_exponent: float, rtol:
         checks.real("path_loss_exponent", path_loss_exponent, above=0),
         checks.real("rtol", rtol, at_least=0, at_most=1),
         worker_count(workers),
+        is_float32(dtype),
     )
+
+
+def is_float32(dtype: DTypeLike | None) -> bool:
+    try:
+        if np.dtype(dtype) in (np.float32, np.float64):
+            return np.dtype(dtype) == np.float32
+    except (TypeError, ValueError, SyntaxError):
+        pass
+    raise InputError(f'dtype must be "float64", "float32" or None, not {checks.shown(dtype)}')
+
+
+def success_as(dtype: DTypeLike | None, success: Floats) -> NDArray[Any]:
+    """Chances below float32's range round to 0, as those below float64's do."""
+    with np.errstate(under="ignore"):
+        return success.astype(np.float32) if is_float32(dtype) else success
+
+
+def interference_as(dtype: DTypeLike | None, totals: Floats) -> NDArray[Any]:
+    """Warns of totals that float32 cannot hold, since a mere choice of units can cause them."""
+    if not is_float32(dtype):
+        return totals
+    with np.errstate(over="ignore", under="ignore"):
+        rounded = totals.astype(np.float32)
+    lost = ((rounded < _FLOAT32.tiny) | (rounded > _FLOAT32.max)) & (rounded != totals)
+    if lost.any():
+        warnings.warn(
+            f"the interference at {np.count_nonzero(lost):,} of {len(totals):,} receivers is outside the range of "
+            f"float32, first at rx[{lost.argmax()}], where it is {totals[lost.argmax()]:.3g}; leave out dtype, or "
+            "change the unit of length or of power",
+            AccuracyWarning,
+            stacklevel=3,
+        )
+    return rounded
 
 
 def checked_power(field: Field, power: ArrayLike | None) -> Floats | None:

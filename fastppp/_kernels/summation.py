@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from fastppp._core.parallel import map_chunks, run_chunks, slices
 from fastppp._core.types import Floats
+from fastppp._ext.float32 import Float32Sum
 from fastppp._ext.interference import DirectSum
 from fastppp._ext.kdtree import KdTree
 from fastppp._ext.multipole import MOST_FIELDS, Multipoles
@@ -17,6 +18,8 @@ _GROUPS_PER_CHUNK = 32
 _CELLS_PER_CHUNK = 256
 _LEAF = 32
 _ROUNDING = 1e-13  # the part of rtol that is left to rounding, which the tree's bounds do not count
+_FLOAT32_ROUNDING, _FLOAT32_ERROR = 2**-24, 1e-5  # of a rounded result, and of a sum in float32
+_FEWEST_FLOAT32_SOURCES, _FEWEST_FLOAT32_RECEIVERS = 64, 32
 
 # Rough costs in nanoseconds, measured on uniform points. They and the orders below affect speed, never the error bound.
 _EVEN_PAIR, _OTHER_PAIR = 0.27, 2.1
@@ -42,12 +45,24 @@ def summation(field: Field, weights: Floats | None, curves: int = 0) -> Summatio
     if field.rtol > 2 * _ROUNDING and _tree_is_faster(field, curves):
         cells, groups = build_trees(field, weights, _link_fields(field, curves), pair_cost)
         chunk, cancel = GROUP * max(1, _GROUPS_PER_CHUNK // max(1, curves)), Event()
-        sums = TreeSum(cells, groups, field.tx, field.rtol - _ROUNDING, cancel)
+        sums = TreeSum(cells, groups, field.tx, _tree_tolerance(field), cancel)
         return Summation(sums, receivers, chunk, field.workers, cancel)
     cost = len(field.tx) * receivers * pair_cost
     workers = field.workers if cost > _THREADS_START else 1
     chunk = math.ceil(receivers / (workers * math.ceil(cost / workers / _CHUNK)))
-    return Summation(DirectSum(field.tx, field.rx, field.exponent, weights), receivers, chunk, workers)
+    direct = Float32Sum if _sums_in_float32(field) else DirectSum
+    return Summation(direct(field.tx, field.rx, field.exponent, weights, curves > 0), receivers, chunk, workers)
+
+
+def _sums_in_float32(field: Field) -> bool:
+    """Float64 is faster for few transmitters or few receivers, and is needed for a tolerance below float32's."""
+    large = len(field.tx) >= _FEWEST_FLOAT32_SOURCES and len(field.rx) >= _FEWEST_FLOAT32_RECEIVERS
+    return field.float32 and large and not 0 < field.rtol < _FLOAT32_ERROR
+
+
+def _tree_tolerance(field: Field) -> float:
+    """What is left of `rtol` after rounding."""
+    return max(field.rtol - 2 * _FLOAT32_ROUNDING, _FLOAT32_ROUNDING) if field.float32 else field.rtol - _ROUNDING
 
 
 def _digits(field: Field) -> float:

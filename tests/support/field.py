@@ -42,7 +42,7 @@ def exact_log_success(tx, rx, exponent, threshold, q=1.0, noise=0.0):
     for link, receiver in enumerate(rx):
         level = threshold * _distance(tx[link], receiver) ** exponent
         total = noise * level
-        for other, access in enumerate(np.broadcast_to(q, len(tx))):
+        for other, access in enumerate(np.broadcast_to(q, len(tx)).tolist()):
             if other != link:
                 loss = _distance(tx[other], receiver) ** exponent / level
                 total += mpmath.log1p(access / (loss + (1 - mpmath.mpf(access))))

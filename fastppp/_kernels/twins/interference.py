@@ -1,11 +1,22 @@
-"""Interference and link success in plain NumPy. Every pair is summed, in one thread, whatever `rtol` and `workers`."""
+"""Interference and link success in plain NumPy.
+
+Every pair is summed in float64, in one thread, whatever `rtol` and `workers`. Only the result takes `dtype`.
+"""
+
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from fastppp._core.parallel import slices
 from fastppp._core.types import Floats
-from fastppp._kernels.interference_arguments import checked_field, checked_link_terms, checked_power
+from fastppp._kernels.interference_arguments import (
+    checked_field,
+    checked_link_terms,
+    checked_power,
+    interference_as,
+    success_as,
+)
 
 __all__ = ["interference", "link_success"]
 
@@ -20,9 +31,10 @@ def interference(
     power: ArrayLike | None = None,
     rtol: float = 0.0,
     workers: int = 1,
-) -> Floats:
+    dtype: DTypeLike | None = None,
+) -> NDArray[Any]:
     """``Σ_j power[j] · |tx[j] - rx[i]|**-path_loss_exponent`` at each receiver. See `fastppp.interference`."""
-    field = checked_field(tx, rx, path_loss_exponent, rtol, workers)
+    field = checked_field(tx, rx, path_loss_exponent, rtol, workers, dtype)
     powers = checked_power(field, power)
     if powers is None:
         powers = np.ones(len(field.tx))
@@ -32,7 +44,7 @@ def interference(
         for part in slices(len(totals), 1 + _PAIRS_AT_ONCE // (1 + len(sources))):
             mantissa, exponent = _distances(sources, field.rx[part, None])
             totals[part] = np.exp2(np.log2(powers) - field.exponent * (np.log2(mantissa) + exponent)).sum(axis=1)
-    return totals
+    return interference_as(dtype, totals)
 
 
 def link_success(
@@ -45,9 +57,10 @@ def link_success(
     noise: float = 0.0,
     rtol: float = 0.0,
     workers: int = 1,
-) -> Floats:
+    dtype: DTypeLike | None = None,
+) -> NDArray[Any]:
     """The chance that each link's packet is decoded, given that it transmits. See `fastppp.link_success`."""
-    field = checked_field(tx, rx, path_loss_exponent, rtol, workers)
+    field = checked_field(tx, rx, path_loss_exponent, rtol, workers, dtype)
     threshold, access, noise = checked_link_terms(field, threshold, q, noise)
     success = np.ones((*access.shape[:-1], len(field.rx)))
     idle = 1 - access[..., None, :]
@@ -62,7 +75,7 @@ def link_success(
         if noise > 0:
             log_own = np.log2(own_mantissa) + own_exponent
             success *= np.exp(-np.exp2(field.exponent * log_own + np.log2(threshold) + np.log2(noise)))
-    return success
+    return success_as(dtype, success)
 
 
 def _distances(a: Floats, b: Floats) -> tuple[Floats, Floats]:

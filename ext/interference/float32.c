@@ -1,0 +1,185 @@
+#include "float32.h"
+
+#include "../common/simd.h"
+
+#define LANES (FP_BYTES / 4)
+#define GROUP 4 /* vectors in flight */
+#define STEP (GROUP * LANES)
+#define EACH(k) _Pragma("GCC unroll 4") for (int64_t k = 0; k < GROUP; k++)
+#define UNIT_SQUARE ((float)(FP_UNIT32 * FP_UNIT32))
+#define NEGLIGIBLE_LOSS 0x1p62f /* the product of two is still finite */
+
+#define BY_DIMENSION(loop, ...) \
+    (tile->dimension == 1 ? loop(1, __VA_ARGS__) : tile->dimension == 2 ? loop(2, __VA_ARGS__) : loop(3, __VA_ARGS__))
+
+typedef float floats __attribute__((vector_size(FP_BYTES)));
+typedef int32_t ints __attribute__((vector_size(FP_BYTES)));
+
+FP_INLINE floats splat(float x) { return x - (floats){0}; }
+
+FP_INLINE floats load(const void *from) {
+    floats x;
+    memcpy(&x, from, sizeof x);
+    return x;
+}
+
+FP_INLINE void store(float *to, floats x) { memcpy(to, &x, sizeof x); }
+
+FP_INLINE floats multiply_add(floats a, floats b, floats c) {
+#if defined(FP_AVX2)
+    return _mm256_fmadd_ps(a, b, c);
+#elif defined(__aarch64__)
+    return (floats)vfmaq_f32((float32x4_t)c, (float32x4_t)a, (float32x4_t)b);
+#else
+    return a * b + c;
+#endif
+}
+
+/* For a, b >= 0, which are ordered as their bits are. More of the processor's units compare integers than floats. */
+FP_INLINE floats lesser(floats a, floats b) {
+#if defined(FP_AVX2)
+    return (floats)_mm256_min_epi32((__m256i)a, (__m256i)b);
+#elif defined(__SSE2__)
+    return _mm_min_ps(a, b);
+#else
+    return (floats)(((a < b) & (ints)a) | (~(a < b) & (ints)b));
+#endif
+}
+
+FP_INLINE int any_below(floats x, float bound) {
+    fp_u64 below = (fp_u64)(x < bound);
+    return fp_any((fp_i64)(below | below << 32));
+}
+
+FP_INLINE float sum_of_lanes(floats x) {
+    for (int half = LANES / 2; half; half /= 2)
+        for (int lane = 0; lane < half; lane++) x[lane] += x[lane + half];
+    return x[0];
+}
+
+FP_INLINE floats square_at(int dimension, const fp_tile32 *tile, const int32_t *receiver, int64_t at) {
+    floats square = {0};
+    for (int axis = 0; axis < dimension; axis++) {
+        floats step = __builtin_convertvector(receiver[axis] - (ints)load(tile->axis[axis] + at), floats);
+        square = axis ? multiply_add(step, step, square) : step * step;
+    }
+    return square;
+}
+
+FP_INLINE floats power_of_centre(const fp_power32 *power, ints bits) {
+#if defined(FP_AVX2)
+    floats factors[3];
+    for (int k = 0; k < 3; k++)
+        factors[k] = _mm256_permutevar8x32_ps(load(power->factors[k]), (__m256i)(bits >> (20 + 3 * k)));
+    return factors[0] * factors[1] * factors[2];
+#else
+    const float *powers = power->powers;
+    ints cells = bits >> 20 & 511;
+    return (floats){powers[cells[0]], powers[cells[1]], powers[cells[2]], powers[cells[3]]};
+#endif
+}
+
+/* Replaces a group of squares by their powers. */
+FP_INLINE void raise_group(const fp_power32 *power, floats *x) {
+    floats s[GROUP], series[GROUP];
+    EACH(k) {
+        floats centre = (floats)(((ints)x[k] & -(1 << 20)) | 1 << 19);
+        s[k] = (x[k] - centre) / (x[k] + centre);
+        series[k] = splat(power->series[4]);
+    }
+    for (int n = 3; n >= 0; n--) EACH(k) series[k] = multiply_add(series[k], s[k], splat(power->series[n]));
+    EACH(k) x[k] = series[k] * power_of_centre(power, (ints)x[k]);
+}
+
+/* Exponents 2 and 4. */
+FP_INLINE double even_sum(int dimension, int exponent, const fp_tile32 *tile, const int32_t *receiver, float nearest) {
+    floats totals[GROUP] = {0}, least = splat(INFINITY);
+    int64_t at = 0;
+    for (; !tile->weighted && at + STEP <= tile->count; at += STEP) EACH(k) {
+        floats gain = UNIT_SQUARE / square_at(dimension, tile, receiver, at + k * LANES);
+        totals[k] = exponent == 4 ? multiply_add(gain, gain, totals[k]) : totals[k] + gain;
+    }
+    for (; at < tile->count; at += STEP) EACH(k) {
+        floats square = square_at(dimension, tile, receiver, at + k * LANES), gain = UNIT_SQUARE / square;
+        least = lesser(least, square);
+        totals[k] = multiply_add(exponent == 4 ? gain * gain : gain, load(tile->weight + at + k * LANES), totals[k]);
+    }
+    /* With weights of 1, a transmitter that is too near shows in the sum. */
+    float total = sum_of_lanes((totals[0] + totals[1]) + (totals[2] + totals[3])), most = UNIT_SQUARE / nearest;
+    return any_below(least, nearest) || !(tile->weighted || total < (exponent == 4 ? most * most : most)) ? -1 : total;
+}
+
+/* Returns the least in each lane. */
+FP_INLINE floats fill_squares(int dimension, const fp_tile32 *tile, const int32_t *receiver, int64_t end, float *out) {
+    floats least = splat(INFINITY);
+    int32_t position[3];
+    memcpy(position, receiver, dimension * sizeof *position);
+    for (int64_t at = 0; at < end; at += STEP) EACH(k) {
+        floats square = square_at(dimension, tile, position, at + k * LANES);
+        least = lesser(least, square);
+        store(out + at + k * LANES, square);
+    }
+    return least;
+}
+
+double FP_LOOP(fp_sum32)(const fp_tile32 *tile, const int32_t *receiver, const fp_power32 *power) {
+    if (power->a == -1) return BY_DIMENSION(even_sum, 2, tile, receiver, power->nearest_square);
+    if (power->a == -2) return BY_DIMENSION(even_sum, 4, tile, receiver, power->nearest_square);
+    float squares[FP_TILE32] __attribute__((aligned(FP_BYTES)));
+    if (any_below(BY_DIMENSION(fill_squares, tile, receiver, tile->count, squares), power->nearest_square)) return -1;
+    floats totals[GROUP] = {0}, x[GROUP];
+    for (int64_t at = 0; at < tile->count; at += STEP) {
+        EACH(k) x[k] = load(squares + at + k * LANES);
+        raise_group(power, x);
+        EACH(k) totals[k] = multiply_add(x[k], load(tile->weight + at + k * LANES), totals[k]);
+    }
+    return sum_of_lanes((totals[0] + totals[1]) + (totals[2] + totals[3]));
+}
+
+int FP_LOOP(fp_losses32)(const fp_tile32 *tile, const int32_t *receiver, const fp_power32 *restrict power, int64_t own,
+                         float *restrict losses) {
+    const int64_t count = tile->count, end = (count + STEP - 1) / STEP * STEP;
+    const int has_own = 0 <= own && own < count;
+    floats x[GROUP], least = BY_DIMENSION(fill_squares, tile, receiver, end, losses);
+    if (any_below(least, power->nearest_square)) {
+        int64_t near = 0;
+        for (int64_t at = 0; at < count; at++) near += losses[at] < power->nearest_square;
+        if (near > (has_own && losses[own] < power->nearest_square)) return 0;
+    }
+    for (int64_t at = 0; at < end; at += STEP) {
+        EACH(k) x[k] = load(losses + at + k * LANES);
+        if (power->a == 1) EACH(k) x[k] *= 1 / UNIT_SQUARE;
+        else if (power->a == 2) EACH(k) x[k] *= x[k] * (1 / UNIT_SQUARE / UNIT_SQUARE);
+        else raise_group(power, x);
+        EACH(k) store(losses + at + k * LANES, x[k]);
+    }
+    for (int64_t at = count; at < end; at++) losses[at] = NEGLIGIBLE_LOSS;
+    if (has_own) losses[own] = NEGLIGIBLE_LOSS;
+    return 1;
+}
+
+/* Two factors share a division. */
+FP_INLINE double joint_odds(int weighted, const fp_tile32 *tile, const float *losses, double level, double q) {
+    floats joint[2] = {0};
+    for (int64_t at = 0; at < tile->count; at += STEP) {
+        floats active[GROUP], factor[GROUP];
+        EACH(k) {
+            floats weight = load(tile->weight + at + k * LANES);
+            floats idle = weighted ? (1 - weight) * (float)level : splat(level * (1 - q));
+            active[k] = weighted ? weight * (float)level : splat(level * q);
+            factor[k] = load(losses + at + k * LANES) + idle;
+        }
+        for (int a = 0, b = 2; a < 2; a++, b++) {
+            floats more = multiply_add(active[a], factor[b] + active[b], active[b] * factor[a]) / (factor[a] * factor[b]);
+            joint[a] = multiply_add(joint[a], more, more) + joint[a];
+        }
+    }
+    floats odds = multiply_add(joint[0], joint[1], joint[1]) + joint[0];
+    double even = 1, odd = 1;
+    for (int lane = 0; lane < LANES; lane += 2) even *= 1.0 + odds[lane], odd *= 1.0 + odds[lane + 1];
+    return even * odd - 1;
+}
+
+double FP_LOOP(fp_odds32)(const fp_tile32 *tile, const float *losses, double level, double q) {
+    return tile->weighted ? joint_odds(1, tile, losses, level, q) : joint_odds(0, tile, losses, level, q);
+}

@@ -1,0 +1,61 @@
+/* Loops over a tile of transmitters for one receiver, in float32. Coordinates are whole numbers on a grid less than
+   2^31 wide, which keeps seven more bits than a float and makes their differences exact. float32.pyx lays the grid and
+   decides which results to keep. */
+#ifndef FP_FLOAT32_H
+#define FP_FLOAT32_H
+
+#include <math.h>
+
+#include "../common/dispatch.h"
+
+#define FP_TILE32 1024 /* few enough that rounding in a lane's sum stays below 4e-6 */
+#define FP_UNIT32 0x1p26 /* gains and losses take distances in units of so many grid steps */
+#define FP_MOST_EXPONENT32 8
+
+/* Past `count` a tile repeats its last point with a weight of 0. Its size is a whole number of cache lines. */
+typedef struct {
+    int32_t axis[3][FP_TILE32];
+    float weight[FP_TILE32]; /* power or access probability */
+    int64_t count;
+    int dimension, weighted;
+    char padding[48];
+} fp_tile32;
+
+/* The power a of a squared distance, by the method of power_table.h with 8 cells an octave. The power of a cell's
+   centre is a product of three factors, each chosen by three bits, so that AVX2 can hold the table in registers. */
+typedef struct {
+    double a;
+    float nearest_square; /* in grid steps. The loops fail on a smaller one. */
+    float series[5], factors[3][8], powers[512];
+} fp_power32;
+
+static inline void fp_prepare_power32(double a, double nearest, fp_power32 *power) {
+    const double square = 1.0 / (33 * 33); /* of the largest argument of the series */
+    double taylor[6] = {1, 2 * a};
+    for (int n = 1; n < 5; n++) taylor[n + 1] = (2 * a * taylor[n] + (n - 1) * taylor[n - 1]) / (n + 1);
+    taylor[3] += taylor[5] * square * 20 / 16;
+    taylor[1] -= taylor[5] * square * square * 5 / 16;
+    power->a = a, power->nearest_square = nearest * nearest;
+    for (int n = 0; n < 5; n++) power->series[n] = taylor[n];
+    for (int bits = 0; bits < 8; bits++) {
+        power->factors[0][bits] = pow(1 + (bits + 0.5) / 8, a);
+        power->factors[1][bits] = exp2(bits * a);
+        power->factors[2][bits] = fmin(pow(ldexp(2, 8 * bits) / (FP_UNIT32 * FP_UNIT32), a), 0x1p96);
+    }
+    for (int cell = 0; cell < 512; cell++)
+        power->powers[cell] = power->factors[0][cell & 7] * power->factors[1][cell >> 3 & 7] * power->factors[2][cell >> 6];
+}
+
+/* Σ weight * square^a for a < 0, or -1 if a transmitter is too near. */
+FP_DECLARE(double, fp_sum32, (const fp_tile32 *tile, const int32_t *receiver, const fp_power32 *power));
+
+/* Writes each square^a for a > 0, and a loss too great to matter for the transmitter `own`, if that is in the tile.
+   Returns 0 if another is too near. */
+FP_DECLARE(int, fp_losses32, (const fp_tile32 *tile, const int32_t *receiver, const fp_power32 *power, int64_t own,
+                              float *losses));
+
+/* Π (loss + level) / (loss + level * (1 - q)) - 1 for a level up to 2^20, with the weights for q if there are any. NaN
+   or infinite if it overflows. */
+FP_DECLARE(double, fp_odds32, (const fp_tile32 *tile, const float *losses, double level, double q));
+
+#endif

@@ -9,8 +9,10 @@ import re
 import subprocess
 import sys
 import tempfile
+from dataclasses import replace
 from importlib import import_module
 from importlib.metadata import version
+from importlib.util import find_spec
 from pathlib import Path
 
 from bench import cases
@@ -31,26 +33,33 @@ def machine() -> dict[str, object]:
         "vector path": VECTOR_PATH,
         "fastppp": __version__,
         "python": platform.python_version(),
-        **{package: version(package) for package in ("numpy", "scipy", "numba")},
+        **{package: version(package) for package in ("numpy", "scipy", "numba", "jax") if find_spec(package)},
     }
 
 
+def goals(row: dict) -> str:
+    targets = [("", row["goal"], row["ratio"])] if row["goal"] else []
+    targets += [(f" {name}", goal, row["peers"][name] / row["ours"]) for name, goal in row["peer_goals"].items()]
+    return ", ".join(f"{goal:.3g}×{name}{'' if ratio >= goal else ' missed'}" for name, goal, ratio in targets)
+
+
 def table_row(row: dict) -> str:
-    goal = "" if row["goal"] is None else f"{row['goal']:.3g}×" + ("" if row["ratio"] >= row["goal"] else " missed")
     limit = f"{duration(row['limit'])}: {row['limit_method']}" if row["limit"] else ""
     peers = ", ".join(f"{name} {duration(seconds)}" for name, seconds in row["peers"].items())
     if row["peer_scale"] != 1:
         peers += f" (timed on 1/{row['peer_scale']:,g} of the work)"
+    peers += "".join(f"; {name} skipped: {reason}" for name, reason in row["skipped"].items())
     ratio = f"{row['ratio']:,.0f}×" if row["ratio"] >= 100 else f"{row['ratio']:.3g}×"
     work = f"{row['work']} ({row['note']})" if row["note"] else row["work"]
-    return f"| {work} | {row['path']} | {duration(row['ours'])} | {peers} | {ratio} | {goal} | {limit} |"
+    return f"| {work} | {row['path']} | {duration(row['ours'])} | {peers} | {ratio} | {goals(row)} | {limit} |"
 
 
 def run_group(group: str, match: str, baseline_rows_only: bool) -> list[dict]:
     rows = []
     for case in import_module(f"bench.cases.{group}").cases():
         if match in case.name and (case.on_baseline or not baseline_rows_only):
-            rows.append(measure(case) | {"path": VECTOR_PATH} | ({"goal": None} if baseline_rows_only else {}))
+            timed = replace(case, goal=None, peer_goals={}) if baseline_rows_only else case
+            rows.append(measure(timed) | {"path": VECTOR_PATH})
             print(table_row(rows[-1]), flush=True)
     return rows
 

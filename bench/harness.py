@@ -2,11 +2,23 @@
 
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 Work = Callable[[], object]
+
+
+class PeerUnavailable(Exception):
+    """A peer cannot be built or imported here. The message says why."""
+
+
+def if_available(prepare: Callable[..., Work], *arguments: object, **options: object) -> Work | PeerUnavailable:
+    """The peer that `prepare` returns, or else the reason to show in its place."""
+    try:
+        return prepare(*arguments, **options)
+    except PeerUnavailable as reason:
+        return reason
 
 
 def same_values(ours: object, theirs: object) -> None:
@@ -28,13 +40,14 @@ class Case:
 
     name: str
     ours: Work
-    peers: Mapping[str, Work]
-    goal: float | None = None
+    peers: Mapping[str, Work | PeerUnavailable]
+    goal: float | None = None  # over the fastest peer
     compare: Callable[[object, object], str | None] = same_values
     bound: Bound | None = None
     # How many times `ours` does the work of one peer call, where a peer is too slow to run at full size.
     peer_scale: float = 1.0
     on_baseline: bool = False  # also run with the baseline vector path forced
+    peer_goals: Mapping[str, float] = field(default_factory=dict)  # over one peer, whether or not it is the fastest
 
 
 def _seconds(work: Work, calls: int) -> float:
@@ -59,8 +72,9 @@ def best_times(works: Mapping[str, Work], budget: float = 0.5) -> dict[str, floa
 def measure(case: Case) -> dict[str, object]:
     """Compare outputs, which also warms up every compiler and cache, then time."""
     result = case.ours()
-    notes = {name: case.compare(result, peer()) for name, peer in case.peers.items()}
-    times = best_times({"ours": case.ours, **case.peers})
+    available = {name: peer for name, peer in case.peers.items() if not isinstance(peer, PeerUnavailable)}
+    notes = {name: case.compare(result, peer()) for name, peer in available.items()}
+    times = best_times({"ours": case.ours, **available})
     ours = times.pop("ours")
     peers = {name: seconds * case.peer_scale for name, seconds in times.items()}
     fastest = min(peers, key=peers.__getitem__)
@@ -69,10 +83,12 @@ def measure(case: Case) -> dict[str, object]:
         "work": case.name,
         "ours": ours,
         "peers": peers,
+        "skipped": {name: str(reason) for name, reason in case.peers.items() if name not in available},
         "peer_scale": case.peer_scale,
         "fastest_peer": fastest,
         "ratio": peers[fastest] / ours,
         "goal": case.goal,
+        "peer_goals": dict(case.peer_goals),
         "limit": bound and best_times({"limit": bound.work})["limit"] * bound.scale,
         "limit_method": bound and bound.how,
         "note": notes[fastest],

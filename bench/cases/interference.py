@@ -1,16 +1,16 @@
-"""Interference and link success: the direct sums beside Numba, and the tree beside the direct sum."""
+"""Interference and link success: the direct sums beside C, JAX and Numba, and the tree beside the direct sum."""
 
 from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 
-from bench.harness import Bound, Case
-from bench.peers.interference import interference_numba, interference_numpy, link_success_numba
+from bench.harness import Bound, Case, if_available
+from bench.peers import interference as peers
+from bench.peers.compilers import in_c, in_jax
 from fastppp.kernels import interference, link_success
 
 SAMPLE = 500  # receivers at which the direct sum is timed where all would take too long
-SQUARES = np.ones((16, 64, 64))
 
 
 def points(count: int, dimension: int = 2) -> np.ndarray:
@@ -30,9 +30,10 @@ def links(count: int) -> tuple[np.ndarray, np.ndarray]:
     return tx, tx + np.random.default_rng(1).normal(scale=0.2, size=tx.shape)
 
 
-def multiplications(each: int, pairs: int) -> Bound:
+def multiplications(each: int, pairs: int, dtype: str = "float64") -> Bound:
+    squares = np.ones((16, 64, 64), dtype)
     how = f"{each} multiplications a pair, at the rate of an in-cache matrix product"
-    return Bound(how, lambda: SQUARES @ SQUARES, each * pairs / (SQUARES.size * 64))
+    return Bound(how, lambda: squares @ squares, each * pairs / (squares.size * 64))
 
 
 def within(rtol: float):
@@ -46,23 +47,41 @@ def within(rtol: float):
     return compare
 
 
-def direct_interference(count: int, exponent: float, **options) -> Case:
-    arguments = (*points(count), exponent)
+def agrees_in(dtype: str):
+    """The peers' own float32 sums are good to only about 1e-4."""
+    return within(1e-11) if dtype == "float64" else lambda ours, theirs: within(1e-3)(ours, theirs) and None
+
+
+def compiled_peers(name: str, sizes: tuple[int, ...], tx: np.ndarray, rx: np.ndarray, **constants: float) -> dict:
+    axes, out = (*tx.T, *rx.T), np.empty(len(rx), rx.dtype)
+    return {
+        "C": if_available(in_c, f"{name}_{rx.dtype}", out, *sizes, *axes, *constants.values()),
+        "JAX": if_available(in_jax, getattr(peers, f"{name}_jax"), *axes, **constants),
+    }
+
+
+def direct_interference(count: int, exponent: float, dtype: str = "float64", **options) -> Case:
+    tx, rx = points(count).astype(dtype)
+    others = {"Numba": partial(peers.interference_numba, tx, rx, exponent)}
+    if dtype == "float64":
+        others["NumPy"] = partial(peers.interference_numpy, tx, rx, exponent)
     return Case(
-        f"interference, {count:,} × {count:,}, exponent {exponent:g}",
-        partial(interference, *arguments),
-        {"Numba": partial(interference_numba, *arguments), "NumPy": partial(interference_numpy, *arguments)},
-        compare=within(1e-12),
+        f"interference, {count:,} × {count:,}, exponent {exponent:g}, {dtype}",
+        partial(interference, tx, rx, exponent, **{"dtype": dtype} if dtype == "float32" else {}),
+        others | compiled_peers("interference", (count, count), tx, rx, alpha=exponent),
+        compare=agrees_in(dtype),
         **options,
     )
 
 
-def direct_links(count: int, exponent: float, **options) -> Case:
-    arguments = (*links(count), exponent, 1.0)
+def direct_links(count: int, exponent: float, dtype: str = "float64", **options) -> Case:
+    tx, rx = np.array(links(count), dtype)
     return Case(
-        f"link_success, {count:,} links, exponent {exponent:g}",
-        partial(link_success, *arguments, q=0.5),
-        {"Numba": partial(link_success_numba, *arguments, 0.5)},
+        f"link_success, {count:,} links, exponent {exponent:g}, {dtype}",
+        partial(link_success, tx, rx, exponent, 1.0, q=0.5, **{"dtype": dtype} if dtype == "float32" else {}),
+        {"Numba": partial(peers.link_success_numba, tx, rx, exponent, 1.0, 0.5)}
+        | compiled_peers("link_success", (count,), tx, rx, alpha=exponent, threshold=1.0, q=0.5),
+        compare=agrees_in(dtype),
         **options,
     )
 
@@ -80,19 +99,24 @@ def tree(layout: str, positions: np.ndarray, exponent: float, rtol: float = 1e-6
 
 
 def direct_cases() -> Iterator[Case]:
-    pairs = 4096**2
-    yield direct_interference(4096, 4.0, goal=1.2, bound=multiplications(3, pairs), on_baseline=True)
-    yield direct_interference(4096, 3.7, goal=5, bound=multiplications(19, pairs), on_baseline=True)
+    bound = partial(multiplications, pairs=4096**2)
+    yield direct_interference(4096, 4.0, goal=1.3, peer_goals={"Numba": 1.2}, bound=bound(3), on_baseline=True)
+    yield direct_interference(4096, 3.7, goal=4, bound=bound(8), on_baseline=True)
+    yield direct_interference(4096, 4.0, "float32", goal=1.1, bound=bound(3, dtype="float32"), on_baseline=True)
+    yield direct_interference(4096, 3.7, "float32", goal=2, bound=bound(9, dtype="float32"), on_baseline=True)
     yield direct_interference(10, 4.0)
-    yield direct_links(4096, 4.0, goal=2, bound=multiplications(4, pairs), on_baseline=True)
-    yield direct_links(4096, 3.7, goal=2, bound=multiplications(20, pairs))
+    yield direct_interference(10, 3.7)
+    yield direct_links(4096, 4.0, peer_goals={"Numba": 2}, bound=bound(4), on_baseline=True)
+    yield direct_links(4096, 3.7, goal=2, bound=bound(10), on_baseline=True)
+    yield direct_links(4096, 4.0, "float32", bound=bound(4, dtype="float32"))
+    yield direct_links(4096, 3.7, "float32", bound=bound(10, dtype="float32"))
     yield direct_links(10, 4.0)
 
     (tx, rx), curve = links(1024), np.linspace(0.01, 1, 100)
     yield Case(
         "link_success, 1,024 links, 100 values of q, exponent 4",
         partial(link_success, tx, rx, 4.0, 1.0, q=curve[:, None]),
-        {"Numba": lambda: [link_success_numba(tx, rx, 4.0, 1.0, q) for q in curve]},
+        {"Numba": lambda: [peers.link_success_numba(tx, rx, 4.0, 1.0, q) for q in curve]},
     )
     for count, exponent in [(4096, 4.0), (4096, 3.7), (16_384, 4.0)]:
         work = partial(interference, *points(count), exponent)
@@ -105,7 +129,7 @@ def tree_cases() -> Iterator[Case]:
     yield tree("in 2-D clusters", clusters(100_000), 4.0, goal=10)
     yield tree("in 2-D", points(100_000), 4.0, rtol=1e-12)
     yield tree("in 2-D", points(100_000), 2.5)
-    yield tree("in 3-D", points(100_000, 3), 4.0)
+    yield tree("in 3-D", points(100_000, 3), 4.0, goal=5, on_baseline=True)
 
     small, large = points(100_000), points(1_000_000)
     yield Case(

@@ -6,8 +6,9 @@ from functools import partial
 import numpy as np
 from scipy.special import bdtrc
 
-from bench.harness import Bound, Case, same_values
+from bench.harness import Bound, Case, if_available, same_values
 from bench.peers import runs as peers
+from bench.peers.compilers import in_c, in_jax
 from fastppp import kernels
 
 
@@ -21,6 +22,8 @@ def longest_run(name: str, acks: np.ndarray, *, with_numpy: bool = False, **opti
     others = {"Numba": partial(peers.longest_run_numba, acks)}
     if with_numpy:
         others["NumPy"] = partial(peers.longest_run_numpy, acks)
+    if with_numpy and acks.flags.c_contiguous:
+        others["JAX"] = if_available(in_jax, peers.longest_run_jax, acks)
     bound = moving_the_data(acks, 8 * len(acks)) if acks.size > 1e6 and acks.flags.forc else None
     return Case(f"longest_run, {name}", partial(kernels.longest_run, acks), others, bound=bound, **options)
 
@@ -28,8 +31,8 @@ def longest_run(name: str, acks: np.ndarray, *, with_numpy: bool = False, **opti
 def run_length_cases(rng: np.random.Generator) -> Iterator[Case]:
     blocks = rng.random((1_000_000, 20), np.float32) < 0.7
     traces = blocks.reshape(2_000, 10_000)
-    yield longest_run("1e6 × 20 bool", blocks, with_numpy=True, goal=4, on_baseline=True)
-    yield longest_run("2,000 × 10,000 bool", traces, with_numpy=True, goal=6, on_baseline=True)
+    yield longest_run("1e6 × 20 bool", blocks, with_numpy=True, peer_goals={"Numba": 4}, on_baseline=True)
+    yield longest_run("2,000 × 10,000 bool", traces, with_numpy=True, peer_goals={"Numba": 6}, on_baseline=True)
     yield longest_run("200,000 × 100 bool", blocks.reshape(-1, 100))
     yield longest_run("1e6 × 20 bool, column-major", np.asfortranarray(blocks), with_numpy=True)
     yield longest_run("2,000 × 10,000 bool, column-major", np.asfortranarray(traces), with_numpy=True)
@@ -42,10 +45,13 @@ def run_length_cases(rng: np.random.Generator) -> Iterator[Case]:
         (kernels.first_run, peers.first_run_numba, "1e6 × 20", blocks, 4, 8),
         (kernels.first_run, peers.first_run_numba, "2,000 × 10,000", traces, 30, 8),
     ]:
+        others = {"Numba": partial(peer, acks, length)}
+        if kernel is kernels.has_run:
+            others["JAX"] = if_available(in_jax, peers.longest_run_jax, acks, length=length)
         yield Case(
             f"{kernel.__name__}, {name} bool, length {length}",
             partial(kernel, acks, length),
-            {"Numba": partial(peer, acks, length)},
+            others,
             bound=moving_the_data(acks, result_size * len(acks)),
         )
     trace = blocks.ravel()[:2_000_000]
@@ -64,16 +70,24 @@ def same_as_binomial_tail(ours: object, theirs: object) -> str:
     return "the peer is a different function of similar cost"
 
 
+def recurrences(p: np.ndarray, trials: int, length: int) -> dict:
+    """JAX unrolls the recurrence, which takes too long to compile for many trials."""
+    found = {
+        "Numba": partial(peers.run_probability_numba, p, trials, length),
+        "C": if_available(in_c, "run_probability", np.empty_like(p), len(p), p, trials, length),
+    }
+    if trials <= 20:
+        found["JAX"] = if_available(in_jax, peers.run_probability_jax, p, trials=trials, length=length)
+    return found
+
+
 def burst_cases(rng: np.random.Generator) -> Iterator[Case]:
     p = rng.random(1_000_000)
     yield Case(
         "run_probability, 1e6 values, 20 trials, length 4",
         partial(kernels.run_probability, p, 20, 4),
-        {
-            "Numba": partial(peers.run_probability_numba, p, 20, 4),
-            "NumPy": partial(peers.run_probability_numpy, p, 20, 4),
-        },
-        goal=8,
+        recurrences(p, 20, 4) | {"NumPy": partial(peers.run_probability_numpy, p, 20, 4)},
+        peer_goals={"Numba": 8},
         bound=moving_the_data(p, p.nbytes),
         on_baseline=True,
     )
@@ -88,7 +102,7 @@ def burst_cases(rng: np.random.Generator) -> Iterator[Case]:
         yield Case(
             f"run_probability, 1e5 values, {trials:,} trials, length {length}",
             partial(kernels.run_probability, p[:100_000], trials, length),
-            {"Numba": partial(peers.run_probability_numba, p[:100_000], trials, length)},
+            recurrences(p[:100_000], trials, length),
         )
     yield Case(
         "run_probability, one scalar",

@@ -1,4 +1,4 @@
-"""Sums over pairs in the plane as a skilled user would write them: NumPy, and single-thread Numba with fastmath."""
+"""Sums over pairs in the plane as a skilled user would write them: in NumPy, Numba with fastmath, and JAX."""
 
 import numba as nb
 import numpy as np
@@ -44,3 +44,19 @@ def link_success_numba(tx, rx, alpha, threshold, q):
                 product *= 1 - q * level / (level + ((x[i] - a) ** 2 + (y[i] - b) ** 2) ** (alpha / 2))
         out[j] = product / (1 - q * threshold / (1 + threshold))
     return out
+
+
+def interference_jax(jax, x, y, a, b, alpha):
+    return (1 / _losses(jax, x, y, a, b, alpha) if alpha == 4 else _losses(jax, x, y, a, b, -alpha)).sum(axis=1)
+
+
+def link_success_jax(jax, x, y, a, b, alpha, threshold, q):
+    level = threshold * ((x - a) ** 2 + (y - b) ** 2)[:, None] ** (alpha / 2)
+    factors = 1 - q * level / (level + _losses(jax, x, y, a, b, alpha))
+    return factors.prod(axis=1) / (1 - q * threshold / (1 + threshold))
+
+
+def _losses(jax, x, y, a, b, alpha):
+    """JAX's exp and log are vectorised, and five times as fast as its power."""
+    squares = (x - a[:, None]) ** 2 + (y - b[:, None]) ** 2
+    return squares**2 if alpha == 4 else jax.numpy.exp(alpha / 2 * jax.numpy.log(squares))

@@ -81,3 +81,24 @@ def run_probability_numba(p, trials, length):
             f[t] = f[t - 1] + start * (1 - f[t - length - 1])
         out[i] = f[trials]
     return out
+
+
+def longest_run_jax(jax, acks, length=None):
+    """With a `length`, whether there is such a run. Short rows are unrolled into one pass."""
+
+    def step(state, column):
+        run = (state[0] + 1) * column
+        return (run, jax.numpy.maximum(state[1], run)), None
+
+    short = acks.shape[1] <= 32
+    zeros = jax.numpy.zeros(len(acks), np.int8 if short else np.int16)
+    best = jax.lax.scan(step, (zeros, zeros), acks.T, unroll=short or 8)[0][1]
+    return best if length is None else best >= length
+
+
+def run_probability_jax(_jax, p, trials, length):
+    f = [0.0] * length + [p**length]
+    start = f[length] * (1 - p)
+    for t in range(length + 1, trials + 1):
+        f.append(f[t - 1] + start * (1 - f[t - length - 1]))
+    return f[trials]

@@ -23,13 +23,28 @@ _FEWEST_EFFECTIVE_BLOCKS = 30  # with fewer, an interval about one half is wider
 
 @dataclass(frozen=True)
 class MeasuredSystem:
-    """How one kind of system fared on a trace.
+    """How one kind of system fared on a trace: a value of `TraceReport.systems`.
 
-    - `controllability`: the fraction of whole blocks that were controllable, within `low` to `high`;
-    - `effective_blocks`: how many independent blocks the trace's correlated ones are worth;
-    - `independent`: the controllability if losses were independent, at the same rate;
-    - `verdict`: "lower" or "higher" if the losses are shown not to be independent and `independent` lies outside
-      the interval. Otherwise "consistent", or "too few blocks" if there are under 30 effective blocks.
+    Attributes
+    ----------
+    controllability : float
+        The fraction of whole blocks that were controllable.
+    low, high : float
+        The ends of its confidence interval.
+    effective_blocks : float
+        How many independent blocks the trace's correlated ones are worth.
+    independent : float
+        The controllability if losses were independent, at the same rate.
+    verdict : {"lower", "higher", "consistent", "too few blocks"}
+        "lower" or "higher" if the losses are shown not to be independent and `independent` lies outside the interval.
+        Otherwise "consistent", or "too few blocks" if there are under 30 effective blocks.
+
+    Examples
+    --------
+    >>> import fastppp
+    >>> restless = fastppp.analyze_trace([1, 0] * 200, block_length=4, horizon=2).systems["restless"]
+    >>> restless.controllability, restless.independent, restless.verdict
+    (0.0, 0.5, 'lower')
     """
 
     controllability: float
@@ -44,12 +59,37 @@ class MeasuredSystem:
 class TraceReport:
     """What `analyze_trace` found.
 
-    - `slots`, `delivered`, `delivery_rate`, `longest_loss_run`: of the whole trace;
-    - `blocks`: whole blocks; `leftover_slots`: those after them, which no controllability counts;
-    - `mean_loss_run`, and `independent_loss_run`: the same if the losses were shuffled. Both are 0 with no losses;
-    - `p_value`: of the number of loss runs, if losses were independent;
-    - `pattern`: "bursty" or "regular" if `p_value` is at most ``1 - confidence``, and otherwise "undetected";
-    - `systems`: a `MeasuredSystem` for "restless", "rested" and "buffered".
+    Attributes
+    ----------
+    slots, delivered : int
+        The packets sent and received, in the whole trace.
+    delivery_rate : float
+        Their ratio.
+    longest_loss_run : int
+        The most packets lost in a row.
+    block_length, horizon : int
+        As given.
+    blocks : int
+        The number of whole blocks.
+    leftover_slots : int
+        The slots after the last whole block, which no controllability counts.
+    confidence : float
+        As given.
+    mean_loss_run, independent_loss_run : float
+        The mean length of a run of losses, and the same if the losses were shuffled. Both are 0 with no losses.
+    p_value : float
+        Of the number of loss runs, if losses were independent.
+    pattern : {"bursty", "regular", "undetected"}
+        "bursty" or "regular" if `p_value` is at most ``1 - confidence``.
+    systems : dict of str to MeasuredSystem
+        For "restless", "rested" and "buffered".
+
+    Examples
+    --------
+    >>> import fastppp
+    >>> report = fastppp.analyze_trace([1, 1, 0, 1, 0, 0, 1, 1, 1], block_length=4, horizon=2)
+    >>> report.blocks, report.leftover_slots, report.longest_loss_run
+    (2, 1, 2)
     """
 
     slots: int
@@ -67,14 +107,40 @@ class TraceReport:
     pattern: Pattern
     systems: dict[System, MeasuredSystem]
 
+    def __repr__(self) -> str:
+        pattern = "" if self.pattern == "undetected" else f", {self.pattern}"
+        systems = ", ".join(f"{each.controllability:.3g} {system}" for system, each in self.systems.items())
+        return f"<TraceReport: {self.delivered:,} of {self.slots:,} delivered{pattern}; controllability {systems}>"
+
 
 def analyze_trace(acks: ArrayLike, block_length: int, horizon: int, *, confidence: float = 0.95) -> TraceReport:
-    """Measure each system's controllability on `acks`, a flat sequence with 1 for each delivered packet.
+    """Measure each system's controllability on a trace, beside what independent losses would give.
 
     The trace is cut into blocks from its first slot, and a run never spans two. The intervals are Clopper and
     Pearson's, for the number of independent blocks that the trace is worth; they assume that the link's statistics
-    do not drift. On independent losses, a pattern or a difference is claimed with probability at most
-    ``1 - confidence``, all systems together.
+    do not drift.
+
+    Parameters
+    ----------
+    acks : array_like, shape (slots,)
+        1 or true for each delivered packet, as `read_trace` gives.
+    block_length : int
+        The slots in a block.
+    horizon : int
+        The inputs in a plan, as in `Loop`.
+    confidence : float, default 0.95
+        Of the intervals and tests. On independent losses, a pattern or a difference is claimed with probability at
+        most ``1 - confidence``, all systems together.
+
+    Returns
+    -------
+    TraceReport
+
+    Examples
+    --------
+    >>> import fastppp
+    >>> fastppp.analyze_trace(([1] * 30 + [0] * 10) * 20, block_length=10, horizon=3)
+    <TraceReport: 600 of 800 delivered, bursty; controllability 0.75 restless, 0.75 rested, 0.75 buffered>
     """
     loops = [Loop(system, block_length, horizon) for system in SYSTEMS]
     tail, length = tail_probability(confidence), loops[0].block_length

@@ -1,15 +1,18 @@
 """Measure each system's controllability on a packet log, beside what independent losses would give.
 
-The log is of one link. It has either a row for each slot, with 1 or true for a delivered packet, or a row for each
-received packet, with its sequence number. With --plant, the log is also replayed through that plant's loop.
+The log is a table, the output of ping or, with --pattern, any text. A table has either a row for each slot, with 1 or
+true for a delivered packet, or a row for each received packet, with its sequence number. If it holds several senders,
+each is reported, and --where picks one. With --plant, the log is also replayed through that plant's loop.
 
 examples:
   fastppp trace log.csv --block-length 20 --horizon 4
+  fastppp trace gateway.jsonl --block-length 20 --horizon 4 --where device_id=pump
+  fastppp trace serial.log --block-length 20 --horizon 4 --pattern 'hello ([0-9]+)'
   fastppp trace log.csv --block-length 20 --plant reactor.json --dt 0.05 --out results
 """
 
 import argparse
-from dataclasses import asdict
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -22,20 +25,33 @@ from fastppp._core.errors import InputError
 from fastppp._core.types import SYSTEMS, Bools
 from fastppp._files.numbers import DECIMAL_MARKS
 from fastppp._files.plant import read_plant
-from fastppp._files.trace import read_trace
-from fastppp._files.traces.columns import KINDS
+from fastppp._files.text import notice
+from fastppp._files.trace import read_log
+from fastppp._files.traces.log import Sender
+from fastppp._files.traces.meanings import KINDS
 from fastppp._loop import Loop
-from fastppp._report.plant_run import plant_report
-from fastppp._report.trace_files import write_trace
-from fastppp._report.trace_text import trace_text
+from fastppp._report.trace_files import write_senders, write_trace
+from fastppp._report.trace_link import MeasuredLink
+from fastppp._report.trace_text import senders_text, trace_text
 from fastppp._studies.scenario.control_tables import default_horizon
 
-_READING_FLAGS = ("column", "kind", "counter_bits", "decimal", "encoding", "sheet")
+_READING_FLAGS = (
+    "decimal",
+    "encoding",
+    "sheet",
+    "pattern",
+    "column",
+    "kind",
+    "lost",
+    "counter_bits",
+    "stride",
+    "restarts",
+)
 _PLANT_FLAGS = ("dt", "variables", "continuous", "system", "state", "target")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", type=Path, metavar="FILE", help="the log, as text, JSON, .xlsx or .npy")
+    parser.add_argument("file", type=Path, metavar="FILE", help="the log: text, JSON, .xlsx or .npy; may be gzipped")
     parser.add_argument("--block-length", type=flags.count, required=True, metavar="T", help="slots in a block")
     parser.add_argument(
         "--horizon",
@@ -53,10 +69,28 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_outputs(parser, "the results as CSV, trace.png, and any plant's trajectory")
 
     reading = parser.add_argument_group("where the log is ambiguous")
+    reading.add_argument(
+        "--where",
+        type=_condition,
+        action="append",
+        metavar="COLUMN=VALUE",
+        help="keep only these rows, such as one sender's; may be repeated",
+    )
+    reading.add_argument("--pattern", metavar="REGEX", help="for a text log: its group captures each line's counter")
     reading.add_argument("--column", type=_heading_or_number, help="the column's heading, or its number from 1")
     reading.add_argument("--kind", choices=KINDS, help="1 is a delivery, 1 is a loss, or received sequence numbers")
     reading.add_argument(
         "--counter-bits", type=flags.count, metavar="N", help="of a counter that wraps (default: 8, 16 or 32)"
+    )
+    reading.add_argument(
+        "--lost",
+        action="append",
+        metavar="MARK",
+        help="what the column holds for a loss, '' for no value; may be repeated",
+    )
+    reading.add_argument("--stride", type=flags.count, metavar="N", help="the counter's step from packet to packet")
+    reading.add_argument(
+        "--restarts", action=argparse.BooleanOptionalAction, help="whether the counter may start again"
     )
     reading.add_argument("--decimal", choices=DECIMAL_MARKS, metavar="MARK", help="the decimal mark: . or ,")
     reading.add_argument("--encoding", help="a code page, such as cp1251")
@@ -82,6 +116,13 @@ def _heading_or_number(text: str) -> str | int:
     return int(text) if text.isdecimal() else text
 
 
+def _condition(text: str) -> tuple[str | int, str]:
+    key, equals, value = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"must be written like device=aa01, not {text!r}")
+    return _heading_or_number(key), value
+
+
 def run(options: argparse.Namespace) -> None:
     plant = _plant(options)
     horizon = options.horizon
@@ -91,15 +132,44 @@ def run(options: argparse.Namespace) -> None:
         horizon = default_horizon(plant, options.block_length)
     loop = Loop(options.system or "restless", options.block_length, horizon)
     flags.prepare_folder(options.out)
-    acks = read_trace(options.file, **{key: vars(options)[key] for key in _READING_FLAGS})
-    report = analyze_trace(acks, loop.block_length, loop.horizon, confidence=options.confidence)
-    played = None if plant is None else _replay(plant, loop, acks, options)
-    if options.json:
-        terminal.print_json(asdict(report) | ({} if played is None else {"plant": plant_report(played)}))
-    else:
-        print(trace_text(report, played))
+    where: dict[str | int, list[str]] = {}
+    for key, value in options.where or ():
+        where.setdefault(key, []).append(value)
+    senders = list(read_log(options.file, where=where, **{key: vars(options)[key] for key in _READING_FLAGS}).senders())
+
+    def measure(sender: Sender) -> MeasuredLink:
+        if isinstance(acks := sender.trace, InputError):
+            raise acks
+        report = analyze_trace(acks, loop.block_length, loop.horizon, confidence=options.confidence)
+        return MeasuredLink(sender.where, acks, report, None if plant is None else _replay(plant, loop, acks, options))
+
+    if senders[0].where:
+        _report_all(senders, measure, options)
+        return
+    link = measure(senders[0])
+    terminal.print_result(options.json, link.summary(), trace_text(link))
     if options.out:
-        terminal.print_written(write_trace(acks, report, played, options.out))
+        terminal.print_written(write_trace(link, options.out))
+
+
+def _report_all(senders: list[Sender], measure: Callable[[Sender], MeasuredLink], options: argparse.Namespace) -> None:
+    """One sender that cannot be measured, being too short, say, does not stop the others."""
+    links, left_out = [], []
+    for sender in senders:
+        try:
+            links.append(measure(sender))
+        except InputError as error:
+            left_out.append({"where": sender.where, "reason": str(error)})
+    if not links:
+        raise InputError(
+            f"none of the {len(senders):,} senders can be measured; for the first, {left_out[0]['reason']}"
+        )
+    for each in left_out:
+        notice(f"left out where={each['where']!r}: {each['reason']}")
+    summary = {"senders": [{"where": link.where, **link.summary()} for link in links], "left_out": left_out}
+    terminal.print_result(options.json, summary, senders_text(links))
+    if options.out:
+        terminal.print_written(write_senders(links, options.out))
 
 
 def _plant(options: argparse.Namespace) -> Plant | None:

@@ -1,7 +1,7 @@
 """Reads a packet log as one outcome a slot."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,8 +9,13 @@ import numpy as np
 from fastppp._core import checks, limits
 from fastppp._core.errors import InputError
 from fastppp._core.types import Bools, FilePath
-from fastppp._files.tables import Table, read_table
-from fastppp._files.traces import columns, counters, flags
+from fastppp._files.tables import Table, read_content, table_in
+from fastppp._files.text import path_name
+from fastppp._files.traces import counters, lines, ping
+from fastppp._files.traces.log import Log, with_pattern_advice
+from fastppp._files.traces.marks import cell_values
+from fastppp._files.traces.meanings import KINDS, Kind, kind_named
+from fastppp._files.traces.selection import Where
 
 _NO_NUMBER = re.compile(r"0\d|\d{8}")  # of zeros and ones, a leading zero or such a length is no sequence number
 
@@ -19,47 +24,146 @@ def read_trace(
     path: FilePath,
     *,
     column: str | int | None = None,
-    kind: columns.Kind | None = None,
+    kind: Kind | None = None,
     counter_bits: int | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    where: Where | None = None,
+    pattern: str | re.Pattern[str] | None = None,
+    lost: object = None,
+    stride: int | None = None,
+    restarts: bool | None = None,
 ) -> Bools:
-    """Whether each packet of one link arrived, as a flat boolean array, from text, JSON, .xlsx or .npy.
+    r"""Whether each packet of one link arrived, from a table, the output of ping, or any text log.
 
-    `column` is a heading or a number from 1, and `kind` is what that column holds. Both are worked out from the file
-    unless it is ambiguous:
+    What the keywords leave open is worked out from the file. A reading that the whole file does not support is
+    refused, with an `InputError` that names the keyword to set; whatever is assumed is said in an `InputNotice`.
 
-    - ``"acks"``: a row for each slot, with 1 or true if its packet arrived; ``"losses"``: the reverse;
-    - ``"sequence"``: a row for each received packet, with its sequence number. A gap is a loss, a repeat counts once,
-      and a packet may be up to 32 numbers late. Losses before the first number or after the last cannot be seen.
+    Parameters
+    ----------
+    path : str or path
+        Delimited text, JSON, .xlsx or .npy, or what ping or fping printed. It may be gzipped.
+    column : str or int, optional
+        The column to read, by its heading or its number from 1.
+    kind : {"acks", "losses", "sequence"}, optional
+        What that column holds. "acks": a row for each slot, with 1 or true if its packet arrived. "losses": the
+        reverse. "sequence": a row for each received packet, with its sequence number. A gap is then a loss, a repeat
+        counts once, and a packet may be up to 32 numbers late. Losses before the first number or after the last
+        cannot be seen.
+    counter_bits : int, optional
+        The width of a counter that wraps, if it is not the least of 8, 16 and 32 that holds every number.
+    decimal, encoding, sheet : str, optional
+        As in `read_layout`.
+    where : mapping, optional
+        Keeps the rows in which each named column holds the given value, or one of a list, as ``{"device": "aa01"}``.
+        The value ``"*"`` keeps every row, and says that the column does not tell senders apart.
+    pattern : str, optional
+        A regular expression whose group captures the counter in each line of a text log. Other groups need names,
+        and are columns for `where`.
+    lost : value or list of values, optional
+        What `column` holds for a lost packet, such as ``"timeout"`` or -1. ``""`` stands for any absent value.
+    stride : int, optional
+        How much the counter grows from one packet to the next.
+    restarts : bool, optional
+        Whether the counter may start again. If true, its runs are joined end to end.
 
-    A counter of 8, 16 or 32 bits is unwrapped; `counter_bits` gives any other width. `decimal`, `encoding` and `sheet`
-    are as in `read_layout`.
+    Returns
+    -------
+    ndarray of bool, shape (slots,)
+
+    Examples
+    --------
+    >>> import fastppp
+    >>> from pathlib import Path
+    >>> _ = Path("log.csv").write_text("node,seq\na,1\nb,7\na,2\nb,8\na,4\n")
+    >>> fastppp.read_trace("log.csv", where={"node": "a"}).tolist()
+    [True, True, False, True]
+    >>> _ = Path("serial.log").write_text("boot\ngot #5, -61 dBm\ngot #6, -60 dBm\ngot #8, -63 dBm\n")
+    >>> fastppp.read_trace("serial.log", pattern=r"got #(\d+)").tolist()
+    [True, True, False, True]
     """
-    if counter_bits is not None:
-        counter_bits = checks.integer("counter_bits", counter_bits, at_least=2, at_most=counters.MOST_BITS)
-        if kind not in (None, "sequence"):
-            raise InputError(f"counter_bits applies to kind 'sequence', not {checks.shown(kind)}")
-        kind = "sequence"
+    return read_log(
+        path,
+        column=column,
+        kind=kind,
+        counter_bits=counter_bits,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+        where=where,
+        pattern=pattern,
+        lost=lost,
+        stride=stride,
+        restarts=restarts,
+    ).trace()
+
+
+def read_log(
+    path: FilePath,
+    *,
+    column: str | int | None,
+    kind: Kind | None,
+    counter_bits: int | None,
+    decimal: str | None,
+    encoding: str | None,
+    sheet: str | None,
+    where: Where | None,
+    pattern: str | re.Pattern[str] | None,
+    lost: object,
+    stride: int | None,
+    restarts: bool | None,
+) -> Log:
+    kind = None if kind is None else checks.choice("kind", kind, KINDS)
+    counting, marks = _counting(kind, counter_bits, stride, restarts), _marks(lost, kind)
+    if where is not None and not isinstance(where, Mapping):
+        raise InputError(f"where= must be a mapping like {{'device': 'aa01'}}, not {checks.shown(where)}")
+    regex = None if pattern is None else lines.compiled(pattern)
+    name, content = path_name(path), read_content(path, encoding)
+    text = content if isinstance(content, str) and sheet is None else ""
+    if regex is not None:
+        if not text and content:
+            raise InputError(f"pattern= applies to text, and not to a workbook or an array, or with sheet=: {name}")
+        table = lines.read(text, name, regex)
+    elif (column, kind, marks, counter_bits, stride) == (None,) * 5 and (pings := ping.read(text, name, restarts)):
+        return Log(pings, 1, "acks").narrowed(where or {})
+    else:
+        named = {key.strip().casefold() for key in (column, *(where or ())) if isinstance(key, str)}
+
+        def score(headings: Sequence[str]) -> int:
+            return sum(bool(kind_named(heading)) + (heading.strip().casefold() in named) for heading in headings)
+
+        try:
+            table = table_in(content, name, score, decimal=decimal, sheet=sheet)
+        except InputError as error:
+            raise with_pattern_advice(error, text) from None
+        if column is None and not table.header:
+            table = _as_one_column(table, kind or (None if counting == counters.Counting() else "sequence"))
+    index = None if column is None else table.find("column", column)
+    log = Log(table, index, kind, marks, counting, captured=regex is not None, text="" if regex else text)
+    return log.narrowed(where) if where else log
+
+
+def _counting(kind: Kind | None, bits: int | None, stride: int | None, restarts: bool | None) -> counters.Counting:
+    for keyword, value in {"counter_bits": bits, "stride": stride, "restarts": restarts}.items():
+        if value is not None and kind not in (None, "sequence"):
+            raise InputError(f"{keyword}= applies to kind 'sequence', not {checks.shown(kind)}")
+    return counters.Counting(
+        None if bits is None else checks.integer("counter_bits", bits, at_least=2, at_most=counters.MOST_BITS),
+        None if stride is None else checks.integer("stride", stride, at_most=2**counters.MOST_BITS),
+        None if restarts is None else bool(checks.instance("restarts", restarts, bool, np.bool_)),
+    )
+
+
+def _marks(lost: object, kind: Kind | None) -> list[object] | None:
+    if lost is None:
+        return None
     if kind is not None:
-        kind = checks.choice("kind", kind, columns.KINDS)
-    chosen = column.strip().casefold() if isinstance(column, str) else None
-
-    def score(headings: Sequence[str]) -> int:
-        return columns.count_known(headings) + sum(heading.strip().casefold() == chosen for heading in headings)
-
-    table = read_table(path, score, decimal=decimal, encoding=encoding, sheet=sheet)
-    if column is None and not table.header:
-        table = _as_one_column(table, kind)
-    index, kind = columns.choose(table, column, kind)
-    table.require_aligned([index])
-    if kind == "sequence":
-        return counters.deliveries(table, index, counter_bits)
-    return flags.deliveries(table, index, marks_losses=kind == "losses")
+        raise InputError("lost= already says what the column holds; leave out kind=")
+    return cell_values("lost=", lost)
 
 
-def _as_one_column(table: Table, kind: columns.Kind | None) -> Table:
+def _as_one_column(table: Table, kind: Kind | None) -> Table:
     """A trace written along a line, as 1,0,1 or as 10110011, turned to run down a column."""
     cells = table.cells
     if table.width == 1 and kind != "sequence" and not isinstance(cells, np.ndarray):

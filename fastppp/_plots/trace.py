@@ -5,14 +5,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import special
 
-from fastppp._core.types import Bools, Report
-from fastppp._plots.canvas import COLOURS, legend_below
+from fastppp._core.types import Bools, Floats, Report
+from fastppp._plots.canvas import COLOURS, legend_below, plain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_STEPS = 150
 _BAND = 0.95
+_MOST_SENDERS, _LONGEST_NAME = 12, 32
 
 
 def draw_deliveries(ax: "Axes", blocks: Bools, rate: float) -> None:
@@ -32,11 +33,9 @@ def draw_deliveries(ax: "Axes", blocks: Bools, rate: float) -> None:
 def draw_systems(ax: "Axes", report: Report) -> None:
     systems = report["systems"]
     places = np.arange(len(systems))
-    measured, low, high, independent = np.transpose(
-        [[each[key] for key in ("controllability", "low", "high", "independent")] for each in systems.values()]
-    )
+    measured, errors = _with_errors(list(systems.values()))
+    independent = [each["independent"] for each in systems.values()]
     label = f"measured, with {100 * report['confidence']:g}% interval"
-    errors = abs(np.array([low, high]) - measured)
     ax.errorbar(places - 0.08, measured, errors, fmt="o", capsize=4, color=COLOURS[0], label=label)
     ax.plot(places + 0.08, independent, "D", color=COLOURS[1], label="if independent")
     ax.set_xticks(places, list(systems))
@@ -44,3 +43,26 @@ def draw_systems(ax: "Axes", report: Report) -> None:
     ax.set_title(f"T = {report['block_length']}, v = {report['horizon']}, {report['blocks']:,} blocks")
     ax.grid(axis="y", alpha=0.3)
     legend_below(ax, columns=2)
+
+
+def draw_senders(ax: "Axes", reports: dict[str, Report]) -> None:
+    """Each system's controllability, for the senders that deliver least."""
+    names = sorted(reports, key=lambda name: reports[name]["delivery_rate"])[:_MOST_SENDERS]
+    places, first = np.arange(len(names)), reports[names[0]]
+    for index, system in enumerate(first["systems"]):
+        measured, errors = _with_errors([reports[name]["systems"][system] for name in names])
+        style = {"fmt": "osD"[index % 3], "markersize": 4, "color": COLOURS[index], "label": system}
+        ax.errorbar(measured, places + 0.2 * (index - 1), xerr=errors, **style)
+    ax.set_yticks(
+        places, [plain(name if len(name) <= _LONGEST_NAME else f"…{name[-_LONGEST_NAME:]}") for name in names]
+    )
+    ax.set(xlabel=f"controllability, with {100 * first['confidence']:g}% interval", ylim=(len(names) - 0.5, -0.5))
+    some = f", the weakest {len(names)} of {len(reports):,}" * (len(names) < len(reports))
+    ax.set_title(f"T = {first['block_length']}, v = {first['horizon']}{some}")
+    ax.grid(axis="x", alpha=0.3)
+    legend_below(ax, columns=3)
+
+
+def _with_errors(systems: list[Report]) -> tuple[Floats, Floats]:
+    measured, *ends = np.array([[each[key] for each in systems] for key in ("controllability", "low", "high")])
+    return measured, abs(np.array(ends) - measured)

@@ -1,17 +1,48 @@
 """What `fastppp trace` prints for people."""
 
+import shlex
 from collections.abc import Sequence
 
-from fastppp._analysis.trace import TraceReport
-from fastppp._control import Replay
-from fastppp._core.digits import counted, probability
+from fastppp._analysis.trace import MeasuredSystem, TraceReport
+from fastppp._core.digits import amount, counted, probability
 from fastppp._report.plant_run import plant_report, plant_words
 from fastppp._report.text import paragraph, table
+from fastppp._report.trace_link import MeasuredLink
 
 
-def trace_text(report: TraceReport, played: Replay | None) -> str:
+def trace_text(link: MeasuredLink) -> str:
+    report, played = link.report, link.played
     parts = [_summary(report), _systems(report), paragraph(f"{_pattern(report)} {_consequence(report)}")]
     return "\n\n".join(parts if played is None else [*parts, paragraph(f"Replay: {plant_words(plant_report(played))}")])
+
+
+def senders_text(links: Sequence[MeasuredLink]) -> str:
+    first = links[0].report
+    example = " ".join(f"--where {shlex.quote(f'{key}={value}')}" for key, value in links[0].where.items())
+    deliveries = [["sender", "delivered", "rate", "longest loss run", "loss pattern"]]
+    systems = [["sender", *first.systems]]
+    replays = [["sender", "target reached", "mean-square error"]]
+    for link in links:
+        report = link.report
+        delivered, rate = f"{report.delivered:,} of {report.slots:,}", probability(report.delivery_rate)
+        deliveries.append([link.name, delivered, rate, f"{report.longest_loss_run:,}", report.pattern])
+        systems.append([link.name, *map(_with_interval, report.systems.values())])
+        if link.played is not None:
+            run = plant_report(link.played)
+            error = "diverged" if run["diverged"] else amount(run["mean_square_error"])
+            replays.append([link.name, f"{run['reached']:,} of {counted(run['blocks'], 'block')}", error])
+    parts = [
+        f"Traces of {counted(len(links), 'sender')}:\n{table(deliveries)}",
+        f"Controllability at horizon {first.horizon}, in blocks of {counted(first.block_length, 'slot')}, with "
+        f"{100 * first.confidence:g}% intervals:\n{table(systems)}",
+        *[f"Replay:\n{table(replays)}"] * (len(replays) > 1),
+        f"To compare one sender with independent losses, pick it as in {example}",
+    ]
+    return "\n\n".join(parts)
+
+
+def _with_interval(measured: MeasuredSystem) -> str:
+    return f"{probability(measured.controllability)} ({probability(measured.low)} to {probability(measured.high)})"
 
 
 def _summary(report: TraceReport) -> str:

@@ -1,5 +1,6 @@
 import csv
 import json
+import shlex
 
 import numpy as np
 import pytest
@@ -74,11 +75,49 @@ def test_a_state_may_have_exponents_and_0_stands_for_the_origin(run, tmp_path):
         (["--block-length", "1e9", "--horizon", 2], "over the limit"),
         (["--block-length", 4, "--horizon", 2, "--dt", 1], "needs --plant"),
         (["--block-length", 4, "--horizon", 2, "--column", "acks"], "did you mean 'ack'"),
+        (["--block-length", 4, "--horizon", 2, "--where", "pump"], "like device=aa01"),
     ],
 )
 def test_bad_input_is_one_line(run, flags, message):
     (line,) = run(SHORT, *flags, status=2).splitlines()
     assert message in line
+
+
+TWO = "Gerät;fcnt\n" + "".join(f"pump 1;{n}\n" * (n != 3) + f"fan;{n}\n" * (n % 4 != 2) for n in range(8)) + "new;0\n"
+CUT = ("--block-length", 4, "--horizon", 3)
+
+
+def test_every_sender_is_reported_and_one_can_be_picked(run):
+    text = run(TWO, *CUT)
+    assert "pump 1 7 of 8 0.875 1" in text
+    assert "fan 6 of 8 0.750 1" in text
+    assert "7 of 8 packets delivered" in run(TWO, *CUT, *shlex.split(text.partition("pick it as in")[2]))
+    assert "none of the 3 senders" in run(TWO, "--block-length", 9, "--horizon", 3, status=2)
+
+
+def test_each_sender_has_the_result_that_it_has_alone(run, tmp_path):
+    flags = *CUT, "--json", "--plant", saved(tmp_path, DOUBLE_INTEGRATOR, "plant.json")
+    report = json.loads(run(TWO, *flags, "--out", tmp_path / "out"))
+    for sender, name in zip(report["senders"], ["pump 1", "fan"], strict=True):
+        assert sender == {"where": {"Gerät": name}} | json.loads(run(TWO, *flags, "--where", f"1={name}"))
+    assert [each["where"] for each in report["left_out"]] == [{"Gerät": "new"}]
+    rows = csv.DictReader((tmp_path / "out" / "senders.csv").read_text().splitlines())
+    restless = {row["sender"]: float(row["controllability"]) for row in rows if row["system"] == "restless"}
+    assert restless == {"pump 1": 1, "fan": 0}
+    assert (tmp_path / "out" / "senders.png").is_file()
+
+
+@pytest.mark.parametrize(
+    ("log", "flags", "expected"),
+    [
+        ("got 1\nboot\ngot 2\ngot 5\n", "--pattern 'got ([0-9]+)'", "3 of 5"),
+        ("t,rtt\n0,5\n1,-1\n2,\n3,6\n", "--column rtt --lost -1 --lost ''", "2 of 4"),
+        ("seq\n0\n3\n9\n12\n", "--stride 3", "4 of 5"),
+        ("seq\n500\n502\n503\n0\n1\n", "--restarts", "5 of 6"),
+    ],
+)
+def test_flags_for_other_logs(run, log, flags, expected):
+    assert f"{expected} packets" in run(log, *CUT, *shlex.split(flags))
 
 
 def test_rutgers(run):

@@ -136,9 +136,10 @@ def test_a_long_gap_without_a_wrap_is_all_losses(read):
 @pytest.mark.parametrize(
     ("values", "expected"),
     [
-        ([*range(40_000, 40_010), 0, 1], "line 12: .* from 40009 to 0, which is counted as 25,526 losses"),
         ([1, 2, 3, 9000], "line 5: .* 8,996 losses"),
-        ([*range(20), *range(30)], "line 22: .* did the sender restart"),
+        ([*range(120), *range(100, 130)], "line 122: .* did the sender restart"),
+        ([*range(1, 256), *range(1, 40)], "line 257: .* 0 counts as lost at each wrap, but some counters skip it"),
+        ([3, 6, 12], "multiple of 3; set stride=3"),
     ],
 )
 def test_doubtful_jumps_are_reported(tmp_path, values, expected):
@@ -163,6 +164,7 @@ REFUSED = {
     "fraction": (numbers([1, 2, 3.5]), "line 4: column 'seq' must be a sequence number"),
     "negative": (numbers([1, -2, 3]), "line 3"),
     "restart": (numbers([*range(1000, 1005), 0, 1]), "line 7: .* from 1004 to 0.* counter_bits"),
+    "restart, wide": (numbers([*range(40_000, 40_010), 0, 1]), "line 12: .* from 40009 to 0.* restarts=True"),
     "stray": (numbers([5, 6, 60_000, 7, 8]), "line 4: .* from 6 to 60000 and on to 7"),
     "stray zero": (numbers([200, 201, 0, 202]), "line 4: .* from 201 to 0 and on to 202"),
     "header only": ("ack\n", "no rows of data"),
@@ -194,6 +196,20 @@ def test_a_wild_number_allocates_nothing(read, wild):
         ({"column": 2}, "at most 1"),
         ({"counter_bits": 3}, r"from 0 to 2\*\*3 - 1, not '8'"),
         ({"counter_bits": 8, "kind": "acks"}, "applies to kind 'sequence'"),
+        ({"stride": 0}, "stride must be a whole number >= 1"),
+        ({"stride": 2}, "from 0 to 1, which does not fit stride=2"),
+        ({"restarts": "yes"}, "restarts must be a bool"),
+        ({"where": "node=a"}, "where= must be a mapping"),
+        ({"where": {"node": "a"}}, "no single column 'node'"),
+        ({"where": {"seq": 2}}, "holds only '0', '1', '3'"),
+        ({"where": {"seq": {1: 2}}}, "where= takes what a cell holds"),
+        ({"lost": []}, "lost= takes what a cell holds"),
+        ({"lost": 0, "kind": "acks"}, "leave out kind="),
+        ({"pattern": 5}, "pattern= must be a regular expression"),
+        ({"pattern": "(1"}, "not a valid regular expression"),
+        ({"pattern": r"\d+"}, "must capture the counter"),
+        ({"pattern": r"(\d)(\d)"}, "name the counter's"),
+        ({"pattern": r"n=(\d+)"}, "matches no line"),
     ],
 )
 def test_bad_keywords(read, keywords, message):

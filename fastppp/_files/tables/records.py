@@ -59,7 +59,8 @@ def _items(document: Any, name: str, score: HeaderScore, depth: int = 0) -> tupl
     if isinstance(members.get("columns"), list) and isinstance(members.get("data"), list):  # pandas's "split"
         return [members["columns"], *members["data"]], notes
     first_row = {key: next(iter(_values(value)), None) for key, value in members.items()}
-    if len(members) <= HEAD_ROWS and score([key for key, _ in _flattened(first_row)]):
+    cells = {key: value for key, value in first_row.items() if not _is_records(value)}
+    if len(members) <= HEAD_ROWS and score([key for key, _ in _flattened(cells)]):
         by_column = _transposed(members, name, score)
         if by_column is not None:
             return by_column, notes
@@ -73,6 +74,10 @@ def _items(document: Any, name: str, score: HeaderScore, depth: int = 0) -> tupl
     items, inner_notes = _items(members[choices[0]], name, score, depth + 1)
     beside = {key: value for key, value in members.items() if key != choices[0] and isinstance(value, dict)}
     return items, notes + inner_notes + [f"{key}: {value}" for key, value in _flattened(beside)]
+
+
+def _is_records(value: Any) -> bool:
+    return isinstance(value, list) and bool(value) and isinstance(value[0], dict)
 
 
 def _values(member: list[Any] | dict[str, Any]) -> Any:
@@ -122,7 +127,7 @@ def _without_geometry(record: dict[str, Any]) -> dict[str, Any]:
 def _flattened(value: Any, heading: str = "", depth: int = 0) -> Iterator[tuple[str, Any]]:
     """Nested values under headings such as "position x", whether that was {"x": 1} or the first of [1, 2]."""
     if isinstance(value, dict | list):
-        if depth < _DEEPEST_NESTING and (isinstance(value, dict) or len(value) <= 3):
+        if depth < _DEEPEST_NESTING and (isinstance(value, dict) or len(value) <= 3 or _is_records(value)):
             for key, inner in _as_record(value).items():
                 yield from _flattened(inner, f"{heading} {key}".strip(), depth + 1)
     else:

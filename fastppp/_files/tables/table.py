@@ -3,16 +3,16 @@
 import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from fastppp._core import checks
 from fastppp._core.errors import InputError
-from fastppp._core.types import Floats
+from fastppp._core.types import Floats, Ints
 from fastppp._files.numbers import DECIMAL_MARKS, DecimalMark, parse_number, to_ascii
-from fastppp._files.tables.cells import Levels, levels
+from fastppp._files.tables.cells import Levels, PackedCells, levels
 from fastppp._files.text import notice
 
 # Reads a cell that is more than a number, such as "12 cm", given its column and a reader of plain numbers.
@@ -85,6 +85,19 @@ class Table:
             f"{keyword}: {self.name} has no single column {checks.shown(wanted)}{checks.suggestion(wanted, folded)}; "
             f"{known}, and a number from 1 to {self.width} also chooses one"
         )
+
+    def only_rows(self, rows: Ints) -> "Table":
+        indices = (rows[:, None] * self.width + np.arange(self.width)).ravel()
+        indexable = isinstance(self.cells, np.ndarray | PackedCells)
+        cells = self.cells[indices] if indexable else [self.cells[index] for index in indices.tolist()]  # type: ignore[call-overload]
+        is_short = self.short_row is not None and rows[-1] >= self.short_row
+        short_row = int(np.searchsorted(rows, self.short_row or 0)) if is_short else None
+        return replace(self, cells=cells, places=[self.places[row] for row in rows.tolist()], short_row=short_row)
+
+    def column_head(self, column: int, rows: int) -> "Table":
+        """The first rows of one column."""
+        cells, header = self.cells[column : rows * self.width : self.width], self.header and [self.header[column]]
+        return replace(self, header=header, cells=cells, width=1, places=self.places[:rows], short_row=None)
 
     def levels(self, column: int) -> Levels:
         """A column as its distinct cells, which is the quick way to judge or convert a long one."""

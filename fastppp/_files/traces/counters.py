@@ -1,130 +1,231 @@
-"""Turns the sequence numbers of received packets into one outcome a slot."""
+"""Turns sequence numbers into slots, telling losses from the other things that make a counter jump."""
 
 import re
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from fastppp._core import limits
 from fastppp._core.errors import InputError
 from fastppp._core.types import Bools, Floats, Ints
-from fastppp._files.tables import Table
 from fastppp._files.text import notice
 
 MOST_BITS = 48
-_USUAL_BITS = (8, 16, 32, MOST_BITS)
-_LATENESS = 32  # how far back a number may step and still be a late packet
+LATENESS = 32  # how far back a number may step and still be a late packet
 _LONG_GAP = 100
 _SHORTEST_REPLAY = 5
+_FEWEST_STRIDES = 5  # fewer steps may all be multiples by chance
+_UNLIKELY, _DOUBTFUL = 1e-3, 0.15  # chances that the numbers missing at every wrap were simply lost
 
 
-def _hexadecimal(cell: str) -> int | None:
+@dataclass(frozen=True)
+class Counting:
+    """What the user or the format says of a counter. None leaves it to the numbers."""
+
+    bits: int | None = None
+    stride: int | None = None
+    restarts: bool | None = None
+    usual_bits: tuple[int, ...] = (8, 16, 32, MOST_BITS)
+    lateness: int = LATENESS
+
+    def modulus(self, numbers: Ints | Floats) -> int:
+        return 2 ** (self.bits or next(bits for bits in self.usual_bits if numbers.max() < 2**bits))
+
+    def steps(self, numbers: Ints) -> Ints:
+        """Between numbers, with every long step back taken for a wrap."""
+        modulus = self.modulus(numbers)
+        lateness = min(self.lateness, modulus // 8)
+        steps = np.diff(numbers)
+        return (steps + lateness) % modulus - lateness if (steps < -lateness).any() else steps
+
+
+def hexadecimal(cell: str) -> int | None:
     return int(cell, 16) if re.fullmatch(r"\s*0[xX][0-9a-fA-F]{1,16}\s*", cell) else None
 
 
-def _are_counts(values: Floats, bits: int = MOST_BITS) -> Bools:
+def are_counts(values: Floats, bits: int = MOST_BITS) -> Bools:
     return (values >= 0) & (values < 2**bits) & (values == np.floor(values))
-
-
-def _steps(numbers: Ints, bits: int | None) -> tuple[Ints, int]:
-    """The steps between numbers with any wrapping undone, and the counter's modulus."""
-    modulus = 2 ** (bits or next(usual for usual in _USUAL_BITS if numbers.max() < 2**usual))
-    lateness = min(_LATENESS, modulus // 8)
-    steps = np.diff(numbers)
-    if (steps < -lateness).any():
-        steps = (steps + lateness) % modulus - lateness
-    return steps, modulus
 
 
 def _unwrapped(steps: Ints) -> Ints:
     return np.concatenate([[0], np.cumsum(steps)])
 
 
-def looks_like_counter(values: Floats) -> bool:
-    """Whether they climb in small steps, unlike a signal level, and not in multiples, unlike a clock."""
-    if len(values) < 2 or not _are_counts(values).all():
+def is_newest_first(numbers: Ints | Floats) -> bool:
+    signs = np.sign(np.diff(numbers))
+    return bool(signs.sum() < -max(np.count_nonzero(signs) / 2, 1))
+
+
+def looks_like_counter(values: Floats, *, among_others: bool = False) -> bool:
+    """Whether they climb in small steps, unlike a signal level, and some by the least step, unlike a clock."""
+    if len(values) < 2 or not are_counts(values).all():
         return False
-    steps = _steps(values.astype(np.int64), None)[0]
+    steps = Counting().steps(values.astype(np.int64))
     steps = steps[steps != 0]
-    if not len(steps) or (len(steps) > 3 and (np.median(steps) > _LATENESS or np.gcd.reduce(steps) > 1)):
+    if not len(steps):
+        return False
+    usual, least = np.median(steps), abs(steps).min()
+    if len(steps) > 3 and (usual > LATENESS or least > max(2, usual / 3) or np.gcd.reduce(steps) > 1 + among_others):
         return False
     new_highs = np.count_nonzero(np.diff(np.maximum.accumulate(_unwrapped(steps))))
     return bool(5 * new_highs >= 2 * len(steps))
 
 
-def rough_slots(table: Table, column: int) -> Ints:
-    """The column unwrapped, passing over whatever is no count: enough to judge it by."""
-    values = table.numbers([column], lambda cell, *_: _hexadecimal(cell) or np.nan)[:, 0]
-    numbers = values[_are_counts(values)].astype(np.int64)
-    return _unwrapped(_steps(numbers, None)[0]) if len(numbers) else numbers
+def rough_slots(values: Floats) -> Ints:
+    """The values unwrapped, passing over whatever is no count: enough to judge a column by."""
+    numbers = values[are_counts(values)].astype(np.int64)
+    if not len(numbers):
+        return numbers
+    return _unwrapped(Counting().steps(numbers[::-1] if is_newest_first(numbers) else numbers))
 
 
-def deliveries(table: Table, column: int, bits: int | None) -> Bools:
-    """Whether each number, from the lowest received to the highest, is in the column."""
-    values = table.numbers([column], lambda cell, *_: _hexadecimal(cell))[:, 0]
-    allowed = f"a whole number from 0 to 2**{bits or MOST_BITS} - 1"
-    table.require(column, _are_counts(values, bits or MOST_BITS), f"a sequence number, {allowed}")
-    numbers = values.astype(np.int64)
-    if np.sign(np.diff(numbers)).sum() < -len(numbers) / 2:  # newest first
-        numbers, table = numbers[::-1], replace(table, places=table.places[::-1])
-    steps, modulus = _steps(numbers, bits)
-    jumps = _Jumps(table, numbers, steps)
-    jumps.refuse_strays(modulus)
-    if bits is None:
-        jumps.refuse_restarts(modulus)
-    if len(steps):
-        subject = jumps.described(int(steps.argmax()))
-        limits.RESULT_SIZE.check(f"{subject}, and the trace is too long", steps.sum(dtype=float) + 1)
-    slots = _unwrapped(steps)
-    acks = np.zeros(np.ptp(slots) + 1, bool)
-    acks[slots - slots.min()] = True
-    jumps.report_long_gap()
-    jumps.report_replay(slots)
+def deliveries(slots: Ints, arrived: Bools | None = None) -> Bools:
+    """A slot is delivered if any of its rows `arrived`."""
+    acks = np.zeros(slots.max() + 1, bool)
+    acks[slots if arrived is None else slots[arrived]] = True
     return acks
 
 
+def slots(numbers: Ints, where: Callable[[int], str], counting: Counting, *, among_others: bool = False) -> Ints:
+    """The slot of each number, from 0. `where` names a number's place in the file."""
+    if len(numbers) == 1:
+        return np.zeros(1, np.int64)
+    if is_newest_first(numbers):
+        return _Jumps(numbers[::-1], lambda row: where(len(numbers) - 1 - row), counting).slots(among_others)[::-1]
+    return _Jumps(numbers, where, counting).slots(among_others)
+
+
 class _Jumps:
-    """Tells losses from the other things that make a counter jump."""
+    def __init__(self, numbers: Ints, where: Callable[[int], str], counting: Counting) -> None:
+        self._numbers, self._where, self._counting = numbers, where, counting
+        self._modulus, self._steps = counting.modulus(numbers), counting.steps(numbers)
+        self._wraps = self._steps > np.diff(numbers)
+        self._widest = int(self._steps[~self._wraps].max(initial=1))  # of the steps that are surely forward
 
-    def __init__(self, table: Table, numbers: Ints, steps: Ints) -> None:
-        self._table, self._numbers, self._steps = table, numbers, steps
-        self._wraps = steps > np.diff(numbers)
-
-    def described(self, step: int) -> str:
-        before, after = self._numbers[step : step + 2]
-        return f"{self._table.where(step + 1)}: the sequence number goes from {before} to {after}"
-
-    def refuse_strays(self, modulus: int) -> None:
-        """One number far from two neighbours that follow each other would otherwise add a whole lap of losses."""
+    def slots(self, among_others: bool) -> Ints:
+        self._refuse_mixture()
+        self._refuse_strays()
+        self._shorten_laps()
+        restarts = self._restarts()
+        self._steps[restarts] = 0
+        self._steps //= self._stride(among_others)
         steps = self._steps
-        strays = (np.minimum(steps[:-1], steps[1:]) > 1) & (abs(steps[:-1] + steps[1:] - modulus) <= modulus // 8)
-        strays &= abs(self._numbers[2:] - self._numbers[:-2]) <= _LATENESS
-        if strays.any():
-            step = int(strays.argmax())
-            raise InputError(f"{self.described(step)} and on to {self._numbers[step + 2]}; correct or remove that row")
+        subject = f"{self._described(int(steps.argmax()))}, and the trace is too long"
+        limits.RESULT_SIZE.check(subject, steps.sum(dtype=float) + len(restarts) + 1)
+        slots, starts = _unwrapped(steps), np.concatenate([[0], restarts + 1])
+        lowest, highest = np.minimum.reduceat(slots, starts), np.maximum.reduceat(slots, starts)
+        slots += np.repeat(_unwrapped(highest - lowest + 1)[:-1] - lowest, np.diff(starts, append=len(slots)))
+        self._report_long_gap()
+        self._report_replay(slots)
+        return slots
 
-    def refuse_restarts(self, modulus: int) -> None:
-        restarts = self._wraps & (self._steps > modulus // 2)
-        if restarts.any():
+    def _described(self, step: int) -> str:
+        before, after = self._numbers[step : step + 2]
+        return f"{self._where(step + 1)}: the sequence number goes from {before} to {after}"
+
+    def _refuse_mixture(self) -> None:
+        """Two senders' numbers, with nothing to tell them apart, step well back every other row."""
+        back = np.diff(self._numbers) < -_SHORTEST_REPLAY
+        trusted = self._counting.restarts is False or self._counting.bits
+        if not trusted and np.count_nonzero(back) > max(len(back) / 5, _SHORTEST_REPLAY):
             raise InputError(
-                f"{self.described(int(restarts.argmax()))}, which is neither a late packet nor a likely wrap of "
-                f"{modulus.bit_length() - 1} bits; split the file if the sender restarted, or set counter_bits"
+                f"{self._described(int(back.argmax()))}, and steps back {np.count_nonzero(back):,} times in all, as "
+                "several senders' numbers would; set where= to pick one, or restarts=False if the packets are only late"
             )
 
-    def report_long_gap(self) -> None:
+    def _refuse_strays(self) -> None:
+        """One number far from two neighbours that follow each other would otherwise add a whole lap of losses."""
+        steps, modulus = self._steps, self._modulus
+        strays = (np.minimum(steps[:-1], steps[1:]) > 1) & (abs(steps[:-1] + steps[1:] - modulus) <= modulus // 8)
+        strays &= abs(self._numbers[2:] - self._numbers[:-2]) <= LATENESS
+        if strays.any():
+            step = int(strays.argmax())
+            raise InputError(f"{self._described(step)} and on to {self._numbers[step + 2]}; correct or remove that row")
+
+    def _shorten_laps(self) -> None:
+        """Numbers that are missing at every wrap, on a link that loses too few for that, are never sent."""
+        low, high, wraps = int(self._numbers.min()), int(self._numbers.max()), np.flatnonzero(self._wraps)
+        unseen = self._modulus - 1 - high + low
+        always_whole = self._counting.bits is None and (self._steps[wraps] == unseen + 1).all()
+        if not (len(wraps) and unseen and (unseen == 1 or always_whole)):
+            return
+        forward = self._steps[~self._wraps & (self._steps > 0)]
+        chance = (1 - len(forward) / (forward.sum() + 1)) ** len(wraps)
+        if len(wraps) > 1 and chance < _UNLIKELY:
+            notice(f"{self._described(wraps[0])}; it is taken to run from {low} to {high} only, as it does every time")
+            self._steps[wraps] -= unseen
+        elif unseen == 1 and (chance < _DOUBTFUL or self._numbers[0] == low == 1):
+            skipped = 0 if low else high + 1
+            notice(f"{self._described(wraps[0])}; {skipped} counts as lost at each wrap, but some counters skip it")
+
+    def _restarts(self) -> Ints:
+        """The steps back that would take an unlikely run of losses to be wraps, and are no late packets either."""
+        counting, numbers, steps = self._counting, self._numbers, self._steps
+        if counting.restarts is False or (counting.bits and not counting.restarts):
+            return steps[:0]
+        likely = min(2 * self._widest + 4, self._modulus // 2)
+        to_start = numbers[1:] - numbers.min() <= min(likely, LATENESS)
+        too_long = min(max(4 * self._widest, LATENESS + 1), self._modulus // 2)
+        found = self._wraps & ((steps > too_long) | (to_start & (steps > likely)))
+        for step in np.flatnonzero(to_start & (steps < -1)).tolist():
+            found[step] = self._starts_again(step)
+        if found.any() and not counting.restarts:
+            raise InputError(
+                f"{self._described(int(found.argmax()))}, which is neither a late packet nor a likely wrap of "
+                f"{self._modulus.bit_length() - 1} bits; set restarts=True if the sender restarted, "
+                f"counter_bits={max(int(numbers.max()).bit_length(), 2)} if not, or where= if there are several senders"
+            )
+        return np.flatnonzero(found)
+
+    def _starts_again(self, step: int) -> bool:
+        """Whether a short step back goes on through old numbers in order, as late packets seldom do."""
+        before, after = self._numbers[max(step - LATENESS, 0) : step + 1], self._numbers[step + 1 : step + 4]
+        if len(after) < 2 or (np.diff(after) <= 0).any() or after[-1] > before[-1]:
+            return False
+        is_deep, repeats = before[-1] - after[0] >= _SHORTEST_REPLAY, bool(np.isin(after, before).all())
+        return bool(sum([is_deep, repeats, len(after) == 3]) >= 2 and (is_deep or before.max() < LATENESS))
+
+    def _stride(self, among_others: bool) -> int:
+        """Every other packet lost is also how two senders that take turns look, so there it is only noticed."""
+        steps, stride = self._steps, self._counting.stride
+        if stride is not None:
+            if (uneven := steps % stride != 0).any():
+                raise InputError(f"{self._described(int(uneven.argmax()))}, which does not fit stride={stride}")
+            return stride
+        forward = steps[steps > 0]
+        if len(forward) < 2:
+            return 1
+        usual = max(int(np.gcd.reduce(steps)), 1)
+        if usual == 1 and len(forward) >= 4 * _FEWEST_STRIDES:
+            usual = int(np.quantile(forward, 0.1, method="higher"))
+            usual = usual if usual > 2 and np.mean(forward % usual == 0) >= 0.9 else 1
+        if usual > 1:
+            every = not (steps % usual).any()
+            finding = (
+                f"{self._described(int(np.argmax(steps > 0)))}, and {'every' if every else 'nearly every'} step is a "
+                f"multiple of {usual}; set stride={usual} if that is how it counts, or stride=1 if the rest were lost"
+            )
+            if every and len(forward) >= _FEWEST_STRIDES and usual > 1 + among_others:
+                raise InputError(finding)
+            notice(f"{finding}, as is assumed")
+        return 1
+
+    def _report_long_gap(self) -> None:
         """A gap far beyond all the others may be a corrupt number or, if it is at a wrap, a restart."""
         if len(self._steps) > 1:
             step = int(self._steps.argmax())
             lost, others = int(self._steps[step]) - 1, np.delete(self._steps, step).max()
-            if lost > 4 * others and lost > (_LATENESS if self._wraps[step] else max(_LONG_GAP, len(self._steps))):
-                notice(f"{self.described(step)}, which is counted as {lost:,} losses in a row")
+            if lost > 4 * others and lost > (LATENESS if self._wraps[step] else max(_LONG_GAP, len(self._steps))):
+                notice(f"{self._described(step)}, which is counted as {lost:,} losses in a row")
 
-    def report_replay(self, slots: Ints) -> None:
-        """A small restart looks like late packets, except that it goes on to repeat several numbers in order."""
+    def _report_replay(self, slots: Ints) -> None:
+        if (self._steps >= 0).all():
+            return
         repeated = np.ones(len(slots), bool)
         repeated[np.unique(slots, return_index=True)[1]] = False
         old = np.flatnonzero(repeated[1:] & (self._steps != 0))
         reach = _SHORTEST_REPLAY - 1
         starts = old[:-reach][old[reach:] - old[:-reach] == reach]
-        if len(starts):
-            notice(f"{self.described(starts[0])} and repeats others; they count once, but did the sender restart?")
+        if len(starts) and self._counting.restarts is not False:
+            notice(f"{self._described(starts[0])} and repeats others; they count once, but did the sender restart?")

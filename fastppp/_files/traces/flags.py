@@ -1,12 +1,14 @@
-"""Reads a column that says, for each slot, whether its packet arrived."""
+"""Reads a column that says, for each row, whether its packet arrived."""
 
 import numpy as np
 
+from fastppp._core.errors import InputError
 from fastppp._core.types import Bools
 from fastppp._files.headings import OUTCOME_WORDS, TRUTH_WORDS
 from fastppp._files.numbers import parse_number
 from fastppp._files.tables import Table
 
+_MOST_MARKS = 6
 _ALLOWED = "0 or 1, or true or false"
 
 
@@ -24,10 +26,13 @@ def deliveries(table: Table, column: int, *, marks_losses: bool) -> Bools:
         values = table.cells[column :: table.width]
         table.require(column, (values == 0) | (values == 1), _ALLOWED)
         return values != marks_losses
-    cells = table.texts(column)
-    meanings = {}
-    for cell in dict.fromkeys(cells):
-        meanings[cell] = delivered(cell, marks_losses=marks_losses)
-        if meanings[cell] is None:
-            raise table.bad_cell(cells.index(cell), column, _ALLOWED)
-    return np.fromiter(map(meanings.__getitem__, cells), bool, len(cells))
+    distinct, codes = table.levels(column)
+    outcomes = []
+    for code, cell in enumerate(distinct):
+        outcomes.append(delivered(cell, marks_losses=marks_losses))
+        if outcomes[-1] is None:
+            error = table.bad_cell(int(np.argmax(codes == code)), column, _ALLOWED)
+            lost = [each for each in distinct[:_MOST_MARKS] if not delivered(each, marks_losses=marks_losses)]
+            advice = f"; if that marks a loss, set column={column + 1} and lost={lost!r}"
+            raise InputError(f"{error}{advice * (len(distinct) <= _MOST_MARKS)}")
+    return np.array(outcomes, bool)[codes]

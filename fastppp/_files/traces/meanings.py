@@ -1,0 +1,58 @@
+"""What a heading in a packet log suggests. A heading only ever proposes: the cells have to bear it out."""
+
+from itertools import pairwise
+from typing import Literal, TypeAlias, get_args
+
+from fastppp._files.headings import words
+
+Kind: TypeAlias = Literal["acks", "losses", "sequence"]
+KINDS: tuple[Kind, ...] = get_args(Kind)
+
+_WORDS = {
+    meaning: set(spellings.split())
+    for meaning, spellings in {
+        "acks": "ack acks acked acknowledged acknowledgement acknowledgment received recv arrived delivered "
+        "delivery success successful succeeded ok decoded",
+        "losses": "lost loss losses drop drops dropped fail failed failure error err missed missing timeout nack",
+        "outcome": "status state result outcome value flag rx",
+        "sequence": "seq seqno seqnum seqnr seqid sequence sqn sn dsn counter fcnt",
+        "negation": "not no non",
+        "packet": "packet pkt frame message msg",
+        "number": "id no nr num number index count cnt",
+        "share": "rate ratio percent pct",
+        "time": "time timestamp ts t s ms us sec seconds epoch date unnamed",
+        "slot": "slot",
+        "sender": "node nodeid mote moteid src source sender link device mac host dev deveui devaddr",
+        "name": "id ids addr address name eui",
+        "repeat": "gateway gw receiver rx retry retries retransmission attempt dup duplicate",
+        "delay": "rtt latency delay roundtrip ping",
+        "signal": "rssi rss snr lsnr lqi sinr rsrp ttl",
+        "arrival": "rx received recv arrival reply response",
+        "setting": "channel chan ch freq frequency sf spreading dr datr datarate mcs bandwidth power adr confirmed "
+        "port len length size bytes hop hops parent via bssid retry retries block run trial round episode day hour",
+    }.items()
+}
+
+
+def meanings(heading: str) -> set[str]:
+    """Also of neighbouring words run together, since "f_cnt" is "fcnt"."""
+    parts = words(heading)
+    spellings = {*parts, "".join(parts), *map("".join, pairwise(parts))}
+    return {meaning for meaning, known in _WORDS.items() if not known.isdisjoint(spellings)}
+
+
+def kind_named(heading: str) -> Kind | None:
+    parts, has = words(heading), meanings(heading)
+    if "sequence" in has or ("packet" in has and set(parts) <= _WORDS["packet"] | _WORDS["number"]):
+        return "sequence"
+    if has & {"acks", "losses"} and "share" not in has and "%" not in heading:
+        return "losses" if ("losses" in has) != (parts[0] in _WORDS["negation"]) else "acks"
+    return None
+
+
+def names_sender(heading: str) -> bool:
+    """As "node", "wpan.src16" and "deviceInfo devEui" do, and "device_temperature" and "gateway_mac" do not."""
+    parts = [part for part in words(heading) if not part.isdigit()]
+    while parts and parts[-1] in _WORDS["name"]:
+        parts.pop()
+    return bool(parts) and parts[-1] in _WORDS["sender"] and "repeat" not in meanings(heading)

@@ -40,7 +40,9 @@ from ._learning import ThompsonSampler as ThompsonSampler
 from ._learning import learn as learn
 from ._loop import Feedback as Feedback
 from ._loop import Loop as Loop
+from ._network import Access as Access
 from ._network import Deployment as Deployment
+from ._network import GainNetwork as GainNetwork
 from ._network import PoissonNetwork as PoissonNetwork
 from ._network import Radio as Radio
 from ._simulation.channel import Channel as Channel

@@ -69,10 +69,12 @@ def live_slot_laws(
     double tolerance,
     double cutoff,
     stop,
+    const double[::1] shares=None,
 ):
     """The (q, links, slots + 1) laws that interferers leave of each link's `start` law, for q < 1.
 
-    The first three arguments come from `InterfererSums.collected`, with the block length as scale.
+    The first three arguments come from `InterfererSums.collected`, with the block length as scale. With `shares`,
+    each strong interferer is active with probability q times its own share, which may be 1.
     """
     cdef Tile tile
     tile.slots = start.shape[1] - 1
@@ -87,6 +89,9 @@ def live_slot_laws(
             for link in range(start.shape[0]):
                 apply_weak_interferers(&tile, &start[link, 0], &sums[link, 0], sums.shape[1], tolerance)
                 for other in range(bounds[link], bounds[link + 1]):
+                    if shares is not None:
+                        for row in range(first, min(first + FP_TILE, q.shape[0])):
+                            tile.q[row - first] = q[row] * shares[other]
                     apply_strong_interferer(&tile, strong[other], cutoff)
                     count_work(&interrupts, tile.slots * tile.slots)
                 for row in range(first, min(first + FP_TILE, q.shape[0])):

@@ -58,7 +58,10 @@ int64_t FP_LOOP(fp_sift)(const fp_sieve *sieve, const fp_span *senders, const do
     for (int64_t start = 0; start < senders->count; start += FP_POWER_BLOCK) {
         int64_t count = senders->count - start < FP_POWER_BLOCK ? senders->count - start : FP_POWER_BLOCK;
         int64_t padded = (count + GROUP * FP_LANES - 1) & -(GROUP * FP_LANES), own = senders->own - start;
-        fill_odds(sieve, senders, start, padded, receiver, squared_length, odds);
+        if (senders->dimension)
+            fill_odds(sieve, senders, start, padded, receiver, squared_length, odds);
+        else
+            memcpy(odds, senders->axis[0] + start, count * sizeof(double));
         if (0 <= own && own < count) odds[own] = 0;
         for (int64_t i = count; i < padded; i++) odds[i] = 0;
         for (double *group = odds; group < odds + padded; group += GROUP * FP_LANES) {

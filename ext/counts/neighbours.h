@@ -15,7 +15,7 @@ typedef struct {
 } fp_sieve;
 
 /* Lists the odds of the strong senders and returns their number. To sums[m - 1] it adds the m-th powers of the weak
-   ones' strengths, for m = 1 ... order. */
+   ones' strengths, for m = 1 ... order. Senders of dimension 0 hold their odds in axis[0]. */
 FP_DECLARE(int64_t, fp_sift, (const fp_sieve *sieve, const fp_span *senders, const double *receiver,
                               double squared_length, double *strong, double *sums));
 

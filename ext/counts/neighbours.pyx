@@ -35,20 +35,34 @@ cdef enum:
 
 
 cdef class InterfererSums:
-    """Collects the interferers of some links, given by their positions. With `order` 0 all count as strong."""
+    """Collects the interferers of `count` links. With `order` 0 all count as strong."""
 
-    def __cinit__(self, controllers, actuators, double exponent, double threshold, double scale, int order):
+    def __cinit__(self, int64_t count, double scale, int order):
         if not 0 <= order <= FP_MOST_POWERS:
             raise ValueError(f"order must be from 0 to {FP_MOST_POWERS}")
-        self.rule = fp_sieve(exponent, threshold, expm1(1 / scale) if order else 0, scale, order)
-        self.actuators, self.sums = actuators, np.zeros((len(actuators), max(order, 1)))
-        self.links = <Link *>calloc(len(actuators), sizeof(Link))
+        self.rule.weakest_strong, self.rule.scale, self.rule.order = expm1(1 / scale) if order else 0, scale, order
+        self.actuators, self.sums = np.zeros((count, 1)), np.zeros((count, max(order, 1)))
+        self.links = <Link *>calloc(count, sizeof(Link))
         if self.links == NULL:
             raise MemoryError
-        self.count = len(actuators)
+        self.count = count
+
+    def place(self, controllers, actuators, double exponent, double threshold):
+        """Give the links positions, so that senders can be added by theirs."""
+        self.actuators, self.rule.exponent, self.rule.threshold = actuators, exponent, threshold
         cdef const double[::1] squared_lengths = np.square(controllers - actuators).sum(axis=1)
         for link in range(self.count):
             self.links[link].squared_length = squared_lengths[link]
+
+    def add_odds(self, const double[:, ::1] odds):
+        """Add senders by their odds, in a row for each link."""
+        cdef Sources senders
+        cdef int64_t link
+        senders.count, senders.dimension = odds.shape[1], 0
+        with nogil:
+            for link in range(self.count):
+                senders.axis[0] = senders.axis[1] = senders.axis[2] = <double *>&odds[link, 0]
+                self.sift(&senders, link, -1)
 
     def __dealloc__(self):
         for link in range(self.count):

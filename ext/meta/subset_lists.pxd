@@ -2,10 +2,15 @@ cdef enum:
     MOST_SUMS = 1 << 21  # in each of the two lists
 
 
+cdef struct Jump:
+    double size
+    double p
+
+
 cdef struct Sum:
     double total
     double weight
 
 
-cdef double distinct_sums(const double *jumps, Py_ssize_t count) noexcept nogil
-cdef double enumerated_chance(const double *jumps, Py_ssize_t count, double p, double limit, Sum *space) noexcept nogil
+cdef double distinct_sums(const Jump *jumps, Py_ssize_t count) noexcept nogil
+cdef double enumerated_chance(const Jump *jumps, Py_ssize_t count, double limit, Sum *space) noexcept nogil

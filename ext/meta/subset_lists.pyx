@@ -15,15 +15,15 @@ cdef struct Half:
     Py_ssize_t length
 
 
-cdef Py_ssize_t group_start(const double *jumps, Py_ssize_t last, Py_ssize_t count) noexcept nogil:
+cdef Py_ssize_t group_start(const Jump *jumps, Py_ssize_t last, Py_ssize_t count) noexcept nogil:
     """The first of the jumps that equal the one at `last`."""
     cdef Py_ssize_t first = last
-    while count > MOST_UNMERGED and first > 0 and jumps[first - 1] <= jumps[last] * (1 + SAME_JUMP):
+    while count > MOST_UNMERGED and first > 0 and jumps[first - 1].size <= jumps[last].size * (1 + SAME_JUMP):
         first -= 1
     return first
 
 
-cdef double distinct_sums(const double *jumps, Py_ssize_t count) noexcept nogil:
+cdef double distinct_sums(const Jump *jumps, Py_ssize_t count) noexcept nogil:
     """At most how many sums there are, or any number past 1e30."""
     cdef double sums = 1
     cdef Py_ssize_t last = count - 1, first
@@ -60,7 +60,7 @@ cdef void join_equal_sums(Half *half) noexcept nogil:
     half.length = kept + 1
 
 
-cdef double enumerated_chance(const double *jumps, Py_ssize_t count, double p, double limit, Sum *space) noexcept nogil:
+cdef double enumerated_chance(const Jump *jumps, Py_ssize_t count, double limit, Sum *space) noexcept nogil:
     """For a limit >= 0. NaN if the lists outgrow `space`, which holds 2 * MOST_SUMS."""
     cdef Half one = Half(space, 1), other = Half(space + MOST_SUMS, 1)
     cdef Half *shorter
@@ -72,7 +72,7 @@ cdef double enumerated_chance(const double *jumps, Py_ssize_t count, double p, d
         for index in range(first, last + 1):
             if 2 * shorter.length > MOST_SUMS:
                 return NAN
-            add_jump(shorter, jumps[last], p, limit)
+            add_jump(shorter, jumps[last].size, jumps[index].p, limit)
             if index > first:
                 join_equal_sums(shorter)
         last = first - 1

@@ -1,14 +1,14 @@
-"""The chance that a random subset of given jumps, each taken with probability p, sums to at most a limit.
+"""The chance that a random subset of given jumps, each taken with its own probability, sums to at most a limit.
 
 Few jumps are enumerated. Of more, the likely choices among the largest are enumerated, and what each leaves is read
 from the distribution function of the smaller ones, held on a lattice that is as fine as their sum is small. Both are
 refined until the result converges.
 """
 
-from libc.math cimport M_SQRT1_2, ceil, erfc, exp, fabs, floor, fmax, fmin, isnan, pow, sqrt
+from libc.math cimport M_SQRT1_2, ceil, erfc, exp, fabs, floor, fmax, fmin, isnan, sqrt
 from libc.stdlib cimport free, malloc
 
-from fastppp._ext.subset_lists cimport MOST_SUMS, Sum, distinct_sums, enumerated_chance
+from fastppp._ext.subset_lists cimport MOST_SUMS, Jump, Sum, distinct_sums, enumerated_chance
 
 cdef enum:
     LEVELS = 8
@@ -27,10 +27,12 @@ cdef double LOG_TAIL_CUTOFF = 21  # tails below exp(-21) count as empty
 cdef double INVERSE_SQRT_2PI = 0.3989422804014327
 
 
-cdef struct PowerSums:
-    double first
-    double second
+cdef struct Cumulants:
+    double mean
+    double variance
     double third
+    double mean_squares  # of the jumps, summed
+    double greatest
 
 
 cdef struct Depth:
@@ -43,8 +45,7 @@ cdef struct Depth:
 
 
 cdef struct Search:
-    const double *jumps
-    double p
+    const Jump *jumps
     double least_weight
     double origin
     Py_ssize_t near
@@ -53,25 +54,28 @@ cdef struct Search:
     Sum *sums
 
 
-cdef inline void accumulate(PowerSums *powers, double jump) noexcept nogil:
-    powers.first += jump
-    powers.second += jump * jump
-    powers.third += jump * jump * jump
+cdef inline void accumulate(Cumulants *sums, Jump jump) noexcept nogil:
+    cdef double mean = jump.p * jump.size, variance = (1 - jump.p) * mean * jump.size
+    sums.mean += mean
+    sums.variance += variance
+    sums.third += (1 - 2 * jump.p) * variance * jump.size
+    sums.mean_squares += mean * jump.size
+    sums.greatest += jump.size
 
 
-cdef PowerSums power_sums(const double *jumps, Py_ssize_t count) noexcept nogil:
-    cdef PowerSums powers = PowerSums(0, 0, 0)
+cdef Cumulants cumulants_of(const Jump *jumps, Py_ssize_t count) noexcept nogil:
+    cdef Cumulants sums = Cumulants(0, 0, 0, 0, 0)
     cdef Py_ssize_t index
     for index in range(count - 1, -1, -1):
-        accumulate(&powers, jumps[index])
-    return powers
+        accumulate(&sums, jumps[index])
+    return sums
 
 
-cdef void set_range(Depth *depth, PowerSums powers, double largest, double p) noexcept nogil:
+cdef void set_range(Depth *depth, Cumulants sums, double largest) noexcept nogil:
     """By Bernstein's inequality."""
-    cdef double mean = p * powers.first, spread = sqrt(2 * LOG_TAIL_CUTOFF * p * powers.second)
-    depth.low = fmax(0, mean - spread)
-    depth.high = fmin(powers.first, mean + spread + LOG_TAIL_CUTOFF * largest * 2 / 3)
+    cdef double spread = sqrt(2 * LOG_TAIL_CUTOFF * sums.mean_squares)
+    depth.low = fmax(0, sums.mean - spread)
+    depth.high = fmin(sums.greatest, sums.mean + spread + LOG_TAIL_CUTOFF * largest * 2 / 3)
 
 
 cdef inline void cubic_weights(double x, double *weights) noexcept nogil:
@@ -93,16 +97,16 @@ cdef inline double interpolate(const Depth *depth, Py_ssize_t index, const doubl
     )
 
 
-cdef void start_lattice(Depth *depth, PowerSums far, double p, double origin) noexcept nogil:
+cdef void start_lattice(Depth *depth, Cumulants far, double origin) noexcept nogil:
     """The far jumps enter by their first three cumulants."""
-    cdef double deviation = sqrt(p * (1 - p) * far.second), x, skew, density
+    cdef double deviation = sqrt(far.variance), x, skew, density
     cdef Py_ssize_t index
     for index in range(depth.cells):
-        x = origin + (index - MARGIN) * depth.spacing - p * far.first
+        x = origin + (index - MARGIN) * depth.spacing - far.mean
         if deviation < depth.spacing / 2:
             depth.chances[index] = fmin(1, fmax(0, 0.5 + x / depth.spacing))
         else:
-            x, skew = x / deviation, (1 - 2 * p) * far.third / far.second / deviation
+            x, skew = x / deviation, far.third / far.variance / deviation
             density = exp(-x * x / 2) * INVERSE_SQRT_2PI
             depth.chances[index] = erfc(-x * M_SQRT1_2) / 2 - skew / 6 * (x * x - 1) * density
 
@@ -144,19 +148,19 @@ cdef void add_jump(const Depth *source, Depth *target, double jump, double p) no
 cdef void build_lattices(Search *search, Py_ssize_t count, double limit, Py_ssize_t cells) noexcept nogil:
     """The distribution function of the jumps from each depth on, smallest jumps first."""
     cdef Py_ssize_t near = search.near, stride = cells + 4 * MARGIN, index, at
-    cdef PowerSums powers = power_sums(search.jumps + near, count - near)
+    cdef Cumulants sums = cumulants_of(search.jumps + near, count - near)
     cdef Depth *depth = search.depths + near
     cdef Depth finer
     cdef double span
-    set_range(depth, powers, search.jumps[near] if near < count else 0, search.p)
+    set_range(depth, sums, search.jumps[near].size if near < count else 0)
     search.origin = depth.low
-    span = fmax(fmin(limit, depth.high) - depth.low, fmax(search.jumps[near - 1], 1e-9 * limit))
+    span = fmax(fmin(limit, depth.high) - depth.low, fmax(search.jumps[near - 1].size, 1e-9 * limit))
     depth.spacing, depth.cells, depth.chances = span / cells, cells + 2 * MARGIN, search.lattices + near * stride
-    start_lattice(depth, powers, search.p, search.origin)
+    start_lattice(depth, sums, search.origin)
     for index in range(near - 1, -1, -1):
         depth = search.depths + index
-        accumulate(&powers, search.jumps[index])
-        set_range(depth, powers, search.jumps[index], search.p)
+        accumulate(&sums, search.jumps[index])
+        set_range(depth, sums, search.jumps[index].size)
         span = fmax(0, fmin(limit, depth.high) - search.origin)
         depth.chances = search.lattices + index * stride
         finer = depth[1]
@@ -167,7 +171,7 @@ cdef void build_lattices(Search *search, Py_ssize_t count, double limit, Py_ssiz
             while span > cells * finer.spacing:
                 coarsen(&finer, depth.chances)
         depth.spacing, depth.cells = finer.spacing, <Py_ssize_t>(span / finer.spacing) + 2 * MARGIN
-        add_jump(&finer, depth, search.jumps[index], search.p)
+        add_jump(&finer, depth, search.jumps[index].size, search.jumps[index].p)
 
 
 cdef double descend(const Search *search, Py_ssize_t index, double remaining, double weight) noexcept nogil:
@@ -180,8 +184,8 @@ cdef double descend(const Search *search, Py_ssize_t index, double remaining, do
             position = (remaining - search.origin) / depth.spacing + MARGIN
             cubic_weights(position - floor(position), weights)
             return chance + weight * interpolate(depth, <Py_ssize_t>floor(position), weights)
-        chance += descend(search, index + 1, remaining - search.jumps[index], weight * search.p)
-        index, depth, weight = index + 1, depth + 1, weight * (1 - search.p)
+        chance += descend(search, index + 1, remaining - search.jumps[index].size, weight * search.jumps[index].p)
+        index, depth, weight = index + 1, depth + 1, weight * (1 - search.jumps[index].p)
     return chance + weight if remaining >= depth.high else chance
 
 
@@ -203,7 +207,7 @@ cdef double converge(Search *search, Py_ssize_t count, double limit, double tole
             if error[0] <= (tolerance / 10 if enumerable else tolerance):
                 break
         if enumerable and level + 1 == QUICK_LEVELS:
-            exact = enumerated_chance(search.jumps, count, search.p, limit, search.sums)
+            exact = enumerated_chance(search.jumps, count, limit, search.sums)
             if not isnan(exact):
                 error[0] = 0
                 return exact
@@ -211,35 +215,35 @@ cdef double converge(Search *search, Py_ssize_t count, double limit, double tole
 
 
 cdef double chance_within(
-    Search *search, const double *jumps, Py_ssize_t count, double p, double limit, double tolerance, double *error
+    Search *search, Jump *jumps, Py_ssize_t count, double limit, double tolerance, double *error
 ) noexcept nogil:
-    cdef Py_ssize_t too_large = 0
+    """It may change the jumps' probabilities."""
     cdef Depth whole
+    cdef double all_absent = 1, surplus = 0, chance
+    cdef Py_ssize_t index
     error[0] = 0
     if limit < 0:
         return 0
-    while count and jumps[count - 1] == 0:
-        count -= 1
-    while too_large < count and jumps[too_large] > limit:
-        too_large += 1
-    cdef double all_absent = pow(1 - p, too_large), chance
-    jumps, count = jumps + too_large, count - too_large
-    cdef PowerSums powers = power_sums(jumps, count)
-    if powers.first <= limit or p == 0 or all_absent == 0:
+    while count and jumps.size > limit:
+        all_absent, jumps, count = all_absent * (1 - jumps.p), jumps + 1, count - 1
+    cdef Cumulants sums = cumulants_of(jumps, count)
+    if sums.greatest <= limit or all_absent == 0:
         return all_absent
-    if p == 1:
-        return 0
     if distinct_sums(jumps, count) <= FEW_SUMS:
-        chance = enumerated_chance(jumps, count, p, limit, search.sums)
+        chance = enumerated_chance(jumps, count, limit, search.sums)
         if not isnan(chance):
             return all_absent * chance
-    if p > 0.5:  # the jumps left out are fewer, and put the likeliest sum at 0, where the lattices are finest
-        chance = 1 - chance_within(search, jumps, count, 1 - p, powers.first - limit, tolerance / all_absent, error)
+    for index in range(count):
+        surplus += 2 * jumps[index].p - 1
+    if surplus > 1e-6:  # the jumps left out are fewer, and put the likeliest sum at 0, where the lattices are finest
+        for index in range(count):
+            jumps[index].p = 1 - jumps[index].p
+        chance = 1 - chance_within(search, jumps, count, sums.greatest - limit, tolerance / all_absent, error)
     else:
-        set_range(&whole, powers, jumps[0], p)
+        set_range(&whole, sums, jumps.size)
         if not whole.low <= limit < whole.high:
             return all_absent * (limit >= whole.high)
-        search.jumps, search.p = jumps, p
+        search.jumps = jumps
         chance = converge(search, count, limit, tolerance / all_absent, error)
     error[0] *= all_absent
     return all_absent * chance
@@ -247,26 +251,41 @@ cdef double chance_within(
 
 def chances_within(
     const double[:, ::1] jumps,
-    double p,
+    const double[:, :] p,
     const double[::1] limits,
     double tolerance,
     double[::1] chances,
     double[::1] errors,
 ):
-    """Fill in, for each row of `jumps` (in falling order) and its finite limit, the chance and its estimated error."""
-    cdef Py_ssize_t count = jumps.shape[1], row
-    cdef Py_ssize_t depths = min(count, MOST_NEAR) + 2
+    """Fill in, for each row of `jumps` (in falling order) and its limit, the chance and its estimated error.
+
+    `p` has the shape of `jumps`. A limit is finite or -inf.
+    """
+    cdef Py_ssize_t size = jumps.shape[1], row, index, first
+    cdef Py_ssize_t depths = min(size, MOST_NEAR) + 2
+    cdef double certain
+    cdef Jump *uncertain = <Jump *>malloc((size + 1) * sizeof(Jump))
     cdef Search search
     search.sums = <Sum *>malloc(2 * MOST_SUMS * sizeof(Sum))
     search.depths = <Depth *>malloc(depths * sizeof(Depth))
     search.lattices = <double *>malloc(depths * (MOST_CELLS + 4 * MARGIN) * sizeof(double))
     try:
-        if not (search.sums and search.depths and search.lattices):
+        if not (uncertain and search.sums and search.depths and search.lattices):
             raise MemoryError
         with nogil:
             for row in range(jumps.shape[0]):
-                chances[row] = chance_within(&search, &jumps[row, 0], count, p, limits[row], tolerance, &errors[row])
+                first, certain = size, 0
+                for index in range(size - 1, -1, -1):
+                    if p[row, index] == 1:
+                        certain += jumps[row, index]
+                    elif p[row, index] > 0 and jumps[row, index] > 0:
+                        first -= 1
+                        uncertain[first] = Jump(jumps[row, index], p[row, index])
+                chances[row] = chance_within(
+                    &search, uncertain + first, size - first, limits[row] - certain, tolerance, &errors[row]
+                )
     finally:
+        free(uncertain)
         free(search.sums)
         free(search.depths)
         free(search.lattices)

@@ -7,38 +7,110 @@ from fastppp._core import checks, limits
 from fastppp._core.parallel import worker_count
 from fastppp._core.types import AlohaProtocol, Floats, ScalarOrArray
 from fastppp._loop import Loop, checked_block_length
-from fastppp._network import AccessRule, Network, checked_network
+from fastppp._network import Access, AccessRule, Network, checked_access, checked_network
 from fastppp._network.base import OutcomeCurve
 
 
 def success_count_pmf(
-    network: Network, q: ArrayLike, block_length: int, *, protocol: AlohaProtocol, workers: int = 1
+    network: Network, q: ArrayLike | Access, block_length: int, *, protocol: AlohaProtocol, workers: int = 1
 ) -> Floats:
     """The probabilities of 0 ... `block_length` successes in a block. Slots left idle count as failures.
 
-    The shape is ``q.shape + (block_length + 1,)``. A `Deployment` adds a last axis of links.
+    Parameters
+    ----------
+    network : PoissonNetwork, Deployment or GainNetwork
+        The links.
+    q : array_like or Access
+        Access probabilities to try, each shared by all links, or one setting for each link.
+    block_length : int
+        Slots in a block.
+    protocol : {"block", "classical"}
+        Whether links decide to send once a block or in every slot.
+    workers : int
+        Threads, or -1 for all cores. It never changes the result.
+
+    Returns
+    -------
+    numpy.ndarray
+        Of shape ``q.shape + (block_length + 1,)``. A fixed network adds a last axis of links.
+
+    Examples
+    --------
+    >>> import fastppp
+    >>> network = fastppp.PoissonNetwork(density=5e-4, link_distance=10, radio=fastppp.Radio(4, 0))
+    >>> fastppp.success_count_pmf(network, 0.8, 3, protocol="block").round(3)
+    array([0.262, 0.058, 0.127, 0.553])
     """
-    access, slots = checks.probabilities("q", q), checked_block_length(block_length)
+    (network, access), slots = checked_access(network, q), checked_block_length(block_length)
     shape = result_shape("q", network, (*access.shape, slots + 1))
     laws = network._count_laws(slots, AccessRule.named(protocol), worker_count(workers))(access.ravel())
     return np.moveaxis(np.minimum(laws, 1, out=laws), -1, 1).reshape(shape)
 
 
 def controllability(
-    network: Network, loop: Loop, q: ArrayLike, *, protocol: AlohaProtocol, workers: int = 1
+    network: Network, loop: Loop, q: ArrayLike | Access, *, protocol: AlohaProtocol, workers: int = 1
 ) -> ScalarOrArray:
-    """The probability that a block is controllable, at access probability `q`.
+    """The probability that a block is controllable.
 
     With P the chance that a slot in which the link sends gets through, and F(p) the chance of a controllable block
     when slots succeed independently with probability p, this is q·E[F(P)] under block ALOHA and E[F(qP)] under
-    classical ALOHA. The result has the shape of `q`. A `Deployment` adds a last axis of links.
+    classical ALOHA. With a plant, see `mean_square_growth` too: the most controllable setting need not be stable.
+
+    Parameters
+    ----------
+    network : PoissonNetwork, Deployment or GainNetwork
+        The links.
+    loop : Loop
+        What a block must deliver.
+    q : array_like or Access
+        Access probabilities to try, each shared by all links, or one setting for each link.
+    protocol : {"block", "classical"}
+        Whether links decide to send once a block or in every slot.
+    workers : int
+        Threads, or -1 for all cores. It never changes the result.
+
+    Returns
+    -------
+    float or numpy.ndarray
+        Of the shape of `q`. A fixed network adds a last axis of links.
+
+    Examples
+    --------
+    >>> import fastppp
+    >>> network = fastppp.PoissonNetwork(density=5e-4, link_distance=10, radio=fastppp.Radio(4, 0))
+    >>> loop = fastppp.Loop("restless", block_length=20, horizon=4)
+    >>> fastppp.controllability(network, loop, [0.5, 0.9], protocol="block").round(3)
+    array([0.457, 0.76 ])
     """
-    return outcomes(network, loop, q, protocol, workers)[0]
+    network, access = checked_access(network, q)
+    return outcomes(network, loop, access, protocol, workers)[0]
 
 
-def outage(network: Network, loop: Loop, q: ArrayLike, *, protocol: AlohaProtocol, workers: int = 1) -> ScalarOrArray:
-    """1 - `controllability`, to full relative accuracy however small it is."""
-    return outcomes(network, loop, q, protocol, workers)[1]
+def outage(
+    network: Network, loop: Loop, q: ArrayLike | Access, *, protocol: AlohaProtocol, workers: int = 1
+) -> ScalarOrArray:
+    """1 - `controllability`, to full relative accuracy however small it is.
+
+    Parameters
+    ----------
+    network, loop, q, protocol, workers
+        As in `controllability`.
+
+    Returns
+    -------
+    float or numpy.ndarray
+        Of the shape of `q`. A fixed network adds a last axis of links.
+
+    Examples
+    --------
+    >>> import fastppp
+    >>> link = fastppp.Deployment([[0, 0]], [[10, 0]], fastppp.Radio(4, 0, noise_dbm=-40))
+    >>> loop = fastppp.Loop("rested", block_length=20, horizon=4)
+    >>> print(f"{fastppp.outage(link, loop, 1, protocol='classical')[0]:.3g}")
+    1.73e-38
+    """
+    network, access = checked_access(network, q)
+    return outcomes(network, loop, access, protocol, workers)[1]
 
 
 def outcomes(

@@ -29,3 +29,4 @@ TABLE_SIZE = Limit(20_000_000, "cells in a table")  # each costs about 70 bytes 
 ARMS = Limit(10_000, "arms")
 OBSERVED_LINKS = Limit(5_000, "links observed at once")
 STABILITY_WORK = Limit(500_000_000_000, "multiplications")  # about a minute
+CHANNELS = Limit(10_000, "channels")

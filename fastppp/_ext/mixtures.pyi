@@ -12,4 +12,5 @@ def live_slot_laws(
     tolerance: float,
     cutoff: float,
     stop: Event | None,
+    shares: Floats | None = None,
 ) -> Floats: ...

@@ -1,5 +1,5 @@
 from fastppp._core.types import Floats
 
 def chances_within(
-    jumps: Floats, p: float, limits: Floats, tolerance: float, chances: Floats, errors: Floats
+    jumps: Floats, p: Floats, limits: Floats, tolerance: float, chances: Floats, errors: Floats
 ) -> None: ...

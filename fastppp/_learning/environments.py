@@ -59,7 +59,9 @@ def environment(
         coupling = checked_fixed_network("network", network)._coupling()
         spared = np.exp(-coupling.jumps(slice(None)).T, order="C")
         np.fill_diagonal(spared, np.exp(-coupling.noise))
-        means = values(success_count_pmf(network, arms, slots, protocol=protocol, workers=workers).mean(axis=-1))
+        means = values(
+            success_count_pmf(network, arms[None], slots, protocol=protocol, workers=workers)[0].mean(axis=-1)
+        )
         details = spared, arms, not rule.skips_blocks, slots, Requirement.of(loop)
         return Environment(lambda run: Setting(AllLinks(*details), *means), network._links)
     elif redraw:

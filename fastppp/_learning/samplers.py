@@ -17,6 +17,7 @@ from fastppp._learning.arms import checked_arms
 from fastppp._learning.base import Sampler
 from fastppp._loop import Loop, Requirement
 from fastppp._network import PoissonNetwork, Radio
+from fastppp._network.radio import radio_keys
 
 _MOST_EVIDENCE = 1e18
 
@@ -169,7 +170,7 @@ class ModelSampler(_LoopSampler):
 
     def _settings(self) -> dict[str, Any]:
         return {
-            "radio": _finite_only(asdict(self._link.radio)),
+            "radio": _finite_only(radio_keys(self._link.radio)),
             "loop": asdict(self._loop),
             "protocol": self._protocol,
             "link_distance": self._link.link_distance,

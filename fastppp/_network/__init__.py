@@ -4,16 +4,22 @@ from fastppp._network.access import AccessRule
 from fastppp._network.base import Network, checked_network
 from fastppp._network.deployment import Deployment
 from fastppp._network.fixed import FixedNetwork, checked_fixed_network
+from fastppp._network.fixed.tuned import checked_access
+from fastppp._network.gain_network import GainNetwork
 from fastppp._network.poisson import PoissonNetwork
 from fastppp._network.radio import Radio
+from fastppp._network.settings import Access
 
 __all__ = [
+    "Access",
     "AccessRule",
     "Deployment",
     "FixedNetwork",
+    "GainNetwork",
     "Network",
     "PoissonNetwork",
     "Radio",
+    "checked_access",
     "checked_fixed_network",
     "checked_network",
 ]

@@ -30,6 +30,10 @@ class AccessRule(ABC):
         """Whether links sit out whole blocks. If not, the slots of a link that keeps its neighbours are independent."""
         return self.chances(0.5).block < 1
 
+    @property
+    def skips_blocks_and_slots(self) -> bool:
+        return max(self.chances(0.5)) < 1
+
 
 class BlockAloha(AccessRule):
     name = "block"

@@ -74,6 +74,14 @@ class Network(ABC):
     def _links(self) -> int:
         return math.prod(self._link_axis)
 
+    @property
+    def _channels(self) -> int:
+        return 1
+
+    @property
+    def _nakagami_m(self) -> float:
+        return 1
+
     def _outcome_curve(self, loop: Loop, rule: AccessRule, workers: int) -> OutcomeCurve:
         """Controllability and outage, stacked to shape (2, q, *link axis)."""
         laws, weights = self._count_laws(loop.block_length, rule, workers), outcomes_given_count(loop)
@@ -125,5 +133,7 @@ class Network(ABC):
 
 def checked_network(network: object) -> Network:
     if not isinstance(network, Network):
-        raise InputError(f"network must be a PoissonNetwork or a Deployment, not {checks.shown(network)}")
+        raise InputError(
+            f"network must be a PoissonNetwork, a Deployment or a GainNetwork, not {checks.shown(network)}"
+        )
     return network

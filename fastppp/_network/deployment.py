@@ -3,40 +3,31 @@
 import copy
 import math
 import warnings
-from collections.abc import Iterable, Iterator
-from dataclasses import asdict, dataclass, field
-from functools import cached_property
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fastppp._core import checks, limits
+from fastppp._core.arrays import frozen
 from fastppp._core.digest import digest
 from fastppp._core.digits import amount, counted
 from fastppp._core.errors import InputError, InputNotice
 from fastppp._core.types import Bools, Floats
 from fastppp._ext.gains import Gains
-from fastppp._network.base import BlockSampler, Draws
 from fastppp._network.fixed.coupling import Coupling
-from fastppp._network.fixed.network import FixedNetwork, Labels
+from fastppp._network.fixed.network import FixedNetwork
 from fastppp._network.fixed.power_law import PowerLawCoupling
-from fastppp._network.fixed.sampler import samplers
+from fastppp._network.labels import Labels, checked_labels, listed, named_links, numbered_labels
 from fastppp._network.pairing import pair_rows, under_another_controller
-from fastppp._network.radio import Radio, noise_exponent
+from fastppp._network.radio import Radio, noise_exponent, radio_keys, radio_words
 
 _LARGEST_COORDINATE = 1e150
 _LARGEST_RTOL = 0.1
-_MOST_LINKS_NAMED = 5
 _SLOW_WITHOUT_RTOL = 50_000
 _ASSUMED_RADIUS = 10  # in link distances
-
-
-def _numbered_labels(deployment: "Deployment") -> Labels:
-    return tuple((f"C{link}", f"A{link}") for link in range(len(deployment)))
-
-
-_LAZY_LABELS: Any = cached_property(_numbered_labels)  # most drawn networks are never asked for theirs
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -56,7 +47,7 @@ class Deployment(FixedNetwork):
     controllers: Floats
     actuators: Floats
     radio: Radio
-    labels: Labels = _LAZY_LABELS
+    labels: Labels = numbered_labels()  # noqa: RUF009
     rtol: float = 0.0
     unpaired: tuple[str, ...] = field(default=(), init=False)
 
@@ -78,7 +69,7 @@ class Deployment(FixedNetwork):
         limits.LINKS.check("controllers", len(senders))
         state = {"controllers": senders, "actuators": receivers, **_settings(radio, rtol)}
         if labels is not None:
-            state["labels"] = _link_labels(labels, len(senders))
+            state["labels"] = checked_labels(labels, len(senders))
         self.__setstate__(state)
         self._report_shared_positions()
 
@@ -98,7 +89,7 @@ class Deployment(FixedNetwork):
         limits.LINKS.check("nodes", len(positions) // 2)
         settings = _settings(radio, rtol)
         given = range(len(positions)) if labels is None else labels
-        names = np.array([*map(str, _listed("labels", given, len(positions), "one for each node"))], object)
+        names = np.array([*map(str, listed("labels", given, len(positions), "one for each node"))], object)
         pairs, left_over = pair_rows(positions)
         senders, receivers = pairs.T
         deployment = cls.__new__(cls)
@@ -147,22 +138,33 @@ class Deployment(FixedNetwork):
         return hash((self.radio, (self.controllers + 0.0).tobytes()))  # adding zero turns -0.0 into 0.0
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, controllers=_frozen(state["controllers"]), actuators=_frozen(state["actuators"]))
+        vars(self).update(state, controllers=frozen(state["controllers"]), actuators=frozen(state["actuators"]))
 
-    def _coupling(self) -> Coupling:
+    @property
+    def _channels(self) -> int:
+        return self.radio.channels
+
+    @property
+    def _nakagami_m(self) -> float:
+        return self.radio.nakagami_m
+
+    @property
+    def _threshold(self) -> float:
+        return self.radio.threshold
+
+    def _coupling(self, channel: int = 0) -> Coupling:
         return PowerLawCoupling(self._link_ends(), self.link_distances, self.radio, self.rtol)
 
     def _gains(self) -> Gains:
         radio, noise = self.radio, noise_exponent(self.radio, self.link_distances)
-        return Gains(self.controllers, self.actuators, radio.path_loss_exponent, radio.threshold, noise)
-
-    def _samplers(self, draws: Draws, q: Floats) -> Iterator[BlockSampler]:
-        return samplers(self._gains(), len(self), draws, q)
+        law = radio.path_loss_exponent, radio.threshold, noise, radio.channels, radio.nakagami_m
+        return Gains(self.controllers, self.actuators, *law)
 
     def _description(self) -> str:
         shortest, longest = amount(self.link_distances.min()), amount(self.link_distances.max())
         lengths = shortest if shortest == longest else f"{shortest} to {longest}"
-        return f"{counted(len(self), 'link')} of {lengths} m, in {self.dimension}-D"
+        links = f"{counted(len(self), 'link')} of {lengths} m, in {self.dimension}-D"
+        return links + radio_words(self._channels, self._nakagami_m)
 
     def _poisson_model(self, link: int | None) -> dict[str, Any]:
         distance = max(float(np.median(self.link_distances) if link is None else self.link_distances[link]), 1e-9)
@@ -182,11 +184,11 @@ class Deployment(FixedNetwork):
 
     def _scenario_tables(self) -> dict[str, dict[str, Any]]:
         keys = {name: getattr(self, name) for name in ("controllers", "actuators", "labels", "rtol")}
-        return {"radio": asdict(self.radio), "network": keys}
+        return {"radio": radio_keys(self.radio), "network": keys}
 
     def _identity(self) -> dict[str, Any]:
         micrometres = np.rint(1e6 * self._link_ends()) + 0.0
-        return asdict(self.radio) | {"layout": digest(micrometres.astype("<f8").tobytes()), "rtol": self.rtol}
+        return radio_keys(self.radio) | {"layout": digest(micrometres.astype("<f8").tobytes()), "rtol": self.rtol}
 
     def _report_shared_positions(self) -> None:
         self._report(
@@ -199,11 +201,8 @@ class Deployment(FixedNetwork):
         )
 
     def _report(self, affected: Bools, finding: str) -> None:
-        links = np.flatnonzero(affected)
-        if len(links):
-            named = ", ".join("{!r} -> {!r}".format(*self.labels[link]) for link in links[:_MOST_LINKS_NAMED])
-            more = f" and {len(links) - _MOST_LINKS_NAMED:,} more" if len(links) > _MOST_LINKS_NAMED else ""
-            warnings.warn(f"{finding} link{'s' * (len(links) > 1)} {named}{more}", InputNotice, stacklevel=4)
+        if affected.any():
+            warnings.warn(f"{finding} {named_links(self.labels, affected)}", InputNotice, stacklevel=4)
 
 
 def with_positions(deployment: Deployment, positions: dict[str, Floats]) -> Deployment:
@@ -225,24 +224,3 @@ def _settings(radio: Radio, rtol: float) -> dict[str, object]:
         "radio": checks.instance("radio", radio, Radio),
         "rtol": checks.real("rtol", rtol, at_least=0, at_most=_LARGEST_RTOL),
     }
-
-
-def _listed(name: str, items: Any, count: int, meaning: str) -> list[Any]:
-    if isinstance(items, str | bytes) or not np.iterable(items):
-        raise InputError(f"{name} must be a sequence, {meaning}, not {checks.shown(items)}")
-    listed = list(items)
-    if len(listed) != count:
-        raise InputError(f"{name} must have length {count:,}, {meaning}, not {len(listed):,}")
-    return listed
-
-
-def _link_labels(labels: Iterable[Iterable[object]], links: int) -> Labels:
-    listed = _listed("labels", labels, links, "one (controller, actuator) pair for each link")
-    pairs = (_listed(f"labels[{link}]", pair, 2, "(controller, actuator)") for link, pair in enumerate(listed))
-    return tuple((str(controller), str(actuator)) for controller, actuator in pairs)
-
-
-def _frozen(positions: Floats) -> Floats:
-    frozen = np.array(positions, order="C")
-    frozen.flags.writeable = False
-    return frozen

@@ -1,13 +1,13 @@
 """The physical layer."""
 
 import math
-from dataclasses import KW_ONLY, dataclass
-from typing import Self
+from dataclasses import KW_ONLY, asdict, dataclass
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastppp._core import checks
+from fastppp._core import checks, limits
 from fastppp._core.errors import InputError
 from fastppp._core.types import ScalarOrArray
 
@@ -16,16 +16,50 @@ _THERMAL_NOISE_DBM_PER_HZ = -174.0
 _MOST_DECIBELS = 500  # keeps every product of levels inside float64
 
 
-def _decibels(name: str, value: object, or_infinity: float | None = None) -> float:
+def decibels(name: str, value: object, or_infinity: float | None = None) -> float:
     return checks.real(name, value, at_least=-_MOST_DECIBELS, at_most=_MOST_DECIBELS, or_infinity=or_infinity)
+
+
+def checked_nakagami_m(value: object) -> float:
+    return checks.real("nakagami_m", value, at_least=0.5, or_infinity=math.inf)
+
+
+def checked_channels(value: object) -> int:
+    return checks.integer("channels", value, at_most=limits.CHANNELS.most)
 
 
 @dataclass(frozen=True)
 class Radio:
-    """Power-law path loss with Rayleigh fading, drawn afresh for each slot and each pair of nodes.
+    """Power-law path loss, with fading that is drawn afresh for each slot and each pair of nodes.
 
     A packet sent over r metres arrives with mean power ``power · path_gain · r**-path_loss_exponent`` and is
     decoded if its SINR exceeds the threshold. Shadowing, antenna patterns and capture timing are left out.
+
+    Parameters
+    ----------
+    path_loss_exponent : float
+        2 in free space, and typically 3 to 4 indoors.
+    threshold_db : float
+        The SINR that a packet needs.
+    power_dbm : float
+        Every sender's power.
+    path_gain_db : float
+        The gain of a path of 1 m. `from_band` finds it from a carrier frequency.
+    noise_dbm : float
+        The noise power at a receiver. By default there is none.
+    nakagami_m : float
+        A packet's power has a gamma law of this shape, from 0.5. 1 is Rayleigh fading, more is milder, and ``inf``
+        is none. Any value can be simulated. Other than 1, results are exact for a whole m up to 1,000, on a fixed
+        network under classical ALOHA.
+    channels : int
+        Unless an `Access` assigns them, a sender picks one at random whenever it decides to send.
+
+    Examples
+    --------
+    >>> import fastppp
+    >>> radio = fastppp.Radio(path_loss_exponent=3, threshold_db=10, nakagami_m=4, channels=16)
+    >>> radio.threshold
+    10.0
     """
 
     path_loss_exponent: float
@@ -34,15 +68,22 @@ class Radio:
     power_dbm: float = 24.0
     path_gain_db: float = 0.0
     noise_dbm: float = -math.inf
+    nakagami_m: float = 1
+    channels: int = 1
 
     def __post_init__(self) -> None:
         vars(self).update(
             path_loss_exponent=checks.real("path_loss_exponent", self.path_loss_exponent, above=0),
-            threshold_db=_decibels("threshold_db", self.threshold_db),
-            power_dbm=_decibels("power_dbm", self.power_dbm),
-            path_gain_db=_decibels("path_gain_db", self.path_gain_db),
-            noise_dbm=_decibels("noise_dbm", self.noise_dbm, or_infinity=-math.inf),
+            threshold_db=decibels("threshold_db", self.threshold_db),
+            power_dbm=decibels("power_dbm", self.power_dbm),
+            path_gain_db=decibels("path_gain_db", self.path_gain_db),
+            noise_dbm=decibels("noise_dbm", self.noise_dbm, or_infinity=-math.inf),
+            nakagami_m=checked_nakagami_m(self.nakagami_m),
+            channels=checked_channels(self.channels),
         )
+
+    def __repr__(self) -> str:
+        return f"Radio({', '.join(f'{key}={value!r}' for key, value in radio_keys(self).items())})"
 
     @classmethod
     def from_band(
@@ -54,8 +95,33 @@ class Radio:
         bandwidth_hz: float,
         power_dbm: float = 24.0,
         noise_figure_db: float = 0.0,
+        nakagami_m: float = 1,
+        channels: int = 1,
     ) -> Self:
-        """A radio with the free-space gain at 1 m, (wavelength / 4π)², and thermal noise of -174 dBm/Hz."""
+        """A radio with the free-space gain at 1 m, (wavelength / 4π)², and thermal noise of -174 dBm/Hz.
+
+        Parameters
+        ----------
+        path_loss_exponent, threshold_db, power_dbm, nakagami_m, channels
+            As in `Radio`.
+        carrier_hz : float
+            The carrier frequency, which sets `path_gain_db`.
+        bandwidth_hz : float
+            The width of one channel, which sets `noise_dbm`.
+        noise_figure_db : float
+            What the receiver adds to the thermal noise.
+
+        Returns
+        -------
+        Radio
+
+        Examples
+        --------
+        >>> import fastppp
+        >>> radio = fastppp.Radio.from_band(3, 6, carrier_hz=2.4e9, bandwidth_hz=2e6, noise_figure_db=10)
+        >>> round(radio.path_gain_db), round(radio.noise_dbm)
+        (-40, -101)
+        """
         carrier = checks.real("carrier_hz", carrier_hz, above=0)
         bandwidth = checks.real("bandwidth_hz", bandwidth_hz, above=0)
         if bandwidth > 2 * carrier:
@@ -69,7 +135,9 @@ class Radio:
             threshold_db,
             power_dbm=power_dbm,
             path_gain_db=20 * math.log10(wavelength / (4 * math.pi)),
-            noise_dbm=_THERMAL_NOISE_DBM_PER_HZ + bandwidth_db + _decibels("noise_figure_db", noise_figure_db),
+            noise_dbm=_THERMAL_NOISE_DBM_PER_HZ + bandwidth_db + decibels("noise_figure_db", noise_figure_db),
+            nakagami_m=nakagami_m,
+            channels=channels,
         )
 
     @property
@@ -81,6 +149,17 @@ class Radio:
     def noise(self) -> float:
         """Noise power over the mean power received at 1 m: the `noise` of `link_success`."""
         return 10 ** ((self.noise_dbm - self.power_dbm - self.path_gain_db) / 10)
+
+
+def radio_keys(radio: Radio) -> dict[str, Any]:
+    """The radio's fields, less `nakagami_m` and `channels` where they are 1. Stored files lack them there."""
+    return {key: value for key, value in asdict(radio).items() if key not in ("nakagami_m", "channels") or value != 1}
+
+
+def radio_words(channels: int, nakagami_m: float) -> str:
+    """The end of a network's description: nothing for one channel with Rayleigh fading."""
+    fading = "no fading" if math.isinf(nakagami_m) else f"Nakagami fading with m = {nakagami_m:.3g}"
+    return f", {channels} channels" * (channels > 1) + f", {fading}" * (nakagami_m != 1)
 
 
 def noise_exponent(radio: Radio, distance: ArrayLike) -> ScalarOrArray:

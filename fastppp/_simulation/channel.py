@@ -3,32 +3,59 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from fastppp._core import checks, limits
+from fastppp._core.digits import counted
 from fastppp._core.errors import InputError
 from fastppp._core.streams import Streams
 from fastppp._core.types import AlohaProtocol, Bools, Floats, ScalarOrArray, Seed
 from fastppp._ext.medium import Medium
 from fastppp._loop import checked_block_length
-from fastppp._network import AccessRule, Deployment
+from fastppp._network import Access, AccessRule, Deployment, FixedNetwork, checked_fixed_network
 from fastppp._network.deployment import with_positions
+from fastppp._network.settings import Settings
 from fastppp._simulation.chunks import Fading, is_explicit
 
 
 class Channel:
-    """The links of a deployment, sharing one channel slot by slot.
+    """The links of a fixed network, drawn slot by slot for a simulator of your own.
 
-    Link j gets through if it sends and h_jj·r_jj^-α / (noise + Σ h_ij·r_ij^-α) exceeds the threshold. The sum is over
-    the other senders, and the fades h are exponential and new in every slot. ``fading="explicit"`` draws them and so
-    can report `sinr`. ``"averaged"`` draws acknowledgements with the same law from the success probabilities, faster.
+    A link gets through if it sends and its SINR exceeds the threshold. Fades are new in every slot. Where there are
+    several channels and no `Access` assigns them, links hop: in each block under block ALOHA, otherwise in each slot.
+    A `Channel` pickles, or copies, at any slot and resumes to the same draws. It serves one thread at a time.
 
-    A channel pickles, or copies, at any slot and resumes to the same draws. It serves one thread at a time.
+    Parameters
+    ----------
+    deployment : Deployment or GainNetwork
+        The links.
+    protocol : {"block", "classical"}
+        Whether links decide to send once a block or in every slot.
+    block_length : int
+        Slots in a block.
+    fading : {"averaged", "explicit"}
+        ``"explicit"`` draws every fade, and so can report `sinr`. ``"averaged"`` gives the same law faster.
+    rng : int or numpy.random.Generator, optional
+        The seed.
+
+    Examples
+    --------
+    >>> import fastppp
+    >>> links = fastppp.Deployment([[0, 0], [90, 0]], [[1, 0], [91, 0]], fastppp.Radio(4, 0))
+    >>> channel = fastppp.Channel(links, protocol="classical", block_length=4, rng=0)
+    >>> channel.step(transmit=[True, False])
+    array([ True, False])
+    >>> channel
+    <Channel of 2 links, classical ALOHA in blocks of 4, at slot 1>
     """
+
+    # The powers and channels in force, and the work done so far, which decides how Nakagami fades are drawn.
+    _assigned: tuple[Floats | None, NDArray[np.int32] | None] | None = None
+    _pairs = 0.0
 
     def __init__(
         self,
-        deployment: Deployment,
+        deployment: FixedNetwork,
         *,
         protocol: AlohaProtocol,
         block_length: int,
@@ -38,7 +65,7 @@ class Channel:
         self._held_for_block = AccessRule.named(protocol).skips_blocks
         self._block_length = checked_block_length(block_length)
         self._explicit = is_explicit(fading)
-        self._links = len(checks.instance("deployment", deployment, Deployment))
+        self._links = len(checked_fixed_network("deployment", deployment))
         self._state = Streams(rng).state(0)
         self._slot = 0
         self._decisions: Bools | None = None
@@ -47,8 +74,8 @@ class Channel:
         self._place(deployment)
 
     @property
-    def deployment(self) -> Deployment:
-        """Where the nodes are now."""
+    def deployment(self) -> FixedNetwork:
+        """The network, with its nodes where they are now."""
         return self._deployment
 
     @property
@@ -71,56 +98,115 @@ class Channel:
             raise InputError('sinr needs the fades to be drawn: make the Channel with fading="explicit"')
         return self._sinr.copy()
 
-    def step(self, q: ArrayLike | None = None, *, transmit: ArrayLike | None = None) -> Bools:
-        """Draw one slot and return each link's acknowledgement.
+    def step(self, q: ArrayLike | Access | None = None, *, transmit: ArrayLike | None = None) -> Bools:
+        """Draw one slot.
 
-        Give either `q`, one access probability or one for each link, or `transmit`, your own mask of who sends.
-        Under block ALOHA the first `q` of a block decides who sends until the block ends. A boolean `q` is a mask.
+        Parameters
+        ----------
+        q : float, array_like of shape (links,) or Access, optional
+            One access probability, or one for each link. Under block ALOHA the first of a block decides who sends,
+            at what power and on which channel, until the block ends. Booleans are taken as `transmit`.
+        transmit : array_like of bool, shape (links,), optional
+            Your own choice of who sends, in place of `q`.
+
+        Returns
+        -------
+        numpy.ndarray of bool, shape (links,)
+            Each link's acknowledgement.
+
+        Examples
+        --------
+        >>> import fastppp
+        >>> links = fastppp.GainNetwork([[-60, -60], [-60, -60]], threshold_db=3, channels=2)
+        >>> channel = fastppp.Channel(links, protocol="classical", block_length=4, rng=0)
+        >>> channel.step(fastppp.Access(1, channel=[0, 1]))
+        array([ True,  True])
         """
-        return self._draw(self._senders(self._checked(q, transmit)))
+        return self._draw(*self._checked(q, transmit))
 
-    def block(self, q: ArrayLike | None = None, *, transmit: ArrayLike | None = None) -> Bools:
-        """Draw a whole block, just as `block_length` steps would, and return shape (links, block_length).
+    def block(self, q: ArrayLike | Access | None = None, *, transmit: ArrayLike | None = None) -> Bools:
+        """Draw a whole block, just as `block_length` steps would.
 
-        `transmit` has that shape too, or is one mask for the whole block.
+        Parameters
+        ----------
+        q : float, array_like of shape (links,) or Access, optional
+            As in `step`.
+        transmit : array_like of bool, shape (links,) or (links, block_length), optional
+            Who sends in the whole block, or in each slot, in place of `q`.
+
+        Returns
+        -------
+        numpy.ndarray of bool, shape (links, block_length)
+            The acknowledgements.
+
+        Examples
+        --------
+        >>> import fastppp
+        >>> links = fastppp.GainNetwork([[-60, -70], [-70, -60]], threshold_db=3)
+        >>> fastppp.Channel(links, protocol="block", block_length=20, rng=0).block(0.5).shape
+        (2, 20)
         """
         shape = (self._links, self._block_length)
         self._require_block_start("block()")
         limits.RESULT_SIZE.check("block()", shape[0] * shape[1], "use step()")
-        request = self._checked(q, transmit, shape)
+        request, settings = self._checked(q, transmit, shape)
         schedule = request if np.shape(request) == shape else None
         acks, sent = np.empty(shape, np.bool_), np.empty(shape, np.bool_)
         sinr = np.empty(shape) if self._explicit else None
         for slot in range(self._block_length):
-            senders = self._senders(request) if schedule is None else schedule[:, slot].copy()
-            acks[:, slot], sent[:, slot] = self._draw(senders), senders
+            acks[:, slot] = self._draw(request if schedule is None else schedule[:, slot].copy(), settings)
+            sent[:, slot] = self._transmitted
             if sinr is not None:
                 sinr[:, slot] = self._sinr
         self._transmitted, self._sinr = sent, sinr
         return acks
 
     def move(self, *, controllers: ArrayLike | None = None, actuators: ArrayLike | None = None) -> None:
-        """Give the controllers, the actuators or both new positions, between blocks."""
+        """Give the nodes of a `Deployment` new positions, between blocks.
+
+        Parameters
+        ----------
+        controllers, actuators : array_like of shape (links, d), optional
+            The new positions, in metres. What is not given stays where it is.
+
+        Examples
+        --------
+        >>> import fastppp
+        >>> link = fastppp.Deployment([[0, 0]], [[1, 0]], fastppp.Radio(4, 0))
+        >>> channel = fastppp.Channel(link, protocol="block", block_length=4)
+        >>> channel.move(actuators=[[3, 4]])
+        >>> channel.deployment.link_distances
+        array([5.])
+        """
         self._require_block_start("move()")
+        if not isinstance(self._deployment, Deployment):
+            raise InputError(f"a {type(self._deployment).__name__} has no positions to move: make a new Channel")
         given = {"controllers": controllers, "actuators": actuators}
         moved: dict[str, Any] = {name: checks.points(name, new) for name, new in given.items() if new is not None}
         shape = self._deployment.controllers.shape
         for name, positions in moved.items():
             if positions.shape != shape:
                 raise InputError(f"{name} must keep the shape {shape}, not {positions.shape}")
+        self._pairs = 0.0
         self._place(with_positions(self._deployment, moved))
+
+    def __repr__(self) -> str:
+        protocol, links = "block" if self._held_for_block else "classical", counted(self._links, "link")
+        return f"<Channel of {links}, {protocol} ALOHA in blocks of {self._block_length}, at slot {self._slot:,}>"
 
     def __getstate__(self) -> dict[str, Any]:
         kept = {name: value for name, value in vars(self).items() if name not in ("_gains", "_medium")}
-        return kept | {"_state": self._state.copy()}
+        return kept | {"_state": self._state.copy(), "_pairs": self._medium.pairs}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _state=np.array(state["_state"], np.uint64))
         self._place(self._deployment)
 
-    def _place(self, deployment: Deployment) -> None:
+    def _place(self, deployment: FixedNetwork) -> None:
         gains = deployment._gains()
         self._deployment, self._gains, self._medium = deployment, gains, Medium(gains, self._explicit, self._state)
+        self._medium.pairs = self._pairs
+        self._medium.assign(*self._assigned or (None, None))
 
     def _senders(self, request: ScalarOrArray) -> Bools:
         if isinstance(request, np.ndarray) and request.dtype == np.bool_:
@@ -131,7 +217,19 @@ class Channel:
             self._decisions = self._medium.access(request)
         return self._decisions
 
-    def _draw(self, senders: Bools) -> Bools:
+    def _assign(self, settings: Settings | None) -> None:
+        power, channel = (None, None) if settings is None else settings[1:]
+        if channel is None and self._gains.channels > 1:
+            channel = self._medium.hop()
+        self._assigned = None if power is None and channel is None else (power, channel)
+        self._medium.assign(power, channel)
+
+    def _draw(self, request: ScalarOrArray, settings: Settings | None) -> Bools:
+        if settings or self._assigned or self._gains.channels > 1:
+            starts_block = self._slot % self._block_length == 0
+            if not self._held_for_block or starts_block or (settings and self._decisions is None):
+                self._assign(settings)
+        senders = self._senders(request)
         self._gains.prepare_for(self._medium.pairs, self._explicit)
         acks, self._sinr = self._medium.slot(senders)
         self._transmitted = senders
@@ -140,18 +238,21 @@ class Channel:
             self._decisions = None
         return acks
 
-    def _checked(self, q: Any, transmit: Any, *other_shapes: tuple[int, int]) -> ScalarOrArray:
-        """A float, an array of probabilities or a boolean mask."""
+    def _checked(self, q: Any, transmit: Any, *other_shapes: tuple[int, int]) -> tuple[ScalarOrArray, Settings | None]:
+        """A float, an array of probabilities or a boolean mask, and the settings of an `Access`."""
         if (q is None) == (transmit is None):
             raise InputError("give exactly one of q and transmit")
         if isinstance(q, float) and 0 <= q <= 1:
-            return q
+            return q, None
+        if isinstance(q, Access):
+            settings = q._settings(self._links, self._gains.channels)
+            return settings.q, settings
         if q is None or checks.rectangular("q", q).dtype == np.bool_:
-            return self._checked_mask(transmit if q is None else q, *other_shapes)
+            return self._checked_mask(transmit if q is None else q, *other_shapes), None
         access = checks.probabilities("q", q)
         if access.shape not in ((), (self._links,)):
             raise InputError(f"q must be one number or have shape ({self._links},), one a link, not {access.shape}")
-        return np.ascontiguousarray(access) if access.ndim else float(access)
+        return np.ascontiguousarray(access) if access.ndim else float(access), None
 
     def _checked_mask(self, transmit: ArrayLike, *other_shapes: tuple[int, int]) -> Bools:
         mask, shapes = checks.rectangular("transmit", transmit), ((self._links,), *other_shapes)

@@ -13,7 +13,7 @@ from fastppp._core.streams import Streams
 from fastppp._core.types import AlohaProtocol, Ints, Progress, ScalarOrArray, Seed
 from fastppp._ext import tally
 from fastppp._loop import Loop, Requirement
-from fastppp._network import AccessRule, Network, checked_network
+from fastppp._network import Access, AccessRule, Network, checked_access
 from fastppp._network.base import Draws
 from fastppp._simulation.chunks import Chunk, Fading, chunks, is_explicit
 
@@ -46,7 +46,7 @@ class Simulation:
 def simulate(
     network: Network,
     loop: Loop,
-    q: ArrayLike,
+    q: ArrayLike | Access,
     *,
     protocol: AlohaProtocol,
     blocks: int,
@@ -68,9 +68,9 @@ def simulate(
     would give. `progress` is told of ``blocks * q.size`` blocks in all.
     """
     requirement, slots = Requirement.of(loop), loop.block_length
-    access, rule = checks.probabilities("q", q), AccessRule.named(protocol)
+    (network, access), rule = checked_access(network, q), AccessRule.named(protocol)
     blocks, explicit = checks.integer("blocks", blocks), is_explicit(fading)
-    totals = _Totals(access.size, checked_network(network)._links, slots)
+    totals = _Totals(access.size, network._links, slots)
     work = chunks(network, Draws(rule, slots, blocks, explicit), access.ravel(), Streams(rng))
     stop = Event()
 

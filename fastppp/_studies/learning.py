@@ -19,7 +19,7 @@ def default_runs(network: Network, link: int | None) -> int:
 
 def better_protocol(scenario: Scenario, arms: Floats, link: int | None, workers: int) -> AlohaProtocol:
     def least_outage(protocol: AlohaProtocol) -> float:
-        outages = outage(scenario.network, scenario.loop, arms, protocol=protocol, workers=workers)
+        outages = outage(scenario.network, scenario.loop, np.asarray(arms)[None], protocol=protocol, workers=workers)[0]
         by_link = outages.reshape(len(arms), -1)
         return (by_link.mean(axis=1) if link is None else by_link[:, link]).min()
 

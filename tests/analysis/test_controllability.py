@@ -91,7 +91,7 @@ def test_q_broadcasts_and_workers_change_nothing():
         ({"q": math.nan}, "q must be a probability"),
         ({"q": "0.5"}, "q must hold real numbers"),
         ({"protocol": "clasical"}, "did you mean 'classical'"),
-        ({"network": None}, "network must be a PoissonNetwork or a Deployment"),
+        ({"network": None}, "network must be a PoissonNetwork, a Deployment or"),
         ({"loop": 20}, "loop must be a Loop"),
         ({"workers": 0}, "workers must be at least 1"),
     ],

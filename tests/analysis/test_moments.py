@@ -101,7 +101,8 @@ def test_a_controller_on_an_actuator_makes_the_block_delay_infinite():
     with pytest.warns(fastppp.InputNotice):
         network = Deployment([0, 1], [1, 3], Radio(2, 0))
     assert success_moment(network, 0.25, [0, 2, -1], protocol="block")[:, 0].tolist() == [1, 0.75, math.inf]
-    np.testing.assert_allclose(success_moment(network, [0.25, 1], -1, protocol="classical")[:, 0], [4 / 3, math.inf])
+    delays = success_moment(network, [0, 0.25, 1], -1, protocol="classical")[:, 0]
+    np.testing.assert_allclose(delays, [1, 4 / 3, math.inf])
 
 
 @pytest.mark.parametrize("order", [math.nan, math.inf, complex(0, math.inf), "2", None])

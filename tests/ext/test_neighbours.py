@@ -14,7 +14,8 @@ from support.layouts import scattered, spoiling_odds
 def sifted(deployment, links, scale, order):
     radio, links = deployment.radio, np.array(links)
     positions = deployment.controllers[links], deployment.actuators[links]
-    sieve = InterfererSums(*positions, radio.path_loss_exponent, radio.threshold, scale, order)
+    sieve = InterfererSums(len(positions[0]), scale, order)
+    sieve.place(*positions, radio.path_loss_exponent, radio.threshold)
     AllSenders(deployment.controllers).add_to(sieve, links)
     return sieve.collected()
 

@@ -8,7 +8,8 @@ from fastppp._ext.subset_sums import chances_within
 def within(jumps, p, limits, tolerance=5e-7):
     limits = np.array(limits, float)
     chances, errors = np.empty((2, len(limits)))
-    chances_within(np.tile(-np.sort(-np.array(jumps, float)), (len(limits), 1)), p, limits, tolerance, chances, errors)
+    rows = np.tile(-np.sort(-np.array(jumps, float)), (len(limits), 1))
+    chances_within(rows, np.full(rows.shape, p, float), limits, tolerance, chances, errors)
     return chances, errors
 
 

@@ -8,24 +8,47 @@ from numpy.typing import ArrayLike
 from fastppp._analysis.controllability import result_shape
 from fastppp._core import checks
 from fastppp._core.types import AlohaProtocol, Complexes, ScalarOrArray
-from fastppp._network import AccessRule, Network
+from fastppp._network import Access, AccessRule, Network, checked_access
 
 _LARGEST_ORDER = 1e100
 
 
-def success_moment(network: Network, q: ArrayLike, order: ArrayLike, *, protocol: AlohaProtocol) -> ScalarOrArray:
+def success_moment(
+    network: Network, q: ArrayLike | Access, order: ArrayLike, *, protocol: AlohaProtocol
+) -> ScalarOrArray:
     """E[P^order], where P is the chance that a slot in which the link sends gets through.
 
     P is averaged over fading and, under classical ALOHA, over who else sends in the slot. The moment is over the
-    positions of a Poisson network and, under block ALOHA, over the set of controllers active in the block:
+    positions of a Poisson network and, under block ALOHA, over the set of controllers active in the block::
 
-        E[P^b] = exp(-bν - k ∫ (1 - (1 - w / (1 + t))^b) d(t^δ)),   (k, w) = (κq, 1) block, (κ, q) classical.
+        E[P^b] = exp(-bν - k ∫ (1 - (1 - w / (1 + t))^b) d(t^δ)),   (k, w) = (κq, 1) block, (κ, q) classical
 
-    `order` may be negative or complex, and the result is complex if it is. Order -1 gives the mean number of
-    attempts a packet needs; divide by q for the local delay in slots. The result is inf where the moment diverges
-    (w = 1 and Re b <= -δ) or exceeds float64. `q` and `order` broadcast. A `Deployment` adds a last axis of links.
+    Parameters
+    ----------
+    network : PoissonNetwork, Deployment or GainNetwork
+        The links.
+    q : array_like or Access
+        Access probabilities to try, each shared by all links, or one setting for each link.
+    order : array_like
+        It may be negative or complex, and broadcasts with `q`. Order -1 gives the mean number of attempts that a
+        packet needs; divide by q for the local delay in slots.
+    protocol : {"block", "classical"}
+        Whether links decide to send once a block or in every slot.
+
+    Returns
+    -------
+    float, complex or numpy.ndarray
+        Complex if `order` is. It is inf where the moment diverges (w = 1 and Re b <= -δ) or exceeds float64. A fixed
+        network adds a last axis of links.
+
+    Examples
+    --------
+    >>> import fastppp
+    >>> network = fastppp.PoissonNetwork(density=5e-4, link_distance=10, radio=fastppp.Radio(4, 0))
+    >>> fastppp.success_moment(network, 0.5, [1, 2, -1], protocol="classical").round(3)
+    array([0.884, 0.806, 1.191])
     """
-    access, orders, rule = checks.probabilities("q", q), _checked_orders(order), AccessRule.named(protocol)
+    (network, access), orders, rule = checked_access(network, q), _checked_orders(order), AccessRule.named(protocol)
     shape = result_shape("q and order", network, checks.broadcast_shape(q=access, order=orders))
     access, orders = (each.ravel() for each in np.broadcast_arrays(access, orders))
     logs = network._success_law(rule).log_moments(access, orders)

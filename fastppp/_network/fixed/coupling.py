@@ -1,8 +1,8 @@
-"""How much each link of a fixed network disturbs each other."""
+"""How much each link of a fixed network disturbs each other, on one channel."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -10,7 +10,10 @@ from fastppp._core.parallel import slices
 from fastppp._core.types import Floats, Ints
 from fastppp._ext.neighbours import InterfererSums
 
+Rows: TypeAlias = slice | Ints
+
 _PAIRS_AT_ONCE = 250_000
+_PAIRS_A_GROUP = 2_000_000
 
 
 class Summation(NamedTuple):
@@ -21,7 +24,7 @@ class Summation(NamedTuple):
 
 
 class Coupling(ABC):
-    """A link that sends gets through with probability exp(-noise[i]) / Π (1 + odds[i, j]) over the other senders j.
+    """Under Rayleigh fading link i gets through with probability exp(-noise[i]) / Π (1 + odds[i, j]) over senders j.
 
     `rtol` is the relative error allowed in controllability and outage.
     """
@@ -33,10 +36,10 @@ class Coupling(ABC):
         return len(self.noise)
 
     @abstractmethod
-    def odds(self, rows: slice) -> Floats:
-        """For a range of links, the odds from every sender: 0 from a link's own, and possibly infinite."""
+    def odds(self, rows: Rows) -> Floats:
+        """For some links, the odds from every sender: 0 from a link's own, and possibly infinite. It may be a view."""
 
-    def jumps(self, rows: slice) -> Floats:
+    def jumps(self, rows: Rows) -> Floats:
         """log(1 + odds): what each sender adds to -log P."""
         return np.log1p(self.odds(rows))
 
@@ -44,10 +47,49 @@ class Coupling(ABC):
         """All the links, as few at a time as keeps their odds in the cache."""
         return slices(len(self), 1 + _PAIRS_AT_ONCE // len(self))
 
-    @abstractmethod
     def summation(self, tolerance: float, most_links: int, workers: int) -> Summation:
         """Groups hold at most `most_links` links where they can. Sums may be off by `tolerance`, relative."""
 
-    @abstractmethod
-    def log_success(self, q: Floats) -> Floats:
-        """The (q, links) log P where all send with probability q. It may be -inf where P is below 1e-308."""
+        def collect(links: Ints, scale: float, order: int) -> InterfererSums:
+            sums = InterfererSums(len(links), scale, order)
+            sums.add_odds(np.ascontiguousarray(self.odds(slice(links[0], links[-1] + 1))))
+            return sums
+
+        return Summation(self.consecutive_groups(most_links), collect)
+
+    def consecutive_groups(self, most_links: int) -> list[Ints]:
+        return in_groups(np.arange(len(self)), max(1, min(_PAIRS_A_GROUP // len(self), most_links)))
+
+
+class MatrixCoupling(Coupling):
+    def __init__(self, odds: Floats, noise: Floats) -> None:
+        super().__init__(noise)
+        self._odds = odds
+
+    def odds(self, rows: Rows) -> Floats:
+        return self._odds[rows]
+
+
+class AssignedCoupling(Coupling):
+    """Each link keeps to a channel and sends at a relative power. `layers` has one coupling, or one a channel."""
+
+    def __init__(self, layers: Sequence[Coupling], power: Floats, channel: Ints) -> None:
+        self._layers, self._power, self._channel = layers, power, channel
+        self._layer_of = channel % len(layers)
+        noise = np.stack([layer.noise for layer in layers])[self._layer_of, np.arange(len(power))]
+        with np.errstate(over="ignore"):
+            super().__init__(noise / power)
+
+    @np.errstate(over="ignore")
+    def odds(self, rows: Rows) -> Floats:
+        links = np.arange(len(self))[rows]
+        odds = np.empty((len(links), len(self)))
+        for layer in np.unique(self._layer_of[links]):
+            members = self._layer_of[links] == layer
+            odds[members] = self._layers[layer].odds(links[members])
+        odds *= self._power / self._power[links, None]
+        return np.where(self._channel == self._channel[links, None], odds, 0)
+
+
+def in_groups(links: Ints, size: int) -> list[Ints]:
+    return [links[part] for part in slices(len(links), size)]

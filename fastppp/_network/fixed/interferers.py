@@ -1,30 +1,22 @@
-"""What the other links of a fixed network do to each link, for any q, from one pass over all pairs."""
+"""What the senders on one channel do to some links: in one slot, and in a block that the links take part in."""
 
 import math
-from collections.abc import Callable, Iterator
-from itertools import count, product
+from itertools import count
 from threading import Event
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
-from fastppp._blocks import binomial_pmf, with_idle_blocks
-from fastppp._core.parallel import map_chunks, slices
+from fastppp._blocks import binomial_pmf
 from fastppp._core.types import Floats, Ints
-from fastppp._ext import logistic, mixtures
+from fastppp._ext import logistic, mixtures, nakagami
 from fastppp._network.access import AccessRule
-from fastppp._network.fixed.coupling import Coupling
-
-_Result = TypeVar("_Result")
+from fastppp._network.fixed.site import Site
 
 _ROUNDING = 1e-14
 _LEAST_IDLE_CHANCE = 2.0**-53  # of any q below 1
 _LEAST_NORMAL = 2.0**-1022
 _TREE_ERROR_GAIN = 12  # 3 from its sums to the generating function, and 4 from there to the outage
-_COUNTS_A_GROUP = 5_000
-_VALUES_A_TASK = 128 * _COUNTS_A_GROUP
-# Longer lists are found again at each call, which keeps memory linear and costs little beside using them.
-_MOST_STRONG_KEPT_A_LINK = 512
 
 
 def polynomial_error(order: int) -> float:
@@ -49,58 +41,74 @@ class Accuracy(NamedTuple):
         return cls(order, share / _TREE_ERROR_GAIN, share, share * _LEAST_IDLE_CHANCE / (links * (slots + 1)))
 
 
-class LinkGroup(NamedTuple):
-    """Some links, with their interferers as `InterfererSums.collected` gives them."""
+class SummedInterferers(NamedTuple):
+    """For Rayleigh fading and one q for all. Weak interferers are merged, as `InterfererSums.collected` gives them."""
 
-    interferers: tuple[Floats, Ints, Floats]
+    collected: tuple[Floats, Ints, Floats]
     noise: Floats
+    channels: int
     scale: int
     accuracy: Accuracy
-    stop: Event | None = None
 
-    def slot_success(self, q: Floats) -> tuple[Floats, Floats]:
-        """The (q, links) chances of a success and of a failure in a slot, where all links send with probability q."""
-        log_through = logistic.log_success(*self.interferers, self.scale, q, self._polynomials(q)) - self.noise
-        sending = q[:, None]
-        return sending * np.exp(log_through), (1 - sending) - sending * np.expm1(log_through)
+    def log_through(self, q: Floats, stop: Event | None) -> Floats:
+        """The (q, links) logarithms of the chance that a packet arrives, where senders are drawn for each slot."""
+        others = q / self.channels
+        return logistic.log_success(*self.collected, self.scale, others, self._polynomials(others)) - self.noise
 
-    def block_laws(self, q: Floats) -> Floats:
-        """The (q, links, T + 1) laws of the success count under block ALOHA, for q < 1."""
-        start = binomial_pmf(self.scale, np.exp(-self.noise), -np.expm1(-self.noise))
-        laws = mixtures.live_slot_laws(
-            *self.interferers, start, q, self._polynomials(q), self.accuracy.tail, self.accuracy.cutoff, self.stop
-        )
-        return with_idle_blocks(laws, q[:, None])
+    def active_laws(self, q: Floats, stop: Event | None) -> Floats:
+        """The (q, links, T + 1) laws of the success count, where senders are drawn for the block and some are idle."""
+        others, (_, _, tail, cutoff) = q / self.channels, self.accuracy
+        start = _laws_alone(self.scale, self.noise)
+        return mixtures.live_slot_laws(*self.collected, start, others, self._polynomials(others), tail, cutoff, stop)
 
     def _polynomials(self, q: Floats) -> Floats:
         return logistic.polynomials(q, max(self.accuracy.order, 1))
 
 
-class Interferers:
-    """The links of a fixed network in groups, each ready for any q."""
+class ListedInterferers(NamedTuple):
+    """The same for any fading, rule and q of each sender. Nothing is merged."""
 
-    def __init__(self, coupling: Coupling, slots: int, rule: AccessRule, accuracy: Accuracy, workers: int) -> None:
-        self._noise, self._accuracy, self._workers = coupling.noise, accuracy, workers
-        self._scale = slots if rule.skips_blocks else 1
-        groups, self._collect = coupling.summation(accuracy.tree, _COUNTS_A_GROUP // (slots + 1), workers)
-        self._q_a_task = max(1, _VALUES_A_TASK // (max(map(len, groups)) * (slots + 1)))
-        self._groups = list(map_chunks(self._kept_if_small, groups, workers))
+    odds: Floats
+    noise: Floats
+    site: Site
+    links: Ints
+    slots: int
+    rule: AccessRule
 
-    def map(self, work: Callable[[LinkGroup, Floats], _Result], q: Floats) -> Iterator[tuple[slice, Ints, _Result]]:
-        """Yield (which q, which links, what `work` makes of them) until all are covered."""
-        stop = Event()
+    def log_through(self, q: Floats, stop: Event | None) -> Floats:
+        logs, idle = np.empty((len(q), len(self.links))), 1 - self._own_q(q)
+        for row, sending in enumerate(self.site.interfering_q(q)):
+            if (m := self.site.nakagami_m) == 1:
+                logs[row] = -np.log1p(_thinned(self.odds, sending)).sum(axis=1) - self.noise
+                continue
+            arrives, lost = nakagami.success_and_failure(self.odds, self.noise, sending.copy(), int(m), idle[row], stop)
+            with np.errstate(divide="ignore"):
+                logs[row] = np.where(lost < 0.5, np.log1p(-lost), np.log(arrives))
+        return logs
 
-        def run(task: tuple[slice, tuple[Ints, LinkGroup | None]]) -> tuple[slice, Ints, _Result]:
-            rows, (links, group) = task
-            return rows, links, work((group or self._find(links))._replace(stop=stop), q[rows])
+    def active_laws(self, q: Floats, stop: Event | None) -> Floats:
+        laws, own = np.empty((len(q), len(self.links), self.slots + 1)), self.rule.chances(self._own_q(q)).slot
+        no_weak_sums, no_polynomial = np.zeros((len(self.links), 1)), np.zeros((1, 1))
+        for row, others in enumerate(self.site.interfering_q(q)):
+            active, sending = self.rule.chances(others)
+            odds = _thinned(self.odds, sending)
+            heard = (odds > 0) & (active > 0)
+            listed = odds[heard], np.append(0, heard.sum(axis=1).cumsum()), no_weak_sums
+            start, shares = _laws_alone(self.slots, self.noise, own[row]), np.broadcast_to(active, heard.shape)[heard]
+            laws[row] = mixtures.live_slot_laws(
+                *listed, start, np.ones(1), no_polynomial, 0, _LEAST_NORMAL, stop, shares
+            )
+        return laws
 
-        return map_chunks(run, product(slices(len(q), self._q_a_task), self._groups), self._workers, stop=stop)
+    def _own_q(self, q: Floats) -> Floats:
+        return np.broadcast_to(self.site.own_q(q, self.links), (len(q), len(self.links)))
 
-    def _find(self, links: Ints) -> LinkGroup:
-        sums = self._collect(links, self._scale, self._accuracy.order)
-        return LinkGroup(sums.collected(), self._noise[links], self._scale, self._accuracy)
 
-    def _kept_if_small(self, links: Ints) -> tuple[Ints, LinkGroup | None]:
-        group = self._find(links)
-        strong, _, _ = group.interferers
-        return links, group if len(strong) <= _MOST_STRONG_KEPT_A_LINK * len(links) else None
+def _laws_alone(slots: int, noise: Floats, sending: Floats | float = 1.0) -> Floats:
+    return binomial_pmf(slots, sending * np.exp(-noise), (1 - sending) - sending * np.expm1(-noise))
+
+
+def _thinned(odds: Floats, sending: Floats) -> Floats:
+    """The odds that a slot is spoiled by a sender that uses it only with probability `sending`."""
+    with np.errstate(divide="ignore", over="ignore"):
+        return sending / (1 / odds + (1 - sending))

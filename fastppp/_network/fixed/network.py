@@ -1,32 +1,46 @@
 """What follows from the odds with which each link disturbs each other."""
 
 from abc import abstractmethod
-from typing import Any, TypeAlias
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from fastppp._core import checks
 from fastppp._core.errors import InputError
 from fastppp._core.types import Floats
+from fastppp._ext.gains import Gains
 from fastppp._loop import Loop
 from fastppp._network.access import AccessRule
-from fastppp._network.base import CountLaws, Network, OutcomeCurve
+from fastppp._network.base import BlockSampler, CountLaws, Draws, Network, OutcomeCurve
 from fastppp._network.fixed import counts
 from fastppp._network.fixed.coupling import Coupling
+from fastppp._network.fixed.sampler import samplers
+from fastppp._network.fixed.site import Site
 from fastppp._network.fixed.success import ActiveSetSuccess, SteadySuccess
+from fastppp._network.labels import Labels
 from fastppp._network.success import SuccessLaw
-
-Labels: TypeAlias = tuple[tuple[str, str], ...]
 
 
 class FixedNetwork(Network):
-    """A new kind gives its `Coupling` and its `labels`."""
+    """A new kind gives its `labels`, its `_coupling` and its `_description`."""
 
     labels: Labels
     unpaired: tuple[str, ...] = ()
 
     @abstractmethod
-    def _coupling(self) -> Coupling: ...
+    def _coupling(self, channel: int = 0) -> Coupling:
+        """Of a channel below `_gain_channels`."""
+
+    @property
+    def _gain_channels(self) -> int:
+        """How many channels have gains of their own: all of them, or one that stands for all."""
+        return 1
+
+    @property
+    def _threshold(self) -> float:
+        """The SINR threshold as a ratio. The odds include it, so it only scales the SINR that a `Channel` reports."""
+        return 1.0
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -35,19 +49,32 @@ class FixedNetwork(Network):
     def _link_axis(self) -> tuple[int, ...]:
         return (len(self),)
 
+    def _layers(self) -> tuple[Coupling, ...]:
+        return tuple(map(self._coupling, range(self._gain_channels)))
+
+    def _site(self) -> Site:
+        return Site(self._layers(), self._channels, self._nakagami_m)
+
+    def _gains(self) -> Gains:
+        """What the simulation kernels draw from."""
+        layers = self._layers()
+        odds, noise = [layer.odds(slice(None)) for layer in layers], [layer.noise for layer in layers]
+        return Gains.from_odds(odds, self._threshold, noise, self._channels, self._nakagami_m)
+
     def _count_laws(self, slots: int, rule: AccessRule, workers: int) -> CountLaws:
-        return counts.count_laws(self._coupling(), slots, rule, workers)
+        return counts.count_laws(self._site(), slots, rule, workers)
 
     def _outcome_curve(self, loop: Loop, rule: AccessRule, workers: int) -> OutcomeCurve:
-        return counts.outcome_curve(self._coupling(), loop, rule, workers)
+        return counts.outcome_curve(self._site(), loop, rule, workers)
 
     def _success_law(self, rule: AccessRule) -> SuccessLaw:
-        return (ActiveSetSuccess if rule.skips_blocks else SteadySuccess)(self._coupling(), rule)
+        return (ActiveSetSuccess if rule.skips_blocks else SteadySuccess)(self._site(), rule)
 
     def _static_laws(self, slots: int, rule: AccessRule, q: Floats, link: int, rng: np.random.Generator) -> Floats:
-        coupling = self._coupling()
-        spoils = -np.expm1(-coupling.jumps(slice(link, link + 1))[0])
-        return counts.one_link_laws(np.delete(spoils, link), float(np.exp(-coupling.noise[link])), slots, rule, q)
+        return counts.one_link_laws(self._site(), slots, rule, q, link)
+
+    def _samplers(self, draws: Draws, q: Floats) -> Iterator[BlockSampler]:
+        return samplers(self._gains(), len(self), draws, q)
 
     def _link_columns(self) -> dict[str, Any]:
         controllers, actuators = zip(*self.labels, strict=True)
@@ -56,5 +83,5 @@ class FixedNetwork(Network):
 
 def checked_fixed_network(name: str, network: object) -> FixedNetwork:
     if not isinstance(network, FixedNetwork):
-        raise InputError(f"{name} must be a Deployment, not {checks.shown(network)}")
+        raise InputError(f"{name} must be a Deployment or a GainNetwork, not {checks.shown(network)}")
     return network

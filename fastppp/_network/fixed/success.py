@@ -3,18 +3,32 @@
 import math
 from collections.abc import Callable, Iterator
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
+import scipy
 
+from fastppp._core.errors import NoExactLaw
 from fastppp._core.parallel import slices
-from fastppp._core.types import Complexes, Floats
+from fastppp._core.types import Complexes, Floats, Ints
 from fastppp._ext.subset_sums import chances_within
 from fastppp._loop import Loop
 from fastppp._network.access import AccessRule
 from fastppp._network.fixed.counts import outcome_curve
 from fastppp._network.fixed.coupling import Coupling
+from fastppp._network.fixed.groups import LinkGroup, LinkGroups
+from fastppp._network.fixed.interferers import Accuracy
 from fastppp._network.fixed.reliable_ranges import concave_ranges
-from fastppp._network.success import SuccessLaw, groups, log_power, log_rounding, tolerable_interference, with_noise
+from fastppp._network.fixed.site import Site, log_mean_over_layers
+from fastppp._network.success import (
+    SuccessLaw,
+    groups,
+    log_power,
+    log_rounding,
+    needed_success,
+    tolerable_interference,
+    with_noise,
+)
 
 _LINK_VALUES_AT_ONCE = 4_000_000
 _MOST_PAIRS_KEPT = 30_000_000
@@ -22,23 +36,46 @@ _LINKS_BETWEEN_SIGNALS = 16
 _TIE = 1e-14  # a sum of jumps that equals its limit must count, whatever order it was added in
 
 
-class _FixedSuccess(SuccessLaw):
-    def __init__(self, coupling: Coupling, rule: AccessRule) -> None:
-        super().__init__(rule, coupling.noise.min())
-        self._coupling = coupling
+class _Ranked(NamedTuple):
+    """The jumps at a few links on one layer, each row in falling order, and their senders if these differ in q."""
 
-    def _ranked_jumps(self) -> Iterator[tuple[slice, Floats]]:
-        """The jumps at a few links at a time, each row in falling order."""
-        return ((rows, 0 - np.sort(-self._coupling.jumps(rows))) for rows in self._coupling.row_blocks())
+    layer: int
+    links: slice
+    jumps: Floats
+    senders: Ints | None
+
+
+class _FixedSuccess(SuccessLaw):
+    def __init__(self, site: Site, rule: AccessRule) -> None:
+        site.require_exact_law(rule)
+        if rule.skips_blocks_and_slots:
+            raise NoExactLaw(f"the success probability of a fixed link under {rule.name!r}")
+        least_noise, m = min(layer.noise.min() for layer in site.layers), site.nakagami_m
+        super().__init__(rule, least_noise)
+        if m != 1:
+            self.greatest = float(scipy.special.gammaincc(m, m * least_noise))
+        self._site = site
+
+    def _ranked_jumps(self) -> Iterator[_Ranked]:
+        for number, layer in enumerate(self._site.layers):
+            for rows in layer.row_blocks():
+                falling = -layer.jumps(rows)
+                senders = None if self._site.shares is None else np.argsort(falling)
+                yield _Ranked(number, rows, 0 - np.sort(falling), senders)
 
     def _log_moments_over_active_sets(self, q: Floats, orders: Complexes) -> Complexes:
-        logs = np.zeros_like(orders, shape=(len(q), len(self._coupling)))
-        for rows in self._coupling.row_blocks():
-            jumps = self._coupling.jumps(rows)
-            for case in np.flatnonzero((q > 0) & (orders != 0)):
-                order = orders[case] if orders[case].imag else orders[case].real
-                logs[case, rows] = _log_factors(jumps, q[case], order)
-        return with_noise(logs, self._coupling.noise, orders[:, None])
+        active = self._site.interfering_q(q)
+
+        def on_layer(layer: Coupling) -> Complexes:
+            logs = np.zeros_like(orders, shape=active.shape)
+            for rows in layer.row_blocks():
+                jumps = layer.jumps(rows)
+                for case in np.flatnonzero((q > 0) & (orders != 0)):
+                    order = orders[case] if orders[case].imag else orders[case].real
+                    logs[case, rows] = _log_factors(jumps, active[case], order)
+            return with_noise(logs, layer.noise, orders[:, None])
+
+        return log_mean_over_layers(np.stack([on_layer(layer) for layer in self._site.layers]))
 
 
 class SteadySuccess(_FixedSuccess):
@@ -46,26 +83,42 @@ class SteadySuccess(_FixedSuccess):
 
     def log_moments(self, q: Floats, orders: Complexes) -> Complexes:
         levels, inverse = np.unique(q, return_inverse=True)
-        logs = self._coupling.log_success(levels)
+        logs = self._log_success(levels)
         # A small power of an underflowed P need not be small. P is also the mean over the active sets.
-        if (lost := np.isinf(logs).any(axis=1)).any():
+        if self._site.nakagami_m == 1 and (lost := np.isinf(logs).any(axis=1)).any():
             logs[lost] = self._log_moments_over_active_sets(levels[lost], np.ones(lost.sum())).real
         return log_power(logs[inverse], orders[:, None])
 
     def tail(self, q: Floats, x: Floats) -> Floats:
-        return self._share_of_links(self._coupling.log_success, q, np.log(x) - log_rounding(x, -np.log(x)))
+        return self._share_of_links(self._log_success, q, np.log(x) - log_rounding(x, -np.log(x)))
 
     def reliable_fraction(self, loop: Loop, q: Floats, reliability: Floats) -> Floats:
-        curve = outcome_curve(self._coupling, loop, self.rule, workers=1)
+        curve = outcome_curve(self._site, loop, self.rule, workers=1)
         return self._share_of_links(lambda access: curve(access)[0], q, reliability)
 
-    def reliable_ranges(self, needed: float) -> Floats:
-        levels = np.log(needed) + self._coupling.noise
-        return np.hstack([concave_ranges(-np.expm1(-row), levels[rows], needed) for rows, row in self._ranked_jumps()])
+    def reliable_ranges(self, needed: float) -> Floats | None:
+        (layer, *others), channels, m, shares = self._site
+        if others or m != 1 or shares is not None:
+            return None
+        levels = np.log(needed) + layer.noise
+        spoils = ((-np.expm1(-ranked.jumps) / channels, levels[ranked.links]) for ranked in self._ranked_jumps())
+        return np.hstack([concave_ranges(*rows, needed) for rows in spoils])
+
+    @cached_property
+    def _groups(self) -> LinkGroups:
+        site = self._site
+        return LinkGroups(site, 1, self.rule, Accuracy.within(site.rtol, site.links, 1, self.rule), workers=1)
+
+    def _log_success(self, q: Floats) -> Floats:
+        """The (q, links) log P. It may be -inf where P is below 1e-290."""
+        logs = np.empty((len(q), self._site.links))
+        for rows, links, found in self._groups.map(LinkGroup.log_through, q):
+            logs[rows, links] = found
+        return logs
 
     def _share_of_links(self, per_link: Callable[[Floats], Floats], q: Floats, levels: Floats) -> Floats:
         """The share of the links whose value at each q is at least its level."""
-        shares, cases, links = np.empty(len(q)), groups(q), len(self._coupling)
+        shares, cases, links = np.empty(len(q)), groups(q), self._site.links
         for rows in slices(len(cases), 1 + _LINK_VALUES_AT_ONCE // links):
             values = np.sort(per_link(np.array([access for access, _ in cases[rows]])))
             for ranked, (_, members) in zip(values, cases[rows], strict=True):
@@ -74,46 +127,62 @@ class SteadySuccess(_FixedSuccess):
 
 
 class ActiveSetSuccess(_FixedSuccess):
-    """Where senders are drawn for a whole block, a link's P depends on which are active."""
+    """Where senders are drawn for a whole block, a link's P depends on which are active, and on its channel."""
 
     def log_moments(self, q: Floats, orders: Complexes) -> Complexes:
         return self._log_moments_over_active_sets(q, orders)
 
     def tail(self, q: Floats, x: Floats) -> Floats:
-        cases = slices(len(q), 1 + _LINK_VALUES_AT_ONCE // len(self._coupling))
-        return np.concatenate([self._mean_over_links(q[rows], x[rows]) for rows in cases])
+        return np.concatenate([self._mean_over_links(q[rows], x[rows, None]) for rows in self._batches(q)])
+
+    def reliable_fraction(self, loop: Loop, q: Floats, reliability: Floats) -> Floats:
+        if self._site.shares is None:
+            return super().reliable_fraction(loop, q, reliability)
+        fractions = np.empty(len(q))
+        for rows in self._batches(q):
+            own, levels = np.broadcast_arrays(self._site.own_q(q[rows]), reliability[rows, None])
+            needed = needed_success(loop, self.rule, own.ravel(), levels.ravel()).reshape(own.shape)
+            fractions[rows] = self._mean_over_links(q[rows], np.where(needed == 0, math.inf, needed))
+        return np.where(reliability == 0, 1, fractions)
+
+    def _batches(self, q: Floats) -> Iterator[slice]:
+        return slices(len(q), 1 + _LINK_VALUES_AT_ONCE // self._site.links // len(self._site.layers))
 
     @cached_property
-    def _kept_jumps(self) -> list[tuple[slice, Floats]] | None:
-        return list(self._ranked_jumps()) if len(self._coupling) ** 2 <= _MOST_PAIRS_KEPT else None
+    def _kept_jumps(self) -> list[_Ranked] | None:
+        pairs = len(self._site.layers) * self._site.links**2
+        return list(self._ranked_jumps()) if pairs <= _MOST_PAIRS_KEPT else None
 
     def _mean_over_links(self, q: Floats, x: Floats) -> Floats:
-        most = tolerable_interference(x[:, None], self._coupling.noise) * (1 + _TIE)
+        """The chance that a link picked at random has a P of at least its x > 0."""
+        noise, active = np.stack([layer.noise for layer in self._site.layers]), self._site.interfering_q(q)
+        room = tolerable_interference(np.minimum(x, 1)[:, None], noise) * (1 + _TIE)
+        most = np.where(x[:, None] > 1, -math.inf, room)
         chances, errors = np.zeros((2, *most.shape))
-        for rows, jumps in self._kept_jumps or self._ranked_jumps():
+        for layer, rows, jumps, senders in self._kept_jumps or self._ranked_jumps():
             for part in slices(len(jumps), _LINKS_BETWEEN_SIGNALS):
                 links = slice(rows.start + part.start, rows.start + part.stop)
-                for case, p in enumerate(q.tolist()):
-                    at = case, links
+                for case, each in enumerate(active):
+                    at = case, layer, links
+                    p = np.broadcast_to(each, jumps[part].shape) if senders is None else each[senders[part]]
                     chances_within(jumps[part], p, most[at], self.tolerance, chances[at], errors[at])
-        self.error = max(self.error, float(errors.mean(axis=1).max()))
-        return chances.mean(axis=1)
+        self.error = max(self.error, float(errors.mean(axis=(1, 2)).max()))
+        return chances.mean(axis=(1, 2))
 
 
-def _log_factors(jumps: Floats, q: float, order: complex) -> Complexes:
-    """Σ log(1 - q + q·exp(-order·jump)) along each row, for 0 < q <= 1 and a nonzero order. It is inf if one is."""
-    blocked = np.isinf(jumps)
-    exponents = -order * np.where(blocked, 0, jumps)
+def _log_factors(jumps: Floats, q: Floats, order: complex) -> Complexes:
+    """Σ log(1 - q + q·exp(-order·jump)) along each row, for a nonzero order and a q for each column."""
+    blocked = np.isinf(jumps) & (q > 0)
+    exponents = -order * np.where(blocked | (q == 0), 0, jumps)
     with np.errstate(divide="ignore"):
         log_idle = np.log1p(-q)
-        if q == 1:
-            logs = exponents
-        elif order.imag == 0:
+        if order.imag == 0:
             small = np.abs(exponents) < 0.5
             logs = np.log1p(q * np.expm1(np.where(small, exponents, 0)))
-            logs[~small] = np.logaddexp(log_idle, math.log(q) + exponents[~small])
+            np.logaddexp(log_idle, np.log(q) + exponents, out=logs, where=~small)
         else:
             scale = np.maximum(exponents.real, 0)
             logs = scale + np.log((1 - q) * np.exp(-scale) + q * np.exp(exponents - scale))
-    logs[blocked] = log_idle if order.real >= 0 else math.inf
+    np.copyto(logs, exponents, where=q == 1)
+    np.copyto(logs, log_idle if order.real >= 0 else math.inf, where=blocked)
     return logs.sum(axis=1)

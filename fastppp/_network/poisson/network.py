@@ -18,7 +18,7 @@ from fastppp._network.poisson import counts
 from fastppp._network.poisson.reduced import THIN_OUT, Reduced, exp_or_inf, log_mean_count
 from fastppp._network.poisson.sampler import sampler
 from fastppp._network.poisson.success import PoissonSuccess
-from fastppp._network.radio import Radio, noise_exponent
+from fastppp._network.radio import Radio, noise_exponent, radio_keys, radio_words
 from fastppp._network.success import SuccessLaw
 
 
@@ -73,6 +73,14 @@ class PoissonNetwork(Network):
         controllers = np.concatenate([offsets[:1], interferers])
         return Deployment(controllers, controllers - offsets, self.radio)
 
+    @property
+    def _channels(self) -> int:
+        return self.radio.channels
+
+    @property
+    def _nakagami_m(self) -> float:
+        return self.radio.nakagami_m
+
     def _reduced(self) -> Reduced:
         alpha, log_radius = self.radio.path_loss_exponent, math.log(self.radius)
         log_unit_distance = math.log(self.link_distance) + math.log(self.radio.threshold) / alpha
@@ -83,6 +91,8 @@ class PoissonNetwork(Network):
             log_kappa=log_mean_count(self.density, self.dimension, log_unit_distance),
             log_t_max=alpha * (log_radius - log_unit_distance),
             log_count=log_mean_count(self.density, self.dimension, log_radius),
+            channels=self.radio.channels,
+            nakagami_m=self.radio.nakagami_m,
         )
 
     def _count_laws(self, slots: int, rule: AccessRule, workers: int) -> CountLaws:
@@ -99,14 +109,15 @@ class PoissonNetwork(Network):
 
     def _description(self) -> str:
         reach = "" if math.isinf(self.radius) else f" out to {self.radius:g} m"
-        return f"a {self.link_distance:g} m link among {density_words(self.density, self.dimension)}{reach}"
+        link = f"a {self.link_distance:g} m link among {density_words(self.density, self.dimension)}{reach}"
+        return link + radio_words(self._channels, self._nakagami_m)
 
     def _poisson_model(self, link: int | None) -> dict[str, Any]:
         return {name: getattr(self, name) for name in ("radio", "link_distance", "radius", "dimension")}
 
     def _scenario_tables(self) -> dict[str, dict[str, Any]]:
-        keys = asdict(self)
-        return {"radio": keys.pop("radio"), "network": keys}
+        keys = {key: value for key, value in asdict(self).items() if key != "radio"}
+        return {"radio": radio_keys(self.radio), "network": keys}
 
 
 def _directions(random: np.random.Generator, count: int, dimension: int) -> Floats:

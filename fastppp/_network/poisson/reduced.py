@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from fastppp._core import limits
+from fastppp._core.errors import NoExactLaw
 
 THIN_OUT = "lower the density or the radius"
 _UNIT_BALL_VOLUME = {1: 2.0, 2: math.pi, 3: 4 * math.pi / 3}
@@ -32,6 +33,8 @@ class Reduced(NamedTuple):
     log_kappa: float
     log_t_max: float
     log_count: float  # of the mean number within the radius
+    channels: int = 1
+    nakagami_m: float = 1
 
     @property
     def delta(self) -> float:
@@ -48,6 +51,10 @@ class Reduced(NamedTuple):
         Where δ <= 1, far ones add so little that only those near enough to spoil half their slots are counted.
         """
         return self.log_kappa + self.delta * (self.log_t_max if self.delta > 1 else min(self.log_t_max, 0))
+
+    def require_exact_law(self) -> None:
+        if self.nakagami_m != 1:
+            raise NoExactLaw(f"a Poisson network with nakagami_m = {self.nakagami_m:g}", "nakagami_m = 1")
 
     def drawn_count(self) -> float:
         """The mean count within the radius or, with none, κ. Refused if there are too many to draw."""

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fastppp._core.errors import InputError
 from fastppp._core.streams import State
 from fastppp._core.types import Floats
 from fastppp._ext.scatter import TypicalLink
@@ -94,6 +95,8 @@ class Scatter(NamedTuple):
 
 
 def sampler(network: Reduced, draws: Draws, q: float) -> BlockSampler:
+    if network.channels > 1 or network.nakagami_m != 1:
+        raise InputError("a Poisson network is simulated only on one channel, with Rayleigh fading")
     scatter = Scatter.of(network, draws.rule.chances(q), draws.slots)
 
     def draw(state: State, count: int, stop: Event | None) -> NDArray[np.uint64]:

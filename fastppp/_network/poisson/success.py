@@ -16,6 +16,7 @@ _NOISE_FLOOR = 1e-9  # the inversion cannot tell smaller chances from 0
 
 class PoissonSuccess(SuccessLaw):
     def __init__(self, network: Reduced, rule: AccessRule) -> None:
+        network.require_exact_law()
         super().__init__(rule, network.nu)
         self._network = network
 
@@ -36,7 +37,8 @@ class PoissonSuccess(SuccessLaw):
 
     def _jumps(self, q: float) -> Jumps | None:
         """None where no interferer ever sends."""
-        return None if q == 0 or self._network.log_kappa == -math.inf else Jumps.of(self._network, self.rule.chances(q))
+        network, others = self._network, q / self._network.channels
+        return None if others == 0 or network.log_kappa == -math.inf else Jumps.of(network, self.rule.chances(others))
 
     def _invert(self, q: float, x: Floats) -> Floats:
         room = tolerable_interference(x, np.array(self._network.nu))

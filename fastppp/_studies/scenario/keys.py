@@ -21,7 +21,7 @@ NETWORK_KINDS = {
 # The [plant] keys that say how to run it, and the attribute of `Scenario` that holds each.
 TRIAL_KEYS = {"state": "plant_state", "target": "plant_target", "process_noise": "process_noise"}
 TABLES = {
-    "radio": ("path_loss_exponent", "threshold_db", "power_dbm", *LEVEL_KEYS, *BAND_KEYS),
+    "radio": ("path_loss_exponent", "threshold_db", "power_dbm", "nakagami_m", "channels", *LEVEL_KEYS, *BAND_KEYS),
     "network": tuple(dict.fromkeys(key for keys in NETWORK_KINDS.values() for key in keys)),
     "loop": ("system", "block_length", "horizon"),
     "plant": ("file", "A", "B", "dt", "variables", "continuous", "encoding", "state", "target", "process_noise"),

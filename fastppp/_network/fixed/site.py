@@ -1,0 +1,56 @@
+"""A fixed network as its exact analysis sees it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastppp._core.errors import NoExactLaw
+from fastppp._core.types import Complexes, Floats
+from fastppp._network.access import AccessRule
+from fastppp._network.fixed.coupling import Coupling, Rows
+
+_LARGEST_EXACT_M = 1_000
+
+
+class Site(NamedTuple):
+    """Senders hop at random over `channels`. There is one layer for all of these, or one for each.
+
+    With `shares`, link i's access probability is q·shares[i].
+    """
+
+    layers: tuple[Coupling, ...]
+    channels: int = 1
+    nakagami_m: float = 1
+    shares: Floats | None = None
+
+    @property
+    def links(self) -> int:
+        return len(self.layers[0])
+
+    @property
+    def rtol(self) -> float:
+        return self.layers[0].rtol
+
+    def own_q(self, q: Floats, links: Rows = slice(None)) -> Floats:
+        """Each link's access probability. It broadcasts to (q, links)."""
+        return q[:, None] if self.shares is None else q[:, None] * self.shares[links]
+
+    def interfering_q(self, q: Floats) -> Floats:
+        """The (q, links) chances that each link decides to send and picks a given channel."""
+        return np.broadcast_to(self.own_q(q) / self.channels, (len(q), self.links))
+
+    def require_exact_law(self, rule: AccessRule) -> None:
+        m = self.nakagami_m
+        if m != 1 and rule.skips_blocks:
+            raise NoExactLaw(f"{rule.name} ALOHA with nakagami_m = {m:g}", 'protocol="classical" with a whole m')
+        if m > _LARGEST_EXACT_M or m != round(m):
+            raise NoExactLaw(f"nakagami_m = {m:g}", f"a whole m up to {_LARGEST_EXACT_M:,}")
+
+
+def log_mean_over_layers(logs: Complexes) -> Complexes:
+    """log of the mean of exp(logs) along the first axis."""
+    if len(logs) == 1:
+        return logs[0]
+    top = logs.real.max(axis=0)
+    with np.errstate(all="ignore"):
+        return np.where(np.isfinite(top), top + np.log(np.exp(logs - top).mean(axis=0)), top)

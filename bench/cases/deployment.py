@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from bench.harness import Bound, Case
 from bench.peers import deployment as peers
-from fastppp import Deployment, Loop, Radio, controllability
+from fastppp import Deployment, GainNetwork, Loop, Radio, controllability
 
 LOOP = Loop("restless", 20, 4)
 CURVE = np.linspace(0.01, 1, 100)
@@ -43,11 +44,23 @@ def _links(count: int, exponent: float, protocol: str, q: np.ndarray, peer_links
     )
 
 
+def _gains(count: int, exponent: float, protocol: str, q: np.ndarray) -> Case:
+    deployment = Deployment.from_nodes(_nodes(2 * count), Radio(exponent, 0))
+    network = GainNetwork(-100 - 10 * exponent * np.log10(cdist(deployment.actuators, deployment.controllers)), 0)
+    return Case(
+        f"controllability, GainNetwork of {count:,} links, {protocol}, {len(q)} q",
+        lambda: controllability(network, LOOP, q, protocol=protocol),
+        {"the same Deployment": lambda: controllability(deployment, LOOP, q, protocol=protocol)},
+        goal=1,
+    )
+
+
 def cases() -> Iterator[Case]:
     yield _pairing(6)
     yield _pairing(2_000)
     for protocol in PEERS:
         yield _links(3, 3, protocol, CURVE[49:50], peer_links=3)
         yield _links(125, 3, protocol, CURVE, peer_links=125)
+        yield from (_gains(2_000, 3, protocol, q) for q in (CURVE[49:50], CURVE))
     yield _links(10_000, 2.5, "block", CURVE, peer_links=8)
     yield _links(10_000, 2.5, "classical", CURVE, peer_links=20)

@@ -32,9 +32,9 @@ def drawing(interferers, slots):
     return Bound("the uniform draws alone", partial(draws.uniforms, state, batch), (interferers / 2 + slots) / batch)
 
 
-def simulated(network, blocks, protocol="block", **options):
+def simulated(network, blocks, protocol="block", rng=1, **options):
     return lambda: (
-        fastppp.simulate(network, LOOP, Q, protocol=protocol, blocks=blocks, rng=1, **options).controllability
+        fastppp.simulate(network, LOOP, Q, protocol=protocol, blocks=blocks, rng=rng, **options).controllability
     )
 
 
@@ -61,7 +61,10 @@ def poisson_cases():
         goal=1.7,
         compare=np.testing.assert_equal,
     )
-    yield monte_carlo("the same, 10 blocks", 10, peers.simulate_numba, *peers.PAPER, ours=partial(simulated, NETWORK))
+    short = partial(simulated, NETWORK, rng=RANDOM)
+    yield monte_carlo(
+        "the same, 10 blocks with a Generator", 10, peers.simulate_numba, *peers.PAPER, ours=short, goal=0.5
+    )
     yield monte_carlo(
         "classical ALOHA, 1e5 blocks",
         100_000,
@@ -114,6 +117,22 @@ def deployment_cases():
         )
 
 
+def nakagami_cases(m=4.5):
+    network = replace(NETWORK, radio=replace(NETWORK.radio, nakagami_m=m))
+    name, peer = f"Nakagami m = {m}, paper scenario, 1e4 blocks", peers.poisson_nakagami_numba
+    yield monte_carlo(name, 10_000, peer, *peers.PAPER, m, ours=partial(simulated, network), goal=2)
+    for links, protocol, blocks in [(30, "block", 2_000), (30, "classical", 2_000), (500, "classical", 20)]:
+        deployment, gains = scattered_links(links)
+        yield monte_carlo(
+            f"Nakagami m = {m}, {links:,} links, {protocol} ALOHA, {blocks:,} blocks",
+            blocks,
+            peers.nakagami_numba,
+            *(gains.T.copy(), m, Q, SLOTS, HORIZON, protocol == "classical"),
+            ours=partial(simulated, replace(deployment, radio=fastppp.Radio(4, 0, nakagami_m=m)), protocol=protocol),
+            goal=2,
+        )
+
+
 def stepping_case(links, fading):
     deployment, gains = scattered_links(links)
     ours = partial(fastppp.Channel(deployment, protocol="classical", block_length=SLOTS, fading=fading, rng=1).step, Q)
@@ -130,4 +149,5 @@ def stepping_case(links, fading):
 def cases():
     yield from poisson_cases()
     yield from deployment_cases()
+    yield from nakagami_cases()
     yield from (stepping_case(links, fading) for links in (10, 1000) for fading in ("averaged", "explicit"))

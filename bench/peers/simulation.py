@@ -138,6 +138,56 @@ def deployment_numba(n, gains, q, T, v, classical, rng):
     return hits / n
 
 
+@jit
+def nakagami_numba(n, odds, m, q, T, v, classical, rng):
+    """odds[j, i] is from sender i at receiver j. A receiver stops drawing fades once its packet is lost."""
+    links = len(odds)
+    hits, senders, count = np.zeros(links), np.empty(links, np.int64), 0
+    run, best, last = np.empty(links, np.int64), np.empty(links, np.int64), np.empty(links, np.int64)
+    for _ in range(n):
+        run[:], best[:], last[:] = 0, 0, -1
+        for t in range(T):
+            if classical or t == 0:
+                count = 0
+                for i in range(links):
+                    senders[count] = i
+                    count += rng.random() < q
+            for j in senders[:count]:
+                margin = rng.standard_gamma(m)
+                for i in senders[:count]:
+                    if i != j:
+                        margin -= odds[j, i] * rng.standard_gamma(m)
+                        if margin <= 0:
+                            break
+                if margin > 0:
+                    run[j], last[j] = run[j] * (last[j] == t - 1) + 1, t
+                    best[j] = max(best[j], run[j])
+        for j in range(links):
+            hits[j] += best[j] >= v
+    return hits / n
+
+
+@jit
+def poisson_nakagami_numba(n, density, r0, gamma, R, q, T, v, m, rng):
+    """Block ALOHA at exponent 2. A slot stops drawing fades once its packet is lost."""
+    hits = 0
+    for _ in range(n):
+        if rng.random() >= q:
+            continue
+        odds = gamma * r0 * r0 / (R * R * rng.random(rng.poisson(q * density * np.pi * R * R)))
+        run = best = 0
+        for _ in range(T):
+            margin = rng.standard_gamma(m)
+            for each in odds:
+                margin -= each * rng.standard_gamma(m)
+                if margin <= 0:
+                    break
+            run = (run + 1) * (margin > 0)
+            best = max(best, run)
+        hits += best >= v
+    return hits / n
+
+
 class ChannelNumpy:
     """One slot of classical ALOHA at a time, from tables made once."""
 

@@ -1,4 +1,4 @@
-"""Draws the blocks of the typical link, with a fresh Poisson network for each.
+"""Draws the blocks of the typical link under Rayleigh fading, with a fresh Poisson network for each.
 
 An interferer spoils a slot that it sends in with probability 1 / (1 + t), with t as in scatter.h.
 """
@@ -20,13 +20,9 @@ cdef extern from "simulation/scatter.h" nogil:
     const double FP_LARGEST_T
     enum:
         FP_DRAWS
-        FP_TILE
-
-    ctypedef struct Ball "fp_ball":
-        double scale, stretch, exponent
 
     double success_product "FP_CHOOSE(fp_success_product)"(Stream *, const Ball *, double idle, int64_t count)
-    void place "FP_CHOOSE(fp_place)"(Stream *, const Ball *, double inner, double outer, double *gains, int64_t count)
+    void vector_place "FP_CHOOSE(fp_place)"(Stream *, const Ball *, double, double, double *, int64_t)
     double faded_sum "FP_CHOOSE(fp_faded_sum)"(Stream *, const double *gains, int64_t count, double log_access)
 
 
@@ -39,13 +35,19 @@ cdef double FIRST_SHELL = 8  # interferers in the first shell
 cdef double LEAST_UNIFORM = 2.0 ** -53
 
 
+cdef void place(
+    Stream *stream, const Ball *ball, double inner, double outer, double *gains, int64_t count
+) noexcept nogil:
+    vector_place(stream, ball, inner, outer, gains, count)
+
+
 @cython.final
 cdef class TypicalLink:
     """One thread's sampler for a `Scatter` and its `FarField`; the fields are described there."""
 
     cdef:
         Ball ball
-        double interferers, block_access, slot_access, log_slot_access, noise, noise_success
+        double interferers, own_block, own_slot, block_access, slot_access, log_slot_access, noise, noise_success
         double far_pairs, far_edge, far_tail
         int64_t slots, words, most_factors
         bint explicit
@@ -56,9 +58,10 @@ cdef class TypicalLink:
         int32_t[::1] open_slots, order
 
     def __init__(self, scatter, int64_t slots, bint explicit, state, stop):
-        self.ball = Ball(scatter.scale, scatter.stretch, scatter.exponent)
+        self.ball = Ball(scatter.ball.scale, scatter.ball.stretch, scatter.ball.exponent)
         self.interferers = scatter.interferers
-        self.block_access, self.slot_access = scatter.block_access, scatter.slot_access
+        self.own_block, self.own_slot = scatter.own
+        self.block_access, self.slot_access = scatter.others
         self.log_slot_access = log(self.slot_access)
         self.noise = scatter.noise + scatter.far.singles
         self.noise_success = exp(-self.noise)
@@ -68,8 +71,10 @@ cdef class TypicalLink:
         self.most_factors = FP_DRAWS * <int64_t>(1000 / log2(2 + largest_t))
         self.state, self.stream = state, as_stream(state)
         self.stop, self.interrupts = stop, InterruptCheck(<PyObject *>stop, 0)
-        self.margins, self.open_slots = np.empty(slots), np.empty(slots, np.int32)
-        self.order = np.arange(slots, dtype=np.int32)
+        if explicit:
+            self.margins, self.open_slots = np.empty(slots), np.empty(slots, np.int32)
+        if self.far_pairs > 0:
+            self.order = np.arange(slots, dtype=np.int32)
 
     def blocks(self, int64_t count):
         """Acknowledgements as bits, lowest first, with shape (count, 1, words)."""
@@ -77,7 +82,7 @@ cdef class TypicalLink:
         cdef uint64_t[:, :, ::1] acks = packed
         cdef int64_t first = 0
         with nogil:
-            while first < count and self.slot_access > 0:
+            while first < count and self.own_slot > 0:
                 self.draw_batch(&acks[first, 0, 0], min(count - first, <int64_t>BATCH))
                 first += BATCH
         return packed
@@ -88,7 +93,7 @@ cdef class TypicalLink:
         cdef int64_t sending = 0, i
         for i in range(count):
             sent[sending] = acks + i * self.words
-            sending += uniform(self.stream) < self.block_access
+            sending += uniform(self.stream) < self.own_block
         if self.explicit:
             for i in range(sending):
                 self.draw_fades(sent[i])
@@ -105,7 +110,7 @@ cdef class TypicalLink:
         for i in range(count):
             senders[i] = poisson(self.stream, self.interferers * self.block_access)
         for i in range(count):
-            chances[i] = self.slot_access * self.success_chance(senders[i])
+            chances[i] = self.own_slot * self.success_chance(senders[i])
         for i in range(count):
             fill_bits(self.stream, chances[i], acks[i], self.slots)
         return 0
@@ -144,7 +149,7 @@ cdef class TypicalLink:
         for slot in range(self.slots):
             margin = self.margins[slot] - self.noise
             self.margins[remaining], self.open_slots[remaining] = margin, slot
-            remaining += (margin > 0) & (uniform(self.stream) < self.slot_access)
+            remaining += (margin > 0) & (uniform(self.stream) < self.own_slot)
         return remaining
 
     cdef int64_t count_senders(self, int64_t interferers) noexcept nogil:

@@ -15,11 +15,12 @@ from fastppp._network.base import BlockSampler, Draws, Network
 
 Fading: TypeAlias = Literal["averaged", "explicit"]
 
+_FADINGS = get_args(Fading)
 _NANOSECONDS_A_CHUNK = 16_000_000  # changing this changes which stream draws which block
 
 
 def is_explicit(fading: Fading) -> bool:
-    return checks.choice("fading", fading, get_args(Fading)) == "explicit"
+    return checks.choice("fading", fading, _FADINGS) == "explicit"
 
 
 class Chunk(NamedTuple):

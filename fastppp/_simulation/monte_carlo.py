@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from fastppp._core import checks, limits
 from fastppp._core.interval import binomial_interval
-from fastppp._core.parallel import map_chunks
+from fastppp._core.parallel import map_chunks, worker_count
 from fastppp._core.streams import Streams
 from fastppp._core.types import AlohaProtocol, Ints, Progress, ScalarOrArray, Seed
 from fastppp._ext import tally
@@ -20,14 +20,28 @@ from fastppp._simulation.chunks import Chunk, Fading, chunks, is_explicit
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    """What `simulate` counted in `blocks` blocks.
+    """What `simulate` counted.
 
-    `controllability` is the share of them that were controllable and `stderr` is its standard error,
-    √(p(1 - p) / blocks). Both have the shape of q, with a last axis of links on a deployment. The histograms have
-    another axis, before the links, for the blocks whose longest run or number of successes was 0, 1, ... block_length.
+    Attributes
+    ----------
+    blocks : int
+        How many blocks were drawn at each q.
+    controllability, stderr : float or numpy.ndarray
+        The share of them that were controllable, and its standard error √(p(1 - p) / blocks). Both have the shape of
+        q, with a last axis of links on a fixed network.
+    mean, mean_stderr : float or numpy.ndarray
+        Controllability averaged over the links. Its error comes from how that average varies from block to block, so
+        it allows for the correlation between links. On a Poisson network they repeat the typical link's values.
+    longest_run_histogram, success_count_histogram : numpy.ndarray
+        The blocks whose longest run, or number of successes, was 0, 1, ... block_length: an axis before the links.
 
-    `mean` averages controllability over the links. `mean_stderr` comes from how that average varies from block to
-    block, so it allows for the correlation between links. On a Poisson network they repeat the typical link's values.
+    Examples
+    --------
+    >>> import fastppp
+    >>> network, loop = fastppp.PoissonNetwork(5e-4, 10, fastppp.Radio(4, 0)), fastppp.Loop("restless", 20, 4)
+    >>> result = fastppp.simulate(network, loop, 0.5, protocol="block", blocks=1000, rng=0)
+    >>> int(result.success_count_histogram.sum())
+    1000
     """
 
     blocks: int
@@ -39,7 +53,25 @@ class Simulation:
     success_count_histogram: Ints = field(repr=False)
 
     def interval(self, confidence: float = 0.95) -> tuple[ScalarOrArray, ScalarOrArray]:
-        """Clopper-Pearson bounds (low, high) on `controllability`. They hold at 0 and 1, where `stderr` is 0."""
+        """Clopper-Pearson bounds on `controllability`. They hold at 0 and 1, where `stderr` is 0.
+
+        Parameters
+        ----------
+        confidence : float
+            The chance that the bounds hold the true value.
+
+        Returns
+        -------
+        low, high : float or numpy.ndarray
+
+        Examples
+        --------
+        >>> import fastppp
+        >>> alone, loop = fastppp.PoissonNetwork(0, 10, fastppp.Radio(4, 0)), fastppp.Loop("restless", 20, 4)
+        >>> low, high = fastppp.simulate(alone, loop, 1, protocol="block", blocks=1000).interval()
+        >>> print(f"{low:.4f} to {high:.4f}")
+        0.9963 to 1.0000
+        """
         return binomial_interval(np.rint(self.controllability * self.blocks), self.blocks, confidence)
 
 
@@ -55,61 +87,56 @@ def simulate(
     workers: int = 1,
     progress: Progress | None = None,
 ) -> Simulation:
-    """Estimate the probability that a block is controllable from `blocks` independent blocks at each q.
+    """Estimate the probability that a block is controllable, by drawing independent blocks.
 
     A Poisson network is drawn afresh for each block; without a radius, so are the distant interferers that spoil a
-    slot, so there is no truncation bias. On a deployment all links share one set of access decisions.
+    slot. On a fixed network all links share one set of access decisions. Any `nakagami_m` can be simulated.
 
-    With ``fading="averaged"`` each slot is drawn from its success probability given the interferers. With
-    ``"explicit"`` access decisions and Rayleigh fades are drawn and the SINR is compared with the threshold. The two
-    have the same law.
+    Parameters
+    ----------
+    network, loop, q, protocol
+        As in `controllability`. Every q starts from the same random streams, so each element of the result is what a
+        call with that q alone would give.
+    blocks : int
+        How many to draw at each q.
+    fading : {"averaged", "explicit"}
+        ``"averaged"`` draws each slot from its success probability given the interferers. ``"explicit"`` draws the
+        fades and compares the SINR with the threshold. The two have the same law.
+    rng : int or numpy.random.Generator, optional
+        The seed.
+    workers : int
+        Threads, or -1 for all cores. It never changes the result.
+    progress : callable, optional
+        Called with the number of blocks drawn since its last call, ``blocks * q.size`` in all.
 
-    Every q starts from the same random streams, so each element of the result is what a call with that q alone
-    would give. `progress` is told of ``blocks * q.size`` blocks in all.
+    Returns
+    -------
+    Simulation
+
+    Examples
+    --------
+    >>> import fastppp
+    >>> network = fastppp.PoissonNetwork(5e-4, 10, fastppp.Radio(4, 0, nakagami_m=2.5))
+    >>> loop = fastppp.Loop("restless", block_length=20, horizon=4)
+    >>> result = fastppp.simulate(network, loop, 0.9, protocol="classical", blocks=100_000, rng=0)
+    >>> print(f"{result.controllability:.2f} ± {result.stderr:.3f}")
+    0.83 ± 0.001
     """
     requirement, slots = Requirement.of(loop), loop.block_length
     (network, access), rule = checked_access(network, q), AccessRule.named(protocol)
     blocks, explicit = checks.integer("blocks", blocks), is_explicit(fading)
-    totals = _Totals(access.size, network._links, slots)
+    advice = "simulate fewer values of q, fewer links or shorter blocks"
+    limits.RESULT_SIZE.check("the histograms", 2 * access.size * network._links * (slots + 1), advice)
+    totals = tally.Totals(access.shape, network._link_axis, slots)
     work = chunks(network, Draws(rule, slots, blocks, explicit), access.ravel(), Streams(rng))
-    stop = Event()
+    stop = None if worker_count(workers) == 1 else Event()
 
-    def draw(chunk: Chunk) -> tuple[int, NDArray[np.int16]]:
+    def draw(chunk: Chunk) -> "tuple[int, NDArray[np.int16]]":
         return chunk.point, tally.summarise(chunk.draw(stop), slots, requirement)
 
     for point, summary in map_chunks(draw, work, workers, stop=stop):
         totals.add(point, summary)
         if progress is not None:
             progress(len(summary))
-    return totals.result(blocks, access.shape, network._link_axis)
-
-
-class _Totals:
-    """Whole-number counts for each q and link."""
-
-    def __init__(self, points: int, links: int, slots: int) -> None:
-        advice = "simulate fewer values of q, fewer links or shorter blocks"
-        limits.RESULT_SIZE.check("the histograms", 2 * points * links * (slots + 1), advice)
-        self.longest_runs = np.zeros((points, slots + 1, links), np.int64)
-        self.success_counts = np.zeros((points, slots + 1, links), np.int64)
-        self.controllable = np.zeros((points, links), np.int64)
-        self.squares = [0] * points  # Python's integers, so that the variance neither overflows nor cancels
-
-    def add(self, point: int, summary: NDArray[np.int16]) -> None:
-        counts = self.longest_runs[point], self.success_counts[point], self.controllable[point]
-        self.squares[point] += tally.accumulate(summary, *counts)
-
-    def result(self, blocks: int, shape: tuple[int, ...], per_link: tuple[int, ...]) -> Simulation:
-        _, bins, links = self.longest_runs.shape
-        share = (self.controllable / blocks).reshape(shape + per_link)[()]
-        sums = self.controllable.sum(axis=1)
-        scatter = [blocks * squares - int(total) ** 2 for squares, total in zip(self.squares, sums, strict=True)]
-        return Simulation(
-            blocks=blocks,
-            controllability=share,
-            stderr=np.sqrt(share * (1 - share) / blocks),
-            mean=(sums / float(blocks * links)).reshape(shape)[()],
-            mean_stderr=np.sqrt(np.array(scatter, np.float64).reshape(shape) / float(blocks**3 * links**2)),
-            longest_run_histogram=self.longest_runs.reshape(*shape, bins, *per_link),
-            success_count_histogram=self.success_counts.reshape(*shape, bins, *per_link),
-        )
+    share, stderr, mean, mean_stderr = totals.estimates(blocks)
+    return Simulation(blocks, share, stderr, mean, mean_stderr, totals.longest_runs, totals.success_counts)

@@ -22,8 +22,12 @@ def test_summaries_and_totals_match_numpy(system, slots):
     summary = tally.summarise(packed(acks), slots, requirement)
     np.testing.assert_array_equal(summary, np.stack([longest, successes, met], axis=-1))
 
-    histograms, controllable = np.zeros((2, slots + 1, len(chances)), np.int64), np.zeros(len(chances), np.int64)
-    assert tally.accumulate(summary, *histograms, controllable) == np.sum(met.sum(axis=1) ** 2)
-    np.testing.assert_array_equal(controllable, met.sum(axis=0))
-    for histogram, values in zip(histograms, (longest, successes), strict=True):
-        np.testing.assert_array_equal(histogram.T, [np.bincount(link, minlength=slots + 1) for link in values.T])
+    totals = tally.Totals((2,), (len(chances),), slots)
+    totals.add(1, summary[:50])
+    totals.add(1, summary[50:])
+    share, means = met.mean(axis=0), met.mean(axis=1)
+    expected = share, np.sqrt(share * (1 - share) / 200), means.mean(), means.std() / np.sqrt(200)
+    for estimate, value in zip(totals.estimates(200), expected, strict=True):
+        np.testing.assert_allclose(estimate, [0 * value, value], atol=1e-15)
+    for histogram, values in [(totals.longest_runs, longest), (totals.success_counts, successes)]:
+        np.testing.assert_array_equal(histogram[1].T, [np.bincount(link, minlength=slots + 1) for link in values.T])

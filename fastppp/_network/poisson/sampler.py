@@ -1,33 +1,31 @@
 """Draws the blocks of the typical link.
 
-An interferer at distance r has weakness t = (r / link_distance)^α / threshold. Those in a ball are all placed. An
-unbounded network has infinitely many more, but only finitely many that spoil a slot, and `FarField` describes those.
+Under Rayleigh fading the interferers in a ball are all placed. An unbounded network has infinitely many more, but only
+finitely many that spoil a slot, and `FarField` describes those. Other fading goes through `Shells`.
 """
 
 import math
-from threading import Event
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fastppp._core.errors import InputError
-from fastppp._core.streams import State
 from fastppp._core.types import Floats
 from fastppp._ext.scatter import TypicalLink
+from fastppp._ext.shells import NakagamiLink
 from fastppp._network.access import Chances
 from fastppp._network.base import NANOSECONDS_A_LINK, BlockSampler, Draws
+from fastppp._network.poisson.ball import Ball
 from fastppp._network.poisson.reduced import Reduced
+from fastppp._network.poisson.shells import Shells
 
 _LEAST_EDGE = 100
 _EDGE_PER_SLOT = 4
 _SERIES_TERMS = 48  # each is at most about half the last, and soon a quarter
-_LOG_LARGEST = 700
-_LOG_WEAKEST = 69  # just inside FP_WEAKEST
+_NANOSECONDS_A_NAKAGAMI_SLOT = 200
 
 
 class FarField(NamedTuple):
-    """The interferers weaker than `edge`, sorted by how many slots of a block they spoil. Nothing is approximated.
+    """The interferers with t above `edge`, sorted by how many slots of a block they spoil. Nothing is approximated.
 
     With z = slot_access / (1 + t), those that spoil one given slot and no other are Poisson with mean `singles`,
     the integral of z·(1 - z)^(T - 1), independently for each slot. That is just what more noise would do.
@@ -64,43 +62,37 @@ def _binomial_series(power: int, x: float) -> Floats:
 
 
 class Scatter(NamedTuple):
-    """On average `interferers` lie in the ball, each with t = scale·(stretch·u)^exponent for a uniform u.
-
-    Any link takes part in a block with probability `block_access`, and then sends in a slot with `slot_access`.
-    """
+    """On average `interferers` lie in the ball. `others` are their chances of sending on the link's channel."""
 
     interferers: float
-    scale: float
-    stretch: float
-    exponent: float
+    ball: Ball
     noise: float
-    block_access: float
-    slot_access: float
+    own: Chances
+    others: Chances
     far: FarField
 
     @classmethod
-    def of(cls, network: Reduced, chances: Chances, slots: int) -> "Scatter":
-        block_access, slot_access = chances
+    def of(cls, network: Reduced, own: Chances, others: Chances, slots: int) -> "Scatter":
         interferers, log_edge, far = network.drawn_count(), network.log_t_max, FarField()
         if math.isinf(network.log_t_max):
             edge = max(_LEAST_EDGE, _EDGE_PER_SLOT * slots)
             interferers, log_edge = network.kappa * edge**network.delta, math.log(edge)
-            far = FarField.beyond(edge, interferers * block_access, network, slot_access, slots)
-        exponent = network.alpha / network.dimension
-        # Where u^exponent could underflow while t still matters, the factor goes inside the power.
-        inside = log_edge > _LOG_WEAKEST and exponent > 1
-        factor = math.exp(min(log_edge / exponent if inside else log_edge, _LOG_LARGEST))
-        scale, stretch = (1.0, factor) if inside else (factor, 1.0)
-        return cls(interferers, scale, stretch, exponent, network.nu, block_access, slot_access, far)
+            far = FarField.beyond(edge, interferers * others.block, network, others.slot, slots)
+        return cls(interferers, Ball.out_to(log_edge, network), network.nu, own, others, far)
 
 
 def sampler(network: Reduced, draws: Draws, q: float) -> BlockSampler:
-    if network.channels > 1 or network.nakagami_m != 1:
-        raise InputError("a Poisson network is simulated only on one channel, with Rayleigh fading")
-    scatter = Scatter.of(network, draws.rule.chances(q), draws.slots)
-
-    def draw(state: State, count: int, stop: Event | None) -> NDArray[np.uint64]:
-        return TypicalLink(scatter, draws.slots, draws.explicit, state, stop).blocks(count)
-
-    fades = scatter.interferers * scatter.block_access**2 * (draws.slots if draws.explicit else 1)
-    return BlockSampler(draw, fades + NANOSECONDS_A_LINK + draws.slots)
+    """Whichever channel the link picks, each interferer is on it with probability 1 / channels."""
+    own, others, slots = draws.rule.chances(q), draws.rule.chances(q / network.channels), draws.slots
+    if network.nakagami_m != 1:
+        shells = Shells.of(network, own, others)
+        return BlockSampler(
+            lambda state, count, stop: NakagamiLink(shells, slots, state, stop).blocks(count),
+            NANOSECONDS_A_LINK + q * slots * _NANOSECONDS_A_NAKAGAMI_SLOT + slots,
+        )
+    scatter = Scatter.of(network, own, others, slots)
+    fades = scatter.interferers * (own.block * others.block) * (slots if draws.explicit else 1)
+    return BlockSampler(
+        lambda state, count, stop: TypicalLink(scatter, slots, draws.explicit, state, stop).blocks(count),
+        fades + NANOSECONDS_A_LINK + slots,
+    )

@@ -1,21 +1,30 @@
-/* Plain loops that the compiler vectorises. Counters are int because vectors convert only those to double. */
 #include "thinning.h"
 
-#include <string.h>
+#include "../common/elementary.h"
 
+/* Using `second` on n slots and then dropping one of them at random gives its law on n - 1 slots. Each pass takes two
+   such steps, over the counts from `low` to `high` that are not negligible. Both arrays end in FP_PADDING zeros. */
 void FP_LOOP(fp_compose)(const double *restrict first, double *restrict second, int slots, double *restrict out) {
-    memset(out, 0, (slots + 1) * sizeof *out);
-    for (int n = slots; n > 0; n--) {
-        const double weight = first[n], total = n, share = 1.0 / n;
-        out[n] += weight * second[n];
-        /* Use `second` on n slots, then drop one of them at random to get its law on n - 1. */
-        for (int m = 0; m < n; m++) {
-            const double live = m;
-            out[m] += weight * second[m];
-            second[m] = (second[m] * (total - live) + second[m + 1] * (live + 1)) * share;
+    int n = slots, fewest = 0, low = 0, high = slots;
+    while (fewest < slots && first[fewest] < DBL_MIN) fewest++;
+    for (; n > 1 && n >= fewest; n -= 2) {
+        while (high > 0 && second[high] < DBL_MIN) second[high--] = 0;
+        while (low < high && second[low] < DBL_MIN) second[low++] = 0;
+        low = low > 2 ? (low - 2) & -FP_LANES : 0;
+        const fp_f64 weight = fp_splat(first[n]), next_weight = fp_splat(first[n - 1] / n);
+        const double share = 1 / (n * (n - 1.0));
+        fp_f64 live = fp_lane_numbers() + (low + 1.0), dead = (n + 1.0) - live;
+        for (int m = low; m <= high; m += FP_LANES, live += FP_LANES, dead -= FP_LANES) {
+            fp_f64 here = fp_load(second + m), above = fp_load(second + m + 1), two_above = fp_load(second + m + 2);
+            fp_f64 next = fp_fma(here, dead, above * live);
+            fp_f64 next_above = fp_fma(above, dead - 1, fp_fma(two_above, live, two_above));
+            fp_store(out + m, fp_fma(next_weight, next, fp_fma(weight, here, fp_load(out + m))));
+            fp_store(second + m, fp_fma(next, dead - 1, next_above * live) * share);
         }
     }
-    out[0] += first[0] * second[0];
+    if (n > 1) return;
+    out[0] += first[0] * (second[0] + second[1]);
+    if (n == 1) out[0] += first[1] * second[0], out[1] += first[1] * second[1];
 }
 
 /* Horner's rule for the generating function, with z replaced by lose + keep z. The sum grows downwards from the

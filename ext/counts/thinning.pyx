@@ -9,6 +9,9 @@ from fastppp._ext.cpu cimport adopt_vector_path
 
 
 cdef extern from "counts/thinning.h" nogil:
+    enum:
+        FP_PADDING
+
     void compose_in_place "FP_CHOOSE(fp_compose)"(const double* first, double* second, int slots, double* out)
     void thin_loop "FP_CHOOSE(fp_thin)"(const double* law, int slots, double keep, double lose, double* out)
 
@@ -24,10 +27,22 @@ cdef void thin(const double* law, int slots, double keep, double lose, double* o
     thin_loop(law, slots, keep, lose, out)
 
 
+cdef inline int padded(int slots) noexcept nogil:
+    return FP_PADDING * (slots // FP_PADDING + 2)
+
+
+cdef int scratch_size(int slots) noexcept nogil:
+    return 2 * padded(slots) + FP_PADDING
+
+
 cdef void compose(const double* first, const double* second, int slots, double* out, double* scratch) noexcept nogil:
     """The law after two independent disturbances, each given by the law that it leaves of a whole block."""
+    scratch += -<size_t>scratch // sizeof(double) % FP_PADDING  # to the start of a cache line
+    cdef double* composed = scratch + padded(slots)
+    memset(scratch, 0, 2 * padded(slots) * sizeof(double))
     memcpy(scratch, second, (slots + 1) * sizeof(double))
-    compose_in_place(first, scratch, slots, out)
+    compose_in_place(first, scratch, slots, composed)
+    memcpy(out, composed, (slots + 1) * sizeof(double))
 
 
 cdef double total(const double* values, int count) noexcept nogil:
@@ -56,17 +71,34 @@ cdef int halvings(double mean) noexcept nogil:
     return exponent
 
 
-cdef void compound_poisson(const double* jump, int slots, double mean, double* law, double* work) noexcept nogil:
-    """The law after a Poisson number of disturbances, by scaling and squaring. `work` holds two laws."""
-    cdef int size = slots + 1, squarings = halvings(mean), step
-    cdef double piece = ldexp(mean, -squarings)
-    cdef double* scratch = work + size
-    memset(law, 0, size * sizeof(double))
-    law[slots] = 1
-    for step in range(SERIES_TERMS, 0, -1):
-        compose(law, jump, slots, work, scratch)
-        scale(work, size, piece / step, law)
+cdef void exponential_series(
+    const double* jump, int slots, double mean, double* law, double* work, double* scratch
+) noexcept nogil:
+    """The sum of mean^k / k! times the law after k jumps, for k up to 9. `work` holds three laws.
+
+    As a polynomial in the law after three jumps (Paterson and Stockmeyer), it takes four compositions.
+    """
+    cdef int size = slots + 1, k, n
+    cdef double* twice = work + size
+    cdef double* thrice = work + 2 * size
+    compose(jump, jump, slots, twice, scratch)
+    compose(twice, jump, slots, thrice, scratch)
+    memcpy(work, thrice, size * sizeof(double))
+    for k in range(SERIES_TERMS - 3, -1, -3):
+        for n in range(size):
+            law[n] = mean / (k + 1) * (jump[n] + mean / (k + 2) * (twice[n] + mean / (k + 3) * work[n]))
         law[slots] += 1
+        if k:
+            compose(thrice, law, slots, work, scratch)
+
+
+cdef void compound_poisson(
+    const double* jump, int slots, double mean, double* law, double* work, double* scratch
+) noexcept nogil:
+    """The law after a Poisson number of disturbances, by scaling and squaring. `work` holds three laws."""
+    cdef int size = slots + 1, squarings = halvings(mean)
+    cdef double piece = ldexp(mean, -squarings)
+    exponential_series(jump, slots, piece, law, work, scratch)
     scale(law, size, exp(-piece), law)
     for _ in range(squarings):
         compose(law, law, slots, work, scratch)
@@ -91,7 +123,8 @@ def poisson_count_laws(
     cdef double mean
     laws = np.empty((active.shape[0], slots + 1))
     cdef double[:, ::1] out = laws
-    cdef double[:, ::1] buffers = np.empty((4, slots + 1))
+    cdef double[:, ::1] buffers = np.empty((5, slots + 1))
+    cdef double[::1] scratch = np.empty(scratch_size(slots))
     cdef double* jump = &buffers[0, 0]
     cdef double* law = &buffers[1, 0]
     cdef double* work = &buffers[2, 0]
@@ -102,6 +135,6 @@ def poisson_count_laws(
             for j in range(1, slots + 1):
                 jump[slots - j] = work[j] / mean if mean > 0 else 0
             jump[slots] = 0
-            compound_poisson(jump, slots, active[row] * mean, law, work)
+            compound_poisson(jump, slots, active[row] * mean, law, work, &scratch[0])
             thin(law, slots, keep[row], lose[row], &out[row, 0])
     return laws

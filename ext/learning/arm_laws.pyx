@@ -6,7 +6,7 @@ from cpython.ref cimport PyObject
 from libc.stdint cimport int64_t
 
 from fastppp._ext.interrupts cimport InterruptCheck, count_work
-from fastppp._ext.thinning cimport compose, thin
+from fastppp._ext.thinning cimport compose, scratch_size, thin
 
 
 def ladder_laws(const double[::1] unit_law, const int64_t[::1] below, const int64_t[::1] step, double keep):
@@ -20,7 +20,7 @@ def ladder_laws(const double[::1] unit_law, const int64_t[::1] below, const int6
     laws = np.zeros((below.shape[0], slots + 1))
     laws[0, slots], laws[1] = 1, unit_law
     cdef double[:, ::1] live = laws.copy(), out = laws
-    cdef double[::1] scratch = np.empty(slots + 1)
+    cdef double[::1] scratch = np.empty(scratch_size(slots))
     cdef InterruptCheck interrupts = InterruptCheck(<PyObject *>None, 0)
     with nogil:
         for rung in range(below.shape[0]):

@@ -102,5 +102,6 @@ def play(Policy policy, Blocks blocks, int64_t[::1] chosen):
     with nogil:
         for block in range(chosen.shape[0]):
             chosen[block] = policy.choose()
+            policy.start_block()
             blocks.play_block(policy, chosen[block])
             policy.end_block(chosen[block])

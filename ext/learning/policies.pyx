@@ -1,11 +1,12 @@
 """The policies that pick an arm. The online samplers and the loop in play.pyx both run this code.
 
-A policy keeps what it has learnt in the arrays it was given, and changes them in place.
+A policy keeps what it has learnt in the arrays it was given, and changes them in place. Each new block multiplies
+the weight of all earlier evidence by `discount`.
 """
 
 import numpy as np
 
-from libc.math cimport pow, sqrt
+from libc.math cimport exp, log, pow, sqrt
 from libc.stdint cimport int64_t
 
 from fastppp._ext.cpu cimport adopt_vector_path
@@ -32,13 +33,20 @@ cdef double VARIANCE_DIVISOR = 2
 
 
 cdef class Policy:
-    def __init__(self, int64_t arms, state):
-        self.arms = arms
+    def __init__(self, int64_t arms, state, double discount):
+        self.arms, self.discount = arms, discount
         self.state = state
         self.stream = as_stream(state)
 
     cdef int64_t choose(self) noexcept nogil:
         return 0
+
+    cdef void start_block(self) noexcept nogil:
+        if self.discount < 1:
+            self.forget()
+
+    cdef void forget(self) noexcept nogil:
+        """Discount the evidence at every arm, played or not."""
 
     cdef void observe(self, int64_t arm, double successes, double trials, double controllable) noexcept nogil:
         """Learn from one link in this block."""
@@ -50,10 +58,12 @@ cdef class Policy:
         return self.choose()
 
     def update(self, int64_t arm, double successes, double trials, double controllable):
+        self.start_block()
         self.observe(arm, successes, trials, controllable)
         self.end_block(arm)
 
     def update_links(self, int64_t arm, successes, double trials, controllable):
+        self.start_block()
         for link in range(len(successes)):
             self.observe(arm, successes[link], trials, controllable[link])
         self.end_block(arm)
@@ -64,9 +74,15 @@ cdef class AcksPolicy(Policy):
 
     cdef double[:, ::1] posterior
 
-    def __init__(self, double[:, ::1] posterior, state):
-        Policy.__init__(self, posterior.shape[0], state)
+    def __init__(self, double[:, ::1] posterior, state, double discount=1):
+        Policy.__init__(self, posterior.shape[0], state, discount)
         self.posterior = posterior
+
+    cdef void forget(self) noexcept nogil:
+        cdef double *parameters = &self.posterior[0, 0]
+        cdef int64_t i
+        for i in range(2 * self.arms):
+            parameters[i] = 1 + self.discount * (parameters[i] - 1)
 
     cdef int64_t choose(self) noexcept nogil:
         cdef int64_t arm, best = 0
@@ -109,6 +125,14 @@ cdef inline double dirichlet_mean(Stream *stream, double mass, double total, dou
     return beta_of_any_shape(stream, mean * size, (1 - mean) * size)
 
 
+cdef void discount_all(double[:, ::1] counts, double discount) noexcept nogil:
+    """Counts that have all but vanished become 0, since subnormal numbers are slow."""
+    cdef double *values = &counts[0, 0]
+    cdef int64_t i
+    for i in range(counts.shape[0] * counts.shape[1]):
+        values[i] *= discount if values[i] > 1e-100 else 0
+
+
 # The tallies of an arm. EMPTY and NONEMPTY count blocks without and with a success. BINNED is the sum of the bins of
 # non-empty blocks, which in a prior differs from NONEMPTY. REWARD and SQUARES sum their chance of being controllable.
 cdef enum:
@@ -123,18 +147,20 @@ cdef class ModelPolicy(Policy):
     """
 
     cdef const int64_t[::1] bin_of, best
-    cdef const double[::1] reward, send_chance
+    cdef const double[::1] reward, send_chance, prior_weights
     cdef const double[:, :, ::1] prior_bins, prior_tallies
     cdef int64_t first_least_trusted
     cdef double blocks, observed, total, block_links, block_reward
     cdef double[:, ::1] counts, scatter, bins, tallies
     cdef double[::1] weights
 
-    def __init__(self, prior, double[:, ::1] counts, double[:, ::1] scatter, double[::1] weights, state):
-        Policy.__init__(self, counts.shape[0], state)
+    def __init__(
+        self, prior, double[:, ::1] counts, double[:, ::1] scatter, double[::1] weights, state, double discount=1
+    ):
+        Policy.__init__(self, counts.shape[0], state, discount)
         self.bin_of, self.best = prior.bin_of, prior.best
         self.reward, self.send_chance = prior.reward, prior.send_chance
-        self.prior_bins, self.prior_tallies = prior.bins, prior.tallies
+        self.prior_weights, self.prior_bins, self.prior_tallies = prior.weights, prior.bins, prior.tallies
         self.first_least_trusted = prior.first_least_trusted
         self.counts, self.scatter, self.weights = counts, scatter, weights
         self.bins, self.tallies = np.zeros((self.arms, self.prior_bins.shape[1])), np.zeros((self.arms, TALLIES))
@@ -157,6 +183,19 @@ cdef class ModelPolicy(Policy):
             tallies[BINNED] += times
             tallies[REWARD] += times * reward
             tallies[SQUARES] += times * reward * reward
+
+    cdef void forget(self) noexcept nogil:
+        """The likelihood of the past, which is the posterior over the prior, is raised to the power `discount`."""
+        cdef int64_t h
+        for h in range(self.weights.shape[0]):
+            self.weights[h] = self.prior_weights[h] * exp(self.discount * log(self.weights[h] / self.prior_weights[h]))
+        self.total = self.weight_from(0)
+        self.blocks *= self.discount
+        self.observed *= self.discount
+        discount_all(self.counts, self.discount)
+        discount_all(self.scatter, self.discount)
+        discount_all(self.bins, self.discount)
+        discount_all(self.tallies, self.discount)
 
     cdef double weight_from(self, int64_t first) noexcept nogil:
         return total_weight(&self.weights[first], self.weights.shape[0] - first)

@@ -11,14 +11,16 @@ from fastppp._files.output import write_atomically
 from fastppp._files.text import path_name, read_json
 
 _FORMAT = "fastppp-sampler"
-_VERSION = 1
+_VERSION = 2  # adds the setting "memory", which a reader of version 1 would ignore
 
 _Restored = TypeVar("_Restored")
 
 
 def write_record(path: FilePath, record: Mapping[str, Any]) -> None:
+    """The file gets the oldest version that can hold the record."""
     path_name(path)
-    content = {"format": _FORMAT, "version": _VERSION, **record}
+    version = _VERSION if "memory" in record["settings"] else 1
+    content = {"format": _FORMAT, "version": version, **record}
     lines = (f" {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in content.items())
     write_atomically(path, "{\n" + ",\n".join(lines) + "\n}\n")
 

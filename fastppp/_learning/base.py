@@ -1,5 +1,6 @@
 """The interface of the online samplers, and how their state is kept."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any, ClassVar, Self
@@ -28,8 +29,8 @@ class Sampler(ABC):
         if "_POLICY" in vars(cls):
             _CLASS_OF_POLICY[cls._POLICY] = cls
 
-    def __init__(self, arms: Floats, rng: Seed) -> None:
-        self._arms = arms
+    def __init__(self, arms: Floats, memory: float | None, rng: Seed) -> None:
+        self._arms, self._memory = arms, checked_memory(memory)
         self._index = {q: arm for arm, q in enumerate(arms.tolist())}
         self._start(self._before_learning(), Streams(rng).state())
 
@@ -38,8 +39,25 @@ class Sampler(ABC):
         """The access probabilities to choose among."""
         return self._arms
 
+    @property
+    def memory(self) -> float | None:
+        """Evidence that is n blocks old has weight (1 - 1/memory)^n. With None, nothing is forgotten."""
+        return self._memory
+
     def select(self) -> float:
-        """Draw from the posterior, and return the arm that is best under that draw: the q for the next block."""
+        """Draw from the posterior, and return the arm that is best under that draw.
+
+        Returns
+        -------
+        float
+            The q for the next block.
+
+        Examples
+        --------
+        >>> import fastppp
+        >>> fastppp.ThompsonSampler([0.2, 0.8], rng=0).select() in (0.2, 0.8)
+        True
+        """
         return self._arms.item(self._policy.select())
 
     @abstractmethod
@@ -47,22 +65,65 @@ class Sampler(ABC):
         """Learn from `successes` acknowledgements in `trials` slots at arm `q`. Idle slots count as failures."""
 
     def observe(self, q: float, acks: ArrayLike) -> None:
-        """Learn from one block's acknowledgements at arm `q`, slot by slot: shape (T,), or (links, T).
+        """Learn from one block's acknowledgements, slot by slot.
 
-        Each row counts as one observation.
+        Parameters
+        ----------
+        q : float
+            The arm that was played.
+        acks : array_like of bool, of shape (T,) or (links, T)
+            Each row counts as one observation. Idle slots are False.
+
+        Examples
+        --------
+        >>> import fastppp
+        >>> sampler = fastppp.ThompsonSampler([0.2, 0.8], rng=0)
+        >>> sampler.observe(0.8, [1, 1, 0, 1])
+        >>> sampler.posterior
+        (array([1., 4.]), array([1., 2.]))
         """
         arm, rows = self._arm(q), _checked_acks(acks)
         self._policy.update_links(arm, rows.sum(axis=1).tolist(), rows.shape[1], self._controllable(rows).tolist())
 
     def save(self, path: FilePath) -> None:
-        """Write everything, the generator included, as JSON. A crash leaves the old file or the new one."""
+        """Write everything, the generator included, as JSON. A crash leaves the old file or the new one.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write.
+
+        Examples
+        --------
+        >>> import fastppp
+        >>> fastppp.ThompsonSampler(rng=0).save("sampler.json")
+        """
         from fastppp._files.learner import write_record
 
         write_record(path, self.__getstate__())
 
     @classmethod
     def load(cls, path: FilePath) -> Self:
-        """A sampler that goes on to make the choices that the saved one would have made."""
+        """Read a sampler that `save` wrote.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to read.
+
+        Returns
+        -------
+        sampler
+            It goes on to make the choices that the saved one would have made.
+
+        Examples
+        --------
+        >>> import fastppp
+        >>> sampler = fastppp.ThompsonSampler(rng=0)
+        >>> sampler.save("sampler.json")
+        >>> fastppp.ThompsonSampler.load("sampler.json").select() == sampler.select()
+        True
+        """
         from fastppp._files.learner import read_record
 
         return read_record(path, cls._from_record)
@@ -77,14 +138,15 @@ class Sampler(ABC):
         return sampler
 
     def __repr__(self) -> str:
-        return f"<{type(self).__name__} over q = {checks.shown(self._arms.tolist())}>"
+        memory = "" if self._memory is None else f", with a memory of {self._memory:g} blocks"
+        return f"<{type(self).__name__} over q = {checks.shown(self._arms.tolist())}{memory}>"
 
     def __getstate__(self) -> dict[str, Any]:
         """Plain JSON values: the content of a state file, and of a pickle."""
         return {
             "policy": self._POLICY,
             "arms": self._arms.tolist(),
-            "settings": self._settings(),
+            "settings": self._settings() | ({} if self._memory is None else {"memory": self._memory}),
             "memory": {name: values.tolist() for name, values in self._learnt.items()},
             "generator": self._state.astype(">u8").tobytes().hex(),
         }
@@ -104,10 +166,10 @@ class Sampler(ABC):
 
     def _start(self, learnt: dict[str, Floats], state: State) -> None:
         self._learnt, self._state = learnt, state
-        self._policy = self._compile(learnt, state)
+        self._policy = self._compile(learnt, state, discount(self._memory))
 
     def _fresh_policy(self, state: State) -> Policy:
-        return self._compile(self._before_learning(), state)
+        return self._compile(self._before_learning(), state, discount(self._memory))
 
     def _arm(self, q: float) -> int:
         arm = self._index.get(q) if type(q) is float else None
@@ -117,7 +179,7 @@ class Sampler(ABC):
     def _before_learning(self) -> dict[str, Floats]: ...
 
     @abstractmethod
-    def _compile(self, learnt: dict[str, Floats], state: State) -> Policy: ...
+    def _compile(self, learnt: dict[str, Floats], state: State, discount: float) -> Policy: ...
 
     @abstractmethod
     def _controllable(self, rows: Bools) -> Bools: ...
@@ -127,6 +189,15 @@ class Sampler(ABC):
 
     @abstractmethod
     def _initialise(self, arms: ArrayLike, settings: Mapping[str, Any]) -> None: ...
+
+
+def checked_memory(memory: float | None, name: str = "memory") -> float | None:
+    blocks = math.inf if memory is None else checks.real(name, memory, at_least=1, or_infinity=math.inf)
+    return None if blocks == math.inf else blocks
+
+
+def discount(memory: float | None) -> float:
+    return 1 if memory is None else 1 - 1 / memory
 
 
 def _checked_acks(acks: ArrayLike) -> Bools:

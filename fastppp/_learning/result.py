@@ -19,16 +19,33 @@ POLICIES: tuple[PolicyName, ...] = get_args(PolicyName)
 class Learning:
     """What `learn` returns. Regret is cumulative, and counts the exact shortfall of each arm played, not its luck.
 
-    Attributes:
-        policy: the policy that played.
-        arms: the access probabilities it chose among.
-        choices: (runs, blocks), the q of each block.
-        regret: (runs, blocks), controllable blocks lost against always playing the most controllable arm.
-        throughput_regret: (runs, blocks), successful slots lost against always playing the arm with the most.
-        controllability: (runs, arms), the exact value of each arm. Rows differ only with ``redraw=False``.
-        throughput: (runs, arms), the mean number of successful slots in a block.
+    Where all the links of a fixed network are observed, values and regrets are means over the links.
 
-    Where all the links of a deployment are observed, values and regrets are means over the links.
+    Attributes
+    ----------
+    policy : str
+        The policy that played.
+    arms : ndarray
+        The access probabilities that it chose among.
+    choices : ndarray of shape (runs, blocks)
+        The q of each block.
+    regret : ndarray of shape (runs, blocks)
+        Controllable blocks lost against always playing the most controllable arm.
+    throughput_regret : ndarray of shape (runs, blocks)
+        Successful slots lost against always playing the arm that has the most.
+    controllability : ndarray of shape (runs, arms)
+        The value of each arm. Rows differ only with ``redraw=False``.
+    throughput : ndarray of shape (runs, arms)
+        The mean number of successful slots in a block.
+
+    Examples
+    --------
+    >>> import fastppp
+    >>> network = fastppp.PoissonNetwork(5e-3, 10, fastppp.Radio(2, -10), radius=100)
+    >>> loop = fastppp.Loop("restless", 20, 4)
+    >>> result = fastppp.learn(network, loop, protocol="block", blocks=100, arms=[0.1, 0.6], runs=5, rng=0)
+    >>> result.regret.shape, result.controllability[0].round(2)
+    ((5, 100), array([0.1 , 0.33]))
     """
 
     policy: PolicyName
@@ -56,7 +73,24 @@ class Learning:
         return self.arms[self.controllability.argmax(axis=1)]
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the mean regret, in a band that holds the middle 80% of the runs."""
+        """Draw the mean regret, in a band that holds the middle 80% of the runs.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> import fastppp
+        >>> network = fastppp.PoissonNetwork(5e-4, 10, fastppp.Radio(4, 0))
+        >>> result = fastppp.learn(network, fastppp.Loop("rested", 20, 4), protocol="block", blocks=100, rng=0)
+        >>> result.plot().figure.savefig("regret.png")
+        """
         return plot_regret(self.regret, self.policy, ax)
 
     def __repr__(self) -> str:
@@ -64,4 +98,6 @@ class Learning:
         return f"<Learning: {self.policy!r}, {runs:,} × {blocks:,} blocks, mean regret {self.regret[:, -1].mean():.3g}>"
 
     def _counts(self, choices: Floats) -> Ints:
-        return np.stack([np.count_nonzero(choices == q, axis=1) for q in self.arms], axis=1)
+        order = np.argsort(self.arms)
+        played = (order[np.searchsorted(self.arms, run, sorter=order)] for run in choices)
+        return np.stack([np.bincount(arms, minlength=len(order)) for arms in played])

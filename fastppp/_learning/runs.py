@@ -34,6 +34,7 @@ def learn(
     blocks: int,
     arms: ArrayLike | None = None,
     policy: PolicyName = "model",
+    memory: float | None = None,
     runs: int = 1,
     redraw: bool = True,
     link: int | None = None,
@@ -43,16 +44,50 @@ def learn(
 ) -> Learning:
     """Let a policy choose q for each of `blocks` blocks, in `runs` independent runs, and measure its regret.
 
-    `policy` is ``"model"`` (`ModelSampler`), ``"controllability"`` (`ControllabilitySampler`) or ``"acks"``
-    (`ThompsonSampler`). `arms` defaults to 0.1, 0.2, ... 1. All links use the chosen q.
+    All links use the chosen q. For a q that each link finds for itself, see `learn_links`.
 
-    A `PoissonNetwork` is drawn afresh for each block or, with ``redraw=False``, once for each run. A `Deployment`
-    never changes: the policy observes the link with index `link`, or by default all links, and then aims for their
-    average. ``"model"`` is told the radio, the link distance (the median, for all links) and the dimension. It is
-    told the radius of a Poisson network; for a deployment it assumes none, or ten link distances if the path-loss
-    exponent needs one. It is never told the density or where the others are.
+    Parameters
+    ----------
+    network : PoissonNetwork, Deployment or GainNetwork
+        What the policy plays against.
+    loop : Loop
+        What makes a block controllable.
+    protocol : {"block", "classical"}
+        The ALOHA protocol.
+    blocks : int
+        The length of a run.
+    arms : array_like, optional
+        The access probabilities to choose among. The default is 0.1, 0.2, ... 1.
+    policy : {"model", "controllability", "acks"}
+        `ModelSampler`, `ControllabilitySampler` or `ThompsonSampler`. ``"model"`` is told the radio and the length of
+        the link (the median, for all links), but never the density or where the others are.
+    memory : float, optional
+        As for the samplers. These networks do not change, so the result shows what forgetting costs.
+    runs : int
+        How many times to start again.
+    redraw : bool
+        Whether a `PoissonNetwork` is drawn afresh for each block, or only once for each run.
+    link : int, optional
+        On a fixed network, the one link to observe. By default the policy observes all, and aims for their average.
+    rng : int or numpy.random.Generator, optional
+        The seed.
+    workers : int
+        Threads, or -1 for all cores. They never change the result.
+    progress : callable, optional
+        Called with numbers of blocks played, which sum to runs × blocks.
 
-    `progress` is called with numbers of blocks played, which sum to runs × blocks.
+    Returns
+    -------
+    Learning
+        The choices and the regret of every run.
+
+    Examples
+    --------
+    >>> import fastppp
+    >>> network = fastppp.PoissonNetwork(5e-3, 10, fastppp.Radio(2, -10), radius=100)
+    >>> result = fastppp.learn(network, fastppp.Loop("restless", 20, 4), protocol="block", blocks=2000, runs=3, rng=0)
+    >>> result.settled, result.best
+    (array([0.6, 0.6, 0.6]), array([0.6, 0.6, 0.6]))
     """
     checked_network(network)
     checks.instance("loop", loop, Loop)
@@ -64,7 +99,7 @@ def learn(
     limits.RESULT_SIZE.check("runs and blocks", runs * (3 * blocks + 2 * len(q)), "ask for fewer of either")
 
     streams = Streams(rng)
-    sampler = _sampler(policy, network, loop, protocol, q, link)
+    sampler = _sampler(policy, network, loop, protocol, q, link, memory)
     world = environment(network, loop, protocol, q, redraw=redraw, link=link, streams=streams, workers=threads)
     result = Learning(policy, q, *np.empty((3, runs, blocks)), *np.empty((2, runs, len(q))))
 
@@ -80,13 +115,19 @@ def learn(
 
 
 def _sampler(
-    policy: PolicyName, network: Network, loop: Loop, protocol: AlohaProtocol, arms: Floats, link: int | None
+    policy: PolicyName,
+    network: Network,
+    loop: Loop,
+    protocol: AlohaProtocol,
+    arms: Floats,
+    link: int | None,
+    memory: float | None,
 ) -> Sampler:
     if policy == "acks":
-        return ThompsonSampler(arms, rng=0)
+        return ThompsonSampler(arms, memory=memory, rng=0)
     if policy == "controllability":
-        return ControllabilitySampler(loop, arms, rng=0)
-    return ModelSampler(loop=loop, arms=arms, protocol=protocol, rng=0, **network._poisson_model(link))
+        return ControllabilitySampler(loop, arms, memory=memory, rng=0)
+    return ModelSampler(loop=loop, arms=arms, protocol=protocol, memory=memory, rng=0, **network._poisson_model(link))
 
 
 @dataclass(frozen=True)

@@ -35,25 +35,60 @@ class _BetaSampler(Sampler):
     def _before_learning(self) -> dict[str, Floats]:
         return {"posterior": np.ones((len(self._arms), 2))}
 
-    def _compile(self, learnt: dict[str, Floats], state: State) -> Policy:
-        return self._COMPILED(learnt["posterior"], state)
+    def _compile(self, learnt: dict[str, Floats], state: State, discount: float) -> Policy:
+        return self._COMPILED(learnt["posterior"], state, discount)
 
 
 class ThompsonSampler(_BetaSampler):
     """Algorithm 3 of the paper, the ``"acks"`` policy: Thompson sampling with a reward for each acknowledged slot.
 
     Every arm starts at Beta(1, 1), and a block adds its successes to a and its failures to b. This finds the arm
-    with the most throughput, which need not be the most controllable. `arms` defaults to 0.1, 0.2, ... 1.
+    with the most throughput, which need not be the most controllable.
+
+    Parameters
+    ----------
+    arms : array_like, optional
+        The access probabilities to choose among. The default is 0.1, 0.2, ... 1.
+    memory : float, optional
+        Follow a channel that changes: each call of `update` or `observe` first multiplies all earlier evidence, at
+        every arm, by 1 - 1/memory. By default nothing is forgotten.
+    rng : int or numpy.random.Generator, optional
+        The seed.
+
+    Examples
+    --------
+    >>> import fastppp
+    >>> sampler = fastppp.ThompsonSampler([0.2, 0.8], memory=2, rng=0)
+    >>> sampler.update(0.2, 16, 20)
+    >>> sampler.update(0.8, 5, 20)
+    >>> sampler.posterior
+    (array([9., 6.]), array([ 3., 16.]))
     """
 
     _POLICY = "acks"
     _COMPILED = AcksPolicy
 
-    def __init__(self, arms: ArrayLike | None = None, *, rng: Seed = None) -> None:
-        super().__init__(checked_arms(arms), rng)
+    def __init__(self, arms: ArrayLike | None = None, *, memory: float | None = None, rng: Seed = None) -> None:
+        super().__init__(checked_arms(arms), memory, rng)
 
     def update(self, q: float, successes: float, trials: float) -> None:
-        """Add `successes` to a and ``trials - successes`` to b at arm `q`. Averages need not be whole numbers."""
+        """Add `successes` to a and ``trials - successes`` to b.
+
+        Parameters
+        ----------
+        q : float
+            The arm that was played.
+        successes, trials : float
+            Acknowledgements, and slots, idle ones included. Averages need not be whole numbers.
+
+        Examples
+        --------
+        >>> import fastppp
+        >>> sampler = fastppp.ThompsonSampler([0.2, 0.8], rng=0)
+        >>> sampler.update(0.8, 12, 20)
+        >>> sampler.posterior
+        (array([ 1., 13.]), array([1., 9.]))
+        """
         arm = self._arm(q)
         if not (type(successes) is type(trials) is int and 0 <= successes <= trials <= _MOST_EVIDENCE):
             trials = checks.real("trials", trials, at_least=0, at_most=_MOST_EVIDENCE)
@@ -68,7 +103,7 @@ class ThompsonSampler(_BetaSampler):
         return {}
 
     def _initialise(self, arms: ArrayLike, settings: Mapping[str, Any]) -> None:
-        ThompsonSampler.__init__(self, arms)
+        ThompsonSampler.__init__(self, arms, **settings)
 
 
 class _LoopSampler(Sampler):
@@ -78,9 +113,26 @@ class _LoopSampler(Sampler):
     _chance_by_count: Floats
 
     def update(self, q: float, successes: float, trials: float) -> None:
-        """Learn from one block at arm `q` that had `successes` acknowledgements. `trials` is the block length.
+        """Learn from one block's number of acknowledgements.
 
         The successes are taken to lie in slots chosen at random, as they do when fading is independent.
+
+        Parameters
+        ----------
+        q : float
+            The arm that was played.
+        successes : int
+            The number of acknowledgements.
+        trials : int
+            The block length.
+
+        Examples
+        --------
+        >>> import fastppp
+        >>> sampler = fastppp.ControllabilitySampler(fastppp.Loop("rested", 20, 4), [0.2, 0.8], rng=0)
+        >>> sampler.update(0.8, 12, 20)
+        >>> sampler.posterior
+        (array([1., 2.]), array([1., 1.]))
         """
         arm, slots = self._arm(q), self._loop.block_length
         if not (type(successes) is type(trials) is int and 0 <= successes <= trials == slots):
@@ -101,23 +153,40 @@ class ControllabilitySampler(_LoopSampler, _BetaSampler):
     """The ``"controllability"`` policy: Thompson sampling with a reward of 1 for each controllable block.
 
     With `observe` it assumes nothing about the channel. `update` is told only a count, so its reward is the chance
-    that a block with that count is controllable. `arms` defaults to 0.1, 0.2, ... 1.
+    that a block with that count is controllable.
+
+    Parameters
+    ----------
+    loop : Loop
+        What makes a block controllable.
+    arms, memory, rng : optional
+        As for `ThompsonSampler`.
+
+    Examples
+    --------
+    >>> import fastppp
+    >>> sampler = fastppp.ControllabilitySampler(fastppp.Loop("restless", 4, 2), [0.2, 0.8], rng=0)
+    >>> sampler.observe(0.8, [0, 1, 1, 0])
+    >>> sampler.posterior
+    (array([1., 2.]), array([1., 1.]))
     """
 
     _POLICY = "controllability"
     _COMPILED = ControllabilityPolicy
 
-    def __init__(self, loop: Loop, arms: ArrayLike | None = None, *, rng: Seed = None) -> None:
+    def __init__(
+        self, loop: Loop, arms: ArrayLike | None = None, *, memory: float | None = None, rng: Seed = None
+    ) -> None:
         from fastppp._blocks import outcomes_given_count
 
         self._loop, self._chance_by_count = loop, outcomes_given_count(loop)[0]
-        super().__init__(checked_arms(arms), rng)
+        super().__init__(checked_arms(arms), memory, rng)
 
     def _settings(self) -> dict[str, Any]:
         return {"loop": asdict(self._loop)}
 
     def _initialise(self, arms: ArrayLike, settings: Mapping[str, Any]) -> None:
-        ControllabilitySampler.__init__(self, Loop(**settings["loop"]), arms)
+        ControllabilitySampler.__init__(self, Loop(**settings["loop"]), arms, memory=settings.get("memory"))
 
 
 class ModelSampler(_LoopSampler):
@@ -126,9 +195,28 @@ class ModelSampler(_LoopSampler):
     The likelihood is the exact law of a block's success count, so each block informs every arm. The sampler also
     weighs how far that model can be trusted, and falls back on each arm's own counts where it does not fit. It
     reads only counts: a channel whose losses come in bursts within a block needs `ControllabilitySampler`.
+    Setting up takes time in proportion to arms × block_length².
 
-    `radio`, `link_distance`, `radius` and `dimension` are those of `PoissonNetwork`. `arms` defaults to
-    0.1, 0.2, ... 1. Setting up takes time in proportion to arms × block_length².
+    Parameters
+    ----------
+    radio, link_distance, radius, dimension
+        As for `PoissonNetwork`.
+    loop : Loop
+        What makes a block controllable.
+    protocol : {"block", "classical"}
+        The ALOHA protocol that all links use.
+    arms, memory, rng : optional
+        As for `ThompsonSampler`.
+
+    Examples
+    --------
+    >>> import fastppp
+    >>> loop = fastppp.Loop("restless", 20, 4)
+    >>> sampler = fastppp.ModelSampler(fastppp.Radio(4, 0), 10, loop, protocol="block", rng=0)
+    >>> for _ in range(50):
+    ...     sampler.update(1.0, 20, 20)  # nothing is ever lost, so the network is sparse
+    >>> sampler.select()
+    1.0
     """
 
     _POLICY = "model"
@@ -144,6 +232,7 @@ class ModelSampler(_LoopSampler):
         protocol: AlohaProtocol,
         radius: float = math.inf,
         dimension: int = 2,
+        memory: float | None = None,
         rng: Seed = None,
     ) -> None:
         from fastppp._learning.prior import prior_for
@@ -153,7 +242,7 @@ class ModelSampler(_LoopSampler):
         q = checked_arms(arms)
         self._prior = prior_for(self._link, loop, self._protocol, tuple(q.tolist()))
         self._chance_by_count = self._prior.reward
-        super().__init__(q, rng)
+        super().__init__(q, memory, rng)
 
     @property
     def posterior(self) -> tuple[Floats, Floats]:
@@ -165,8 +254,8 @@ class ModelSampler(_LoopSampler):
         counts = np.zeros((len(self._arms), self._loop.block_length + 1))
         return {"counts": counts, "scatter": np.zeros((len(counts), 2)), "weights": self._prior.weights.copy()}
 
-    def _compile(self, learnt: dict[str, Floats], state: State) -> Policy:
-        return ModelPolicy(self._prior, learnt["counts"], learnt["scatter"], learnt["weights"], state)
+    def _compile(self, learnt: dict[str, Floats], state: State, discount: float) -> Policy:
+        return ModelPolicy(self._prior, learnt["counts"], learnt["scatter"], learnt["weights"], state, discount)
 
     def _settings(self) -> dict[str, Any]:
         return {

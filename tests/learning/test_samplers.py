@@ -143,7 +143,7 @@ def test_the_saved_counts_are_enough_to_rebuild_the_weights():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 2}, "version 2 is newer"),
+        ({"version": 3}, "version 3 is newer"),
         ({"format": "other"}, "not a saved sampler"),
         ({"policy": "acks"}, "use ThompsonSampler.load"),
         ({"arms": [0.5]}, "posterior must have shape"),

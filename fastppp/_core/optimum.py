@@ -12,7 +12,25 @@ _TIE = 1e-9  # at q = 1 the protocols are one and the same, and rounding must no
 
 @dataclass(frozen=True)
 class OptimalAccess:
-    """`value` is what was maximised: the controllability or, given a reliability, the reliable fraction."""
+    """What `optimal_access` returns.
+
+    Attributes
+    ----------
+    protocol : {"block", "classical"}
+        The ALOHA protocol that was asked for, or else the better one.
+    q : float
+        The best access probability.
+    value : float
+        What was maximised: the controllability or, given a reliability, the fraction of links that reach it.
+
+    Examples
+    --------
+    >>> import fastppp
+    >>> network = fastppp.PoissonNetwork(5e-3, 10, fastppp.Radio(2, -10), radius=100)
+    >>> best = fastppp.optimal_access(network, fastppp.Loop("rested", 20, 4))
+    >>> best.protocol, round(best.q, 2), round(best.value, 3)
+    ('classical', 0.65, 0.858)
+    """
 
     protocol: AlohaProtocol
     q: float

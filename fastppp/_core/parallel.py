@@ -9,6 +9,7 @@ from typing import TypeVar
 
 from fastppp._core import checks
 from fastppp._core.errors import InputError
+from fastppp._core.progress import report_chunk
 
 _Chunk = TypeVar("_Chunk")
 _Result = TypeVar("_Result")
@@ -42,7 +43,14 @@ def map_chunks(
     Work that can be long watches `stop`, which is set when the results are no longer wanted.
     """
     threads = worker_count(workers)
-    return map(work, chunks) if threads == 1 else _map_on_threads(work, chunks, threads, stop or Event())
+    if threads == 1:
+        return (_reported(work(chunk)) for chunk in chunks)
+    return _map_on_threads(work, chunks, threads, stop or Event())
+
+
+def _reported(result: _Result) -> _Result:
+    report_chunk()
+    return result
 
 
 def _map_on_threads(
@@ -56,9 +64,9 @@ def _map_on_threads(
         for chunk in chunks:
             pending.append(pool.submit(work, chunk))
             if len(pending) > 4 * threads:
-                yield pending.popleft().result()
+                yield _reported(pending.popleft().result())
         while pending:
-            yield pending.popleft().result()
+            yield _reported(pending.popleft().result())
     finally:
         stop.set()
         pool.shutdown(cancel_futures=True)
@@ -74,7 +82,7 @@ def run_chunks(
     helpers = worker_count(workers) - 1
     if not helpers:
         for chunk in chunks:
-            work(chunk)
+            _reported(work(chunk))
         return
     from concurrent.futures import ThreadPoolExecutor
 
@@ -87,7 +95,7 @@ def run_chunks(
     def drain() -> None:
         try:
             while not halt.is_set() and (taken := take()):
-                work(taken[0])
+                _reported(work(taken[0]))
         except BaseException:
             halt.set()
             raise
@@ -97,6 +105,6 @@ def run_chunks(
             others = [pool.submit(drain) for _ in range(helpers)]
             drain()
             for other in others:
-                other.result()
+                _reported(other.result())
         finally:
             halt.set()

@@ -3,6 +3,7 @@ import pytest
 
 import fastppp
 from fastppp import Deployment, InputError, Loop, PoissonNetwork, Radio, optimal_access
+from fastppp._analysis.optima import access
 from support import PAPER_NETWORK
 
 
@@ -52,3 +53,41 @@ def test_the_higher_of_two_peaks_wins(lonely, objective, summary, protocol):
 def test_the_worst_link_and_a_reliability_exclude_each_other():
     with pytest.raises(InputError, match="one or the other"):
         optimal_access(PAPER_NETWORK, Loop("rested", 20, 4), reliability=0.9, objective="worst")
+
+
+@pytest.mark.parametrize("protocol", ["block", "classical"])
+@pytest.mark.parametrize("loop", [Loop("restless", 60, 12), Loop("rested", 60, 20), Loop("buffered", 60, 5)])
+@pytest.mark.parametrize(
+    "network",
+    [
+        PAPER_NETWORK,
+        PoissonNetwork(3, 10, Radio(4, 0)),
+        PoissonNetwork(0.01, 10, Radio(3, 5), radius=12),
+        PoissonNetwork(0.01, 10, Radio(3, 5), radius=20).sample(rng=1),
+    ],
+)
+def test_the_coarse_grid_of_long_blocks_finds_the_same_q(network, loop, protocol, monkeypatch):
+    full = access.best_controllability(network, loop, protocol, "mean")
+    monkeypatch.setattr(access, "_SLOTS_FOR_A_FULL_GRID", 1)
+    coarse = access.best_controllability(network, loop, protocol, "mean")
+    assert coarse.without_curve() == full.without_curve()
+    if protocol == "block" or isinstance(network, PoissonNetwork):
+        assert len(coarse.grid) < len(full.grid) / 2.5
+
+
+@pytest.mark.parametrize("reliability", [None, 0.5])
+@pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.parametrize("network", [PAPER_NETWORK, PoissonNetwork(0.01, 10, Radio(3, 5), radius=15).sample(rng=1)])
+def test_progress_can_stop_the_search(network, workers, reliability):
+    calls = []
+
+    def progress(amount):
+        calls.append(amount)
+        if len(calls) == 3:
+            raise KeyboardInterrupt
+
+    loop = Loop("rested", 300, 40)
+    with pytest.raises(KeyboardInterrupt):
+        optimal_access(network, loop, protocol="block", reliability=reliability, workers=workers, progress=progress)
+    fastppp.controllability(network, loop, 0.5, protocol="block")
+    assert calls == [1, 1, 1]

@@ -27,7 +27,25 @@ _FINEST_FRACTION = 1e-7  # a hundred times the usual error of a reliable fractio
 
 @dataclass(frozen=True)
 class MaxDensity:
-    """`density` is in controllers per m^dimension. It meets the target under `protocol` at access probability `q`."""
+    """What `max_density` returns.
+
+    Attributes
+    ----------
+    density : float
+        The greatest density that meets the target, in controllers per m^dimension.
+    protocol : {"block", "classical"}
+        The ALOHA protocol under which it does.
+    q : float
+        The access probability at which it does.
+
+    Examples
+    --------
+    >>> import fastppp
+    >>> network = fastppp.PoissonNetwork(5e-3, 10, fastppp.Radio(2, -10), radius=100)
+    >>> most = fastppp.max_density(network, fastppp.Loop("rested", 20, 4), 0.9)
+    >>> most.protocol, round(most.q, 2)
+    ('classical', 0.7)
+    """
 
     density: float
     protocol: AlohaProtocol
@@ -44,10 +62,35 @@ def max_density(
 ) -> MaxDensity:
     """The greatest density at which some q still gives a controllability of at least `target`.
 
-    With a `reliability`, `target` is instead the fraction of links that must reach it; see `meta_distribution`. The
-    better protocol is chosen unless one is given, and "block" if they tie. The network's own density plays no part.
-    The density is 0 where only an empty network will do, as for a target of 1. Raises `InputError` where noise
-    alone rules the target out, and where no density is too great, as for a target of 0.
+    Parameters
+    ----------
+    network : PoissonNetwork
+        Gives the link, the radio and the radius. Its own density plays no part.
+    loop : Loop
+        What makes a block controllable.
+    target : float
+        The controllability needed or, with a `reliability`, the fraction of links that must reach that.
+    protocol : {"block", "classical"}, optional
+        By default the better one, and "block" if they tie.
+    reliability : float, optional
+        The controllability that a link which keeps its neighbours must have to count; see `meta_distribution`.
+
+    Returns
+    -------
+    MaxDensity
+        With `density`, `protocol` and `q`. The density is 0 where only an empty network will do, as for a target of 1.
+
+    Raises
+    ------
+    InputError
+        Where noise alone rules the target out, and where no density is too great, as for a target of 0.
+
+    Examples
+    --------
+    >>> import fastppp
+    >>> network = fastppp.PoissonNetwork(5e-3, 10, fastppp.Radio(2, -10), radius=100)
+    >>> round(fastppp.max_density(network, fastppp.Loop("rested", 20, 4), 0.9).density, 4)
+    0.0044
     """
     if not isinstance(network, PoissonNetwork):
         kind = type(checked_network(network)).__name__

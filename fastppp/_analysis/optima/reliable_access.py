@@ -7,6 +7,7 @@ import numpy as np
 from fastppp._analysis.optima.search import access_grid, maximise, nearest_the_middle
 from fastppp._blocks import least_probability
 from fastppp._core.optimum import Optimum
+from fastppp._core.progress import report_chunk
 from fastppp._core.types import AlohaProtocol, Floats
 from fastppp._loop import Loop
 from fastppp._network import AccessRule, Network, checked_network
@@ -27,6 +28,7 @@ def best_reliable_fraction(network: Network, loop: Loop, protocol: AlohaProtocol
 
     @np.errstate(over="ignore")
     def needed(q: Floats) -> Floats:
+        report_chunk()
         return needed_success(loop, rule, q, np.full(len(q), reliability)) if rule.skips_blocks else needed_at_one / q
 
     # The least q at which some link would be reliable with no interference. The best q may be exactly this.

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fastppp._core.types import Floats
+from fastppp._core.types import Bools, Floats, Ints
 
 _PEAKS_REFINED = 4
 _SAME_POINT = 1e-12
@@ -21,6 +21,28 @@ def access_grid(lowest: float, points: int) -> Floats:
     grid = np.unique(np.concatenate([even, geometric, 1 - inside, start * (1 + inside)]).clip(start, 1))
     # A point that differs from its neighbour by rounding alone would leave a peak there bracketed on one side only.
     return grid[(np.diff(grid, prepend=0) > _SAME_POINT * grid) | (grid == 1)]
+
+
+def coarse_points(grid: Floats, among: Bools, stride: int) -> Ints:
+    """Every `stride`-th index `among` some of the grid, and the last. Neighbours stay within a factor of about 2."""
+    points = np.flatnonzero(among)
+    keep = (np.arange(len(points)) % stride == 0) | (np.diff(np.floor(np.log2(grid[points])), prepend=-np.inf) > 0)
+    keep[-1:] = True
+    return points[keep]
+
+
+def promising_points(grid: Floats, known: Ints, scores: Floats) -> Ints:
+    """The middle index of each gap between `known` indices that could hold a score above all of `scores`.
+
+    Within a gap the score is taken to rise above its ends by no more than either end lies off the chord between its
+    own neighbours. That is four times what a parabola would do. A gap whose ends are equal is taken to be flat.
+    """
+    x = np.log(grid[known])
+    chords = scores[:-2] + (scores[2:] - scores[:-2]) * (x[1:-1] - x[:-2]) / (x[2:] - x[:-2])
+    bends = np.pad(np.abs(scores[1:-1] - chords), 1)
+    highest = np.maximum(scores[:-1], scores[1:]) + np.maximum(bends[:-1], bends[1:])
+    gaps = (np.diff(known) > 1) & (highest >= scores.max()) & (scores[:-1] != scores[1:])
+    return (known[:-1] + known[1:])[gaps] // 2
 
 
 def maximise(score: Callable[[Floats], Floats], grid: Floats, scores: Floats) -> float:

@@ -1,4 +1,4 @@
-"""Thompson sampling on the paper scenario. Our times include working out the arms' exact laws; the peers' do not."""
+"""Thompson sampling on the paper scenario. Peers are given the arms' exact laws; `learn` keeps them between calls."""
 
 from dataclasses import replace
 from functools import partial
@@ -96,4 +96,4 @@ def cases():
     name = f'learn, "model", {size}, against a density grid with no fallback'
     yield Case(name, learnt("model"), density_sampling(), compare=both_learn)
     tiny = learnt("controllability", 1, 10), beta_sampling(False, 1, 10)
-    yield Case('learn, "controllability", one run of 10 blocks', *tiny, compare=like_our_runs)
+    yield Case('learn, "controllability", one run of 10 blocks', *tiny, goal=0.2, compare=like_our_runs)

@@ -8,11 +8,14 @@ from fastppp._core.errors import InputError
 from fastppp._core.types import Floats
 
 _ROUNDING = 1e-6  # covers float32
+_DEFAULT_ARMS = np.frombuffer((np.arange(1, 11) / 10).tobytes())  # which nothing can make writeable
 
 
 def checked_arms(arms: ArrayLike | None) -> Floats:
     """A read-only copy, in the order given. The default is 0.1, 0.2, ... 1."""
-    q = np.arange(1, 11) / 10 if arms is None else checks.probabilities("arms", arms).copy()
+    if arms is None:
+        return _DEFAULT_ARMS
+    q = checks.probabilities("arms", arms).copy()
     if q.ndim != 1 or not len(q):
         raise InputError(f"arms must be a list of one or more access probabilities, not {checks.shown(arms)}")
     limits.ARMS.check("arms", len(q))

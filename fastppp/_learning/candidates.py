@@ -22,7 +22,7 @@ _MOST_LOAD_AT_BOTTOM_ARM = 8
 _RUNGS_AN_OCTAVE = 16
 _MOST_OCTAVES = 32
 _LEAST_DENSITY = 1e-300
-_NEIGHBOUR_SPOILS = (0, 0.5, 0.9)
+NEIGHBOUR_SPOILS = (0, 0.5, 0.9)
 
 
 class Ladder(NamedTuple):
@@ -70,7 +70,7 @@ def fixed_laws(link: PoissonNetwork, slots: int, protocol: AlohaProtocol, q: Flo
         spared, spoilt = binomial(slot * alone), binomial(slot * alone * (1 - slot * spoils))
         return (1 - block[..., None]) * spared + block[..., None] * spoilt
 
-    return np.concatenate([beside(spoils) for spoils in _NEIGHBOUR_SPOILS], axis=1)
+    return np.concatenate([beside(spoils) for spoils in NEIGHBOUR_SPOILS], axis=1)
 
 
 def _network_of_unit_load(link: PoissonNetwork, slots: int) -> tuple[float, Floats]:

@@ -20,8 +20,12 @@ class Setting(NamedTuple):
     """What one run plays against."""
 
     blocks: Blocks
-    controllability: Floats
-    throughput: Floats
+    values: Floats  # (2, arms): controllability and throughput
+    arms_and_shortfalls: Floats  # (3, arms): q, and how far each value lies below the best arm's
+
+    @classmethod
+    def of(cls, blocks: Blocks, arms: Floats, values: Floats) -> "Setting":
+        return cls(blocks, values, np.vstack([arms, values.max(axis=1, keepdims=True) - values]))
 
 
 class Environment(NamedTuple):
@@ -42,33 +46,36 @@ def environment(
 ) -> Environment:
     slots, chance, rule = loop.block_length, outcomes_given_count(loop)[0], AccessRule.named(protocol)
 
-    def values(laws: Floats) -> tuple[Floats, Floats]:
-        return np.minimum(laws @ chance, 1), laws @ np.arange(slots + 1)
-
-    def one_link(laws: Floats) -> Setting:
-        return Setting(OneLink(laws, chance), *values(laws))
-
     def keeping_neighbours(run: int) -> Setting:
         """A run's network depends on its number and the seed alone."""
         rng = np.random.default_rng(streams.state(run, 1))
-        return one_link(network._static_laws(slots, rule, arms, link or 0, rng))
+        return _one_link(arms, network._static_laws(slots, rule, arms, link or 0, rng), chance)
 
     if link is not None:
         setting = keeping_neighbours(0)
-    elif network._link_axis:
+        return Environment(lambda run: setting)
+    if network._link_axis:
         coupling = checked_fixed_network("network", network)._coupling()
         spared = np.exp(-coupling.jumps(slice(None)).T, order="C")
         np.fill_diagonal(spared, np.exp(-coupling.noise))
-        means = values(
-            success_count_pmf(network, arms[None], slots, protocol=protocol, workers=workers)[0].mean(axis=-1)
-        )
-        details = spared, arms, not rule.skips_blocks, slots, Requirement.of(loop)
-        return Environment(lambda run: Setting(AllLinks(*details), *means), network._links)
-    elif redraw:
-        setting = one_link(success_count_pmf(network, arms, slots, protocol=protocol, workers=workers))
-    else:
-        return Environment(keeping_neighbours)
+        laws = success_count_pmf(network, arms[None], slots, protocol=protocol, workers=workers)[0].mean(axis=-1)
+        details, means = (spared, arms, not rule.skips_blocks, slots, Requirement.of(loop)), _values(laws, chance)
+        return Environment(lambda run: Setting.of(AllLinks(*details), arms, means), network._links)
+    return redrawn_network(network, loop, protocol, arms, workers) if redraw else Environment(keeping_neighbours)
+
+
+def redrawn_network(network: Network, loop: Loop, protocol: AlohaProtocol, arms: Floats, workers: int) -> Environment:
+    laws = success_count_pmf(network, arms, loop.block_length, protocol=protocol, workers=workers)
+    setting = _one_link(arms, laws, outcomes_given_count(loop)[0])
     return Environment(lambda run: setting)
+
+
+def _one_link(arms: Floats, laws: Floats, chance: Floats) -> Setting:
+    return Setting.of(OneLink(laws, chance), arms, _values(laws, chance))
+
+
+def _values(laws: Floats, chance: Floats) -> Floats:
+    return np.stack([np.minimum(laws @ chance, 1), laws @ np.arange(len(chance))])
 
 
 def checked_link(network: Network, link: int | None) -> int | None:

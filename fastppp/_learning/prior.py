@@ -13,8 +13,9 @@ import numpy as np
 
 from fastppp._blocks import outcomes_given_count
 from fastppp._core import limits
+from fastppp._core.parallel import slices
 from fastppp._core.types import AlohaProtocol, Floats, Ints
-from fastppp._learning.candidates import Ladder, fixed_laws, poisson_laws
+from fastppp._learning.candidates import NEIGHBOUR_SPOILS, Ladder, fixed_laws, poisson_laws
 from fastppp._loop import Loop
 from fastppp._network import AccessRule, PoissonNetwork
 
@@ -32,6 +33,9 @@ _EXACT = Trust(1e12, 1e-6, 0.75, 1)
 _FIXED = Trust(1000, 0.005, 0.1, 3)
 _LOOSE = (Trust(60, 0.05, 0.075, 4), Trust(10, 0.3, 0.05, 6), Trust(2, 1, 0.025, 8))
 _MOST_BINS = 32
+_TALLIES = 5
+_PROBABILITIES_AT_ONCE = 250_000
+_MOST_ARMS_KEPT = 200  # each takes up to 0.5 MB
 
 
 @dataclass(frozen=True)
@@ -49,33 +53,38 @@ class Prior:
     send_chance: Floats  # by arm: the chance that block ALOHA lets the link send
 
 
-@lru_cache(maxsize=2)
 def prior_for(link: PoissonNetwork, loop: Loop, protocol: AlohaProtocol, arms: tuple[float, ...]) -> Prior:
     """`link` gives the radio and the geometry. Its density is not read."""
+    return (_prior if len(arms) <= _MOST_ARMS_KEPT else _prior.__wrapped__)(link, loop, protocol, arms)
+
+
+@lru_cache(maxsize=2)
+def _prior(link: PoissonNetwork, loop: Loop, protocol: AlohaProtocol, arms: tuple[float, ...]) -> Prior:
     q, slots = np.array(arms), loop.block_length
     ladder, bin_of = Ladder.for_arms(q), _bins(slots)
-    size = 6 * len(q) * len(ladder.loads) * (slots + 6)
-    limits.RESULT_SIZE.check("arms and block_length", size, 'use fewer arms, or the "controllability" policy')
+    rungs, fixed_loads = len(ladder.loads), ladder.loads[:: _FIXED.stride]
+    sizes = [rungs, len(NEIGHBOUR_SPOILS) * len(fixed_loads), *(-(-rungs // trust.stride) for trust in _LOOSE)]
+    trusts, rows = (_EXACT, _FIXED, *_LOOSE), bin_of[-1] + 1
+    advice = 'use fewer arms, or the "controllability" policy'
+    limits.MODEL_SIZE.check("arms", len(q) * (rows + _TALLIES) * sum(sizes), advice)
+    limits.MODEL_WORK.check("arms and block_length", len(q) * rungs * slots**2, advice)
     send_chance = AccessRule.named(protocol).chances(q).block
     reward, outage = outcomes_given_count(loop)
 
-    densities, laws = poisson_laws(link, slots, protocol, q, ladder)
-    groups = [
-        (_EXACT, laws),
-        (_FIXED, fixed_laws(link, slots, protocol, q, ladder.loads[:: _FIXED.stride])),
-        *((trust, laws[:, :: trust.stride]) for trust in _LOOSE),
-    ]
-    tables = [_pseudo_counts(group, trust, send_chance, reward, bin_of) for trust, group in groups]
-    bins, tallies = (np.ascontiguousarray(np.concatenate(parts, axis=-1)) for parts in zip(*tables, strict=True))
-    shares = [np.full(group.shape[1], trust.share / group.shape[1]) for trust, group in groups]
+    bins, tallies = np.empty((len(q), rows, sum(sizes))), np.empty((len(q), _TALLIES, sum(sizes)))
+    values, failures = np.empty((2, len(q), rungs))
+    for some in slices(len(q), 1 + _PROBABILITIES_AT_ONCE // (rungs * (slots + 1))):
+        densities, laws = poisson_laws(link, slots, protocol, q[some], ladder)
+        fixed = fixed_laws(link, slots, protocol, q[some], fixed_loads)
+        groups = zip([laws, fixed, *(laws[:, :: trust.stride] for trust in _LOOSE)], trusts, strict=True)
+        tables = [_pseudo_counts(group, trust, send_chance[some], reward, bin_of) for group, trust in groups]
+        bins[some], tallies[some] = (np.concatenate(parts, axis=-1) for parts in zip(*tables, strict=True))
+        sends = send_chance[some, None]
+        values[some], failures[some] = sends * (laws @ reward), 1 - sends + sends * (laws @ outage)
 
-    sends = send_chance[:, None]
-    values, failures = sends * (laws @ reward), 1 - sends + sends * (laws @ outage)
+    weights = np.repeat([trust.share / size for trust, size in zip(trusts, sizes, strict=True)], sizes)
     best = np.where(values.max(axis=0) < 0.5, values.argmax(axis=0), failures.argmin(axis=0))
-    first_least_trusted = sum(map(len, shares[:-1]))
-    return Prior(
-        np.concatenate(shares), bins, tallies, densities, best, first_least_trusted, bin_of, reward, send_chance
-    )
+    return Prior(weights, bins, tallies, densities, best, sum(sizes[:-1]), bin_of, reward, send_chance)
 
 
 def _bins(slots: int) -> Ints:

@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,14 +16,15 @@ from fastppp._core.types import AlohaProtocol, Floats, Progress, Seed
 from fastppp._ext.play import play
 from fastppp._ext.policies import Policy
 from fastppp._learning.arms import checked_arms
-from fastppp._learning.base import Sampler
-from fastppp._learning.environments import Setting, checked_link, environment
+from fastppp._learning.base import Sampler, checked_memory
+from fastppp._learning.environments import Environment, Setting, checked_link, environment, redrawn_network
 from fastppp._learning.result import POLICIES, Learning, PolicyName
 from fastppp._learning.samplers import ControllabilitySampler, ModelSampler, ThompsonSampler
 from fastppp._loop import Loop
 from fastppp._network import Network, checked_network
 
 _NANOSECONDS_A_CHUNK = 3e7
+_MOST_VALUES_KEPT = 2000  # arms × slots
 
 
 def learn(
@@ -98,20 +99,34 @@ def learn(
         raise InputError(f"redraw must be True or False, not {checks.shown(redraw)}")
     limits.RESULT_SIZE.check("runs and blocks", runs * (3 * blocks + 2 * len(q)), "ask for fewer of either")
 
-    streams = Streams(rng)
-    sampler = _sampler(policy, network, loop, protocol, q, link, memory)
-    world = environment(network, loop, protocol, q, redraw=redraw, link=link, streams=streams, workers=threads)
-    result = Learning(policy, q, *np.empty((3, runs, blocks)), *np.empty((2, runs, len(q))))
+    streams, remembered = Streams(rng), checked_memory(memory)
+    if network._link_axis or not redraw or len(q) * loop.block_length > _MOST_VALUES_KEPT:
+        sampler = _sampler(policy, network, loop, protocol, q, link, remembered)
+        world = environment(network, loop, protocol, q, redraw=redraw, link=link, streams=streams, workers=threads)
+    else:
+        sampler, world = _kept_setup(policy, network, loop, protocol, q.tobytes(), remembered)
+    histories, values = np.empty((3, runs, blocks)), np.empty((2, runs, len(q)))
 
     def start(run: int) -> _Run:
-        return _Run(result, run, sampler._fresh_policy(streams.state(run)), world.setting(run))
+        setting = world.setting(run)
+        values[:, run] = setting.values
+        return _Run(sampler._fresh_policy(streams.state(run)), setting, histories[:, run])
 
     links = world.observed_links
     cost = 50 * len(q) + links * (500 + loop.block_length * (links - 1))  # of a block, very roughly, in nanoseconds
     for played in _play_all(start, runs, blocks, math.ceil(_NANOSECONDS_A_CHUNK / cost), threads):
         if progress:
             progress(played)
-    return result
+    return Learning(policy, q, histories[0], histories[1], histories[2], values[0], values[1])
+
+
+@lru_cache(maxsize=4)
+def _kept_setup(
+    policy: PolicyName, network: Network, loop: Loop, protocol: AlohaProtocol, arms: bytes, memory: float | None
+) -> tuple[Sampler, Environment]:
+    """On a network that is drawn afresh for each block, this depends on no seed, and it costs more than a short run."""
+    q = np.frombuffer(arms)
+    return _sampler(policy, network, loop, protocol, q, None, memory), redrawn_network(network, loop, protocol, q, 1)
 
 
 def _sampler(
@@ -130,24 +145,20 @@ def _sampler(
     return ModelSampler(loop=loop, arms=arms, protocol=protocol, memory=memory, rng=0, **network._poisson_model(link))
 
 
-@dataclass(frozen=True)
-class _Run:
-    result: Learning
-    row: int
+class _Run(NamedTuple):
     policy: Policy
     setting: Setting
+    history: Floats  # (3, blocks): the choices and the two regrets
 
     def advance(self, span: slice) -> int:
         """Play these blocks, which follow the ones played so far."""
-        result, setting = self.result, self.setting
         chosen = np.empty(span.stop - span.start, np.int64)
-        play(self.policy, setting.blocks, chosen)
-        result.choices[self.row, span] = result.arms[chosen]
-        result.controllability[self.row], result.throughput[self.row] = setting.controllability, setting.throughput
-        for regret, values in (result.regret, setting.controllability), (result.throughput_regret, setting.throughput):
-            shortfall = (values.max() - values)[chosen]
-            shortfall[0] += regret[self.row, span.start - 1] if span.start else 0
-            np.cumsum(shortfall, out=regret[self.row, span])
+        play(self.policy, self.setting.blocks, chosen)
+        played = self.setting.arms_and_shortfalls.take(chosen, axis=1)
+        if span.start:
+            played[1:, 0] += self.history[1:, span.start - 1]
+        self.history[0, span] = played[0]
+        np.add.accumulate(played[1:], axis=1, out=self.history[1:, span])
         return len(chosen)
 
 

@@ -64,7 +64,7 @@ def test_blocks_of_a_deployment_have_the_exact_means(system, protocol, link):
     site, loop = scattered_links(7, noise_dbm=-12), fastppp.Loop(system, 6, 3)
     options = {"redraw": True, "link": link, "streams": Streams(0), "workers": 1}
     setting = environment(site, loop, protocol, np.array([0.6]), **options).setting(0)
-    for kind, mean in (AcksPolicy, setting.throughput / 6), (ControllabilityPolicy, setting.controllability):
+    for kind, mean in (AcksPolicy, setting.values[1] / 6), (ControllabilityPolicy, setting.values[0]):
         posterior = np.ones((1, 2))
         play(kind(posterior, Streams(3).state()), setting.blocks, np.empty(40_000, np.int64))
         assert posterior[0, 0] / posterior.sum() == pytest.approx(mean[0], abs=0.01 if link else 0.005)

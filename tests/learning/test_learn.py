@@ -6,7 +6,7 @@ import pytest
 
 import fastppp
 from fastppp import InputError, Loop, PoissonNetwork, Radio, learn
-from fastppp._learning import runs
+from fastppp._learning import prior, runs
 from fastppp._plots.canvas import new_figure
 from support import PAPER_NETWORK, third_party_file
 from support.chance import scattered_links
@@ -180,3 +180,28 @@ def test_the_result_summarises_and_plots():
     assert result.settled.tolist() == result.best.tolist() == [0.6] * 3
     ax = result.plot(new_figure()[1][0])
     assert ax.lines[0].get_xydata()[-1] == pytest.approx([999, result.regret[:, -1].mean()])
+
+
+def test_the_models_tables_do_not_depend_on_how_many_arms_are_built_at_once(monkeypatch):
+    arguments = PAPER_NETWORK, fastppp.Loop("restless", 8, 2), "block", (0.9, 0.02, 0.5, 0.3, 1.0)
+    whole = prior._prior.__wrapped__(*arguments)
+    monkeypatch.setattr(prior, "_PROBABILITIES_AT_ONCE", 3000)
+    for name, table in vars(prior._prior.__wrapped__(*arguments)).items():
+        np.testing.assert_allclose(table, getattr(whole, name), rtol=1e-13)
+
+
+@pytest.mark.parametrize(("arms", "slots"), [(10_000, 100), (5000, 2000)])
+def test_too_many_arms_for_the_model_are_refused(arms, slots):
+    loop, q = fastppp.Loop("rested", slots, 4), np.arange(1, arms + 1) / arms
+    with pytest.raises(fastppp.InputError, match=r'over the limit .* the "controllability" policy'):
+        fastppp.learn(PAPER_NETWORK, loop, protocol="block", blocks=10, arms=q)
+
+
+def test_a_result_shares_nothing_with_the_next_call():
+    def run():
+        return fastppp.learn(PAPER_NETWORK, fastppp.Loop("rested", 20, 4), protocol="block", blocks=50, rng=0)
+
+    first = run()
+    expected = first.regret.copy(), first.controllability.copy()
+    first.regret[:] = first.controllability[:] = -1
+    np.testing.assert_equal((run().regret, run().controllability), expected)

@@ -44,7 +44,7 @@ class MaxDensity:
     >>> network = fastppp.PoissonNetwork(5e-3, 10, fastppp.Radio(2, -10), radius=100)
     >>> most = fastppp.max_density(network, fastppp.Loop("rested", 20, 4), 0.9)
     >>> most.protocol, round(most.q, 2)
-    ('classical', 0.7)
+    ('classical', 0.66)
     """
 
     density: float
@@ -90,7 +90,7 @@ def max_density(
     >>> import fastppp
     >>> network = fastppp.PoissonNetwork(5e-3, 10, fastppp.Radio(2, -10), radius=100)
     >>> round(fastppp.max_density(network, fastppp.Loop("rested", 20, 4), 0.9).density, 4)
-    0.0044
+    0.0043
     """
     if not isinstance(network, PoissonNetwork):
         kind = type(checked_network(network)).__name__

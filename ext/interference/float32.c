@@ -1,7 +1,5 @@
 #include "float32.h"
 
-#include "../common/simd.h"
-
 #define LANES (FP_BYTES / 4)
 #define GROUP 4 /* vectors in flight */
 #define STEP (GROUP * LANES)
@@ -91,14 +89,30 @@ FP_INLINE void raise_group(const fp_power32 *power, floats *x) {
     EACH(k) x[k] = series[k] * power_of_centre(power, (ints)x[k]);
 }
 
+/* Two terms share a division: 1/a + 1/b = (a + b) / ab, and 1/a² + 1/b² is the square of that less 2 / ab. */
+FP_INLINE void add_pair(int exponent, floats a, floats b, floats *total, floats *inverses) {
+    floats inverse = UNIT_SQUARE / (a * b), gains = (a + b) * inverse;
+    *total = exponent == 4 ? multiply_add(gains, gains, *total) : *total + gains;
+    if (exponent == 4) *inverses += inverse;
+}
+
+/* Whole steps with weights of 1. Distances are found a step early, so that the processor does not wait for them. */
+FP_INLINE floats paired_sum(int dimension, int exponent, const fp_tile32 *tile, const int32_t *receiver, int64_t end) {
+    floats squares[GROUP], totals[2] = {0}, inverses[2] = {0};
+    EACH(k) squares[k] = square_at(dimension, tile, receiver, k * LANES);
+    for (int64_t at = STEP; at < end; at += STEP) EACH(k) {
+        if (k % 2 == 0) add_pair(exponent, squares[k], squares[k + 1], totals + k / 2, inverses + k / 2);
+        squares[k] = square_at(dimension, tile, receiver, at + k * LANES);
+    }
+    for (int k = 0; k < 2; k++) add_pair(exponent, squares[2 * k], squares[2 * k + 1], totals + k, inverses + k);
+    return multiply_add(splat(-2 * UNIT_SQUARE), inverses[0] + inverses[1], totals[0] + totals[1]);
+}
+
 /* Exponents 2 and 4. */
 FP_INLINE double even_sum(int dimension, int exponent, const fp_tile32 *tile, const int32_t *receiver, float nearest) {
     floats totals[GROUP] = {0}, least = splat(INFINITY);
-    int64_t at = 0;
-    for (; !tile->weighted && at + STEP <= tile->count; at += STEP) EACH(k) {
-        floats gain = UNIT_SQUARE / square_at(dimension, tile, receiver, at + k * LANES);
-        totals[k] = exponent == 4 ? multiply_add(gain, gain, totals[k]) : totals[k] + gain;
-    }
+    int64_t at = tile->weighted ? 0 : tile->count / STEP * STEP;
+    if (at) totals[0] = paired_sum(dimension, exponent, tile, receiver, at);
     for (; at < tile->count; at += STEP) EACH(k) {
         floats square = square_at(dimension, tile, receiver, at + k * LANES), gain = UNIT_SQUARE / square;
         least = lesser(least, square);
@@ -109,24 +123,35 @@ FP_INLINE double even_sum(int dimension, int exponent, const fp_tile32 *tile, co
     return any_below(least, nearest) || !(tile->weighted || total < (exponent == 4 ? most * most : most)) ? -1 : total;
 }
 
-/* Returns the least in each lane. */
-FP_INLINE floats fill_squares(int dimension, const fp_tile32 *tile, const int32_t *receiver, int64_t end, float *out) {
+/* The loss for exponent 2 or 4. For 0 the square stays as it is. */
+FP_INLINE floats even_loss(int exponent, floats square) {
+    if (exponent == 4) return square * (1 / UNIT_SQUARE / UNIT_SQUARE) * square;
+    return exponent == 2 ? square * (1 / UNIT_SQUARE) : square;
+}
+
+/* Writes each even_loss, and returns how many transmitters other than `own` are too near. */
+FP_INLINE int fill_even(int dimension, int exponent, const fp_tile32 *tile, const int32_t *receiver, float nearest,
+                        int64_t own, float *out) {
+    const int64_t count = tile->count;
     floats least = splat(INFINITY);
-    int32_t position[3];
+    int32_t position[3], near = 0;
     memcpy(position, receiver, dimension * sizeof *position);
-    for (int64_t at = 0; at < end; at += STEP) EACH(k) {
+    for (int64_t at = 0; at < count; at += STEP) EACH(k) {
         floats square = square_at(dimension, tile, position, at + k * LANES);
         least = lesser(least, square);
-        store(out + at + k * LANES, square);
+        store(out + at + k * LANES, even_loss(exponent, square));
     }
-    return least;
+    if (!any_below(least, nearest)) return 0;
+    const float bound = even_loss(exponent, splat(nearest))[0];
+    for (int64_t at = 0; at < count; at++) near += out[at] < bound;
+    return near - (0 <= own && own < count && out[own] < bound);
 }
 
 double FP_LOOP(fp_sum32)(const fp_tile32 *tile, const int32_t *receiver, const fp_power32 *power) {
     if (power->a == -1) return BY_DIMENSION(even_sum, 2, tile, receiver, power->nearest_square);
     if (power->a == -2) return BY_DIMENSION(even_sum, 4, tile, receiver, power->nearest_square);
     float squares[FP_TILE32] __attribute__((aligned(FP_BYTES)));
-    if (any_below(BY_DIMENSION(fill_squares, tile, receiver, tile->count, squares), power->nearest_square)) return -1;
+    if (BY_DIMENSION(fill_even, 0, tile, receiver, power->nearest_square, -1, squares)) return -1;
     floats totals[GROUP] = {0}, x[GROUP];
     for (int64_t at = 0; at < tile->count; at += STEP) {
         EACH(k) x[k] = load(squares + at + k * LANES);
@@ -139,22 +164,19 @@ double FP_LOOP(fp_sum32)(const fp_tile32 *tile, const int32_t *receiver, const f
 int FP_LOOP(fp_losses32)(const fp_tile32 *tile, const int32_t *receiver, const fp_power32 *restrict power, int64_t own,
                          float *restrict losses) {
     const int64_t count = tile->count, end = (count + STEP - 1) / STEP * STEP;
-    const int has_own = 0 <= own && own < count;
-    floats x[GROUP], least = BY_DIMENSION(fill_squares, tile, receiver, end, losses);
-    if (any_below(least, power->nearest_square)) {
-        int64_t near = 0;
-        for (int64_t at = 0; at < count; at++) near += losses[at] < power->nearest_square;
-        if (near > (has_own && losses[own] < power->nearest_square)) return 0;
-    }
-    for (int64_t at = 0; at < end; at += STEP) {
+    const int exponent = power->a == 1 ? 2 : power->a == 2 ? 4 : 0;
+    if (exponent == 2   ? BY_DIMENSION(fill_even, 2, tile, receiver, power->nearest_square, own, losses)
+        : exponent == 4 ? BY_DIMENSION(fill_even, 4, tile, receiver, power->nearest_square, own, losses)
+                        : BY_DIMENSION(fill_even, 0, tile, receiver, power->nearest_square, own, losses))
+        return 0;
+    for (int64_t at = 0; !exponent && at < end; at += STEP) {
+        floats x[GROUP];
         EACH(k) x[k] = load(losses + at + k * LANES);
-        if (power->a == 1) EACH(k) x[k] *= 1 / UNIT_SQUARE;
-        else if (power->a == 2) EACH(k) x[k] *= x[k] * (1 / UNIT_SQUARE / UNIT_SQUARE);
-        else raise_group(power, x);
+        raise_group(power, x);
         EACH(k) store(losses + at + k * LANES, x[k]);
     }
     for (int64_t at = count; at < end; at++) losses[at] = NEGLIGIBLE_LOSS;
-    if (has_own) losses[own] = NEGLIGIBLE_LOSS;
+    if (0 <= own && own < count) losses[own] = NEGLIGIBLE_LOSS;
     return 1;
 }
 

@@ -4,9 +4,7 @@
 #ifndef FP_FLOAT32_H
 #define FP_FLOAT32_H
 
-#include <math.h>
-
-#include "../common/dispatch.h"
+#include "../common/power_table.h"
 
 #define FP_TILE32 1024 /* few enough that rounding in a lane's sum stays below 4e-6 */
 #define FP_UNIT32 0x1p26 /* gains and losses take distances in units of so many grid steps */
@@ -21,8 +19,8 @@ typedef struct {
     char padding[48];
 } fp_tile32;
 
-/* The power a of a squared distance, by the method of power_table.h with 8 cells an octave. The power of a cell's
-   centre is a product of three factors, each chosen by three bits, so that AVX2 can hold the table in registers. */
+/* The power a of a squared distance x. With c the centre of its cell, one of 8 in an octave, x^a / c^a is a polynomial
+   in (x - c) / (x + c). c^a is a product of three factors, each chosen by three bits, which AVX2 holds in registers. */
 typedef struct {
     double a;
     float nearest_square; /* in grid steps. The loops fail on a smaller one. */
@@ -30,11 +28,9 @@ typedef struct {
 } fp_power32;
 
 static inline void fp_prepare_power32(double a, double nearest, fp_power32 *power) {
-    const double square = 1.0 / (33 * 33); /* of the largest argument of the series */
     double taylor[6] = {1, 2 * a};
     for (int n = 1; n < 5; n++) taylor[n + 1] = (2 * a * taylor[n] + (n - 1) * taylor[n - 1]) / (n + 1);
-    taylor[3] += taylor[5] * square * 20 / 16;
-    taylor[1] -= taylor[5] * square * square * 5 / 16;
+    fp_economise(taylor, 5, 1.0 / 33);
     power->a = a, power->nearest_square = nearest * nearest;
     for (int n = 0; n < 5; n++) power->series[n] = taylor[n];
     for (int bits = 0; bits < 8; bits++) {

@@ -184,29 +184,37 @@ void FP_LOOP(fp_powers)(const double *squares, int64_t count, double scale, doub
 /* The first pass over `count` transmitters from `first`. Returns whether all were in the table. */
 FP_INLINE int locate_block(int dimension, int scaled, const fp_span *span, const double *receiver, int64_t first,
                            int64_t count, const fp_power_table *table, double scale, fp_located *block) {
-    fp_u64 seen = {0};
-#pragma GCC unroll 2
-    for (int64_t at = 0; at < count; at += FP_LANES) {
-        fp_f64 square = square_at(dimension, span, receiver, first + at);
-        fp_locate(table, scaled ? scale * square : square, block, at, &seen);
+    fp_u32 seen = {0};
+    for (int64_t at = 0; at < count; at += FP_TABLE_STEP) {
+        fp_f64 squares[2];
+        for (int half = 0; half < 2; half++)
+            squares[half] = square_at(dimension, span, receiver, first + at + half * FP_LANES) * (scaled ? scale : 1);
+        fp_locate(table, squares, block, at, &seen);
     }
     return fp_all_in_table(seen);
 }
 
+FP_INLINE void add_located(variant v, int masked, const fp_span *span, int64_t first, const fp_power_table *table,
+                           const fp_located *block, int64_t at, fp_f64 sums[2]) {
+    for (int half = 0; half < 2; half++) {
+        fp_f64 factor, series = fp_located_power(table, -1, block, at, half, &factor);
+        fp_f64 weight = weight_at(v, masked, span, 1, first + at + half * FP_LANES);
+        if (v.weighted || masked) sums[half] = fp_fma(series * factor, weight, sums[half]);
+        else sums[half] = fp_fma(series, factor, sums[half]);
+    }
+}
+
 FP_INLINE double table_sum(variant v, fp_span span, const double *receiver, fp_power_table table) {
-    fp_f64 total = {0};
+    fp_f64 sums[2] = {{0}};
     fp_located block;
     for (int64_t first = 0; first < span.count; first += FP_BLOCK) {
         int64_t at = 0, count = span.count - first < FP_BLOCK ? span.count - first : FP_BLOCK;
         if (!locate_block(v.dimension, 0, &span, receiver, first, count, &table, 1, &block)) return -1;
-        fp_f64 sum = {0};
-#pragma GCC unroll 2
-        for (; at + FP_LANES <= count; at += FP_LANES)
-            sum += weight_at(v, 0, &span, 1, first + at) * fp_located_power(&table, &block, at);
-        if (at < count) sum += weight_at(v, 1, &span, 1, first + at) * fp_located_power(&table, &block, at);
-        total += sum;
+        for (; at + FP_TABLE_STEP <= count; at += FP_TABLE_STEP)
+            add_located(v, 0, &span, first, &table, &block, at, sums);
+        if (at < count) add_located(v, 1, &span, first, &table, &block, at, sums);
     }
-    return fp_sum(total);
+    return fp_sum(sums[0] + sums[1]);
 }
 
 double FP_LOOP(fp_table_sum)(const fp_span *span, const double *receiver, const fp_power_table *table) {
@@ -221,9 +229,7 @@ FP_INLINE int table_losses(int dimension, fp_span span, const double *receiver, 
     for (int64_t first = 0, end = padded(span.count); first < end; first += FP_BLOCK) {
         int64_t count = end - first < FP_BLOCK ? end - first : FP_BLOCK;
         if (!locate_block(dimension, 1, &span, receiver, first, count, &table, scale, &block)) return 0;
-#pragma GCC unroll 2
-        for (int64_t at = 0; at < count; at += FP_LANES)
-            fp_store(losses + first + at, factor * fp_located_power(&table, &block, at));
+        fp_store_located(&table, 1, &block, count, factor, losses + first);
     }
     return 1;
 }

@@ -9,7 +9,7 @@ from fastppp import kernels, reference
 from fastppp._kernels.interference import log_link_success
 from support.field import CLOUDS, exact_log_success, random_links
 
-exponents = pytest.mark.parametrize("exponent", [0.01, 1, 2.5, 3, 3.7, 5.9, 7.99])
+exponents = pytest.mark.parametrize("exponent", [0.01, 1, 2.5, 3, 3.7, 4 + 1e-12, 5.9, 6, 7.99])
 
 
 @exponents
@@ -19,8 +19,16 @@ def test_single_powers_across_every_cell_and_past_both_ends(exponent):
     distances = np.r_[edges, np.nextafter(edges, 0), 2 ** rng.uniform(-40, 1, 500)]
     with mpmath.workdps(30):
         expected = [float(mpmath.mpf(square) ** (-exponent / 2)) for square in distances**2]
-    totals = kernels.interference(np.zeros(16), distances, exponent, power=np.eye(16)[5])
-    assert_allclose(totals, expected, rtol=3e-15)
+    totals = kernels.interference(np.zeros(21), distances, exponent, power=np.eye(21)[5])
+    assert_allclose(totals, expected, rtol=4e-15)
+
+
+@exponents
+def test_single_losses_across_every_cell(exponent):
+    """Every link has length 1, and only the first transmitter is active."""
+    distances = np.round(np.sqrt(1 + np.arange(1024) / 1024) * 2**22) / 2**20
+    logs = log_link_success(np.r_[0, distances + 1], np.r_[1, distances], exponent, 1e-30, q=np.eye(1025)[0])
+    assert_allclose(-logs[1:], 1e-30 * distances**-exponent, rtol=4e-15)
 
 
 @pytest.mark.parametrize("cloud", CLOUDS)

@@ -4,5 +4,16 @@ from pathlib import Path
 
 
 def get_include() -> str:
-    """The folder to put on the include path: of a C or C++ compiler for fastppp.h, and of Cython for `fastppp.capi`."""
+    """The folder to put on the include path: of a C or C++ compiler for fastppp.h, and of Cython for `fastppp.capi`.
+
+    Returns
+    -------
+    str
+
+    Examples
+    --------
+    >>> import fastppp, pathlib
+    >>> pathlib.Path(fastppp.get_include(), "fastppp.h").exists()
+    True
+    """
     return str(Path(__file__).with_name("include"))

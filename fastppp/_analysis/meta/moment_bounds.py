@@ -22,14 +22,36 @@ _FARTHEST_NODE = 1e8
 
 
 def moment_bounds(moments: ArrayLike, x: ArrayLike) -> tuple[ScalarOrArray, ScalarOrArray]:
-    """The best (lower, upper) bounds on P(X >= x) for X in [0, 1] with ``E[X**n] = moments[n]``; moments[0] is 1.
+    """The best bounds on P(X >= x) for X in [0, 1] with given moments: those of Chebyshev and Markov.
 
-    Each has the shape of `x`. The moments are taken to be right to about 2e-15, relative, and the bounds are widened
-    by what that could change. Moments that only one law has, to that accuracy, give that law's own tail, and an x
-    within rounding of one of its atoms counts as that atom.
+    The moments are taken to be right to about 2e-15, relative, and the bounds are widened by what that could change.
+    Moments that only one law has, to that accuracy, give that law's own tail, and an x within rounding of one of its
+    atoms counts as that atom.
 
-    Raises `InputError` if no law has these moments, or if there are more than float64 can tell apart: about 20 for
-    a law spread over [0, 1], and fewer for a narrow one.
+    Parameters
+    ----------
+    moments : array_like
+        1, E[X], E[X²] and so on.
+    x : array_like
+        Levels from 0 to 1.
+
+    Returns
+    -------
+    lower, upper : float or numpy.ndarray
+        Each has the shape of `x`.
+
+    Raises
+    ------
+    InputError
+        If no law has these moments, or if there are more than float64 can tell apart: about 20 for a law spread over
+        [0, 1], and fewer for a narrow one.
+
+    Examples
+    --------
+    >>> import fastppp
+    >>> lower, upper = fastppp.moment_bounds([1 / (n + 1) for n in range(9)], 0.5)  # a uniform law
+    >>> print(f"{lower:.3f} to {upper:.3f}")
+    0.358 to 0.642
     """
     given, levels = checks.finite("moments", moments), checks.probabilities("x", x)
     if given.ndim != 1 or not len(given):

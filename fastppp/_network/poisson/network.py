@@ -24,10 +24,29 @@ from fastppp._network.success import SuccessLaw
 
 @dataclass(frozen=True)
 class PoissonNetwork(Network):
-    """One link of `link_distance` metres, with `density` other controllers per m^`dimension` around it.
+    """One typical link among other controllers that are scattered at random, as a Poisson process.
 
-    The others lie within `radius` metres of the link's actuator. Without a radius the path-loss exponent must
-    exceed the dimension, or the interference is infinite.
+    Parameters
+    ----------
+    density : float
+        Other controllers per m^`dimension`.
+    link_distance : float
+        From the link's controller to its actuator, in metres.
+    radio : Radio
+        Path loss, fading, threshold and noise.
+    radius : float
+        The others lie within this many metres of the actuator. Without a radius the path-loss exponent must exceed
+        the dimension, or the interference is infinite.
+    dimension : {1, 2, 3}
+        A line, a plane or a volume.
+
+    Examples
+    --------
+    >>> import fastppp
+    >>> network = fastppp.PoissonNetwork(5e-3, 10, fastppp.Radio(2, -10), radius=100)
+    >>> loop = fastppp.Loop("restless", block_length=20, horizon=4)
+    >>> print(f"{fastppp.controllability(network, loop, 0.557, protocol='block'):.3f}")
+    0.335
     """
 
     density: float
@@ -55,10 +74,26 @@ class PoissonNetwork(Network):
         limits.INTERFERERS.check("density", exp_or_inf(self._reduced().log_significant_count), THIN_OUT)
 
     def sample(self, *, rng: Seed = None, radius: float | None = None) -> Deployment:
-        """Draw one network. Link 0 is the typical link, with its actuator at the origin.
+        """Draw one network.
 
-        Only link 0 sees the whole ball of interferers; links near the edge do better than is typical. An unbounded
-        network needs a `radius` to be cut off at.
+        Parameters
+        ----------
+        rng : int or numpy.random.Generator, optional
+            The seed.
+        radius : float, optional
+            Where to cut the network off, in metres. An unbounded one needs it.
+
+        Returns
+        -------
+        Deployment
+            Link 0 is the typical link, with its actuator at the origin. Only it sees the whole ball of interferers;
+            links near the edge do better than is typical.
+
+        Examples
+        --------
+        >>> import fastppp
+        >>> fastppp.PoissonNetwork(5e-3, 10, fastppp.Radio(4, 0)).sample(radius=50, rng=0).actuators[0]
+        array([0., 0.])
         """
         if radius is None and math.isinf(self.radius):
             raise InputError("an unbounded network has infinitely many links: give sample() or the network a radius")

@@ -6,13 +6,13 @@ from functools import partial
 import numpy as np
 
 import fastppp
-from bench.cases.interference import SQUARES
 from bench.harness import Bound, Case
 from bench.peers.simulation import paper_million_blocks
 
 NETWORK = fastppp.PoissonNetwork(5e-3, 10, fastppp.Radio(2, -10), radius=200)
 LOOP = fastppp.Loop("restless", 20, 4)
 Q = np.arange(1, 101) / 100
+SQUARES = np.ones((16, 64, 64))
 
 
 def agrees_with_simulation(_: object, simulated: float) -> None:

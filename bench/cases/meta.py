@@ -71,5 +71,6 @@ def cases() -> Iterator[Case]:
         "one scalar success_moment",
         partial(fastppp.success_moment, NETWORK, 0.8, 2, protocol="classical"),
         {"NumPy, Gauss rule": lambda: np.exp(log_moment_function(NETWORK, 0.8, "classical")(2))},
+        goal=1,
         compare=partial(np.testing.assert_allclose, rtol=1e-7),
     )

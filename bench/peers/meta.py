@@ -10,7 +10,8 @@ NODES, WEIGHTS = special.roots_legendre(400)
 
 def log_moment_function(network, q, protocol):
     """b -> log E[P^b], by one Gauss rule in log t, with the mean alone of the farthest interferers."""
-    delta, nu, log_kappa, log_t_max = network._reduced()
+    reduced = network._reduced()
+    delta, nu, log_kappa, log_t_max = reduced.delta, reduced.nu, reduced.log_kappa, reduced.log_t_max
     k, w = (np.exp(log_kappa) * q, 1.0) if protocol == "block" else (np.exp(log_kappa), q)
     low, high = min(log_t_max, 0) - 18 / delta, min(log_t_max, 20)
     t = np.exp(low + (high - low) * (1 + NODES) / 2)

@@ -29,6 +29,10 @@ class SuccessLaw(ABC):
     def log_moments(self, q: Floats, orders: Complexes) -> Complexes:
         """log E[P^order], with the network's link axis."""
 
+    def log_moment(self, q: float, order: float) -> float | Floats:
+        """`log_moments` of one pair, which a law may have a quicker way to."""
+        return self.log_moments(np.array([q]), np.array([order]))[0]
+
     @abstractmethod
     def tail(self, q: Floats, x: Floats) -> Floats:
         """P(P >= x) for a link picked at random, where 0 < x <= 1."""

@@ -109,3 +109,21 @@ def test_a_controller_on_an_actuator_makes_the_block_delay_infinite():
 def test_a_bad_order_is_refused(order):
     with pytest.raises(InputError, match="order"):
         success_moment(PLANE, 0.5, order, protocol="block")
+
+
+@pytest.mark.parametrize("protocol", ["block", "classical"])
+@pytest.mark.parametrize("radius", [3, 200, math.inf])
+def test_one_plain_number_gives_what_an_array_does(protocol, radius):
+    network = PoissonNetwork(2e-3, 10, Radio(3, 0, noise_dbm=-20, channels=2), radius=radius)
+    for q, order in itertools.product([0, 1e-9, 0.7, 1], [0, 1e-6, 2, 15.5, 400]):
+        (expected,) = success_moment(network, q, [order], protocol=protocol)
+        assert success_moment(network, q, order, protocol=protocol) == pytest.approx(expected, rel=1e-12, abs=0)
+
+
+def test_many_orders_are_taken_a_part_at_a_time(monkeypatch):
+    q, orders = [[0.2], [0.9]], np.linspace(-1, 30, 7)
+    for network in PAPER_NETWORK, Deployment([0, 5], [1, 7], Radio(3, 0)):
+        whole = success_moment(network, q, orders, protocol="classical")
+        with monkeypatch.context() as patch:
+            patch.setattr("fastppp._analysis.meta.moments._VALUES_AT_ONCE", 3)
+            np.testing.assert_allclose(success_moment(network, q, orders, protocol="classical"), whole, rtol=1e-12)

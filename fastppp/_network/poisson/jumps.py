@@ -8,7 +8,6 @@ trapezoid rules in a logarithmic variable, which resolve every scale alike and c
 
 import cmath
 import math
-from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -17,10 +16,11 @@ import numpy as np
 from fastppp._core.errors import InputError
 from fastppp._core.parallel import slices
 from fastppp._core.types import Complexes, Floats
+from fastppp._ext import axis_rule
 from fastppp._network.access import Chances
 from fastppp._network.poisson.reduced import Reduced
 
-_DIGITS = 34  # the rules neglect what is below exp(-34)
+_DIGITS = 34  # the rays neglect what is below exp(-34)
 _LARGEST_DELTA = 50  # past it t^δ turns so fast along a ray that the sum cancels
 _LEAST_LOG_T = -600  # nearer interferers have one and the same jump in float64, unless w = 1
 _LOG_COUNTLESS = 700
@@ -28,31 +28,29 @@ _TERMS_AT_ONCE = 200_000
 _DOWNWARD = -1j
 
 
-class _AxisRule(NamedTuple):
+class _Nodes(NamedTuple):
     jumps: Floats
     gaps: Floats  # below the largest jump
     rates: Floats
-    step: float
-    drift: float
 
 
 def _sum_expm1(b: Complexes, jumps: Floats, rates: Floats) -> Complexes:
     """Σ rate·expm1(b·jump) for each b. On the imaginary axis one tangent replaces five elementary functions."""
     if b.real.any():
-        return np.expm1(np.outer(b, jumps)) @ rates
+        return np.expm1(np.outer(b if b.imag.any() else b.real, jumps)) @ rates
     tangents = np.tan(np.outer(b.imag / 2, jumps))
     half_sines = tangents / (1 + tangents**2)
     return 2j * (half_sines @ rates) - 2 * ((half_sines * tangents) @ rates)
 
 
-@dataclass(frozen=True)
 class Jumps:
     """The jumps of S, for k > 0 and w > 0: those with t below x arrive at rate k·x^δ."""
 
-    delta: float
-    log_k: float
-    w: float
-    log_t_max: float
+    def __init__(self, delta: float, log_k: float, w: float, log_t_max: float) -> None:
+        self.delta, self.log_k, self.w, self.log_t_max = delta, log_k, w, log_t_max
+        self.rule = axis_rule.AxisRule(delta, log_k, w, log_t_max)
+        # The |b| at which the rays take over. Below it they would pass a singularity, or cancel each other.
+        self.reach = self.rule.reach
 
     @classmethod
     def of(cls, network: Reduced, others: Chances) -> Self:
@@ -76,23 +74,17 @@ class Jumps:
 
     @cached_property
     def smallest(self) -> float:
-        return float(self._jump(self.log_t_max))
+        return axis_rule.jump(self.w, self.log_t_max)
 
     @cached_property
     def width(self) -> float:
         """`largest` - `smallest`, to full relative accuracy."""
-        return float(self._gap(self.log_t_max))
+        return axis_rule.gap(self.w, self.log_t_max)
 
     @cached_property
     def mean(self) -> float:
         """E[S]."""
-        rule = self._axis_rule
-        return float(rule.rates @ rule.jumps) + rule.drift
-
-    @cached_property
-    def reach(self) -> float:
-        """The |b| at which the rays take over. Below it they would pass a singularity, or cancel each other."""
-        return max(16 + 2 * self.delta, (4 + 2 * self.delta) / max(self.width, 1e-290))
+        return float(self._nodes.rates @ self._nodes.jumps) + self.rule.drift
 
     def exponent(self, b: Complexes) -> Complexes:
         """ψ(b) for a flat array. Where w = 1 it exists only for Re b > -δ."""
@@ -104,7 +96,7 @@ class Jumps:
         psi = np.empty_like(upper)
         for group in np.unique(groups).tolist():
             members = np.flatnonzero(groups == group)
-            for rows in slices(len(members), 1 + _TERMS_AT_ONCE // len(self._axis_rule.jumps)):
+            for rows in slices(len(members), 1 + _TERMS_AT_ONCE // len(self._nodes.jumps)):
                 chosen = upper[members[rows]]
                 if group == 0:
                     psi[members[rows]] = self.along_axis(chosen)
@@ -114,18 +106,12 @@ class Jumps:
 
     def along_axis(self, b: Complexes) -> Complexes:
         """ψ(b) for |b| up to `reach`."""
-        rule = self._axis_rule
-        psi = b * rule.drift - _sum_expm1(-b, rule.jumps, rule.rates)
-        decay, growth = self.delta * rule.step, rule.step if self.w == 1 else 0.0
-        # The nodes before the first sum to Σ_j exp(-j·decay)·(1 - exp(-b·(first jump + j·growth))).
-        shifted = np.expm1((self.delta + b * (self.w == 1)) * rule.step)
-        series = math.exp(decay) * np.expm1(b * growth) / math.expm1(decay) - np.expm1(-b * rule.jumps[0])
-        return psi + rule.rates[0] * series / shifted
+        return self.rule.beyond_nodes(b) - _sum_expm1(-b, self._nodes.jumps, self._nodes.rates)
 
     def about_largest(self, u: Floats) -> Complexes:
         """C with ψ(iu) = count - exp(-iu·largest)·C, for u up to `reach`, where all jumps are close to the largest."""
-        rule = self._axis_rule
-        return np.exp(1j * np.outer(u, rule.gaps)) @ rule.rates + rule.rates[0] / math.expm1(self.delta * rule.step)
+        _, gaps, rates = self._nodes
+        return np.exp(1j * np.outer(u, gaps)) @ rates + rates[0] / math.expm1(self.delta * self.rule.step)
 
     def from_smallest(self, b: Complexes, direction: complex = _DOWNWARD) -> Complexes:
         """A with ψ(b) = count - exp(-b·smallest)·A - exp(-b·largest)·B, for |b| beyond `reach`."""
@@ -137,46 +123,18 @@ class Jumps:
 
     def without_largest(self, b: Complexes, direction: complex = _DOWNWARD) -> Complexes:
         """ψ(b) + exp(-b·largest)·B, for |b| beyond `reach`. Unlike `from_smallest`, it needs no radius."""
-        log_t_end, drift = self._cut_off(float(np.abs(b).max()))
-        smallest, count = float(self._jump(log_t_end)), math.exp(self.log_k + self.delta * log_t_end)
-        ray = self._ray(b, direction, smallest, float(self._gap(log_t_end)))
+        log_t_end, drift = axis_rule.cut_off(self.delta, self.log_k, self.w, self.log_t_max, np.abs(b).max())
+        smallest, count = axis_rule.jump(self.w, log_t_end), math.exp(self.log_k + self.delta * log_t_end)
+        ray = self._ray(b, direction, smallest, axis_rule.gap(self.w, log_t_end))
         return b * drift - count * np.expm1(-b * smallest) + np.exp(-b * smallest) * ray
 
     def _along_rays(self, b: Complexes, direction: complex) -> Complexes:
         psi = self.without_largest(b, direction)
         return psi if self.w == 1 else psi - np.exp(-b * self.largest) * self.from_largest(b, direction)
 
-    def _jump(self, log_t: Floats | float) -> Floats:
-        return np.logaddexp(0, math.log(self.w) - np.logaddexp(-self.largest, log_t))
-
-    def _gap(self, log_t: Floats | float) -> Floats:
-        return np.logaddexp(0, math.log(self.w) + self.largest - np.logaddexp(0, -log_t))
-
-    def _cut_off(self, size: float) -> tuple[float, float]:
-        """A log t past which jumps are so small, for |b| up to `size`, that only their mean counts; and that mean."""
-        log_t_end = math.log1p(size * self.w) + _DIGITS / (2 - min(self.delta, 1))
-        if log_t_end >= self.log_t_max:
-            return self.log_t_max, 0.0
-        span, power = self.log_t_max - log_t_end, self.delta - 1
-        integral = -math.expm1(-abs(power) * span) / abs(power) if power else span
-        log_peak = power * (self.log_t_max if power > 0 else log_t_end)
-        return log_t_end, math.exp(self.log_k + log_peak) * self.w * self.delta * integral
-
     @cached_property
-    def _axis_rule(self) -> _AxisRule:
-        """Equal steps in ξ, where 1/t = exp(-ξ) + 1/t_end."""
-        log_t_end, drift = self._cut_off(self.reach)
-        step = 2 * math.pi / (25 + self.reach * min(1, self.width / 3))
-        if self.w == 1:
-            first = min(log_t_end, 0) - _DIGITS
-        else:
-            first = min(log_t_end, -self.largest) - _DIGITS / (1 + self.delta)
-        last = log_t_end + math.log1p(self.delta) + _DIGITS / 2
-        xi = first + step * np.arange(math.ceil((last - first) / step))
-        log_t = -np.logaddexp(-xi, -log_t_end)
-        rates = step * self.delta * np.exp(self.log_k + self.delta * log_t - np.logaddexp(0, xi - log_t_end))
-        rates[-1] /= -math.expm1(-step)
-        return _AxisRule(self._jump(log_t), self._gap(log_t), rates, step, drift)
+    def _nodes(self) -> _Nodes:
+        return _Nodes(*self.rule.nodes())
 
     def _ray(self, b: Complexes, direction: complex, start: float, gap: float) -> Complexes:
         """b ∫ exp(-br)·k·t(start + r)^δ dr, out along `direction`. The jump `start` is `gap` below the largest."""

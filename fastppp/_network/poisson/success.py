@@ -32,6 +32,12 @@ class PoissonSuccess(SuccessLaw):
             logs[members[diverges]] = math.inf
         return with_noise(logs if np.iscomplexobj(orders) else logs.real, np.array(self._network.nu), orders)
 
+    def log_moment(self, q: float, order: float) -> float | Floats:
+        """A small positive order cannot diverge, and needs only the rule on the real axis."""
+        if (jumps := self._jumps(q)) and 0 < order <= jumps.reach:
+            return -order * self._network.nu - jumps.rule.exponent(order)
+        return super().log_moment(q, order)
+
     def tail(self, q: Floats, x: Floats) -> Floats:
         return at_each_q(self._invert, q, x)
 

@@ -29,7 +29,7 @@ typedef struct {
     uint32_t first_entry;
 } fp_power_table;
 
-/* Replaces the term of this degree by the closest polynomial of a lower one within ±reach (Chebyshev economisation). */
+/* Chebyshev economisation: replaces the term of this degree by the closest lower polynomial within ±reach. */
 static inline void fp_economise(double *series, int degree, double reach) {
     double term = series[degree];
     for (int k = 1, n = degree; n >= 2; k++, n -= 2) {
@@ -136,19 +136,27 @@ FP_INLINE void fp_store_located(const fp_power_table *table, int sign, const fp_
         }
 }
 
-/* scale * x^a for whole steps, FP_POWER_BLOCK values at most; `out` may be `x`. Returns 0, with nothing written, if the
-   table is NULL or some x is outside it. */
-FP_INLINE int fp_table_powers(const fp_power_table *shared, int sign, const double *x, int64_t count, double scale,
-                              double *out) {
-    if (!shared) return 0;
+/* factor * (scale * x)^a for whole steps, FP_POWER_BLOCK values at most, with a scale for each half of a step. `out`
+   may be `x`. Returns 0, with nothing written, if a value is outside the table. */
+FP_INLINE int fp_scaled_table_powers(const fp_power_table *shared, int sign, const double *x, const fp_f64 scales[2],
+                                     int64_t count, double factor, double *out) {
     const fp_power_table table = *shared;
     fp_located block;
     fp_u32 seen = {0};
-    for (int64_t at = 0; at < count; at += FP_TABLE_STEP)
-        fp_locate(&table, (fp_f64[]){fp_load(x + at), fp_load(x + at + FP_LANES)}, &block, at, &seen);
+    for (int64_t at = 0; at < count; at += FP_TABLE_STEP) {
+        const fp_f64 step[2] = {scales[0] * fp_load(x + at), scales[1] * fp_load(x + at + FP_LANES)};
+        fp_locate(&table, step, &block, at, &seen);
+    }
     if (!fp_all_in_table(seen)) return 0;
-    fp_store_located(&table, sign, &block, count, scale, out);
+    fp_store_located(&table, sign, &block, count, factor, out);
     return 1;
+}
+
+/* Replaces each x by factor * x^a as fp_power_block does, but for whole steps, and from the table if there is one. */
+FP_INLINE void fp_raise_block(const fp_power_table *table, int sign, double a, double factor, double *x,
+                              int64_t count) {
+    if (!table || !fp_scaled_table_powers(table, sign, x, (fp_f64[]){fp_splat(1), fp_splat(1)}, count, factor, x))
+        fp_power_block(x, count, 1, a, factor, x);
 }
 
 #endif

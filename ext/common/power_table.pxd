@@ -5,3 +5,7 @@ cdef extern from "common/power_table.h" nogil:
         pass
 
     PowerTable *new_power_table "fp_new_power_table"(double a, double largest, double uses)
+
+
+cdef extern from "common/odds.h" nogil:
+    PowerTable *new_odds_table "fp_new_odds_table"(double exponent, double pairs)

@@ -1,6 +1,6 @@
 #include "neighbours.h"
 
-#include "../common/power.h"
+#include "../common/odds.h"
 
 #define GROUP 4 /* vectors in flight */
 #define POWERS_PER_CHECK 4
@@ -11,25 +11,16 @@
 /* `count` is a whole number of groups. */
 FP_INLINE void fill_odds(const fp_sieve *sieve, const fp_span *senders, int64_t start, int64_t count,
                          const double *receiver, double squared_length, double *odds) {
-    double half = sieve->exponent / 2, largest = exp2(700 / fmax(half, 1));
-    fp_f64 least = fp_splat(INFINITY), most = {0};
     for (int64_t i = 0; i < count; i += FP_LANES) {
         fp_f64 squared = {0};
         for (int axis = 0; axis < senders->dimension; axis++) {
             fp_f64 step = fp_load(senders->axis[axis] + start + i) - receiver[axis];
             squared += step * step;
         }
-        fp_f64 ratio = fp_select((fp_i64)(squared == 0), fp_splat(INFINITY), squared_length / squared);
-        least = fp_min(least, ratio), most = fp_max(most, ratio);
-        fp_store(odds + i, ratio);
+        fp_store(odds + i, squared);
     }
-    if (fp_any((fp_i64)(fp_max(most, 1 / least) > largest)) || largest < 2) {
-        fp_exponent power = fp_exponent_of(half);
-        for (int64_t i = 0; i < count; i += FP_LANES)
-            fp_store(odds + i, fp_power(power, fp_load(odds + i)) * sieve->threshold);
-    } else {
-        fp_power_block(odds, count, 1, half, sieve->threshold, odds);
-    }
+    const fp_f64 squared_lengths[2] = {fp_splat(squared_length), fp_splat(squared_length)};
+    fp_squares_to_odds(sieve->powers, sieve->exponent, sieve->threshold, squared_lengths, odds, count);
 }
 
 FP_INLINE fp_f64 small_log1p(fp_f64 x) {

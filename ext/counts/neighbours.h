@@ -6,9 +6,9 @@
 
 #define FP_MOST_POWERS 64
 
-/* A sender spoils a slot with odds threshold * (link length / distance)^exponent, and surely at distance 0. */
 typedef struct {
-    double exponent, threshold;
+    double exponent, threshold; /* as in odds.h */
+    fp_power_table *powers;
     double weakest_strong; /* odds above this are listed */
     double scale;          /* the others have a strength of scale * log(1 + odds), at most 1 */
     int order;

@@ -1,11 +1,13 @@
 from libc.stdint cimport int64_t
 
 from fastppp._ext.pairwise cimport Sources
+from fastppp._ext.power_table cimport PowerTable
 
 
 cdef extern from "counts/neighbours.h":
     ctypedef struct fp_sieve:
         double exponent, threshold, weakest_strong, scale
+        PowerTable *powers
         int order
 
 

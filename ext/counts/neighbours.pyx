@@ -13,6 +13,7 @@ from libc.string cimport memcpy
 
 from fastppp._ext.cpu cimport adopt_vector_path
 from fastppp._ext.pairwise cimport Sources, allocate, append, pieces, release, seal
+from fastppp._ext.power_table cimport new_odds_table
 
 
 cdef extern from "counts/neighbours.h" nogil:
@@ -68,6 +69,7 @@ cdef class InterfererSums:
         for link in range(self.count):
             free(self.links[link].strong)
         free(self.links)
+        free(self.rule.powers)
 
     cdef void sift(self, const Sources *senders, int64_t link, int64_t own) noexcept nogil:
         """Add `senders` to a link's interferers, except the one at index `own`, if any."""
@@ -77,6 +79,8 @@ cdef class InterfererSums:
         cdef fp_span span
         cdef int64_t piece, start, found
         cdef int axis
+        if senders.dimension and not self.rule.powers:
+            self.rule.powers = new_odds_table(self.rule.exponent, <double>senders.count * senders.count)
         for piece in range(pieces(senders.count, SPAN)):
             start = piece * SPAN
             for axis in range(3):

@@ -192,7 +192,8 @@ FP_INLINE double joint_odds(int weighted, const fp_tile32 *tile, const float *lo
             factor[k] = load(losses + at + k * LANES) + idle;
         }
         for (int a = 0, b = 2; a < 2; a++, b++) {
-            floats more = multiply_add(active[a], factor[b] + active[b], active[b] * factor[a]) / (factor[a] * factor[b]);
+            floats excess = multiply_add(active[a], factor[b] + active[b], active[b] * factor[a]);
+            floats more = excess / (factor[a] * factor[b]);
             joint[a] = multiply_add(joint[a], more, more) + joint[a];
         }
     }

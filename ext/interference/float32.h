@@ -39,7 +39,8 @@ static inline void fp_prepare_power32(double a, double nearest, fp_power32 *powe
         power->factors[2][bits] = fmin(pow(ldexp(2, 8 * bits) / (FP_UNIT32 * FP_UNIT32), a), 0x1p96);
     }
     for (int cell = 0; cell < 512; cell++)
-        power->powers[cell] = power->factors[0][cell & 7] * power->factors[1][cell >> 3 & 7] * power->factors[2][cell >> 6];
+        power->powers[cell] =
+            power->factors[0][cell & 7] * power->factors[1][cell >> 3 & 7] * power->factors[2][cell >> 6];
 }
 
 /* Σ weight * square^a for a < 0, or -1 if a transmitter is too near. */

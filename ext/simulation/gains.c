@@ -2,7 +2,6 @@
 #include "gains.h"
 
 #include "lanes.h"
-#include "../common/power.h"
 
 #define STEPS 64 /* senders in a tile */
 _Static_assert(STEPS * FP_DRAWS <= FP_POWER_BLOCK, "a tile must fit the buffer of fp_power_block");
@@ -32,14 +31,13 @@ FP_INLINE void set_receiver(receiver_lanes *parts, int number, const fp_layout *
     part->link[lane] = (double)link;
 }
 
-/* (link length / distance to the sender)², infinite at distance 0. */
-FP_INLINE fp_f64 squared_ratio(const receiver_lanes *part, const fp_layout *layout, int64_t sender) {
+FP_INLINE fp_f64 squared_distance(const receiver_lanes *part, const fp_layout *layout, int64_t sender) {
     fp_f64 squared = {0};
     for (int axis = 0; axis < 3; axis++) {
         fp_f64 offset = fp_load(part->position[axis]) - layout->controllers[3 * sender + axis];
         squared = axis ? fp_fma(offset, offset, squared) : offset * offset;
     }
-    return fp_select((fp_i64)(squared == 0), fp_splat(1), fp_load(part->squared_length)) / squared;
+    return squared;
 }
 
 static double distance(const fp_layout *layout, int64_t receiver, int64_t sender) {
@@ -68,28 +66,13 @@ static void fill_powers(const receiver_lanes *parts, const fp_layout *layout, co
         fill_extreme_powers(parts, layout, senders, steps, out);
         return;
     }
-    fp_exponent exponent = fp_exponent_of(layout->path_loss_exponent / 2);
+    const fp_f64 squared_lengths[2] = {fp_load(parts[0].squared_length), fp_load(parts[FP_PARTS - 1].squared_length)};
     int64_t count = steps * FP_DRAWS;
-    double ratios[STEPS * FP_DRAWS];
     for (int64_t i = 0; i < steps; i++)
         for (int part = 0; part < FP_PARTS; part++)
-            fp_store(ratios + i * FP_DRAWS + part * FP_LANES, squared_ratio(&parts[part], layout, senders[i]));
-    if (exponent.halves || exponent.a > 10) {
-        for (int64_t at = 0; at < count; at += FP_LANES) fp_store(out + at, fp_power(exponent, fp_load(ratios + at)));
-        return;
-    }
-    /* The quick power needs a normal result, so the few values that may not have one are done again. */
-    const double least = 0x1p-100, most = 0x1p100;
-    fp_i64 outside = {0};
-    for (int64_t at = 0; at < count; at += FP_LANES) {
-        fp_f64 x = fp_load(ratios + at), clamped = fp_clamp(x, least, most);
-        outside |= (fp_i64)(x != clamped);
-        fp_store(out + at, clamped);
-    }
-    fp_power_block(out, count, 1, exponent.a, 1, out);
-    for (int lane = 0; lane < FP_LANES; lane++)
-        for (int64_t at = lane; outside[lane] && at < count; at += FP_LANES)
-            if (ratios[at] < least || ratios[at] > most) out[at] = pow(ratios[at], exponent.a);
+            fp_store(out + i * FP_DRAWS + part * FP_LANES, squared_distance(&parts[part], layout, senders[i]));
+    if (count % FP_TABLE_STEP) fp_store(out + count, squared_lengths[1]), count += FP_LANES;
+    fp_squares_to_odds(layout->powers, layout->path_loss_exponent, 1, squared_lengths, out, count);
 }
 
 /* `powers` is what fill_powers wrote for this sender and part; only ANY_LAW reads it. */
@@ -100,7 +83,8 @@ FP_INLINE fp_f64 gains(const receiver_lanes *part, const fp_layout *layout, enum
         for (int lane = 0; lane < FP_LANES; lane++) gain[lane] = part->rows[lane][sender];
         return gain;
     }
-    gain = source == ANY_LAW ? fp_load(powers) : squared_ratio(part, layout, sender);
+    gain = source == ANY_LAW ? fp_load(powers)
+                             : fp_squared_ratio(fp_load(part->squared_length), squared_distance(part, layout, sender));
     if (source == FOURTH_POWER_LAW) gain *= gain;
     return (fp_f64)((fp_i64)(layout->threshold * gain) & (fp_i64)(fp_load(part->link) != (double)sender));
 }

@@ -2,7 +2,7 @@
 #ifndef FP_GAINS_H
 #define FP_GAINS_H
 
-#include "../common/dispatch.h"
+#include "../common/odds.h"
 #include "stream.h"
 
 /* The gain of controller i at actuator j is threshold * (length of link j / their distance)^path_loss_exponent.
@@ -13,6 +13,7 @@ typedef struct {
     double path_loss_exponent, threshold;
     int extreme;         /* whether squared distances, or their ratios, may leave the range of float64 */
     const double *table; /* the gains as [j][i], or NULL to compute each when it is needed */
+    fp_power_table *powers;
 } fp_layout;
 
 /* The senders on one channel. */

@@ -1,6 +1,7 @@
 cimport cython
 from libc.stdint cimport int32_t, int64_t, uintptr_t
 
+from fastppp._ext.power_table cimport PowerTable
 from fastppp._ext.senders cimport Group
 
 
@@ -15,6 +16,7 @@ cdef extern from "simulation/gains.h":
         double path_loss_exponent, threshold
         bint extreme
         const double *table
+        PowerTable *powers
 
 
 cdef enum:

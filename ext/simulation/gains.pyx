@@ -6,9 +6,11 @@ cimport cython
 from cpython.ref cimport PyObject
 from libc.math cimport exp, fabs
 from libc.stdint cimport int32_t, int64_t
+from libc.stdlib cimport free
 
 from fastppp._ext.cpu cimport adopt_vector_path
 from fastppp._ext.interrupts cimport InterruptCheck, count_work
+from fastppp._ext.power_table cimport new_odds_table
 from fastppp._ext.senders cimport Group
 
 
@@ -39,7 +41,11 @@ cdef class Gains:
         self.layout.links, self.layout.path_loss_exponent = links, path_loss_exponent
         self.layout.controllers, self.layout.actuators = &self.positions[0, 0, 0], &self.positions[1, 0, 0]
         self.layout.extreme = is_extreme(self.layout.controllers, positions.size)
+        self.layout.powers = new_odds_table(path_loss_exponent, links * links)
         self.set_radio(threshold, noise.reshape(links), channels, nakagami_m)
+
+    def __dealloc__(self):
+        free(self.layout.powers)
 
     @staticmethod
     def from_odds(list odds, double threshold, list noise, channels=1, nakagami_m=1):

@@ -1,7 +1,6 @@
 #include "scatter.h"
 
 #include "lanes.h"
-#include "../common/power.h"
 
 #define STEP (2 * FP_DRAWS) /* interferers placed by one word from each lane */
 
@@ -24,7 +23,7 @@ FP_INLINE void draw_t(fp_lanes *lanes, const fp_ball *ball, double inner, double
                 fp_store(out + drawn + k * FP_DRAWS + part * FP_LANES, inner + (outer - inner) * pair[k]);
         }
     if (stays_in_range(ball)) {
-        fp_power_block(out, drawn, 1, ball->exponent, ball->scale, out);
+        fp_raise_block(ball->powers, 1, ball->exponent, ball->scale, out, drawn);
         return;
     }
     fp_exponent exponent = fp_exponent_of(ball->exponent);

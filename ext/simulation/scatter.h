@@ -2,7 +2,7 @@
 #ifndef FP_SCATTER_H
 #define FP_SCATTER_H
 
-#include "../common/dispatch.h"
+#include "../common/power_table.h"
 #include "stream.h"
 
 /* An interferer with the share u of the ball inside it has t = scale * (stretch * u)^exponent: the link's
@@ -12,6 +12,7 @@
 
 typedef struct {
     double scale, stretch, exponent;
+    fp_power_table *powers; /* of u, or NULL */
 } fp_ball;
 
 /* Places `count` >= 1 interferers and returns the product of (t + idle) / (t + 1). The denominators' product

@@ -1,6 +1,7 @@
 from libc.stdint cimport int64_t
 
 from fastppp._ext.draws cimport Stream
+from fastppp._ext.power_table cimport PowerTable
 
 
 cdef extern from "simulation/scatter.h":
@@ -9,6 +10,7 @@ cdef extern from "simulation/scatter.h":
 
     ctypedef struct Ball "fp_ball":
         double scale, stretch, exponent
+        PowerTable *powers
 
 
 cdef void place(

@@ -9,11 +9,13 @@ cimport cython
 from cpython.ref cimport PyObject
 from libc.math cimport exp, fmin, log, log2, pow
 from libc.stdint cimport int32_t, int64_t, uint64_t
+from libc.stdlib cimport free
 
 from fastppp._ext.bit_counts cimport count_ones
 from fastppp._ext.cpu cimport adopt_vector_path
 from fastppp._ext.draws cimport Stream, as_stream, fill_bits, fill_signals, poisson, uniform
 from fastppp._ext.interrupts cimport InterruptCheck, count_work
+from fastppp._ext.power_table cimport new_power_table
 
 
 cdef extern from "simulation/scatter.h" nogil:
@@ -58,7 +60,7 @@ cdef class TypicalLink:
         int32_t[::1] open_slots, order
 
     def __init__(self, scatter, int64_t slots, bint explicit, state, stop):
-        self.ball = Ball(scatter.ball.scale, scatter.ball.stretch, scatter.ball.exponent)
+        self.ball = Ball(scatter.ball.scale, scatter.ball.stretch, scatter.ball.exponent, NULL)
         self.interferers = scatter.interferers
         self.own_block, self.own_slot = scatter.own
         self.block_access, self.slot_access = scatter.others
@@ -76,11 +78,17 @@ cdef class TypicalLink:
         if self.far_pairs > 0:
             self.order = np.arange(slots, dtype=np.int32)
 
+    def __dealloc__(self):
+        free(self.ball.powers)
+
     def blocks(self, int64_t count):
         """Acknowledgements as bits, lowest first, with shape (count, 1, words)."""
         packed = np.zeros((count, 1, self.words), np.uint64)
         cdef uint64_t[:, :, ::1] acks = packed
         cdef int64_t first = 0
+        cdef double senders = count * self.own_block * self.interferers * self.block_access
+        if not self.ball.powers:
+            self.ball.powers = new_power_table(self.ball.exponent, 1, senders)
         with nogil:
             while first < count and self.own_slot > 0:
                 self.draw_batch(&acks[first, 0, 0], min(count - first, <int64_t>BATCH))

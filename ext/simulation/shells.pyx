@@ -108,7 +108,7 @@ cdef class NakagamiLink:
     cdef int add_shell(self, const Shell *shell) except -1 nogil:
         """Only the interferers that send in an open slot are placed, so a small q costs nothing."""
         cdef double gains[FP_TILE]
-        cdef Ball ball = Ball(shell.scale, shell.stretch, shell.exponent)
+        cdef Ball ball = Ball(shell.scale, shell.stretch, shell.exponent, NULL)
         cdef double any_slot = -expm1(self.remaining * self.log_idle)
         cdef int64_t left = poisson(self.stream, shell.senders * (any_slot / self.slot_access)), count, i
         while left:

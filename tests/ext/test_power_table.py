@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from fastppp import kernels, reference
+from fastppp import Deployment, Loop, Radio, controllability, kernels, reference, simulate
 from fastppp._kernels.interference import log_link_success
 from support.field import CLOUDS, exact_log_success, random_links
 
@@ -52,3 +52,18 @@ def test_small_failure_rates_keep_their_digits(exponent):
     tx, rx = random_links(np.random.default_rng(3), 131)
     logs = log_link_success(tx, rx, exponent, 1e-13, q=0.3)
     assert_allclose(logs[:9], exact_log_success(tx, rx[:9], exponent, 1e-13, 0.3), rtol=1e-14)
+
+
+@pytest.mark.filterwarnings("ignore:.* a position")
+@pytest.mark.parametrize("scale", [1e-165, 1, 1e145])
+@pytest.mark.parametrize("exponent", [3.7, 4])
+def test_deployments_agree_with_the_twin_at_any_scale(exponent, scale):
+    """With one slot a block, controllability is q times the success of a link."""
+    tx, rx = random_links(np.random.default_rng(4), 301)
+    rx[0], rx[1], rx[2] = tx[0], tx[5], tx[6] + 1e-4  # no length, and two that are outside the table
+    expected = 0.4 * reference.link_success(tx, rx, exponent, 1, q=0.4)
+    arguments = Deployment(scale * tx, scale * rx, Radio(exponent, 0)), Loop("restless", 1, 1), 0.4
+    assert_allclose(controllability(*arguments, protocol="classical"), expected, rtol=1e-10)
+    for blocks in (4, 400):  # without and with a table of gains
+        simulated = simulate(*arguments, blocks=blocks, protocol="classical", rng=5).controllability
+        assert abs(simulated.mean() - expected.mean()) < 2 / np.sqrt(blocks * len(tx))

@@ -130,8 +130,12 @@ def _with_groups_and_units(found: Outline, head: list[Row]) -> Outline:
 
 def _by_shape(head: list[Row], data: list[int]) -> Outline:
     """With no heading known, data starts at the first row like most others, and a row of words above is a header."""
-    if not data:
-        return Outline(None, 0, max((len(cells) for _, cells in head), default=0), 0)
+    if not data:  # a table of dates and words, perhaps
+        width = max((len(cells) for _, cells in head), default=0)
+        with_digits = [any(map(_DIGITS.search, cells)) for _, cells in head]
+        if len(head) > 2 and len(head[0][1]) == width > 1 and with_digits == [False] + [True] * (len(head) - 1):
+            return Outline([cell.strip() for cell in head[0][1]], 1, width, 0)
+        return Outline(None, 0, width, 0)
     width = Counter(len(head[index][1]) for index in reversed(data)).most_common(1)[0][0]
     start = next(index for index in data if len(head[index][1]) == width or all(map(is_value, head[index][1])))
     first = head[start][1]

@@ -44,6 +44,7 @@ def _candidates(columns: list[Column], kind: Kind | None) -> list[Column]:
     """Named columns before unnamed ones, and one that shows losses before one that merely numbers the rows."""
     flagged = [column for column in columns if kind != "sequence" and column.holds_flags]
     flagged = [column for column in flagged if kind or _may_be_outcomes(column, columns)]
+    flagged = [column for column in flagged if kind or not _counts_gaps(column, columns)]
     named_flags = [column for column in flagged if column.named] or [
         column for column in flagged if column.spells_outcomes and column.varies
     ]
@@ -71,6 +72,14 @@ def _may_be_outcomes(column: Column, columns: list[Column]) -> bool:
     if column.varies:
         return "setting" not in column.meanings
     return not column.shows_losses and ("outcome" in column.meanings or (not column.heading and len(columns) == 2))
+
+
+def _counts_gaps(column: Column, columns: list[Column]) -> bool:
+    """Whether it says how many packets were lost before each one that arrived."""
+    return column.named == "losses" and any(
+        counter.shows_losses and np.array_equal(np.diff(counter.rough_slots) - 1, column.values[1:])
+        for counter in named_counters(columns)
+    )
 
 
 def _check_counter(chosen: Column, columns: list[Column]) -> None:
@@ -105,7 +114,7 @@ def _refuse_log_of_arrivals(chosen: Column, columns: list[Column]) -> None:
         return
     worded = [column for column in columns if not column.sample.is_numeric and not column.is_clock]
     texts = zip(*(table.texts(column.index, lines.LINES_JUDGED) for column in worded), strict=True)
-    if lines.suggested_pattern(map(" ".join, texts), with_gaps=True):
+    if lines.suggested_pattern(list(map(" ".join, texts)), with_gaps=True):
         raise unclear(table, [], found=f"{chosen.title} shows no loss, but a number in the text climbs with gaps")
     if not table.header and chosen.spells_outcomes and table.width > 2:
         raise unclear(table, [], found=f"{chosen.title} never changes, so this may be a log of arrivals alone")

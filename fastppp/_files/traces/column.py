@@ -1,7 +1,8 @@
 """What one column of a packet log holds, worked out only as far as it is asked for."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
+from string import hexdigits
 
 import numpy as np
 
@@ -54,12 +55,23 @@ class Column:
         return self.rows_where(lambda cell: cell.lower() in GAPS)
 
     @cached_property
+    def is_hexadecimal(self) -> bool:
+        """Of a counter written without 0x: its cells have one width, and some end in a letter."""
+        if self.named != "sequence" or isinstance(self.table.cells, np.ndarray):
+            return False
+        cells = self.levels.distinct
+        if len(set(map(len, cells))) > 1 or len(cells[0]) > 8:
+            return False
+        return not "".join(cells).strip(hexdigits) and any(cell[-1:].isalpha() for cell in cells)
+
+    @cached_property
     def values(self) -> Floats:
         """Good enough to judge the column by, with NaN for whatever is no number."""
         if isinstance(self.table.cells, np.ndarray):
             return self.table.numbers([self.index])[:, 0]
         try:
-            distinct = np.fromiter(map(float, self.levels.distinct), np.float64)
+            read = partial(int, base=16) if self.is_hexadecimal else float
+            distinct = np.fromiter(map(read, self.levels.distinct), np.float64)
         except ValueError:
             distinct = np.array(list(map(number_in, self.levels.distinct)), np.float64)
         return distinct[self.levels.codes]

@@ -102,6 +102,7 @@ class _Jumps:
         self._modulus, self._steps = counting.modulus(numbers), counting.steps(numbers)
         self._wraps = self._steps > np.diff(numbers)
         self._widest = int(self._steps[~self._wraps].max(initial=1))  # of the steps that are surely forward
+        self._likely = min(2 * self._widest + 4, self._modulus // 2)
 
     def slots(self, among_others: bool) -> Ints:
         self._refuse_mixture()
@@ -131,7 +132,8 @@ class _Jumps:
         if not trusted and np.count_nonzero(back) > max(len(back) / 5, _SHORTEST_REPLAY):
             raise InputError(
                 f"{self._described(int(back.argmax()))}, and steps back {np.count_nonzero(back):,} times in all, as "
-                "several senders' numbers would; set where= to pick one, or restarts=False if the packets are only late"
+                "several senders' numbers would; set where= to pick one, sort the rows by time, or set restarts=False "
+                "if the packets are only late"
             )
 
     def _refuse_strays(self) -> None:
@@ -147,11 +149,12 @@ class _Jumps:
         """Numbers that are missing at every wrap, on a link that loses too few for that, are never sent."""
         low, high, wraps = int(self._numbers.min()), int(self._numbers.max()), np.flatnonzero(self._wraps)
         unseen = self._modulus - 1 - high + low
-        always_whole = self._counting.bits is None and (self._steps[wraps] == unseen + 1).all()
-        if not (len(wraps) and unseen and (unseen == 1 or always_whole)):
+        slack = self._widest if len(wraps) > 2 or unseen < self._likely else 0  # two restarts may be alike by chance
+        laps_agree = self._counting.bits is None and (self._steps[wraps] <= unseen + 1 + slack).all()
+        if not (len(wraps) and unseen and (unseen == 1 or laps_agree)):
             return
         forward = self._steps[~self._wraps & (self._steps > 0)]
-        chance = (1 - len(forward) / (forward.sum() + 1)) ** len(wraps)
+        chance = (((forward - unseen).clip(0).sum() + 1) / (forward.sum() + 1)) ** len(wraps)
         if len(wraps) > 1 and chance < _UNLIKELY:
             notice(f"{self._described(wraps[0])}; it is taken to run from {low} to {high} only, as it does every time")
             self._steps[wraps] -= unseen
@@ -164,11 +167,10 @@ class _Jumps:
         counting, numbers, steps = self._counting, self._numbers, self._steps
         if counting.restarts is False or (counting.bits and not counting.restarts):
             return steps[:0]
-        likely = min(2 * self._widest + 4, self._modulus // 2)
-        to_start = numbers[1:] - numbers.min() <= min(likely, LATENESS)
-        too_long = min(max(4 * self._widest, LATENESS + 1), self._modulus // 2)
-        found = self._wraps & ((steps > too_long) | (to_start & (steps > likely)))
-        for step in np.flatnonzero(to_start & (steps < -1)).tolist():
+        after, near = numbers[1:], min(self._likely, LATENESS)  # a restart would have lost the numbers below `after`
+        longest = np.where(after <= near, self._likely, 4 * np.maximum(after, max(self._widest, LATENESS // 4)))
+        found = self._wraps & (steps > longest.clip(self._modulus * _UNLIKELY, self._modulus // 2))
+        for step in np.flatnonzero((after - numbers.min() <= near) & (steps < -1)).tolist():
             found[step] = self._starts_again(step)
         if found.any() and not counting.restarts:
             raise InputError(

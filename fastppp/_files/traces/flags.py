@@ -32,7 +32,9 @@ def deliveries(table: Table, column: int, *, marks_losses: bool) -> Bools:
         outcomes.append(delivered(cell, marks_losses=marks_losses))
         if outcomes[-1] is None:
             error = table.bad_cell(int(np.argmax(codes == code)), column, _ALLOWED)
-            lost = [each for each in distinct[:_MOST_MARKS] if not delivered(each, marks_losses=marks_losses)]
+            read = {each: delivered(each, marks_losses=marks_losses) for each in distinct[:_MOST_MARKS]}
+            zero_is_success = True not in read.values()  # as beside error codes
+            lost = [each for each, arrived in read.items() if arrived is None or not (arrived or zero_is_success)]
             advice = f"; if that marks a loss, set column={column + 1} and lost={lost!r}"
             raise InputError(f"{error}{advice * (len(distinct) <= _MOST_MARKS)}")
     return np.array(outcomes, bool)[codes]

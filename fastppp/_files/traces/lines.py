@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from fastppp._core import checks, limits
 from fastppp._core.errors import InputError
 from fastppp._files.tables import Table
 from fastppp._files.traces import counters
-from fastppp._files.traces.meanings import kind_named, meanings
+from fastppp._files.traces.meanings import LOSS_WORDS, kind_named, meanings
 
 LINES_JUDGED = 2_000
 _MOST_WORDS = 32
@@ -19,7 +19,7 @@ _WORD = re.compile(
     r"""(?:(?P<key>[^\W\d]\w*)(?:["']? ?= ?|["']?: |["']?:(?![0-9a-f]*:))["']?)?(?P<value>[^\s,;"'\[\]()]+)"""
 )
 _LABELLED_NUMBER = re.compile(
-    r"((?:[^\W\d]+[^\w\n]{1,3}){0,2}[^\W\d]{2,}[^\w\n]{0,4}?)(?<![-+])(\d{1,12})(?=th\b|(?!\w|[.:]\d))"
+    r"((?:[^\W\d]+[^\w\n]{1,3}){0,2}[^\W\d]{2,}[^\w\n]{0,4}?)(?<![-+])(\d{1,12})(?=(?:th|i)\b|(?!\w|[.:]\d))"
 )
 
 
@@ -47,16 +47,21 @@ def _counter_group(regex: re.Pattern[str]) -> int:
 
 
 def read(text: str, name: str, regex: re.Pattern[str]) -> Table:
-    """The captured counter comes first, then the named groups, then the line's words under their keys or places."""
+    """The captured counter comes first, then the named groups, then the line's words under their keys or places.
+
+    The `preamble` is the first other line that speaks of a loss.
+    """
     limits.TABLE_SIZE.check(name, text.count("\n"))
     group = _counter_group(regex)
     named = {key: number for key, number in regex.groupindex.items() if number != group}
     places: list[int] = []
     columns: defaultdict[str, dict[int, str]] = defaultdict(dict)
     shared: dict[str, str] = {}
-    size = 0
+    size, loss = 0, ""
     for number, line in enumerate(text.split("\n"), 1):
         matches = list(regex.finditer(line))
+        if not (matches or loss) and LOSS_WORDS.search(line):
+            loss = f"line {number} says {checks.shown(line.strip())}"
         for match in matches:
             rest = line[: match.start(group)] + "#" + line[match.end(group) :] if len(matches) == 1 else ""
             fields = dict(_fields(rest[:_LONGEST_LINE])) | {key: match[key] or "" for key in named}
@@ -73,7 +78,7 @@ def read(text: str, name: str, regex: re.Pattern[str]) -> Table:
     keys = ["", *named, *(key for key, _ in sizes.most_common(_MOST_WORDS))]
     limits.TABLE_SIZE.check(name, len(keys) * len(places))
     cells = [columns[key].get(row, "") for row in range(len(places)) for key in keys]
-    return Table(name, [heading, *keys[1:]], cells, len(keys), places)
+    return Table(name, [heading, *keys[1:]], cells, len(keys), places, preamble=loss)
 
 
 def _fields(line: str) -> Iterator[tuple[str, str]]:
@@ -89,7 +94,7 @@ def _fields(line: str) -> Iterator[tuple[str, str]]:
         previous = "" if key else value
 
 
-def suggested_pattern(lines: Iterable[str], *, with_gaps: bool = False) -> str | None:
+def suggested_pattern(lines: Sequence[str], *, with_gaps: bool = False) -> str | None:
     """For a number that climbs as a counter does, after words that do not change. Gaps make it likelier."""
     series = defaultdict(list)
     for line in lines:
@@ -101,9 +106,12 @@ def suggested_pattern(lines: Iterable[str], *, with_gaps: bool = False) -> str |
         named = bool(has & {"sequence", "packet"})
         if len(values) > 2 and "time" not in has and (counters.looks_like_counter(values) or (named and not with_gaps)):
             has_gaps = bool((np.diff(np.sort(counters.rough_slots(values))) > 1).any())
-            if has_gaps or not with_gaps:
-                merits[label] = ("arrival" in has, named, has_gaps, len(values))
-    return re.escape(max(merits, key=merits.__getitem__)).replace("\\ ", " ") + r"(\d+)" if merits else None
+            if not with_gaps or (has_gaps and 4 * len(values) > len(lines)):
+                merits[label] = ("arrival" in has, has_gaps, named, len(values))
+    if not merits:
+        return None
+    escaped = re.escape(max(merits, key=merits.__getitem__)).replace("\\ ", " ")
+    return re.sub(r"(?:\\\t)+", r"\\s+", escaped) + r"(\d+)"
 
 
 def _first_lines(text: str) -> list[str]:

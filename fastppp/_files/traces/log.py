@@ -9,6 +9,7 @@ import numpy as np
 from fastppp._core.errors import InputError
 from fastppp._core.types import Bools
 from fastppp._files.tables import Table
+from fastppp._files.text import notice
 from fastppp._files.traces import choice, flags, lines, marks, selection, senders, sequence
 from fastppp._files.traces.column import Column
 from fastppp._files.traces.counters import Counting
@@ -121,7 +122,9 @@ class Log:
             return flags.deliveries(table, chosen.index, marks_losses=kind == "losses")
         arrived = None if self.kind else marks.arrivals_beside(chosen, columns)
         acks = sequence.deliveries(chosen, columns, self.counting, arrived)
-        if acks.all() and not (self.kind or counts or self.captured) and self.column is None:
+        if acks.all() and self.captured and table.preamble:
+            notice(f"{table.name}: pattern= finds no loss, but {table.preamble}; it may capture the outcome instead")
+        elif acks.all() and not (self.kind or counts or self.captured) and self.column is None:
             choice.report_no_losses(chosen)
         return acks
 

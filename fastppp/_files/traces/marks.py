@@ -13,11 +13,11 @@ from fastppp._files.tables.table import GAPS
 from fastppp._files.text import notice
 from fastppp._files.traces import flags
 from fastppp._files.traces.column import MEASURES, Column, number_in
+from fastppp._files.traces.meanings import LOSS_WORDS
 
-_LOSS_WORDS = re.compile(
-    r"time[d _-]*out|unreachable|no[ _-]?(?:reply|response|answer|ack)|\b(?:lost|fail|drop|miss|nack)", re.IGNORECASE
-)
-_MOST_MARKS = 4
+_MOST_MARKS, _MOST_LISTED = 4, 20
+_FEWEST_MEASUREMENTS = 5
+_NEARLY_A_NUMBER = re.compile(r"[^>#\d]*\d")  # "<1" and "5 ms" were measured; ">999" and "#DIV/0!" were not
 _CODES = (-9999, -999, -1, 0, 9999, 65535)  # that loggers write for a measurement they lack
 
 
@@ -31,8 +31,9 @@ class Marks(NamedTuple):
 
     def keywords(self) -> str:
         cells = dict.fromkeys("" if cell.lower() in GAPS else cell for cell in self.column.cells_in(self.rows))
-        lost = list(cells)[:_MOST_MARKS]
-        return f"column={self.column.key!r} and lost={lost[0] if len(lost) == 1 else lost!r}"
+        lost = list(cells)[:_MOST_LISTED]
+        more = " with all the others like them" * (len(cells) > len(lost))
+        return f"column={self.column.key!r} and lost={lost[0] if len(lost) == 1 else lost!r}{more}"
 
     def described(self) -> str:
         row = int(self.rows.argmax())
@@ -67,10 +68,11 @@ def arrivals_as_told(column: Column, lost: Sequence[object]) -> Bools:
     """Whether each row holds none of the `lost` marks. What is neither those nor like the rest is refused."""
     table, rows = column.table, matching(column, lost)
     table.require_aligned([column.index])
-    unclear = column.gaps | column.rows_where(_LOSS_WORDS.search)
+    only_marks_are_written = rows.any() and (rows | column.gaps).all()
+    unclear = column.gaps | column.rows_where(LOSS_WORDS.search)
     if column.is_numeric and not column.holds_flags:
-        unclear |= np.isnan(column.values) & ~column.rows_where(lambda cell: any(map(str.isdigit, cell)))
-    if (unclear & ~rows).any():
+        unclear |= _unmeasured(column)
+    if (unclear & ~rows).any() and not (only_marks_are_written and column.named == "losses"):
         raise InputError(f"{Marks(column, unclear & ~rows).described()}, which lost= does not list; add it")
     if not rows.any():
         if table.width == 1 and table.places[-1] - table.places[0] >= len(table):
@@ -79,10 +81,26 @@ def arrivals_as_told(column: Column, lost: Sequence[object]) -> Bools:
     return ~rows
 
 
+def _unmeasured(column: Column) -> Bools:
+    rows = ~np.isfinite(column.values)
+    if (rows & ~column.gaps).any():
+        rows &= column.rows_where(lambda cell: LOSS_WORDS.search(cell) or not _NEARLY_A_NUMBER.match(cell))
+    return rows
+
+
 def suspects(columns: list[Column]) -> list[Marks]:
     """Whatever may mark losses, the likeliest first."""
     found = [marks for column in columns if (marks := _marks(column)) is not None and marks.rows.any()]
+    found = [marks for marks in found if not _is_a_phase(marks)]
     return sorted(found, key=lambda marks: (not marks.worded, not _measures(marks.column), marks.coded))
+
+
+def _is_a_phase(marks: Marks) -> bool:
+    """Whether nothing but one change in a column of unknown meaning sets the rows apart, as when a GPS gets its fix."""
+    column, changes = marks.column, np.count_nonzero(np.diff(marks.rows))
+    if changes != 1 or not marks.coded or np.count_nonzero(marks.rows) == 1:
+        return False
+    return not (column.meanings or column.holds_flags or column.rows_where(LOSS_WORDS.search).any())
 
 
 def _measures(column: Column) -> bool:
@@ -94,17 +112,22 @@ def _marks(column: Column) -> Marks | None:
         return None
     if column.holds_flags and column.varies:
         return Marks(column, column.marked_lost, worded=column.spells_outcomes, coded=not column.spells_outcomes)
-    if column.is_numeric:
-        absent = ~np.isfinite(column.values)
-        coded = _coded(column) if _measures(column) else np.zeros_like(absent)
-        worded = absent.any() and all(map(_LOSS_WORDS.search, column.cells_in(absent)))
+    is_status_code = "outcome" in column.meanings and len(column.levels.distinct) <= _MOST_MARKS
+    if column.is_numeric and not (is_status_code and not _measures(column)):
+        absent, coded = _unmeasured(column), _coded(column)
+        worded = absent.any() and all(map(LOSS_WORDS.search, column.cells_in(absent)))
         return Marks(column, absent | coded, worded=bool(worded and not coded.any()), coded=bool(coded.any()))
     if _measures(column) and column.gaps.any():
         return Marks(column, column.gaps, coded=bool(column.gaps.all()))
-    if (said := column.rows_where(_LOSS_WORDS.search)).any() and (column.meanings & MEASURES or not said.all()):
+    if column.named == "losses" and column.gaps.any():  # the text of each error
+        return Marks(column, ~column.gaps, coded=True)
+    if (said := column.rows_where(LOSS_WORDS.search)).any() and (column.meanings & MEASURES or not said.all()):
         return Marks(column, said, coded=True)
     distinct, codes = column.levels
-    if 1 < len(distinct) <= min(_MOST_MARKS, len(codes) / 2) and not any(map(str.isdigit, "".join(distinct))):
+    if 0 < 2 * np.count_nonzero(column.gaps) < len(codes):
+        return Marks(column, column.gaps, coded=True)
+    are_names = not is_status_code and any(map(str.isdigit, "".join(distinct)))
+    if 1 < len(distinct) <= min(_MOST_MARKS, len(codes) / 2) and not are_names:
         good = [code for code, cell in enumerate(distinct) if flags.delivered(cell)] or [
             int(np.bincount(codes).argmax())
         ]
@@ -113,14 +136,20 @@ def _marks(column: Column) -> Marks | None:
 
 
 def _coded(column: Column) -> Bools:
-    """The rows with a round value that lies apart from all the measurements."""
+    """The rows with one value that lies apart from all the measurements. It is a usual code, or it recurs."""
     values = column.values
-    for code in _CODES:
-        others = values[np.isfinite(values) & (values != code)]
-        if len(others) and code in values:
-            distance = max(others.min() - code, code - others.max())
-            if distance > max(min(np.ptp(others), 5), 1) or (code < 0 <= others.min() and "delay" in column.meanings):
-                return values == code
+    distinct = np.unique(values[np.isfinite(values)])
+    for code, others in ((distinct[0], distinct[1:]), (distinct[-1], distinct[:-1])) if len(distinct) > 1 else ():
+        rows, distance, spread = values == code, abs(others - code).min(), np.ptp(others)
+        is_usual, is_impossible = code in _CODES, code < 0 <= others[0]
+        if is_usual and _measures(column):
+            is_code = distance > max(min(spread, 5), 1) or (is_impossible and "delay" in column.meanings)
+        else:
+            recurs = np.count_nonzero(rows) > 1 and len(others) >= _FEWEST_MEASUREMENTS
+            is_apart = recurs and distance > 4 * np.median(np.diff(others))
+            is_code = is_apart and (distance > spread / 2 or (is_usual and is_impossible))
+        if is_code:
+            return rows
     return np.zeros(len(values), bool)
 
 
@@ -159,7 +188,7 @@ def arrivals_beside(counter: Column, columns: list[Column]) -> Bools | None:
 
 def _names_outcomes(marks: Marks) -> bool:
     column = marks.column
-    is_status = bool(column.named) or ("outcome" in column.meanings and "repeat" not in column.meanings)
+    is_status = bool(column.named) or column.meanings & {"outcome", "repeat", "arrival"} == {"outcome"}
     return marks.worded or (is_status and not column.is_numeric and not column.gaps[marks.rows].any())
 
 
@@ -187,7 +216,10 @@ def contradiction(chosen: Column, columns: list[Column]) -> Column | None:
         is_measure = bool(column.meanings & MEASURES)
         if absent.any() and (absent == ~lost).all() and (is_measure or not chosen.named):
             return column
-        trusted = chosen.spells_outcomes or (chosen.varies and (chosen.named or "outcome" in chosen.meanings))
+        is_status = (
+            "outcome" in chosen.meanings and lost.mean() <= 0.5
+        )  # a status that is mostly 0 may be an error code
+        trusted = chosen.spells_outcomes or (chosen.varies and (chosen.named or is_status))
         if is_measure and not trusted:
             unmeasured = absent | _coded(column)
             if not lost.any() and unmeasured.any():

@@ -1,5 +1,6 @@
 """What a heading in a packet log suggests. A heading only ever proposes: the cells have to bear it out."""
 
+import re
 from itertools import pairwise
 from typing import Literal, TypeAlias, get_args
 
@@ -8,12 +9,17 @@ from fastppp._files.headings import words
 Kind: TypeAlias = Literal["acks", "losses", "sequence"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 
+LOSS_WORDS = re.compile(
+    r"time[d _-]*out|unreachable|no[ _-]?(?:reply|response|answer|ack)|\b(?:lost|fail|drop|miss|nack)", re.IGNORECASE
+)
 _WORDS = {
     meaning: set(spellings.split())
     for meaning, spellings in {
         "acks": "ack acks acked acknowledged acknowledgement acknowledgment received recv arrived delivered "
         "delivery success successful succeeded ok decoded",
-        "losses": "lost loss losses drop drops dropped fail failed failure error err missed missing timeout nack",
+        "losses": "lost loss losses drop drops dropped fail failed failure error err missed missing timeout nack "
+        "verloren verlust fehler perdu perdus perte erreur perdido perdidos pérdida perda perso errore "
+        "потерян потеря потери ошибка 丢包 丢失",  # taken for acks, these would turn the trace upside down
         "outcome": "status state result outcome value flag rx",
         "sequence": "seq seqno seqnum seqnr seqid sequence sqn sn dsn counter fcnt",
         "negation": "not no non",
@@ -24,7 +30,7 @@ _WORDS = {
         "slot": "slot",
         "sender": "node nodeid mote moteid src source sender link device mac host dev deveui devaddr",
         "name": "id ids addr address name eui",
-        "repeat": "gateway gw receiver rx retry retries retransmission attempt dup duplicate",
+        "repeat": "gateway gw retry retries retransmission attempt dup duplicate",
         "delay": "rtt latency delay roundtrip ping",
         "signal": "rssi rss snr lsnr lqi sinr rsrp ttl",
         "arrival": "rx received recv arrival reply response",
@@ -55,4 +61,4 @@ def names_sender(heading: str) -> bool:
     parts = [part for part in words(heading) if not part.isdigit()]
     while parts and parts[-1] in _WORDS["name"]:
         parts.pop()
-    return bool(parts) and parts[-1] in _WORDS["sender"] and "repeat" not in meanings(heading)
+    return bool(parts) and parts[-1] in _WORDS["sender"] and not meanings(heading) & {"repeat", "arrival"}

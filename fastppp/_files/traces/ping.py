@@ -15,9 +15,13 @@ from fastppp._files.traces import counters, windows_ping
 
 _CHARACTERS_JUDGED = 2**16
 _LONGEST_LINE = 400
-_HEADER = re.compile(r"\b(?:PING6\(.*?\) \S+ --> |(?i:ping) )(?P<host>[^\s(]+?):?(?: ?\(.*\)|\s|$)(?P<rest>.*)")
+_UNNAMED = "unnamed"
+_HEADER = re.compile(r"\b(?:PING6\(.*?\) \S+ --> |(?i:ping) )(?P<host>[^\s(]+?):?(?: ?\(.*\)|\s|$)")
 _IS_HEADER = re.compile(r"\bPING6\(\d|\b(?:PING|Ping) \S.*\d+(?:\(\d+\) \w| data bytes| [^\W\d]+ [^\W\d]+.*$)")
-_REPLY = re.compile(r"(?P<host>[^\s(]+?)\)? ?[:,：]? (?:icmp_[sr]eq|(?<=: )seq)=(?P<seq>\d+)\.? (?:ttl|hlim|time|rtt)=")
+_REPLY = re.compile(  # a number, then a measurement such as ttl=64, where a failure has plain words
+    r"(?:(?<![^\s(])(?P<host>[^\s(]+?)\)? ?[:,：] (?:\w+=\d+ )?)?"
+    r"\b(?:icmp_[sr]eq|seq|Sequence)=(?P<seq>\d+)\.? (?:hop )?[^\W\d]+ ?[=<]"
+)
 _FAILURE = re.compile(r"\bicmp_[sr]eq[= ](?P<seq>\d+)")
 _TITLE = re.compile(r"--- (?P<host>\S+) ping.* ---")
 _SUMMARY = re.compile(
@@ -26,8 +30,9 @@ _SUMMARY = re.compile(
 _FPING = re.compile(r"(?P<host>\S+?) *: \[(?P<seq>\d+)\], (?P<reply>\d+ bytes)?")
 _FPING_SUMMARY = re.compile(r"(?P<host>\S+?) *: xmt/rcv/%loss = (?P<sent>\d+)/(?P<received>\d+)/")
 _SIGNS = re.compile(
-    r"^.*?(?:\d+ \S+ \S+ .*icmp_[sr]eq=\d|bytes from .*: seq=\d|(?:timeout for|yet for|From .*) icmp_seq[= ]\d"
-    r"|\d+ packets transmitted, |: \[\d+\], (?:\d+ bytes|timed out)| icmp_seq=\d+ (?:ttl|rtt)=|--- \S+ ping)"
+    r"\d \S+ \S+ .*icmp_[sr]eq=\d|\bicmp_seq=\d+ \w+=|bytes from .*: (?:id=\d+ )?seq=\d|bytes=\d+ Sequence=\d"
+    r"|(?:timeout for|yet for|From .*) icmp_seq[= ]\d|\d packets transmitted, |--- \S+ ping"
+    r"|: \[\d+\], (?:\d+ bytes|timed out)"
 )
 
 
@@ -53,14 +58,14 @@ class _Run:
 def read(text: str, name: str, restarts: bool | None) -> Table | None:
     """With columns "host" and "delivered". None if `text` is not from ping or fping."""
     head = [line for line in text[:_CHARACTERS_JUDGED].split("\n") if len(line) < _LONGEST_LINE]
-    if any(_SIGNS.match(line) for line in head if "seq" in line or ", " in line or "--- " in line):
+    if any(_SIGNS.search(line) for line in head if "eq" in line or ", " in line or "--- " in line):
         runs = [each for run in _runs(text) for each in _outcomes(run, name, restarts)]
     elif windows_ping.is_in(head):
         runs = list(windows_ping.runs(text, name))
     else:
-        return None
+        runs = []
     if not runs:
-        raise InputError(f"{name} looks like the output of ping, but shows no request")
+        return None
     limits.TABLE_SIZE.check(name, 2 * sum(len(acks) for _, _, acks in runs))
     if len(runs) > len({host for _, host, _ in runs}):
         notice(f"{name}: ping was run more than once, and the runs to a host are joined end to end")
@@ -78,7 +83,7 @@ def _runs(text: str) -> list[_Run]:
             if run.sent is not None:
                 runs.append(run := _Run(number))
             intact = found.re is _REPLY and "BAD CHECKSUM" not in line
-            run.add(number, found["seq"], found["host"] if intact else "")
+            run.add(number, found["seq"], (found["host"] or _UNNAMED) if intact else "")
         elif found := _FPING.search(line) or _FPING_SUMMARY.search(line):
             host = found["host"]
             if host not in by_host:

@@ -12,10 +12,10 @@ from fastppp._core.types import Bools, Floats, Ints
 from fastppp._files.text import notice
 from fastppp._files.traces import counters
 from fastppp._files.traces.column import MEASURES, Column
-from fastppp._files.traces.meanings import names_sender
+from fastppp._files.traces.meanings import meanings, names_sender
 from fastppp._files.traces.selection import ANY, listed
 
-_FEWEST_ROWS = 12  # for a column of numbers to pass for names on slight evidence
+_FEWEST_ROWS, _MOST_NUMBERED = 12, 4  # for a column of numbers to pass for names on slight evidence
 _SIGNIFICANT = math.log(100)  # the log-likelihood ratio at which a split is no accident
 _ADDRESS = re.compile(
     r"(?:\d{1,3}\.){3}\d{1,3}|(?:[0-9a-f]{0,4}[:-]){5,}[0-9a-f]+|\S*::\S*|[0-9a-f]{16}", re.IGNORECASE
@@ -63,9 +63,12 @@ def refuse_several(
             raise _several(split.column, ~split.series.gaps, f"{split.series.title} keeps better order for each alone")
     counts = [counter] if counter else [each for each in series if labels and each.holds_counts]
     is_counted = any(each.shows_losses or not has_outcomes for each in counts)
+    numbers_slots = counter is not None or any("slot" in each.meanings for each in counts)
     for column in labels:
-        if "repeat" not in column.meanings or not is_counted or any(split.column is column for split in splits):
-            _judge_names(column, is_counted=is_counted)
+        if any(split.column is column for split in splits) and not (column.meanings & MEASURES or column.holds_flags):
+            _report_merged(column)  # gateways or channels that carry the same packets
+        elif "repeat" not in column.meanings or not is_counted:
+            _judge_names(column, is_counted=is_counted or (numbers_slots and column.is_numeric))
 
 
 def _may_label(column: Column) -> bool:
@@ -107,15 +110,18 @@ def _splits(series: Column, labels: list[Column]) -> Iterator[_Split]:
         codes = column.levels.codes[rows]
         order = np.argsort(codes.astype(np.min_scalar_type(codes.max())), kind="stable")
         steps = _steps(values[order], modulus)[np.diff(codes[order]) == 0]
-        if 2 * len(steps) < len(values) or not (series.named == "sequence" or _runs_one_way(steps)):
+        is_series = series.named == "sequence" or (5 * len(steps) >= 4 * len(values) and _runs_one_way(steps))
+        if 2 * len(steps) < len(values) or not is_series:
             continue
+        if is_count and np.gcd.reduce(steps.astype(np.int64)) == codes.max() + 1 > _MOST_NUMBERED:
+            continue  # the label is the count's remainder
         left = _disorder(steps, is_count)
         changes = np.count_nonzero(np.diff(codes)) / (len(codes) - 1)
         chance = min(changes, 1 - np.square(np.bincount(codes) / len(codes)).sum())
         clear = [_is_beyond_chance(*counts, chance) for counts in zip(merged, left, strict=True)]
         starts_again = _comes_in_blocks(column) and merged[1] - left[1] >= max(codes.max() / 2, 1) and chance < 0.2
         if column.is_numeric:  # a few repeats are slight evidence, so it must remove them all, and take turns
-            few = codes.max() < 4 and len(codes) >= _FEWEST_ROWS
+            few = codes.max() < _MOST_NUMBERED and len(codes) >= _FEWEST_ROWS
             slight = few and changes > 0.3 and merged[0] > merged[1] and not left[0]
         else:
             slight = merged[0] > 0 and 4 * left[0] <= merged[0]
@@ -159,23 +165,31 @@ def _judge_names(column: Column, *, is_counted: bool) -> None:
         _ADDRESS.fullmatch(cell) or _NUMBERED_NAME.fullmatch(cell) for cell in cells
     )
     takes_turns = len(codes) >= _FEWEST_ROWS and (codes == np.arange(len(codes)) % len(column.levels.distinct)).all()
-    if (named or takes_turns) and not is_counted and _identifies(column):
+    may_be_place_in_block = column.is_numeric and len(cells) > _MOST_NUMBERED
+    if (named or (takes_turns and not may_be_place_in_block)) and not is_counted and _identifies(column):
         raise _several(column, ~column.gaps, "a trace is of one link")
-    if named or (not column.is_numeric and (takes_turns or not is_counted)):
-        notice(
-            f"{column.table.name}: {column.title} takes the values {listed(cells)}, and all rows are read as one "
-            f"link; set where={{{column.key!r}: {cells[0]!r}}} to keep only one"
-        )
+    if named or takes_turns or not (column.is_numeric or is_counted):
+        _report_merged(column)
+
+
+def _report_merged(column: Column) -> None:
+    cells = column.cells_in(~column.gaps)
+    notice(
+        f"{column.table.name}: {column.title} takes the values {listed(cells)}, and all rows are read as one link; "
+        f"set where={{{column.key!r}: {cells[0]!r}}} to keep only one"
+    )
 
 
 def _several(column: Column, rows: Bools, reason: str) -> SeveralSendersError:
     codes = column.levels.codes
     named = np.flatnonzero(rows & ~column.gaps)
     senders = column.cells_in(rows & ~column.gaps)
+    arrivals = (each for each in senders if meanings(each) & {"arrival", "acks"})  # if they are kinds of event
+    example = next(arrivals, senders[0])
     change = int(named[np.argmax(codes[named] != codes[named[0]])])
     return SeveralSendersError(
         f"{column.table.where(change)}: {column.title} changes, and {reason}; the senders are {listed(senders)}: "
-        f"set where={{{column.key!r}: {senders[0]!r}}} to pick one, or where={{{column.key!r}: {ANY!r}}} if all the "
+        f"set where={{{column.key!r}: {example!r}}} to pick one, or where={{{column.key!r}: {ANY!r}}} if all the "
         "rows are of one link",
         column.key,
         tuple(senders),

@@ -14,7 +14,10 @@ def deliveries(counter: Column, columns: list[Column], counting: counters.Counti
     """Whether each number, from the lowest to the highest, is in a row whose packet `arrived`: by default, any."""
     table, bits = counter.table, counting.bits or counters.MOST_BITS
     table.require_aligned([counter.index])
-    values = table.numbers([counter.index], lambda cell, *_: counters.hexadecimal(cell))[:, 0]
+    if counter.is_hexadecimal:
+        values = counter.values
+    else:
+        values = table.numbers([counter.index], lambda cell, *_: counters.hexadecimal(cell))[:, 0]
     uncounted = np.isnan(values)
     allowed = f"a sequence number, a whole number from 0 to 2**{bits} - 1"
     table.require(counter.index, counters.are_counts(values, bits) | uncounted, allowed)

@@ -15,7 +15,7 @@ _TIME_STAMP = re.compile(  # up to a time of day that is no part of an address, 
     r"^.{0,32}?(?<![\da-f:])\d{1,2}:\d\d:\d\d(?!:?[\da-f]*:\S)(?:[.,]\d+)?"
     r"(?: ?[AP]M|Z|[-+][\d:]{4,5})?(?:(?: [A-Z]{3,4})? \d{4}\b(?!:\S))?\]?\s*[-:|>]*\s*"
 )
-_REPLY = re.compile(rf"(?i:TTL) ?= ?\d+$|{_IPV6}[^=<]*[=<] ?\d+ ?[^\d\s=]{{1,6}}$")
+_REPLY = re.compile(rf"(?i:TTL) ?= ?\d+$|{_IPV6}[^=<]*[=<] ?\d+ ?[^\d\s=]{{1,6}}$|: [\d.,]+ ?ms$")
 _FULL_REPLY = re.compile(
     rf"[^=]*= ?\d+ [^=<]+[=<] ?\d+ ?\S+ TTL ?= ?\d+|[^=<]*{_IPV6}[^=<]*[=<] ?\d+ ?(?:ms|[^\0-\x7f]+)"
 )

@@ -26,6 +26,7 @@ from fastppp._core.types import Floats
 
 _TWINS = 3
 _GENERAL_COLUMNS = 4
+_LARGEST_TILT = 0.01
 
 
 class _Pair(NamedTuple):
@@ -96,6 +97,8 @@ def _staircase(pairs: list[_Pair], least_rank: int = 0) -> Iterator[int]:
     A B with more rows than A is one matrix laid out as a column.
     """
     A, block = (np.array(matrices) for matrices in zip(*pairs, strict=True))
+    if not (A.imag.any() or block.imag.any()):  # a long staircase waits on memory, and this halves it
+        A, block = A.real.copy(), block.real.copy()
     copies, n, _ = A.shape
     basis = np.zeros((copies, n, block.shape[1]), block.dtype)
     found = 0
@@ -135,9 +138,6 @@ class _SchurForm:
         self._inputs, self._disturbance = B, disturbance
         self.labels = np.arange(len(A))
 
-    def _last(self, start: int) -> _Pair:
-        return _Pair(self._triangle[start:, start:].copy(), self._basis[:, start:].conj().T @ self._inputs)
-
     def widen(self, label: int) -> None:
         """Let a cluster take in its nearest neighbours."""
         eigenvalues, inside = np.diag(self._triangle), self.labels == label
@@ -155,25 +155,43 @@ class _SchurForm:
         )[:2]
         self.labels = np.concatenate([self.labels[others], self.labels[~others]])
         start = int(others.sum())
-        pairs = [self._last(start)]
+        inputs = (self._inputs.T @ self._basis).conj().T
+        pairs = [_Pair(self._triangle[start:, start:].copy(), inputs[start:].copy())]
         while len(pairs) <= _TWINS:
-            if (twin := self._twin(start)) is None:
+            if (twin := self._twin(pairs[0], inputs[:start])) is None:
                 return None
             pairs.append(twin)
         return pairs
 
-    def _twin(self, start: int) -> _Pair | None:
-        """The pair from state `start` on, after a disturbance has tilted its invariant subspace (to first order)."""
-        from scipy.linalg.lapack import ztrsyl
-
-        A, B = self._last(start)
+    def _twin(self, last: _Pair, other_inputs: np.ndarray) -> _Pair | None:
+        """The last cluster's pair, after a disturbance has tilted its invariant subspace (to first order)."""
+        (A, B), start = last, len(other_inputs)
         if not start:
             return self._disturbance.twin(A, B)
-        push = self._disturbance.of_dynamics((len(A), start))
-        tilt, shrunk, _ = ztrsyl(A, self._triangle[:start, :start], push, isgn=-1)
-        if shrunk < 1 or not np.abs(tilt).max() < 0.01:
+        tilt = self._tilt(A, self._disturbance.of_dynamics((len(A), start)))
+        if tilt is None:
             return None
         drift = tilt @ self._triangle[:start, start:]
         if np.abs(drift @ tilt).max() > 0.1 * self._disturbance.size:
             return None
-        return self._disturbance.twin(A + drift, B + (self._basis[:, :start] @ tilt.conj().T).conj().T @ self._inputs)
+        return self._disturbance.twin(A + drift, B + tilt @ other_inputs)
+
+    def _tilt(self, A: np.ndarray, push: Floats) -> np.ndarray | None:
+        """X with A·X - X·T = push, where T is the triangle above the cluster A, or None as soon as a row is large.
+
+        LAPACK's Sylvester solver would copy T and take its norm on every call, which is ten times the work.
+        """
+        from scipy.linalg.blas import ztrsv
+
+        size, start = push.shape
+        tilt, diagonal = np.zeros((size, len(self._triangle)), complex), np.diag(self._triangle).copy()
+        try:
+            for row in reversed(range(size)):
+                np.fill_diagonal(self._triangle, np.concatenate([diagonal[:start] - A[row, row], np.ones(size)]))
+                tilt[row, :start] = A[row, row + 1 :] @ tilt[row + 1 :, :start] - push[row]
+                tilt[row] = ztrsv(self._triangle, tilt[row], trans=1)  # what it puts past `start` is not used
+                if not np.abs(tilt[row, :start]).max() < _LARGEST_TILT:
+                    return None
+        finally:
+            np.fill_diagonal(self._triangle, diagonal)
+        return tilt[:, :start]

@@ -3,8 +3,10 @@
 import math
 import numbers
 import reprlib
+import sys
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
+from itertools import chain
 from typing import Any, TypeVar
 
 import numpy as np
@@ -16,6 +18,7 @@ from fastppp._core.types import PROTOCOLS, AlohaProtocol, Bools, Floats, Seed
 
 _Option = TypeVar("_Option", bound=str)
 _Kind = TypeVar("_Kind")
+_DEEPEST_LIST = 5
 
 
 def shown(value: object) -> str:
@@ -48,10 +51,25 @@ def instance(name: str, value: object, *kinds: type[_Kind]) -> _Kind:
     return value
 
 
+def _has_masked(value: Any) -> bool:
+    """Also inside lists, whose masks `np.asarray` drops."""
+    if type(value) is np.ndarray or "numpy.ma" not in sys.modules:
+        return False
+    level = [value]
+    for _ in range(_DEEPEST_LIST):
+        kinds = set(map(type, level))
+        if any(issubclass(kind, np.ma.MaskedArray) for kind in kinds) and any(map(np.ma.is_masked, level)):
+            return True
+        if not kinds & {list, tuple}:
+            break
+        level = list(chain.from_iterable(item for item in level if type(item) in (list, tuple)))
+    return False
+
+
 def _as_number(value: Any) -> float:
     """NaN for whatever is not one real number, so that every comparison with it fails."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
-        value = value.item()
+        value = math.nan if _has_masked(value) else value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         return math.nan
     try:
@@ -99,7 +117,7 @@ def integer(name: str, value: Any, *, at_least: int = 1, at_most: int = 2**63 - 
 
 def rectangular(name: str, value: ArrayLike) -> np.ndarray:
     """`value` as an array of whatever it holds, with no ragged rows and nothing hidden under a mask."""
-    if hasattr(value, "fill_value") and np.ma.is_masked(value):
+    if _has_masked(value):
         raise InputError(f"{name} has masked values: fill or drop them first")
     try:
         return np.asarray(value)

@@ -90,6 +90,7 @@ def _lines(
     for row in range(len(x)):
         lines.setdefault(tuple(columns[key][row] for key in others), []).append(row)
     lines = {cells: rows for cells, rows in lines.items() if not np.isnan(y[rows]).all()}
+    marker_size = 4 if max(map(len, lines.values()), default=0) < 30 else 0
     styles, legend = _styles(others, list(lines), on_scale)
     for (cells, rows), style in zip(lines.items(), styles, strict=True):
         if on_scale:
@@ -98,7 +99,7 @@ def _lines(
             x[rows] if on_scale else [_text(cell) for cell in x[rows]],
             y[rows],
             None if stderr is None else 2 * stderr[rows],
-            markersize=4 if len(rows) < 30 else 0,
+            markersize=marker_size,
             label=", ".join(map(_text, cells)),
             **style,
         )
@@ -109,7 +110,8 @@ def _lines(
         size = "small" if len(legend or lines) < 16 else "xx-small"
         line = matplotlib_module("lines").Line2D
         ax.legend(
-            handles=[line([], [], label=label, markersize=4, **style) for label, style in legend.items()] or None,
+            handles=[line([], [], label=label, markersize=marker_size, **style) for label, style in legend.items()]
+            or None,
             title=None if legend else ", ".join(map(_words, others)),
             loc="upper left",
             bbox_to_anchor=(1, 1),

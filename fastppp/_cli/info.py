@@ -14,7 +14,15 @@ from fastppp._ext import cpu
 from fastppp._report.text import table
 from fastppp._version import __version__
 
-_EXTRAS = {"plot": "matplotlib", "progress": "tqdm", "dask": "distributed", "numba": "numba", "xlsx": "openpyxl"}
+_EXTRAS = {
+    "plot": "matplotlib",
+    "progress": "tqdm",
+    "dask": "distributed",
+    "numba": "numba",
+    "xlsx": "openpyxl",
+    "hdf5": "h5py",
+    "geo": "pyproj",
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -1,5 +1,7 @@
 """The linear plant."""
 
+import sys
+import warnings
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, Self, TypeVar
@@ -11,7 +13,7 @@ from fastppp._control import holding, structure
 from fastppp._control.planning import Planner
 from fastppp._control.sampling import zero_order_hold
 from fastppp._core import checks, limits
-from fastppp._core.errors import InputError
+from fastppp._core.errors import InputError, InputNotice
 from fastppp._core.types import Floats
 
 LARGEST_ENTRY = 1e100  # keeps products and squares inside float64
@@ -23,9 +25,23 @@ _Plant = TypeVar("_Plant", bound="Plant")
 class Plant:
     """The discrete-time plant ``x[t+1] = A·x[t] + B·u[t]``, which takes one step in each slot.
 
-    `A` has shape (n, n) and `B` shape (n, m); a 1-D `B` is one input. `dt`, the length of a slot in seconds, is only a
-    record: to sample continuous-time matrices use `from_continuous`. The whole state is measured, and inputs are
-    unbounded. Structure is that of the stored matrices, to within their rounding.
+    The whole state is measured, and inputs are unbounded. Structure is that of the stored matrices, to within their
+    rounding.
+
+    Parameters
+    ----------
+    A : array_like, shape (n, n)
+    B : array_like, shape (n, m)
+        A 1-D `B` is one input.
+    dt : float, optional
+        The length of a slot in seconds. It is only a record: to sample continuous-time matrices use `from_continuous`.
+
+    Examples
+    --------
+    >>> import fastppp
+    >>> cart = fastppp.Plant([[1, 1], [0, 1]], [0.5, 1])
+    >>> cart.is_controllable, cart.controllability_index, cart.can_rest
+    (True, 2, False)
     """
 
     A: Floats
@@ -38,7 +54,25 @@ class Plant:
 
     @classmethod
     def from_continuous(cls, A: ArrayLike, B: ArrayLike, dt: float) -> Self:
-        """The plant ``dx/dt = A·x + B·u``, sampled every `dt` seconds with the input held in between."""
+        """The plant ``dx/dt = A·x + B·u``, sampled with the input held in between.
+
+        Parameters
+        ----------
+        A : array_like, shape (n, n)
+        B : array_like, shape (n, m)
+        dt : float
+            The length of a slot, in seconds.
+
+        Returns
+        -------
+        Plant
+
+        Examples
+        --------
+        >>> import fastppp
+        >>> fastppp.Plant.from_continuous([[0, 1], [0, 0]], [0, 1], 0.5).B.round(6).tolist()
+        [[0.125], [0.5]]
+        """
         dt = checks.real("dt", dt, above=0)
         dynamics, inputs = zero_order_hold(*_checked_matrices(A, B), dt)
         if not max(np.abs(dynamics).max(), np.abs(inputs).max()) <= LARGEST_ENTRY:
@@ -49,21 +83,42 @@ class Plant:
     def from_system(cls, system: Any, dt: float | None = None) -> Self:
         """The plant of a python-control or scipy.signal system; its outputs are ignored.
 
-        A continuous system is sampled every `dt` seconds. A discrete one keeps its own period, which `dt` must not
-        contradict. A transfer function gets the states that its library gives it.
+        Parameters
+        ----------
+        system : control.StateSpace, control.TransferFunction, scipy.signal.lti or scipy.signal.dlti
+            A transfer function gets the states that its library gives it.
+        dt : float, optional
+            The length of a slot, in seconds, at which a continuous system is sampled. A discrete one keeps its own
+            period, which `dt` must not contradict.
+
+        Returns
+        -------
+        Plant
+
+        Examples
+        --------
+        >>> import fastppp
+        >>> import scipy.signal
+        >>> fastppp.Plant.from_system(scipy.signal.lti([1], [1, 1]), 0.1).A.round(4).tolist()
+        [[0.9048]]
         """
         if isinstance(system, Plant):  # discrete even with no dt, which to those libraries means continuous
             return sampled_as_stated(cls, system.A, system.B, system.dt or True, dt)
+        signal = sys.modules.get("scipy.signal")  # which is slow to import
+        is_discrete = signal is not None and isinstance(system, signal.dlti)  # whatever its dt
         if hasattr(system, "to_ss"):
             try:
                 system = system.to_ss()
-            except (NotImplementedError, ValueError) as error:
+            except (NotImplementedError, TypeError, ValueError) as error:
                 raise InputError(f"system could not be put in state-space form: {error}") from error
         if not all(hasattr(system, name) for name in ("A", "B", "dt")):
             raise InputError(
                 f"system must be a linear system of python-control or scipy.signal, not {checks.shown(system)}"
             )
-        return sampled_as_stated(cls, system.A, system.B, system.dt, dt)
+        if system.dt is None and hasattr(system, "isdtime") and dt is not None:
+            message = "system has no time base, and is taken to be continuous: give it dt=0 if it is, or dt=True if not"
+            warnings.warn(message, InputNotice, stacklevel=2)
+        return sampled_as_stated(cls, system.A, system.B, system.dt or is_discrete, dt)
 
     def __eq__(self, other: object) -> bool:
         return self._value() == other._value() if isinstance(other, Plant) else NotImplemented
@@ -106,18 +161,51 @@ class Plant:
         return holding.holding_inputs(self.A, self.B, np.eye(len(self.A))) is not None
 
     def plan(self, state: ArrayLike, target: ArrayLike, horizon: int) -> Floats:
-        """The inputs of least norm, shape (horizon, m), that take `state` to `target` in `horizon` slots.
+        """The inputs of least norm that take `state` to `target` in `horizon` slots.
 
         They are ``Ψ⁺·(target - A^v·state)`` with ``Ψ = [A^(v-1)·B, ..., B]``. The plan is played before it is returned,
         and must land within 1e-6 of the largest entry of `state` and `target`. If not, an `InputError` says whether the
         target is unreachable, the horizon too short or the plan too ill-conditioned. Whether the plant can then stay
         at the target is for `holding_input` to say.
+
+        Parameters
+        ----------
+        state, target : array_like, shape (n,)
+            A lone 0 is the origin.
+        horizon : int
+            The number of slots, v.
+
+        Returns
+        -------
+        ndarray, shape (horizon, m)
+
+        Examples
+        --------
+        >>> import fastppp
+        >>> cart = fastppp.Plant([[1, 1], [0, 1]], [0.5, 1])
+        >>> cart.plan([1, 0], 0, 2).round(6).tolist()
+        [[-1.0], [1.0]]
         """
         start, end = checked_state(self, "state", state), checked_state(self, "target", target)
         return Planner(self, horizon).plan(start[:, None], end[:, None])[..., 0]
 
     def holding_input(self, target: ArrayLike) -> Floats:
-        """The least input, ``B⁺·(I - A)·target``, that keeps the plant at `target`; an error if none does."""
+        """The least input, ``B⁺·(I - A)·target``, that keeps the plant at `target`; an error if none does.
+
+        Parameters
+        ----------
+        target : array_like, shape (n,)
+
+        Returns
+        -------
+        ndarray, shape (m,)
+
+        Examples
+        --------
+        >>> import fastppp
+        >>> fastppp.Plant(0.5, 2).holding_input([8]).round(6).tolist()
+        [2.0]
+        """
         state = checked_state(self, "target", target)
         return holding.holding_input(self.A, self.B, state) if state.any() else np.zeros(self.B.shape[1])
 
@@ -126,6 +214,22 @@ class Plant:
 
         The ratio for two horizons says how much larger the inputs of the shorter are. It raises as `plan` does unless
         every state has a plan.
+
+        Parameters
+        ----------
+        horizon : int
+            The number of slots, v.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> import fastppp
+        >>> cart = fastppp.Plant([[1, 1], [0, 1]], [0.5, 1])
+        >>> round(cart.input_gain(2), 2), round(cart.input_gain(4), 2)
+        (2.07, 1.1)
         """
         n = len(self.A)
         gains = Planner(self, horizon).plan(np.eye(n), np.zeros((n, n)))
@@ -165,7 +269,7 @@ def bounded(name: str, value: ArrayLike) -> Floats:
 
 
 def _checked_matrices(A: ArrayLike, B: ArrayLike) -> tuple[Floats, Floats]:
-    dynamics, inputs = _matrix("A", A), _matrix("B", B)
+    dynamics, inputs = checked_matrix("A", A), checked_matrix("B", B)
     if dynamics.size == 1:
         dynamics = dynamics.reshape(1, 1)
     if dynamics.ndim != 2 or not 0 < len(dynamics) == dynamics.shape[1]:
@@ -178,7 +282,7 @@ def _checked_matrices(A: ArrayLike, B: ArrayLike) -> tuple[Floats, Floats]:
     return dynamics, inputs
 
 
-def _matrix(name: str, value: Any) -> Floats:
+def checked_matrix(name: str, value: Any) -> Floats:
     """A read-only copy, with no negative zeros, so that equal matrices have equal bytes."""
     sparse = hasattr(value, "toarray")
     if not sparse:

@@ -1,26 +1,24 @@
-"""Plants from JSON, .npz and MATLAB files."""
+"""Plants from JSON, .npz, MATLAB and Octave files."""
 
-import re
-from collections.abc import Iterator, Mapping, Sequence
+import math
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from fastppp._control.plant import Plant, sampled_as_stated
+from fastppp._control.descriptor import without_mass_matrix
+from fastppp._control.plant import Plant, checked_matrix, sampled_as_stated
 from fastppp._core import checks, limits
 from fastppp._core.errors import InputError
-from fastppp._core.types import FilePath
-from fastppp._files.matlab import matlab_variables
-from fastppp._files.npz import npz_variables
-from fastppp._files.numbers import to_number
-from fastppp._files.text import decode, notice, parse_json, path_name, read_bytes
+from fastppp._core.types import FilePath, Floats
+from fastppp._files.numbers import is_number, to_number
+from fastppp._files.plants.formats import variables_in
+from fastppp._files.plants.periods import CONTINUOUS, UNKNOWN_PERIOD, stated_period, stated_time
+from fastppp._files.text import notice, path_name, read_bytes
 
-_PERIOD_NAMES = ("dt", "ts", "sampletime", "samplingtime", "samplingperiod")
-_TIME_IN_NAME = re.compile(r"a_?(?:(?P<continuous>c|cont|continuous)|d|disc|discrete)(?![a-z])", re.IGNORECASE)
-_FORTRAN_EXPONENT = re.compile(r'("(?:\\.|[^"\\\n])*+"?)|(?<=\d)[dD](?=[+-]?\d)')  # outside strings
-_DEEPEST_FIELD = 8
+_MASS_NAMES = ("e", "m", "mass", "massmatrix", "mass_matrix")
 _MOST_LISTED = 20
-_CONTINUOUS, _UNKNOWN_PERIOD = 0.0, -1.0  # periods, as MATLAB writes them
 
 
 def read_plant(
@@ -31,82 +29,91 @@ def read_plant(
     continuous: bool | None = None,
     encoding: str | None = None,
 ) -> Plant:
-    """The plant in a JSON, .npz or MATLAB file, with slots of `dt` seconds.
+    """The plant in a JSON, .npz, MATLAB or Octave file, or in a .m script, with slots of `dt` seconds.
 
-    `variables` names the two matrices where they are not A and B: ``("Ad", "Bd")``, or ``("sys.A", "sys.B")`` for
-    fields. Whether they are in continuous time, and so have to be sampled, is settled by the first of these:
+    The file holds A, of shape (n, n), and B, of shape (n, m). An E of A's shape beside them is a mass matrix:
+    ``E·dx/dt = A·x + B·u``, or ``E·x[t+1] = A·x[t] + B·u[t]``. A script is never run, so its matrices must be literals
+    that no later line could change.
+
+    Whether the matrices are in continuous time, and so have to be sampled, is settled by the first of these:
 
     1. `continuous`;
     2. their names: ``Ac`` is continuous and ``Ad`` discrete; or a true or false ``continuous`` beside them;
     3. a ``dt`` or ``Ts`` beside them: null or 0 is continuous, and a period is discrete (`dt` must then agree);
     4. `dt`: continuous if it is given, discrete if not.
 
-    An `InputNotice` is raised if the last two rules give an answer that A makes unlikely. `encoding` is for JSON
-    in a code page other than Windows-1252.
+    An `InputNotice` is raised if the last two rules give an answer that A makes unlikely.
+
+    Parameters
+    ----------
+    path : path
+        The file. Its contents decide the format. MATLAB's -v7.3 needs the ``hdf5`` extra.
+    dt : float, optional
+        The length of a slot, in seconds.
+    variables : sequence of str, optional
+        The names of the matrices where they are not A and B: ``("Ad", "Bd")``, or ``("sys.A", "sys.B")`` for
+        fields. A third name is the mass matrix's, or ``""`` if there is none.
+    continuous : bool, optional
+        Whether the matrices are in continuous time.
+    encoding : str, optional
+        For text in a code page other than Windows-1252.
+
+    Returns
+    -------
+    Plant
+
+    Examples
+    --------
+    >>> import fastppp
+    >>> from pathlib import Path
+    >>> _ = Path("cart.m").write_text("A = [0 1; 0 0];  B = [0; 1];")
+    >>> fastppp.read_plant("cart.m", dt=0.5).B.round(6).tolist()
+    [[0.125], [0.5]]
     """
     name = path_name(path)
-    contents = dict(_flattened(_load(read_bytes(path), name, encoding)))
+    contents = variables_in(read_bytes(path), name, encoding)
     try:
         labels = _choose(contents, variables)
-        A, B = (_numbers(label, contents[label]) for label in labels)
+        A, B = (_numbers(label, contents[label]) for label in labels[:2])
+        matrices = _explicit(Plant(A, _column_if_row(B, A)), contents, labels, name)
         if continuous is None:
-            continuous = _stated_time(contents, labels[0])
-        stated = None if continuous and dt is not None else _stated_period(contents, labels[0], continuous)
-        return _build(A, _column_if_row(B, A), stated, dt, continuous, name)
+            continuous = stated_time(contents, labels[0])
+        stated = None if continuous and dt is not None else stated_period(contents, labels[0], continuous)
+        return _build(*matrices, stated, dt, continuous, name)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
 
 
-def inline_plant(A: object, B: object, dt: float | None = None, *, continuous: bool | None = None) -> Plant:
+def inline_plant(
+    A: object, B: object, dt: float | None = None, *, E: object = None, continuous: bool | None = None
+) -> Plant:
     """The plant for matrices typed into a scenario, under the rules for a file that states no period."""
-    return _build(_numbers("A", A), _numbers("B", B), None, dt, continuous, "[plant]")
+    given = Plant(_numbers("A", A), _numbers("B", B))
+    matrices = (given.A, given.B) if E is None else without_mass_matrix(_matrix("E", E), given.A, given.B)
+    return _build(*matrices, None, dt, continuous, "[plant]")
 
 
-def _load(data: bytes, name: str, encoding: str | None) -> Mapping[str, object]:
-    """The file's variables. Its contents decide the format, and its name only where they cannot."""
-    suffix = name.lower().rpartition(".")[2]
-    if data.startswith(b"\x93NUMPY"):
-        raise InputError(f"{name} holds one array, and a plant needs two: save them with numpy.savez(path, A=A, B=B)")
-    if data.startswith(b"PK") or suffix == "npz":
-        return npz_variables(data, name)
-    if data.startswith(b"MATLAB") or suffix == "mat":
-        return matlab_variables(data, name)
-    document = parse_json(_FORTRAN_EXPONENT.sub(_as_json, decode(data, name, encoding)), name)
-    if isinstance(document, list) and len(document) == 1:
-        (document,) = document
-    if not isinstance(document, dict):
-        raise InputError(f'{name} must hold one JSON object, with the matrices under "A" and "B"')
-    return document
-
-
-def _as_json(match: re.Match[str]) -> str:
-    return match[1] or "e"
-
-
-def _flattened(fields: Mapping[str, object], prefix: str = "", depth: int = 0) -> Iterator[tuple[str, object]]:
-    for key, value in fields.items():
-        if isinstance(value, dict) and depth < _DEEPEST_FIELD:
-            yield from _flattened(value, f"{prefix}{key.strip()}.", depth + 1)
-        else:
-            yield prefix + key.strip(), value
-
-
-def _choose(contents: Mapping[str, object], variables: Sequence[str] | None) -> tuple[str, str]:
+def _choose(contents: Mapping[str, object], variables: Sequence[str] | None) -> list[str]:
     listed = ", ".join(map(checks.shown, list(contents)[:_MOST_LISTED])) or "none"
     held = f"its variables are {listed}{', ...' if len(contents) > _MOST_LISTED else ''}"
     if variables is not None:
-        if not isinstance(variables, list | tuple) or [type(label) for label in variables] != [str, str]:
-            raise InputError(f"variables must be two names, like ('Ad', 'Bd'), not {checks.shown(variables)}")
-        for label in variables:
+        if not isinstance(variables, list | tuple) or list(map(type, variables)) not in ([str] * 2, [str] * 3):
+            raise InputError(
+                f"variables must be two names, like ('Ad', 'Bd'), or three with a mass matrix's, "
+                f"not {checks.shown(variables)}"
+            )
+        for label in (*variables[:2], *filter(None, variables[2:])):
             if label not in contents:
                 raise InputError(f"there is no variable {checks.shown(label)}; {held}")
-        return variables[0], variables[1]
+        return list(variables)
     if "A" in contents and "B" in contents:
-        return "A", "B"
-    pairs = [(label, partner) for label in contents if (partner := _partner(label)) in contents and partner != label]
+        return ["A", "B"]
+    pairs = [
+        (label, partner) for label in contents if (partner := _partner(label, "B")) in contents and partner != label
+    ]
     plain = [pair for pair in pairs if pair[0].rpartition(".")[2] in ("A", "a")]
     if len(plain) == 1:
-        return plain[0]
+        return list(plain[0])
     example = pairs[0] if pairs else ("name of A", "name of B")
     objects = [f". {label} {value}" for label, value in contents.items() if isinstance(value, InputError)]
     raise InputError(
@@ -114,10 +121,63 @@ def _choose(contents: Mapping[str, object], variables: Sequence[str] | None) -> 
     )
 
 
-def _partner(label: str) -> str:
-    """The name that B would have, if `label` named A."""
+def _partner(label: str, letter: str) -> str:
+    """The name that the matrix called `letter` would have, if `label` named A."""
     owner, dot, field = label.rpartition(".")
-    return owner + dot + {"A": "B", "a": "b"}.get(field[:1], field[:1]) + field[1:]
+    return owner + dot + {"A": letter, "a": letter.lower()}.get(field[:1], field[:1]) + field[1:]
+
+
+def _explicit(given: Plant, contents: Mapping[str, object], labels: list[str], name: str) -> tuple[Floats, Floats]:
+    """A and B, once any mass matrix is divided out. The letter E also names disturbance inputs and eigenvalues."""
+    A, B, guessed = given.A, given.B, len(labels) == 2
+    label = _mass_label(contents, labels) if guessed else labels[2]
+    other_reading = f"if it is no mass matrix, say so with variables={[*labels[:2], '']}"
+    if not label:
+        if guessed:
+            _notice_other_masses(A, contents, labels, name)
+        return A, B
+    shape = _shape(contents[label])
+    if guessed and shape and math.prod(shape) != A.size and (len(A) in shape or math.prod(shape) == 1):
+        notice(f"{name}: {label} is not used, as it does not have the shape of {labels[0]}; {other_reading}")
+        return A, B
+    try:
+        solved = without_mass_matrix(_matrix(label, contents[label]), A, B)
+    except InputError as error:
+        raise InputError(f"{error}; {other_reading}") from None
+    if guessed and not all(map(np.array_equal, solved, (A, B))):
+        notice(f"{name}: {label} is taken to multiply the left side of the state equation; {other_reading}")
+    return solved
+
+
+def _mass_label(contents: Mapping[str, object], labels: list[str]) -> str:
+    """Ec goes with Ac, and so does a plain E that has no plain A. MATLAB writes [] for the identity."""
+    owner = "".join(labels[0].rpartition(".")[:2])
+    plain = [] if f"{owner}A" in contents and labels[0] != f"{owner}A" else [f"{owner}E"]
+    for label in (f"{labels[0]}.E", _partner(labels[0], "E"), *plain):
+        if label not in labels and contents.get(label) is not None:
+            value = contents[label]
+            is_text = isinstance(value, str) and not is_number(value)
+            return "" if is_text or 0 in (_shape(value) or ()) else label
+    return ""
+
+
+def _notice_other_masses(A: Floats, contents: Mapping[str, object], labels: list[str], name: str) -> None:
+    for label, value in contents.items():
+        owner, _, field = label.rpartition(".")
+        beside = owner in (labels[0].rpartition(".")[0], "") and label not in labels
+        if beside and field.lower() in _MASS_NAMES and _shape(value) == A.shape:
+            notice(f"{name}: {label} is not used; if it is a mass matrix, set variables={[*labels, label]}")
+
+
+def _shape(value: Any) -> tuple[int, ...] | None:
+    """None for a variable that could not be read, or that has ragged rows."""
+    with suppress(ValueError):
+        return None if isinstance(value, InputError) else np.shape(value) or (1, 1)
+    return None
+
+
+def _matrix(label: str, value: object) -> Floats:
+    return checked_matrix(label, _numbers(label, value))
 
 
 def _numbers(label: str, value: Any, depth: int = 0) -> Any:
@@ -128,6 +188,8 @@ def _numbers(label: str, value: Any, depth: int = 0) -> Any:
         limits.PLANT_ORDER.check(label, max(value.shape, default=1))
         value = np.strings.decode(value, "latin-1").tolist() if value.dtype.kind == "S" else value.tolist()
     if hasattr(value, "shape"):
+        if value.dtype.kind == "c":
+            raise InputError(f"{label} is complex, and a plant's matrices are real")
         return value
     if not isinstance(value, list) or depth == 2:
         return to_number(label, value)
@@ -146,57 +208,15 @@ def _column_if_row(B: Any, A: Any) -> Any:
     return B.T if is_row and getattr(A, "shape", None) == (B.size, B.size) else B
 
 
-def _stated_time(contents: Mapping[str, object], matrix: str) -> bool | None:
-    """Whether the name of `matrix`, or a flag beside it, says that it is in continuous time."""
-    owner, dot, field = matrix.rpartition(".")
-    if named := _TIME_IN_NAME.match(field):
-        return bool(named["continuous"])
-    flag = contents.get(f"{owner}{dot}continuous")
-    if isinstance(flag, np.ndarray) and flag.size == 1:
-        flag = flag.item()
-    flag = {"true": True, "false": False}.get(flag.strip().lower(), flag) if isinstance(flag, str) else flag
-    if flag is not None and not (isinstance(flag, int | float) and flag in (0, 1)):
-        raise InputError(f"continuous must be true or false, not {checks.shown(flag)}")
-    return None if flag is None else bool(flag)
-
-
-def _stated_period(contents: Mapping[str, object], matrix: str, continuous: bool | None) -> float | None:
-    """The period stored beside `matrix`, or else at the top, if there is one."""
-    for owner in (matrix.rpartition(".")[0], ""):
-        periods = {
-            label: _period(label, value)
-            for label, value in contents.items()
-            if label.rpartition(".")[0] == owner
-            and re.sub(r"[_ -]", "", label.rpartition(".")[2].lower()) in _PERIOD_NAMES
-            and not (continuous is not None and isinstance(value, InputError))
-        }
-        if len(set(periods.values())) > 1:
-            raise InputError(f"{' and '.join(periods)} give different sampling periods: keep one")
-        if periods:
-            return periods.popitem()[1]
-    return None
-
-
-def _period(label: str, value: object) -> float:
-    if isinstance(value, InputError):
-        raise InputError(f"{label} {value}, or say what the matrices are with continuous=True or continuous=False")
-    if isinstance(value, np.ndarray) and value.size <= 1:
-        value = value.item() if value.size else None
-    if value is None or value is False or (isinstance(value, list) and not value):  # MATLAB writes null as []
-        return _CONTINUOUS
-    period = _UNKNOWN_PERIOD if value is True else to_number(label, value)
-    return period if period == _UNKNOWN_PERIOD else checks.real(label, period, at_least=0)
-
-
-def _build(A: Any, B: Any, stated: float | None, dt: float | None, continuous: bool | None, source: str) -> Plant:
-    sample = (stated == _CONTINUOUS or (stated is None and dt is not None)) if continuous is None else continuous
+def _build(A: Floats, B: Floats, stated: float | None, dt: float | None, continuous: bool | None, source: str) -> Plant:
+    sample = (stated == CONTINUOUS or (stated is None and dt is not None)) if continuous is None else continuous
     period = stated if stated is not None and stated > 0 else None
     if checks.instance("continuous", sample, bool):
-        plant = sampled_as_stated(Plant, A, B, _CONTINUOUS, period if dt is None else dt)
+        plant = sampled_as_stated(Plant, A, B, CONTINUOUS, period if dt is None else dt)
     else:
-        plant = sampled_as_stated(Plant, A, B, period or _UNKNOWN_PERIOD, dt)
-    if continuous is None and stated != _CONTINUOUS:
-        _notice_if_unlikely(Plant(A, B).A, sample, source)
+        plant = sampled_as_stated(Plant, A, B, period or UNKNOWN_PERIOD, dt)
+    if continuous is None and stated != CONTINUOUS:
+        _notice_if_unlikely(A, sample, source)
     return plant
 
 

@@ -8,7 +8,7 @@ import pytest
 import scipy.signal
 import scipy.sparse
 
-from fastppp import InputError, Plant
+from fastppp import InputError, InputNotice, Plant
 from support.control import DOUBLE_INTEGRATOR, REACTOR, REACTOR_A, REACTOR_B
 
 A, B = [[0, 1], [0, 0]], [[0], [1]]
@@ -105,6 +105,21 @@ def test_a_transfer_function_is_realised():
         Plant.from_system((A, B))
     with pytest.raises(InputError, match="state-space form: Improper"):
         Plant.from_system(scipy.signal.lti([1, 0, 0], [1, 1]), 1)
+
+
+@pytest.mark.parametrize("model", [(0.5, 1, 1, 0), ([1], [1, -0.5]), ([], [0.5], 1)])
+@pytest.mark.parametrize("period", [None, True, 0])
+def test_a_dlti_is_discrete_even_with_no_period(model, period):
+    assert Plant.from_system(scipy.signal.dlti(*model, dt=period), 0.1) == Plant(0.5, 1, dt=0.1)
+
+
+def test_a_frequency_response_is_refused_and_no_time_base_is_noticed():
+    import control
+
+    with pytest.raises(InputError, match="state-space form"):
+        Plant.from_system(control.frd([1, 2], [1, 2]), 0.1)
+    with pytest.warns(InputNotice, match="taken to be continuous"):
+        assert Plant.from_system(control.ss(0.5, 1, 1, 0, None), 0.1) == Plant.from_continuous(0.5, 1, 0.1)
 
 
 def test_a_plant_is_never_sampled_again():

@@ -1,12 +1,17 @@
 """Helpers for the tests of the readers."""
 
+import ast
 import io
+import re
 import warnings
 
 import numpy as np
 import pytest
 
 from fastppp import InputNotice
+from support import REPOSITORY
+
+INPUTS = REPOSITORY / "tests" / "data" / "inputs"
 
 
 def cases(named):
@@ -43,3 +48,9 @@ def xlsx_bytes(**sheets):
     file = io.BytesIO()
     workbook.save(file)
     return file.getvalue()
+
+
+def way_out(message):
+    """The first keyword that a message gives with its value, as in "set gateways=['gw']"."""
+    keyword, value = re.search(r"(\w+)=(\[\]|\[.*?['\d]\](?!')|\{.*?\}|'.*?')", str(message)).groups()
+    return {keyword: ast.literal_eval(value)}

@@ -15,7 +15,7 @@ def build_plant(table: dict[str, Any], folder: Path) -> Plant:
 
     table = {key: value for key, value in table.items() if key not in TRIAL_KEYS}
     if "file" in table:
-        refuse_keys(table, ("A", "B"), beside="file")
+        refuse_keys(table, ("A", "B", "E"), beside="file")
         return read_plant(take_file(table, "file", folder), **table)
     if "A" not in table or "B" not in table:
         raise InputError('needs file = "FILE", or both A and B')

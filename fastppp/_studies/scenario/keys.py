@@ -24,7 +24,7 @@ TABLES = {
     "radio": ("path_loss_exponent", "threshold_db", "power_dbm", "nakagami_m", "channels", *LEVEL_KEYS, *BAND_KEYS),
     "network": tuple(dict.fromkeys(key for keys in NETWORK_KINDS.values() for key in keys)),
     "loop": ("system", "block_length", "horizon"),
-    "plant": ("file", "A", "B", "dt", "variables", "continuous", "encoding", "state", "target", "process_noise"),
+    "plant": ("file", "A", "B", "E", "dt", "variables", "continuous", "encoding", *TRIAL_KEYS),
     "design": ("reliability", "target", "objective"),
 }
 # Both spellings of every key, to "table.key". A bare "target" is the design's, which comes last.

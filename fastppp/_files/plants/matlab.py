@@ -9,7 +9,7 @@ import math
 import struct
 import warnings
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import islice
 
 import numpy as np
@@ -24,17 +24,16 @@ _ARRAY, _COMPRESSED = 14, 15
 _STRUCT, _CHARACTERS, _SPARSE, _NUMERIC, _OPAQUE = 2, 4, 5, range(6, 16), 17
 _CLASS_BITS, _LOGICAL_BIT, _COMPLEX_BIT = 0xFF, 0x200, 0x800
 _TEXT_TYPES = {2: "latin-1", 4: "utf-16", 16: "utf-8", 17: "utf-16", 18: "utf-32"}
-_MOST_ARRAYS = 100_000
+
+MOST_ARRAYS = 100_000
+IS_OBJECT = "is a MATLAB object; for a model, save [A, B, C, D, E, Ts] = dssdata(model)"
+IS_OTHER = "is not a matrix of numbers or a single struct"
 
 _Element = tuple[int, memoryview]
 
 
 def matlab_variables(data: bytes, name: str) -> dict[str, object]:
     """Each variable as an array, a sparse array, a string or, for a struct, a dict. Any other is an `InputError`."""
-    if data.startswith((b"MATLAB 7.", b"\x89HDF")):
-        raise InputError(f"{name} is an HDF5 (MATLAB 7.3) file, which is not read: save it again with -v7")
-    if data.startswith(b"# Created by Octave"):
-        raise InputError(f"{name} is in Octave's text format, which is not read: save it again with -v7")
     try:
         return _level_4(data) if 0 in data[:4] else _Level5(data, name).variables()
     except InputError:
@@ -91,9 +90,16 @@ class _Level5:
     def _numbers(self, kind: int, data: memoryview) -> np.ndarray:
         return np.frombuffer(data, self._order + _NUMBER_TYPES[kind])
 
+    def _values(self, flags: int, parts: Iterator[_Element]) -> np.ndarray:
+        real, *imaginary = (self._numbers(*part) for part in islice(parts, 3))
+        if len(imaginary) != bool(flags & _COMPLEX_BIT):
+            raise ValueError
+        with np.errstate(invalid="ignore"):
+            return real + 1j * imaginary[0] if imaginary else real
+
     def _array(self, kind: int, data: memoryview) -> tuple[str, object]:
         self._arrays += 1
-        if kind != _ARRAY or self._arrays > _MOST_ARRAYS:
+        if kind != _ARRAY or self._arrays > MOST_ARRAYS:
             raise ValueError
         if not data:
             return "", np.empty((0, 0))
@@ -101,23 +107,19 @@ class _Level5:
         flag_part, shape_part, label_part = islice(parts, 3)
         flags = int(self._numbers(*flag_part)[0])
         if flags & _CLASS_BITS == _OPAQUE:  # it has no shape, so its name comes sooner
-            return _text(shape_part[1]), InputError("is a MATLAB object; for a model, save [A, B] = ssdata(model)")
+            return _text(shape_part[1]), InputError(IS_OBJECT)
         return _text(label_part[1]), self._contents(flags, self._numbers(*shape_part).tolist(), parts)
 
     def _contents(self, flags: int, shape: list[int], parts: Iterator[_Element]) -> object:
         kind = flags & _CLASS_BITS
-        if flags & _COMPLEX_BIT:
-            return InputError("is complex, and a plant's matrices are real")
         if min(shape) < 0:
             raise ValueError
         if kind in _NUMERIC:
-            (values,) = parts
-            numbers = self._numbers(*values).reshape(shape, order="F")
+            numbers = self._values(flags, parts).reshape(shape, order="F")
             return numbers != 0 if flags & _LOGICAL_BIT else numbers
         if kind == _SPARSE and not flags & _LOGICAL_BIT:
-            if max(shape) > limits.PLANT_ORDER.most:
-                return InputError(f"has shape {tuple(shape)}, over the limit of {limits.PLANT_ORDER.most:,} states")
-            return _sparse(shape, *(self._numbers(*part) for part in islice(parts, 3)))
+            rows, starts = (self._numbers(*part) for part in islice(parts, 2))
+            return oversized(shape) or sparse_columns(shape, rows, starts, self._values(flags, parts))
         if kind == _STRUCT and math.prod(shape) == 1:
             return self._fields(parts)
         if kind == _CHARACTERS and shape[0] == 1:
@@ -125,7 +127,7 @@ class _Level5:
             encoding = _TEXT_TYPES.get(code, "latin-1")
             suffix = {"<": "-le", ">": "-be"}[self._order] if encoding in ("utf-16", "utf-32") else ""
             return bytes(letters).decode(encoding + suffix, "replace")
-        return InputError("is not a matrix of numbers or a single struct")
+        return InputError(IS_OTHER)
 
     def _fields(self, parts: Iterator[_Element]) -> dict[str, object]:
         width_part, (_, names) = islice(parts, 2)
@@ -138,7 +140,14 @@ def _text(letters: memoryview) -> str:
     return bytes(letters).partition(b"\0")[0].decode("latin-1")
 
 
-def _sparse(shape: list[int], rows: np.ndarray, starts: np.ndarray, values: np.ndarray) -> object:
+def oversized(shape: Sequence[int]) -> InputError | None:
+    """What stands for a variable that is too large to belong to a plant, which is then not unpacked."""
+    if max(shape, default=1) <= limits.PLANT_ORDER.most and math.prod(shape) <= limits.PLANT_ORDER.most**2:
+        return None
+    return InputError(f"has shape {tuple(shape)}, over the limit of {limits.PLANT_ORDER.most:,} states")
+
+
+def sparse_columns(shape: list[int], rows: np.ndarray, starts: np.ndarray, values: np.ndarray) -> object:
     from scipy.sparse import coo_array
 
     height, width = shape
@@ -146,5 +155,8 @@ def _sparse(shape: list[int], rows: np.ndarray, starts: np.ndarray, values: np.n
     if len(counts) != width or starts[0] or starts[-1] > min(len(values), height * width) or (counts < 0).any():
         raise ValueError
     columns = np.repeat(np.arange(width), counts)
-    entries = values[: len(columns)].astype(float), (rows[: len(columns)].astype(np.int64), columns)
+    entries = (
+        values[: len(columns)].astype(np.result_type(values, float)),
+        (rows[: len(columns)].astype(np.int64), columns),
+    )
     return coo_array(entries, shape=(height, width))

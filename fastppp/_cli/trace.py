@@ -47,6 +47,7 @@ _READING_FLAGS = (
     "stride",
     "restarts",
 )
+_MOST_NOTES = 5
 _PLANT_FLAGS = ("dt", "variables", "continuous", "system", "state", "target")
 
 
@@ -164,8 +165,10 @@ def _report_all(senders: list[Sender], measure: Callable[[Sender], MeasuredLink]
         raise InputError(
             f"none of the {len(senders):,} senders can be measured; for the first, {left_out[0]['reason']}"
         )
-    for each in left_out:
+    for each in left_out[:_MOST_NOTES]:
         notice(f"left out where={each['where']!r}: {each['reason']}")
+    if len(left_out) > _MOST_NOTES:
+        notice(f"{len(left_out):,} senders are left out in all; --json lists them")
     summary = {"senders": [{"where": link.where, **link.summary()} for link in links], "left_out": left_out}
     terminal.print_result(options.json, summary, senders_text(links))
     if options.out:

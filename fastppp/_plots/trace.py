@@ -46,8 +46,14 @@ def draw_systems(ax: "Axes", report: Report) -> None:
 
 
 def draw_senders(ax: "Axes", reports: dict[str, Report]) -> None:
-    """Each system's controllability, for the senders that deliver least."""
-    names = sorted(reports, key=lambda name: reports[name]["delivery_rate"])[:_MOST_SENDERS]
+    """Each system's controllability, for the weakest senders."""
+
+    def strength(name: str) -> tuple[float, float]:
+        return min(each["controllability"] for each in reports[name]["systems"].values()), reports[name][
+            "delivery_rate"
+        ]
+
+    names = sorted(reports, key=strength)[:_MOST_SENDERS]
     places, first = np.arange(len(names)), reports[names[0]]
     for index, system in enumerate(first["systems"]):
         measured, errors = _with_errors([reports[name]["systems"][system] for name in names])

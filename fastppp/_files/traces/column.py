@@ -100,7 +100,8 @@ class Column:
         flagged, filled = self.rows_where(lambda cell: flags.delivered(cell) is not None), self.rows_where(bool)
         if 3 * np.count_nonzero(flagged) <= 2 * np.count_nonzero(filled):
             return False
-        return bool((flagged == filled).all() or self.named or not (self._climbs or self.meanings & MEASURES))
+        is_measure = self.meanings & (MEASURES | {"share"})
+        return bool((flagged == filled).all() or self.named or not (self._climbs or is_measure))
 
     @cached_property
     def spells_outcomes(self) -> bool:

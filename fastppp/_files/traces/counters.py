@@ -141,6 +141,8 @@ class _Jumps:
         steps, modulus = self._steps, self._modulus
         strays = (np.minimum(steps[:-1], steps[1:]) > 1) & (abs(steps[:-1] + steps[1:] - modulus) <= modulus // 8)
         strays &= abs(self._numbers[2:] - self._numbers[:-2]) <= LATENESS
+        distances = abs(np.diff(self._numbers))
+        strays &= np.minimum(distances[:-1], distances[1:]) > min(LATENESS, modulus // 8)
         if strays.any():
             step = int(strays.argmax())
             raise InputError(f"{self._described(step)} and on to {self._numbers[step + 2]}; correct or remove that row")

@@ -62,9 +62,7 @@ class Log:
         groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
         rows = dict(zip(distinct, groups, strict=True))
         for sender in outcome.senders:
-            log = self._only(rows[sender], frozenset([index]), numbering)
-            named = replace(log.table, name=f"{log.table.name} ({sender})")
-            for where, trace in replace(log, table=named).senders():
+            for where, trace in self._only(rows[sender], frozenset([index]), numbering).senders():
                 yield Sender({outcome.key: sender, **where}, trace)
 
     def _numbering(self) -> frozenset[int]:

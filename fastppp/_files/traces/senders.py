@@ -125,7 +125,8 @@ def _splits(series: Column, labels: list[Column]) -> Iterator[_Split]:
             slight = few and changes > 0.3 and merged[0] > merged[1] and not left[0]
         else:
             slight = merged[0] > 0 and 4 * left[0] <= merged[0]
-        jumps = merged[2] > 0 and 4 * left[2] <= merged[2] and (clear[2] or merged[2] > 2 or starts_again)
+        no_accident = clear[2] or merged[2] > 2 or starts_again or chance < 0.05
+        jumps = merged[2] > 0 and 4 * left[2] <= merged[2] and no_accident
         cleaner = any(clear) or starts_again or (slight and is_count)
         yield _Split(column, series, int(left.sum()), bool(cleaner), bool(jumps))
 

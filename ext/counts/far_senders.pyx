@@ -57,16 +57,12 @@ cdef class SumsGroup(ReceiverGroup):
             self.sieve.sift(&self.near, self.first + at, self.own[at])
             self.own[at] = -1
 
-    cdef double least_total(self, double far) noexcept nogil:
+    cdef double least_total(self, int64_t receiver, double far) noexcept nogil:
         """In units of the level. A strong interferer has a strength of at least 1."""
-        cdef double level, strength, least = INFINITY
-        cdef int64_t at
-        for at in range(self.count):
-            level = self.receivers.level[at]
-            if level > 0:
-                strength = self.sieve.sums[self.first + at, 0] + self.sieve.links[self.first + at].strong_count
-                least = min(least, (strength / level + far / 2) / self.sieve.rule.scale, 1 / level, DBL_MAX)
-        return least
+        cdef int64_t link = self.first + receiver
+        cdef double level = self.receivers.level[receiver]
+        cdef double strength = self.sieve.sums[link, 0] + self.sieve.links[link].strong_count
+        return min((strength / level + far / 2) / self.sieve.rule.scale, 1 / level, DBL_MAX) if level > 0 else INFINITY
 
 
 def _strength_series(double scale, int terms):

@@ -2,15 +2,16 @@
 
    With x and y the positions of a receiver and a transmitter about the cell's centre, and z = x / |x|²,
        |x - y|^-2a = |x|^-2a (1 - 2 z·y + |z|²|y|²)^-a,
-   and the last factor is a power series in z whose terms of degree n form a Gegenbauer polynomial. Coefficients are
-   stored by degree, so that a lower order is a prefix. Lengths are in units of the cell's radius. */
+   and the last factor is a power series in z whose terms of degree n form a Gegenbauer polynomial. Lengths
+   are in units of the cell's radius. */
 #ifndef FP_MULTIPOLE_H
 #define FP_MULTIPOLE_H
 
-#include "../common/dispatch.h"
+#include "../common/power_table.h"
 
 #define FP_MOST_ORDER 24
 #define FP_MOST_ORDER_3D 16
+#define FP_MOST_TERMS ((FP_MOST_ORDER_3D + 1) * (FP_MOST_ORDER_3D + 2) * (FP_MOST_ORDER_3D + 3) / 6)
 #define FP_MOST_FIELDS 4
 #define FP_GROUP 64 /* receivers that are evaluated together */
 
@@ -31,14 +32,27 @@ typedef struct {
     double axis[3][FP_GROUP];
     double level[FP_GROUP];
     double field[FP_MOST_FIELDS][FP_GROUP]; /* field[k] = Σ weight * (level * distance^-2a)^(k + 1) */
+    double sensitivity[FP_GROUP];           /* the least error allowed at any receiver, over that allowed here */
+    double error[FP_GROUP], most_error;     /* bounds on what the orders have left out, times the sensitivity */
 } fp_receivers;
 
-/* The coefficients up to `order`, and unless `moments` is NULL the weighted means of |y|^n up to n = order + 1. */
-FP_DECLARE(void, fp_expand, (const fp_ball *ball, const double *points, const double *weights, int64_t count, double a,
-                             int order, double *coefficients, double *moments));
+/* How a cell's fields are to be evaluated. */
+typedef struct {
+    const double *coefficients; /* of one field after another, each up to the order `stored` */
+    int stored, fields, orders[FP_MOST_FIELDS];
+    double nearest, errors[FP_MOST_FIELDS]; /* the least distance from a receiver to the centre, and the bounds there */
+    double a;
+    const fp_power_table *gains; /* of the power -a, or NULL */
+} fp_expansion;
 
-/* Adds to the first `fields` fields. The coefficients of each start `stride` after those of the one before. */
-FP_DECLARE(void, fp_add_fields, (const fp_ball *ball, const double *coefficients, int64_t stride, const int *orders,
-                                 int fields, double a, fp_receivers *receivers));
+/* The weighted means of y's monomials up to `order`, and unless `lengths` is NULL those of |y|^n up to order + 1. */
+FP_DECLARE(void, fp_moments, (const fp_ball *ball, const double *points, const double *weights, int64_t count,
+                              int order, double *monomials, double *lengths));
+
+/* The coefficients up to `order`, from those means. */
+FP_DECLARE(void, fp_expand, (int dimension, const double *monomials, double a, int order, double *coefficients));
+
+/* Adds to the receivers' fields and errors, and returns how much the greatest error grew. */
+FP_DECLARE(double, fp_add_fields, (const fp_ball *ball, const fp_expansion *expansion, fp_receivers *receivers));
 
 #endif

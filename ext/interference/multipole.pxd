@@ -1,6 +1,7 @@
 from libc.stdint cimport int64_t
 
 from fastppp._ext.kdtree cimport KdTree
+from fastppp._ext.power_table cimport PowerTable
 
 
 cdef extern from "interference/multipole.h":
@@ -13,6 +14,9 @@ cdef extern from "interference/multipole.h":
         double axis[3][FP_GROUP]
         double level[FP_GROUP]
         double field[FP_MOST_FIELDS][FP_GROUP]
+        double sensitivity[FP_GROUP]
+        double error[FP_GROUP]
+        double most_error
 
 
 cdef struct Cell:
@@ -35,6 +39,8 @@ cdef class Multipoles:
     cdef const double[::1] weights
     cdef double[::1] store
     cdef double exponent
+    cdef double widest  # the greatest squared distance in `gains`
+    cdef PowerTable *gains
     cdef int dimension, fields
     cdef bint weighted, for_links
     cdef double growth[FP_MOST_FIELDS][FP_MOST_ORDER + 2]

@@ -16,12 +16,14 @@ from libc.stdlib cimport free, malloc
 
 from fastppp._ext.cpu cimport adopt_vector_path
 from fastppp._ext.kdtree cimport KdTree, Node
+from fastppp._ext.power_table cimport PowerTable, new_power_table
 from fastppp._ext.wide cimport is_normal
 
 
 cdef extern from "interference/multipole.h" nogil:
     enum:
         FP_MOST_ORDER_3D
+        FP_MOST_TERMS
 
     ctypedef struct fp_ball:
         const double *centre
@@ -29,13 +31,20 @@ cdef extern from "interference/multipole.h" nogil:
         double weight
         int dimension
 
+    ctypedef struct fp_expansion:
+        const double *coefficients
+        int stored, fields
+        int orders[FP_MOST_FIELDS]
+        double errors[FP_MOST_FIELDS]
+        double nearest, a
+        const PowerTable *gains
+
     int terms "fp_terms"(int, int)
-    void expand "FP_CHOOSE(fp_expand)"(
-        const fp_ball *, const double *, const double *, int64_t, double, int, double *, double *
+    void find_moments "FP_CHOOSE(fp_moments)"(
+        const fp_ball *, const double *, const double *, int64_t, int, double *, double *
     )
-    void add_fields "FP_CHOOSE(fp_add_fields)"(
-        const fp_ball *, const double *, int64_t, const int *, int, double, fp_receivers *
-    )
+    void expand "FP_CHOOSE(fp_expand)"(int, const double *, double, int, double *)
+    double add_fields "FP_CHOOSE(fp_add_fields)"(const fp_ball *, const fp_expansion *, fp_receivers *)
 
 adopt_vector_path()
 
@@ -44,6 +53,7 @@ MOST_FIELDS = FP_MOST_FIELDS
 cdef enum:
     MOST_STORED = 40_000_000  # coefficients
     FEWEST_CELLS = 16  # larger cells are seldom far from anything, so they are not expanded
+    WIDEST_IN_RADII = 16  # of the whole tree; tables of powers reach so far
 
 
 cdef class Multipoles:
@@ -67,12 +77,15 @@ cdef class Multipoles:
         while terms_per_point > 1 and self.assign_offsets(order, terms_per_point) > MOST_STORED:
             terms_per_point /= 2
         self.store = np.empty(self.assign_offsets(order, terms_per_point))
+        self.widest = (WIDEST_IN_RADII * tree.nodes[0].radius) ** 2
+        self.gains = new_power_table(-exponent / 2, self.widest, FP_GROUP * tree.size)
         for field in range(self.fields):
             for n in range(FP_MOST_ORDER + 2):
                 self.growth[field][n] = ((field + 1) * exponent + n) / (n + 1)
 
     def __dealloc__(self):
         free(self.cells)
+        free(self.gains)
 
     cdef int64_t assign_offsets(self, int order, double terms_per_point) noexcept:
         """Give each cell its order and its place in the store, and return the size of the store."""
@@ -114,7 +127,9 @@ cdef class Multipoles:
         cdef fp_ball ball = fp_ball(&node.centre[0], node.radius, cell.weight, self.dimension)
         cdef double *moments = &self.store[cell.offset]
         cdef double *coefficients = moments + cell.order + 2
-        expand(&ball, points, weights, count, self.exponent / 2, cell.order, coefficients, moments)
+        cdef double monomials[FP_MOST_TERMS]
+        find_moments(&ball, points, weights, count, cell.order, monomials, moments)
+        expand(self.dimension, monomials, self.exponent / 2, cell.order, coefficients)
 
         cdef double *series = NULL
         cdef int k
@@ -123,10 +138,12 @@ cdef class Multipoles:
             if series == NULL:
                 return False
         for k in range(2, self.fields + 1):
-            for at in range(count if series else 0):
-                series[at] = any_active(weights[at], k)
+            if series:
+                for at in range(count):
+                    series[at] = any_active(weights[at], k)
+                find_moments(&ball, points, series, count, cell.order, monomials, NULL)
             coefficients += terms(self.dimension, cell.order)
-            expand(&ball, points, series, count, k * self.exponent / 2, cell.order, coefficients, NULL)
+            expand(self.dimension, monomials, k * self.exponent / 2, cell.order, coefficients)
         free(series)
         return True
 
@@ -157,7 +174,7 @@ cdef class Multipoles:
     cdef double approximate(
         self, const FarCell *far, double level, double allowed, fp_receivers *receivers
     ) noexcept nogil:
-        """Add the cell's fields and return a bound on the error, or return -1 if that would exceed `allowed`.
+        """Add the cell's fields and return how much the greatest error bound grew, or -1 if it could exceed `allowed`.
 
         `level` is the greatest among the receivers.
         """
@@ -176,18 +193,21 @@ cdef class Multipoles:
             bound *= level * far.most_gain
             fields += 1
 
-        cdef int orders[FP_MOST_FIELDS]
+        cdef fp_expansion expansion
         cdef double error, gain = self.gain(far.nearest), monopole = cell.weight * gain
+        allowed -= bound
         for field in range(fields):
-            error = (allowed - bound) / (fields - field) / monopole
-            orders[field] = self.least_order(far, field, &error)
-            if orders[field] < 0:
+            error = allowed / (fields - field) / monopole
+            expansion.orders[field] = self.least_order(far, field, &error)
+            if expansion.orders[field] < 0:
                 return -1
-            bound += error * monopole
+            expansion.errors[field] = error * monopole
+            allowed -= error * monopole
             monopole *= level * gain
 
         cdef const Node *node = self.tree.nodes + far.cell
         cdef fp_ball ball = fp_ball(&node.centre[0], node.radius, cell.weight, self.dimension)
-        cdef const double *coefficients = &self.store[cell.offset + cell.order + 2]
-        add_fields(&ball, coefficients, terms(self.dimension, cell.order), orders, fields, self.exponent / 2, receivers)
-        return bound
+        expansion.coefficients, expansion.stored = &self.store[cell.offset + cell.order + 2], cell.order
+        expansion.fields, expansion.nearest = fields, far.nearest
+        expansion.a, expansion.gains = self.exponent / 2, self.gains
+        return bound + add_fields(&ball, &expansion, receivers)

@@ -241,6 +241,15 @@ int FP_LOOP(fp_table_losses)(const fp_span *span, const double *receiver, const 
                                   : table_losses(3, *span, receiver, *table, scale, factor, losses);
 }
 
+void FP_LOOP(fp_range)(const double *values, int64_t count, double *low, double *high) {
+    fp_f64 least = fp_splat(INFINITY), most = -least;
+    for (int64_t at = 0; at < count; at += 2 * FP_LANES) {
+        fp_f64 a = fp_load(values + at), b = fp_load(values + at + FP_LANES);
+        least = fp_min(least, fp_min(a, b)), most = fp_max(most, fp_max(a, b));
+    }
+    *low = fp_least_lane(least), *high = fp_greatest_lane(most);
+}
+
 double FP_LOOP(fp_total)(const double *terms, int64_t count) {
     fp_f64 even = {0}, odd = {0};
     int64_t at = 0;

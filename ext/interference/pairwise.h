@@ -38,6 +38,9 @@ FP_DECLARE(double, fp_table_sum, (const fp_span *span, const double *receiver, c
 FP_DECLARE(int, fp_table_losses, (const fp_span *span, const double *receiver, const fp_power_table *table,
                                   double scale, double factor, double *losses));
 
+/* The least and the greatest of `count` values, which are padded with copies of the last. */
+FP_DECLARE(void, fp_range, (const double *values, int64_t count, double *low, double *high));
+
 FP_DECLARE(double, fp_total, (const double *terms, int64_t count));
 
 #endif

@@ -46,6 +46,7 @@ cdef extern from "interference/pairwise.h" nogil:
     bint table_losses "FP_CHOOSE(fp_table_losses)"(
         const fp_span *, const double *, const PowerTable *, double, double, double *
     )
+    void find_range "FP_CHOOSE(fp_range)"(const double *, int64_t, double *, double *)
     double total_of "FP_CHOOSE(fp_total)"(const double *, int64_t)
 
 adopt_vector_path()
@@ -81,9 +82,11 @@ cdef void release(Sources *sources) noexcept nogil:
 cdef void append(Sources *sources, const double *points, const double *weights, int64_t count) noexcept nogil:
     cdef int64_t at
     cdef int axis, dimension = sources.dimension
+    cdef double *values
     for axis in range(dimension):
+        values = sources.axis[axis] + sources.count
         for at in range(count):
-            sources.axis[axis][sources.count + at] = points[at * dimension + axis]
+            values[at] = points[at * dimension + axis]
     if sources.weight:
         for at in range(count):
             sources.weight[sources.count + at] = weights[at]
@@ -97,16 +100,13 @@ cdef inline bint is_weight_in_range(double weight) noexcept nogil:
 cdef void seal(Sources *sources) noexcept nogil:
     """Pad the arrays with copies of the last transmitter that have no weight, and note their ranges."""
     cdef int64_t at, count = sources.count, end = count + FP_PADDING if count else 0
-    cdef double low, high
     cdef double *values
     cdef int axis
     for axis in range(sources.dimension):
-        values, low, high = sources.axis[axis], INFINITY, -INFINITY
-        for at in range(count):
-            low, high = min(low, values[at]), max(high, values[at])
-        sources.low[axis], sources.high[axis] = low, high
+        values = sources.axis[axis]
         for at in range(count, end):
             values[at] = values[count - 1]
+        find_range(values, count, sources.low + axis, sources.high + axis)
     sources.weights_in_range = True
     if sources.weight:
         for at in range(count):

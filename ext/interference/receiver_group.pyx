@@ -2,7 +2,7 @@
 
 Near cells are summed directly. That, with the least that the far cells can add, is a lower bound on every receiver's
 total, and the tolerance times the bound is the error that the far cells may share. Each takes the lowest order that
-keeps within its share, or is split, and the rest of its share goes to the cells after it.
+keeps within its share, or is split. Errors are added up for each receiver, and only the greatest is charged.
 """
 
 from libc.math cimport INFINITY, sqrt
@@ -46,26 +46,38 @@ cdef class ReceiverGroup:
             for at in range(FP_GROUP):
                 value = self.receivers.axis[axis][at] = rx[min(at, count - 1) * dimension + axis]
                 self.low[axis], self.high[axis] = min(self.low[axis], value), max(self.high[axis], value)
+        self.receivers.most_error = 0
         for at in range(FP_GROUP):
-            self.receivers.level[at] = 1
+            self.receivers.level[at], self.receivers.error[at] = 1, 0
             for field in range(FP_MOST_FIELDS):
                 self.receivers.field[field][at] = 0
 
     cdef void sum_all(self) noexcept nogil:
-        cdef double least_far = 0, budget
-        cdef const FarCell *far
+        cdef double shares = 2 * self.sources.dimension  # a cell adds most of its error to the receivers on its side
         cdef int64_t at
         self.classify_cells(0)
         self.flush_near()
+        self.set_budget()
+        if self.budget == INFINITY:
+            return
+        for at in range(self.far_count):
+            self.add_far_cell(self.far[at].cell, self.far + at, shares / (self.far_count - at + shares))
+        self.flush_near()
+
+    cdef void set_budget(self) noexcept nogil:
+        cdef double totals[FP_GROUP]
+        cdef double least_far = 0, least = INFINITY
+        cdef const FarCell *far
+        cdef int64_t at
         for at in range(self.far_count):
             far = self.far + at
             least_far += self.sources.cells[far.cell].weight * far.least_gain / (1 + self.level * far.least_gain)
-        budget = self.tolerance * self.least_total(least_far)
-        if budget == INFINITY:
-            return
-        for at in range(self.far_count):
-            budget -= self.add_far_cell(self.far[at].cell, self.far + at, budget / (self.far_count - at))
-        self.flush_near()
+        for at in range(self.count):
+            totals[at] = self.least_total(at, least_far)
+            least = min(least, totals[at])
+        for at in range(FP_GROUP):
+            self.receivers.sensitivity[at] = 0 if at >= self.count else least / totals[at] if totals[at] > least else 1
+        self.budget = self.tolerance * least
 
     cdef bint is_far(self, int64_t cell, FarCell *far) noexcept nogil:
         cdef const Node *node = self.sources.tree.nodes + cell
@@ -97,18 +109,19 @@ cdef class ReceiverGroup:
         else:
             self.add_near_cell(cell)
 
-    cdef double add_far_cell(self, int64_t cell, const FarCell *far, double allowed) noexcept nogil:
-        """Add a cell with an error of at most `allowed`, and return a bound on it. `far` is NULL if it is not far."""
+    cdef void add_far_cell(self, int64_t cell, const FarCell *far, double share) noexcept nogil:
+        """Add a cell for at most this share of what is left of the budget. `far` is NULL if it is not far."""
         cdef int64_t child = self.sources.tree.nodes[cell].child
-        cdef double bound = self.sources.approximate(far, self.level, allowed, &self.receivers) if far else -1
+        cdef double allowed = self.budget * share
+        cdef double spent = self.sources.approximate(far, self.level, allowed, &self.receivers) if far else -1
         cdef FarCell part
-        if bound >= 0:
-            return bound
-        if not child:
+        if spent >= 0:
+            self.budget -= spent
+        elif child:
+            self.add_far_cell(child, &part if self.is_far(child, &part) else NULL, share / 2)
+            self.add_far_cell(child + 1, &part if self.is_far(child + 1, &part) else NULL, share / 2)
+        else:
             self.add_near_cell(cell)
-            return 0
-        bound = self.add_far_cell(child, &part if self.is_far(child, &part) else NULL, allowed / 2)
-        return bound + self.add_far_cell(child + 1, &part if self.is_far(child + 1, &part) else NULL, allowed - bound)
 
     cdef void add_near_cell(self, int64_t cell) noexcept nogil:
         cdef int64_t count, start = self.sources.tree.nodes[cell].start, stop = self.sources.tree.nodes[cell].stop
@@ -135,6 +148,6 @@ cdef class ReceiverGroup:
     cdef void sum_near(self) noexcept nogil:
         """Add the transmitters in `near` to each receiver."""
 
-    cdef double least_total(self, double far) noexcept nogil:
+    cdef double least_total(self, int64_t receiver, double far) noexcept nogil:
         """What the tolerance is relative to, given the least that far cells add. Infinite if nothing more matters."""
         return 0

@@ -9,7 +9,16 @@ from libc.stdint cimport int64_t
 
 from fastppp._ext.kdtree cimport KdTree
 from fastppp._ext.multipole cimport FP_GROUP, Multipoles, any_active
-from fastppp._ext.pairwise cimport OddsTable, Links, add_interference, add_odds, link_loss, link_square, odds_to_logs
+from fastppp._ext.pairwise cimport (
+    Links,
+    OddsTable,
+    add_interference,
+    add_odds,
+    link_loss,
+    link_square,
+    odds_to_logs,
+    tabulate_powers,
+)
 from fastppp._ext.interrupts cimport InterruptCheck, count_work
 from fastppp._ext.receiver_group cimport ReceiverGroup
 from fastppp._ext.wide cimport Wide, is_normal, multiply, to_double
@@ -19,6 +28,9 @@ GROUP = FP_GROUP
 
 cdef class InterferenceGroup(ReceiverGroup):
     cdef double totals[FP_GROUP]
+
+    def __cinit__(self, Multipoles sources, _tolerance):
+        tabulate_powers(&self.near, sources.exponent, False, sources.widest, INFINITY)
 
     cdef void evaluate(self, const double *rx, const int64_t *order, int64_t count, double *out) noexcept nogil:
         cdef int64_t at
@@ -32,12 +44,8 @@ cdef class InterferenceGroup(ReceiverGroup):
     cdef void sum_near(self) noexcept nogil:
         add_interference(&self.near, self.rx, self.count, self.sources.exponent, self.totals)
 
-    cdef double least_total(self, double far) noexcept nogil:
-        cdef double least = INFINITY
-        cdef int64_t at
-        for at in range(self.count):
-            least = min(least, self.totals[at])
-        return min(least + far, DBL_MAX) if least < INFINITY else least
+    cdef double least_total(self, int64_t receiver, double far) noexcept nogil:
+        return min(self.totals[receiver] + far, DBL_MAX) if self.totals[receiver] < INFINITY else INFINITY
 
 
 cdef class LinkGroup(ReceiverGroup):
@@ -55,6 +63,7 @@ cdef class LinkGroup(ReceiverGroup):
         self.receiver_places, self.q, self.noise, self.odds = receiver_places, q, noise, np.empty((len(q), FP_GROUP))
         self.links = Links(&self.tx[0], NULL, &self.own[0], 0, 0, sources.exponent, threshold)
         self.table = OddsTable(&self.q[0], len(q), &self.odds[0, 0], FP_GROUP)
+        tabulate_powers(&self.near, sources.exponent, True, sources.widest, INFINITY)
 
     cdef void set_links(self, const double *tx, const double *rx, const int64_t *order, int64_t count) noexcept nogil:
         """Cells within a link's own length count as near, and all do if its level is outside the range of float64."""
@@ -100,16 +109,15 @@ cdef class LinkGroup(ReceiverGroup):
         for at in range(self.count):
             self.own[at] = -1
 
-    cdef double least_total(self, double far) noexcept nogil:
-        """The least of min(1, -log(success)) over the links and the rows, in units of level · q."""
-        cdef double odds, level, q, least = INFINITY
-        cdef int64_t row, at
+    cdef double least_total(self, int64_t receiver, double far) noexcept nogil:
+        """The least of min(1, -log(success)) over the rows, in units of level · q."""
+        cdef double odds, q, level = self.receivers.level[receiver], least = INFINITY
+        cdef int64_t row
         for row in range(self.table.rows):
-            for at in range(self.count):
-                odds, level, q = self.odds[row, at], self.receivers.level[at], self.q[row]
-                if odds < DBL_MAX and level > 0 and q > 0:
-                    # odds / (1 + odds / 2) is a cheap lower bound on log(1 + odds).
-                    least = min(least, odds / (1 + odds / 2) / q / level + far, 1 / q / level, DBL_MAX)
+            odds, q = self.odds[row, receiver], self.q[row]
+            if odds < DBL_MAX and level > 0 and q > 0:
+                # odds / (1 + odds / 2) is a cheap lower bound on log(1 + odds).
+                least = min(least, odds / (1 + odds / 2) / q / level + far, 1 / q / level, DBL_MAX)
         return least
 
 

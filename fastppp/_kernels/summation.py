@@ -16,13 +16,14 @@ from fastppp._kernels.interference_arguments import Field
 
 _GROUPS_PER_CHUNK = 32
 _CELLS_PER_CHUNK = 256
-_LEAF = 32
+_LEAF = {1: 64, 2: 32, 3: 96}  # by dimension
 _ROUNDING = 1e-13  # the part of rtol that is left to rounding, which the tree's bounds do not count
 _FLOAT32_ROUNDING, _FLOAT32_ERROR = 2**-24, 1e-5  # of a rounded result, and of a sum in float32
 _FEWEST_FLOAT32_SOURCES, _FEWEST_FLOAT32_RECEIVERS = 64, 32
 
 # Rough costs in nanoseconds, measured on uniform points. They and the orders below affect speed, never the error bound.
-_EVEN_PAIR, _OTHER_PAIR = 0.27, 2.1
+_EVEN_PAIR, _TABLE_PAIR, _OTHER_PAIR = 0.27, 0.7, 2.1
+_MOST_TABLE_EXPONENT = 6
 _TREE_START, _THREADS_START, _CHUNK = 1.5e5, 5e5, 4e6
 _TREE_SOURCE = {1: 100, 2: 160, 3: 550}
 _TREE_RECEIVER = {1: 100, 2: 330, 3: 2200}
@@ -70,7 +71,8 @@ def _digits(field: Field) -> float:
 
 
 def _pair_cost(field: Field, curves: int) -> float:
-    return (_EVEN_PAIR if field.exponent in (2, 4) else _OTHER_PAIR) + _EVEN_PAIR * max(0, curves - 1)
+    power = _TABLE_PAIR if field.exponent <= _MOST_TABLE_EXPONENT else _OTHER_PAIR
+    return (_EVEN_PAIR if field.exponent in (2, 4) else power) + _EVEN_PAIR * max(0, curves - 1)
 
 
 def _link_fields(field: Field, curves: int) -> int:
@@ -94,14 +96,16 @@ def build_trees(
     field: Field, weights: Floats | None, link_fields: int, pair_cost: float = _OTHER_PAIR
 ) -> tuple[Multipoles, KdTree]:
     """The expanded cells of the transmitters, and the tree that puts the receivers in groups."""
-    sources, receivers = map_chunks(lambda job: KdTree(*job), [(field.tx, _LEAF), (field.rx, GROUP)], field.workers)
+    dimension = field.tx.shape[1]
+    jobs = [(field.tx, _LEAF[dimension]), (field.rx, GROUP)]
+    sources, receivers = map_chunks(lambda job: KdTree(*job), jobs, field.workers)
     cells = Multipoles(
         sources,
         None if weights is None else weights[sources.order],
         field.exponent,
         link_fields,
-        order=round(3 + 1.6 * _digits(field)),
-        terms_per_point=2 + 7 * pair_cost,
+        order=round(2 + dimension / 2 + 1.7 * _digits(field)),
+        terms_per_point=4 + 7 * pair_cost,
     )
     run_chunks(lambda part: cells.expand(part.start, part.stop), slices(sources.size, _CELLS_PER_CHUNK), field.workers)
     return cells, receivers

@@ -71,7 +71,7 @@ void FP_LOOP(fp_moments)(const fp_ball *ball, const double *points, const double
 }
 
 /* By the binomial series, degree n is the sum over m of (a)_(n-m) / m! (-|z|²|y|²)^m (2 z·y)^(n-2m) / (n-2m)!.
-   The means of y's monomials times |y|² follow from those two degrees higher, and the sum is taken by Horner's rule. */
+   Means of y's monomials times |y|² follow from those two degrees higher. The sum is taken by Horner's rule. */
 FP_INLINE void expand_in(int dimension, const double *monomials, double a, int order, double *coefficients) {
     double rising[FP_MOST_ORDER + 1] = {1}, of_power[FP_MOST_ORDER + 1] = {1}, scales[FP_MOST_TERMS];
     for (int n = 1; n <= order; n++) rising[n] = rising[n - 1] * (a + n - 1), of_power[n] = of_power[n - 1] * 2 / n;

@@ -25,8 +25,8 @@ _FEWEST_FLOAT32_SOURCES, _FEWEST_FLOAT32_RECEIVERS = 64, 32
 _EVEN_PAIR, _TABLE_PAIR, _OTHER_PAIR = 0.27, 0.7, 2.1
 _MOST_TABLE_EXPONENT = 6
 _TREE_START, _THREADS_START, _CHUNK = 1.5e5, 5e5, 4e6
-_TREE_SOURCE = {1: 100, 2: 160, 3: 550}
-_TREE_RECEIVER = {1: 100, 2: 330, 3: 2200}
+_TREE_SOURCE = {1: 60, 2: 90, 3: 170}
+_TREE_RECEIVER = {1: 50, 2: 150, 3: 900}
 
 
 class Summation(NamedTuple):
@@ -87,9 +87,10 @@ def _link_fields(field: Field, curves: int) -> int:
 
 def _tree_is_faster(field: Field, curves: int) -> bool:
     (sources, dimension), receivers, pair = field.tx.shape, len(field.rx), _pair_cost(field, curves)
-    building = sources * _TREE_SOURCE[dimension] * max(1, _link_fields(field, curves))
+    building = sources * _TREE_SOURCE[dimension]
     walking = receivers * _TREE_RECEIVER[dimension] * 0.8 * (1 + pair)
-    return _TREE_START + (building + walking) * (1 + _digits(field) / 3) < sources * receivers * pair
+    fields = max(1, _link_fields(field, curves))
+    return _TREE_START + (building + walking) * fields * (1 + _digits(field) / 3) < sources * receivers * pair
 
 
 def build_trees(

@@ -5,7 +5,8 @@ import pytest
 from fastppp import Loop, PoissonNetwork, Radio, simulate, success_count_pmf
 from fastppp._core.streams import Streams
 from fastppp._ext.scatter import TypicalLink
-from fastppp._network.poisson.sampler import FarField, Scatter
+from fastppp._network.access import Chances
+from fastppp._network.poisson.sampler import Ball, FarField, Scatter
 from support.chance import assert_counts_fit, assert_histogram_fits
 
 NETWORKS = {
@@ -63,7 +64,8 @@ def test_the_far_field_alone_has_the_right_joint_law(slots, access, senders):
     """With the edge this near, bursts spoil enough slots for a small error in their rate to show."""
     edge, blocks = 2 * slots, 600_000
     far = FarField.beyond(edge, senders, PoissonNetwork(0, 1, Radio(8, 0))._reduced(), access, slots)
-    link = TypicalLink(Scatter(0, 1, 1, 4, 0, 1, access, far), slots, False, Streams(2).state(0), None)
+    scatter = Scatter(0, Ball(1, 1, 4), 0, Chances(1, access), Chances(1, access), far)
+    link = TypicalLink(scatter, slots, False, Streams(2).state(0), None)
     words = link.blocks(blocks)[:, 0].astype("<u8")
     acks = np.unpackbits(words.view(np.uint8), axis=1, count=slots, bitorder="little")
     for run in {1, 2, slots // 2, slots}:

@@ -24,44 +24,188 @@ __all__ = [
 
 
 def longest_run(acks: ArrayLike, axis: int = -1) -> ScalarOrArray:
-    """`fastppp.kernels.longest_run`, for compiled code."""
+    """The longest run of ones, for compiled code.
+
+    Parameters
+    ----------
+    acks, axis
+        As in `fastppp.longest_run`. `acks` is an array of one or two dimensions.
+
+    Returns
+    -------
+    int64 or ndarray
+        The shape of `acks` without `axis`.
+
+    Examples
+    --------
+    >>> import fastppp.numba, numba, numpy as np
+    >>> compiled = numba.njit(lambda acks: fastppp.numba.longest_run(acks))
+    >>> compiled(np.array([[1, 1, 0, 1], [0, 1, 1, 1]]))
+    array([2, 3])
+    """
     return kernels.longest_run(acks, axis)
 
 
 def has_run(acks: ArrayLike, length: int, axis: int = -1) -> ScalarOrArray:
-    """`fastppp.kernels.has_run`, for compiled code."""
+    """Whether there is a run of `length` ones, for compiled code.
+
+    Parameters
+    ----------
+    acks, length, axis
+        As in `fastppp.has_run`. `acks` is an array of one or two dimensions.
+
+    Returns
+    -------
+    bool or ndarray
+        The shape of `acks` without `axis`.
+
+    Examples
+    --------
+    >>> import fastppp.numba, numba, numpy as np
+    >>> compiled = numba.njit(lambda acks: fastppp.numba.has_run(acks, 3))
+    >>> compiled(np.array([[1, 1, 0, 1], [0, 1, 1, 1]]))
+    array([False,  True])
+    """
     return kernels.has_run(acks, length, axis)
 
 
 def first_run(acks: ArrayLike, length: int, axis: int = -1) -> ScalarOrArray:
-    """`fastppp.kernels.first_run`, for compiled code."""
+    """Where the first run of `length` ones starts, for compiled code.
+
+    Parameters
+    ----------
+    acks, length, axis
+        As in `fastppp.first_run`. `acks` is an array of one or two dimensions.
+
+    Returns
+    -------
+    int64 or ndarray
+        The shape of `acks` without `axis`.
+
+    Examples
+    --------
+    >>> import fastppp.numba, numba, numpy as np
+    >>> compiled = numba.njit(lambda acks: fastppp.numba.first_run(acks, 3))
+    >>> compiled(np.array([[1, 1, 0, 1], [0, 1, 1, 1]]))
+    array([-1,  1])
+    """
     return kernels.first_run(acks, length, axis)
 
 
 def run_lengths(acks: ArrayLike) -> tuple[Ints, Ints]:
-    """`fastppp.kernels.run_lengths`, for compiled code."""
+    """The starts and lengths of the runs of ones, for compiled code.
+
+    Parameters
+    ----------
+    acks
+        As in `fastppp.run_lengths`. It must be an array.
+
+    Returns
+    -------
+    starts, lengths : ndarray
+        int64, one value for each run, in order.
+
+    Examples
+    --------
+    >>> import fastppp.numba, numba, numpy as np
+    >>> compiled = numba.njit(lambda acks: fastppp.numba.run_lengths(acks))
+    >>> compiled(np.array([1, 1, 0, 1]))
+    (array([0, 3]), array([2, 1]))
+    """
     return kernels.run_lengths(acks)
 
 
 def run_probability(p: ArrayLike, trials: int, length: int) -> ScalarOrArray:
-    """`fastppp.kernels.run_probability`, for compiled code."""
+    """The chance of a run of successes, for compiled code.
+
+    Parameters
+    ----------
+    p, trials, length
+        As in `fastppp.run_probability`. `trials` and `length` are single numbers.
+
+    Returns
+    -------
+    float64 or ndarray
+        Within 1e-11, relative, unless it underflows.
+
+    Examples
+    --------
+    >>> import fastppp.numba, numba, numpy as np
+    >>> compiled = numba.njit(lambda p: fastppp.numba.run_probability(p, 20, 4))
+    >>> compiled(np.array([0.5, 0.9])).round(4)
+    array([0.478 , 0.9993])
+    """
     return kernels.run_probability(p, trials, length)
 
 
 def no_run_probability(p: ArrayLike, trials: int, length: int) -> ScalarOrArray:
-    """`fastppp.kernels.no_run_probability`, for compiled code."""
+    """The chance of no run of successes, for compiled code.
+
+    Parameters
+    ----------
+    p, trials, length
+        As in `fastppp.no_run_probability`. `trials` and `length` are single numbers.
+
+    Returns
+    -------
+    float64 or ndarray
+        Within 1e-11, relative, unless it underflows.
+
+    Examples
+    --------
+    >>> import fastppp.numba, numba, numpy as np
+    >>> compiled = numba.njit(lambda p: fastppp.numba.no_run_probability(p, 20, 4))
+    >>> compiled(np.array([0.5, 0.9])).round(4)
+    array([0.522 , 0.0007])
+    """
     return kernels.no_run_probability(p, trials, length)
 
 
 def interference(tx: ArrayLike, rx: ArrayLike, path_loss_exponent: float, power: ArrayLike | None = None) -> Floats:
-    """`fastppp.kernels.interference` by the direct sum, for compiled code."""
+    """The interference at each receiver, for compiled code.
+
+    Parameters
+    ----------
+    tx, rx, path_loss_exponent, power
+        As in `fastppp.interference`. `tx` and `rx` are arrays.
+
+    Returns
+    -------
+    ndarray
+        The mean power at each receiver.
+
+    Examples
+    --------
+    >>> import fastppp.numba, numba, numpy as np
+    >>> compiled = numba.njit(lambda tx, rx: fastppp.numba.interference(tx, rx, 2))
+    >>> compiled(np.array([0, 3]), np.array([1, 5])).round(4)
+    array([1.25, 0.29])
+    """
     return kernels.interference(tx, rx, path_loss_exponent, power=power)
 
 
 def link_success(
     tx: ArrayLike, rx: ArrayLike, path_loss_exponent: float, threshold: float, q: float = 1.0, noise: float = 0.0
 ) -> Floats:
-    """`fastppp.kernels.link_success` by the direct product, for compiled code."""
+    """Each link's chance of success, for compiled code.
+
+    Parameters
+    ----------
+    tx, rx, path_loss_exponent, threshold, q, noise
+        As in `fastppp.link_success`. `tx` and `rx` are arrays, and `q` is one number.
+
+    Returns
+    -------
+    ndarray
+        The chance that each link's packet is decoded, given that it transmits.
+
+    Examples
+    --------
+    >>> import fastppp.numba, numba, numpy as np
+    >>> compiled = numba.njit(lambda tx, rx: fastppp.numba.link_success(tx, rx, 2, 1))
+    >>> compiled(np.array([0, 3]), np.array([1, 2])).round(4)
+    array([0.8, 0.8])
+    """
     return kernels.link_success(tx, rx, path_loss_exponent, threshold, q=q, noise=noise)
 
 

@@ -4,7 +4,7 @@ import math
 import numbers
 import reprlib
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from difflib import get_close_matches
 from itertools import chain
 from typing import Any, TypeVar
@@ -139,9 +139,24 @@ def floats(name: str, value: ArrayLike) -> Floats:
 def every(name: str, array: np.ndarray, valid: np.ndarray | np.bool_, allowed: str) -> None:
     """Raise for the first element of `array` that is not `valid`, naming its index and value."""
     if not valid.all():
-        index = np.unravel_index(np.argmin(valid), array.shape)
-        where = f"[{', '.join(map(str, index))}]" if index else ""
-        raise InputError(f"{name}{where} must be {allowed}, not {shown(array[index])}")
+        raise _bad_element(name, array, int(np.argmin(valid)), allowed)
+
+
+def every_number(name: str, array: np.ndarray, is_valid: Callable[[np.ndarray], Bools], allowed: str) -> None:
+    """`every` for an array of any size, which is tested a piece at a time."""
+    done = 0
+    pieces: Any = np.nditer(array, ["external_loop", "buffered", "zerosize_ok"], order="C", buffersize=2**16)
+    with np.errstate(invalid="ignore"):  # a signalling NaN is reported like any other
+        for valid in map(is_valid, pieces):
+            if not valid.all():
+                raise _bad_element(name, array, done + int(np.argmin(valid)), allowed)
+            done += valid.size
+
+
+def _bad_element(name: str, array: np.ndarray, place: int, allowed: str) -> InputError:
+    index = np.unravel_index(place, array.shape)
+    where = f"[{', '.join(map(str, index))}]" if index else ""
+    return InputError(f"{name}{where} must be {allowed}, not {shown(array[index])}")
 
 
 def finite(name: str, value: ArrayLike) -> Floats:
@@ -161,15 +176,15 @@ def bools(name: str, value: ArrayLike) -> Bools:
     array = rectangular(name, value)
     if array.dtype.kind == "b":
         return array.view(np.uint8) != 0
+    result = np.empty_like(array, np.bool_)  # first, so that too large an array fails at once
     if array.dtype.kind == "O":
         valid = [isinstance(item, int | float | np.number | np.bool_) and item in (0, 1) for item in array.flat]
         every(name, array, np.reshape(valid, array.shape), "0 or 1")
     elif array.dtype.kind in "iuf":
-        with np.errstate(invalid="ignore"):  # a signalling NaN is reported like any other
-            every(name, array, (array == 0) | (array == 1), "0 or 1")
+        every_number(name, array, lambda numbers: (numbers == 0) | (numbers == 1), "0 or 1")
     else:
         raise InputError(f"{name} must hold booleans, or the numbers 0 and 1, not {array.dtype.name} values")
-    return array.astype(np.bool_)
+    return np.not_equal(array, 0, out=result)
 
 
 def points(name: str, value: ArrayLike) -> Floats:

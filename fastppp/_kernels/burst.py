@@ -16,11 +16,27 @@ def run_probability(
     """The chance that `trials` independent trials, each a success with probability `p`, hold `length` in a row.
 
     This is f(trials), where f(t) = 0 for t < length, f(length) = p^length, and from there on
-    f(t) = f(t - 1) + (1 - p) p^length (1 - f(t - length - 1)).
+    f(t) = f(t - 1) + (1 - p) p^length (1 - f(t - length - 1)). It takes a bounded time however many the trials.
 
-    `trials` (from 0) and `length` (from 1) are whole numbers below 2**63, and all three arguments broadcast.
-    The result is float64, within 1e-11 relative unless it underflows, and takes a bounded time however many the trials.
-    It is stored in `out` if that is given. A Dask array gives a Dask array.
+    Parameters
+    ----------
+    p : array_like
+        The chance of a success in one trial.
+    trials, length : array_like
+        Whole numbers below 2**63, from 0 and from 1. They broadcast with `p`, and a Dask array gives a Dask array.
+    out : ndarray, optional
+        Where to store the result.
+
+    Returns
+    -------
+    float64 or ndarray
+        Within 1e-11, relative, unless it underflows.
+
+    Examples
+    --------
+    >>> import fastppp
+    >>> fastppp.run_probability([0.5, 0.9], 20, 4).round(4)
+    array([0.478 , 0.9993])
     """
     if out is None and (chance := _compiled.small_chances(p, trials, length, False)) is not None:
         return chance
@@ -30,7 +46,28 @@ def run_probability(
 def no_run_probability(
     p: ArrayLike, trials: ArrayLike, length: ArrayLike, *, out: np.ndarray | None = None
 ) -> ScalarOrArray:
-    """`1 - run_probability(p, trials, length)`, within 1e-11 relative even where a run is all but certain."""
+    """``1 - run_probability(p, trials, length)``, accurate even where a run is all but certain.
+
+    Parameters
+    ----------
+    p : array_like
+        The chance of a success in one trial.
+    trials, length : array_like
+        Whole numbers below 2**63, from 0 and from 1. They broadcast with `p`, and a Dask array gives a Dask array.
+    out : ndarray, optional
+        Where to store the result.
+
+    Returns
+    -------
+    float64 or ndarray
+        Within 1e-11, relative, unless it underflows.
+
+    Examples
+    --------
+    >>> import fastppp
+    >>> fastppp.no_run_probability([0.5, 0.9], 20, 4).round(4)
+    array([0.522 , 0.0007])
+    """
     if out is None and (chance := _compiled.small_chances(p, trials, length, True)) is not None:
         return chance
     return conventions.elementwise(_fill, True, p, trials, length, out)

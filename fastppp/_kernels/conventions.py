@@ -14,17 +14,23 @@ from fastppp._core.errors import InputError
 from fastppp._core.types import Bools, Floats, Ints, ScalarOrArray
 
 ToBools = Callable[[np.ndarray], Bools]
+FillChances = Callable[[Floats, Ints, Ints, bool, Floats], None]
+
+_CHANCES_AT_ONCE = 2**22
 
 
 def checked_bools(acks: np.ndarray) -> Bools:
     return checks.bools("acks", acks)
 
 
-def sequence(acks: ArrayLike, to_bools: ToBools) -> Bools:
+def of_sequence(find: Callable[[Bools], tuple[Ints, Ints]], to_bools: ToBools, acks: ArrayLike) -> tuple[Ints, Ints]:
     array = checks.rectangular("acks", acks)
     if array.ndim != 1:
         raise InputError(f"acks must be one-dimensional, not of shape {array.shape}")
-    return to_bools(array)
+    try:
+        return find(to_bools(array))
+    except MemoryError:
+        raise _too_many_acks(array) from None
 
 
 def run_length(length: int) -> int:
@@ -49,12 +55,15 @@ def along_axis(
         acks = checks.rectangular("acks", acks)
     axis = _checked_axis(axis, acks.ndim)
     result = _result_buffer("acks", acks.shape[:axis] + acks.shape[axis + 1 :], dtype, out, acks)
-    fill(to_bools(acks), axis, result, *extra)
+    try:
+        fill(to_bools(acks), axis, result, *extra)
+    except MemoryError:
+        raise _too_many_acks(acks) from None
     return _store_result(result, out)
 
 
 def elementwise(
-    fill: Callable[[Floats, Ints, Ints, bool, Floats], None],
+    fill: FillChances,
     complement: bool,
     p: ArrayLike,
     trials: ArrayLike,
@@ -71,8 +80,28 @@ def elementwise(
     if isinstance(out, np.ndarray) and _broadcasts_to(shape, out.shape):
         shape = out.shape
     result = _result_buffer("p, trials and length", shape, np.float64, out, p, trials, length)
-    fill(p, trials, length, complement, result)
+    _fill_in_pieces(fill, complement, result, p, trials, length)
     return _store_result(result, out)
+
+
+def _fill_in_pieces(fill: FillChances, complement: bool, result: Floats, *arguments: np.ndarray) -> None:
+    """Halve the first axis longer than 1, until converting and broadcasting the arguments takes little memory."""
+    if result.size <= _CHANCES_AT_ONCE:
+        p, trials, length = arguments
+        fill(p, trials.astype(np.int64), length.astype(np.int64), complement, result)
+        return
+    axis = next(axis for axis in range(-result.ndim, 0) if result.shape[axis] > 1)
+    for half in (slice(result.shape[axis] // 2), slice(result.shape[axis] // 2, None)):
+        index: Any = (..., half, *[slice(None)] * (-1 - axis))
+        halves = (array[index] if array.ndim >= -axis and array.shape[axis] > 1 else array for array in arguments)
+        _fill_in_pieces(fill, complement, result[index], *halves)
+
+
+def _too_many_acks(acks: np.ndarray) -> InputError:
+    return InputError(
+        f"acks: working on {acks.size:,} values of type {acks.dtype} is over the limit of the memory available; "
+        "pass fewer at a time, or booleans to the compiled kernels, which read them in place"
+    )
 
 
 def _checked_axis(axis: int, dimensions: int) -> int:
@@ -83,21 +112,24 @@ def _checked_axis(axis: int, dimensions: int) -> int:
     return checks.integer("axis", axis, at_least=-dimensions, at_most=dimensions - 1) % dimensions
 
 
-def _whole_numbers(name: str, value: ArrayLike, *, at_least: int) -> Ints:
+def _whole_numbers(name: str, value: ArrayLike, *, at_least: int) -> np.ndarray:
+    """An array whose values fit int64. A numeric one keeps its type, and is not copied."""
     if type(value) is int and at_least <= value < 2**63:
         return np.array(value, np.int64)
     array = checks.rectangular(name, value)
+    limits.RESULT_SIZE.check(name, array.size)
     if array.ndim == 0 or array.dtype.kind not in "iuf":
         numbers = [checks.integer(name, item, at_least=at_least) for item in array.flat]
         return np.array(numbers, np.int64).reshape(array.shape)
-    with np.errstate(invalid="ignore"):
-        whole = array.astype(np.int64)
-    # Some processors clip a float that is too large to the largest integer, which compares equal to 2.0**63.
-    fits = array < np.float64(2**63) if array.dtype.kind == "f" else True
-    checks.every(
-        name, array, (whole == array) & (whole >= at_least) & fits, f"a whole number from {at_least} to 2**63 - 1"
-    )
-    return whole
+
+    def is_valid(numbers: np.ndarray) -> Bools:
+        whole = numbers.astype(np.int64)
+        # Some processors clip a float that is too large to the largest integer, which compares equal to 2.0**63.
+        fits = numbers < np.float64(2**63) if numbers.dtype.kind == "f" else True
+        return (whole == numbers) & (whole >= at_least) & fits
+
+    checks.every_number(name, array, is_valid, f"a whole number from {at_least} to 2**63 - 1")
+    return array
 
 
 def _broadcasts_to(shape: tuple[int, ...], target: tuple[int, ...]) -> bool:

@@ -16,9 +16,25 @@ _CONVERTED_AT_ONCE = 2**16
 def longest_run(acks: ArrayLike, axis: int = -1, *, out: np.ndarray | None = None) -> ScalarOrArray:
     """The greatest number of ones in a row along `axis`, or 0 if there are none.
 
-    `acks` holds booleans, or integers or floats that are all 0 or 1; any other value is an `InputError`.
-    The result is int64 and has the shape of `acks` without `axis`. It is stored in `out` if that is given.
-    A Dask array gives a Dask array.
+    Parameters
+    ----------
+    acks : array_like
+        Booleans, or numbers that are all 0 or 1. A Dask array gives a Dask array.
+    axis : int
+        The axis of time.
+    out : ndarray, optional
+        Where to store the result.
+
+    Returns
+    -------
+    int64 or ndarray
+        The shape of `acks` without `axis`.
+
+    Examples
+    --------
+    >>> import fastppp
+    >>> fastppp.longest_run([[1, 1, 0, 1], [0, 1, 1, 1]])
+    array([2, 3])
     """
     if out is None and (longest := _compiled.small_longest_run(acks, axis)) is not None:
         return longest
@@ -26,9 +42,29 @@ def longest_run(acks: ArrayLike, axis: int = -1, *, out: np.ndarray | None = Non
 
 
 def has_run(acks: ArrayLike, length: int, axis: int = -1, *, out: np.ndarray | None = None) -> ScalarOrArray:
-    """Whether `length` or more ones stand in a row along `axis`. `length` is at least 1.
+    """Whether `length` or more ones stand in a row along `axis`.
 
-    The result is boolean. Shapes, `acks` and `out` are as in `longest_run`.
+    Parameters
+    ----------
+    acks : array_like
+        Booleans, or numbers that are all 0 or 1. A Dask array gives a Dask array.
+    length : int
+        At least 1.
+    axis : int
+        The axis of time.
+    out : ndarray, optional
+        Where to store the result.
+
+    Returns
+    -------
+    bool or ndarray
+        The shape of `acks` without `axis`.
+
+    Examples
+    --------
+    >>> import fastppp
+    >>> fastppp.has_run([[1, 1, 0, 1], [0, 1, 1, 1]], 3)
+    array([False,  True])
     """
     length = conventions.run_length(length)
     if out is None and (found := _compiled.small_has_run(acks, axis, length)) is not None:
@@ -39,7 +75,27 @@ def has_run(acks: ArrayLike, length: int, axis: int = -1, *, out: np.ndarray | N
 def first_run(acks: ArrayLike, length: int, axis: int = -1, *, out: np.ndarray | None = None) -> ScalarOrArray:
     """The index along `axis` at which the first run of `length` or more ones starts, or -1 if there is none.
 
-    The result is int64. Shapes, `acks` and `out` are as in `longest_run`.
+    Parameters
+    ----------
+    acks : array_like
+        Booleans, or numbers that are all 0 or 1. A Dask array gives a Dask array.
+    length : int
+        At least 1.
+    axis : int
+        The axis of time.
+    out : ndarray, optional
+        Where to store the result.
+
+    Returns
+    -------
+    int64 or ndarray
+        The shape of `acks` without `axis`.
+
+    Examples
+    --------
+    >>> import fastppp
+    >>> fastppp.first_run([[1, 1, 0, 1], [0, 1, 1, 1]], 3)
+    array([-1,  1])
     """
     length = conventions.run_length(length)
     if out is None and (first := _compiled.small_first_run(acks, axis, length)) is not None:
@@ -48,11 +104,28 @@ def first_run(acks: ArrayLike, length: int, axis: int = -1, *, out: np.ndarray |
 
 
 def run_lengths(acks: ArrayLike) -> tuple[Ints, Ints]:
-    """`(starts, lengths)` of the runs of ones in one sequence, in order, as two int64 arrays.
+    """Where each run of ones in one sequence starts, and how long it is.
 
-    `acks` is one-dimensional, and otherwise as in `longest_run`. For runs of losses, pass its negation.
+    Parameters
+    ----------
+    acks : array_like
+        One-dimensional: booleans, or numbers that are all 0 or 1. For runs of losses, pass its negation.
+
+    Returns
+    -------
+    starts, lengths : ndarray
+        int64, one value for each run, in order.
+
+    Examples
+    --------
+    >>> import fastppp
+    >>> fastppp.run_lengths([1, 1, 0, 1])
+    (array([0, 3]), array([2, 1]))
     """
-    bools = conventions.sequence(acks, _to_bools)
+    return conventions.of_sequence(_run_lengths, _to_bools, acks)
+
+
+def _run_lengths(bools: Bools) -> tuple[Ints, Ints]:
     runs = _compiled.count_runs(bools)
     limits.RESULT_SIZE.check("acks", runs)
     return _compiled.run_lengths(bools, runs)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from fastppp import InputError, kernels, reference
+from fastppp._kernels import conventions
 from support.awkward import layouts
 
 both = pytest.mark.parametrize("backend", [kernels, reference], ids=["kernels", "reference"])
@@ -107,3 +108,17 @@ def test_out_is_untouched_after_an_error(backend):
     with pytest.raises(InputError):
         backend.longest_run([[1, 1], [1, 2]], out=out)
     assert out.tolist() == [7, 7]
+
+
+def test_pieces_change_neither_results_nor_the_place_of_an_error(monkeypatch):
+    rng = np.random.default_rng(1)
+    arguments = rng.random((1, 5, 1, 7)), rng.integers(30, size=(2, 1, 1, 7)).astype(float), [[2], [3], [4]]
+    whole = kernels.run_probability(*arguments)
+    monkeypatch.setattr(conventions, "_CHANCES_AT_ONCE", 4)
+    np.testing.assert_allclose(kernels.run_probability(*arguments), whole, rtol=1e-14)
+    values = np.ones((300, 700), order="F")
+    values[299, 0] = values[200, 600] = 0.5
+    with pytest.raises(InputError, match=r"acks\[200, 600\] must be 0 or 1"):
+        kernels.longest_run(values)
+    with pytest.raises(InputError, match=r"trials\[200, 600\] must be a whole number"):
+        kernels.run_probability(0.5, values, 1)

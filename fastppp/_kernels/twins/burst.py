@@ -21,14 +21,48 @@ _DIGITS = decimal.Context(380, Emin=decimal.MIN_EMIN, Emax=decimal.MAX_EMAX, tra
 def run_probability(
     p: ArrayLike, trials: ArrayLike, length: ArrayLike, *, out: np.ndarray | None = None
 ) -> ScalarOrArray:
-    """The twin of `fastppp.kernels.run_probability`."""
+    """The chance of a run of successes, in plain NumPy.
+
+    Parameters
+    ----------
+    p, trials, length, out
+        As in `fastppp.run_probability`.
+
+    Returns
+    -------
+    float64 or ndarray
+        Within 1e-11, relative, unless it underflows.
+
+    Examples
+    --------
+    >>> import fastppp.reference
+    >>> fastppp.reference.run_probability([0.5, 0.9], 20, 4).round(4)
+    array([0.478 , 0.9993])
+    """
     return conventions.elementwise(_fill, False, p, trials, length, out)
 
 
 def no_run_probability(
     p: ArrayLike, trials: ArrayLike, length: ArrayLike, *, out: np.ndarray | None = None
 ) -> ScalarOrArray:
-    """The twin of `fastppp.kernels.no_run_probability`."""
+    """The chance of no run of successes, in plain NumPy.
+
+    Parameters
+    ----------
+    p, trials, length, out
+        As in `fastppp.no_run_probability`.
+
+    Returns
+    -------
+    float64 or ndarray
+        Within 1e-11, relative, unless it underflows.
+
+    Examples
+    --------
+    >>> import fastppp.reference
+    >>> fastppp.reference.no_run_probability([0.5, 0.9], 20, 4).round(4)
+    array([0.522 , 0.0007])
+    """
     return conventions.elementwise(_fill, True, p, trials, length, out)
 
 

@@ -33,7 +33,24 @@ def interference(
     workers: int = 1,
     dtype: DTypeLike | None = None,
 ) -> NDArray[Any]:
-    """``Σ_j power[j] · |tx[j] - rx[i]|**-path_loss_exponent`` at each receiver. See `fastppp.interference`."""
+    """The interference at each receiver, in plain NumPy.
+
+    Parameters
+    ----------
+    tx, rx, path_loss_exponent, power, rtol, workers, dtype
+        As in `fastppp.interference`. Every pair is summed in float64, in one thread.
+
+    Returns
+    -------
+    ndarray
+        The mean power at each receiver.
+
+    Examples
+    --------
+    >>> import fastppp.reference
+    >>> fastppp.reference.interference([0, 3], [1, 5], 2).round(4)
+    array([1.25, 0.29])
+    """
     field = checked_field(tx, rx, path_loss_exponent, rtol, workers, dtype)
     powers = checked_power(field, power)
     if powers is None:
@@ -59,7 +76,24 @@ def link_success(
     workers: int = 1,
     dtype: DTypeLike | None = None,
 ) -> NDArray[Any]:
-    """The chance that each link's packet is decoded, given that it transmits. See `fastppp.link_success`."""
+    """Each link's chance of success, in plain NumPy.
+
+    Parameters
+    ----------
+    tx, rx, path_loss_exponent, threshold, q, noise, rtol, workers, dtype
+        As in `fastppp.link_success`. Every pair is summed in float64, in one thread.
+
+    Returns
+    -------
+    ndarray
+        The chance that each link's packet is decoded, given that it transmits.
+
+    Examples
+    --------
+    >>> import fastppp.reference
+    >>> fastppp.reference.link_success([0, 3], [1, 2], 2, 1).round(4)
+    array([0.8, 0.8])
+    """
     field = checked_field(tx, rx, path_loss_exponent, rtol, workers, dtype)
     threshold, access, noise = checked_link_terms(field, threshold, q, noise)
     success = np.ones((*access.shape[:-1], len(field.rx)))

@@ -12,23 +12,95 @@ __all__ = ["first_run", "has_run", "longest_run", "run_lengths"]
 
 
 def longest_run(acks: ArrayLike, axis: int = -1, *, out: np.ndarray | None = None) -> ScalarOrArray:
-    """The twin of `fastppp.kernels.longest_run`."""
+    """The longest run of ones, in plain NumPy.
+
+    Parameters
+    ----------
+    acks, axis, out
+        As in `fastppp.longest_run`.
+
+    Returns
+    -------
+    int64 or ndarray
+        The shape of `acks` without `axis`.
+
+    Examples
+    --------
+    >>> import fastppp.reference
+    >>> fastppp.reference.longest_run([[1, 1, 0, 1], [0, 1, 1, 1]])
+    array([2, 3])
+    """
     return conventions.along_axis(_longest_run, checked_bools, np.int64, acks, axis, out)
 
 
 def has_run(acks: ArrayLike, length: int, axis: int = -1, *, out: np.ndarray | None = None) -> ScalarOrArray:
-    """The twin of `fastppp.kernels.has_run`."""
+    """Whether there is a run of `length` ones, in plain NumPy.
+
+    Parameters
+    ----------
+    acks, length, axis, out
+        As in `fastppp.has_run`.
+
+    Returns
+    -------
+    bool or ndarray
+        The shape of `acks` without `axis`.
+
+    Examples
+    --------
+    >>> import fastppp.reference
+    >>> fastppp.reference.has_run([[1, 1, 0, 1], [0, 1, 1, 1]], 3)
+    array([False,  True])
+    """
     return conventions.along_axis(_has_run, checked_bools, np.bool_, acks, axis, out, conventions.run_length(length))
 
 
 def first_run(acks: ArrayLike, length: int, axis: int = -1, *, out: np.ndarray | None = None) -> ScalarOrArray:
-    """The twin of `fastppp.kernels.first_run`."""
+    """Where the first run of `length` ones starts, in plain NumPy.
+
+    Parameters
+    ----------
+    acks, length, axis, out
+        As in `fastppp.first_run`.
+
+    Returns
+    -------
+    int64 or ndarray
+        The shape of `acks` without `axis`.
+
+    Examples
+    --------
+    >>> import fastppp.reference
+    >>> fastppp.reference.first_run([[1, 1, 0, 1], [0, 1, 1, 1]], 3)
+    array([-1,  1])
+    """
     return conventions.along_axis(_first_run, checked_bools, np.int64, acks, axis, out, conventions.run_length(length))
 
 
 def run_lengths(acks: ArrayLike) -> tuple[Ints, Ints]:
-    """The twin of `fastppp.kernels.run_lengths`."""
-    changes = np.diff(conventions.sequence(acks, checked_bools), prepend=False, append=False)
+    """The starts and lengths of the runs of ones, in plain NumPy.
+
+    Parameters
+    ----------
+    acks
+        As in `fastppp.run_lengths`.
+
+    Returns
+    -------
+    starts, lengths : ndarray
+        int64, one value for each run, in order.
+
+    Examples
+    --------
+    >>> import fastppp.reference
+    >>> fastppp.reference.run_lengths([1, 1, 0, 1])
+    (array([0, 3]), array([2, 1]))
+    """
+    return conventions.of_sequence(_run_lengths, checked_bools, acks)
+
+
+def _run_lengths(acks: Bools) -> tuple[Ints, Ints]:
+    changes = np.diff(acks, prepend=False, append=False)
     limits.RESULT_SIZE.check("acks", int(np.count_nonzero(changes)) // 2)
     edges = np.flatnonzero(changes).astype(np.int64)
     return edges[::2].copy(), edges[1::2] - edges[::2]

@@ -46,6 +46,10 @@ def test_a_line_of_json_above_the_table_is_its_preamble(read, header):
 HASHES = {
     "in a cell": ("x,y,note,z\n0,0,rack 1 # a,0\n3,4,rack 2 # b,12\n", 13),
     "after a number in a cell": ("x;y;note;z\n0;0;1 # a;0\n3;4;b;12 # checked; twice\n", 13),
+    "in a cell between tabs": ("x\tnote\ty\n0\track 1 # a\t0\n3\track 2 # b\t4\n", 5),
+    "in a quoted cell": ('x note y\n0 "rack 1 # a" 0\n3 "rack 2 # b" 4\n', 5),
+    "after quoted commas": ('x,y,note,z\n"0,0","0,0",rack 1 # a,0\n"3,0","4,0",rack 2 # b,12\n', 13),
+    "under a title": ("Hall B\nnote,y (m),x (m)\nrack 0 # a,0,0\nrack 1 # b,3,4\n", 5),
     "in a comment": ("x,y,z\n0,0,0 # a,1\n3,4,12 # b,2\n", 13),
     "in a comment, with no header": ("0,0 # a,1\n3,4 # b,2\n", 5),
 }

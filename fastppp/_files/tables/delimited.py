@@ -32,6 +32,7 @@ _BLANK_OR_RULE = re.compile(r"\s*|(?=.*?(?:---|===))[-=+|:\s]+")
 _SPECIAL_STARTS = frozenset(["", *"#%/-=+| \t\u00a0"])
 _MAY_BE_NO_ROW = re.compile(r"""\n(?!\w)(?:[^\S\n]*+[#%/]|(?:[-=+|:,;"]|[^\S\n])*+\n)""")
 _SPACED_CELL = re.compile(r'"((?:[^"]|"")*+)"(?!\S)|(\S++(?: ?[(\[][^\d\s()\[\]]++[)\]])?)')  # "x (m)" is one cell
+_QUOTED = re.compile(r'"[^"]*"')
 _WIDE_GAP = re.compile(r"\s{2,}|\t")
 _SPACE_AFTER_QUOTE = re.compile(r'" ++(?=[,;\t|]|$)')
 
@@ -42,7 +43,7 @@ def read(text: str, name: str, score: HeaderScore) -> Table:
     declared = _DECLARED_DELIMITER.match(text)
     if declared:
         text = "\n" * declared[0].count("\n") + text[declared.end() :]
-    sample = _TRAILING_COMMENT.sub("", text[:_SAMPLE_CHARACTERS]) if "#" in text else text[:_SAMPLE_CHARACTERS]
+    sample = text[:_SAMPLE_CHARACTERS]
     labelled_by_hash = "#" in sample and 2 * len(_HASH_LABEL.findall(sample)) > sample.count("\n") - 1
     comment = _COMMENT_BESIDE_LABELS if labelled_by_hash else _COMMENT
     delimiter = declared[1] if declared else _likeliest_delimiter(sample, comment, score)
@@ -64,12 +65,16 @@ def read(text: str, name: str, score: HeaderScore) -> Table:
 
 
 def _likeliest_delimiter(sample: str, comment: re.Pattern[str], score: HeaderScore) -> str:
-    """The one that makes every row as wide as the header, then shows most known headings, then most digits."""
+    """The one that makes every row as wide as the header, then shows most known headings, then most digits.
 
-    def merit(delimiter: str) -> tuple[bool, int, int]:
+    Spaces inside cells can fit the header by chance, so they lose to a delimiter that fits it as well.
+    """
+
+    def merit(delimiter: str) -> tuple[bool, int, bool, int]:
+        bare = _without_trailing_comments(sample, delimiter, comment) if "#" in sample else sample
         comments: list[Row] = []
         head: list[Row] = []
-        for text in (sample, sample.replace('"', "")):  # the sample may end inside quotes
+        for text in (bare, bare.replace('"', "")):  # the sample may end inside quotes
             try:
                 head = first_rows(_rows(iter(_Lines(text, "")), "", delimiter, comment, comments))
                 break
@@ -78,8 +83,10 @@ def _likeliest_delimiter(sample: str, comment: re.Pattern[str], score: HeaderSco
         found = outline(head, comments, score)
         rows = [cells for _, cells in head if len(cells) == found.width]
         values = [cell for cells in rows for cell in cells[:_CELLS_JUDGED] if is_value(cell)]
-        is_regular = bool(found.header and values) and found.width > 1 and len(rows) == len(head)
-        return is_regular, found.known if values else 0, sum(map(str.isalnum, "".join(values)))
+        judged = head[found.start :] if found.known > 1 else head  # titles may stand above a header that is known
+        is_regular = bool(found.header and values) and {len(cells) for _, cells in judged} == {found.width} != {1}
+        is_marked = is_regular and delimiter not in (_SPACE, _WIDE_SPACE)
+        return is_regular, found.known if values else 0, is_marked, sum(map(str.isalnum, "".join(values)))
 
     present = [delimiter for delimiter in _DELIMITERS if delimiter in sample or delimiter == _SPACE]
     return max(present, key=merit) if len(present) > 1 else _SPACE
@@ -90,10 +97,10 @@ def _without_trailing_comments(text: str, delimiter: str, comment: re.Pattern[st
     if delimiter in (_SPACE, _WIDE_SPACE):
         return _TRAILING_COMMENT.sub("", text)
     lines = [line for line in text[:_SAMPLE_CHARACTERS].split("\n") if delimiter in line and not comment.match(line)]
-    usual = Counter(line.count(delimiter) for line in lines if not _TRAILING_COMMENT.search(line))
+    usual = Counter(_QUOTED.sub('""', line).count(delimiter) for line in lines if not _TRAILING_COMMENT.search(line))
 
     def kept(found: re.Match[str]) -> str:
-        before = text[text.rfind("\n", 0, found.start()) + 1 : found.start()]
+        before = _QUOTED.sub('""', text[text.rfind("\n", 0, found.start()) + 1 : found.start()])
         if usual:
             in_cell = before.count(delimiter) < usual.most_common(1)[0][0] <= (before + found[0]).count(delimiter)
         else:

@@ -1,19 +1,20 @@
 """Reads a floor plan as a `Deployment`."""
 
-import re
-import unicodedata
 from collections.abc import Mapping, Sequence
+
+import numpy as np
 
 from fastppp._core import checks, limits
 from fastppp._core.errors import InputError
 from fastppp._core.types import FilePath
 from fastppp._files.layouts.columns import Columns, Plan
+from fastppp._files.layouts.formats import layout_table
+from fastppp._files.layouts.gateways import Gateways, gateway_rows
+from fastppp._files.layouts.labels import distinct_nodes, node_labels, pair_labels
 from fastppp._files.layouts.meanings import count_coordinates
 from fastppp._files.layouts.metres import checked_unit, positions
-from fastppp._files.tables import Table, read_table
 from fastppp._network import Deployment, Radio
-
-_UNPRINTABLE = re.compile(r"\x1b\[[\d;]*m|[\0-\x08\x0e-\x1f\x7f-\x9f\ud800-\udfff]")  # colour codes too
+from fastppp._network.gateways import linked_to_gateways
 
 
 def read_layout(
@@ -25,23 +26,50 @@ def read_layout(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    gateways: Gateways | None = None,
     rtol: float = 0.0,
 ) -> Deployment:
-    """The links in a table of nodes or of pairs, saved as delimited text, JSON, .xlsx or .npy.
+    """The links in a table of nodes or of pairs, in GeoJSON, or in a file of Cooja, ns-2 or OMNeT++.
 
-    A table of nodes has x, y and optionally z and a label, or x alone for a line; `Deployment.from_nodes` pairs
-    them. A table of pairs has a link a row, in tx_x, tx_y, rx_x, rx_y and so on. Units in the header are converted,
-    and latitude and longitude are projected, to metres. Whatever is assumed is reported in an `InputNotice`.
+    A table, saved as delimited text, JSON, .xlsx or .npy, has a row for each node, with x, y and optionally z and a
+    label, or a row for each link, with tx_x, tx_y, rx_x, rx_y and so on. Nodes are paired by `Deployment.from_nodes`,
+    unless some are gateways: then each other node gets a link from its nearest. Other units, latitude and longitude
+    and map projections are converted to metres on the ground. Whatever is assumed is reported in an `InputNotice`.
 
-    The keywords settle what the file leaves open:
+    Parameters
+    ----------
+    path : path
+        The file. Its contents decide the format.
+    radio : Radio
+    columns : sequence or mapping, optional
+        What each column holds, as ``["label", "x", "y", ""]`` with ``""`` to skip one, or where each thing is, as
+        ``{"x": "Pos A", "y": 3}`` with columns counted from 1.
+    unit : str, optional
+        Of the columns that name none, such as ``"cm"`` or ``"ft"``; metres by default.
+    decimal : {".", ","}, optional
+        The decimal mark, for numbers like 1,234.
+    encoding : str, optional
+        A code page other than Windows-1252.
+    sheet : str, optional
+        The name of a workbook's sheet, or of a section of an OMNeT++ configuration.
+    gateways : sequence or mapping, optional
+        Their labels, as ``["gw1", "gw2"]``, or what a column holds for them, as ``{"kind": "base"}``. By default
+        they are those that a column of roles marks; ``[]`` means none.
+    rtol : float
+        Passed to the `Deployment`.
 
-    - `columns`: what each column holds, as ``["label", "x", "y", ""]`` with ``""`` to skip one, or where each
-      thing is, as ``{"x": "Pos A", "y": 3}`` with columns counted from 1;
-    - `unit`: of the columns that name none, such as ``"cm"`` or ``"ft"``; metres by default;
-    - `decimal`: ``"."`` or ``","``, for numbers like 1,234;
-    - `encoding`: a code page other than Windows-1252; `sheet`: the name of a workbook's sheet.
+    Returns
+    -------
+    Deployment
 
-    `rtol` is passed to the `Deployment`.
+    Examples
+    --------
+    >>> import fastppp
+    >>> from pathlib import Path
+    >>> _ = Path("hall.csv").write_text("name,x,y\\nplc,0,0\\nvalve,3,4\\npump,0,-2\\n")
+    >>> hall = fastppp.read_layout("hall.csv", fastppp.Radio(3, 0), gateways=["plc"])
+    >>> hall.labels, hall.link_distances.tolist()
+    ((('plc', 'valve'), ('plc', 'pump')), [5.0, 2.0])
     """
     checks.instance("radio", radio, Radio)
     unit = checked_unit(unit)
@@ -53,31 +81,17 @@ def read_layout(
     def score(headings: Sequence[str]) -> int:
         return count_coordinates(headings) + sum(heading.strip().casefold() in chosen for heading in headings)
 
-    table = read_table(path, score, decimal=decimal, encoding=encoding, sheet=sheet)
+    table = layout_table(path, score, decimal, encoding, sheet)
     plan = Plan(table, columns)
     limits.LINKS.check(table.name, len(table) * len(plan.coordinates) // 2)
     points = positions(table, plan, unit)
-    labels = {end: _labels(table, column) for end, column in plan.labels.items()}
     if len(points) == 2:
-        return Deployment(points[0], points[1], radio, labels=_pair_labels(labels), rtol=rtol)
-    if len(table) < 2:
+        if gateways is not None and not (isinstance(gateways, Sequence | Mapping) and len(gateways) == 0):
+            raise InputError(f"gateways= applies to a table of nodes, and {table.name} already gives each link")
+        return Deployment(points[0], points[1], radio, labels=pair_labels(table, plan, points), rtol=rtol)
+    labels = node_labels(table, plan.labels[""]) if plan.labels else list(map(str, range(len(table))))
+    rows = distinct_nodes(table, plan, points[0])
+    if len(nodes := points[0][rows]) < 2:
         raise InputError(f"{table.where(0)}: this is the only node, and a link needs two")
-    return Deployment.from_nodes(points[0], radio, labels=labels.get(""), rtol=rtol)
-
-
-def _labels(table: Table, column: int) -> list[str]:
-    """One line of text each. A row without a label goes by its place in the file."""
-    labels = table.texts(column)
-    joined = "".join(labels)
-    if not (joined.isascii() and joined.isprintable()):
-        labels = [unicodedata.normalize("NFC", " ".join(_UNPRINTABLE.sub("", label).split())) for label in labels]
-    return [label or f"{table.place_word} {place}" for label, place in zip(labels, table.places, strict=True)]
-
-
-def _pair_labels(labels: dict[str, list[str]]) -> list[tuple[str, str]] | None:
-    """An end with no label of its own is named after its link, or after the other end."""
-    if not labels:
-        return None
-    links = next(iter(labels.values()))
-    senders, receivers = (labels.get(end) or [f"{link} {end}" for link in links] for end in ("tx", "rx"))
-    return list(zip(senders, receivers, strict=True))
+    is_gateway = gateway_rows(table, plan, labels, gateways)[rows]
+    return linked_to_gateways(nodes, is_gateway, radio, np.array(labels, object)[rows].tolist(), rtol)

@@ -4,7 +4,7 @@ import copy
 import math
 import warnings
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -35,7 +35,8 @@ class Deployment(FixedNetwork):
     """Links at fixed positions, in metres: ``controllers[i]`` sends to ``actuators[i]`` and disturbs the rest.
 
     Both have shape (links, d) with d from 1 to 3, and are kept as read-only copies. `labels` holds a
-    (controller, actuator) pair of names for each link, by default ``("C0", "A0")`` and so on.
+    (controller, actuator) pair of names for each link, by default ``("C0", "A0")`` and so on. `unpaired` names any
+    nodes that take no part.
 
     `rtol` is the relative error allowed in each link's controllability and in its outage. At 0 they are exact to
     rounding. A value such as 1e-6 saves much time from some tens of thousands of links on.
@@ -49,7 +50,7 @@ class Deployment(FixedNetwork):
     radio: Radio
     labels: Labels = numbered_labels()  # noqa: RUF009
     rtol: float = 0.0
-    unpaired: tuple[str, ...] = field(default=(), init=False)
+    unpaired: tuple[str, ...] = ()
 
     def __init__(
         self,
@@ -59,6 +60,7 @@ class Deployment(FixedNetwork):
         *,
         labels: Iterable[Iterable[object]] | None = None,
         rtol: float = 0.0,
+        unpaired: Iterable[object] = (),
     ) -> None:
         senders, receivers = _positions("controllers", controllers), _positions("actuators", actuators)
         if senders.shape != receivers.shape or not len(senders):
@@ -68,6 +70,9 @@ class Deployment(FixedNetwork):
             )
         limits.LINKS.check("controllers", len(senders))
         state = {"controllers": senders, "actuators": receivers, **_settings(radio, rtol)}
+        if isinstance(unpaired, str | bytes) or not np.iterable(unpaired):
+            raise InputError(f"unpaired must be a sequence of the names of nodes, not {checks.shown(unpaired)}")
+        state["unpaired"] = tuple(map(str, unpaired))
         if labels is not None:
             state["labels"] = checked_labels(labels, len(senders))
         self.__setstate__(state)
@@ -206,7 +211,7 @@ class Deployment(FixedNetwork):
 
 
 def with_positions(deployment: Deployment, positions: dict[str, Floats]) -> Deployment:
-    """A copy with new "controllers" or "actuators" of the same shape. Unlike `replace`, it keeps `unpaired`."""
+    """A copy with new "controllers" or "actuators" of the same shape. Unlike `replace`, it skips the labels."""
     moved = copy.copy(deployment)
     moved.__setstate__(vars(deployment) | {name: _positions(name, new) for name, new in positions.items()})
     moved._report_shared_positions()

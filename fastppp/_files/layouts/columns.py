@@ -1,5 +1,6 @@
 """Decides which columns of a layout hold its coordinates and labels."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TypeAlias
@@ -7,7 +8,8 @@ from typing import TypeAlias
 from fastppp._core import checks
 from fastppp._core.errors import InputError
 from fastppp._files.headings import words
-from fastppp._files.layouts.meanings import AXES, ENDS, Meaning, meaning_of
+from fastppp._files.layouts.geojson import FeatureTable
+from fastppp._files.layouts.meanings import AXES, Meaning, meaning_of
 from fastppp._files.layouts.unnamed import guess_headings, is_numeric
 from fastppp._files.tables import Table
 from fastppp._files.text import notice
@@ -15,26 +17,50 @@ from fastppp._files.text import notice
 Columns: TypeAlias = Sequence[str] | Mapping[str, str | int]
 Meanings: TypeAlias = dict[int, Meaning]
 
-_ADVICE = "set columns to say what each holds, such as ['label', 'x', 'y']"
+_ADVICE = "set columns= to say what each holds, such as ['label', 'x', 'y']"
 _PLANES = (("x", "y"), ("lon", "lat"), ("x",))
 # Beside rx_x and rx_y, plain x and y are the controller's.
 _ENDS = {frozenset(ends): ends for ends in (("",), ("", "rx"), ("tx", ""))}
 _ROWS_JUDGED = 200
+_LINK_SETTING = re.compile(
+    r"\b(?:(?:tx)?(?:power|pwr|pow)|ptx|txp|eirp|tx dbm|tx d bm|chan(?:nel)?|ch|[kc]anal|freq\w*)\b"
+)
 
 
 class Plan:
     """`coordinates` lists the columns of each end: one list for nodes, or the controller's and the actuator's."""
 
     def __init__(self, table: Table, columns: Columns | None) -> None:
+        self.guessed = columns is None
         self.meanings = _from_header(table) if columns is None else _from_user(table, columns)
         self.coordinates = _coordinates(table, self.meanings)
         used = [column for end in self.coordinates for column in end]
         self.labels = _labels(table, self.meanings, ("", "tx", "rx") if len(self.coordinates) == 2 else ("",))
-        if not self.labels and columns is None:
+        if not self.labels and self.guessed:
             self.labels = _likeliest_labels(table, self.meanings, used)
         table.require_aligned([*used, *self.labels.values()])
-        if columns is None and table.header:
+        self.unused = [column for column in range(table.width) if column not in {*used, *self.labels.values()}]
+        # Every column that is headed as a node's name, of which `labels` has the best.
+        self.label_columns = [
+            column
+            for column, meaning in self.meanings.items()
+            if meaning.axis == "label"
+            and not meaning.end
+            and (not meaning.unknown or not self.labels or column in self.labels.values())
+            and any(table.texts(column, _ROWS_JUDGED))
+        ]
+        if self.guessed and table.header:
             _report_doubts(table, self.meanings, self.coordinates)
+        _report_link_settings(table, self.unused if self.guessed and table.header else [])
+
+    def without_labels(self) -> dict[str, int]:
+        """The value of `columns` that chooses the same coordinates, and nothing else."""
+        ends = ("",) if len(self.coordinates) == 1 else ("tx_", "rx_")
+        return {
+            end + self.meanings[column].axis: column + 1
+            for end, columns in zip(ends, self.coordinates, strict=True)
+            for column in columns
+        }
 
 
 def _in_context(headings: list[str]) -> list[str]:
@@ -53,6 +79,8 @@ def _in_context(headings: list[str]) -> list[str]:
 def _from_header(table: Table) -> Meanings:
     headings = _in_context(table.header) if table.header else guess_headings(table)
     meanings = {column: meaning for column, heading in enumerate(headings) if (meaning := meaning_of(heading))}
+    if isinstance(table, FeatureTable):
+        meanings = _geometry_first(meanings, table.geometry_width)
     numbered = {meaning.unknown for meaning in meanings.values() if meaning.axis in ("y", "lat") and not meaning.end}
     if numbered in ({("1",), ("2",)}, {("0",), ("1",)}, {("a",), ("b",)}):  # x1, y1, x2, y2
         ends = dict(zip(sorted(numbered), ("tx", "rx"), strict=True))
@@ -60,6 +88,17 @@ def _from_header(table: Table) -> Meanings:
             if meaning.unknown in ends:
                 meanings[column] = replace(meaning, end=ends[meaning.unknown], unknown=())
     return meanings
+
+
+def _geometry_first(meanings: Meanings, width: int) -> Meanings:
+    """Drop the properties that would compete with the geometry, which is in the first `width` columns."""
+    has_height = any(meanings[column].axis == "z" for column in range(width))
+    others = ("label",) if has_height else ("label", "z")
+    return {
+        column: meaning
+        for column, meaning in meanings.items()
+        if column < width or meaning.axis in others or (meaning.end and not meanings[0].end)
+    }
 
 
 def _from_user(table: Table, columns: Columns) -> Meanings:
@@ -154,20 +193,29 @@ def _report_doubts(table: Table, meanings: Meanings, coordinates: list[list[int]
     first = meanings[used[0]]
     axes = [meanings[column].axis for column in coordinates[0]]
     if (first.unknown and not first.unknown_unit) or _has_rival(table, meanings, used):
-        unit = first.unit or ("degrees" if first.axis == "lon" else "metres unless unit is set")
+        unit = first.unit or ("degrees" if first.axis == "lon" else "metres unless unit= is set")
         notice(f"{table.name}: {' and '.join(map(table.title, used))} are taken as the coordinates, in {unit}")
     for column in unused:
         meaning = meanings.get(column)
         vertical = meaning.axis == "z" if meaning else _tells_of_height(table, column)
         if vertical and ("z" not in axes or (meaning and not meaning.unknown)):
-            notice(f"{table.name}: {table.title(column)} is not used as a height; set columns if it should be")
+            notice(f"{table.name}: {table.title(column)} is not used as a height; set columns= if it should be")
         elif meaning is None and len(axes) == 1 and is_numeric(table, column):
             notice(f"{table.name}: there is no y, so the nodes lie on a line and {table.title(column)} is not used")
-        elif len(coordinates) == 1 and _holds_roles(table, column):
-            notice(
-                f"{table.name}: the roles in {table.title(column)} are not used, as nodes are paired by distance; "
-                "to choose the links, give one a row, in tx_x, tx_y, rx_x and rx_y"
-            )
+
+
+def _report_link_settings(table: Table, unused: list[int]) -> None:
+    settings = [
+        table.title(column)
+        for column in unused
+        if table.header and _LINK_SETTING.search(" ".join(words(table.header[column]))) and is_numeric(table, column)
+    ]
+    if settings:
+        notice(
+            f"{table.name}: a layout gives only positions, which leaves {' and '.join(settings)} unused. Give each "
+            "link its power and channel with fastppp.Access(q, power_db=..., channel=...), or in a scenario with "
+            'access = "access.csv" under [network], whose columns are controller, actuator, q, power_db and channel'
+        )
 
 
 def _has_rival(table: Table, meanings: Meanings, used: list[int]) -> bool:
@@ -180,7 +228,3 @@ def _has_rival(table: Table, meanings: Meanings, used: list[int]) -> bool:
 def _tells_of_height(table: Table, column: int) -> bool:
     heading = words(table.header[column]) if table.header else []
     return heading[:1] in (["floor"], ["storey"], ["depth"], ["down"]) and len(set(table.texts(column))) > 1
-
-
-def _holds_roles(table: Table, column: int) -> bool:
-    return {ENDS.get(text.lower()) for text in table.texts(column, _ROWS_JUDGED)} == {"tx", "rx"}

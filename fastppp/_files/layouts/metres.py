@@ -10,7 +10,9 @@ from fastppp._core.errors import InputError
 from fastppp._core.types import Floats
 from fastppp._files import geodesy
 from fastppp._files.headings import DEGREES, METRES_PER_UNIT, unit_named, words
+from fastppp._files.layouts import projections
 from fastppp._files.layouts.columns import Plan
+from fastppp._files.layouts.geojson import FeatureTable
 from fastppp._files.numbers import to_ascii
 from fastppp._files.tables import Table
 from fastppp._files.text import notice
@@ -45,6 +47,8 @@ def positions(table: Table, plan: Plan, unit: str | None) -> Floats:
         return None
 
     values = table.numbers(columns, with_unit)
+    if isinstance(table, FeatureTable) and axes[columns[0]] == "lon":
+        _geometry_to_degrees(table, plan, values)
     for column, numbers in zip(columns, values.T, strict=True):
         _check_range(table, column, axes[column], numbers)
     values *= [scales[column] for column in columns]
@@ -61,6 +65,24 @@ def positions(table: Table, plan: Plan, unit: str | None) -> Floats:
     if unit is None and plan.meanings[columns[0]].unit is None and len(plan.coordinates[0]) > 1:
         _check_not_degrees(table, points[..., :2].reshape(-1, min(points.shape[2], 2)))
     return points
+
+
+def _geometry_to_degrees(table: FeatureTable, plan: Plan, values: Floats) -> None:
+    """In place. Any coordinates that come from properties stay as they are."""
+    ends = values.reshape(len(table), len(plan.coordinates), -1)
+    for end, columns in enumerate(plan.coordinates):
+        points = ends[:, end, : sum(column < table.geometry_width for column in columns)]
+        if points.shape[1] < 2:
+            continue
+        for column, numbers in zip(columns, points.T[:2], strict=False):
+            table.require(column, np.isfinite(numbers), "a finite number")
+        if table.crs is not None:
+            points[:] = projections.in_degrees(points, table.crs, table.name)
+        elif np.abs(points[:, 1]).max() > 90 or np.abs(points[:, 0]).max() > 360:
+            raise InputError(
+                f"{table.name}: with no crs, coordinates must be longitude and latitude, and these are out of range. "
+                f"""Name their projection, as in "crs": "EPSG:32632", or {projections.PLANAR_ADVICE}"""
+            )
 
 
 def _check_range(table: Table, column: int, axis: str, numbers: Floats) -> None:
@@ -80,7 +102,7 @@ def _scales(table: Table, plan: Plan, columns: list[int], unit: str | None) -> d
         if (meaning.unit and (meaning.unit == DEGREES) != angle) or (
             meaning.unknown_unit and (angle or meaning.unit or not unit)
         ):
-            allowed = "degrees" if angle else f"one of {', '.join(METRES_PER_UNIT)}; set unit if it has no other"
+            allowed = "degrees" if angle else f"one of {', '.join(METRES_PER_UNIT)}; set unit= if it has no other"
             raise InputError(f"{table.name}: the unit of {table.title(column)} must be {allowed}")
         if not angle:
             units[column] = meaning.unit
@@ -91,7 +113,7 @@ def _scales(table: Table, plan: Plan, columns: list[int], unit: str | None) -> d
     if bare and not unit:
         unit = _unit_in_file(table)
         if not unit and stated - {"m"}:
-            raise InputError(f"{table.name}: {table.title(bare[0])} has no unit, unlike others; add it or set unit")
+            raise InputError(f"{table.name}: {table.title(bare[0])} has no unit, unlike others; add it or set unit=")
     return dict.fromkeys(columns, 1.0) | {column: METRES_PER_UNIT[own or unit or "m"] for column, own in units.items()}
 
 
@@ -110,7 +132,7 @@ def _unit_in_file(table: Table) -> str | None:
         return min(declared)
     mentioned = [word for word in words(table.preamble) if unit_named(word) in ("cm", "mm", "km", "ft", "yd")]
     if mentioned:
-        notice(f"{table.name} mentions {mentioned[0]!r}, but its coordinates are taken as metres; set unit if need be")
+        notice(f"{table.name} mentions {mentioned[0]!r}, but its coordinates are taken as metres; set unit= if need be")
     return None
 
 
@@ -120,8 +142,8 @@ def _check_not_degrees(table: Table, points: Floats) -> None:
     finely_given = not np.allclose(points, points.round(2), rtol=0, atol=1e-9)
     if 0 < span < 10 * _WIDEST_DEGREES and 5 * span < sizes[-1] <= 180 and sizes[0] <= 90 and finely_given:
         message = (
-            f"{table.where(0)}: the coordinates span only {span:.2g} and look like degrees; set columns to name them, "
-            "such as ['lat', 'lon'], or set unit to 'm' if they are metres"
+            f"{table.where(0)}: the coordinates span only {span:.2g} and look like degrees; set columns= to name them, "
+            "such as ['lat', 'lon'], or set unit= to 'm' if they are metres"
         )
         if span < _WIDEST_DEGREES:
             raise InputError(message)
@@ -134,9 +156,10 @@ def _projected(table: Table, points: Floats) -> Floats:
     local = geodesy.east_north_up(flat[:, 0], flat[:, 1], flat[:, 2] if dimension == 3 else np.zeros(len(flat)))
     distances = np.linalg.norm(local, axis=1)
     if distances.max() > _FARTHEST_METRES:
+        planar = f" Or {projections.PLANAR_ADVICE}" if isinstance(table, FeatureTable) else ""
         raise InputError(
             f"{table.where(int(distances.argmax()) % rows)}: {distances.max() / 1e3:,.0f} km from the middle of the "
-            f"layout, where at most {_FARTHEST_METRES / 1e3:.0f} km can be projected; is it a missing GPS fix?"
+            f"layout, where at most {_FARTHEST_METRES / 1e3:.0f} km can be projected; is it a missing GPS fix?{planar}"
         )
     notice(f"{table.name}: latitude and longitude are projected to metres east and north of the layout's middle")
     return local[:, :dimension].reshape(ends, rows, dimension)

@@ -51,14 +51,14 @@ def _numeric_headings(table: Table, values: Floats, labelled: bool) -> list[str]
     readings = [plain, numbered] if count == 3 else [["label"] * (count % 2) + pairs, ["label", "x", "y", "z"]]
     raise InputError(
         f"{table.where(0)}: with no header, {count} columns of numbers can be read in more than one way; add a "
-        f"header, or set columns to a name for each, such as {readings[0]} or {readings[1]}"
+        f"header, or set columns= to a name for each, such as {readings[0]} or {readings[1]}"
     )
 
 
 def _assumed(table: Table, headings: list[str], alternative: list[str]) -> list[str]:
     notice(
         f"{table.name} has no header, so its numbers are read as {', '.join(headings)}; "
-        f"set columns to confirm that, or to another reading such as {alternative}"
+        f"set columns= to confirm that, or to another reading such as {alternative}"
     )
     return headings
 

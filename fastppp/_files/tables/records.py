@@ -31,13 +31,17 @@ def is_json(text: str, name: str) -> bool:
     return bool(_JSON_START.match(text)) and (text.rstrip().endswith(("]", "}")) or "{" in text[:100])
 
 
+def parse(text: str, name: str) -> Any:
+    """JSON, or JSON Lines as one array."""
+    return parse_json(_as_one_array(text) if _JSON_LINES.match(text) else text, name)
+
+
 def read(text: str, name: str, score: HeaderScore) -> Table:
-    document = parse_json(_as_one_array(text) if _JSON_LINES.match(text) else text, name)
-    items, notes = _items(document, name, score)
+    items, notes = _items(parse(text, name), name, score)
     if not items:
         raise InputError(f"{name} has no rows of data")
     if all(isinstance(item, dict) for item in items):
-        table = _from_records([dict(_flattened(_without_geometry(item))) for item in items], name)
+        table = _from_records([dict(flattened(_without_geometry(item))) for item in items], name)
     else:
         rows = (list(map(as_cell, item)) if isinstance(item, list) else [as_cell(item)] for item in items)
         table = grid.arrange(name, enumerate(rows, 1), score, "record")
@@ -60,20 +64,20 @@ def _items(document: Any, name: str, score: HeaderScore, depth: int = 0) -> tupl
         return [members["columns"], *members["data"]], notes
     first_row = {key: next(iter(_values(value)), None) for key, value in members.items()}
     cells = {key: value for key, value in first_row.items() if not _is_records(value)}
-    if len(members) <= HEAD_ROWS and score([key for key, _ in _flattened(cells)]):
+    if len(members) <= HEAD_ROWS and score([key for key, _ in flattened(cells)]):
         by_column = _transposed(members, name, score)
         if by_column is not None:
             return by_column, notes
     tables = [key for key, value in first_row.items() if isinstance(value, list | dict)]
     if len(members) > 1 and len(members) == len(document) and _are_rows(members, tables):
         return [{"label": key, **_as_record(value)} for key, value in members.items()], notes
-    known = [key for key in tables if score([key for key, _ in _flattened(first_row[key])])]
+    known = [key for key in tables if score([key for key, _ in flattened(first_row[key])])]
     choices = known or tables or list(members)
     if len(choices) != 1 or depth > _DEEPEST_NESTING:
         raise InputError(f"{name} must hold one list of records, not an object of {checks.shown(list(document))}")
     items, inner_notes = _items(members[choices[0]], name, score, depth + 1)
     beside = {key: value for key, value in members.items() if key != choices[0] and isinstance(value, dict)}
-    return items, notes + inner_notes + [f"{key}: {value}" for key, value in _flattened(beside)]
+    return items, notes + inner_notes + [f"{key}: {value}" for key, value in flattened(beside)]
 
 
 def _is_records(value: Any) -> bool:
@@ -102,7 +106,7 @@ def _transposed(members: dict[str, Any], name: str, score: HeaderScore) -> list[
     first = {key: next(iter(_values(value)), None) for key, value in members.items()}
     if any(isinstance(value, dict) for value in first.values()):
         return None
-    known = [key for key in members if score([heading for heading, _ in _flattened({key: first[key]})])]
+    known = [key for key in members if score([heading for heading, _ in flattened({key: first[key]})])]
     if not known or any(isinstance(members[key], dict) and score(list(members[key])) for key in known):
         return None
     lengths = {key: len(members[key]) for key in known}
@@ -124,12 +128,12 @@ def _without_geometry(record: dict[str, Any]) -> dict[str, Any]:
     return record
 
 
-def _flattened(value: Any, heading: str = "", depth: int = 0) -> Iterator[tuple[str, Any]]:
+def flattened(value: Any, heading: str = "", depth: int = 0) -> Iterator[tuple[str, Any]]:
     """Nested values under headings such as "position x", whether that was {"x": 1} or the first of [1, 2]."""
     if isinstance(value, dict | list):
         if depth < _DEEPEST_NESTING and (isinstance(value, dict) or len(value) <= 3 or _is_records(value)):
             for key, inner in _as_record(value).items():
-                yield from _flattened(inner, f"{heading} {key}".strip(), depth + 1)
+                yield from flattened(inner, f"{heading} {key}".strip(), depth + 1)
     else:
         yield heading, value
 

@@ -13,8 +13,8 @@ BAND_KEYS = ("carrier_hz", "bandwidth_hz", "noise_figure_db")
 LEVEL_KEYS = ("path_gain_db", "noise_dbm")
 # Each way to describe a network, by the key that marks it.
 NETWORK_KINDS = {
-    "layout": ("layout", "columns", "unit", "decimal", "encoding", "sheet", "rtol"),
-    "nodes": ("nodes", "labels", "rtol"),
+    "layout": ("layout", "columns", "unit", "decimal", "encoding", "sheet", "gateways", "rtol"),
+    "nodes": ("nodes", "labels", "gateways", "rtol"),
     "controllers": ("controllers", "actuators", "labels", "rtol"),
     "density": ("density", "link_distance", "radius", "dimension"),
 }

@@ -5,6 +5,7 @@ from typing import Any
 
 from fastppp._core.errors import InputError
 from fastppp._network import Deployment, Network, PoissonNetwork, Radio
+from fastppp._network.gateways import linked_nodes
 from fastppp._studies.scenario.keys import BAND_KEYS, LEVEL_KEYS, NETWORK_KINDS, refuse_keys, require_keys, take_file
 
 
@@ -28,7 +29,7 @@ def build_network(table: dict[str, Any], radio: Radio, folder: Path) -> Network:
 
         return read_layout(take_file(table, "layout", folder), radio, **table)
     if kind == "nodes":
-        return Deployment.from_nodes(radio=radio, **table)
+        return linked_nodes(radio=radio, **table)
     if kind == "controllers":
         require_keys(table, "actuators")
         return Deployment(radio=radio, **table)

@@ -26,7 +26,7 @@ from fastppp._studies.scenario.scenario import Scenario
 
 _Built = TypeVar("_Built")
 _Changes = tuple[tuple[str, str, object], ...]  # of table, key and value
-_TEXT_KEYS = ("layout", "file", "sheet", "encoding", "columns", "variables")
+_TEXT_KEYS = ("layout", "file", "sheet", "encoding", "columns", "variables", "gateways")
 _CHOICE_KEYS = ("system", "objective")
 _NETWORKS_KEPT, _PLANTS_KEPT = 32, 128
 

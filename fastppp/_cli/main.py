@@ -1,6 +1,7 @@
 """Finds the subcommand, runs it, and turns errors and warnings into one line each."""
 
 import argparse
+import errno
 import io
 import os
 import re
@@ -11,6 +12,7 @@ from difflib import get_close_matches
 from importlib import import_module
 from typing import NoReturn
 
+from fastppp._cli.messages import in_command_terms
 from fastppp._core.errors import AccuracyWarning, InputError, InputNotice
 from fastppp._version import __version__
 
@@ -25,6 +27,7 @@ COMMANDS = {
     "example": "print a commented scenario to start from",
     "info": "show versions, the vector path in use and installed extras",
 }
+_WRITE_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EBADF)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -33,6 +36,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _options(arguments: Sequence[str]) -> argparse.Namespace:
+    """They include the command's `run`, and its `parser`."""
     parser = _Parser(
         prog="fastppp",
         description="How likely wireless control loops are to succeed when they share a channel by ALOHA.",
@@ -49,7 +53,7 @@ def _options(arguments: Sequence[str]) -> argparse.Namespace:
             subparser.description = command.__doc__
             subparser._negative_number_matcher = re.compile(r"-\.?\d")  # or -1e-3 is taken for a flag
             command.add_arguments(subparser)
-            subparser.set_defaults(run=command.run)
+            subparser.set_defaults(run=command.run, parser=subparser)
     options, unknown = parser.parse_known_args(arguments or ["--help"])
     if unknown:
         chosen = subparsers.choices.get(arguments[0], parser)
@@ -68,25 +72,42 @@ def _fail(message: object, status: int = 2) -> int:
     return status
 
 
+def _discard_output() -> None:
+    """Or the flush at exit would fail again."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     arguments = sys.argv[1:] if arguments is None else arguments
+    has_output = sys.stdout is not None  # a shell's >&- closes it
+    sys.stdout, sys.stderr = (stream or open(os.devnull, "w") for stream in (sys.stdout, sys.stderr))  # noqa: SIM115
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # labels may not fit the terminal's encoding
+    options = None
+
+    def worded(message: object) -> str:
+        return str(message) if options is None else in_command_terms(str(message), options.parser, arguments)
+
     try:
         with warnings.catch_warnings():
             for category in InputNotice, AccuracyWarning:
                 warnings.simplefilter("default", category)
-            warnings.showwarning = lambda message, *_, **__: _say(f"note: {message}")
+            warnings.showwarning = lambda message, *_, **__: _say(f"note: {worded(message)}")
             options = _options(arguments)
+            if not has_output and getattr(options, "out", None) is None:
+                return _fail("error: standard output is closed, so the results would be lost")
             status = options.run(options) or 0
             sys.stdout.flush()
             return status
     except (InputError, ImportError) as error:
-        return _fail(f"error: {error}")
+        return _fail(f"error: {worded(error)}")
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the flush at exit fails again
+        _discard_output()
         return 141
     except OSError as error:
+        if error.filename is None and error.errno in _WRITE_ERRORS:  # whatever writes a file names it
+            _discard_output()
+            error.filename = "standard output"
         return _fail(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
     except KeyboardInterrupt:
         return _fail("interrupted", 130)

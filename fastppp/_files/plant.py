@@ -226,5 +226,5 @@ def _notice_if_unlikely(A: np.ndarray, sampled: bool, source: str) -> None:
         taken, likely = ("continuous", "discrete") if sampled else ("discrete", "continuous")
         notice(
             f"{source}: the matrices were taken to be in {taken} time, but A looks {likely} (its trace is "
-            f"{np.trace(A):.3g}); set continuous to true or false to say which they are"
+            f"{np.trace(A):.3g}); if it is, set continuous={not sampled}"
         )

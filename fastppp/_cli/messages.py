@@ -41,7 +41,9 @@ def in_command_terms(message: str, parser: argparse.ArgumentParser, arguments: S
             value = ast.literal_eval(mention["value"] or "None")
         except (ValueError, SyntaxError):
             return mention[0]
-        if flag and word == "variables" and len(value or ()) == 3:  # the one keyword that takes two flags
+        if (
+            flag and word == "variables" and "mass_matrix" in flags and len(value or ()) == 3
+        ):  # the one keyword that takes two flags
             return f"{_as_flag(flag, value[:2])} {_as_flag(flags['mass_matrix'], value[2])}"
         if flag:
             return _as_flag(flag, value)

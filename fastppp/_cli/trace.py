@@ -98,9 +98,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     reading.add_argument("--sheet", help="the name of a workbook's sheet")
 
     plant = parser.add_argument_group("replay")
-    plant.add_argument("--plant", type=Path, metavar="FILE", help="a JSON, .npz or MATLAB file with matrices A and B")
+    plant.add_argument(
+        "--plant", type=Path, metavar="FILE", help="a JSON, .npz, MATLAB or Octave file with matrices A and B"
+    )
     plant.add_argument("--dt", type=flags.number, help="seconds in a slot, for a plant in continuous time")
     plant.add_argument("--variables", nargs=2, metavar=("A", "B"), help="the matrices' names, if not A and B")
+    plant.add_argument("--mass-matrix", metavar="E", help="the mass matrix's name, or '' if there is none")
     plant.add_argument(
         "--continuous",
         action=argparse.BooleanOptionalAction,
@@ -177,10 +180,13 @@ def _report_all(senders: list[Sender], measure: Callable[[Sender], MeasuredLink]
 
 def _plant(options: argparse.Namespace) -> Plant | None:
     if options.plant is not None:
-        return read_plant(options.plant, options.dt, variables=options.variables, continuous=options.continuous)
-    for flag in _PLANT_FLAGS:
+        names = options.variables
+        if options.mass_matrix is not None:
+            names = [*(names or ("A", "B")), options.mass_matrix]
+        return read_plant(options.plant, options.dt, variables=names, continuous=options.continuous)
+    for flag in (*_PLANT_FLAGS, "mass_matrix"):
         if vars(options)[flag] is not None:
-            raise InputError(f"--{flag} is for a replay, which needs --plant")
+            raise InputError(f"--{flag.replace('_', '-')} is for a replay, which needs --plant")
     return None
 
 

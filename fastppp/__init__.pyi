@@ -35,9 +35,12 @@ from ._files.plant import read_plant as read_plant
 from ._files.trace import read_trace as read_trace
 from ._learning import ControllabilitySampler as ControllabilitySampler
 from ._learning import Learning as Learning
+from ._learning import LinkLearner as LinkLearner
+from ._learning import LinkLearning as LinkLearning
 from ._learning import ModelSampler as ModelSampler
 from ._learning import ThompsonSampler as ThompsonSampler
 from ._learning import learn as learn
+from ._learning import learn_links as learn_links
 from ._loop import Feedback as Feedback
 from ._loop import Loop as Loop
 from ._network import Access as Access

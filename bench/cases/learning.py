@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 import fastppp
 from bench.harness import Bound, Case
@@ -12,6 +13,7 @@ from bench.regret import PAPER
 from fastppp._blocks import outcomes_given_count
 from fastppp._core.streams import Streams
 from fastppp._ext import draws
+from fastppp._learning.links.goal import Goal
 
 LOOP = fastppp.Loop("restless", 20, 4)
 ARMS = fastppp.ThompsonSampler().arms
@@ -75,7 +77,33 @@ def online():
     return GAPS[np.searchsorted(ARMS, choices)].cumsum()[None]
 
 
+def link_learning(links, protocol, target):
+    """Nodes at random in a square, in closest pairs. Only ours also works out whether the target can be met."""
+    site = fastppp.Deployment.from_nodes(np.random.default_rng(0).random((2 * links, 2)), fastppp.Radio(3, 6))
+    loop, per_block = fastppp.Loop("rested", 20, 4), protocol == "block"
+    goal = Goal.checked(loop, protocol, target, 1)
+    successes, trials = (outcomes_given_count(loop)[0], 1) if per_block else (np.arange(21.0), 20)
+
+    def ours():
+        return fastppp.learn_links(site, loop, protocol=protocol, target=target, blocks=BLOCKS, rng=1).access.q
+
+    def numba():
+        odds = site.radio.threshold * (site.link_distances[:, None] / cdist(site.actuators, site.controllers)) ** 3
+        np.fill_diagonal(odds, 0)
+        return peers.link_learning_numba(1 / (1 + odds), goal.need[0], successes, trials, per_block, BLOCKS, RANDOM)
+
+    name = f"learn_links, {links:,} links, {BLOCKS:,} blocks, {protocol}"
+    return Case(name, ours, {"Numba": numba}, goal=1, compare=same_airtime)
+
+
+def same_airtime(ours, theirs):
+    np.testing.assert_allclose(ours.sum(), theirs.sum(), rtol=0.1)
+
+
 def cases():
+    yield link_learning(125, "classical", 1e-3)
+    yield link_learning(125, "block", 0.02)
+    yield link_learning(1000, "classical", 1e-6)
     size = f"{RUNS} runs of {BLOCKS:,} blocks"
     normals = partial(draws.sample, Streams(0).state(0), "normal", 50_000)
     bound = Bound("the normal draws alone", normals, 2 * len(ARMS) * RUNS * BLOCKS / 50_000)

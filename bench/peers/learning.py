@@ -1,4 +1,4 @@
-"""Thompson sampling in Numba and in MABWiser. Like ours, each draws a block's count from its exact law."""
+"""Learning in Numba and in MABWiser. Like ours, each Thompson sampler draws a block's count from its exact law."""
 
 import numba as nb
 import numpy as np
@@ -59,3 +59,43 @@ def mabwiser_choices(values, blocks, rng):
         choices.append(arm := bandit.predict())
         bandit.partial_fit([arm], [int(level < values[arm])])
     return choices
+
+
+@jit
+def link_learning_numba(spared, need, successes, trials, per_block, blocks, rng):
+    """The final q under `learn_links`' rule. Sender j spares link i's slot with probability spared[i, j]."""
+    links, slots = len(spared), len(successes) - 1
+    aim = need * 1.0125 / (1 + need * 0.0125)
+    mean, shift = trials * aim, np.log(1.25)
+    youngest, oldest = 2 * (10 / mean + 1), 10_000 / min(mean, 1.0)
+    low_drift, high_drift = -trials * np.log1p(-0.2 * aim), -trials * np.log1p(0.25 * aim)
+    q, senders, counts = np.full(links, aim), np.empty(links, np.int64), np.empty(links, np.int64)
+    age, low, high, alarms, pause = np.zeros((5, links))
+    for _ in range(blocks):
+        counts[:] = 0
+        for _ in range(1 if per_block else slots):
+            sending = 0
+            for link in range(links):
+                senders[sending] = link
+                sending += rng.random() < q[link]
+            for link in senders[:sending]:
+                chance = 1.0
+                for other in senders[:sending]:
+                    chance *= spared[link, other]
+                for _ in range(slots if per_block else 1):
+                    counts[link] += rng.random() < chance
+        for link in range(links):
+            if pause[link] > 0:
+                pause[link] -= 1
+                continue
+            seen, expected = successes[counts[link]], mean * (youngest + age[link])
+            q[link] = min(max(q[link] * expected / (expected + 2 * (seen - mean)), aim), 1.0)
+            age[link] = min(age[link] + 1, oldest)
+            low[link] = max(low[link] + low_drift - seen * shift, 0.0)
+            high[link] = max(high[link] + high_drift + seen * shift, 0.0)
+            if low[link] > 14 or high[link] > 14:
+                alarms[link] = alarms[link] + 1 if low[link] > 14 and q[link] > 0.9 else 0
+                age[link] = low[link] = high[link] = 0
+                if alarms[link] == 2:
+                    q[link], pause[link], alarms[link] = aim, 300 / mean, 0
+    return q

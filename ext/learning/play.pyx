@@ -2,16 +2,18 @@
 
 import numpy as np
 
-from libc.stdint cimport int64_t
+from libc.stdint cimport int64_t, uint64_t
 
-from fastppp._ext.draws cimport Stream, uniform
+from fastppp._ext.bit_counts cimport longest_run, ones_before
+from fastppp._ext.draws cimport uniform
+from fastppp._ext.medium cimport Medium
 from fastppp._ext.policies cimport Policy
 
 
 cdef class Blocks:
     """A source of blocks."""
 
-    cdef void play_block(self, Policy policy, int64_t arm) noexcept nogil:
+    cdef int play_block(self, Policy policy, int64_t arm) except -1 nogil:
         """Draw one block at this arm, with the policy's stream, and let the policy observe it."""
 
 
@@ -27,7 +29,7 @@ cdef class OneLink(Blocks):
     def __init__(self, laws, const double[::1] controllable_given_count):
         self.cumulative, self.controllable = np.cumsum(laws, axis=1), controllable_given_count
 
-    cdef void play_block(self, Policy policy, int64_t arm) noexcept nogil:
+    cdef int play_block(self, Policy policy, int64_t arm) except -1 nogil:
         cdef const double *cumulative = &self.cumulative[arm, 0]
         cdef int64_t slots = self.controllable.shape[0] - 1, count = 0, span = slots + 1, half
         cdef double level = uniform(policy.stream) * cumulative[slots]
@@ -36,64 +38,37 @@ cdef class OneLink(Blocks):
             count += half * (cumulative[count + half - 1] < level)
             span -= half
         policy.observe(arm, count, slots, uniform(policy.stream) < self.controllable[count])
+        return 0
 
 
 cdef class AllLinks(Blocks):
-    """Draws who sends, then each sender's slots from its chance of success among the others. Not for two threads.
+    """Simulates a fixed network, and shows the policy every link. Not for two threads."""
 
-    survival[j, i] is the chance that controller j, sending, does not spoil a slot of link i. The diagonal is for noise.
-    """
-
-    cdef const double[:, ::1] survival
+    cdef Medium medium
     cdef const double[::1] arms
-    cdef bint per_slot, consecutive
-    cdef int64_t slots, counted_slots, needed, sending
-    cdef int64_t[::1] senders, counts, progress, last_success
-    cdef double[::1] chances
+    cdef bint per_block, consecutive
+    cdef int64_t slots, counted_slots, needed
+    cdef double[::1] q
+    cdef uint64_t[:, ::1] acks
 
-    def __init__(
-        self, const double[:, ::1] survival, const double[::1] arms, bint per_slot, int64_t slots, requirement
-    ):
-        self.survival, self.arms, self.per_slot, self.slots = survival, arms, per_slot, slots
+    def __init__(self, Medium medium not None, const double[::1] arms, bint per_block, int64_t slots, requirement):
+        self.medium, self.arms, self.per_block, self.slots = medium, arms, per_block, slots
         self.counted_slots, self.needed, self.consecutive = requirement
-        self.senders, self.counts, self.progress, self.last_success = np.zeros((4, survival.shape[0]), np.int64)
-        self.chances = np.empty(survival.shape[0])
+        self.q, self.acks = np.empty(medium.links), np.empty((medium.links, (slots + 63) // 64), np.uint64)
 
-    cdef void draw_senders(self, Stream *stream, double q) noexcept nogil:
-        cdef int64_t i, j, links = self.survival.shape[0], sending = 0
-        cdef double *chances = &self.chances[0]
-        cdef const double *row
-        for i in range(links):
-            self.senders[sending] = i
-            sending += uniform(stream) < q
-            chances[i] = 1
-        for j in range(sending):
-            row = &self.survival[self.senders[j], 0]
-            for i in range(links):
-                chances[i] *= row[i]
-        self.sending = sending
-
-    cdef void play_block(self, Policy policy, int64_t arm) noexcept nogil:
-        cdef int64_t slot, i, link
-        self.counts[:] = 0
-        self.progress[:] = 0
-        for slot in range(self.slots):
-            if self.per_slot or slot == 0:
-                self.draw_senders(policy.stream, self.arms[arm])
-            for i in range(self.sending):
-                link = self.senders[i]
-                if uniform(policy.stream) < self.chances[link]:
-                    self.succeed(link, slot)
-        for link in range(self.counts.shape[0]):
-            policy.observe(arm, self.counts[link], self.slots, self.progress[link] >= self.needed)
-
-    cdef inline void succeed(self, int64_t link, int64_t slot) noexcept nogil:
-        self.counts[link] += 1
-        if slot < self.counted_slots and self.progress[link] < self.needed:
-            if self.consecutive and self.last_success[link] != slot - 1:
-                self.progress[link] = 0
-            self.progress[link] += 1
-            self.last_success[link] = slot
+    cdef int play_block(self, Policy policy, int64_t arm) except -1 nogil:
+        cdef int64_t link, progress
+        cdef const uint64_t *acks
+        self.q[:] = self.arms[arm]
+        self.medium.draw_block(&self.q[0], self.per_block, self.slots, &self.acks[0, 0])
+        for link in range(self.acks.shape[0]):
+            acks = &self.acks[link, 0]
+            if self.consecutive:
+                progress = longest_run(acks, self.acks.shape[1])
+            else:
+                progress = ones_before(acks, self.counted_slots)
+            policy.observe(arm, ones_before(acks, self.slots), self.slots, progress >= self.needed)
+        return 0
 
 
 def play(Policy policy, Blocks blocks, int64_t[::1] chosen):

@@ -11,12 +11,16 @@ from fastppp._core.types import Progress
 _LISTENER: ContextVar[Progress | None] = ContextVar("listener", default=None)
 
 
+def checked_progress(progress: Progress | None) -> Progress:
+    if not (progress is None or callable(progress)):
+        raise InputError(f"progress must be a function or None, not {checks.shown(progress)}")
+    return (lambda amount: None) if progress is None else progress
+
+
 @contextmanager
 def reporting_chunks(progress: Progress | None) -> Iterator[None]:
     """Call `progress(1)`, in this thread, after each chunk. It can raise an exception to stop the work."""
-    if not (progress is None or callable(progress)):
-        raise InputError(f"progress must be a function or None, not {checks.shown(progress)}")
-    token = _LISTENER.set(_LISTENER.get() if progress is None else progress)
+    token = _LISTENER.set(_LISTENER.get() if progress is None else checked_progress(progress))
     try:
         yield
     finally:

@@ -1,7 +1,17 @@
 """Learning the access probability q from acknowledgements."""
 
+from fastppp._learning.links import LinkLearner, LinkLearning, learn_links
 from fastppp._learning.result import Learning
 from fastppp._learning.runs import learn
 from fastppp._learning.samplers import ControllabilitySampler, ModelSampler, ThompsonSampler
 
-__all__ = ["ControllabilitySampler", "Learning", "ModelSampler", "ThompsonSampler", "learn"]
+__all__ = [
+    "ControllabilitySampler",
+    "Learning",
+    "LinkLearner",
+    "LinkLearning",
+    "ModelSampler",
+    "ThompsonSampler",
+    "learn",
+    "learn_links",
+]

@@ -2,6 +2,7 @@
 
 Laws have shape (arms, networks, T + 1), and are for a block that block ALOHA does not leave idle. Networks are laid
 out by their load: -log of the mean chance that a slot escapes interference at q = 1. So one grid suits any radio.
+Interferers fade as Rayleigh's law says, whatever the radio's fading: the prior allows for a model that misfits.
 """
 
 import math
@@ -9,6 +10,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from fastppp._blocks import binomial_pmf
 from fastppp._core.types import AlohaProtocol, Floats, Ints
@@ -48,29 +50,36 @@ def poisson_laws(
 ) -> tuple[Floats, Floats]:
     """The densities that have the ladder's loads, and the laws in a Poisson network of each."""
     log_density, rates = _network_of_unit_load(link, slots)
-    beats_noise, one = math.exp(-link._reduced().nu), np.ones(1)
+    beats_noise, one, rule = _beats_noise(link), np.ones(1), AccessRule.named(protocol)
     laws = np.empty((len(q), len(ladder.loads), slots + 1))
     for arm, access in enumerate(q[:, None]):
-        active, per_slot = AccessRule.named(protocol).chances(access)
+        active, per_slot = rule.chances(access / link._channels)
         first_law = poisson_count_laws(rates * ladder.loads[1], active, per_slot, one, 1 - one)[0]
-        laws[arm] = ladder_laws(first_law, ladder.below, ladder.step, per_slot[0] * beats_noise)
+        laws[arm] = ladder_laws(first_law, ladder.below, ladder.step, rule.chances(access[0]).slot * beats_noise)
     return ladder.loads * math.exp(min(log_density, 400)), laws / laws.sum(axis=-1, keepdims=True)
 
 
 def fixed_laws(link: PoissonNetwork, slots: int, protocol: AlohaProtocol, q: Floats, loads: Floats) -> Floats:
     """The laws in networks that never change: a steady background of each load, with or without one close neighbour."""
-    access = q[:, None]
-    block, slot = AccessRule.named(protocol).chances(access)
-    alone = np.exp(-link._reduced().nu - access * loads)
+    rule, others = AccessRule.named(protocol), q[:, None] / link._channels
+    block, slot = rule.chances(others)
+    alone = rule.chances(q[:, None]).slot * _beats_noise(link) * np.exp(-others * loads)
 
     def binomial(p: Floats) -> Floats:
         return binomial_pmf(slots, p, 1 - p)
 
     def beside(spoils: float) -> Floats:
-        spared, spoilt = binomial(slot * alone), binomial(slot * alone * (1 - slot * spoils))
+        spared, spoilt = binomial(alone), binomial(alone * (1 - slot * spoils))
         return (1 - block[..., None]) * spared + block[..., None] * spoilt
 
     return np.concatenate([beside(spoils) for spoils in NEIGHBOUR_SPOILS], axis=1)
+
+
+def _beats_noise(link: PoissonNetwork) -> float:
+    nu, m = link._reduced().nu, link._nakagami_m
+    if m == 1:
+        return math.exp(-nu)
+    return float(nu < 1 if math.isinf(m) else scipy.special.gammaincc(m, m * nu))
 
 
 def _network_of_unit_load(link: PoissonNetwork, slots: int) -> tuple[float, Floats]:

@@ -1,19 +1,30 @@
-"""The networks that a policy plays against, each with the exact value of every arm."""
+"""The networks that a policy plays against, each with the value of every arm."""
 
+import math
 from collections.abc import Callable
+from threading import Event
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from fastppp._analysis.controllability import success_count_pmf
 from fastppp._blocks import outcomes_given_count
 from fastppp._core import checks, limits
-from fastppp._core.errors import InputError
+from fastppp._core.errors import InputError, NoExactLaw
+from fastppp._core.parallel import map_chunks, slices
 from fastppp._core.streams import Streams
 from fastppp._core.types import AlohaProtocol, Floats
+from fastppp._ext import tally
+from fastppp._ext.medium import Medium
 from fastppp._ext.play import AllLinks, Blocks, OneLink
 from fastppp._loop import Loop, Requirement
 from fastppp._network import AccessRule, Network, checked_fixed_network
+from fastppp._network.base import Draws
+from fastppp._simulation.chunks import Chunk, chunks
+
+_PROBABILITIES_AT_ONCE = 4_000_000
+_SIMULATED_LINK_BLOCKS = 20_000_000  # over all arms
+_SIMULATED_BLOCKS = (1_000, 40_000)  # for each
 
 
 class Setting(NamedTuple):
@@ -30,7 +41,9 @@ class Setting(NamedTuple):
 
 class Environment(NamedTuple):
     setting: Callable[[int], Setting]  # by run
+    stderr: float = 0.0  # of the arms' values, where they are simulated
     observed_links: int = 1
+    nanoseconds: float = 0.0  # to draw a block, roughly
 
 
 def environment(
@@ -49,25 +62,56 @@ def environment(
     def keeping_neighbours(run: int) -> Setting:
         """A run's network depends on its number and the seed alone."""
         rng = np.random.default_rng(streams.state(run, 1))
-        return _one_link(arms, network._static_laws(slots, rule, arms, link or 0, rng), chance)
+        try:
+            return _one_link(arms, network._static_laws(slots, rule, arms, 0, rng), chance)
+        except NoExactLaw as error:
+            raise InputError(
+                f"there is no exact result for {error.args[0]}, so it cannot be drawn once for each run: draw it "
+                "afresh for each block, or learn on link 0 of one network.sample()"
+            ) from None
 
-    if link is not None:
-        setting = keeping_neighbours(0)
-        return Environment(lambda run: setting)
-    if network._link_axis:
-        coupling = checked_fixed_network("network", network)._coupling()
-        spared = np.exp(-coupling.jumps(slice(None)).T, order="C")
-        np.fill_diagonal(spared, np.exp(-coupling.noise))
-        laws = success_count_pmf(network, arms[None], slots, protocol=protocol, workers=workers)[0].mean(axis=-1)
-        details, means = (spared, arms, not rule.skips_blocks, slots, Requirement.of(loop)), _values(laws, chance)
-        return Environment(lambda run: Setting.of(AllLinks(*details), arms, means), network._links)
-    return redrawn_network(network, loop, protocol, arms, workers) if redraw else Environment(keeping_neighbours)
+    if not (redraw or network._link_axis):
+        return Environment(keeping_neighbours)
+    laws, stderr = arm_laws(network, slots, rule, arms, link, streams, workers)
+    if link is not None or not network._link_axis:
+        setting = _one_link(arms, laws, chance)
+        return Environment(lambda run: setting, stderr)
+
+    links, gains, values = network._links, checked_fixed_network("network", network)._gains(), _values(laws, chance)
+    gains.prepare_for(math.inf, False)
+
+    def all_links(run: int) -> Setting:
+        medium = Medium(gains, False, streams.state(run, 1))
+        return Setting.of(AllLinks(medium, arms, rule.skips_blocks, slots, Requirement.of(loop)), arms, values)
+
+    return Environment(all_links, stderr, links, slots * links**2)
 
 
-def redrawn_network(network: Network, loop: Loop, protocol: AlohaProtocol, arms: Floats, workers: int) -> Environment:
-    laws = success_count_pmf(network, arms, loop.block_length, protocol=protocol, workers=workers)
-    setting = _one_link(arms, laws, outcomes_given_count(loop)[0])
-    return Environment(lambda run: setting)
+def arm_laws(
+    network: Network, slots: int, rule: AccessRule, arms: Floats, link: int | None, streams: Streams, workers: int
+) -> tuple[Floats, float]:
+    """The (arms, slots + 1) count laws of a link or of the mean link, and a bound on their standard error."""
+    links = network._links if link is None else 1
+    limits.RESULT_SIZE.check("arms and block_length", len(arms) * (slots + 1), "use fewer arms")
+    try:
+        if link is not None:
+            return network._static_laws(slots, rule, arms, link, np.random.default_rng(0)), 0.0
+        laws_at = network._count_laws(slots, rule, workers)
+        batches = slices(len(arms), 1 + _PROBABILITIES_AT_ONCE // (links * (slots + 1)))
+        return np.vstack([laws_at(arms[some]).reshape(-1, links, slots + 1).mean(axis=1) for some in batches]), 0.0
+    except NoExactLaw:
+        blocks = int(np.clip(_SIMULATED_LINK_BLOCKS / (len(arms) * links), *_SIMULATED_BLOCKS))
+    draws, stop = Draws(rule, slots, blocks, only=-1 if link is None else link), Event()
+    any_success = Requirement(slots, 1, consecutive=False)
+
+    def counted(chunk: Chunk) -> tuple[int, NDArray[np.int16]]:
+        return chunk.point, tally.summarise(chunk.draw(stop), slots, any_success)[..., 1]
+
+    laws = np.zeros((len(arms), slots + 1))
+    own_streams = Streams(np.random.default_rng(streams.state(0, 2)))
+    for arm, counts in map_chunks(counted, chunks(network, draws, arms, own_streams), workers, stop=stop):
+        laws[arm] += np.bincount(counts.ravel(), minlength=slots + 1)
+    return laws / (blocks * links), 0.5 / math.sqrt(blocks)
 
 
 def _one_link(arms: Floats, laws: Floats, chance: Floats) -> Setting:
@@ -83,5 +127,5 @@ def checked_link(network: Network, link: int | None) -> int | None:
         limits.OBSERVED_LINKS.check("network", network._links, "observe one with link=")
         return None
     if not network._link_axis:
-        raise InputError(f"link picks one link of a Deployment; a {type(network).__name__} has only its typical link")
+        raise InputError(f"link picks one link of a layout; a {type(network).__name__} has only its typical link")
     return checks.integer("link", link, at_least=0, at_most=network._links - 1)

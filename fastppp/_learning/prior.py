@@ -61,7 +61,7 @@ def prior_for(link: PoissonNetwork, loop: Loop, protocol: AlohaProtocol, arms: t
 @lru_cache(maxsize=2)
 def _prior(link: PoissonNetwork, loop: Loop, protocol: AlohaProtocol, arms: tuple[float, ...]) -> Prior:
     q, slots = np.array(arms), loop.block_length
-    ladder, bin_of = Ladder.for_arms(q), _bins(slots)
+    ladder, bin_of = Ladder.for_arms(q / link._channels), _bins(slots)
     rungs, fixed_loads = len(ladder.loads), ladder.loads[:: _FIXED.stride]
     sizes = [rungs, len(NEIGHBOUR_SPOILS) * len(fixed_loads), *(-(-rungs // trust.stride) for trust in _LOOSE)]
     trusts, rows = (_EXACT, _FIXED, *_LOOSE), bin_of[-1] + 1

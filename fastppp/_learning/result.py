@@ -17,7 +17,7 @@ POLICIES: tuple[PolicyName, ...] = get_args(PolicyName)
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Learning:
-    """What `learn` returns. Regret is cumulative, and counts the exact shortfall of each arm played, not its luck.
+    """What `learn` returns. Regret is cumulative, and counts the mean shortfall of each arm played, not its luck.
 
     Where all the links of a fixed network are observed, values and regrets are means over the links.
 
@@ -37,6 +37,9 @@ class Learning:
         The value of each arm. Rows differ only with ``redraw=False``.
     throughput : ndarray of shape (runs, arms)
         The mean number of successful slots in a block.
+    stderr : float
+        0 where the arms' values are exact. Where the fading has no exact law they are simulated, and this bounds the
+        standard error of each controllability. The regret of n blocks may then be off by about n times as much.
 
     Examples
     --------
@@ -55,6 +58,7 @@ class Learning:
     throughput_regret: Floats
     controllability: Floats
     throughput: Floats
+    stderr: float = 0.0
 
     @property
     def counts(self) -> Ints:

@@ -1,6 +1,7 @@
 """Many runs of a policy, with their regret."""
 
 import math
+import warnings
 from collections.abc import Callable, Iterator
 from functools import lru_cache, partial
 from typing import NamedTuple
@@ -9,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastppp._core import checks, limits
-from fastppp._core.errors import InputError
+from fastppp._core.errors import AccuracyWarning, InputError
 from fastppp._core.parallel import map_chunks, slices, worker_count
 from fastppp._core.streams import Streams
 from fastppp._core.types import AlohaProtocol, Floats, Progress, Seed
@@ -17,7 +18,7 @@ from fastppp._ext.play import play
 from fastppp._ext.policies import Policy
 from fastppp._learning.arms import checked_arms
 from fastppp._learning.base import Sampler, checked_memory
-from fastppp._learning.environments import Environment, Setting, checked_link, environment, redrawn_network
+from fastppp._learning.environments import Environment, Setting, checked_link, environment
 from fastppp._learning.result import POLICIES, Learning, PolicyName
 from fastppp._learning.samplers import ControllabilitySampler, ModelSampler, ThompsonSampler
 from fastppp._loop import Loop
@@ -61,7 +62,8 @@ def learn(
         The access probabilities to choose among. The default is 0.1, 0.2, ... 1.
     policy : {"model", "controllability", "acks"}
         `ModelSampler`, `ControllabilitySampler` or `ThompsonSampler`. ``"model"`` is told the radio and the length of
-        the link (the median, for all links), but never the density or where the others are.
+        the link (the median, for all links), but never the density or where the others are. A `GainNetwork` has no
+        path-loss model, so it assumes an exponent of 4.
     memory : float, optional
         As for the samplers. These networks do not change, so the result shows what forgetting costs.
     runs : int
@@ -82,6 +84,11 @@ def learn(
     Learning
         The choices and the regret of every run.
 
+    Warns
+    -----
+    AccuracyWarning
+        Where Nakagami fading has no exact law, so that the value of each arm has to be simulated.
+
     Examples
     --------
     >>> import fastppp
@@ -100,11 +107,17 @@ def learn(
     limits.RESULT_SIZE.check("runs and blocks", runs * (3 * blocks + 2 * len(q)), "ask for fewer of either")
 
     streams, remembered = Streams(rng), checked_memory(memory)
-    if network._link_axis or not redraw or len(q) * loop.block_length > _MOST_VALUES_KEPT:
+    small = len(q) * loop.block_length <= _MOST_VALUES_KEPT
+    if redraw and small and not network._link_axis and network._nakagami_m == 1:
+        sampler, world = _kept_setup(policy, network, loop, protocol, q.tobytes(), remembered)
+    else:
         sampler = _sampler(policy, network, loop, protocol, q, link, remembered)
         world = environment(network, loop, protocol, q, redraw=redraw, link=link, streams=streams, workers=threads)
-    else:
-        sampler, world = _kept_setup(policy, network, loop, protocol, q.tobytes(), remembered)
+    if world.stderr:
+        message = f"this fading has no exact law, so the arms' values are simulated, to within ±{world.stderr:.2g}"
+        warnings.warn(
+            f"{message} (a standard error); the regret is measured against those", AccuracyWarning, stacklevel=2
+        )
     histories, values = np.empty((3, runs, blocks)), np.empty((2, runs, len(q)))
 
     def start(run: int) -> _Run:
@@ -112,12 +125,11 @@ def learn(
         values[:, run] = setting.values
         return _Run(sampler._fresh_policy(streams.state(run)), setting, histories[:, run])
 
-    links = world.observed_links
-    cost = 50 * len(q) + links * (500 + loop.block_length * (links - 1))  # of a block, very roughly, in nanoseconds
+    cost = 50 * len(q) + 500 * world.observed_links + world.nanoseconds  # of a block, very roughly
     for played in _play_all(start, runs, blocks, math.ceil(_NANOSECONDS_A_CHUNK / cost), threads):
         if progress:
             progress(played)
-    return Learning(policy, q, histories[0], histories[1], histories[2], values[0], values[1])
+    return Learning(policy, q, histories[0], histories[1], histories[2], values[0], values[1], world.stderr)
 
 
 @lru_cache(maxsize=4)
@@ -126,7 +138,8 @@ def _kept_setup(
 ) -> tuple[Sampler, Environment]:
     """On a network that is drawn afresh for each block, this depends on no seed, and it costs more than a short run."""
     q = np.frombuffer(arms)
-    return _sampler(policy, network, loop, protocol, q, None, memory), redrawn_network(network, loop, protocol, q, 1)
+    world = environment(network, loop, protocol, q, redraw=True, link=None, streams=Streams(0), workers=1)
+    return _sampler(policy, network, loop, protocol, q, None, memory), world
 
 
 def _sampler(

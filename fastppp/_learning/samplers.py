@@ -1,6 +1,7 @@
 """Learners of q for use in someone else's loop."""
 
 import math
+import warnings
 from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any, ClassVar
@@ -9,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastppp._core import checks
-from fastppp._core.errors import InputError
+from fastppp._core.errors import AccuracyWarning, InputError
 from fastppp._core.streams import State
 from fastppp._core.types import AlohaProtocol, Bools, Floats, Seed
 from fastppp._ext.policies import AcksPolicy, ControllabilityPolicy, ModelPolicy, Policy
@@ -195,7 +196,7 @@ class ModelSampler(_LoopSampler):
     The likelihood is the exact law of a block's success count, so each block informs every arm. The sampler also
     weighs how far that model can be trusted, and falls back on each arm's own counts where it does not fit. It
     reads only counts: a channel whose losses come in bursts within a block needs `ControllabilitySampler`.
-    Setting up takes time in proportion to arms × block_length².
+    Its model has the radio's channels, but Rayleigh fading. Setting up takes time as arms × block_length².
 
     Parameters
     ----------
@@ -247,6 +248,9 @@ class ModelSampler(_LoopSampler):
     @property
     def posterior(self) -> tuple[Floats, Floats]:
         """A grid of densities, per m^`dimension`, and the probability of each if the Poisson model is exact."""
+        if self._link._nakagami_m != 1:
+            message = "the densities are those that would explain the counts if interferers had Rayleigh fading"
+            warnings.warn(message, AccuracyWarning, stacklevel=2)
         weights = self._learnt["weights"][: len(self._prior.densities)]
         return self._prior.densities.copy(), weights / weights.sum()
 
@@ -258,20 +262,22 @@ class ModelSampler(_LoopSampler):
         return ModelPolicy(self._prior, learnt["counts"], learnt["scatter"], learnt["weights"], state, discount)
 
     def _settings(self) -> dict[str, Any]:
+        """JSON has no infinity. It is the default for the noise and the radius, and "inf" stands for no fading."""
+        radio, radius = self._link.radio, self._link.radius
         return {
-            "radio": _finite_only(radio_keys(self._link.radio)),
+            "radio": {name: _json_number(value) for name, value in radio_keys(radio).items() if value > -math.inf},
             "loop": asdict(self._loop),
             "protocol": self._protocol,
             "link_distance": self._link.link_distance,
             "dimension": self._link.dimension,
-            **_finite_only({"radius": self._link.radius}),
+            **({"radius": radius} if radius < math.inf else {}),
         }
 
     def _initialise(self, arms: ArrayLike, settings: Mapping[str, Any]) -> None:
-        objects: dict[str, Any] = {"radio": Radio(**settings["radio"]), "loop": Loop(**settings["loop"])}
+        radio = {name: math.inf if value == "inf" else value for name, value in {**settings["radio"]}.items()}
+        objects: dict[str, Any] = {"radio": Radio(**radio), "loop": Loop(**settings["loop"])}
         ModelSampler.__init__(self, arms=arms, **{**settings, **objects})
 
 
-def _finite_only(settings: dict[str, float]) -> dict[str, float]:
-    """JSON has no infinity. Wherever a setting may be infinite, that is its default."""
-    return {name: value for name, value in settings.items() if math.isfinite(value)}
+def _json_number(value: float) -> float | str:
+    return "inf" if value == math.inf else value

@@ -1,12 +1,12 @@
-"""Regret curves and arm counts."""
+"""Regret curves, arm counts, and the progress of links that learn for themselves."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from fastppp._core.types import Floats, Ints
-from fastppp._plots.canvas import COLOURS, axes_or_new
+from fastppp._core.types import Bools, Floats, Ints
+from fastppp._plots.canvas import COLOURS, axes_or_new, legend_below
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -15,6 +15,7 @@ POLICY_COLOURS = {"model": COLOURS[2], "controllability": COLOURS[0], "acks": CO
 REGRET_LABEL = "regret (controllable blocks lost)"
 THROUGHPUT_REGRET_LABEL = "throughput regret (successful slots lost)"
 _MOST_POINTS = 200
+_MOST_LINKS = 150
 
 
 class Band(NamedTuple):
@@ -58,3 +59,34 @@ def draw_counts(ax: "Axes", arms: Floats, counts: Mapping[str, tuple[Floats, str
     ax.set(xlabel="arm (access probability q)", ylabel="blocks played, mean over runs")
     ax.set_axisbelow(True)
     ax.grid(axis="y", alpha=0.3)
+
+
+def plot_link_progress(blocks: Ints, values: Floats, target: Floats, simulated: bool, ax: "Axes | None") -> "Axes":
+    """`values` is the (blocks, links) controllability. Where targets differ, it is shown as a share of them."""
+    ax, shared = axes_or_new(ax), (target == target[0]).all()
+    worst, median, best = np.quantile(values if shared else values / target, [0, 0.5, 1], axis=1)
+    ax.fill_between(blocks, worst, best, color=COLOURS[0], alpha=0.15, linewidth=0, label="all links")
+    ax.plot(blocks, median, color=COLOURS[0], label="median link")
+    ax.plot(blocks, worst, color=COLOURS[1], label="worst link")
+    level = target[0] if shared else 1
+    ax.axhline(level, color="black", linestyle="--", linewidth=1, label="target")
+    quantity = ("controllability" if shared else "controllability ÷ target") + ", simulated" * simulated
+    ax.set(xlabel="blocks", ylabel=quantity, ylim=(0, 1.05 * min(max(best.max(), level), 2.5 * level)))
+    ax.margins(x=0)
+    ax.grid(alpha=0.3)
+    legend_below(ax, columns=4)
+    return ax
+
+
+def draw_link_q(ax: "Axes", blocks: Ints, q: Floats, paused: Bools) -> None:
+    """`q` has shape (blocks, links). Of very many links, some are drawn that span the range of the final q."""
+    for chosen, colour, name in (~paused, COLOURS[0], "a link"), (paused, COLOURS[1], "a link that had to back off"):
+        links = np.flatnonzero(chosen)[np.argsort(q[-1, chosen])]
+        if len(links):
+            links = links[np.linspace(0, len(links) - 1, min(len(links), _MOST_LINKS)).astype(int)]
+            lines = ax.plot(blocks, q[:, links], color=colour, linewidth=0.8, alpha=max(0.3, len(links) ** -0.25))
+            lines[0].set_label(name)
+    ax.set(xlabel="blocks", ylabel="access probability q", yscale="log" if q.max() > 10 * q.min() else "linear")
+    ax.margins(x=0)
+    ax.grid(alpha=0.3)
+    legend_below(ax, columns=2)

@@ -1,11 +1,18 @@
-"""Comparing policies on a scenario."""
+"""Learning on a scenario: policies for one q compared, or a q for each link."""
 
 import numpy as np
 
 from fastppp._analysis.controllability import outage
+from fastppp._blocks import outcomes_given_count
+from fastppp._core.errors import NoExactLaw
+from fastppp._core.streams import Streams
 from fastppp._core.types import PROTOCOLS, AlohaProtocol, Floats, Report
-from fastppp._learning import Learning
-from fastppp._network import Network
+from fastppp._learning import Learning, LinkLearning
+from fastppp._learning.environments import arm_laws
+from fastppp._learning.links.feasibility import feasibility
+from fastppp._learning.links.goal import Goal
+from fastppp._loop import Loop
+from fastppp._network import Access, AccessRule, FixedNetwork, Network
 from fastppp._studies.scenario import Scenario
 
 DEFAULT_RUNS = 50
@@ -18,12 +25,37 @@ def default_runs(network: Network, link: int | None) -> int:
 
 
 def better_protocol(scenario: Scenario, arms: Floats, link: int | None, workers: int) -> AlohaProtocol:
+    network, loop = scenario.network, scenario.loop
+
     def least_outage(protocol: AlohaProtocol) -> float:
-        outages = outage(scenario.network, scenario.loop, np.asarray(arms)[None], protocol=protocol, workers=workers)[0]
-        by_link = outages.reshape(len(arms), -1)
-        return (by_link.mean(axis=1) if link is None else by_link[:, link]).min()
+        try:
+            outages = outage(network, loop, arms[None], protocol=protocol, workers=workers).reshape(len(arms), -1)
+        except NoExactLaw:
+            laws, _ = arm_laws(network, loop.block_length, AccessRule.named(protocol), arms, link, Streams(0), workers)
+            return (laws @ outcomes_given_count(loop)[1]).min()
+        return (outages.mean(axis=1) if link is None else outages[:, link]).min()
 
     return min(PROTOCOLS, key=least_outage)
+
+
+def protocol_for_target(network: FixedNetwork, loop: Loop, target: float, access: Access) -> AlohaProtocol:
+    """Classical ALOHA, where a link learns from every slot, unless it cannot meet the target and block ALOHA may."""
+
+    def ruled_out(protocol: AlohaProtocol) -> bool:
+        return feasibility(network, Goal.checked(loop, protocol, target, len(network)), access).feasible is False
+
+    return "block" if ruled_out("classical") and not ruled_out("block") else "classical"
+
+
+def link_findings(network: Network, result: LinkLearning) -> Report:
+    values, q = result.controllability, result.access.q
+    return {
+        "feasible": result.feasible,
+        "simulated": result._is_simulated,
+        "links_on_target": np.count_nonzero(values >= result.target),
+        "links_that_paused": np.count_nonzero(result.pauses),
+        "links": {**network._link_columns(), "q": q, "controllability": values, "pauses": result.pauses},
+    }
 
 
 def _commonest(values: Floats) -> float:
@@ -37,6 +69,7 @@ def findings(results: list[Learning]) -> Report:
         "arms": arms,
         "controllability": values.mean(axis=0),
         "throughput": results[0].throughput.mean(axis=0),
+        "stderr": results[0].stderr,
         "best": {"q": _commonest(results[0].best), "controllability": values.max(axis=1).mean()},
         "policies": {result.policy: _outcome(result) for result in results},
     }

@@ -19,6 +19,7 @@ from fastppp._network.fixed.sampler import samplers
 from fastppp._network.fixed.site import Site
 from fastppp._network.fixed.success import ActiveSetSuccess, SteadySuccess
 from fastppp._network.labels import Labels
+from fastppp._network.radio import Radio
 from fastppp._network.success import SuccessLaw
 
 
@@ -72,6 +73,13 @@ class FixedNetwork(Network):
 
     def _static_laws(self, slots: int, rule: AccessRule, q: Floats, link: int, rng: np.random.Generator) -> Floats:
         return counts.one_link_laws(self._site(), slots, rule, q, link)
+
+    def _poisson_model(self, link: int | None) -> dict[str, Any]:
+        """Where there is no path-loss model, a typical one, with the link's own margin over the noise."""
+        noise = np.array([layer.noise for layer in self._layers()])[:, slice(None) if link is None else link]
+        noise_db = 10 * np.log10(np.clip(np.median(noise), 1e-20, 1e3))
+        radio = Radio(4, 0, power_dbm=0, noise_dbm=noise_db, nakagami_m=self._nakagami_m, channels=self._channels)
+        return {"radio": radio, "link_distance": 1}
 
     def _samplers(self, draws: Draws, q: Floats) -> Iterator[BlockSampler]:
         return samplers(self._gains(), len(self), draws, q)

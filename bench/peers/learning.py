@@ -67,7 +67,7 @@ def link_learning_numba(spared, need, successes, trials, per_block, blocks, rng)
     links, slots = len(spared), len(successes) - 1
     aim = need * 1.0125 / (1 + need * 0.0125)
     mean, shift = trials * aim, np.log(1.25)
-    youngest, oldest = 2 * (10 / mean + 1), 10_000 / min(mean, 1.0)
+    youngest, oldest = 2 * (10 / mean + 1), max(5000, 2000 / mean)
     low_drift, high_drift = -trials * np.log1p(-0.2 * aim), -trials * np.log1p(0.25 * aim)
     q, senders, counts = np.full(links, aim), np.empty(links, np.int64), np.empty(links, np.int64)
     age, low, high, alarms, pause = np.zeros((5, links))

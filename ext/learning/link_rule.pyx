@@ -18,7 +18,8 @@ from fastppp._ext.medium cimport Medium
 cdef double MARGIN = 1.0125  # on the odds of success, so that most links end above their need, not half of them
 cdef double GAIN = 2  # the step is GAIN / age. A plain average, with 1, is slow to follow neighbours that also adapt.
 cdef double FIRST_SUCCESSES = 10  # the evidence that a first guess is worth
-cdef double OLDEST = 10_000  # steps stop shrinking after this many blocks and expected successes
+# Steps stop shrinking once a link has both, so that it still follows changes too small to raise an alarm.
+cdef double OLDEST_BLOCKS = 5000, OLDEST_SUCCESSES = 2000
 cdef double SHIFT = 1.25  # the change in the odds that the sums look for
 cdef double ALARM = 14  # the log likelihood ratio that counts as a change: chance alone takes over 1e7 successes
 cdef double NEARLY_ALWAYS = 0.9
@@ -57,7 +58,7 @@ cdef class LinkRules:
                 aim=aim,
                 successes=mean,
                 youngest=GAIN * (FIRST_SUCCESSES / mean + 1),
-                oldest=OLDEST / min(mean, 1.0),
+                oldest=max(OLDEST_BLOCKS, OLDEST_SUCCESSES / mean),
                 shortfall_drift=-trials * log1p(aim * (1 / SHIFT - 1)),
                 surplus_drift=-trials * log1p(aim * (SHIFT - 1)),
             )

@@ -15,6 +15,7 @@ example:
 """
 
 import argparse
+from collections.abc import Sequence
 from typing import Any
 
 from fastppp._cli import options as flags
@@ -24,7 +25,7 @@ from fastppp._core.errors import InputError
 from fastppp._learning import learn, learn_links
 from fastppp._learning.arms import checked_arms
 from fastppp._learning.environments import checked_link
-from fastppp._learning.result import POLICIES
+from fastppp._learning.result import POLICIES, PolicyName
 from fastppp._network import Access, FixedNetwork
 from fastppp._report.learn_files import write_learning, write_link_learning
 from fastppp._report.learn_text import learning_text, link_learning_text
@@ -102,7 +103,7 @@ def _learn_one_q(scenario: Scenario, blocks: int, options: argparse.Namespace) -
     with terminal.stopwatch("Choosing the protocol"):
         protocol = options.protocol or better_protocol(scenario, arms, link, options.workers)
 
-    policies = POLICIES[::-1] if options.policy == "all" else [options.policy or "model"]
+    policies: Sequence[PolicyName] = POLICIES[::-1] if options.policy == "all" else [options.policy or "model"]
     redraw = not (network._link_axis or options.fixed)
     settings: dict[str, Any] = {"protocol": protocol, "blocks": blocks, "runs": runs, "redraw": redraw, "link": link}
     with terminal.progress_bar(len(policies) * runs * blocks, "blocks") as progress:

@@ -127,5 +127,6 @@ def checked_link(network: Network, link: int | None) -> int | None:
         limits.OBSERVED_LINKS.check("network", network._links, "observe one with link=")
         return None
     if not network._link_axis:
-        raise InputError(f"link picks one link of a layout; a {type(network).__name__} has only its typical link")
+        kind = type(network).__name__
+        raise InputError(f"link picks one link of a Deployment or a GainNetwork; a {kind} has only its typical link")
     return checks.integer("link", link, at_least=0, at_most=network._links - 1)

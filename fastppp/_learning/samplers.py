@@ -274,7 +274,7 @@ class ModelSampler(_LoopSampler):
         }
 
     def _initialise(self, arms: ArrayLike, settings: Mapping[str, Any]) -> None:
-        radio = {name: math.inf if value == "inf" else value for name, value in {**settings["radio"]}.items()}
+        radio: dict[str, Any] = {key: math.inf if x == "inf" else x for key, x in {**settings["radio"]}.items()}
         objects: dict[str, Any] = {"radio": Radio(**radio), "loop": Loop(**settings["loop"])}
         ModelSampler.__init__(self, arms=arms, **{**settings, **objects})
 

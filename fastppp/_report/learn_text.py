@@ -58,7 +58,7 @@ def link_learning_text(report: Report) -> str:
     if paused:
         outcome += f" {counted(paused, 'link')} fell short even at a q near 1, and backed off for a time."
     if report["feasible"] and report["links_on_target"] < len(q):
-        outcome += " More --blocks bring the rest closer; to clear a figure on every link, aim a little above it."
+        outcome += " Links scatter around their aim, so to clear a figure on all of them, aim a little above it."
     rows = [("weakest links", "q", "controllability")]
     for link in np.argsort(values, kind="stable")[:_LINKS_LISTED]:
         name = f"{links['controller'][link]} -> {links['actuator'][link]}"

@@ -36,3 +36,31 @@ def test_a_layout_and_the_choice_of_protocol(tmp_path):
 def test_bad_flags_are_one_line(flags, tmp_path):
     outcome = run("learn", example_file(tmp_path, "paper"), *flags)
     assert (outcome.status, outcome.out, outcome.err.count("\n")) == (2, "", 1)
+
+
+def test_a_target_lets_each_link_learn(tmp_path):
+    floor = example_file(tmp_path, "floor")
+    found = report("learn", floor, "--target", 0.1, "--blocks", 400, "--out", tmp_path / "out")
+    scenario = fastppp.read_scenario(floor)
+    result = fastppp.learn_links(scenario.network, scenario.loop, protocol="block", target=0.1, blocks=400, rng=0)
+    assert (found["protocol"], found["feasible"]) == ("block", True)  # classical ALOHA cannot reach it
+    assert found["links"]["q"] == result.access.q.tolist()
+    written = [float(row["controllability"]) for row in rows(tmp_path / "out" / "links.csv")]
+    assert written == pytest.approx(result.controllability)
+    assert (tmp_path / "out" / "learn.png").read_bytes().startswith(b"\x89PNG")
+    assert "cannot be met" in run("learn", floor, "--target", 0.9, "--blocks", 400).prose
+
+
+@pytest.mark.parametrize(
+    ("example", "flags"), [("paper", (0.5,)), ("floor", (2,)), ("floor", (0.1, "--runs", 2)), ("floor", (0.1, "--link", 0))]
+)
+def test_a_bad_target_is_one_line(example, flags, tmp_path):
+    outcome = run("learn", example_file(tmp_path, example), "--target", *flags)
+    assert (outcome.status, outcome.out, outcome.err.count("\n")) == (2, "", 1)
+    assert "target" in outcome.err
+
+
+def test_fading_with_no_exact_law_is_simulated(tmp_path):
+    floor = example_file(tmp_path, "floor", ("[radio]", "[radio]\nnakagami_m = 2.5\nchannels = 2"))
+    assert "values are simulated" in run("learn", floor, "--blocks", 50, "--runs", 1, "--arms", 0.5, 1).prose
+    assert "by simulation" in run("learn", floor, "--blocks", 50, "--target", 0.1).prose

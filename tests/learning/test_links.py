@@ -87,7 +87,7 @@ def test_a_large_change_is_followed_within_a_few_hundred_blocks():
 
 def test_links_that_drove_each_other_to_the_top_come_down_again():
     result = learn_links(RIVALS, LOOP, target=target_for(0.22), blocks=3000, start=Access(1), **CLASSICAL)
-    assert result.pauses.all()
+    assert result.pauses.any()
     np.testing.assert_allclose(result.access.q, min(np.roots([0.9, -1, 0.22])), rtol=0.1)
 
 

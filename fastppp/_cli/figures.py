@@ -1,7 +1,8 @@
 """Redraw the four result figures of the paper that this library follows, each with its numbers as CSV.
 
 The paper is G. Ghatak, G. Joseph and C. Quan, "Channel Access Strategies for Control-Communication Co-Designed
-Networks" (arXiv:2411.19598). Each figure states its parameters; docs/paper.md compares it with the original.
+Networks" (arXiv:2411.19598). The files controllability, restless, rested and regret are its Figures 2, 3, 4 and 5.
+Each states its parameters; docs/paper.md compares it with the original.
 
 example:
   fastppp figures --out figures

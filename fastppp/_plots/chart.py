@@ -1,5 +1,6 @@
 """Figures described as data, so that the picture and its CSV cannot disagree."""
 
+import textwrap
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
@@ -11,6 +12,8 @@ from fastppp._plots.learning import Band, draw_counts
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+_LETTERS_A_PANEL = 72
 
 
 class Series(NamedTuple):
@@ -32,6 +35,7 @@ class Chart(NamedTuple):
     title: str
     variable: Literal["q", "blocks"]
     panels: list[Panel]
+    caption: str
 
 
 def chart_columns(chart: Chart) -> dict[str, Any]:
@@ -47,9 +51,12 @@ def chart_columns(chart: Chart) -> dict[str, Any]:
 
 
 def chart_figure(chart: Chart) -> "Figure":
+    """Panels that show the same quantity have the same scale."""
     figure, axes = new_figure(len(chart.panels))
-    figure.set_figheight(5.4)
+    figure.set_figheight(6.2)
     figure.suptitle(chart.title)
+    caption = textwrap.fill(chart.caption, _LETTERS_A_PANEL * len(chart.panels))
+    figure.supxlabel(caption, x=0.01, horizontalalignment="left", fontsize="medium")
     for ax, panel in zip(axes, chart.panels, strict=True):
         if panel.series[0].kind == "bars":
             draw_counts(ax, np.asarray(panel.series[0].x, float), {s.label: (s.y, s.colour) for s in panel.series})
@@ -57,6 +64,8 @@ def chart_figure(chart: Chart) -> "Figure":
             _draw_curves(ax, panel)
         ax.set(title=panel.title, ylabel=panel.quantity)
         legend_below(ax, columns=2)
+    for ax in axes:
+        ax.set_ylim(0, max(other.get_ylim()[1] for other in axes if other.get_ylabel() == ax.get_ylabel()))
     return figure
 
 
@@ -70,5 +79,4 @@ def _draw_curves(ax: "Axes", panel: Panel) -> None:
             Band(np.asarray(x, np.int64), y, *bounds).draw(ax, label, colour)
         else:
             ax.errorbar(x, y, np.abs(np.array(bounds) - y), fmt="o", markersize=3.5, color=colour)
-    ax.set_ylim(bottom=0)
     ax.grid(alpha=0.3)

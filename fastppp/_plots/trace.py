@@ -23,10 +23,11 @@ def draw_deliveries(ax: "Axes", blocks: Bools, rate: float) -> None:
     rates = blocks[: len(blocks) // group * group].reshape(-1, slots).mean(axis=1)
     below = special.bdtr(np.arange(slots + 1), slots, rate)
     low, high = np.searchsorted(below, [(1 - _BAND) / 2, (1 + _BAND) / 2]) / slots
-    ax.axhspan(low, high, color=COLOURS[1], alpha=0.15, linewidth=0, label=f"{_BAND:.0%} of steps, if independent")
+    band = f"where {_BAND:.0%} of the measured rates would\nlie if losses were independent"
+    ax.axhspan(low, high, color=COLOURS[1], alpha=0.15, linewidth=0, label=band)
     ax.stairs(rates, group * np.arange(len(rates) + 1), baseline=None, color=COLOURS[0], label="measured")
     ax.set(xlabel="block", ylabel="delivery rate", xlim=(0, group * len(rates)), ylim=(-0.03, 1.03))
-    ax.set_title("each block" if group == 1 else f"in steps of {group:,} blocks")
+    ax.set_title("each block" if group == 1 else f"averaged over {group:,} blocks at a time")
     legend_below(ax, columns=2)
 
 

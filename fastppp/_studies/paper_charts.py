@@ -1,4 +1,4 @@
-"""The numbers behind the paper's four result figures.
+"""The numbers behind the paper's four result figures, its Figures 2 to 5.
 
 The paper gives no SINR threshold or radius. Those, and the third figure's link distance, are the ones in its first
 author's scripts (github.com/gghatak/Learn_Comm_Control).
@@ -34,6 +34,12 @@ _ARMS = checked_arms(None)
 _CURVE = np.arange(1, 101) / 100
 _PLAYED = "blocks played (mean over runs)"
 _MOST_SCRIPT_RUNS = 20  # these are played block by block, in Python
+_SCRIPTS = '"The scripts" are the MATLAB programs that the paper\'s first author published with it.'
+_ALGORITHM = "Algorithm 3 is the paper's Thompson sampler, which is rewarded for each acknowledged slot."
+_SYMBOLS = (
+    "α: path-loss exponent; γ: SINR threshold; r₀: link length; R: radius of the network; λ: controllers per m²; "
+    "T: slots in a block; v: packets that a block needs."
+)
 
 
 def _parameters(network: PoissonNetwork) -> str:
@@ -58,9 +64,12 @@ def _controllability(runs: int, rng: Generator, workers: int) -> Chart:
             ]
         return Panel(f"R = {radius} m{note}", "controllability", series)
 
-    key = "Exact lines, ▼ at each maximum; points from 10,000 networks, with 95% intervals"
-    title = f"{key}\n{_parameters(_NETWORK)}, v = 4, λ = 0.005 m⁻²"
-    return Chart(title, "q", [panel(100, ", as in the scripts"), panel(200, ", for comparison")])
+    title = f"The paper's Figure 2: the chance that a block is controllable\n{_parameters(_NETWORK)}, v = 4, λ = 0.005"
+    caption = (
+        "Lines are exact, with ▼ at each maximum. Points are from 10,000 simulated networks, with 95% intervals. A "
+        f"restless loop needs its packets in a row, and a rested one in any slots. {_SCRIPTS} {_SYMBOLS}"
+    )
+    return Chart(title, "q", [panel(100, ", as in the scripts"), panel(200, ", for comparison")], caption)
 
 
 def _script_counts(chances: Floats, weights: Floats, blocks: int, runs: int, rng: Generator) -> Floats:
@@ -97,11 +106,14 @@ def _restless(runs: int, rng: Generator, workers: int) -> Chart:
         Panel("Algorithm 3 as printed, 5,000 blocks", _PLAYED, printed),
         Panel("With the scripts' reward, 5,000 blocks", _PLAYED, scripted),
     ]
-    return Chart(
-        f"Restless loop, block ALOHA, ▼ at each maximum\n{_parameters(_NETWORK)}, v = 5, R = 100 m, λ in m⁻²",
-        "q",
-        panels,
+    title = f"The paper's Figure 3: a restless loop under block ALOHA\n{_parameters(_NETWORK)}, v = 5, R = 100 m"
+    caption = (
+        "E[F] is the chance that a block is controllable, given that the link sends in it. The paper's Theorem 1 "
+        f"multiplies it by q, the chance of sending. {_SCRIPTS} They multiply it by 1 − (1 − q)²⁰ instead, and only "
+        f"that gives the paper's figure. ▼ marks each maximum. {_ALGORITHM} The scripts reward it with the value of "
+        f"the dashed curve. {_SYMBOLS}"
     )
+    return Chart(title, "q", panels, caption)
 
 
 def _rested(runs: int, rng: Generator, workers: int) -> Chart:
@@ -122,11 +134,13 @@ def _rested(runs: int, rng: Generator, workers: int) -> Chart:
         Panel("Algorithm 3 as printed, 250 blocks", _PLAYED, [printed]),
         Panel("Rewarded for reliable links, 250 blocks", _PLAYED, rewarded),
     ]
-    return Chart(
-        f"Rested loop, classical ALOHA, ▼ at each maximum\n{_parameters(network)}, R = 100 m, λ = 0.005 m⁻²",
-        "q",
-        panels,
+    title = f"The paper's Figure 4: a rested loop under classical ALOHA\n{_parameters(network)}, R = 100 m, λ = 0.005"
+    caption = (
+        "A link that keeps its neighbours is reliable if a share β of its blocks are controllable. The meta "
+        f"distribution is the fraction of links that are, and ▼ marks its maximum. {_ALGORITHM} Its choices follow "
+        f"those maxima only if it is rewarded for reliable links instead, which no link can observe. {_SYMBOLS}"
     )
+    return Chart(title, "q", panels, caption)
 
 
 def _regret(runs: int, rng: Generator, workers: int) -> Chart:
@@ -150,8 +164,16 @@ def _regret(runs: int, rng: Generator, workers: int) -> Chart:
             error = regret[:, band.blocks - 1].std(axis=0, ddof=1) / np.sqrt(runs)
             bounds = band.mean - error, band.mean + error
             panel.series.append(Series(name, "band", colour, band.blocks, band.mean, bounds))
-    title = f"Restless loop, block ALOHA, one network for each of {runs:,} runs: mean ± standard error"
-    return Chart(f"{title}\n{_parameters(_NETWORK)}, R = 100 m, λ in m⁻²", "blocks", panels)
+    title = f"The paper's Figure 5: regret of a restless loop under block ALOHA\n{_parameters(_NETWORK)}, R = 100 m"
+    worst, ours = max(zip(panels[1].series, panels[2].series, strict=True), key=lambda pair: pair[0].y[-1])
+    caption = (
+        f"Regret is what is lost against always using the best q: the mean ± standard error of {runs:,} runs, each in "
+        f"one network. {_ALGORITHM} So it finds the q with the most successful slots, and that regret levels off "
+        "(left). Where another q is more controllable it keeps losing blocks, in a straight line (middle). This "
+        f"library's default policy aims at controllability (right, on the same scale): at {worst.label} it loses "
+        f"{ours.y[-1]:,.0f} blocks, against {worst.y[-1]:,.0f}. {_SYMBOLS}"
+    )
+    return Chart(title, "blocks", panels, caption)
 
 
 CHARTS: dict[str, Callable[[int, Generator, int], Chart]] = {

@@ -54,6 +54,7 @@ cdef class Medium:
         self.senders.hopping = self.senders.channels > 1
         if channel is not None:
             self.senders.set_channels(<const int32_t *>data(channel, cnp.NPY_INT32, self.links))
+        self.senders.relist()
         self.list_receivers()
 
     def blocks(self, int64_t count, int64_t slots, q, bint per_block):
@@ -88,6 +89,7 @@ cdef class Medium:
         cdef int64_t i
         if memcmp(mask, &self.senders.transmit[0], self.links):
             memcpy(&self.senders.transmit[0], mask, self.links)
+            self.senders.relist()
             self.list_receivers()
         if self.senders.count <= MANY_SENDERS:  # too quick to be worth releasing the GIL
             self.draw_slot()
@@ -111,9 +113,7 @@ cdef class Medium:
         memset(acks, 0, max(self.links * row_words, words) * sizeof(uint64_t))
         for slot in range(slots):
             if slot == 0 or not per_block:
-                self.senders.draw_access(self.stream, q, True, &self.senders.transmit[0])
-                if self.senders.hopping:
-                    self.senders.draw_channels(self.stream, &self.senders.channel[0])
+                self.senders.draw(self.stream, q)
                 self.list_receivers()
             if per_block and not self.faded:
                 return self.draw_with_same_senders(slots, acks)
@@ -124,7 +124,6 @@ cdef class Medium:
         return 0
 
     cdef inline void list_receivers(self) noexcept nogil:
-        self.senders.relist()
         self.receivers, self.chances_known = Receivers(&self.senders.listed[0], self.senders.count), False
         if self.only >= 0:
             self.receivers.count = self.senders.transmit[self.only] != 0

@@ -25,7 +25,9 @@ cdef class Senders:
     cdef int set_channels(self, const int32_t *channel) except -1
     cdef void draw_access(self, Stream *stream, const double *q, bint per_link, uint8_t *transmit) noexcept nogil
     cdef void draw_channels(self, Stream *stream, int32_t *channel) noexcept nogil
+    cdef void draw(self, Stream *stream, const double *q) noexcept nogil
     cdef void relist(self) noexcept nogil
+    cdef void sort_by_channel(self) noexcept nogil
 
     cdef inline Group group(self, int32_t channel) noexcept nogil:
         """The senders on a channel that has some."""

@@ -4,8 +4,17 @@ import numpy as np
 
 cimport cython
 from libc.stdint cimport int32_t, int64_t, uint8_t
+from libc.string cimport memset
 
+from fastppp._ext.cpu cimport adopt_vector_path
 from fastppp._ext.draws cimport Stream, fill_uniform
+
+
+cdef extern from "simulation/senders.h" nogil:
+    int64_t list_senders "FP_CHOOSE(fp_list_senders)"(const double *draws, const double *q, int64_t, int32_t *found)
+
+
+adopt_vector_path()
 
 
 @cython.final
@@ -55,18 +64,37 @@ cdef class Senders:
         for link in range(self.links):
             channel[link] = <int32_t>(draws[link] * self.channels)
 
+    cdef void draw(self, Stream *stream, const double *q) noexcept nogil:
+        """The same as `draw_access` for each link, `draw_channels` if links hop, and `relist`, but quicker."""
+        cdef uint8_t *transmit = &self.transmit[0]
+        cdef int32_t *found = &self.unsorted[0] if self.channels > 1 else &self.listed[0]
+        cdef int64_t i
+        fill_uniform(stream, &self.draws[0], self.links)
+        self.count = list_senders(&self.draws[0], q, self.links, found)
+        memset(transmit, 0, self.links)
+        for i in range(self.count):
+            transmit[found[i]] = True
+        if self.hopping:
+            self.draw_channels(stream, &self.channel[0])
+        if self.channels > 1:
+            self.sort_by_channel()
+
     cdef void relist(self) noexcept nogil:
-        """A counting sort that visits only the channels in use."""
         cdef const uint8_t *transmit = &self.transmit[0]
         cdef int32_t *found = &self.unsorted[0] if self.channels > 1 else &self.listed[0]
-        cdef int64_t link, i, count = 0, taken = 0, links = self.links
-        cdef int32_t channel
+        cdef int64_t link, count = 0, links = self.links
         for link in range(links):
             found[count] = link
             count += transmit[link] != 0
         self.count = count
-        if self.channels == 1:
-            return
+        if self.channels > 1:
+            self.sort_by_channel()
+
+    cdef void sort_by_channel(self) noexcept nogil:
+        """A counting sort that visits only the channels in use."""
+        cdef const int32_t *found = &self.unsorted[0]
+        cdef int64_t i, count = self.count, taken = 0
+        cdef int32_t channel
         for i in range(count):
             channel = self.channel[found[i]]
             self.group_start[channel], self.group_size[channel] = -1, 0

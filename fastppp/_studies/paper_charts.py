@@ -168,7 +168,7 @@ def _regret(runs: int, rng: Generator, workers: int) -> Chart:
     worst, ours = max(zip(panels[1].series, panels[2].series, strict=True), key=lambda pair: pair[0].y[-1])
     caption = (
         f"Regret is what is lost against always using the best q: the mean ± standard error of {runs:,} runs, each in "
-        f"one network. {_ALGORITHM} So it finds the q with the most successful slots, and that regret levels off "
+        f"one network. {_ALGORITHM} So it finds the q with the most successful slots, and that regret slows down "
         "(left). Where another q is more controllable it keeps losing blocks, in a straight line (middle). This "
         f"library's default policy aims at controllability (right, on the same scale): at {worst.label} it loses "
         f"{ours.y[-1]:,.0f} blocks, against {worst.y[-1]:,.0f}. {_SYMBOLS}"

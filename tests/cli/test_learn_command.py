@@ -52,7 +52,8 @@ def test_a_target_lets_each_link_learn(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("example", "flags"), [("paper", (0.5,)), ("floor", (2,)), ("floor", (0.1, "--runs", 2)), ("floor", (0.1, "--link", 0))]
+    ("example", "flags"),
+    [("paper", (0.5,)), ("floor", (2,)), ("floor", (0.1, "--runs", 2)), ("floor", (0.1, "--link", 0))],
 )
 def test_a_bad_target_is_one_line(example, flags, tmp_path):
     outcome = run("learn", example_file(tmp_path, example), "--target", *flags)

@@ -28,11 +28,12 @@ class Feasibility(NamedTuple):
 
 
 def feasibility(network: FixedNetwork, goal: Goal, access: Access) -> Feasibility:
-    """With the powers and channels of `access`."""
+    """With the powers and channels of `access`. Its q is a first guess."""
     need, scale = goal.need, goal.need * (1 - goal.need)
     cost = len(network) ** 2 * network._gain_channels * (10 * network._nakagami_m + goal.trial.block_length**2)
     for excess in _EXCESSES:
-        q = aim = need + excess * scale
+        aim = need + excess * scale
+        q = np.maximum(aim, access.q) if excess else aim
         for _ in range(int(min(_MOST_ROUNDS, _MOST_NANOSECONDS / cost))):
             try:
                 curve = TunedNetwork(network, replace(access, q=q))._outcome_curve(goal.trial, goal.rule, 1)

@@ -49,12 +49,13 @@ def protocol_for_target(network: FixedNetwork, loop: Loop, target: float, access
 
 def link_findings(network: Network, result: LinkLearning) -> Report:
     values, q = result.controllability, result.access.q
+    names = {heading: list(column) for heading, column in network._link_columns().items()}
     return {
         "feasible": result.feasible,
         "simulated": result._is_simulated,
         "links_on_target": np.count_nonzero(values >= result.target),
         "links_that_paused": np.count_nonzero(result.pauses),
-        "links": {**network._link_columns(), "q": q, "controllability": values, "pauses": result.pauses},
+        "links": {**names, "q": q, "controllability": values, "pauses": result.pauses},
     }
 
 

@@ -40,7 +40,7 @@ def learn_links(
     """Let every link adapt its own q at once, from its own acknowledgements alone, towards its target.
 
     Each link follows the rule of `LinkLearner`. Together they approach the least q that serves them all, to within
-    the noise of what each has seen: after n successes a link's rate of success is off by about 1/√n, down to 2% or less.
+    the noise of what each has seen: after n successes a link's rate of success is off by about 1/√n.
 
     Parameters
     ----------

@@ -53,21 +53,60 @@ cdef class Riccati:
         cdef double[:, :, ::1] P = padded(ends)
         cdef const double[:, ::1] state_weight = padded(Q), input_weight = padded(R)
         cdef InterruptCheck interrupts = InterruptCheck(<PyObject*>None, 0)
-        cdef int64_t which, area = P.shape[1] * P.shape[2]
-        cdef int t, k
+        cdef int64_t which
         with nogil:
             for which in range(P.shape[0]):
-                for k in range(self.slots + 1):
-                    memcpy(&self.values[k, 0, 0], &P[which, 0, 0], area * sizeof(double))
-                for t in reversed(range(self.slots)):
-                    for k in range(t + 1):
-                        if improve:
-                            self.choose_gain(&self.values[k + 1, 0, 0], &input_weight[0, 0], &self.K[t, k, 0, 0])
-                        self.step_back(t, k, &state_weight[0, 0], &input_weight[0, 0])
-                        count_work(&interrupts, 100 + area * self.n)
-                memcpy(&P[which, 0, 0], &self.values[0, 0, 0], area * sizeof(double))
+                self.sweep_in_place(&P[which, 0, 0], &state_weight[0, 0], &input_weight[0, 0], improve, &interrupts)
         result = np.asarray(P)[:, : self.n, : self.n]
         return (result + result.swapaxes(1, 2)) / 2
+
+    def iterate(self, start, Q, R, int sweeps, double tolerance):
+        """Improve the gains by at most `sweeps` sweeps. Returns P[0, 0] once it has settled, or else None."""
+        cdef double[:, ::1] P = padded(start)
+        cdef const double[:, ::1] state_weight = padded(Q), input_weight = padded(R)
+        cdef double[:, ::1] before = np.empty_like(P), steps = np.zeros_like(P)
+        cdef InterruptCheck interrupts = InterruptCheck(<PyObject*>None, 0)
+        cdef int done, i, j
+        cdef double step, along, length, ceiling = 1e30 * (np.trace(Q) + np.trace(R))
+        cdef bint settled
+        for done in range(1, sweeps + 1):
+            before[:] = P
+            with nogil:
+                self.sweep_in_place(&P[0, 0], &state_weight[0, 0], &input_weight[0, 0], True, &interrupts)
+            settled, along, length = True, 0, 0
+            for i in range(self.n):
+                if not 0 <= P[i, i] < ceiling:
+                    return None
+                for j in range(i + 1):
+                    P[i, j] = P[j, i] = (P[i, j] + P[j, i]) / 2
+                    step = P[i, j] - before[i, j]
+                    settled = settled and step * step <= tolerance * tolerance * P[i, i] * P[j, j]
+                    along, length = along + step * steps[i, j], length + steps[i, j] * steps[i, j]
+                    steps[i, j] = steps[j, i] = step
+            if settled:
+                return np.asarray(P)[: self.n, : self.n]
+            # Aitken's extrapolation: the steps soon shrink by a steady ratio, so the rest of them can be summed.
+            if done % 3 == 0 and 0 < along < 0.8 * length:
+                for i in range(self.n):
+                    for j in range(self.n):
+                        P[i, j] += steps[i, j] * along / (length - along)
+        return None
+
+    cdef int sweep_in_place(
+        self, double* P, const double* Q, const double* R, bint improve, InterruptCheck* interrupts
+    ) except -1 nogil:
+        cdef int64_t area = self.values.shape[1] * self.values.shape[2]
+        cdef int t, k
+        for k in range(self.slots + 1):
+            memcpy(&self.values[k, 0, 0], P, area * sizeof(double))
+        for t in reversed(range(self.slots)):
+            for k in range(t + 1):
+                if improve:
+                    self.choose_gain(&self.values[k + 1, 0, 0], R, &self.K[t, k, 0, 0])
+                self.step_back(t, k, Q, R)
+                count_work(interrupts, 100 + area * self.n)
+        memcpy(P, &self.values[0, 0, 0], area * sizeof(double))
+        return 0
 
     cdef void choose_gain(self, const double* H, const double* R, double* K) noexcept nogil:
         """K = (R + BᵀHB)⁻¹·BᵀHA"""

@@ -16,6 +16,7 @@ from fastppp._ext.riccati import Riccati, slot_chances
 from fastppp._loop import Feedback
 
 _PLAIN_SWEEPS = 30
+_LYAPUNOV_MARGIN = 1e-4
 _MOST_IMPROVEMENTS = 100
 _TYPICAL_IMPROVEMENTS = 8
 _MARGINS = 1e-1, 1e-2, 1e-4, 1e-6, 1e-8, 1e-10
@@ -60,10 +61,9 @@ class OptimalControl:
         if np.isinf(silent_growth) and may_underflow(pmf):
             raise too_long_a_block()
         policy = _Policy(self._A, self._B, pmf)
-        settled, growth = policy.iterate_values(self._Q, self._R), policy.growth()
-        if not growth < 1:
-            policy.stabilise(growth)
-        if not (settled and growth < 0.9):
+        if not policy.iterate_values(self._Q, self._R):
+            if not (growth := policy.growth()) < 1:
+                policy.stabilise(growth)
             policy.iterate_policies(self._Q, self._R)
         # There cannot be more successes than slots; those entries repeat the last that can be used.
         slot, count = np.indices((self._slots, self._slots))
@@ -82,16 +82,16 @@ class _Policy:
         return float(moment_maps.spectral_radius(self._map(), self._size))
 
     def iterate_values(self, Q: Floats, R: Floats) -> bool:
-        """Plain iteration, which is quickest well inside the stable range. Says whether it has converged."""
+        """Plain iteration, which is quickest well inside the stable range. Says whether it found the best gains."""
         # A definite start leads to the stabilising solution, even if Q does not see an unstable mode.
-        value = Q + np.eye(len(Q)) * (np.trace(Q) or 1.0)
-        for _ in range(_PLAIN_SWEEPS):
-            value, before = self._improve(value, Q, R), value
-            if _alike(value, before, 1e-13):
-                return True
-            if not value.max() < 1e30 * (np.trace(Q) + np.trace(R)):
-                break
-        return False
+        value = self._riccati.iterate(Q + np.eye(len(Q)) * (np.trace(Q) or 1.0), Q, R, _PLAIN_SWEEPS, 1e-12)
+        if value is None:
+            return False
+        try:  # Lyapunov: if Q > margin·P > 0 the growth is below 1 - margin, which also bounds the error left in P
+            np.linalg.cholesky(np.stack([value, Q - _LYAPUNOV_MARGIN * value]))
+        except np.linalg.LinAlgError:
+            return self.growth() < 0.9
+        return True
 
     def iterate_policies(self, Q: Floats, R: Floats) -> None:
         """Newton's method, from stable gains. It converges as quickly near the edge of stability."""

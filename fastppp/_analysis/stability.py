@@ -1,9 +1,8 @@
 """Whether a plant stays stable over a network, at what cost, and with which controller at the least cost."""
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from fastppp._analysis.controllability import success_count_pmf
+from fastppp._analysis.controllability import result_shape
 from fastppp._control.mean_square import MeanSquare
 from fastppp._control.optimal import OptimalControl
 from fastppp._control.plant import Plant
@@ -11,11 +10,11 @@ from fastppp._core import checks
 from fastppp._core.errors import InputError
 from fastppp._core.types import AlohaProtocol, Floats, ScalarOrArray
 from fastppp._loop import AnyLoop, Feedback, checked_block_length
-from fastppp._network import Network, checked_network
+from fastppp._network import Access, AccessRule, Network, checked_access
 
 
 def mean_square_growth(
-    network: Network, loop: AnyLoop, plant: Plant, q: ArrayLike, *, protocol: AlohaProtocol
+    network: Network, loop: AnyLoop, plant: Plant, q: ArrayLike | Access, *, protocol: AlohaProtocol
 ) -> ScalarOrArray:
     """The factor by which the state's second moment grows in one block. The loop is stable if it is below 1.
 
@@ -48,14 +47,14 @@ def mean_square_growth(
     0.4
     """
     closed = MeanSquare(plant, loop)
-    return closed.growth(laws_for(closed, network, loop, q, protocol))[()]
+    return closed.growth(laws_for(closed, network, q, protocol))[()]
 
 
 def control_cost(
     network: Network,
     loop: AnyLoop,
     plant: Plant,
-    q: ArrayLike,
+    q: ArrayLike | Access,
     *,
     protocol: AlohaProtocol,
     process_noise: ArrayLike,
@@ -90,13 +89,13 @@ def control_cost(
     [inf, 5.0]
     """
     closed = MeanSquare(plant, loop, process_noise=process_noise, Q=Q, R=R)
-    return closed.growth_and_cost(laws_for(closed, network, loop, q, protocol))[1][()]
+    return closed.growth_and_cost(laws_for(closed, network, q, protocol))[1][()]
 
 
 def optimal_feedback(
     network: Network,
     plant: Plant,
-    q: float,
+    q: float | Access,
     block_length: int,
     *,
     protocol: AlohaProtocol,
@@ -132,21 +131,29 @@ def optimal_feedback(
     >>> alone = fastppp.PoissonNetwork(0, 10, fastppp.Radio(4, 0))
     >>> best = fastppp.optimal_feedback(alone, fastppp.Plant(2, 1), 0.8, 1, protocol="classical")
     >>> print(best.K.round(4))
-    [[[[1.9087]]]]
+    [[[[1.9059]]]]
     """
-    slots, links = checked_block_length(block_length), checked_network(network)._links
-    problem, link = OptimalControl(plant, slots, Q, R), checks.integer("link", link, at_least=0, at_most=links - 1)
-    if checks.rectangular("q", q).ndim:
+    if not isinstance(q, Access) and checks.rectangular("q", q).ndim:
         raise InputError(f"q must be one probability, since the gains are for one setting, not {checks.shown(q)}")
-    return problem.feedback(count_laws(network, q, slots, protocol).reshape(links, -1)[link])
+    slots = checked_block_length(block_length)
+    return OptimalControl(plant, slots, Q, R).feedback(link_law(network, q, slots, protocol, link))
 
 
-def count_laws(network: Network, q: ArrayLike, slots: int, protocol: AlohaProtocol) -> Floats:
-    """`success_count_pmf`, with the count as the last axis."""
-    return np.moveaxis(success_count_pmf(network, q, slots, protocol=protocol), -1 - len(network._link_axis), -1)
+def link_law(network: Network, q: float | Access, slots: int, protocol: AlohaProtocol, link: int) -> Floats:
+    """Of one link's success count, at one setting."""
+    network, access = checked_access(network, q)
+    link = checks.integer("link", link, at_least=0, at_most=network._links - 1)
+    return _count_laws(network, access, slots, protocol).reshape(network._links, -1)[link]
 
 
-def laws_for(closed: MeanSquare, network: Network, loop: AnyLoop, q: ArrayLike, protocol: AlohaProtocol) -> Floats:
-    """`count_laws`, unless there are too many for `closed`."""
-    closed.check_size(checks.rectangular("q", q).size * checked_network(network)._links)
-    return count_laws(network, q, loop.block_length, protocol)
+def laws_for(closed: MeanSquare, network: Network, q: ArrayLike | Access, protocol: AlohaProtocol) -> Floats:
+    """Of the success count, along a last axis, unless there are too many for `closed`."""
+    network, access = checked_access(network, q)
+    closed.check_size(access.size * network._links)
+    return _count_laws(network, access, closed.slots, protocol)
+
+
+def _count_laws(network: Network, q: Floats, slots: int, protocol: AlohaProtocol) -> Floats:
+    result_shape("q", network, (q.size, slots + 1))
+    laws = network._count_laws(slots, AccessRule.named(protocol), 1)(q.ravel())
+    return laws.reshape(*q.shape, *laws.shape[1:])

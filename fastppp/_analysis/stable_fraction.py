@@ -14,7 +14,7 @@ from fastppp._core import checks
 from fastppp._core.errors import AccuracyWarning
 from fastppp._core.types import AlohaProtocol, Floats, ScalarOrArray, Seed
 from fastppp._loop import AnyLoop
-from fastppp._network import AccessRule, Network, checked_network
+from fastppp._network import Access, AccessRule, Network, checked_access, checked_network
 
 _CHANCES = np.sin(np.linspace(0, np.pi / 2, 101)) ** 2  # closest together near 0 and 1
 _HALVINGS = 40
@@ -25,7 +25,7 @@ def stable_fraction(
     network: Network,
     loop: AnyLoop,
     plant: Plant,
-    q: ArrayLike,
+    q: ArrayLike | Access,
     *,
     protocol: AlohaProtocol,
     layouts: int = 4000,
@@ -57,12 +57,12 @@ def stable_fraction(
     >>> network = fastppp.PoissonNetwork(2e-4, 10, fastppp.Radio(4, 0))
     >>> loop, plant = fastppp.Loop("restless", 1, 1), fastppp.Plant(2, 1)
     >>> fastppp.stable_fraction(network, loop, plant, [0.7, 1], protocol="classical").round(3).tolist()
-    [0.0, 0.879]
+    [0.0, 0.89]
     """
     closed, rule, layouts = MeanSquare(plant, loop), AccessRule.named(protocol), checks.integer("layouts", layouts)
     if checked_network(network)._link_axis:
-        return (closed.growth(laws_for(closed, network, loop, q, protocol)) < 1).mean(axis=-1)[()]
-    access = checks.probabilities("q", q)
+        return (closed.growth(laws_for(closed, network, q, protocol)) < 1).mean(axis=-1)[()]
+    network, access = checked_access(network, q)
     fractions, errors = typical_fraction(network, closed, rule, access.ravel(), layouts, checks.generator(rng))
     if errors.any():
         message = (

@@ -1,7 +1,7 @@
-"""Find the ALOHA protocol and access probability q under which a block is most likely to be controllable.
+"""Find the best ALOHA protocol and access probability q.
 
-The answer is exact: nothing is simulated. --reliability, --target and --objective override the scenario's
-[design] table.
+That is where a block is most likely to be controllable and, with a [plant], the cheapest setting that keeps the
+plant stable. The answers are exact. --reliability, --target and --objective override the scenario's [design] table.
 
 example:
   fastppp example paper > paper.toml
@@ -49,7 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    overrides = {key: vars(options)[key] for key in TABLES["design"] if vars(options)[key] is not None}
+    overrides = {key: value for key, value in vars(options).items() if key in TABLES["design"] and value is not None}
     scenario = replace(read_scenario(options.scenario), **overrides)
     weakest = checks.integer("--weakest", options.weakest, at_least=0)
     flags.prepare_folder(options.out)

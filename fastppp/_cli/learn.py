@@ -73,7 +73,7 @@ def run(options: argparse.Namespace) -> None:
 
 
 def _learn_each_q(scenario: Scenario, blocks: int, options: argparse.Namespace) -> None:
-    network, loop, target = scenario.network, scenario.loop, options.target
+    network, loop, target = scenario.network, scenario._planned_loop, options.target
     for name in "policy", "arms", "runs", "link":
         if getattr(options, name) is not None:
             raise InputError(f"--{name} is for learning one shared q, so it does not go with --target")
@@ -96,7 +96,7 @@ def _learn_each_q(scenario: Scenario, blocks: int, options: argparse.Namespace) 
 
 
 def _learn_one_q(scenario: Scenario, blocks: int, options: argparse.Namespace) -> None:
-    network, loop = scenario.network, scenario.loop
+    network, loop = scenario.network, scenario._planned_loop
     arms, link = checked_arms(options.arms), checked_link(network, options.link)
     runs = default_runs(network, link) if options.runs is None else checks.integer("--runs", options.runs)
     flags.prepare_folder(options.out)

@@ -1,7 +1,8 @@
 """Simulate a scenario, and print the result beside the exact value.
 
-The best protocol and q are used unless others are given. With a [plant] in the scenario, the plant is also run in
-closed loop over the simulated radio.
+The most controllable protocol and q are used unless others are given, or the cheapest stable ones if the scenario's
+[design] has setting = "recommended". With a [plant], it is also run in closed loop over the simulated radio, and its
+simulated cost is set beside the exact one.
 
 example:
   fastppp example reactor > reactor.toml
@@ -9,6 +10,7 @@ example:
 """
 
 import argparse
+import math
 from typing import get_args
 
 from fastppp._analysis.controllability import controllability
@@ -22,7 +24,14 @@ from fastppp._report.wording import heading
 from fastppp._simulation.chunks import Fading
 from fastppp._simulation.monte_carlo import simulate
 from fastppp._studies.scenario import read_scenario
-from fastppp._studies.simulation import chosen_access, comparison, default_blocks, run_plant
+from fastppp._studies.simulation import (
+    chosen_access,
+    comparison,
+    default_blocks,
+    judged_loop,
+    run_plant,
+    simulated_cost,
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -49,7 +58,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     scenario = read_scenario(options.scenario)
-    network, loop = scenario.network, scenario.loop
+    network, loop = scenario.network, judged_loop(scenario)
     blocks = default_blocks(scenario) if options.blocks is None else checks.integer("--blocks", options.blocks)
     q = None if options.q is None else checks.probability("--q", options.q)
     if options.link and not (network._link_axis and scenario.plant):
@@ -63,14 +72,19 @@ def run(options: argparse.Namespace) -> None:
         length = checks.integer("--plant-blocks", options.plant_blocks)
         with terminal.progress_bar(length, "blocks") as progress:
             closed, plant = run_plant(
-                scenario, scenario.plant, protocol, q, options.link, blocks=length, rng=options.seed, progress=progress
+                scenario, protocol, q, options.link, blocks=length, rng=options.seed, progress=progress
             )
+        if 0 < (plant["cost"] or 0) < math.inf:
+            with terminal.stopwatch("Simulating the cost"):
+                plant |= simulated_cost(
+                    scenario, closed.loop, protocol, q, options.link, blocks=blocks, rng=options.seed
+                )
     with terminal.progress_bar(blocks, "blocks") as progress:
         settings = {"fading": options.fading, "rng": options.seed, "workers": options.workers, "progress": progress}
         result = simulate(network, loop, q, protocol=protocol, blocks=blocks, **settings)
 
     report = {"protocol": protocol, "q": q, "blocks": blocks, "fading": options.fading, "seed": options.seed}
     report |= comparison(result, exact) | ({} if plant is None else {"plant": plant})
-    terminal.print_result(options.json, report, f"{heading(network, loop)}\n\n{simulation_text(report)}")
+    terminal.print_result(options.json, report, f"{heading(network, scenario.loop)}\n\n{simulation_text(report)}")
     if options.out:
         terminal.print_written(write_simulation(network, report, result, closed, options.out))

@@ -4,7 +4,8 @@ KEY is any scenario key (density, horizon, threshold_db, ...) or one that the me
   exact      protocol, q
   simulate   protocol, q, blocks, fading
   learn      protocol, blocks, runs, policy, redraw
-Without q, each point uses its own best q. VALUES is one value, a list (2,4,8), or FIRST:LAST:COUNT,
+Without q, each point uses its own best q. With a [plant] there are columns of growth and cost.
+VALUES is one value, a list (2,4,8), or FIRST:LAST:COUNT,
 with :log after it for equal ratios.
 
 example:
@@ -19,6 +20,7 @@ import logging
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -32,7 +34,8 @@ from fastppp._core.extras import require
 from fastppp._files.figure import save_figure
 from fastppp._files.output import csv_text
 from fastppp._files.text import notice
-from fastppp._plots.canvas import new_figure
+from fastppp._plots.canvas import panel_figure
+from fastppp._plots.sweep import main_results
 from fastppp._studies.scenario import read_scenario
 from fastppp._studies.sweep import sweep
 from fastppp._studies.sweep.grid import Grid, Value
@@ -79,8 +82,7 @@ def run(options: argparse.Namespace) -> int:
         written = [options.out / "sweep.csv"]
         result.to_csv(written[0])
         if failed < len(result):
-            figure, (ax,) = new_figure()
-            result.plot(ax)
+            figure = panel_figure([partial(result.plot, column=name) for name in main_results(result.columns)])
             written.append(options.out / "sweep.png")
             save_figure(figure, written[1])
         terminal.print_written(written)

@@ -9,18 +9,23 @@ examples:
   fastppp trace gateway.jsonl --block-length 20 --horizon 4 --where device_id=pump
   fastppp trace serial.log --block-length 20 --horizon 4 --pattern 'hello ([0-9]+)'
   fastppp trace log.csv --block-length 20 --plant reactor.json --dt 0.05 --out results
+  fastppp trace log.csv --block-length 20 --plant reactor.json --dt 0.05 --gain lqr --on-loss hold
 """
 
 import argparse
+import json
 from collections.abc import Callable
 from pathlib import Path
+from typing import get_args
 
 import numpy as np
 
-from fastppp._analysis.trace import analyze_trace
+from fastppp._analysis.trace import analyze_trace, whole_blocks
 from fastppp._cli import options as flags
 from fastppp._cli import terminal
 from fastppp._control import Plant, Replay, replay
+from fastppp._control.gains import Lqr, OptimalGains
+from fastppp._control.problem import ControlProblem
 from fastppp._core.errors import InputError
 from fastppp._core.types import SYSTEMS, Bools
 from fastppp._files.numbers import DECIMAL_MARKS
@@ -29,11 +34,12 @@ from fastppp._files.text import notice
 from fastppp._files.trace import read_log
 from fastppp._files.traces.log import Sender
 from fastppp._files.traces.meanings import KINDS
-from fastppp._loop import Loop
+from fastppp._loop import Loop, OnLoss, Sensing
 from fastppp._report.trace_files import write_senders, write_trace
 from fastppp._report.trace_link import MeasuredLink
 from fastppp._report.trace_text import senders_text, trace_text
-from fastppp._studies.scenario.control_tables import default_horizon
+from fastppp._studies.scenario.control_tables import build_loop, changed_loop_table, default_horizon, loop_table
+from fastppp._studies.scenario.keys import FEEDBACK_KEYS
 
 _READING_FLAGS = (
     "decimal",
@@ -48,7 +54,7 @@ _READING_FLAGS = (
     "restarts",
 )
 _MOST_NOTES = 5
-_PLANT_FLAGS = ("dt", "variables", "continuous", "system", "state", "target")
+_PLANT_FLAGS = ("dt", "variables", "continuous", "system", "state", "target", *FEEDBACK_KEYS, "Q", "R")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -109,7 +115,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action=argparse.BooleanOptionalAction,
         help="whether the matrices are in continuous time, if the file does not say",
     )
-    plant.add_argument("--system", choices=SYSTEMS, help="the kind of loop (default: restless)")
+    plant.add_argument("--system", choices=(*SYSTEMS, "feedback"), help="the kind of loop (default: restless)")
+    plant.add_argument(
+        "--gain",
+        type=_matrix_or_name,
+        metavar="K",
+        help="use state feedback: lqr, optimal (for the log's own losses) or a matrix, written like [[1,2],[3,4]]",
+    )
+    plant.add_argument("--on-loss", choices=get_args(OnLoss), help="feedback's input without a packet (default: zero)")
+    plant.add_argument("--sensing", choices=get_args(Sensing), help="how often it reads the state (default: block)")
+    for name, weighed in ("Q", "state"), ("R", "input"):
+        text = f"the {weighed}'s weight for lqr and optimal: a number, a diagonal or a matrix (default: 1)"
+        plant.add_argument(f"--{name}", type=_matrix_or_name, metavar="WEIGHT", help=text)
     plant.add_argument("--state", type=flags.number, nargs="+", metavar="X", help="the first state (default: all ones)")
     plant.add_argument(
         "--target", type=flags.number, nargs="+", metavar="X", help="the state to reach (default: the origin)"
@@ -118,6 +135,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _heading_or_number(text: str) -> str | int:
     return int(text) if text.isdecimal() else text
+
+
+def _matrix_or_name(text: str) -> object:
+    try:
+        return text if text.isalpha() else json.loads(text)
+    except (ValueError, RecursionError):
+        raise argparse.ArgumentTypeError(f"a matrix must be written like [[1,2],[3,4]], not {text!r}") from None
 
 
 def _condition(text: str) -> tuple[str | int, str]:
@@ -134,7 +158,8 @@ def run(options: argparse.Namespace) -> None:
         if plant is None:
             raise InputError("--horizon is missing; it may be left out only with --plant")
         horizon = default_horizon(plant, options.block_length)
-    loop = Loop(options.system or "restless", options.block_length, horizon)
+    loop = Loop("restless", options.block_length, horizon)
+    problem = None if plant is None else _problem(plant, loop, options)
     flags.prepare_folder(options.out)
     where: dict[str | int, list[str]] = {}
     for key, value in options.where or ():
@@ -145,7 +170,7 @@ def run(options: argparse.Namespace) -> None:
         if isinstance(acks := sender.trace, InputError):
             raise acks
         report = analyze_trace(acks, loop.block_length, loop.horizon, confidence=options.confidence)
-        return MeasuredLink(sender.where, acks, report, None if plant is None else _replay(plant, loop, acks, options))
+        return MeasuredLink(sender.where, acks, report, None if problem is None else _replay(problem, acks, options))
 
     if senders[0].where:
         _report_all(senders, measure, options)
@@ -190,7 +215,19 @@ def _plant(options: argparse.Namespace) -> Plant | None:
     return None
 
 
-def _replay(plant: Plant, loop: Loop, acks: Bools, options: argparse.Namespace) -> Replay:
+def _problem(plant: Plant, loop: Loop, options: argparse.Namespace) -> ControlProblem:
+    given = {key: vars(options)[key] for key in ("system", *FEEDBACK_KEYS) if vars(options)[key] is not None}
+    table = changed_loop_table(loop_table(loop), {key: given[key] for key in ("system", "gain") if key in given})
+    played = build_loop(table | given, plant, options.Q, options.R)
+    if (options.Q, options.R) != (None, None) and not isinstance(played, Lqr | OptimalGains):
+        raise InputError("--Q and --R are the weights for --gain lqr or --gain optimal")
+    return ControlProblem(plant, played, Q=options.Q, R=options.R)
+
+
+def _replay(problem: ControlProblem, acks: Bools, options: argparse.Namespace) -> Replay:
+    plant, slots = problem.plant, problem.loop.block_length
+    counts = whole_blocks(acks, slots).sum(axis=1)
+    loop = problem.loop_for(np.bincount(counts, minlength=slots + 1) / len(counts))
     state, target = options.state or np.ones(len(plant.A)), np.squeeze(options.target or 0.0)
     with terminal.progress_bar(-(-len(acks) // loop.block_length), "blocks") as progress:
         return replay(plant, loop, acks, state, target, progress=progress)

@@ -26,6 +26,11 @@ class Endpoint:
         """Whether a whole plan has been applied in this block; for a `Feedback`, whether any packet has arrived."""
         return self._scheme.reached(self._mode)
 
+    def __repr__(self) -> str:
+        slots, name = self._loop.block_length, f"{type(self).__name__}: {self._loop._scheme}"
+        place = f"at slot {slots - self._slots_left} of {slots}" if self._slots_left else "between blocks"
+        return f"<{name}, {place}{', reached' if self.reached else ''}>"
+
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_scheme"}
 

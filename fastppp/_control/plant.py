@@ -4,7 +4,7 @@ import sys
 import warnings
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any, Self, TypeVar
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -47,6 +47,7 @@ class Plant:
     A: Floats
     B: Floats
     dt: float | None
+    _continuous: ClassVar[tuple[Floats, Floats] | None] = None  # set on a plant that was sampled here: its A and B
 
     def __init__(self, A: ArrayLike, B: ArrayLike, *, dt: float | None = None) -> None:
         dynamics, inputs = _checked_matrices(A, B)
@@ -74,10 +75,13 @@ class Plant:
         [[0.125], [0.5]]
         """
         dt = checks.real("dt", dt, above=0)
-        dynamics, inputs = zero_order_hold(*_checked_matrices(A, B), dt)
+        matrices = _checked_matrices(A, B)
+        dynamics, inputs = zero_order_hold(*matrices, dt)
         if not max(np.abs(dynamics).max(), np.abs(inputs).max()) <= LARGEST_ENTRY:
             raise InputError(f"dt = {dt:g} is too long for this plant: its state overflows within one slot")
-        return cls(dynamics, inputs, dt=dt)
+        plant = cls(dynamics, inputs, dt=dt)
+        vars(plant)["_continuous"] = matrices
+        return plant
 
     @classmethod
     def from_system(cls, system: Any, dt: float | None = None) -> Self:
@@ -127,7 +131,7 @@ class Plant:
         return hash(self._value())
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return partial(type(self), dt=self.dt), (self.A, self.B)
+        return partial(type(self), dt=self.dt), (self.A, self.B), {"_continuous": self._continuous}
 
     def __repr__(self) -> str:
         return f"Plant(states={self.B.shape[0]}, inputs={self.B.shape[1]}, dt={self.dt})"

@@ -1,7 +1,7 @@
 """A plant in closed loop, over given acknowledgements."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,11 +13,12 @@ from fastppp._control.plant import LARGEST_ENTRY, Plant, checked_state
 from fastppp._control.schemes import scheme_of
 from fastppp._control.switched import SwitchedSystem
 from fastppp._core import checks, limits
+from fastppp._core.digits import counted
 from fastppp._core.errors import InputError
 from fastppp._core.types import Bools, Floats, Progress
 from fastppp._ext.player import Player
 from fastppp._loop import AnyLoop
-from fastppp._plots.trajectory import Trajectory, draw_trajectory
+from fastppp._plots.trajectory import Trajectory, draw_trajectory, trajectory_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,26 +32,43 @@ _WORK_IN_A_CHUNK = 10**7  # a few milliseconds, between chances for Ctrl-C
 _Play = Callable[[Bools, Floats | None, Floats, Floats], float]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Replay:
     """What a plant did, slot by slot.
 
-    - `states`, shape (slots + 1, n): at the start of each slot, and at the end of the last;
-    - `inputs`, shape (slots, m): what the actuator applied;
-    - `acks`, shape (slots,): which packets arrived;
-    - `reached`, one for each whole block: whether a whole plan was applied in it, or for a `Feedback` any packet;
-    - `target`, shape (n,), and `loop`: as given;
-    - `diverged`: whether the state ever grew to 1e15 times the largest of its start, the target and the noise. Once it
-      passes 1e100, it and the inputs are infinite from there on. Nothing is ever NaN.
+    Attributes
+    ----------
+    states : ndarray, shape (slots + 1, n)
+        At the start of each slot, and at the end of the last.
+    inputs : ndarray, shape (slots, m)
+        What the actuator applied.
+    acks : ndarray of bool, shape (slots,)
+        Which packets arrived.
+    reached : ndarray of bool
+        For each whole block, whether a whole plan was applied in it, or for a `Feedback` any packet.
+    target : ndarray, shape (n,)
+    loop : Loop or Feedback
+    diverged : bool
+        Whether the state ever grew to 1e15 times the largest of its start, the target and the noise. Once it passes
+        1e100, it and the inputs are infinite from there on. Nothing is ever NaN.
+    dt : float or None
+        The plant's seconds in a slot.
+
+    Examples
+    --------
+    >>> import fastppp
+    >>> fastppp.replay(fastppp.Plant(2, 1), fastppp.Loop("restless", 3, 1), [0, 1, 0], state=1, target=0)
+    <Replay: restless, 3 slots, 1 of 1 block reached, mean-square error 1.25>
     """
 
-    states: Floats = field(repr=False)
-    inputs: Floats = field(repr=False)
-    acks: Bools = field(repr=False)
-    reached: Bools = field(repr=False)
+    states: Floats
+    inputs: Floats
+    acks: Bools
+    reached: Bools
     target: Floats
     loop: AnyLoop
     diverged: bool
+    dt: float | None = None
 
     @property
     def mean_square_error(self) -> float:
@@ -58,8 +76,29 @@ class Replay:
         return float(np.square(self.states - self.target).sum(axis=1).mean())
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the states, or for a long or diverging run their distance from the target, with lost slots marked."""
-        return draw_trajectory(ax, Trajectory(*(getattr(self, name) for name in Trajectory._fields)))
+        """Draw the states, the inputs and the distance from the target, with lost slots and reached blocks marked.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Draw only one panel, there: the states or, for a long or diverging run, the distance.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The top panel.
+        """
+        if ax is None:
+            return trajectory_figure(self._trajectory(), shown=True).axes[0]
+        return draw_trajectory(ax, self._trajectory())
+
+    def __repr__(self) -> str:
+        reached = f"{self.reached.sum():,} of {counted(len(self.reached), 'block')} reached"
+        outcome = "diverged" if self.diverged else f"mean-square error {self.mean_square_error:.3g}"
+        return f"<Replay: {self.loop._scheme}, {counted(len(self.acks), 'slot')}, {reached}, {outcome}>"
+
+    def _trajectory(self) -> Trajectory:
+        return Trajectory(*(getattr(self, name) for name in Trajectory._fields))
 
 
 def replay(
@@ -131,7 +170,8 @@ class ClosedLoop:
         if peak > LARGEST_ENTRY:
             _mark_overflow(states, inputs)
         reached = self._scheme.requirement.met_by(acks[: len(acks) // length * length].reshape(-1, length))
-        return Replay(states, inputs, acks, reached, target, self.loop, bool(peak > _DIVERGED_GROWTH * scale))
+        diverged = bool(peak > _DIVERGED_GROWTH * scale)
+        return Replay(states, inputs, acks, reached, target, self.loop, diverged, self.plant.dt)
 
     def _compiled(self, *, noisy: bool) -> _Play:
         system = SwitchedSystem.of(self._scheme)

@@ -12,13 +12,21 @@ from fastppp._plots.canvas import COLOURS, axes_or_new, matplotlib_module, plain
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MAIN_RESULTS = ("max_density", "reliable_fraction", "regret", "controllability")
+_MAIN_RESULTS = ("max_density", "reliable_fraction", "regret", "controllability", "growth")
 _DASHES = ("-", "--", ":", "-.")
 _MARKERS = ("o", "s", "^", "x")
 _UNITS = {"db": "dB", "dbm": "dBm", "hz": "Hz"}
 _LOG_SPAN = 30
 
 Style: TypeAlias = dict[str, Any]
+
+
+def main_results(columns: Mapping[str, np.ndarray]) -> list[str | None]:
+    """For the panels of a figure: the main result (None), and a plant's growth and cost where they show anything."""
+    known = [
+        name for name in ("growth", "cost") if name in columns and (np.nan_to_num(columns[name], posinf=0) > 0).any()
+    ]
+    return [None, *known] if "controllability" in columns or not known else [*known]
 
 
 def draw_sweep(
@@ -34,6 +42,7 @@ def draw_sweep(
     across, *others = sorted(grid_keys, key=lambda key: (levels[key] == 1, not _is_scale(columns[key]), -levels[key]))
     others = [key for key in others if levels[key] > 1]
     axes = axes_or_new(ax)
+    columns = {**columns, column: np.where(np.isinf(columns[column]), np.nan, columns[column])}
     if len(others) == 1 and _is_scale(columns[others[0]]) and levels[others[0]] > len(COLOURS):
         _heat_map(axes, columns, across, others[0], column)
     else:
@@ -73,7 +82,7 @@ def _spacing(cells: np.ndarray) -> str:
 
 
 def _wants_log(column: str, cells: np.ndarray) -> bool:
-    return column in ("outage", "max_density", "regret") and _spans_decades(cells)
+    return column in ("outage", "max_density", "regret", "growth", "cost") and _spans_decades(cells)
 
 
 def _lines(
@@ -104,6 +113,8 @@ def _lines(
             **style,
         )
     ax.set_ylabel(_words(column) + ("" if stderr is None else " (± 2 standard errors)"))
+    if column == "growth":
+        ax.axhline(1, color="black", linewidth=0.8)  # the edge of stability
     ax.set_yscale("log" if _wants_log(column, y) else "linear")
     ax.grid(alpha=0.3)
     if others and len(lines) <= len(COLOURS) * len(_DASHES):

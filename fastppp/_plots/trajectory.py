@@ -1,110 +1,163 @@
-"""A plant's state over time, with the slots in which no packet arrived."""
+"""A plant's state and inputs over time, with the slots in which no packet arrived."""
 
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from fastppp._core.digits import counted
 from fastppp._core.types import Bools, Floats, Ints
-from fastppp._loop import Loop
-from fastppp._plots.canvas import COLOURS, axes_or_new, legend_below
+from fastppp._loop import AnyLoop, Loop
+from fastppp._plots.canvas import COLOURS, legend_below, new_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _MOST_SLOTS_DRAWN_SINGLY = 500
 _MOST_BLOCKS_RULED = 30
 _WIDEST_LINEAR_RANGE = 1e4
 _BINS = 250
 _STRIP_HEIGHT = 0.12
-_GREY, _LOST = "0.45", "0.86"
+_GREY, _LOST = "0.45", "0.88"
 
 
 class Trajectory(NamedTuple):
     """What is drawn of a `Replay`."""
 
     states: Floats
+    inputs: Floats
     acks: Bools
     reached: Bools
     target: Floats
-    loop: Loop
+    loop: AnyLoop
     diverged: bool
+    dt: float | None
 
 
-def draw_trajectory(ax: "Axes | None", result: Trajectory) -> "Axes":
-    """Each state where that can be read; otherwise the distance from the target, on a logarithmic axis."""
-    ax = axes_or_new(ax)
-    distance = np.linalg.norm(result.states - result.target, axis=1)
-    finite = distance[np.isfinite(distance)]
-    slots = min(len(finite), len(result.acks))
-    short = slots <= _MOST_SLOTS_DRAWN_SINGLY
-    first_block = finite[: result.loop.block_length + 1].max()
-    narrow = not result.diverged and finite.max() <= _WIDEST_LINEAR_RANGE * first_block
-    if short and narrow and len(result.target) <= len(COLOURS):
-        _draw_states(ax, result)
-    else:
-        _draw_distance(ax, finite, room_below=not short)
-    if short:
-        _mark_each_loss(ax, result, slots)
-    else:
-        _draw_loss_strip(ax, result, slots)
-    title = f"{result.reached.sum():,} of {len(result.reached):,} blocks reached the target"
-    if result.diverged:
-        title += "\ndiverged" if len(finite) == len(distance) else f"\ndiverged, past 1e100 in slot {len(finite) - 1:,}"
-    ax.set(xlabel="slot", xlim=(0, max(slots, 1)), title=title)
-    ax.locator_params(axis="x", integer=True, nbins=6)
+def trajectory_figure(result: Trajectory, *, shown: bool = False) -> "Figure":
+    """The states where they can be read, the inputs, and the distance from the target, on one axis of time."""
+    run = _Run(result)
+    panels = [*[run.draw_states] * run.readable, run.draw_distance, run.draw_inputs]
+    figure, axes = new_figure(1, len(panels), shown=shown)
+    figure.set_size_inches(8.4, 1 + 2.1 * len(panels))
+    for ax, draw in zip(axes, panels, strict=True):
+        draw(ax)
+        run.mark_slots(ax, top=ax is axes[0])
+        if ax.get_legend_handles_labels()[0]:
+            ax.legend(loc="upper left", bbox_to_anchor=(1.04, 1.03), fontsize="small", frameon=False)
+        ax.label_outer()
+    return figure
+
+
+def draw_trajectory(ax: "Axes", result: Trajectory) -> "Axes":
+    """One panel: each state where that can be read, and otherwise the distance from the target."""
+    run = _Run(result)
+    (run.draw_states if run.readable else run.draw_distance)(ax)
+    run.mark_slots(ax, top=True)
     if ax.get_legend_handles_labels()[0]:
-        legend_below(ax, columns=4)
+        legend_below(ax, columns=3)
     return ax
 
 
-def _draw_states(ax: "Axes", result: Trajectory) -> None:
-    for index, (values, target, colour) in enumerate(zip(result.states.T, result.target, COLOURS, strict=False)):
-        ax.plot(values, color=colour, linewidth=1.3, label=f"state {index}")
-        ax.axhline(target, color=colour, linewidth=0.8, linestyle=":")
-    ax.plot([], [], color=_GREY, linewidth=0.8, linestyle=":", label="target")
-    ax.set_ylabel("state")
+class _Run:
+    """The part of a trajectory before any overflow."""
+
+    def __init__(self, result: Trajectory) -> None:
+        distance = np.linalg.norm(result.states - result.target, axis=1)
+        self.result, self.distance, self.dt = result, distance[np.isfinite(distance)], result.dt or 1
+        self.slots = min(len(self.distance), len(result.acks))
+        self.short = self.slots <= _MOST_SLOTS_DRAWN_SINGLY
+        first_block = self.distance[: result.loop.block_length + 1].max()
+        narrow = not result.diverged and self.distance.max() <= _WIDEST_LINEAR_RANGE * first_block
+        self.readable = bool(self.short and narrow and len(result.target) <= len(COLOURS))
+
+    def draw_states(self, ax: "Axes") -> None:
+        states, times = self.result.states, self.dt * np.arange(len(self.result.states))
+        for index, (values, target, colour) in enumerate(zip(states.T, self.result.target, COLOURS, strict=False)):
+            ax.plot(times, values, color=colour, linewidth=1.3, label=f"state {index}")
+            ax.axhline(target, color=colour, linewidth=0.8, linestyle=":")
+        ax.plot([], [], color=_GREY, linewidth=0.8, linestyle=":", label="target")
+        ax.set_ylabel("state")
+        ax.margins(y=0.12)
+
+    def draw_inputs(self, ax: "Axes") -> None:
+        inputs = self.result.inputs[: self.slots]
+        if not (self.readable and inputs.shape[1] <= len(COLOURS)):
+            with np.errstate(over="ignore"):
+                sizes = np.linalg.norm(inputs, axis=1)
+            # A lost packet's zero has no place on a logarithmic axis.
+            self._draw_sizes(ax, np.where((sizes > 0) & (sizes < np.inf), sizes, np.nan), "size of the input")
+            return
+        for index, (values, colour) in enumerate(zip(inputs.T, COLOURS, strict=False)):
+            ax.stairs(values, self.dt * np.arange(self.slots + 1), color=colour, label=f"input {index}", zorder=2)
+        ax.set_ylabel("input")
+
+    def draw_distance(self, ax: "Axes") -> None:
+        # A logarithmic axis has no zero, and a deadbeat landing is zero but for rounding.
+        reference = self.distance[self.distance > 0][0] if self.distance.any() else 1.0
+        self._draw_sizes(ax, np.maximum(self.distance, 1e-16 * reference), "distance from the target")
+
+    def _draw_sizes(self, ax: "Axes", sizes: Floats, name: str) -> None:
+        known = sizes[sizes > 0]
+        lowest, highest = np.log10([known.min(), known.max()]) if len(known) else (-1, 1)
+        margin = 0.04 * max(highest - lowest, 1.0)
+        bottom = max(lowest - margin * (1 if self.short else 5), -300)
+        ax.set(yscale="log", ylim=(10**bottom, 10 ** (highest + 2 * margin)), ylabel=name)
+        if len(sizes) <= 2 * _MOST_SLOTS_DRAWN_SINGLY:
+            ax.plot(self.dt * np.arange(len(sizes)), sizes, ".-", color=COLOURS[0], linewidth=1.1, markersize=1.5)
+        elif len(known):
+            starts = _bin_starts(len(sizes))
+            low, high = np.fmin.reduceat(sizes, starts), np.fmax.reduceat(sizes, starts)
+            edges = self.dt * np.append(starts, len(sizes) - 1)
+            band = ax.stairs(high, edges, baseline=low, fill=True, label="least to greatest")
+            band.set(color=COLOURS[0], linewidth=0.8)
+        ax.grid(axis="y", alpha=0.3)
+
+    def mark_slots(self, ax: "Axes", *, top: bool) -> None:
+        """Time, losses and blocks. The `top` panel has the title and the labels."""
+        ax.set(xlabel="slot" if self.result.dt is None else "time (s)", xlim=(0, self.dt * max(self.slots, 1)))
+        ax.locator_params(axis="x", integer=self.result.dt is None, nbins=6)
+        if self.short:
+            self._mark_each_loss(ax, top)
+        if not top:
+            return
+        result, length = self.result, self.result.loop.block_length
+        outcome = "reached the target" if isinstance(result.loop, Loop) else "had a packet"
+        title = f"{result.reached.sum():,} of {counted(len(result.reached), 'block')} {outcome}"
+        if result.diverged:
+            overflowed = len(self.distance) < len(result.states)
+            title += f"\ndiverged, past 1e100 in slot {len(self.distance) - 1:,}" if overflowed else "\ndiverged"
+        ax.set_title(title)
+        if not self.short:
+            self._draw_loss_strip(ax)
+        if self.slots <= _BINS * length:
+            starts = self.dt * length * (np.flatnonzero(result.reached) + 0.04)
+            spans = [(start, 0.92 * self.dt * length) for start in starts.tolist()]
+            _shade(ax, spans, (0.965, 0.025), COLOURS[2], f"block {outcome}")
+
+    def _mark_each_loss(self, ax: "Axes", labelled: bool) -> None:
+        edges = self.dt * np.flatnonzero(np.diff(self.result.acks[: self.slots], prepend=True, append=True))
+        spans = [(start, stop - start) for start, stop in edges.reshape(-1, 2).tolist()]
+        _shade(ax, spans, (0, 1), _LOST, "lost or idle slot" * labelled)
+        length = self.result.loop.block_length
+        if length < self.slots <= _MOST_BLOCKS_RULED * length:
+            starts, label = self.dt * np.arange(length, self.slots, length), "start of a block" * labelled
+            ax.vlines(starts, 0, 1, transform=ax.get_xaxis_transform(), color=_GREY, lw=0.5, zorder=1, label=label)
+
+    def _draw_loss_strip(self, ax: "Axes") -> None:
+        edges = np.append(_bin_starts(self.slots), self.slots)
+        lost = np.add.reduceat(~self.result.acks[: self.slots], edges[:-1], dtype=float) / np.diff(edges)
+        strip = ax.inset_axes((0, 0, 1, _STRIP_HEIGHT), sharex=ax)
+        strip.stairs(lost, self.dt * edges, fill=True, color=_GREY)
+        strip.set(ylim=(0, 1), yticks=(0, 1), yticklabels=("0", "all"))
+        strip.tick_params(left=False, labelleft=False, right=True, labelright=True, labelbottom=False, labelsize=8)
+        ax.fill_between([], [], color=_GREY, label="share of slots lost or idle")
 
 
 def _bin_starts(count: int) -> Ints:
     return np.arange(0, count, -(-count // _BINS))
 
 
-def _draw_distance(ax: "Axes", distance: Floats, *, room_below: bool) -> None:
-    # A logarithmic axis has no zero, and a deadbeat landing is zero but for rounding.
-    reference = distance[distance > 0][0] if distance.any() else 1.0
-    distance = np.maximum(distance, 1e-16 * reference)
-    if len(distance) <= 2 * _MOST_SLOTS_DRAWN_SINGLY:
-        ax.plot(distance, color=COLOURS[0], linewidth=1.1)
-    else:
-        starts = _bin_starts(len(distance))
-        low, high = np.minimum.reduceat(distance, starts), np.maximum.reduceat(distance, starts)
-        edges = np.append(starts, len(distance) - 1)
-        label = "least to greatest distance"
-        ax.stairs(high, edges, baseline=low, fill=True, label=label).set(color=COLOURS[0], linewidth=0.8)
-    lowest, highest = np.log10(distance.min()), np.log10(distance.max())
-    margin = 0.04 * max(highest - lowest, 1.0)
-    bottom = lowest - margin * (5 if room_below else 1)
-    ax.set(yscale="log", ylim=(10 ** max(bottom, -300), 10 ** (highest + margin)), ylabel="distance from the target")
-    ax.grid(axis="y", alpha=0.3)
-
-
-def _mark_each_loss(ax: "Axes", result: Trajectory, slots: int) -> None:
-    edges = np.flatnonzero(np.diff(result.acks[:slots], prepend=True, append=True)).reshape(-1, 2)
-    spans = [(start, stop - start) for start, stop in edges.tolist()]
-    upright = ax.get_xaxis_transform()
+def _shade(ax: "Axes", spans: list[tuple[float, float]], heights: tuple[float, float], colour: str, label: str) -> None:
     if spans:
-        ax.broken_barh(spans, (0, 1), transform=upright, facecolor=_LOST, zorder=0, label="lost or idle slot")
-    length = result.loop.block_length
-    if length < slots <= _MOST_BLOCKS_RULED * length:
-        starts = np.arange(length, slots, length)
-        ax.vlines(starts, 0, 1, transform=upright, color=_GREY, linewidth=0.5, zorder=1, label="sensor reading")
-
-
-def _draw_loss_strip(ax: "Axes", result: Trajectory, slots: int) -> None:
-    edges = np.append(_bin_starts(slots), slots)
-    lost = np.add.reduceat(~result.acks[:slots], edges[:-1], dtype=float) / np.diff(edges)
-    strip = ax.inset_axes((0, 0, 1, _STRIP_HEIGHT), sharex=ax)
-    strip.stairs(lost, edges, fill=True, color=_GREY)
-    strip.set(ylim=(0, 1), yticks=(0, 1), yticklabels=("0", "all"))
-    strip.tick_params(left=False, labelleft=False, right=True, labelright=True, labelbottom=False, labelsize="small")
-    ax.fill_between([], [], color=_GREY, label="share of slots lost or idle")
+        ax.broken_barh(spans, heights, transform=ax.get_xaxis_transform(), facecolor=colour, zorder=0, label=label)

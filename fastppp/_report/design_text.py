@@ -1,15 +1,20 @@
 """The report of `fastppp design` in plain words."""
 
+from fastppp._control.gains import LoopOrRule
 from fastppp._core.digits import amount, counted, density_words, percentage, probability, q_words
 from fastppp._core.types import Report
-from fastppp._loop import Loop
 from fastppp._network import Network
+from fastppp._report.stability_text import stability_sections
 from fastppp._report.text import paragraph, table
 from fastppp._report.wording import access_words, heading
 
 
-def design_text(network: Network, loop: Loop, report: Report) -> str:
-    sections = [heading(network, loop), _best(report)]
+def design_text(network: Network, loop: LoopOrRule, report: Report) -> str:
+    sections = [heading(network, loop)]
+    if "stability" in report:
+        sections += stability_sections(report)
+    if report["best"]:
+        sections.append(_best(report))
     if report.get("weakest_links"):
         sections.append(_weakest(report["weakest_links"]))
     if "reliability" in report:
@@ -17,7 +22,7 @@ def design_text(network: Network, loop: Loop, report: Report) -> str:
     if "target" in report:
         sections.append(_target(network, report))
     if "plant" in report:
-        sections.append(_plant(report["plant"], loop.horizon, report["best"]))
+        sections.append(_plant(report["plant"], report["loop"]["horizon"], report["best"]))
     return "\n\n".join(sections)
 
 
@@ -31,6 +36,8 @@ def _best(report: Report) -> str:
         link = {None: "the link", "mean": "every link", "worst": "the worst link"}[report.get("objective")]
         return f"No protocol and no q make a block controllable: noise or interference drowns {link}."
     goal = {None: "", "mean": " for the mean over links", "worst": " for the worst link"}[report.get("objective")]
+    if "stability" in report:
+        goal = " for controllability alone" + (f",{goal}" if goal else "")
     entries = sorted(report["protocols"].values(), key=lambda entry: entry["protocol"] != best["protocol"])
     rows = [
         (entry["protocol"], q_words(entry["q"]), probability(entry["controllability"]), probability(entry["outage"]))
@@ -92,11 +99,11 @@ def _plant(plant: Report, horizon: int, design: Report) -> str:
     if index is None:
         return paragraph(
             f"{text}. It is not controllable: the inputs move only {plant['reachable_dimension']} of its "
-            f"{plant['states']} dimensions, so the figures above hold only for targets within their reach."
+            f"{plant['states']} dimensions, so the controllability above holds only for targets within their reach."
         )
     text += f", controllability index {index}."
     if plant["problem"]:
-        text += f" The figures above assume a plan of {counted(horizon, 'input')}, but {plant['problem']}."
+        text += f" The controllability above assumes a plan of {counted(horizon, 'input')}, but {plant['problem']}."
     if index == horizon:
         text += " No shorter horizon can reach every state."
     if shortest and shortest["problem"]:

@@ -9,7 +9,7 @@ from fastppp._control import Replay
 from fastppp._core.digits import amount, counted
 from fastppp._files.figure import save_figure
 from fastppp._files.output import write_csv
-from fastppp._plots.canvas import new_figure
+from fastppp._plots.trajectory import trajectory_figure
 
 
 def plant_report(closed: Replay) -> dict[str, Any]:
@@ -24,11 +24,13 @@ def plant_report(closed: Replay) -> dict[str, Any]:
 
 def plant_words(report: dict[str, Any]) -> str:
     outcome = (
-        "It diverged: it grew faster than the plans that got through could bring it back."
+        "It diverged: it grew faster than the packets that got through could bring it back."
         if report["diverged"]
         else f"Its mean-square error over those blocks was {amount(report['mean_square_error'])}."
     )
     reached = f"{report['reached']:,} of {counted(report['blocks'], 'block')}"
+    if report["system"] == "feedback":
+        return f"the feedback loop got a packet through in {reached}. {outcome}"
     return f"the {report['system']} loop took the plant to its target in {reached}. {outcome}"
 
 
@@ -37,7 +39,5 @@ def write_trajectory(closed: Replay, folder: Path) -> list[Path]:
     states = {f"state_{index}": values for index, values in enumerate(closed.states[:-1].T)}
     inputs = {f"input_{index}": values for index, values in enumerate(closed.inputs.T)}
     write_csv(written[0], {"slot": np.arange(len(closed.acks)), "ack": closed.acks.astype(int), **states, **inputs})
-    figure, (ax,) = new_figure()
-    closed.plot(ax)
-    save_figure(figure, written[1])
+    save_figure(trajectory_figure(closed._trajectory()), written[1])
     return written

@@ -6,7 +6,7 @@ from fastppp._core.digits import counted, probability
 from fastppp._core.types import Report
 from fastppp._report.plant_run import plant_words
 from fastppp._report.text import paragraph, table
-from fastppp._report.wording import access_words
+from fastppp._report.wording import access_words, growth_words
 
 
 def simulation_text(report: Report) -> str:
@@ -26,14 +26,31 @@ def simulation_text(report: Report) -> str:
             verdict += " Chance alone does that in one run of twenty."
     exact = f"{report['exact']:.{digits}f}" if 1e-3 < report["exact"] < 1 - 1e-3 else probability(report["exact"])
     rows = [("exact", exact), ("simulated", f"{simulated} (standard error; {counted(report['blocks'], 'block')})")]
+    if report.get("plant", {}).get("system") == "feedback":
+        measure = f"{'Mean chance' if 'links' in report else 'Chance'} of a block with a packet"
     text = f"{measure} at {access_words(report['protocol'], report['q'])}:\n{table(rows)}\n{verdict}"
     if "plant" not in report:
         return text
     plant = report["plant"]
-    words = f"Plant: {plant_words(plant)}"
-    if plant["known_unbounded"] and not plant["diverged"]:
-        words += (
-            " Longer runs will not settle on a value: the plant is unstable, and blocks with no packet at all are too "
-            "frequent for that. More reliable links or shorter blocks would help."
-        )
-    return f"{text}\n\n{paragraph(words)}"
+    where = "on this link" if "links" in report else "with neighbours drawn afresh in each block"
+    parts = [text, paragraph(f"Plant: {plant_words(plant)} {_stability(plant, where)}")]
+    return "\n\n".join([*parts, _cost(plant)] if "simulated_cost" in plant else parts)
+
+
+def _stability(plant: Report, where: str) -> str:
+    unsettled = "Longer runs will not settle on a value. `fastppp design` looks for a setting that is stable."
+    if plant["problem"]:
+        known = f" Blocks with no packet alone make it unstable. {unsettled}" * plant["known_unbounded"]
+        return f"Its exact growth is not known: {plant['problem']}.{known}"
+    growth = f"{where}, the state's mean square is multiplied by {growth_words(plant['growth'])} in each block."
+    return f"It is stable: {growth}" if plant["growth"] < 1 else f"Warning, it is unstable: {growth} {unsettled}"
+
+
+def _cost(plant: Report) -> str:
+    exact, simulated, stderr = plant["cost"], plant["simulated_cost"], plant["cost_stderr"]
+    error = f"+/- {stderr:.2g} (standard error; {counted(plant['cost_blocks'], 'block')} from the target)"
+    text = "Cost in a slot:\n" + table([("exact", f"{exact:.4g}"), ("simulated", f"{simulated:.4g} {error}")])
+    if not simulated + 2 * stderr < exact:
+        return text
+    reason = "Rare long outages carry much of the exact cost, so most runs read low, and understate their own error."
+    return f"{text}\n{paragraph(reason)}"

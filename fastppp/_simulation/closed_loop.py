@@ -8,7 +8,7 @@ from fastppp._control.weights import noise_factor
 from fastppp._core import checks
 from fastppp._core.types import AlohaProtocol, Progress, Seed
 from fastppp._loop import AnyLoop
-from fastppp._network import Network
+from fastppp._network import Access, Network
 from fastppp._simulation.acks import draw_acks
 
 
@@ -16,7 +16,7 @@ def simulate_plant(
     network: Network,
     loop: AnyLoop,
     plant: Plant,
-    q: float,
+    q: float | Access,
     *,
     protocol: AlohaProtocol,
     blocks: int,

@@ -25,7 +25,7 @@ def default_runs(network: Network, link: int | None) -> int:
 
 
 def better_protocol(scenario: Scenario, arms: Floats, link: int | None, workers: int) -> AlohaProtocol:
-    network, loop = scenario.network, scenario.loop
+    network, loop = scenario.network, scenario._planned_loop
 
     def least_outage(protocol: AlohaProtocol) -> float:
         try:

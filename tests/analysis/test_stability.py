@@ -200,3 +200,36 @@ def test_a_problem_past_the_limit_is_refused_at_once():
         mean_square_growth(ALONE, Feedback(np.ones(600), 20), plant, 0.5, protocol="block")
     with pytest.raises(InputError, match="over the limit"):
         optimal_feedback(ALONE, plant, 0.5, 20, protocol="block")
+
+
+def test_many_laws_at_once_give_what_each_does_alone():
+    q = np.linspace(0, 1, 21)
+    for plant, loop in (REACTOR, RESTLESS), (Plant(np.eye(4)[[1, 2, 3, 0]], np.eye(4)), Feedback(np.eye(4) / 9, 1)):
+        alone = [mean_square_growth(SPARSE, loop, plant, each, protocol="classical") for each in q]
+        np.testing.assert_allclose(mean_square_growth(SPARSE, loop, plant, q, protocol="classical"), alone, rtol=1e-12)
+
+
+@pytest.mark.parametrize(("protocol", "nakagami_m"), [("block", 1), ("classical", 3)])
+def test_measured_gains_with_a_setting_for_each_link(protocol, nakagami_m):
+    levels = [[-50, -58, -55], [-54, -52, -70], [-60, -53, -51]]
+    network = fastppp.GainNetwork(levels, 3, noise_dbm=-62, nakagami_m=nakagami_m)
+    access, plant = fastppp.Access([0.9, 0.7, 0.8], power_db=[0, 2, -1]), Plant(1.02, 1)
+    loop = optimal_feedback(network, plant, access, 4, protocol=protocol, link=1)
+    options = {"protocol": protocol, "process_noise": 1}
+    run = fastppp.simulate_plant(
+        network, loop, plant, access, blocks=50_000, state=0, target=0, link=1, rng=0, **options
+    )
+    simulated = run.mean_square_error + np.square(run.inputs).mean()
+    assert control_cost(network, loop, plant, access, **options)[1] == pytest.approx(simulated, rel=0.04)
+    assert stable_fraction(network, loop, plant, access, protocol=protocol) == 1
+
+
+@pytest.mark.filterwarnings("ignore::fastppp.AccuracyWarning")
+@pytest.mark.parametrize("protocol", ["block", "classical"])
+def test_the_stable_fraction_with_channels(protocol):
+    network = PoissonNetwork(3e-3, 10, Radio(4, 0, channels=3), radius=30)
+    plant, loop, rng = Plant(1.3, 1), Loop("restless", 3, 1), np.random.default_rng(4)
+    share = np.mean(
+        [mean_square_growth(network.sample(rng=rng), loop, plant, 0.9, protocol=protocol)[0] < 1 for _ in range(300)]
+    )
+    assert stable_fraction(network, loop, plant, 0.9, protocol=protocol, layouts=1000) == pytest.approx(share, abs=0.09)

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+import fastppp
 from fastppp import Deployment, InputError, Loop, Plant, Radio, controllability, replay, simulate_plant
 from fastppp._files.figure import save_figure
 from fastppp._plots.canvas import new_figure
@@ -88,7 +89,9 @@ def test_a_short_plot_shows_each_state_and_each_loss():
     result = run(blocks=4, protocol="classical")
     ax = result.plot(new_figure()[1][0])
     assert np.array_equal(ax.lines[0].get_ydata(), result.states[:, 0])
-    shaded = [range(int(p.vertices[:, 0].min()), int(p.vertices[:, 0].max())) for p in ax.collections[0].get_paths()]
+    shaded = [
+        range(*np.rint(np.unique(p.vertices[:, 0]) / REACTOR.dt).astype(int)) for p in ax.collections[0].get_paths()
+    ]
     assert [slot for span in shaded for slot in span] == np.flatnonzero(~result.acks).tolist()
 
 
@@ -100,3 +103,23 @@ def test_a_long_plot_shows_the_distance(q, ending, tmp_path):
     save_figure(figure, tmp_path / "trajectory.png")
     assert ax.get_yscale() == "log"
     assert ax.get_title().endswith(ending)
+
+
+def test_a_whole_figure_has_seconds_the_inputs_and_the_reached_blocks():
+    pytest.importorskip("matplotlib")
+    result = run(blocks=6)
+    states, distance, inputs = result.plot().figure.axes
+    assert (inputs.get_xlabel(), inputs.get_xlim(), distance.get_yscale()) == ("time (s)", (0, 6), "log")
+    assert np.array_equal(inputs.patches[1].get_data().values, result.inputs[:, 1])
+    marked = [int(path.vertices[0, 0]) for path in states.collections[-1].get_paths()]  # a block lasts a second
+    assert marked == np.flatnonzero(result.reached).tolist()
+
+
+def test_the_ends_and_the_result_say_where_they_are():
+    controller = fastppp.Controller(REACTOR, RESTLESS, 0)
+    assert repr(fastppp.Actuator(REACTOR, RESTLESS, 0)) == "<Actuator: restless, between blocks>"
+    controller.start_block(np.ones(4))
+    for _ in range(4):
+        controller.acknowledge(True)
+    assert repr(controller) == "<Controller: restless, at slot 4 of 20, reached>"
+    assert repr(run(q=0, blocks=200)) == "<Replay: restless, 4,000 slots, 0 of 200 blocks reached, diverged>"

@@ -1,7 +1,6 @@
 """The most controllable protocol and q."""
 
 from collections.abc import Iterator
-from dataclasses import asdict
 from functools import partial
 
 from fastppp._core.optimum import Optimum
@@ -18,12 +17,14 @@ def access_entry(optimum: Optimum) -> Report:
 
 def entries(search: Search) -> Report:
     protocols = {optimum.protocol: access_entry(optimum) for optimum in search.optima}
-    return {"best": access_entry(search.best), "protocols": protocols, "loop": asdict(search.scenario.loop)}
+    return {"best": access_entry(search.best), "protocols": protocols}
 
 
 def panels(search: Search) -> Iterator[Panel]:
-    scenario, loop = search.scenario, search.scenario.loop
+    scenario, loop = search.scenario, search.scenario._planned_loop
     measure = _MEASURES[scenario.objective] if scenario.network._link_axis else "controllability"
     title = f"{loop.system} loop, T = {loop.block_length}, v = {loop.horizon}"
+    if scenario.plant is not None:
+        title += ", ignoring stability"
     draw = partial(draw_access_curves, optima=search.optima, measure=measure, title=title)
     yield Panel("curves", curve_columns(search.optima, controllability="values", outage="shortfalls"), draw)

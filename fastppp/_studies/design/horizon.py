@@ -12,7 +12,7 @@ from fastppp._studies.design.search import Panel, Search
 
 
 def entries(search: Search) -> Report:
-    plant, loop = search.scenario.plant, search.scenario.loop
+    plant, loop = search.scenario.plant, search.scenario._planned_loop
     if plant is None:
         return {}
     index = plant.controllability_index

@@ -20,18 +20,17 @@ def _weakest_first(table: Report) -> Ints:
 def entries(search: Search) -> Report:
     if not search.scenario.network._link_axis:
         return {}
-    network, table = checked_fixed_network("network", search.scenario.network), search.link_table
+    network = checked_fixed_network("network", search.scenario.network)
+    entry: Report = {"objective": search.scenario.objective, "links": len(network), "unpaired": network.unpaired}
+    if not search.scenario._has_controllability:
+        return entry
+    table = search.link_table
     weakest = _weakest_first(table)[: search.weakest]
-    return {
-        "objective": search.scenario.objective,
-        "links": len(network),
-        "unpaired": network.unpaired,
-        "weakest_links": [{name: column[link] for name, column in table.items()} for link in weakest],
-    }
+    return entry | {"weakest_links": [{name: column[link] for name, column in table.items()} for link in weakest]}
 
 
 def panels(search: Search) -> Iterator[Panel]:
-    if (ends := search.scenario.network._link_ends()) is not None:
+    if search.scenario._has_controllability and (ends := search.scenario.network._link_ends()) is not None:
         table = search.link_table
         draw = partial(draw_link_map, ends=ends, links=table, weakest_first=_weakest_first(table), access=search.best)
         yield Panel("links", table, draw)

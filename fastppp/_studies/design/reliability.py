@@ -27,7 +27,7 @@ def _reliability(search: Search, level: float) -> Report:
     def entry(optimum: Optimum) -> Report:
         return {"protocol": optimum.protocol, "q": optimum.q, "fraction": optimum.value}
 
-    network, loop, best = search.scenario.network, search.scenario.loop, search.best
+    network, loop, best = search.scenario.network, search.scenario._planned_loop, search.best
     return {
         "level": level,
         "best": entry(better_of(search.reliable_optima)),
@@ -42,7 +42,7 @@ def _target(search: Search, level: float) -> Report:
     if not scenario.network._has_density:
         return entry
     try:
-        limit = max_density(scenario.network, scenario.loop, level, reliability=scenario.reliability)
+        limit = max_density(scenario.network, scenario._planned_loop, level, reliability=scenario.reliability)
     except InputError as error:  # that no density will do is an answer, not a mistake
         return entry | {"max_density": None, "problem": str(error)}
     return entry | {"max_density": asdict(limit), "problem": None}
@@ -57,7 +57,7 @@ def panels(search: Search) -> Iterator[Panel]:
     if level is not None or scenario.target is not None:
         optima = optima or search.optima
         fractions = [
-            meta_distribution(scenario.network, scenario.loop, each.q, _RELIABILITIES, protocol=each.protocol)
+            meta_distribution(scenario.network, scenario._planned_loop, each.q, _RELIABILITIES, protocol=each.protocol)
             for each in optima
         ]
         columns = {

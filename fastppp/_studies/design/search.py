@@ -10,6 +10,9 @@ import numpy as np
 from fastppp._analysis.controllability import outcomes
 from fastppp._analysis.optima.access import best_controllability
 from fastppp._analysis.optima.reliable_access import best_reliable_fraction
+from fastppp._analysis.stable_access import COARSE, Setting, StabilitySearch
+from fastppp._control.problem import ControlProblem
+from fastppp._core.errors import InputError
 from fastppp._core.optimum import Optimum, better_of
 from fastppp._core.types import PROTOCOLS
 from fastppp._loop import Loop
@@ -39,7 +42,7 @@ class Search:
 
     @cached_property
     def optima(self) -> list[Optimum]:
-        return self.optima_for(self.scenario.loop)
+        return self.optima_for(self.scenario._planned_loop)
 
     @property
     def best(self) -> Optimum:
@@ -47,15 +50,30 @@ class Search:
 
     @cached_property
     def reliable_optima(self) -> list[Optimum]:
-        network, loop, level = self.scenario.network, self.scenario.loop, self.scenario.reliability
+        network, loop, level = self.scenario.network, self.scenario._planned_loop, self.scenario.reliability
         return [] if level is None else [best_reliable_fraction(network, loop, each, level) for each in PROTOCOLS]
 
     @cached_property
     def link_table(self) -> dict[str, Any]:
         """Each link at the best setting."""
         network, best = self.scenario.network, self.best
-        controllable, failed = outcomes(network, self.scenario.loop, best.q, best.protocol, self.workers)
+        controllable, failed = outcomes(network, self.scenario._planned_loop, best.q, best.protocol, self.workers)
         return network._link_columns() | {"controllability": controllable, "outage": failed}
+
+    @cached_property
+    def stability(self) -> StabilitySearch:
+        return self.scenario._stability_search(self.workers)
+
+    def stability_of(self, changed: ControlProblem) -> StabilitySearch:
+        return StabilitySearch(self.scenario.network, changed, self.scenario.objective, self.workers, COARSE)
+
+    @cached_property
+    def most_stable(self) -> Setting | None:
+        """The recommended setting, or the nearest to stable. None with no plant, or one that cannot be analysed."""
+        try:
+            return self.stability.best()
+        except InputError:
+            return None
 
 
 def curve_columns(optima: list[Optimum], **fields: str) -> dict[str, Any]:

@@ -18,14 +18,15 @@ NETWORK_KINDS = {
     "controllers": ("controllers", "actuators", "labels", "rtol"),
     "density": ("density", "link_distance", "radius", "dimension"),
 }
-# The [plant] keys that say how to run it, and the attribute of `Scenario` that holds each.
-TRIAL_KEYS = {"state": "plant_state", "target": "plant_target", "process_noise": "process_noise"}
+# The [plant] keys that say how to run and judge it, and the attribute of `Scenario` that holds each.
+TRIAL_KEYS = {"state": "plant_state", "target": "plant_target", "process_noise": "process_noise", "Q": "Q", "R": "R"}
+FEEDBACK_KEYS = ("gain", "on_loss", "sensing")
 TABLES = {
     "radio": ("path_loss_exponent", "threshold_db", "power_dbm", "nakagami_m", "channels", *LEVEL_KEYS, *BAND_KEYS),
     "network": tuple(dict.fromkeys(key for keys in NETWORK_KINDS.values() for key in keys)),
-    "loop": ("system", "block_length", "horizon"),
+    "loop": ("system", "block_length", "horizon", *FEEDBACK_KEYS),
     "plant": ("file", "A", "B", "E", "dt", "variables", "continuous", "encoding", *TRIAL_KEYS),
-    "design": ("reliability", "target", "objective"),
+    "design": ("reliability", "target", "objective", "setting"),
 }
 # Both spellings of every key, to "table.key". A bare "target" is the design's, which comes last.
 QUALIFIED_KEYS = {

@@ -1,19 +1,25 @@
 """Builds a scenario from its tables."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import asdict
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeVar
 
 from fastppp._control import Plant
+from fastppp._control.weights import cost_weights
 from fastppp._core.errors import InputError
 from fastppp._core.types import FilePath
 from fastppp._files.numbers import is_number, to_number
 from fastppp._files.text import path_name
 from fastppp._files.toml import read_toml
 from fastppp._network import Network
-from fastppp._studies.scenario.control_tables import build_loop, build_plant
+from fastppp._studies.scenario.control_tables import (
+    build_loop,
+    build_plant,
+    changed_loop_table,
+    loop_table,
+    plant_table,
+)
 from fastppp._studies.scenario.keys import (
     QUALIFIED_KEYS,
     TABLES,
@@ -27,7 +33,7 @@ from fastppp._studies.scenario.scenario import Scenario
 _Built = TypeVar("_Built")
 _Changes = tuple[tuple[str, str, object], ...]  # of table, key and value
 _TEXT_KEYS = ("layout", "file", "sheet", "encoding", "columns", "variables", "gateways")
-_CHOICE_KEYS = ("system", "objective")
+_CHOICE_KEYS = ("system", "objective", "setting", "on_loss", "sensing")
 _NETWORKS_KEPT, _PLANTS_KEPT = 32, 128
 
 
@@ -95,15 +101,17 @@ class Variations:
         tables = {name: dict(table) for name, table in self._tables.items()}
         for name, key, value in changes:
             tables.setdefault(name, {})[key] = value
+        of_loop = {key: value for name, key, value in changes if name == "loop"}
+        tables["loop"] = changed_loop_table(self._tables["loop"], of_loop)
         return tables
 
 
 def _tables_of(scenario: Scenario) -> Tables:
     design = {key: getattr(scenario, key) for key in TABLES["design"]}
-    tables = scenario.network._scenario_tables() | {"loop": asdict(scenario.loop), "design": design}
+    tables = scenario.network._scenario_tables() | {"loop": loop_table(scenario.loop), "design": design}
     if (plant := scenario.plant) is not None:
         trial = {key: getattr(scenario, attribute) for key, attribute in TRIAL_KEYS.items()}
-        tables["plant"] = {"A": plant.A, "B": plant.B, "dt": plant.dt, "continuous": False, **trial}
+        tables["plant"] = plant_table(plant) | trial
     return tables
 
 
@@ -124,8 +132,10 @@ def _plant(tables: Tables, folder: Path) -> Plant | None:
 
 
 def _build(tables: Tables, folder: Path, network: Network, plant: Plant | None) -> Scenario:
-    loop = _part(tables, "loop", lambda table: build_loop(table, plant))
     trial = {TRIAL_KEYS[key]: value for key, value in _part(tables, "plant", dict).items() if key in TRIAL_KEYS}
+    if plant is not None:
+        _part(tables, "plant", lambda table: cost_weights(plant, table.get("Q"), table.get("R")))
+    loop = _part(tables, "loop", lambda table: build_loop(table, plant, trial.get("Q"), trial.get("R")))
     scenario = Scenario(network, loop, plant, **_part(tables, "design", dict), **trial)
     vars(scenario)["_source"] = tables, folder
     return scenario

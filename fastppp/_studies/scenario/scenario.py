@@ -2,13 +2,19 @@
 
 from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path
+from typing import Literal
 
 from numpy.typing import ArrayLike
 
+from fastppp._analysis.stable_access import StabilitySearch
 from fastppp._control import Actuator, Plant
+from fastppp._control.gains import LoopOrRule, OptimalGains
+from fastppp._control.problem import ControlProblem
+from fastppp._control.weights import cost_weights
 from fastppp._core import checks
+from fastppp._core.errors import InputError
 from fastppp._core.types import OBJECTIVES, Objective
-from fastppp._loop import Loop
+from fastppp._loop import Feedback, Loop
 from fastppp._network import Network, checked_network
 from fastppp._studies.scenario.keys import Tables
 
@@ -20,7 +26,8 @@ class Scenario:
     Parameters
     ----------
     network : PoissonNetwork or Deployment
-    loop : Loop
+    loop : Loop or Feedback
+        A file with ``gain = "optimal"`` has no one `Feedback`, and gives a placeholder: call `optimal_feedback`.
     plant : Plant, optional
     reliability : float, optional
         The controllability at which a link counts as reliable.
@@ -30,6 +37,11 @@ class Scenario:
         Which controllability of a fixed network's links the best q is chosen for.
     plant_state, plant_target, process_noise : array_like, optional
         What ``fastppp simulate`` runs the plant with. The state is all ones unless it is given.
+    Q, R : array_like, optional
+        The weights in the cost, as in `control_cost`.
+    setting : {"best", "recommended"}
+        The protocol and q that ``fastppp simulate`` and `sweep` choose: the most controllable, or the cheapest that
+        keeps the plant stable. State feedback always takes the recommended one.
 
     Examples
     --------
@@ -40,7 +52,7 @@ class Scenario:
     """
 
     network: Network
-    loop: Loop
+    loop: LoopOrRule
     plant: Plant | None = None
     _: KW_ONLY
     reliability: float | None = None
@@ -49,14 +61,55 @@ class Scenario:
     plant_state: ArrayLike | None = None
     plant_target: ArrayLike = 0.0
     process_noise: ArrayLike = 0.0
+    Q: ArrayLike | None = None
+    R: ArrayLike | None = None
+    setting: Literal["best", "recommended"] = "best"
     _source: tuple[Tables, Path] | None = field(default=None, init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         checked_network(self.network)
-        checks.instance("loop", self.loop, Loop)
+        if not isinstance(self.loop, OptimalGains):
+            checks.instance("loop", self.loop, Loop, Feedback)
+        checks.choice("setting", self.setting, ("best", "recommended"))
         checks.choice("objective", self.objective, OBJECTIVES)
         for name in ("reliability", "target"):
             if vars(self)[name] is not None:
                 vars(self)[name] = checks.probability(name, vars(self)[name])
-        if self.plant is not None:
+                if not self._has_controllability:
+                    raise InputError(f"{name} is a level of controllability, which state feedback does not have")
+        if self.plant is None:
+            if self._seeks_stability:
+                raise InputError('state feedback and setting = "recommended" need a plant, and there is none')
+            return
+        cost_weights(checks.instance("plant", self.plant, Plant), self.Q, self.R)
+        if isinstance(self.loop, OptimalGains):
+            self.plant.holding_input(self.plant_target)
+        else:
             Actuator(self.plant, self.loop, self.plant_target)  # refuses a system or target that the plant rules out
+
+    @property
+    def _has_controllability(self) -> bool:
+        return isinstance(self.loop, Loop)
+
+    @property
+    def _planned_loop(self) -> Loop:
+        """The loop, for whatever needs its controllability."""
+        if not isinstance(self.loop, Loop):
+            raise InputError(
+                "this works with controllability, which state feedback does not have, since it has no plan to "
+                "complete: choose another system, or use the growth and cost of `design` and of an exact sweep"
+            )
+        return self.loop
+
+    @property
+    def _seeks_stability(self) -> bool:
+        return self.setting == "recommended" or not self._has_controllability
+
+    @property
+    def _control_problem(self) -> ControlProblem:
+        if self.plant is None:
+            raise InputError("growth and cost need a plant, and the scenario has none")
+        return ControlProblem(self.plant, self.loop, self.process_noise, self.Q, self.R, self.plant_target)
+
+    def _stability_search(self, workers: int) -> StabilitySearch:
+        return StabilitySearch(self.network, self._control_problem, self.objective, workers)

@@ -1,14 +1,17 @@
 """Tells whether a saved sweep is the one being asked for."""
 
 import json
-from dataclasses import asdict
 from typing import Any
 
+import numpy as np
+
+from fastppp._control.weights import cost_weights
 from fastppp._core import checks
 from fastppp._core.digest import digest
 from fastppp._core.errors import InputError
 from fastppp._core.types import FilePath
 from fastppp._studies.scenario import Scenario
+from fastppp._studies.scenario.control_tables import loop_table, plant_table
 from fastppp._studies.sweep.journal import Header
 
 ADVICE = "it was left as it is: save this sweep somewhere else, or delete it to start again"
@@ -21,9 +24,29 @@ def _rounded(value: Any) -> Any:
 
 def describe(scenario: Scenario) -> dict[str, Any]:
     """All that results depend on. Saved sweeps hold these keys, so they must not change."""
-    described = scenario.network._identity() | asdict(scenario.loop)
+    described = scenario.network._identity() | _loop_keys(scenario)
     described |= {key: getattr(scenario, key) for key in ("reliability", "target", "objective")}
+    if scenario.setting != "best":
+        described["setting"] = scenario.setting
     return {key: _rounded(value) for key, value in described.items()}
+
+
+def _loop_keys(scenario: Scenario) -> dict[str, Any]:
+    table = loop_table(scenario.loop)
+    return table | {"gain": _numbers_digest(table["gain"])} if isinstance(table.get("gain"), list) else table
+
+
+def _numbers_digest(*arrays: Any) -> str:
+    return digest(json.dumps([list(map(_rounded, np.ravel(each).tolist())) for each in arrays], default=str).encode())
+
+
+def plant_digest(scenario: Scenario) -> str:
+    """Of all else that growth and cost depend on. It is kept apart, since points saved without them have none."""
+    if scenario.plant is None:
+        return ""
+    model = plant_table(scenario.plant)
+    weights = cost_weights(scenario.plant, scenario.Q, scenario.R)
+    return _numbers_digest(*model.values(), *weights, scenario.process_noise, scenario.plant_target)
 
 
 def scenario_digest(scenario: Scenario) -> str:

@@ -28,6 +28,7 @@ class Header(NamedTuple):
 class Point(NamedTuple):
     values: dict[str, Any]
     scenario: str  # a digest, which shows whether a file that only this point reads has changed
+    plant: str = ""  # the same for the plant and its cost; empty if the point has no growth and cost
 
 
 def _encoded(record: dict[str, Any]) -> bytes:
@@ -60,7 +61,8 @@ def _parsed(path: FilePath, content: bytes) -> tuple[Header, dict[int, Point]]:
     for number, line in enumerate(lines[1:], 2):
         try:
             record = _decoded(line)
-            points[range(size).index(record["point"])] = Point(dict(record["values"]), record["scenario"])
+            point = Point(dict(record["values"]), record["scenario"], record.get("plant", ""))
+            points[range(size).index(record["point"])] = point
         except (ValueError, KeyError, TypeError, RecursionError):
             raise InputError(f"{path}, line {number}: damaged; delete that line and its point is run again") from None
     return header, points

@@ -26,13 +26,16 @@ class Job:
     scenario: Scenario
     options: Values
     seed: np.random.SeedSequence
+    earlier: Values | None = None  # saved results that lack only the growth and the cost
 
 
 def evaluate(job: Job) -> Values:
     """The point's results or, under "error", why it has none: one bad point must not end the sweep."""
     method = METHODS[job.method]
     try:
-        values = method.compute(job, method.defaults | job.options)
+        values = job.earlier or method.compute(job, method.defaults | job.options)
+        if method.judges_plant and job.scenario.plant is not None:
+            values = values | _growth_and_cost(job.scenario, values["protocol"], values["q"])
     except Exception as error:
         return failure(error)
     return {name: value.item() if isinstance(value, np.generic) else value for name, value in values.items()}
@@ -42,12 +45,29 @@ def failure(error: BaseException) -> Values:
     return {"error": str(error) if isinstance(error, InputError | OSError) else f"{type(error).__name__}: {error}"}
 
 
+def _growth_and_cost(scenario: Scenario, protocol: AlohaProtocol, q: float) -> Values:
+    try:
+        setting = scenario._stability_search(1).at(protocol, q)
+    except InputError as error:
+        if scenario._seeks_stability:
+            raise
+        return {"growth": None, "cost": None, "plant_problem": str(error)}  # the point's other results stand
+    links = {"stable_links": setting.stable_links} if scenario.network._link_axis else {}
+    return {"growth": setting.growth, "cost": setting.cost, **links}
+
+
 def _access(scenario: Scenario, options: Values) -> tuple[AlohaProtocol, float]:
     if options.get("q") is not None:
         return options["protocol"], options["q"]
+    if scenario._seeks_stability:
+        return scenario._stability_search(1).best(options["protocol"])[:2]
+    return _most_controllable(scenario, options)
+
+
+def _most_controllable(scenario: Scenario, options: Values) -> tuple[AlohaProtocol, float]:
     best = optimal_access(
         scenario.network,
-        scenario.loop,
+        scenario._planned_loop,
         protocol=options["protocol"],
         reliability=scenario.reliability,
         objective=scenario.objective if scenario.reliability is None else "mean",
@@ -56,8 +76,10 @@ def _access(scenario: Scenario, options: Values) -> tuple[AlohaProtocol, float]:
 
 
 def _exact(job: Job, options: Values) -> Values:
-    network, loop, reliability = job.scenario.network, job.scenario.loop, job.scenario.reliability
     protocol, q = _access(job.scenario, options)
+    if not job.scenario._has_controllability:
+        return {"protocol": protocol, "q": q}
+    network, loop, reliability = job.scenario.network, job.scenario._planned_loop, job.scenario.reliability
     controllable, failed = outcomes(network, loop, q, protocol)
     values = {"protocol": protocol, "q": q, "controllability": controllable.mean(), "outage": failed.mean()}
     if reliability is not None:
@@ -77,7 +99,7 @@ def _exact(job: Job, options: Values) -> Values:
 
 
 def _simulate(job: Job, options: Values) -> Values:
-    network, loop = job.scenario.network, job.scenario.loop
+    network, loop = job.scenario.network, job.scenario._planned_loop
     protocol, q = _access(job.scenario, options)
     settings: Values = options | {"protocol": protocol, "q": q}
     result = simulate(network, loop, **settings, rng=job.seed)
@@ -86,9 +108,9 @@ def _simulate(job: Job, options: Values) -> Values:
 
 
 def _learn(job: Job, options: Values) -> Values:
-    protocol = options["protocol"] or _access(job.scenario, options)[0]
+    protocol = options["protocol"] or _most_controllable(job.scenario, options)[0]
     settings: Values = options | {"protocol": protocol}
-    result = learn(job.scenario.network, job.scenario.loop, **settings, rng=job.seed)
+    result = learn(job.scenario.network, job.scenario._planned_loop, **settings, rng=job.seed)
     regret = result.regret[:, -1]
     return {
         "protocol": protocol,
@@ -101,10 +123,13 @@ def _learn(job: Job, options: Values) -> Values:
 class Method(NamedTuple):
     compute: Callable[[Job, Values], Values]
     defaults: Values  # of the keys that it takes besides the scenario's; None asks for the best
+    judges_plant: bool = True
 
 
 METHODS: dict[MethodName, Method] = {
     "exact": Method(_exact, {"protocol": None, "q": None}),
     "simulate": Method(_simulate, {"protocol": None, "q": None, "blocks": 100_000, "fading": "averaged"}),
-    "learn": Method(_learn, {"protocol": None, "blocks": 5_000, "runs": 20, "policy": "model", "redraw": True}),
+    "learn": Method(
+        _learn, {"protocol": None, "blocks": 5_000, "runs": 20, "policy": "model", "redraw": True}, judges_plant=False
+    ),
 }

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -43,7 +44,8 @@ def sweep(
     - ``"learn"``: `protocol`, `blocks`, `runs`, `policy`, `redraw`.
 
     Without `q`, each point uses its own best q and, unless one is given, its better protocol. With `q` and no
-    `protocol`, both are swept.
+    `protocol`, both are swept. Best means most controllable, unless the scenario's `setting` is ``"recommended"``.
+    With a plant, the first two methods also give the exact ``"growth"`` and ``"cost"``.
 
     Points run on `workers` threads, or on the Dask `client`, with the same numbers either way. A point that fails has
     its reason in the ``"error"`` column, is reported by an `InputNotice`, and is tried again on resuming.
@@ -89,23 +91,26 @@ def sweep(
     with ExitStack() as stack:
         journal = None if store is None else stack.enter_context(closing(Journal(store)))
         points = {} if journal is None else _resumed(journal, plan, keep_seed=rng is None)
+        # Points that were saved without growth and cost keep their values, and gain those.
+        lacking = [index for index, point in points.items() if not point.plant and plan.job(index)[1].plant]
+        earlier = {index: points.pop(index).values for index in lacking}
         advance(len(points))
-        digests: dict[int, str] = {}
+        blanks: dict[int, Point] = {}
 
         def save(index: int, values: Values) -> None:
-            points[index] = Point(values, digests.pop(index, ""))
+            points[index] = blanks.pop(index, Point({}, ""))._replace(values=values)
             if journal is not None:
                 journal.add(index, points[index])
 
         def jobs() -> Iterator[tuple[int, Job]]:
             for index in [index for index in range(plan.grid.size) if index not in points]:
                 try:
-                    job, digests[index] = plan.job(index)
+                    job, blanks[index] = plan.job(index)
                 except (InputError, OSError) as error:
                     save(index, failure(error))
                     advance(1)
                 else:
-                    yield index, job
+                    yield index, replace(job, earlier=earlier.get(index))
 
         arrivals = on_threads(jobs(), save, workers) if client is None else on_dask(jobs(), save, client)
         for _ in stack.enter_context(closing(arrivals)):
@@ -124,18 +129,20 @@ class _Plan:
         self.header = Header(method, grid.axes, [] if method == "exact" else entropy, identity.describe(base))
         variations = Variations(base)
 
-        def build(changes: tuple[tuple[str, Value], ...]) -> tuple[Scenario, str]:
+        def build(changes: tuple[tuple[str, Value], ...]) -> tuple[Scenario, Point]:
             scenario = variations.with_keys(dict(changes))
-            return scenario, identity.scenario_digest(scenario)
+            plant = identity.plant_digest(scenario) if METHODS[method].judges_plant else ""
+            return scenario, Point({}, identity.scenario_digest(scenario), plant)
 
-        self._scenario: Callable[[tuple[tuple[str, Value], ...]], tuple[Scenario, str]] = lru_cache(32)(build)
+        self._scenario: Callable[[tuple[tuple[str, Value], ...]], tuple[Scenario, Point]] = lru_cache(32)(build)
 
-    def job(self, index: int) -> tuple[Job, str]:
+    def job(self, index: int) -> tuple[Job, Point]:
+        """With a point that has its digests, and no values yet."""
         point, run_keys = self.grid.point(index), METHODS[self._method].defaults
-        scenario, digest = self._scenario(tuple(item for item in point.items() if item[0] not in run_keys))
+        scenario, blank = self._scenario(tuple(item for item in point.items() if item[0] not in run_keys))
         options = {key: value for key, value in point.items() if key in run_keys}
         seed = np.random.SeedSequence(self.header.entropy, spawn_key=(index,))
-        return Job(self._method, scenario, options, seed), digest
+        return Job(self._method, scenario, options, seed), blank
 
 
 def _resumed(journal: Journal, plan: _Plan, keep_seed: bool) -> dict[int, Point]:
@@ -149,7 +156,8 @@ def _resumed(journal: Journal, plan: _Plan, keep_seed: bool) -> dict[int, Point]
         plan.header = plan.header._replace(entropy=saved.entropy)
     identity.check_same_sweep(journal.name, saved, plan.header)
     for index in sorted(finished):
-        if plan.job(index)[1] != finished[index].scenario:
+        now, then = plan.job(index)[1], finished[index]
+        if now.scenario != then.scenario or then.plant not in ("", now.plant):
             where = _named(plan.grid.point(index))
             raise InputError(
                 f"{journal.name} holds a sweep whose scenario at {where} has since changed; {identity.ADVICE}"

@@ -1,0 +1,215 @@
+"""The cheapest protocol and q under which a plant is stable or, if there is none, the nearest."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from fastppp._analysis.optima.search import maximise, nearest_the_middle
+from fastppp._control.mean_square import SMALLER_PROBLEM
+from fastppp._control.problem import ControlProblem
+from fastppp._core import checks, limits
+from fastppp._core.errors import NoExactLaw
+from fastppp._core.parallel import slices, worker_count
+from fastppp._core.types import PROTOCOLS, AlohaProtocol, Bools, Floats, Objective
+from fastppp._network import AccessRule, Network
+from fastppp._network.base import CountLaws
+
+FINE, COARSE = 100, 10  # even steps of q
+_REFINEMENTS = 12  # typical
+_QUICK_WORK = 5e9
+_MANY_LINKS, _WORK_FOR_A_PAIR = 300, 15_000
+_LEAST_Q = 1e-9
+_PROBABILITIES_AT_ONCE = 4_000_000
+_TIE = 1e-9  # rounding must choose neither between the protocols at q = 1 nor along a flat stretch
+_LOG_RANGE = 1500  # wider than the logarithms of all floats
+
+
+class Setting(NamedTuple):
+    """A protocol and a q, and how the plant does there.
+
+    On a fixed network `growth` is the worst link's, and `cost` is the mean or the worst, as the objective says.
+    """
+
+    protocol: AlohaProtocol
+    q: float
+    growth: float
+    cost: float
+    stable_links: int
+
+
+class Curve(NamedTuple):
+    """The figures of a `Setting`, along q."""
+
+    q: Floats
+    growth: Floats
+    cost: Floats
+    stable_links: Floats
+
+    def joined(self, other: "Curve") -> "Curve":
+        both = np.hstack([self, other])
+        return Curve(*both[:, np.unique(both[0], return_index=True)[1]])
+
+
+class StabilitySearch:
+    """Settings are ranked by cost or, with no process noise, by growth. Every link of a fixed network must be stable.
+
+    The grid has `steps` even steps; by default it is fine where that is quick.
+    """
+
+    def __init__(
+        self, network: Network, problem: ControlProblem, objective: Objective, workers: int, steps: int | None = None
+    ) -> None:
+        self.network, self.problem, self._objective, self._steps = network, problem, objective, steps
+        self._workers, self._laws = worker_count(workers), dict[AlohaProtocol, CountLaws]()
+        self._found: dict[tuple[AlohaProtocol, bool], tuple[Curve, Setting]] = {}
+
+    def __getstate__(self) -> dict[str, object]:  # what is left out is found again when it is needed
+        return vars(self) | {"problem": replace(self.problem), "_laws": {}}
+
+    @cached_property
+    def protocols(self) -> list[AlohaProtocol]:
+        """Those whose laws are known exactly, which under some fading are not all."""
+        self._check_size(1)
+        known = []
+        for protocol in PROTOCOLS:
+            try:
+                self.laws(protocol, 0.5)
+                known.append(protocol)
+            except NoExactLaw:
+                if not known and protocol == PROTOCOLS[-1]:
+                    raise
+        return known
+
+    def work(self, steps: int = COARSE) -> float:
+        """Roughly the multiplications in a search of both protocols."""
+        links = self.network._links
+        return self.problem.work(len(PROTOCOLS) * (steps + _REFINEMENTS) * links) + _WORK_FOR_A_PAIR * links**2
+
+    def laws(self, protocol: AlohaProtocol, q: float) -> Floats:
+        """Of each link's success count, with shape (links, T + 1)."""
+        self._check_size(1)
+        return self._laws_along(protocol, np.array([checks.probability("q", q)]))[0]
+
+    def at(self, protocol: AlohaProtocol, q: float) -> Setting:
+        self._check_size(1)
+        return _setting(protocol, self._evaluate(protocol, np.array([checks.probability("q", q)])), 0)
+
+    def best(self, protocol: AlohaProtocol | None = None, q: float | None = None, *, rough: bool = False) -> Setting:
+        """The best of whichever is not given. A `rough` search stops at the grid, once some point of it is stable."""
+        protocols = self.protocols if protocol is None else (checks.protocol(protocol),)
+        return self.better_of(self._search(each, rough)[1] if q is None else self.at(each, q) for each in protocols)
+
+    def curve(self, protocol: AlohaProtocol) -> Curve:
+        return self._search(protocol, False)[0]
+
+    def stable_ranges(self, protocol: AlohaProtocol) -> list[list[float]]:
+        """The ends of each stretch of q that is stable."""
+        from scipy.optimize import brentq
+
+        def excess(q: float) -> float:  # a growth of exactly 1 is not stable
+            return min(self.at(protocol, q).growth, 2) - np.nextafter(1, 0)
+
+        def edge(low: float, high: float) -> float:
+            if self._keeps_to_grid(protocol):
+                return low if low in curve.q[curve.growth < 1] else high
+            return brentq(excess, low, high, xtol=1e-6 * high)
+
+        curve = self.curve(protocol)
+        return stretches(curve.q, curve.growth < 1, edge)
+
+    def better_of(self, settings: Iterable[Setting]) -> Setting:
+        best, *others = settings
+        for other in others:
+            if self.merit(other) > self.merit(best) + _TIE:
+                best = other
+        return best
+
+    def merit(self, setting: Setting | Curve) -> Floats:
+        """Higher is better: first by the number of stable links, and then by cost or growth."""
+        measure = np.where((setting.growth < 1) & self.problem.has_noise, setting.cost, setting.growth)
+        return _LOG_RANGE * (setting.stable_links - self.network._links) - _logarithm(measure)
+
+    def _search(self, protocol: AlohaProtocol, rough: bool) -> tuple[Curve, Setting]:
+        if (protocol, rough) not in self._found:
+            curve = self._evaluate(protocol, self._grid(protocol))
+            best = curve.q[self.merit(curve).argmax()]
+            if not (curve.growth < 1).any():  # a narrow stable range may lie between two points
+                curve, best = self._refined(protocol, curve, lambda part: -_logarithm(part.growth))
+            if (curve.growth < 1).any():
+                curve, best = (curve, best) if rough else self._refined(protocol, curve, self.merit)
+            elif curve.stable_links.any() and not rough:
+                curve = self._refined(protocol, curve, lambda part: part.stable_links)[0]
+                # The middle leaves those links furthest from their own edges.
+                best = nearest_the_middle(curve.q[curve.stable_links == curve.stable_links.max()])
+            self._found[protocol, rough] = curve, _setting(protocol, curve, int(np.searchsorted(curve.q, best)))
+        return self._found[protocol, rough]
+
+    def _refined(self, protocol: AlohaProtocol, curve: Curve, score: Callable[[Curve], Floats]) -> tuple[Curve, float]:
+        """The q of highest `score`, and the curve with that point in it."""
+
+        def with_point(curve: Curve, q: float) -> Curve:
+            return curve if q in curve.q else curve.joined(self._evaluate(protocol, np.array([q])))
+
+        if self._keeps_to_grid(protocol):
+            return curve, curve.q[score(curve).argmax()]
+        # A peak may lie just inside an end.
+        scores, steps = score(curve), np.diff(curve.q)
+        if scores[0] > scores[1]:
+            curve = with_point(curve, steps[0] / 100)
+        if scores[-1] > scores[-2]:
+            curve = with_point(curve, 1 - steps[-1] / 100)
+        q = maximise(lambda q: score(self._evaluate(protocol, q)), curve.q, np.round(score(curve) / _TIE) * _TIE)
+        return with_point(curve, q), q
+
+    def _grid(self, protocol: AlohaProtocol) -> Floats:
+        """Even steps from 0 to 1, and smaller q for as long as some link gains by them, as in a dense network."""
+        steps = self._steps or (FINE if self.work(FINE) <= _QUICK_WORK else COARSE)
+        self._check_size(steps + 1)
+        if self._keeps_to_grid(protocol):
+            steps = max(steps, 4 * COARSE)
+        least = 0.1 / self.network._links if self.network._link_axis else _LEAST_Q
+        falling = 2 / steps / 2.0 ** np.arange(max(2, 2 - np.log2(least * steps)))
+        successes = self._laws_along(protocol, falling) @ np.arange(self.problem.loop.block_length + 1)
+        past_the_peaks = np.append((np.diff(successes, axis=0) < 0).all(axis=1), True)
+        return np.union1d(np.arange(steps + 1) / steps, falling[1 : past_the_peaks.argmax() + 2])
+
+    def _keeps_to_grid(self, protocol: AlohaProtocol) -> bool:
+        """Where links skip blocks, a call for their laws visits every pair of them, for one q as for many."""
+        return self.network._links > _MANY_LINKS and AccessRule.named(protocol).skips_blocks
+
+    def _laws_along(self, protocol: AlohaProtocol, q: Floats) -> Floats:
+        if protocol not in self._laws:
+            slots, rule = self.problem.loop.block_length, AccessRule.named(protocol)
+            self._laws[protocol] = self.network._count_laws(slots, rule, self._workers)
+        return self._laws[protocol](q).reshape(len(q), self.network._links, -1)
+
+    def _evaluate(self, protocol: AlohaProtocol, q: Floats) -> Curve:
+        curve, over_links = Curve(q, *np.empty((3, len(q)))), np.max if self._objective == "worst" else np.mean
+        batch = 1 + _PROBABILITIES_AT_ONCE // self.network._links // (self.problem.loop.block_length + 1)
+        for rows in slices(len(q), min(batch, 1 + int(_QUICK_WORK // self.problem.work(self.network._links)))):
+            growth, cost = self.problem.growth_and_cost(self._laws_along(protocol, q[rows]))
+            curve.growth[rows], curve.cost[rows] = growth.max(axis=1), over_links(cost, axis=1)
+            curve.stable_links[rows] = np.count_nonzero(growth < 1, axis=1)
+        return curve
+
+    def _check_size(self, settings: int) -> None:
+        work = self.problem.work(settings * self.network._links)
+        limits.STABILITY_WORK.check("growth and cost", work, SMALLER_PROBLEM)
+
+
+def stretches(grid: Floats, inside: Bools, edge: Callable[[float, float], float]) -> list[list[float]]:
+    """The ends of each stretch of the grid that is `inside`. `edge` finds the change between two neighbours."""
+    edges = [edge(grid[at], grid[at + 1]) for at in np.flatnonzero(np.diff(inside))]
+    return np.reshape([*grid[:1][inside[:1]], *edges, *grid[-1:][inside[-1:]]], (-1, 2)).tolist()
+
+
+def _setting(protocol: AlohaProtocol, curve: Curve, index: int) -> Setting:
+    q, growth, cost, stable_links = (float(column[index]) for column in curve)
+    return Setting(protocol, q, growth, cost, int(stable_links))
+
+
+def _logarithm(values: Floats) -> Floats:
+    return np.log(np.clip(values, np.finfo(float).tiny, np.finfo(float).max))

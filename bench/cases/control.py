@@ -1,0 +1,105 @@
+"""Growth, cost, optimal gains and closed loops, on the batch reactor."""
+
+import tomllib
+from collections.abc import Iterator
+from functools import partial
+from importlib.resources import files
+from pathlib import Path
+
+import numpy as np
+
+import fastppp
+from bench.cases.analysis import LOOP, NETWORK, Q, agrees_with_simulation
+from bench.harness import Case
+from bench.peers import control as peers
+from bench.peers.simulation import paper_million_blocks
+from fastppp._control.gains import lqr_gain
+
+_MODEL = tomllib.loads((files("fastppp._examples") / "reactor.toml").read_text())["plant"]
+REACTOR = fastppp.Plant.from_continuous(_MODEL["A"], _MODEL["B"], _MODEL["dt"])
+NEAR = fastppp.PoissonNetwork(5e-3, 10, fastppp.Radio(2, -10), radius=100)
+AIRLINER = Path(__file__).parents[3] / "shared" / "data" / "plants" / "b767_airplane.json"
+CLASSICAL = {"protocol": "classical"}
+SLOTS = 1_000_000
+
+
+def growth_and_cost(protocol: str) -> object:
+    arguments = NETWORK, LOOP, REACTOR, Q
+    growth = fastppp.mean_square_growth(*arguments, protocol=protocol)
+    return growth, fastppp.control_cost(*arguments, protocol=protocol, process_noise=1e-3)
+
+
+def same_gains(ours: fastppp.Feedback, theirs: np.ndarray) -> None:
+    used = np.tril_indices(ours.block_length)
+    np.testing.assert_allclose(ours.K[used], theirs[used], rtol=1e-6, atol=1e-8)
+
+
+def optimal_case(name: str, q: float, slots: int, solvers: dict, goal: float | None) -> Case:
+    def by(solver):
+        return solver(REACTOR.A, REACTOR.B, fastppp.success_count_pmf(NEAR, q, slots, **CLASSICAL))
+
+    ours = partial(fastppp.optimal_feedback, NEAR, REACTOR, q, slots, **CLASSICAL)
+    return Case(name, ours, {label: partial(by, solver) for label, solver in solvers.items()}, goal, same_gains)
+
+
+def same_run(ours: fastppp.Replay, theirs: tuple[np.ndarray, np.ndarray]) -> None:
+    np.testing.assert_allclose(ours.states, theirs[0], rtol=1e-6, atol=1e-9)
+
+
+def same_share_of_inputs(ours: fastppp.Replay, theirs: tuple[np.ndarray, np.ndarray]) -> None:
+    np.testing.assert_allclose(ours.acks.mean(), theirs[1].any(axis=1).mean(), atol=0.005)
+
+
+def closed_loop_cases() -> Iterator[Case]:
+    # A state that settles becomes subnormal, which slows the peer tenfold. So the loop is a lossless rotation, with a
+    # gain too small to settle it: the arithmetic is the reactor's, four states and two inputs.
+    rng, start = np.random.default_rng(0), np.ones(4)
+    plant = fastppp.Plant(np.linalg.qr(rng.normal(size=(4, 4)))[0], REACTOR.B)
+    gain, acks = 1e-4 * plant.B.T @ plant.A, rng.random(SLOTS) < 0.6
+    loop, peer = fastppp.Feedback(gain, 20), partial(peers.closed_loop_numba, plant.A, plant.B, gain)
+    yield Case(
+        "replay, a million slots, 4 states",
+        partial(fastppp.replay, plant, loop, acks, start, 0),
+        {"Numba": partial(peer, acks, start)},
+        goal=1,
+        compare=same_run,
+        on_baseline=True,
+    )
+    draw = partial(peers.classical_acks_numba, SLOTS // 20, 5e-3, 10.0, 0.1, 100.0, 0.5, 20, rng)
+    settings = CLASSICAL | {"blocks": SLOTS // 20, "state": start, "target": 0, "rng": 0}
+    yield Case(
+        "simulate_plant, a million slots with their networks, 4 states",
+        partial(fastppp.simulate_plant, NEAR, loop, plant, 0.5, **settings),
+        {"Numba": lambda: peer(draw(), start)},
+        goal=1,
+        compare=same_share_of_inputs,
+    )
+
+
+def airliner_case() -> Case:
+    plant = fastppp.read_plant(AIRLINER, 0.05)
+    gain, pmf = lqr_gain(plant, None, None), fastppp.success_count_pmf(NEAR, 0.5, 20, **CLASSICAL)
+    return Case(
+        "growth of the 55-state B767, LQR gain, T=20",
+        partial(fastppp.mean_square_growth, NEAR, fastppp.Feedback(gain, 20), plant, 0.5, **CLASSICAL),
+        {"NumPy and ARPACK": partial(peers.growth_numpy, plant.A, plant.B, gain, pmf)},
+        compare=partial(np.testing.assert_allclose, rtol=1e-7),
+    )
+
+
+def cases() -> Iterator[Case]:
+    for protocol in ("block", "classical"):
+        yield Case(
+            f"growth and cost, 100 values of q, reactor, T=20, {protocol}",
+            partial(growth_and_cost, protocol),
+            {"Numba, a million blocks at one q": paper_million_blocks},
+            goal=100,
+            compare=agrees_with_simulation,
+        )
+    numpy = {"batched NumPy": peers.optimal_gains_numpy}
+    yield optimal_case("optimal_feedback, reactor, T=20", 0.541, 20, numpy, 10)
+    yield optimal_case("optimal_feedback, reactor, T=20, near the edge", 0.24, 20, numpy, 10)
+    yield optimal_case("optimal_feedback, reactor, T=3", 0.541, 3, {"LQMarkov": peers.optimal_gains_quantecon}, None)
+    yield from closed_loop_cases()
+    if AIRLINER.exists():  # it is not ours to ship
+        yield airliner_case()

@@ -32,6 +32,9 @@ from ._core.include import get_include as get_include
 from ._core.optimum import OptimalAccess as OptimalAccess
 from ._files.layout import read_layout as read_layout
 from ._files.plant import read_plant as read_plant
+from ._files.survey import read_survey as read_survey
+from ._files.surveys.fit import SurveyFit as SurveyFit
+from ._files.surveys.survey import Survey as Survey
 from ._files.trace import read_trace as read_trace
 from ._learning import ControllabilitySampler as ControllabilitySampler
 from ._learning import Learning as Learning
@@ -48,6 +51,7 @@ from ._network import Deployment as Deployment
 from ._network import GainNetwork as GainNetwork
 from ._network import PoissonNetwork as PoissonNetwork
 from ._network import Radio as Radio
+from ._network.factory import indoor_factory as indoor_factory
 from ._simulation.channel import Channel as Channel
 from ._simulation.closed_loop import simulate_plant as simulate_plant
 from ._simulation.monte_carlo import Simulation as Simulation

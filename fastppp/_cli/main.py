@@ -23,6 +23,7 @@ COMMANDS = {
     "learn": "learn q online from acknowledgements",
     "sweep": "evaluate a scenario over a grid of its keys",
     "trace": "measure controllability on a packet log",
+    "survey": "report on a site survey, and fit its fading and sensitivity",
     "figures": "redraw the paper's result figures",
     "example": "print a commented scenario to start from",
     "info": "show versions, the vector path in use and installed extras",

@@ -48,6 +48,8 @@ class GainNetwork(FixedNetwork):
     ----------
     received_dbm, threshold_db, noise_dbm, nakagami_m, labels, channels
         The arguments. The array is a read-only copy.
+    unpaired : tuple of str
+        The nodes of a survey or a layout that are in no link.
 
     Examples
     --------
@@ -64,6 +66,7 @@ class GainNetwork(FixedNetwork):
     nakagami_m: float
     channels: int
     labels: Labels = numbered_labels()  # noqa: RUF009
+    _fitted_m = 0.0  # where a scenario rounded a survey's
 
     def __init__(
         self,
@@ -161,10 +164,15 @@ class GainNetwork(FixedNetwork):
     def _description(self) -> str:
         weakest, strongest = np.quantile(self._wanted_dbm.max(axis=0), [0, 1])
         levels = f"{weakest:.0f}" if round(weakest) == round(strongest) else f"{weakest:.0f} to {strongest:.0f}"
-        return f"{counted(len(self), 'link')} received at {levels} dBm{radio_words(self.channels, self.nakagami_m)}"
+        radio = radio_words(self.channels, self.nakagami_m)
+        if self._fitted_m:
+            radio += f" (fitted m of {self._fitted_m:g} rounded to {self.nakagami_m:g})"
+        return f"{counted(len(self), 'link')} received at {levels} dBm{radio}"
 
     def _link_columns(self) -> dict[str, Any]:
-        return super()._link_columns() | {"received_dbm": np.median(self._wanted_dbm, axis=0)}
+        """The level is the median of the channels on which the link is heard."""
+        heard = np.where(np.isfinite(self._wanted_dbm), self._wanted_dbm, np.nan)
+        return super()._link_columns() | {"received_dbm": np.nanmedian(heard, axis=0)}
 
     def _radio_keys(self) -> dict[str, Any]:
         return {key: getattr(self, key) for key in _RADIO_KEYS}

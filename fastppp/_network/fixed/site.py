@@ -9,7 +9,7 @@ from fastppp._core.types import Complexes, Floats
 from fastppp._network.access import AccessRule
 from fastppp._network.fixed.coupling import Coupling, Rows
 
-_LARGEST_EXACT_M = 1_000
+LARGEST_EXACT_M = 1_000
 
 
 class Site(NamedTuple):
@@ -43,8 +43,8 @@ class Site(NamedTuple):
         m = self.nakagami_m
         if m != 1 and rule.skips_blocks:
             raise NoExactLaw(f"{rule.name} ALOHA with nakagami_m = {m:g}", 'protocol="classical" with a whole m')
-        if m > _LARGEST_EXACT_M or m != round(m):
-            raise NoExactLaw(f"nakagami_m = {m:g}", f"a whole m up to {_LARGEST_EXACT_M:,}")
+        if m > LARGEST_EXACT_M or m != round(m):
+            raise NoExactLaw(f"nakagami_m = {m:g}", f"a whole m up to {LARGEST_EXACT_M:,}")
 
 
 def log_mean_over_layers(logs: Complexes) -> Complexes:

@@ -11,12 +11,16 @@ VERSION = 1
 
 BAND_KEYS = ("carrier_hz", "bandwidth_hz", "noise_figure_db")
 LEVEL_KEYS = ("path_gain_db", "noise_dbm")
+FACTORY_KEYS = ("indoor_factory", "shadowing_seed", "clutter_density", "clutter_size", "clutter_height", "heights")
+SURVEY_READING_KEYS = ("columns", "rows", "unit", "unheard", "reciprocal", "decimal", "encoding", "sheet")
 # Each way to describe a network, by the key that marks it.
 NETWORK_KINDS = {
-    "layout": ("layout", "columns", "unit", "decimal", "encoding", "sheet", "gateways", "rtol"),
-    "nodes": ("nodes", "labels", "gateways", "rtol"),
-    "controllers": ("controllers", "actuators", "labels", "rtol"),
+    "layout": ("layout", "columns", "unit", "decimal", "encoding", "sheet", "gateways", "rtol", *FACTORY_KEYS),
+    "nodes": ("nodes", "labels", "gateways", "rtol", *FACTORY_KEYS),
+    "controllers": ("controllers", "actuators", "labels", "rtol", *FACTORY_KEYS),
     "density": ("density", "link_distance", "radius", "dimension"),
+    "survey": ("survey", "links", *SURVEY_READING_KEYS),
+    "received_dbm": ("received_dbm", "labels"),
 }
 # The [plant] keys that say how to run and judge it, and the attribute of `Scenario` that holds each.
 TRIAL_KEYS = {"state": "plant_state", "target": "plant_target", "process_noise": "process_noise", "Q": "Q", "R": "R"}

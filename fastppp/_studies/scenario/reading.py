@@ -32,7 +32,7 @@ from fastppp._studies.scenario.scenario import Scenario
 
 _Built = TypeVar("_Built")
 _Changes = tuple[tuple[str, str, object], ...]  # of table, key and value
-_TEXT_KEYS = ("layout", "file", "sheet", "encoding", "columns", "variables", "gateways")
+_TEXT_KEYS = ("layout", "survey", "file", "sheet", "encoding", "columns", "variables", "gateways")
 _CHOICE_KEYS = ("system", "objective", "setting", "on_loss", "sensing")
 _NETWORKS_KEPT, _PLANTS_KEPT = 32, 128
 
@@ -123,7 +123,7 @@ def _part(tables: Tables, name: str, build: Callable[[dict[str, Any]], _Built]) 
 
 
 def _network(tables: Tables, folder: Path) -> Network:
-    radio = _part(tables, "radio", build_radio)
+    radio = _part(tables, "radio", lambda table: build_radio(table, tables["network"]))
     return _part(tables, "network", lambda table: build_network(table, radio, folder))
 
 

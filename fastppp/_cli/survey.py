@@ -1,0 +1,68 @@
+"""Report what a site survey holds, and fit the radios' fading and sensitivity to its delivery ratios.
+
+The survey is a K7 file, a table with a sender, a receiver and an RSSI in each row (and optionally a channel and a
+delivery ratio), or a square matrix of levels. With survey = "FILE" under [network], `fastppp design` works from it.
+
+examples:
+  fastppp survey site.k7.gz --out results
+  fastppp survey log.csv --columns sender=A receiver=B rssi=4
+"""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from fastppp._cli import options as flags
+from fastppp._cli import terminal
+from fastppp._files.figure import save_figure
+from fastppp._files.numbers import DECIMAL_MARKS
+from fastppp._files.output import write_csv
+from fastppp._files.survey import read_survey
+from fastppp._files.surveys import columns, levels, matrix
+from fastppp._plots.canvas import panel_figure
+from fastppp._report.survey_text import survey_text
+from fastppp._studies.scenario.keys import SURVEY_READING_KEYS
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, metavar="FILE", help="as text, JSON, .xlsx or .npy, gzipped or not")
+    flags.add_outputs(parser, "the mean levels as CSV, and survey.png,")
+    reading = parser.add_argument_group("where the file is ambiguous")
+    reading.add_argument(
+        "--columns",
+        type=_column,
+        nargs="+",
+        metavar="WHAT=COLUMN",
+        help=f"the heading or the number from 1, or nothing for none, of any of: {', '.join(columns.ROLES)}",
+    )
+    reading.add_argument("--rows", choices=matrix.ROWS, help="what the rows of a matrix are")
+    reading.add_argument("--unit", choices=levels.UNITS, help="of the levels")
+    reading.add_argument("--unheard", type=flags.number, metavar="LEVEL", help="the level that means 'not heard'")
+    reading.add_argument(
+        "--reciprocal", action="store_const", const=True, help="a path heard one way only is as strong the other way"
+    )
+    reading.add_argument("--decimal", choices=DECIMAL_MARKS, metavar="MARK", help="the decimal mark: . or ,")
+    reading.add_argument("--encoding", help="a code page, such as cp1251")
+    reading.add_argument("--sheet", help="the name of a workbook's sheet")
+
+
+def _column(text: str) -> dict[str, Any]:
+    role, equals, column = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"must be written like sender=2 or rssi=Level, not {text!r}")
+    return {role: int(column) if column.isdecimal() else column}
+
+
+def run(options: argparse.Namespace) -> None:
+    keys = {key: vars(options)[key] for key in SURVEY_READING_KEYS if vars(options)[key] is not None}
+    if options.columns:
+        keys["columns"] = {role: column for each in options.columns for role, column in each.items()}
+    flags.prepare_folder(options.out)
+    survey = read_survey(options.file, **keys)
+    report = survey._report()
+    terminal.print_result(options.json, report, survey_text(report, {"survey": str(options.file), **keys}))
+    if options.out:
+        written = [options.out / "levels.csv", options.out / "survey.png"]
+        write_csv(written[0], survey._level_columns())
+        save_figure(panel_figure([survey.plot]), written[1])
+        terminal.print_written(written)

@@ -1,0 +1,275 @@
+"""A site survey, and the network and the fading that follow from it."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import asdict
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fastppp._core import checks
+from fastppp._core.errors import InputError
+from fastppp._core.types import Ints, Report
+from fastppp._files.surveys import links as linking
+from fastppp._files.surveys.fit import Sample, SurveyFit, floor_of, grows_with_count, identified, least_squares
+from fastppp._files.surveys.readings import Paths, Readings
+from fastppp._files.text import notice
+from fastppp._network import GainNetwork
+from fastppp._network.labels import Labels, named_links
+from fastppp._network.radio import decibels
+from fastppp._plots.canvas import axes_or_new
+from fastppp._plots.survey import draw_delivery, draw_levels
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_AT_FLOOR = "the fit rests on readings at {:g} dBm, the weakest level reported, which may be any amount weaker"
+_SUMMED_LEVELS = "its levels include the logarithm of the packets received, so they are sums and not means"
+_CONSEQUENCE = "the curve predicts delivery from levels as reported, but m and the sensitivity may be far too high"
+
+
+class Survey:
+    """How well each node of a site hears each other one. `read_survey` makes one.
+
+    Attributes
+    ----------
+    nodes : tuple of str
+        The names of all nodes, heard or not.
+    channels : tuple of numbers
+        As the file numbers them, in rising order; ``(0,)`` if it has none.
+
+    Examples
+    --------
+    >>> import fastppp
+    >>> with open("matrix.csv", "w") as file:
+    ...     print("tx/rx,a,b,c", "a,,-60,-85", "b,-61,,-70", "c,-86,-72,", sep="\\n", file=file)
+    >>> fastppp.read_survey("matrix.csv").nodes
+    ('a', 'b', 'c')
+    """
+
+    def __init__(self, _name: str, _readings: Readings, _paths: Paths, /) -> None:
+        self._name, self._readings, self._paths = _name, _readings, _paths
+
+    @property
+    def nodes(self) -> tuple[str, ...]:
+        return self._readings.nodes
+
+    @property
+    def channels(self) -> tuple[float, ...]:
+        return self._readings.channels
+
+    def __repr__(self) -> str:
+        found = self._findings()
+        return (
+            f"<Survey of {len(self.nodes):,} nodes on {len(self.channels):,} channel{'s' * (len(self.channels) > 1)}: "
+            f"{found['readings']:,} readings, {found['paths_heard']:,} of {found['paths']:,} paths heard, "
+            f"from {found['weakest_dbm']:.1f} to {found['strongest_dbm']:.1f} dBm>"
+        )
+
+    def fit(self) -> SurveyFit:
+        """The Nakagami m and the sensitivity S that best explain the delivery ratios.
+
+        A lone packet at mean level g arrives with chance Q(m, m·S/g), and this curve is fitted to every reading by
+        least squares, weighted by the packets sent. Readings piled on the radio's weakest level may be any amount
+        weaker, so they are used, with an `InputNotice`, only if the rest are not enough.
+
+        Returns
+        -------
+        SurveyFit
+
+        Raises
+        ------
+        InputError
+            If the survey cannot settle m and S, as with no delivery ratios or no weak links. It says why.
+
+        Examples
+        --------
+        >>> import fastppp
+        >>> with open("survey.csv", "w") as file:
+        ...     print("src,dst,rssi,pdr", file=file)
+        ...     print("a,b,-92,0.13", "b,a,-90,0.43", "a,c,-88,0.75", "c,a,-80,1", sep="\\n", file=file)
+        >>> fit = fastppp.read_survey("survey.csv").fit()
+        >>> round(fit.nakagami_m), round(fit.sensitivity_dbm)
+        (4, -90)
+        """
+        fit, remark = self._fitted
+        if fit is None:
+            raise InputError(f"{self._name} cannot show the fading or the sensitivity: {remark}")
+        if remark:
+            notice(f"{self._name}: {remark}")
+        return fit
+
+    @cached_property
+    def _sample(self) -> Sample:
+        readings = self._readings
+        usable = ~np.isnan(readings.rssi_dbm + readings.delivery)
+        return Sample(readings.rssi_dbm[usable], readings.delivery[usable], readings.weights[usable])
+
+    @cached_property
+    def _fitted(self) -> tuple[SurveyFit | None, str]:
+        """The fit and any doubt about it, or else why there is none."""
+        sample, floor = self._sample, floor_of(self._readings.rssi_dbm)
+        if not len(sample.delivery):
+            return None, "it has no delivery ratios (in a column like pdr) beside its levels"
+        trials = [(sample, _SUMMED_LEVELS * grows_with_count(sample))]
+        if floor is not None:
+            above = Sample(*(each[sample.rssi_dbm > floor] for each in sample))
+            trials = [(above, trials[0][1]), (sample, _AT_FLOOR.format(floor))]
+        for readings, doubt in trials:
+            try:
+                return identified(readings), doubt and f"{doubt}; {_CONSEQUENCE}"
+            except InputError as error:
+                reason = str(error)
+        return None, reason
+
+    @cached_property
+    def _rayleigh_fit(self) -> SurveyFit:
+        return least_squares(self._sample, nakagami_m=1)[0]
+
+    def network(
+        self,
+        threshold_db: float,
+        *,
+        links: Iterable[Iterable[object]] | None = None,
+        channels: int | Iterable[float] | None = None,
+        nakagami_m: float | None = None,
+        noise_dbm: float | None = None,
+    ) -> GainNetwork:
+        """Links between the survey's nodes, each disturbed by the others at the levels measured.
+
+        Where `fit` finds nothing, the defaults are Rayleigh fading and no noise, with an `InputNotice`.
+
+        Parameters
+        ----------
+        threshold_db : float
+            The SINR that the radio needs, which a survey with one sender at a time cannot show.
+        links : sequence of (sender, receiver), optional
+            Names from `nodes`. By default the strongest path between two free nodes becomes a link, repeatedly.
+        channels : sequence of numbers, or int, optional
+            Those of `channels` to hop over, by default all. For a survey of one, how many like it there are.
+        nakagami_m : float, optional
+            By default the fitted one. It is seldom whole, and exact results need a whole one.
+        noise_dbm : float, optional
+            By default the fitted sensitivity less `threshold_db`.
+
+        Returns
+        -------
+        GainNetwork
+            Its `labels` name the links, and its `unpaired` the nodes in none.
+
+        Examples
+        --------
+        >>> import fastppp
+        >>> with open("survey.csv", "w") as file:
+        ...     print("src,dst,rssi", "a,b,-60", "b,a,-61", "c,d,-70", "a,d,-75", sep="\\n", file=file)
+        >>> network = fastppp.read_survey("survey.csv").network(4, nakagami_m=8, noise_dbm=-95)
+        >>> network.labels, network.received_dbm.tolist()
+        ((('a', 'b'), ('c', 'd')), [[-60.0, -inf], [-75.0, -70.0]])
+        """
+        threshold_db = decibels("threshold_db", threshold_db)
+        used = linking.chosen_channels(channels, self.channels)
+        paths = self._paths.on(used)
+        if not len(paths.dbm):
+            raise InputError(f"{self._name}: nothing was heard on channels {checks.shown(channels)}")
+        ends = linking.strongest_first(paths, len(self.nodes)) if links is None else linking.named(links, self.nodes)
+        labels, unpaired = self._named(ends)
+        levels = linking.levels_between(paths, ends, len(used))
+        if (unheard := np.isinf(levels.diagonal(axis1=1, axis2=2).max(axis=0))).any():
+            raise InputError(
+                f"{self._name}: the receiver never heard the sender on {named_links(labels, unheard)}; leave out what "
+                "cannot work or, if only the other direction was measured, read the survey with reciprocal=True"
+            )
+        linking.report_shared_nodes(ends, labels)
+        if links is None and unpaired:
+            notice(f"{self._name}: with no partner left, these nodes take no part: {checks.shown(list(unpaired))}")
+        network = GainNetwork(
+            levels if len(used) > 1 else levels[0],
+            threshold_db,
+            labels=labels,
+            channels=None if channels is None or isinstance(channels, Iterable) else channels,
+            **self._radio(threshold_db, nakagami_m, noise_dbm),
+        )
+        vars(network)["unpaired"] = unpaired
+        return network
+
+    def _named(self, ends: Ints) -> tuple[Labels, tuple[str, ...]]:
+        """The labels of some links, and the nodes in none."""
+        labels = tuple((self.nodes[sender], self.nodes[receiver]) for sender, receiver in ends)
+        return labels, tuple(self.nodes[node] for node in np.setdiff1d(range(len(self.nodes)), ends))
+
+    def _radio(self, threshold_db: float, nakagami_m: float | None, noise_dbm: float | None) -> dict[str, Any]:
+        given = {"nakagami_m": nakagami_m, "noise_dbm": noise_dbm}
+        missing = [key for key, value in given.items() if value is None]
+        if not missing:
+            return given
+        try:
+            fit = self.fit()
+            defaults = {"nakagami_m": fit.nakagami_m, "noise_dbm": fit.sensitivity_dbm - threshold_db}
+        except InputError as error:
+            defaults = {"nakagami_m": 1, "noise_dbm": -math.inf}
+            assumed = " and ".join({"nakagami_m": "Rayleigh fading", "noise_dbm": "no noise"}[key] for key in missing)
+            notice(f"{error}. The network has {assumed}, unless you set {' and '.join(missing)}")
+        return given | {key: defaults[key] for key in missing}
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw delivery against RSSI, with the fit beside the best curve for Rayleigh fading.
+
+        With no fit the readings are drawn alone, and with no delivery ratios, a histogram of the levels.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            By default those of a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        ax, sample, fit = axes_or_new(ax), self._sample, self._fitted[0]
+        if not len(sample.delivery):
+            draw_levels(ax, self._readings.rssi_dbm[~np.isnan(self._readings.rssi_dbm)])
+            return ax
+        fits = {} if fit is None else {f"Nakagami, m = {fit.nakagami_m:.3g}": fit, "Rayleigh": self._rayleigh_fit}
+        curves = {f"{name}: mean error {sample.mean_error(each):.3f}": each.delivery for name, each in fits.items()}
+        draw_delivery(ax, sample[:2], sample.binned(per_db=1)[:2], curves)
+        return ax
+
+    def _report(self) -> Report:
+        """All that ``fastppp survey`` says."""
+        (fit, remark), ends = self._fitted, linking.strongest_first(self._paths, len(self.nodes))
+        fits = {} if fit is None else {"fit": self.fit(), "rayleigh": self._rayleigh_fit}
+        report = self._findings() | {"fit": None, "rayleigh": None, "problem": remark or None}
+        report |= {name: asdict(each) | {"mean_error": self._sample.mean_error(each)} for name, each in fits.items()}
+        labels, unpaired = self._named(ends)
+        pairs, pair_of_path = np.unique(self._paths.pairs(len(self.nodes)), return_inverse=True)
+        means = np.bincount(pair_of_path, self._paths.dbm) / np.bincount(pair_of_path)
+        levels = means[np.searchsorted(pairs, ends @ [len(self.nodes), 1])]
+        links = [
+            {"controller": sender, "actuator": receiver, "mean_dbm": level}
+            for (sender, receiver), level in zip(labels, levels, strict=True)
+        ]
+        return report | {"links": links, "unpaired": unpaired}
+
+    def _level_columns(self) -> dict[str, Any]:
+        """The mean level of each path that was heard, as a table that `read_survey` reads."""
+        nodes, (senders, receivers, channels, dbm) = np.array(self.nodes, object), self._paths
+        numbers = np.array(self.channels)
+        return {"sender": nodes[senders], "receiver": nodes[receivers], "channel": numbers[channels], "rssi_dbm": dbm}
+
+    def _findings(self) -> Report:
+        """What was found in the file. A path is one direction between two nodes."""
+        paths, nodes = self._paths, len(self.nodes)
+        channels_heard = np.unique(paths.pairs(nodes), return_counts=True)[1]
+        return {
+            "nodes": self.nodes,
+            "channels": self.channels,
+            "readings": len(self._readings.senders),
+            "paths": nodes * (nodes - 1),
+            "paths_heard": len(channels_heard),
+            "paths_heard_on_every_channel": int((channels_heard == len(self.channels)).sum()),
+            "silent_nodes": [self.nodes[node] for node in np.setdiff1d(range(nodes), paths.senders)],
+            "weakest_dbm": float(paths.dbm.min()),
+            "strongest_dbm": float(paths.dbm.max()),
+            "floor_dbm": floor_of(self._readings.rssi_dbm),
+        }

@@ -7,8 +7,16 @@
 #define UNIT_SQUARE ((float)(FP_UNIT32 * FP_UNIT32))
 #define NEGLIGIBLE_LOSS 0x1p62f /* the product of two is still finite */
 
-#define BY_DIMENSION(loop, ...) \
-    (tile->dimension == 1 ? loop(1, __VA_ARGS__) : tile->dimension == 2 ? loop(2, __VA_ARGS__) : loop(3, __VA_ARGS__))
+/* What a loop is specialised for: both are constants where it is inlined. */
+typedef struct {
+    int dimension, on_grid;
+} variant;
+
+#define BY_GRID(loop, d, ...) (tile->on_grid ? loop((variant){d, 1}, __VA_ARGS__) : loop((variant){d, 0}, __VA_ARGS__))
+#define BY_VARIANT(loop, ...)                               \
+    (tile->dimension == 1   ? BY_GRID(loop, 1, __VA_ARGS__) \
+     : tile->dimension == 2 ? BY_GRID(loop, 2, __VA_ARGS__) \
+                            : BY_GRID(loop, 3, __VA_ARGS__))
 
 typedef float floats __attribute__((vector_size(FP_BYTES)));
 typedef int32_t ints __attribute__((vector_size(FP_BYTES)));
@@ -55,10 +63,12 @@ FP_INLINE float sum_of_lanes(floats x) {
     return x[0];
 }
 
-FP_INLINE floats square_at(int dimension, const fp_tile32 *tile, const int32_t *receiver, int64_t at) {
+FP_INLINE floats square_at(variant v, const fp_tile32 *tile, const fp_place32 *receiver, int64_t at) {
     floats square = {0};
-    for (int axis = 0; axis < dimension; axis++) {
-        floats step = __builtin_convertvector(receiver[axis] - (ints)load(tile->axis[axis] + at), floats);
+    for (int axis = 0; axis < v.dimension; axis++) {
+        const floats from = load(tile->axis[axis] + at);
+        const floats step = v.on_grid ? __builtin_convertvector(receiver[axis].whole - (ints)from, floats)
+                                      : receiver[axis].real - from;
         square = axis ? multiply_add(step, step, square) : step * step;
     }
     return square;
@@ -97,24 +107,24 @@ FP_INLINE void add_pair(int exponent, floats a, floats b, floats *total, floats 
 }
 
 /* Whole steps with weights of 1. Distances are found a step early, so that the processor does not wait for them. */
-FP_INLINE floats paired_sum(int dimension, int exponent, const fp_tile32 *tile, const int32_t *receiver, int64_t end) {
+FP_INLINE floats paired_sum(variant v, int exponent, const fp_tile32 *tile, const fp_place32 *receiver, int64_t end) {
     floats squares[GROUP], totals[2] = {0}, inverses[2] = {0};
-    EACH(k) squares[k] = square_at(dimension, tile, receiver, k * LANES);
+    EACH(k) squares[k] = square_at(v, tile, receiver, k * LANES);
     for (int64_t at = STEP; at < end; at += STEP) EACH(k) {
         if (k % 2 == 0) add_pair(exponent, squares[k], squares[k + 1], totals + k / 2, inverses + k / 2);
-        squares[k] = square_at(dimension, tile, receiver, at + k * LANES);
+        squares[k] = square_at(v, tile, receiver, at + k * LANES);
     }
     for (int k = 0; k < 2; k++) add_pair(exponent, squares[2 * k], squares[2 * k + 1], totals + k, inverses + k);
     return multiply_add(splat(-2 * UNIT_SQUARE), inverses[0] + inverses[1], totals[0] + totals[1]);
 }
 
 /* Exponents 2 and 4. */
-FP_INLINE double even_sum(int dimension, int exponent, const fp_tile32 *tile, const int32_t *receiver, float nearest) {
+FP_INLINE double even_sum(variant v, int exponent, const fp_tile32 *tile, const fp_place32 *receiver, float nearest) {
     floats totals[GROUP] = {0}, least = splat(INFINITY);
     int64_t at = tile->weighted ? 0 : tile->count / STEP * STEP;
-    if (at) totals[0] = paired_sum(dimension, exponent, tile, receiver, at);
+    if (at) totals[0] = paired_sum(v, exponent, tile, receiver, at);
     for (; at < tile->count; at += STEP) EACH(k) {
-        floats square = square_at(dimension, tile, receiver, at + k * LANES), gain = UNIT_SQUARE / square;
+        floats square = square_at(v, tile, receiver, at + k * LANES), gain = UNIT_SQUARE / square;
         least = lesser(least, square);
         totals[k] = multiply_add(exponent == 4 ? gain * gain : gain, load(tile->weight + at + k * LANES), totals[k]);
     }
@@ -130,14 +140,15 @@ FP_INLINE floats even_loss(int exponent, floats square) {
 }
 
 /* Writes each even_loss, and returns how many transmitters other than `own` are too near. */
-FP_INLINE int fill_even(int dimension, int exponent, const fp_tile32 *tile, const int32_t *receiver, float nearest,
+FP_INLINE int fill_even(variant v, int exponent, const fp_tile32 *tile, const fp_place32 *receiver, float nearest,
                         int64_t own, float *out) {
     const int64_t count = tile->count;
     floats least = splat(INFINITY);
-    int32_t position[3], near = 0;
-    memcpy(position, receiver, dimension * sizeof *position);
+    fp_place32 position[3];
+    int near = 0;
+    memcpy(position, receiver, v.dimension * sizeof *position);
     for (int64_t at = 0; at < count; at += STEP) EACH(k) {
-        floats square = square_at(dimension, tile, position, at + k * LANES);
+        floats square = square_at(v, tile, position, at + k * LANES);
         least = lesser(least, square);
         store(out + at + k * LANES, even_loss(exponent, square));
     }
@@ -147,11 +158,11 @@ FP_INLINE int fill_even(int dimension, int exponent, const fp_tile32 *tile, cons
     return near - (0 <= own && own < count && out[own] < bound);
 }
 
-double FP_LOOP(fp_sum32)(const fp_tile32 *tile, const int32_t *receiver, const fp_power32 *power) {
-    if (power->a == -1) return BY_DIMENSION(even_sum, 2, tile, receiver, power->nearest_square);
-    if (power->a == -2) return BY_DIMENSION(even_sum, 4, tile, receiver, power->nearest_square);
+double FP_LOOP(fp_sum32)(const fp_tile32 *tile, const fp_place32 *receiver, const fp_power32 *power) {
+    if (power->a == -1) return BY_VARIANT(even_sum, 2, tile, receiver, power->nearest_square);
+    if (power->a == -2) return BY_VARIANT(even_sum, 4, tile, receiver, power->nearest_square);
     float squares[FP_TILE32] __attribute__((aligned(FP_BYTES)));
-    if (BY_DIMENSION(fill_even, 0, tile, receiver, power->nearest_square, -1, squares)) return -1;
+    if (BY_VARIANT(fill_even, 0, tile, receiver, power->nearest_square, -1, squares)) return -1;
     floats totals[GROUP] = {0}, x[GROUP];
     for (int64_t at = 0; at < tile->count; at += STEP) {
         EACH(k) x[k] = load(squares + at + k * LANES);
@@ -161,13 +172,13 @@ double FP_LOOP(fp_sum32)(const fp_tile32 *tile, const int32_t *receiver, const f
     return sum_of_lanes((totals[0] + totals[1]) + (totals[2] + totals[3]));
 }
 
-int FP_LOOP(fp_losses32)(const fp_tile32 *tile, const int32_t *receiver, const fp_power32 *restrict power, int64_t own,
-                         float *restrict losses) {
+int FP_LOOP(fp_losses32)(const fp_tile32 *tile, const fp_place32 *receiver, const fp_power32 *restrict power,
+                         int64_t own, float *restrict losses) {
     const int64_t count = tile->count, end = (count + STEP - 1) / STEP * STEP;
     const int exponent = power->a == 1 ? 2 : power->a == 2 ? 4 : 0;
-    if (exponent == 2   ? BY_DIMENSION(fill_even, 2, tile, receiver, power->nearest_square, own, losses)
-        : exponent == 4 ? BY_DIMENSION(fill_even, 4, tile, receiver, power->nearest_square, own, losses)
-                        : BY_DIMENSION(fill_even, 0, tile, receiver, power->nearest_square, own, losses))
+    if (exponent == 2   ? BY_VARIANT(fill_even, 2, tile, receiver, power->nearest_square, own, losses)
+        : exponent == 4 ? BY_VARIANT(fill_even, 4, tile, receiver, power->nearest_square, own, losses)
+                        : BY_VARIANT(fill_even, 0, tile, receiver, power->nearest_square, own, losses))
         return 0;
     for (int64_t at = 0; !exponent && at < end; at += STEP) {
         floats x[GROUP];

@@ -1,6 +1,6 @@
 /* Loops over a tile of transmitters for one receiver, in float32. Coordinates are whole numbers on a grid less than
-   2^31 wide, which keeps seven more bits than a float and makes their differences exact. float32.pyx lays the grid and
-   decides which results to keep. */
+   2^31 wide, which keeps seven more bits than a float and makes their differences exact. If they are all floats already
+   they stay so, which is faster. float32.pyx lays the grid and decides which results to keep. */
 #ifndef FP_FLOAT32_H
 #define FP_FLOAT32_H
 
@@ -10,13 +10,18 @@
 #define FP_UNIT32 0x1p26 /* gains and losses take distances in units of so many grid steps */
 #define FP_MOST_EXPONENT32 8
 
+typedef union {
+    int32_t whole;
+    float real;
+} fp_place32;
+
 /* Past `count` a tile repeats its last point with a weight of 0. Its size is a whole number of cache lines. */
 typedef struct {
-    int32_t axis[3][FP_TILE32];
+    fp_place32 axis[3][FP_TILE32];
     float weight[FP_TILE32]; /* power or access probability */
     int64_t count;
-    int dimension, weighted;
-    char padding[48];
+    int dimension, weighted, on_grid;
+    char padding[44];
 } fp_tile32;
 
 /* The power a of a squared distance x. With c the centre of its cell, one of 8 in an octave, x^a / c^a is a polynomial
@@ -44,12 +49,12 @@ static inline void fp_prepare_power32(double a, double nearest, fp_power32 *powe
 }
 
 /* Σ weight * square^a for a < 0, or -1 if a transmitter is too near. */
-FP_DECLARE(double, fp_sum32, (const fp_tile32 *tile, const int32_t *receiver, const fp_power32 *power));
+FP_DECLARE(double, fp_sum32, (const fp_tile32 *tile, const fp_place32 *receiver, const fp_power32 *power));
 
 /* Writes each square^a for a > 0, and a loss too great to matter for the transmitter `own`, if that is in the tile.
    Returns 0 if another is too near. */
-FP_DECLARE(int, fp_losses32, (const fp_tile32 *tile, const int32_t *receiver, const fp_power32 *power, int64_t own,
-                              float *losses));
+FP_DECLARE(int, fp_losses32, (const fp_tile32 *tile, const fp_place32 *receiver, const fp_power32 *power,
+                              int64_t own, float *losses));
 
 /* Π (loss + level) / (loss + level * (1 - q)) - 1 for a level up to 2^20, with the weights for q if there are any. NaN
    or infinite if it overflows. */

@@ -6,7 +6,8 @@ transmitters is tried in float32, and is summed in float64 instead wherever that
 
 import numpy as np
 
-from libc.math cimport fabs, log2, pow, sqrt
+from libc.float cimport FLT_MAX
+from libc.math cimport exp2, fabs, floor, log2, pow, sqrt
 from libc.stdint cimport INT32_MAX, int32_t, int64_t
 
 from fastppp._ext.cpu cimport adopt_vector_path
@@ -32,18 +33,22 @@ cdef extern from "interference/float32.h" nogil:
         MOST_EXPONENT "FP_MOST_EXPONENT32"
     const double UNIT "FP_UNIT32"
 
+    ctypedef union Place "fp_place32":
+        int32_t whole
+        float real
+
     ctypedef struct Tile "fp_tile32":
-        int32_t axis[3][TILE]
+        Place axis[3][TILE]
         float weight[TILE]
         int64_t count
-        int dimension, weighted
+        int dimension, weighted, on_grid
 
     ctypedef struct Power "fp_power32":
         pass
 
     void prepare_power "fp_prepare_power32"(double a, double nearest, Power *)
-    double tile_sum "FP_CHOOSE(fp_sum32)"(const Tile *, const int32_t *, const Power *)
-    bint fill_losses "FP_CHOOSE(fp_losses32)"(const Tile *, const int32_t *, const Power *, int64_t, float *)
+    double tile_sum "FP_CHOOSE(fp_sum32)"(const Tile *, const Place *, const Power *)
+    bint fill_losses "FP_CHOOSE(fp_losses32)"(const Tile *, const Place *, const Power *, int64_t, float *)
     double tile_odds "FP_CHOOSE(fp_odds32)"(const Tile *, const float *, double, double)
 
 adopt_vector_path()
@@ -55,7 +60,7 @@ cdef enum:
 
 cdef double GRID_ERROR = 2e-6  # the most by which rounding to the grid may change a term, relative
 # Within these bounds no step leaves the range of float32.
-cdef double WEIGHT_RANGE = 2.0**50, LEAST_LEVEL = 2.0**-90, MOST_LEVEL = 2.0**20
+cdef double LEAST_DISTANCE = 2.0**19, WEIGHT_RANGE = 2.0**50, LEAST_LEVEL = 2.0**-90, MOST_LEVEL = 2.0**20
 # An interferer's share of -log(success) is good to 6e-6, relative, and an error in that logarithm is the relative error
 # of success. So the tiles that a link takes in float32 may together lower its success only so far.
 cdef double LEAST_SUCCESS = 0.2
@@ -64,9 +69,18 @@ cdef double LEAST_SUCCESS = 0.2
 cdef struct Link:
     Links alone
     OddsTable odds
-    int32_t receiver[3]
+    Place receiver[3]
     double level
     double success  # over the tiles taken in float32, at the greatest q
+
+
+cdef bint are_floats(const double[:, ::1] points, double scale) noexcept nogil:
+    cdef const double *values = &points[0, 0]
+    cdef int64_t at
+    for at in range(points.shape[0] * points.shape[1]):
+        if not (fabs(values[at] * scale) <= FLT_MAX and <float>(values[at] * scale) == values[at] * scale):
+            return False
+    return True
 
 
 cdef class Float32Sum(DirectSum):
@@ -75,6 +89,7 @@ cdef class Float32Sum(DirectSum):
     cdef object storage
     cdef Tile *tiles  # NULL if the whole sum is left to float64
     cdef Power power
+    cdef bint on_grid
     cdef double origin[3]
     cdef double scale  # grid steps in one of the caller's units of length
     cdef double gain_unit  # from the tiles' interference to the caller's
@@ -87,6 +102,10 @@ cdef class Float32Sum(DirectSum):
         for axis in range(dimension):
             width = max(width, high[axis] - self.origin[axis])
         self.scale = (INT32_MAX - 1) / width
+        cdef double binary_scale = exp2(floor(log2(self.scale)))
+        self.on_grid = not (are_floats(self.tx, binary_scale) and are_floats(self.rx, binary_scale))
+        if not self.on_grid:
+            self.scale = binary_scale
         if self.exponent > MOST_EXPONENT or not fabs(log2(self.scale / UNIT)) * max(self.exponent, 2.0) < 700:
             return
         if weights is not None and not for_links:
@@ -94,7 +113,7 @@ cdef class Float32Sum(DirectSum):
             if not 1e-70 < weight_unit < 1e70 or weights[weights > 0].min() * WEIGHT_RANGE < weight_unit:
                 return
         self.gain_unit = weight_unit * pow(self.scale / UNIT, self.exponent)
-        nearest = max(self.exponent, 1.0) * sqrt(dimension) / GRID_ERROR
+        nearest = max(self.exponent, 1.0) * sqrt(dimension) / GRID_ERROR if self.on_grid else LEAST_DISTANCE
         prepare_power(self.exponent / 2 if for_links else -self.exponent / 2, nearest, &self.power)
         cdef char[::1] storage = np.empty(pieces(self.sources.count, TILE) * sizeof(Tile) + CACHE_LINE, np.int8)
         self.storage, self.tiles = storage, <Tile *>&storage[-<size_t>&storage[0] % CACHE_LINE]
@@ -107,20 +126,24 @@ cdef class Float32Sum(DirectSum):
     def uses_float32(self):
         return self.tiles != NULL
 
-    cdef inline void to_grid(self, const double *position, int32_t *point) noexcept nogil:
+    cdef inline void to_grid(self, const double *position, Place *point) noexcept nogil:
         cdef int axis
         for axis in range(self.sources.dimension):
-            point[axis] = <int32_t>((position[axis] - self.origin[axis]) * self.scale + 0.5)
+            if self.on_grid:
+                point[axis].whole = <int32_t>((position[axis] - self.origin[axis]) * self.scale + 0.5)
+            else:
+                point[axis].real = <float>(position[axis] * self.scale)
 
     cdef void fill_tiles(self, double weight_unit) noexcept nogil:
         cdef int64_t index, at, source
-        cdef int32_t point[3]
+        cdef Place point[3]
         cdef int axis
         cdef Tile *tile
         for index in range(pieces(self.sources.count, TILE)):
             tile = self.tiles + index
             tile.count = min(<int64_t>TILE, self.sources.count - index * TILE)
-            tile.dimension, tile.weighted = self.sources.dimension, self.sources.weight != NULL
+            tile.dimension, tile.on_grid = self.sources.dimension, self.on_grid
+            tile.weighted = self.sources.weight != NULL
             for at in range(TILE):
                 source = index * TILE + min(at, tile.count - 1)
                 self.to_grid(&self.tx[source, 0], point)
@@ -132,7 +155,7 @@ cdef class Float32Sum(DirectSum):
     cdef bint is_clustered(self, bint for_links) noexcept nogil:
         """Whether a sample finds so many pairs too near for the grid that trying each tile would waste time."""
         cdef float losses[TILE]
-        cdef int32_t point[3]
+        cdef Place point[3]
         cdef int64_t sample, receiver, index, own, failures = 0
         for sample in range(SAMPLES):
             receiver, index = sample * self.rx.shape[0] // SAMPLES, sample * 7919 % pieces(self.sources.count, TILE)
@@ -143,7 +166,7 @@ cdef class Float32Sum(DirectSum):
 
     cdef void sum_interference(self, const double *rx, int64_t receivers, double *totals) noexcept nogil:
         cdef int64_t index, at
-        cdef int32_t point[3]
+        cdef Place point[3]
         cdef double total
         cdef Sources part
         if not self.tiles:

@@ -35,6 +35,20 @@ def test_at_utm_coordinates(exponent, dimension):
 
 
 @exponents
+@pytest.mark.parametrize("offset", [0, 1e4])
+def test_positions_that_are_float32_already(exponent, offset):
+    rng = np.random.default_rng(7)
+    tx, rx = random_links(rng, 1203, 3)
+    rx[:40] = tx[40:80] + np.geomspace(1e-3, 1, 40)[:, None]
+    tx, rx = np.float32([tx, rx]) + np.float32(offset)
+    assert Float32Sum(tx.astype(float), rx.astype(float), exponent, None, True).uses_float32
+    for power in (None, 10 ** rng.uniform(-9, 0, len(tx))):
+        check(kernels.interference, tx, rx, exponent, power=power)
+    for q in (1, rng.random(len(tx))):
+        check(kernels.link_success, tx, rx, exponent, 0.2, q=q)
+
+
+@exponents
 def test_single_terms_where_no_errors_cancel(exponent):
     rng = np.random.default_rng(2)
     rx = rng.normal(size=(3000, 3)) * 10 ** rng.uniform(-2, 0, (3000, 1))

@@ -52,7 +52,6 @@ MOST_FIELDS = FP_MOST_FIELDS
 
 cdef enum:
     MOST_STORED = 40_000_000  # coefficients
-    FEWEST_CELLS = 16  # larger cells are seldom far from anything, so they are not expanded
     WIDEST_IN_RADII = 16  # of the whole tree; tables of powers reach so far
 
 
@@ -90,13 +89,14 @@ cdef class Multipoles:
     cdef int64_t assign_offsets(self, int order, double terms_per_point) noexcept:
         """Give each cell its order and its place in the store, and return the size of the store."""
         cdef int64_t index, count, size = 0
+        cdef int fewest_cells = 48 if self.dimension == 3 else 16  # larger cells are seldom far, so are not expanded
         cdef Cell *cell
         for index in range(self.tree.size):
             cell, count = self.cells + index, self.tree.nodes[index].stop - self.tree.nodes[index].start
             cell.offset, cell.order = size, order
             while cell.order > 0 and terms(self.dimension, cell.order) > terms_per_point * count:
                 cell.order -= 1
-            if self.tree.nodes[index].child and count * FEWEST_CELLS > self.tree.points.shape[0]:
+            if self.tree.nodes[index].child and count * fewest_cells > self.tree.points.shape[0]:
                 cell.order = -1
             size += cell.order + 2 + self.fields * terms(self.dimension, cell.order)
         return size

@@ -16,7 +16,7 @@ from fastppp._kernels.interference_arguments import Field
 
 _GROUPS_PER_CHUNK = 32
 _CELLS_PER_CHUNK = 256
-_LEAF = {1: 64, 2: 32, 3: 96}  # by dimension
+_LEAF = {1: 64, 2: 32, 3: 192}  # by dimension
 _ROUNDING = 1e-13  # the part of rtol that is left to rounding, which the tree's bounds do not count
 _FLOAT32_ROUNDING, _FLOAT32_ERROR = 2**-24, 1e-5  # of a rounded result, and of a sum in float32
 _FEWEST_FLOAT32_SOURCES, _FEWEST_FLOAT32_RECEIVERS = 64, 32
@@ -105,7 +105,7 @@ def build_trees(
         None if weights is None else weights[sources.order],
         field.exponent,
         link_fields,
-        order=round(2 + dimension / 2 + 1.7 * _digits(field)),
+        order=round(1.5 * dimension + 1.7 * _digits(field)),
         terms_per_point=4 + 7 * pair_cost,
     )
     run_chunks(lambda part: cells.expand(part.start, part.stop), slices(sources.size, _CELLS_PER_CHUNK), field.workers)

@@ -84,7 +84,7 @@ def test_the_bound_is_approached_where_all_errors_have_one_sign(exponent, dimens
 def test_deep_trees_in_three_dimensions(cloud):
     """Leaves are large in 3-D, so high orders need many points. Neighbouring receivers make compact groups."""
     rng = np.random.default_rng(9)
-    tx = CLOUDS[cloud](rng, 12_000, 3)
+    tx = CLOUDS[cloud](rng, 30_000, 3)
     rx = tx[np.argsort(np.linalg.norm(tx - tx[0], axis=1))[:200]] * (1 + 1e-3)
     check_interference(tx, rx, 4)
     check_interference(tx, rx, 1.3, rng.exponential(size=len(tx)) ** 9, tolerances=[1e-4, 1e-9])

@@ -47,6 +47,10 @@ class Site(NamedTuple):
             raise NoExactLaw(f"nakagami_m = {m:g}", f"a whole m up to {LARGEST_EXACT_M:,}")
 
 
+def nearest_exact_m(nakagami_m: float) -> int:
+    return max(1, round(min(nakagami_m, LARGEST_EXACT_M)))
+
+
 def log_mean_over_layers(logs: Complexes) -> Complexes:
     """log of the mean of exp(logs) along the first axis."""
     if len(logs) == 1:

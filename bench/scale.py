@@ -60,6 +60,11 @@ def design(links: int) -> Work:
     return partial(command, ["design", str(path), "--workers", "1"])
 
 
+def tuning(links: int) -> Work:
+    layout = fp.Deployment.from_nodes(points(2 * links), fp.Radio(3, 6, channels=16))
+    return partial(fp.tune_links, layout, LOOP, power_range_db=25, rng=0)
+
+
 def link_success(links: int) -> Work:
     links_at = site(links)
     return partial(fp.link_success, links_at.controllers, links_at.actuators, 3.5, 1.0, q=0.5)
@@ -108,6 +113,7 @@ ENTRIES: dict[str, tuple[int, Callable[[int], Work]]] = {
         1000,
         lambda n: partial(fp.sweep, fp.Scenario(PAPER, LOOP), {"q": np.linspace(0, 1, n), **BLOCK}),
     ),
+    "tune_links, 16 channels and powers: links": (200, tuning),
     "read_layout: nodes": (20_000, lambda n: partial(fp.read_layout, saved("nodes.csv", points(n), "x,y"), RADIO)),
     "read_trace: slots": (10**5, lambda n: partial(fp.read_trace, saved("trace.csv", acks(n), "ack", "%d"))),
     "fastppp design: links": (1000, design),

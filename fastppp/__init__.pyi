@@ -62,6 +62,8 @@ from ._studies.scenario import Scenario as Scenario
 from ._studies.scenario import read_scenario as read_scenario
 from ._studies.sweep import Sweep as Sweep
 from ._studies.sweep import sweep as sweep
+from ._studies.tuning.tuner import TunedLinks as TunedLinks
+from ._studies.tuning.tuner import tune_links as tune_links
 from ._version import __version__ as __version__
 from .kernels import first_run as first_run
 from .kernels import has_run as has_run

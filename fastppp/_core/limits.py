@@ -32,3 +32,5 @@ MODEL_WORK = Limit(400_000_000_000, "steps to set up the model policy")  # a few
 OBSERVED_LINKS = Limit(5_000, "links observed at once")
 STABILITY_WORK = Limit(500_000_000_000, "multiplications")  # about a minute
 CHANNELS = Limit(10_000, "channels")
+TUNED_TOGETHER = Limit(5_000, "links on one channel")
+TUNING_WORK = Limit(40_000_000_000, "steps to rate every link once")  # tuning then takes about a quarter of an hour

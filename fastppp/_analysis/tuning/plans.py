@@ -1,0 +1,146 @@
+"""A setting for every link, and the best q and powers once the channels are chosen."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from fastppp._analysis.tuning.fairest_q import EXACT, fairest_q, least_q
+from fastppp._analysis.tuning.groups import Group
+from fastppp._analysis.tuning.powers import fairest_powers
+from fastppp._core.parallel import slices
+from fastppp._core.types import Floats, Ints
+from fastppp._ext.margins import Margin
+from fastppp._network import Access, FixedNetwork
+
+_GIVEN_FOR_THE_REST = 1e-4  # of the worst link's shortfall, where the channels are not exactly the best anyway
+_ROWS_AT_ONCE = 256
+_POLISHING_WORK = 3e8
+_POLISHING_EVALUATIONS = (60, 600)
+
+
+class Plan(NamedTuple):
+    """Powers are ratios. `channel` is None where the links hop."""
+
+    q: Floats
+    power: Floats
+    channel: Ints | None
+    log_figures: Floats
+
+    def access(self) -> Access:
+        return Access(self.q, power_db=10 * np.log10(self.power), channel=self.channel)
+
+    def only(self, links: Ints) -> "Plan":
+        return Plan._make(None if values is None else values[links] for values in self)
+
+    def with_only(self, links: Ints, part: "Plan") -> "Plan":
+        """`links` follow `part`, and the others are silent."""
+        q, power, log_figures = np.zeros(len(self.q)), self.power.copy(), np.full(len(self.q), -np.inf)
+        q[links], power[links], log_figures[links] = part.q, part.power, part.log_figures
+        channel = None
+        if part.channel is not None:
+            channel = np.zeros(len(q), np.int64)
+            channel[links] = part.channel
+        return Plan(q, power, channel, log_figures)
+
+    def beats(self, other: "Plan") -> bool:
+        """By the worst link, and where they tie by the mean."""
+        lead = self.log_figures.min() - other.log_figures.min()
+        return bool(lead > 0 if abs(lead) > 1e-12 else self.log_figures.mean() > other.log_figures.mean())
+
+
+@dataclass(frozen=True)
+class DenseSite:
+    """A fixed network as arrays: (1 or channels, links, links) odds, and (1 or channels, links) noise exponents."""
+
+    odds: Floats
+    noise: Floats
+    channels: int
+
+    @classmethod
+    def of(cls, network: FixedNetwork) -> Self:
+        layers, links = network._layers(), len(network)
+        odds = np.empty((len(layers), links, links))
+        for matrix, layer in zip(odds, layers, strict=True):
+            for rows in layer.row_blocks():
+                matrix[rows] = layer.odds(rows)
+        return cls(odds, np.array([layer.noise for layer in layers]), network._channels)
+
+    def __len__(self) -> int:
+        return self.noise.shape[1]
+
+    def only(self, links: Ints) -> "DenseSite":
+        if len(links) == len(self):
+            return self
+        return replace(self, odds=_among(self.odds, links), noise=self.noise.take(links, axis=1))
+
+    @cached_property
+    def hardest_first(self) -> Ints:
+        """The links, from the one that suffers and causes most interference."""
+        clashes = np.zeros(len(self))
+        for rows in slices(len(self), _ROWS_AT_ONCE):
+            spoiled = (1 - 1 / (1 + self.odds[:, rows])).sum(axis=0)
+            clashes += spoiled.sum(axis=0)
+            clashes[rows] += spoiled.sum(axis=1)
+        return np.argsort(-clashes, kind="stable")
+
+    def everyone(self, margin: Margin, channel: int | None) -> Group:
+        """All the links on one channel, or hopping. Nothing is copied."""
+        if channel is None:
+            return Group(margin, self.odds, self.noise, self.channels)
+        gains = slice(channel, channel + 1) if len(self.odds) > 1 else slice(None)
+        return Group(margin, self.odds[gains], self.noise[gains])
+
+    def groups(self, margin: Margin, channel: Ints | None) -> Iterator[tuple[Ints, Group]]:
+        if channel is None:
+            yield np.arange(len(self)), self.everyone(margin, None)
+            return
+        for each in np.unique(channel):
+            links, whole = np.flatnonzero(channel == each), self.everyone(margin, each)
+            yield links, Group(margin, _among(whole.odds, links), whole.noise.take(links, axis=1))
+
+    def with_fairest_q(
+        self, margin: Margin, channel: Ints | None, power: Floats, weights: Floats | None = None
+    ) -> Plan:
+        """`weights` multiply the links' figures while they are compared, and not in the plan."""
+        tolerance = EXACT if channel is None else _GIVEN_FOR_THE_REST
+
+        def choose(links: Ints, group: Group) -> Floats:
+            weighted = group if weights is None else replace(group, weights=weights[links])
+            return fairest_q(weighted, power[links], tolerance)
+
+        return self._with_q(margin, channel, power, choose)
+
+    def with_least_q(self, margin: Margin, plan: Plan, level: float) -> Plan:
+        return self._with_q(
+            margin, plan.channel, plan.power, lambda links, group: least_q(group, plan.power[links], level)
+        )
+
+    def with_fairest_powers(self, margin: Margin, plan: Plan, least_power: float) -> Plan:
+        groups, power = list(self.groups(margin, plan.channel)), plan.power.copy()
+        work = sum(group.odds.size for _, group in groups) * margin.top
+        evaluations = int(np.clip(_POLISHING_WORK / work, *_POLISHING_EVALUATIONS))
+        for links, group in groups:
+            power[links] = fairest_powers(group, plan.q[links], power[links], least_power, evaluations)
+        return self.with_fairest_q(margin, plan.channel, power)
+
+    def _with_q(
+        self, margin: Margin, channel: Ints | None, power: Floats, choose: Callable[[Ints, Group], Floats]
+    ) -> Plan:
+        q, log_figures = np.empty((2, len(self)))
+        for links, group in self.groups(margin, channel):
+            q[links] = choose(links, group)
+            log_figures[links] = group.log_figures(q[links], power[links])
+        return Plan(q, power, channel, log_figures)
+
+
+def best_of(first: Plan, *others: Plan) -> Plan:
+    for plan in others:
+        first = plan if plan.beats(first) else first
+    return first
+
+
+def _among(odds: Floats, links: Ints) -> Floats:
+    return np.ascontiguousarray(odds[:, links[:, None], links])

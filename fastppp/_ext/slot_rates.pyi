@@ -1,0 +1,3 @@
+from fastppp._core.types import Floats
+
+def escapes(spoils: Floats, q: Floats, slopes: Floats, bends: Floats) -> Floats: ...

@@ -1,0 +1,35 @@
+"""A fixed network as it would be with other channels or other fading."""
+
+from collections.abc import Sequence
+
+from fastppp._network.fixed.coupling import Coupling
+from fastppp._network.fixed.network import FixedNetwork
+
+
+class Variant(FixedNetwork):
+    """`channels` are those of `network` that are used. Where all have the same gains, there may be more than it has."""
+
+    def __init__(
+        self, network: FixedNetwork, *, channels: Sequence[int] | None = None, nakagami_m: float | None = None
+    ) -> None:
+        self.labels, self._network = network.labels, network
+        self._used = range(network._channels) if channels is None else channels
+        self._m = network._nakagami_m if nakagami_m is None else nakagami_m
+
+    @property
+    def _channels(self) -> int:
+        return len(self._used)
+
+    @property
+    def _gain_channels(self) -> int:
+        return len(self._used) if self._network._gain_channels > 1 else 1
+
+    @property
+    def _nakagami_m(self) -> float:
+        return self._m
+
+    def _coupling(self, channel: int = 0) -> Coupling:
+        return self._network._coupling(self._used[channel] % self._network._gain_channels)
+
+    def _description(self) -> str:
+        return self._network._description()

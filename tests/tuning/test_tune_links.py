@@ -1,0 +1,163 @@
+"""The tuned setting, against brute force and against the values in the model."""
+
+from itertools import product
+
+import numpy as np
+import pytest
+
+import fastppp
+from fastppp import Access, Loop, Radio, controllability, tune_links
+from fastppp._analysis.tuning import fairest_q
+from support import PAPER_NETWORK, third_party_file
+from support.gains import random_gains
+from support.layouts import scattered
+
+LOOP, ONE_SLOT = Loop("restless", 12, 3), Loop("restless", 1, 1)
+
+
+def within_reach(network, loop, protocol, level):
+    """From below, each link takes the q that it needs. `loop` must have a controllability proportional to that q."""
+    q = np.full(len(network), level)
+    for _ in range(2000):
+        figures = controllability(network, loop, Access(q), protocol=protocol)
+        if figures.min() >= level or (figures / q).min() < level:
+            return figures.min() >= level
+        q = np.minimum(q * level * (1 + 1e-4 * (1 - level)) / figures, 1)
+    return False
+
+
+@pytest.mark.parametrize(
+    ("name", "own_q", "with_channels", "with_powers"),
+    [("iotlab_grenoble.csv", 0.024894, 0.74, 0.82), ("intel_lab_mote_locs.txt", 0.091776, 0.988, 0.99)],
+)
+def test_measured_layouts(name, own_q, with_channels, with_powers):
+    def tuned(channels, **options):
+        layout = fastppp.read_layout(third_party_file(f"layouts/{name}"), Radio(3, 6, channels=channels))
+        return tune_links(layout, ONE_SLOT, protocol="classical", rng=0, **options).value
+
+    assert tuned(1) == pytest.approx(own_q, abs=5e-7)
+    assert tuned(16) > with_channels
+    assert tuned(16, power_range_db=25) > with_powers
+
+
+@pytest.mark.parametrize(("protocol", "m"), [("block", 1), ("classical", 1), ("classical", 6)])
+@pytest.mark.parametrize("seed", range(4))
+def test_q_alone_is_the_optimum(protocol, m, seed):
+    network = random_gains(3 + seed, seed=seed, isolation_db=5 * seed, nakagami_m=m, noise_dbm=-82)
+    tuned, loop = tune_links(network, LOOP, protocol=protocol), LOOP if protocol == "block" else ONE_SLOT
+    assert tuned.value == controllability(network, LOOP, tuned.access, protocol=protocol).min()
+    level = controllability(network, loop, tuned.access, protocol=protocol).min()
+    assert within_reach(network, loop, protocol, level * 0.99)
+    assert not within_reach(network, loop, protocol, level + 1e-4 * min(level, 1 - level))
+
+
+@pytest.mark.parametrize("clusters", [0, 3])
+@pytest.mark.parametrize("seed", range(5))
+def test_the_convex_route_agrees_with_the_general_one(monkeypatch, seed, clusters):
+    network = scattered(30, Radio(2.5 + seed / 2, 3, noise_dbm=5 * seed), seed=seed, clusters=clusters)
+    quick = tune_links(network, ONE_SLOT, protocol="classical").value
+    monkeypatch.setattr(fairest_q, "convex_optimum", lambda *_: None)
+    assert quick == pytest.approx(tune_links(network, ONE_SLOT, protocol="classical").value, rel=1e-8)
+
+
+@pytest.mark.parametrize("protocol", ["block", "classical"])
+def test_links_that_the_worst_cannot_hear_are_not_held_back(protocol):
+    levels = np.full((3, 3), -np.inf)
+    levels[:2, :2], levels[2, 2] = -60, -60
+    tuned = tune_links(fastppp.GainNetwork(levels, 20), LOOP, protocol=protocol)
+    assert tuned.access.q[2] == tuned.controllability[2] == 1
+    assert tuned.access.q[:2] == pytest.approx(0.5, abs=0.01)
+
+
+@pytest.mark.parametrize(("protocol", "matrices", "m"), [("block", 1, 1), ("block", 2, 1), ("classical", 2, 4)])
+def test_channels_are_as_good_as_any_assignment(protocol, matrices, m):
+    network = random_gains(5, matrices, seed=3, isolation_db=6, channels=2, nakagami_m=m)
+    levels = np.broadcast_to(network.received_dbm, (2, 5, 5))
+
+    def value(channel, links):
+        part = fastppp.GainNetwork(levels[channel][np.ix_(links, links)], 3, noise_dbm=-90, nakagami_m=m)
+        return tune_links(part, LOOP, protocol=protocol).value
+
+    plans = map(np.array, product(range(2), repeat=5))
+    best = max(min(value(each, plan == each) for each in set(plan)) for plan in plans)
+    assert tune_links(network, LOOP, protocol=protocol, rng=0).value == pytest.approx(best, rel=3e-3)
+
+
+def test_powers_beat_a_grid_of_them():
+    levels = np.array([[-60.0, -75, -80], [-62, -72, -85], [-70, -78, -66]])
+
+    def value(power_db):
+        return tune_links(
+            fastppp.GainNetwork(levels + power_db, 3, noise_dbm=-85), ONE_SLOT, protocol="classical"
+        ).value
+
+    network = fastppp.GainNetwork(levels, 3, noise_dbm=-85)
+    tuned = tune_links(network, ONE_SLOT, protocol="classical", power_range_db=9)
+    assert tuned.value > max(value(np.array(each)) for each in product([0, -3, -6, -9], repeat=3)) > value(0)
+    assert -9 - 1e-9 <= tuned.access.power_db.min() < tuned.access.power_db.max() == 0
+
+
+def test_three_links_that_clash_hop_over_two_channels():
+    network = fastppp.GainNetwork(np.full((3, 3), -60), 20, channels=2)
+    tuned = tune_links(network, ONE_SLOT, protocol="classical", rng=0)
+    assert tuned.access.channel is None
+    assert tuned.value == pytest.approx(8 / 27, rel=0.02)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_it_never_does_worse_than_one_q_on_awkward_networks(seed):
+    random, links, channels = np.random.default_rng(seed), [1, 2, 5, 7][seed % 4], 1 + seed % 3
+    levels = random_gains(links, channels, seed=seed, isolation_db=4 * seed).received_dbm.copy()
+    levels[(random.random(levels.shape) < 0.4) & ~np.eye(links, dtype=bool)] = -np.inf
+    network = fastppp.GainNetwork(levels, 3, noise_dbm=[-np.inf, -80, -40][seed % 3])
+    tuned = tune_links(network, LOOP, power_range_db=200 * (seed % 2), rng=seed)
+    assert tuned.value >= fastppp.optimal_access(network, LOOP, objective="worst").value * (1 - 1e-10)
+    assert tuned.value == pytest.approx(controllability(network, LOOP, tuned.access, protocol=tuned.protocol).min())
+
+
+def test_a_seed_fixes_the_result_and_progress_can_stop_it():
+    network, calls = scattered(12, Radio(3, 6, channels=3)), []
+    first = tune_links(network, ONE_SLOT, power_range_db=10, rng=4, progress=calls.append)
+    assert first.access == tune_links(network, ONE_SLOT, power_range_db=10, rng=4).access
+    assert first.access != tune_links(network, ONE_SLOT, power_range_db=10, rng=5).access
+    assert len(calls) > 10
+    with pytest.raises(ZeroDivisionError):
+        tune_links(network, LOOP, progress=lambda _: 1 / 0)
+
+
+def test_a_fitted_m_is_rounded_and_says_so():
+    with pytest.warns(fastppp.AccuracyWarning, match="nakagami_m = 48, rounded from 47.6"):
+        tuned = tune_links(random_gains(4, 2, nakagami_m=47.6, isolation_db=3), LOOP, protocol="classical", rng=0)
+    whole = random_gains(4, 2, nakagami_m=48, isolation_db=3)
+    assert tuned.value == controllability(whole, LOOP, tuned.access, protocol="classical").min()
+
+
+@pytest.mark.parametrize(("protocol", "m"), [("block", 20), ("classical", 0.7), ("classical", np.inf)])
+def test_fading_with_no_exact_law_is_simulated_and_says_so(monkeypatch, protocol, m):
+    monkeypatch.setattr("fastppp._studies.tuning.judge._SIMULATED_BLOCKS", (20_000, 20_000))
+    network = random_gains(5, seed=2, isolation_db=9, nakagami_m=m)
+    with pytest.warns(fastppp.AccuracyWarning, match="simulated over 20,000 blocks"):
+        tuned = tune_links(network, LOOP, protocol=protocol, rng=0)
+    options = {"protocol": protocol, "blocks": 10_000, "rng": 1}
+    assert tuned.controllability == pytest.approx(
+        fastppp.simulate(network, LOOP, tuned.access, **options).controllability, abs=0.025
+    )
+    shared = fastppp.simulate(network, LOOP, np.linspace(0.2, 1, 9), **options).controllability.min(axis=1).max()
+    assert tuned.value > shared + 0.01
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"network": PAPER_NETWORK}, "must be a Deployment or a GainNetwork"),
+        ({"power_range_db": -3}, "power_range_db"),
+        ({"protocol": "slotted"}, "protocol"),
+        ({"loop": fastppp.Feedback(1, 4)}, "give plant="),
+        ({"Q": 2}, "give plant="),
+        ({"network": scattered(5_001, Radio(3, 0))}, "links on one channel"),
+        ({"network": scattered(100, Radio(3, 0)), "loop": Loop("rested", 5_000, 3)}, 'protocol="classical"'),
+    ],
+)
+def test_bad_input(changes, message):
+    with pytest.raises(fastppp.InputError, match=message):
+        tune_links(**{"network": random_gains(2), "loop": LOOP} | changes)

@@ -185,6 +185,7 @@ void FP_LOOP(fp_powers)(const double *squares, int64_t count, double scale, doub
 FP_INLINE int locate_block(int dimension, int scaled, const fp_span *span, const double *receiver, int64_t first,
                            int64_t count, const fp_power_table *table, double scale, fp_located *block) {
     fp_u32 seen = {0};
+#pragma GCC unroll 2
     for (int64_t at = 0; at < count; at += FP_TABLE_STEP) {
         fp_f64 squares[2];
         for (int half = 0; half < 2; half++)
@@ -210,6 +211,7 @@ FP_INLINE double table_sum(variant v, fp_span span, const double *receiver, fp_p
     for (int64_t first = 0; first < span.count; first += FP_BLOCK) {
         int64_t at = 0, count = span.count - first < FP_BLOCK ? span.count - first : FP_BLOCK;
         if (!locate_block(v.dimension, 0, &span, receiver, first, count, &table, 1, &block)) return -1;
+#pragma GCC unroll 2
         for (; at + FP_TABLE_STEP <= count; at += FP_TABLE_STEP)
             add_located(v, 0, &span, first, &table, &block, at, sums);
         if (at < count) add_located(v, 1, &span, first, &table, &block, at, sums);

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +10,6 @@ from fastppp._analysis.optima.search import maximise, nearest_the_middle
 from fastppp._control.mean_square import SMALLER_PROBLEM
 from fastppp._control.problem import ControlProblem
 from fastppp._core import checks, limits
-from fastppp._core.errors import NoExactLaw
 from fastppp._core.parallel import slices, worker_count
 from fastppp._core.types import PROTOCOLS, AlohaProtocol, Bools, Floats, Objective
 from fastppp._network import AccessRule, Network
@@ -69,20 +67,6 @@ class StabilitySearch:
     def __getstate__(self) -> dict[str, object]:  # what is left out is found again when it is needed
         return vars(self) | {"problem": replace(self.problem), "_laws": {}}
 
-    @cached_property
-    def protocols(self) -> list[AlohaProtocol]:
-        """Those whose laws are known exactly, which under some fading are not all."""
-        self._check_size(1)
-        known = []
-        for protocol in PROTOCOLS:
-            try:
-                self.laws(protocol, 0.5)
-                known.append(protocol)
-            except NoExactLaw:
-                if not known and protocol == PROTOCOLS[-1]:
-                    raise
-        return known
-
     def work(self, steps: int = COARSE) -> float:
         """Roughly the multiplications in a search of both protocols."""
         links = self.network._links
@@ -99,7 +83,7 @@ class StabilitySearch:
 
     def best(self, protocol: AlohaProtocol | None = None, q: float | None = None, *, rough: bool = False) -> Setting:
         """The best of whichever is not given. A `rough` search stops at the grid, once some point of it is stable."""
-        protocols = self.protocols if protocol is None else (checks.protocol(protocol),)
+        protocols = PROTOCOLS if protocol is None else (checks.protocol(protocol),)
         return self.better_of(self._search(each, rough)[1] if q is None else self.at(each, q) for each in protocols)
 
     def curve(self, protocol: AlohaProtocol) -> Curve:

@@ -1,7 +1,8 @@
 """Find the best ALOHA protocol and access probability q.
 
 That is where a block is most likely to be controllable and, with a [plant], the cheapest setting that keeps the
-plant stable. The answers are exact. --reliability, --target and --objective override the scenario's [design] table.
+plant stable. The answers are exact, unless Nakagami fading leaves no exact route: then they are simulated.
+--reliability, --target and --objective override the scenario's [design] table.
 
 example:
   fastppp example paper > paper.toml

@@ -9,6 +9,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 from difflib import get_close_matches
+from functools import cache
 from importlib import import_module
 from typing import NoReturn
 
@@ -93,7 +94,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             for category in InputNotice, AccuracyWarning:
                 warnings.simplefilter("default", category)
-            warnings.showwarning = lambda message, *_, **__: _say(f"note: {worded(message)}")
+            say_once = cache(_say)  # a sweep may read one file at every point
+            warnings.showwarning = lambda message, *_, **__: say_once(f"note: {worded(message)}")
             options = _options(arguments)
             if not has_output and getattr(options, "out", None) is None:
                 return _fail("error: standard output is closed, so the results would be lost")

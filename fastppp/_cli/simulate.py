@@ -1,4 +1,4 @@
-"""Simulate a scenario, and print the result beside the exact value.
+"""Simulate a scenario, and print the result beside the exact value, where there is one.
 
 The most controllable protocol and q are used unless others are given, or the cheapest stable ones if the scenario's
 [design] has setting = "recommended". With a [plant], it is also run in closed loop over the simulated radio, and its
@@ -22,6 +22,7 @@ from fastppp._report.simulate_files import write_simulation
 from fastppp._report.simulate_text import simulation_text
 from fastppp._report.wording import heading
 from fastppp._simulation.chunks import Fading
+from fastppp._simulation.estimated import missing_route
 from fastppp._simulation.monte_carlo import simulate
 from fastppp._studies.scenario import read_scenario
 from fastppp._studies.simulation import (
@@ -66,7 +67,8 @@ def run(options: argparse.Namespace) -> None:
     flags.prepare_folder(options.out)
     with terminal.stopwatch("Finding the exact value"):
         protocol, q = chosen_access(scenario, options.protocol, q, options.workers)
-        exact = controllability(network, loop, q, protocol=protocol, workers=options.workers)
+        case = missing_route(network, protocol)
+        exact = None if case else controllability(network, loop, q, protocol=protocol, workers=options.workers)
     closed, plant = None, None
     if scenario.plant is not None:
         length = checks.integer("--plant-blocks", options.plant_blocks)
@@ -84,6 +86,8 @@ def run(options: argparse.Namespace) -> None:
         result = simulate(network, loop, q, protocol=protocol, blocks=blocks, **settings)
 
     report = {"protocol": protocol, "q": q, "blocks": blocks, "fading": options.fading, "seed": options.seed}
+    report |= {"channels": network._channels} if network._channels > 1 else {}
+    report |= {"problem": f"there is no exact value for {case}"} if case else {}
     report |= comparison(result, exact) | ({} if plant is None else {"plant": plant})
     terminal.print_result(options.json, report, f"{heading(network, scenario.loop)}\n\n{simulation_text(report)}")
     if options.out:

@@ -14,6 +14,12 @@ def probability(value: float) -> str:
     return f"{value:.3g}" if value in (0, 1) else f"{value:#.3g}"
 
 
+def interval_words(low: float, high: float) -> str:
+    """With two digits of the width."""
+    digits = min(1 - math.floor(math.log10(high - low)), 12) if high > low else 3
+    return f"{low:.{digits}f} to {high:.{digits}f}"
+
+
 def percentage(fraction: float) -> str:
     digits = probability(fraction)
     return f"{'>' * digits.startswith('>')}{100 * float(digits.lstrip('>')):.14g}%"

@@ -2,10 +2,13 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 
 from fastppp._core.types import AlohaProtocol, Floats
+
+Interval: TypeAlias = tuple[float, float]
 
 _TIE = 1e-9  # at q = 1 the protocols are one and the same, and rounding must not choose between them
 
@@ -45,15 +48,23 @@ class Optimum(OptimalAccess):
     grid: Floats
     values: Floats
     shortfalls: Floats
+    interval: Interval | None = None  # where the value is simulated
 
     def without_curve(self) -> OptimalAccess:
         return OptimalAccess(self.protocol, self.q, self.value)
 
 
 def better_of(optima: Iterable[Optimum]) -> Optimum:
+    """A simulated value counts at the low end of its interval, so that chance does not put it above an exact one."""
+
+    def merit(optimum: Optimum) -> Floats:
+        if optimum.interval is None:
+            return log_odds(optimum.value, optimum.shortfall)
+        return log_odds(optimum.interval[0], 1 - optimum.interval[0])
+
     best, *others = optima
     for other in others:
-        if log_odds(other.value, other.shortfall) > log_odds(best.value, best.shortfall) + _TIE:
+        if merit(other) > merit(best) + _TIE:
             best = other
     return best
 

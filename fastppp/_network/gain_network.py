@@ -166,7 +166,7 @@ class GainNetwork(FixedNetwork):
         levels = f"{weakest:.0f}" if round(weakest) == round(strongest) else f"{weakest:.0f} to {strongest:.0f}"
         radio = radio_words(self.channels, self.nakagami_m)
         if self._fitted_m:
-            radio += f" (fitted m of {self._fitted_m:g} rounded to {self.nakagami_m:g})"
+            radio += f" (rounded from {self._fitted_m:g})"
         return f"{counted(len(self), 'link')} received at {levels} dBm{radio}"
 
     def _link_columns(self) -> dict[str, Any]:

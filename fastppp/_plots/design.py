@@ -24,7 +24,9 @@ def draw_access_curves(ax: "Axes", optima: Sequence[Optimum], measure: str, titl
     for optimum in optima:
         colour, place = PROTOCOL_COLOURS[optimum.protocol], np.searchsorted(optimum.grid, optimum.q)
         q, values = np.insert(optimum.grid, place, optimum.q), np.insert(optimum.values, place, optimum.value)
-        ax.plot(q, values, color=colour, label=f"{optimum.protocol} ALOHA")
+        ax.plot(q, values, color=colour, label=f"{optimum.protocol} ALOHA" + ", simulated" * bool(optimum.interval))
+        if optimum.interval:
+            ax.plot([optimum.q] * 2, optimum.interval, "_-", color=colour, clip_on=False)
         marker = {"marker": "*", "markersize": 15} if optimum is best else {"marker": "o", "markerfacecolor": "white"}
         label = f"{'best' if optimum is best else 'its best'}: {probability(optimum.value)} at q = {q_words(optimum.q)}"
         ax.plot(optimum.q, optimum.value, ls="", color=colour, clip_on=False, zorder=3, label=label, **marker)

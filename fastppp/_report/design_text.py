@@ -1,7 +1,7 @@
 """The report of `fastppp design` in plain words."""
 
 from fastppp._control.gains import LoopOrRule
-from fastppp._core.digits import amount, counted, density_words, percentage, probability, q_words
+from fastppp._core.digits import amount, counted, density_words, interval_words, percentage, probability, q_words
 from fastppp._core.types import Report
 from fastppp._network import Network
 from fastppp._report.stability_text import stability_sections
@@ -18,21 +18,26 @@ def design_text(network: Network, loop: LoopOrRule, report: Report) -> str:
     if report.get("weakest_links"):
         sections.append(_weakest(report["weakest_links"]))
     if "reliability" in report:
-        sections.append(_reliability(report["reliability"], report["best"]))
+        sections.append(_reliability(report))
     if "target" in report:
         sections.append(_target(network, report))
     if "plant" in report:
-        sections.append(_plant(report["plant"], report["loop"]["horizon"], report["best"]))
+        sections.append(_plant(report))
     return "\n\n".join(sections)
 
 
-def _access(entry: Report) -> str:
-    return access_words(entry["protocol"], entry["q"])
+def _interval(entry: Report) -> str:
+    return interval_words(*entry["interval"]) if "interval" in entry else "exact"
+
+
+def _fraction(entry: Report) -> str:
+    simulated = " (simulated; {:.1%} to {:.1%})".format(*entry["interval"]) if "interval" in entry else ""
+    return percentage(entry["fraction"]) + simulated
 
 
 def _best(report: Report) -> str:
     best = report["best"]
-    if best["controllability"] == 0:
+    if best["controllability"] == 0 and "simulated" not in report:
         link = {None: "the link", "mean": "every link", "worst": "the worst link"}[report.get("objective")]
         return f"No protocol and no q make a block controllable: noise or interference drowns {link}."
     goal = {None: "", "mean": " for the mean over links", "worst": " for the worst link"}[report.get("objective")]
@@ -43,27 +48,43 @@ def _best(report: Report) -> str:
         (entry["protocol"], q_words(entry["q"]), probability(entry["controllability"]), probability(entry["outage"]))
         for entry in entries
     ]
-    return f"Best{goal}: {_access(best)}\n" + table([("protocol", "best q", "controllability", "outage"), *rows])
+    text, header = f"Best{goal}: {access_words(best, report)}\n", ("protocol", "best q", "controllability", "outage")
+    if "simulated" not in report:
+        return text + table([header, *rows])
+    columns = [(*header, "95% interval"), *((*row, _interval(each)) for row, each in zip(rows, entries, strict=True))]
+    *_, widest = report["simulated"].values()  # what rules out classical ALOHA rules out both
+    note = f"There is no exact result for {widest}, so it is simulated."
+    (low, _), (_, high) = (each.get("interval", [each["controllability"]] * 2) for each in entries)
+    if low <= high and (best["q"] < 1 or "channels" in report):
+        note += " The simulation does not tell the protocols apart."
+    return f"{text}{table(columns)}\n{paragraph(note)}"
 
 
 def _weakest(links: list[Report]) -> str:
-    rows = [
-        (link["controller"], link["actuator"], f"{amount(link['length'])} m", probability(link["controllability"]))
-        for link in links
-    ]
-    return "Weakest links at that setting:\n" + table([("controller", "actuator", "length", "controllability"), *rows])
+    columns = {
+        "controller": ("controller", "{controller}".format_map),
+        "actuator": ("actuator", "{actuator}".format_map),
+        "length": ("length", lambda link: f"{amount(link['length'])} m"),
+        "received_dbm": ("received", "{received_dbm:.1f} dBm".format_map),
+        "controllability": ("controllability", lambda link: probability(link["controllability"])),
+        "low": ("95% interval", lambda link: interval_words(link["low"], link["high"])),
+    }
+    header, cells = zip(*(column for key, column in columns.items() if key in links[0]), strict=True)
+    return "Weakest links at that setting:\n" + table([header, *([cell(link) for cell in cells] for link in links)])
 
 
-def _reliability(entry: Report, design: Report) -> str:
+def _reliability(report: Report) -> str:
+    entry, design = report["reliability"], report["best"]
     level, best = entry["level"], entry["best"]
     wanted = f"controllable with probability {level:.15g} or more"
     if best["fraction"] == 0:
-        return paragraph(f"Reliability: no protocol and no q make any link {wanted}.")
-    text = f"Reliability: at best {percentage(best['fraction'])} of links are {wanted}, at {_access(best)}."
+        seen = "were seen to " * ("simulated" in report)
+        return paragraph(f"Reliability: no protocol and no q {seen}make any link {wanted}.")
+    text = f"Reliability: at best {_fraction(best)} of links are {wanted}, at {access_words(best, report)}."
     other = next(each for each in entry["protocols"].values() if each["protocol"] != best["protocol"])
-    if best["q"] < 1:
-        text += f" The best of {other['protocol']} ALOHA is {percentage(other['fraction'])}."
-    if _access(design) != _access(best):
+    if best["q"] < 1 or "channels" in report:
+        text += f" The best of {other['protocol']} ALOHA is {_fraction(other)}."
+    if access_words(design, report) != access_words(best, report):
         text += f" The best setting for controllability gives {percentage(entry['fraction_at_best_controllability'])}."
     if 0 < level < 1:
         text += (
@@ -81,16 +102,19 @@ def _target(network: Network, report: Report) -> str:
     else:
         goal, achieved = f"reliable fraction of {100 * level:.14g}%", percentage(entry["achieved"])
     text = f"Target: this network {'meets' if entry['met'] else 'misses'} a {goal}, with {achieved} at best."
+    if "interval" in entry and entry["interval"][0] < level <= entry["interval"][1]:
+        text += " The simulation's interval holds the target, though, so it does not settle that."
     if "max_density" not in entry:
         return paragraph(f"{text} Its positions are fixed, so there is no density to choose.")
     limit = entry["max_density"]
     if limit is None:
         return paragraph(f"{text} The {entry['problem']}.")
     density = density_words(limit["density"], network._poisson_model(None)["dimension"])
-    return paragraph(f"{text} The greatest density that meets it is {density}, at {_access(limit)}.")
+    return paragraph(f"{text} The greatest density that meets it is {density}, at {access_words(limit, report)}.")
 
 
-def _plant(plant: Report, horizon: int, design: Report) -> str:
+def _plant(report: Report) -> str:
+    plant, horizon, design = report["plant"], report["loop"]["horizon"], report["best"]
     index, shortest = plant["controllability_index"], plant["shortest_horizon"]
     text = (
         f"Plant: {counted(plant['states'], 'state')}, {counted(plant['inputs'], 'input')}, "
@@ -112,7 +136,7 @@ def _plant(plant: Report, horizon: int, design: Report) -> str:
         before, after = design["controllability"], shortest["best"]["controllability"]
         text += (
             f" The shortest horizon, {index} in place of {horizon}, would take controllability from "
-            f"{probability(before)} to {probability(after)}, at {_access(shortest['best'])}."
+            f"{probability(before)} to {probability(after)}, at {access_words(shortest['best'], report)}."
         )
         if shortest["input_ratio"]:
             text += f" Its worst-case inputs are {amount(shortest['input_ratio'])} times as large."

@@ -19,15 +19,12 @@ def write_simulation(
     network: Network, report: dict[str, Any], result: Simulation, closed: Replay | None, folder: Path
 ) -> list[Path]:
     slots, protocol, q = len(result.success_count_histogram) - 1, report["protocol"], report["q"]
-    exact, simulated = (
-        law.reshape(slots + 1, -1).mean(axis=1)
-        for law in (
-            success_count_pmf(network, q, slots, protocol=protocol),
-            result.success_count_histogram / result.blocks,
-        )
-    )
+    simulated, exact = result.success_count_histogram.reshape(slots + 1, -1).mean(axis=1) / result.blocks, None
+    if report["exact"] is not None:
+        exact = success_count_pmf(network, q, slots, protocol=protocol).reshape(slots + 1, -1).mean(axis=1)
     written = [folder / "success_counts.csv", folder / "success_counts.png"]
-    write_csv(written[0], {"successes": range(slots + 1), "exact": exact, "simulated": simulated})
+    exact_column = {} if exact is None else {"exact": exact}
+    write_csv(written[0], {"successes": range(slots + 1), **exact_column, "simulated": simulated})
     figure, (ax,) = new_figure()
     draw_success_counts(ax, exact, simulated)
     ax.set_title(f"{protocol} ALOHA, q = {q_words(q)}, {result.blocks:,} blocks")

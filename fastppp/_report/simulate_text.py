@@ -12,23 +12,26 @@ from fastppp._report.wording import access_words, growth_words
 def simulation_text(report: Report) -> str:
     digits = int(np.clip(1 - np.floor(np.log10(report["stderr"] or 1 / report["blocks"])), 2, 12))
     simulated = f"{report['simulated']:.{digits}f} +/- {report['stderr']:.{digits}f}"
-    if "links" in report:
+    measure = "Mean controllability" if "links" in report else "Controllability"
+    if report["exact"] is None:
+        low, high = report["interval"]
+        verdict = f"The 95% interval is {low:.{digits}f} to {high:.{digits}f}; {report['problem']}."
+    elif "links" in report:
         links = report["links"]
         inside = np.count_nonzero((links["low"] <= links["exact"]) & (links["exact"] <= links["high"]))
-        measure = "Mean controllability"
         verdict = f"The exact value lies in the 95% interval on {inside:,} of {counted(len(links['exact']), 'link')}."
     else:
         low, high = report["interval"]
         place = "inside" if low <= report["exact"] <= high else "outside"
-        measure = "Controllability"
         verdict = f"The exact value lies {place} the 95% interval, {low:.{digits}f} to {high:.{digits}f}."
         if place == "outside":
             verdict += " Chance alone does that in one run of twenty."
-    exact = f"{report['exact']:.{digits}f}" if 1e-3 < report["exact"] < 1 - 1e-3 else probability(report["exact"])
-    rows = [("exact", exact), ("simulated", f"{simulated} (standard error; {counted(report['blocks'], 'block')})")]
+    rows = [("simulated", f"{simulated} (standard error; {counted(report['blocks'], 'block')})")]
+    if (exact := report["exact"]) is not None:
+        rows.insert(0, ("exact", f"{exact:.{digits}f}" if 1e-3 < exact < 1 - 1e-3 else probability(exact)))
     if report.get("plant", {}).get("system") == "feedback":
         measure = f"{'Mean chance' if 'links' in report else 'Chance'} of a block with a packet"
-    text = f"{measure} at {access_words(report['protocol'], report['q'])}:\n{table(rows)}\n{verdict}"
+    text = f"{measure} at {access_words(report, report)}:\n{table(rows)}\n{verdict}"
     if "plant" not in report:
         return text
     plant = report["plant"]

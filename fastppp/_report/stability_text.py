@@ -1,7 +1,7 @@
 """What `fastppp design` says of stability and cost."""
 
 from fastppp._core.digits import amount, counted, percentage, q_words
-from fastppp._core.types import PROTOCOLS, Report
+from fastppp._core.types import Report
 from fastppp._report.text import paragraph, table
 from fastppp._report.wording import access_words, cost_words, growth_words
 
@@ -10,8 +10,8 @@ def stability_sections(report: Report) -> list[str]:
     stability = report["stability"]
     if stability["problem"]:
         sections = [paragraph(f"No setting can be recommended for this plant: {stability['problem']}.")]
-        return sections + _warning(stability)
-    sections = [_verdict(report), *_warning(stability), paragraph(f"{_terms(report)} {_picture(report)}")]
+        return sections + _warning(report)
+    sections = [_verdict(report), *_warning(report), paragraph(f"{_terms(report)} {_picture(report)}")]
     if stability.get("least_stable_links"):
         sections.append(_links(stability["least_stable_links"], _measures(report)))
     if changes := report["alternatives"] + _dt_change(report):
@@ -33,8 +33,8 @@ def _verdict(report: Report) -> str:
     stability, best, measures = report["stability"], report["recommended"], _measures(report)
     if best is None:
         best = stability["nearest"]
-        text = "No protocol and no q make the plant stable"
-        nearest = access_words(best["protocol"], best["q"])
+        text = f"No protocol and no q {'can be shown to ' * ('simulated' in report)}make the plant stable"
+        nearest = access_words(best, report)
         if best.get("stable_links"):
             stable = f"{best['stable_links']:,} of {counted(report['links'], 'link')}"
             text += f" on every link. The nearest is {nearest}, with {stable} stable."
@@ -42,12 +42,14 @@ def _verdict(report: Report) -> str:
             text += f". The nearest is {nearest}, with a growth of {growth_words(best['growth'])}."
     else:
         why = "is the cheapest that keeps the plant stable" if "cost" in measures else "has the least growth"
-        text = f"Recommended: {access_words(best['protocol'], best['q'])}, which {why}."
+        text = f"Recommended: {access_words(best, report)}, which {why}."
         if best["q"] == 0:
             text += " The plant is stable by itself, and does better with no packets than with this loop's."
-    for protocol in PROTOCOLS:
-        if protocol not in stability["protocols"]:
-            text += f" That leaves out {protocol} ALOHA, whose growth is not known exactly under this fading."
+    if simulated := report.get("simulated"):
+        text += (
+            f" Growth and cost under {' and '.join(simulated)} ALOHA rest on simulation, with every chance of success "
+            "at the low end of its 95% interval. So they err on the high side, and more may be stable than is shown."
+        )
     rows = [("protocol", "best q", *measures, "stable q")]
     for entry in sorted(stability["protocols"].values(), key=lambda entry: entry["protocol"] != best["protocol"]):
         ranges = ", ".join(f"{_edge(low)} to {_edge(high)}" for low, high in entry["stable_q"])
@@ -59,14 +61,16 @@ def _edge(q: float) -> str:
     return q_words(round(q, 6))
 
 
-def _warning(stability: Report) -> list[str]:
+def _warning(report: Report) -> list[str]:
+    stability = report["stability"]
     best = stability["at_best"]
     if best is None or best["growth"] < 1:
         return []
     where = " on the worst link" if stability["neighbours"] == "fixed" else ""
+    verb, bound = ("may be", "up to ") if best["protocol"] in report.get("simulated", ()) else ("is", "")
     text = (
-        f"Warning: the most controllable setting, {access_words(best['protocol'], best['q'])}, is unstable. There the "
-        f"state's mean square is multiplied by {growth_words(best['growth'])} in each block{where}."
+        f"Warning: the most controllable setting, {access_words(best, report)}, {verb} unstable. There the "
+        f"state's mean square is multiplied by {bound}{growth_words(best['growth'])} in each block{where}."
     )
     return [paragraph(text)]
 

@@ -4,6 +4,7 @@ import math
 
 from fastppp._control.gains import LoopOrRule, gain_of
 from fastppp._core.digits import amount, counted, q_words
+from fastppp._core.types import Report
 from fastppp._loop import Loop, Requirement
 from fastppp._network import Network
 
@@ -25,8 +26,11 @@ def heading(network: Network, loop: LoopOrRule) -> str:
     return f"Network: {network._description()}\nLoop: {loop_words(loop)}"
 
 
-def access_words(protocol: str, q: float) -> str:
-    return "q = 1 (where the two protocols are the same)" if q == 1 else f"{protocol} ALOHA with q = {q_words(q)}"
+def access_words(setting: Report, report: Report) -> str:
+    """With several channels the protocols differ even at q = 1, in how often they hop."""
+    if setting["q"] == 1 and "channels" not in report:
+        return "q = 1 (where the two protocols are the same)"
+    return f"{setting['protocol']} ALOHA with q = {q_words(setting['q'])}"
 
 
 def growth_words(growth: float) -> str:

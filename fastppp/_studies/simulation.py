@@ -5,20 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from fastppp._analysis.controllability import outage
-from fastppp._analysis.optima.access import optimal_access
 from fastppp._analysis.stability import link_law
 from fastppp._control import Replay
 from fastppp._control.gains import OptimalGains
 from fastppp._control.stability import unstable_from_empty_blocks
 from fastppp._control.weights import cost_weights
-from fastppp._core.errors import InputError, NoExactLaw
+from fastppp._core.errors import InputError
+from fastppp._core.optimum import better_of
 from fastppp._core.types import PROTOCOLS, AlohaProtocol, Progress, Report, Seed
 from fastppp._files.text import notice
 from fastppp._loop import AnyLoop, Loop
 from fastppp._report.plant_run import plant_report
 from fastppp._simulation.closed_loop import simulate_plant
+from fastppp._simulation.estimated import EstimatedNetwork, missing_route
 from fastppp._simulation.monte_carlo import Simulation
+from fastppp._studies.estimates import interval_over_links, most_controllable, outcomes_at
 from fastppp._studies.scenario import Scenario
 
 _DEFAULT_BLOCKS = 100_000
@@ -45,12 +46,12 @@ def chosen_access(
         return setting.protocol, setting.q
     network, loop = scenario.network, scenario._planned_loop
     if q is None:
-        best = optimal_access(network, loop, protocol=protocol, objective=scenario.objective, workers=workers)
+        estimated, protocols = EstimatedNetwork(network, workers), PROTOCOLS if protocol is None else (protocol,)
+        best = better_of(most_controllable(estimated, loop, each, scenario.objective) for each in protocols)
         return best.protocol, best.q
 
     def shortfall(protocol: AlohaProtocol) -> float:
-        outages = outage(network, loop, q, protocol=protocol, workers=workers)
-        return outages.max() if scenario.objective == "worst" else outages.mean()
+        return outcomes_at(network, loop, protocol, q, workers).over_links(scenario.objective)[1]
 
     return min(PROTOCOLS, key=shortfall), q
 
@@ -72,15 +73,19 @@ def run_plant(
 ) -> tuple[Replay, Report]:
     """A run from the scenario's state, with the link's exact growth and cost."""
     problem, state = scenario._control_problem, scenario.plant_state
-    law = cache(lambda: link_law(scenario.network, q, scenario.loop.block_length, protocol, link))
+    cautious = EstimatedNetwork(scenario.network).at_end("low")
+    law = cache(lambda: link_law(cautious, q, scenario.loop.block_length, protocol, link))
     loop = problem.loop_for(law()) if isinstance(scenario.loop, OptimalGains) else scenario.loop
     state = np.ones(len(problem.plant.A)) if state is None else state
     closed = _run(scenario, loop, protocol, q, link, state=state, blocks=blocks, rng=rng, progress=progress)
+    if case := missing_route(scenario.network, protocol):
+        unknown = {"growth": None, "cost": None, "known_unbounded": False, "problem": f"there is none for {case}"}
+        return closed, plant_report(closed) | unknown
     try:
         growth, cost = map(float, problem.closed_by(loop).growth_and_cost(law()))
         exact: Report = {"growth": growth, "cost": cost, "known_unbounded": growth > 1, "problem": None}
     except InputError as error:
-        unbounded = not isinstance(error, NoExactLaw) and unstable_from_empty_blocks(problem.plant, loop, law()[0])
+        unbounded = unstable_from_empty_blocks(problem.plant, loop, law()[0])
         exact = {"growth": None, "cost": None, "known_unbounded": unbounded, "problem": str(error)}
     return closed, plant_report(closed) | exact
 
@@ -108,8 +113,12 @@ def _run(scenario: Scenario, loop: AnyLoop, protocol: AlohaProtocol, q: float, l
 
 
 def comparison(result: Simulation, exact: Any) -> Report:
+    """`exact` is None where there is none."""
     low, high = result.interval()
-    report = {"exact": exact.mean(), "simulated": result.mean, "stderr": result.mean_stderr}
-    if exact.ndim == 0:
+    report: Report = {"exact": None if exact is None else exact.mean()}
+    report |= {"simulated": result.mean, "stderr": result.mean_stderr}
+    if np.ndim(low) == 0:
         return report | {"interval": [low, high]}
+    if exact is None:
+        report["interval"] = interval_over_links(result, "mean")
     return report | {"links": {"exact": exact, "simulated": result.controllability, "low": low, "high": high}}

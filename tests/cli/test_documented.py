@@ -6,6 +6,7 @@ import pytest
 
 from support import REPOSITORY
 from support.command import example_file, report, rows
+from support.surveys import fading_survey
 
 
 def keys(value):
@@ -23,6 +24,7 @@ def keys(value):
         "simulate floor.toml --blocks 100",
         "learn reactor.toml --blocks 10 --runs 2 --policy acks",
         "trace log.txt --block-length 2 --horizon 1",
+        "survey survey.csv",
         "sweep floor.toml --vary q=0.5",
     ],
 )
@@ -31,6 +33,7 @@ def test_keys_files_and_columns(command, tmp_path, monkeypatch):
     for name in "reactor", "floor":
         example_file(tmp_path, name)
     (tmp_path / "log.txt").write_text("1\n0\n1\n1\n")
+    fading_survey(tmp_path, 6, -88, nodes=12)
     given = keys(report(*command.split(), "--out", "out")) | {path.name for path in tmp_path.glob("out/*")}
     given |= {column for path in tmp_path.glob("out/*.csv") for column in rows(path)[0]}
     names = {re.sub(r"_p[19]0$", "", re.sub(r"_\d$", "_0", name)).replace("acks_", "POLICY_") for name in given}

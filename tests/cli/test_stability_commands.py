@@ -85,11 +85,6 @@ def test_a_layout_and_state_feedback_are_designed_for(tmp_path):
     assert [path.name for path in found.save(tmp_path)] == ["growth.csv", "design.png"]
 
 
-def test_a_protocol_with_no_exact_law_is_left_out_and_said_to_be():
-    layout = fastppp.Deployment([[0, 0], [9, 0]], [[0, 5], [9, 7]], Radio(4, 0, nakagami_m=2))
-    assert "leaves out block ALOHA" in " ".join(str(fastppp.design(small(network=layout, loop=Feedback(5, 4)))).split())
-
-
 def test_simulate_takes_the_recommended_setting_only_if_asked(tmp_path):
     for edits, protocol, q in ((), "classical", 0.535), ((OLD,), "block", 0.557):
         answer = report("simulate", example_file(tmp_path, "reactor", *edits), "--blocks", 10)

@@ -41,7 +41,7 @@ def test_a_fitted_m_is_rounded_only_a_little_and_never_silently(tmp_path):
     network, notices = network_of(tmp_path, "", SURVEY)
     assert (network.nakagami_m, network.noise_dbm) == (6, fit.sensitivity_dbm - 4)
     assert f"{fit.nakagami_m:g} is rounded to 6" in notices
-    assert "rounded to 6" in network._description()
+    assert "m = 6 (rounded from" in network._description()
     assert network_of(tmp_path, "nakagami_m = 6.1", SURVEY)[0].nakagami_m == 6.1
     fading_survey(tmp_path, 1.5, -88)
     network, notices = network_of(tmp_path, "", SURVEY)

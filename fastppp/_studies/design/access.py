@@ -6,13 +6,14 @@ from functools import partial
 from fastppp._core.optimum import Optimum
 from fastppp._core.types import Report
 from fastppp._plots.design import draw_access_curves
-from fastppp._studies.design.search import Panel, Search, curve_columns
+from fastppp._studies.design.search import Panel, Search, curve_columns, interval_entry
 
 _MEASURES = {"mean": "mean controllability", "worst": "controllability of the worst link"}
 
 
 def access_entry(optimum: Optimum) -> Report:
-    return {"protocol": optimum.protocol, "q": optimum.q, "controllability": optimum.value, "outage": optimum.shortfall}
+    figures = {"controllability": optimum.value, "outage": optimum.shortfall, **interval_entry(optimum)}
+    return {"protocol": optimum.protocol, "q": optimum.q, **figures}
 
 
 def entries(search: Search) -> Report:

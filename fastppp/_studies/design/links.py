@@ -5,10 +5,14 @@ from functools import partial
 
 import numpy as np
 
-from fastppp._core.types import Ints, Report
-from fastppp._network import checked_fixed_network
+from fastppp._core.digits import q_words
+from fastppp._core.types import Floats, Ints, Report
+from fastppp._network import FixedNetwork, checked_fixed_network
 from fastppp._plots.design import draw_link_map
+from fastppp._plots.gains import draw_interference
 from fastppp._studies.design.search import Panel, Search
+
+_MOST_IN_A_MATRIX = 25
 
 
 def _weakest_first(table: Report) -> Ints:
@@ -29,8 +33,23 @@ def entries(search: Search) -> Report:
     return entry | {"weakest_links": [{name: column[link] for name, column in table.items()} for link in weakest]}
 
 
+def _median_odds(network: FixedNetwork, links: Ints) -> Floats:
+    """The noise exponents of some links and then the odds among them, over the channels on which each is heard."""
+    odds = np.array([np.c_[layer.noise[links], layer.odds(links)[:, links]] for layer in network._layers()])
+    unheard = np.isinf(odds[..., 0])
+    odds[unheard & ~unheard.all(axis=0)] = np.nan
+    return np.nanquantile(odds, 0.5, axis=0, method="higher")
+
+
 def panels(search: Search) -> Iterator[Panel]:
-    if search.scenario._has_controllability and (ends := search.scenario.network._link_ends()) is not None:
-        table = search.link_table
-        draw = partial(draw_link_map, ends=ends, links=table, weakest_first=_weakest_first(table), access=search.best)
-        yield Panel("links", table, draw)
+    if not (search.scenario._has_controllability and search.scenario.network._link_axis):
+        return
+    network, table, best = checked_fixed_network("network", search.scenario.network), search.link_table, search.best
+    order, title = _weakest_first(table), f"{best.protocol} ALOHA, q = {q_words(best.q)}"
+    if (ends := network._link_ends()) is not None:
+        draw = partial(draw_link_map, ends=ends, links=table, weakest_first=order, access=best)
+    else:
+        shown = order[:_MOST_IN_A_MATRIX]
+        title += "; median channel" * (network._gain_channels > 1)
+        draw = partial(draw_interference, odds=_median_odds(network, shown), links=table, shown=shown, title=title)
+    yield Panel("links", table, draw)

@@ -8,11 +8,11 @@ import numpy as np
 
 from fastppp._analysis.meta.distribution import meta_distribution
 from fastppp._analysis.optima.dimensioning import max_density
-from fastppp._core.errors import InputError
+from fastppp._core.errors import InputError, NoExactLaw
 from fastppp._core.optimum import Optimum, better_of
 from fastppp._core.types import Report
 from fastppp._plots.design import draw_access_curves, draw_meta_distribution
-from fastppp._studies.design.search import Panel, Search, curve_columns
+from fastppp._studies.design.search import Panel, Search, curve_columns, interval_entry
 
 _RELIABILITIES = np.arange(1, 200) / 200
 
@@ -25,9 +25,9 @@ def entries(search: Search) -> Report:
 
 def _reliability(search: Search, level: float) -> Report:
     def entry(optimum: Optimum) -> Report:
-        return {"protocol": optimum.protocol, "q": optimum.q, "fraction": optimum.value}
+        return {"protocol": optimum.protocol, "q": optimum.q, "fraction": optimum.value, **interval_entry(optimum)}
 
-    network, loop, best = search.scenario.network, search.scenario._planned_loop, search.best
+    network, loop, best = search.estimated, search.scenario._planned_loop, search.best
     return {
         "level": level,
         "best": entry(better_of(search.reliable_optima)),
@@ -37,12 +37,15 @@ def _reliability(search: Search, level: float) -> Report:
 
 
 def _target(search: Search, level: float) -> Report:
-    scenario, achieved = search.scenario, better_of(search.reliable_optima or search.optima).value
-    entry: Report = {"level": level, "achieved": achieved, "met": achieved >= level}
+    scenario, best = search.scenario, better_of(search.reliable_optima or search.optima)
+    entry: Report = {"level": level, "achieved": best.value, "met": best.value >= level, **interval_entry(best)}
     if not scenario.network._has_density:
         return entry
     try:
         limit = max_density(scenario.network, scenario._planned_loop, level, reliability=scenario.reliability)
+    except NoExactLaw:
+        problem = "greatest density has no exact result under this fading, but `fastppp sweep` can vary the density"
+        return entry | {"max_density": None, "problem": problem}
     except InputError as error:  # that no density will do is an answer, not a mistake
         return entry | {"max_density": None, "problem": str(error)}
     return entry | {"max_density": asdict(limit), "problem": None}
@@ -57,7 +60,7 @@ def panels(search: Search) -> Iterator[Panel]:
     if level is not None or scenario.target is not None:
         optima = optima or search.optima
         fractions = [
-            meta_distribution(scenario.network, scenario._planned_loop, each.q, _RELIABILITIES, protocol=each.protocol)
+            meta_distribution(search.estimated, scenario._planned_loop, each.q, _RELIABILITIES, protocol=each.protocol)
             for each in optima
         ]
         columns = {

@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING
 from fastppp._analysis.stable_access import Setting
 from fastppp._core import checks
 from fastppp._core.optimum import OptimalAccess
-from fastppp._core.types import FilePath, Report
+from fastppp._core.types import PROTOCOLS, FilePath, Report
 from fastppp._files.figure import save_figure
 from fastppp._files.output import write_csv
 from fastppp._files.text import notice
 from fastppp._plots.canvas import panel_figure
 from fastppp._report.design_text import design_text
 from fastppp._report.text import jsonable
+from fastppp._simulation.estimated import missing_route
 from fastppp._studies.design import access, alternatives, horizon, links, reliability, sampling, stability
 from fastppp._studies.design.search import Panel, Search
 from fastppp._studies.scenario import Scenario, as_scenario
@@ -48,6 +49,11 @@ class Design:
     def __init__(self, _search: Search) -> None:
         self._search = _search
         self._report: Report = {"best": None, "loop": loop_table(_search.scenario.loop)}
+        network = _search.scenario.network
+        if network._channels > 1:
+            self._report["channels"] = network._channels
+        if simulated := {each: case for each in PROTOCOLS if (case := missing_route(network, each))}:
+            self._report["simulated"] = simulated
         for section in self._sections:
             self._report |= section.entries(_search)
 
@@ -127,6 +133,7 @@ def design(scenario: Scenario | FilePath, *, weakest: int = 5, workers: int = 1)
     """Find the best settings for a scenario, or for the scenario file at a path.
 
     With a plant, this includes the cheapest protocol and q under which it is stable, and what other loops would cost.
+    Where the fading leaves a protocol no exact result, it is simulated, with a fixed seed and a 95% interval.
 
     Parameters
     ----------

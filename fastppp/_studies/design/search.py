@@ -7,15 +7,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from fastppp._analysis.controllability import outcomes
-from fastppp._analysis.optima.access import best_controllability
-from fastppp._analysis.optima.reliable_access import best_reliable_fraction
 from fastppp._analysis.stable_access import COARSE, Setting, StabilitySearch
 from fastppp._control.problem import ControlProblem
 from fastppp._core.errors import InputError
 from fastppp._core.optimum import Optimum, better_of
 from fastppp._core.types import PROTOCOLS
 from fastppp._loop import Loop
+from fastppp._simulation.estimated import EstimatedNetwork
+from fastppp._studies.estimates import most_controllable, most_reliable, outcomes_at
 from fastppp._studies.scenario import Scenario
 
 if TYPE_CHECKING:
@@ -36,9 +35,12 @@ class Search:
     workers: int
     weakest: int  # how many links to list
 
+    @cached_property
+    def estimated(self) -> EstimatedNetwork:
+        return EstimatedNetwork(self.scenario.network, self.workers)
+
     def optima_for(self, loop: Loop) -> list[Optimum]:
-        network, objective = self.scenario.network, self.scenario.objective
-        return [best_controllability(network, loop, protocol, objective, self.workers) for protocol in PROTOCOLS]
+        return [most_controllable(self.estimated, loop, protocol, self.scenario.objective) for protocol in PROTOCOLS]
 
     @cached_property
     def optima(self) -> list[Optimum]:
@@ -50,22 +52,25 @@ class Search:
 
     @cached_property
     def reliable_optima(self) -> list[Optimum]:
-        network, loop, level = self.scenario.network, self.scenario._planned_loop, self.scenario.reliability
-        return [] if level is None else [best_reliable_fraction(network, loop, each, level) for each in PROTOCOLS]
+        loop, level = self.scenario._planned_loop, self.scenario.reliability
+        return [] if level is None else [most_reliable(self.estimated, loop, each, level) for each in PROTOCOLS]
 
     @cached_property
     def link_table(self) -> dict[str, Any]:
         """Each link at the best setting."""
         network, best = self.scenario.network, self.best
-        controllable, failed = outcomes(network, self.scenario._planned_loop, best.q, best.protocol, self.workers)
-        return network._link_columns() | {"controllability": controllable, "outage": failed}
+        found = outcomes_at(network, self.scenario._planned_loop, best.protocol, best.q, self.workers)
+        table = network._link_columns() | {"controllability": found.controllable, "outage": found.failed}
+        if found.simulation is not None:
+            table["low"], table["high"] = found.simulation.interval()
+        return table
 
     @cached_property
     def stability(self) -> StabilitySearch:
-        return self.scenario._stability_search(self.workers)
+        return self.scenario._stability_search(self.workers, self.estimated)
 
     def stability_of(self, changed: ControlProblem) -> StabilitySearch:
-        return StabilitySearch(self.scenario.network, changed, self.scenario.objective, self.workers, COARSE)
+        return StabilitySearch(self.stability.network, changed, self.scenario.objective, self.workers, COARSE)
 
     @cached_property
     def most_stable(self) -> Setting | None:
@@ -83,3 +88,7 @@ def curve_columns(optima: list[Optimum], **fields: str) -> dict[str, Any]:
         "q": np.concatenate([optimum.grid for optimum in optima]),
         **{column: np.concatenate([getattr(optimum, name) for optimum in optima]) for column, name in fields.items()},
     }
+
+
+def interval_entry(optimum: Optimum) -> dict[str, Any]:
+    return {} if optimum.interval is None else {"interval": optimum.interval}

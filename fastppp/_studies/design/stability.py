@@ -9,7 +9,7 @@ import numpy as np
 from fastppp._analysis.stable_access import Setting
 from fastppp._analysis.stable_fraction import LAWS_FOR_EDGES, typical_fraction
 from fastppp._core.errors import InputError
-from fastppp._core.types import Report
+from fastppp._core.types import PROTOCOLS, Report
 from fastppp._network import AccessRule
 from fastppp._plots.stability import draw_cost, draw_growth
 from fastppp._studies.design.search import Panel, Search
@@ -41,7 +41,7 @@ def entries(search: Search) -> Report:
         return {"recommended": None, "stability": entry | {"problem": str(error)}}
     protocols = {
         each: setting_entry(search, search.stability.best(each)) | {"stable_q": search.stability.stable_ranges(each)}
-        for each in search.stability.protocols
+        for each in PROTOCOLS
     }
     entry |= {
         "problem": None,
@@ -77,10 +77,10 @@ def panels(search: Search) -> Iterator[Panel]:
     if (best := search.most_stable) is None:
         return
     scenario, stability = search.scenario, search.stability
-    curves = {each: stability.curve(each) for each in stability.protocols}
+    curves = {each: stability.curve(each) for each in PROTOCOLS}
     ranges = {each: stability.stable_ranges(each) for each in curves}
     marks = {"recommended" if best.growth < 1 else "most links stable" if best.stable_links else "nearest": best}
-    if scenario._has_controllability and search.best.protocol in curves:
+    if scenario._has_controllability:
         marks["most controllable"] = stability.at(search.best.protocol, search.best.q)
     drawn = {"growth": draw_growth, "cost": draw_cost}
     for name in drawn if stability.problem.has_noise and best.growth < 1 else ["growth"]:

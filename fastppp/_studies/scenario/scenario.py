@@ -16,6 +16,7 @@ from fastppp._core.errors import InputError
 from fastppp._core.types import OBJECTIVES, Objective
 from fastppp._loop import Feedback, Loop
 from fastppp._network import Network, checked_network
+from fastppp._simulation.estimated import EstimatedNetwork
 from fastppp._studies.scenario.keys import Tables
 
 
@@ -111,5 +112,7 @@ class Scenario:
             raise InputError("growth and cost need a plant, and the scenario has none")
         return ControlProblem(self.plant, self.loop, self.process_noise, self.Q, self.R, self.plant_target)
 
-    def _stability_search(self, workers: int) -> StabilitySearch:
-        return StabilitySearch(self.network, self._control_problem, self.objective, workers)
+    def _stability_search(self, workers: int, estimated: EstimatedNetwork | None = None) -> StabilitySearch:
+        """Rare runs of losses decide stability, and a simulation may not see them, so it is read pessimistically."""
+        network = (estimated or EstimatedNetwork(self.network, workers)).at_end("low")
+        return StabilitySearch(network, self._control_problem, self.objective, workers)

@@ -8,12 +8,15 @@ import numpy as np
 
 from fastppp._analysis.controllability import outcomes
 from fastppp._analysis.meta.distribution import meta_distribution
-from fastppp._analysis.optima.access import optimal_access
 from fastppp._analysis.optima.dimensioning import max_density
+from fastppp._core import checks
 from fastppp._core.errors import InputError
-from fastppp._core.types import AlohaProtocol
+from fastppp._core.optimum import better_of
+from fastppp._core.types import PROTOCOLS, AlohaProtocol
 from fastppp._learning import learn
+from fastppp._simulation.estimated import EstimatedNetwork, missing_route
 from fastppp._simulation.monte_carlo import simulate
+from fastppp._studies.estimates import most_controllable, most_reliable, outcomes_at
 from fastppp._studies.scenario import Scenario
 
 MethodName: TypeAlias = Literal["exact", "simulate", "learn"]
@@ -36,6 +39,8 @@ def evaluate(job: Job) -> Values:
         values = job.earlier or method.compute(job, method.defaults | job.options)
         if method.judges_plant and job.scenario.plant is not None:
             values = values | _growth_and_cost(job.scenario, values["protocol"], values["q"])
+        if case := missing_route(job.scenario.network, values["protocol"]):
+            values = values | {"no_exact_result": case}
     except Exception as error:
         return failure(error)
     return {name: value.item() if isinstance(value, np.generic) else value for name, value in values.items()}
@@ -65,13 +70,12 @@ def _access(scenario: Scenario, options: Values) -> tuple[AlohaProtocol, float]:
 
 
 def _most_controllable(scenario: Scenario, options: Values) -> tuple[AlohaProtocol, float]:
-    best = optimal_access(
-        scenario.network,
-        scenario._planned_loop,
-        protocol=options["protocol"],
-        reliability=scenario.reliability,
-        objective=scenario.objective if scenario.reliability is None else "mean",
-    )
+    estimated, loop, level = EstimatedNetwork(scenario.network), scenario._planned_loop, scenario.reliability
+    protocols = PROTOCOLS if options["protocol"] is None else (checks.protocol(options["protocol"]),)
+    if level is None:
+        best = better_of(most_controllable(estimated, loop, each, scenario.objective) for each in protocols)
+    else:
+        best = better_of(most_reliable(estimated, loop, each, level) for each in protocols)
     return best.protocol, best.q
 
 
@@ -80,13 +84,17 @@ def _exact(job: Job, options: Values) -> Values:
     if not job.scenario._has_controllability:
         return {"protocol": protocol, "q": q}
     network, loop, reliability = job.scenario.network, job.scenario._planned_loop, job.scenario.reliability
-    controllable, failed = outcomes(network, loop, q, protocol)
+    controllable, failed, simulation = outcomes_at(network, loop, protocol, q)
     values = {"protocol": protocol, "q": q, "controllability": controllable.mean(), "outage": failed.mean()}
+    if simulation is not None:
+        values["stderr"] = simulation.mean_stderr
     if reliability is not None:
-        values["reliable_fraction"] = meta_distribution(network, loop, q, reliability, protocol=protocol)
+        values["reliable_fraction"] = meta_distribution(
+            EstimatedNetwork(network), loop, q, reliability, protocol=protocol
+        )
     if network._link_axis:
         values["worst_controllability"] = controllable.min()
-    if network._has_density and job.scenario.target is not None:
+    if network._has_density and job.scenario.target is not None and simulation is None:
         limit = max_density(
             network,
             loop,
@@ -103,7 +111,7 @@ def _simulate(job: Job, options: Values) -> Values:
     protocol, q = _access(job.scenario, options)
     settings: Values = options | {"protocol": protocol, "q": q}
     result = simulate(network, loop, **settings, rng=job.seed)
-    exact = outcomes(network, loop, q, protocol)[0].mean()
+    exact = None if missing_route(network, protocol) else outcomes(network, loop, q, protocol)[0].mean()
     return {"protocol": protocol, "q": q, "controllability": result.mean, "stderr": result.mean_stderr, "exact": exact}
 
 

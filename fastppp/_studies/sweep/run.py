@@ -117,6 +117,9 @@ def sweep(
             advance(1)
 
     _report_failures(plan.grid, points)
+    if method == "exact" and (count := sum("no_exact_result" in point.values for point in points.values())):
+        message = f"{count:,} of {len(points):,} points have no exact result under their fading, and were simulated"
+        warnings.warn(message, InputNotice, stacklevel=2)
     return Sweep(tuple(plan.grid.axes), tidy_columns(plan.grid, points))
 
 

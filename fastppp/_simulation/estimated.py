@@ -22,7 +22,7 @@ SLOTS_TO_JUDGE_A_LINK = 400
 
 _NODES = np.concatenate([0.2 / np.sqrt(2) ** np.arange(28, 0, -1), np.arange(4, 21) / 20])
 _NANOSECONDS_A_NODE = 3e7
-_LEAST_BLOCKS, _LEAST_LINK_BLOCKS, _MOST_BLOCKS = 10, 500, 1_000_000
+_LEAST_BLOCKS, _LEAST_LINK_BLOCKS, _MOST_BLOCKS = 10, 500, 200_000
 _SEED = 1  # fixed, so that a study can be repeated
 
 

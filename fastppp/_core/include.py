@@ -16,4 +16,4 @@ def get_include() -> str:
     >>> pathlib.Path(fastppp.get_include(), "fastppp.h").exists()
     True
     """
-    return str(Path(__file__).with_name("include"))
+    return str(Path(__file__).parents[1] / "include")

@@ -1,5 +1,6 @@
 """Why the links of a fixed network lose slots, and to whom."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ _FAINT = 0.01  # of a link's largest odds; under Nakagami fading weaker senders 
 
 
 class Diagnosis(NamedTuple):
-    """Arrays with a row for each link that was asked for. The first four are shares of all slots, and sum to 1.
+    """Arrays with a row for each of `links`. The first four are shares of all slots, and sum to 1.
 
     `noise` is what would be lost even with no other sender, and `interference` is the rest. They are the same under
     both protocols. `interferers` holds a link's worst three, or -1, and `spoils` the share of its packets that each
@@ -31,6 +32,7 @@ class Diagnosis(NamedTuple):
     interference: Floats
     interferers: Ints
     spoils: Floats
+    links: Ints
 
     def columns(self, network: FixedNetwork) -> dict[str, Any]:
         """The same as a table, with each interferer under the name of its controller."""
@@ -40,11 +42,13 @@ class Diagnosis(NamedTuple):
             columns |= {f"interferer_{rank}": names[links], f"interferer_{rank}_spoils": spoils}
         return columns
 
-    def entries(self, network: FixedNetwork) -> list[Report]:
-        """The same as plain values, with the interferers by name."""
+    def entries(self, network: FixedNetwork, table: Mapping[str, Any]) -> list[Report]:
+        """As plain values, with the interferers by name, and the link's row of a `table` of all links."""
         shares, labels = np.transpose(self[:4]).tolist(), network.labels
+        rows = zip(self.links.tolist(), shares, self.interferers.tolist(), self.spoils.tolist(), strict=True)
         return [
             {
+                **{name: column[row] for name, column in table.items()},
                 "slots": dict(zip(self._fields[:4], split, strict=True)),
                 "interferers": [
                     {"link": link, "controller": labels[link][0], "actuator": labels[link][1], "spoils": share}
@@ -52,7 +56,7 @@ class Diagnosis(NamedTuple):
                     if link >= 0
                 ],
             }
-            for split, links, spoils in zip(shares, self.interferers.tolist(), self.spoils.tolist(), strict=True)
+            for row, split, links, spoils in rows
         ]
 
 
@@ -75,7 +79,7 @@ def diagnose(network: FixedNetwork, q: float | Access, links: Ints | None = None
     run_chunks(examine, slices(len(links), 1 + _PAIRS_AT_ONCE // len(network)), workers)
     sends = np.broadcast_to(site.own_q(scales, links)[0], len(links))
     delivered, noise, interference = sends * fates
-    return Diagnosis(delivered, 1 - sends, noise, interference, interferers, spoils)
+    return Diagnosis(delivered, 1 - sends, noise, interference, interferers, spoils, links)
 
 
 def _fates_of_packets(site: Site, q: Floats, links: Ints) -> tuple[Floats, Floats]:

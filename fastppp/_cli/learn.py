@@ -22,6 +22,7 @@ from fastppp._cli import options as flags
 from fastppp._cli import terminal
 from fastppp._core import checks
 from fastppp._core.errors import InputError
+from fastppp._files.text import notice
 from fastppp._learning import learn, learn_links
 from fastppp._learning.arms import checked_arms
 from fastppp._learning.environments import checked_link
@@ -69,6 +70,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     scenario = read_scenario(options.scenario)
     blocks = checks.integer("--blocks", options.blocks)
+    if scenario.access is not None and options.target is None:
+        notice("[network] access is not used, since one q is learned for all links; --target keeps its channels")
     (_learn_one_q if options.target is None else _learn_each_q)(scenario, blocks, options)
 
 
@@ -79,7 +82,10 @@ def _learn_each_q(scenario: Scenario, blocks: int, options: argparse.Namespace) 
             raise InputError(f"--{name} is for learning one shared q, so it does not go with --target")
     if not isinstance(network, FixedNetwork):
         raise InputError("--target lets each link of a layout learn its own q; a Poisson network has one typical link")
-    start = Access(0)
+    saved = scenario.access or Access(0)
+    start = Access(0, power_db=saved.power_db, channel=saved.channel)
+    if scenario.access is not None:
+        notice("the links keep the powers and channels of [network] access, and learn their q afresh")
     flags.prepare_folder(options.out)
     with terminal.stopwatch("Choosing the protocol"):
         protocol = options.protocol or protocol_for_target(network, loop, target, start)

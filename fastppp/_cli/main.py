@@ -20,6 +20,7 @@ from fastppp._version import __version__
 # Each is a module here with `add_arguments(parser)` and `run(options) -> int | None`. Its docstring is its help.
 COMMANDS = {
     "design": "find the best ALOHA protocol and access probability q",
+    "tune": "give each link of a layout its own q, channel and power",
     "simulate": "confirm the exact numbers by simulation, and run the plant",
     "learn": "learn q online from acknowledgements",
     "sweep": "evaluate a scenario over a grid of its keys",

@@ -2,7 +2,7 @@
 
 The most controllable protocol and q are used unless others are given, or the cheapest stable ones if the scenario's
 [design] has setting = "recommended". With a [plant], it is also run in closed loop over the simulated radio, and its
-simulated cost is set beside the exact one.
+simulated cost is set beside the exact one. With access = "FILE" under [network], each link has its own setting.
 
 example:
   fastppp example reactor > reactor.toml
@@ -33,6 +33,7 @@ from fastppp._studies.simulation import (
     run_plant,
     simulated_cost,
 )
+from fastppp._studies.tuning.saved import with_own_settings
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -59,14 +60,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     scenario = read_scenario(options.scenario)
-    network, loop = scenario.network, judged_loop(scenario)
+    tuned = scenario.access is not None
+    if tuned and options.q is not None:
+        raise InputError("--q does not go with access under [network], which gives each link its own: drop one of them")
     blocks = default_blocks(scenario) if options.blocks is None else checks.integer("--blocks", options.blocks)
     q = None if options.q is None else checks.probability("--q", options.q)
-    if options.link and not (network._link_axis and scenario.plant):
+    if options.link and not (scenario.network._link_axis and scenario.plant):
         raise InputError("--link says which link of a layout carries the plant, so it needs a layout and a [plant]")
     flags.prepare_folder(options.out)
     with terminal.stopwatch("Finding the exact value"):
-        protocol, q = chosen_access(scenario, options.protocol, q, options.workers)
+        if tuned:
+            (scenario, protocol), q = with_own_settings(scenario, options.protocol), 1.0
+        else:
+            protocol, q = chosen_access(scenario, options.protocol, q, options.workers)
+        network, loop = scenario.network, judged_loop(scenario)
         case = missing_route(network, protocol)
         exact = None if case else controllability(network, loop, q, protocol=protocol, workers=options.workers)
     closed, plant = None, None
@@ -85,7 +92,13 @@ def run(options: argparse.Namespace) -> None:
         settings = {"fading": options.fading, "rng": options.seed, "workers": options.workers, "progress": progress}
         result = simulate(network, loop, q, protocol=protocol, blocks=blocks, **settings)
 
-    report = {"protocol": protocol, "q": q, "blocks": blocks, "fading": options.fading, "seed": options.seed}
+    report = {
+        "protocol": protocol,
+        "q": None if tuned else q,
+        "blocks": blocks,
+        "fading": options.fading,
+        "seed": options.seed,
+    }
     report |= {"channels": network._channels} if network._channels > 1 else {}
     report |= {"problem": f"there is no exact value for {case}"} if case else {}
     report |= comparison(result, exact) | ({} if plant is None else {"plant": plant})

@@ -105,6 +105,7 @@ class Deployment(FixedNetwork):
                 "actuators": positions[receivers],
                 "labels": tuple(zip(names[senders], names[receivers], strict=True)),
                 "unpaired": tuple(names[left_over]),
+                "_pairing": "the closest two first",
             }
         )
         for name in deployment.unpaired:

@@ -125,7 +125,7 @@ def indoor_factory(
         labels=deployment.labels,
         channels=radio.channels,
     )
-    vars(network)["unpaired"] = deployment.unpaired
+    vars(network).update(unpaired=deployment.unpaired, _pairing=deployment._pairing)
     return network
 
 

@@ -21,12 +21,14 @@ def write_simulation(
     slots, protocol, q = len(result.success_count_histogram) - 1, report["protocol"], report["q"]
     simulated, exact = result.success_count_histogram.reshape(slots + 1, -1).mean(axis=1) / result.blocks, None
     if report["exact"] is not None:
-        exact = success_count_pmf(network, q, slots, protocol=protocol).reshape(slots + 1, -1).mean(axis=1)
+        exact = success_count_pmf(network, 1 if q is None else q, slots, protocol=protocol)
+        exact = exact.reshape(slots + 1, -1).mean(axis=1)
     written = [folder / "success_counts.csv", folder / "success_counts.png"]
     exact_column = {} if exact is None else {"exact": exact}
     write_csv(written[0], {"successes": range(slots + 1), **exact_column, "simulated": simulated})
     figure, (ax,) = new_figure()
     draw_success_counts(ax, exact, simulated)
-    ax.set_title(f"{protocol} ALOHA, q = {q_words(q)}, {result.blocks:,} blocks")
+    setting = "tuned links" if q is None else f"q = {q_words(q)}"
+    ax.set_title(f"{protocol} ALOHA, {setting}, {result.blocks:,} blocks")
     save_figure(figure, written[1])
     return written if closed is None else written + write_trajectory(closed, folder)

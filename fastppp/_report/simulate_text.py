@@ -32,12 +32,22 @@ def simulation_text(report: Report) -> str:
     if report.get("plant", {}).get("system") == "feedback":
         measure = f"{'Mean chance' if 'links' in report else 'Chance'} of a block with a packet"
     text = f"{measure} at {access_words(report, report)}:\n{table(rows)}\n{verdict}"
+    if report["q"] is None:
+        text += f"\n{_worst_link(report['links'])}"
     if "plant" not in report:
         return text
     plant = report["plant"]
     where = "on this link" if "links" in report else "with neighbours drawn afresh in each block"
     parts = [text, paragraph(f"Plant: {plant_words(plant)} {_stability(plant, where)}")]
     return "\n\n".join([*parts, _cost(plant)] if "simulated_cost" in plant else parts)
+
+
+def _worst_link(links: Report) -> str:
+    """What a setting for each link was tuned for."""
+    if links["exact"] is None:
+        return f"The lowest simulated value of any link is {probability(links['simulated'].min())}."
+    exact, simulated = (probability(links[each][links["exact"].argmin()]) for each in ("exact", "simulated"))
+    return f"The worst link has {exact} exactly, and {simulated} in the simulation."
 
 
 def _stability(plant: Report, where: str) -> str:

@@ -6,7 +6,7 @@ from fastppp._control.gains import LoopOrRule, gain_of
 from fastppp._core.digits import amount, counted, q_words
 from fastppp._core.types import Report
 from fastppp._loop import Loop, Requirement
-from fastppp._network import Network
+from fastppp._network import FixedNetwork, Network
 
 
 def loop_words(loop: LoopOrRule) -> str:
@@ -26,8 +26,17 @@ def heading(network: Network, loop: LoopOrRule) -> str:
     return f"Network: {network._description()}\nLoop: {loop_words(loop)}"
 
 
+def pairing_words(network: Network) -> str:
+    """A line to follow the heading, if the links were not given."""
+    if not (isinstance(network, FixedNetwork) and network._pairing):
+        return ""
+    return f"\nLinks: not given, so fastppp paired the nodes, {network._pairing}. Give your own if you know them."
+
+
 def access_words(setting: Report, report: Report) -> str:
     """With several channels the protocols differ even at q = 1, in how often they hop."""
+    if setting["q"] is None:
+        return f"{setting['protocol']} ALOHA with each link's own setting"
     if setting["q"] == 1 and "channels" not in report:
         return "q = 1 (where the two protocols are the same)"
     return f"{setting['protocol']} ALOHA with q = {q_words(setting['q'])}"

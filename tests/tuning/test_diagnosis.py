@@ -39,4 +39,4 @@ def test_some_links_of_a_layout_are_named_as_in_its_gains():
     for ours, theirs in zip(part, whole, strict=True):
         np.testing.assert_allclose(ours, theirs[links], rtol=1e-9)
     nearest = np.argsort(np.delete(np.linalg.norm(layout.controllers - layout.actuators[650], axis=1), 650))[0]
-    assert part.entries(layout)[0]["interferers"][0]["controller"] == f"C{nearest + (nearest >= 650)}"
+    assert part.entries(layout, {})[0]["interferers"][0]["controller"] == f"C{nearest + (nearest >= 650)}"

@@ -36,7 +36,7 @@ def fairest_q(group: Group, power: Floats, tolerance: float = EXACT) -> Floats:
         raised[links] = np.exp(point.log_q)
         pending += _unhindered(links, point, allowed)
     least = top.level - 2 * allowed
-    for candidate in np.where(raised > 1 - 100 * EXACT, 1, raised), raised:
+    for candidate in np.where(raised > 1 - max(100 * EXACT, allowed), 1, raised), raised:
         if np.array_equal(candidate, q) or group.log_figures(candidate, power).min() >= least:
             return candidate
     return q

@@ -30,7 +30,7 @@ class Plan(NamedTuple):
     log_figures: Floats
 
     def access(self) -> Access:
-        return Access(self.q, power_db=10 * np.log10(self.power), channel=self.channel)
+        return Access(self.q, power_db=np.where(self.q > 0, 10 * np.log10(self.power), 0), channel=self.channel)
 
     def only(self, links: Ints) -> "Plan":
         return Plan._make(None if values is None else values[links] for values in self)

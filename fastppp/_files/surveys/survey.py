@@ -190,7 +190,11 @@ class Survey:
             channels=None if channels is None or isinstance(channels, Iterable) else channels,
             **self._radio(threshold_db, nakagami_m, noise_dbm),
         )
-        vars(network)["unpaired"] = unpaired
+        vars(network).update(
+            unpaired=unpaired,
+            _pairing="the strongest path first" if links is None else "",
+            _channel_names=tuple(self.channels[each] for each in used) if len(used) > 1 else (),
+        )
         return network
 
     def _named(self, ends: Ints) -> tuple[Labels, tuple[str, ...]]:

@@ -28,6 +28,8 @@ class FixedNetwork(Network):
 
     labels: Labels
     unpaired: tuple[str, ...] = ()
+    _pairing = ""  # the rule, in words, if the links were not given
+    _channel_names: tuple[float, ...] = ()  # a survey's own numbers for channels 0, 1, ...
 
     @abstractmethod
     def _coupling(self, channel: int = 0) -> Coupling:

@@ -1,8 +1,10 @@
-"""A fixed network as it would be with other channels or other fading."""
+"""A fixed network as it would be with other channels or other fading, or if no link disturbed another."""
 
 from collections.abc import Sequence
 
-from fastppp._network.fixed.coupling import Coupling
+import numpy as np
+
+from fastppp._network.fixed.coupling import Coupling, MatrixCoupling
 from fastppp._network.fixed.network import FixedNetwork
 
 
@@ -10,9 +12,14 @@ class Variant(FixedNetwork):
     """`channels` are those of `network` that are used. Where all have the same gains, there may be more than it has."""
 
     def __init__(
-        self, network: FixedNetwork, *, channels: Sequence[int] | None = None, nakagami_m: float | None = None
+        self,
+        network: FixedNetwork,
+        *,
+        channels: Sequence[int] | None = None,
+        nakagami_m: float | None = None,
+        alone: bool = False,
     ) -> None:
-        self.labels, self._network = network.labels, network
+        self.labels, self._network, self._alone = network.labels, network, alone
         self._used = range(network._channels) if channels is None else channels
         self._m = network._nakagami_m if nakagami_m is None else nakagami_m
 
@@ -29,7 +36,8 @@ class Variant(FixedNetwork):
         return self._m
 
     def _coupling(self, channel: int = 0) -> Coupling:
-        return self._network._coupling(self._used[channel] % self._network._gain_channels)
+        coupling = self._network._coupling(self._used[channel] % self._network._gain_channels)
+        return MatrixCoupling(np.broadcast_to(0.0, (len(self), len(self))), coupling.noise) if self._alone else coupling
 
     def _description(self) -> str:
         return self._network._description()

@@ -27,7 +27,7 @@ TRIAL_KEYS = {"state": "plant_state", "target": "plant_target", "process_noise":
 FEEDBACK_KEYS = ("gain", "on_loss", "sensing")
 TABLES = {
     "radio": ("path_loss_exponent", "threshold_db", "power_dbm", "nakagami_m", "channels", *LEVEL_KEYS, *BAND_KEYS),
-    "network": tuple(dict.fromkeys(key for keys in NETWORK_KINDS.values() for key in keys)),
+    "network": (*dict.fromkeys(key for keys in NETWORK_KINDS.values() for key in keys), "access"),
     "loop": ("system", "block_length", "horizon", *FEEDBACK_KEYS),
     "plant": ("file", "A", "B", "E", "dt", "variables", "continuous", "encoding", *TRIAL_KEYS),
     "design": ("reliability", "target", "objective", "setting"),

@@ -10,9 +10,9 @@ from fastppp._control.weights import cost_weights
 from fastppp._core.errors import InputError
 from fastppp._core.types import FilePath
 from fastppp._files.numbers import is_number, to_number
-from fastppp._files.text import path_name
+from fastppp._files.text import notice, path_name
 from fastppp._files.toml import read_toml
-from fastppp._network import Network
+from fastppp._network import Access, FixedNetwork, Network
 from fastppp._studies.scenario.control_tables import (
     build_loop,
     build_plant,
@@ -26,13 +26,14 @@ from fastppp._studies.scenario.keys import (
     TRIAL_KEYS,
     Tables,
     checked_tables,
+    take_file,
 )
 from fastppp._studies.scenario.network_tables import build_network, build_radio
 from fastppp._studies.scenario.scenario import Scenario
 
 _Built = TypeVar("_Built")
 _Changes = tuple[tuple[str, str, object], ...]  # of table, key and value
-_TEXT_KEYS = ("layout", "survey", "file", "sheet", "encoding", "columns", "variables", "gateways")
+_TEXT_KEYS = ("layout", "survey", "file", "sheet", "encoding", "columns", "variables", "gateways", "access")
 _CHOICE_KEYS = ("system", "objective", "setting", "on_loss", "sensing")
 _NETWORKS_KEPT, _PLANTS_KEPT = 32, 128
 
@@ -62,9 +63,25 @@ def read_scenario(path: FilePath) -> Scenario:
     >>> fastppp.read_scenario("site.toml").loop.horizon
     2
     """
+    return _read(path, lambda tables: None)
+
+
+def read_untuned_scenario(path: FilePath, channels: int | None) -> Scenario:
+    """Without its access file, which may be out of date or not yet written, and with other `channels` if given."""
+
+    def edit(tables: Tables) -> None:
+        if tables["network"].pop("access", None) is not None:
+            notice("[network] access is not used, since every link is tuned afresh")
+        if channels is not None:
+            tables["radio"]["channels"] = channels
+
+    return _read(path, edit)
+
+
+def _read(path: FilePath, edit: Callable[[Tables], None]) -> Scenario:
     document, folder = read_toml(path), Path(path_name(path)).absolute().parent
     try:
-        tables = checked_tables(document)
+        edit(tables := checked_tables(document))
         return _build(tables, folder, _network(tables, folder), _plant(tables, folder))
     except InputError as error:
         raise InputError(f"{path_name(path)}: {error}") from None
@@ -109,6 +126,8 @@ class Variations:
 def _tables_of(scenario: Scenario) -> Tables:
     design = {key: getattr(scenario, key) for key in TABLES["design"]}
     tables = scenario.network._scenario_tables() | {"loop": loop_table(scenario.loop), "design": design}
+    if scenario.access is not None:
+        tables["network"]["access"] = scenario.access
     if (plant := scenario.plant) is not None:
         trial = {key: getattr(scenario, attribute) for key, attribute in TRIAL_KEYS.items()}
         tables["plant"] = plant_table(plant) | trial
@@ -124,7 +143,18 @@ def _part(tables: Tables, name: str, build: Callable[[dict[str, Any]], _Built]) 
 
 def _network(tables: Tables, folder: Path) -> Network:
     radio = _part(tables, "radio", lambda table: build_radio(table, tables["network"]))
-    return _part(tables, "network", lambda table: build_network(table, radio, folder))
+    keys = {key: value for key, value in tables["network"].items() if key != "access"}
+    return _part({"network": keys}, "network", lambda table: build_network(table, radio, folder))
+
+
+def _access(table: dict[str, Any], network: Network, folder: Path) -> Access | None:
+    if isinstance(table.get("access"), Access | None):
+        return table.get("access")
+    if not isinstance(network, FixedNetwork):
+        raise InputError("access sets each link of a layout or a survey, and a random network has only a typical one")
+    from fastppp._files.access import read_access
+
+    return read_access(take_file(table, "access", folder), network)
 
 
 def _plant(tables: Tables, folder: Path) -> Plant | None:
@@ -136,7 +166,8 @@ def _build(tables: Tables, folder: Path, network: Network, plant: Plant | None) 
     if plant is not None:
         _part(tables, "plant", lambda table: cost_weights(plant, table.get("Q"), table.get("R")))
     loop = _part(tables, "loop", lambda table: build_loop(table, plant, trial.get("Q"), trial.get("R")))
-    scenario = Scenario(network, loop, plant, **_part(tables, "design", dict), **trial)
+    access = _part(tables, "network", lambda table: _access(table, network, folder))
+    scenario = Scenario(network, loop, plant, access=access, **_part(tables, "design", dict), **trial)
     vars(scenario)["_source"] = tables, folder
     return scenario
 

@@ -15,7 +15,7 @@ from fastppp._core import checks
 from fastppp._core.errors import InputError
 from fastppp._core.types import OBJECTIVES, Objective
 from fastppp._loop import Feedback, Loop
-from fastppp._network import Network, checked_network
+from fastppp._network import Access, Network, checked_access, checked_network
 from fastppp._simulation.estimated import EstimatedNetwork
 from fastppp._studies.scenario.keys import Tables
 
@@ -43,6 +43,8 @@ class Scenario:
     setting : {"best", "recommended"}
         The protocol and q that ``fastppp simulate`` and `sweep` choose: the most controllable, or the cheapest that
         keeps the plant stable. State feedback always takes the recommended one.
+    access : Access, optional
+        A setting for each link of a fixed network, which ``fastppp simulate`` and `sweep` use in place of one q.
 
     Examples
     --------
@@ -65,10 +67,13 @@ class Scenario:
     Q: ArrayLike | None = None
     R: ArrayLike | None = None
     setting: Literal["best", "recommended"] = "best"
+    access: Access | None = None
     _source: tuple[Tables, Path] | None = field(default=None, init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         checked_network(self.network)
+        if self.access is not None:
+            checked_access(self.network, checks.instance("access", self.access, Access))
         if not isinstance(self.loop, OptimalGains):
             checks.instance("loop", self.loop, Loop, Feedback)
         checks.choice("setting", self.setting, ("best", "recommended"))

@@ -28,6 +28,8 @@ def describe(scenario: Scenario) -> dict[str, Any]:
     described |= {key: getattr(scenario, key) for key in ("reliability", "target", "objective")}
     if scenario.setting != "best":
         described["setting"] = scenario.setting
+    if (access := scenario.access) is not None:
+        described["access"] = _numbers_digest(access.q, access.power_db, access.channel)
     return {key: _rounded(value) for key, value in described.items()}
 
 
@@ -55,7 +57,9 @@ def scenario_digest(scenario: Scenario) -> str:
 
 def check_same_sweep(path: FilePath, saved: Header, wanted: Header) -> None:
     differences = [
-        "the layout" if key == "layout" else f"{key} (was {saved.scenario.get(key)}, is {wanted.scenario.get(key)})"
+        f"the {key}"
+        if key in ("layout", "access")
+        else f"{key} (was {saved.scenario.get(key)}, is {wanted.scenario.get(key)})"
         for key in saved.scenario | wanted.scenario
         if saved.scenario.get(key) != wanted.scenario.get(key)
     ]

@@ -1,7 +1,7 @@
 """What is computed at one point of a sweep. This is all that runs on a worker."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -18,6 +18,7 @@ from fastppp._simulation.estimated import EstimatedNetwork, missing_route
 from fastppp._simulation.monte_carlo import simulate
 from fastppp._studies.estimates import most_controllable, most_reliable, outcomes_at
 from fastppp._studies.scenario import Scenario
+from fastppp._studies.tuning.saved import with_own_settings
 
 MethodName: TypeAlias = Literal["exact", "simulate", "learn"]
 Values: TypeAlias = dict[str, Any]
@@ -34,15 +35,19 @@ class Job:
 
 def evaluate(job: Job) -> Values:
     """The point's results or, under "error", why it has none: one bad point must not end the sweep."""
-    method = METHODS[job.method]
+    method, tuned = METHODS[job.method], job.scenario.access is not None
     try:
+        if tuned:
+            scenario, protocol = with_own_settings(job.scenario, job.options.get("protocol"))
+            job = replace(job, scenario=scenario, options=job.options | {"protocol": protocol, "q": 1.0})
         values = job.earlier or method.compute(job, method.defaults | job.options)
         if method.judges_plant and job.scenario.plant is not None:
-            values = values | _growth_and_cost(job.scenario, values["protocol"], values["q"])
+            values = values | _growth_and_cost(job.scenario, values["protocol"], values.get("q", 1.0))
         if case := missing_route(job.scenario.network, values["protocol"]):
             values = values | {"no_exact_result": case}
     except Exception as error:
         return failure(error)
+    values = {name: value for name, value in values.items() if not (tuned and name == "q")}
     return {name: value.item() if isinstance(value, np.generic) else value for name, value in values.items()}
 
 

@@ -45,7 +45,8 @@ def sweep(
 
     Without `q`, each point uses its own best q and, unless one is given, its better protocol. With `q` and no
     `protocol`, both are swept. Best means most controllable, unless the scenario's `setting` is ``"recommended"``.
-    With a plant, the first two methods also give the exact ``"growth"`` and ``"cost"``.
+    A scenario's `access` takes the place of q. With a plant, the first two methods also give the exact ``"growth"``
+    and ``"cost"``.
 
     Points run on `workers` threads, or on the Dask `client`, with the same numbers either way. A point that fails has
     its reason in the ``"error"`` column, is reported by an `InputNotice`, and is tried again on resuming.
@@ -128,6 +129,9 @@ class _Plan:
 
     def __init__(self, base: Scenario, method: MethodName, grid: Grid, rng: Seed) -> None:
         entropy = checks.generator(rng).integers(2**52, size=3).tolist()
+        tuned = base.access is not None or grid.axes.keys() & {"access", "network.access"}
+        if tuned and (method == "learn" or "q" in grid.axes):
+            raise InputError("access under [network] fixes each link's q, so q can be neither swept nor learned")
         self.grid, self._method = grid, method
         self.header = Header(method, grid.axes, [] if method == "exact" else entropy, identity.describe(base))
         variations = Variations(base)

@@ -9,15 +9,14 @@ from fastppp._analysis.controllability import outcomes
 from fastppp._blocks import binomial_pmf, outcomes_given_count
 from fastppp._control.gains import LoopOrRule
 from fastppp._control.problem import ControlProblem
-from fastppp._core.errors import NoExactLaw
 from fastppp._core.optimum import log_odds
 from fastppp._core.progress import report_chunk
-from fastppp._core.types import AlohaProtocol, Bools, Floats, Ints
+from fastppp._core.types import AlohaProtocol, Bools, Floats, Ints, Report
 from fastppp._loop import Loop
 from fastppp._network import Access, AccessRule, FixedNetwork
-from fastppp._network.base import Draws
 from fastppp._network.fixed.tuned import TunedNetwork
 from fastppp._network.fixed.variant import Variant
+from fastppp._simulation.estimated import affordable_blocks, missing_route
 from fastppp._simulation.monte_carlo import simulate
 
 _LEAST_ROUNDED_M = 10  # rounding changes a smaller m by more than 5%
@@ -70,6 +69,18 @@ class Outcome:
         named = {name: getattr(self, name) for name in ("controllability", "outage", "growth", "cost")}
         return {name: values for name, values in named.items() if values is not None}
 
+    def summary(self, network: FixedNetwork) -> Report:
+        """The worst link and the mean over links. `q` is None unless all links share one."""
+        q = self.access.q
+        entry: Report = {"protocol": self.protocol, "q": None if q.ndim else float(q)}
+        entry |= {
+            "method": self.method.words(network._nakagami_m),
+            "silent_links": np.sum(np.full(len(network), q) == 0),
+        }
+        for name, values in self.figures().items():
+            entry[name] = {"worst": values.min() if name == "controllability" else values.max(), "mean": values.mean()}
+        return entry if self.growth is None else entry | {"stable_links": self.stable.sum()}
+
     def weakest_first(self) -> Ints:
         return np.lexsort((self.merits.round(6), *([] if self.growth is None else [np.minimum(-self.growth, -1)])))
 
@@ -101,18 +112,15 @@ class Judge:
         """The network, with its m rounded if that changes little and gives it an exact law. None if it has none."""
         m = self.network._nakagami_m
         rounded = [Variant(self.network, nakagami_m=round(m))] if _LEAST_ROUNDED_M <= m < np.inf else []
-        for network in self.network, *rounded:
-            try:
-                network._site().require_exact_law(rule)
-                return network
-            except NoExactLaw:
-                continue
-        return None
+        return next((each for each in (self.network, *rounded) if m == 1 or not missing_route(each, rule.name)), None)
+
+    def simplest(self, access: Access, protocol: AlohaProtocol) -> AlohaProtocol:
+        """The protocols are the same where nothing is left to chance, and the classical one has more exact laws."""
+        certain = np.isin(access.q, (0, 1)).all() and (access.channel is not None or self.network._channels == 1)
+        return "classical" if certain else protocol
 
     def outcome(self, access: Access, protocol: AlohaProtocol) -> Outcome:
-        # The protocols are the same where each link always or never sends, and this one has more exact laws.
-        same = np.isin(access.q, (0, 1)).all() and (access.channel is not None or self.network._channels == 1)
-        rule, figures = AccessRule.named("classical" if same else protocol), dict[str, Floats]()
+        rule, figures = AccessRule.named(self.simplest(access, protocol)), dict[str, Floats]()
         if (exact := self.exact_network(rule)) is None:
             laws, method = self._simulated_laws(access, rule)
         else:
@@ -135,8 +143,7 @@ class Judge:
     def _simulated_laws(self, access: Access, rule: AccessRule) -> tuple[Floats, Method]:
         """One failure is added to what is seen, so that luck does not pass for certainty."""
         slots, network = self.loop.block_length, TunedNetwork(self.network, access)
-        sampler = next(network._samplers(Draws(rule, slots, 1), np.ones(1)))
-        blocks = int(np.clip(round(_SIMULATED_NANOSECONDS / sampler.nanoseconds, -3), *_SIMULATED_BLOCKS))
+        blocks = int(np.clip(affordable_blocks(network, rule, slots, 1, _SIMULATED_NANOSECONDS), *_SIMULATED_BLOCKS))
         settings = {"protocol": rule.name, "blocks": blocks, "rng": self.seed, "progress": lambda _: report_chunk()}
         counts = simulate(self.network, Loop("rested", slots, 1), access, **settings).success_count_histogram.T  # type: ignore[arg-type]
         if rule.skips_blocks:

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -87,7 +87,7 @@ class Tuner:
         self._exact_q = problem is None and network._channels == network._nakagami_m == 1
         _check_size(network, loop, self.protocols)
         streams = Streams(rng)
-        judge = Judge(network, loop, problem, seed=int(streams.state(1)[0]))
+        self._judge = judge = Judge(network, loop, problem, seed=int(streams.state(1)[0]))
         search, goal = Search(DenseSite.of(network), least_power, streams), MostStable if problem else MostControllable
         self._goals = {each: goal(judge, search, AccessRule.named(each)) for each in self.protocols}
         self._best: dict[AlohaProtocol, Outcome] = {}
@@ -96,6 +96,8 @@ class Tuner:
         """The best outcome so far, under any protocol."""
         goal = self._goals[protocol]
         found = goal.with_one_q() if step == "shared" else goal.with_freedom(step)
+        if (simplest := self._judge.simplest(found.access, protocol)) in self.protocols:
+            found = replace(found, protocol=simplest)
         self._best[protocol] = best_outcome(self._best.get(protocol, found), found)
         return best_outcome(*self._best.values())
 

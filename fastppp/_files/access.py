@@ -1,0 +1,105 @@
+"""Reads and writes a setting for each link, as a table with a row for each."""
+
+import unicodedata
+from collections import defaultdict, deque
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from fastppp._core import checks
+from fastppp._core.digits import counted
+from fastppp._core.errors import InputError
+from fastppp._core.types import FilePath, Floats, Ints
+from fastppp._files.headings import words
+from fastppp._files.output import write_csv
+from fastppp._files.tables import Table, read_table
+from fastppp._network import Access, FixedNetwork
+from fastppp._network.labels import named_links
+
+_NEEDED, _OPTIONAL = ("controller", "actuator", "q"), ("power_db", "channel")
+_ADVICE = "If it was made for another layout, run `fastppp tune` on this one"
+
+
+def access_columns(network: FixedNetwork, access: Access) -> dict[str, Any]:
+    """A link that hops has no channel."""
+    links, hops = len(network), access.channel is None and network._channels > 1
+    channel = [None] * links if hops else np.full(links, 0 if access.channel is None else access.channel)
+    values = *zip(*network.labels, strict=True), np.full(links, access.q), np.full(links, access.power_db), channel
+    return dict(zip(_NEEDED + _OPTIONAL, values, strict=True))
+
+
+def write_access(path: FilePath, network: FixedNetwork, access: Access) -> None:
+    columns = access_columns(network, access)
+    # An apostrophe keeps a row from being read as a comment.
+    columns["controller"] = ["'" * name.lstrip().startswith(("#", "%", "/")) + name for name in columns["controller"]]
+    write_csv(path, columns)
+
+
+def read_access(path: FilePath, network: FixedNetwork) -> Access:
+    """Rows are matched to links by their two names, in any order."""
+    table = read_table(path, _known_headings)
+    columns = _columns(table)
+    table.require_aligned(list(columns.values()))
+    rows = _row_of_each_link(table, columns, network)
+    numeric = [name for name in ("q", *_OPTIONAL) if name in columns]
+    values: dict[str, Floats] = dict(zip(numeric, table.numbers([columns[name] for name in numeric]).T, strict=True))
+    table.require(columns["q"], (values["q"] >= 0) & (values["q"] <= 1), "a probability from 0 to 1")
+    for name in _OPTIONAL:
+        if name in values and np.isnan(values[name]).all():
+            del values[name]
+    if "power_db" in values:
+        table.require(columns["power_db"], np.isfinite(values["power_db"]), "a number of dB")
+    if "channel" in values:
+        count = network._channels
+        allowed = f"a whole number from 0 to {count - 1}, as the scenario has channels = {count}"
+        table.require(columns["channel"], np.isin(values["channel"], range(count)), allowed)
+    return Access(**{name: column[rows] for name, column in values.items()})
+
+
+def _meaning(heading: str) -> str:
+    return "".join(words(heading))
+
+
+def _known_headings(headings: Sequence[str]) -> int:
+    return len({*map(_meaning, headings)} & {*map(_meaning, _NEEDED + _OPTIONAL)})
+
+
+def _columns(table: Table) -> dict[str, int]:
+    """Other columns are skipped, unless one might be a misspelling of one that is left out."""
+    found = list(map(_meaning, table.header or []))
+    columns = {name: found.index(_meaning(name)) for name in _NEEDED + _OPTIONAL if _meaning(name) in found}
+    for name, column in columns.items():
+        if found.count(found[column]) > 1:
+            raise InputError(f"{table.name} has more than one column {name!r}: keep one")
+    wanted = _NEEDED + _OPTIONAL * (sum(map(bool, found)) > len(columns))
+    if missing := [name for name in wanted if name not in columns]:
+        has = f"has {table.headings()}" if table.header else "has no header"
+        raise InputError(
+            f"{table.name} lacks the column {missing[0]!r}: it {has}, and `fastppp tune --out` writes "
+            f"{', '.join(_NEEDED + _OPTIONAL)}"
+        )
+    return columns
+
+
+def _name(label: str) -> str:
+    """Without what a file or a spreadsheet may change, such as the apostrophe that keeps it from being a formula."""
+    return unicodedata.normalize("NFC", " ".join(label.split())).lstrip("' ")
+
+
+def _row_of_each_link(table: Table, columns: dict[str, int], network: FixedNetwork) -> Ints:
+    """Links with the same names take their rows in order."""
+    waiting = defaultdict[tuple[str, ...], deque[int]](deque)
+    for link, ends in enumerate(network.labels):
+        waiting[*map(_name, ends)].append(link)
+    rows = np.full(len(network), -1)
+    sizes = f"The file has {counted(len(table), 'row')} and the network {counted(len(network), 'link')}"
+    for row, names in enumerate(zip(*(table.texts(columns[end]) for end in _NEEDED[:2]), strict=True)):
+        if not (links := waiting.get(tuple(map(_name, names)))):
+            shown = " -> ".join(map(checks.shown, names))
+            fault = f"the network has no link {shown}" if links is None else f"the link {shown} is there twice"
+            raise InputError(f"{table.where(row)}: {fault}. {sizes}. {_ADVICE}")
+        rows[links.popleft()] = row
+    if (rows < 0).any():
+        raise InputError(f"{table.name} has no row for {named_links(network.labels, rows < 0)}. {sizes}. {_ADVICE}")
+    return rows

@@ -1,0 +1,118 @@
+"""The panels of the figure of `fastppp tune`."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fastppp._core.types import Floats, Ints
+from fastppp._plots.canvas import COLOURS, legend_below, matplotlib_module
+from fastppp._plots.maps import draw_links, short_names
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_DISTINCT_COLOURS, _MOST_NAMED_IN_A_ROW = 20, 5
+_EDGE = 1e-9  # what is nearer than this to 0, or to certainty, is drawn there
+_LABELS = {
+    "controllability": "controllability",
+    "growth": "growth in a block (stable below 1)",
+    "cost": "cost in a slot",
+}
+
+
+def draw_channel_map(ax: "Axes", ends: Floats, q: Floats, channel: Ints | None, channels: int) -> None:
+    """Links that have no channel of their own are coloured by their q."""
+    colours, sending = matplotlib_module("colors"), np.flatnonzero(q > 0)
+    if len(sending) < len(q):
+        ax.plot(*np.pad(ends[1], ((0, 0), (0, 1)))[q == 0, :2].T, "x", color="grey", markersize=4, label="silent")
+    if channel is None:
+        dark = colours.ListedColormap(matplotlib_module("cm").plasma(np.linspace(0, 0.85, 64)))
+        least = q[sending].min(initial=0.5)
+        norm = colours.LogNorm(least, 1) if least < 0.05 else colours.Normalize(0, 1)
+        draw_links(ax, ends, q, sending, "q", cmap=dark, norm=norm)
+    else:
+        scale = {"cmap": colours.ListedColormap(_palette(channels)), "norm": colours.Normalize(-0.5, channels - 0.5)}
+        draw_links(ax, ends, channel, sending, "channel", **scale).set_ticks(_channel_ticks(channels))
+    ax.set_title(f"the {'q' if channel is None else 'channel'} of each link")
+    legend_below(ax, columns=3)
+
+
+def draw_channel_rows(
+    ax: "Axes", controllers: Sequence[str], q: Floats, channel: Ints | None, names: Sequence[float]
+) -> None:
+    """For links with no positions: a row for each channel, or else each link's q. `names` has one for each channel."""
+    if channel is None:
+        ax.plot(q, "o", color=COLOURS[0], markersize=4)
+        ax.set(xlabel="link", ylabel="q", ylim=(-0.03, 1.03), title="the q of each link")
+    else:
+        sending, fullest = np.flatnonzero(q > 0), np.bincount(channel[q > 0]).max(initial=1)
+        places = [np.count_nonzero(channel[sending[:rank]] == channel[link]) + 1 for rank, link in enumerate(sending)]
+        ax.scatter(places, channel[sending], c=_palette(len(names))[channel[sending]], s=min(36, 2000 / fullest))
+        if fullest <= _MOST_NAMED_IN_A_ROW and len(names) <= _MOST_DISTINCT_COLOURS:
+            for place, link, name in zip(places, sending, np.take(short_names(controllers), sending), strict=True):
+                ax.annotate(name, (place, channel[link]), (6, 0), textcoords="offset points", va="center", size="small")
+        ticks = _channel_ticks(len(names))
+        ax.set_yticks(ticks, labels=[f"{names[tick]:g}" for tick in ticks])
+        ax.set(xlabel="links, by controller", ylabel="channel", xlim=(0.7, fullest + 1), title="who shares a channel")
+    ax.locator_params("x", integer=True)
+
+
+def draw_before_and_after(ax: "Axes", measure: str, before: Floats, after: Floats) -> None:
+    order, style = slice(None, None, 1 if measure == "controllability" else -1), ".-" if len(after) <= 60 else "-"
+    for values, label, colour in (before, "one q for all", "grey"), (after, "tuned", COLOURS[0]):
+        ax.plot(np.arange(len(values)) + 1, np.sort(_drawn(measure, values))[order], style, color=colour, label=label)
+    ax.set(xlabel="links, from the worst", title="each link, before and after")
+    ax.locator_params("x", integer=True)
+    _finish(ax, measure, np.append(before, after))
+
+
+def draw_steps(ax: "Axes", measure: str, steps: Mapping[str, Floats]) -> None:
+    worst = np.min if measure == "controllability" else np.max
+    worsts, means = figures = np.transpose([[worst(values), values.mean()] for values in steps.values()])
+    ax.plot(list(steps), _drawn(measure, worsts), "o-", color=COLOURS[1], label="worst link")
+    ax.plot(list(steps), _drawn(measure, means), "s--", color=COLOURS[0], label="mean over links", fillstyle="none")
+    ax.set(title="what each freedom bought", xlim=(-0.4, len(steps) - 0.6))
+    _finish(ax, measure, figures)
+
+
+def draw_stable_loops(ax: "Axes", counts: Mapping[str, int], links: int) -> None:
+    ax.bar_label(ax.bar(list(counts), list(counts.values()), width=0.5, color=COLOURS[0]))
+    ax.set(title="what each freedom bought", ylabel=f"stable loops, of {links:,}", ylim=(0, links))
+    ax.locator_params("y", integer=True)
+
+
+def _channel_ticks(channels: int) -> list[int]:
+    return list(range(0, channels, 1 + (channels - 1) // _MOST_DISTINCT_COLOURS))
+
+
+def _palette(count: int) -> Floats:
+    maps = matplotlib_module("cm")
+    if count > _MOST_DISTINCT_COLOURS:
+        return maps.turbo(np.linspace(0, 1, count))
+    return maps.tab20([*range(0, 20, 2), *range(1, 20, 2)][:count])  # the strong colours first
+
+
+def _drawn(measure: str, values: Floats) -> Floats:
+    return values.clip(_EDGE, 1 - _EDGE if measure == "controllability" else 1e30)
+
+
+def _finish(ax: "Axes", measure: str, values: Floats) -> None:
+    if measure == "controllability":
+        if values.min() < 0.02 or values.min() > 0.9:
+            ax.set_yscale("logit")
+            ax.yaxis.set_major_formatter(lambda value, _: f"{value:.10g}")
+            ax.yaxis.set_minor_formatter("")
+        else:
+            ax.set_ylim(0, 1.03)
+    else:
+        drawn = np.append(_drawn(measure, values), [1] * (measure == "growth"))
+        if drawn.max() > 10 * drawn.min():
+            ax.set_yscale("log")
+        else:
+            ax.set_ylim(0, 1.1 * drawn.max())
+    if measure == "growth":
+        ax.axhline(1, color="black", linewidth=0.8, linestyle=":")
+    ax.set_ylabel(_LABELS[measure])
+    ax.grid(alpha=0.3)
+    legend_below(ax, columns=2)

@@ -1,0 +1,55 @@
+"""access.csv, as it is written and as people edit it."""
+
+import numpy as np
+import pytest
+
+import fastppp
+from fastppp import Access
+from fastppp._files.access import read_access, write_access
+from support.gains import random_access, random_gains
+
+NETWORK = random_gains(3, channels=2, labels=[("a", "b"), ("c", "d"), ("e", "f")])
+TEXT = "controller,actuator,q,power_db,channel\na,b,0.5,0,1\nc,d,0.25,-3.5,0\ne,f,1,-10,1\n"
+EXPECTED = Access([0.5, 0.25, 1], power_db=[0, -3.5, -10], channel=[1, 0, 1])
+
+
+def read(tmp_path, text, network=NETWORK):
+    (tmp_path / "access.csv").write_text(text)
+    return read_access(tmp_path / "access.csv", network)
+
+
+@pytest.mark.parametrize("assigned", [False, True])
+def test_what_is_written_is_read_back_exactly(tmp_path, assigned):
+    labels = [("=1+1", "-x"), ("007", 'a,"b"'), ("gate", "é"), ("gate", "é"), ("#1", "NA"), ("", " two  words")]
+    network = random_gains(6, channels=3, labels=labels)
+    access = random_access(network, assigned=assigned)
+    write_access(tmp_path / "access.csv", network, access)
+    assert read_access(tmp_path / "access.csv", network) == access
+
+
+def test_a_spreadsheet_may_sort_it_add_to_it_and_save_it_its_own_way(tmp_path):
+    text = "Note;Controller;Actuator;Power (dB);Q;Channel\nx;e;f;-10;1;1\n;a;b;0;0,5;1\n;c;d;-3,5;0,25;0\n"
+    assert read(tmp_path, text) == read(tmp_path, TEXT) == EXPECTED
+
+
+def test_powers_and_channels_may_be_left_out(tmp_path):
+    assert read(tmp_path, "controller,actuator,q\na,b,0.1\nc,d,0.2\ne,f,0\n") == Access(np.array([0.1, 0.2, 0]))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("c,d", "c,x", "line 3: the network has no link 'c' -> 'x'.*another layout"),
+        ("c,d", "a,b", "line 3: the link 'a' -> 'b' is there twice"),
+        ("c,d,0.25,-3.5,0\n", "", "no row for link 'c' -> 'd'. The file has 2 rows and the network 3 links"),
+        ("-10,1", "-10,2", "line 4: column 'channel' must be a whole number from 0 to 1.*channels = 2"),
+        ("-10,1", "-10,", "line 4: column 'channel' must be .* not empty"),
+        ("0.25", "25", "line 3: column 'q' must be a probability"),
+        ("-3.5", "", "line 3: column 'power_db' must be a number"),
+        ("power_db", "power_dbm", "lacks the column 'power_db'"),
+        ("channel", "q", "more than one column 'q'"),
+    ],
+)
+def test_faults_are_named(tmp_path, old, new, message):
+    with pytest.raises(fastppp.InputError, match=message):
+        read(tmp_path, TEXT.replace(old, new))

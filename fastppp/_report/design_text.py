@@ -4,35 +4,57 @@ from fastppp._control.gains import LoopOrRule
 from fastppp._core.digits import amount, counted, density_words, interval_words, percentage, probability, q_words
 from fastppp._core.types import Report
 from fastppp._network import Network
+from fastppp._report.diagnosis_text import diagnosis_text
 from fastppp._report.stability_text import stability_sections
 from fastppp._report.text import paragraph, table
-from fastppp._report.wording import access_words, heading
+from fastppp._report.tune_text import summary_words
+from fastppp._report.wording import access_words, heading, pairing_words
 
 
 def design_text(network: Network, loop: LoopOrRule, report: Report) -> str:
-    sections = [heading(network, loop)]
+    sections = [heading(network, loop) + pairing_words(network)]
     if "stability" in report:
         sections += stability_sections(report)
     if report["best"]:
         sections.append(_best(report))
     if report.get("weakest_links"):
-        sections.append(_weakest(report["weakest_links"]))
+        sections += [_weakest(report["weakest_links"]), diagnosis_text(network, report["weakest_links"])]
     if "reliability" in report:
         sections.append(_reliability(report))
     if "target" in report:
         sections.append(_target(network, report))
     if "plant" in report:
         sections.append(_plant(report))
+    if report.get("links", 0) > 1 or "access" in report:
+        sections.append(paragraph(_tuning(report)))
     return "\n\n".join(sections)
+
+
+def _tuning(report: Report) -> str:
+    text = "All links share one q above. `fastppp tune` gives each its own q, channel and power."
+    if "access" not in report:
+        return text
+    saved = report["access"]
+    return f"{text} The scenario's access file, under {saved['protocol']} ALOHA, gives {summary_words(saved)}."
 
 
 def _interval(entry: Report) -> str:
     return interval_words(*entry["interval"]) if "interval" in entry else "exact"
 
 
-def _fraction(entry: Report) -> str:
+def _share(fraction: float, report: Report) -> str:
+    """On a fixed network, a count. Under block ALOHA that is a mean, since it depends on who is active."""
+    if "links" not in report:
+        return percentage(fraction)
+    count = fraction * report["links"]
+    if abs(count - round(count)) < 1e-9 * count or count == 0:
+        return f"{round(count):,} of the {report['links']:,}"
+    return f"{'fewer than 1' if count < 1 else amount(count) + ' on average'} of the {report['links']:,}"
+
+
+def _fraction(entry: Report, report: Report) -> str:
     simulated = " (simulated; {:.1%} to {:.1%})".format(*entry["interval"]) if "interval" in entry else ""
-    return percentage(entry["fraction"]) + simulated
+    return _share(entry["fraction"], report) + simulated
 
 
 def _best(report: Report) -> str:
@@ -80,12 +102,15 @@ def _reliability(report: Report) -> str:
     if best["fraction"] == 0:
         seen = "were seen to " * ("simulated" in report)
         return paragraph(f"Reliability: no protocol and no q {seen}make any link {wanted}.")
-    text = f"Reliability: at best {_fraction(best)} of links are {wanted}, at {access_words(best, report)}."
+    links = "links" if "links" in report else "of links"
+    text = f"Reliability: at best {_fraction(best, report)} {links} are {wanted}, at {access_words(best, report)}."
     other = next(each for each in entry["protocols"].values() if each["protocol"] != best["protocol"])
     if best["q"] < 1 or "channels" in report:
-        text += f" The best of {other['protocol']} ALOHA is {_fraction(other)}."
+        text += f" The best of {other['protocol']} ALOHA is {_fraction(other, report)}."
     if access_words(design, report) != access_words(best, report):
-        text += f" The best setting for controllability gives {percentage(entry['fraction_at_best_controllability'])}."
+        text += (
+            f" The best setting for controllability gives {_share(entry['fraction_at_best_controllability'], report)}."
+        )
     if 0 < level < 1:
         text += (
             " Under block ALOHA each link is judged given which others are active, and it sits out a block with "
@@ -100,7 +125,8 @@ def _target(network: Network, report: Report) -> str:
         measure = {None: "", "mean": "mean ", "worst": "worst-link "}[report.get("objective")]
         goal, achieved = f"{measure}controllability of {level:.15g}", probability(entry["achieved"])
     else:
-        goal, achieved = f"reliable fraction of {100 * level:.14g}%", percentage(entry["achieved"])
+        goal, achieved = f"reliable fraction of {100 * level:.14g}%", _share(entry["achieved"], report)
+        achieved += " links" * ("links" in report)
     text = f"Target: this network {'meets' if entry['met'] else 'misses'} a {goal}, with {achieved} at best."
     if "interval" in entry and entry["interval"][0] < level <= entry["interval"][1]:
         text += " The simulation's interval holds the target, though, so it does not settle that."

@@ -2,6 +2,7 @@ import json
 
 import numpy as np
 import pytest
+from matplotlib import pyplot
 
 import fastppp
 from support import third_party_file
@@ -128,7 +129,7 @@ def test_hopeless_links_are_listed_longest_first(tmp_path):
     path.write_text(path.read_text().replace("[network]", "noise_dbm = 0\n[network]"))
     text = run("design", path).prose
     assert "drowns every link" in text
-    assert text.endswith("C1 A1 2,000 m 0 C0 A0 1,000 m 0")
+    assert "C1 A1 2,000 m 0 C0 A0 1,000 m 0 Where" in text
 
 
 @pytest.mark.parametrize(("setting", "hinted"), [("", True), ("rtol = 1e-6", False)])
@@ -136,3 +137,30 @@ def test_a_large_layout_is_told_of_the_tolerance(tmp_path, monkeypatch, setting,
     monkeypatch.setattr("fastppp._network.deployment._SLOW_WITHOUT_RTOL", 5)
     outcome = run("design", example_file(tmp_path, "floor", ("[network]\n", f"[network]\n{setting}\n")))
     assert (outcome.status, "rtol = 1e-6" in outcome.err) == (0, hinted)
+
+
+def test_a_layout_says_why_its_links_are_weak_and_counts_them(tmp_path):
+    path = example_file(tmp_path, "floor")
+    answer, text = report("design", path, "--reliability", 0.3), run("design", path, "--reliability", 0.3).prose
+    link, network = answer["weakest_links"][0], fastppp.read_scenario(path).network
+    rates = fastppp.controllability(network, fastppp.Loop("rested", 1, 1), answer["best"]["q"], protocol="block")
+    assert link["slots"]["delivered"] == pytest.approx(rates[link["link"]])
+    assert sum(link["slots"].values()) == pytest.approx(1)
+    assert (link["controller"], link["interferers"][0]["controller"]) == ("office", "belt")
+    assert f"{8 * answer['reliability']['best']['fraction']:.3g} on average of the 8 links" in text
+    assert "fastppp paired the nodes" in text
+    assert "`fastppp tune`" in text
+    (tmp_path / "pairs.csv").write_text("tx_x,rx_x\n0,1\n5,6\n")
+    assert "paired" not in run("design", layout_scenario(tmp_path, "pairs.csv")).prose
+
+
+def test_the_figure_does_not_flatter_a_poor_layout(tmp_path):
+    names = [f"node-{row}.hall.example.org" for row in range(6)]
+    nodes = [[0, 0], [0, 9], [1, 4], [1, 5], [-1, 4], [-1, 5]]
+    network = fastppp.Deployment.from_nodes(nodes, fastppp.Radio(4, 6), labels=names)
+    figure = fastppp.design(fastppp.Scenario(network, fastppp.Loop("restless", 8, 4), objective="worst")).plot()
+    curves, layout = figure.axes[:2]
+    assert not any(line.get_marker() == "*" for line in curves.lines)
+    assert layout.get_legend_handles_labels()[1][0].startswith("node-0… → node-1…")
+    assert len({tuple(layout.collections[0].to_rgba(value)) for value in (2e-6, 4e-3, 0.03, 0.13, 0.95)}) == 5
+    pyplot.close(figure)

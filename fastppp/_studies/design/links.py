@@ -5,12 +5,14 @@ from functools import partial
 
 import numpy as np
 
+from fastppp._analysis.diagnosis import diagnose
 from fastppp._core.digits import q_words
 from fastppp._core.types import Floats, Ints, Report
 from fastppp._network import FixedNetwork, checked_fixed_network
-from fastppp._plots.design import draw_link_map
 from fastppp._plots.gains import draw_interference
+from fastppp._plots.maps import draw_link_map
 from fastppp._studies.design.search import Panel, Search
+from fastppp._studies.tuning.saved import saved_outcome
 
 _MOST_IN_A_MATRIX = 25
 
@@ -26,11 +28,14 @@ def entries(search: Search) -> Report:
         return {}
     network = checked_fixed_network("network", search.scenario.network)
     entry: Report = {"objective": search.scenario.objective, "links": len(network), "unpaired": network.unpaired}
+    entry["pairing"] = network._pairing or None
+    if search.scenario.access is not None:
+        entry["access"] = saved_outcome(search.scenario).summary(network)
     if not search.scenario._has_controllability:
         return entry
     table = search.link_table
     weakest = _weakest_first(table)[: search.weakest]
-    return entry | {"weakest_links": [{name: column[link] for name, column in table.items()} for link in weakest]}
+    return entry | {"weakest_links": diagnose(network, search.best.q, weakest, search.workers).entries(network, table)}
 
 
 def _median_odds(network: FixedNetwork, links: Ints) -> Floats:
@@ -47,7 +52,7 @@ def panels(search: Search) -> Iterator[Panel]:
     network, table, best = checked_fixed_network("network", search.scenario.network), search.link_table, search.best
     order, title = _weakest_first(table), f"{best.protocol} ALOHA, q = {q_words(best.q)}"
     if (ends := network._link_ends()) is not None:
-        draw = partial(draw_link_map, ends=ends, links=table, weakest_first=order, access=best)
+        draw = partial(draw_link_map, ends=ends, links=table, weakest_first=order, title=title)
     else:
         shown = order[:_MOST_IN_A_MATRIX]
         title += "; median channel" * (network._gain_channels > 1)

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_DISTINCT_COLOURS, _MOST_NAMED_IN_A_ROW = 20, 5
-_EDGE = 1e-9  # what is nearer than this to 0, or to certainty, is drawn there
+_LEAST, _NEARLY_CERTAIN, _MOST = 1e-20, 1 - 1e-9, 1e30  # what lies beyond is drawn there
 _LABELS = {
     "controllability": "controllability",
     "growth": "growth in a block (stable below 1)",
@@ -94,7 +94,7 @@ def _palette(count: int) -> Floats:
 
 
 def _drawn(measure: str, values: Floats) -> Floats:
-    return values.clip(_EDGE, 1 - _EDGE if measure == "controllability" else 1e30)
+    return values.clip(_LEAST, _NEARLY_CERTAIN if measure == "controllability" else _MOST)
 
 
 def _finish(ax: "Axes", measure: str, values: Floats) -> None:

@@ -2,7 +2,7 @@
 
 import json
 import shlex
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -16,8 +16,12 @@ from fastppp._report.diagnosis_text import diagnosis_text
 from fastppp._report.text import paragraph, table
 from fastppp._report.wording import cost_words, growth_words, heading, pairing_words
 
-STEP_WORDS = {"shared": "one q for all", "q": "a q for each", "channels": "and a channel", "powers": "and a power"}
+_STEP_WORDS = {"shared": "one q for all", "q": "a q for each", "channels": "and a channel", "powers": "and a power"}
 _WORDS = {"controllability": probability, "growth": growth_words, "cost": cost_words}
+
+
+def step_words(step: str, steps: Collection[str]) -> str:
+    return "a q and a channel" if step == "channels" and "q" not in steps else _STEP_WORDS[step]
 
 
 def tune_text(network: FixedNetwork, loop: LoopOrRule, report: Report) -> str:
@@ -38,6 +42,10 @@ def summary_words(summary: Report) -> str:
     stable = f"{counted(summary['stable_links'], 'stable loop')}, with " if "growth" in summary else ""
     method = "" if summary["method"] == "exact" else f" ({summary['method']})"
     return f"{stable}a {measure} of {worst} on the worst link and {mean} on average{method}"
+
+
+def _step_name(step: Report, report: Report) -> str:
+    return step_words(step["step"], [each["step"] for each in report["steps"]])
 
 
 def _measures(report: Report) -> list[str]:
@@ -72,7 +80,7 @@ def _steps(report: Report) -> str:
     details = {"shared": f" ({q_words(report['before']['q'])})", "channels": f" (of {report['channels']:,})"}
     details["powers"] = f" ({report['power_range_db']:g} dB range)"
     for step in report["steps"]:
-        name = STEP_WORDS[step["step"]] + details.get(step["step"], "")
+        name = _step_name(step, report) + details.get(step["step"], "")
         figures = (_WORDS[measure](step[measure][each]) for measure in measures for each in ("worst", "mean"))
         rows.append((name, step["protocol"], *(f"{step[count]:,}" for count in counts), *figures))
     return "What each freedom bought:\n" + table(rows)
@@ -92,10 +100,12 @@ def _remarks(network: FixedNetwork, report: Report) -> Iterator[str]:
     if "stable_links" in after:
         if 0 < after["silent_links"] == report["links"] - after["stable_links"]:
             yield f"To keep the others stable, q is 0 for the {counted(after['silent_links'], 'unstable loop')}."
+        if 0 < after["stable_links"] < report["links"]:
+            yield f"The stable ones have a growth of up to {growth_words(after['worst_stable_growth'])}."
     elif after["controllability"]["mean"] < 0.9 * before["controllability"]["mean"]:
         yield "The mean fell, since the other links give way to the worst."
     for method in dict.fromkeys(step["method"] for step in report["steps"] if step["method"] != "exact"):
-        steps = [f'"{STEP_WORDS[step["step"]]}"' for step in report["steps"] if step["method"] == method]
+        steps = [f'"{_step_name(step, report)}"' for step in report["steps"] if step["method"] == method]
         yield f"The figures{'' if len(steps) == len(report['steps']) else ' for ' + ', '.join(steps)} are {method}."
     unused = {
         "--channels": report["channels"] == network._gain_channels == 1,

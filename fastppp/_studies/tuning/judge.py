@@ -20,7 +20,7 @@ from fastppp._simulation.estimated import affordable_blocks, missing_route
 from fastppp._simulation.monte_carlo import simulate
 
 _LEAST_ROUNDED_M = 10  # rounding changes a smaller m by more than 5%
-_SIMULATED_NANOSECONDS = 1e9
+_SIMULATED_NANOSECONDS = 5e8
 _SIMULATED_BLOCKS = (1_000, 100_000)
 _TIE = 1e-11
 
@@ -79,7 +79,10 @@ class Outcome:
         }
         for name, values in self.figures().items():
             entry[name] = {"worst": values.min() if name == "controllability" else values.max(), "mean": values.mean()}
-        return entry if self.growth is None else entry | {"stable_links": self.stable.sum()}
+        if self.growth is not None:
+            stable = self.growth[self.stable]
+            entry |= {"stable_links": len(stable), "worst_stable_growth": stable.max() if len(stable) else None}
+        return entry
 
     def weakest_first(self) -> Ints:
         return np.lexsort((self.merits.round(6), *([] if self.growth is None else [np.minimum(-self.growth, -1)])))

@@ -20,6 +20,7 @@ from fastppp._blocks import binomial_pmf
 from fastppp._control.problem import ControlProblem
 from fastppp._core.types import Floats
 from fastppp._network import Access, AccessRule
+from fastppp._simulation.estimated import EstimatedNetwork
 from fastppp._studies.tuning.judge import Judge, Outcome, best_outcome
 
 _FIGURES = np.sin(np.linspace(0, np.pi / 2, 41)) ** 2
@@ -109,15 +110,13 @@ class MostStable:
     def __init__(self, judge: Judge, search: Search, rule: AccessRule) -> None:
         assert judge.problem is not None
         self._judge, self._search, self._rule, self._problem = judge, search, rule, judge.problem
-        self._m = judge.network._nakagami_m
+        self._m, self._exact = judge.network._nakagami_m, judge.exact_network(rule)
         self._scale, self._margin = _Scale(self._problem), slot_margin(self._m)
         self._fairest: Plan | None = None
 
     def with_one_q(self) -> Outcome:
-        if (exact := self._judge.exact_network(self._rule)) is None:
-            q = self._search.one_q(self._margin)
-        else:
-            q = StabilitySearch(exact, self._problem, "worst", 1).best(self._rule.name).q
+        network = self._exact or EstimatedNetwork(self._judge.network)
+        q = StabilitySearch(network, self._problem, "worst", 1).best(self._rule.name).q
         self._best = self._judge.outcome(Access(q), self._rule.name)
         return self._best
 
@@ -166,7 +165,7 @@ class MostStable:
             else:
                 self._linearise(outcome)
                 caution = 3 * caution or _RISE
-        if not most:
+        if not most or self._exact is None:  # the many small gains below would each cost a simulation
             return
         failures, can_gain = 0, self._rule.skips_blocks or search.least_power < 1 or site.channels > 1
         while can_gain and most < len(site) and failures <= _FORCED_LINKS // len(site):
@@ -199,7 +198,7 @@ class MostStable:
         best = outcome = self._judged(plan)
         links = np.flatnonzero(plan.q)
         site, part = self._search.site.only(links), plan.only(links)
-        for _ in range(_CORRECTIONS if self._rule.skips_blocks and not outcome.method.simulated_blocks else 0):
+        for _ in range(_CORRECTIONS if self._rule.skips_blocks and self._exact else 0):
             if not np.array_equal(outcome.access.q[links], part.q):
                 break
             assert outcome.growth is not None

@@ -27,7 +27,7 @@ from fastppp._plots.tuning import (
     draw_steps,
 )
 from fastppp._report.text import jsonable
-from fastppp._report.tune_text import STEP_WORDS, tune_text
+from fastppp._report.tune_text import step_words, tune_text
 from fastppp._studies.scenario import Scenario
 from fastppp._studies.tuning.fewest import Fewest, fewest_channels
 from fastppp._studies.tuning.judge import Judge, Outcome
@@ -124,7 +124,7 @@ class Tuning:
             steps.insert(1, "q")
         for number, step in enumerate(steps, 1):
             for protocol in tuner.protocols:
-                with self._activity(f"Step {number} of {len(steps)}, {STEP_WORDS[step]}, {protocol} ALOHA"):
+                with self._activity(f"Step {number} of {len(steps)}, {step_words(step, steps)}, {protocol} ALOHA"):
                     found[step] = tuner.take(step, protocol)
         return found
 
@@ -178,7 +178,7 @@ class Tuning:
         network, measure = self.network, "controllability"
         if self._problem is not None:
             measure = "cost" if self._problem.has_noise and self.before.stable.all() else "growth"
-        steps = {STEP_WORDS[step]: outcome.figures()[measure] for step, outcome in self._steps.items()}
+        steps = {step_words(step, self._steps): outcome.figures()[measure] for step, outcome in self._steps.items()}
         before, *_, after = steps.values()
         setting: dict[str, Any] = {
             "q": np.full(len(network), self.after.access.q),
@@ -192,6 +192,6 @@ class Tuning:
         changes = partial(draw_before_and_after, measure=measure, before=before, after=after)
         bought = partial(draw_steps, measure=measure, steps=steps)
         if self._problem is not None and not self.after.stable.all():
-            counts = {STEP_WORDS[step]: int(outcome.stable.sum()) for step, outcome in self._steps.items()}
+            counts = {step_words(step, self._steps): int(outcome.stable.sum()) for step, outcome in self._steps.items()}
             bought = partial(draw_stable_loops, counts=counts, links=len(network))
         return panel_figure([draw, changes, bought], shown=shown)

@@ -38,6 +38,7 @@ from fastppp._plots.canvas import panel_figure
 from fastppp._plots.sweep import main_results
 from fastppp._studies.scenario import read_scenario
 from fastppp._studies.sweep import sweep
+from fastppp._studies.sweep.cluster import thread_count
 from fastppp._studies.sweep.grid import Grid, Value
 from fastppp._studies.sweep.methods import METHODS
 
@@ -95,15 +96,19 @@ def _client(address: str | None) -> Iterator[Any]:
         yield None
         return
     distributed = require("distributed", extra="dask", purpose="--scheduler")
-    logging.getLogger("distributed.client").disabled = True  # it logs a lost scheduler as a page of tracebacks
+    for part in "client", "batched":  # whichever meets a lost scheduler first logs a page of tracebacks
+        logging.getLogger(f"distributed.{part}").disabled = True
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         raise InputError(f"--scheduler: no Dask scheduler answers at {address}: {error}") from None
-    with client:
-        if not client.nthreads():
+    try:
+        if not thread_count(client):
             notice("the scheduler has no workers yet, so the sweep waits for one")
         yield client
+    finally:
+        with suppress(OSError, RuntimeError):  # closing can fail once the scheduler is gone
+            client.close()
 
 
 def _axes(specifications: list[str]) -> dict[str, list[Value]]:

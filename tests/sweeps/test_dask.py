@@ -42,13 +42,14 @@ def test_a_cluster_gives_the_local_numbers_even_when_it_loses_a_worker(tmp_path)
 
 
 def test_no_workers_and_a_lost_scheduler_are_one_line_each(tmp_path):
+    """With many points, the scheduler goes while the command is still writing to it."""
     http_on_loopback = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(n_workers=0, host="127.0.0.1", scheduler_port=0, scheduler_kwargs=http_on_loopback) as cluster:
-        flags = "--vary=q=0.5", "--scheduler", cluster.scheduler_address
+        flags = "--vary=q=0.1:1:200", "--scheduler", cluster.scheduler_address
         command = [sys.executable, "-m", "fastppp", "sweep", example_file(tmp_path, "paper"), *flags]
         process = subprocess.Popen(command, stderr=subprocess.PIPE, text=True)
         while process.poll() is None and not cluster.scheduler.tasks:
-            time.sleep(0.01)
+            time.sleep(0.001)
     note, error = process.communicate(timeout=60)[1].splitlines()
     assert (process.returncode, "no workers yet" in note, "lost the Dask scheduler" in error) == (2, True, True)
 

@@ -61,6 +61,13 @@ def on_dask(jobs: Jobs, save: Save, client: Any) -> Generator[None, None, None]:
         sender.release_all()
 
 
+def thread_count(client: Any) -> int:
+    try:
+        return sum(client.nthreads().values())
+    except (OSError, RuntimeError, AttributeError):
+        raise ConnectionError(_LOST) from None
+
+
 class _Sender:
     def __init__(self, client: Any) -> None:
         self._client = client
@@ -71,10 +78,7 @@ class _Sender:
     def capacity(self) -> int:
         """How many jobs to have in flight. Workers may come and go."""
         if time.monotonic() > self._counted_at + _RECOUNT_SECONDS:
-            try:
-                self._threads, self._counted_at = sum(self._client.nthreads().values()), time.monotonic()
-            except (OSError, RuntimeError, AttributeError):
-                raise ConnectionError(_LOST) from None
+            self._threads, self._counted_at = thread_count(self._client), time.monotonic()
         return _FEWEST_IN_FLIGHT + _JOBS_FOR_EACH_THREAD * self._threads
 
     def submit(self, job: Job) -> Any:

@@ -132,6 +132,18 @@ def test_what_is_no_survey_is_refused(tmp_path, content, said):
         read(tmp_path, content)
 
 
+@pytest.mark.parametrize(
+    "content",
+    [
+        "tx/rx,1,2,3,remarks\n1,,-60,-80,near the door\n2,-61.5,,-inf,\n3,-79,-72,,2\n",
+        "tx/rx;Raum;1;2;3;Notiz\n1;Halle;;-60;-80;\n2;Halle;-61,5;;-inf;\n3;Labor;-79;-72;;\n",
+    ],
+)
+def test_a_matrix_with_remarks(tmp_path, content):
+    heard, notices = read(tmp_path, content)
+    assert (heard, "hold no levels" in notices) == (HEARD, True)
+
+
 def test_a_matrix_with_its_headings_in_capitals(tmp_path):
     assert read(tmp_path, "TX/RX,A,B\na,,-60\nb,-61,\n") == ({("a", "b"): -60, ("b", "a"): -61}, "")
 

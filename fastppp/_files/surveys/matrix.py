@@ -41,12 +41,16 @@ def read(table: Table, rows: str | None, unit: str | None, unheard: float | None
         return None
     row_names, column_names = layout
     top, left = len(table) - len(row_names), width - len(column_names)
-    table.require_aligned([width - 1])
+    columns = dict(zip(range(left, width), column_names, strict=True))
+    if remarks := [index for index, name in columns.items() if name not in row_names and _is_remark(table, index, top)]:
+        notice(f"{table.name}: these columns hold no levels: {checks.shown([columns.pop(each) for each in remarks])}")
+    column_names = list(columns.values())
+    table.require_aligned([max(columns, default=0)])
     if odd := sorted(set(row_names) ^ set(column_names)):
         notice(f"{table.name}: these nodes have only a row or only a column: {checks.shown(odd)}")
     nodes = tuple(dict.fromkeys(row_names + column_names))
     of_row, of_column = numbered(row_names, nodes), numbered(column_names, nodes)
-    values = table.numbers(range(left, width), levels.parse_with_unit)[top:]
+    values = table.numbers(list(columns), levels.parse_with_unit)[top:]
     between_two = of_row[:, None] != of_column
     down, across = np.nonzero(between_two)
     count = len(down)
@@ -56,7 +60,7 @@ def read(table: Table, rows: str | None, unit: str | None, unheard: float | None
         unit,
         unheard,
         f"{table.name}: the matrix",
-        lambda index: f"{table.where(top + down[index])}, {table.title(left + across[index])}",
+        lambda index: f"{table.where(top + down[index])}, {table.title(list(columns)[across[index]])}",
     )
     diagonal = values[~between_two]
     if len(np.unique(diagonal[np.isfinite(diagonal)])) > 1:
@@ -76,6 +80,12 @@ def read(table: Table, rows: str | None, unit: str | None, unheard: float | None
         )
     one_channel = (0,), np.ones((1, 1), bool), np.zeros(count, np.int64)
     return Readings(nodes, senders, receivers, rssi, np.full(count, np.nan), np.ones(count), *one_channel)
+
+
+def _is_remark(table: Table, column: int, top: int) -> bool:
+    """Whether it is empty or mostly text, as a column of notes or of rooms is."""
+    cells = [cell.lower().removesuffix("dbm") for cell in table.texts(column)[top:] if cell.lower() not in _NO_LEVEL]
+    return 2 * sum(map(is_number, cells)) <= len(cells)
 
 
 def _is_symmetric(senders: Ints, receivers: Ints, rssi: Floats) -> bool:

@@ -157,7 +157,7 @@ REFUSED = {
     "null": (json.dumps([*ACKS, None]), "record 11"),
     "two flags": (slots("ack_a,ack_b", "1,{1}"), "'ack_a' and column 'ack_b' could each be the trace; set column"),
     "gaps and flags": (packets("seq,crc_ok", "{0},0"), "could each be"),
-    "two counters": (packets("", "{0} 1{0}"), "could each be"),
+    "two counters": ("1 11\n2 12\n4 13\n5 15\n", "could each be"),
     "only a level": (packets("", "{1}"), "found no column"),
     "only a clock": (packets("", "{0}00"), "found no column"),
     "two senders": ("node,seq\na,1\nb,1\na,2\nb,3\n", "line 3: column 'node' changes"),

@@ -51,6 +51,7 @@ def _candidates(columns: list[Column], kind: Kind | None) -> list[Column]:
     counted = columns if kind in (None, "sequence") else []
     named_counts = named_counters(counted)
     counts = named_counts or ([] if named_flags else [column for column in counted if column.holds_counts])
+    counts = _distinct([column for column in counts if column.named or not column.is_unix_time] or counts)
     if len(counts) > 1 and not named_flags:
         return counts
     if len(named_flags) > 1:
@@ -63,6 +64,12 @@ def _candidates(columns: list[Column], kind: Kind | None) -> list[Column]:
     if len(contenders) == 1:
         return contenders
     return [column for column in contenders if column.shows_losses] or contenders[:1]
+
+
+def _distinct(counters: list[Column]) -> list[Column]:
+    """Counters that go in step give one trace."""
+    first_of = {(each.gaps.tobytes(), each.rough_slots.tobytes()): each for each in reversed(counters)}
+    return [each for each in counters if each in first_of.values()]
 
 
 def _may_be_outcomes(column: Column, columns: list[Column]) -> bool:
@@ -90,10 +97,11 @@ def _check_counter(chosen: Column, columns: list[Column]) -> None:
         notice(f"{table.name}: {chosen.title} is read as {_MEANS['sequence']}; {_ADVICE}")
 
 
-def report_no_losses(counter: Column) -> None:
+def report_no_losses(counter: Column, columns: list[Column]) -> None:
     if not counter.shows_losses and counter.table.width > 1:
-        name = counter.table.name
-        notice(f"{name}: no number is missing from {counter.title}, so every packet counts as delivered; {_ADVICE}")
+        found = f"no number is missing from {counter.title}, so every packet counts as delivered"
+        measured = [each for each in columns if each is not counter and each.sample.is_numeric and not each.holds_flags]
+        notice(f"{counter.table.name}: {found}; {_ADVICE}{_other_way(measured)}")
 
 
 def _check_flags(chosen: Column, columns: list[Column]) -> None:
@@ -102,6 +110,12 @@ def _check_flags(chosen: Column, columns: list[Column]) -> None:
         found = f"{witness.title} speaks against reading {chosen.title} as {_MEANS[chosen.kind]}"
         raise unclear(table, [each for each in columns if each is not chosen], found=found)
     if (table.header or table.width > 3) and not chosen.named:
+        if other := marks.other_subject(chosen, columns):
+            beside = f", in a log of {other.title}" * (other is not chosen)
+            raise UnclearError(
+                f"{table.where(0)}: nothing shows that {chosen.title} is about packets{beside}; "
+                f"if it is, set column={chosen.key!r} and kind='acks', or kind='losses' if 1 marks a loss"
+            )
         notice(f"{table.name}: {chosen.title} is read as {_MEANS[chosen.kind]}; {_ADVICE}")
     elif not table.header and kind_named(first := chosen.levels.distinct[0]):
         notice(f"{table.where(0)}: {first!r} is counted as a slot; if it is a heading, remove it")
@@ -136,7 +150,11 @@ def unclear(table: Table, columns: list[Column], rivals: list[Column] | None = N
     elif not found:
         among = f" among {table.headings()}" if table.header else ""
         found = f"found no column of 0 and 1, true and false, or sequence numbers with gaps{among}"
-    for suspect in marks.suspects(columns)[:1]:
-        what = "gaps and that column both mark" if rivals else f"{suspect.column.title} marks"
-        advice += f"; or, if {what} the losses, set {suspect.keywords()}"
-    return UnclearError(f"{table.where(0)}: {found}; {advice}")
+    return UnclearError(f"{table.where(0)}: {found}; {advice}{_other_way(columns, beside_gaps=bool(rivals))}")
+
+
+def _other_way(columns: list[Column], *, beside_gaps: bool = False) -> str:
+    for suspect in marks.suspects(columns):
+        what = "gaps and that column both mark" if beside_gaps else f"{suspect.column.title} marks"
+        return f"; or, if {what} the losses, set {suspect.keywords()}"
+    return ""

@@ -1,6 +1,7 @@
 """What one column of a packet log holds, worked out only as far as it is asked for."""
 
 from collections.abc import Callable
+from datetime import datetime
 from functools import cached_property, partial
 from string import hexdigits
 
@@ -87,6 +88,26 @@ class Column:
         )
 
     @cached_property
+    def is_unix_time(self) -> bool:
+        """In seconds or milliseconds, from 2001 to 2039."""
+        return any(((self.values > unit) & (self.values < 2.2 * unit)).all() for unit in (1e9, 1e12))
+
+    @cached_property
+    def times(self) -> Floats:
+        """The values, with ISO dates in seconds."""
+        try:
+            dates = list(map(datetime.fromisoformat, self.levels.distinct))
+            return np.array([(date - dates[0]).total_seconds() for date in dates])[self.levels.codes]
+        except (ValueError, TypeError):
+            return self.values
+
+    @cached_property
+    def goes_both_ways(self) -> bool:
+        """As a measurement does, and a clock does not."""
+        steps = np.diff(self.values[~np.isnan(self.values)])
+        return bool((steps < 0).any() and (steps > 0).any())
+
+    @cached_property
     def varies(self) -> bool:
         return len(self.cells_in(~self.gaps)) > 1
 
@@ -129,7 +150,7 @@ class Column:
     @cached_property
     def shows_losses(self) -> bool:
         if self.kind == "sequence":
-            return bool((np.diff(np.sort(self.rough_slots)) > 1).any())
+            return counters.has_gaps(self.values)
         return bool(self.marked_lost.any())
 
     @property

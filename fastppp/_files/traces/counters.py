@@ -1,7 +1,7 @@
 """Turns sequence numbers into slots, telling losses from the other things that make a counter jump."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -80,6 +80,10 @@ def rough_slots(values: Floats) -> Ints:
     return _unwrapped(Counting().steps(numbers[::-1] if is_newest_first(numbers) else numbers))
 
 
+def has_gaps(values: Floats) -> bool:
+    return bool((np.diff(np.sort(rough_slots(values))) > 1).any())
+
+
 def deliveries(slots: Ints, arrived: Bools | None = None) -> Bools:
     """A slot is delivered if any of its rows `arrived`."""
     acks = np.zeros(slots.max() + 1, bool)
@@ -87,13 +91,21 @@ def deliveries(slots: Ints, arrived: Bools | None = None) -> Bools:
     return acks
 
 
-def slots(numbers: Ints, where: Callable[[int], str], counting: Counting, *, among_others: bool = False) -> Ints:
-    """The slot of each number, from 0. `where` names a number's place in the file."""
+def slots(
+    numbers: Ints,
+    where: Callable[[int], str],
+    counting: Counting,
+    *,
+    among_others: bool = False,
+    clocks: Iterable[Floats] = (),
+) -> Ints:
+    """The slot of each number, from 0. `where` names a number's place, and any of `clocks` may tell its time."""
     if len(numbers) == 1:
         return np.zeros(1, np.int64)
     if is_newest_first(numbers):
-        return _Jumps(numbers[::-1], lambda row: where(len(numbers) - 1 - row), counting).slots(among_others)[::-1]
-    return _Jumps(numbers, where, counting).slots(among_others)
+        jumps = _Jumps(numbers[::-1], lambda row: where(len(numbers) - 1 - row), counting)
+        return jumps.slots(among_others, (times[::-1] for times in clocks))[::-1]
+    return _Jumps(numbers, where, counting).slots(among_others, clocks)
 
 
 class _Jumps:
@@ -104,11 +116,11 @@ class _Jumps:
         self._widest = int(self._steps[~self._wraps].max(initial=1))  # of the steps that are surely forward
         self._likely = min(2 * self._widest + 4, self._modulus // 2)
 
-    def slots(self, among_others: bool) -> Ints:
+    def slots(self, among_others: bool, clocks: Iterable[Floats]) -> Ints:
         self._refuse_mixture()
         self._refuse_strays()
         self._shorten_laps()
-        restarts = self._restarts()
+        restarts = self._restarts(clocks)
         self._steps[restarts] = 0
         self._steps //= self._stride(among_others)
         steps = self._steps
@@ -164,14 +176,17 @@ class _Jumps:
             skipped = 0 if low else high + 1
             notice(f"{self._described(wraps[0])}; {skipped} counts as lost at each wrap, but some counters skip it")
 
-    def _restarts(self) -> Ints:
+    def _restarts(self, clocks: Iterable[Floats]) -> Ints:
         """The steps back that would take an unlikely run of losses to be wraps, and are no late packets either."""
         counting, numbers, steps = self._counting, self._numbers, self._steps
         if counting.restarts is False or (counting.bits and not counting.restarts):
             return steps[:0]
         after, near = numbers[1:], min(self._likely, LATENESS)  # a restart would have lost the numbers below `after`
-        longest = np.where(after <= near, self._likely, 4 * np.maximum(after, max(self._widest, LATENESS // 4)))
+        starts_low = after <= (near if counting.restarts else min(near, self._widest + 2))
+        longest = np.where(starts_low, self._likely, 4 * np.maximum(after, max(self._widest, LATENESS // 4)))
         found = self._wraps & (steps > longest.clip(self._modulus * _UNLIKELY, self._modulus // 2))
+        for times in clocks if found.any() else ():
+            found &= ~self._on_time(times)
         for step in np.flatnonzero((after - numbers.min() <= near) & (steps < -1)).tolist():
             found[step] = self._starts_again(step)
         if found.any() and not counting.restarts:
@@ -181,6 +196,13 @@ class _Jumps:
                 f"counter_bits={max(int(numbers.max()).bit_length(), 2)} if not, or where= if there are several senders"
             )
         return np.flatnonzero(found)
+
+    def _on_time(self, times: Floats) -> Bools:
+        """The steps that took as long as their packets would, if nearly all do. A restart would not."""
+        waits, forward = np.diff(times), ~self._wraps & (self._steps > 0)
+        period = np.median(waits[forward] / self._steps[forward]) if forward.any() else 0
+        fits = abs(waits - period * self._steps) < period * (0.5 + self._steps / 50)
+        return fits & bool(period > 0 and fits[forward].mean() > 0.9)
 
     def _starts_again(self, step: int) -> bool:
         """Whether a short step back goes on through old numbers in order, as late packets seldom do."""
@@ -220,7 +242,7 @@ class _Jumps:
         if len(self._steps) > 1:
             step = int(self._steps.argmax())
             lost, others = int(self._steps[step]) - 1, np.delete(self._steps, step).max()
-            if lost > 4 * others and lost > (LATENESS if self._wraps[step] else max(_LONG_GAP, len(self._steps))):
+            if lost > 4 * others and lost > (self._likely if self._wraps[step] else max(_LONG_GAP, len(self._steps))):
                 notice(f"{self._described(step)}, which is counted as {lost:,} losses in a row")
 
     def _report_replay(self, slots: Ints) -> None:

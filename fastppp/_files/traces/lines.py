@@ -15,6 +15,8 @@ from fastppp._files.traces.meanings import LOSS_WORDS, kind_named, meanings
 LINES_JUDGED = 2_000
 _MOST_WORDS = 32
 _LONGEST_LINE = 1_000
+_NUMBER = r"(\d+)"
+_PHRASE = re.compile(r"[^\W\d]{2,}(?: [^\W\d]+)*")
 _WORD = re.compile(
     r"""(?:(?P<key>[^\W\d]\w*)(?:["']? ?= ?|["']?: |["']?:(?![0-9a-f]*:))["']?)?(?P<value>[^\s,;"'\[\]()]+)"""
 )
@@ -105,13 +107,34 @@ def suggested_pattern(lines: Sequence[str], *, with_gaps: bool = False) -> str |
         values, has = np.array(numbers), meanings(label)
         named = bool(has & {"sequence", "packet"})
         if len(values) > 2 and "time" not in has and (counters.looks_like_counter(values) or (named and not with_gaps)):
-            has_gaps = bool((np.diff(np.sort(counters.rough_slots(values))) > 1).any())
+            has_gaps = counters.has_gaps(values)
             if not with_gaps or (has_gaps and 4 * len(values) > len(lines)):
-                merits[label] = ("arrival" in has, has_gaps, named, len(values))
+                merits[label] = (has_gaps and named, "arrival" in has, has_gaps, named, len(values))
     if not merits:
         return None
-    escaped = re.escape(max(merits, key=merits.__getitem__)).replace("\\ ", " ")
-    return re.sub(r"(?:\\\t)+", r"\\s+", escaped) + r"(\d+)"
+    return _escaped(max(merits, key=merits.__getitem__)) + _NUMBER
+
+
+def _escaped(words: str) -> str:
+    return re.sub(r"(?:\\\t)+", r"\\s+", re.escape(words).replace("\\ ", " "))
+
+
+def _outcome_words(lines: Sequence[str], counter: str) -> tuple[str, str] | None:
+    """The words for a delivery and for a loss, if losses have lines of their own that `counter` passes over.
+
+    The first is empty if nothing tells whether the counted lines are of packets sent or of packets received.
+    """
+    counted = [line for line in lines if re.search(counter, line)]
+    others = [line for line in lines[lines.index(counted[0]) :] if not re.search(counter, line)]
+    losses = Counter(found[0] for line in others if (found := LOSS_WORDS.search(line)))
+    if len(losses) != 1 or any(re.search(r"\b0\b", line) for line in others if LOSS_WORDS.search(line)):
+        return None  # "0 lost" is a summary
+    ((loss, count),) = losses.items()
+    phrases = Counter(found[0] for line in others if not LOSS_WORDS.search(line) and (found := _PHRASE.search(line)))
+    if answers := [phrase for phrase, times in phrases.items() if times + count == len(counted)]:
+        return _escaped(answers[0]), loss
+    is_arrival = meanings(counted[0]) & {"arrival", "signal", "delay"} or " from " in counted[0]
+    return (counter.removesuffix(_NUMBER) if is_arrival else ""), loss
 
 
 def _first_lines(text: str) -> list[str]:
@@ -124,9 +147,16 @@ def is_prose(text: str) -> bool:
 
 
 def proposal(text: str) -> str:
-    """`pattern=` with a value that finds a counter in `text`, or nothing."""
-    pattern = suggested_pattern(_first_lines(text))
+    """`pattern=` with a value that finds a counter or the outcomes in `text`, or nothing."""
+    lines = [line[:_LONGEST_LINE] for line in _first_lines(text)]
+    pattern, marks = suggested_pattern(lines), ""
     if pattern is None:
         return ""
+    numbers = np.array(re.findall(pattern, "\n".join(lines)), float)
+    if not counters.has_gaps(numbers) and (outcomes := _outcome_words(lines, pattern)):
+        delivery, loss = outcomes
+        if not delivery:
+            return ""
+        pattern, marks = f"({delivery}|{_escaped(loss)})", f" and lost={loss!r}"
     quote = '"' if "'" in pattern else "'"
-    return f"pattern=r{quote}{pattern.replace(quote, '.')}{quote}"
+    return f"pattern=r{quote}{pattern.replace(quote, '.')}{quote}{marks}"

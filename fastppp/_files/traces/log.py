@@ -105,7 +105,7 @@ class Log:
             return self._marked(chosen or self._holder_of_marks(columns), columns)
         if chosen is None and (self.captured or (table.width == 1 and self.kind)):
             chosen = columns[0]
-        self._refuse_several_senders(chosen, columns)
+        labels = self._refuse_several_senders(chosen, columns)
         counts = self.counting != Counting()
         kind = self.kind or ("sequence" if counts else None)
         if chosen is None:
@@ -118,21 +118,22 @@ class Log:
         if kind != "sequence":
             table.require_aligned([chosen.index])
             return flags.deliveries(table, chosen.index, marks_losses=kind == "losses")
-        arrived = None if self.kind else marks.arrivals_beside(chosen, columns)
+        arrived = None if self.kind else marks.arrivals_beside(chosen, columns, labels)
         acks = sequence.deliveries(chosen, columns, self.counting, arrived)
         if acks.all() and self.captured and table.preamble:
             notice(f"{table.name}: pattern= finds no loss, but {table.preamble}; it may capture the outcome instead")
         elif acks.all() and not (self.kind or counts or self.captured) and self.column is None:
-            choice.report_no_losses(chosen)
+            choice.report_no_losses(chosen, columns)
         return acks
 
-    def _refuse_several_senders(self, chosen: Column | None, columns: list[Column]) -> None:
+    def _refuse_several_senders(self, chosen: Column | None, columns: list[Column]) -> list[Column]:
+        """Returns the columns that hold names, but not of senders."""
         is_counter = chosen is not None and self.kind in (None, "sequence") and not chosen.holds_flags
         series = [chosen] if chosen and is_counter else choice.named_counters(columns) or columns
         labels = [each for each in columns if each is not chosen and each.index not in self.settled]
         settled = [each for each in columns if each.index in self.settled]
         has_outcomes = self.lost is not None or any(each.holds_flags and each.varies for each in columns)
-        senders.refuse_several(
+        return settled + senders.refuse_several(
             labels, series, settled, restarts=bool(self.counting.restarts), has_outcomes=has_outcomes
         )
 

@@ -100,7 +100,7 @@ def _is_a_phase(marks: Marks) -> bool:
     column, changes = marks.column, np.count_nonzero(np.diff(marks.rows))
     if changes != 1 or not marks.coded or np.count_nonzero(marks.rows) == 1:
         return False
-    return not (column.meanings or column.holds_flags or column.rows_where(LOSS_WORDS.search).any())
+    return not (column.meanings - {"world"} or column.holds_flags or column.rows_where(LOSS_WORDS.search).any())
 
 
 def _measures(column: Column) -> bool:
@@ -147,15 +147,18 @@ def _coded(column: Column) -> Bools:
         else:
             recurs = np.count_nonzero(rows) > 1 and len(others) >= _FEWEST_MEASUREMENTS
             is_apart = recurs and distance > 4 * np.median(np.diff(others))
-            is_code = is_apart and (distance > spread / 2 or (is_usual and is_impossible))
+            is_code = is_apart and (distance > spread / 2 or (is_usual and code <= 0 <= others[0]))
         if is_code:
             return rows
     return np.zeros(len(values), bool)
 
 
-def arrivals_beside(counter: Column, columns: list[Column]) -> Bools | None:
-    """Whether the packet in each row arrived, or None if nothing suggests that the log lists lost packets too."""
-    others = [column for column in columns if column is not counter]
+def arrivals_beside(counter: Column, columns: list[Column], labels: list[Column]) -> Bools | None:
+    """Whether the packet in each row arrived, or None if nothing suggests that the log lists lost packets too.
+
+    The `labels` are known to hold names, of gateways for instance.
+    """
+    others = [each for each in columns if each is not counter and (each not in labels or each.spells_outcomes)]
     if counter.shows_losses:  # most likely a receiver's log, so that only a delay or a word can speak against it
         others = [each for each in others if "delay" in each.meanings or each.sample.is_numeric]
         others = [each for each in others if "delay" in each.meanings or each.sample.rows_where(str.isalpha).any()]
@@ -201,7 +204,7 @@ def _is_reading(column: Column, rows: Bools | None = None) -> bool:
     values = column.values[rows]
     if column.is_clock or "setting" in column.meanings or np.isnan(values).any():
         return False
-    return bool((np.diff(column.values[~np.isnan(column.values)]) < 0).any())
+    return column.goes_both_ways
 
 
 def contradiction(chosen: Column, columns: list[Column]) -> Column | None:
@@ -227,6 +230,25 @@ def contradiction(chosen: Column, columns: list[Column]) -> Column | None:
             if lost.any() and not unmeasured[lost].any() and not _is_weaker(column, lost):
                 return column
     return None
+
+
+def other_subject(flagged: Column, columns: list[Column]) -> Column | None:
+    """A measurement that goes on whatever these flags say, so that they may as well be a door's or a GPS fix.
+
+    There is none if the flags speak for themselves, or if another measurement is lacking just where they are 0.
+    """
+    if flagged.spells_outcomes or (flagged.varies and flagged.meanings & {"outcome", "arrival"}):
+        return None
+    if sensors := [column for column in columns if "world" in column.meanings]:
+        return sensors[0]
+    lost = flagged.marked_lost
+    measured = [each for each in columns if each.is_numeric and not each.holds_flags and each.varies]
+    for column in measured:
+        lacking = np.array_equal(~np.isfinite(column.values) | _coded(column), lost)
+        if (lacking and (lost.any() or _measures(column))) or (lost.any() and _is_weaker(column, lost)):
+            return None
+    unknown = [each for each in measured if not (each.is_clock or each.meanings & {"setting", "repeat", "slot"})]
+    return next((each for each in unknown if each.goes_both_ways and not each.holds_counts), None)
 
 
 def _is_weaker(signal: Column, lost: Bools) -> bool:

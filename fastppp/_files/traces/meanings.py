@@ -16,8 +16,10 @@ _WORDS = {
     meaning: set(spellings.split())
     for meaning, spellings in {
         "acks": "ack acks acked acknowledged acknowledgement acknowledgment received recv arrived delivered "
-        "delivery success successful succeeded ok decoded",
+        "delivery success successful succeeded ok decoded "
+        "empfangen erfolg reçu recu succès recibido éxito recebido ricevuto получен принят доставлен 收到 成功",
         "losses": "lost loss losses drop drops dropped fail failed failure error err missed missing timeout nack "
+        "errno exitcode returncode "
         "verloren verlust fehler perdu perdus perte erreur perdido perdidos pérdida perda perso errore "
         "потерян потеря потери ошибка 丢包 丢失",  # taken for acks, these would turn the trace upside down
         "outcome": "status state result outcome value flag rx",
@@ -30,9 +32,10 @@ _WORDS = {
         "slot": "slot",
         "sender": "node nodeid mote moteid src source sender link device mac host dev deveui devaddr",
         "name": "id ids addr address name eui",
-        "repeat": "gateway gw retry retries retransmission attempt dup duplicate",
+        "repeat": "gateway gw passerelle pasarela шлюз 网关 retry retries retransmission attempt dup duplicate",
         "delay": "rtt latency delay roundtrip ping",
         "signal": "rssi rss snr lsnr lqi sinr rsrp ttl",
+        "world": "lat latitude lon lng longitude fix motion door occupancy presence alarm button",
         "arrival": "rx received recv arrival reply response",
         "setting": "channel chan ch freq frequency sf spreading dr datr datarate mcs bandwidth power adr confirmed "
         "port len length size bytes hop hops parent via bssid retry retries block run trial round episode day hour",

@@ -43,32 +43,51 @@ class _Split(NamedTuple):
 
 def refuse_several(
     columns: list[Column], series: list[Column], settled: list[Column], *, restarts: bool, has_outcomes: bool
-) -> None:
+) -> list[Column]:
     """Raise if one of `columns` tells senders apart, by its heading, by splitting one of `series`, or by its names.
 
     The user has spoken for the `settled` ones. `has_outcomes` means that the rows may be slots, not arrivals.
+    Returns the columns of gateways or channels that carry the same packets.
     """
     counter = series[0] if len(series) == 1 and series[0].named == "sequence" else None
     labels = [column for column in columns if names_sender(column.heading) or _may_label(column)]
     labels = [column for column in labels if not any(_follows(column, other) for other in settled)]
     for column in labels:
         if names_sender(column.heading) and len(column.cells_in(rows := ~column.gaps & ~(counter or column).gaps)) > 1:
-            raise _several(column, rows, "a trace is of one link")
+            raise _several(column, rows, "a trace is of one link", counter)
     labels = [column for column in labels if _may_label(column) and not (restarts and _comes_in_blocks(column))]
     splits = [split for each in series for split in _splits(each, labels) if split.cleaner or split.removes_jumps]
-    explained = min((split.left for split in splits if "repeat" in split.column.meanings), default=math.inf)
+    explained = min((split.left for split in splits if _tells_copies_apart(split, columns)), default=math.inf)
     for split in sorted(splits, key=lambda split: (split.left, not _identifies(split.column), split.column.is_numeric)):
         jumps = split.removes_jumps and (split.series.named == "sequence" or _identifies(split.column))
         if jumps or (_identifies(split.column) and split.left < explained):
-            raise _several(split.column, ~split.series.gaps, f"{split.series.title} keeps better order for each alone")
+            reason = f"{split.series.title} keeps better order for each alone"
+            raise _several(split.column, ~split.series.gaps, reason, split.series)
     counts = [counter] if counter else [each for each in series if labels and each.holds_counts]
     is_counted = any(each.shows_losses or not has_outcomes for each in counts)
     numbers_slots = counter is not None or any("slot" in each.meanings for each in counts)
+    splitting = [column for column in labels if any(split.column is column for split in splits)]
+    merged = [column for column in splitting if not (column.meanings & MEASURES or column.holds_flags)]
     for column in labels:
-        if any(split.column is column for split in splits) and not (column.meanings & MEASURES or column.holds_flags):
-            _report_merged(column)  # gateways or channels that carry the same packets
+        if column in merged:
+            _report_merged(column)
         elif "repeat" not in column.meanings or not is_counted:
             _judge_names(column, is_counted=is_counted or (numbers_slots and column.is_numeric))
+    return merged
+
+
+def _tells_copies_apart(split: _Split, columns: list[Column]) -> bool:
+    """By its heading or by names like "gw1", or because rows with one number hold one reading at several levels."""
+    column, counter = split.column, split.series
+    if "repeat" in column.meanings or all("repeat" in meanings(name) for name in column.cells_in(~column.gaps)):
+        return True
+    copies = np.flatnonzero((np.diff(counter.values) == 0) & (np.diff(column.levels.codes) != 0))
+    readings = [each for each in columns if each is not counter and each.is_numeric and not each.gaps.any()]
+    alike = [each for each in readings if (each.values[copies] == each.values[copies + 1]).all()]
+    if not any("signal" in each.meanings for each in readings if each not in alike):
+        return False
+    payloads = [each for each in alike if each.goes_both_ways and not (each.meanings or each.holds_counts)]
+    return any(len(np.unique(each.values[copies])) > _MOST_NUMBERED for each in payloads)
 
 
 def _may_label(column: Column) -> bool:
@@ -181,17 +200,29 @@ def _report_merged(column: Column) -> None:
     )
 
 
-def _several(column: Column, rows: Bools, reason: str) -> SeveralSendersError:
+def _example(column: Column, senders: list[str], counter: Column | None) -> tuple[str, str]:
+    """The value to propose, and any remark. They may be kinds of event, and those of sending would show no loss."""
+    for each in senders:
+        if meanings(each) & {"arrival", "acks"} or each == "r":  # as ns-2 and ns-3 write it
+            return each, ""
+    if counter is not None:
+        first = column.rows_where(senders[0].__eq__)
+        sent, others = counter.values[first], counter.values[~first & ~counter.gaps]
+        if (np.diff(counters.rough_slots(sent)) == 1).all() and np.isin(others, sent).all():
+            return senders[1], f" ({senders[0]!r} has every number, as a record of what was sent would)"
+    return senders[0], ""
+
+
+def _several(column: Column, rows: Bools, reason: str, counter: Column | None = None) -> SeveralSendersError:
     codes = column.levels.codes
     named = np.flatnonzero(rows & ~column.gaps)
     senders = column.cells_in(rows & ~column.gaps)
-    arrivals = (each for each in senders if meanings(each) & {"arrival", "acks"})  # if they are kinds of event
-    example = next(arrivals, senders[0])
+    example, remark = _example(column, senders, counter if len(senders) > 1 else None)
     change = int(named[np.argmax(codes[named] != codes[named[0]])])
     return SeveralSendersError(
-        f"{column.table.where(change)}: {column.title} changes, and {reason}; the senders are {listed(senders)}: "
-        f"set where={{{column.key!r}: {example!r}}} to pick one, or where={{{column.key!r}: {ANY!r}}} if all the "
-        "rows are of one link",
+        f"{column.table.where(change)}: {column.title} changes, and {reason}; the senders are {listed(senders)}"
+        f"{remark}: set where={{{column.key!r}: {example!r}}} to pick one, or where={{{column.key!r}: {ANY!r}}} if "
+        "all the rows are of one link, as when several gateways hear one sender",
         column.key,
         tuple(senders),
     )

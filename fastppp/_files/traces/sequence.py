@@ -30,7 +30,11 @@ def deliveries(counter: Column, columns: list[Column], counting: counters.Counti
         first = table.where(int(np.isnan(values).argmax()))
         notice(f"{first}: {counter.title} is empty, so the row is left out ({left_out:,} such in all)")
     slots = counters.slots(
-        values[rows].astype(np.int64), lambda row: table.where(rows[row]), counting, among_others=counter.among_others
+        values[rows].astype(np.int64),
+        lambda row: table.where(rows[row]),
+        counting,
+        among_others=counter.among_others,
+        clocks=(np.nan_to_num(column.times[rows], posinf=0, neginf=0) for column in columns if column is not counter),
     )
     return counters.deliveries(slots, None if arrived is None else arrived[rows])
 

@@ -17,7 +17,7 @@ from fastppp._files.plants.formats import variables_in
 from fastppp._files.plants.periods import CONTINUOUS, UNKNOWN_PERIOD, stated_period, stated_time
 from fastppp._files.text import notice, path_name, read_bytes
 
-_MASS_NAMES = ("e", "m", "mass", "massmatrix", "mass_matrix")
+_MASS_NAMES = ("e", "m", "mass")
 _MOST_LISTED = 20
 
 
@@ -153,7 +153,8 @@ def _mass_label(contents: Mapping[str, object], labels: list[str]) -> str:
     """Ec goes with Ac, and so does a plain E that has no plain A. MATLAB writes [] for the identity."""
     owner = "".join(labels[0].rpartition(".")[:2])
     plain = [] if f"{owner}A" in contents and labels[0] != f"{owner}A" else [f"{owner}E"]
-    for label in (f"{labels[0]}.E", _partner(labels[0], "E"), *plain):
+    spelt_out = [label for label in contents if label.lower().replace("_", "") == f"{owner.lower()}massmatrix"]
+    for label in (f"{labels[0]}.E", *spelt_out, _partner(labels[0], "E"), *plain):
         if label not in labels and contents.get(label) is not None:
             value = contents[label]
             is_text = isinstance(value, str) and not is_number(value)

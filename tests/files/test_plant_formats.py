@@ -266,3 +266,10 @@ def test_a_file_that_is_cut_short_is_right_or_refused(read, name):
         except InputError:
             continue
         assert plant == Plant.from_continuous(A, B, 0.5)
+
+
+@pytest.mark.parametrize("name", ["mass_matrix", "massMatrix"])
+def test_a_mass_matrix_that_is_called_so_is_used(tmp_path, name):
+    (path := tmp_path / "plant.json").write_text(f'{{"A": -1, "B": 1, "{name}": 10}}')
+    with pytest.warns(UserWarning, match="multiply the left side"):
+        assert read_plant(path, dt=1).A.item() == pytest.approx(np.exp(-0.1))

@@ -1,9 +1,50 @@
+/* Products of small matrices, for which a call to BLAS would cost more than the arithmetic.
+   Matrices are stored by rows, with zeros that pad both dimensions to multiples of 4. */
 #ifndef FP_PRODUCTS_H
 #define FP_PRODUCTS_H
 
-#include "../common/dispatch.h"
+#include "../common/simd.h"
 
-FP_DECLARE(void, fp_product, (const double *a, int down, int across, const double *b, int rows, int inner, int columns,
-                              double scale, int add, double *out));
+enum { FP_PLAIN, FP_TRANSPOSED };
+enum { FP_SET, FP_ADD };
+
+FP_INLINE int fp_padded(int size) { return (size + 3) & -4; }
+
+/* Four rows of `vectors` vectors each, summed in registers. a[i, k] is a[i·down + k·across]. */
+FP_INLINE void fp_tile(const double *a, int down, int across, const double *b, int inner, int columns, double scale,
+                       int add, double *out, const int vectors) {
+    fp_f64 sums[4][2] = {0};
+    for (int k = 0; k < inner; k++)
+        for (int row = 0; row < 4; row++) {
+            const fp_f64 factor = fp_splat(a[row * down + k * across]);
+            for (int v = 0; v < vectors; v++)
+                sums[row][v] = fp_fma(factor, fp_load(b + k * columns + v * FP_LANES), sums[row][v]);
+        }
+    for (int row = 0; row < 4; row++)
+        for (int v = 0; v < vectors; v++) {
+            double *to = out + row * columns + v * FP_LANES;
+            fp_store(to, add ? fp_fma(sums[row][v], fp_splat(scale), fp_load(to)) : sums[row][v] * scale);
+        }
+}
+
+/* Sets `out` to scale·a·b or scale·aᵀ·b, or adds that to it. The sizes are those before padding. */
+FP_INLINE void fp_product(const double *a, int transposed, const double *b, int rows, int inner, int columns,
+                          double scale, int add, double *out) {
+    rows = fp_padded(rows), columns = fp_padded(columns);
+    const int down = transposed ? 1 : fp_padded(inner), across = transposed ? rows : 1;
+    for (int row = 0; row < rows; row += 4, a += 4 * down, out += 4 * columns) {
+        int column = 0;
+        for (; column + 2 * FP_LANES <= columns; column += 2 * FP_LANES)
+            fp_tile(a, down, across, b + column, inner, columns, scale, add, out + column, 2);
+        if (column < columns) fp_tile(a, down, across, b + column, inner, columns, scale, add, out + column, 1);
+    }
+}
+
+/* The sum of the products of the entries. `size` is a multiple of 4. */
+FP_INLINE double fp_dot(const double *a, const double *b, int size) {
+    fp_f64 sum = {0};
+    for (int i = 0; i < size; i += FP_LANES) sum = fp_fma(fp_load(a + i), fp_load(b + i), sum);
+    return fp_sum(sum);
+}
 
 #endif

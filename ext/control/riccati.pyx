@@ -3,12 +3,29 @@
 import numpy as np
 
 from cpython.ref cimport PyObject
-from libc.float cimport DBL_EPSILON
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
+from fastppp._ext.cpu cimport adopt_vector_path
 from fastppp._ext.interrupts cimport InterruptCheck, count_work
-from fastppp._ext.products cimport padded, padded_size, product
+from fastppp._ext.products cimport padded, padded_size
+
+
+cdef extern from "control/riccati.h" nogil:
+    ctypedef struct Problem "fp_problem":
+        int n, m
+        const double* A
+        const double* B
+        const double* Q
+        const double* R
+        double* work
+
+    void step_back "FP_CHOOSE(fp_step_back)"(
+        const Problem* problem, int counts, const double* chances, bint improve, double* gains, double* values
+    )
+
+
+adopt_vector_path()
 
 
 def slot_chances(const double[::1] pmf):
@@ -96,68 +113,12 @@ cdef class Riccati:
         self, double* P, const double* Q, const double* R, bint improve, InterruptCheck* interrupts
     ) except -1 nogil:
         cdef int64_t area = self.values.shape[1] * self.values.shape[2]
+        cdef Problem problem = Problem(self.n, self.m, &self.A[0, 0], &self.B[0, 0], Q, R, &self.work[0, 0])
         cdef int t, k
         for k in range(self.slots + 1):
             memcpy(&self.values[k, 0, 0], P, area * sizeof(double))
         for t in reversed(range(self.slots)):
-            for k in range(t + 1):
-                if improve:
-                    self.choose_gain(&self.values[k + 1, 0, 0], R, &self.K[t, k, 0, 0])
-                self.step_back(t, k, Q, R)
-                count_work(interrupts, 100 + area * self.n)
+            step_back(&problem, t + 1, &self.chances[t, 0, 0], improve, &self.K[t, 0, 0, 0], &self.values[0, 0, 0])
+            count_work(interrupts, (t + 1) * (100 + area * self.n))
         memcpy(P, &self.values[0, 0, 0], area * sizeof(double))
         return 0
-
-    cdef void choose_gain(self, const double* H, const double* R, double* K) noexcept nogil:
-        """K = (R + BᵀHB)⁻¹·BᵀHA"""
-        cdef int n = self.n, m = self.m
-        cdef double* HB = &self.work[0, 0]
-        cdef double* S = &self.work[1, 0]
-        product(H, False, &self.B[0, 0], n, n, m, 1, False, HB)
-        memcpy(S, R, padded_size(m) * padded_size(m) * sizeof(double))
-        product(HB, True, &self.B[0, 0], m, n, m, 1, True, S)
-        product(HB, True, &self.A[0, 0], m, n, n, 1, False, K)
-        solve_in_place(S, m, K, padded_size(n), &self.work[2, 0])
-
-    cdef void step_back(self, int t, int k, const double* Q, const double* R) noexcept nogil:
-        """Overwrite P[t + 1, k] with P[t, k], as a sum of positive semidefinite terms, so that nothing cancels."""
-        cdef int n = self.n, m = self.m
-        cdef size_t size = padded_size(n) * padded_size(n) * sizeof(double)
-        cdef double lost = self.chances[t, k, 0], delivered = self.chances[t, k, 1]
-        cdef double* P = &self.values[k, 0, 0]
-        cdef double* K = &self.K[t, k, 0, 0]
-        cdef double* half = &self.work[0, 0]
-        cdef double* closed = &self.work[1, 0]
-        product(P, False, &self.A[0, 0], n, n, n, 1, False, half)
-        memcpy(P, Q, size)
-        if lost > 0:
-            product(&self.A[0, 0], True, half, n, n, n, lost, True, P)
-        if delivered > 0:
-            memcpy(closed, &self.A[0, 0], size)
-            product(&self.B[0, 0], False, K, n, m, n, -1, True, closed)
-            product(&self.values[k + 1, 0, 0], False, closed, n, n, n, 1, False, half)
-            product(closed, True, half, n, n, n, delivered, True, P)
-            product(R, False, K, m, m, n, 1, False, half)
-            product(K, True, half, n, m, n, delivered, True, P)
-
-
-cdef void solve_in_place(double* S, int m, double* K, int columns, double* least) noexcept nogil:
-    """K becomes S⁻¹·K, for a positive definite S. An input whose pivot is lost in rounding is left unused."""
-    cdef int wide = padded_size(m), i, j, row
-    cdef double factor
-    for i in range(m):
-        least[i] = 8 * DBL_EPSILON * S[i * wide + i]
-    for i in range(m):
-        S[i * wide + i] = 1 / S[i * wide + i] if S[i * wide + i] > least[i] else 0
-        for row in range(i + 1, m):
-            factor = S[row * wide + i] * S[i * wide + i]
-            for j in range(i + 1, m):
-                S[row * wide + j] -= factor * S[i * wide + j]
-            for j in range(columns):
-                K[row * columns + j] -= factor * K[i * columns + j]
-    for i in reversed(range(m)):
-        for row in range(i + 1, m):
-            for j in range(columns):
-                K[i * columns + j] -= S[i * wide + row] * K[row * columns + j]
-        for j in range(columns):
-            K[i * columns + j] *= S[i * wide + i]

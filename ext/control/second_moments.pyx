@@ -10,8 +10,21 @@ from cpython.ref cimport PyObject
 from libc.stdint cimport int64_t, uint8_t
 from libc.string cimport memcpy, memset
 
+from fastppp._ext.cpu cimport adopt_vector_path
 from fastppp._ext.interrupts cimport InterruptCheck, count_work
-from fastppp._ext.products cimport padded, padded_size, product
+from fastppp._ext.products cimport padded, padded_size
+
+
+cdef extern from "control/products.h" nogil:
+    double dot "fp_dot"(const double* a, const double* b, int size)
+
+cdef extern from "control/second_moments.h" nogil:
+    void add_image "FP_CHOOSE(fp_add_image)"(
+        const double* transposed, int size, int rows, const double* moment, double share, double* scratch, double* out
+    )
+
+
+adopt_vector_path()
 
 cdef enum:
     GENERAL, IDENTITY, ZERO
@@ -79,18 +92,11 @@ cdef class BlockRecursion:
                 for count in range(self.slots + 1):
                     costs[start, count] = last.costs[count]
                     for node in range(last.first[count], last.first[count + 1]):
-                        self.add_image(
-                            &self.ends[last.modes[node], 0, 0], self.end_size, last.moments + node * self.area, 1,
-                            &scratch[0], &moments[start, count, 0, 0],
+                        add_image(
+                            &self.ends[last.modes[node], 0, 0], self.size, self.end_size,
+                            last.moments + node * self.area, 1, &scratch[0], &moments[start, count, 0, 0],
                         )
         return np.asarray(moments)[..., : self.end_size, : self.end_size], np.asarray(costs)
-
-    cdef inline void add_image(
-        self, const double* transposed, int rows, const double* moment, double share, double* scratch, double* out
-    ) noexcept nogil:
-        """Add share·F·moment·Fᵀ to `out`, given Fᵀ."""
-        product(moment, False, transposed, self.size, self.size, rows, 1, False, scratch)
-        product(transposed, True, scratch, rows, self.size, rows, share, True, out)
 
     cdef int advance(
         self, int64_t slot, const Slot* old, Slot* new, int64_t* places, double* scratch, InterruptCheck* interrupts
@@ -98,7 +104,7 @@ cdef class BlockRecursion:
         """From `slot` slots to one more. `places` is -1 for every mode, before and after."""
         cdef bint noisy = self.noise is not None
         cdef int64_t count, before, node, mode, after, used = 0
-        cdef int delivered, kind
+        cdef int size = self.size, delivered, kind
         cdef double share, chance
         cdef const double* moment
         cdef double* out
@@ -122,7 +128,7 @@ cdef class BlockRecursion:
                         used += 1
                     out = new.moments + places[after] * self.area
                     if kind == GENERAL:
-                        self.add_image(&self.transposed[mode, delivered, 0, 0], self.size, moment, share, scratch, out)
+                        add_image(&self.transposed[mode, delivered, 0, 0], size, size, moment, share, scratch, out)
                     elif kind == IDENTITY:
                         add_multiple(share, moment, self.area, out)
                     if noisy:
@@ -133,16 +139,6 @@ cdef class BlockRecursion:
             count_work(interrupts, (1 + used - new.first[count]) * self.area * self.size)
         new.first[slot + 2] = used
         return 0
-
-
-cdef inline double dot(const double* a, const double* b, int size) noexcept nogil:
-    cdef double sums[4]
-    cdef int i, lane
-    sums[:] = [0, 0, 0, 0]
-    for i in range(size // 4):
-        for lane in range(4):
-            sums[lane] += a[4 * i + lane] * b[4 * i + lane]
-    return (sums[0] + sums[1]) + (sums[2] + sums[3])
 
 
 cdef inline void add_multiple(double factor, const double* values, int size, double* out) noexcept nogil:

@@ -13,6 +13,7 @@ import numpy as np
 
 from fastppp._core.errors import InputError
 from fastppp._core.types import Floats, Ints
+from fastppp._ext.dominant import dominant_eigenvalues
 
 Operator: TypeAlias = Callable[[Floats], Floats]
 
@@ -20,8 +21,6 @@ MOST_FORMED = 500  # packed entries; beyond this a map is only applied
 KRYLOV_STEPS = 300  # a typical number of applications, for estimates of work
 _KRYLOV_TOLERANCE = 1e-12
 _MOST_KRYLOV_STEPS = 3000
-_FEW_ENTRIES = 1000
-_SQUARINGS = 8
 _MARGINAL = 1e-13  # a growth this near to 1 cannot be told from it, and is not stable
 
 
@@ -57,7 +56,7 @@ def spectral_radius(maps: Floats | Operator, size: int) -> Floats:
         radii = np.asarray(_largest_eigenvalue(maps, size))
     else:
         leading = maps[..., :size, :size].reshape(-1, size, size)
-        radii = _radii_by_squaring(leading) if leading.size > _FEW_ENTRIES else np.full(len(leading), np.inf)
+        radii = dominant_eigenvalues(leading, _MARGINAL)
         if (rest := np.isinf(radii) & np.isfinite(leading).all(axis=(1, 2))).any():
             radii[rest] = np.abs(np.linalg.eigvals(leading[rest])).max(axis=-1)
         radii = radii.reshape(maps.shape[:-2])
@@ -77,23 +76,6 @@ def fixed_point(maps: Floats | Operator, offsets: Floats) -> Floats:
     if not np.linalg.norm(rest @ solution - offsets) <= 100 * _KRYLOV_TOLERANCE * np.linalg.norm(solution):
         raise _not_converged("steady state")
     return solution
-
-
-@np.errstate(all="ignore")
-def _radii_by_squaring(maps: Floats) -> Floats:
-    """Several times quicker than all the eigenvalues, where one dominates. Infinite where none is shown to."""
-    scales = np.abs(np.trace(maps, axis1=1, axis2=2))
-    power = unit = maps / scales[:, None, None]
-    for _ in range(_SQUARINGS // 2):
-        power = power @ power
-        power = power @ power
-        power /= np.trace(power, axis1=1, axis2=2)[:, None, None]
-    # The power is now the projection on the leading eigenvector, and its norm is that eigenvalue's condition number.
-    image = unit @ power
-    radii = np.trace(image, axis1=1, axis2=2)
-    image -= radii[:, None, None] * power
-    residuals, conditions = (np.sqrt(np.einsum("kij,kij->k", each, each)) for each in (image, power))
-    return np.where(residuals * conditions < _MARGINAL * radii, radii * scales, np.inf)
 
 
 def _largest_eigenvalue(operator: Operator, size: int) -> float:

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-import scipy
 
 from fastppp._blocks import log_binomial_coefficients
 from fastppp._core.types import Floats, ScalarOrArray
@@ -12,6 +11,7 @@ from fastppp._network.poisson.reduced import Reduced
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
 # For |log t| beyond this, the integrand is a pure power of t to within rounding, whatever the block length.
 _POWER_LAW_BEYOND = 48.0
+_NEGLIGIBLE = -700.0  # an exponential that underflows is slow
 
 
 def spoil_rates(network: Reduced, slots: int) -> Floats:
@@ -24,40 +24,44 @@ def spoil_rates(network: Reduced, slots: int) -> Floats:
     log_ways = log_binomial_coefficients(slots)
     last = min(slots, math.floor(delta) + 1)
     log_rates = np.full(slots + 1, -np.inf)
-    for spoilt in range(1, last + 1):
-        log_rates[spoilt] = log_ways[spoilt] + _log_integral(delta, end, slots, spoilt)
+    log_rates[1 : last + 1] = log_ways[1 : last + 1] + _log_integrals(delta, end, slots, last)
 
     later = np.arange(last + 1.0, slots + 1)
     divisor = slots - later + delta
     log_carry = np.cumsum(np.log((later - 1 - delta) * (slots - later + 1) / (later * divisor)))
     log_edge = np.full(len(later), -np.inf)
     if math.isfinite(end):
-        log_edge = log_ways[last + 1 :] + _log_integrand(delta, end, slots, later) + np.logaddexp(0, end)
+        spoils, spares = _log_chances(end)
+        log_edge = log_ways[last + 1 :] + delta * end + (later - 1) * spoils + (slots - later) * spares
     sums = np.logaddexp.accumulate(np.append(log_rates[last], log_edge - np.log(divisor) - log_carry))
     log_rates[last + 1 :] = log_carry + sums[1:]
     return delta * np.exp(network.log_kappa + log_rates)
 
 
-def _log_integrand(delta: float, log_t: ScalarOrArray, slots: int, spoilt: ScalarOrArray) -> ScalarOrArray:
-    """log of t^δ y^j (1 - y)^(T - j)."""
-    return delta * log_t + spoilt * scipy.special.log_expit(-log_t) + (slots - spoilt) * scipy.special.log_expit(log_t)
+def _log_chances(log_t: ScalarOrArray) -> Floats:
+    """log y and log(1 - y), stacked. It is several times quicker than two calls of SciPy's `log_expit`."""
+    return np.minimum([-log_t, log_t], 0) - np.log1p(np.exp(-np.abs(log_t)))
 
 
-def _log_integral(delta: float, end: float, slots: int, spoilt: int) -> float:
-    """log of the integrand's integral over log t up to `end`: by panels in the middle, exactly in both tails."""
+def _log_integrals(delta: float, end: float, slots: int, last: int) -> list[float]:
+    """log of the integrand's integral over log t up to `end`, for j = 1 ... `last`: by panels, but for the tails."""
     start, stop = min(end, -_POWER_LAW_BEYOND), min(end, _POWER_LAW_BEYOND)
-    rise, slope = delta + (slots - spoilt), delta - spoilt
-    pieces = [rise * start - math.log(rise)]
-    if end > stop:
-        width = end - stop
-        length = -math.expm1(-abs(slope) * width) / abs(slope) if slope else width
-        pieces.append(slope * (end if slope > 0 else stop) + math.log(length))
-    if stop > start:
-        # The integrand can rise steeply into the radius, so the panels shrink towards it.
-        depths = np.append(2.0 ** np.arange(-math.ceil(math.log2(slots + delta)), 0), np.arange(1.0, stop - start))
-        edges = stop - np.concatenate([[0], depths[depths < stop - start], [stop - start]])
-        half = -np.diff(edges)[:, None] / 2
-        logs = _log_integrand(delta, edges[1:, None] + half * (1 + _NODES), slots, spoilt)
-        peak = logs.max()
-        pieces.append(peak + math.log(np.sum(half * _WEIGHTS * np.exp(logs - peak))))
-    return float(np.logaddexp.reduce(pieces))
+    # The integrand can rise steeply into the radius, so the panels shrink towards it.
+    depths = np.append(2.0 ** np.arange(-math.ceil(math.log2(slots + delta)), 0), np.arange(1.0, stop - start))
+    edges = stop - np.concatenate([[0], depths[depths < stop - start], [stop - start]])
+    half = (edges[:-1] - edges[1:])[:, None] / 2
+    log_t, weights = (edges[1:, None] + half * (1 + _NODES)).ravel(), (half * _WEIGHTS).ravel()
+    log_chances, integrals = _log_chances(log_t), []
+    for spoilt in range(1, last + 1):
+        rise, slope = delta + (slots - spoilt), delta - spoilt
+        pieces = [rise * start - math.log(rise)]
+        if end > stop:
+            width = end - stop
+            length = -math.expm1(-abs(slope) * width) / abs(slope) if slope else width
+            pieces.append(slope * (end if slope > 0 else stop) + math.log(length))
+        if stop > start:
+            logs = delta * log_t + np.array([spoilt, slots - spoilt], float) @ log_chances
+            peak = logs.max()
+            pieces.append(peak + math.log(weights @ np.exp(np.maximum(logs - peak, _NEGLIGIBLE))))
+        integrals.append(float(np.logaddexp.reduce(pieces)))
+    return integrals

@@ -1,0 +1,3 @@
+from fastppp._core.types import Floats
+
+def dominant_eigenvalues(matrices: Floats, tolerance: float) -> Floats: ...

@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 
 import fastppp
-from bench.cases.analysis import LOOP, NETWORK, Q, agrees_with_simulation
+from bench.cases.analysis import LOOP, Q
 from bench.harness import Case
 from bench.peers import control as peers
-from bench.peers.simulation import paper_million_blocks
+from bench.peers.simulation import simulate_numba
 from fastppp._control.gains import lqr_gain
 
 _MODEL = tomllib.loads((files("fastppp._examples") / "reactor.toml").read_text())["plant"]
@@ -24,9 +24,19 @@ SLOTS = 1_000_000
 
 
 def growth_and_cost(protocol: str) -> object:
-    arguments = NETWORK, LOOP, REACTOR, Q
+    vars(REACTOR).pop("_latest_gain", None)  # or only the first repeat would pay for the plan
+    arguments = NEAR, LOOP, REACTOR, Q
     growth = fastppp.mean_square_growth(*arguments, protocol=protocol)
     return growth, fastppp.control_cost(*arguments, protocol=protocol, process_noise=1e-3)
+
+
+def million_blocks() -> float:
+    """Of the reactor's network, under block ALOHA at q = 0.5. The plant is not even run."""
+    return simulate_numba(1_000_000, 5e-3, 10.0, 0.1, 100.0, 0.5, 20, 4, np.random.default_rng(0))
+
+
+def agrees_with_simulation(_: object, simulated: float) -> None:
+    np.testing.assert_allclose(fastppp.controllability(NEAR, LOOP, 0.5, protocol="block"), simulated, atol=0.002)
 
 
 def same_gains(ours: fastppp.Feedback, theirs: np.ndarray) -> None:
@@ -92,7 +102,7 @@ def cases() -> Iterator[Case]:
         yield Case(
             f"growth and cost, 100 values of q, reactor, T=20, {protocol}",
             partial(growth_and_cost, protocol),
-            {"Numba, a million blocks at one q": paper_million_blocks},
+            {"Numba, a million blocks at one q": million_blocks},
             goal=100,
             compare=agrees_with_simulation,
         )

@@ -3,6 +3,7 @@
 import numpy as np
 
 from libc.math cimport exp, frexp, ldexp, sqrt
+from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
 
 from fastppp._ext.cpu cimport adopt_vector_path
@@ -11,9 +12,13 @@ from fastppp._ext.cpu cimport adopt_vector_path
 cdef extern from "counts/thinning.h" nogil:
     enum:
         FP_PADDING
+        FP_SHORT_BLOCK
 
     void compose_in_place "FP_CHOOSE(fp_compose)"(const double* first, double* second, int slots, double* out)
     void thin_loop "FP_CHOOSE(fp_thin)"(const double* law, int slots, double keep, double lose, double* out)
+    void compound_short "FP_CHOOSE(fp_compound_short)"(
+        double* laws, const double* means, const int* squarings, int64_t rows, int slots
+    )
 
 
 adopt_vector_path()
@@ -119,22 +124,27 @@ def poisson_count_laws(
     slot with probability `keep`.
     """
     cdef int slots = spoil_rates.shape[0] - 1, j
-    cdef Py_ssize_t row
+    cdef Py_ssize_t rows = active.shape[0], row
     cdef double mean
-    laws = np.empty((active.shape[0], slots + 1))
-    cdef double[:, ::1] out = laws
-    cdef double[:, ::1] buffers = np.empty((5, slots + 1))
-    cdef double[::1] scratch = np.empty(scratch_size(slots))
-    cdef double* jump = &buffers[0, 0]
-    cdef double* law = &buffers[1, 0]
-    cdef double* work = &buffers[2, 0]
+    laws = np.empty((rows, slots + 1))
+    cdef double[:, ::1] out = laws, buffers = np.empty((4, slots + 1))
+    cdef double[::1] scratch = np.empty(scratch_size(slots)), means = np.empty(rows + 1)
+    cdef int[::1] squarings = np.empty(rows + 1, np.intc)
+    cdef double* law = &buffers[0, 0]
+    cdef double* work = &buffers[1, 0]
     with nogil:
-        for row in range(active.shape[0]):
+        for row in range(rows):  # first, the law after one interferer that spoils something
             thin(&spoil_rates[0], slots, per_slot[row], 1 - per_slot[row], work)
             mean = total(work + 1, slots)
             for j in range(1, slots + 1):
-                jump[slots - j] = work[j] / mean if mean > 0 else 0
-            jump[slots] = 0
-            compound_poisson(jump, slots, active[row] * mean, law, work, &scratch[0])
+                out[row, slots - j] = work[j] / mean if mean > 0 else 0
+            out[row, slots], means[row], squarings[row] = 0, active[row] * mean, halvings(active[row] * mean)
+        if rows and slots <= FP_SHORT_BLOCK:
+            compound_short(&out[0, 0], &means[0], &squarings[0], rows, slots)
+        for row in range(rows):
+            if slots <= FP_SHORT_BLOCK:
+                memcpy(law, &out[row, 0], (slots + 1) * sizeof(double))
+            else:
+                compound_poisson(&out[row, 0], slots, means[row], law, work, &scratch[0])
             thin(law, slots, keep[row], lose[row], &out[row, 0])
     return laws

@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fastppp._analysis.optima.search import maximise, nearest_the_middle
-from fastppp._control.mean_square import SMALLER_PROBLEM
 from fastppp._control.problem import ControlProblem
-from fastppp._core import checks, limits
+from fastppp._core import checks
 from fastppp._core.parallel import slices, worker_count
 from fastppp._core.types import PROTOCOLS, AlohaProtocol, Bools, Floats, Objective
 from fastppp._network import AccessRule, Network
@@ -180,8 +179,7 @@ class StabilitySearch:
         return curve
 
     def _check_size(self, settings: int) -> None:
-        work = self.problem.work(settings * self.network._links)
-        limits.STABILITY_WORK.check("growth and cost", work, SMALLER_PROBLEM)
+        self.problem.check_size(settings * self.network._links)
 
 
 def stretches(grid: Floats, inside: Bools, edge: Callable[[float, float], float]) -> list[list[float]]:

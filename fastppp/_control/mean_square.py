@@ -1,5 +1,6 @@
 """The growth and the cost of a closed loop, from the law of a block's success count."""
 
+import itertools
 from functools import cached_property
 from typing import TypeAlias
 
@@ -36,6 +37,8 @@ class MeanSquare:
 
     The state at a block's start moves to the next block's by a map that is linear in the law. So the response to each
     count is found once: to the starting moment without noise, and to the noise from a start at rest.
+
+    Figures that are not `asked_for` come beside other results, and may hold those up for a few seconds at most.
     """
 
     def __init__(
@@ -47,7 +50,9 @@ class MeanSquare:
         Q: ArrayLike | None = None,
         R: ArrayLike | None = None,
         target: ArrayLike = 0,
+        asked_for: bool = True,
     ) -> None:
+        self._asked_for = asked_for
         self._scheme = scheme = scheme_of(plant, loop, target)
         self._weights, factor = cost_weights(plant, Q, R), noise_factor(plant, process_noise)
         self._noise, self.slots = factor @ factor.T, loop.block_length
@@ -68,7 +73,7 @@ class MeanSquare:
         return laws * moment_maps.KRYLOV_STEPS * self._pass_work
 
     def check_size(self, laws: int) -> None:
-        limits.STABILITY_WORK.check("growth and cost", self.work(laws), SMALLER_PROBLEM)
+        check_work(self.work(laws), self._asked_for)
 
     def growth(self, pmfs: Floats) -> Floats:
         return self._evaluate(pmfs, with_cost=False)[0]
@@ -101,7 +106,14 @@ class MeanSquare:
         return np.maximum(driven[:, -1] + carried, 0.0) / self.slots
 
     def _operator(self, law: Floats) -> moment_maps.Operator:
-        return lambda moment: _mixed(law, self._respond(moment[None]))[0, : len(moment), 0]
+        passes = itertools.count(1)
+
+        def apply(moment: Floats) -> Floats:
+            if not self._asked_for:  # it may take far more passes than is typical
+                check_work(next(passes) * self._pass_work, self._asked_for)
+            return _mixed(law, self._respond(moment[None]))[0, : len(moment), 0]
+
+        return apply
 
     def _respond(self, starts: Floats) -> _Response:
         """Without noise, to each packed moment in `starts`, along a last axis. Entries that they lack are zero."""
@@ -169,6 +181,13 @@ class MeanSquare:
         weights = states.mT @ Q @ states + inputs.mT @ R @ inputs
         ends = np.concatenate([lifts[:, :n], lifts[:, 2 * n : n + len(self._units)]], axis=1) / self._units[:, None]
         return BlockRecursion(system.following, steps, weights, ends, noise, self.slots, self._scheme.width)
+
+
+def check_work(work: float, asked_for: bool) -> None:
+    limits.STABILITY_WORK.check("growth and cost", work, SMALLER_PROBLEM)
+    if not asked_for:
+        advice = 'to wait for them, set setting = "recommended" under [design], or call mean_square_growth'
+        limits.UNASKED_STABILITY_WORK.check("growth and cost", work, advice)
 
 
 def _stacked(moments: Floats, costs: Floats) -> _Response:

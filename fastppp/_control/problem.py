@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastppp._control.gains import LoopOrRule, OptimalGains
-from fastppp._control.mean_square import MeanSquare
+from fastppp._control.mean_square import MeanSquare, check_work
 from fastppp._control.optimal import NoStableController, OptimalControl
 from fastppp._control.plant import Plant
 from fastppp._control.weights import noise_factor
@@ -25,6 +25,7 @@ class ControlProblem:
     Q: ArrayLike | None = None
     R: ArrayLike | None = None
     target: ArrayLike = 0.0
+    asked_for: bool = True  # as in `MeanSquare`
 
     @cached_property
     def has_noise(self) -> bool:
@@ -37,13 +38,19 @@ class ControlProblem:
         return self.loop
 
     def closed_by(self, loop: AnyLoop) -> MeanSquare:
-        return MeanSquare(self.plant, loop, process_noise=self.process_noise, Q=self.Q, R=self.R, target=self.target)
+        return MeanSquare(
+            self.plant, loop, process_noise=self.process_noise, Q=self.Q, R=self.R, target=self.target,
+            asked_for=self.asked_for,
+        )  # fmt: skip
 
     def work(self, laws: int) -> float:
         """As `MeanSquare.work`."""
         if isinstance(self.loop, OptimalGains):
             return laws * (self._optimal.work + _WORK_FOR_A_GAIN * self.loop.block_length**2 / 2)
         return self._closed.work(laws)
+
+    def check_size(self, laws: int) -> None:
+        check_work(self.work(laws), self.asked_for)
 
     def growth_and_cost(self, laws: Floats) -> tuple[Floats, Floats]:
         """As in `MeanSquare`. Where no gains are stable, the growth is one that none go below."""

@@ -31,6 +31,7 @@ MODEL_SIZE = Limit(250_000_000, "values in the model policy's tables")
 MODEL_WORK = Limit(400_000_000_000, "steps to set up the model policy")  # a few minutes
 OBSERVED_LINKS = Limit(5_000, "links observed at once")
 STABILITY_WORK = Limit(500_000_000_000, "multiplications")  # about a minute
+UNASKED_STABILITY_WORK = Limit(100_000_000_000, "multiplications")  # where a scenario only happens to have a plant
 CHANNELS = Limit(10_000, "channels")
 TUNED_TOGETHER = Limit(5_000, "links on one channel")
 TUNING_WORK = Limit(40_000_000_000, "steps to rate every link once")  # tuning then takes about a quarter of an hour

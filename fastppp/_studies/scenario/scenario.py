@@ -115,7 +115,8 @@ class Scenario:
     def _control_problem(self) -> ControlProblem:
         if self.plant is None:
             raise InputError("growth and cost need a plant, and the scenario has none")
-        return ControlProblem(self.plant, self.loop, self.process_noise, self.Q, self.R, self.plant_target)
+        asked = self._seeks_stability
+        return ControlProblem(self.plant, self.loop, self.process_noise, self.Q, self.R, self.plant_target, asked)
 
     def _stability_search(self, workers: int, estimated: EstimatedNetwork | None = None) -> StabilitySearch:
         """Rare runs of losses decide stability, and a simulation may not see them, so it is read pessimistically."""

@@ -34,6 +34,9 @@ class Diagnosis(NamedTuple):
     spoils: Floats
     links: Ints
 
+    def only(self, rows: Ints) -> "Diagnosis":
+        return Diagnosis._make(field[rows] for field in self)
+
     def columns(self, network: FixedNetwork) -> dict[str, Any]:
         """The same as a table, with each interferer under the name of its controller."""
         columns = {f"slots_{fate}": shares for fate, shares in zip(self._fields[:4], self, strict=False)}

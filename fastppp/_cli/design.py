@@ -46,7 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="on a layout, list this many links (default: %(default)s)",
     )
     flags.add_workers(parser)
-    flags.add_outputs(parser, "the curves as CSV, and design.png,")
+    flags.add_outputs(parser, "report.html, design.png and its numbers as CSV")
 
 
 def run(options: argparse.Namespace) -> None:

@@ -43,7 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--weakest", type=flags.count, default=5, metavar="N", help="list this many links (default: %(default)s)"
     )
     flags.add_seed(parser)
-    flags.add_outputs(parser, "access.csv, links.csv and tune.png")
+    flags.add_outputs(parser, "access.csv, links.csv, tune.png and report.html")
 
 
 def run(options: argparse.Namespace) -> None:

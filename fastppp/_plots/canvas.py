@@ -47,6 +47,16 @@ def legend_below(ax: "Axes", columns: int, fontsize: str = "small") -> None:
     ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=columns, fontsize=fontsize, frameon=False)
 
 
+def log_y_axis(ax: "Axes", low: float, high: float) -> None:
+    """A short range is labelled 0.2, 0.5, 1, 2 rather than in powers of ten."""
+    ax.set(yscale="log", ylim=(low, high))
+    if 3 * low < high < 1000 * low:
+        ticker = matplotlib_module("ticker")
+        ax.yaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+        ax.yaxis.set_major_formatter("{x:g}")
+        ax.yaxis.set_minor_formatter(ticker.NullFormatter())
+
+
 def plain(label: str) -> str:
     """A label from a user's file, kept from being read as math text."""
     return label.replace("$", r"\$")

@@ -16,10 +16,11 @@ if TYPE_CHECKING:
 
 _LABELLED_LINKS = 3
 _LONGEST_LABEL = 12
+MOST_DISTINCT_COLOURS = 20
 _ROLE_MARKERS = {"controller": "s", "actuator": "o"}
 # The same in every map, so that a colour means the same. Reds are poor, and only what is good is blue.
-_CLASSES = (0, 1e-6, 1e-4, 1e-3, 0.01, 0.1, 0.3, 0.6, 0.9, 0.99, 0.999, 1)
-_CLASS_COLOURS = (
+CONTROLLABILITY_EDGES = (0, 1e-6, 1e-4, 1e-3, 0.01, 0.1, 0.3, 0.6, 0.9, 0.99, 0.999, 1)
+CONTROLLABILITY_COLOURS = (
     *("#000000", "#4a1060", "#9a1b8c", "#99000d", "#e0301e", "#f77f1b"),
     *("#c9a66b", "#9aa7ad", "#6bb7e0", "#2b7bba", "#08408b"),
 )
@@ -27,7 +28,7 @@ _CLASS_COLOURS = (
 
 def draw_links(ax: "Axes", ends: Floats, values: np.ndarray, order: Ints, label: str, **colours: Any) -> "Colorbar":
     """Those in `order`, the last on top, coloured by `values`."""
-    dimension, ends = ends.shape[2], _flat(ends)
+    dimension, ends = ends.shape[2], seen_from_above(ends)
     size = float(np.clip(40 / len(ends) ** 0.5, 0.4, 6))
     lines = matplotlib_module("collections").LineCollection(
         ends[order], array=values[order], linewidths=max(size / 2, 0.6), **colours
@@ -50,19 +51,31 @@ def draw_link_map(ax: "Axes", ends: Floats, links: Report, weakest_first: Ints, 
     for rank, link in enumerate(weakest, 1):
         circle = {"boxstyle": "circle,pad=0.15", "facecolor": "white", "edgecolor": "black", "alpha": 0.85}
         ax.annotate(
-            str(rank), _flat(ends)[link].mean(axis=0), fontsize="x-small", ha="center", va="center", bbox=circle
+            str(rank),
+            seen_from_above(ends)[link].mean(axis=0),
+            fontsize="x-small",
+            ha="center",
+            va="center",
+            bbox=circle,
         )
         label = f"{' → '.join(names[2 * rank - 2 : 2 * rank])}: {probability(controllability[link])}"
         ax.plot([], [], ls="", marker=f"${rank}$", color="black", label=label)
     colours = matplotlib_module("colors")
     scale = {
-        "cmap": colours.ListedColormap(_CLASS_COLOURS),
-        "norm": colours.BoundaryNorm(_CLASSES, len(_CLASS_COLOURS)),
+        "cmap": colours.ListedColormap(CONTROLLABILITY_COLOURS),
+        "norm": colours.BoundaryNorm(CONTROLLABILITY_EDGES, len(CONTROLLABILITY_COLOURS)),
     }
     bar = draw_links(ax, ends, controllability, weakest_first[::-1], "controllability", **scale)
-    bar.set_ticks(_CLASSES, labels=[f"{edge:g}".replace("e-06", "e-6") for edge in _CLASSES])
+    bar.set_ticks(CONTROLLABILITY_EDGES, labels=[f"{edge:g}".replace("e-06", "e-6") for edge in CONTROLLABILITY_EDGES])
     ax.set_title(title)
     legend_below(ax, columns=2, fontsize="x-small")
+
+
+def channel_colours(count: int) -> list[str]:
+    maps, strong_first = matplotlib_module("cm"), [*range(0, 20, 2), *range(1, 20, 2)]
+    many = count > MOST_DISTINCT_COLOURS
+    colours = maps.turbo(np.linspace(0, 1, count)) if many else maps.tab20(strong_first[:count])
+    return [*map(matplotlib_module("colors").to_hex, colours)]
 
 
 def short_names(names: Sequence[str]) -> list[str]:
@@ -81,6 +94,6 @@ def _shared(names: Sequence[str]) -> int:
     return len([*takewhile(lambda letters: len(set(letters)) == 1, zip(*names, strict=False))])
 
 
-def _flat(ends: Floats) -> Floats:
+def seen_from_above(ends: Floats) -> Floats:
     """With shape (links, 2 ends, x and y)."""
     return np.pad(ends, ((0, 0), (0, 0), (0, 1)))[..., :2].swapaxes(0, 1)

@@ -7,7 +7,7 @@ import numpy as np
 
 from fastppp._core.digits import amount, q_words
 from fastppp._core.types import AlohaProtocol, Floats
-from fastppp._plots.canvas import PROTOCOL_COLOURS, legend_below
+from fastppp._plots.canvas import PROTOCOL_COLOURS, legend_below, log_y_axis
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -39,7 +39,8 @@ def draw_cost(ax: "Axes", curves: Curves, stable: Ranges, marks: Marks, title: s
 
 def _draw(ax: "Axes", curves: Curves, stable: Ranges, marks: Marks, least: float, most: float) -> None:
     margin = (most / least) ** 0.06
-    ax.set(xlabel="access probability q", yscale="log", ylim=(least / margin**2.5, most * margin))
+    ax.set_xlabel("access probability q")
+    log_y_axis(ax, least / margin**2.5, most * margin)
     for row, (protocol, (q, values)) in enumerate(curves.items()):
         colour = PROTOCOL_COLOURS[protocol]
         label = f"{protocol} ALOHA" + ("" if stable[protocol] else ": never stable")

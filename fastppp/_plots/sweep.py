@@ -46,11 +46,13 @@ def draw_sweep(
     if len(others) == 1 and _is_scale(columns[others[0]]) and levels[others[0]] > len(COLOURS):
         _heat_map(axes, columns, across, others[0], column)
     else:
-        has_errors = "stderr" in results and column == main
+        has_errors = "stderr" in results and column == main and (columns["stderr"] > 0).any()
         _lines(axes, columns, across, others, column, columns["stderr"] if has_errors else None)
     axes.set_xlabel(_words(across))
     if _is_scale(columns[across]):
         axes.set_xscale(_spacing(columns[across]))
+        if columns[across].dtype.kind in "iu" and axes.get_xscale() == "linear":
+            axes.locator_params(axis="x", integer=True)
     return axes
 
 
@@ -98,10 +100,11 @@ def _lines(
     lines: dict[tuple[np.generic, ...], list[int]] = {}
     for row in range(len(x)):
         lines.setdefault(tuple(columns[key][row] for key in others), []).append(row)
-    lines = {cells: rows for cells, rows in lines.items() if not np.isnan(y[rows]).all()}
     marker_size = 4 if max(map(len, lines.values()), default=0) < 30 else 0
     styles, legend = _styles(others, list(lines), on_scale)
     for (cells, rows), style in zip(lines.items(), styles, strict=True):
+        if np.isnan(y[rows]).all():  # it keeps its style, so that the panels of a figure agree
+            continue
         if on_scale:
             rows.sort(key=x.__getitem__)
         ax.errorbar(

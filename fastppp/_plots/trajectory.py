@@ -7,7 +7,7 @@ import numpy as np
 from fastppp._core.digits import counted
 from fastppp._core.types import Bools, Floats, Ints
 from fastppp._loop import AnyLoop, Loop
-from fastppp._plots.canvas import COLOURS, legend_below, new_figure
+from fastppp._plots.canvas import COLOURS, legend_below, log_y_axis, new_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -102,7 +102,8 @@ class _Run:
         lowest, highest = np.log10([known.min(), known.max()]) if len(known) else (-1, 1)
         margin = 0.04 * max(highest - lowest, 1.0)
         bottom = max(lowest - margin * (1 if self.short else 5), -300)
-        ax.set(yscale="log", ylim=(10**bottom, 10 ** (highest + 2 * margin)), ylabel=name)
+        ax.set_ylabel(name)
+        log_y_axis(ax, 10**bottom, 10 ** (highest + 2 * margin))
         if len(sizes) <= 2 * _MOST_SLOTS_DRAWN_SINGLY:
             ax.plot(self.dt * np.arange(len(sizes)), sizes, ".-", color=COLOURS[0], linewidth=1.1, markersize=1.5)
         elif len(known):

@@ -7,13 +7,13 @@ import numpy as np
 
 from fastppp._core.types import Floats, Ints
 from fastppp._plots.canvas import COLOURS, legend_below, matplotlib_module
-from fastppp._plots.maps import draw_links, short_names
+from fastppp._plots.maps import MOST_DISTINCT_COLOURS, channel_colours, draw_links, short_names
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_DISTINCT_COLOURS, _MOST_NAMED_IN_A_ROW = 20, 5
 _LEAST, _NEARLY_CERTAIN, _MOST = 1e-20, 1 - 1e-9, 1e30  # what lies beyond is drawn there
+_MOST_NAMED_IN_A_ROW = 5
 _LABELS = {
     "controllability": "controllability",
     "growth": "growth in a block (stable below 1)",
@@ -32,7 +32,10 @@ def draw_channel_map(ax: "Axes", ends: Floats, q: Floats, channel: Ints | None, 
         norm = colours.LogNorm(least, 1) if least < 0.05 else colours.Normalize(0, 1)
         draw_links(ax, ends, q, sending, "q", cmap=dark, norm=norm)
     else:
-        scale = {"cmap": colours.ListedColormap(_palette(channels)), "norm": colours.Normalize(-0.5, channels - 0.5)}
+        scale = {
+            "cmap": colours.ListedColormap(channel_colours(channels)),
+            "norm": colours.Normalize(-0.5, channels - 0.5),
+        }
         draw_links(ax, ends, channel, sending, "channel", **scale).set_ticks(_channel_ticks(channels))
     ax.set_title(f"the {'q' if channel is None else 'channel'} of each link")
     legend_below(ax, columns=3)
@@ -48,8 +51,13 @@ def draw_channel_rows(
     else:
         sending, fullest = np.flatnonzero(q > 0), np.bincount(channel[q > 0]).max(initial=1)
         places = [np.count_nonzero(channel[sending[:rank]] == channel[link]) + 1 for rank, link in enumerate(sending)]
-        ax.scatter(places, channel[sending], c=_palette(len(names))[channel[sending]], s=min(36, 2000 / fullest))
-        if fullest <= _MOST_NAMED_IN_A_ROW and len(names) <= _MOST_DISTINCT_COLOURS:
+        ax.scatter(
+            places,
+            channel[sending],
+            c=np.take(channel_colours(len(names)), channel[sending]),
+            s=min(36, 2000 / fullest),
+        )
+        if fullest <= _MOST_NAMED_IN_A_ROW and len(names) <= MOST_DISTINCT_COLOURS:
             for place, link, name in zip(places, sending, np.take(short_names(controllers), sending), strict=True):
                 ax.annotate(name, (place, channel[link]), (6, 0), textcoords="offset points", va="center", size="small")
         ticks = _channel_ticks(len(names))
@@ -83,14 +91,7 @@ def draw_stable_loops(ax: "Axes", counts: Mapping[str, int], links: int) -> None
 
 
 def _channel_ticks(channels: int) -> list[int]:
-    return list(range(0, channels, 1 + (channels - 1) // _MOST_DISTINCT_COLOURS))
-
-
-def _palette(count: int) -> Floats:
-    maps = matplotlib_module("cm")
-    if count > _MOST_DISTINCT_COLOURS:
-        return maps.turbo(np.linspace(0, 1, count))
-    return maps.tab20([*range(0, 20, 2), *range(1, 20, 2)][:count])  # the strong colours first
+    return list(range(0, channels, 1 + (channels - 1) // MOST_DISTINCT_COLOURS))
 
 
 def _drawn(measure: str, values: Floats) -> Floats:

@@ -5,7 +5,7 @@ from fastppp._core.digits import amount, counted, density_words, interval_words,
 from fastppp._core.types import Report
 from fastppp._network import Network
 from fastppp._report.diagnosis_text import diagnosis_text
-from fastppp._report.stability_text import stability_sections
+from fastppp._report.stability_text import stability_sections, stability_verdict
 from fastppp._report.text import paragraph, table
 from fastppp._report.tune_text import summary_words
 from fastppp._report.wording import access_words, heading, pairing_words
@@ -28,6 +28,18 @@ def design_text(network: Network, loop: LoopOrRule, report: Report) -> str:
     if report.get("links", 0) > 1 or "access" in report:
         sections.append(paragraph(_tuning(report)))
     return "\n\n".join(sections)
+
+
+def recommendation_words(report: Report) -> str:
+    """The answer, in a sentence."""
+    if "stability" in report:
+        return stability_verdict(report)
+    best = report["best"]
+    if best["controllability"] == 0:
+        return "No protocol and no q were found to make a block controllable."
+    link = {None: "", "mean": ", on average over the links", "worst": " on the worst link"}[report.get("objective")]
+    chance = probability(best["controllability"]) + " (simulated)" * ("interval" in best)
+    return f"Use {access_words(best, report)}, which makes a block controllable with probability {chance}{link}."
 
 
 def _tuning(report: Report) -> str:

@@ -14,7 +14,7 @@ _CAUSES = ("idle", "noise", "interference")
 def diagnosis_text(network: Network, links: Sequence[Report]) -> str:
     rows: list[tuple[str, ...]] = [("controller", "delivered", *_CAUSES, "worst interferers")]
     for link in links:
-        shares = (_share(link["slots"][fate]) for fate in ("delivered", *_CAUSES))
+        shares = (share_words(link["slots"][fate]) for fate in ("delivered", *_CAUSES))
         rows.append((link["controller"], *shares, _named(link["interferers"])))
     note = "Beside an interferer's controller is the share of the link's packets that it alone would spoil."
     if (m := nearest_exact_m(network._nakagami_m)) != network._nakagami_m:
@@ -25,11 +25,11 @@ def diagnosis_text(network: Network, links: Sequence[Report]) -> str:
 def _named(interferers: list[Report]) -> str:
     """Those that matter beside the worst. Long names leave room for fewer."""
     least = max(_NEGLIGIBLE, interferers[0]["spoils"] / 20) if interferers else 0
-    names = [f"{each['controller']} {_share(each['spoils'])}" for each in interferers if each["spoils"] >= least]
+    names = [f"{each['controller']} {share_words(each['spoils'])}" for each in interferers if each["spoils"] >= least]
     return ", ".join(names if len("".join(names)) < 50 else names[:2]) or "none"
 
 
-def _share(share: float) -> str:
+def share_words(share: float) -> str:
     if 0 < share < _LEAST_SHOWN or 0 < 1 - share < _LEAST_SHOWN:
         return "<0.1%" if share < 0.5 else ">99.9%"
     return f"{share:.{int(0 < min(share, 1 - share) < 0.095)}%}"

@@ -9,8 +9,7 @@ from fastppp._report.wording import access_words, cost_words, growth_words
 def stability_sections(report: Report) -> list[str]:
     stability = report["stability"]
     if stability["problem"]:
-        sections = [paragraph(f"No setting can be recommended for this plant: {stability['problem']}.")]
-        return sections + _warning(report)
+        return [paragraph(stability_verdict(report)), *_warning(report)]
     sections = [_verdict(report), *_warning(report), paragraph(f"{_terms(report)} {_picture(report)}")]
     if stability.get("least_stable_links"):
         sections.append(_links(stability["least_stable_links"], _measures(report)))
@@ -29,8 +28,10 @@ def _figures(entry: Report, measures: list[str]) -> list[str]:
     return [{"growth": growth_words, "cost": cost_words}[name](entry[name]) for name in measures]
 
 
-def _verdict(report: Report) -> str:
-    stability, best, measures = report["stability"], report["recommended"], _measures(report)
+def stability_verdict(report: Report) -> str:
+    stability, best = report["stability"], report["recommended"]
+    if stability["problem"]:
+        return f"No setting can be recommended for this plant: {stability['problem']}."
     if best is None:
         best = stability["nearest"]
         text = f"No protocol and no q {'can be shown to ' * ('simulated' in report)}make the plant stable"
@@ -41,10 +42,16 @@ def _verdict(report: Report) -> str:
         else:
             text += f". The nearest is {nearest}, with a growth of {growth_words(best['growth'])}."
     else:
-        why = "is the cheapest that keeps the plant stable" if "cost" in measures else "has the least growth"
+        why = "is the cheapest that keeps the plant stable" if "cost" in _measures(report) else "has the least growth"
         text = f"Recommended: {access_words(best, report)}, which {why}."
         if best["q"] == 0:
             text += " The plant is stable by itself, and does better with no packets than with this loop's."
+    return text
+
+
+def _verdict(report: Report) -> str:
+    stability, measures, text = report["stability"], _measures(report), stability_verdict(report)
+    best = report["recommended"] or stability["nearest"]
     if simulated := report.get("simulated"):
         text += (
             f" Growth and cost under {' and '.join(simulated)} ALOHA rest on simulation, with every chance of success "

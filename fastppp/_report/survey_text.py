@@ -46,9 +46,10 @@ def _fit(report: Report) -> str:
 
 def _links(report: Report) -> str:
     levels = [link["mean_dbm"] for link in report["links"]]
+    left_over = f", and leaves {counted(len(report['unpaired']), 'node')} out" * bool(report["unpaired"])
     return paragraph(
         f"Pairing the strongest first gives {counted(len(levels), 'link')}, from {max(levels):.1f} down to "
-        f"{min(levels):.1f} dBm, and leaves {counted(len(report['unpaired']), 'node')} out."
+        f"{min(levels):.1f} dBm{left_over}."
     )
 
 

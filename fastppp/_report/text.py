@@ -3,7 +3,8 @@
 import math
 import re
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import groupby, pairwise
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,17 @@ def table(rows: Sequence[Sequence[object]]) -> str:
     cells = [["".join(filter(str.isprintable, str(cell))) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     return "\n".join("  " + "   ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
+
+
+def paragraphs_and_tables(text: str) -> Iterator[str | list[list[str]]]:
+    """Undoes `paragraph` and `table`. A table is cut where its headings start, so cells may hold any spaces."""
+    for section in text.split("\n\n"):
+        for indented, (first, *rest) in groupby(section.split("\n"), lambda line: line.startswith("  ")):
+            if not indented:
+                yield " ".join([first, *rest])
+                continue
+            starts = [heading.start() for heading in re.finditer(r"(?<=  )\S", first)]
+            yield [[line[start:end].strip() for start, end in pairwise([*starts, None])] for line in (first, *rest)]
 
 
 def jsonable(value: Any) -> Any:

@@ -25,7 +25,7 @@ def step_words(step: str, steps: Collection[str]) -> str:
 
 
 def tune_text(network: FixedNetwork, loop: LoopOrRule, report: Report) -> str:
-    sections = [heading(network, loop) + pairing_words(network), _verdict(report), _steps(report)]
+    sections = [heading(network, loop) + pairing_words(network), paragraph(tuning_verdict(report)), _steps(report)]
     if remarks := " ".join(_remarks(network, report)):
         sections.append(paragraph(remarks))
     if report["target"]:
@@ -57,7 +57,7 @@ def _measures(report: Report) -> list[str]:
     )
 
 
-def _verdict(report: Report) -> str:
+def tuning_verdict(report: Report) -> str:
     before, after, measure = report["before"], report["after"], _measures(report)[-1]
     changes = {
         each: f"{_WORDS[measure](before[measure][each])} to {_WORDS[measure](after[measure][each])}"
@@ -67,10 +67,10 @@ def _verdict(report: Report) -> str:
     if "stable_links" in after and before["stable_links"] < report["links"]:
         text = f"the stable loops from {before['stable_links']:,} to {after['stable_links']:,} of {report['links']:,}"
     if after["q"] is not None:
-        return paragraph(
+        return (
             f"No setting was found that beats {after['protocol']} ALOHA with q = {q_words(after['q'])} for all links."
         )
-    return paragraph(f"Tuning each link, under {after['protocol']} ALOHA, takes {text}.")
+    return f"Tuning each link, under {after['protocol']} ALOHA, takes {text}."
 
 
 def _steps(report: Report) -> str:

@@ -11,6 +11,7 @@ from fastppp._core.types import Floats, Ints, Report
 from fastppp._network import FixedNetwork, checked_fixed_network
 from fastppp._plots.gains import draw_interference
 from fastppp._plots.maps import draw_link_map
+from fastppp._report.html import link_data, listed_links
 from fastppp._studies.design.search import Panel, Search
 from fastppp._studies.tuning.saved import saved_outcome
 
@@ -36,6 +37,20 @@ def entries(search: Search) -> Report:
     table = search.link_table
     weakest = _weakest_first(table)[: search.weakest]
     return entry | {"weakest_links": diagnose(network, search.best.q, weakest, search.workers).entries(network, table)}
+
+
+def page_links(search: Search) -> Report | None:
+    """For report.html: each link at the setting that it leads with."""
+    if not isinstance(network := search.scenario.network, FixedNetwork):
+        return None
+    if (setting := search.most_stable) is None:
+        protocol, q, table = search.best.protocol, search.best.q, search.link_table
+        order = _weakest_first(table)
+    else:
+        protocol, q, table = setting.protocol, setting.q, search.links_at(setting)
+        order = np.argsort(-table["growth"], kind="stable")
+    diagnosis = diagnose(network, q, listed_links(order), search.workers)
+    return link_data(network, table, diagnosis, f"{protocol} ALOHA and q = {q_words(q)} for all links")
 
 
 def _median_odds(network: FixedNetwork, links: Ints) -> Floats:

@@ -1,18 +1,22 @@
 """All that `fastppp design` reports, as an object."""
 
+from __future__ import annotations
+
 from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING
 
 from fastppp._analysis.stable_access import Setting
 from fastppp._core import checks
+from fastppp._core.errors import MissingExtraError
 from fastppp._core.optimum import OptimalAccess
 from fastppp._core.types import PROTOCOLS, FilePath, Report
 from fastppp._files.figure import save_figure
-from fastppp._files.output import write_csv
+from fastppp._files.output import write_atomically, write_csv
 from fastppp._files.text import notice
 from fastppp._plots.canvas import panel_figure
-from fastppp._report.design_text import design_text
+from fastppp._report.design_text import design_text, recommendation_words
+from fastppp._report.html import Page, assumptions, report_html, summary_html
 from fastppp._report.text import jsonable
 from fastppp._simulation.estimated import missing_route
 from fastppp._studies.design import access, alternatives, horizon, links, reliability, sampling, stability
@@ -28,7 +32,7 @@ _FEEDBACK_SECTIONS = stability, alternatives, sampling, links  # the others are 
 
 
 class Design:
-    """What `design` found. ``print`` gives it in words, as the command does.
+    """What `design` found. ``print`` gives it in words, as the command does, and a notebook shows its figures too.
 
     Attributes
     ----------
@@ -81,7 +85,7 @@ class Design:
         """
         return jsonable(self._report)
 
-    def plot(self) -> "Figure":
+    def plot(self) -> Figure:
         """Draw the curves, and a map of a layout, in a new pyplot figure.
 
         Returns
@@ -91,7 +95,7 @@ class Design:
         return panel_figure([panel.draw for panel in self._panels()], shown=True)
 
     def save(self, folder: FilePath) -> list[Path]:
-        """Write the figure and its numbers into `folder`, as ``fastppp design --out`` does.
+        """Write the figure, its numbers and report.html into `folder`, as ``fastppp design --out`` does.
 
         Parameters
         ----------
@@ -109,7 +113,9 @@ class Design:
         for path, panel in zip(written, panels, strict=False):
             write_csv(path, panel.columns)
         save_figure(figure, written[-1])
-        return written
+        report = Path(folder, "report.html")
+        write_atomically(report, report_html(self._page(panels), links.page_links(self._search)))
+        return [*written, report]
 
     def __str__(self) -> str:
         return design_text(self.scenario.network, self.scenario.loop, self._report)
@@ -120,6 +126,17 @@ class Design:
         if self._search.most_stable is not None:
             return "<Design: no setting is stable>"
         return f"<Design: {self.best.protocol} ALOHA, q = {self.best.q:.3g}, controllability {self.best.value:.3g}>"
+
+    def _repr_html_(self) -> str | None:
+        try:
+            return summary_html(self._page(self._panels()))
+        except MissingExtraError:
+            return None
+
+    def _page(self, panels: list[Panel]) -> Page:
+        scenario, figures = self.scenario, {panel.name.replace("_", " "): panel.draw for panel in panels}
+        assumed = assumptions(scenario.network, scenario.loop, scenario.plant, scenario.process_noise)
+        return Page("Network design", recommendation_words(self._report), assumed, str(self), figures)
 
     @property
     def _sections(self) -> tuple[ModuleType, ...]:

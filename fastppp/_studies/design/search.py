@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from fastppp._analysis.stable_access import COARSE, Setting, StabilitySearch
+from fastppp._blocks import outcomes_given_count
 from fastppp._control.problem import ControlProblem
 from fastppp._core.errors import InputError
 from fastppp._core.optimum import Optimum, better_of
@@ -68,6 +69,14 @@ class Search:
     @cached_property
     def stability(self) -> StabilitySearch:
         return self.scenario._stability_search(self.workers, self.estimated)
+
+    def links_at(self, setting: Setting) -> dict[str, Any]:
+        """Each link's figures with the plant."""
+        laws, table = self.stability.laws(setting.protocol, setting.q), self.scenario.network._link_columns()
+        if self.scenario._has_controllability:
+            table["controllability"] = np.minimum(laws @ outcomes_given_count(self.scenario._planned_loop)[0], 1)
+        table["growth"], table["cost"] = self.stability.problem.growth_and_cost(laws)
+        return table
 
     def stability_of(self, changed: ControlProblem) -> StabilitySearch:
         return StabilitySearch(self.stability.network, changed, self.scenario.objective, self.workers, COARSE)

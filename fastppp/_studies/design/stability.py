@@ -55,9 +55,8 @@ def entries(search: Search) -> Report:
 
 
 def _links(search: Search, setting: Setting) -> Report:
-    growth, cost = search.stability.problem.growth_and_cost(search.stability.laws(setting.protocol, setting.q))
-    table = search.scenario.network._link_columns() | {"growth": growth, "cost": cost}
-    worst = np.argsort(-growth, kind="stable")[: search.weakest]
+    table = search.links_at(setting)
+    worst = np.argsort(-table["growth"], kind="stable")[: search.weakest]
     return {"least_stable_links": [{name: column[link] for name, column in table.items()} for link in worst]}
 
 

@@ -15,7 +15,7 @@ from fastppp._core.errors import InputError
 from fastppp._core.types import AlohaProtocol, Bools, FilePath, Ints, Report
 from fastppp._files.access import access_columns, write_access
 from fastppp._files.figure import save_figure
-from fastppp._files.output import write_csv
+from fastppp._files.output import write_atomically, write_csv
 from fastppp._network import Access, FixedNetwork
 from fastppp._network.fixed.variant import Variant
 from fastppp._plots.canvas import panel_figure
@@ -26,14 +26,16 @@ from fastppp._plots.tuning import (
     draw_stable_loops,
     draw_steps,
 )
+from fastppp._report.html import Page, assumptions, link_data, report_html
 from fastppp._report.text import jsonable
-from fastppp._report.tune_text import step_words, tune_text
+from fastppp._report.tune_text import step_words, tune_text, tuning_verdict
 from fastppp._studies.scenario import Scenario
 from fastppp._studies.tuning.fewest import Fewest, fewest_channels
 from fastppp._studies.tuning.judge import Judge, Outcome
 from fastppp._studies.tuning.tuner import Step, Tuner
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 Activity: TypeAlias = Callable[[str], AbstractContextManager[object]]
@@ -94,15 +96,21 @@ class Tuning:
 
     def plot(self) -> "Figure":
         """Draw the settings, each link before and after, and what each freedom bought, in a new pyplot figure."""
-        return self._figure(shown=True)
+        return panel_figure([*self._panels().values()], shown=True)
 
     def save(self, folder: FilePath) -> list[Path]:
-        """Write access.csv, links.csv and tune.png into `folder`, as ``fastppp tune --out`` does, and list them."""
+        """Write into `folder` what ``fastppp tune --out`` does, and list the files."""
         Path(folder).mkdir(parents=True, exist_ok=True)
-        written = [Path(folder, name) for name in ("access.csv", "links.csv", "tune.png")]
+        written = [Path(folder, name) for name in ("access.csv", "links.csv", "tune.png", "report.html")]
         write_access(written[0], self.network, self.after.access)
-        write_csv(written[1], self._columns() | diagnose(self.network, self.after.access).columns(self.network))
-        save_figure(self._figure(), written[2])
+        diagnosis, panels = diagnose(self.network, self.after.access), self._panels()
+        write_csv(written[1], self._columns() | diagnosis.columns(self.network))
+        save_figure(panel_figure([*panels.values()]), written[2])
+        scenario, ranked = self.scenario, diagnosis.only(self.after.weakest_first())
+        assumed = assumptions(self.network, scenario.loop, scenario.plant, scenario.process_noise)
+        page = Page("A setting for each link", tuning_verdict(self._report), assumed, str(self), panels)
+        setting = f"{self.after.protocol} ALOHA and the settings in access.csv"
+        write_atomically(written[3], report_html(page, link_data(self.network, self._columns(), ranked, setting)))
         if (fewest := self._fewest) and len(fewest.channels) != self.network._channels:
             written.append(Path(folder, self._report["target"]["file"]))
             write_access(written[-1], self.network, fewest.access)
@@ -174,7 +182,7 @@ class Tuning:
             columns |= {name + suffix: values for name, values in outcome.figures().items()}
         return columns
 
-    def _figure(self, *, shown: bool = False) -> "Figure":
+    def _panels(self) -> dict[str, Callable[["Axes"], None]]:
         network, measure = self.network, "controllability"
         if self._problem is not None:
             measure = "cost" if self._problem.has_noise and self.before.stable.all() else "growth"
@@ -194,4 +202,8 @@ class Tuning:
         if self._problem is not None and not self.after.stable.all():
             counts = {step_words(step, self._steps): int(outcome.stable.sum()) for step, outcome in self._steps.items()}
             bought = partial(draw_stable_loops, counts=counts, links=len(network))
-        return panel_figure([draw, changes, bought], shown=shown)
+        return {
+            "the setting of each link": draw,
+            "each link before and after": changes,
+            "what each freedom bought": bought,
+        }

@@ -1,5 +1,7 @@
 """Control loops, and what they need from the radio in one block."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -25,7 +27,7 @@ class Requirement(NamedTuple):
     consecutive: bool
 
     @classmethod
-    def of(cls, loop: "Loop") -> "Requirement":
+    def of(cls, loop: Loop) -> Requirement:
         checks.instance("loop", loop, Loop)
         return _REQUIREMENTS[loop.system](loop.block_length, loop.horizon)
 

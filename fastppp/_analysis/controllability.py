@@ -1,5 +1,7 @@
 """How likely a block is to be controllable, exactly."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 

@@ -1,5 +1,7 @@
 """Whether a plant stays stable over a network, at what cost, and with which controller at the least cost."""
 
+from __future__ import annotations
+
 from numpy.typing import ArrayLike
 
 from fastppp._analysis.controllability import result_shape

@@ -1,5 +1,7 @@
 """The fraction of links that are stable, when each keeps its neighbours for good."""
 
+from __future__ import annotations
+
 import warnings
 from typing import NamedTuple
 

@@ -1,5 +1,7 @@
 """Controllability as measured on a packet trace, beside what independent losses would give."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 

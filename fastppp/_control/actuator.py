@@ -1,5 +1,7 @@
 """The receiving end of a control loop."""
 
+from __future__ import annotations
+
 from numpy.typing import ArrayLike
 
 from fastppp._control.endpoint import Endpoint
@@ -43,7 +45,19 @@ class Actuator(Endpoint):
         self._begin()
 
     def step(self, packet: ArrayLike | None, state: ArrayLike | None = None) -> Floats:
-        """The input for this slot, shape (m,). `packet` is None if none arrived; only ``"rested"`` needs `state`."""
+        """The input for this slot.
+
+        Parameters
+        ----------
+        packet : array_like or None
+            What arrived, if anything.
+        state : array_like of shape (n,), optional
+            The plant's state, which only ``"rested"`` needs.
+
+        Returns
+        -------
+        numpy.ndarray of shape (m,)
+        """
         self._check_in_block()
         if packet is not None:
             packet = checks.finite("packet", packet).copy()

@@ -1,5 +1,7 @@
 """The sending end of a control loop."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -52,7 +54,12 @@ class Controller(Endpoint):
         return self._estimate.copy()
 
     def start_block(self, state: ArrayLike) -> None:
-        """Take the sensor's reading, shape (n,), and begin a block."""
+        """Take the sensor's reading and begin a block.
+
+        Parameters
+        ----------
+        state : array_like of shape (n,)
+        """
         reading = checked_state(self._plant, "state", state)
         # Noise may later move what no input can; the plans then come as near as they can.
         if not self._started:
@@ -62,9 +69,17 @@ class Controller(Endpoint):
         self._take_estimate(reading)
 
     def packet(self, state: ArrayLike | None = None) -> Floats:
-        """What to send in this slot: shape (m,), or (horizon, m) for ``"buffered"``.
+        """What to send in this slot.
 
-        Only a `Feedback` with ``sensing="slot"`` reads `state`, and needs it in every slot after a block's first.
+        Parameters
+        ----------
+        state : array_like of shape (n,), optional
+            Only a `Feedback` with ``sensing="slot"`` reads it, and needs it in every slot after a block's first.
+
+        Returns
+        -------
+        numpy.ndarray
+            Of shape (m,), or (horizon, m) for ``"buffered"``.
         """
         self._check_in_block()
         if self._scheme.senses_each_slot:
@@ -75,7 +90,13 @@ class Controller(Endpoint):
         return self._packet()
 
     def acknowledge(self, delivered: bool) -> None:
-        """End the slot, saying whether its packet arrived."""
+        """End the slot, saying whether its packet arrived.
+
+        Parameters
+        ----------
+        delivered : bool
+            Whether the packet arrived. It is False for an idle slot.
+        """
         self._check_in_block()
         if np.ndim(delivered) or delivered not in (0, 1):
             raise InputError(f"delivered must be True or False, not {checks.shown(delivered)}")

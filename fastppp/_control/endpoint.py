@@ -1,5 +1,7 @@
 """What the two ends of a link have in common."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

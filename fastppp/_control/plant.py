@@ -1,5 +1,7 @@
 """The linear plant."""
 
+from __future__ import annotations
+
 import sys
 import warnings
 from dataclasses import dataclass

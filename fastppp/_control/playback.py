@@ -1,5 +1,7 @@
 """A plant in closed loop, over given acknowledgements."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -75,7 +77,7 @@ class Replay:
         """The mean of ``‖state - target‖²`` over all of `states`."""
         return float(np.square(self.states - self.target).sum(axis=1).mean())
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the states, the inputs and the distance from the target, with lost slots and reached blocks marked.
 
         Parameters

@@ -2,7 +2,17 @@
 
 
 class InputError(ValueError):
-    """An argument, key or file that cannot be used. The message names it and says what is allowed."""
+    """An argument, key or file that cannot be used. The message names it and says what is allowed.
+
+    Examples
+    --------
+    >>> import fastppp
+    >>> try:
+    ...     fastppp.Radio(path_loss_exponent=0, threshold_db=3)
+    ... except fastppp.InputError as error:
+    ...     print(error)
+    path_loss_exponent must be a finite number > 0, not 0
+    """
 
 
 class NoExactLaw(InputError):
@@ -17,12 +27,38 @@ class NoExactLaw(InputError):
 
 
 class MissingExtraError(ImportError):
-    """An optional dependency is needed and is not installed."""
+    """An optional dependency is needed and is not installed.
+
+    Examples
+    --------
+    >>> import fastppp
+    >>> issubclass(fastppp.MissingExtraError, ImportError)
+    True
+    """
 
 
 class InputNotice(UserWarning):
-    """Input was usable, but not quite as given: a node left unpaired, say, or degrees projected to metres."""
+    """Input was usable, but not quite as given: a node left unpaired, say, or degrees projected to metres.
+
+    Examples
+    --------
+    >>> import fastppp, warnings
+    >>> with warnings.catch_warnings(record=True, action="always") as notices:
+    ...     pair = fastppp.Deployment.from_nodes([0, 1, 9], fastppp.Radio(4, 0))
+    >>> print(notices[0].message)
+    node '2' is left unpaired, as 3 is an odd number, and takes no part
+    """
 
 
 class AccuracyWarning(UserWarning):
-    """A numerical method could not reach its stated tolerance."""
+    """A numerical method could not reach its stated tolerance.
+
+    Examples
+    --------
+    To have it raised instead:
+
+    >>> import fastppp, warnings
+    >>> network = fastppp.PoissonNetwork(5e-4, 10, fastppp.Radio(4, 0))
+    >>> with warnings.catch_warnings(action="error", category=fastppp.AccuracyWarning):
+    ...     fraction = fastppp.success_ccdf(network, 0.5, 0.9, protocol="classical")
+    """

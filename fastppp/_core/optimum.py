@@ -1,5 +1,7 @@
 """The result of a search for the best q."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TypeAlias

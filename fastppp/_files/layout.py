@@ -1,5 +1,7 @@
 """Reads a floor plan as a `Deployment`."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 
 import numpy as np

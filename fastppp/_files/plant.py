@@ -1,5 +1,7 @@
 """Plants from JSON, .npz, MATLAB and Octave files."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress

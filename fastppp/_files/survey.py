@@ -1,5 +1,7 @@
 """Reads a site survey."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 

@@ -1,5 +1,7 @@
 """Reads a packet log as one outcome a slot."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace

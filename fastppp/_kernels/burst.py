@@ -1,5 +1,7 @@
 """The chance of a run of successes in independent trials."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 

@@ -1,5 +1,7 @@
 """Interference at receivers, and the chance that a link's packet survives it."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Runs of successes in sequences of acknowledgements."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 

@@ -1,5 +1,7 @@
 """The interface of the online samplers, and how their state is kept."""
 
+from __future__ import annotations
+
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -15,7 +17,7 @@ from fastppp._core.types import Bools, FilePath, Floats, Seed
 from fastppp._ext.policies import Policy
 from fastppp._learning.arms import arm_index
 
-_CLASS_OF_POLICY: dict[str, type["Sampler"]] = {}
+_CLASS_OF_POLICY: dict[str, type[Sampler]] = {}
 
 
 class Sampler(ABC):

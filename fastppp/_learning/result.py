@@ -1,5 +1,7 @@
 """The record of many runs of a policy."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal, TypeAlias, get_args
 
@@ -76,7 +78,7 @@ class Learning:
         """(runs,): the most controllable arm."""
         return self.arms[self.controllability.argmax(axis=1)]
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the mean regret, in a band that holds the middle 80% of the runs.
 
         Parameters

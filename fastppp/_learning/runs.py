@@ -1,5 +1,7 @@
 """Many runs of a policy, with their regret."""
 
+from __future__ import annotations
+
 import math
 import warnings
 from collections.abc import Callable, Iterator

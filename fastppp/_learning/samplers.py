@@ -1,5 +1,7 @@
 """Learners of q for use in someone else's loop."""
 
+from __future__ import annotations
+
 import math
 import warnings
 from collections.abc import Mapping

@@ -1,5 +1,7 @@
 """Links at known positions."""
 
+from __future__ import annotations
+
 import copy
 import math
 import warnings
@@ -34,15 +36,29 @@ _ASSUMED_RADIUS = 10  # in link distances
 class Deployment(FixedNetwork):
     """Links at fixed positions, in metres: ``controllers[i]`` sends to ``actuators[i]`` and disturbs the rest.
 
-    Both have shape (links, d) with d from 1 to 3, and are kept as read-only copies. `labels` holds a
-    (controller, actuator) pair of names for each link, by default ``("C0", "A0")`` and so on. `unpaired` names any
-    nodes that take no part.
-
-    `rtol` is the relative error allowed in each link's controllability and in its outage. At 0 they are exact to
-    rounding. A value such as 1e-6 saves much time from some tens of thousands of links on.
-
     Nodes may share a position, with an `InputNotice`. A controller at another link's actuator spoils every slot
     it sends in, whatever that link's length. Otherwise a link of length zero always gets through.
+
+    Parameters
+    ----------
+    controllers, actuators : array_like of shape (links, d)
+        With d from 1 to 3. They are kept as read-only copies.
+    radio : Radio
+        Path loss, fading, threshold and noise.
+    labels : sequence of (str, str), optional
+        The names of each link's controller and actuator. By default ``("C0", "A0")`` and so on.
+    rtol : float
+        The relative error allowed in each link's controllability and in its outage. At 0 they are exact to rounding.
+        A value such as 1e-6 saves much time from some tens of thousands of links on.
+    unpaired : sequence of str
+        The names of nodes that take no part.
+
+    Examples
+    --------
+    >>> import fastppp
+    >>> links = fastppp.Deployment([[0, 0], [12, 0]], [[5, 0], [20, 0]], fastppp.Radio(3, 6))
+    >>> fastppp.controllability(links, fastppp.Loop("restless", 20, 4), 0.8, protocol="classical").round(3)
+    array([0.295, 0.854])
     """
 
     controllers: Floats
@@ -85,8 +101,25 @@ class Deployment(FixedNetwork):
         """Form links by pairing the closest two unpaired nodes, repeatedly.
 
         Ties go to earlier rows, the earlier row of a pair controls, and links are in controller row order.
-        `labels` names each node, by default with its row number from 0. Of an odd number of nodes one takes no
-        part: it is named in `unpaired` and in an `InputNotice`.
+
+        Parameters
+        ----------
+        nodes : array_like of shape (nodes, d)
+            Positions in metres. Of an odd number, one takes no part: it is named in `unpaired` and in an `InputNotice`.
+        radio, rtol
+            As in `Deployment`.
+        labels : sequence, optional
+            A name for each node, by default its row number from 0.
+
+        Returns
+        -------
+        Deployment
+
+        Examples
+        --------
+        >>> import fastppp
+        >>> fastppp.Deployment.from_nodes([0, 10, 1, 12], fastppp.Radio(3, 6), labels=["a", "b", "c", "d"]).labels
+        (('a', 'c'), ('b', 'd'))
         """
         positions = _positions("nodes", nodes)
         if len(positions) < 2:

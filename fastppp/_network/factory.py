@@ -1,5 +1,7 @@
 """The Indoor Factory model of 3GPP TR 38.901, for a floor plan with no survey."""
 
+from __future__ import annotations
+
 import math
 import warnings
 from typing import Literal, NamedTuple, TypeAlias, get_args

@@ -1,5 +1,7 @@
 """Links whose received powers are known, from a survey or a ray tracer."""
 
+from __future__ import annotations
+
 import math
 import warnings
 from collections.abc import Iterable
@@ -162,7 +164,7 @@ class GainNetwork(FixedNetwork):
         return self._couplings[channel]
 
     def _description(self) -> str:
-        weakest, strongest = np.quantile(self._wanted_dbm.max(axis=0), [0, 1])
+        weakest, strongest = np.sort(self._link_columns()["received_dbm"])[[0, -1]]
         levels = f"{weakest:.0f}" if round(weakest) == round(strongest) else f"{weakest:.0f} to {strongest:.0f}"
         radio = radio_words(self.channels, self.nakagami_m)
         if self._fitted_m:

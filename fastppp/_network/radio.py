@@ -1,5 +1,7 @@
 """The physical layer."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import KW_ONLY, asdict, dataclass
 from typing import Any, Self

@@ -1,5 +1,7 @@
 """A q, a power and a channel for each link."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 

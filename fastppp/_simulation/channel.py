@@ -1,5 +1,7 @@
 """The radio as a component that another simulator steps."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

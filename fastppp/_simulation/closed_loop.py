@@ -1,5 +1,7 @@
 """A plant in closed loop over the simulated radio."""
 
+from __future__ import annotations
+
 from numpy.typing import ArrayLike
 
 from fastppp._control.plant import Plant

@@ -1,5 +1,7 @@
 """Estimates controllability by drawing networks, access decisions and fades."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from threading import Event
 
@@ -131,7 +133,7 @@ def simulate(
     work = chunks(network, Draws(rule, slots, blocks, explicit), access.ravel(), Streams(rng))
     stop = None if worker_count(workers) == 1 else Event()
 
-    def draw(chunk: Chunk) -> "tuple[int, NDArray[np.int16]]":
+    def draw(chunk: Chunk) -> tuple[int, NDArray[np.int16]]:
         return chunk.point, tally.summarise(chunk.draw(stop), slots, requirement)
 
     for point, summary in map_chunks(draw, work, workers, stop=stop):

@@ -1,5 +1,7 @@
 """The distribution of a link's success probability, and the fraction of control loops that are reliable."""
 
+from __future__ import annotations
+
 from typing import Literal, TypeAlias, get_args
 
 import numpy as np

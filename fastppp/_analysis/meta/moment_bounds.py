@@ -5,6 +5,8 @@ touches the step, and the nodes of the quadrature rule through x make it sharp. 
 loosen a bound, and rounding in the moments is allowed for by the size of the polynomial's coefficients.
 """
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Moments of a link's success probability."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The best ALOHA protocol and access probability."""
 
+from __future__ import annotations
+
 from functools import cache
 
 import numpy as np

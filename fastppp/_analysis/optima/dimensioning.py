@@ -1,5 +1,7 @@
 """How many control loops fit on one channel."""
 
+from __future__ import annotations
+
 import math
 import warnings
 from collections.abc import Callable

@@ -1,5 +1,7 @@
 """Fits Nakagami fading and a sensitivity to delivery ratios measured at known levels."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -71,7 +73,7 @@ class Sample(NamedTuple):
     delivery: Floats
     weights: Floats
 
-    def binned(self, per_db: float) -> "Sample":
+    def binned(self, per_db: float) -> Sample:
         """The mean of the readings at each level, from the weakest up, weighted as they are together."""
         bins = np.unique(np.rint(per_db * self.rssi_dbm), return_inverse=True)[1]
         totals = np.bincount(bins, self.weights).astype(float)

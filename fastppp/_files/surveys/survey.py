@@ -1,5 +1,7 @@
 """A site survey, and the network and the fading that follow from it."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable
 from dataclasses import asdict
@@ -216,7 +218,7 @@ class Survey:
             notice(f"{error}. The network has {assumed}, unless you set {' and '.join(missing)}")
         return given | {key: defaults[key] for key in missing}
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: Axes | None = None) -> Axes:
         """Draw delivery against RSSI, with the fit beside the best curve for Rayleigh fading.
 
         With no fit the readings are drawn alone, and with no delivery ratios, a histogram of the levels.

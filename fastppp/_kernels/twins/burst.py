@@ -1,5 +1,7 @@
 """Twins of the burst kernels, with arithmetic of their own: a recurrence, or many decimal digits for long series."""
 
+from __future__ import annotations
+
 import decimal
 import math
 from decimal import Decimal

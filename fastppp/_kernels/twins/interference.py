@@ -3,6 +3,8 @@
 Every pair is summed in float64, in one thread, whatever `rtol` and `workers`. Only the result takes `dtype`.
 """
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

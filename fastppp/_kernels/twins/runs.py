@@ -1,5 +1,7 @@
 """NumPy twins of the run-length kernels."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 

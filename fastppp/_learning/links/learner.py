@@ -1,5 +1,7 @@
 """One link's rule, for use in another simulator."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

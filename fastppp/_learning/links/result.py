@@ -1,5 +1,7 @@
 """Where the links' own learning has led."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
@@ -78,7 +80,7 @@ class LinkLearning:
         """(links,): the standard error of `controllability`, which is 0 where that is exact."""
         return self._final[1]
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: Axes | None = None) -> Axes:
         """Draw how near the worst, the median and the best link were to their targets as learning went on.
 
         Parameters

@@ -1,5 +1,7 @@
 """All the links of a fixed network learn at once."""
 
+from __future__ import annotations
+
 import warnings
 from collections import Counter
 from dataclasses import replace

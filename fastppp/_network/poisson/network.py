@@ -1,5 +1,7 @@
 """The public class, which hands each question to the module that answers it."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator
 from dataclasses import KW_ONLY, asdict, dataclass

@@ -1,5 +1,7 @@
 """Builds a scenario from its tables."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping
 from functools import lru_cache
 from pathlib import Path

@@ -1,5 +1,7 @@
 """What a scenario file describes."""
 
+from __future__ import annotations
+
 from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path
 from typing import Literal

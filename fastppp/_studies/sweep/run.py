@@ -1,5 +1,7 @@
 """Runs the points of a sweep that are not saved yet."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, closing

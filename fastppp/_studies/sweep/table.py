@@ -1,5 +1,7 @@
 """The result of a sweep."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
@@ -88,7 +90,7 @@ class Sweep:
         """
         write_csv(path, self.columns)
 
-    def plot(self, ax: "Axes | None" = None, *, column: str | None = None) -> "Axes":
+    def plot(self, ax: Axes | None = None, *, column: str | None = None) -> Axes:
         """Draw a result as lines, or as a heat map over two finely swept numbers.
 
         The number with the most values runs along the x axis. Two more keys set the colour and the dashes.

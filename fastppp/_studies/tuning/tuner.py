@@ -1,5 +1,7 @@
 """`tune_links`: each freedom in turn, under each protocol."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace

@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 SOURCES := setup.py $(wildcard ext/*/* fastppp/*.pxd)
 BUILD_REQUIRES := import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["build-system"]["requires"])
 
-.PHONY: demo test bench lint build clean
+.PHONY: demo test bench docs pictures lint build clean
 
 demo: $(VENV)/built $(VENV)/has-plot
 	@mkdir -p build/demo
@@ -19,6 +19,13 @@ test: $(VENV)/built $(VENV)/has-dev
 bench: $(VENV)/built $(VENV)/has-bench
 	$(BIN)/python -m bench
 
+docs: $(VENV)/built $(VENV)/has-docs
+	rm -rf docs/generated
+	$(BIN)/sphinx-build -q --fresh-env --fail-on-warning docs build/docs
+
+pictures: $(VENV)/built $(VENV)/has-dev
+	FASTPPP_REDRAW=1 $(BIN)/python -m pytest -q tests/test_docs.py -k code_runs
+
 lint: $(VENV)/has-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -28,7 +35,7 @@ lint: $(VENV)/has-dev
 build: $(VENV)/built
 
 clean:
-	rm -rf $(VENV) build dist *.egg-info fastppp/*.so fastppp/_ext/*.so
+	rm -rf $(VENV) build dist docs/generated *.egg-info fastppp/*.so fastppp/_ext/*.so
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit("fastppp needs Python 3.11+: run make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'

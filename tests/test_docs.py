@@ -1,7 +1,12 @@
-"""The manual's code runs, prints what the manual says, and its links lead somewhere."""
+"""The manual's code runs, prints what the manual says, and its links lead somewhere.
 
+With FASTPPP_REDRAW set, a picture images/NAME is replaced by the file NAME that its page's code wrote.
+"""
+
+import os
 import re
 import shlex
+import shutil
 from pathlib import Path
 
 import matplotlib
@@ -11,8 +16,8 @@ from matplotlib import pyplot
 from support import REPOSITORY
 from support.command import run
 
-PAGES = [REPOSITORY / "README.md", *sorted((REPOSITORY / "docs").glob("*.md"))]
-each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+PAGES = [REPOSITORY / "README.md", REPOSITORY / "CONTRIBUTING.md", *sorted((REPOSITORY / "docs").rglob("*.md"))]
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(REPOSITORY).as_posix())
 
 
 def run_commands(transcript):
@@ -30,19 +35,40 @@ def run_commands(transcript):
             assert part.strip() in outcome.out + outcome.err
 
 
+def save_file(text):
+    """A ```toml block whose first line is "# NAME.toml"."""
+    if named := re.match(r"# (\w+\.toml)\n", text):
+        Path(named[1]).write_text(text, encoding="utf-8")
+
+
+def edit_file(diff):
+    """A ```diff block: "# NAME", and then changes to that file, with an empty line between them."""
+    heading, _, changes = diff.partition("\n")
+    path = Path(heading.removeprefix("# "))
+    for change in changes.split("\n\n"):
+        old, new = ("".join(f"{line[1:]}\n" for line in change.splitlines() if line[0] != other) for other in "+-")
+        assert old in path.read_text("utf-8")
+        path.write_text(path.read_text("utf-8").replace(old, new), encoding="utf-8")
+
+
 @each_page
 def test_the_code_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     matplotlib.use("agg")
     namespace = {"__name__": "manual"}
     for language, code in re.findall(
-        r"^```(python|console)\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE
+        r"^```(python|console|toml|diff)\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE
     ):
         if language == "python":
             exec(compile(code, page.name, "exec"), namespace)
         else:
-            run_commands(code)
+            {"console": run_commands, "toml": save_file, "diff": edit_file}[language](code)
     pyplot.close("all")
+    if os.environ.get("FASTPPP_REDRAW"):
+        for shown, drawn in re.findall(r"\]\(([./\w]*images/(.*?\.png))\)", page.read_text("utf-8")):
+            if Path(drawn).exists():
+                (page.parent / shown).parent.mkdir(exist_ok=True)
+                shutil.copy(drawn, page.parent / shown)
 
 
 @each_page

@@ -97,6 +97,7 @@ POSSIBLE_STARS = {
     "one controller": flagged("kind", "controller", "actuator").replace("gw", "z"),
     "only a label": flagged("floor", "1", "1"),
     "parents": flagged("parent", "", "gw"),
+    "parents with any name": flagged("Vater", "", "gw").replace("gw", "z"),
 }
 
 

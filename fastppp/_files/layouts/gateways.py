@@ -86,6 +86,15 @@ def _holds_ends(roles: set[str]) -> bool:
     return {ENDS.get(role.lower()) for role in roles} == {"tx", "rx"}
 
 
+def _parents(table: Table, column: int, labels: list[str]) -> list[str]:
+    """The nodes that all the others name in this column. Numbers alone may match by chance."""
+    cells, known = table.texts(column), set(labels)
+    parents = dict.fromkeys(cell for cell, label in zip(cells, labels, strict=True) if cell in known and cell != label)
+    others_name_one = all(cell in parents for cell, label in zip(cells, labels, strict=True) if label not in parents)
+    headed = table.header and "parent" in words(table.header[column])
+    return list(parents) if others_name_one and (headed or not all(map(str.isdecimal, cells))) else []
+
+
 def _notice_possible_gateways(table: Table, plan: Plan, labels: list[str]) -> None:
     for column in plan.unused:
         heading, cells = table.header[column] if table.header else "", table.texts(column, 200)
@@ -100,6 +109,7 @@ def _notice_possible_gateways(table: Table, plan: Plan, labels: list[str]) -> No
             return
     stems = {stem for stem in {label.rstrip("0123456789[]()") for label in labels[:10_000]} if _says_gateway(stem)}
     named = [label for label in labels if label.rstrip("0123456789[]()") in stems] if stems else []
+    named = named or next(filter(None, (_parents(table, column, labels) for column in plan.unused)), [])
     if 0 < 2 * len(named) <= len(labels):
         more = " and so on" * (len(named) > _MOST_LISTED)
         notice(

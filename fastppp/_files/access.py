@@ -6,8 +6,10 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fastppp._core import checks
+from fastppp._core.digest import digest
 from fastppp._core.digits import counted
 from fastppp._core.errors import InputError
 from fastppp._core.types import FilePath, Floats, Ints
@@ -18,6 +20,7 @@ from fastppp._network import Access, FixedNetwork
 from fastppp._network.labels import named_links
 
 _NEEDED, _OPTIONAL = ("controller", "actuator", "q"), ("power_db", "channel")
+_FINGERPRINT = "fingerprint"
 _ADVICE = "If it was made for another layout, run `fastppp tune` on this one"
 
 
@@ -33,15 +36,17 @@ def write_access(path: FilePath, network: FixedNetwork, access: Access) -> None:
     columns = access_columns(network, access)
     # An apostrophe keeps a row from being read as a comment.
     columns["controller"] = ["'" * name.lstrip().startswith(("#", "%", "/")) + name for name in columns["controller"]]
-    write_csv(path, columns)
+    write_csv(path, columns | {_FINGERPRINT: _fingerprints(network)})
 
 
-def read_access(path: FilePath, network: FixedNetwork) -> Access:
-    """Rows are matched to links by their two names, in any order."""
+def read_access(path: FilePath, network: FixedNetwork, *, varied: bool = False) -> Access:
+    """Rows are matched to links by their two names, in any order. A network `varied` on purpose may have moved."""
     table = read_table(path, _known_headings)
     columns = _columns(table)
     table.require_aligned(list(columns.values()))
     rows = _row_of_each_link(table, columns, network)
+    if _FINGERPRINT in columns and not varied:
+        _require_same_layout(table, np.take(table.texts(columns[_FINGERPRINT]), rows), network)
     numeric = [name for name in ("q", *_OPTIONAL) if name in columns]
     values: dict[str, Floats] = dict(zip(numeric, table.numbers([columns[name] for name in numeric]).T, strict=True))
     table.require(columns["q"], (values["q"] >= 0) & (values["q"] <= 1), "a probability from 0 to 1")
@@ -57,6 +62,27 @@ def read_access(path: FilePath, network: FixedNetwork) -> Access:
     return Access(**{name: column[rows] for name, column in values.items()})
 
 
+def _fingerprints(network: FixedNetwork) -> list[str]:
+    """Of each link's position, or else of how strong its worst interferer is. Powers and thresholds do not count."""
+    if (ends := network._link_ends()) is not None:
+        marks = np.hstack([*ends])
+    else:
+        worst = [np.hstack([each.odds(rows).max(axis=1) for rows in each.row_blocks()]) for each in network._layers()]
+        with np.errstate(divide="ignore"):
+            marks = np.log(np.transpose(worst) / network._threshold)
+    rounded = (np.rint(1e4 * marks) + 0.0).astype("<f8")
+    return [f"x{digest(row.tobytes())[:8]}" for row in rounded]  # the letter keeps it text in a spreadsheet
+
+
+def _require_same_layout(table: Table, saved: NDArray[np.str_], network: FixedNetwork) -> None:
+    if (changed := (saved != "") & (saved != _fingerprints(network))).any():
+        raise InputError(
+            f"{table.name} was made for another layout: the positions or gains differ for "
+            f"{named_links(network.labels, changed)}. Run `fastppp tune` on this one, or to try the old setting "
+            f"anyway, delete the file's column {_FINGERPRINT!r}"
+        )
+
+
 def _meaning(heading: str) -> str:
     return "".join(words(heading))
 
@@ -68,7 +94,8 @@ def _known_headings(headings: Sequence[str]) -> int:
 def _columns(table: Table) -> dict[str, int]:
     """Other columns are skipped, unless one might be a misspelling of one that is left out."""
     found = list(map(_meaning, table.header or []))
-    columns = {name: found.index(_meaning(name)) for name in _NEEDED + _OPTIONAL if _meaning(name) in found}
+    known = *_NEEDED, *_OPTIONAL, _FINGERPRINT
+    columns = {name: found.index(_meaning(name)) for name in known if _meaning(name) in found}
     for name, column in columns.items():
         if found.count(found[column]) > 1:
             raise InputError(f"{table.name} has more than one column {name!r}: keep one")

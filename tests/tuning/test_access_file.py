@@ -27,6 +27,43 @@ def test_what_is_written_is_read_back_exactly(tmp_path, assigned):
     assert read_access(tmp_path / "access.csv", network) == access
 
 
+def layout(x=9, threshold_db=3, order=slice(None)):
+    labels, controllers, actuators = np.array([["a", "b"], ["c", "d"]]), [[0, 0], [x, 0]], [[0, 2], [9, 2]]
+    radio = fastppp.Radio(3, threshold_db)
+    return fastppp.Deployment(controllers[order], actuators[order], radio, labels=labels[order])
+
+
+def gains(x=9, threshold_db=3, order=slice(None)):
+    levels = np.array([[-60, -70], [-61 - x, -65]])[order, order] + threshold_db
+    return fastppp.GainNetwork(levels, threshold_db=threshold_db, labels=[("a", "b"), ("c", "d")][order])
+
+
+@pytest.mark.parametrize("network", [layout, gains])
+def test_another_layout_with_the_same_names_is_refused_until_the_fingerprint_is_removed(tmp_path, network):
+    write_access(path := tmp_path / "access.csv", network(), access := Access([0.2, 0.4], channel=[0, 0]))
+    assert read_access(path, network(threshold_db=7, order=slice(None, None, -1))).q.tolist() == [0.4, 0.2]
+    with pytest.raises(fastppp.InputError, match=r"another layout.* link 'c' -> 'd'\. .*column 'fingerprint'"):
+        read_access(path, network(x=8))
+    assert read(tmp_path, path.read_text().rpartition(",")[0] + ",\n", network(x=8)) == access
+
+
+def test_a_sweep_may_vary_the_gains_under_a_saved_setting(tmp_path):
+    text = """
+    radio = {threshold_db = 3, power_dbm = 0, carrier_hz = 2.4e9, noise_dbm = -95}
+    loop = {system = "rested", block_length = 5, horizon = 2}
+    [network]
+    nodes = [[0, 0], [0, 5], [20, 0], [20, 8]]
+    indoor_factory = "DL"
+    """
+    (path := tmp_path / "hall.toml").write_text(text)
+    write_access(tmp_path / "access.csv", fastppp.read_scenario(path).network, Access([0.5, 0.9]))
+    path.write_text(text + 'access = "access.csv"\n')
+    assert len(set(fastppp.sweep(path, {"shadowing_seed": [0, 1, 2]})["controllability"].flat)) == 3
+    path.write_text(path.read_text() + "shadowing_seed = 1")
+    with pytest.raises(fastppp.InputError, match="another layout"):
+        fastppp.read_scenario(path)
+
+
 def test_a_spreadsheet_may_sort_it_add_to_it_and_save_it_its_own_way(tmp_path):
     text = "Note;Controller;Actuator;Power (dB);Q;Channel\nx;e;f;-10;1;1\n;a;b;0;0,5;1\n;c;d;-3,5;0,25;0\n"
     assert read(tmp_path, text) == read(tmp_path, TEXT) == EXPECTED

@@ -113,8 +113,8 @@ class Variations:
         of_plant = tuple(change for change in changes if change[0] == "plant" and change[1] not in TRIAL_KEYS)
         network = self._network(of_network) if of_network else self._base.network
         plant = self._plant(of_plant) if of_plant else self._base.plant
-        tables = self._changed(changes)
-        return _build(tables, self._folder, network, plant or _plant(tables, self._folder))
+        tables, varied = self._changed(changes), any(key != "access" for _, key, _ in of_network)
+        return _build(tables, self._folder, network, plant or _plant(tables, self._folder), varied=varied)
 
     def _changed(self, changes: _Changes) -> Tables:
         tables = {name: dict(table) for name, table in self._tables.items()}
@@ -149,26 +149,26 @@ def _network(tables: Tables, folder: Path) -> Network:
     return _part({"network": keys}, "network", lambda table: build_network(table, radio, folder))
 
 
-def _access(table: dict[str, Any], network: Network, folder: Path) -> Access | None:
+def _access(table: dict[str, Any], network: Network, folder: Path, varied: bool) -> Access | None:
     if isinstance(table.get("access"), Access | None):
         return table.get("access")
     if not isinstance(network, FixedNetwork):
         raise InputError("access sets each link of a layout or a survey, and a random network has only a typical one")
     from fastppp._files.access import read_access
 
-    return read_access(take_file(table, "access", folder), network)
+    return read_access(take_file(table, "access", folder), network, varied=varied)
 
 
 def _plant(tables: Tables, folder: Path) -> Plant | None:
     return _part(tables, "plant", lambda table: build_plant(table, folder)) if "plant" in tables else None
 
 
-def _build(tables: Tables, folder: Path, network: Network, plant: Plant | None) -> Scenario:
+def _build(tables: Tables, folder: Path, network: Network, plant: Plant | None, *, varied: bool = False) -> Scenario:
     trial = {TRIAL_KEYS[key]: value for key, value in _part(tables, "plant", dict).items() if key in TRIAL_KEYS}
     if plant is not None:
         _part(tables, "plant", lambda table: cost_weights(plant, table.get("Q"), table.get("R")))
     loop = _part(tables, "loop", lambda table: build_loop(table, plant, trial.get("Q"), trial.get("R")))
-    access = _part(tables, "network", lambda table: _access(table, network, folder))
+    access = _part(tables, "network", lambda table: _access(table, network, folder, varied))
     scenario = Scenario(network, loop, plant, access=access, **_part(tables, "design", dict), **trial)
     vars(scenario)["_source"] = tables, folder
     return scenario

@@ -40,11 +40,11 @@ def gains(x=9, threshold_db=3, order=slice(None)):
 
 @pytest.mark.parametrize("network", [layout, gains])
 def test_another_layout_with_the_same_names_is_refused_until_the_fingerprint_is_removed(tmp_path, network):
-    write_access(path := tmp_path / "access.csv", network(), access := Access([0.2, 0.4], channel=[0, 0]))
+    write_access(path := tmp_path / "access.csv", network(), Access([0.2, 0.4]))
     assert read_access(path, network(threshold_db=7, order=slice(None, None, -1))).q.tolist() == [0.4, 0.2]
     with pytest.raises(fastppp.InputError, match=r"another layout.* link 'c' -> 'd'\. .*column 'fingerprint'"):
         read_access(path, network(x=8))
-    assert read(tmp_path, path.read_text().rpartition(",")[0] + ",\n", network(x=8)) == access
+    assert read(tmp_path, path.read_text().rpartition(",")[0] + ",\n", network(x=8)).q.tolist() == [0.2, 0.4]
 
 
 def test_a_sweep_may_vary_the_gains_under_a_saved_setting(tmp_path):

@@ -32,12 +32,13 @@ FP_INLINE void fp_product(const double *a, int transposed, const double *b, int 
                           double scale, int add, double *out) {
     rows = fp_padded(rows), columns = fp_padded(columns);
     const int down = transposed ? 1 : fp_padded(inner), across = transposed ? rows : 1;
-    for (int row = 0; row < rows; row += 4, a += 4 * down, out += 4 * columns) {
-        int column = 0;
-        for (; column + 2 * FP_LANES <= columns; column += 2 * FP_LANES)
-            fp_tile(a, down, across, b + column, inner, columns, scale, add, out + column, 2);
-        if (column < columns) fp_tile(a, down, across, b + column, inner, columns, scale, add, out + column, 1);
-    }
+    int column = 0; /* the outer loop, so that a strip of b stays in the cache */
+    for (; column + 2 * FP_LANES <= columns; column += 2 * FP_LANES)
+        for (int row = 0; row < rows; row += 4)
+            fp_tile(a + row * down, down, across, b + column, inner, columns, scale, add,
+                    out + row * columns + column, 2);
+    for (int row = 0; column < columns && row < rows; row += 4)
+        fp_tile(a + row * down, down, across, b + column, inner, columns, scale, add, out + row * columns + column, 1);
 }
 
 /* The sum of the products of the entries. `size` is a multiple of 4. */

@@ -1,8 +1,9 @@
 """The growth and the cost of a closed loop, from the law of a block's success count."""
 
+import copy
 import itertools
 from functools import cached_property
-from typing import TypeAlias
+from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,6 +28,14 @@ SMALLER_PROBLEM = "use a shorter block, a model with fewer states, or fewer link
 
 # For each count along the first axis: the packed moment at the block's end, and after it the block's cost.
 _Response: TypeAlias = Floats
+
+
+class _Coordinates(NamedTuple):
+    """What is carried through a block, by the matrices of `BlockRecursion`."""
+
+    steps: Floats
+    weights: Floats
+    ends: Floats
 
 
 class MeanSquare:
@@ -87,15 +96,17 @@ class MeanSquare:
         self.check_size(len(laws))
         growth, cost = np.empty(len(laws)), np.full(len(laws), np.inf)
         for rows in slices(len(laws), _ENTRIES_AT_ONCE // self._unknowns**2 if self._formed else 1):
-            maps = _mixed(laws[rows], self._free_responses) if self._formed else self._operator(laws[rows])
-            growth[rows] = moment_maps.spectral_radius(maps, self._size)
+            growth[rows] = moment_maps.spectral_radius((self._uncoupled or self)._maps(laws[rows]), self._size)
             if with_cost and (stable := growth[rows] < 1).any():
-                cost[rows][stable] = self._cost(laws[rows][stable], maps if callable(maps) else maps[stable])
+                cost[rows][stable] = self._cost(laws[rows][stable])
         return growth.reshape(pmfs.shape[:-1]), np.where(np.isnan(cost), np.inf, cost).reshape(pmfs.shape[:-1])
 
-    def _cost(self, laws: Floats, maps: Floats | moment_maps.Operator) -> Floats:
+    def _maps(self, laws: Floats) -> Floats | moment_maps.Operator:
+        return _mixed(laws, self._free_responses) if self._formed else self._operator(laws)
+
+    def _cost(self, laws: Floats) -> Floats:
         """The response to whatever drives the loop, and then the response to the steady moment that this builds up."""
-        driven, free = _mixed(laws, self._driven_responses), self._unknowns - self._affine
+        maps, driven, free = self._maps(laws), _mixed(laws, self._driven_responses), self._unknowns - self._affine
         if not callable(maps):
             steady = moment_maps.fixed_point(maps, driven[:, :free])
             carried = (maps[:, -1, :free] * steady).sum(axis=-1)
@@ -144,7 +155,29 @@ class MeanSquare:
         return np.append(units, [1.0] * self._affine)
 
     @cached_property
+    def _uncoupled(self) -> Self | None:
+        """The same loop without its one-way couplings, if it has any.
+
+        They leave the growth as it is. But in a cascade of like parts, such as a platoon, they make the leading
+        eigenvalue so ill-conditioned that not one digit of it would be right.
+        """
+        free, order = self._free, self._order
+        reaches = free.steps.any(axis=(0, 1)) | free.ends.any(axis=0) | np.eye(len(self._units), dtype=bool)
+        for _ in range(0 if reaches.all() else order.bit_length()):
+            reaches = reaches.astype(float) @ reaches > 0
+        if (reaches == reaches.T)[:order, :order].all():
+            return None
+        steps, ends = (np.where(reaches & reaches.T, each, 0.0) for each in (free.steps, free.ends))
+        twin = copy.copy(self)  # before any response is found
+        vars(twin)["_free"] = free._replace(steps=steps, ends=ends)
+        return twin
+
+    @cached_property
     def _free_recursion(self) -> BlockRecursion:
+        return self._recursion(self._free, None)
+
+    @cached_property
+    def _free(self) -> _Coordinates:
         """Without noise the state is the estimate, so the memory alone is carried, and a landing is exactly zero."""
         system, scheme, n, units = self._system, self._scheme, len(self._noise), self._units
         size = system.steps.shape[-1]
@@ -157,7 +190,7 @@ class MeanSquare:
         after[:, :, -1] = lifts[:, None, -1]
         if scheme.landed is not None and scheme.plant.is_controllable:
             after[system.following == scheme.landed, n : 2 * n] = 0.0
-        return self._recursion(system, after[:, :, kept] / units[:, None], lifts, None)
+        return self._coordinates(system, after[:, :, kept] / units[:, None], lifts)
 
     def _noise_responses(self) -> _Response:
         system = self._system.sensed() if self._scheme.senses_each_slot else self._system
@@ -170,17 +203,20 @@ class MeanSquare:
         noise = np.zeros((len(kept), len(kept)))
         noise[:n, :n] = self._noise
         lifts = np.tile(np.eye(size)[:, kept], (self._scheme.modes, 1, 1))
-        recursion = self._recursion(system, system.steps[:, :, kept][..., kept], lifts, noise)
+        recursion = self._recursion(self._coordinates(system, system.steps[:, :, kept][..., kept], lifts), noise)
         return _stacked(*recursion(np.zeros_like(noise)[None]))[..., 0]
 
-    def _recursion(self, system: SwitchedSystem, steps: Floats, lifts: Floats, noise: Floats | None) -> BlockRecursion:
-        """For coordinates that move by `steps`, and that `lifts` turns into the whole of z in each mode."""
+    def _recursion(self, coordinates: _Coordinates, noise: Floats | None) -> BlockRecursion:
+        return BlockRecursion(self._system.following, *coordinates, noise, self.slots, self._scheme.width)
+
+    def _coordinates(self, system: SwitchedSystem, steps: Floats, lifts: Floats) -> _Coordinates:
+        """Those that move by `steps`, and that `lifts` turns into the whole of z in each mode."""
         (Q, R), n, size = self._weights, len(self._noise), system.steps.shape[-1]
         states = lifts[:, None, :n]
         inputs = system.steps[:, :, size - 1 :] @ lifts[:, None] - self._scheme.holding[:, None] * lifts[:, None, -1:]
         weights = states.mT @ Q @ states + inputs.mT @ R @ inputs
         ends = np.concatenate([lifts[:, :n], lifts[:, 2 * n : n + len(self._units)]], axis=1) / self._units[:, None]
-        return BlockRecursion(system.following, steps, weights, ends, noise, self.slots, self._scheme.width)
+        return _Coordinates(steps, weights, ends)
 
 
 def check_work(work: float, asked_for: bool) -> None:

@@ -154,3 +154,16 @@ def test_sensing_by_slot_needs_each_reading():
     controller.acknowledge(True)
     with pytest.raises(InputError, match=r"packet\(state\)"):
         controller.packet()
+
+
+@pytest.mark.parametrize("cars", [8, 20])
+@pytest.mark.parametrize("on_loss", ["zero", "hold"])
+def test_a_platoon_of_like_cars_has_the_growth_of_one(cars, on_loss):
+    A, B, K = np.array([[1, 0.2], [-0.1, 0.9]]), np.array([[0.02], [0.2]]), np.array([[0.5, 1.0]])
+    each, follows, law = np.eye(cars), np.eye(cars, k=-1), binomial(2, 0.7)
+    platoon = Plant(np.kron(each, A) + np.kron(follows, 0.1 * np.eye(2)), np.kron(each, B))
+    loop = Feedback(np.kron(each - follows / 2, K), 2, on_loss=on_loss)
+    alone = MeanSquare(Plant(A, B), Feedback(K, 2, on_loss=on_loss)).growth(law)
+    growth, cost = MeanSquare(platoon, loop, process_noise=1).growth_and_cost(law)
+    assert growth == pytest.approx(alone, rel=1e-10)
+    assert 0 < cost < np.inf

@@ -13,6 +13,7 @@ from bench.cases.analysis import LOOP, Q
 from bench.harness import Case
 from bench.peers import control as peers
 from bench.peers.simulation import simulate_numba
+from fastppp._control import mean_square
 from fastppp._control.gains import lqr_gain
 
 _MODEL = tomllib.loads((files("fastppp._examples") / "reactor.toml").read_text())["plant"]
@@ -24,7 +25,7 @@ SLOTS = 1_000_000
 
 
 def growth_and_cost(protocol: str) -> object:
-    vars(REACTOR).pop("_latest_gain", None)  # or only the first repeat would pay for the plan
+    mean_square._latest.cache_clear()  # or only the first repeat would prepare the loop
     arguments = NEAR, LOOP, REACTOR, Q
     growth = fastppp.mean_square_growth(*arguments, protocol=protocol)
     return growth, fastppp.control_cost(*arguments, protocol=protocol, process_noise=1e-3)

@@ -141,13 +141,6 @@ class Plant:
     def _value(self) -> tuple[object, ...]:
         return self.A.tobytes(), self.B.tobytes(), self.dt
 
-    def _deadbeat_gain(self, horizon: int) -> Floats:
-        """`Planner.gain`. The latest is kept, since the growth, the cost and each run of a loop all need it."""
-        gain = vars(self).get("_latest_gain")
-        if gain is None or len(gain) != horizon:
-            gain = vars(self)["_latest_gain"] = Planner(self, horizon).gain()
-        return gain
-
     @cached_property
     def minimal_polynomial_degree(self) -> int:
         """The degree of A's minimal polynomial: the paper's horizon, enough for any target that can be reached."""

@@ -156,6 +156,17 @@ def test_sensing_by_slot_needs_each_reading():
         controller.packet()
 
 
+def test_work_is_shared_only_between_equal_problems():
+    same = {"plant": Plant(1, 1), "loop": Feedback(0.5, SLOTS), "process_noise": 1}
+    changes = [
+        {"plant": Plant(1, 0.9)}, {"loop": Feedback(0.4, SLOTS)}, {"loop": Feedback(0.5, SLOTS, on_loss="hold")},
+        {"loop": Feedback(0.5, SLOTS, sensing="slot")}, {"Q": 2}, {"R": 2}, {"process_noise": 2},
+    ]  # fmt: skip
+    for change in changes:
+        costs = [MeanSquare(**same | each).growth_and_cost(LAW)[1] for each in ({}, change, {})]
+        assert costs[0] == costs[2] != costs[1]
+
+
 @pytest.mark.parametrize("cars", [8, 20])
 @pytest.mark.parametrize("on_loss", ["zero", "hold"])
 def test_a_platoon_of_like_cars_has_the_growth_of_one(cars, on_loss):

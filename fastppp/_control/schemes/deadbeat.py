@@ -35,6 +35,6 @@ class Deadbeat(Scheme):
     @cached_property
     def _gain(self) -> Floats:
         # Plans are written about the target, so that near it they are not a difference of large numbers.
-        gain, target = self.plant._deadbeat_gain(self.loop.horizon), self.target[:, None]
+        gain, target = self._planner.gain(), self.target[:, None]
         at_target = self._planner.plan(target, target) if target.any() else np.zeros_like(gain[..., :1])
         return np.concatenate([gain, at_target], axis=-1)

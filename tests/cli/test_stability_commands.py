@@ -82,7 +82,7 @@ def test_a_layout_and_state_feedback_are_designed_for(tmp_path):
     assert [link["growth"] for link in answer["stability"]["least_stable_links"]] == pytest.approx(sorted(growth)[::-1])
     assert (answer["best"], answer["stability"]["ranked_by"]) == (None, "growth")
     assert "keeps its neighbours" in " ".join(str(found).split())
-    assert [path.name for path in found.save(tmp_path)] == ["growth.csv", "design.png"]
+    assert [path.name for path in found.save(tmp_path)] == ["growth.csv", "design.png", "report.html"]
 
 
 def test_simulate_takes_the_recommended_setting_only_if_asked(tmp_path):

@@ -127,7 +127,7 @@ def indoor_factory(
         labels=deployment.labels,
         channels=radio.channels,
     )
-    vars(network).update(unpaired=deployment.unpaired, _pairing=deployment._pairing)
+    vars(network).update(unpaired=deployment.unpaired, _pairing=deployment._pairing, _ends=deployment._link_ends())
     return network
 
 

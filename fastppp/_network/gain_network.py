@@ -69,6 +69,7 @@ class GainNetwork(FixedNetwork):
     channels: int
     labels: Labels = numbered_labels()  # noqa: RUF009
     _fitted_m = 0.0  # where a scenario rounded a survey's
+    _ends = None  # where the gains were drawn for a floor plan
 
     def __init__(
         self,
@@ -175,6 +176,9 @@ class GainNetwork(FixedNetwork):
         """The level is the median of the channels on which the link is heard."""
         heard = np.where(np.isfinite(self._wanted_dbm), self._wanted_dbm, np.nan)
         return super()._link_columns() | {"received_dbm": np.nanmedian(heard, axis=0)}
+
+    def _link_ends(self) -> Floats | None:
+        return self._ends
 
     def _radio_keys(self) -> dict[str, Any]:
         return {key: getattr(self, key) for key in _RADIO_KEYS}

@@ -40,6 +40,8 @@ def draw_links(ax: "Axes", ends: Floats, values: np.ndarray, order: Ints, label:
         ax.plot([], [], marker, color="grey", markersize=5, label=role)
     ax.set(xlabel="x (m)" + ", from above" * (dimension == 3), ylabel="y (m)")
     ax.set_aspect("equal", adjustable="datalim")
+    ax.ticklabel_format(style="plain", useOffset=False)  # map coordinates, such as UTM, in full
+    ax.locator_params(axis="x", nbins=4)
     ax.yaxis.set_visible(dimension > 1)
     return ax.figure.colorbar(lines, ax=ax, label=label)
 

@@ -22,11 +22,12 @@ Style: TypeAlias = dict[str, Any]
 
 
 def main_results(columns: Mapping[str, np.ndarray]) -> list[str | None]:
-    """For the panels of a figure: the main result (None), and a plant's growth and cost where they show anything."""
+    """For the panels of a figure: the main result (None), the worst link's, and a plant's growth and cost."""
     known = [
         name for name in ("growth", "cost") if name in columns and (np.nan_to_num(columns[name], posinf=0) > 0).any()
     ]
-    return [None, *known] if "controllability" in columns or not known else [*known]
+    worst = ["worst_controllability"] if "worst_controllability" in columns and not known else []
+    return [None, *worst, *known] if "controllability" in columns or not known else [*known]
 
 
 def draw_sweep(

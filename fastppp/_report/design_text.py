@@ -14,7 +14,7 @@ from fastppp._report.wording import access_words, heading, pairing_words
 def design_text(network: Network, loop: LoopOrRule, report: Report) -> str:
     sections = [heading(network, loop) + pairing_words(network)]
     if "stability" in report:
-        sections += stability_sections(report)
+        sections += stability_sections(network, report)
     if report["best"]:
         sections.append(_best(report))
     if report.get("weakest_links"):

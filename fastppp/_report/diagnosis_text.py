@@ -16,7 +16,7 @@ def diagnosis_text(network: Network, links: Sequence[Report]) -> str:
     for link in links:
         shares = (share_words(link["slots"][fate]) for fate in ("delivered", *_CAUSES))
         rows.append((link["controller"], *shares, _named(link["interferers"])))
-    note = "Beside an interferer's controller is the share of the link's packets that it alone would spoil."
+    note = "In brackets is the share of the link's packets that the interferer alone would spoil."
     if (m := nearest_exact_m(network._nakagami_m)) != network._nakagami_m:
         note += f" These shares are for nakagami_m = {m:,}, in place of {network._nakagami_m:g}."
     return f"Where their slots go:\n{table(rows)}\n{paragraph(note)}"
@@ -25,8 +25,8 @@ def diagnosis_text(network: Network, links: Sequence[Report]) -> str:
 def _named(interferers: list[Report]) -> str:
     """Those that matter beside the worst. Long names leave room for fewer."""
     least = max(_NEGLIGIBLE, interferers[0]["spoils"] / 20) if interferers else 0
-    names = [f"{each['controller']} {share_words(each['spoils'])}" for each in interferers if each["spoils"] >= least]
-    return ", ".join(names if len("".join(names)) < 50 else names[:2]) or "none"
+    names = [f"{each['controller']} ({share_words(each['spoils'])})" for each in interferers if each["spoils"] >= least]
+    return ", ".join(names if len("".join(names)) < 52 else names[:2]) or "none"
 
 
 def share_words(share: float) -> str:

@@ -2,17 +2,19 @@
 
 from fastppp._core.digits import amount, counted, percentage, q_words
 from fastppp._core.types import Report
+from fastppp._network import Network
+from fastppp._report.diagnosis_text import diagnosis_text
 from fastppp._report.text import paragraph, table
 from fastppp._report.wording import access_words, cost_words, growth_words
 
 
-def stability_sections(report: Report) -> list[str]:
+def stability_sections(network: Network, report: Report) -> list[str]:
     stability = report["stability"]
     if stability["problem"]:
         return [paragraph(stability_verdict(report)), *_warning(report)]
     sections = [_verdict(report), *_warning(report), paragraph(f"{_terms(report)} {_picture(report)}")]
-    if stability.get("least_stable_links"):
-        sections.append(_links(stability["least_stable_links"], _measures(report)))
+    if links := stability.get("least_stable_links"):
+        sections += [_links(links, _measures(report)), diagnosis_text(network, links)]
     if changes := report["alternatives"] + _dt_change(report):
         sections.append(_alternatives(changes, report))
     if "sampling" in report:

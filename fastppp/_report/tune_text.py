@@ -64,6 +64,8 @@ def tuning_verdict(report: Report) -> str:
         for each in ("worst", "mean")
     }
     text = f"the worst link's {measure} from {changes['worst']}, and the mean from {changes['mean']}"
+    if after.get("stable_links") == 0:
+        return "No setting was found under which any loop is stable."
     if "stable_links" in after and before["stable_links"] < report["links"]:
         text = f"the stable loops from {before['stable_links']:,} to {after['stable_links']:,} of {report['links']:,}"
     if after["q"] is not None:
@@ -104,6 +106,11 @@ def _remarks(network: FixedNetwork, report: Report) -> Iterator[str]:
             yield f"The stable ones have a growth of up to {growth_words(after['worst_stable_growth'])}."
     elif after["controllability"]["mean"] < 0.9 * before["controllability"]["mean"]:
         yield "The mean fell, since the other links give way to the worst."
+    if noisy := [link for link in report["weakest_links"] if _is_held_back_by_noise(link)]:
+        named = named_links(tuple((link["controller"], link["actuator"]) for link in noisy), np.ones(len(noisy), bool))
+        yield f"Noise takes most of the packets of {named}, which only a stronger signal can mend."
+    if "stable_links" not in after and after["silent_links"]:
+        yield f"q is 0 for the {counted(after['silent_links'], 'link')} that noise alone would defeat."
     for method in dict.fromkeys(step["method"] for step in report["steps"] if step["method"] != "exact"):
         steps = [f'"{_step_name(step, report)}"' for step in report["steps"] if step["method"] == method]
         yield f"The figures{'' if len(steps) == len(report['steps']) else ' for ' + ', '.join(steps)} are {method}."
@@ -115,12 +122,20 @@ def _remarks(network: FixedNetwork, report: Report) -> Iterator[str]:
         yield f"If the radios allow it, try {' and '.join(flags)}."
 
 
+def _is_held_back_by_noise(link: Report) -> bool:
+    return bool(link["power_db"] > -0.1 and link["slots"]["noise"] > (1 - link["slots"]["idle"]) / 2)
+
+
 def _target(network: FixedNetwork, report: Report) -> str:
     entry, have = report["target"], report["channels"]
     wanted = ["a stable loop"] * ("stable_links" in report["after"])
     wanted += [] if entry["level"] is None else [f"a controllability of {entry['level']:.15g}"]
     text = f"Target: {' and '.join(wanted)} on every link is "
-    text += "met." if entry["met"] else f"missed, with {entry['links_met']:,} of {counted(report['links'], 'link')}."
+    text += (
+        "met."
+        if entry["met"]
+        else f"missed on {report['links'] - entry['links_met']:,} of {counted(report['links'], 'link')}."
+    )
     if alone := entry["failing_alone"]:
         named = named_links(alone, np.ones(len(alone), bool))
         return f"{text} No number of channels would do: even with no interference it is missed on {named}."

@@ -81,6 +81,7 @@ def test_a_layout_and_state_feedback_are_designed_for(tmp_path):
     growth = fastppp.mean_square_growth(layout, Feedback(5, 4), found.scenario.plant, best.q, protocol=best.protocol)
     assert [link["growth"] for link in answer["stability"]["least_stable_links"]] == pytest.approx(sorted(growth)[::-1])
     assert (answer["best"], answer["stability"]["ranked_by"]) == (None, "growth")
+    assert "Where their slots go" in str(found)
     assert "keeps its neighbours" in " ".join(str(found).split())
     assert [path.name for path in found.save(tmp_path)] == ["growth.csv", "design.png", "report.html"]
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import fastppp
+from fastppp._studies.tuning.study import Tuning
 from support.command import example_file, report, rows, run
 
 WITH_ACCESS = ("[network]", '[network]\naccess = "out/access.csv"')
@@ -120,3 +121,15 @@ def test_a_link_that_noise_defeats_is_named_and_the_quietest_channels_are_chosen
     assert report("tune", path, "--target", 0.99, "--out", tmp_path)["target"]["channels_used"] == [1, 2]
     assert {row["channel"] for row in rows(tmp_path / "access_fewest_channels.csv")} == {"1", "2"}
     assert "no interference it is missed on links 'C0' -> 'A0', 'C1'" in run("tune", path, "--target", 0.99999).prose
+
+
+def test_noise_is_blamed_where_it_holds_a_link_back(tmp_path):
+    (path := tmp_path / "site.toml").write_text("""
+    radio = {threshold_db = 6, noise_dbm = -90}
+    network = {received_dbm = [[-60, -90], [-99, -90]]}
+    loop = {system = "restless", block_length = 5, horizon = 2}
+    plant = {A = 30, B = 1}
+    """)
+    text = " ".join(str(Tuning(fastppp.read_scenario(path))).split())
+    assert "No setting was found under which any loop is stable" in text
+    assert "Noise takes most of the packets of link 'C1' -> 'A1'," in text

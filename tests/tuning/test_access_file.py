@@ -47,7 +47,7 @@ def test_another_layout_with_the_same_names_is_refused_until_the_fingerprint_is_
     assert read(tmp_path, path.read_text().rpartition(",")[0] + ",\n", network(x=8)).q.tolist() == [0.2, 0.4]
 
 
-def test_a_sweep_may_vary_the_gains_under_a_saved_setting(tmp_path):
+def test_a_floor_plan_is_known_by_its_positions_whatever_the_shadowing(tmp_path):
     text = """
     radio = {threshold_db = 3, power_dbm = 0, carrier_hz = 2.4e9, noise_dbm = -95}
     loop = {system = "rested", block_length = 5, horizon = 2}
@@ -60,6 +60,8 @@ def test_a_sweep_may_vary_the_gains_under_a_saved_setting(tmp_path):
     path.write_text(text + 'access = "access.csv"\n')
     assert len(set(fastppp.sweep(path, {"shadowing_seed": [0, 1, 2]})["controllability"].flat)) == 3
     path.write_text(path.read_text() + "shadowing_seed = 1")
+    assert fastppp.read_scenario(path).access.q.tolist() == [0.5, 0.9]
+    path.write_text(path.read_text().replace("[20, 8]", "[20, 9]"))
     with pytest.raises(fastppp.InputError, match="another layout"):
         fastppp.read_scenario(path)
 

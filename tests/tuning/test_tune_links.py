@@ -161,3 +161,14 @@ def test_fading_with_no_exact_law_is_simulated_and_says_so(monkeypatch, protocol
 def test_bad_input(changes, message):
     with pytest.raises(fastppp.InputError, match=message):
         tune_links(**{"network": random_gains(2), "loop": LOOP} | changes)
+
+
+@pytest.mark.parametrize("channels", [1, 2])
+@pytest.mark.parametrize("protocol", ["block", "classical"])
+def test_a_link_that_noise_defeats_outright_is_silent_and_the_others_are_tuned_without_it(channels, protocol):
+    levels = np.array([[-140, -70, -70, -70], [-62, -60, -62, -70], [-62, -65, -70, -72], [-62, -66, -68, -63]])
+    whole, rest = (fastppp.GainNetwork(each, 3, noise_dbm=-95, channels=channels) for each in (levels, levels[1:, 1:]))
+    settings = {"loop": fastppp.Loop("restless", 8, 2), "protocol": protocol, "power_range_db": 10, "rng": 0}
+    tuned = fastppp.tune_links(whole, **settings)
+    assert tuned.access.q[0] == tuned.value == 0
+    assert tuned.controllability[1:] == pytest.approx(fastppp.tune_links(rest, **settings).controllability)

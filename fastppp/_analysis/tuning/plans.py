@@ -35,15 +35,21 @@ class Plan(NamedTuple):
     def only(self, links: Ints) -> "Plan":
         return Plan._make(None if values is None else values[links] for values in self)
 
-    def with_only(self, links: Ints, part: "Plan") -> "Plan":
-        """`links` follow `part`, and the others are silent."""
-        q, power, log_figures = np.zeros(len(self.q)), self.power.copy(), np.full(len(self.q), -np.inf)
-        q[links], power[links], log_figures[links] = part.q, part.power, part.log_figures
+    def among_silent(self, links: Ints, count: int) -> "Plan":
+        """For `count` links, of which `links` follow this plan and the others are silent."""
+        q, power, log_figures = np.zeros(count), np.ones(count), np.full(count, -np.inf)
+        q[links], power[links], log_figures[links] = self.q, self.power, self.log_figures
         channel = None
-        if part.channel is not None:
-            channel = np.zeros(len(q), np.int64)
-            channel[links] = part.channel
+        if self.channel is not None:
+            channel = np.zeros(count, np.int64)
+            channel[links] = self.channel
         return Plan(q, power, channel, log_figures)
+
+    def with_only(self, links: Ints, part: "Plan") -> "Plan":
+        """`links` follow `part`. The others are silent, and keep their powers in case they send again."""
+        power = self.power.copy()
+        power[links] = part.power
+        return part.among_silent(links, len(power))._replace(power=power)
 
     def beats(self, other: "Plan") -> bool:
         """By the worst link, and where they tie by the mean."""

@@ -86,7 +86,8 @@ def _colourings(cells: Report) -> list[Report]:
         used, classes = np.unique(
             cells["survey_channel" if "survey_channel" in cells else "channel"], return_inverse=True
         )
-        found.append(_colouring("channel", [*map(str, used)], channel_colours(len(used)), classes))
+        if len(used) > 1:
+            found.append(_colouring("channel", [*map(str, used)], channel_colours(len(used)), classes))
     for name, edges, colours in (
         ("growth", _GROWTH_EDGES, _GROWTH_COLOURS),
         ("controllability", CONTROLLABILITY_EDGES, CONTROLLABILITY_COLOURS),

@@ -6,11 +6,12 @@ from functools import partial
 
 import numpy as np
 
+from fastppp._analysis.diagnosis import diagnose
 from fastppp._analysis.stable_access import Setting
 from fastppp._analysis.stable_fraction import LAWS_FOR_EDGES, typical_fraction
 from fastppp._core.errors import InputError
 from fastppp._core.types import PROTOCOLS, Report
-from fastppp._network import AccessRule
+from fastppp._network import AccessRule, checked_fixed_network
 from fastppp._plots.stability import draw_cost, draw_growth
 from fastppp._studies.design.search import Panel, Search
 
@@ -57,7 +58,8 @@ def entries(search: Search) -> Report:
 def _links(search: Search, setting: Setting) -> Report:
     table = search.links_at(setting)
     worst = np.argsort(-table["growth"], kind="stable")[: search.weakest]
-    return {"least_stable_links": [{name: column[link] for name, column in table.items()} for link in worst]}
+    network = checked_fixed_network("network", search.scenario.network)
+    return {"least_stable_links": diagnose(network, setting.q, worst, search.workers).entries(network, table)}
 
 
 def _fraction(search: Search, setting: Setting) -> Report | None:

@@ -1,6 +1,7 @@
 """How every link does under a setting. The searches only propose, and this decides."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -56,6 +57,11 @@ class Outcome:
         return self.growth < 1
 
     @property
+    def works(self) -> Bools:
+        """Which links are stable or, with no plant, ever controllable."""
+        return self.figures()["controllability"] > 0 if self.growth is None else self.stable
+
+    @property
     def merits(self) -> Floats:
         """Higher is better, on a logarithmic scale. With no process noise nothing costs, and growth takes its place."""
         if self.growth is None or self.cost is None:
@@ -88,14 +94,13 @@ class Outcome:
         return np.lexsort((self.merits.round(6), *([] if self.growth is None else [np.minimum(-self.growth, -1)])))
 
     def beats(self, other: "Outcome") -> bool:
-        """By the number of stable loops, then by the worst link among them, and where those tie by the mean."""
+        """By the number of links that work, then by the worst among them, and where those tie by the mean."""
         leads = self._rank() - other._rank()
         return bool(next((lead > 0 for lead in leads if abs(lead) > _TIE), False))
 
     def _rank(self) -> Floats:
-        stable = 0 if self.growth is None else self.stable.sum()
-        merits = self.merits[self.stable] if stable else self.merits
-        return np.array([stable, merits.min(), merits.mean()])
+        merits = self.merits[self.works] if self.works.any() else self.merits
+        return np.array([self.works.sum(), merits.min(), merits.mean()])
 
 
 def best_outcome(first: Outcome, *others: Outcome) -> Outcome:
@@ -142,6 +147,12 @@ class Judge:
             figures["laws"], (figures["growth"], figures["cost"]) = laws, self.problem.growth_and_cost(laws)
         report_chunk()
         return Outcome(access, protocol, method, **figures)
+
+    def alone(self) -> Iterator[Outcome]:
+        """On each channel that has gains of its own, when every link always sends and none disturbs another."""
+        for channel in range(self.network._gain_channels):
+            judge = replace(self, network=Variant(self.network, channels=[channel], alone=True))
+            yield judge.outcome(Access(np.ones(len(self.network))), "classical")
 
     def _simulated_laws(self, access: Access, rule: AccessRule) -> tuple[Floats, Method]:
         """One failure is added to what is seen, so that luck does not pass for certainty."""

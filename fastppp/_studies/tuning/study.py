@@ -16,8 +16,7 @@ from fastppp._core.types import AlohaProtocol, Bools, FilePath, Ints, Report
 from fastppp._files.access import access_columns, write_access
 from fastppp._files.figure import save_figure
 from fastppp._files.output import write_atomically, write_csv
-from fastppp._network import Access, FixedNetwork
-from fastppp._network.fixed.variant import Variant
+from fastppp._network import FixedNetwork
 from fastppp._plots.canvas import panel_figure
 from fastppp._plots.tuning import (
     draw_before_and_after,
@@ -143,10 +142,9 @@ class Tuning:
     @cached_property
     def _failing_alone(self) -> Ints:
         """The links that miss the target, and would on any channel with no other link to disturb them."""
-        links, failing = len(self.network), ~self._met_by(self.after)
-        for channel in range(self.network._gain_channels if failing.any() else 0):
-            judge = Judge(Variant(self.network, channels=[channel], alone=True), self.scenario.loop, self._problem, 0)
-            failing &= ~self._met_by(judge.outcome(Access(np.ones(links)), "classical"))
+        failing = ~self._met_by(self.after)
+        for outcome in Judge(self.network, self.scenario.loop, self._problem, 0).alone() if failing.any() else ():
+            failing &= ~self._met_by(outcome)
         return np.flatnonzero(failing)
 
     @cached_property

@@ -134,24 +134,6 @@ def link_success(
     return success if dtype is None else success_as(dtype, success)
 
 
-def log_link_success(
-    tx: ArrayLike,
-    rx: ArrayLike,
-    path_loss_exponent: float,
-    threshold: float,
-    *,
-    q: ArrayLike = 1.0,
-    noise: float = 0.0,
-    rtol: float = 0.0,
-    workers: int = 1,
-) -> Floats:
-    """The logarithm of `link_success` to full relative accuracy, so that ``-expm1`` of it gives tiny failure rates.
-
-    It may be -inf where success is below 1e-308. With `rtol`, its error is at most ``rtol · min(1, |logarithm|)``.
-    """
-    return _log_success(checked_field(tx, rx, path_loss_exponent, rtol, workers), threshold, q, noise)
-
-
 def _interference(field: Field, powers: Floats | None) -> Floats:
     totals = np.zeros(len(field.rx))
     if len(field.tx) and len(field.rx):

@@ -4,9 +4,8 @@ from hypothesis import given, strategies
 from numpy.testing import assert_allclose, assert_array_equal
 
 from fastppp import InputError, kernels, reference
-from fastppp._kernels.interference import log_link_success
 from support.awkward import LAYOUTS, lengths
-from support.field import exact_log_success, random_links
+from support.field import exact_log_success, log_link_success, random_links
 
 both = pytest.mark.parametrize("module", [kernels, reference], ids=["kernels", "reference"])
 exponents = pytest.mark.parametrize("exponent", [0.5, 2, 3, 3.7, 4, 30])

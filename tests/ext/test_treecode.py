@@ -7,10 +7,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from fastppp._ext.interference import DirectSum
 from fastppp._ext.treecode import TreeSum
 from fastppp._kernels import summation
-from fastppp._kernels.interference import interference, log_link_success
+from fastppp._kernels.interference import interference
 from fastppp._kernels.interference_arguments import checked_field
 from support.awkward import LENGTHS
-from support.field import CLOUDS, random_links
+from support.field import CLOUDS, log_link_success, random_links
 
 TOLERANCES = (1e-2, 1e-6, 1e-12)
 dimensions = pytest.mark.parametrize("dimension", [1, 2, 3])

@@ -3,6 +3,9 @@
 import mpmath
 import numpy as np
 
+from fastppp._kernels.interference import _log_success
+from fastppp._kernels.interference_arguments import checked_field
+
 
 def _clustered(rng, count, dimension):
     """Clusters whose sizes span five decades."""
@@ -48,3 +51,8 @@ def exact_log_success(tx, rx, exponent, threshold, q=1.0, noise=0.0):
                 total += mpmath.log1p(access / (loss + (1 - mpmath.mpf(access))))
         logs.append(-float(total))
     return np.array(logs)
+
+
+def log_link_success(tx, rx, exponent, threshold, *, q=1.0, noise=0.0, rtol=0.0, workers=1):
+    """What the kernel finds before it takes the exponential, which shows errors that success would round away."""
+    return _log_success(checked_field(tx, rx, exponent, rtol, workers), threshold, q, noise)

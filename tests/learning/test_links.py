@@ -167,3 +167,23 @@ def test_bad_input(change, message):
 def test_a_learner_takes_one_block_of_one_link():
     with pytest.raises(InputError, match=r"shape \(20,\), not \(2, 20\)"):
         LinkLearner(LOOP, protocol="block", target=0.5).observe(np.ones((2, 20), bool))
+
+
+@pytest.mark.parametrize("channel", [None, [0, 1, 0]])
+def test_feasibility_under_block_aloha_turns_at_what_powers_and_channels_allow(channel):
+    levels = np.random.default_rng(0).uniform(-70, -60, (2, 3, 3))
+    network, loop = fastppp.GainNetwork(levels, 3, noise_dbm=-80), fastppp.Loop("restless", 6, 2)
+    start = fastppp.Access(1, power_db=[0, -3, -1], channel=channel)
+
+    def worst(q):
+        access = fastppp.Access(np.clip(q, 0, 1), power_db=start.power_db, channel=channel)
+        return fastppp.controllability(network, loop, access, protocol="block")
+
+    q = np.ones(3)
+    for _ in range(60):  # equal figures, with the largest q at 1
+        q = q / worst(q)
+        q /= q.max()
+    settings = {"protocol": "block", "blocks": 10, "start": start, "rng": 0}
+    assert learn_links(network, loop, target=0.99 * worst(q).min(), **settings).feasible
+    with pytest.warns(fastppp.InputNotice, match="cannot be met"):
+        assert learn_links(network, loop, target=1.01 * worst(q).min(), **settings).feasible is False

@@ -92,3 +92,18 @@ def test_powers_and_channels_may_be_left_out(tmp_path):
 def test_faults_are_named(tmp_path, old, new, message):
     with pytest.raises(fastppp.InputError, match=message):
         read(tmp_path, TEXT.replace(old, new))
+
+
+def test_a_sweep_over_layouts_keeps_a_saved_setting(tmp_path):
+    for name, x in ("old", 20), ("new", 30):
+        (tmp_path / f"{name}.csv").write_text(f"x,y\n0,0\n0,5\n{x},0\n{x},8\n")
+    text = """
+    radio = {threshold_db = 3, path_loss_exponent = 3}
+    loop = {system = "rested", block_length = 5, horizon = 2}
+    network = {layout = "old.csv"}
+    """
+    (path := tmp_path / "site.toml").write_text(text)
+    write_access(tmp_path / "access.csv", fastppp.read_scenario(path).network, Access([0.5, 0.9]))
+    path.write_text(text.replace('"old.csv"', '"old.csv", access = "access.csv"'))
+    old, new = fastppp.sweep(path, {"layout": ["old.csv", "new.csv"]})["controllability"]
+    assert old < new

@@ -74,3 +74,12 @@ def test_a_loop_that_is_never_stable_gets_the_least_growth():
     tuned = tune_links(network, loop, plant=plant, rng=0)
     shared = fastppp.mean_square_growth(network, loop, plant, np.linspace(0, 1, 21), protocol=tuned.protocol)
     assert 1 < tuned.growth.max() <= shared.max(axis=1).min()
+
+
+def test_a_few_links_under_block_aloha_beat_a_grid_where_part_of_a_plan_is_worse_than_none():
+    levels = [[-59.2, -75.6, -76.2, -64.8], [-77.5, -63.5, -77.5, -70.5], [-63.3, -70.4, -65.9, -62.9]]
+    network = fastppp.GainNetwork([*levels, [-72.4, -75.3, -69.9, -62.7]], 4, noise_dbm=-85)
+    loop, plant = fastppp.Loop("buffered", 4, 2), fastppp.Plant([[1.0015, 0.7147], [0, 0.8957]], [[0], [1]])
+    best_on_a_grid = fastppp.Access([0.125, 0.125, 0.625, 0.25])
+    cost = fastppp.control_cost(network, loop, plant, best_on_a_grid, protocol="block", process_noise=1).max()
+    assert fastppp.tune_links(network, loop, protocol="block", plant=plant, rng=0).value < cost < np.inf

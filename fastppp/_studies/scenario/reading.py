@@ -113,7 +113,7 @@ class Variations:
         of_plant = tuple(change for change in changes if change[0] == "plant" and change[1] not in TRIAL_KEYS)
         network = self._network(of_network) if of_network else self._base.network
         plant = self._plant(of_plant) if of_plant else self._base.plant
-        tables, varied = self._changed(changes), any(key != "access" for _, key, _ in of_network)
+        tables, varied = self._changed(changes), any(name == "network" and key != "access" for name, key, _ in changes)
         return _build(tables, self._folder, network, plant or _plant(tables, self._folder), varied=varied)
 
     def _changed(self, changes: _Changes) -> Tables:

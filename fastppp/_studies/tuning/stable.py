@@ -21,6 +21,7 @@ from fastppp._control.problem import ControlProblem
 from fastppp._core.types import Floats
 from fastppp._network import Access, AccessRule
 from fastppp._simulation.estimated import EstimatedNetwork
+from fastppp._studies.tuning.direct import directly_searched, is_affordable
 from fastppp._studies.tuning.judge import Judge, Outcome, best_outcome
 
 _FIGURES = np.sin(np.linspace(0, np.pi / 2, 41)) ** 2
@@ -138,6 +139,8 @@ class MostStable:
             yield outcome
         if self._scale.need and not self._best.stable.all():
             yield from self._with_some_silent(search, self._start(self._fairest, freedom))
+        if self._rule.skips_blocks and self._exact and is_affordable(self._problem, len(search.site)):
+            yield from directly_searched(self._judge, self._best)
 
     def _start(self, fairest: Plan, freedom: Freedom) -> Plan:
         """The loops that are stable so far send. Those that were silent have the powers of the `fairest` plan."""

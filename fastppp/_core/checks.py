@@ -166,6 +166,8 @@ def finite(name: str, value: ArrayLike) -> Floats:
 
 
 def probabilities(name: str, value: ArrayLike) -> Floats:
+    if type(value) is float and 0 <= value <= 1:  # NumPy's checks would be a tenth of a short call
+        return np.array(value)
     array = floats(name, value)
     every(name, array, (array >= 0) & (array <= 1), "a probability from 0 to 1")
     return array

@@ -167,6 +167,6 @@ def radio_words(channels: int, nakagami_m: float) -> str:
 def noise_exponent(radio: Radio, distance: ArrayLike) -> ScalarOrArray:
     """ν, such that a link of this length beats the noise alone with probability exp(-ν)."""
     if radio.noise == 0:
-        return np.zeros(np.shape(distance))[()]
+        return 0.0 if isinstance(distance, float) else np.zeros(np.shape(distance))[()]
     with np.errstate(over="ignore"):
         return radio.threshold * radio.noise * np.power(distance, radio.path_loss_exponent)

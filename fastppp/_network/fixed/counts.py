@@ -37,7 +37,7 @@ def one_link_laws(site: Site, slots: int, rule: AccessRule, q: Floats, link: int
 
 
 def outcome_curve(site: Site, loop: Loop, rule: AccessRule, workers: int) -> OutcomeCurve:
-    slots, weights = loop.block_length, np.stack(outcomes_given_count(loop))
+    slots, weights = loop.block_length, np.array(outcomes_given_count(loop))
     accuracy = Accuracy.within(site.rtol, site.links, slots, rule)
     if hopping := rule.skips_blocks and site.channels > 1:
         accuracy = Accuracy.within(0, site.links, slots, rule)._replace(tree=accuracy.tree)
@@ -81,7 +81,7 @@ def _expected(weights: Floats, laws: Floats) -> Floats:
 
 
 def _independent_outcomes(loop: Loop, weights: Floats, success: Floats, failure: Floats) -> Floats:
-    both = np.stack(outcomes_given_success(loop, success))
+    both = np.array(outcomes_given_success(loop, success))
     rare = failure < _RARE_FAILURE
     if rare.any():
         both[:, rare] = _expected(weights, binomial_pmf(loop.block_length, success[rare], failure[rare]))

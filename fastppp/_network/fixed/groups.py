@@ -40,9 +40,10 @@ class LinkGroup(NamedTuple):
 
     def log_through(self, q: Floats) -> Floats:
         """The (q, links) logarithms of the chance that a packet arrives, where slots are independent."""
-        logs = np.stack([layer.log_through(q, self.stop) for layer in self._layers()])
-        if len(logs) == 1:
-            return logs[0]
+        first, *others = (layer.log_through(q, self.stop) for layer in self._layers())
+        if not others:
+            return first
+        logs = np.array([first, *others])
         lost = -np.expm1(logs).mean(axis=0)
         return np.where(lost < 0.5, np.log1p(-np.minimum(lost, 0.5)), log_mean_over_layers(logs).real)
 

@@ -1,6 +1,7 @@
 """What the senders on one channel do to some links: in one slot, and in a block that the links take part in."""
 
 import math
+from functools import lru_cache
 from itertools import count
 from threading import Event
 from typing import NamedTuple
@@ -33,6 +34,7 @@ class Accuracy(NamedTuple):
     cutoff: float = _LEAST_NORMAL  # the least likely transition of a strong interferer
 
     @classmethod
+    @lru_cache
     def within(cls, rtol: float, links: int, slots: int, rule: AccessRule) -> "Accuracy":
         """Keeps controllability and outage within `rtol`, of which the four errors get a fifth each."""
         # Under classical ALOHA an error enters once for each slot, not once for the block.

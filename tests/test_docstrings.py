@@ -16,7 +16,7 @@ def public_objects():
         if callable(value):
             yield name, value
         if inspect.isclass(value) and not issubclass(value, Exception):
-            methods = inspect.getmembers(value, inspect.isroutine)
+            methods = inspect.getmembers(value, lambda member: inspect.isfunction(member) or inspect.ismethod(member))
             yield from ((f"{name}.{key}", method) for key, method in methods if is_ours(key, method))
 
 

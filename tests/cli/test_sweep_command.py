@@ -2,6 +2,7 @@ import signal
 import subprocess
 import sys
 import time
+from functools import partial
 
 import pytest
 
@@ -38,7 +39,8 @@ def test_the_same_command_resumes_after_a_signal(tmp_path, stop):
     ]
     store = tmp_path / "out" / "sweep.jsonl"
     command = [sys.executable, "-m", "fastppp", *arguments, "--out", store.parent]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+    heed_ctrl_c = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # a shell's background jobs ignore it
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, preexec_fn=heed_ctrl_c) as process:
         while process.poll() is None and not (store.exists() and store.read_text().count("\n") > 3):
             time.sleep(0.002)
         process.send_signal(stop)

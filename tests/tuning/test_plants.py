@@ -8,7 +8,7 @@ from scipy import optimize
 
 import fastppp
 from fastppp import Access, Loop, Plant, Radio, control_cost, tune_links
-from support import REPOSITORY
+from support.command import example_file
 from support.gains import random_gains
 from support.layouts import scattered
 
@@ -60,8 +60,8 @@ def test_no_nearby_q_has_a_lower_worst_cost(protocol, loop):
     assert tuned.value < 1.005 * costs(peer[:4]).max()
 
 
-def test_a_loop_that_is_cheapest_with_fewer_packets_sends_fewer():
-    reactor = fastppp.read_scenario(REPOSITORY / "fastppp" / "_examples" / "reactor.toml")
+def test_a_loop_that_is_cheapest_with_fewer_packets_sends_fewer(tmp_path):
+    reactor = fastppp.read_scenario(example_file(tmp_path, "reactor"))
     network, plant, loop = random_gains(2, isolation_db=30), reactor.plant, reactor.loop
     options = {"protocol": "classical", "process_noise": 1}
     tuned = tune_links(network, loop, plant=plant, **options)

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from fastppp import kernels
 from fastppp._core import checks, limits
+from fastppp._core.arrays import frozen
 from fastppp._core.errors import InputError
 from fastppp._core.types import Bools, Floats, System
 
@@ -129,10 +130,9 @@ class Feedback:
     def __init__(
         self, K: ArrayLike, block_length: int, *, on_loss: OnLoss = "zero", sensing: Sensing = "block"
     ) -> None:
-        gain, slots = np.array(checks.finite("K", K) + 0.0, order="C", ndmin=2), checked_block_length(block_length)
+        gain, slots = frozen(np.atleast_2d(checks.finite("K", K) + 0.0)), checked_block_length(block_length)
         if not gain.size or (gain.ndim != 2 and gain.shape[:-2] != (slots, slots)):
             raise InputError(f"K must have shape (m, n), or ({slots}, {slots}, m, n) for a table, not {gain.shape}")
-        gain.flags.writeable = False
         vars(self).update(
             K=gain,
             block_length=slots,

@@ -13,12 +13,6 @@ typedef struct {
     int most;
 } loss;
 
-FP_INLINE double largest(fp_f64 x) {
-    double most = x[0];
-    for (int lane = 1; lane < FP_LANES; lane++) most = x[lane] > most ? x[lane] : most;
-    return most;
-}
-
 FP_INLINE fp_f64 whole_power(fp_f64 x, int exponent) {
     fp_f64 result = fp_splat(1);
     for (; exponent > 1; exponent >>= 1, x *= x)
@@ -28,7 +22,7 @@ FP_INLINE fp_f64 whole_power(fp_f64 x, int exponent) {
 
 /* Fills in a law whose terms start at `none` and go on in the ratios (first + rise * j) / (j + 1). */
 FP_INLINE void set_terms(loss *loss, const fp_margin *margin, int top, fp_f64 none, fp_f64 first, fp_f64 rise) {
-    double bound = 1, most_first = largest(first), most_rise = largest(rise);
+    double bound = 1, most_first = fp_greatest_lane(first), most_rise = fp_greatest_lane(rise);
     int j = 0;
     loss->taken[0] = none;
     for (; j < top - 1; j++) {

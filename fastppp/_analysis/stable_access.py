@@ -9,6 +9,7 @@ import numpy as np
 from fastppp._analysis.optima.search import maximise, nearest_the_middle
 from fastppp._control.problem import ControlProblem
 from fastppp._core import checks
+from fastppp._core.optimum import first_best
 from fastppp._core.parallel import slices, worker_count
 from fastppp._core.types import PROTOCOLS, AlohaProtocol, Bools, Floats, Objective
 from fastppp._network import AccessRule, Network
@@ -82,7 +83,7 @@ class StabilitySearch:
 
     def best(self, protocol: AlohaProtocol | None = None, q: float | None = None, *, rough: bool = False) -> Setting:
         """The best of whichever is not given. A `rough` search stops at the grid, once some point of it is stable."""
-        protocols = PROTOCOLS if protocol is None else (checks.protocol(protocol),)
+        protocols = checks.protocols(protocol)
         return self.better_of(self._search(each, rough)[1] if q is None else self.at(each, q) for each in protocols)
 
     def curve(self, protocol: AlohaProtocol) -> Curve:
@@ -104,11 +105,7 @@ class StabilitySearch:
         return stretches(curve.q, curve.growth < 1, edge)
 
     def better_of(self, settings: Iterable[Setting]) -> Setting:
-        best, *others = settings
-        for other in others:
-            if self.merit(other) > self.merit(best) + _TIE:
-                best = other
-        return best
+        return first_best(settings, lambda other, best: self.merit(other) > self.merit(best) + _TIE)
 
     def merit(self, setting: Setting | Curve) -> Floats:
         """Higher is better: first by the number of stable links, and then by cost or growth."""

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from fastppp._core.errors import InputError
 from fastppp._core.types import PROTOCOLS
+from fastppp._files.numbers import DECIMAL_MARKS
 from fastppp._plots.canvas import matplotlib_module
 
 
@@ -32,6 +33,10 @@ def _seed(text: str) -> int:
     return int(text)
 
 
+def heading_or_number(text: str) -> str | int:
+    return int(text) if text.isdecimal() else text
+
+
 def add_scenario(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("scenario", type=Path, metavar="SCENARIO", help="a TOML file; `fastppp example` prints one")
 
@@ -48,6 +53,12 @@ def add_workers(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--workers", type=count, default=-1, help="threads; never changes a result (default: all cores)"
     )
+
+
+def add_table_format(group: "argparse._ArgumentGroup") -> None:
+    group.add_argument("--decimal", choices=DECIMAL_MARKS, metavar="MARK", help="the decimal mark: . or ,")
+    group.add_argument("--encoding", help="a code page, such as cp1251")
+    group.add_argument("--sheet", help="the name of a workbook's sheet")
 
 
 def add_json(parser: argparse.ArgumentParser) -> None:

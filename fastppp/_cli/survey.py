@@ -15,7 +15,6 @@ from typing import Any
 from fastppp._cli import options as flags
 from fastppp._cli import terminal
 from fastppp._files.figure import save_figure
-from fastppp._files.numbers import DECIMAL_MARKS
 from fastppp._files.output import write_csv
 from fastppp._files.survey import read_survey
 from fastppp._files.surveys import columns, levels, matrix
@@ -41,16 +40,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     reading.add_argument(
         "--reciprocal", action="store_const", const=True, help="a path heard one way only is as strong the other way"
     )
-    reading.add_argument("--decimal", choices=DECIMAL_MARKS, metavar="MARK", help="the decimal mark: . or ,")
-    reading.add_argument("--encoding", help="a code page, such as cp1251")
-    reading.add_argument("--sheet", help="the name of a workbook's sheet")
+    flags.add_table_format(reading)
 
 
 def _column(text: str) -> dict[str, Any]:
     role, equals, column = text.partition("=")
     if not equals:
         raise argparse.ArgumentTypeError(f"must be written like sender=2 or rssi=Level, not {text!r}")
-    return {role: int(column) if column.isdecimal() else column}
+    return {role: flags.heading_or_number(column)}
 
 
 def run(options: argparse.Namespace) -> None:

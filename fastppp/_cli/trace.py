@@ -28,7 +28,6 @@ from fastppp._control.gains import Lqr, OptimalGains
 from fastppp._control.problem import ControlProblem
 from fastppp._core.errors import InputError
 from fastppp._core.types import SYSTEMS, Bools
-from fastppp._files.numbers import DECIMAL_MARKS
 from fastppp._files.plant import read_plant
 from fastppp._files.text import notice
 from fastppp._files.trace import read_log
@@ -84,7 +83,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="keep only these rows, such as one sender's; may be repeated",
     )
     reading.add_argument("--pattern", metavar="REGEX", help="for a text log: its group captures each line's counter")
-    reading.add_argument("--column", type=_heading_or_number, help="the column's heading, or its number from 1")
+    reading.add_argument("--column", type=flags.heading_or_number, help="the column's heading, or its number from 1")
     reading.add_argument("--kind", choices=KINDS, help="1 is a delivery, 1 is a loss, or received sequence numbers")
     reading.add_argument(
         "--counter-bits", type=flags.count, metavar="N", help="of a counter that wraps (default: 8, 16 or 32)"
@@ -99,9 +98,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     reading.add_argument(
         "--restarts", action=argparse.BooleanOptionalAction, help="whether the counter may start again"
     )
-    reading.add_argument("--decimal", choices=DECIMAL_MARKS, metavar="MARK", help="the decimal mark: . or ,")
-    reading.add_argument("--encoding", help="a code page, such as cp1251")
-    reading.add_argument("--sheet", help="the name of a workbook's sheet")
+    flags.add_table_format(reading)
 
     plant = parser.add_argument_group("replay")
     plant.add_argument(
@@ -133,10 +130,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _heading_or_number(text: str) -> str | int:
-    return int(text) if text.isdecimal() else text
-
-
 def _matrix_or_name(text: str) -> object:
     try:
         return text if text.isalpha() else json.loads(text)
@@ -148,7 +141,7 @@ def _condition(text: str) -> tuple[str | int, str]:
     key, equals, value = text.partition("=")
     if not equals:
         raise argparse.ArgumentTypeError(f"must be written like device=aa01, not {text!r}")
-    return _heading_or_number(key), value
+    return flags.heading_or_number(key), value
 
 
 def run(options: argparse.Namespace) -> None:

@@ -15,6 +15,7 @@ from fastppp._control import holding, structure
 from fastppp._control.planning import Planner
 from fastppp._control.sampling import zero_order_hold
 from fastppp._core import checks, limits
+from fastppp._core.arrays import frozen
 from fastppp._core.errors import InputError, InputNotice
 from fastppp._core.types import Floats
 
@@ -294,6 +295,4 @@ def checked_matrix(name: str, value: Any) -> Floats:
     if not sparse:
         value = checks.rectangular(name, value)
     limits.PLANT_ORDER.check(name, max(value.shape, default=1))
-    matrix = np.array(bounded(name, value.toarray() if sparse else value) + 0.0, order="C")
-    matrix.flags.writeable = False
-    return matrix
+    return frozen(bounded(name, value.toarray() if sparse else value) + 0.0)

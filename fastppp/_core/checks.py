@@ -44,6 +44,11 @@ def protocol(value: object) -> AlohaProtocol:
     return choice("protocol", value, PROTOCOLS)
 
 
+def protocols(value: object) -> tuple[AlohaProtocol, ...]:
+    """The one that is named, or all for None."""
+    return PROTOCOLS if value is None else (protocol(value),)
+
+
 def instance(name: str, value: object, *kinds: type[_Kind]) -> _Kind:
     if not isinstance(value, kinds):
         allowed = " or a ".join(kind.__name__ for kind in kinds)

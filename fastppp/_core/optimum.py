@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 
 from fastppp._core.types import AlohaProtocol, Floats
 
 Interval: TypeAlias = tuple[float, float]
+
+_Candidate = TypeVar("_Candidate")
 
 _TIE = 1e-9  # at q = 1 the protocols are one and the same, and rounding must not choose between them
 
@@ -64,9 +66,14 @@ def better_of(optima: Iterable[Optimum]) -> Optimum:
             return log_odds(optimum.value, optimum.shortfall)
         return log_odds(optimum.interval[0], 1 - optimum.interval[0])
 
-    best, *others = optima
+    return first_best(optima, lambda other, best: merit(other) > merit(best) + _TIE)
+
+
+def first_best(candidates: Iterable[_Candidate], beats: Callable[[_Candidate, _Candidate], object]) -> _Candidate:
+    """A later candidate is taken only if it beats the best so far, so ties go to the earlier."""
+    best, *others = candidates
     for other in others:
-        if merit(other) > merit(best) + _TIE:
+        if beats(other, best):
             best = other
     return best
 

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastppp._core import checks, limits
+from fastppp._core.arrays import frozen
 from fastppp._core.errors import InputError
 from fastppp._core.types import Floats
 
@@ -15,7 +16,7 @@ def checked_arms(arms: ArrayLike | None) -> Floats:
     """A read-only copy, in the order given. The default is 0.1, 0.2, ... 1."""
     if arms is None:
         return _DEFAULT_ARMS
-    q = checks.probabilities("arms", arms).copy()
+    q = frozen(checks.probabilities("arms", arms))
     if q.ndim != 1 or not len(q):
         raise InputError(f"arms must be a list of one or more access probabilities, not {checks.shown(arms)}")
     limits.ARMS.check("arms", len(q))
@@ -23,7 +24,6 @@ def checked_arms(arms: ArrayLike | None) -> Floats:
     repeated = ordered[1:][np.diff(ordered) == 0]
     if len(repeated):
         raise InputError(f"arms must all differ, but {repeated[0]:g} is there twice")
-    q.flags.writeable = False
     return q
 
 

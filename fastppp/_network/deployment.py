@@ -22,7 +22,7 @@ from fastppp._ext.gains import Gains
 from fastppp._network.fixed.coupling import Coupling
 from fastppp._network.fixed.network import FixedNetwork
 from fastppp._network.fixed.power_law import PowerLawCoupling
-from fastppp._network.labels import Labels, checked_labels, listed, named_links, numbered_labels
+from fastppp._network.labels import Labels, checked_labels, named_links, node_names, numbered_labels
 from fastppp._network.pairing import pair_rows, under_another_controller
 from fastppp._network.radio import Radio, noise_exponent, radio_keys, radio_words
 
@@ -126,8 +126,7 @@ class Deployment(FixedNetwork):
             raise InputError(f"nodes must have at least two rows to form a link, not {len(positions)}")
         limits.LINKS.check("nodes", len(positions) // 2)
         settings = _settings(radio, rtol)
-        given = range(len(positions)) if labels is None else labels
-        names = np.array([*map(str, listed("labels", given, len(positions), "one for each node"))], object)
+        names = np.array(node_names(labels, len(positions)), object)
         pairs, left_over = pair_rows(positions)
         senders, receivers = pairs.T
         deployment = cls.__new__(cls)

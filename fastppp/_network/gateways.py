@@ -11,7 +11,7 @@ from fastppp._core import checks
 from fastppp._core.errors import InputError, InputNotice
 from fastppp._core.types import Bools, Floats
 from fastppp._network.deployment import Deployment
-from fastppp._network.labels import listed
+from fastppp._network.labels import node_names
 from fastppp._network.pairing import scaled_into_range
 from fastppp._network.radio import Radio
 
@@ -21,8 +21,7 @@ def linked_nodes(
 ) -> Deployment:
     """`Deployment.from_nodes`, unless some of the nodes are `gateways`."""
     positions = checks.points("nodes", nodes)
-    given = range(len(positions)) if labels is None else labels
-    names = list(map(str, listed("labels", given, len(positions), "one for each node")))
+    names = node_names(labels, len(positions))
     return linked_to_gateways(positions, named_gateways(names, gateways), radio, names, rtol)
 
 

@@ -33,6 +33,11 @@ def listed(name: str, items: Any, count: int, meaning: str) -> list[Any]:
     return found
 
 
+def node_names(labels: Any, nodes: int) -> list[str]:
+    """By default, the row numbers."""
+    return [*map(str, listed("labels", range(nodes) if labels is None else labels, nodes, "one for each node"))]
+
+
 def checked_labels(labels: Iterable[Iterable[object]], links: int) -> Labels:
     given = listed("labels", labels, links, "one (controller, actuator) pair for each link")
     pairs = (listed(f"labels[{link}]", pair, 2, "(controller, actuator)") for link, pair in enumerate(given))

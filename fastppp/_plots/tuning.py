@@ -7,7 +7,7 @@ import numpy as np
 
 from fastppp._core.types import Floats, Ints
 from fastppp._plots.canvas import COLOURS, legend_below, matplotlib_module
-from fastppp._plots.maps import MOST_DISTINCT_COLOURS, channel_colours, draw_links, short_names
+from fastppp._plots.maps import MOST_DISTINCT_COLOURS, channel_colours, draw_links, seen_from_above, short_names
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,7 +25,7 @@ def draw_channel_map(ax: "Axes", ends: Floats, q: Floats, channel: Ints | None, 
     """Links that have no channel of their own are coloured by their q."""
     colours, sending = matplotlib_module("colors"), np.flatnonzero(q > 0)
     if len(sending) < len(q):
-        ax.plot(*np.pad(ends[1], ((0, 0), (0, 1)))[q == 0, :2].T, "x", color="grey", markersize=4, label="silent")
+        ax.plot(*seen_from_above(ends)[q == 0, 1].T, "x", color="grey", markersize=4, label="silent")
     if channel is None:
         dark = colours.ListedColormap(matplotlib_module("cm").plasma(np.linspace(0, 0.85, 64)))
         least = q[sending].min(initial=0.5)

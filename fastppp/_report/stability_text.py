@@ -5,7 +5,7 @@ from fastppp._core.types import Report
 from fastppp._network import Network
 from fastppp._report.diagnosis_text import diagnosis_text
 from fastppp._report.text import paragraph, table
-from fastppp._report.wording import access_words, cost_words, growth_words
+from fastppp._report.wording import MEASURE_WORDS, access_words, growth_words
 
 
 def stability_sections(network: Network, report: Report) -> list[str]:
@@ -27,7 +27,7 @@ def _measures(report: Report) -> list[str]:
 
 
 def _figures(entry: Report, measures: list[str]) -> list[str]:
-    return [{"growth": growth_words, "cost": cost_words}[name](entry[name]) for name in measures]
+    return [MEASURE_WORDS[name](entry[name]) for name in measures]
 
 
 def stability_verdict(report: Report) -> str:

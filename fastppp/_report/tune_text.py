@@ -8,16 +8,15 @@ from pathlib import Path
 import numpy as np
 
 from fastppp._control.gains import LoopOrRule
-from fastppp._core.digits import counted, probability, q_words
+from fastppp._core.digits import counted, q_words
 from fastppp._core.types import Report
 from fastppp._network import FixedNetwork
 from fastppp._network.labels import named_links
 from fastppp._report.diagnosis_text import diagnosis_text
 from fastppp._report.text import paragraph, table
-from fastppp._report.wording import cost_words, growth_words, heading, pairing_words
+from fastppp._report.wording import MEASURE_WORDS, growth_words, heading, pairing_words, power_words
 
 _STEP_WORDS = {"shared": "one q for all", "q": "a q for each", "channels": "and a channel", "powers": "and a power"}
-_WORDS = {"controllability": probability, "growth": growth_words, "cost": cost_words}
 
 
 def step_words(step: str, steps: Collection[str]) -> str:
@@ -38,7 +37,7 @@ def tune_text(network: FixedNetwork, loop: LoopOrRule, report: Report) -> str:
 def summary_words(summary: Report) -> str:
     """Of one setting, to follow "it gives"."""
     measure = "growth" if "growth" in summary else "controllability"
-    worst, mean = (_WORDS[measure](summary[measure][each]) for each in ("worst", "mean"))
+    worst, mean = (MEASURE_WORDS[measure](summary[measure][each]) for each in ("worst", "mean"))
     stable = f"{counted(summary['stable_links'], 'stable loop')}, with " if "growth" in summary else ""
     method = "" if summary["method"] == "exact" else f" ({summary['method']})"
     return f"{stable}a {measure} of {worst} on the worst link and {mean} on average{method}"
@@ -60,7 +59,7 @@ def _measures(report: Report) -> list[str]:
 def tuning_verdict(report: Report) -> str:
     before, after, measure = report["before"], report["after"], _measures(report)[-1]
     changes = {
-        each: f"{_WORDS[measure](before[measure][each])} to {_WORDS[measure](after[measure][each])}"
+        each: f"{MEASURE_WORDS[measure](before[measure][each])} to {MEASURE_WORDS[measure](after[measure][each])}"
         for each in ("worst", "mean")
     }
     text = f"the worst link's {measure} from {changes['worst']}, and the mean from {changes['mean']}"
@@ -83,7 +82,7 @@ def _steps(report: Report) -> str:
     details["powers"] = f" ({report['power_range_db']:g} dB range)"
     for step in report["steps"]:
         name = _step_name(step, report) + details.get(step["step"], "")
-        figures = (_WORDS[measure](step[measure][each]) for measure in measures for each in ("worst", "mean"))
+        figures = (MEASURE_WORDS[measure](step[measure][each]) for measure in measures for each in ("worst", "mean"))
         rows.append((name, step["protocol"], *(f"{step[count]:,}" for count in counts), *figures))
     return "What each freedom bought:\n" + table(rows)
 
@@ -158,10 +157,12 @@ def _weakest(links: list[Report], measures: list[str]) -> str:
     for link in links:
         setting = (
             q_words(link["q"]),
-            f"{round(link['power_db'], 1) + 0:g} dB",
+            f"{power_words(link['power_db'])} dB",
             "hops" if link["channel"] is None else link["channel"],
         )
-        rows.append((link["controller"], link["actuator"], *setting, *(_WORDS[each](link[each]) for each in measures)))
+        rows.append(
+            (link["controller"], link["actuator"], *setting, *(MEASURE_WORDS[each](link[each]) for each in measures))
+        )
     return "Weakest links after tuning:\n" + table(rows)
 
 

@@ -3,7 +3,7 @@
 import math
 
 from fastppp._control.gains import LoopOrRule, gain_of
-from fastppp._core.digits import amount, counted, q_words
+from fastppp._core.digits import amount, counted, probability, q_words
 from fastppp._core.types import Report
 from fastppp._loop import Loop, Requirement
 from fastppp._network import FixedNetwork, Network
@@ -51,3 +51,10 @@ def growth_words(growth: float) -> str:
 
 def cost_words(cost: float) -> str:
     return amount(cost) if cost < math.inf else "unbounded"
+
+
+def power_words(decibels: float) -> str:
+    return f"{round(decibels, 1) + 0:g}"  # adding zero turns -0.0 into 0.0
+
+
+MEASURE_WORDS = {"controllability": probability, "growth": growth_words, "cost": cost_words}

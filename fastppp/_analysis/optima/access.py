@@ -14,7 +14,7 @@ from fastppp._core.errors import InputError
 from fastppp._core.optimum import OptimalAccess, Optimum, better_of, log_odds
 from fastppp._core.parallel import slices
 from fastppp._core.progress import reporting_chunks
-from fastppp._core.types import OBJECTIVES, PROTOCOLS, AlohaProtocol, Floats, Objective, Progress
+from fastppp._core.types import OBJECTIVES, AlohaProtocol, Floats, Objective, Progress
 from fastppp._loop import Loop
 from fastppp._network import AccessRule, Network
 
@@ -69,7 +69,7 @@ def optimal_access(
     >>> best.protocol, round(best.q, 2), round(best.value, 3)
     ('block', 0.56, 0.335)
     """
-    protocols = PROTOCOLS if protocol is None else (checks.protocol(protocol),)
+    protocols = checks.protocols(protocol)
     objective = checks.choice("objective", objective, OBJECTIVES)
     if reliability is not None and objective != "mean":
         raise InputError("objective='worst' does not go with a reliability, which counts links: give one or the other")

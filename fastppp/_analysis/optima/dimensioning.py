@@ -17,7 +17,7 @@ from fastppp._analysis.optima.reliable_access import best_reliable_fraction
 from fastppp._core import checks, limits
 from fastppp._core.errors import AccuracyWarning, InputError
 from fastppp._core.optimum import log_odds
-from fastppp._core.types import PROTOCOLS, AlohaProtocol
+from fastppp._core.types import AlohaProtocol
 from fastppp._loop import Loop
 from fastppp._network import Network, PoissonNetwork, checked_network
 
@@ -97,7 +97,7 @@ def max_density(
     if not isinstance(network, PoissonNetwork):
         kind = type(checked_network(network)).__name__
         raise InputError(f"network must be a PoissonNetwork: a {kind} has fixed positions, so no density to vary")
-    protocols = PROTOCOLS if protocol is None else (checks.protocol(protocol),)
+    protocols = checks.protocols(protocol)
     level = None if reliability is None else checks.probability("reliability", reliability)
     goal = _Goal(network, loop, checks.probability("target", target), level)
     goal.check_reachable()

@@ -10,6 +10,7 @@ import numpy as np
 from fastppp._analysis.tuning.fairest_q import EXACT, fairest_q, least_q
 from fastppp._analysis.tuning.groups import Group
 from fastppp._analysis.tuning.powers import fairest_powers
+from fastppp._core.optimum import first_best
 from fastppp._core.parallel import slices
 from fastppp._core.types import Floats, Ints
 from fastppp._ext.margins import Margin
@@ -142,10 +143,8 @@ class DenseSite:
         return Plan(q, power, channel, log_figures)
 
 
-def best_of(first: Plan, *others: Plan) -> Plan:
-    for plan in others:
-        first = plan if plan.beats(first) else first
-    return first
+def best_of(*plans: Plan) -> Plan:
+    return first_best(plans, Plan.beats)
 
 
 def _among(odds: Floats, links: Ints) -> Floats:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fastppp._core import checks
+from fastppp._core.digits import counted
 from fastppp._core.errors import InputError
 from fastppp._core.types import Ints, Report
 from fastppp._files.surveys import links as linking
@@ -64,7 +65,7 @@ class Survey:
     def __repr__(self) -> str:
         found = self._findings()
         return (
-            f"<Survey of {len(self.nodes):,} nodes on {len(self.channels):,} channel{'s' * (len(self.channels) > 1)}: "
+            f"<Survey of {len(self.nodes):,} nodes on {counted(len(self.channels), 'channel')}: "
             f"{found['readings']:,} readings, {found['paths_heard']:,} of {found['paths']:,} paths heard, "
             f"from {found['weakest_dbm']:.1f} to {found['strongest_dbm']:.1f} dBm>"
         )

@@ -108,7 +108,7 @@ def _measures(column: Column) -> bool:
 
 
 def _marks(column: Column) -> Marks | None:
-    if column.meanings & {"setting", "repeat"} and not column.meanings & (MEASURES | {"arrival"}):
+    if column.meanings & {"setting", "repeat"} and not _measures(column):
         return None
     if column.holds_flags and column.varies:
         return Marks(column, column.marked_lost, worded=column.spells_outcomes, coded=not column.spells_outcomes)

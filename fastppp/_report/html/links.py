@@ -12,7 +12,7 @@ from fastppp._core.types import Floats, Ints, Report
 from fastppp._network import FixedNetwork
 from fastppp._plots.maps import CONTROLLABILITY_COLOURS, CONTROLLABILITY_EDGES, channel_colours, seen_from_above
 from fastppp._report.diagnosis_text import share_words
-from fastppp._report.wording import cost_words, growth_words
+from fastppp._report.wording import cost_words, growth_words, power_words
 
 _MOST_LISTED, _FEWEST_LISTED = 20_000, 100
 _MOST_PAIRS_DIAGNOSED = 400_000_000
@@ -26,7 +26,7 @@ _COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "length": ("length (m)", amount),
     "received_dbm": ("received (dBm)", "{:.1f}".format),
     "q": ("q", q_words),
-    "power_db": ("power (dB)", lambda level: f"{round(level, 1) + 0:g}"),
+    "power_db": ("power (dB)", power_words),
     "channel": ("channel", str),
     "survey_channel": ("survey's channel", str),
     "controllability_before": ("controllability before", probability),

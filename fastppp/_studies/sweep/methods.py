@@ -12,7 +12,7 @@ from fastppp._analysis.optima.dimensioning import max_density
 from fastppp._core import checks
 from fastppp._core.errors import InputError
 from fastppp._core.optimum import better_of
-from fastppp._core.types import PROTOCOLS, AlohaProtocol
+from fastppp._core.types import AlohaProtocol
 from fastppp._learning import learn
 from fastppp._simulation.estimated import EstimatedNetwork, missing_route
 from fastppp._simulation.monte_carlo import simulate
@@ -76,7 +76,7 @@ def _access(scenario: Scenario, options: Values) -> tuple[AlohaProtocol, float]:
 
 def _most_controllable(scenario: Scenario, options: Values) -> tuple[AlohaProtocol, float]:
     estimated, loop, level = EstimatedNetwork(scenario.network), scenario._planned_loop, scenario.reliability
-    protocols = PROTOCOLS if options["protocol"] is None else (checks.protocol(options["protocol"]),)
+    protocols = checks.protocols(options["protocol"])
     if level is None:
         best = better_of(most_controllable(estimated, loop, each, scenario.objective) for each in protocols)
     else:

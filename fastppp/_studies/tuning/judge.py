@@ -10,7 +10,7 @@ from fastppp._analysis.controllability import outcomes
 from fastppp._blocks import binomial_pmf, outcomes_given_count
 from fastppp._control.gains import LoopOrRule
 from fastppp._control.problem import ControlProblem
-from fastppp._core.optimum import log_odds
+from fastppp._core.optimum import first_best, log_odds
 from fastppp._core.progress import report_chunk
 from fastppp._core.types import AlohaProtocol, Bools, Floats, Ints, Report
 from fastppp._loop import Loop
@@ -103,10 +103,8 @@ class Outcome:
         return np.array([self.works.sum(), merits.min(), merits.mean()])
 
 
-def best_outcome(first: Outcome, *others: Outcome) -> Outcome:
-    for outcome in others:
-        first = outcome if outcome.beats(first) else first
-    return first
+def best_outcome(*candidates: Outcome) -> Outcome:
+    return first_best(candidates, Outcome.beats)
 
 
 @dataclass(frozen=True)

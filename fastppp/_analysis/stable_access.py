@@ -63,6 +63,7 @@ class StabilitySearch:
         self.network, self.problem, self._objective, self._steps = network, problem, objective, steps
         self._workers, self._laws = worker_count(workers), dict[AlohaProtocol, CountLaws]()
         self._found: dict[tuple[AlohaProtocol, bool], tuple[Curve, Setting]] = {}
+        self._ranges: dict[AlohaProtocol, list[list[float]]] = {}
 
     def __getstate__(self) -> dict[str, object]:  # what is left out is found again when it is needed
         return vars(self) | {"problem": replace(self.problem), "_laws": {}}
@@ -102,7 +103,9 @@ class StabilitySearch:
             return brentq(excess, low, high, xtol=1e-6 * high)
 
         curve = self.curve(protocol)
-        return stretches(curve.q, curve.growth < 1, edge)
+        if protocol not in self._ranges:
+            self._ranges[protocol] = stretches(curve.q, curve.growth < 1, edge)
+        return self._ranges[protocol]
 
     def better_of(self, settings: Iterable[Setting]) -> Setting:
         return first_best(settings, lambda other, best: self.merit(other) > self.merit(best) + _TIE)

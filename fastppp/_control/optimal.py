@@ -130,8 +130,8 @@ class _Policy:
         if not growth < 1:
             raise _none_is_stable(growth, "the least growth that any reaches is")
 
-    def _improve(self, value: Floats, Q: Floats, R: Floats) -> Floats:
-        return self._riccati.sweep(value[None], Q, R, True)[0]
+    def _improve(self, value: Floats, Q: Floats, R: Floats) -> None:
+        self._riccati.sweep(value[None], Q, R, True)
 
     def _value(self, Q: Floats, R: Floats, discount: float) -> Floats:
         one_block = pack(self._riccati.sweep(np.zeros_like(Q)[None], Q, R, False)[0])

@@ -51,7 +51,7 @@ class Plan:
         ]
         if self.guessed and table.header:
             _report_doubts(table, self.meanings, self.coordinates)
-        _report_link_settings(table, self.unused if self.guessed and table.header else [])
+            _report_link_settings(table, self.unused)
 
     def without_labels(self) -> dict[str, int]:
         """The value of `columns` that chooses the same coordinates, and nothing else."""

@@ -110,7 +110,10 @@ class Table:
 
     def texts(self, column: int, rows: int | None = None) -> list[str]:
         """A column's cells, or those of its first `rows` rows."""
-        distinct, codes = levels(self.cells[column : None if rows is None else rows * self.width : self.width])
+        cells = self.cells[column : None if rows is None else rows * self.width : self.width]
+        if isinstance(cells, list):
+            return list(map(str.strip, cells))
+        distinct, codes = levels(cells)
         return np.array(list(map(str.strip, distinct)), object)[codes].tolist()
 
     def numbers(self, columns: Sequence[int], parser: CellParser | None = None) -> Floats:

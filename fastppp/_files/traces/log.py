@@ -91,12 +91,14 @@ class Log:
         try:
             return self._trace()
         except InputError as error:
-            is_text = not self.table.header and lines.is_prose(self.text) and lines.proposal(self.text)
-            if isinstance(error, SeveralSendersError) and not is_text:
+            if isinstance(error, SeveralSendersError) and not self._is_text():
                 raise
             if isinstance(error, choice.UnclearError) or not self.table.header or self.table.short_row is not None:
                 raise with_pattern_advice(error, self.text) from None
             raise
+
+    def _is_text(self) -> bool:
+        return not self.table.header and lines.is_prose(self.text) and bool(lines.proposal(self.text))
 
     def _trace(self) -> Bools:
         table, columns = self.table, self._columns()

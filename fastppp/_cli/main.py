@@ -15,6 +15,7 @@ from typing import NoReturn
 
 from fastppp._cli.messages import in_command_terms
 from fastppp._core.errors import AccuracyWarning, InputError, InputNotice
+from fastppp._core.messages import message_of
 from fastppp._version import __version__
 
 # Each is a module here with `add_arguments(parser)` and `run(options) -> int | None`. Its docstring is its help.
@@ -88,8 +89,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")  # labels may not fit the terminal's encoding
     options = None
 
-    def worded(message: object) -> str:
-        return str(message) if options is None else in_command_terms(str(message), options.parser, arguments)
+    def worded(problem: BaseException | str) -> str:
+        message = problem if isinstance(problem, str) else message_of(problem)
+        return message if options is None else in_command_terms(message, options.parser, arguments)
 
     try:
         with warnings.catch_warnings():

@@ -12,6 +12,8 @@ import shlex
 from collections.abc import Sequence
 from typing import Any
 
+from fastppp._core.messages import Keyword, Message
+
 _DESTINATIONS = {"rng": "seed", "grid": "vary", "store": "out"}
 _STRING = r"""r?'(?:[^'\\\n]|\\.)*'|r?"(?:[^"\\\n]|\\.)*\""""
 _LITERAL = rf"{_STRING}|True|False|-?\d+(?:\.\d+)?(?:e[+-]?\d+)?|[\[{{](?:{_STRING}|[^][{{}}'\"])*[]}}]"
@@ -49,6 +51,11 @@ def in_command_terms(message: str, parser: argparse.ArgumentParser, arguments: S
             return _as_flag(flag, value)
         return f"{word} = {_as_toml(value)}" if reads_scenario and isinstance(value, bool | dict) else mention[0]
 
+    def spell(keyword: Keyword) -> str:
+        return _MENTION.sub(respelt, f"{keyword}" if keyword.advised else f"{keyword}: ").removesuffix(": ")
+
+    if isinstance(message, Message) and any(isinstance(part, Keyword) for part in message.parts):
+        return message.spelt(spell)
     return _MENTION.sub(respelt, message)
 
 

@@ -1,7 +1,17 @@
-"""Messages that know which of their words are keywords, so that a command can show its own flags in their place."""
+"""Messages to the user.
 
-from collections.abc import Callable, Iterable
+They know which of their words are keywords, so that a command can show its own flags in their place.
+"""
+
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import NamedTuple, Self
+
+from fastppp._core.errors import InputNotice
+
+_NOTE_LISTS: ContextVar[tuple[list[str], ...]] = ContextVar("note_lists", default=())
 
 
 class Keyword(NamedTuple):
@@ -62,3 +72,21 @@ def message_of(problem: BaseException) -> Message:
     if len(problem.args) == 1 and isinstance(problem.args[0], Message):
         return problem.args[0]
     return Message(str(problem))
+
+
+def notice(message: str, category: type[Warning] = InputNotice, stacklevel: int = 1) -> None:
+    """Warn, as `warnings.warn` would if it were called in the same place, and keep the message for any report."""
+    for notes in _NOTE_LISTS.get():
+        if message not in notes:
+            notes.append(message)
+    warnings.warn(message, category, stacklevel=stacklevel + 1)
+
+
+@contextmanager
+def recording_notices(notes: list[str]) -> Iterator[None]:
+    """Add to `notes` each notice that this thread gives, whatever the warning filters do with it."""
+    token = _NOTE_LISTS.set((*_NOTE_LISTS.get(), notes))
+    try:
+        yield
+    finally:
+        _NOTE_LISTS.reset(token)

@@ -30,12 +30,13 @@ cdef class Gains:
     cdef:
         Layout layout
         int64_t rows_per_channel
-        bint prepared, has_neighbours
+        bint prepared, has_neighbours, has_delivery, has_nodes
         list tables
         uintptr_t[::1] table_addresses
         const double[:, :, ::1] positions
         # A link's row on a channel is `channel * rows_per_channel + link`.
-        const double[::1] noise, noise_success
+        const double[::1] noise, noise_success, delivery
+        const int64_t[::1] sending_node, receiving_node
         double[:, ::1] neighbour_gains
         int32_t[:, ::1] neighbours
         double[::1] far_sum, far_success

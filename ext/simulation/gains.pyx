@@ -59,6 +59,21 @@ cdef class Gains:
         gains.set_tables([np.ascontiguousarray(table, np.float64) for table in odds])
         return gains
 
+    def set_delivery(self, const double[::1] delivery):
+        """For each row, the chance that a packet which beats noise and interference is not lost all the same."""
+        if delivery.shape[0] != self.noise.shape[0]:
+            raise ValueError("expected a delivery for each noise exponent")
+        self.delivery = delivery
+        self.has_delivery = True
+
+    def set_nodes(self, senders, receivers):
+        """Number each link's two nodes, below 2 · links. A node that sends receives nothing."""
+        numbers = np.array([senders, receivers], np.int64)
+        if numbers.shape != (2, self.layout.links) or numbers.min() < 0 or numbers.max() >= numbers.size:
+            raise ValueError("expected two numbers for each link, below twice the number of links")
+        self.sending_node, self.receiving_node = numbers
+        self.has_nodes = True
+
     cdef int set_radio(self, double threshold, noise, int64_t channels, double nakagami_m) except -1:
         self.layout.threshold, self.noise, self.noise_success = threshold, noise, np.exp(-noise)
         self.channels, self.nakagami_m = channels, nakagami_m

@@ -32,4 +32,5 @@ cdef class Medium:
     cdef int draw_with_same_senders(self, int64_t slots, uint64_t *acks) except -1 nogil
     cdef int draw_sinrs(self) except -1 nogil
     cdef int draw_neighbours_first(self) except -1 nogil
+    cdef void lose_packets(self) noexcept nogil
     cdef int draw_slot(self) except -1 nogil

@@ -7,7 +7,7 @@ cimport numpy as cnp
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 from libc.string cimport memcmp, memcpy, memset
 
-from fastppp._ext.draws cimport Stream, as_stream, fill_bits, fill_signals, fill_uniform
+from fastppp._ext.draws cimport Stream, as_stream, fill_bits, fill_signals, fill_uniform, uniform
 from fastppp._ext.gains cimport FP_DRAWS, Gains
 from fastppp._ext.interrupts cimport count_work
 from fastppp._ext.reception cimport Receivers, Reception
@@ -125,6 +125,8 @@ cdef class Medium:
 
     cdef inline void list_receivers(self) noexcept nogil:
         self.receivers, self.chances_known = Receivers(&self.senders.listed[0], self.senders.count), False
+        if self.reception.gains.has_nodes:
+            self.reception.mark_sending_nodes()
         if self.only >= 0:
             self.receivers.count = self.senders.transmit[self.only] != 0
             while self.receivers.count and self.receivers.links[0] != self.only:
@@ -139,7 +141,24 @@ cdef class Medium:
         count_work(&self.reception.interrupts, 4 * self.links)
         if not self.faded:
             return self.draw_from_chances()
-        return self.draw_neighbours_first() if self.neighbours_help() else self.draw_sinrs()
+        if self.neighbours_help():
+            self.draw_neighbours_first()
+        else:
+            self.draw_sinrs()
+        if self.reception.gains.has_nodes or self.reception.gains.has_delivery:
+            self.lose_packets()
+        return 0
+
+    cdef void lose_packets(self) noexcept nogil:
+        """Where fades were drawn, the losses that have nothing to do with them. A node that sends has an SINR of 0."""
+        cdef int64_t i, link
+        for i in range(self.receivers.count):
+            link = self.receivers.links[i]
+            if not self.reception.listens(link):
+                self.success[i] = False
+                self.draws[i] = 0
+            elif self.success[i] and self.reception.delivery(link) < 1:
+                self.success[i] = uniform(self.stream) < self.reception.delivery(link)
 
     cdef int total_undecided(self, int64_t count) except -1 nogil:
         """For the receivers whose indices are in `undecided`: the interference yet to draw, or the exact chance."""

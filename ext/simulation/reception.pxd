@@ -1,5 +1,5 @@
 cimport cython
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int32_t, int64_t, uint8_t
 
 from fastppp._ext.draws cimport Stream
 from fastppp._ext.gains cimport Gains
@@ -22,6 +22,7 @@ cdef class Reception:
         double pairs
         double[::1] sent_power, fades
         int32_t[::1] place
+        uint8_t[::1] node_sends
 
     cdef int64_t row(self, int64_t link) noexcept nogil
     cdef void mark(self, Group group, bint sending) noexcept nogil
@@ -32,4 +33,7 @@ cdef class Reception:
     cdef void bound_chances(self, Receivers receivers, double *low, double *high) noexcept nogil
     cdef void bound_sums(self, Receivers receivers, Stream *stream, double *low, double *high) noexcept nogil
     cdef void add_noise(self, Receivers receivers, double *sums) noexcept nogil
-    cdef double noise_success(self, int64_t link) noexcept nogil
+    cdef void mark_sending_nodes(self) noexcept nogil
+    cdef bint listens(self, int64_t link) noexcept nogil
+    cdef double delivery(self, int64_t link) noexcept nogil
+    cdef double lone_success(self, int64_t link) noexcept nogil

@@ -9,6 +9,7 @@ cimport cython
 from cpython.ref cimport PyObject
 from libc.math cimport exp, isinf, sqrt
 from libc.stdint cimport int32_t, int64_t
+from libc.string cimport memset
 
 from fastppp._ext.draws cimport Stream, fill_fades
 from fastppp._ext.gains cimport FP_DRAWS, NEIGHBOURS, Gains
@@ -34,6 +35,8 @@ cdef class Reception:
         self.gains, self.senders = gains, senders
         self.stop, self.interrupts = stop, InterruptCheck(<PyObject *>stop, 0)
         self.sent_power = np.zeros(links)
+        if gains.has_nodes:
+            self.node_sends = np.zeros(2 * links, np.uint8)
         if faded:
             self.fades = np.empty(max(FP_DRAWS * links, <int64_t>FADES_AT_ONCE))
             self.place = np.zeros(links, np.int32)
@@ -41,10 +44,26 @@ cdef class Reception:
     cdef inline int64_t row(self, int64_t link) noexcept nogil:
         return link + self.senders.channel[link] * self.gains.rows_per_channel if self.gains.rows_per_channel else link
 
-    cdef inline double noise_success(self, int64_t link) noexcept nogil:
+    cdef void mark_sending_nodes(self) noexcept nogil:
+        """To be called whenever the senders change, if `gains` has nodes."""
+        cdef int64_t i
+        memset(&self.node_sends[0], 0, self.node_sends.shape[0])
+        for i in range(self.senders.count):
+            self.node_sends[self.gains.sending_node[self.senders.listed[i]]] = True
+
+    cdef inline bint listens(self, int64_t link) noexcept nogil:
+        return not (self.gains.has_nodes and self.node_sends[self.gains.receiving_node[link]])
+
+    cdef inline double delivery(self, int64_t link) noexcept nogil:
+        return self.gains.delivery[self.row(link)] if self.gains.has_delivery else 1
+
+    cdef inline double lone_success(self, int64_t link) noexcept nogil:
+        """The success probability under Rayleigh fading, but for interference."""
+        if not self.listens(link):
+            return 0
         if self.senders.has_power:
-            return exp(-self.gains.noise[self.row(link)] / self.senders.power[link])
-        return self.gains.noise_success[self.row(link)]
+            return exp(-self.gains.noise[self.row(link)] / self.senders.power[link]) * self.delivery(link)
+        return self.gains.noise_success[self.row(link)] * self.delivery(link)
 
     cdef void add_noise(self, Receivers receivers, double *sums) noexcept nogil:
         cdef int64_t i
@@ -99,7 +118,7 @@ cdef class Reception:
         cdef int64_t i
         self.totals(receivers, NULL, False, out)
         for i in range(receivers.count):
-            out[i] = self.noise_success(receivers.links[i]) / out[i]
+            out[i] = self.lone_success(receivers.links[i]) / out[i]
         return 0
 
     cdef int bounds(self, Receivers receivers, Stream *stream, double *low, double *high) except -1 nogil:
@@ -137,7 +156,7 @@ cdef class Reception:
             else:
                 product = neighbour_product(neighbours, gains, &self.sent_power[0], 1)
                 far_success = self.gains.far_success[row]
-            chance = self.noise_success(link) / product
+            chance = self.lone_success(link) / product
             low[i], high[i] = chance * far_success * (1 - ROUNDING), chance * (1 + ROUNDING)
 
     cdef void bound_sums(self, Receivers receivers, Stream *stream, double *low, double *high) noexcept nogil:

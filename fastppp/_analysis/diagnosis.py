@@ -19,27 +19,29 @@ _FAINT = 0.01  # of a link's largest odds; under Nakagami fading weaker senders 
 
 
 class Diagnosis(NamedTuple):
-    """Arrays with a row for each of `links`. The first four are shares of all slots, and sum to 1.
+    """Arrays with a row for each of `links`.
 
-    `noise` is what would be lost even with no other sender, and `interference` is the rest. They are the same under
-    both protocols. `interferers` holds a link's worst three, or -1, and `spoils` the share of its packets that each
-    would spoil by itself. A Nakagami m is rounded to a whole one.
+    `slots` has the share of all slots that meets each fate, and they sum to 1. A lost packet is put down to the first
+    of these that would have lost it: "half_duplex", as its receiver was sending; "noise"; "measured", the further loss
+    that a survey showed; and "interference". The first and the third are there only if the network has them. The shares
+    are the same under both protocols.
+
+    `interferers` holds a link's worst three, or -1, and `spoils` the share of its packets that each would spoil by
+    itself. A Nakagami m is rounded to a whole one.
     """
 
-    delivered: Floats
-    idle: Floats
-    noise: Floats
-    interference: Floats
+    slots: dict[str, Floats]
     interferers: Ints
     spoils: Floats
     links: Ints
 
     def only(self, rows: Ints) -> "Diagnosis":
-        return Diagnosis._make(field[rows] for field in self)
+        slots = {fate: shares[rows] for fate, shares in self.slots.items()}
+        return Diagnosis(slots, self.interferers[rows], self.spoils[rows], self.links[rows])
 
     def columns(self, network: FixedNetwork) -> dict[str, Any]:
         """The same as a table, with each interferer under the name of its controller."""
-        columns = {f"slots_{fate}": shares for fate, shares in zip(self._fields[:4], self, strict=False)}
+        columns = {f"slots_{fate}": shares for fate, shares in self.slots.items()}
         names = np.array([*(controller for controller, _ in network.labels), ""], object)
         for rank, (links, spoils) in enumerate(zip(self.interferers.T, self.spoils.T, strict=True), 1):
             columns |= {f"interferer_{rank}": names[links], f"interferer_{rank}_spoils": spoils}
@@ -47,52 +49,70 @@ class Diagnosis(NamedTuple):
 
     def entries(self, network: FixedNetwork, table: Mapping[str, Any]) -> list[Report]:
         """As plain values, with the interferers by name, and the link's row of a `table` of all links."""
-        shares, labels = np.transpose(self[:4]).tolist(), network.labels
-        rows = zip(self.links.tolist(), shares, self.interferers.tolist(), self.spoils.tolist(), strict=True)
-        return [
-            {
-                **{name: column[row] for name, column in table.items()},
-                "slots": dict(zip(self._fields[:4], split, strict=True)),
-                "interferers": [
-                    {"link": link, "controller": labels[link][0], "actuator": labels[link][1], "spoils": share}
-                    for link, share in zip(links, spoils, strict=True)
-                    if link >= 0
-                ],
-            }
-            for row, split, links, spoils in rows
-        ]
+        entries = []
+        for row, link in enumerate(self.links.tolist()):
+            entry = {name: column[link] for name, column in table.items()}
+            entry["slots"] = {fate: float(shares[row]) for fate, shares in self.slots.items()}
+            entry["interferers"] = []
+            for other, share in zip(self.interferers[row].tolist(), self.spoils[row].tolist(), strict=True):
+                if other >= 0:
+                    controller, actuator = network.labels[other]
+                    named = {"link": other, "controller": controller, "actuator": actuator, "spoils": share}
+                    entry["interferers"].append(named)
+            entries.append(entry)
+        return entries
 
 
 def diagnose(network: FixedNetwork, q: float | Access, links: Ints | None = None, workers: int = 1) -> Diagnosis:
     """Of some links, or of all. Each takes time in proportion to the number of senders, and no memory to speak of."""
     links = np.arange(len(network)) if links is None else links
-    site, scale = (TunedNetwork(network, q)._site(), 1.0) if isinstance(q, Access) else (network._site(), q)
-    m, scales = nearest_exact_m(site.nakagami_m), np.array([scale])
-    site, named = site._replace(nakagami_m=m), min(_NAMED, len(network))
-    fates = np.empty((3, len(links)))
-    interferers, spoils = np.full((len(links), _NAMED), -1), np.zeros((len(links), _NAMED))
+    if isinstance(q, Access):
+        site = TunedNetwork(network, q)._site()
+        scale = np.ones(1)
+    else:
+        site = network._site()
+        scale = np.array([q])
+    site = site._replace(nakagami_m=nearest_exact_m(site.nakagami_m))
+    sends = np.broadcast_to(site.own_q(scale)[0], len(network))
+    log_listening = np.zeros(len(network)) if site.nodes is None else site.nodes.log_listening(sends)
+
+    fates = np.empty((4, len(links)))
+    interferers = np.full((len(links), _NAMED), -1)
+    spoils = np.zeros((len(links), _NAMED))
 
     def examine(rows: slice) -> None:
-        fates[:, rows], shares = _fates_of_packets(site, scales, links[rows])
-        for place in range(named):
+        fates[:, rows], shares = _fates_of_packets(site, scale, links[rows], np.exp(log_listening[links[rows]]))
+        if site.nodes is not None:  # a receiver that sends spoils the packet on any channel
+            shares = np.where(site.nodes.deafened_by(links[rows]), sends, shares)
+        for place in range(min(_NAMED, len(network))):
             worst = np.arange(len(shares)), shares.argmax(axis=1)
-            interferers[rows, place], spoils[rows, place] = np.where(shares[worst] > 0, worst[1], -1), shares[worst]
+            interferers[rows, place] = np.where(shares[worst] > 0, worst[1], -1)
+            spoils[rows, place] = shares[worst]
             shares[worst] = 0
 
     run_chunks(examine, slices(len(links), 1 + _PAIRS_AT_ONCE // len(network)), workers)
-    sends = np.broadcast_to(site.own_q(scales, links)[0], len(links))
-    delivered, noise, interference = sends * fates
-    return Diagnosis(delivered, 1 - sends, noise, interference, interferers, spoils, links)
+    delivered, noise, measured, interference = sends[links] * fates
+    slots = {"delivered": delivered, "idle": 1 - sends[links], "noise": noise, "interference": interference}
+    if any(layer.delivery.min() < 1 for layer in network._layers()):
+        slots["measured"] = measured
+    if site.nodes is not None:
+        slots["half_duplex"] = sends[links] * (0 - np.expm1(log_listening[links]))
+    return Diagnosis(slots, interferers, spoils, links)
 
 
-def _fates_of_packets(site: Site, q: Floats, links: Ints) -> tuple[Floats, Floats]:
-    """The chances to arrive and to be lost to noise and to interference; and to be spoiled by each sender alone."""
-    m, fates, spoils = site.nakagami_m, np.zeros((3, len(links))), np.zeros((len(links), site.links))
+def _fates_of_packets(site: Site, q: Floats, links: Ints, listening: Floats) -> tuple[Floats, Floats]:
+    """The chances to arrive, and to be lost to noise, as measured and to interference; and to each sender alone."""
+    m = site.nakagami_m
+    fates = np.zeros((4, len(links)))
+    spoils = np.zeros((len(links), site.links))
     for layer in site.layers:
-        odds, noise = np.ascontiguousarray(layer.odds(links)), layer.noise[links]
-        listed = ListedInterferers(odds, noise, site, links, 1, AccessRule.named("classical"))
-        arrives, alone = np.exp(listed.log_through(q, None)[0]), scipy.special.gammaincc(m, m * noise)
-        fates += [arrives, scipy.special.gammainc(m, m * noise), np.maximum(alone - arrives, 0)]
+        odds = np.ascontiguousarray(layer.odds(links))
+        listed = ListedInterferers(layer, odds, site, links, 1, AccessRule.named("classical"))
+        arrives = np.exp(listed.log_through(q, None) + site.log_listening(q, links))[0]
+        too_weak = listening * scipy.special.gammainc(m, m * layer.noise[links])
+        strong_enough = listening * scipy.special.gammaincc(m, m * layer.noise[links])
+        delivery = layer.delivery[links]
+        fates += [arrives, too_weak, strong_enough * (1 - delivery), np.maximum(strong_enough * delivery - arrives, 0)]
         with np.errstate(divide="ignore", over="ignore"):
             rayleigh = 1 / (1 + 1 / odds)
         if m == 1:

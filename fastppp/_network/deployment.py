@@ -7,23 +7,25 @@ import math
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fastppp._core import checks, limits
-from fastppp._core.arrays import frozen
 from fastppp._core.digest import digest
 from fastppp._core.digits import amount, counted
 from fastppp._core.errors import InputError, InputNotice
 from fastppp._core.types import Bools, Floats
+from fastppp._core.value import Value
 from fastppp._ext.gains import Gains
 from fastppp._network.fixed.coupling import Coupling
 from fastppp._network.fixed.network import FixedNetwork
 from fastppp._network.fixed.power_law import PowerLawCoupling
 from fastppp._network.labels import Labels, checked_labels, named_links, node_names, numbered_labels
-from fastppp._network.pairing import pair_rows, under_another_controller
+from fastppp._network.nodes import Nodes
+from fastppp._network.pairing import pair_rows
 from fastppp._network.radio import Radio, noise_exponent, radio_keys, radio_words
 
 _LARGEST_COORDINATE = 1e150
@@ -33,11 +35,11 @@ _ASSUMED_RADIUS = 10  # in link distances
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
-class Deployment(FixedNetwork):
+class Deployment(FixedNetwork, Value):
     """Links at fixed positions, in metres: ``controllers[i]`` sends to ``actuators[i]`` and disturbs the rest.
 
-    Nodes may share a position, with an `InputNotice`. A controller at another link's actuator spoils every slot
-    it sends in, whatever that link's length. Otherwise a link of length zero always gets through.
+    Nodes may share a position, with an `InputNotice`. A controller at another link's actuator is the same node, which
+    receives nothing while it sends, on any channel. Otherwise a link of length zero always gets through.
 
     Parameters
     ----------
@@ -162,21 +164,9 @@ class Deployment(FixedNetwork):
         tolerance = f", rtol={self.rtol:g}" if self.rtol else ""
         return f"<Deployment of {counted(len(self), 'link')} in {self.dimension}-D, {self.radio!r}{tolerance}>"
 
-    def __eq__(self, other: object) -> bool:
-        if not isinstance(other, Deployment):
-            return NotImplemented
-        return (
-            np.array_equal(self.controllers, other.controllers)
-            and np.array_equal(self.actuators, other.actuators)
-            and (self.radio, self.rtol, self.unpaired) == (other.radio, other.rtol, other.unpaired)
-            and self.labels == other.labels
-        )
-
-    def __hash__(self) -> int:
-        return hash((self.radio, (self.controllers + 0.0).tobytes()))  # adding zero turns -0.0 into 0.0
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, controllers=frozen(state["controllers"]), actuators=frozen(state["actuators"]))
+    @cached_property
+    def _nodes(self) -> Nodes:
+        return Nodes.at(self.controllers, self.actuators)
 
     @property
     def _channels(self) -> int:
@@ -196,7 +186,10 @@ class Deployment(FixedNetwork):
     def _gains(self) -> Gains:
         radio, noise = self.radio, noise_exponent(self.radio, self.link_distances)
         law = radio.path_loss_exponent, radio.threshold, noise, radio.channels, radio.nakagami_m
-        return Gains(self.controllers, self.actuators, *law)
+        gains = Gains(self.controllers, self.actuators, *law)
+        if self._half_duplex:
+            gains.set_nodes(*self._half_duplex)
+        return gains
 
     def _description(self) -> str:
         shortest, longest = amount(self.link_distances.min()), amount(self.link_distances.max())
@@ -226,15 +219,17 @@ class Deployment(FixedNetwork):
 
     def _identity(self) -> dict[str, Any]:
         micrometres = np.rint(1e6 * self._link_ends()) + 0.0
-        return radio_keys(self.radio) | {"layout": digest(micrometres.astype("<f8").tobytes()), "rtol": self.rtol}
+        identity = radio_keys(self.radio) | {"layout": digest(micrometres.astype("<f8").tobytes()), "rtol": self.rtol}
+        if self._channels > 1 and self._half_duplex:  # a sweep saved without this key let such nodes receive
+            identity["half_duplex"] = True
+        return identity
 
     def _report_shared_positions(self) -> None:
+        together = (self.controllers == self.actuators).all(axis=1)
+        self._report(together, "controller and actuator share a position, so neither noise nor distant senders disturb")
+        senders = self._nodes.senders
         self._report(
-            (self.controllers == self.actuators).all(axis=1),
-            "controller and actuator share a position, so neither noise nor distant senders disturb",
-        )
-        self._report(
-            under_another_controller(self.controllers, self.actuators),
+            self._nodes.receiver_sends() | (together & (np.bincount(senders)[senders] > 1)),
             "the actuator shares a position with another controller, which spoils every slot it sends in, on",
         )
 
@@ -246,7 +241,7 @@ class Deployment(FixedNetwork):
 def with_positions(deployment: Deployment, positions: dict[str, Floats]) -> Deployment:
     """A copy with new "controllers" or "actuators" of the same shape. Unlike `replace`, it skips the labels."""
     moved = copy.copy(deployment)
-    moved.__setstate__(vars(deployment) | {name: _positions(name, new) for name, new in positions.items()})
+    moved._store(**{name: _positions(name, new) for name, new in positions.items()})
     moved._report_shared_positions()
     return moved
 

@@ -126,9 +126,18 @@ def indoor_factory(
         nakagami_m=radio.nakagami_m,
         labels=deployment.labels,
         channels=radio.channels,
+        nodes=_node_names(deployment),
     )
     vars(network).update(unpaired=deployment.unpaired, _pairing=deployment._pairing, _ends=deployment._link_ends())
     return network
+
+
+def _node_names(deployment: Deployment) -> list[tuple[str, str]] | None:
+    """None unless links share a node. Labels cannot serve, since different nodes may have the same one."""
+    nodes = deployment._nodes
+    if len(np.unique(nodes)) == 2 * len(deployment):
+        return None
+    return [(f"N{sender}", f"N{receiver}") for sender, receiver in zip(*nodes, strict=True)]
 
 
 def _hall(kind: str, density: float | None, size: float | None, height: float | None) -> _Hall:

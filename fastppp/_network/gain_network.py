@@ -7,27 +7,29 @@ import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import cycle
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fastppp._core import checks
-from fastppp._core.arrays import frozen
 from fastppp._core.digest import digest
 from fastppp._core.digits import counted
 from fastppp._core.errors import InputError, InputNotice
-from fastppp._core.types import Floats
+from fastppp._core.types import Floats, ScalarOrArray
+from fastppp._core.value import Value
 from fastppp._network.fixed.coupling import Coupling, MatrixCoupling
 from fastppp._network.fixed.network import FixedNetwork
 from fastppp._network.labels import Labels, checked_labels, named_links, numbered_labels
+from fastppp._network.nodes import Nodes
 from fastppp._network.radio import checked_channels, checked_nakagami_m, decibels, radio_words
 
 _RADIO_KEYS = ("threshold_db", "noise_dbm", "nakagami_m", "channels")
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
-class GainNetwork(FixedNetwork):
+class GainNetwork(FixedNetwork, Value):
     """Links given by the mean power with which each receiver hears each sender. It goes wherever a `Deployment` does.
 
     Parameters
@@ -42,14 +44,21 @@ class GainNetwork(FixedNetwork):
     nakagami_m : float
         The fading, as in `Radio`: 1 is Rayleigh, more is milder, and ``inf`` is none.
     labels : sequence of (str, str), optional
-        The names of each link's controller and actuator. By default ``("C0", "A0")`` and so on.
+        The names of each link's controller and actuator. By default `nodes`, or else ``("C0", "A0")`` and so on.
     channels : int, optional
-        How many channels there are, where one matrix holds for all. By default, as many as there are matrices.
+        How many channels there are, where one matrix holds for all. By default, as many as there are matrices, or
+        rows of `delivery`.
+    delivery : float or array_like of shape (links,) or (channels, links)
+        The chance that a packet which beats noise and interference is not lost all the same, as a survey may show. It
+        is drawn afresh for each packet, and does not depend on the power.
+    nodes : sequence of (str, str), optional
+        The names of each link's sender and receiver, where equal names are one node. A node receives nothing while it
+        sends, on any channel. By default no two links share a node, whatever their `labels`.
 
     Attributes
     ----------
-    received_dbm, threshold_db, noise_dbm, nakagami_m, labels, channels
-        The arguments. The array is a read-only copy.
+    received_dbm, threshold_db, noise_dbm, nakagami_m, labels, channels, delivery, nodes
+        The arguments. Arrays are read-only copies.
     unpaired : tuple of str
         The nodes of a survey or a layout that are in no link.
 
@@ -68,6 +77,8 @@ class GainNetwork(FixedNetwork):
     nakagami_m: float
     channels: int
     labels: Labels = numbered_labels()  # noqa: RUF009
+    delivery: ScalarOrArray = 1.0
+    nodes: Labels | None = None
     _fitted_m = 0.0  # where a scenario rounded a survey's
     _ends = None  # where the gains were drawn for a floor plan
 
@@ -80,6 +91,8 @@ class GainNetwork(FixedNetwork):
         nakagami_m: float = 1,
         labels: Iterable[Iterable[object]] | None = None,
         channels: int | None = None,
+        delivery: ArrayLike = 1,
+        nodes: Iterable[Iterable[object]] | None = None,
     ) -> None:
         levels = checks.floats("received_dbm", received_dbm)
         if levels.ndim not in (2, 3) or levels.shape[-1] != levels.shape[-2] or not levels.size:
@@ -87,19 +100,29 @@ class GainNetwork(FixedNetwork):
                 f"received_dbm must have shape (links, links) or (channels, links, links), not {levels.shape}"
             )
         checks.every("received_dbm", levels, levels < math.inf, "a level in dBm, or -inf where nothing is heard")
+        links = levels.shape[-1]
+        chances = _checked_delivery(delivery, links)
         matrices = len(levels) if levels.ndim == 3 else 1
-        state = {
-            "received_dbm": levels,
-            "threshold_db": decibels("threshold_db", threshold_db),
-            "noise_dbm": decibels("noise_dbm", noise_dbm, or_infinity=-math.inf),
-            "nakagami_m": checked_nakagami_m(nakagami_m),
-            "channels": checked_channels(matrices if channels is None else channels),
-        }
-        if matrices not in (1, state["channels"]):
+        rows = len(chances) if chances.ndim == 2 else 1
+        if channels is None:
+            channels = matrices if matrices > 1 else rows
+        self._store(
+            received_dbm=levels,
+            threshold_db=decibels("threshold_db", threshold_db),
+            noise_dbm=decibels("noise_dbm", noise_dbm, or_infinity=-math.inf),
+            nakagami_m=checked_nakagami_m(nakagami_m),
+            channels=checked_channels(channels),
+            delivery=chances if chances.ndim else float(chances),
+        )
+        if matrices not in (1, self.channels):
             raise InputError(f"channels is {channels}, but received_dbm has a matrix for each of {matrices} channels")
+        if rows not in (1, self.channels):
+            raise InputError(f"delivery has a row for each of {rows} channels, but the network has {channels}")
+        if nodes is not None:
+            self._store(nodes=_checked_nodes(nodes, links))
+            self._store(labels=self.nodes)
         if labels is not None:
-            state["labels"] = checked_labels(labels, levels.shape[-1])
-        self.__setstate__(state)
+            self._store(labels=checked_labels(labels, links))
         self._check_levels()
 
     def __len__(self) -> int:
@@ -109,24 +132,17 @@ class GainNetwork(FixedNetwork):
         keys = ", ".join(f"{key}={value:g}" for key, value in self._radio_keys().items())
         return f"<GainNetwork of {counted(len(self), 'link')}, {keys}>"
 
-    def __eq__(self, other: object) -> bool:
-        if not isinstance(other, GainNetwork):
-            return NotImplemented
-        same_levels = np.array_equal(self._matrices, other._matrices)
-        return same_levels and self._radio_keys() == other._radio_keys() and self.labels == other.labels
-
-    def __hash__(self) -> int:
-        return hash((*self._radio_keys().values(), (self._wanted_dbm + 0.0).tobytes()))
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_couplings"}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, received_dbm=frozen(state["received_dbm"]))
+    def _compared(self) -> tuple[Any, ...]:
+        return self._matrices, self._deliveries, self.labels, self.nodes, *self._radio_keys().values()
 
     @property
     def _matrices(self) -> Floats:
         return self.received_dbm.reshape(-1, len(self), len(self))
+
+    @property
+    def _deliveries(self) -> Floats:
+        """Of shape (1 or channels, links)."""
+        return np.atleast_2d(self.delivery * np.ones(len(self)))
 
     @property
     def _wanted_dbm(self) -> Floats:
@@ -138,7 +154,7 @@ class GainNetwork(FixedNetwork):
 
     @property
     def _gain_channels(self) -> int:
-        return len(self._matrices)
+        return max(len(self._matrices), len(self._deliveries))
 
     @property
     def _nakagami_m(self) -> float:
@@ -159,7 +175,13 @@ class GainNetwork(FixedNetwork):
             odds = _ratio(levels - tolerated_dbm[:, None])
             np.fill_diagonal(odds, 0)
             couplings.append(MatrixCoupling(odds, np.where(heard, _ratio(self.noise_dbm - tolerated_dbm), math.inf)))
-        return couplings
+        # One matrix may serve all the channels, and so may one row of deliveries.
+        deliveries = np.broadcast_to(self._deliveries, (self._gain_channels, len(self)))
+        return [coupling.with_delivery(delivery) for delivery, coupling in zip(deliveries, cycle(couplings))]
+
+    @cached_property
+    def _nodes(self) -> Nodes | None:
+        return None if self.nodes is None else Nodes.named(self.nodes)
 
     def _coupling(self, channel: int = 0) -> Coupling:
         return self._couplings[channel]
@@ -170,6 +192,8 @@ class GainNetwork(FixedNetwork):
         radio = radio_words(self.channels, self.nakagami_m)
         if self._fitted_m:
             radio += f" (rounded from {self._fitted_m:g})"
+        if self._deliveries.min() < 1:
+            radio += ", with measured losses"
         return f"{counted(len(self), 'link')} received at {levels} dBm{radio}"
 
     def _link_columns(self) -> dict[str, Any]:
@@ -184,15 +208,25 @@ class GainNetwork(FixedNetwork):
         return {key: getattr(self, key) for key in _RADIO_KEYS}
 
     def _scenario_tables(self) -> dict[str, dict[str, Any]]:
-        return {"radio": self._radio_keys(), "network": {"received_dbm": self.received_dbm, "labels": self.labels}}
+        keys: dict[str, Any] = {"received_dbm": self.received_dbm, "labels": self.labels}
+        if self._deliveries.min() < 1:
+            keys["delivery"] = self.delivery
+        if self.nodes is not None:
+            keys["nodes"] = self.nodes
+        return {"radio": self._radio_keys(), "network": keys}
 
     def _identity(self) -> dict[str, Any]:
         microdecibels = np.rint(1e6 * self._matrices) + 0.0
-        return self._radio_keys() | {"layout": digest(microdecibels.astype("<f8").tobytes()), "links": len(self)}
+        identity = self._radio_keys() | {"layout": digest(microdecibels.astype("<f8").tobytes()), "links": len(self)}
+        if self._deliveries.min() < 1:
+            identity["delivery"] = digest(np.rint(1e9 * self._deliveries).astype("<i8").tobytes())
+        if self._half_duplex:
+            identity["nodes"] = digest(np.array(self._half_duplex, "<i8").tobytes())
+        return identity
 
     def _check_levels(self) -> None:
         unheard_channels = np.isinf(self._wanted_dbm).sum(axis=0)
-        if (never := unheard_channels == self._gain_channels).any():
+        if (never := unheard_channels == len(self._matrices)).any():
             raise InputError(
                 f"the wanted signal is not heard on {named_links(self.labels, never)}: received_dbm is -inf on the "
                 "diagonal. Leave out what cannot work"
@@ -207,6 +241,23 @@ class GainNetwork(FixedNetwork):
                 "For milliwatts give 10 * log10(power); for a loss in dB give power_dbm - loss"
             )
             warnings.warn(message, InputNotice, stacklevel=3)
+
+
+def _checked_delivery(delivery: ArrayLike, links: int) -> Floats:
+    chances = checks.probabilities("delivery", delivery)
+    if chances.ndim > 2 or chances.shape[-1:] not in ((), (links,)) or not chances.size:
+        raise InputError(
+            f"delivery must be one number, or have shape ({links},) or (channels, {links}), not {chances.shape}"
+        )
+    return chances
+
+
+def _checked_nodes(nodes: Iterable[Iterable[object]], links: int) -> Labels:
+    names = checked_labels(nodes, links, "nodes")
+    for link, (sender, receiver) in enumerate(names):
+        if sender == receiver:
+            raise InputError(f"nodes[{link}] names {sender!r} twice, and a node cannot send to itself")
+    return names
 
 
 def _ratio(decibels: Floats) -> Floats:

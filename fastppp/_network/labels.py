@@ -38,9 +38,9 @@ def node_names(labels: Any, nodes: int) -> list[str]:
     return [*map(str, listed("labels", range(nodes) if labels is None else labels, nodes, "one for each node"))]
 
 
-def checked_labels(labels: Iterable[Iterable[object]], links: int) -> Labels:
-    given = listed("labels", labels, links, "one (controller, actuator) pair for each link")
-    pairs = (listed(f"labels[{link}]", pair, 2, "(controller, actuator)") for link, pair in enumerate(given))
+def checked_labels(labels: Iterable[Iterable[object]], links: int, name: str = "labels") -> Labels:
+    given = listed(name, labels, links, "one (controller, actuator) pair for each link")
+    pairs = (listed(f"{name}[{link}]", pair, 2, "(controller, actuator)") for link, pair in enumerate(given))
     return tuple((str(controller), str(actuator)) for controller, actuator in pairs)
 
 

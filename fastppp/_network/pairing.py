@@ -1,10 +1,10 @@
-"""Which nodes of a layout form links, and which share a position."""
+"""Which nodes of a layout form links."""
 
 import math
 
 import numpy as np
 
-from fastppp._core.types import Bools, Floats, Ints
+from fastppp._core.types import Floats, Ints
 from fastppp._ext import pairing
 
 
@@ -19,15 +19,3 @@ def pair_rows(nodes: Floats) -> tuple[Ints, Ints]:
     partners = pairing.partners(scaled_into_range(nodes))
     earlier = np.flatnonzero(partners > np.arange(len(nodes)))
     return np.column_stack([earlier, partners[earlier]]), np.flatnonzero(partners < 0)
-
-
-def under_another_controller(controllers: Floats, actuators: Floats) -> Bools:
-    """Whether each actuator is at the very position of another link's controller."""
-    links = len(controllers)
-    nodes = np.concatenate([controllers, actuators])
-    order = np.lexsort(nodes.T)
-    ordered = nodes[order]
-    site = np.zeros(2 * links, np.int64)
-    site[order[1:]] = np.cumsum((ordered[1:] != ordered[:-1]).any(axis=1))
-    controllers_at = np.bincount(site[:links], minlength=2 * links)
-    return controllers_at[site[links:]] > (site[:links] == site[links:])

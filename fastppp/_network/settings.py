@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastppp._core import checks, limits
-from fastppp._core.arrays import frozen
 from fastppp._core.errors import InputError
 from fastppp._core.types import Floats, Ints
+from fastppp._core.value import Value
 
 _MOST_POWER_DB = 300
 
@@ -25,7 +25,7 @@ class Settings(NamedTuple):
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
-class Access:
+class Access(Value):
     """A setting for each link of a fixed network. It goes wherever `q` does, and stands for one value of q.
 
     Parameters
@@ -64,7 +64,7 @@ class Access:
         power = checks.finite("power_db", power_db)
         checks.every("power_db", power, np.abs(power) <= _MOST_POWER_DB, f"within ±{_MOST_POWER_DB}")
         channels = None if channel is None else _checked_channels(channel)
-        self.__setstate__({"q": checks.probabilities("q", q), "power_db": power, "channel": channels})
+        self._store(q=checks.probabilities("q", q), power_db=power, channel=channels)
         for name, values in self._given().items():
             if values.ndim > 1:
                 raise InputError(f"{name} must be one value, or one for each link, not of shape {values.shape}")
@@ -73,21 +73,9 @@ class Access:
             found = " and ".join(f"{name} has {length:,}" for name, length in lengths.items())
             raise InputError(f"an Access needs one value for each link, but {found}")
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({name: None if values is None else frozen(values) for name, values in state.items()})
-
     def __repr__(self) -> str:
         shown = {name: np.array2string(each, separator=", ", threshold=12) for name, each in self._given().items()}
         return f"Access({', '.join(f'{name}={values}' for name, values in shown.items())})"
-
-    def __eq__(self, other: object) -> bool:
-        return self._key() == other._key() if isinstance(other, Access) else NotImplemented
-
-    def __hash__(self) -> int:
-        return hash(self._key())
-
-    def _key(self) -> tuple[tuple[tuple[int, ...], bytes], ...]:
-        return tuple((values.shape, (values + 0).tobytes()) for values in self._given().values())
 
     def _given(self) -> dict[str, np.ndarray]:
         return {name: values for name, values in vars(self).items() if values is not None}
@@ -108,4 +96,4 @@ def _checked_channels(channel: ArrayLike) -> Ints:
     numbers, most = checks.floats("channel", channel), limits.CHANNELS.most - 1
     valid = (numbers >= 0) & (numbers <= most) & (numbers == np.rint(numbers))
     checks.every("channel", numbers, valid, f"a whole number from 0 to {most:,}")
-    return numbers.astype(np.int64)
+    return np.asarray(numbers, np.int64)

@@ -23,7 +23,8 @@ from fastppp._simulation.chunks import Fading, is_explicit
 class Channel:
     """The links of a fixed network, drawn slot by slot for a simulator of your own.
 
-    A link gets through if it sends and its SINR exceeds the threshold. Fades are new in every slot. Where there are
+    A link gets through if it sends, its receiver does not, and its SINR exceeds the threshold; a `GainNetwork` may
+    then still lose the packet, by its `delivery`. Fades are new in every slot. Where there are
     several channels and no `Access` assigns them, links hop: in each block under block ALOHA, otherwise in each slot.
     A `Channel` pickles, or copies, at any slot and resumes to the same draws. It serves one thread at a time.
 
@@ -94,7 +95,7 @@ class Channel:
     def sinr(self) -> Floats:
         """The SINRs as ratios, in the shape that the last `step` or `block` returned.
 
-        It is 0 for a link that did not send, and infinite for one that met neither noise nor interference.
+        It is 0 for a link that did not send or whose receiver did, and infinite with no noise or interference.
         """
         if self._sinr is None:
             raise InputError('sinr needs the fades to be drawn: make the Channel with fading="explicit"')

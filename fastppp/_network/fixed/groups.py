@@ -8,6 +8,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from fastppp._blocks import with_idle_blocks
+from fastppp._core.errors import NoExactLaw
 from fastppp._core.parallel import map_chunks, slices
 from fastppp._core.types import Bools, Floats, Ints
 from fastppp._network.access import AccessRule
@@ -41,11 +42,12 @@ class LinkGroup(NamedTuple):
     def log_through(self, q: Floats) -> Floats:
         """The (q, links) logarithms of the chance that a packet arrives, where slots are independent."""
         first, *others = (layer.log_through(q, self.stop) for layer in self._layers())
+        listening = self.site.log_listening(q, self.links)
         if not others:
-            return first
+            return first + listening
         logs = np.array([first, *others])
         lost = -np.expm1(logs).mean(axis=0)
-        return np.where(lost < 0.5, np.log1p(-np.minimum(lost, 0.5)), log_mean_over_layers(logs).real)
+        return np.where(lost < 0.5, np.log1p(-np.minimum(lost, 0.5)), log_mean_over_layers(logs).real) + listening
 
     def slot_success(self, q: Floats) -> tuple[Floats, Floats]:
         """The (q, links) chances of a success and of a failure in such a slot, counting idle ones."""
@@ -58,6 +60,10 @@ class LinkGroup(NamedTuple):
         laws = next(layers).active_laws(q, self.stop)
         for count, layer in enumerate(layers, 2):
             laws += (layer.active_laws(q, self.stop) - laws) / count
+        if self.site.sends_elsewhere:
+            listening = self.site.log_listening(q, self.links)
+            laws *= np.exp(listening)[..., None]
+            laws[..., 0] -= np.expm1(listening)
         return with_idle_blocks(laws, self.rule.chances(self.site.own_q(q, self.links)).block)
 
     def _layers(self) -> Iterator[SummedInterferers | ListedInterferers]:
@@ -65,14 +71,15 @@ class LinkGroup(NamedTuple):
         if self.summed is not None:
             return iter(self.summed)
         return (
-            ListedInterferers(layer.odds(links), layer.noise[links], site, links, self.slots, self.rule)
-            for layer in site.layers
+            ListedInterferers(layer, layer.odds(links), site, links, self.slots, self.rule) for layer in site.layers
         )
 
 
 class LinkGroups:
     def __init__(self, site: Site, slots: int, rule: AccessRule, accuracy: Accuracy, workers: int) -> None:
         site.require_exact_law(rule)
+        if site.sends_elsewhere and rule.skips_blocks_and_slots:
+            raise NoExactLaw(f"hopping nodes that both send and receive under {rule.name!r}")
         self._site, self._slots, self._rule, self._accuracy, self._workers = site, slots, rule, accuracy, workers
         most_links = _COUNTS_A_GROUP // (slots + 1)
         self._groups: list[tuple[Ints, LinkGroup | None]]
@@ -98,7 +105,7 @@ class LinkGroups:
         site, accuracy, scale = self._site, self._accuracy, self._slots if self._rule.skips_blocks else 1
         found = (sums.collect(links, scale, accuracy.order).collected() for sums in self._sums)
         summed = tuple(
-            SummedInterferers(collected, layer.noise[links], site.channels, scale, accuracy)
+            SummedInterferers(collected, layer.lone_exponent[links], site.channels, scale, accuracy)
             for collected, layer in zip(found, site.layers, strict=True)
         )
         return LinkGroup(site, links, self._slots, self._rule, summed)

@@ -12,6 +12,7 @@ from fastppp._blocks import binomial_pmf
 from fastppp._core.types import Floats, Ints
 from fastppp._ext import logistic, mixtures, nakagami
 from fastppp._network.access import AccessRule
+from fastppp._network.fixed.coupling import Coupling
 from fastppp._network.fixed.site import Site
 
 _ROUNDING = 1e-14
@@ -47,7 +48,7 @@ class SummedInterferers(NamedTuple):
     """For Rayleigh fading and one q for all. Weak interferers are merged, as `InterfererSums.collected` gives them."""
 
     collected: tuple[Floats, Ints, Floats]
-    noise: Floats
+    lone_exponent: Floats
     channels: int
     scale: int
     accuracy: Accuracy
@@ -55,12 +56,13 @@ class SummedInterferers(NamedTuple):
     def log_through(self, q: Floats, stop: Event | None) -> Floats:
         """The (q, links) logarithms of the chance that a packet arrives, where senders are drawn for each slot."""
         others = q / self.channels
-        return logistic.log_success(*self.collected, self.scale, others, self._polynomials(others)) - self.noise
+        logs = logistic.log_success(*self.collected, self.scale, others, self._polynomials(others))
+        return logs - self.lone_exponent
 
     def active_laws(self, q: Floats, stop: Event | None) -> Floats:
         """The (q, links, T + 1) laws of the success count, where senders are drawn for the block and some are idle."""
         others, (_, _, tail, cutoff) = q / self.channels, self.accuracy
-        start = _laws_alone(self.scale, self.noise)
+        start = _laws_alone(self.scale, self.lone_exponent)
         return mixtures.live_slot_laws(*self.collected, start, others, self._polynomials(others), tail, cutoff, stop)
 
     def _polynomials(self, q: Floats) -> Floats:
@@ -70,8 +72,8 @@ class SummedInterferers(NamedTuple):
 class ListedInterferers(NamedTuple):
     """The same for any fading, rule and q of each sender. Nothing is merged."""
 
-    odds: Floats
-    noise: Floats
+    layer: Coupling
+    odds: Floats  # the rows of `links`
     site: Site
     links: Ints
     slots: int
@@ -79,13 +81,15 @@ class ListedInterferers(NamedTuple):
 
     def log_through(self, q: Floats, stop: Event | None) -> Floats:
         logs, idle = np.empty((len(q), len(self.links))), 1 - self._own_q(q)
+        noise = self.layer.noise[self.links]
         for row, sending in enumerate(self.site.interfering_q(q)):
             if (m := self.site.nakagami_m) == 1:
-                logs[row] = -np.log1p(_thinned(self.odds, sending)).sum(axis=1) - self.noise
+                logs[row] = -np.log1p(_thinned(self.odds, sending)).sum(axis=1) - self.layer.lone_exponent[self.links]
                 continue
-            arrives, lost = nakagami.success_and_failure(self.odds, self.noise, sending.copy(), int(m), idle[row], stop)
+            arrives, lost = nakagami.success_and_failure(self.odds, noise, sending.copy(), int(m), idle[row], stop)
             with np.errstate(divide="ignore"):
                 logs[row] = np.where(lost < 0.5, np.log1p(-lost), np.log(arrives))
+                logs[row] += np.log(self.layer.delivery[self.links])
         return logs
 
     def active_laws(self, q: Floats, stop: Event | None) -> Floats:
@@ -96,7 +100,8 @@ class ListedInterferers(NamedTuple):
             odds = _thinned(self.odds, sending)
             heard = (odds > 0) & (active > 0)
             listed = odds[heard], np.append(0, heard.sum(axis=1).cumsum()), no_weak_sums
-            start, shares = _laws_alone(self.slots, self.noise, own[row]), np.broadcast_to(active, heard.shape)[heard]
+            start = _laws_alone(self.slots, self.layer.lone_exponent[self.links], own[row])
+            shares = np.broadcast_to(active, heard.shape)[heard]
             laws[row] = mixtures.live_slot_laws(
                 *listed, start, np.ones(1), no_polynomial, 0, _LEAST_NORMAL, stop, shares
             )

@@ -2,9 +2,11 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy
 
 from fastppp._core import checks
 from fastppp._core.errors import InputError
@@ -16,9 +18,10 @@ from fastppp._network.base import BlockSampler, CountLaws, Draws, Network, Outco
 from fastppp._network.fixed import counts
 from fastppp._network.fixed.coupling import Coupling
 from fastppp._network.fixed.sampler import samplers
-from fastppp._network.fixed.site import Site
+from fastppp._network.fixed.site import LARGEST_EXACT_M, Site
 from fastppp._network.fixed.success import ActiveSetSuccess, SteadySuccess
 from fastppp._network.labels import Labels
+from fastppp._network.nodes import Nodes
 from fastppp._network.radio import Radio
 from fastppp._network.success import SuccessLaw
 
@@ -30,6 +33,7 @@ class FixedNetwork(Network):
     unpaired: tuple[str, ...] = ()
     _pairing = ""  # the rule, in words, if the links were not given
     _channel_names: tuple[float, ...] = ()  # a survey's own numbers for channels 0, 1, ...
+    _packets: Floats | None = None  # [channel, link]: how many a survey sent, or nan if it does not say
 
     @abstractmethod
     def _coupling(self, channel: int = 0) -> Coupling:
@@ -45,6 +49,16 @@ class FixedNetwork(Network):
         """The SINR threshold as a ratio. The odds include it, so it only scales the SINR that a `Channel` reports."""
         return 1.0
 
+    @property
+    def _nodes(self) -> Nodes | None:
+        """Which links share a node, if that is known."""
+        return None
+
+    @cached_property
+    def _half_duplex(self) -> Nodes | None:
+        """The same, if some node both sends and receives."""
+        return None if self._nodes is None else self._nodes.if_half_duplex()
+
     def __len__(self) -> int:
         return len(self.labels)
 
@@ -56,13 +70,25 @@ class FixedNetwork(Network):
         return tuple(map(self._coupling, range(self._gain_channels)))
 
     def _site(self) -> Site:
-        return Site(self._layers(), self._channels, self._nakagami_m)
+        layers = self._layers()
+        if self._half_duplex:
+            layers = tuple(layer.with_half_duplex(self._half_duplex) for layer in layers)
+        return Site(layers, self._channels, self._nakagami_m, nodes=self._half_duplex)
+
+    def _lone_chances(self) -> Floats:
+        """[gain channel, link]: the chance that a packet arrives when no other link sends."""
+        return np.array([layer.lone_chances(self._nakagami_m) for layer in self._layers()])
 
     def _gains(self) -> Gains:
         """What the simulation kernels draw from."""
         layers = self._layers()
         odds, noise = [layer.odds(slice(None)) for layer in layers], [layer.noise for layer in layers]
-        return Gains.from_odds(odds, self._threshold, noise, self._channels, self._nakagami_m)
+        gains = Gains.from_odds(odds, self._threshold, noise, self._channels, self._nakagami_m)
+        if (delivery := np.concatenate([layer.delivery for layer in layers])).min() < 1:
+            gains.set_delivery(delivery)
+        if self._half_duplex:
+            gains.set_nodes(*self._half_duplex)
+        return gains
 
     def _count_laws(self, slots: int, rule: AccessRule, workers: int) -> CountLaws:
         return counts.count_laws(self._site(), slots, rule, workers)
@@ -78,7 +104,12 @@ class FixedNetwork(Network):
 
     def _poisson_model(self, link: int | None) -> dict[str, Any]:
         """Where there is no path-loss model, a typical one, with the link's own margin over the noise."""
-        noise = np.array([layer.noise for layer in self._layers()])[:, slice(None) if link is None else link]
+        links = slice(None) if link is None else link
+        noise = np.array([layer.noise for layer in self._layers()])[:, links]
+        if min(layer.delivery.min() for layer in self._layers()) < 1:
+            # Measured losses enter as the noise that would lose as many packets.
+            m = min(self._nakagami_m, LARGEST_EXACT_M)
+            noise = scipy.special.gammainccinv(m, self._lone_chances().mean(axis=0)[links]) / m
         noise_db = 10 * np.log10(np.clip(np.median(noise), 1e-20, 1e3))
         radio = Radio(4, 0, power_dbm=0, noise_dbm=noise_db, nakagami_m=self._nakagami_m, channels=self._channels)
         return {"radio": radio, "link_distance": 1}

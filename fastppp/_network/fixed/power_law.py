@@ -14,6 +14,7 @@ from fastppp._ext.treecode import GROUP
 from fastppp._kernels.interference_arguments import Field
 from fastppp._kernels.summation import build_trees
 from fastppp._network.fixed.coupling import Coupling, Rows, Summation, in_groups
+from fastppp._network.nodes import Nodes
 from fastppp._network.pairing import scaled_into_range
 from fastppp._network.radio import Radio, noise_exponent
 
@@ -31,6 +32,9 @@ class PowerLawCoupling(Coupling):
 
     def odds(self, rows: Rows) -> Floats:
         return self._odds(self._distance_ratios(rows))
+
+    def with_half_duplex(self, nodes: Nodes) -> Coupling:
+        return self  # the odds are infinite at distance 0 already
 
     def jumps(self, rows: Rows) -> Floats:
         ratios = self._distance_ratios(rows)

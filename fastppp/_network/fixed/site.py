@@ -8,6 +8,7 @@ from fastppp._core.errors import NoExactLaw
 from fastppp._core.types import Complexes, Floats
 from fastppp._network.access import AccessRule
 from fastppp._network.fixed.coupling import Coupling, Rows
+from fastppp._network.nodes import Nodes
 
 LARGEST_EXACT_M = 1_000
 
@@ -15,13 +16,14 @@ LARGEST_EXACT_M = 1_000
 class Site(NamedTuple):
     """Senders hop at random over `channels`. There is one layer for all of these, or one for each.
 
-    With `shares`, link i's access probability is q·shares[i].
+    With `shares`, link i's access probability is q·shares[i]. `nodes` is given if some node both sends and receives.
     """
 
     layers: tuple[Coupling, ...]
     channels: int = 1
     nakagami_m: float = 1
     shares: Floats | None = None
+    nodes: Nodes | None = None
 
     @property
     def links(self) -> int:
@@ -38,6 +40,22 @@ class Site(NamedTuple):
     def interfering_q(self, q: Floats) -> Floats:
         """The (q, links) chances that each link decides to send and picks a given channel."""
         return np.broadcast_to(self.own_q(q) / self.channels, (len(q), self.links))
+
+    @property
+    def sends_elsewhere(self) -> bool:
+        """Whether a link's receiver may be sending on another channel. On the same one, the odds allow for it."""
+        return self.nodes is not None and self.channels > 1
+
+    def log_listening(self, q: Floats, links: Rows = slice(None)) -> Floats:
+        """The log chance that each link's receiver is silent, given that it does not send on the link's channel.
+
+        It broadcasts to (q, links).
+        """
+        if self.nodes is None or self.channels == 1:
+            return np.zeros((len(q), 1))
+        here = self.interfering_q(q)
+        elsewhere = np.broadcast_to(self.own_q(q), here.shape) - here
+        return np.array([self.nodes.log_listening(sending)[links] for sending in elsewhere / (1 - here)])
 
     def require_exact_law(self, rule: AccessRule) -> None:
         m = self.nakagami_m

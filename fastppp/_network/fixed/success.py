@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
 from fastppp._core.errors import NoExactLaw
 from fastppp._core.parallel import slices
@@ -50,10 +49,10 @@ class _FixedSuccess(SuccessLaw):
         site.require_exact_law(rule)
         if rule.skips_blocks_and_slots:
             raise NoExactLaw(f"the success probability of a fixed link under {rule.name!r}")
-        least_noise, m = min(layer.noise.min() for layer in site.layers), site.nakagami_m
+        least_noise, m = min(layer.lone_exponent.min() for layer in site.layers), site.nakagami_m
         super().__init__(rule, least_noise)
         if m != 1:
-            self.greatest = float(scipy.special.gammaincc(m, m * least_noise))
+            self.greatest = float(max(layer.lone_chances(m).max() for layer in site.layers))
         self._site = site
 
     def _ranked_jumps(self) -> Iterator[_Ranked]:
@@ -73,9 +72,13 @@ class _FixedSuccess(SuccessLaw):
                 for case in np.flatnonzero((q > 0) & (orders != 0)):
                     order = orders[case] if orders[case].imag else orders[case].real
                     logs[case, rows] = _log_factors(jumps, active[case], order)
-            return with_noise(logs, layer.noise, orders[:, None])
+            return with_noise(logs, layer.lone_exponent, orders[:, None])
 
-        return log_mean_over_layers(np.stack([on_layer(layer) for layer in self._site.layers]))
+        logs = log_mean_over_layers(np.stack([on_layer(layer) for layer in self._site.layers]))
+        # P is 0 while the receiver sends. At a negative order, the infinite odds have made the moment infinite already.
+        counted = (orders != 0) & (orders.real >= 0)
+        logs[counted] += self._site.log_listening(q)[counted]
+        return logs
 
 
 class SteadySuccess(_FixedSuccess):
@@ -97,10 +100,10 @@ class SteadySuccess(_FixedSuccess):
         return self._share_of_links(lambda access: curve(access)[0], q, reliability)
 
     def reliable_ranges(self, needed: float) -> Floats | None:
-        (layer, *others), channels, m, shares = self._site
-        if others or m != 1 or shares is not None:
+        (layer, *others), channels, m, shares, _ = self._site
+        if others or m != 1 or shares is not None or self._site.sends_elsewhere:
             return None
-        levels = np.log(needed) + layer.noise
+        levels = np.log(needed) + layer.lone_exponent
         spoils = ((-np.expm1(-ranked.jumps) / channels, levels[ranked.links]) for ranked in self._ranked_jumps())
         return np.hstack([concave_ranges(*rows, needed) for rows in spoils])
 
@@ -155,7 +158,7 @@ class ActiveSetSuccess(_FixedSuccess):
 
     def _mean_over_links(self, q: Floats, x: Floats) -> Floats:
         """The chance that a link picked at random has a P of at least its x > 0."""
-        noise, active = np.stack([layer.noise for layer in self._site.layers]), self._site.interfering_q(q)
+        noise, active = np.stack([layer.lone_exponent for layer in self._site.layers]), self._site.interfering_q(q)
         room = tolerable_interference(np.minimum(x, 1)[:, None], noise) * (1 + _TIE)
         most = np.where(x[:, None] > 1, -math.inf, room)
         chances, errors = np.zeros((2, *most.shape))
@@ -167,6 +170,7 @@ class ActiveSetSuccess(_FixedSuccess):
                     p = np.broadcast_to(each, jumps[part].shape) if senders is None else each[senders[part]]
                     chances_within(jumps[part], p, most[at], self.tolerance, chances[at], errors[at])
         self.error = max(self.error, float(errors.mean(axis=(1, 2)).max()))
+        chances *= np.exp(self._site.log_listening(q))[:, None]
         return chances.mean(axis=(1, 2))
 
 

@@ -15,6 +15,7 @@ from fastppp._network.fixed.coupling import AssignedCoupling, Coupling
 from fastppp._network.fixed.network import FixedNetwork
 from fastppp._network.fixed.sampler import samplers
 from fastppp._network.fixed.site import Site
+from fastppp._network.nodes import Nodes
 from fastppp._network.settings import Access
 
 
@@ -40,6 +41,10 @@ class TunedNetwork(FixedNetwork):
     @property
     def _nakagami_m(self) -> float:
         return self.network._nakagami_m
+
+    @property
+    def _nodes(self) -> Nodes | None:
+        return self.network._nodes
 
     def _coupling(self, channel: int = 0) -> Coupling:
         _, power, assigned = self.settings

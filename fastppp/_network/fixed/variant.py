@@ -6,6 +6,7 @@ import numpy as np
 
 from fastppp._network.fixed.coupling import Coupling, MatrixCoupling
 from fastppp._network.fixed.network import FixedNetwork
+from fastppp._network.nodes import Nodes
 
 
 class Variant(FixedNetwork):
@@ -35,9 +36,16 @@ class Variant(FixedNetwork):
     def _nakagami_m(self) -> float:
         return self._m
 
+    @property
+    def _nodes(self) -> Nodes | None:
+        return None if self._alone else self._network._nodes
+
     def _coupling(self, channel: int = 0) -> Coupling:
         coupling = self._network._coupling(self._used[channel] % self._network._gain_channels)
-        return MatrixCoupling(np.broadcast_to(0.0, (len(self), len(self))), coupling.noise) if self._alone else coupling
+        if not self._alone:
+            return coupling
+        no_odds = np.broadcast_to(0.0, (len(self), len(self)))
+        return MatrixCoupling(no_odds, coupling.noise).with_delivery(coupling.delivery)
 
     def _description(self) -> str:
         return self._network._description()

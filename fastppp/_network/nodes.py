@@ -1,0 +1,60 @@
+"""Which links of a fixed network share a node. A node has one radio, so it receives nothing while it sends."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from fastppp._core.types import Bools, Floats, Ints
+from fastppp._network.labels import Labels
+
+
+class Nodes(NamedTuple):
+    """A number below 2 · links for each link's sender and for its receiver. Equal numbers are one node."""
+
+    senders: Ints
+    receivers: Ints
+
+    @classmethod
+    def named(cls, names: Labels) -> Self:
+        numbers: dict[str, int] = {}
+        ends = np.array([[numbers.setdefault(name, len(numbers)) for name in pair] for pair in names])
+        return cls(ends[:, 0].copy(), ends[:, 1].copy())
+
+    @classmethod
+    def at(cls, controllers: Floats, actuators: Floats) -> Self:
+        """What stands at one position is one node, but for the two ends of a link of length zero."""
+        positions = np.concatenate([controllers, actuators])
+        order = np.lexsort(positions.T)
+        ordered = positions[order]
+        numbers = np.zeros(len(positions), np.int64)
+        numbers[order[1:]] = np.cumsum((ordered[1:] != ordered[:-1]).any(axis=1))
+        senders, receivers = np.split(numbers, 2)
+        together = np.flatnonzero(senders == receivers)
+        receivers[together] = numbers.max() + 1 + np.arange(len(together))
+        return cls(senders, receivers)
+
+    def only(self, links: Ints) -> "Nodes":
+        """Numbered afresh."""
+        _, numbers = np.unique(np.concatenate([self.senders[links], self.receivers[links]]), return_inverse=True)
+        return Nodes(*np.split(numbers.astype(np.int64), 2))
+
+    def receiver_sends(self) -> Bools:
+        """Whether each link's receiver is the sender of another."""
+        return self.sum_at_receivers(np.ones(len(self.senders))) > 0
+
+    def if_half_duplex(self) -> "Nodes | None":
+        """None unless some node both sends and receives."""
+        return self if self.receiver_sends().any() else None
+
+    def deafened_by(self, links: slice | Ints) -> Bools:
+        """For some links, whether each link's sender is their receiver."""
+        return self.receivers[links, None] == self.senders
+
+    def sum_at_receivers(self, values: Floats) -> Floats:
+        """For each link, the sum of `values` over the links on which its receiver sends."""
+        return np.bincount(self.senders, values, minlength=2 * len(self.senders))[self.receivers]
+
+    @np.errstate(divide="ignore")
+    def log_listening(self, sending: Floats) -> Floats:
+        """The log of the chance that each link's receiver is silent, where each link sends with its own chance."""
+        return self.sum_at_receivers(np.log1p(-sending))

@@ -1,5 +1,7 @@
 """Makes figures without touching Matplotlib's global state."""
 
+import io
+import warnings
 from collections.abc import Callable, Sequence
 from types import ModuleType
 from typing import TYPE_CHECKING
@@ -35,6 +37,14 @@ def panel_figure(panels: Sequence[Callable[["Axes"], object]], *, shown: bool = 
     for ax in axes[len(panels) :]:
         ax.remove()
     return figure
+
+
+def figure_bytes(figure: "Figure", file_format: str) -> bytes:
+    image = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")  # a label in a script that the font lacks
+        figure.savefig(image, format=file_format, dpi=130)
+    return image.getvalue()
 
 
 def axes_or_new(ax: "Axes | None") -> "Axes":

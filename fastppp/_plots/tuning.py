@@ -7,7 +7,7 @@ import numpy as np
 
 from fastppp._core.types import Floats, Ints
 from fastppp._plots.canvas import COLOURS, legend_below, matplotlib_module
-from fastppp._plots.maps import MOST_DISTINCT_COLOURS, channel_colours, draw_links, seen_from_above, short_names
+from fastppp._plots.links import MOST_DISTINCT_COLOURS, channel_colours, draw_links, seen_from_above, short_names
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from fastppp._core import limits
 from fastppp._core.errors import InputError
+from fastppp._core.messages import argument
 from fastppp._core.types import PROTOCOLS, AlohaProtocol, Bools, Floats, Seed
 
 _Option = TypeVar("_Option", bound=str)
@@ -37,7 +38,7 @@ def choice(name: str, value: object, options: Sequence[_Option]) -> _Option:
         if isinstance(value, str) and value == option:
             return option
     allowed = ", ".join(map(repr, options))
-    raise InputError(f"{name} must be one of {allowed}, not {shown(value)}{suggestion(value, options)}")
+    raise InputError(argument(name) + f" must be one of {allowed}, not {shown(value)}{suggestion(value, options)}")
 
 
 def protocol(value: object) -> AlohaProtocol:
@@ -52,7 +53,7 @@ def protocols(value: object) -> tuple[AlohaProtocol, ...]:
 def instance(name: str, value: object, *kinds: type[_Kind]) -> _Kind:
     if not isinstance(value, kinds):
         allowed = " or a ".join(kind.__name__ for kind in kinds)
-        raise InputError(f"{name} must be a {allowed}, not {shown(value)}")
+        raise InputError(argument(name) + f" must be a {allowed}, not {shown(value)}")
     return value
 
 
@@ -104,7 +105,7 @@ def real(
     bounds = {">": above, ">=": at_least, "<=": at_most}
     allowed = " and".join(f" {sign} {bound:g}" for sign, bound in bounds.items() if bound is not None)
     infinity = "" if or_infinity is None else f", or {or_infinity}"
-    raise InputError(f"{name} must be a finite number{allowed}{infinity}, not {shown(value)}")
+    raise InputError(argument(name) + f" must be a finite number{allowed}{infinity}, not {shown(value)}")
 
 
 def probability(name: str, value: object) -> float:
@@ -114,20 +115,20 @@ def probability(name: str, value: object) -> float:
 def integer(name: str, value: Any, *, at_least: int = 1, at_most: int = 2**63 - 1) -> int:
     """One whole number. A float such as 1e6 counts as one."""
     if not (_as_number(value).is_integer() and value >= at_least):
-        raise InputError(f"{name} must be a whole number >= {at_least:,}, not {shown(value)}")
+        raise InputError(argument(name) + f" must be a whole number >= {at_least:,}, not {shown(value)}")
     if int(value) > at_most:
-        raise InputError(f"{name} must be at most {at_most:,}, not {shown(value)}")
+        raise InputError(argument(name) + f" must be at most {at_most:,}, not {shown(value)}")
     return int(value)
 
 
 def rectangular(name: str, value: ArrayLike) -> np.ndarray:
     """`value` as an array of whatever it holds, with no ragged rows and nothing hidden under a mask."""
     if _has_masked(value):
-        raise InputError(f"{name} has masked values: fill or drop them first")
+        raise InputError(argument(name) + " has masked values: fill or drop them first")
     try:
         return np.asarray(value)
     except ValueError:
-        raise InputError(f"{name} must be a rectangular array, not {shown(value)}") from None
+        raise InputError(argument(name) + f" must be a rectangular array, not {shown(value)}") from None
 
 
 def floats(name: str, value: ArrayLike) -> Floats:
@@ -136,7 +137,7 @@ def floats(name: str, value: ArrayLike) -> Floats:
     limits.RESULT_SIZE.check(name, array.size)
     holds_reals = array.dtype.kind == "O" and not any(math.isnan(_as_number(item)) for item in array.flat)
     if array.dtype.kind not in "biuf" and not holds_reals:
-        raise InputError(f"{name} must hold real numbers, not {shown(value)}")
+        raise InputError(argument(name) + f" must hold real numbers, not {shown(value)}")
     array = array.astype(np.float64, copy=False)
     return array if array.flags.aligned else array.copy()
 
@@ -161,7 +162,7 @@ def every_number(name: str, array: np.ndarray, is_valid: Callable[[np.ndarray], 
 def _bad_element(name: str, array: np.ndarray, place: int, allowed: str) -> InputError:
     index = np.unravel_index(place, array.shape)
     where = f"[{', '.join(map(str, index))}]" if index else ""
-    return InputError(f"{name}{where} must be {allowed}, not {shown(array[index])}")
+    return InputError(argument(name) + f"{where} must be {allowed}, not {shown(array[index])}")
 
 
 def finite(name: str, value: ArrayLike) -> Floats:
@@ -190,7 +191,7 @@ def bools(name: str, value: ArrayLike) -> Bools:
     elif array.dtype.kind in "iuf":
         every_number(name, array, lambda numbers: (numbers == 0) | (numbers == 1), "0 or 1")
     else:
-        raise InputError(f"{name} must hold booleans, or the numbers 0 and 1, not {array.dtype.name} values")
+        raise InputError(argument(name) + f" must hold booleans, or the numbers 0 and 1, not {array.dtype.name} values")
     return np.not_equal(array, 0, out=result)
 
 
@@ -200,7 +201,7 @@ def points(name: str, value: ArrayLike) -> Floats:
     if array.ndim == 1:
         return array[:, None]
     if array.ndim != 2 or not 1 <= array.shape[1] <= 3:
-        raise InputError(f"{name} must have shape (n, d) with d = 1, 2 or 3, not {array.shape}")
+        raise InputError(argument(name) + f" must have shape (n, d) with d = 1, 2 or 3, not {array.shape}")
     return array
 
 
@@ -216,4 +217,5 @@ def generator(rng: Seed) -> "np.random.Generator":
     try:
         return np.random.default_rng(rng)
     except (TypeError, ValueError):
-        raise InputError(f"rng must be a whole number >= 0, a NumPy generator or None, not {shown(rng)}") from None
+        allowed = "a whole number >= 0, a NumPy generator or None"
+        raise InputError(argument("rng") + f" must be {allowed}, not {shown(rng)}") from None

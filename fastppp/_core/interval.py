@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from fastppp._core import checks
 from fastppp._core.errors import InputError
+from fastppp._core.messages import argument
 from fastppp._core.types import ScalarOrArray
 
 
@@ -12,7 +13,7 @@ def tail_probability(confidence: float) -> float:
     """The chance that a two-sided interval may miss by on each side."""
     level = checks.real("confidence", confidence)
     if not 0 < level < 1:
-        raise InputError(f"confidence must be above 0 and below 1, such as 0.95, not {level:g}")
+        raise InputError(argument("confidence") + f" must be above 0 and below 1, such as 0.95, not {level:g}")
     return (1 - level) / 2
 
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from fastppp._core.errors import InputError
+from fastppp._core.messages import argument
 
 
 @dataclass(frozen=True)
@@ -14,8 +15,8 @@ class Limit:
         """Raise if `amount` is over the limit; `subject` names the argument or file that asked for it."""
         if not amount <= self.most:
             shown = f"{amount:,.0f}" if amount < 1e15 else "more than 1e15"
-            message = f"{subject}: {shown} {self.unit} is over the limit of {self.most:,}"
-            raise InputError(f"{message}; {advice}" if advice else message)
+            message = argument(subject) + f": {shown} {self.unit} is over the limit of {self.most:,}"
+            raise InputError(message + "; " + advice if advice else message)
 
 
 BLOCK_LENGTH = Limit(10_000, "slots a block")

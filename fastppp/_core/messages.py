@@ -3,6 +3,7 @@
 They know which of their words are keywords, so that a command can show its own flags in their place.
 """
 
+import json
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -25,6 +26,19 @@ class Keyword(NamedTuple):
         if not self.advised:
             return self.name
         return f"{self.name}=" if self.value is None else f"{self.name}={self.value!r}"
+
+    def in_a_scenario(self) -> str:
+        """As a key of a scenario file."""
+        if not self.advised or self.value is None:
+            return self.name
+        return f"{self.name} = {as_toml(self.value)}"
+
+
+def as_toml(value: object) -> str:
+    if isinstance(value, dict):
+        keys = [key if str(key).isidentifier() else as_toml(str(key)) for key in value]
+        return "{" + ", ".join(f"{key} = {as_toml(item)}" for key, item in zip(keys, value.values(), strict=True)) + "}"
+    return repr(value) if isinstance(value, float) else json.dumps(value, ensure_ascii=False)
 
 
 class Message(str):

@@ -1,7 +1,7 @@
 """Lets a caller hear of each chunk of work that is finished, however deep in a computation."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 
 from fastppp._core import checks
@@ -9,6 +9,18 @@ from fastppp._core.errors import InputError
 from fastppp._core.types import Progress
 
 _LISTENER: ContextVar[Progress | None] = ContextVar("listener", default=None)
+
+
+class Monitor:
+    """Shows how a long job is going. This one shows nothing, and the command has its own."""
+
+    def activity(self, description: str) -> AbstractContextManager[None]:
+        """Entered around work whose length is not known."""
+        return nullcontext()
+
+    def counting(self, total: int, unit: str) -> AbstractContextManager[Progress | None]:
+        """Entered around work that reports its progress."""
+        return nullcontext()
 
 
 def checked_progress(progress: Progress | None) -> Progress:

@@ -29,36 +29,50 @@ def errors_naming(path: FilePath) -> Iterator[None]:
 
 
 def write_atomically(path: FilePath, content: str | bytes) -> None:
-    """Replace `path` in one step, so that a crash leaves either the old file or the new one.
+    """Replace `path` in one step, so that a crash leaves either the old file or the new one."""
+    write_together({path: content})
 
-    The file keeps its permissions. A pipe or a device cannot be replaced, and is written to.
+
+def write_together(contents: Mapping[Any, str | bytes]) -> None:
+    """Replace no file until the new content of all is on the disk, so that a failed write leaves the old ones.
+
+    Each keeps its permissions. A pipe or a device cannot be replaced, and is written to.
     """
-    data = content.encode() if isinstance(content, str) else content
-    with errors_naming(path):
-        old = os.stat(path) if os.path.exists(path) else None
-        if old and (not stat.S_ISREG(old.st_mode) or os.path.abspath(path).startswith(_OPEN_STREAMS)):
-            with open(path, "ab") as file:
-                file.write(data)
-        else:
-            _replace(Path(os.path.realpath(path)), data, old)
-
-
-def _replace(target: Path, data: bytes, old: os.stat_result | None) -> None:
-    partial = target.with_name(f".fastppp-{secrets.token_hex(6)}.partial")
+    staged: list[tuple[FilePath, Path, Path]] = []
     try:
-        with open(partial, "xb", opener=lambda name, flags: os.open(name, flags, 0o600 if old else 0o666)) as file:
-            if old:
-                with suppress(AttributeError, OSError):  # not on Windows, and not every user may
-                    os.chown(partial, -1, old.st_gid)
-                    os.chown(partial, old.st_uid, -1)
-                with suppress(PermissionError):  # some file systems have no modes
-                    partial.chmod(stat.S_IMODE(old.st_mode))
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(target)
+        for path, content in contents.items():
+            data = content.encode() if isinstance(content, str) else content
+            with errors_naming(path):
+                old = os.stat(path) if os.path.exists(path) else None
+                if old and (not stat.S_ISREG(old.st_mode) or os.path.abspath(path).startswith(_OPEN_STREAMS)):
+                    with open(path, "ab") as file:
+                        file.write(data)
+                    continue
+                target = Path(os.path.realpath(path))
+                partial = target.with_name(f".fastppp-{secrets.token_hex(6)}.partial")
+                staged.append((path, partial, target))
+                _write_like(old, partial, data)
+        for path, partial, target in staged:
+            with errors_naming(path):
+                partial.replace(target)
     finally:
-        partial.unlink(missing_ok=True)
+        for _, partial, _ in staged:
+            with suppress(OSError):  # it has usually been renamed
+                partial.unlink()
+
+
+def _write_like(old: os.stat_result | None, path: Path, data: bytes) -> None:
+    """A new file, with the owner and the mode of the `old` one."""
+    with open(path, "xb", opener=lambda name, flags: os.open(name, flags, 0o600 if old else 0o666)) as file:
+        if old:
+            with suppress(AttributeError, OSError):  # not on Windows, and not every user may
+                os.chown(path, -1, old.st_gid)
+                os.chown(path, old.st_uid, -1)
+            with suppress(PermissionError):  # some file systems have no modes
+                path.chmod(stat.S_IMODE(old.st_mode))
+        file.write(data)
+        file.flush()
+        os.fsync(file.fileno())
 
 
 def _cell(value: object) -> object:

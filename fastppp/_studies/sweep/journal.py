@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from fastppp._core import limits
 from fastppp._core.errors import InputError
+from fastppp._core.messages import argument, notice
 from fastppp._core.types import FilePath
 from fastppp._files.output import errors_naming
 from fastppp._files.text import path_name, read_bytes
@@ -57,12 +58,14 @@ def _parsed(path: FilePath, content: bytes) -> tuple[Header, dict[int, Point]]:
     """A last line without its line end was cut short by a kill, and is passed over."""
     lines = content.split(b"\n")[:-1]
     header = _header(path, lines[0] if lines else b"")
-    size, points = Grid(header.grid).size, {}
+    size = Grid(header.grid).size
+    points = {}
     for number, line in enumerate(lines[1:], 2):
         try:
             record = _decoded(line)
             point = Point(dict(record["values"]), record["scenario"], record.get("plant", ""))
-            points[range(size).index(record["point"])] = point
+            index = range(size).index(record["point"])  # a ValueError if it is off the grid
+            points[index] = point
         except (ValueError, KeyError, TypeError, RecursionError):
             raise InputError(f"{path}, line {number}: damaged; delete that line and its point is run again") from None
     return header, points
@@ -86,27 +89,35 @@ class Journal:
     """The one writer of a store, until it is closed.
 
     The operating system holds the lock, on the file itself. So it covers every name that the file has, and ends with
-    the process, even one that is killed.
+    the process, even one that is killed. Where the file system has no locks, the sweep goes on with a notice.
     """
 
     def __init__(self, path: FilePath) -> None:
-        from filelock import lock_descriptor
-
-        self.name, self._turn = path_name(path), Lock()
+        self.name = path_name(path)
+        self._turn = Lock()
         if os.path.exists(path) and not os.path.isfile(path):
-            raise InputError(f"store must be an ordinary file, and {self.name} is not")
+            raise InputError(argument("store") + f" must be an ordinary file, and {self.name} is not")
         self._file = open(path, "a+b")  # noqa: SIM115
         try:
-            with errors_naming(self.name):
-                if not lock_descriptor(self._file.fileno(), blocking=False):
-                    raise InputError(
-                        f"{self.name} is in use by a sweep that is still running: wait for that one to end, or save "
-                        "this one somewhere else"
-                    )
+            self._lock()
         except BaseException:
             self._file.close()
             raise
         self._whole_lines = 0  # in bytes
+
+    def _lock(self) -> None:
+        from filelock import lock_descriptor
+
+        try:
+            is_ours = lock_descriptor(self._file.fileno(), blocking=False)
+        except OSError as error:  # some network and cluster file systems have no locks, and each has its own error
+            notice(f"{self.name} cannot be locked ({error.strerror}), so take care to run only one sweep on it at once")
+            return
+        if not is_ours:
+            raise InputError(
+                f"{self.name} is in use by a sweep that is still running: wait for that one to end, or save "
+                "this one somewhere else"
+            )
 
     def read(self) -> tuple[Header, dict[int, Point]] | None:
         """What is saved, or None if not even the header is."""

@@ -1,8 +1,10 @@
 """Reads and writes a setting for each link, as a table with a row for each."""
 
+import re
 import unicodedata
 from collections import defaultdict, deque
 from collections.abc import Sequence
+from itertools import permutations
 from typing import Any
 
 import numpy as np
@@ -16,10 +18,15 @@ from fastppp._core.types import FilePath, Floats, Ints
 from fastppp._files.headings import words
 from fastppp._files.output import write_csv
 from fastppp._files.tables import Table, read_table
+from fastppp._files.tables.grid import as_label
 from fastppp._network import Access, FixedNetwork
 from fastppp._network.labels import named_links
 
-_NEEDED, _OPTIONAL = ("controller", "actuator", "q"), ("power_db", "channel")
+_ENDS = ("controller", "actuator")
+_NEEDED = (*_ENDS, "q")
+_OPTIONAL = ("power_db", "channel")
+_MOST_CELLS_JUDGED = 100
+_UNPRINTABLE = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1b\ufeff]")  # which the readers drop or refuse
 _FINGERPRINT = "fingerprint"
 _ADVICE = "If it was made for another layout, run `fastppp tune` on this one"
 
@@ -34,14 +41,19 @@ def access_columns(network: FixedNetwork, access: Access) -> dict[str, Any]:
 
 def write_access(path: FilePath, network: FixedNetwork, access: Access) -> None:
     columns = access_columns(network, access)
-    # An apostrophe keeps a row from being read as a comment.
-    columns["controller"] = ["'" * name.lstrip().startswith(("#", "%", "/")) + name for name in columns["controller"]]
+    for end in _ENDS:
+        columns[end] = [as_label(_on_one_line(name)) for name in columns[end]]
     write_csv(path, columns | {_FINGERPRINT: _fingerprints(network)})
 
 
 def read_access(path: FilePath, network: FixedNetwork, *, varied: bool = False) -> Access:
     """Rows are matched to links by their two names, in any order. A network `varied` on purpose may have moved."""
-    table = read_table(path, _known_headings)
+    links = {tuple(map(_name, ends)) for ends in network.labels}
+
+    def names_a_link(cells: list[str]) -> bool:
+        return not links.isdisjoint(permutations(map(_name, cells[:_MOST_CELLS_JUDGED]), 2))
+
+    table = read_table(path, _known_headings, is_data=names_a_link)  # a node may be called "Total"
     columns = _columns(table)
     table.require_aligned(list(columns.values()))
     rows = _row_of_each_link(table, columns, network)
@@ -109,9 +121,14 @@ def _columns(table: Table) -> dict[str, int]:
     return columns
 
 
+def _on_one_line(label: str) -> str:
+    return " ".join(_UNPRINTABLE.sub("", label).split())
+
+
 def _name(label: str) -> str:
     """Without what a file or a spreadsheet may change, such as the apostrophe that keeps it from being a formula."""
-    return unicodedata.normalize("NFC", " ".join(label.split())).lstrip("' ")
+    name = unicodedata.normalize("NFC", _on_one_line(label)).lstrip("' ")
+    return name.replace('" ', '"')  # the table reader may drop a space after a quote
 
 
 def _row_of_each_link(table: Table, columns: dict[str, int], network: FixedNetwork) -> Ints:
@@ -121,7 +138,7 @@ def _row_of_each_link(table: Table, columns: dict[str, int], network: FixedNetwo
         waiting[*map(_name, ends)].append(link)
     rows = np.full(len(network), -1)
     sizes = f"The file has {counted(len(table), 'row')} and the network {counted(len(network), 'link')}"
-    for row, names in enumerate(zip(*(table.texts(columns[end]) for end in _NEEDED[:2]), strict=True)):
+    for row, names in enumerate(zip(*(table.texts(columns[end]) for end in _ENDS), strict=True)):
         if not (links := waiting.get(tuple(map(_name, names)))):
             shown = " -> ".join(map(checks.shown, names))
             fault = f"the network has no link {shown}" if links is None else f"the link {shown} is there twice"

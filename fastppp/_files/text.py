@@ -6,13 +6,13 @@ import io
 import json
 import os
 import re
-import warnings
 import zlib
 from collections import Counter
 from typing import Any
 
 from fastppp._core import checks, limits
-from fastppp._core.errors import InputError, InputNotice
+from fastppp._core.errors import InputError
+from fastppp._core.messages import notice as notice
 from fastppp._core.types import FilePath
 
 _CHUNK_BYTES = 2**22
@@ -46,10 +46,6 @@ _COLOUR_CODE = re.compile(r"\x1b\[[\d;]*m")
 _JSON_STRING = r'("(?:\\.|[^"\\\n])*+"?)'
 _JSON_COMMENT = re.compile(rf"{_JSON_STRING}|//.*")
 _JSON_TRAILING_COMMA = re.compile(rf"{_JSON_STRING}|,(?=\s*+[\]}}])")
-
-
-def notice(message: str) -> None:
-    warnings.warn(message, InputNotice, stacklevel=2)
 
 
 def path_name(path: FilePath) -> str:

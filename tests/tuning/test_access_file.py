@@ -27,6 +27,28 @@ def test_what_is_written_is_read_back_exactly(tmp_path, assigned):
     assert read_access(tmp_path / "access.csv", network) == access
 
 
+PIECES = ["Total", "mean", "controller", "actuator", "q", "sep=;", "```", "---", "NA", "1", "1.0", "x", "m", "\x1b[1m"]
+PIECES += list("\"' ,;|#%/=-{}[]()\t\n\r\0\x01\x1a\x1b\x85\ufeff\u2028é")
+
+
+def test_any_label_is_read_back(tmp_path):
+    rng = np.random.default_rng(0)
+    for _ in range(300):
+        names = ["".join(PIECES[piece] for piece in rng.integers(len(PIECES), size=rng.integers(5))) for _ in range(4)]
+        network = fastppp.GainNetwork([[-60, -70], [-71, -65]], 3, labels=[names[:2], names[2:]])
+        write_access(tmp_path / "access.csv", network, access := Access([0.25, 0.5], power_db=[0, -3], channel=[0, 0]))
+        assert read_access(tmp_path / "access.csv", network) == access, names
+
+
+@pytest.mark.parametrize("delimiter", ",;")
+def test_a_last_row_headed_total_is_a_link_if_there_is_such_a_link(tmp_path, delimiter):
+    network = random_gains(3, channels=2, labels=[("a", "b"), ("Mean", "d"), ("Total", "f")])
+    text = TEXT.replace("c,d", "Mean,d").replace("e,f", "Total,f").replace(",", delimiter)
+    assert read(tmp_path, text, network) == EXPECTED
+    with pytest.warns(fastppp.InputNotice, match="line 5: left out, as a summary"):
+        assert read(tmp_path, text + delimiter.join(["Total", "", "1.75", "", ""]), network) == EXPECTED
+
+
 def layout(x=9, threshold_db=3, order=slice(None)):
     labels, controllers, actuators = np.array([["a", "b"], ["c", "d"]]), [[0, 0], [x, 0]], [[0, 2], [9, 2]]
     radio = fastppp.Radio(3, threshold_db)

@@ -1,11 +1,13 @@
 """The one table reader: delimited text, JSON, .xlsx and .npy, gzipped or not, told apart by their content."""
 
+from collections.abc import Callable
+
 from fastppp._core import checks
 from fastppp._core.errors import InputError
 from fastppp._core.types import FilePath
 from fastppp._files import text
 from fastppp._files.numbers import DECIMAL_MARKS
-from fastppp._files.tables import delimited, npy, records, workbook
+from fastppp._files.tables import delimited, grid, npy, records, workbook
 from fastppp._files.tables.outline import HeaderScore
 from fastppp._files.tables.table import Table
 
@@ -19,9 +21,15 @@ def read_table(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    is_data: Callable[[list[str]], bool] = lambda cells: False,
 ) -> Table:
-    """The table in a file. `score` counts the headings the caller knows in a row, which is how the header is found."""
-    return table_in(read_content(path, encoding), text.path_name(path), score, decimal=decimal, sheet=sheet)
+    """The table in a file.
+
+    `score` counts the headings that the caller knows in a row, which is how the header is found. `is_data` is asked
+    about the cells of a last row that looks like a summary.
+    """
+    content = read_content(path, encoding)
+    return table_in(content, text.path_name(path), score, decimal=decimal, sheet=sheet, is_data=is_data)
 
 
 def read_content(path: FilePath, encoding: str | None = None) -> str | bytes:
@@ -32,7 +40,13 @@ def read_content(path: FilePath, encoding: str | None = None) -> str | bytes:
 
 
 def table_in(
-    content: str | bytes, name: str, score: HeaderScore, *, decimal: str | None = None, sheet: str | None = None
+    content: str | bytes,
+    name: str,
+    score: HeaderScore,
+    *,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    is_data: Callable[[list[str]], bool] = lambda cells: False,
 ) -> Table:
     """The table in what `read_content` gave. A line of JSON above delimited text starts the table's `preamble`."""
     mark = None if decimal is None else checks.choice("decimal", decimal, DECIMAL_MARKS)
@@ -47,5 +61,7 @@ def table_in(
         table.preamble = f"{description.strip()}\n{table.preamble}".strip()
     else:
         table = (records if records.is_json(content, name) else delimited).read(content, name, score)
+    if table.may_end_in_summaries:
+        grid.drop_summaries(table, is_data)
     table.decimal = mark
     return table

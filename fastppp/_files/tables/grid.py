@@ -2,7 +2,7 @@
 
 import re
 from array import array
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from fastppp._files.tables.outline import (
     is_value,
     outline,
 )
-from fastppp._files.tables.table import Table
+from fastppp._files.tables.table import GAPS, Table
 from fastppp._files.text import notice
 
 _SUMMARY = re.compile(r"(?:grand |sub)?(?:totals?|sum|summe|gesamt|mean|average):?", re.IGNORECASE)
@@ -92,17 +92,10 @@ class Grid:
         if self._packed:
             self._pack()
             table.cells = PackedCells.joining(self._packed)
-        while self._places and _is_summary(table):
-            notice(f"{table.where(-1)}: left out, as a summary of the rows above")
-            del self._places[-1]
-        if len(table.cells) > len(table) * self.width:
-            table.cells = table.cells[: len(table) * self.width]
-        if table.short_row is not None and table.short_row >= len(table):
-            table.short_row = None
+        table.may_end_in_summaries = True
         if self._is_empty and not self._comments:
             raise InputError(f"{table.name} is empty")
-        if not self._places:
-            raise InputError(f"{table.name} has no rows of data, with a number or a flag in a cell of its own")
+        _require_rows(table)
         _report_skipped_data(table, self._titles, self._comments)
         return table
 
@@ -122,10 +115,42 @@ def _fitted(table: Table, place: int, row: list[str], spaced: bool) -> list[str]
     )
 
 
-def _is_summary(table: Table) -> bool:
-    last_row = table.cells[(len(table) - 1) * table.width : len(table) * table.width]
-    first = next(filter(None, map(str.strip, last_row)), "")
-    return bool(_SUMMARY.fullmatch(first))
+def _require_rows(table: Table) -> None:
+    if not len(table):
+        raise InputError(f"{table.name} has no rows of data, with a number or a flag in a cell of its own")
+
+
+def drop_summaries(table: Table, is_data: Callable[[list[str]], bool]) -> None:
+    """Leave out the last rows that are headed "Total" or the like, unless the caller knows their cells as data."""
+    rows = len(table)
+    while rows:
+        cells = [cell.strip() for cell in table.cells[(rows - 1) * table.width : rows * table.width]]
+        first = next(filter(None, cells), "")
+        if not _SUMMARY.fullmatch(first) or is_data(cells):
+            break
+        rows -= 1
+        notice(f"{table.where(rows)}: left out, as a summary of the rows above")
+    if rows < len(table):
+        table.cells = table.cells[: rows * table.width]
+        table.places = table.places[:rows]
+        if table.short_row is not None and table.short_row >= rows:
+            table.short_row = None
+        _require_rows(table)
+
+
+def as_label(name: str) -> str:
+    """`name` for a cell, behind an apostrophe if it would be taken for a comment, a gap, a summary or a formula."""
+    return f"'{name}" if _needs_apostrophe(name) else name
+
+
+def from_label(cell: str) -> str:
+    """The name that `as_label` was given."""
+    return cell[1:] if cell.startswith("'") and _needs_apostrophe(cell) else cell
+
+
+def _needs_apostrophe(name: str) -> bool:
+    bare = name.lstrip("'").strip()
+    return bare.startswith(tuple("#%/=+-@")) or bool(_SUMMARY.fullmatch(bare)) or bare.lower() in GAPS - {""}
 
 
 def _report_skipped_data(table: Table, titles: list[Row], comments: list[Row]) -> None:

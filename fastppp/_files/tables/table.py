@@ -57,6 +57,7 @@ class Table:
     decimal: DecimalMark | None = None  # what the user said
     short_row: int | None = None  # the first row that lacks a cell, where spaces cannot show which
     has_unsaved_formulas: bool = False
+    may_end_in_summaries: bool = False  # as rows that people edit may, and records and arrays do not
 
     def __len__(self) -> int:
         return len(self.places)

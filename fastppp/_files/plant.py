@@ -13,10 +13,11 @@ from fastppp._control.descriptor import without_mass_matrix
 from fastppp._control.plant import Plant, checked_matrix, sampled_as_stated
 from fastppp._core import checks, limits
 from fastppp._core.errors import InputError
+from fastppp._core.messages import message_of
 from fastppp._core.types import FilePath, Floats
 from fastppp._files.numbers import is_number, to_number
 from fastppp._files.plants.formats import variables_in
-from fastppp._files.plants.periods import CONTINUOUS, UNKNOWN_PERIOD, stated_period, stated_time
+from fastppp._files.plants.periods import CONTINUOUS, UNKNOWN_PERIOD, names_delay, stated_period, stated_time
 from fastppp._files.text import notice, path_name, read_bytes
 
 _MASS_NAMES = ("e", "m", "mass")
@@ -44,7 +45,8 @@ def read_plant(
     3. a ``dt`` or ``Ts`` beside them: null or 0 is continuous, and a period is discrete (`dt` must then agree);
     4. `dt`: continuous if it is given, discrete if not.
 
-    An `InputNotice` is raised if the last two rules give an answer that A makes unlikely.
+    An `InputNotice` is raised if the last two rules give an answer that A makes unlikely. Another says if the file has
+    a C, a D or a delay, since those are not read.
 
     Parameters
     ----------
@@ -81,9 +83,11 @@ def read_plant(
         if continuous is None:
             continuous = stated_time(contents, labels[0])
         stated = None if continuous and dt is not None else stated_period(contents, labels[0], continuous)
-        return _build(*matrices, stated, dt, continuous, name)
+        plant = _build(*matrices, stated, dt, continuous, name)
     except InputError as error:
-        raise InputError(f"{name}: {error}") from None
+        raise InputError(f"{name}: " + message_of(error)) from None
+    _notice_outputs_and_delays(contents, labels, len(plant.A), name)
+    return plant
 
 
 def inline_plant(
@@ -153,7 +157,7 @@ def _explicit(given: Plant, contents: Mapping[str, object], labels: list[str], n
 
 def _mass_label(contents: Mapping[str, object], labels: list[str]) -> str:
     """Ec goes with Ac, and so does a plain E that has no plain A. MATLAB writes [] for the identity."""
-    owner = "".join(labels[0].rpartition(".")[:2])
+    owner = _owner(labels[0])
     plain = [] if f"{owner}A" in contents and labels[0] != f"{owner}A" else [f"{owner}E"]
     spelt_out = [label for label in contents if label.lower().replace("_", "") == f"{owner.lower()}massmatrix"]
     for label in (f"{labels[0]}.E", *spelt_out, _partner(labels[0], "E"), *plain):
@@ -170,6 +174,61 @@ def _notice_other_masses(A: Floats, contents: Mapping[str, object], labels: list
         beside = owner in (labels[0].rpartition(".")[0], "") and label not in labels
         if beside and field.lower() in _MASS_NAMES and _shape(value) == A.shape:
             notice(f"{name}: {label} is not used; if it is a mass matrix, set variables={[*labels, label]}")
+
+
+def _notice_outputs_and_delays(contents: Mapping[str, object], labels: list[str], states: int, name: str) -> None:
+    """Say which parts of the file's model are dropped. A C that is the identity, or a D or delay of 0, is no loss."""
+    owner = _owner(labels[0])
+
+    def is_dropped(label: str) -> bool:
+        return label in contents and label not in labels and not _is_zero(contents[label])
+
+    def spellings(letter: str) -> set[str]:
+        """Cd goes with Ad, and so does a plain C that has no plain A. A script's ss(A, B, C, D) gives "A.C"."""
+        found = {_partner(labels[0], letter), f"{labels[0]}.{letter}"}
+        if f"{owner}A" not in contents or labels[0] == f"{owner}A":
+            found.add(owner + letter)
+        return found
+
+    outputs = [label for label in spellings("C") if is_dropped(label) and not _is_identity(contents[label], states)]
+    outputs += filter(is_dropped, spellings("D"))
+    if outputs:
+        letters = " and ".join(sorted({label.removeprefix(f"{labels[0]}.") for label in outputs}))
+        notice(f"{name}: the output equation ({letters}) is ignored, so results assume that the whole state is sensed")
+    # A script may set a delay on a model of any name. In a saved workspace, other structs are other models.
+    delays = [label for label in contents if names_delay(label) and is_dropped(label)]
+    delays = [label for label in delays if not owner or _owner(label) in (owner, "")]
+    if delays:
+        listed = ", ".join(label.removeprefix(f"{labels[0]}.") for label in delays)
+        notice(f"{name}: the delay ({listed}) is ignored, so results assume none. A delay can make a loop unstable")
+
+
+def _owner(label: str) -> str:
+    """The "sys." of "sys.A", or nothing."""
+    return "".join(label.rpartition(".")[:2])
+
+
+def _is_zero(value: object) -> bool:
+    """Whether a variable is empty or all zeros. One that cannot be read may be anything."""
+    if value is None or value is False or (isinstance(value, str) and not value.strip()):
+        return True
+    try:
+        return not _dense(value).any()
+    except (InputError, ValueError):
+        return False
+
+
+def _is_identity(value: object, states: int) -> bool:
+    try:
+        matrix = np.atleast_2d(_dense(value))
+    except (InputError, ValueError):
+        return False
+    return np.array_equal(matrix, np.eye(states))
+
+
+def _dense(value: object) -> Floats:
+    numbers = _numbers("", value)
+    return np.asarray(numbers.toarray() if hasattr(numbers, "toarray") else numbers, float)
 
 
 def _shape(value: Any) -> tuple[int, ...] | None:

@@ -149,7 +149,7 @@ SCRIPTS = {
     "compared": LITERALS + "if A(1) == 0 && B(end) >= 1, y = A ~= 2; end\nfor k = 1:2\nx = A * x;\nend",
     "after a block": "for k = 1:2\nif k, x(end) = k; end\nend\n" + LITERALS,
     "function": "function [A, B] = model()\n" + LITERALS + "end\nfunction y = step(A, B)\ny = A * B;\nend",
-    "struct": "sys = struct();\n" + LITERALS.replace("A", "sys.A").replace("B", "sys.B") + "sys.C = eye(2);",
+    "struct": "sys = struct();\n" + LITERALS.replace("A", "sys.A").replace("B", "sys.B") + "sys.K = eye(2);",
     "the same twice": LITERALS * 2,
     "a period to sample at": LITERALS + "Ts = 0.1;\nsampled = c2d(ss(A, B, [1, 0], zeros(1, 1)), Ts);",
     "sampled in the old way": LITERALS + "Ts = 0.1;\n[F, G] = c2d(A, B, Ts);",
@@ -158,7 +158,9 @@ SCRIPTS = {
 
 @pytest.mark.parametrize("text", cases(SCRIPTS))
 def test_literal_matrices_in_a_script(read, text):
-    assert read(text, 0.5) == (Plant.from_continuous(A, B, 0.5), "")
+    plant, notices = read(text, 0.5)
+    assert plant == Plant.from_continuous(A, B, 0.5)
+    assert "output equation" in notices if "ss(" in text else not notices
 
 
 @pytest.mark.parametrize(
@@ -203,7 +205,9 @@ def test_the_period_in_a_script(read):
     discrete = "A = [1 0.1; 0 1]; B = [0; 0.1];\n"
     expected = Plant([[1, 0.1], [0, 1]], [0, 0.1], dt=0.1)
     for rest in ("Ts = 0.1;", "h = 0.1; sys = ss(A, B, [1, 0], 0, h);", "dt = 7; sys = ss(A, B, C, D, 0.1);"):
-        assert read(discrete + rest) == (expected, "")
+        plant, notices = read(discrete + rest)
+        assert plant == expected
+        assert "continuous" not in notices
     doubtful = discrete + "dt = 0.1; x = x + dt * A * x;"
     with pytest.raises(InputError, match=r"dt is used on line 2.*continuous=False"):
         read(doubtful, 0.1)

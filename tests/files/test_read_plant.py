@@ -14,6 +14,7 @@ from fastppp import InputError, InputNotice, Plant, read_plant
 from fastppp._core import limits
 from fastppp._files.plant import inline_plant
 from support.control import DOUBLE_INTEGRATOR, REACTOR, REACTOR_A, REACTOR_B
+from support.files import cases, with_notices
 
 CONTINUOUS = {"A": REACTOR_A, "B": REACTOR_B}
 DISCRETE = {"A": REACTOR.A.tolist(), "B": REACTOR.B.tolist()}
@@ -198,3 +199,31 @@ def test_damage_gives_a_plant_or_an_input_error(saved, name):
         except InputError:
             refused += 1
     assert refused > 30
+
+
+MODEL = '"A": [[0, 1], [0, 0]], "B": [0, 1], "dt": null'
+SCRIPT = "A = [0 1; 0 0];  B = [0; 1];\n"
+DROPPED = {
+    "C": ("p.json", f'{{{MODEL}, "C": [[1, 0]], "D": 0}}', "output equation (C) is ignored"),
+    "D": ("p.json", f'{{{MODEL}, "C": [[1, 0], [0, 1]], "D": [0, 2]}}', "output equation (D) is ignored"),
+    "a struct's": ("p.json", '{"sys": {"a": [[-1]], "b": [[1]], "c": [[2]], "InputDelay": 0.1}}', "(sys.InputDelay)"),
+    "delay": ("p.json", f'{{{MODEL}, "input_delay": "0,02"}}', "delay (input_delay) is ignored"),
+    "in a call": ("p.m", SCRIPT + "sys = ss(A, B, [1 0], 0);", "output equation (C) is ignored"),
+    "a property": ("p.m", SCRIPT + "sys = ss(A, B, H, 0, 'InputDelay', 0.1);", "delay (InputDelay) is ignored"),
+    "a named argument": ("p.m", SCRIPT + "sys = ss(A, B, H, 0, 0, InputDelay=0.1);", "delay (InputDelay) is ignored"),
+    "a field": ("p.m", SCRIPT + "sys = ss(A, B, H, 0);\nsys.InputDelay = 0.1;", "delay (sys.InputDelay) is ignored"),
+    "nothing": ("p.json", f'{{{MODEL}, "C": [[1, 0], [0, 1]], "D": [], "delay": 0, "OutputDelay": null}}', ""),
+    "nothing in a call": ("p.m", SCRIPT + "C = [1 0; 0 1];\nsys = ss(A, B, C, 0);  % no InputDelay", ""),
+}
+
+
+@pytest.mark.parametrize(("name", "content", "said"), cases(DROPPED))
+def test_an_output_or_a_delay_that_is_dropped_is_noticed(saved, name, content, said):
+    _, notices = with_notices(read_plant, saved(name, content.encode()), 0.1)
+    assert said in notices if said else not notices
+
+
+def test_only_the_chosen_model_s_output_is_noticed(saved):
+    path = saved("plant.json", {"A": 0.5, "B": 1, "C": 2, "Ad": 0.5, "Bd": 1, "Ac": -1, "Bc": 1, "Cc": 2})
+    assert "(Cc) is ignored" in with_notices(read_plant, path, 0.1, variables=("Ac", "Bc"))[1]
+    assert not with_notices(read_plant, path, variables=("Ad", "Bd"))[1]

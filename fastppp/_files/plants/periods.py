@@ -12,11 +12,16 @@ from fastppp._files.numbers import to_number
 CONTINUOUS, UNKNOWN_PERIOD = 0.0, -1.0  # periods, as MATLAB writes them
 
 _PERIOD_NAMES = ("dt", "ts", "sampletime", "samplingtime", "samplingperiod")
+_DELAY_NAME = re.compile(r"\w*delay\w*|deadtime|totzeit")
 _TIME_IN_NAME = re.compile(r"a_?(?:(?P<continuous>c|cont|continuous)|d|disc|discrete)(?![a-z])", re.IGNORECASE)
 
 
 def names_period(label: str) -> bool:
     return re.sub(r"[_ -]", "", label.rpartition(".")[2].lower()) in _PERIOD_NAMES
+
+
+def names_delay(label: str) -> bool:
+    return bool(_DELAY_NAME.fullmatch(re.sub(r"[_ -]", "", label.rpartition(".")[2].lower())))
 
 
 def stated_time(contents: Mapping[str, object], matrix: str) -> bool | None:

@@ -26,6 +26,8 @@ _TARGET = re.compile(rf"({_NAME}|\[[^][]*\])\s*+(?:(?:\.?[-+*/\\^|&]+)?=(?!=)|\+
 _INDEX = re.compile(r"\([^(){}]*\)|\{[^(){}]*\}")
 _MODEL = re.compile(rf"\b(ss|dss|c2d|lqrd)\s*\(\s*({_NAME})\s*,")
 _LIST = re.compile(r"\[[^][]+\]")
+_NAMED_ARGUMENT = re.compile(r",\s*(\w+)\s*=(?!=)")
+_DELAY_PROPERTY = re.compile(r"(?:input|output|io|internal)delay", re.IGNORECASE)
 _MOST_MODELS = 10  # in one statement
 _MATRICES_TAKEN = {"ss": 4, "dss": 5}  # before the sampling period
 
@@ -66,16 +68,19 @@ def variables(text: str, name: str) -> dict[str, object]:
 class _Workspace:
     def __init__(self) -> None:
         self.values: dict[str, Any] = {}
-        self.stated: dict[str, Any] = {}  # what calls like ss(A, B, C, D) say of A, as "A.Ts" and "A.E"
+        self.stated: dict[str, Any] = {}  # what calls like ss(A, B, C, D) say of A, as "A.Ts" and the like
         self._literals: set[str] = set()  # the variables whose values are still known
 
     def take(self, statement: Statement, first: str, certain: bool) -> None:
-        line, text = statement
+        line, text, strings = statement
         assignment = _ASSIGNMENT.fullmatch(text)
         if assignment and (value := _literal(assignment[2], line)) is not None:
             self._assign(assignment[1], value, line, certain)
             return
         self._note_model(text, line)
+        # A model's delay is a named property, as in ss(A, B, C, D, 'InputDelay', 0.1) or ss(..., InputDelay=0.1).
+        for name in filter(_DELAY_PROPERTY.fullmatch, strings + _NAMED_ARGUMENT.findall(text)):
+            self.stated[name] = InputError(f"is set on line {line}")
         words = re.findall(_NAME, text)
         for word in filter(names_period, self._literals.intersection(words)):
             self.stated[word] = InputError(f"is used on line {line}, perhaps to sample the matrices: rename it")
@@ -124,6 +129,9 @@ class _Workspace:
                 continue
             mass = self._argument(arguments[4], line) if function == "dss" else np.empty(0)
             self._state(f"{matrix}.E", mass, line)
+            if function in _MATRICES_TAKEN:
+                self._state(f"{matrix}.C", self._argument(arguments[2], line), line)
+                self._state(f"{matrix}.D", self._argument(arguments[3], line), line)
             if len(arguments) == matrices:
                 self._state(f"{matrix}.Ts", np.array([[CONTINUOUS]]), line)
             elif arguments[matrices] != '""':  # which starts named properties, of which Ts may be one

@@ -24,11 +24,13 @@ _DEEPEST_NESTING = 50
 class Statement(NamedTuple):
     line: int
     text: str  # with no comments, and with every string as ""
+    strings: list[str]  # what those held
 
 
 def statements(text: str, name: str) -> Iterator[Statement]:
     text += "\n"
     pieces: list[str] = []
+    strings: list[str] = []
     closers: list[str] = []
     place = start = 0
     line = 1
@@ -40,8 +42,9 @@ def statements(text: str, name: str) -> Iterator[Statement]:
             pieces.append(" ")
         elif piece in (";", ",", "\n") and not closers:
             if statement := "".join(pieces).strip():
-                yield Statement(line, statement)
+                yield Statement(line, statement, strings)
             pieces = []
+            strings = []
         elif token.lastgroup != "comment":
             if not pieces:
                 line, start = line + text.count("\n", start, token.start()), token.start()
@@ -50,7 +53,9 @@ def statements(text: str, name: str) -> Iterator[Statement]:
             elif piece in _CLOSERS.values() and (not closers or closers.pop() != piece):
                 break
             elif _opens_string(piece, pieces, closers) and (string := _STRING.match(text, token.start())):
-                piece, place = '""', string.end()
+                strings.append(string[0][1:-1])
+                piece = '""'
+                place = string.end()
             pieces.append(piece)
             if len(closers) > _DEEPEST_NESTING:
                 break

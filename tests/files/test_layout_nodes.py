@@ -1,6 +1,7 @@
 """Which rows of a layout are nodes, and which nodes are gateways."""
 
 import dataclasses
+import re
 
 import numpy as np
 import pytest
@@ -156,3 +157,51 @@ def test_power_and_channel_are_not_dropped_silently(read, headings):
     site, notices = read((INPUTS / "power.csv").read_text().replace("tx_power_dbm,channel", headings))
     assert site.link_distances.tolist() == [5, 5]
     assert all(text in notices for text in (*headings.split(","), "fastppp.Access(", 'access = "access.csv"'))
+
+
+KINDS, PAIRS_OF_KINDS = ((INPUTS / name).read_text() for name in ("kinds_as_labels.csv", "pairs_of_kinds.csv"))
+LABELLED_BY_KIND = {
+    "as given": KINDS,
+    "another heading": KINDS.replace("name", "node id"),
+    "another language": KINDS.replace("sensor", "датчик").replace("plc", "ПЛК").replace(",", ";"),
+    "models": KINDS.replace("sensor", "PT100").replace("plc", "S7-1200"),
+    "one kind": KINDS.replace("plc", "sensor"),
+    "one of another kind": KINDS.replace("plc", "sensor", 3),
+    "sorted": "\n".join(sorted(KINDS.splitlines())),
+    "no header": KINDS.partition("\n")[2],
+    "in cells": with_column(KINDS, "cell", lambda row: row // 2),
+    "with dates of installation": with_column(KINDS, "installed", lambda row: f"2024-01-1{row}"),
+    "pairs": PAIRS_OF_KINDS,
+    "pairs of two kinds": PAIRS_OF_KINDS.replace("valve", "pump", 2).replace(",1", ",10"),
+    "pairs with one label": PAIRS_OF_KINDS.replace("rx_label", "remark"),
+}
+
+
+@pytest.mark.parametrize("content", cases(LABELLED_BY_KIND))
+def test_labels_may_be_kinds_of_device(read, content):
+    site, notices = read(content)
+    assert "taken as kinds of device" in notices
+    without_labels = (
+        ["", "tx_x", "tx_y", "", "rx_x", "rx_y"]
+        if "tx_x" in content
+        else [""] * (len(re.split("[,;]", content.split("\n")[1])) - 3) + ["", "x", "y"]
+    )
+    plain, _ = read(content, columns=without_labels)
+    assert len(site) == 4
+    np.testing.assert_equal([site.controllers, site.actuators], [plain.controllers, plain.actuators])
+
+
+FAR_MOVES = {
+    "a time": with_column(KINDS, "time", lambda row: row // 2),
+    "a time in German": with_column(KINDS, "Zeit", lambda row: row // 2),
+    "times of day": with_column(KINDS, "aika", lambda row: f"9:0{row}"),
+    "numbered nodes": KINDS.replace("sensor", "agv1").replace("plc", "agv2"),
+    "addresses": KINDS.replace("sensor", "a4:c1:38:01").replace("plc", "0c:fe:45:9b"),
+    "a pair": with_column(PAIRS_OF_KINDS, "t", str),
+}
+
+
+@pytest.mark.parametrize("content", cases(FAR_MOVES))
+def test_nodes_that_move_far_are_no_kinds(read, content):
+    with pytest.raises(InputError, match="If nodes move"):
+        read(content)

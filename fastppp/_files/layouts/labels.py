@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Hashable, Sequence
 from itertools import groupby, permutations
 
@@ -19,6 +20,10 @@ from fastppp._files.text import notice
 _UNPRINTABLE = re.compile(r"\x1b\[[\d;]*m|[\0-\x08\x0e-\x1f\x7f-\x9f\ud800-\udfff]")  # colour codes too
 _GROUP_WORDS = {"link", "pair", "loop", "site", "ap"}  # labels that several nodes may share
 _TIME_WORDS = {"t", "time", "timestamp", "date", "datetime", "epoch", "step", "frame", "tick"}
+_MORE_TIME_WORDS = _TIME_WORDS | {"ts", "sec", "seconds", "ms", "zeit", "temps", "tiempo", "tempo", "время", "时间"}
+_BARE_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+_ADDRESS = re.compile(r"(?=.*\d)(?:0x)?[\da-f:. -]{4,}", re.IGNORECASE)
+_NEIGHBOURS = 16
 _DATE_OR_TIME = re.compile(r"\d{4}-\d\d-\d\d|\d\d?:\d\d(?::[\d.]+)?$|1\d{9}(?:\d{3})?(?:\.\d+)?$")
 _MOST_COLUMNS_COMPARED = 12
 
@@ -41,7 +46,9 @@ def pair_labels(table: Table, plan: Plan, points: Floats) -> list[tuple[str, str
     senders, receivers = (labels.get(end) or [f"{link} {end}" for link in links] for end in ("tx", "rx"))
     ends = [0] if set(labels) == {"tx"} else [1] if set(labels) == {"rx"} else [0, 1]
     if "" not in labels or not _names_groups(table, plan.labels[""], {"site", "ap"}):
-        _first_rows(table, plan, list(zip(*labels.values(), strict=True)), np.hstack([points[end] for end in ends]))
+        names = list(zip(*labels.values(), strict=True))
+        lengths = np.linalg.norm(points[0] - points[1], axis=1)
+        _rows_of_labels(table, plan, names, np.hstack([points[end] for end in ends]), lengths)
     return list(zip(senders, receivers, strict=True))
 
 
@@ -55,9 +62,9 @@ def distinct_nodes(table: Table, plan: Plan, points: Floats) -> list[int] | slic
         if plan.guessed and not named:
             _check_unnamed_log(table, plan, points)
         return slice(None)
-    rows = _first_rows(table, plan, list(zip(*repeating.values(), strict=True)), points)
+    rows = _rows_of_labels(table, plan, list(zip(*repeating.values(), strict=True)), points)
     for labels in repeating.values():  # two columns may each repeat, and only together name a node
-        if _is_logged(table, plan, labels):
+        if _is_logged(table, plan, labels) and _are_moving(table, plan, labels, points):
             _first_rows(table, plan, [(label,) for label in labels], points)
     if len(rows) < len(table):
         notice(f"{table.name}: {len(table) - len(rows):,} of {len(table):,} rows repeat a node, which is used once")
@@ -66,6 +73,64 @@ def distinct_nodes(table: Table, plan: Plan, points: Floats) -> list[int] | slic
 
 def _names_groups(table: Table, column: int, group_words: set[str]) -> bool:
     return bool(table.header and group_words.intersection(words(table.header[column])))
+
+
+def _rows_of_labels(
+    table: Table, plan: Plan, names: Sequence[tuple[str, ...]], points: Floats, link_lengths: Floats | float = np.inf
+) -> list[int]:
+    """The first row of each label at each position. A label at several is a kind of device, or a node that moves."""
+    first: dict[Hashable, int] = {}
+    for row, key in enumerate(zip(names, map(tuple, points.tolist()), strict=True)):
+        first.setdefault(key, row)
+    if len(first) == len(set(names)):
+        return list(first.values())
+    labels = [" ".join(name) for name in names]
+    if _are_moving(table, plan, labels, points, link_lengths):
+        return _first_rows(table, plan, names, points)
+    commonest = Counter(labels).most_common(1)[0][0]
+    notice(
+        f"{table.name}: labels such as {checks.shown(commonest)} repeat at other positions, and are taken as kinds of "
+        "device; if they are nodes that move, keep the rows of one moment"
+    )
+    return list(first.values())
+
+
+def _are_moving(
+    table: Table, plan: Plan, labels: list[str], points: Floats, link_lengths: Floats | float = np.inf
+) -> bool:
+    return _is_timed(table, plan, labels) or _are_serial(labels) or _stay_together(labels, points, link_lengths)
+
+
+def _is_timed(table: Table, plan: Plan, labels: list[str]) -> bool:
+    """Whether a label comes again at another time. A bare date, unless headed as the time, may be of installation."""
+    for column in plan.unused:
+        is_date = all(map(_BARE_DATE.fullmatch, table.texts(column, 10)))
+        is_time = _names_groups(table, column, _MORE_TIME_WORDS) or (_is_time(table, column) and not is_date)
+        if is_time and _count_pairs(labels, table.texts(column)) > len(set(labels)):
+            return True
+    return False
+
+
+def _are_serial(labels: list[str]) -> bool:
+    """Whether they differ only in their numbers, or are addresses. Such labels stand for one node each."""
+    distinct = set(labels)
+    stems = {re.sub(r"\d+", "", label) for label in distinct}
+    return len(distinct) > 1 and (len(stems) == 1 or all(map(_ADDRESS.fullmatch, distinct)))
+
+
+def _stay_together(labels: list[str], points: Floats, link_lengths: Floats | float) -> bool:
+    """Whether most rows of a label lie much nearer to each other than to any other node, as those of a track do."""
+    from scipy.spatial import KDTree
+
+    _, codes, counts = np.unique(labels, return_inverse=True, return_counts=True)
+    if 3 * counts.max() > 2 * len(labels):
+        return False  # so common a label is its own neighbour by chance
+    distances, rows = KDTree(points).query(points, k=min(len(labels), _NEIGHBOURS))
+    is_own = codes[rows] == codes[:, None]
+    to_own = np.sort(np.where(is_own, distances, np.inf))[:, 1]  # the nearest is the row itself
+    to_other = np.minimum(np.where(is_own, np.inf, distances).min(axis=1), link_lengths)
+    shares = np.bincount(codes, 2 * to_own < to_other) / counts
+    return bool(shares[counts > 1].mean() > 0.75)
 
 
 def _first_rows(table: Table, plan: Plan, names: Sequence[tuple[str, ...]], points: Floats) -> list[int]:

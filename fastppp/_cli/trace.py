@@ -7,6 +7,7 @@ each is reported, and --where picks one. With --plant, the log is also replayed 
 examples:
   fastppp trace log.csv --block-length 20 --horizon 4
   fastppp trace gateway.jsonl --block-length 20 --horizon 4 --where device_id=pump
+  fastppp trace ping.txt --block-length 20 --horizon 4 --deadline 100ms
   fastppp trace serial.log --block-length 20 --horizon 4 --pattern 'hello ([0-9]+)'
   fastppp trace log.csv --block-length 20 --plant reactor.json --dt 0.05 --out results
   fastppp trace log.csv --block-length 20 --plant reactor.json --dt 0.05 --gain lqr --on-loss hold
@@ -16,7 +17,7 @@ import argparse
 import json
 from collections.abc import Callable
 from pathlib import Path
-from typing import get_args
+from typing import Any, get_args
 
 import numpy as np
 
@@ -27,12 +28,10 @@ from fastppp._control import Plant, Replay, replay
 from fastppp._control.gains import Lqr, OptimalGains
 from fastppp._control.problem import ControlProblem
 from fastppp._core.errors import InputError
+from fastppp._core.messages import keyword, message_of, notice
 from fastppp._core.types import SYSTEMS, Bools
 from fastppp._files.plant import read_plant
-from fastppp._files.text import notice
-from fastppp._files.trace import read_log
-from fastppp._files.traces.log import Sender
-from fastppp._files.traces.meanings import KINDS
+from fastppp._files.trace import KINDS, SECONDS_PER_UNIT, Sender, read_log
 from fastppp._loop import Loop, OnLoss, Sensing
 from fastppp._report.trace_files import write_senders, write_trace
 from fastppp._report.trace_link import MeasuredLink
@@ -51,6 +50,9 @@ _READING_FLAGS = (
     "counter_bits",
     "stride",
     "restarts",
+    "deadline",
+    "delay_column",
+    "delay_unit",
 )
 _MOST_NOTES = 5
 _PLANT_FLAGS = ("dt", "variables", "continuous", "system", "state", "target", *FEEDBACK_KEYS, "Q", "R")
@@ -99,6 +101,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--restarts", action=argparse.BooleanOptionalAction, help="whether the counter may start again"
     )
     flags.add_table_format(reading)
+
+    delays = parser.add_argument_group("late packets")
+    delays.add_argument("--deadline", metavar="TIME", help="a later packet counts as lost; in seconds, or like 100ms")
+    delays.add_argument(
+        "--delay-column",
+        type=flags.heading_or_number,
+        action="append",
+        metavar="COLUMN",
+        help="the column of delays; or give it twice, for the times of sending and of arrival",
+    )
+    delays.add_argument("--delay-unit", choices=list(SECONDS_PER_UNIT), help="if the log does not give it")
 
     plant = parser.add_argument_group("replay")
     plant.add_argument(
@@ -157,13 +170,16 @@ def run(options: argparse.Namespace) -> None:
     where: dict[str | int, list[str]] = {}
     for key, value in options.where or ():
         where.setdefault(key, []).append(value)
-    senders = list(read_log(options.file, where=where, **{key: vars(options)[key] for key in _READING_FLAGS}).senders())
+    log = read_log(options.file, where=where, **{key: vars(options)[key] for key in _READING_FLAGS})
+    senders = list(log.senders())
+    deadline = log.deadline.seconds if log.deadline else None
 
     def measure(sender: Sender) -> MeasuredLink:
         if isinstance(acks := sender.trace, InputError):
             raise acks
         report = analyze_trace(acks, loop.block_length, loop.horizon, confidence=options.confidence)
-        return MeasuredLink(sender.where, acks, report, None if problem is None else _replay(problem, acks, options))
+        played = None if problem is None else _replay(problem, acks, options)
+        return MeasuredLink(sender.where, acks, report, played, deadline)
 
     if senders[0].where:
         _report_all(senders, measure, options)
@@ -176,18 +192,19 @@ def run(options: argparse.Namespace) -> None:
 
 def _report_all(senders: list[Sender], measure: Callable[[Sender], MeasuredLink], options: argparse.Namespace) -> None:
     """One sender that cannot be measured, being too short, say, does not stop the others."""
-    links, left_out = [], []
+    links = []
+    left_out: list[dict[str, Any]] = []
     for sender in senders:
         try:
             links.append(measure(sender))
         except InputError as error:
-            left_out.append({"where": sender.where, "reason": str(error)})
+            left_out.append({"where": sender.where, "reason": message_of(error)})
     if not links:
         raise InputError(
-            f"none of the {len(senders):,} senders can be measured; for the first, {left_out[0]['reason']}"
+            f"none of the {len(senders):,} senders can be measured; for the first, " + left_out[0]["reason"]
         )
     for each in left_out[:_MOST_NOTES]:
-        notice(f"left out where={each['where']!r}: {each['reason']}")
+        notice("left out " + keyword("where", each["where"]) + ": " + each["reason"])
     if len(left_out) > _MOST_NOTES:
         notice(f"{len(left_out):,} senders are left out in all; --json lists them")
     summary = {"senders": [{"where": link.where, **link.summary()} for link in links], "left_out": left_out}

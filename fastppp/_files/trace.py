@@ -14,10 +14,13 @@ from fastppp._core.types import Bools, FilePath
 from fastppp._files.tables import Table, read_content, table_in
 from fastppp._files.text import path_name
 from fastppp._files.traces import counters, lines, ping
-from fastppp._files.traces.log import Log, with_pattern_advice
+from fastppp._files.traces.delays import checked_deadline
+from fastppp._files.traces.log import Log, Sender, with_pattern_advice
 from fastppp._files.traces.marks import cell_values
-from fastppp._files.traces.meanings import KINDS, Kind, kind_named
+from fastppp._files.traces.meanings import KINDS, SECONDS_PER_UNIT, Kind, kind_named
 from fastppp._files.traces.selection import Where
+
+__all__ = ["KINDS", "SECONDS_PER_UNIT", "Sender", "read_log", "read_trace"]
 
 _NO_NUMBER = re.compile(r"0\d|\d{8}")  # of zeros and ones, a leading zero or such a length is no sequence number
 
@@ -36,6 +39,9 @@ def read_trace(
     lost: object = None,
     stride: int | None = None,
     restarts: bool | None = None,
+    deadline: float | str | None = None,
+    delay_column: str | int | Sequence[str | int] | None = None,
+    delay_unit: str | None = None,
 ) -> Bools:
     r"""Whether each packet of one link arrived, from a table, the output of ping, or any text log.
 
@@ -69,6 +75,14 @@ def read_trace(
         How much the counter grows from one packet to the next.
     restarts : bool, optional
         Whether the counter may start again. If true, its runs are joined end to end.
+    deadline : float or str, optional
+        In seconds, or with its unit, as ``"100ms"``. A packet with a longer delay counts as lost. Ping's delays are
+        round trips.
+    delay_column : str or int, or a pair of them, optional
+        The column of delays, unless it is the only one headed like "rtt", "latency" or "delay". A pair gives the
+        times of sending and of arrival.
+    delay_unit : {"s", "ms", "us", "ns"}, optional
+        Of those columns, if neither their headings nor their cells give it.
 
     Returns
     -------
@@ -98,6 +112,9 @@ def read_trace(
         lost=lost,
         stride=stride,
         restarts=restarts,
+        deadline=deadline,
+        delay_column=delay_column,
+        delay_unit=delay_unit,
     ).trace()
 
 
@@ -115,11 +132,15 @@ def read_log(
     lost: object,
     stride: int | None,
     restarts: bool | None,
+    deadline: float | str | None,
+    delay_column: str | int | Sequence[str | int] | None,
+    delay_unit: str | None,
 ) -> Log:
     kind = None if kind is None else checks.choice("kind", kind, KINDS)
     counting, marks = _counting(kind, counter_bits, stride, restarts), _marks(lost, kind)
     if where is not None and not isinstance(where, Mapping):
         raise InputError(f"where= must be a mapping like {{'device': 'aa01'}}, not {checks.shown(where)}")
+    limit = checked_deadline(deadline, delay_column, delay_unit)
     regex = None if pattern is None else lines.compiled(pattern)
     name, content = path_name(path), read_content(path, encoding)
     text = content if isinstance(content, str) and sheet is None else ""
@@ -127,10 +148,16 @@ def read_log(
         if not text and content:
             raise InputError(f"pattern= applies to text, and not to a workbook or an array, or with sheet=: {name}")
         table = lines.read(text, name, regex)
-    elif (column, kind, marks, counter_bits, stride) == (None,) * 5 and (pings := ping.read(text, name, restarts)):
-        return Log(pings, 1, "acks").narrowed(where or {})
+    elif (column, kind, marks, counter_bits, stride) == (None,) * 5 and (
+        pings := ping.read(text, name, restarts, with_delays=bool(limit))
+    ):
+        return Log(pings, 1, "acks", deadline=limit).narrowed(where or {})
     else:
-        named = {key.strip().casefold() for key in (column, *(where or ())) if isinstance(key, str)}
+        named = {
+            key.strip().casefold()
+            for key in (column, *(where or ()), *(limit.columns if limit else ()))
+            if isinstance(key, str)
+        }
 
         def score(headings: Sequence[str]) -> int:
             return sum(bool(kind_named(heading)) + (heading.strip().casefold() in named) for heading in headings)
@@ -142,7 +169,7 @@ def read_log(
         if column is None and not table.header:
             table = _as_one_column(table, kind or (None if counting == counters.Counting() else "sequence"))
     index = None if column is None else table.find("column", column)
-    log = Log(table, index, kind, marks, counting, captured=regex is not None, text="" if regex else text)
+    log = Log(table, index, kind, marks, counting, limit, captured=regex is not None, text="" if regex else text)
     return log.narrowed(where) if where else log
 
 

@@ -16,8 +16,8 @@ from fastppp._report.trace_link import MeasuredLink
 
 
 def write_trace(link: MeasuredLink, folder: Path) -> list[Path]:
-    _, acks, report, played = link
-    blocks = whole_blocks(acks, report.block_length)
+    report, played = link.report, link.played
+    blocks = whole_blocks(link.acks, report.block_length)
     loops = [Loop(system, report.block_length, report.horizon) for system in report.systems]
     outcomes: dict[str, Any] = {loop.system: Requirement.of(loop).met_by(blocks).astype(int) for loop in loops}
     written = [folder / name for name in ("systems.csv", "blocks.csv", "trace.png")]

@@ -14,10 +14,16 @@ class MeasuredLink(NamedTuple):
     acks: Bools
     report: TraceReport
     played: Replay | None
+    deadline: float | None = None  # in seconds; later packets were counted as lost
 
     @property
     def name(self) -> str:
         return ", ".join(self.where.values())
 
     def summary(self) -> dict[str, Any]:
-        return asdict(self.report) | ({} if self.played is None else {"plant": plant_report(self.played)})
+        summary = asdict(self.report)
+        if self.deadline is not None:
+            summary["deadline"] = self.deadline
+        if self.played is not None:
+            summary["plant"] = plant_report(self.played)
+        return summary

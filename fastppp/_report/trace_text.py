@@ -12,14 +12,14 @@ from fastppp._report.trace_link import MeasuredLink
 
 def trace_text(link: MeasuredLink) -> str:
     report, played = link.report, link.played
-    parts = [_summary(report), _systems(report), paragraph(f"{_pattern(report)} {_consequence(report)}")]
+    parts = [_summary(link), _systems(report), paragraph(f"{_pattern(report)} {_consequence(report)}")]
     return "\n\n".join(parts if played is None else [*parts, paragraph(f"Replay: {plant_words(plant_report(played))}")])
 
 
 def senders_text(links: Sequence[MeasuredLink]) -> str:
     first = links[0].report
     example = " ".join(f"--where {shlex.quote(f'{key}={value}')}" for key, value in links[0].where.items())
-    deliveries = [["sender", "delivered", "rate", "longest loss run", "loss pattern"]]
+    deliveries = [["sender", f"delivered{_within_deadline(links[0])}", "rate", "longest loss run", "loss pattern"]]
     systems = [["sender", *first.systems]]
     replays = [["sender", "target reached", "mean-square error"]]
     for link in links:
@@ -45,10 +45,15 @@ def _with_interval(measured: MeasuredSystem) -> str:
     return f"{probability(measured.controllability)} ({probability(measured.low)} to {probability(measured.high)})"
 
 
-def _summary(report: TraceReport) -> str:
+def _within_deadline(link: MeasuredLink) -> str:
+    return "" if link.deadline is None else f" within {1000 * link.deadline:g} ms"
+
+
+def _summary(link: MeasuredLink) -> str:
+    report = link.report
     leftover = f"; a partial last block of {counted(report.leftover_slots, 'slot')} is left out"
     return (
-        f"Trace: {report.delivered:,} of {counted(report.slots, 'packet')} delivered "
+        f"Trace: {report.delivered:,} of {counted(report.slots, 'packet')} delivered{_within_deadline(link)} "
         f"(rate {probability(report.delivery_rate)}); longest loss run {report.longest_loss_run:,}\n"
         f"Horizon {report.horizon}, in {counted(report.blocks, 'block')} of {counted(report.block_length, 'slot')}"
         f"{leftover if report.leftover_slots else ''}"

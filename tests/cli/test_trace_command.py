@@ -7,7 +7,7 @@ import pytest
 
 from fastppp._cli.main import main
 from support import third_party_file
-from support.files import saved
+from support.files import INPUTS, saved
 
 SHORT = "ack\n" + "\n".join("00111100111")
 DOUBLE_INTEGRATOR = json.dumps({"A": [[1, 1], [0, 1]], "B": [[0.5], [1]], "dt": 1})
@@ -123,3 +123,20 @@ def test_flags_for_other_logs(run, log, flags, expected):
 def test_rutgers(run):
     text = run(third_party_file("traces/rutgers_orbit.txt").read_bytes(), "--block-length", 20, "--horizon", 4)
     assert "237 of 301 packets delivered (rate 0.787); longest loss run 4" in text
+
+
+def test_a_note_names_its_sender(capsys):
+    assert main(["trace", str(INPUTS / "two_senders.csv"), *map(str, CUT)]) == 0
+    (note,) = capsys.readouterr().err.splitlines()
+    assert "src 'a': no number is missing" in note
+
+
+def test_a_deadline(run):
+    log = (INPUTS / "late_ping.txt").read_text()
+    assert "10 of 20 packets delivered within 100 ms" in run(log, *CUT, "--deadline", "100ms")
+    report = json.loads(run(log, *CUT, "--deadline", 0.1, "--json"))
+    assert (report["delivered"], report["deadline"]) == (10, 0.1)
+    times = "seq,out,in\n" + "".join(f"{n},{n}00,{n}{n}0\n" for n in range(1, 9))
+    flags = "--deadline", "30ms", "--delay-column", "out", "--delay-column", 3
+    assert "set --delay-unit ms" in run(times, *CUT, *flags, status=2)
+    assert "3 of 8 packets" in run(times, *CUT, *flags, "--delay-unit", "ms")

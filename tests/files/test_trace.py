@@ -6,7 +6,7 @@ import pytest
 
 from fastppp import InputError, longest_run, read_trace
 from support import third_party_file
-from support.files import cases, npy_bytes, saved, with_notices, xlsx_bytes
+from support.files import INPUTS, cases, npy_bytes, saved, with_notices, xlsx_bytes
 
 ACKS = [1, 1, 0, 1, 0, 0, 1, 1, 1, 1]
 RECEIVED = np.flatnonzero(ACKS).tolist()
@@ -220,3 +220,35 @@ def test_bad_keywords(read, keywords, message):
 def test_rutgers():
     acks = read_trace(third_party_file("traces/rutgers_orbit.txt"))
     assert (acks.sum(), len(acks), longest_run(~acks)) == (237, 301, 4)
+
+
+FIRST_RUN = list(range(21))
+SECOND_RUNS = {
+    "a copy of its first packet": [1, 1, 2, 3, 4, *range(8, 28)],
+    "copies of every packet": np.repeat(range(25), 3).tolist(),
+    "a late packet": [4, 1, 2, 3, *range(5, 30)],
+    "a swap": [1, 0, 2, 3, 4, 5],
+    "many losses at first": list(range(9, 30)),
+    "a long gap": [0, 1, 25, 26],
+    "one packet": [0],
+}
+
+
+@pytest.mark.parametrize("second", SECOND_RUNS.values(), ids=SECOND_RUNS)
+def test_a_restart_after_a_short_run(read, second):
+    expected = [True] * 21 + [number in second for number in range(min(second), max(second) + 1)]
+    acks, notices = read(numbers(FIRST_RUN + second), restarts=True)
+    assert (acks.tolist(), notices) == (expected, "")
+
+
+def test_a_short_restart_is_refused_until_it_is_expected(read):
+    log = (INPUTS / "short_restart.csv").read_text()
+    with pytest.raises(InputError, match="restarts=True"):
+        read(log)
+    acks, _ = read(log, restarts=True)
+    assert (acks.sum(), len(acks)) == (44, 48)
+
+
+@pytest.mark.parametrize("late", [[1], [1, 1], [12, 13], [18, 19, 20]])
+def test_late_copies_are_no_restart(read, late):
+    assert read(numbers([*FIRST_RUN, *late, 21, 22]), restarts=True)[0].tolist() == [True] * 23

@@ -1,7 +1,7 @@
 """What one column of a packet log holds, worked out only as far as it is asked for."""
 
 from collections.abc import Callable
-from datetime import datetime
+from datetime import UTC, datetime
 from functools import cached_property, partial
 from string import hexdigits
 
@@ -93,13 +93,27 @@ class Column:
         return any(((self.values > unit) & (self.values < 2.2 * unit)).all() for unit in (1e9, 1e12))
 
     @cached_property
-    def times(self) -> Floats:
-        """The values, with ISO dates in seconds."""
+    def dates(self) -> Floats | None:
+        """ISO dates, in seconds from 1970. None if any cell is something else."""
+        if self.is_numeric:
+            return None
         try:
             dates = list(map(datetime.fromisoformat, self.levels.distinct))
-            return np.array([(date - dates[0]).total_seconds() for date in dates])[self.levels.codes]
-        except (ValueError, TypeError):
-            return self.values
+        except ValueError:
+            return None
+        return np.array([date.replace(tzinfo=date.tzinfo or UTC).timestamp() for date in dates])[self.levels.codes]
+
+    @property
+    def times(self) -> Floats:
+        return self.values if self.dates is None else self.dates
+
+    @cached_property
+    def holds_tallies(self) -> bool:
+        """Whether it could count packets: it has whole numbers, and is not headed as something else."""
+        is_other = self.is_clock or self.meanings & (MEASURES | {"sequence", "setting", "repeat", "share", "slot"})
+        if is_other or (self.sample is not self and not self.sample.holds_tallies):
+            return False
+        return bool(counters.are_counts(self.values).all()) and not self.is_unix_time
 
     @cached_property
     def goes_both_ways(self) -> bool:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from itertools import takewhile
 
 import numpy as np
 
@@ -108,6 +109,34 @@ def slots(
     return _Jumps(numbers, where, counting).slots(among_others, clocks)
 
 
+def _starts_again(before: list[int], after: list[int], *, to_start: bool, expected: bool) -> bool:
+    """Whether a short step back begins a new run. After a late packet, the counter goes on from where it was."""
+    last = before[-1]
+    distinct = list(dict.fromkeys(after))  # copies of a packet show nothing
+    old = list(takewhile(lambda number: number <= last, distinct))
+    repeats = len(set(old).intersection(before))
+    if not to_start:
+        return repeats >= _SHORTEST_REPLAY
+    is_deep = last - old[0] >= _SHORTEST_REPLAY if old else False
+    if is_deep and repeats >= 3:
+        return True
+    resumes = last + 1 in distinct[len(old) : len(old) + 1]
+    if (
+        is_deep
+        and expected
+        and (len(old) >= 3 or (repeats == len(old) and not resumes and len(old) in (2, len(distinct))))
+    ):
+        return True
+    # Otherwise the next three numbers, or the log's last two, must be old ones in order, as late packets seldom are.
+    following = distinct[:3]
+    if len(following) < 2 or following != sorted(following) or following[-1] > last:
+        return False
+    all_repeat = set(following) <= set(before)
+    if is_deep:
+        return all_repeat or len(following) == 3
+    return all_repeat and len(following) == 3 and max(before[-LATENESS - 1 :]) < LATENESS
+
+
 class _Jumps:
     def __init__(self, numbers: Ints, where: Callable[[int], str], counting: Counting) -> None:
         self._numbers, self._where, self._counting = numbers, where, counting
@@ -187,8 +216,15 @@ class _Jumps:
         found = self._wraps & (steps > longest.clip(self._modulus * _UNLIKELY, self._modulus // 2))
         for times in clocks if found.any() else ():
             found &= ~self._on_time(times)
-        for step in np.flatnonzero((after - numbers.min() <= near) & (steps < -1)).tolist():
-            found[step] = self._starts_again(step)
+        # A short step back may be a late packet. Unless restarts are expected, only one to the start is suspect.
+        to_start = (after - numbers.min() <= near) & (steps < -1)
+        suspects = to_start | (steps <= 1 - _SHORTEST_REPLAY) if counting.restarts else to_start
+        for step in np.flatnonzero(suspects).tolist():
+            first = max(step - 2 * LATENESS, 0)
+            if found[first:step].any():  # the numbers of an earlier run are not repeated by this one
+                first += int(np.flatnonzero(found[first:step])[-1]) + 1
+            before, later = numbers[first : step + 1].tolist(), after[step : step + 2 * LATENESS].tolist()
+            found[step] = _starts_again(before, later, to_start=to_start[step], expected=bool(counting.restarts))
         if found.any() and not counting.restarts:
             raise InputError(
                 f"{self._described(int(found.argmax()))}, which is neither a late packet nor a likely wrap of "
@@ -203,14 +239,6 @@ class _Jumps:
         period = np.median(waits[forward] / self._steps[forward]) if forward.any() else 0
         fits = abs(waits - period * self._steps) < period * (0.5 + self._steps / 50)
         return fits & bool(period > 0 and fits[forward].mean() > 0.9)
-
-    def _starts_again(self, step: int) -> bool:
-        """Whether a short step back goes on through old numbers in order, as late packets seldom do."""
-        before, after = self._numbers[max(step - LATENESS, 0) : step + 1], self._numbers[step + 1 : step + 4]
-        if len(after) < 2 or (np.diff(after) <= 0).any() or after[-1] > before[-1]:
-            return False
-        is_deep, repeats = before[-1] - after[0] >= _SHORTEST_REPLAY, bool(np.isin(after, before).all())
-        return bool(sum([is_deep, repeats, len(after) == 3]) >= 2 and (is_deep or before.max() < LATENESS))
 
     def _stride(self, among_others: bool) -> int:
         """Every other packet lost is also how two senders that take turns look, so there it is only noticed."""
@@ -254,4 +282,7 @@ class _Jumps:
         reach = _SHORTEST_REPLAY - 1
         starts = old[:-reach][old[reach:] - old[:-reach] == reach]
         if len(starts) and self._counting.restarts is not False:
-            notice(f"{self._described(starts[0])} and repeats others; they count once, but did the sender restart?")
+            notice(
+                f"{self._described(starts[0])} and repeats others; they count once, but did the sender restart? "
+                "If so, set restarts=True"
+            )

@@ -10,9 +10,10 @@ from fastppp._core.errors import InputError
 from fastppp._core.types import Bools
 from fastppp._files.tables import Table
 from fastppp._files.text import notice
-from fastppp._files.traces import choice, flags, lines, marks, selection, senders, sequence
+from fastppp._files.traces import choice, flags, lines, marks, selection, senders, sequence, totals
 from fastppp._files.traces.column import Column
 from fastppp._files.traces.counters import Counting
+from fastppp._files.traces.delays import Deadline, delay_columns
 from fastppp._files.traces.meanings import Kind
 from fastppp._files.traces.selection import Where
 from fastppp._files.traces.senders import SeveralSendersError
@@ -32,6 +33,7 @@ class Log:
     kind: Kind | None = None
     lost: Sequence[object] | None = None
     counting: Counting = field(default_factory=Counting)
+    deadline: Deadline | None = None
     captured: bool = False  # the first column is what a pattern captured
     text: str = ""  # where a pattern might do better than the table
     settled: frozenset[int] = frozenset()  # the columns that `where` named
@@ -62,7 +64,11 @@ class Log:
         groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
         rows = dict(zip(distinct, groups, strict=True))
         for sender in outcome.senders:
-            for where, trace in self._only(rows[sender], frozenset([index]), numbering).senders():
+            own = self._only(rows[sender], frozenset([index]), numbering)
+            # Every message starts with the table's name, and so comes to name the sender.
+            word = outcome.key if isinstance(outcome.key, str) else "sender"
+            own = replace(own, table=replace(own.table, name=f"{self.table.name}, {word} {sender!r}"))
+            for where, trace in own.senders():
                 yield Sender({outcome.key: sender, **where}, trace)
 
     def _numbering(self) -> frozenset[int]:
@@ -110,8 +116,10 @@ class Log:
         labels = self._refuse_several_senders(chosen, columns)
         counts = self.counting != Counting()
         kind = self.kind or ("sequence" if counts else None)
+        if not (self.captured or (chosen and kind)):
+            totals.refuse_totals(chosen, columns)
         if chosen is None:
-            chosen = choice.guess(table, columns, kind)
+            chosen = self._guess(columns, kind)
         elif kind is None and self.captured and chosen.index == 0:
             kind = "sequence" if chosen.is_numeric else "acks"
         elif kind is None and not (chosen.named or chosen.holds_flags or chosen.holds_counts):
@@ -119,14 +127,31 @@ class Log:
         kind = kind or chosen.kind
         if kind != "sequence":
             table.require_aligned([chosen.index])
-            return flags.deliveries(table, chosen.index, marks_losses=kind == "losses")
+            return self._in_time(flags.deliveries(table, chosen.index, marks_losses=kind == "losses"), columns)
         arrived = None if self.kind else marks.arrivals_beside(chosen, columns, labels)
+        if self.deadline:
+            arrived = self._in_time(~chosen.gaps if arrived is None else arrived & ~chosen.gaps, columns)
         acks = sequence.deliveries(chosen, columns, self.counting, arrived)
         if acks.all() and self.captured and table.preamble:
             notice(f"{table.name}: pattern= finds no loss, but {table.preamble}; it may capture the outcome instead")
         elif acks.all() and not (self.kind or counts or self.captured) and self.column is None:
             choice.report_no_losses(chosen, columns)
         return acks
+
+    def _guess(self, columns: list[Column], kind: Kind | None) -> Column:
+        try:
+            return choice.guess(self.table, columns, kind)
+        except choice.UnclearError as error:
+            delays = [each.key for each in delay_columns(columns)]
+            if self.deadline is None or "lost=" in str(error) or not (delays or self.deadline.columns):
+                raise
+            key = (self.deadline.columns or delays)[-1]
+            raise choice.UnclearError(
+                f"{error}; or, if every packet has a row, set column={key!r} and lost=''"
+            ) from None
+
+    def _in_time(self, arrived: Bools, columns: list[Column]) -> Bools:
+        return self.deadline.met(self.table, columns, arrived) if self.deadline else arrived
 
     def _refuse_several_senders(self, chosen: Column | None, columns: list[Column]) -> list[Column]:
         """Returns the columns that hold names, but not of senders."""
@@ -156,9 +181,10 @@ class Log:
         self._refuse_several_senders(counters[0] if len(counters) == 1 else None, others)
         arrived = marks.arrivals_as_told(marked, self.lost or ())
         if len(counters) == 1 and not (counters[0].gaps & ~arrived).any():
-            return sequence.deliveries(counters[0], columns, self.counting, arrived)
+            in_time = self._in_time(arrived & ~counters[0].gaps, columns)
+            return sequence.deliveries(counters[0], columns, self.counting, in_time)
         choice.report_uneven_rows(self.table, others)
-        return arrived
+        return self._in_time(arrived, columns)
 
 
 def with_pattern_advice(error: InputError, text: str) -> InputError:

@@ -77,7 +77,7 @@ def arrivals_as_told(column: Column, lost: Sequence[object]) -> Bools:
     if not rows.any():
         if table.width == 1 and table.places[-1] - table.places[0] >= len(table):
             raise InputError(f"{table.name}: empty lines are passed over, so they cannot mark losses; write NA in them")
-        notice(f"{table.name}: {column.title} holds nothing that lost= lists, so every row counts as delivered")
+        notice(f"{table.name}: {column.title} holds nothing that lost= lists, so no row is marked as lost")
     return ~rows
 
 

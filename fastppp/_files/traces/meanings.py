@@ -27,6 +27,10 @@ _WORDS = {
         "negation": "not no non",
         "packet": "packet pkt frame message msg",
         "number": "id no nr num number index count cnt",
+        "packets": "packets pkts pkt frames datagrams messages msgs probes requests replies pings count cnt "
+        "pakete anzahl paquets paquetes pacotes pacchetti пакеты пакетов 包数 数据包",
+        "sent": "sent snt transmitted xmt expected gesendet envoyés envoyes émis enviados inviati отправлено 发送",
+        "total": "total totals tot cum cumulative sum gesamt summe totale всего 总数 累计",
         "share": "rate ratio percent pct pdr prr",
         "time": "time timestamp ts t s ms us sec seconds epoch date datetime unnamed",
         "slot": "slot",
@@ -41,6 +45,31 @@ _WORDS = {
         "port len length size bytes hop hops parent via bssid retry retries block run trial round episode day hour",
     }.items()
 }
+
+
+SECONDS_PER_UNIT = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+_TIME_UNITS = {
+    spelling: unit
+    for unit, spellings in {
+        "s": "s sec secs second seconds",
+        "ms": "ms msec millis millisecond milliseconds мс 毫秒",
+        "us": "us μs usec micros microsecond microseconds",
+        "ns": "ns nsec nanos nanosecond nanoseconds",
+    }.items()
+    for spelling in spellings.split()
+}
+
+
+def time_unit_named(word: str) -> str | None:
+    return _TIME_UNITS.get(word.casefold())
+
+
+def names_packet_count(heading: str) -> bool:
+    """As "packets", "sent" and "rx_total" do, and "queued_packets" and "total_length" do not."""
+    counting = _WORDS["packets"] | _WORDS["sent"] | _WORDS["total"] | _WORDS["acks"]
+    fillers = _WORDS["packet"] | {"tx", "rx", "n", "no", "nr", "num", "number", "of", "#"}
+    parts = set(words(heading))
+    return bool(parts & counting - _WORDS["packet"]) and parts <= counting | fillers
 
 
 def meanings(heading: str) -> set[str]:

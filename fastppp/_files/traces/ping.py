@@ -8,10 +8,10 @@ import numpy as np
 
 from fastppp._core import limits
 from fastppp._core.errors import InputError
-from fastppp._core.types import Bools
 from fastppp._files.tables import Table
 from fastppp._files.text import notice
 from fastppp._files.traces import counters, windows_ping
+from fastppp._files.traces.meanings import time_unit_named
 
 _CHARACTERS_JUDGED = 2**16
 _LONGEST_LINE = 400
@@ -29,6 +29,7 @@ _SUMMARY = re.compile(
 )
 _FPING = re.compile(r"(?P<host>\S+?) *: \[(?P<seq>\d+)\], (?P<reply>\d+ bytes)?")
 _FPING_SUMMARY = re.compile(r"(?P<host>\S+?) *: xmt/rcv/%loss = (?P<sent>\d+)/(?P<received>\d+)/")
+_TIMED = re.compile(r"(?:(?P<below><)|[=:]|bytes,) ?(?P<number>\d+(?:[.,]\d*)?) ?(?P<unit>[^ \t\d=<(,.]++)(?! ?[=<])")
 _SIGNS = re.compile(
     r"\d \S+ \S+ .*icmp_[sr]eq=\d|\bicmp_seq=\d+ \w+=|bytes from .*: (?:id=\d+ )?seq=\d|bytes=\d+ Sequence=\d"
     r"|(?:timeout for|yet for|From .*) icmp_seq[= ]\d|\d packets transmitted, |--- \S+ ping"
@@ -49,14 +50,17 @@ class _Run:
     lines: list[int] = field(default_factory=list)
     repliers: list[str] = field(default_factory=list)  # empty for a line that reports a failure
 
-    def add(self, line: int, number: str, replier: str = "") -> None:
+    texts: list[str] = field(default_factory=list)
+
+    def add(self, line: int, text: str, number: str, replier: str = "") -> None:
+        self.texts.append(text)
         self.lines.append(line)
         self.numbers.append(int(number[-18:]) % 2**16)
         self.repliers.append(replier)
 
 
-def read(text: str, name: str, restarts: bool | None) -> Table | None:
-    """With columns "host" and "delivered". None if `text` is not from ping or fping."""
+def read(text: str, name: str, restarts: bool | None, *, with_delays: bool) -> Table | None:
+    """With columns "host", "delivered" and perhaps "delay". None if `text` is not from ping or fping."""
     head = [line for line in text[:_CHARACTERS_JUDGED].split("\n") if len(line) < _LONGEST_LINE]
     if any(_SIGNS.search(line) for line in head if "eq" in line or ", " in line or "--- " in line):
         runs = [each for run in _runs(text) for each in _outcomes(run, name, restarts)]
@@ -69,9 +73,24 @@ def read(text: str, name: str, restarts: bool | None) -> Table | None:
     limits.TABLE_SIZE.check(name, 2 * sum(len(acks) for _, _, acks in runs))
     if len(runs) > len({host for _, host, _ in runs}):
         notice(f"{name}: ping was run more than once, and the runs to a host are joined end to end")
-    cells = [cell for _, host, acks in runs for ack in acks.tolist() for cell in (host, "01"[ack])]
+    header = ["host", "delivered", "delay"] if with_delays else ["host", "delivered"]
+    cells = []
+    for _, host, replies in runs:
+        for reply in replies:
+            cells += [host, "1" if reply else "0"]
+            if with_delays:
+                cells.append(_delay(reply))
     places = np.repeat([line for line, _, _ in runs], [len(acks) for _, _, acks in runs]).tolist()
-    return Table(name, ["host", "delivered"], cells, 2, places)
+    return Table(name, header, cells, len(header), places, decimal=".")
+
+
+def _delay(reply: str) -> str:
+    """The round trip, as "4.1 ms" or "<1 ms". A unit in another alphabet, however garbled, is the millisecond."""
+    for found in reversed(list(_TIMED.finditer(reply))):
+        unit = time_unit_named(found["unit"])
+        if unit or not found["unit"].isascii():
+            return f"{found['below'] or ''}{found['number'].replace(',', '.')} {unit or 'ms'}"
+    return ""
 
 
 def _runs(text: str) -> list[_Run]:
@@ -83,14 +102,14 @@ def _runs(text: str) -> list[_Run]:
             if run.sent is not None:
                 runs.append(run := _Run(number))
             intact = found.re is _REPLY and "BAD CHECKSUM" not in line
-            run.add(number, found["seq"], (found["host"] or _UNNAMED) if intact else "")
+            run.add(number, line, found["seq"], (found["host"] or _UNNAMED) if intact else "")
         elif found := _FPING.search(line) or _FPING_SUMMARY.search(line):
             host = found["host"]
             if host not in by_host:
                 by_host[host] = _Run(number, host, 0 if found.re is _FPING_SUMMARY or found["seq"] == "0" else None)
                 runs.insert(-1, by_host[host])
             if found.re is _FPING:
-                by_host[host].add(number, found["seq"], host if found["reply"] else "")
+                by_host[host].add(number, line, found["seq"], host if found["reply"] else "")
             else:
                 run = by_host.pop(host)
                 run.first, run.sent, run.received = 0, int(found["sent"]), int(found["received"])
@@ -105,7 +124,7 @@ def _runs(text: str) -> list[_Run]:
     return [run for run in runs if run.numbers or run.sent]
 
 
-def _outcomes(run: _Run, name: str, restarts: bool | None) -> Iterator[tuple[int, str, Bools]]:
+def _outcomes(run: _Run, name: str, restarts: bool | None) -> Iterator[tuple[int, str, list[str]]]:
     """For each host that replied, as several do to a broadcast. The summary, if there is one, must agree."""
     slots, length = np.zeros(0, np.int64), run.sent or 0
     if run.numbers:
@@ -131,6 +150,7 @@ def _outcomes(run: _Run, name: str, restarts: bool | None) -> Iterator[tuple[int
         )
     hosts = list(filter(None, dict.fromkeys(run.repliers))) or [run.host]
     for host in hosts:
-        acks = np.zeros(length, bool)
-        acks[slots[(repliers == host) & (repliers != "")]] = True
+        acks = [""] * length
+        for row in np.flatnonzero((repliers == host) & (repliers != ""))[::-1].tolist():  # the first copy counts
+            acks[slots[row]] = run.texts[row]
         yield run.line, host if len(hosts) > 1 else run.host or host, acks

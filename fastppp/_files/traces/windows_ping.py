@@ -3,10 +3,7 @@
 import re
 from collections.abc import Iterator
 
-import numpy as np
-
 from fastppp._core.errors import InputError
-from fastppp._core.types import Bools
 
 _GROUP = "[0-9a-f]{1,4}"
 _IPV6 = rf"(?<![\w:])(?:(?:{_GROUP}:){{7}}|(?:{_GROUP}(?::{_GROUP})*)?::(?:{_GROUP}:)*){_GROUP}(?:%\d+)?"
@@ -45,10 +42,10 @@ def is_in(lines: list[str]) -> bool:
     )
 
 
-def runs(text: str, name: str) -> Iterator[tuple[int, str, Bools]]:
-    """The first line, the host and the outcomes of each. "Reply from ...: host unreachable" is a loss."""
+def runs(text: str, name: str) -> Iterator[tuple[int, str, list[str]]]:
+    """The first line, the host and the replies of each, with "" for a loss. "Host unreachable" is one."""
     lines = [(number, plain) for number, line in enumerate(text.split("\n"), 1) if (plain := _plain(line))]
-    acks: list[bool] = []
+    acks: list[str] = []
     start, host, ended, errors = 1, "", False, 0
     for (number, line), (_, following) in zip(lines, [*lines[1:], (0, "")], strict=True):
         address = _ADDRESS.search(line)
@@ -56,27 +53,27 @@ def runs(text: str, name: str) -> Iterator[tuple[int, str, Bools]]:
         is_header = address and not is_reply and line.endswith((":", "：")) and not _totals(following)
         if address and (is_header or (is_reply and (ended or host not in ("", address[0])))):
             if acks:
-                yield start, host, np.array(acks)
+                yield start, host, acks
             start, host, acks, ended, errors = number, address[0], [], False, 0
         if address and is_reply:
             host = address[0]
-            acks.append(True)
+            acks.append(line)
         elif totals := _totals(line):
             sent, received, _ = totals
-            acks += [False] * (sent == len(acks) + 1 and bool(acks))  # Ctrl-C came while it waited
-            if sent != len(acks) or not 0 <= received - sum(acks) <= errors:
+            acks += [""] * (sent == len(acks) + 1 and bool(acks))  # Ctrl-C came while it waited
+            if sent != len(acks) or not 0 <= received - sum(map(bool, acks)) <= errors:
                 raise InputError(
                     f"{name}, line {number}: ping's summary has {received:,} replies to {sent:,} requests, but its "
-                    f"lines show {sum(acks):,} to {len(acks):,}; remove the summary to go by the lines"
+                    f"lines show {sum(map(bool, acks)):,} to {len(acks):,}; remove the summary to go by the lines"
                 )
             ended = True
         elif re.match(r"(?:Control|Ctrl|STRG)[-+](?!C$)", line, re.IGNORECASE):
             ended = False  # Ctrl-Break prints the totals so far, and ping goes on
         elif not ended and not _NO_REQUEST.search(_ADDRESS.sub("", line)):
             if _SENTENCE.fullmatch(_ADDRESS.sub("", line)):
-                acks.append(False)
+                acks.append("")
                 errors += bool(address)
             elif host or acks:
                 raise InputError(f"{name}, line {number}: {line[:60]!r} is neither a reply nor a failure; remove it")
     if acks:
-        yield start, host, np.array(acks)
+        yield start, host, acks

@@ -6,6 +6,7 @@ dominate. A move is judged against the channels that it touches, so each settles
 
 import numpy as np
 
+cimport cython
 from cpython.ref cimport PyObject
 from libc.math cimport INFINITY, exp, log
 from libc.stdint cimport int64_t, uint64_t
@@ -15,7 +16,7 @@ from fastppp._ext.interrupts cimport InterruptCheck, count_work
 from fastppp._ext.margins cimport Margin, Sharing
 
 cdef double LEAST_LOSS = 1e-12, LEAST_CHANCE = 1e-100, LEAST_Q = 1e-9
-cdef double MOST_ODDS = 1e6, MOST_NOISE = 50  # keep running products invertible
+cdef double MOST_ODDS = 1e6, MOST_NOISE = 50, LEAST_DELIVERY = 1e-20  # keep running products invertible
 
 
 cdef struct Setting:
@@ -31,16 +32,57 @@ cdef inline double loss(double figure) noexcept nogil:
     return (max(1 - figure, 0.0) + LEAST_LOSS) / (figure + LEAST_CHANCE)
 
 
+@cython.final
+cdef class HalfDuplex:
+    """Keeps the chance that each node is `silent`, as `q` changes. The links from and to a node are linked lists."""
+
+    cdef const int64_t[::1] senders, receivers
+    cdef const double[::1] q
+    cdef int64_t[::1] first_from, next_from, first_to, next_to
+    cdef double[::1] silent
+
+    def __init__(self, senders, receivers, q):
+        cdef int64_t link, links = len(q)
+        if min(senders.min(), receivers.min()) < 0 or max(senders.max(), receivers.max()) >= 2 * links:
+            raise ValueError("nodes must be numbered below twice the number of links")
+        self.senders, self.receivers, self.q = senders, receivers, q
+        self.first_from, self.next_from, self.first_to, self.next_to = np.full((4, 2 * links), -1, np.int64)
+        self.silent = np.ones(2 * links)
+        for link in range(links):
+            self.next_from[link] = self.first_from[self.senders[link]]
+            self.first_from[self.senders[link]] = link
+            self.next_to[link] = self.first_to[self.receivers[link]]
+            self.first_to[self.receivers[link]] = link
+            self.silent[self.senders[link]] *= 1 - self.q[link]
+
+    cdef inline int64_t first_deafened(self, int64_t link) noexcept nogil:
+        """The first of the links that end at this one's sender, or -1."""
+        return self.first_to[self.senders[link]]
+
+    cdef void update(self, int64_t link) noexcept nogil:
+        cdef int64_t node = self.senders[link]
+        self.silent[node] = 1
+        link = self.first_from[node]
+        while link >= 0:
+            self.silent[node] *= 1 - self.q[link]
+            link = self.next_from[link]
+
+
+@cython.final
 cdef class Annealer:
-    """Changes `channel`, `q` and `power` in place. `odds` and `noise` have a first axis of 1, or of the channels.
+    """Changes `channel`, `q` and `power` in place. `odds`, `noise` and `delivery` are for one channel, or for each.
+
+    `nodes` is None, or numbers each link's sender and receiver, below 2 · links. A node receives nothing while it
+    sends, so the odds should be 0 from the links on which a receiver sends.
 
     Links are rated by `margin`. Where that is a product over senders, it follows a move in linear time. Links on
     channel -1 wait for `place`.
     """
 
     cdef const double[:, :, ::1] odds
-    cdef const double[:, ::1] noise
-    cdef int64_t[::1] channel, sizes
+    cdef const double[:, ::1] noise, delivery
+    cdef int64_t[::1] channel, sizes, touched
+    cdef HalfDuplex half_duplex  # or None
     cdef int64_t[:, ::1] members
     cdef double[::1] q, power, figures, rated, saved
     cdef double least_power
@@ -51,7 +93,12 @@ cdef class Annealer:
     cdef Stream *stream
     cdef InterruptCheck interrupts
 
-    def __init__(self, odds, noise, int64_t channels, double least_power, Margin margin, channel, q, power):
+    def __init__(
+        self, odds, noise, delivery, nodes, int64_t channels, double least_power, Margin margin, channel, q, power
+    ):
+        self.delivery = delivery
+        self.half_duplex = None if nodes is None else HalfDuplex(*nodes, q)
+        self.touched = np.empty(channels, np.int64)
         self.odds, self.noise, self.least_power = odds, noise, least_power
         self.margin, self.running_products = margin, margin.is_product
         self.channel, self.q, self.power = channel, q, power
@@ -99,8 +146,9 @@ cdef class Annealer:
     cdef int try_move(self, double heat) except -1 nogil:
         cdef Setting[2] new, old
         cdef int moved = self.propose(new), side
-        cdef int64_t[2] touched = [new[0].channel, self.channel[new[0].link]]
-        cdef int sides = 1 + (touched[0] != touched[1])
+        cdef const int64_t *touched = &self.touched[0]
+        cdef int changed = self.touch(self.channel[new[0].link], self.touch(new[0].channel, 0))
+        cdef int sides = self.touch_receivers(new, moved, changed)
         cdef int64_t links = 0
         cdef double least = 1, before = 0, after = 0
         for side in range(moved):
@@ -115,13 +163,48 @@ cdef class Annealer:
         self.change(new, moved, self.running_products)
         for side in range(sides):
             if after <= allowed:
-                self.rate(touched[side])
+                if side < changed:
+                    self.rate(touched[side])
                 after += self.penalty(touched[side], scale)
         if not after <= allowed:
             self.change(old, moved, False)
             for side in range(sides):
                 self.restore(touched[side])
         return 0
+
+    cdef inline int touch(self, int64_t channel, int count) noexcept nogil:
+        """Add a channel to the first `count` of `touched`, unless it is there, and return how many there are."""
+        cdef int side
+        for side in range(count):
+            if self.touched[side] == channel:
+                return count
+        self.touched[count] = channel
+        return count + 1
+
+    cdef inline int touch_receivers(self, const Setting *new, int moved, int count) noexcept nogil:
+        """A change of q also tells on the links, on any channel, that end at the node which sends."""
+        cdef int64_t link
+        cdef int i
+        if self.half_duplex is None:
+            return count
+        for i in range(moved):
+            link = self.half_duplex.first_deafened(new[i].link) if new[i].q != self.q[new[i].link] else -1
+            while link >= 0:
+                count = self.touch(self.channel[link], count)
+                link = self.half_duplex.next_to[link]
+        return count
+
+    cdef inline double figure(self, int64_t link) noexcept nogil:
+        """`figures` leaves out half duplex, so that it depends on one channel alone."""
+        if self.half_duplex is None:
+            return self.figures[link]
+        return self.figures[link] * self.half_duplex.silent[self.half_duplex.receivers[link]]
+
+    cdef inline double reach_of_q(self, int64_t link) noexcept nogil:
+        """A link that seldom fails takes small steps in log q, unless its q is all that another has to lose by."""
+        if self.half_duplex is not None and self.half_duplex.first_deafened(link) >= 0:
+            return 1
+        return min(loss(self.figure(link)), 1.0)
 
     cdef int propose(self, Setting *new) noexcept nogil:
         """Write the new settings of one link or of two, and return how many."""
@@ -130,7 +213,7 @@ cdef class Annealer:
         if self.least_power < 1 and (kind < 2 or kind > 3 and self.below(2)):
             new.power = clip(new.power * exp(self.step()), self.least_power, 1)
         elif kind < 3:
-            new.q = clip(new.q * exp(self.step() * min(loss(self.figures[link]), 1.0)), LEAST_Q, 1)
+            new.q = clip(new.q * exp(self.step() * self.reach_of_q(link)), LEAST_Q, 1)
         if kind < 3:
             return 1
         if self.below(4) == 0:
@@ -149,7 +232,7 @@ cdef class Annealer:
             return link
         for _ in range(self.below(2 + links // 16)):
             other = self.below(links)
-            link = other if self.figures[other] < self.figures[link] else link
+            link = other if self.figure(other) < self.figure(link) else link
         cdef int64_t channel = self.channel[link]
         cdef const double *odds = &self.odds[self.gains_of(channel), link, 0]
         sender = link
@@ -198,8 +281,11 @@ cdef class Annealer:
         cdef int64_t link = new.link, gains = self.gains_of(new.channel), size = self.sizes[new.channel], other, i
         cdef double figure
         self.channel[link], self.q[link], self.power[link] = new.channel, new.q, new.power
+        if self.half_duplex is not None:
+            self.half_duplex.update(link)
         if update:
             figure = new.q * exp(-min(self.noise[gains, link] / new.power, MOST_NOISE))
+            figure *= max(self.delivery[gains, link], LEAST_DELIVERY)
             for i in range(size):
                 other = self.members[new.channel, i]
                 figure *= self.spared(gains, link, other)
@@ -223,8 +309,8 @@ cdef class Annealer:
         if self.running_products:
             return count_work(&self.interrupts, 100 + 10 * size)
         cdef Sharing sharing = Sharing(
-            &self.odds[gains, 0, 0], &self.noise[gains, 0], &self.q[0], &self.power[0], self.q.shape[0],
-            &self.members[channel, 0], size
+            &self.odds[gains, 0, 0], &self.noise[gains, 0], &self.delivery[gains, 0], &self.q[0], &self.power[0],
+            self.q.shape[0], &self.members[channel, 0], size
         )
         self.margin.rate_all(&sharing, LEAST_LOSS, &self.rated[0], self.work)
         for i in range(size):
@@ -235,7 +321,7 @@ cdef class Annealer:
         cdef double total = 0, term
         cdef int64_t i
         for i in range(self.sizes[channel]):
-            term = loss(self.figures[self.members[channel, i]]) * scale
+            term = loss(self.figure(self.members[channel, i])) * scale
             for _ in range(self.squarings):
                 term *= term
             total += term
@@ -248,7 +334,7 @@ cdef class Annealer:
         for i in range(self.sizes[channel]):
             link = self.members[channel, i]
             self.saved[link] = self.figures[link]
-            least = min(least, self.figures[link])
+            least = min(least, self.figure(link))
         return least
 
     cdef void restore(self, int64_t channel) noexcept nogil:

@@ -107,15 +107,21 @@ FP_INLINE void mean_worth(const fp_margin *margin, int top, int live_slots, cons
                           fp_f64 *work) {
     int64_t receivers[FP_LANES], count = sharing->count, size = top + 2;
     fp_f64 *worth = work + size, *before = worth + size, *laws = before + size, weakness = {0}, exponent = {0};
+    fp_f64 measured_exponent = {0}, worth_kept = fp_splat(1);
     loss loss = {.taken = work};
     for (int lane = 0; lane < FP_LANES; lane++) {
         receivers[lane] = links[first + (lane < lanes ? lane : 0)];
         double power = sharing->power[receivers[lane]];
         weakness[lane] = margin->odds_scale / power;
         exponent[lane] = fmin(sharing->noise[receivers[lane]] * margin->noise_scale / power, CERTAIN_ODDS);
+        double delivery = sharing->delivery[receivers[lane]];
+        if (!live_slots)
+            worth_kept[lane] = delivery;
+        else if (delivery < 1)
+            measured_exponent[lane] = fmin(-log(delivery), CERTAIN_ODDS);
     }
     for (int n = 0; n <= top; n++) {
-        worth[n] = fp_splat(margin->worth[n]);
+        worth[n] = worth_kept * margin->worth[n];
         before[n] = fp_splat(0);
         laws[n] = fp_splat(n == top);
     }
@@ -124,7 +130,7 @@ FP_INLINE void mean_worth(const fp_margin *margin, int top, int live_slots, cons
         set_sender(&loss, margin, top, live_slots, odds_of(sharing, receivers, weakness, sender));
         law_after(&loss, top, live_slots, sharing->q[sender], laws + j * size, laws + (j + 1) * size);
     }
-    set_noise(&loss, margin, top, live_slots, exponent);
+    set_noise(&loss, margin, top, live_slots, exponent + measured_exponent);
     worth_before(&loss, top, live_slots, worth, before);
     for (int n = 1; n <= top; n++) worth[n] = before[n];
     if (slopes) {

@@ -15,9 +15,10 @@ typedef struct {
     double odds_scale, noise_scale;
 } fp_margin;
 
-/* Some links on one channel. Every array but `senders` is indexed by link. */
+/* Some links on one channel. Every array but `senders` is indexed by link. `delivery` is a further chance to survive:
+   for each slot among live slots, and otherwise for the whole worth. */
 typedef struct {
-    const double *odds, *noise, *q, *power;
+    const double *odds, *noise, *delivery, *q, *power;
     int64_t links; /* the length of a row of odds */
     const int64_t *senders;
     int64_t count; /* of senders */

@@ -10,6 +10,7 @@ cdef extern from "tuning/margins.h" nogil:
     ctypedef struct Sharing "fp_sharing":
         const double *odds
         const double *noise
+        const double *delivery
         const double *q
         const double *power
         int64_t links

@@ -42,6 +42,10 @@ cdef class Margin:
         self.rule = Rule(self.top, live_slots, &values[0], 1e-17, odds_scale, noise_scale)
         self.work = np.empty(1)
 
+    def delivery_for(self, delivery):
+        """What `mean_worth` takes as `delivery`, for links whose packets each have this further chance to survive."""
+        return delivery
+
     cdef double *aligned_work(self, int64_t senders) except NULL:
         """Room for the slopes by this many senders, valid until the next call."""
         cdef int64_t size = FP_MOST_LANES * ((self.top + 2) * (senders + 4) + 1)
@@ -59,6 +63,7 @@ cdef class Margin:
         self,
         const double[:, ::1] odds,
         const double[::1] noise,
+        const double[::1] delivery,
         const double[::1] q,
         const double[::1] power,
         const int64_t[::1] receivers,
@@ -74,7 +79,7 @@ cdef class Margin:
         cdef double[::1] out = results[0], by_noise = results[3]
         cdef double[:, ::1] by_q = results[1], by_odds = results[2]
         cdef Sharing sharing = Sharing(
-            &odds[0, 0], &noise[0], &q[0], &power[0], odds.shape[1], &senders[0], senders.shape[0]
+            &odds[0, 0], &noise[0], &delivery[0], &q[0], &power[0], odds.shape[1], &senders[0], senders.shape[0]
         )
         cdef double *work = self.aligned_work(columns)
         cdef Slopes rows

@@ -7,6 +7,8 @@ class Annealer:
         self,
         odds: Floats,
         noise: Floats,
+        delivery: Floats,
+        nodes: tuple[Ints, Ints] | None,
         channels: int,
         least_power: float,
         margin: Margin,

@@ -14,9 +14,10 @@ from fastppp._core import checks
 from fastppp._core.errors import InputError
 from fastppp._core.parallel import slices
 from fastppp._core.streams import State
-from fastppp._core.types import Floats
-from fastppp._loop import Loop
+from fastppp._core.types import AlohaProtocol, Floats
+from fastppp._loop import AnyLoop, Loop
 from fastppp._network.access import AccessRule
+from fastppp._network.settings import Access
 from fastppp._network.success import SuccessLaw
 
 # Both take a 1-D array of q, which becomes the first axis of the result.
@@ -118,6 +119,12 @@ class Network(ABC):
     def _speed_advice(self) -> str | None:
         """What a user could do to avoid a long wait."""
         return None
+
+    def _caveats(
+        self, setting: float | Access, loop: AnyLoop | None = None, protocol: AlohaProtocol | None = None
+    ) -> list[str]:
+        """Sentences on what the results at this setting take for granted. A loop and its protocol may add one."""
+        return []
 
     def _scenario_tables(self) -> dict[str, dict[str, Any]]:
         """The [radio] and [network] tables of a scenario that builds this network."""

@@ -42,6 +42,10 @@ class Nodes(NamedTuple):
         """Whether each link's receiver is the sender of another."""
         return self.sum_at_receivers(np.ones(len(self.senders))) > 0
 
+    def sender_receives(self) -> Bools:
+        """Whether each link's sender is the receiver of another."""
+        return np.isin(self.senders, self.receivers)
+
     def if_half_duplex(self) -> "Nodes | None":
         """None unless some node both sends and receives."""
         return self if self.receiver_sends().any() else None

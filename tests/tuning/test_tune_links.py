@@ -8,9 +8,12 @@ import pytest
 import fastppp
 from fastppp import Access, Loop, Radio, controllability, tune_links
 from fastppp._analysis.tuning import fairest_q
+from fastppp._analysis.tuning.margins import block_margin, slot_margin
+from fastppp._analysis.tuning.plans import DenseSite
 from support import PAPER_NETWORK, third_party_file
 from support.gains import random_gains
 from support.layouts import scattered
+from support.shared_nodes import lossy_network
 
 LOOP, ONE_SLOT = Loop("restless", 12, 3), Loop("restless", 1, 1)
 
@@ -172,3 +175,53 @@ def test_a_link_that_noise_defeats_outright_is_silent_and_the_others_are_tuned_w
     tuned = fastppp.tune_links(whole, **settings)
     assert tuned.access.q[0] == tuned.value == 0
     assert tuned.controllability[1:] == pytest.approx(fastppp.tune_links(rest, **settings).controllability)
+
+
+@pytest.mark.parametrize(("protocol", "m"), [("classical", 1), ("block", 1), ("classical", 8)])
+def test_links_leave_the_channels_on_which_they_lose_packets(protocol, m):
+    """On each lossy channel the level is higher, so the levels alone would lead there."""
+    clean = np.random.default_rng(0).permutation(30) % 6
+    delivery = np.where(np.arange(6)[:, None] == clean, 1, 0.8)
+    levels = np.where(np.eye(30), np.where(delivery < 1, -55, -60)[..., None], -110)
+    network = fastppp.GainNetwork(levels, 3, noise_dbm=-95, nakagami_m=m, delivery=delivery)
+    tuned = fastppp.tune_links(network, fastppp.Loop("restless", 6, 3), protocol=protocol, rng=0)
+    assert tuned.access.channel.tolist() == clean.tolist()
+
+
+@pytest.mark.parametrize(("shape", "protocol", "m"), [("chain", "block", 1), ("star", "classical", 3)])
+def test_with_half_duplex_no_other_channels_do_better(shape, protocol, m):
+    network, loop = lossy_network(shape, 2, nakagami_m=m), fastppp.Loop("restless", 4, 2)
+    rivals = []
+    for channel in [None, *product(range(2), repeat=4)]:
+        q = np.full(4, 0.3)
+        for _ in range(40):  # toward equal figures
+            figures = fastppp.controllability(network, loop, fastppp.Access(q, channel=channel), protocol=protocol)
+            rivals.append(figures.min())
+            q = np.minimum(q * (1.1 * figures.min() / figures) ** 0.25, 0.99)
+    assert fastppp.tune_links(network, loop, protocol=protocol, rng=0).value >= max(rivals) * (1 - 1e-3)
+
+
+@pytest.mark.parametrize("channel", [None, np.array([0, 1, 1, 0])])
+@pytest.mark.parametrize(("protocol", "m"), [("block", 1), ("classical", 3)])
+def test_the_searches_rate_links_as_the_analysis_does(channel, protocol, m):
+    network, loop = (
+        lossy_network("star", 2, nakagami_m=m),
+        fastppp.Loop("rested", 4 if m == 1 else 1, 2 if m == 1 else 1),
+    )
+    margin = block_margin(np.arange(5) >= 2, 1) if protocol == "block" else slot_margin(m)
+    ((_, group),) = DenseSite.of(network).groups(margin, channel)
+
+    def log_chances(logs):
+        access = fastppp.Access(np.exp(logs[:4]), power_db=logs[4:] * 10 / np.log(10), channel=channel)
+        return np.log(fastppp.controllability(network, loop, access, protocol=protocol)) - logs[:4]
+
+    logs = np.log([0.3, 0.5, 0.6, 0.2, 1, 0.5, 0.7, 0.2])
+    chances, by_q, by_power = group.slopes(np.exp(logs[:4]), np.exp(logs[4:]))
+    assert chances == pytest.approx(log_chances(logs), rel=1e-10)
+    slopes = [(log_chances(logs + step) - log_chances(logs - step)) / 2e-5 for step in 1e-5 * np.eye(8)]
+    np.testing.assert_allclose(np.hstack([by_q, by_power]), np.transpose(slopes), atol=1e-7)
+
+
+def test_a_block_taken_as_one_packet_is_worth_what_its_measured_losses_leave():
+    margin = block_margin(np.array([0, 0, 1.0]), nakagami_m=8)
+    assert margin.delivery_for(np.array([1, 0.8, 0])) == pytest.approx([1, 0.64, 0])

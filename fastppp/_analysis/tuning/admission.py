@@ -56,6 +56,7 @@ def with_one_more(site: DenseSite, margin: Margin, plan: Plan, random: np.random
     clashes = [
         admission.clashes(each, silent, np.flatnonzero((plan.q > 0) & (channel == each))).sum(axis=1)
         + admission.groups[each].noise[0, silent]
+        + (1 - admission.groups[each].delivery[0, silent])
         for each in range(len(admission.groups))
     ]
     luck = 1 if random is None else random.exponential(size=np.shape(clashes))
@@ -70,11 +71,11 @@ class _Admission:
         channels = [None] if start.channel is None else range(site.channels)
         self._site, self.groups = site, [site.everyone(margin, each) for each in channels]
         self._figure, self._aim = figure, figure + _OVERSHOOT * min(figure, 1 - figure)
-        self._power, self._q, self._hops = start.power, np.zeros(len(site)), start.channel is None
+        self._power, self._hops = start.power, start.channel is None
         self.members, self.spent = [_EMPTY] * len(self.groups), 0.0
 
     def plan(self) -> Plan:
-        q, channel = np.zeros(len(self._q)), np.zeros(len(self._q), np.int64)
+        q, channel = np.zeros(len(self._site)), np.zeros(len(self._site), np.int64)
         for each, members in enumerate(self.members):
             q[members.links], channel[members.links] = members.q, each
         return Plan(q, self._power, None if self._hops else channel, np.where(q > 0, np.log(self._figure), -np.inf))
@@ -82,10 +83,11 @@ class _Admission:
     def place(self, links: Ints) -> bool:
         if not len(links):
             return True
-        for channel, members in enumerate(self.members):
+        before = self.members.copy()
+        for channel, members in enumerate(before):
             if self.spent < _NANOSECONDS_TO_PLACE and self._add(links[0], channel) and self.place(links[1:]):
                 return True
-            self.members[channel] = members
+            self.members = before.copy()
             if members is _EMPTY and len(self._site.odds) == 1:  # the other empty channels are no different
                 break
         return False
@@ -115,13 +117,13 @@ class _Admission:
                 self._add(other, channel)
             for other in removed[::-1]:
                 self._add_anywhere(other)
-            if self._admitted().sum() >= len(self._q) - len(outside):
+            if self._admitted().sum() >= len(self._site) - len(outside):
                 return True
         self.members = before
         return True
 
     def _admitted(self) -> Bools:
-        admitted = np.zeros(len(self._q), bool)
+        admitted = np.zeros(len(self._site), bool)
         admitted[np.concatenate([members.links for members in self.members])] = True
         return admitted
 
@@ -134,20 +136,39 @@ class _Admission:
 
     def _add_anywhere(self, link: int) -> bool:
         clashes = [self.clashes(each, np.array([link]), m.links).sum() for each, m in enumerate(self.members)]
-        return any(self._add(link, int(channel)) for channel in np.argsort(clashes, kind="stable"))
+        losses = [1 - group.delivery[0, link] for group in self.groups]
+        return any(self._add(link, int(channel)) for channel in np.argsort(np.add(clashes, losses), kind="stable"))
 
     def _add(self, link: int, channel: int) -> bool:
         """From below, giving each link the q that it needs rises to a setting that serves all, if there is one."""
-        group, members = self.groups[channel], self.members[channel]
-        links, q = np.append(members.links, link), np.append(members.q, self._aim)
+        trial = self.members.copy()
+        trial[channel] = _Members(np.append(trial[channel].links, link), np.append(trial[channel].q, self._aim))
+        affected = self._joined_to(channel, trial)
+        links = np.concatenate([trial[each].links for each in affected])
+        q = np.zeros(len(self._site))
+        q[links] = np.concatenate([trial[each].q for each in affected])
         for _ in range(_MOST_STEPS):
-            self._q[links] = q
-            chances = group.chances_among(self._q, self._power, links)
-            self.spent += len(group.odds) * (_NANOSECONDS_A_CALL + 2 * len(links) ** 2 * group.margin.top)
+            chances = np.concatenate([self._chances(each, trial[each].links, q) for each in affected])
             if chances.min() < self._figure:
                 break
-            if (q * chances).min() >= self._figure:
-                self.members[channel] = _Members(links, q)
+            if (q[links] * chances).min() >= self._figure:
+                for each in affected:
+                    self.members[each] = _Members(trial[each].links, q[trial[each].links])
                 return True
-            q = np.minimum(self._aim / chances, 1)
+            q[links] = np.minimum(self._aim / chances, 1)
         return False
+
+    def _joined_to(self, channel: int, members: list[_Members]) -> list[int]:
+        """This channel, and those whose links must be served together with its own, as they share nodes."""
+        if self._site.nodes is None or self._hops:
+            return [channel]
+        links = np.concatenate([each.links for each in members])
+        channels = np.repeat(np.arange(len(members)), [len(each.links) for each in members])
+        joined = self._site.joined_channels(links, channels)
+        self.spent += 10 * _NANOSECONDS_A_CALL
+        return np.flatnonzero(joined == joined[channel]).tolist()
+
+    def _chances(self, channel: int, links: Ints, q: Floats) -> Floats:
+        group = self.groups[channel]
+        self.spent += len(group.odds) * (_NANOSECONDS_A_CALL + 2 * len(links) ** 2 * group.margin.top)
+        return group.chances_among(q, self._power, links)

@@ -37,7 +37,7 @@ def convex_optimum(group: Group, power: Floats) -> Point | None:
     spoils /= group.odds[0]
     spoils += 1
     np.divide(1 / group.hops, spoils, out=spoils)
-    noise, sides = group.noise[0] / power, np.empty((2, count))
+    noise, sides = group.noise[0] / power - np.log(group.delivery[0]), np.empty((2, count))
     crowds = spoils.sum(axis=1)
     log_q, pinned = np.full(count, -np.log1p(crowds.max() / 6)), int((crowds + noise).argmax())
     for _ in range(_MOST_STEPS):

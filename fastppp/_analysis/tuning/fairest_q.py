@@ -24,7 +24,7 @@ _LEAP_STEPS = 200
 def fairest_q(group: Group, power: Floats, tolerance: float = EXACT) -> Floats:
     """Links that cost the worst one less than `tolerance` of its shortfall go on to be fair among themselves."""
     q, everyone = np.ones(len(group)), np.arange(len(group))
-    is_convex = group.margin.is_product and len(group.odds) == 1 and group.weights is None
+    is_convex = group.margin.is_product and len(group.odds) == 1 and group.weights is None and group.nodes is None
     top = (convex_optimum(group, power) if is_convex else None) or _CommonLevel(group, q, power, everyone).highest()
     q[:] = np.exp(top.log_q)
     allowed = _resolution(top.level, tolerance)

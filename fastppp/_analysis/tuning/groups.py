@@ -7,22 +7,27 @@ import numpy as np
 from fastppp._core.progress import report_chunk
 from fastppp._core.types import Floats, Ints
 from fastppp._ext.margins import Margin
+from fastppp._network.nodes import Nodes
 
 LEAST_CHANCE = 1e-300
+_MOST_Q = 1 - 2.0**-53  # leaves a node that always sends a chance to receive, and so a derivative
 
 
 @dataclass(frozen=True)
 class Group:
     """Links on one channel, or hopping together over `hops` channels.
 
-    `odds` is (channels, links, links) and `noise` is (channels, links), with one channel unless the links hop over
-    gains that differ. A link's figure is its q times its chance: the mean worth of its margin, given that it sends.
+    `odds` is (channels, links, links) and `noise` and `delivery` are (channels, links), with one channel unless the
+    links hop over gains that differ. A link's figure is its q times its chance: the mean worth of its margin, given
+    that it sends.
     With `weights`, of at most 1, each link's chance is multiplied by its own.
     """
 
     margin: Margin
     odds: Floats
     noise: Floats
+    delivery: Floats
+    nodes: Nodes | None = None
     hops: int = 1
     weights: Floats | None = None
 
@@ -34,7 +39,7 @@ class Group:
         return self._logarithms(chance, links)
 
     def chances_among(self, q: Floats, power: Floats, links: Ints) -> Floats:
-        """Of `links`, when no others send."""
+        """Of `links`, when no others send on their channel."""
         return self._mean_over_channels(q, power, links, slopes=False, senders=links)[0]
 
     def slopes(self, q: Floats, power: Floats, links: Ints | None = None) -> tuple[Floats, Floats, Floats]:
@@ -59,11 +64,23 @@ class Group:
     ) -> tuple[Floats, ...]:
         senders = np.arange(len(q)) if senders is None else senders
         arguments = q / self.hops, power, senders if links is None else links, senders, slopes
-        totals = self.margin.mean_worth(self.odds[0], self.noise[0], *arguments)
+        totals = self.margin.mean_worth(self.odds[0], self.noise[0], self.delivery[0], *arguments)
         for channel in range(1, len(self.odds)):
-            parts = self.margin.mean_worth(self.odds[channel], self.noise[channel], *arguments)
+            parts = self.margin.mean_worth(self.odds[channel], self.noise[channel], self.delivery[channel], *arguments)
             for total, part in zip(totals, parts, strict=True):
                 total += (part - total) / (channel + 1)
+        if self.nodes is not None:
+            self._allow_for_half_duplex(self.nodes, totals, q, senders if links is None else links)
         np.minimum(np.maximum(totals[0], LEAST_CHANCE), 1, out=totals[0])
         report_chunk()
         return totals
+
+    def _allow_for_half_duplex(self, nodes: Nodes, totals: tuple[Floats, ...], q: Floats, links: Ints) -> None:
+        """Multiply the chances of `links`, and any derivatives, by the chance that their receivers are silent."""
+        q = np.minimum(q, _MOST_Q)
+        listening = np.exp(nodes.log_listening(q)[links])
+        for total in totals:
+            np.multiply(total.T, listening, out=total.T)
+        if len(totals) > 1:
+            chance, by_q = totals[:2]
+            by_q -= nodes.deafened_by(links) * np.outer(chance, self.hops / (1 - q))  # it is by q / hops

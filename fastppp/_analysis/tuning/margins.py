@@ -36,4 +36,17 @@ def block_margin(worth: Floats, nakagami_m: float) -> Margin:
     mean = weights @ log_odds
     like_m = searched_m(2 / (weights @ (log_odds - mean) ** 2) + 0.5)  # the variance is 2ψ'(m), about 2 / (m - 1/2)
     noise_scale = np.exp(special.digamma(like_m) - weights @ log_noise) / like_m
-    return Margin(slot_margin(like_m).worth, live_slots=False, odds_scale=np.exp(-mean), noise_scale=noise_scale)
+    return _BlockAsPacket(worth, like_m, np.exp(-mean), noise_scale)
+
+
+class _BlockAsPacket(Margin):
+    def __init__(self, worth: Floats, like_m: int, odds_scale: float, noise_scale: float) -> None:
+        super().__init__(slot_margin(like_m).worth, live_slots=False, odds_scale=odds_scale, noise_scale=noise_scale)
+        self._worth_of_counts = worth
+
+    def delivery_for(self, delivery: Floats) -> Floats:
+        """The block survives with the mean worth that the measured losses alone would leave it."""
+        survival = np.ones(delivery.shape)
+        lossy = delivery[delivery < 1]
+        survival[delivery < 1] = binomial_pmf(len(self._worth_of_counts) - 1, lossy, 1 - lossy) @ self._worth_of_counts
+        return survival

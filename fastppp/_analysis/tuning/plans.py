@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
+import scipy
 
 from fastppp._analysis.tuning.fairest_q import EXACT, fairest_q, least_q
 from fastppp._analysis.tuning.groups import Group
@@ -15,6 +16,7 @@ from fastppp._core.parallel import slices
 from fastppp._core.types import Floats, Ints
 from fastppp._ext.margins import Margin
 from fastppp._network import Access, FixedNetwork
+from fastppp._network.nodes import Nodes
 
 _GIVEN_FOR_THE_REST = 1e-4  # of the worst link's shortfall, where the channels are not exactly the best anyway
 _ROWS_AT_ONCE = 256
@@ -60,10 +62,15 @@ class Plan(NamedTuple):
 
 @dataclass(frozen=True)
 class DenseSite:
-    """A fixed network as arrays: (1 or channels, links, links) odds, and (1 or channels, links) noise exponents."""
+    """A fixed network as arrays: `odds` is (1 or channels, links, links), and the next two (1 or channels, links).
+
+    `nodes` is given if some node both sends and receives. It stands in for the odds at such a node from itself.
+    """
 
     odds: Floats
     noise: Floats
+    delivery: Floats
+    nodes: Nodes | None
     channels: int
 
     @classmethod
@@ -73,7 +80,10 @@ class DenseSite:
         for matrix, layer in zip(odds, layers, strict=True):
             for rows in layer.row_blocks():
                 matrix[rows] = layer.odds(rows)
-        return cls(odds, np.array([layer.noise for layer in layers]), network._channels)
+        if (nodes := network._half_duplex) is not None:
+            odds[:, nodes.deafened_by(slice(None))] = 0
+        noise = np.array([layer.noise for layer in layers])
+        return cls(odds, noise, np.array([layer.delivery for layer in layers]), nodes, network._channels)
 
     def __len__(self) -> int:
         return self.noise.shape[1]
@@ -81,7 +91,11 @@ class DenseSite:
     def only(self, links: Ints) -> "DenseSite":
         if len(links) == len(self):
             return self
-        return replace(self, odds=_among(self.odds, links), noise=self.noise.take(links, axis=1))
+        noise, delivery = self.noise.take(links, axis=1), self.delivery.take(links, axis=1)
+        return DenseSite(_among(self.odds, links), noise, delivery, self._nodes_among(links), self.channels)
+
+    def _nodes_among(self, links: Ints) -> Nodes | None:
+        return None if self.nodes is None else self.nodes.only(links).if_half_duplex()
 
     @cached_property
     def hardest_first(self) -> Ints:
@@ -94,19 +108,36 @@ class DenseSite:
         return np.argsort(-clashes, kind="stable")
 
     def everyone(self, margin: Margin, channel: int | None) -> Group:
-        """All the links on one channel, or hopping. Nothing is copied."""
-        if channel is None:
-            return Group(margin, self.odds, self.noise, self.channels)
-        gains = slice(channel, channel + 1) if len(self.odds) > 1 else slice(None)
-        return Group(margin, self.odds[gains], self.noise[gains])
+        """All the links on one channel, or hopping. The odds are not copied."""
+        layers = slice(None) if channel is None or len(self.odds) == 1 else slice(channel, channel + 1)
+        hops = self.channels if channel is None else 1
+        delivery = margin.delivery_for(self.delivery[layers])
+        return Group(margin, self.odds[layers], self.noise[layers], delivery, self.nodes, hops)
 
     def groups(self, margin: Margin, channel: Ints | None) -> Iterator[tuple[Ints, Group]]:
+        """The links in groups that do not disturb each other."""
         if channel is None:
             yield np.arange(len(self)), self.everyone(margin, None)
             return
-        for each in np.unique(channel):
-            links, whole = np.flatnonzero(channel == each), self.everyone(margin, each)
-            yield links, Group(margin, _among(whole.odds, links), whole.noise.take(links, axis=1))
+        joined = self.joined_channels(np.arange(len(self)), channel)[channel]
+        for each in np.unique(joined):
+            links = np.flatnonzero(joined == each)
+            own = channel[links]
+            layers = own % len(self.odds)
+            odds = self.odds[layers[:, None], links[:, None], links]
+            odds[own[:, None] != own] = 0
+            noise = self.noise[layers, links]
+            delivery = margin.delivery_for(self.delivery[layers, links])
+            yield links, Group(margin, odds[None], noise[None], delivery[None], self._nodes_among(links))
+
+    def joined_channels(self, links: Ints, channel: Ints) -> Ints:
+        """A number for each channel. It is the same for two if a node sends on one and receives on the other."""
+        if self.nodes is None:
+            return np.arange(self.channels)
+        receiving, sending = np.nonzero(self.nodes.deafened_by(links)[:, links])
+        edges = np.ones(len(sending)), (channel[receiving], channel[sending])
+        graph = scipy.sparse.coo_array(edges, shape=(self.channels, self.channels))
+        return scipy.sparse.csgraph.connected_components(graph, directed=False)[1].astype(np.int64)
 
     def with_fairest_q(
         self, margin: Margin, channel: Ints | None, power: Floats, weights: Floats | None = None

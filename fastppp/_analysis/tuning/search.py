@@ -131,6 +131,8 @@ class Search:
         for turn in range(int(np.clip(effort.nanoseconds / (moves * move_cost), 1, effort.most_rounds))):
             if best is None:
                 channel, q, power = np.full(links, -1), np.full(links, min(1.0, 4 * channels / links)), np.ones(links)
+                if site.nodes is not None:
+                    q[site.nodes.sender_receives()] /= 2
             else:
                 channel, q, power = np.array(best.channel), np.maximum(best.q, 1e-9), best.power.copy()
                 if turn == 0 and (power == 1).all():  # so that a power can rise as well as fall
@@ -140,7 +142,10 @@ class Search:
                     cleared = (channel[worst] + random.integers(1, channels)) % channels
                     channel[(channel == cleared) | (channel == channel[worst])] = -1
                     channel[worst] = cleared
-            annealer = Annealer(site.odds, site.noise, channels, least_power, margin, channel, q, power)
+            delivery = margin.delivery_for(site.delivery)
+            annealer = Annealer(
+                site.odds, site.noise, delivery, site.nodes, channels, least_power, margin, channel, q, power
+            )
             annealer.place(site.hardest_first[channel[site.hardest_first] < 0])
             for squarings, heat, last_heat in _COOLING:
                 annealer.run(moves // len(_COOLING), squarings, heat, last_heat, state)

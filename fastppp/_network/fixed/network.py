@@ -10,12 +10,12 @@ import scipy
 
 from fastppp._core import checks
 from fastppp._core.errors import InputError
-from fastppp._core.types import Floats
+from fastppp._core.types import AlohaProtocol, Floats
 from fastppp._ext.gains import Gains
-from fastppp._loop import Loop
+from fastppp._loop import AnyLoop, Loop
 from fastppp._network.access import AccessRule
 from fastppp._network.base import BlockSampler, CountLaws, Draws, Network, OutcomeCurve
-from fastppp._network.fixed import counts
+from fastppp._network.fixed import caveats, counts
 from fastppp._network.fixed.coupling import Coupling
 from fastppp._network.fixed.sampler import samplers
 from fastppp._network.fixed.site import LARGEST_EXACT_M, Site
@@ -23,6 +23,7 @@ from fastppp._network.fixed.success import ActiveSetSuccess, SteadySuccess
 from fastppp._network.labels import Labels
 from fastppp._network.nodes import Nodes
 from fastppp._network.radio import Radio
+from fastppp._network.settings import Access
 from fastppp._network.success import SuccessLaw
 
 
@@ -116,6 +117,20 @@ class FixedNetwork(Network):
 
     def _samplers(self, draws: Draws, q: Floats) -> Iterator[BlockSampler]:
         return samplers(self._gains(), len(self), draws, q)
+
+    def _caveats(
+        self, setting: float | Access, loop: AnyLoop | None = None, protocol: AlohaProtocol | None = None
+    ) -> list[str]:
+        settings = (setting if isinstance(setting, Access) else Access(setting))._settings(len(self), self._channels)
+        notes = []
+        if self._nodes is None:
+            notes += caveats.on_unknown_nodes(self.labels)
+        else:
+            notes += caveats.on_busy_nodes(self._nodes, self.labels, settings, self._channels, self._threshold)
+        if self._packets is not None:
+            packets = np.broadcast_to(self._packets, (self._channels, len(self)))
+            notes += caveats.on_survey(self._site().under(settings), packets, self.labels, settings, loop, protocol)
+        return notes
 
     def _link_columns(self) -> dict[str, Any]:
         controllers, actuators = zip(*self.labels, strict=True)

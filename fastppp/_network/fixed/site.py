@@ -7,8 +7,9 @@ import numpy as np
 from fastppp._core.errors import NoExactLaw
 from fastppp._core.types import Complexes, Floats
 from fastppp._network.access import AccessRule
-from fastppp._network.fixed.coupling import Coupling, Rows
+from fastppp._network.fixed.coupling import AssignedCoupling, Coupling, Rows
 from fastppp._network.nodes import Nodes
+from fastppp._network.settings import Settings
 
 LARGEST_EXACT_M = 1_000
 
@@ -32,6 +33,17 @@ class Site(NamedTuple):
     @property
     def rtol(self) -> float:
         return self.layers[0].rtol
+
+    def under(self, settings: Settings) -> "Site":
+        """With a q, a power and perhaps a channel for each link."""
+        if settings.channel is None:
+            same_channel = np.zeros(self.links, np.int64)
+            layers = [AssignedCoupling([layer], settings.power, same_channel) for layer in self.layers]
+            return self._replace(layers=tuple(layers), shares=settings.q)
+        layer: Coupling = AssignedCoupling(self.layers, settings.power, settings.channel.astype(np.int64))
+        if self.nodes is not None:
+            layer = layer.with_half_duplex(self.nodes)
+        return self._replace(layers=(layer,), channels=1, shares=settings.q)
 
     def own_q(self, q: Floats, links: Rows = slice(None)) -> Floats:
         """Each link's access probability. It broadcasts to (q, links)."""

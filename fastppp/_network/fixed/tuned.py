@@ -11,7 +11,7 @@ from fastppp._core import checks
 from fastppp._core.errors import InputError, InputNotice
 from fastppp._core.types import Floats
 from fastppp._network.base import BlockSampler, Draws, Network, checked_network
-from fastppp._network.fixed.coupling import AssignedCoupling, Coupling
+from fastppp._network.fixed.coupling import Coupling
 from fastppp._network.fixed.network import FixedNetwork
 from fastppp._network.fixed.sampler import samplers
 from fastppp._network.fixed.site import Site
@@ -47,13 +47,13 @@ class TunedNetwork(FixedNetwork):
         return self.network._nodes
 
     def _coupling(self, channel: int = 0) -> Coupling:
-        _, power, assigned = self.settings
-        if assigned is None:
-            return AssignedCoupling([self.network._coupling(channel)], power, np.zeros(len(self), np.int64))
-        return AssignedCoupling(self.network._layers(), power, assigned.astype(np.int64))
+        return self._site().layers[channel]
+
+    def _layers(self) -> tuple[Coupling, ...]:
+        return self._site().layers
 
     def _site(self) -> Site:
-        return super()._site()._replace(shares=self.settings.q)
+        return self.network._site().under(self.settings)
 
     def _samplers(self, draws: Draws, q: Floats) -> Iterator[BlockSampler]:
         return samplers(self.network._gains(), len(self), draws, q, self.settings)

@@ -37,8 +37,8 @@ class MostControllable:
 
 
 def _usable_links(judge: Judge, search: Search) -> Ints:
-    """All but those that noise alone holds at 0, beside which every setting would tie for the worst link."""
-    usable = search.site.noise.min(axis=0) < 1
+    """All but those that noise or measured loss holds at 0, beside which all settings would tie."""
+    usable = ((search.site.noise < 1) & (search.site.delivery > 0)).any(axis=0)
     for outcome in () if usable.all() else judge.alone():
         usable |= outcome.works
     return np.flatnonzero(usable) if usable.any() else np.arange(len(usable))

@@ -24,9 +24,11 @@ def fewest_channels(
     outcomes: Callable[[FixedNetwork], Iterator[Outcome]],
     meets: Callable[[Outcome], bool],
 ) -> Fewest | None:
-    """`tuned` uses all the channels. More are tried if they are all alike; otherwise the least noisy come first."""
+    """`tuned` uses all the channels. More are tried if they are all alike; otherwise the least lossy come first."""
     alike = network._gain_channels == 1
-    order = np.argsort([-np.log(1e-3 + np.exp(-layer.noise)).sum() for layer in network._layers()], kind="stable")
+    order = np.argsort(
+        [-np.log(1e-3 + layer.delivery * np.exp(-layer.noise)).sum() for layer in network._layers()], kind="stable"
+    )
 
     def attempt(count: int) -> Fewest | None:
         used = list(range(count)) if alike else sorted(order[:count].tolist())

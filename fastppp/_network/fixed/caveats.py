@@ -1,0 +1,147 @@
+"""What the results on a fixed network take for granted, in words."""
+
+import numpy as np
+
+from fastppp._core.digits import counted
+from fastppp._core.errors import NoExactLaw
+from fastppp._core.types import AlohaProtocol, Bools, Floats, Ints
+from fastppp._loop import AnyLoop, Loop
+from fastppp._network.access import AccessRule
+from fastppp._network.fixed.counts import outcome_curve
+from fastppp._network.fixed.coupling import Coupling
+from fastppp._network.fixed.site import Site, nearest_exact_m
+from fastppp._network.labels import Labels, named_links
+from fastppp._network.nodes import Nodes
+from fastppp._network.settings import Settings
+
+_DOUBT = 0.05  # the chance that a link whose loss is at the bound loses none of a survey's packets
+_MOST_NODES_NAMED = 3
+
+
+def on_unknown_nodes(labels: Labels) -> list[str]:
+    """For a network that was not told its nodes, in case its labels suggest that one both sends and receives."""
+    senders, receivers = zip(*labels, strict=True)
+    both = set(senders) & set(receivers)
+    if not both:
+        return []
+    return [
+        f"The label {min(both)!r} is on both a controller and an actuator, and they are taken to be different nodes. "
+        "If they are one, it receives nothing while it sends: give the network its nodes."
+    ]
+
+
+def on_busy_nodes(nodes: Nodes, labels: Labels, settings: Settings, channels: int, threshold: float) -> list[str]:
+    """Each link has radios of its own in the model, so a node on several links may do what one radio cannot."""
+    active = settings.q > 0
+    notes = []
+    if names := _shared(nodes.senders, active, labels, end=0):
+        notes.append(
+            f"These figures need {names} to send several packets at once, since each link decides by itself when "
+            "to send. That takes a radio for each link: one radio sends one packet in a slot."
+        )
+
+    # A receiver needs several radios if its links can be on different channels in one slot.
+    spread = active & (channels > 1)
+    if settings.channel is not None:
+        used = np.unique([nodes.receivers[active], settings.channel[active]], axis=1)[0]
+        spread &= np.bincount(used, minlength=2 * len(labels))[nodes.receivers] > 1
+    if names := _shared(nodes.receivers, spread, labels, end=1):
+        notes.append(
+            f"These figures need {names} to receive on several channels at once. That takes a radio for each "
+            "channel: one radio listens to one channel in a slot."
+        )
+
+    if threshold < 1:
+        places = nodes.receivers if settings.channel is None else nodes.receivers * channels + settings.channel
+        if names := _shared(places, active, labels, end=1):
+            notes.append(
+                f"With a threshold below 0 dB, these figures let {names} decode several packets on one channel at "
+                "once, which an ordinary radio cannot."
+            )
+    return notes
+
+
+def _shared(numbers: Ints, among: Bools, labels: Labels, end: int) -> str:
+    """The nodes at one `end` of the links that share their number with another, such as "node 'a'"; or ""."""
+    links = np.flatnonzero(among)
+    _, first, counts = np.unique(numbers[links], return_index=True, return_counts=True)
+    names = list(dict.fromkeys(repr(labels[link][end]) for link in np.sort(links[first[counts > 1]])))
+    if len(names) <= 1:
+        return f"node {names[0]}" if names else ""
+    listed = ", ".join(names[:_MOST_NODES_NAMED])
+    if len(names) > _MOST_NODES_NAMED:
+        listed += f" and {len(names) - _MOST_NODES_NAMED:,} more"
+    return f"each of the nodes {listed}"
+
+
+def on_survey(
+    site: Site,
+    packets: Floats,
+    labels: Labels,
+    settings: Settings,
+    loop: AnyLoop | None,
+    protocol: AlohaProtocol | None,
+) -> list[str]:
+    """Where the model loses fewer packets than the survey could have shown. `site` has the `settings`."""
+    active = settings.q > 0
+    sent = packets.sum(axis=0)
+    if settings.channel is not None:
+        sent = packets[settings.channel, np.arange(site.links)]
+    notes = []
+    if (untried := active & (sent == 0)).any():
+        notes.append(f"The survey sent no packets on {named_links(labels, untried)}, so its losses there are unknown.")
+    if (active & np.isnan(sent)).any():
+        notes.append("The survey does not say how many packets it sent; n packets cannot show a loss rate below 3/n.")
+
+    # With no loss among n packets, the chance of each is above doubt^(1/n), which is about 1 - 3/n.
+    supported = _DOUBT ** (1 / np.where(sent > 0, sent, np.inf))
+    site = site._replace(nakagami_m=nearest_exact_m(site.nakagami_m))
+    lone = np.mean([layer.lone_chances(site.nakagami_m) for layer in site.layers], axis=0)
+    excess = np.maximum(lone / supported, 1)
+    cautious = site._replace(layers=tuple(_with_less_delivery(layer, excess) for layer in site.layers))
+
+    lost = _outages(site, Loop("rested", 1, 1), "classical")
+    beyond = active & (lost < 1 - settings.q * supported - 1e-12)
+    if beyond.any():
+        counts = _range_words(sent[beyond], ",.0f")
+        losses = _range_words(100 * (1 - supported[beyond]), ".2g")
+        notes.append(
+            f"The loss claimed for {counted(int(beyond.sum()), 'link')} is below what the survey can support: it sent "
+            f"{counts} packets on each, which cannot show a loss rate below {losses}% (with 95% confidence)."
+        )
+    if isinstance(loop, Loop) and protocol is not None and (excess[active] > 1).any():
+        notes += _on_outage(site, cautious, active, loop, protocol, settings)
+    return notes
+
+
+def _on_outage(
+    site: Site, cautious: Site, active: Bools, loop: Loop, protocol: AlohaProtocol, settings: Settings
+) -> list[str]:
+    if np.isin(settings.q, (0, 1)).all() and site.channels == 1:
+        protocol = "classical"  # nothing is left to chance, so the protocols are the same
+    try:
+        claimed = _outages(site, loop, protocol)[active]
+        supported = _outages(cautious, loop, protocol)[active]
+    except NoExactLaw:
+        return []
+    beyond = supported > 2 * claimed
+    if not beyond.any():
+        return []
+    return [
+        f"The outage claimed for {counted(int(beyond.sum()), 'link')} is below what the survey's packets can support. "
+        f"At the least loss rate that they can show, and with independent losses, it would be "
+        f"{_range_words(supported[beyond], '.1e')}."
+    ]
+
+
+def _with_less_delivery(layer: Coupling, divisor: Floats) -> Coupling:
+    return layer.with_delivery(layer.delivery / divisor)
+
+
+def _outages(site: Site, loop: Loop, protocol: AlohaProtocol) -> Floats:
+    return outcome_curve(site, loop, AccessRule.named(protocol), workers=1)(np.ones(1))[1, 0]
+
+
+def _range_words(values: Floats, style: str) -> str:
+    low, high = format(values.min(), style), format(values.max(), style)
+    return low if low == high else f"{low} to {high}"

@@ -35,6 +35,14 @@ def held_out_row(name: str, frame: pd.DataFrame) -> str:
     return f"| {name} | {fit.nakagami_m:.3g} | {fit.sensitivity_dbm:.1f} | {errors[0]:.3f} | {errors[1]:.3f} |"
 
 
+def later_half_rows(k7: pd.DataFrame) -> None:
+    survey = as_survey(k7.sort_values("datetime", kind="stable"))
+    print("| K7, later half | paths and channels | curve | earlier delivery | the lower |\n|---|---|---|---|---|")
+    for name, above_dbm in {"all": -np.inf, "above -80 dBm": -80}.items():
+        errors = survey._later_half_errors(above_dbm)
+        print("| {name} | {paths:,} | {curve:.3f} | {measured:.3f} | {network:.3f} |".format(name=name, **errors))
+
+
 def power_law(paths: pd.DataFrame, ax) -> np.ndarray:
     """The slope and the intercept of level against 10·log10(distance)."""
     decibels = 10 * np.log10(paths.metres)
@@ -75,6 +83,7 @@ def main(folder: Path, picture: Path | None) -> None:
     for (name, frame), ax in zip(surveys.items(), axes, strict=False):
         print(held_out_row(name, frame))
         as_survey(frame).plot(ax).set_title(name)
+    later_half_rows(k7)
     on_floor = (k7.mean_rssi - np.log(k7.pdr * k7.tx_count) + 91).abs() < 0.006
     print(f"K7 bursts that lost over half, and read -91 + ln(packets received): {on_floor[k7.pdr < 0.5].mean():.0%}")
     print(f"Mercator readings at -91 dBm: {(mercator.mean_rssi == -91).mean():.0%}")

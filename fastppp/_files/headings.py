@@ -37,6 +37,7 @@ _UNITS = {
 _OTHER_UNITS = {"s", "ms", "db", "dbm", "%"}
 _CAMEL_HUMP = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
 _WORD = re.compile(r"[^\W\d_]+|\d+|°|#")
+_PLAIN_NUMBER = re.compile(r"\s*[-\u2212]?\d+(?:[.,]\d+)?\s*(?:dBm?)?")
 _BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 
 
@@ -51,7 +52,11 @@ def unit_named(word: str) -> str | None:
 
 
 def is_unit(cell: str) -> bool:
-    return bool(unit_named(cell) or cell.lower() in _OTHER_UNITS or _BRACKETED.fullmatch(cell))
+    bracketed = _BRACKETED.fullmatch(cell)
+    if bracketed:
+        # Spreadsheets write -62 as (62). But [1] is the unit of a pure number.
+        return bracketed[1] == "1" or not _PLAIN_NUMBER.fullmatch(bracketed[1])
+    return bool(unit_named(cell)) or cell.lower() in _OTHER_UNITS
 
 
 def bracketed_words(heading: str) -> list[str]:

@@ -10,7 +10,10 @@ from fastppp._report.text import paragraph, table
 
 def survey_text(report: Report, keys: Report) -> str:
     """`keys` are the [network] keys that read the file as it was read here."""
-    return "\n\n".join([_found(report), _fit(report), _links(report), _next_step(keys)])
+    parts = [_found(report), _fit(report)]
+    if report["later_half"] is not None:
+        parts.append(_later_half(report["later_half"]))
+    return "\n\n".join([*parts, _links(report), _next_step(keys)])
 
 
 def _found(report: Report) -> str:
@@ -42,6 +45,16 @@ def _fit(report: Report) -> str:
         for name, fit in (("Nakagami", report["fit"]), ("Rayleigh", report["rayleigh"]))
     ]
     return "Fitted to the delivery ratios:\n" + table([("fading", "m", "sensitivity", "mean error"), *rows])
+
+
+def _later_half(errors: Report) -> str:
+    heading = paragraph(
+        f"Mean error in the delivery of each path's later readings on one channel, predicted from its earlier ones "
+        f"({counted(errors['paths'], 'case')}, in the file's order):"
+    )
+    names = {"curve": "its level", "measured": "its delivery", "network": "the lower of the two, as in a design"}
+    rows = [(name, f"{errors[key]:.3f}") for key, name in names.items()]
+    return f"{heading}\n" + table([("from", "mean error"), *rows])
 
 
 def _links(report: Report) -> str:

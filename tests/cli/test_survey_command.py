@@ -29,3 +29,11 @@ def test_the_scenario_that_it_prints_reads_the_file_alike(tmp_path):
     assert "cannot show the fading or the sensitivity: it has no delivery ratios" in outcome.prose
     scenario = saved(tmp_path, textwrap.dedent(outcome.out.partition("to start from:\n")[2]), "site.toml")
     assert read_scenario(scenario).network.received_dbm.diagonal().tolist() == [-70, -60]
+
+
+@pytest.mark.parametrize("name", ["Total", "#7", "=x", "-1", "'+a", "'b"])
+def test_the_levels_that_it_writes_keep_any_name(tmp_path, name):
+    path = saved(tmp_path, f"rssi,src,dst\n-61,{name},1\n-60,1,{name}\n")
+    nodes = report("survey", path, "--out", tmp_path / "out")["nodes"]
+    again = read_survey(tmp_path / "out" / "levels.csv")
+    assert (list(again.nodes), again._findings()["paths_heard"]) == (nodes, 2)

@@ -102,3 +102,44 @@ def test_a_sweep_of_a_survey_resumes_until_the_survey_changes(tmp_path):
     fading_survey(tmp_path, 6, -88, nodes=12, seed=1)
     with pytest.raises(InputError, match="differs in"):
         sweep(path, grid, store=store)
+
+
+def test_a_measured_loss_makes_a_loop_unstable_unless_it_is_turned_off(tmp_path):
+    table_survey(tmp_path, [("a", "b", -55, 0.6), ("b", "a", -56, 0.62)])
+    text = """
+    radio = {threshold_db = 4, nakagami_m = 1, noise_dbm = -inf}
+    loop = {gain = [[1.0]], block_length = 1}
+    plant = {A = [[2.0]], B = [[2.0]]}
+    network = {survey = "survey.csv", links = [["a", "b"]]}
+    """
+    path = saved(tmp_path, text, "site.toml")
+    grid = {"q": 1, "protocol": "classical"}
+    assert sweep(path, grid)["growth"] == pytest.approx([0.4 * 2**2])
+    assert sweep(path, grid | {"delivery": [1, 0.9]})["growth"] == pytest.approx([0, 0.1 * 2**2])
+
+
+def test_measured_losses_are_relative_to_the_rounded_m(tmp_path):
+    survey = fastppp.read_survey(fading_survey(tmp_path, 6, -88, span=(-91, -80)))
+    network, _ = network_of(tmp_path, "", SURVEY)
+    assert network == survey.network(4, nakagami_m=6)
+    assert network.delivery.min() < 1
+
+
+def test_a_sweep_saved_without_measured_losses_resumes_only_without_them(tmp_path):
+    table_survey(tmp_path, [("a", "b", -55, 0.6), ("b", "a", -56, 0.62)])
+    radio, store, grid = "nakagami_m = 1\nnoise_dbm = -90", tmp_path / "sweep.jsonl", {"q": [0.5, 1]}
+    lossless = GainNetwork([[-55]], 4, noise_dbm=-90)
+    first = sweep(Scenario(lossless, LOOP), grid, store=store)
+    store.write_text("".join(store.read_text().splitlines(keepends=True)[:3]))
+    with pytest.raises(InputError, match=r"differs in .*delivery"):
+        sweep(scenario(tmp_path, radio, SURVEY), grid, store=store)
+    resumed = sweep(scenario(tmp_path, radio, f"{SURVEY}\ndelivery = 1"), grid, store=store)
+    assert resumed["controllability"] == pytest.approx(first["controllability"])
+
+
+def test_a_matrix_with_losses_and_shared_nodes(tmp_path):
+    keys = f'{MATRIX}\ndelivery = [0.9, 0.8]\nnodes = [["a", "b"], ["b", "c"]]'
+    expected = GainNetwork([[-60, -math.inf], [-72, -70]], 4, delivery=[0.9, 0.8], nodes=[("a", "b"), ("b", "c")])
+    assert network_of(tmp_path, "", keys)[0] == expected
+    table = sweep(Scenario(expected, LOOP), {"threshold_db": 4, "q": 0.6, "protocol": "classical"})
+    assert table["controllability"] == fastppp.controllability(expected, LOOP, 0.6, protocol="classical").mean()

@@ -1,5 +1,6 @@
 import gzip
 import json
+import re
 
 import numpy as np
 import pytest
@@ -7,7 +8,7 @@ import pytest
 from fastppp import InputError, read_survey
 from fastppp._core import limits
 from support import third_party_file
-from support.files import cases, npy_bytes, saved, with_notices, xlsx_bytes
+from support.files import cases, npy_bytes, saved, way_out, with_notices, xlsx_bytes
 
 HEARD = {("1", "2"): -60, ("2", "1"): -61.5, ("1", "3"): -80, ("3", "1"): -79, ("3", "2"): -72}
 K7_HEAD = '{"location": "lab", "node_count": 3}\ndatetime,src,dst,channel,mean_rssi,pdr,tx_count\n'
@@ -115,7 +116,7 @@ def test_a_refusal_has_a_way_out(tmp_path, content, said, way_out):
 HOPELESS = {
     "path losses": ("src,dst,rssi\na,b,60\nb,a,72\n", "converted to dBm"),
     "a linear matrix": ("0,1e-6\n2e-6,0\n", "looks linear"),
-    "three rows with no header": ("0,1,-60\n1,0,-61\n1,2,-70\n", "looks linear|no header"),
+    "three rows with no header": ("0,1,-60\n1,0,-61\n1,2,-70\n", "in dBm are negative|no header"),
     "not square": ("0,-60,-70\n-61,0,-71\n", "no square matrix"),
     "ragged": ("0 -60 -70\n-61 -71\n-72 -73 0\n", "fewer than 3 cells"),
     "a layout": ("name,x,y\na,0,0\nb,-3,-4\n", "no square matrix"),
@@ -175,11 +176,84 @@ def test_repeats_are_averaged_as_powers_by_packets_sent(tmp_path):
 
 
 def test_a_k7_row_may_cover_several_channels(tmp_path):
-    lines = ["a,b,,-70,1", "a,b,12,-60,1", "a,b,26,,0", "b,a,[11;12],-65,1", "b,a,[11],-75,1"]
+    lines = ["a,b,[11;12;26],-70,1", "a,b,12,-60,1", "a,b,26,,0", "b,a,[11;12],-65,1", "b,a,[11],-75,1"]
     content = K7_HEAD + "".join(f"2018-01-11 16:32:22,{line},100\n" for line in lines)
     assert read_survey(saved(tmp_path, content)).channels == (11, 12, 26)
     expected = {("a", "b", 11): -70, ("a", "b", 12): -60, ("b", "a", 11): -75, ("b", "a", 12): -65}
     assert read(tmp_path, content) == (expected, "")
+
+
+@pytest.mark.parametrize("unknown", ["", "[]", "NaN"])
+def test_an_empty_channel_is_unknown_and_counts_on_none(tmp_path, unknown):
+    lines = ["a,b,11,-60,1", "b,a,11,-61,1", "b,a,12,-65,1", f"a,b,{unknown},-70,1"]
+    content = K7_HEAD + "".join(f"2018-01-11 16:32:22,{line},100\n" for line in lines)
+    heard, notices = read(tmp_path, content)
+    assert heard == {("a", "b", 11): -60, ("b", "a", 11): -61, ("b", "a", 12): -65}
+    assert "line 6: the channel is unknown" in notices
+    pooled, _ = read(tmp_path, content, **way_out(notices))
+    assert pooled["a", "b"] == pytest.approx(10 * np.log10(5.5e-7))
+    with pytest.raises(InputError, match="no level has a known channel"):
+        read(tmp_path, f"src,dst,channel,rssi,pdr\na,b,11,,0\na,b,{unknown},-60,1\n")
+
+
+BY_NUMBER = {"columns": {"sender": 2, "receiver": 3, "rssi": 4}}
+GAINS = [f"gain {a} {b} -{60 + a + b}.5" for a in range(8) for b in range(8) if a != b]
+MIXED = {
+    "noise levels": [f"noise {node} -105.{node}7 4.00" for node in range(8)],
+    "one noise level": [f"Rauschen {node} -105 4" for node in range(8)],
+    "noise with no spread": [f"bruit {node} -10{node} NA" for node in range(8)],
+    "positions": [f"pos {node} {node}.25 -3" for node in range(8)],
+    "ratios": [f"prr {node} {node + 1} 0.9" for node in range(7)],
+}
+
+
+@pytest.mark.parametrize("delimiter", [" ", "\t", ","])
+@pytest.mark.parametrize("others", cases(MIXED))
+def test_rows_of_another_kind_do_not_become_readings(tmp_path, others, delimiter):
+    with pytest.raises(InputError, match=r"line 57: .* keep only the readings"):
+        read(tmp_path, "\n".join(GAINS + others).replace(" ", delimiter), **BY_NUMBER)
+    assert len(read(tmp_path, "\n".join(GAINS).replace(" ", delimiter), **BY_NUMBER)[0]) == 56
+
+
+def test_a_column_of_words_alone_is_no_reason_to_refuse(tmp_path):
+    content = "state,src,dst,rssi\nok,1.1,2.1,-60\nok,2.1,1.1,-61\nlost,1.1,3.1,127\nlost,3.1,1.1,127\n"
+    assert read(tmp_path, content)[0] == {("1.1", "2.1"): -60, ("2.1", "1.1"): -61}
+
+
+@pytest.mark.parametrize("corner", ["tx/rx", ""])
+@pytest.mark.parametrize("form", ["({})", "[-{}]", "-{} dB", "~{}", "({}.5)", "({} dBm)"])
+def test_a_matrix_of_cells_that_are_no_numbers_is_refused_by_cell(tmp_path, form, corner):
+    content = f"{corner},a,b,c\n" + "a,,{},{}\nb,{},,{}\nc,{},{},\n".format(*map(form.format, range(61, 67)))
+    with pytest.raises(InputError, match=r"line \d: column '[abc]' must be a number, not '.*6\d"):
+        read(tmp_path, content)
+
+
+RATIOS = {
+    "a table": ("src,dst,pdr\na,b,0.8\nb,a,0.82\na,c,0.95\nc,a,1.1\n", {}),
+    "taken for levels": ("src,dst,pdr\na,b,0.8\nb,a,0.82\na,c,0\n", {"columns": {"rssi": "pdr"}}),
+    "in percent": ("src,dst,channel,PRR (%)\na,b,11,80\nb,a,11,82\n", {}),
+    "as counts": ("src,dst,sent,received\na,b,100,80\nb,a,100,82\n", {}),
+    "in German": ("von;nach;Zustellrate\n1;2;0,8\n2;1;0,82\n1;3;0,9\n3;1;1\n", {}),
+    "JSON": (json.dumps([{"source": "a", "target": "b", "quality": 0.5}] * 2), {}),
+    "a matrix": ("tx/rx,a,b,c\na,,0.95,0\nb,0.9,,0.6\nc,0,0.55,\n", {}),
+    "a matrix in percent": ("tx/rx,a,b,c\na,,95,40\nb,90,,60\nc,30,55,\n", {}),
+    "a matrix with signs": ("tx/rx,a,b,c\na,,95%,40%\nb,90%,,60%\nc,30%,55%,\n", {}),
+    "an array": (npy_bytes(np.array([[1, 0.5], [0.25, 1]])), {}),
+}
+
+
+@pytest.mark.parametrize(("content", "keywords"), cases(RATIOS))
+def test_delivery_ratios_are_not_taken_for_levels(tmp_path, content, keywords):
+    with pytest.raises(InputError, match="delivery ratios") as refusal:
+        read(tmp_path, content, **keywords)
+    assert not re.search("unit=|columns=", str(refusal.value))
+
+
+def test_the_column_advised_for_levels_is_one_that_could_hold_them(tmp_path):
+    content = rows("{},{},0.9,{}", "src,dst,Zustellrate,Pegel")
+    with pytest.raises(InputError) as refusal:
+        read(tmp_path, content)
+    assert read(tmp_path, content, **way_out(refusal.value)) == (HEARD, "")
 
 
 DELIVERIES = {

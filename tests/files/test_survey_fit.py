@@ -57,6 +57,13 @@ UNSETTLED = {
     "half lost everywhere": (LEVELS, np.full(200, 0.5), "do not follow the level"),
     "all lost": (LEVELS, np.zeros(200), "do not follow the level"),
     "one weak link": ([-95, *LEVELS], [0.5, *np.ones(200)], "too few"),
+    "one weak link below a gentle fall": ([-90, *LEVELS], [0.01, *np.exp(-(10 ** (-(LEVELS + 89) / 10)))], "1 of 201"),
+    "two weak links": ([-91, -90, *LEVELS], [0.2, 0.3, *np.exp(-(10 ** (-(LEVELS + 89) / 10)))], "2 of 202"),
+    "hardly better than a constant": (
+        np.tile(LEVELS, 20),
+        np.random.default_rng(0).binomial(1, np.tile(np.linspace(0.5, 0.95, 200), 20)),
+        "no better than a constant",
+    ),
     "nothing on the slope": ([*(LEVELS - 60), *LEVELS], np.repeat([0, 1], 200), "too few"),
     "two levels": ([-90, -80], [0.2, 0.9], "fewer than three levels"),
     "no ratios": (LEVELS, [""] * 200, "no delivery ratios"),
@@ -86,3 +93,15 @@ def test_the_error_on_held_out_pairs_of_the_real_survey(tmp_path):
     with pytest.warns(InputNotice, match="sums and not means"):
         fit = read_survey(saved(tmp_path, "\n".join([*lines[:2], *np.array(lines[2:])[~held_out]]))).fit()
     assert np.abs(fit.delivery(levels) - delivery)[held_out].mean() <= 0.055
+
+
+def test_the_later_half_is_predicted_from_the_earlier(tmp_path):
+    rows = [("a", "b", -60, pdr) for pdr in (0.9, 0.7, 0.6, 0.6, 0.3)] + [("b", "a", -60, 1)] * 4
+    rows += [("a", "c", -60, 0.5)] * 3  # too few
+    errors = read_survey(table_survey(tmp_path, rows))._later_half_errors()
+    assert errors == pytest.approx({"paths": 2, "curve": 0.25, "measured": 0.15, "network": 0.15})
+
+
+def test_the_later_half_of_the_real_survey():
+    errors = read_survey(third_party_file("surveys/grenoble.k7.gz"))._later_half_errors()
+    assert (errors["curve"], errors["measured"]) == pytest.approx((0.065, 0.029), abs=0.003)

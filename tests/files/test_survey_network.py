@@ -3,6 +3,7 @@ import pickle
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from fastppp import GainNetwork, InputError, Loop, controllability, read_survey
 from support import third_party_file
@@ -48,9 +49,62 @@ def test_the_fit_is_the_default_and_nodes_may_be_numbers(tmp_path):
 
 def test_a_lone_link_delivers_as_the_fit_says(tmp_path):
     survey = read_survey(fading_survey(tmp_path, 1, -80, span=(-90, -70), nodes=40))
-    network = survey.network(7, links=[(0, 1)], nakagami_m=1)
+    network = survey.network(7, links=[(0, 1)], nakagami_m=1, delivery=1)
     delivery = controllability(network, Loop("restless", 1, 1), 1, protocol="classical")
     assert delivery == pytest.approx(survey.fit().delivery(network.received_dbm[0]), abs=0.005)
+
+
+def lone_delivery(survey, link, **keywords):
+    network, _ = with_notices(survey.network, 4, links=[link], **keywords)
+    return controllability(network, Loop("restless", 1, 1), 1, protocol="classical").item()
+
+
+@pytest.fixture
+def lossy(tmp_path):
+    rows = [
+        ("a", "b", 11, -55, 0.5, 100),
+        ("a", "b", 11, -55, 1.1, 300),  # duplicates
+        ("a", "b", 11, "", 0, 100),  # a burst that was wholly lost
+        ("a", "b", 12, -90, 0.3, 100),
+        ("a", "b", 13, -90, 0.9, ""),
+        ("a", "b", 14, -55, "", 100),
+        ("a", "b", 15, -55, 0, 100),
+        ("c", "d", 16, -55, 1, 100),
+    ]
+    return with_notices(read_survey, table_survey(tmp_path, rows, "src,dst,channel,rssi,pdr,tx_count"))[0]
+
+
+@pytest.mark.parametrize(("m", "noise_dbm"), [(1, -95), (3, -92), (8, -INF)])
+def test_a_lone_link_delivers_the_lower_of_what_was_measured_and_the_curve(lossy, m, noise_dbm):
+    radio = {"nakagami_m": m, "noise_dbm": noise_dbm}
+    curve = stats.gamma.sf(10 ** ((noise_dbm + 4 - np.array([-55, -90, -90, -55, -55])) / 10), m, scale=1 / m)
+    expected = np.minimum(curve, [0.7, 0.3, 0.9, 1, 0])
+    found = [lone_delivery(lossy, ("a", "b"), channels=[channel], **radio) for channel in range(11, 16)]
+    assert found == pytest.approx(expected, rel=1e-12)
+    assert lone_delivery(lossy, ("a", "b"), **radio) == pytest.approx(expected.sum() / 6)  # unheard on channel 16
+    assert lone_delivery(lossy, ("a", "b"), channels=[12, 11], **radio) == pytest.approx(expected[:2].mean())
+    assert lone_delivery(lossy, ("a", "b"), delivery=1, **radio) == pytest.approx(curve.sum() / 6)
+
+
+def test_the_packets_behind_each_figure(lossy):
+    network, _ = with_notices(lossy.network, 4, links=[("a", "b"), ("c", "d")], **RADIO)
+    np.testing.assert_array_equal(network._packets.T, [[500, 100, math.nan, 0, 100, 0], [0, 0, 0, 0, 0, 100]])
+    assert pickle.loads(pickle.dumps(network)) == network
+    with pytest.raises(InputError, match="ignore them with delivery=1"):
+        lossy.network(4, delivery=False)
+
+
+def test_a_reciprocal_survey_lends_its_losses_to_a_direction_that_it_did_not_try(tmp_path):
+    rows = [("a", "b", -55, 0.6), ("c", "d", -55, 0.8), ("d", "c", "", 0)]
+    survey = read_survey(table_survey(tmp_path, rows), reciprocal=True)
+    assert lone_delivery(survey, ("b", "a"), channels=3, **RADIO) == pytest.approx(0.6)
+    assert lone_delivery(survey, ("d", "c"), **RADIO) == 0
+
+
+def test_a_relay_does_not_receive_while_it_sends_on_another_channel(survey):
+    keys = {"links": [("a", "b"), ("b", "c")], "channels": 4, "nakagami_m": 1, "noise_dbm": -INF}
+    network, _ = with_notices(survey.network, 4, **keys)
+    assert controllability(network, Loop("restless", 1, 1), 0.3, protocol="classical")[0] == pytest.approx(0.3 * 0.7)
 
 
 def test_with_no_fit_the_assumptions_are_said(survey):

@@ -4,9 +4,14 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
+import numpy as np
+
 from fastppp._core import checks
 from fastppp._core.errors import InputError
+from fastppp._core.types import Floats
 from fastppp._files.headings import words
+from fastppp._files.numbers import parse_number
+from fastppp._files.surveys import levels
 from fastppp._files.tables import Table
 
 Columns: TypeAlias = Mapping[str, str | int]
@@ -34,6 +39,7 @@ _FORMS: dict[str, tuple[list[list[set[str]]], set[str]]] = {
     "received": ([[{"received"}], [_RECEIVED, _COUNT]], _COUNT),
     "power": ([[{"txpower"}], [{"tx", "transmit"}, {"power", "pwr", "dbm"}]], _LEVEL),
 }
+_CELLS_JUDGED = 100
 ROLES = tuple(_FORMS)
 _VOCABULARY = {word for forms, extra in _FORMS.values() for form in forms for word in extra.union(*form)}
 
@@ -83,10 +89,39 @@ def assign(table: Table, columns: Columns) -> dict[str, int]:
     return chosen
 
 
+def _first_numbers(table: Table, column: int) -> Floats:
+    """Those of a column's first distinct cells that are numbers, with a percentage as a ratio."""
+    numbers = []
+    for cell in table.levels(column).distinct[:_CELLS_JUDGED]:
+        bare = cell.lower().removesuffix("%").removesuffix("dbm").replace(",", ".")
+        number = parse_number(bare)
+        if number is not None:
+            numbers.append(number / 100 if cell.endswith("%") else number)
+    return np.array(numbers)
+
+
+def _may_be_levels(values: Floats) -> bool:
+    """Whether some are negative, as in dBm, or all are as small as received milliwatts."""
+    is_linear = values.any() and values.max() < 1 and not levels.look_like_ratios(values)
+    return bool(is_linear or (values < 0).any())
+
+
 def not_found(table: Table, roles: Mapping[str, int]) -> InputError:
     missing = [role for role in REQUIRED if role not in roles]
     free = [column + 1 for column in range(table.width) if column not in roles.values()]
     known = f"its columns are {table.headings()}" if table.header else "it has no header"
+    if "rssi" in missing:
+        # Advice to read some other column as the level would only make things worse.
+        numbers = {column: _first_numbers(table, column - 1) for column in free}
+        ratios = [column - 1 for column in free if levels.look_like_ratios(numbers[column])]
+        ratios = [roles[role] for role in ("delivery", "percent", "received") if role in roles] or ratios[-1:]
+        likely = [column for column in free if _may_be_levels(numbers[column])]
+        if ratios and not likely:
+            finding = f"the values in {table.title(ratios[0])} look like delivery ratios"
+            return levels.only_ratios(f"{table.name} has no levels ({known}): {finding}")
+        if likely:
+            free = [column for column in free if column != likely[0]]
+            free.insert(missing.index("rssi"), likely[0])
     advice = "a survey has columns like src, dst and rssi"
     if len(free) >= len(missing):
         advice = f"give each one's heading or number, as in columns={dict(zip(missing, free, strict=False))}"

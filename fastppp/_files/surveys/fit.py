@@ -12,12 +12,15 @@ from scipy import optimize, special
 
 from fastppp._core import checks
 from fastppp._core.errors import InputError
-from fastppp._core.types import Floats, ScalarOrArray
+from fastppp._core.types import Bools, Floats, ScalarOrArray
 
 _LEAST_M, _MOST_M = 0.5, 1e4
 _LEVELS_PER_DB = 100
 _LEAST_SCATTER = 0.01  # no ratio is known better, however well a curve happens to fit
 _WEAK_DELIVERY = 0.75  # the curve must be seen to fall this far
+_TOP_OF_SLOPE = 0.9
+_LEAST_WEAK_READINGS = 3
+_LEAST_EXPLAINED = 0.2  # of the ratios' variance
 _MOST_ERROR_DB, _MOST_ERROR_IN_LOG_M = 1.5, math.log(2)
 _PILED_UP = 0.005
 
@@ -72,6 +75,9 @@ class Sample(NamedTuple):
     rssi_dbm: Floats
     delivery: Floats
     weights: Floats
+
+    def only(self, chosen: Bools) -> Sample:
+        return Sample._make(each[chosen] for each in self)
 
     def binned(self, per_db: float) -> Sample:
         """The mean of the readings at each level, from the weakest up, weighted as they are together."""
@@ -131,10 +137,18 @@ def identified(sample: Sample) -> SurveyFit:
         raise InputError("it has delivery ratios at fewer than three levels")
     fit, slopes = least_squares(sample)
     scatter = np.average((fit.delivery(levels) - delivery) ** 2, weights=weights)
-    if delivery.min() <= _WEAK_DELIVERY and scatter >= np.cov(delivery, aweights=weights, bias=True):
-        raise InputError("its losses do not follow the level, as those of weak links would")
+    scatter_about_constant = np.cov(delivery, aweights=weights, bias=True)
+    if delivery.min() <= _WEAK_DELIVERY and scatter >= (1 - _LEAST_EXPLAINED) * scatter_about_constant:
+        raise InputError("its losses do not follow the level: the best curve is little or no better than a constant")
     if fit.delivery(levels.min()) > _WEAK_DELIVERY:
         raise InputError(f"it has no weak links: even at {levels.min():.1f} dBm most packets arrive")
+    # Two readings can be met by any curve of two parameters. A strong path that loses packets is no weak link.
+    weak = np.count_nonzero((delivery <= _WEAK_DELIVERY) & (fit.delivery(levels) <= _TOP_OF_SLOPE))
+    if weak < _LEAST_WEAK_READINGS:
+        raise InputError(
+            f"too few of its readings are weak: {weak} of {len(levels):,} lost a quarter of their packets or more at a "
+            f"low level, and it takes {_LEAST_WEAK_READINGS}"
+        )
     variance = max(scatter * len(levels) / (len(levels) - 2), _LEAST_SCATTER**2)
     scaled = slopes * [_MOST_ERROR_DB, _MOST_ERROR_IN_LOG_M]
     if np.linalg.svd(scaled, compute_uv=False)[-1] ** 2 < variance:  # the standard error in the worst direction

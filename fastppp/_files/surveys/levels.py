@@ -1,12 +1,14 @@
 """Turns the numbers of a survey into levels in dBm, with NaN where nothing was heard."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
 from fastppp._core.errors import InputError
+from fastppp._core.messages import keyword
 from fastppp._core.types import Bools, Floats
-from fastppp._files.numbers import to_ascii
+from fastppp._files.numbers import is_number, to_ascii
+from fastppp._files.tables import Table
 from fastppp._files.text import notice
 
 DBM_OF_UNIT = {"mW": 0.0, "W": 30.0}
@@ -16,6 +18,8 @@ _WEAKEST_DBM, _STRONGEST_DBM = -400, 30
 _USUAL_PLACEHOLDERS = (0, 100, 127, 255, -1, -127, -128, -200, -255, -999, -1000, -9999, -32768)
 _PLACEHOLDER_GAP_DB = 10
 _MOST_POSITIVE = 0.1
+_STRONGEST_USUAL_MW = 0.01  # -20 dBm
+MOST_DELIVERY = 2  # duplicates take a ratio a little past 1
 
 
 def parse_with_unit(cell: str, _: int, number: Callable[[str], float | None]) -> float | None:
@@ -29,12 +33,14 @@ def to_dbm(
     levels = np.where((values == unheard) | (values == -np.inf), np.nan, values)
     if unit in DBM_OF_UNIT:
         _require(~(levels < 0), levels, where, f"a power in {unit} cannot be negative; if it is in dBm, set unit='dBm'")
+        if look_like_ratios(levels):
+            notice(f"{subject} is read in {unit}, as asked, but its values look like delivery ratios and not levels")
         levels = 10 * np.log10(np.where(levels == 0, np.nan, levels)) + DBM_OF_UNIT[unit]
     else:
         if unheard is None:
             levels = _without_placeholders(levels, lost, subject)
         if unit is None:
-            _refuse_linear(levels, subject)
+            _refuse_other_quantities(levels, subject)
     advice = "no level in dBm; if it stands for 'not heard', set unheard= to it"
     _require(~((levels < _WEAKEST_DBM) | (levels > _STRONGEST_DBM)), values, where, f"that is {advice}")
     if np.isnan(levels).all():
@@ -73,11 +79,56 @@ def _without_placeholders(levels: Floats, lost: Bools, subject: str) -> Floats:
     return np.where(marked, np.nan, levels)
 
 
-def _refuse_linear(levels: Floats, subject: str) -> None:
+def are_too_strong(values: Floats, unit: str | None, unheard: float | None) -> Bools:
+    """Which values are above 0 dBm, and no placeholder."""
+    if unit in DBM_OF_UNIT:
+        return np.zeros(len(values), bool)
+    return (values > 0) & (values != unheard) & ~np.isin(values, _USUAL_PLACEHOLDERS)
+
+
+def look_like_ratios(values: Floats) -> bool:
+    """Whether they lie from 0 to about 1, and are mostly too large to be received milliwatts."""
+    positive = values[values > 0]
+    if (values < 0).any() or not len(positive):
+        return False
+    return bool(np.median(positive) >= _STRONGEST_USUAL_MW and positive.max() <= MOST_DELIVERY)
+
+
+def only_ratios(finding: str) -> InputError:
+    return InputError(
+        f"{finding}. A survey needs the received level of each path, which tells how much senders disturb each other "
+        "and cannot be worked out from delivery; record the RSSI too"
+    )
+
+
+def refuse_percentages(table: Table, columns: Iterable[int], subject: str) -> None:
+    for column in columns:
+        for cell in table.levels(column).distinct:
+            if cell.endswith("%") and is_number(cell[:-1]):
+                raise only_ratios(f"{subject} has cells like {cell!r}, which look like delivery ratios and not levels")
+
+
+def _refuse_other_quantities(levels: Floats, subject: str) -> None:
+    """Received levels in dBm are negative. A unit is advised only where it would give likely levels."""
     heard = levels[np.isfinite(levels)]
-    if (heard >= 0).sum() > _MOST_POSITIVE * len(heard):
+    if (heard >= 0).sum() <= _MOST_POSITIVE * len(heard):
+        return
+    found = f"{subject} runs from {heard.min():g} to {heard.max():g}"
+    if look_like_ratios(heard):
+        raise only_ratios(f"{found}, so its values look like delivery ratios and not levels")
+    if heard.min() < 0:
         raise InputError(
-            f"{subject} runs from {heard.min():g} to {heard.max():g}, which looks linear and not like dBm, where "
-            "received levels are negative; set unit='mW' or unit='W', or unit='dBm' if they are right. "
-            "Path losses and raw RSSI readings must be converted to dBm first"
+            f"{found}, and received levels in dBm are negative. Raw RSSI readings must be converted to dBm first; "
+            "if they are right, set " + keyword("unit", "dBm")
         )
+    if heard.max() <= MOST_DELIVERY:
+        raise InputError(
+            f"{found}, which looks linear and not like dBm, where received levels are negative; set "
+            + keyword("unit", "mW")
+            + " or "
+            + keyword("unit", "W")
+        )
+    raise InputError(
+        f"{found}, and received levels in dBm are negative. Path losses and raw RSSI readings must be converted to dBm "
+        "first. If they are delivery ratios in percent, or counts of packets, they cannot stand for levels"
+    )

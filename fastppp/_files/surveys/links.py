@@ -75,7 +75,7 @@ def report_shared_nodes(links: Ints, labels: Labels) -> None:
     if sharing.any():
         notice(
             f"{named_links(labels, sharing)} share a node. Each still decides by itself when to send, so they collide "
-            "like any others, and a node does not receive on a channel while it sends on it"
+            "like any others, and a node does not receive while it sends"
         )
 
 

@@ -42,7 +42,10 @@ def read(table: Table, rows: str | None, unit: str | None, unheard: float | None
     row_names, column_names = layout
     top, left = len(table) - len(row_names), width - len(column_names)
     columns = dict(zip(range(left, width), column_names, strict=True))
-    if remarks := [index for index, name in columns.items() if name not in row_names and _is_remark(table, index, top)]:
+    remarks = [index for index, name in columns.items() if name not in row_names and _is_remark(table, index, top)]
+    if len(remarks) == len(columns):
+        remarks = []  # then they are levels that cannot be read, and the first is named below
+    if remarks:
         notice(f"{table.name}: these columns hold no levels: {checks.shown([columns.pop(each) for each in remarks])}")
     column_names = list(columns.values())
     table.require_aligned([max(columns, default=0)])
@@ -50,6 +53,7 @@ def read(table: Table, rows: str | None, unit: str | None, unheard: float | None
         notice(f"{table.name}: these nodes have only a row or only a column: {checks.shown(odd)}")
     nodes = tuple(dict.fromkeys(row_names + column_names))
     of_row, of_column = numbered(row_names, nodes), numbered(column_names, nodes)
+    levels.refuse_percentages(table, columns, f"{table.name}: the matrix")
     values = table.numbers(list(columns), levels.parse_with_unit)[top:]
     between_two = of_row[:, None] != of_column
     down, across = np.nonzero(between_two)

@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fastppp._core import limits
+from fastppp._core.errors import InputError
+from fastppp._core.messages import keyword
 from fastppp._core.types import Bools, Floats, Ints
 
 
@@ -20,8 +22,14 @@ class Readings(NamedTuple):
     delivery: Floats
     weights: Floats  # packets sent, where the file says
     channels: tuple[float, ...]
-    channel_sets: Bools  # (sets, channels): a K7 row may cover several channels, or all
+    channel_sets: Bools  # (sets, channels): a K7 row may cover several channels. An unknown one is an empty set
     set_of_reading: Ints
+    packets: Floats | None = None  # sent, and NaN where the file does not say
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """Of an array with a place for each sender, receiver and channel."""
+        return len(self.nodes), len(self.nodes), len(self.channels)
 
 
 class Paths(NamedTuple):
@@ -54,12 +62,11 @@ def numbered(names: Iterable[str], nodes: Sequence[str]) -> Ints:
     return np.array([places.get(name, -1) for name in names], np.int64)
 
 
-def mean_paths(readings: Readings, name: str) -> Paths:
-    """Repeats are averaged as powers, since fading is defined about the mean power, and by their weights.
+def by_path(readings: Readings, name: str) -> tuple[Ints, Ints]:
+    """The row of each reading, once for each channel that it counts on, and its flat index in `readings.shape`.
 
     A reading that covers several channels counts only on those where its pair has no reading of its own.
     """
-    shape = len(readings.nodes), len(readings.nodes), len(readings.channels)
     sizes = readings.channel_sets.sum(axis=1)
     widths = sizes[readings.set_of_reading]
     limits.TABLE_SIZE.check(name, widths.sum())
@@ -67,14 +74,27 @@ def mean_paths(readings: Readings, name: str) -> Paths:
     # Each reading takes a stretch of the list of all the sets' members.
     shifts = np.cumsum(sizes)[readings.set_of_reading] - np.cumsum(widths)
     channels = np.nonzero(readings.channel_sets)[1][np.arange(len(rows)) + shifts[rows]]
-    keys = np.ravel_multi_index((readings.senders[rows], readings.receivers[rows], channels), shape)
-    broad, used = widths[rows] > 1, ~np.isnan(readings.rssi_dbm[rows])
-    if broad.any():
-        used &= ~broad | ~np.isin(keys, keys[~broad])
+    keys = np.ravel_multi_index((readings.senders[rows], readings.receivers[rows], channels), readings.shape)
+    is_broad = widths[rows] > 1
+    if not is_broad.any():
+        return rows, keys
+    used = ~is_broad | ~np.isin(keys, keys[~is_broad])
+    return rows[used], keys[used]
+
+
+def mean_paths(readings: Readings, name: str) -> Paths:
+    """Repeats are averaged as powers, since fading is defined about the mean power, and by their weights."""
+    rows, keys = by_path(readings, name)
+    used = ~np.isnan(readings.rssi_dbm[rows])
+    if not used.any():
+        raise InputError(
+            f"{name}: no level has a known channel; to take all readings as of one channel, set "
+            + keyword("columns", {"channel": ""})
+        )
     distinct, path = np.unique(keys[used], return_inverse=True)
     weights, powers = readings.weights[rows[used]], np.exp(np.log(10) / 10 * readings.rssi_dbm[rows[used]])
     means = 10 * np.log10(np.bincount(path, weights * powers) / np.bincount(path, weights))
-    senders, receivers, channels = np.unravel_index(distinct, shape)
+    senders, receivers, channels = np.unravel_index(distinct, readings.shape)
     return Paths(senders, receivers, channels, means.round(12))  # so that a lone reading comes back as it was
 
 
@@ -93,3 +113,31 @@ def with_reverses(paths: Paths) -> Paths:
 
 def _reversed(paths: Paths) -> Paths:
     return paths._replace(senders=paths.receivers, receivers=paths.senders)
+
+
+def measured_delivery(readings: Readings, name: str, links: Ints, channels: Ints) -> tuple[Floats, Floats]:
+    """[channel, link]: the share of its packets that each link delivered, or NaN, and how many packets that rests on.
+
+    A path that was not surveyed takes both from its reverse, as it does its level if the survey is reciprocal.
+    """
+    rows, keys = by_path(readings, name)
+    senders, receivers = links.T
+    forward = np.ravel_multi_index((senders, receivers, channels[:, None]), readings.shape)
+    backward = np.ravel_multi_index((receivers, senders, channels[:, None]), readings.shape)
+    wanted = np.where(np.isin(forward, keys), forward, backward)
+    paths, path_of_link = np.unique(wanted.ravel(), return_inverse=True)
+    # A reading with no level counts too: it is usually a burst that was wholly lost.
+    used = np.isin(keys, paths) & ~np.isnan(readings.delivery[rows])
+    rows = rows[used]
+    path_of_row = np.searchsorted(paths, keys[used])
+
+    def total(values: Floats) -> Floats:
+        return np.bincount(path_of_row, values, len(paths))[path_of_link].reshape(wanted.shape).astype(float)
+
+    weights = total(readings.weights[rows])
+    delivery = total(readings.weights[rows] * readings.delivery[rows]) / np.where(weights > 0, weights, np.nan)
+    if readings.packets is None:
+        return delivery, np.where(weights > 0, np.nan, 0.0)
+    channels_covered = readings.channel_sets.sum(axis=1)[readings.set_of_reading[rows]]
+    packets = total(np.nan_to_num(readings.packets[rows]) / channels_covered)
+    return delivery, np.where((weights > 0) & (packets == 0), np.nan, packets)

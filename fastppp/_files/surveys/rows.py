@@ -8,18 +8,22 @@ import numpy as np
 
 from fastppp._core import limits
 from fastppp._core.errors import InputError
+from fastppp._core.messages import keyword
 from fastppp._core.types import Bools, Floats, Ints
-from fastppp._files.numbers import is_number, to_number
+from fastppp._files.numbers import is_number, to_ascii, to_number
 from fastppp._files.surveys import levels
 from fastppp._files.surveys.columns import heading_words
 from fastppp._files.surveys.readings import Readings, node_name, numbered
 from fastppp._files.tables import Table
+from fastppp._files.tables.grid import from_label
 from fastppp._files.tables.table import GAPS
 from fastppp._files.text import notice
 
 _DIGITS = re.compile(r"(\d{1,18})")
 _LIST_SEPARATOR = re.compile(r"[;,\s]+")
-_MOST_DELIVERY = 2  # duplicates take a ratio a little past 1
+_MEASUREMENT = re.compile(r"-\d+|-?\d*[.,]\d+")  # no name is likely to be negative or a fraction
+_LEVEL = re.compile(r"-(?:[2-9]\d|1\d\d)(?:[.,]\d*)?(?: ?dBm)?")
+_MOST_KINDS_OF_ROW = 20
 _LEAST_TOP_PERCENT = 90
 
 
@@ -27,16 +31,20 @@ def read(table: Table, roles: dict[str, int], unit: str | None, unheard: float |
     table.require_aligned(list(roles.values()))
     if "power" in roles:
         _refuse_mixed_powers(table, roles["power"])
+    column = roles["rssi"]
+    unit = unit or _unit_in_heading(table, column)
+    levels.refuse_percentages(table, [column], f"{table.name}: {table.title(column)}")
+    values = table.numbers([column], levels.parse_with_unit)[:, 0]
+    _refuse_other_kinds_of_row(table, roles, levels.are_too_strong(values, unit, unheard))
     nodes, senders, receivers = _ends(table, roles["sender"], roles["receiver"])
     sent = _counts(table, roles["sent"]) if "sent" in roles else np.full(len(table), np.nan)
     kept = _are_paths(table, senders, receivers) & (sent != 0)
     rows = np.flatnonzero(kept)
     delivery = _delivery(table, roles, sent)[rows]
-    column = roles["rssi"]
     rssi = levels.to_dbm(
-        table.numbers([column], levels.parse_with_unit)[rows, 0],
+        values[rows],
         delivery == 0,
-        unit or _unit_in_heading(table, column),
+        unit,
         unheard,
         f"{table.name}: {table.title(column)}",
         lambda index: table.where(rows[index]),
@@ -44,9 +52,51 @@ def read(table: Table, roles: dict[str, int], unit: str | None, unheard: float |
     counted = kept & ~np.isnan(sent)
     weights = np.where(counted, sent, sent[counted].mean() if counted.any() else 1.0)
     channels, sets, set_of_row = _channels(table, roles.get("channel"))
-    return Readings(
-        nodes, senders[rows], receivers[rows], rssi, delivery, weights[rows], channels, sets, set_of_row[rows]
-    )
+    on_unknown_channel = kept & ~sets.any(axis=1)[set_of_row]
+    if on_unknown_channel.any():
+        _report(
+            table,
+            on_unknown_channel,
+            "the channel is unknown, so the reading counts on none, and a pair with no other is unheard; to take all "
+            "readings as of one channel, set " + keyword("columns", {"channel": ""}),
+        )
+    ends = senders[rows], receivers[rows]
+    return Readings(nodes, *ends, rssi, delivery, weights[rows], channels, sets, set_of_row[rows], sent[rows])
+
+
+def _refuse_other_kinds_of_row(table: Table, roles: dict[str, int], is_too_strong: Bools) -> None:
+    """A log may mix its readings with rows of noise levels or positions, whose cells would pass for nodes and levels.
+
+    They show as measurements in place of names, or as levels above 0 dBm, in most rows that have some word in common.
+    """
+    is_odd = is_too_strong.copy()
+    for end in ("sender", "receiver"):
+        cells, codes = table.levels(roles[end])
+        is_odd |= np.array([bool(_MEASUREMENT.fullmatch(node_name(to_ascii(cell)))) for cell in cells])[codes]
+        # Levels among the names need no word to give them away.
+        is_level = np.array([bool(_LEVEL.fullmatch(to_ascii(cell))) for cell in cells])
+        if is_level.sum() > 1 and not is_level.all():
+            row = int(is_level[codes].argmax())
+            raise InputError(
+                f"{table.where(row)}: the {end} {cells[codes[row]]!r} looks like a level and not a node, so the file "
+                "seems to mix readings with rows of another kind; keep only the readings"
+            )
+    if not is_odd.any():
+        return
+    for column in sorted(set(range(table.width)) - set(roles.values())):
+        kinds, codes = table.levels(column)
+        if len(kinds) > _MOST_KINDS_OF_ROW or any(map(is_number, kinds)):
+            continue
+        odd_rows = np.bincount(codes, is_odd)
+        odd_share = odd_rows / np.bincount(codes)
+        odd_kinds = np.flatnonzero((odd_share > 0.5) & (odd_rows > 1))
+        if len(odd_kinds) and odd_share.min() < 0.1:
+            row = int(np.argmax(is_odd & (codes == odd_kinds[0])))
+            raise InputError(
+                f"{table.where(row)}: the rows with {kinds[odd_kinds[0]]!r} in {table.title(column)} do not look like "
+                f"a sender, a receiver and a level, as those with {kinds[odd_share.argmin()]!r} do; keep only the "
+                "readings or, if all rows are readings, delete that column"
+            )
 
 
 def _ends(table: Table, *columns: int) -> tuple[tuple[str, ...], Ints, Ints]:
@@ -55,8 +105,12 @@ def _ends(table: Table, *columns: int) -> tuple[tuple[str, ...], Ints, Ints]:
     def natural(name: str) -> tuple[list[str | int], str]:
         return [int(part) if place % 2 else part for place, part in enumerate(_DIGITS.split(name))], name
 
-    ends = [(list(map(node_name, cells)), codes) for cells, codes in map(table.levels, columns)]
-    nodes = tuple(sorted({name for names, _ in ends for name in names if name.lower() not in GAPS}, key=natural))
+    def name_in(cell: str) -> str:
+        name = node_name(cell)
+        return "" if name.lower() in GAPS else from_label(name)
+
+    ends = [(list(map(name_in, cells)), codes) for cells, codes in map(table.levels, columns)]
+    nodes = tuple(sorted({name for names, _ in ends for name in names if name}, key=natural))
     spellings: dict[str, str] = {}
     for name in nodes:
         if (twin := spellings.setdefault(name.casefold().strip(".,;:"), name)) != name:
@@ -80,7 +134,7 @@ def _are_paths(table: Table, senders: Ints, receivers: Ints) -> Bools:
 
 def _report(table: Table, rows: Bools, finding: str) -> None:
     others = f" and {rows.sum() - 1:,} more" * bool(rows.sum() > 1)
-    notice(f"{table.where(int(rows.argmax()))}{others}: {finding}")
+    notice(f"{table.where(int(rows.argmax()))}{others}: " + finding)
 
 
 def _refuse_mixed_powers(table: Table, column: int) -> None:
@@ -114,7 +168,9 @@ def _delivery(table: Table, roles: dict[str, int], sent: Floats) -> Floats:
         ratios = _counts(table, column) / np.where(sent > 0, sent, np.nan)
     else:
         return np.full(len(table), np.nan)
-    table.require(column, ~((ratios < 0) | (ratios > _MOST_DELIVERY)), "from none of the packets sent to all of them")
+    table.require(
+        column, ~((ratios < 0) | (ratios > levels.MOST_DELIVERY)), "from none of the packets sent to all of them"
+    )
     if (ratios > 1).any():
         _report(table, ratios > 1, "more packets arrived than were sent, as duplicates may, so the ratio is taken as 1")
     return np.minimum(ratios, 1)
@@ -131,7 +187,7 @@ def _ratios(table: Table, column: int, in_percent: bool) -> Floats:
     positive = values[values > 0]
     if in_percent or len(signed) >= len(positive):
         return values / 100
-    if np.median(positive) <= _MOST_DELIVERY and not signed:
+    if np.median(positive) <= levels.MOST_DELIVERY and not signed:
         return values
     heading = table.header[column] if table.header else ""
     if not ("%" in heading or heading_words(heading) & {"percent", "pct"}):
@@ -146,7 +202,7 @@ def _ratios(table: Table, column: int, in_percent: bool) -> Floats:
 
 
 def _channels(table: Table, column: int | None) -> tuple[tuple[float, ...], Bools, Ints]:
-    """The channels, the sets of them that occur, and each row's set. An empty cell covers every channel."""
+    """The channels, the sets of them that occur, and each row's set. An empty cell is an unknown channel."""
     if column is None:
         return (0,), np.ones((1, 1), bool), np.zeros(len(table), np.int64)
     cells, codes = table.levels(column)
@@ -159,6 +215,8 @@ def _channels(table: Table, column: int | None) -> tuple[tuple[float, ...], Bool
         if not all(map(math.isfinite, numbers)):
             raise table.bad_cell(int(np.argmax(codes == code)), column, "a number, or a list like [11;12]")
         sets.append(numbers)
-    channels = tuple(int(each) if each.is_integer() else each for each in sorted(set().union(*sets))) or (0,)
+    channels = tuple(int(each) if each.is_integer() else each for each in sorted(set().union(*sets)))
+    if not channels:
+        return _channels(table, None)
     limits.TABLE_SIZE.check(f"{table.name}: {table.title(column)}", len(sets) * len(channels))
-    return channels, np.array([np.isin(channels, list(each or channels)) for each in sets]), codes
+    return channels, np.array([np.isin(channels, list(each)) for each in sets]), codes

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Iterable
 from dataclasses import asdict
@@ -9,14 +10,17 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fastppp._core import checks
 from fastppp._core.digits import counted
 from fastppp._core.errors import InputError
-from fastppp._core.types import Ints, Report
+from fastppp._core.messages import keyword
+from fastppp._core.types import Bools, Floats, Ints, Report
 from fastppp._files.surveys import links as linking
 from fastppp._files.surveys.fit import Sample, SurveyFit, floor_of, grows_with_count, identified, least_squares
-from fastppp._files.surveys.readings import Paths, Readings
+from fastppp._files.surveys.readings import Paths, Readings, by_path, measured_delivery
+from fastppp._files.tables.grid import as_label
 from fastppp._files.text import notice
 from fastppp._network import GainNetwork
 from fastppp._network.labels import Labels, named_links
@@ -27,6 +31,7 @@ from fastppp._plots.survey import draw_delivery, draw_levels
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_LEAST_REPEATS = 4  # of a path on one channel, for one half to predict the other
 _AT_FLOOR = "the fit rests on readings at {:g} dBm, the weakest level reported, which may be any amount weaker"
 _SUMMED_LEVELS = "its levels include the logarithm of the packets received, so they are sums and not means"
 _CONSEQUENCE = "the curve predicts delivery from levels as reported, but m and the sensitivity may be far too high"
@@ -117,7 +122,7 @@ class Survey:
             return None, "it has no delivery ratios (in a column like pdr) beside its levels"
         trials = [(sample, _SUMMED_LEVELS * grows_with_count(sample))]
         if floor is not None:
-            above = Sample(*(each[sample.rssi_dbm > floor] for each in sample))
+            above = sample.only(sample.rssi_dbm > floor)
             trials = [(above, trials[0][1]), (sample, _AT_FLOOR.format(floor))]
         for readings, doubt in trials:
             try:
@@ -138,8 +143,13 @@ class Survey:
         channels: int | Iterable[float] | None = None,
         nakagami_m: float | None = None,
         noise_dbm: float | None = None,
+        delivery: ArrayLike | None = None,
     ) -> GainNetwork:
         """Links between the survey's nodes, each disturbed by the others at the levels measured.
+
+        Some strong paths lose packets on some channels, which no curve of the level predicts. So each link gets a
+        further chance of survival on each channel, min(1, measured / modelled), where "modelled" is the chance of a
+        lone packet in this network. At the surveyed power, no link then delivers more than it was measured to.
 
         Where `fit` finds nothing, the defaults are Rayleigh fading and no noise, with an `InputNotice`.
 
@@ -155,6 +165,8 @@ class Survey:
             By default the fitted one. It is seldom whole, and exact results need a whole one.
         noise_dbm : float, optional
             By default the fitted sensitivity less `threshold_db`.
+        delivery : array_like, optional
+            A further chance of survival in place of the measured one, as in `GainNetwork`. 1 ignores measured losses.
 
         Returns
         -------
@@ -171,6 +183,11 @@ class Survey:
         ((('a', 'b'), ('c', 'd')), [[-60.0, -inf], [-75.0, -70.0]])
         """
         threshold_db = decibels("threshold_db", threshold_db)
+        if isinstance(delivery, bool):  # False would pass for 0, and True for 1, which means the opposite
+            raise InputError(
+                f"delivery must be a chance, not {delivery}; leave it out to use the survey's measured losses, or "
+                "ignore them with " + keyword("delivery", 1)
+            )
         used = linking.chosen_channels(channels, self.channels)
         paths = self._paths.on(used)
         if not len(paths.dbm):
@@ -183,6 +200,7 @@ class Survey:
                 f"{self._name}: the receiver never heard the sender on {named_links(labels, unheard)}; leave out what "
                 "cannot work or, if only the other direction was measured, read the survey with reciprocal=True"
             )
+        is_sharing = len(np.unique(ends)) < ends.size
         linking.report_shared_nodes(ends, labels)
         if links is None and unpaired:
             notice(f"{self._name}: with no partner left, these nodes take no part: {checks.shown(list(unpaired))}")
@@ -190,6 +208,8 @@ class Survey:
             levels if len(used) > 1 else levels[0],
             threshold_db,
             labels=labels,
+            nodes=labels if is_sharing else None,  # so that it equals a network that was made with just these labels
+            delivery=1 if delivery is None else delivery,
             channels=None if channels is None or isinstance(channels, Iterable) else channels,
             **self._radio(threshold_db, nakagami_m, noise_dbm),
         )
@@ -198,6 +218,8 @@ class Survey:
             _pairing="the strongest path first" if links is None else "",
             _channel_names=tuple(self.channels[each] for each in used) if len(used) > 1 else (),
         )
+        if delivery is None and not np.isnan(self._readings.delivery).all():
+            return _with_measured_losses(network, *measured_delivery(self._readings, self._name, ends, used))
         return network
 
     def _named(self, ends: Ints) -> tuple[Labels, tuple[str, ...]]:
@@ -256,11 +278,48 @@ class Survey:
             {"controller": sender, "actuator": receiver, "mean_dbm": level}
             for (sender, receiver), level in zip(labels, levels, strict=True)
         ]
-        return report | {"links": links, "unpaired": unpaired}
+        return report | {"links": links, "unpaired": unpaired, "later_half": self._later_half_errors()}
+
+    def _later_half_errors(self, above_dbm: float = -math.inf) -> Report | None:
+        """How well the earlier half of each path's readings predicts the delivery of the rest, in the file's order.
+
+        The mean errors are those of the curve that is fitted to the earlier halves, of the earlier delivery, and of
+        the lower of the two, which is what `network` uses. None if no path has enough readings on one channel.
+        """
+        readings = self._readings
+        rows, keys = by_path(readings, self._name)
+        measured = np.flatnonzero(~np.isnan(readings.delivery[rows]))
+        order = measured[np.argsort(keys[measured], kind="stable")]
+        rows = rows[order]
+        _, starts, path, counts = np.unique(keys[order], return_index=True, return_inverse=True, return_counts=True)
+        is_earlier = np.arange(len(rows)) - starts[path] < counts[path] // 2
+        levels = readings.rssi_dbm[rows]
+        delivery = readings.delivery[rows]
+        weights = readings.weights[rows]
+        has_earlier_level = is_earlier & ~np.isnan(levels)
+
+        @np.errstate(invalid="ignore")
+        def mean(values: Floats, chosen: Bools) -> Floats:
+            totals = np.bincount(path[chosen], (weights * values)[chosen], len(counts))
+            return totals / np.bincount(path[chosen], weights[chosen], len(counts))
+
+        earlier_dbm = 10 * np.log10(mean(10 ** (levels / 10), has_earlier_level))
+        judged = (counts >= _LEAST_REPEATS) & (earlier_dbm > above_dbm)
+        if not judged.any():
+            return None
+        earlier = mean(delivery, is_earlier)[judged]
+        later = mean(delivery, ~is_earlier)[judged]
+        curve = np.ones(len(later))  # with no fit, a network has no noise
+        if self._fitted[0] is not None:
+            fit, _ = least_squares(Sample(levels, delivery, weights).only(has_earlier_level))
+            curve = np.asarray(fit.delivery(earlier_dbm[judged]))
+        predictions = {"curve": curve, "measured": earlier, "network": np.minimum(curve, earlier)}
+        return {"paths": len(later)} | {name: float(np.abs(each - later).mean()) for name, each in predictions.items()}
 
     def _level_columns(self) -> dict[str, Any]:
         """The mean level of each path that was heard, as a table that `read_survey` reads."""
-        nodes, (senders, receivers, channels, dbm) = np.array(self.nodes, object), self._paths
+        nodes = np.array(list(map(as_label, self.nodes)), object)
+        senders, receivers, channels, dbm = self._paths
         numbers = np.array(self.channels)
         return {"sender": nodes[senders], "receiver": nodes[receivers], "channel": numbers[channels], "rssi_dbm": dbm}
 
@@ -280,3 +339,13 @@ class Survey:
             "strongest_dbm": float(paths.dbm.max()),
             "floor_dbm": floor_of(self._readings.rssi_dbm),
         }
+
+
+def _with_measured_losses(network: GainNetwork, measured: Floats, packets: Floats) -> GainNetwork:
+    """Where a lone link would deliver more than was measured, give it the further loss that makes the two equal."""
+    modelled = network._lone_chances()
+    is_worse = measured < modelled  # false where nothing was measured
+    survival = np.divide(measured, modelled, out=np.ones_like(measured), where=is_worse)
+    lossy = copy.copy(network)  # which leaves out what was worked out for the lossless one
+    lossy._store(delivery=survival if len(survival) > 1 else survival[0], _packets=packets)
+    return lossy

@@ -15,12 +15,12 @@ FACTORY_KEYS = ("indoor_factory", "shadowing_seed", "clutter_density", "clutter_
 SURVEY_READING_KEYS = ("columns", "rows", "unit", "unheard", "reciprocal", "decimal", "encoding", "sheet")
 # Each way to describe a network, by the key that marks it.
 NETWORK_KINDS = {
+    "received_dbm": ("received_dbm", "labels", "nodes", "delivery"),  # first, since its nodes are names, not positions
     "layout": ("layout", "columns", "unit", "decimal", "encoding", "sheet", "gateways", "rtol", *FACTORY_KEYS),
     "nodes": ("nodes", "labels", "gateways", "rtol", *FACTORY_KEYS),
     "controllers": ("controllers", "actuators", "labels", "rtol", *FACTORY_KEYS),
     "density": ("density", "link_distance", "radius", "dimension"),
-    "survey": ("survey", "links", *SURVEY_READING_KEYS),
-    "received_dbm": ("received_dbm", "labels"),
+    "survey": ("survey", "links", "delivery", *SURVEY_READING_KEYS),
 }
 # The [plant] keys that say how to run and judge it, and the attribute of `Scenario` that holds each.
 TRIAL_KEYS = {"state": "plant_state", "target": "plant_target", "process_noise": "process_noise", "Q": "Q", "R": "R"}

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 from fastppp._core import checks
 from fastppp._core.errors import InputError
-from fastppp._files.text import notice
+from fastppp._core.messages import notice
 from fastppp._network import Deployment, GainNetwork, Network, PoissonNetwork, Radio
 from fastppp._network.factory import KINDS, indoor_factory
-from fastppp._network.fixed.site import LARGEST_EXACT_M
+from fastppp._network.fixed.site import nearest_exact_m
 from fastppp._network.gateways import linked_nodes
 from fastppp._studies.scenario.keys import (
     BAND_KEYS,
@@ -103,15 +103,23 @@ def _surveyed(table: dict[str, Any], radio_table: RadioTable, folder: Path) -> G
 
     radio, given = radio_table
     reading = {key: table[key] for key in SURVEY_READING_KEYS if key in table}
-    network = read_survey(take_file(table, "survey", folder), **reading).network(
+    survey = read_survey(take_file(table, "survey", folder), **reading)
+    noise_dbm = radio.noise_dbm if given.keys() & {"noise_dbm", "bandwidth_hz"} else None
+    fading_and_noise = survey._radio(radio.threshold_db, given.get("nakagami_m"), noise_dbm)
+    # The measured losses are relative to the curve, so m is rounded before the network is built.
+    fitted = fading_and_noise["nakagami_m"]
+    whole = None if "nakagami_m" in given else nearest_exact_m(fitted)
+    is_rounded = whole is not None and 0 < abs(whole - fitted) <= _MOST_ROUNDING * fitted
+    if is_rounded:
+        notice(f"the fitted nakagami_m of {fitted:g} is rounded to {whole}, since only a whole m has exact results")
+        fading_and_noise["nakagami_m"] = whole
+    network = survey.network(
         radio.threshold_db,
         links=table.get("links"),
         channels=given.get("channels"),
-        nakagami_m=given.get("nakagami_m"),
-        noise_dbm=radio.noise_dbm if given.keys() & {"noise_dbm", "bandwidth_hz"} else None,
+        delivery=table.get("delivery"),
+        **fading_and_noise,
     )
-    fitted, whole = network.nakagami_m, round(min(network.nakagami_m, LARGEST_EXACT_M))
-    if "nakagami_m" not in given and 0 < abs(whole - fitted) <= _MOST_ROUNDING * fitted:
-        notice(f"the fitted nakagami_m of {fitted:g} is rounded to {whole}, since only a whole m has exact results")
-        network.__setstate__(network.__getstate__() | {"nakagami_m": whole, "_fitted_m": fitted})
+    if is_rounded:
+        vars(network).update(_fitted_m=fitted)
     return network

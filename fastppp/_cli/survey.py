@@ -57,9 +57,11 @@ def run(options: argparse.Namespace) -> None:
     flags.prepare_folder(options.out)
     survey = read_survey(options.file, **keys)
     report = survey._report()
-    terminal.print_result(options.json, report, survey_text(report, {"survey": str(options.file), **keys}))
+    text = survey_text(report, survey._later_half_errors(), {"survey": str(options.file), **keys})
+    terminal.print_result(options.json, report, text)
     if options.out:
-        written = [options.out / "levels.csv", options.out / "survey.png"]
-        write_csv(written[0], survey._level_columns())
-        save_figure(panel_figure([survey.plot]), written[1])
-        terminal.print_written(written)
+        table_path = options.out / "levels.csv"
+        figure_path = options.out / "survey.png"
+        write_csv(table_path, survey._level_columns())
+        save_figure(panel_figure([survey.plot]), figure_path)
+        terminal.print_written([table_path, figure_path])

@@ -23,9 +23,12 @@ def draw_delivery(
 ) -> None:
     """Delivery against level: single `readings`, their `means` at each level, and the labelled `curves`."""
     levels, delivery = readings
-    low, high = levels.min() - 2, levels.max() + 2
-    if curves and min(curve(np.array([low + _SHOWN_DB]))[0] for curve in curves.values()) > 0.99:
-        high = min(high, low + _SHOWN_DB)
+    low = levels.min() - 2
+    high = levels.max() + 2
+    # Strong levels are left out where every curve is flat, so that the slope can be seen.
+    cut = low + _SHOWN_DB
+    if curves and all(curve(np.array([cut]))[0] > 0.99 for curve in curves.values()):
+        high = min(high, cut)
     shown = np.flatnonzero(levels <= high)
     label = "readings"
     if len(shown) > _MOST_DOTS:

@@ -8,18 +8,20 @@ from fastppp._core.types import Report
 from fastppp._report.text import paragraph, table
 
 
-def survey_text(report: Report, keys: Report) -> str:
+def survey_text(report: Report, later_half: Report | None, keys: Report) -> str:
     """`keys` are the [network] keys that read the file as it was read here."""
     parts = [_found(report), _fit(report)]
-    if report["later_half"] is not None:
-        parts.append(_later_half(report["later_half"]))
+    if later_half is not None:
+        parts.append(_later_half(later_half))
     return "\n\n".join([*parts, _links(report), _next_step(keys)])
 
 
 def _found(report: Report) -> str:
     channels = report["channels"]
-    numbered = f" ({channels[0]:g} to {channels[-1]:g})" * (len(channels) > 1)
-    everywhere = f", {report['paths_heard_on_every_channel']:,} of them on every channel" * (len(channels) > 1)
+    numbered = everywhere = ""
+    if len(channels) > 1:
+        numbered = f" ({channels[0]:g} to {channels[-1]:g})"
+        everywhere = f", {report['paths_heard_on_every_channel']:,} of them on every channel"
     heard = (
         f"Heard: {report['paths_heard']:,} of {report['paths']:,} paths from one node to another{everywhere}, at mean "
         f"levels from {report['weakest_dbm']:.1f} to {report['strongest_dbm']:.1f} dBm."
@@ -59,7 +61,7 @@ def _later_half(errors: Report) -> str:
 
 def _links(report: Report) -> str:
     levels = [link["mean_dbm"] for link in report["links"]]
-    left_over = f", and leaves {counted(len(report['unpaired']), 'node')} out" * bool(report["unpaired"])
+    left_over = f", and leaves {counted(len(report['unpaired']), 'node')} out" if report["unpaired"] else ""
     return paragraph(
         f"Pairing the strongest first gives {counted(len(levels), 'link')}, from {max(levels):.1f} down to "
         f"{min(levels):.1f} dBm{left_over}."

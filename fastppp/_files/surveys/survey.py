@@ -278,7 +278,7 @@ class Survey:
             {"controller": sender, "actuator": receiver, "mean_dbm": level}
             for (sender, receiver), level in zip(labels, levels, strict=True)
         ]
-        return report | {"links": links, "unpaired": unpaired, "later_half": self._later_half_errors()}
+        return report | {"links": links, "unpaired": unpaired}
 
     def _later_half_errors(self, above_dbm: float = -math.inf) -> Report | None:
         """How well the earlier half of each path's readings predicts the delivery of the rest, in the file's order.

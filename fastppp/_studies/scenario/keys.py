@@ -66,6 +66,7 @@ def checked_tables(document: Mapping[str, Any]) -> Tables:
 
 
 def _home(key: str) -> str:
+    """A hint at the table that a misplaced key belongs in, or nothing."""
     homes = [f"[{table}]" for table, keys in TABLES.items() if key in keys]
     return f" (it belongs under {' or '.join(homes)})" if homes else ""
 
@@ -73,7 +74,8 @@ def _home(key: str) -> str:
 def require_keys(table: Mapping[str, Any], *keys: str) -> None:
     missing = [key for key in keys if key not in table]
     if missing:
-        raise InputError(f"{' and '.join(missing)} {'is' if len(missing) == 1 else 'are'} missing")
+        verb = "is" if len(missing) == 1 else "are"
+        raise InputError(f"{' and '.join(missing)} {verb} missing")
 
 
 def refuse_keys(table: Mapping[str, Any], keys: tuple[str, ...], beside: str) -> None:

@@ -41,15 +41,17 @@ class RadioTable(NamedTuple):
 
 def build_radio(given: dict[str, Any], network_keys: Collection[str]) -> RadioTable:
     table = dict(given)
-    if source := next((key for key in _UNUSED_WITH if key in network_keys), None):
-        if unused := [key for key in _UNUSED_WITH[source] if key in table]:
+    source = next((key for key in _UNUSED_WITH if key in network_keys), None)
+    if source is not None:
+        unused = [key for key in _UNUSED_WITH[source] if key in table]
+        if unused:
             notice(f"[radio] {' and '.join(unused)}: not used, since {source} gives the received levels")
         if source == "indoor_factory":
             require_keys(table, "carrier_hz")
         if source == "survey" and isinstance(table.get("channels"), list):
-            del table["channels"]
+            del table["channels"]  # a Radio takes only a count; the survey gets the list from `given`
         if table.keys() & BAND_KEYS == {"carrier_hz"}:
-            del table["carrier_hz"]
+            del table["carrier_hz"]  # alone it sets no noise, and the gain is not needed
         table["path_loss_exponent"] = 2  # any will do
     require_keys(table, "path_loss_exponent", "threshold_db")
     band = [key for key in BAND_KEYS if key in table]
@@ -77,6 +79,7 @@ def build_network(table: dict[str, Any], radio_table: RadioTable, folder: Path) 
     if kind == "received_dbm":
         table |= {"noise_dbm": radio.noise_dbm, "nakagami_m": radio.nakagami_m, "channels": given.get("channels")}
         return GainNetwork(threshold_db=radio.threshold_db, **table)
+    # What is left are positions, with a power law or in a factory hall.
     hall = {key: table.pop(key) for key in FACTORY_KEYS if key in table}
     if not hall:
         return _positions(kind, table, radio, folder)

@@ -14,7 +14,8 @@ from fastppp._files.output import errors_naming
 from fastppp._files.text import path_name, read_bytes
 from fastppp._studies.sweep.grid import Grid
 
-FORMAT, VERSION = "fastppp-sweep", 1
+FORMAT = "fastppp-sweep"
+VERSION = 1
 
 _OPENING = json.dumps({"format": FORMAT}).encode().removesuffix(b"}")
 
@@ -125,6 +126,7 @@ class Journal:
         self._file.seek(0)
         content = self._file.read()
         self._whole_lines = content.rfind(b"\n") + 1
+        # A kill may have cut the header short. Any other file without a whole line is not ours to overwrite.
         if not self._whole_lines and _OPENING.startswith(content[: len(_OPENING)]):
             return None
         return _parsed(self.name, content)

@@ -28,8 +28,8 @@ cdef inline double clip(double x, double low, double high) noexcept nogil:
     return low if x < low else high if x > high else x
 
 
-cdef inline double loss(double figure) noexcept nogil:
-    return (max(1 - figure, 0.0) + LEAST_LOSS) / (figure + LEAST_CHANCE)
+cdef inline double loss(double score) noexcept nogil:
+    return (max(1 - score, 0.0) + LEAST_LOSS) / (score + LEAST_CHANCE)
 
 
 @cython.final
@@ -84,7 +84,7 @@ cdef class Annealer:
     cdef int64_t[::1] channel, sizes, touched
     cdef HalfDuplex half_duplex  # or None
     cdef int64_t[:, ::1] members
-    cdef double[::1] q, power, figures, rated, saved
+    cdef double[::1] q, power, scores, rated, saved
     cdef double least_power
     cdef Margin margin
     cdef bint running_products
@@ -103,7 +103,7 @@ cdef class Annealer:
         self.margin, self.running_products = margin, margin.is_product
         self.channel, self.q, self.power = channel, q, power
         self.sizes, self.members = np.zeros(channels, np.int64), np.empty((channels, len(q)), np.int64)
-        self.figures, self.rated, self.saved = np.empty((3, len(q)))
+        self.scores, self.rated, self.saved = np.empty((3, len(q)))
         self.interrupts = InterruptCheck(<PyObject *>None, 0)
         self.work = margin.aligned_work(0)
         for link in np.flatnonzero(channel >= 0):
@@ -194,17 +194,17 @@ cdef class Annealer:
                 link = self.half_duplex.next_to[link]
         return count
 
-    cdef inline double figure(self, int64_t link) noexcept nogil:
-        """`figures` leaves out half duplex, so that it depends on one channel alone."""
+    cdef inline double score(self, int64_t link) noexcept nogil:
+        """`scores` leaves out half duplex, so that it depends on one channel alone."""
         if self.half_duplex is None:
-            return self.figures[link]
-        return self.figures[link] * self.half_duplex.silent[self.half_duplex.receivers[link]]
+            return self.scores[link]
+        return self.scores[link] * self.half_duplex.silent[self.half_duplex.receivers[link]]
 
     cdef inline double reach_of_q(self, int64_t link) noexcept nogil:
         """A link that seldom fails takes small steps in log q, unless its q is all that another has to lose by."""
         if self.half_duplex is not None and self.half_duplex.first_deafened(link) >= 0:
             return 1
-        return min(loss(self.figure(link)), 1.0)
+        return min(loss(self.score(link)), 1.0)
 
     cdef int propose(self, Setting *new) noexcept nogil:
         """Write the new settings of one link or of two, and return how many."""
@@ -232,7 +232,7 @@ cdef class Annealer:
             return link
         for _ in range(self.below(2 + links // 16)):
             other = self.below(links)
-            link = other if self.figure(other) < self.figure(link) else link
+            link = other if self.score(other) < self.score(link) else link
         cdef int64_t channel = self.channel[link]
         cdef const double *odds = &self.odds[self.gains_of(channel), link, 0]
         sender = link
@@ -279,18 +279,18 @@ cdef class Annealer:
 
     cdef void join(self, Setting new, bint update) noexcept nogil:
         cdef int64_t link = new.link, gains = self.gains_of(new.channel), size = self.sizes[new.channel], other, i
-        cdef double figure
+        cdef double score
         self.channel[link], self.q[link], self.power[link] = new.channel, new.q, new.power
         if self.half_duplex is not None:
             self.half_duplex.update(link)
         if update:
-            figure = new.q * exp(-min(self.noise[gains, link] / new.power, MOST_NOISE))
-            figure *= max(self.delivery[gains, link], LEAST_DELIVERY)
+            score = new.q * exp(-min(self.noise[gains, link] / new.power, MOST_NOISE))
+            score *= max(self.delivery[gains, link], LEAST_DELIVERY)
             for i in range(size):
                 other = self.members[new.channel, i]
-                figure *= self.spared(gains, link, other)
-                self.figures[other] *= self.spared(gains, other, link)
-            self.figures[link] = figure
+                score *= self.spared(gains, link, other)
+                self.scores[other] *= self.spared(gains, other, link)
+            self.scores[link] = score
         self.members[new.channel, size] = link
         self.sizes[new.channel] += 1
 
@@ -302,7 +302,7 @@ cdef class Annealer:
         self.sizes[channel] -= 1
         members[place] = members[self.sizes[channel]]
         for i in range(self.sizes[channel] if update else 0):
-            self.figures[members[i]] /= self.spared(gains, members[i], link)
+            self.scores[members[i]] /= self.spared(gains, members[i], link)
 
     cdef int rate(self, int64_t channel) except -1 nogil:
         cdef int64_t gains = self.gains_of(channel), size = self.sizes[channel], i
@@ -314,30 +314,30 @@ cdef class Annealer:
         )
         self.margin.rate_all(&sharing, LEAST_LOSS, &self.rated[0], self.work)
         for i in range(size):
-            self.figures[sharing.senders[i]] = self.q[sharing.senders[i]] * self.rated[i]
+            self.scores[sharing.senders[i]] = self.q[sharing.senders[i]] * self.rated[i]
         return count_work(&self.interrupts, 100 + 4 * size * size * self.margin.top)
 
     cdef double penalty(self, int64_t channel, double scale) noexcept nogil:
         cdef double total = 0, term
         cdef int64_t i
         for i in range(self.sizes[channel]):
-            term = loss(self.figure(self.members[channel, i])) * scale
+            term = loss(self.score(self.members[channel, i])) * scale
             for _ in range(self.squarings):
                 term *= term
             total += term
         return total
 
     cdef double save(self, int64_t channel) noexcept nogil:
-        """Keep the figures of a channel for `restore`, and return the least."""
+        """Keep the scores of a channel for `restore`, and return the least."""
         cdef double least = 1
         cdef int64_t link, i
         for i in range(self.sizes[channel]):
             link = self.members[channel, i]
-            self.saved[link] = self.figures[link]
-            least = min(least, self.figure(link))
+            self.saved[link] = self.scores[link]
+            least = min(least, self.score(link))
         return least
 
     cdef void restore(self, int64_t channel) noexcept nogil:
         cdef int64_t i
         for i in range(self.sizes[channel]):
-            self.figures[self.members[channel, i]] = self.saved[self.members[channel, i]]
+            self.scores[self.members[channel, i]] = self.saved[self.members[channel, i]]

@@ -133,7 +133,9 @@ class GainNetwork(FixedNetwork, Value):
         return f"<GainNetwork of {counted(len(self), 'link')}, {keys}>"
 
     def _compared(self) -> tuple[Any, ...]:
-        return self._matrices, self._deliveries, self.labels, self.nodes, *self._radio_keys().values()
+        """Of the nodes, only what changes a result counts, and not their names."""
+        shared = None if self._half_duplex is None else np.array(self._half_duplex)
+        return self._matrices, self._deliveries, self.labels, shared, *self._radio_keys().values()
 
     @property
     def _matrices(self) -> Floats:

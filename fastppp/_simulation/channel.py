@@ -24,8 +24,8 @@ class Channel:
     """The links of a fixed network, drawn slot by slot for a simulator of your own.
 
     A link gets through if it sends, its receiver does not, and its SINR exceeds the threshold; a `GainNetwork` may
-    then still lose the packet, by its `delivery`. Fades are new in every slot. Where there are
-    several channels and no `Access` assigns them, links hop: in each block under block ALOHA, otherwise in each slot.
+    then still lose the packet, by its `delivery`. Fades are new in every slot. Where there are several channels and no
+    `Access` assigns them, links hop: in each block under block ALOHA, otherwise in each slot.
     A `Channel` pickles, or copies, at any slot and resumes to the same draws. It serves one thread at a time.
 
     Parameters

@@ -29,7 +29,7 @@ pictures: $(VENV)/built $(VENV)/has-dev
 lint: $(VENV)/has-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	PATH="$(BIN):$$PATH" cython-lint ext/*/*.pyx ext/*/*.pxd fastppp/*.pxd examples/cython/*.pyx
+	PATH="$(BIN):$$PATH" cython-lint ext/*/*.pyx ext/*/*.pxi ext/*/*.pxd fastppp/*.pxd examples/cython/*.pyx
 	$(BIN)/mypy
 
 build: $(VENV)/built

@@ -1,4 +1,4 @@
-"""Builds each ext/TOPIC/NAME.pyx, with the NAME.c beside it compiled once for every vector path.
+"""Builds ext/TOPIC/TOPIC.pyx as fastppp._ext.TOPIC, with the .c files beside it compiled once for each vector path.
 
 FASTPPP_SANITIZE=1 gives a bounds-checked build under AddressSanitizer and UBSan.
 """
@@ -14,6 +14,7 @@ from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 
 SANITIZE = os.environ.get("FASTPPP_SANITIZE") == "1"
+IS_X86 = sysconfig.get_platform().endswith(("x86_64", "amd64"))
 KERNELS = Path("ext")
 STAGE = Path("build", "cython-checked" if SANITIZE else "cython")
 PUBLIC_MODULES = {"capi"}
@@ -21,11 +22,20 @@ PUBLIC_MODULES = {"capi"}
 SHARED = Extension("fastppp._ext.cython_support", [str(STAGE / "cython_support.c")])
 
 # Contraction is off so that only an explicit fp_fma fuses, whichever compiler builds the code.
-FLAGS = ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno"]
+FLAGS = ["-g0", "-ffp-contract=off", "-fno-math-errno"]
+LOOP_FLAGS = ["-O3"]
+CYTHON_FLAGS = ["-O2"]
 SANITIZERS = ["-O1", "-g", "-fsanitize=address,undefined", "-fno-sanitize-recover=undefined"] if SANITIZE else []
-PATH_FLAGS = {"baseline": []}
-if sysconfig.get_platform().endswith(("x86_64", "amd64")):
-    PATH_FLAGS["avx2"] = ["-DFP_AVX2", "-mavx2", "-mfma", "-mbmi", "-mbmi2", "-mlzcnt", "-mpopcnt"]
+
+# ext/common/cpu.h checks at import that the processor has each of these.
+AVX2_FLAGS = ["-mavx2", "-mfma", "-mbmi", "-mbmi2", "-mlzcnt", "-mpopcnt"]
+PATH_FLAGS = {
+    "baseline": [],
+    "avx2": ["-DFP_AVX2", *AVX2_FLAGS],
+    "avx512": ["-DFP_AVX512", *AVX2_FLAGS, "-mavx512f", "-mavx512dq"],
+}
+# The loops that AVX-512 makes faster. The samplers stay out, since the width of their sums decides seeded results.
+WIDEST_LOOPS = {"burst.c", "float32.c", "pairwise.c"}
 
 DIRECTIVES = {
     "language_level": 3,
@@ -34,6 +44,9 @@ DIRECTIVES = {
     "wraparound": False,
     "cdivision": True,
     "show_performance_hints": not SANITIZE,
+    # Nothing inspects or pickles a compiled object, and the code for that takes long to compile.
+    "binding": False,
+    "auto_pickle": False,
 }
 
 
@@ -41,36 +54,60 @@ def module_name(source):
     return f"fastppp.{source.stem}" if source.stem in PUBLIC_MODULES else f"fastppp._ext.{source.stem}"
 
 
-def stage(source):
-    """Copy a source to where its module name says it is, since Cython resolves cimports by folder."""
-    target = STAGE.joinpath(*module_name(source).split(".")).with_suffix(source.suffix)
-    target.parent.mkdir(parents=True, exist_ok=True)
-    (target.parent / "__init__.py").touch()
-    return shutil.copy2(source, target)
+def staged(source):
+    return STAGE.joinpath(*module_name(source).split(".")).with_suffix(source.suffix)
+
+
+def stage_sources():
+    """Copy each Cython file to where its module name says it is, since Cython resolves cimports by folder."""
+    for old in STAGE.rglob("*.p[xy][dix]"):
+        old.unlink()
+    for source in [*KERNELS.glob("*/*.p[xy][dix]"), *Path("fastppp").glob("*.pxd")]:
+        target = staged(source)
+        if target.exists():
+            raise SystemExit(f"{source} needs a name that no other topic uses")
+        target.parent.mkdir(parents=True, exist_ok=True)
+        (target.parent / "__init__.py").touch()
+        shutil.copy2(source, target)
 
 
 def vector_loops(name):
-    return [str(loops) for loops in KERNELS.glob(f"*/{name}.c")]
+    # TRANSITIONAL: a topic that is not merged yet has a module for each NAME.pyx, with the NAME.c beside it.
+    return sorted(KERNELS.glob(f"{name}/*.c")) or sorted(KERNELS.glob(f"*/{name}.c"))
 
 
-def extensions():
-    for declarations in [*KERNELS.glob("*/*.pxd"), *Path("fastppp").glob("*.pxd")]:
-        stage(declarations)
-    headers = sorted(map(str, KERNELS.glob("*/*.h")))
-    return [
-        Extension(
-            module_name(source),
-            [str(stage(source))],
-            depends=headers + vector_loops(source.stem),
-            include_dirs=[str(KERNELS), numpy.get_include()],
-            define_macros=[("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")]
-            + [("FP_HAS_AVX2", "1")] * ("avx2" in PATH_FLAGS),
-        )
-        for source in sorted(KERNELS.glob("*/*.pyx"))
-    ]
+def vector_paths(loops):
+    if not IS_X86:
+        return ["baseline"]
+    return ["baseline", "avx2", "avx512"] if loops.name in WIDEST_LOOPS else ["baseline", "avx2"]
+
+
+def extension(source):
+    macros = [("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")]
+    if IS_X86:
+        macros.append(("FP_X86_PATHS", "1"))
+    return Extension(
+        module_name(source),
+        [str(staged(source))],
+        depends=[str(path) for path in [*sorted(KERNELS.glob("*/*.h")), *vector_loops(source.stem)]],
+        include_dirs=[str(KERNELS), numpy.get_include()],
+        define_macros=macros,
+    )
 
 
 class BuildVectorPaths(build_ext):
+    def run(self):
+        super().run()
+        if self.inplace:
+            self.remove_stale_modules()
+
+    def remove_stale_modules(self):
+        """A module that was built in this checkout, and has since lost its source, would still be imported."""
+        current = {Path(self.get_ext_filename(extension.name)).name for extension in self.extensions}
+        for module in Path("fastppp", "_ext").glob("*" + sysconfig.get_config_var("EXT_SUFFIX")):
+            if module.name not in current:
+                module.unlink()
+
     def build_extensions(self):
         self.parallel = self.parallel or os.cpu_count()
         if self.compiler.compiler_type == "msvc":
@@ -83,22 +120,22 @@ class BuildVectorPaths(build_ext):
         return [f"/clang:{flag}" for flag in flags] if self.compiler.compiler_type == "msvc" else flags
 
     def build_extension(self, extension):
-        extension.extra_compile_args = self.spell(FLAGS + SANITIZERS)
+        extension.extra_compile_args = self.spell(CYTHON_FLAGS + FLAGS + SANITIZERS)
         extension.extra_link_args = SANITIZERS
-        if loops := vector_loops(extension.name.rpartition(".")[2]):
-            for path, flags in PATH_FLAGS.items():
+        for loops in vector_loops(extension.name.rpartition(".")[2]):
+            for path in vector_paths(loops):
                 extension.extra_objects += self.compiler.compile(
-                    loops,
+                    [str(loops)],
                     output_dir=str(Path(self.build_temp, path)),
-                    macros=extension.define_macros,
-                    extra_postargs=self.spell(FLAGS + SANITIZERS + flags),
+                    extra_postargs=self.spell(LOOP_FLAGS + FLAGS + SANITIZERS + PATH_FLAGS[path]),
                 )
         super().build_extension(extension)
 
 
+stage_sources()
 setup(
     ext_modules=cythonize(
-        [*extensions(), SHARED],
+        [*map(extension, sorted(KERNELS.glob("*/*.pyx"))), SHARED],
         include_path=[str(STAGE)],
         compiler_directives=DIRECTIVES,
         shared_utility_qualified_name=SHARED.name,

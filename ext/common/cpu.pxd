@@ -1,11 +1,11 @@
 cdef extern from "common/dispatch.h":
-    bint fp_use_avx2
+    int fp_vector_path
 
 
-cdef bint avx2_chosen() noexcept nogil
+cdef int chosen_path() noexcept nogil
 
 
 cdef inline void adopt_vector_path() noexcept:
     """Every module with vector loops calls this once, as it is imported."""
-    global fp_use_avx2
-    fp_use_avx2 = avx2_chosen()
+    global fp_vector_path
+    fp_vector_path = chosen_path()

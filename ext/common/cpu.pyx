@@ -4,18 +4,19 @@ import os
 
 
 cdef extern from "common/cpu.h":
-    bint fp_cpu_runs_avx2()
+    int fp_widest_path()
 
 
-SUPPORTED_PATHS = ("baseline", "avx2") if fp_cpu_runs_avx2() else ("baseline",)
+PATHS = ("baseline", "avx2", "avx512")  # in the order of dispatch.h
+SUPPORTED_PATHS = PATHS[: fp_widest_path() + 1]
 
-_cap = os.environ.get("FASTPPP_SIMD", "").strip().lower()
-if _cap not in ("", "baseline", "avx2"):
-    raise ImportError(f"the environment variable FASTPPP_SIMD must be 'baseline' or 'avx2', not {_cap!r}")
+_cap = os.environ.get("FASTPPP_SIMD", "").strip().lower() or "avx512"
+if _cap not in PATHS:
+    raise ImportError(f"the environment variable FASTPPP_SIMD must be 'baseline', 'avx2' or 'avx512', not {_cap!r}")
 
-VECTOR_PATH = "avx2" if "avx2" in SUPPORTED_PATHS and _cap != "baseline" else "baseline"
-cdef bint _avx2 = VECTOR_PATH == "avx2"
+cdef int _path = min(PATHS.index(_cap), fp_widest_path())
+VECTOR_PATH = PATHS[_path]
 
 
-cdef bint avx2_chosen() noexcept nogil:
-    return _avx2
+cdef int chosen_path() noexcept nogil:
+    return _path

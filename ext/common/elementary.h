@@ -14,7 +14,9 @@
 #define FP_ROUNDER 0x1.8p52 /* adding this rounds to a whole number, and leaves that number in the low bits */
 
 FP_INLINE fp_f64 fp_min(fp_f64 a, fp_f64 b) {
-#if defined(FP_AVX2)
+#if defined(FP_AVX512)
+    return _mm512_min_pd(a, b);
+#elif defined(FP_AVX2)
     return _mm256_min_pd(a, b);
 #elif defined(__SSE2__)
     return _mm_min_pd(a, b);
@@ -24,7 +26,9 @@ FP_INLINE fp_f64 fp_min(fp_f64 a, fp_f64 b) {
 }
 
 FP_INLINE fp_f64 fp_max(fp_f64 a, fp_f64 b) {
-#if defined(FP_AVX2)
+#if defined(FP_AVX512)
+    return _mm512_max_pd(a, b);
+#elif defined(FP_AVX2)
     return _mm256_max_pd(a, b);
 #elif defined(__SSE2__)
     return _mm_max_pd(a, b);
@@ -38,7 +42,9 @@ FP_INLINE fp_f64 fp_clamp(fp_f64 x, double low, double high) {
 }
 
 FP_INLINE fp_f64 fp_sqrt(fp_f64 x) {
-#if defined(FP_AVX2)
+#if defined(FP_AVX512)
+    return _mm512_sqrt_pd(x);
+#elif defined(FP_AVX2)
     return _mm256_sqrt_pd(x);
 #elif defined(__SSE2__)
     return _mm_sqrt_pd(x);

@@ -3,7 +3,8 @@
 
    The binary exponent and the leading mantissa bits of x name a cell. With c its centre and r = x / c - 1,
        x^a = c^a (1 + r)^a,
-   where 1 / c and c^a are read from a table and the second factor is a short polynomial. */
+   where 1 / c and c^a are read from a table and the second factor is a short polynomial. AVX-512 has fewer cells
+   and a longer polynomial, so that its tables stay in registers. */
 #ifndef FP_POWER_TABLE_H
 #define FP_POWER_TABLE_H
 
@@ -14,6 +15,11 @@
 #define FP_TABLE_OCTAVES 64
 #define FP_CELL_BITS 7
 #define FP_CELLS (1 << FP_CELL_BITS) /* in one octave */
+#define FP_REGISTER_CELLS 16
+#define FP_SERIES_STEPS 4 /* multiply-adds in the polynomial */
+#define FP_REGISTER_SERIES_STEPS 7
+#define FP_REGISTER_TAYLOR_DEGREE 12
+#define FP_LEAST_REGISTER_POWER -2.25 /* below this, those steps are too few for 4e-15 */
 #define FP_TABLE_SIZE (2 * FP_TABLE_OCTAVES * FP_CELLS)
 #define FP_TABLE_STEP (2 * FP_LANES) /* values are looked up two vectors at a time */
 #define FP_TABLE_FEWEST_USES 8192    /* with fewer, filling the table takes longer than it saves */
@@ -21,12 +27,26 @@
 
 typedef uint32_t fp_u32 __attribute__((vector_size(FP_BYTES)));
 
-/* For a > 0 the polynomial has degree 4, in t = r. For a < 0 it needs degree 5, but takes no more steps: in
-   t = r + shift it has no fourth power, and its leading coefficient is moved into the table. */
+/* For a > 0 the polynomial has a degree for each step, in t = r. For a < 0 it needs one degree more, but takes no more
+   steps: in t = r + shift it lacks the second highest power, and its leading coefficient is moved into the table. */
 typedef struct {
-    double series[5], offset; /* t = x / c + offset */
-    const double *entries;    /* 1 / c and c^a for each cell */
+    double terms[FP_REGISTER_SERIES_STEPS + 1];
+    double offset; /* t = x / c + offset */
+} fp_power_series;
+
+/* c^a is the product of three factors: for the cell, for the octave among eight, and for the group of eight. */
+typedef struct {
+    fp_power_series series;
+    double inverse[FP_REGISTER_CELLS], of_cell[FP_REGISTER_CELLS], of_octave[8], of_group[8];
+    uint64_t least_bits; /* of the least x in the table */
+    int is_accurate;
+} fp_register_table;
+
+typedef struct {
+    fp_power_series series;
+    const double *entries; /* 1 / c and c^a for each cell */
     uint32_t first_entry;
+    fp_register_table registers;
 } fp_power_table;
 
 /* Chebyshev economisation: replaces the term of this degree by the closest lower polynomial within ±reach. */
@@ -38,17 +58,33 @@ static inline void fp_economise(double *series, int degree, double reach) {
     }
 }
 
-/* Returns the factor that is left to the table. */
-static inline double fp_fill_series(double a, fp_power_table *table) {
-    double series[7] = {1};
-    for (int n = 0; n < 6; n++) series[n + 1] = series[n] * (a - n) / (n + 1);
-    fp_economise(series, a < 0 ? 6 : 5, 0.5 / FP_CELLS);
-    const double lead = a < 0 ? series[5] : 1;
-    table->offset = a < 0 ? series[4] / (5 * lead) - 1 : -1;
-    for (int low = 0; low < 5; low++)
-        for (int n = 4; n >= low; n--) series[n] -= (table->offset + 1) * series[n + 1];
-    for (int n = 0; n < 5; n++) table->series[n] = series[n] / lead;
+/* The polynomial for an octave of so many cells, from the Taylor series up to the degree `first_degree`. Returns the
+   factor that is left to the table. */
+static inline double fp_fill_series(double a, int first_degree, int steps, int cells, fp_power_series *series) {
+    double terms[FP_REGISTER_TAYLOR_DEGREE + 1] = {1};
+    for (int n = 0; n < first_degree; n++) terms[n + 1] = terms[n] * (a - n) / (n + 1);
+    for (int n = first_degree; n > (a < 0 ? steps + 1 : steps); n--) fp_economise(terms, n, 0.5 / cells);
+    const double lead = a < 0 ? terms[steps + 1] : 1;
+    series->offset = a < 0 ? terms[steps] / ((steps + 1) * lead) - 1 : -1;
+    for (int low = 0; low <= steps; low++)
+        for (int n = steps; n >= low; n--) terms[n] -= (series->offset + 1) * terms[n + 1];
+    for (int n = 0; n <= steps; n++) series->terms[n] = terms[n] / lead;
     return lead;
+}
+
+static inline void fp_fill_registers(double a, int first_octave, fp_register_table *table) {
+    const double lead =
+        fp_fill_series(a, FP_REGISTER_TAYLOR_DEGREE, FP_REGISTER_SERIES_STEPS, FP_REGISTER_CELLS, &table->series);
+    table->is_accurate = a >= FP_LEAST_REGISTER_POWER;
+    table->least_bits = (uint64_t)(first_octave + 1023) << 52;
+    for (int cell = 0; cell < FP_REGISTER_CELLS; cell++) {
+        table->inverse[cell] = 1 / (1 + (cell + 0.5) / FP_REGISTER_CELLS);
+        table->of_cell[cell] = lead * pow(table->inverse[cell], -a);
+    }
+    for (int n = 0; n < 8; n++) {
+        table->of_octave[n] = pow(1 << n, a);
+        table->of_group[n] = pow(ldexp(1, first_octave + 8 * n), a);
+    }
 }
 
 /* A table for the FP_TABLE_OCTAVES octaves up to that of `largest`, which the caller frees. It is NULL where power.h
@@ -60,7 +96,8 @@ static inline fp_power_table *fp_new_power_table(double a, double largest, doubl
     fp_power_table *table = malloc(sizeof *table + (FP_TABLE_SIZE + 8) * sizeof(double));
     if (!table) return NULL;
     const int first_octave = ilogb(largest) + 1 - FP_TABLE_OCTAVES;
-    const double lead = fp_fill_series(a, table);
+    const double lead = fp_fill_series(a, a < 0 ? 6 : 5, FP_SERIES_STEPS, FP_CELLS, &table->series);
+    fp_fill_registers(a, first_octave, &table->registers);
     double of_mantissa[2 * FP_CELLS], *entries = (double *)(((uintptr_t)(table + 1) + 63) & -(uintptr_t)64);
     table->first_entry = (first_octave + 1023) * 2 * FP_CELLS;
     table->entries = entries;
@@ -82,6 +119,48 @@ typedef struct {
     double values[FP_POWER_BLOCK] __attribute__((aligned(FP_BYTES)));
     uint32_t entries[FP_POWER_BLOCK];
 } fp_located;
+
+/* (x / c)^a, but for the factor in the table. `sign` is that of a, and a constant. */
+FP_INLINE fp_f64 fp_series_at(const fp_power_series *series, int steps, int sign, fp_f64 x, fp_f64 inverse) {
+    fp_f64 t = fp_fma(x, inverse, fp_splat(series->offset));
+    fp_f64 sum = sign < 0 ? t : fp_splat(series->terms[steps]);
+#pragma GCC unroll 8
+    for (int n = steps - 1; n >= 0; n--) sum = fp_fma(sum, t, fp_splat(series->terms[n]));
+    return sum;
+}
+
+#if defined(FP_AVX512)
+
+/* The same three functions as below. The block holds each x with its octave counted from the table's first. */
+FP_INLINE void fp_locate(const fp_power_table *table, const fp_f64 x[2], fp_located *block, int64_t at, fp_u32 *seen) {
+    for (int half = 0; half < 2; half++) {
+        fp_u64 bits = (fp_u64)x[half] - table->registers.least_bits;
+        *seen |= (fp_u32)bits;
+        fp_store(block->values + at + half * FP_LANES, (fp_f64)bits);
+    }
+}
+
+FP_INLINE int fp_all_in_table(fp_u32 seen) { return !fp_any((fp_i64)((fp_u64)seen >> 52 >= FP_TABLE_OCTAVES)); }
+
+FP_INLINE fp_f64 fp_one_of_16(const double *entries, fp_u64 index) {
+    return _mm512_permutex2var_pd(fp_load(entries), (__m512i)index, fp_load(entries + 8));
+}
+
+FP_INLINE fp_f64 fp_one_of_8(const double *entries, fp_u64 index) {
+    return _mm512_permutexvar_pd((__m512i)index, fp_load(entries));
+}
+
+FP_INLINE fp_f64 fp_located_power(const fp_power_table *table, int sign, const fp_located *block, int64_t at, int half,
+                                  fp_f64 *factor) {
+    const fp_register_table *small = &table->registers;
+    const fp_u64 bits = (fp_u64)fp_load(block->values + at + half * FP_LANES), cell = bits >> 48;
+    const fp_f64 mantissa = (fp_f64)((bits & 0x000fffffffffffff) | 0x3ff0000000000000);
+    *factor = fp_one_of_16(small->of_cell, cell) * fp_one_of_8(small->of_octave, bits >> 52) *
+              fp_one_of_8(small->of_group, bits >> 55);
+    return fp_series_at(&small->series, FP_REGISTER_SERIES_STEPS, sign, mantissa, fp_one_of_16(small->inverse, cell));
+}
+
+#else
 
 /* The first pass, for one step. `seen` starts as zeros, and is for fp_all_in_table. */
 FP_INLINE void fp_locate(const fp_power_table *table, const fp_f64 x[2], fp_located *block, int64_t at, fp_u32 *seen) {
@@ -120,11 +199,10 @@ FP_INLINE fp_f64 fp_located_power(const fp_power_table *table, int sign, const f
     fp_f64 inverse = {even[0], odd[0]};
     *factor = (fp_f64){even[1], odd[1]};
 #endif
-    fp_f64 t = fp_fma(fp_load(block->values + at + half * FP_LANES), inverse, fp_splat(table->offset));
-    fp_f64 series = sign < 0 ? t : fp_splat(table->series[4]);
-    for (int n = 3; n >= 0; n--) series = fp_fma(series, t, fp_splat(table->series[n]));
-    return series;
+    return fp_series_at(&table->series, FP_SERIES_STEPS, sign, fp_load(block->values + at + half * FP_LANES), inverse);
 }
+
+#endif
 
 /* The second pass for whole steps: scale * x^a. */
 FP_INLINE void fp_store_located(const fp_power_table *table, int sign, const fp_located *block, int64_t count,

@@ -32,7 +32,9 @@ FP_INLINE floats load(const void *from) {
 FP_INLINE void store(float *to, floats x) { memcpy(to, &x, sizeof x); }
 
 FP_INLINE floats multiply_add(floats a, floats b, floats c) {
-#if defined(FP_AVX2)
+#if defined(FP_AVX512)
+    return _mm512_fmadd_ps(a, b, c);
+#elif defined(FP_AVX2)
     return _mm256_fmadd_ps(a, b, c);
 #elif defined(__aarch64__)
     return (floats)vfmaq_f32((float32x4_t)c, (float32x4_t)a, (float32x4_t)b);
@@ -43,7 +45,9 @@ FP_INLINE floats multiply_add(floats a, floats b, floats c) {
 
 /* For a, b >= 0, which are ordered as their bits are. More of the processor's units compare integers than floats. */
 FP_INLINE floats lesser(floats a, floats b) {
-#if defined(FP_AVX2)
+#if defined(FP_AVX512)
+    return _mm512_min_ps(a, b);
+#elif defined(FP_AVX2)
     return (floats)_mm256_min_epi32((__m256i)a, (__m256i)b);
 #elif defined(__SSE2__)
     return _mm_min_ps(a, b);
@@ -58,9 +62,13 @@ FP_INLINE int any_below(floats x, float bound) {
 }
 
 FP_INLINE float sum_of_lanes(floats x) {
+#if defined(FP_AVX512)
+    return _mm512_reduce_add_ps(x);
+#else
     for (int half = LANES / 2; half; half /= 2)
         for (int lane = 0; lane < half; lane++) x[lane] += x[lane + half];
     return x[0];
+#endif
 }
 
 FP_INLINE floats square_at(variant v, const fp_tile32 *tile, const fp_place32 *receiver, int64_t at) {
@@ -75,7 +83,10 @@ FP_INLINE floats square_at(variant v, const fp_tile32 *tile, const fp_place32 *r
 }
 
 FP_INLINE floats power_of_centre(const fp_power32 *power, ints bits) {
-#if defined(FP_AVX2)
+#if defined(FP_AVX512)
+    floats low = _mm512_permutex2var_ps(load(power->of_low_bits), (__m512i)(bits >> 20), load(power->of_low_bits + 16));
+    return low * _mm512_permutexvar_ps((__m512i)(bits >> 25), load(power->of_high_bits));
+#elif defined(FP_AVX2)
     floats factors[3];
     for (int k = 0; k < 3; k++)
         factors[k] = _mm256_permutevar8x32_ps(load(power->factors[k]), (__m256i)(bits >> (20 + 3 * k)));

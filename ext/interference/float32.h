@@ -25,11 +25,12 @@ typedef struct {
 } fp_tile32;
 
 /* The power a of a squared distance x. With c the centre of its cell, one of 8 in an octave, x^a / c^a is a polynomial
-   in (x - c) / (x + c). c^a is a product of three factors, each chosen by three bits, which AVX2 holds in registers. */
+   in (x - c) / (x + c). c^a is a product of three factors, each chosen by three bits, which AVX2 holds in registers.
+   AVX-512 holds two, chosen by five bits and by four. */
 typedef struct {
     double a;
     float nearest_square; /* in grid steps. The loops fail on a smaller one. */
-    float series[5], factors[3][8], powers[512];
+    float series[5], factors[3][8], of_low_bits[32], of_high_bits[16], powers[512];
 } fp_power32;
 
 static inline void fp_prepare_power32(double a, double nearest, fp_power32 *power) {
@@ -46,6 +47,10 @@ static inline void fp_prepare_power32(double a, double nearest, fp_power32 *powe
     for (int cell = 0; cell < 512; cell++)
         power->powers[cell] =
             power->factors[0][cell & 7] * power->factors[1][cell >> 3 & 7] * power->factors[2][cell >> 6];
+    for (int bits = 0; bits < 32; bits++)
+        power->of_low_bits[bits] = power->factors[0][bits & 7] * power->factors[1][bits >> 3];
+    for (int bits = 0; bits < 16; bits++)
+        power->of_high_bits[bits] = power->factors[1][4 * (bits & 1)] * power->factors[2][bits >> 1];
 }
 
 /* Σ weight * square^a for a < 0, or -1 if a transmitter is too near. */

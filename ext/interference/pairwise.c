@@ -1,8 +1,9 @@
 #include "pairwise.h"
 
-#define SUM_GROUP 4  /* vectors of terms that share one division */
-#define ODDS_GROUP 8 /* vectors of factors that share one */
-#define LOOK_AHEAD 4 /* vectors; no more than FP_PADDING values */
+/* These count vectors, and none may hold more than FP_PADDING values. */
+#define SUM_GROUP 4                       /* of terms that share one division */
+#define ODDS_GROUP (FP_LANES < 8 ? 8 : 4) /* of factors that share one */
+#define LOOK_AHEAD 4
 #define LEAST_PRODUCT 0x1p-500
 #define MOST_GROUP_ODDS 0x1p150
 
@@ -220,6 +221,9 @@ FP_INLINE double table_sum(variant v, fp_span span, const double *receiver, fp_p
 }
 
 double FP_LOOP(fp_table_sum)(const fp_span *span, const double *receiver, const fp_power_table *table) {
+#if defined(FP_AVX512)
+    if (!table->registers.is_accurate) return fp_table_sum_avx2(span, receiver, table);
+#endif
     return span->dimension == 1   ? BY_WEIGHT(table_sum, 1, 0, *span, receiver, *table)
            : span->dimension == 2 ? BY_WEIGHT(table_sum, 2, 0, *span, receiver, *table)
                                   : BY_WEIGHT(table_sum, 3, 0, *span, receiver, *table);

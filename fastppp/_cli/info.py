@@ -1,6 +1,6 @@
 """Show the versions in use, which vector path the kernels run on, and which extras are installed.
 
-Set the environment variable FASTPPP_SIMD=baseline to force the portable path.
+The environment variable FASTPPP_SIMD caps the path: avx512, avx2, or baseline for the portable one.
 """
 
 import argparse
@@ -51,7 +51,7 @@ def run(options: argparse.Namespace) -> None:
         terminal.print_json(report | {"extras": extras})
         return
     if cpu.SUPPORTED_PATHS[-1] != cpu.VECTOR_PATH:
-        report["vector_path"] = f"{cpu.VECTOR_PATH} (forced by FASTPPP_SIMD)"
+        report["vector_path"] = f"{cpu.VECTOR_PATH} (capped by FASTPPP_SIMD)"
     rows = [(name.replace("_", " "), value) for name, value in report.items()]
     rows += [(f"{name} extra", f"{_EXTRAS[name]} {found or 'not installed'}") for name, found in extras.items()]
     print(table(rows))

@@ -7,11 +7,7 @@ from typing import NamedTuple
 
 from fastppp._core.parallel import map_chunks, run_chunks, slices
 from fastppp._core.types import Floats
-from fastppp._ext.float32 import Float32Sum
-from fastppp._ext.interference import DirectSum
-from fastppp._ext.kdtree import KdTree
-from fastppp._ext.multipole import MOST_FIELDS, Multipoles
-from fastppp._ext.treecode import GROUP, TreeSum
+from fastppp._ext.interference import GROUP, MOST_FIELDS, DirectSum, Float32Sum, KdTree, Multipoles, TreeSum
 from fastppp._kernels.interference_arguments import Field
 
 _GROUPS_PER_CHUNK = 32

@@ -3,7 +3,7 @@ import pytest
 from numpy.polynomial import legendre
 from scipy import special
 
-from fastppp._ext.filon import ORDER, add_panel
+from fastppp._ext.meta import ORDER, add_panel
 
 
 def panel(z, shifts, coefficients, start, end, decay=0.0, bound=np.inf):

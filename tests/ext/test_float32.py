@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from fastppp import AccuracyWarning, InputError, kernels, reference
-from fastppp._ext.float32 import Float32Sum
+from fastppp._ext.interference import Float32Sum
 from fastppp._kernels import summation
 from support.field import CLOUDS, random_links
 

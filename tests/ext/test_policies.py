@@ -5,9 +5,7 @@ from scipy import integrate, stats
 import fastppp
 from fastppp._core.streams import Streams
 from fastppp._ext import draws
-from fastppp._ext.arm_laws import fixed_link_law
-from fastppp._ext.play import OneLink, play
-from fastppp._ext.policies import AcksPolicy, ControllabilityPolicy
+from fastppp._ext.learning import AcksPolicy, ControllabilityPolicy, OneLink, fixed_link_law, play
 from fastppp._learning.environments import environment
 from support import PAPER_NETWORK, PAPER_RADIO
 from support.chance import assert_counts_fit, scattered_links

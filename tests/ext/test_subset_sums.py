@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from fastppp._ext.subset_sums import chances_within
+from fastppp._ext.meta import chances_within
 
 
 def within(jumps, p, limits, tolerance=5e-7):

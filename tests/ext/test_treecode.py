@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from fastppp._ext.interference import DirectSum
-from fastppp._ext.treecode import TreeSum
+from fastppp._ext.interference import DirectSum, TreeSum
 from fastppp._kernels import summation
 from fastppp._kernels.interference import interference
 from fastppp._kernels.interference_arguments import checked_field

@@ -1,4 +1,4 @@
-"""Interference and link success within a relative tolerance, a group of receivers at a time."""
+# Interference and link success within a relative tolerance, a group of receivers at a time.
 
 import numpy as np
 
@@ -7,20 +7,7 @@ from libc.float cimport DBL_MAX
 from libc.math cimport INFINITY, log1p, sqrt
 from libc.stdint cimport int64_t
 
-from fastppp._ext.kdtree cimport KdTree
-from fastppp._ext.multipole cimport FP_GROUP, Multipoles, any_active
-from fastppp._ext.pairwise cimport (
-    Links,
-    OddsTable,
-    add_interference,
-    add_odds,
-    link_loss,
-    link_square,
-    odds_to_logs,
-    tabulate_powers,
-)
 from fastppp._ext.interrupts cimport InterruptCheck, count_work
-from fastppp._ext.receiver_group cimport ReceiverGroup
 from fastppp._ext.wide cimport Wide, is_normal, multiply, to_double
 
 GROUP = FP_GROUP

@@ -1,9 +1,8 @@
-"""The rule by which a link finds its own q. It sees nothing but its own number of successes in each block.
-
-The link wants a share `need` of a block's `trials` to succeed. That share is its q times a factor that the other links
-set, so it scales q by how far each block falls short, in steps that shrink with its age. Page's cumulative sums watch
-for a lasting shortfall or surplus, after which the steps are large again.
-"""
+# The rule by which a link finds its own q. It sees nothing but its own number of successes in each block.
+#
+# The link wants a share `need` of a block's `trials` to succeed. That share is its q times a factor that the other
+# links set, so it scales q by how far each block falls short, in steps that shrink with its age. Page's cumulative sums
+# watch for a lasting shortfall or surplus, after which the steps are large again.
 
 import numpy as np
 

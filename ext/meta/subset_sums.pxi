@@ -1,14 +1,12 @@
-"""The chance that a random subset of given jumps, each taken with its own probability, sums to at most a limit.
-
-Few jumps are enumerated. Of more, the likely choices among the largest are enumerated, and what each leaves is read
-from the distribution function of the smaller ones, held on a lattice that is as fine as their sum is small. Both are
-refined until the result converges.
-"""
+# The chance that a random subset of given jumps, each taken with its own probability, sums to at most a limit.
+#
+# Few jumps are enumerated. Of more, the likely choices among the largest are enumerated, and what each leaves is read
+# from the distribution function of the smaller ones, held on a lattice that is as fine as their sum is small. Both are
+# refined until the result converges.
 
 from libc.math cimport M_SQRT1_2, ceil, erfc, exp, fabs, floor, fmax, fmin, isnan, sqrt
 from libc.stdlib cimport free, malloc
 
-from fastppp._ext.subset_lists cimport MOST_SUMS, Jump, Sum, distinct_sums, enumerated_chance
 
 cdef enum:
     LEVELS = 8

@@ -1,3 +1,7 @@
+
+
+# Defined in subset_lists.pxi
+
 cdef enum:
     MOST_SUMS = 1 << 21  # in each of the two lists
 

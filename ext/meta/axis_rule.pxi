@@ -1,4 +1,4 @@
-"""The jumps that a Poisson network's interferers add to -log P, and the nodes at which they are summed."""
+# The jumps that a Poisson network's interferers add to -log P, and the nodes at which they are summed.
 
 import numpy as np
 

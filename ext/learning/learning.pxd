@@ -3,6 +3,8 @@ from libc.stdint cimport int64_t
 from fastppp._ext.draws cimport Stream
 
 
+# Defined in policies.pxi
+
 cdef class Policy:
     cdef Stream *stream
     cdef object state

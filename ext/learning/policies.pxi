@@ -1,15 +1,13 @@
-"""The policies that pick an arm. The online samplers and the loop in play.pyx both run this code.
-
-A policy keeps what it has learnt in the arrays it was given, and changes them in place. Each new block multiplies
-the weight of all earlier evidence by `discount`.
-"""
+# The policies that pick an arm. The online samplers and the loop in play.pyx both run this code.
+#
+# A policy keeps what it has learnt in the arrays it was given, and changes them in place. Each new block multiplies
+# the weight of all earlier evidence by `discount`.
 
 import numpy as np
 
 from libc.math cimport exp, log, pow, sqrt
 from libc.stdint cimport int64_t
 
-from fastppp._ext.cpu cimport adopt_vector_path
 from fastppp._ext.draws cimport Stream, as_stream, beta, gamma, uniform
 
 
@@ -25,8 +23,6 @@ cdef extern from "learning/policies.h" nogil:
     )
     double total_weight "FP_CHOOSE(fp_total_weight)"(const double *weights, int64_t count)
 
-
-adopt_vector_path()
 
 # Most draws have half the posterior's variance: over thousands of blocks, that gives less regret than plain sampling.
 cdef double VARIANCE_DIVISOR = 2

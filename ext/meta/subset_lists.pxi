@@ -1,7 +1,6 @@
-"""The exact chance that a random subset of jumps stays within a limit, by meeting in the middle.
-
-Jumps come in falling order. Equal ones, as on a regular grid, share their sums.
-"""
+# The exact chance that a random subset of jumps stays within a limit, by meeting in the middle.
+#
+# Jumps come in falling order. Equal ones, as on a regular grid, share their sums.
 
 from libc.math cimport NAN
 
@@ -33,7 +32,7 @@ cdef double distinct_sums(const Jump *jumps, Py_ssize_t count) noexcept nogil:
     return sums
 
 
-cdef void add_jump(Half *half, double jump, double p, double limit) noexcept nogil:
+cdef void add_jump_to_half(Half *half, double jump, double p, double limit) noexcept nogil:
     cdef Sum *sums = half.sums
     cdef Py_ssize_t left = half.length, taken = half.length, at
     while taken and sums[taken - 1].total + jump > limit:
@@ -72,7 +71,7 @@ cdef double enumerated_chance(const Jump *jumps, Py_ssize_t count, double limit,
         for index in range(first, last + 1):
             if 2 * shorter.length > MOST_SUMS:
                 return NAN
-            add_jump(shorter, jumps[last].size, jumps[index].p, limit)
+            add_jump_to_half(shorter, jumps[last].size, jumps[index].p, limit)
             if index > first:
                 join_equal_sums(shorter)
         last = first - 1

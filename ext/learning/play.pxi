@@ -1,4 +1,4 @@
-"""Plays a policy against a network, block after block."""
+# Plays a policy against a network, block after block.
 
 import numpy as np
 
@@ -7,7 +7,6 @@ from libc.stdint cimport int64_t, uint64_t
 from fastppp._ext.bit_counts cimport longest_run, ones_before
 from fastppp._ext.draws cimport uniform
 from fastppp._ext.medium cimport Medium
-from fastppp._ext.policies cimport Policy
 
 
 cdef class Blocks:

@@ -1,4 +1,4 @@
-"""Laws of the success count that learning needs in bulk: over many densities, and over many fixed networks."""
+# Laws of the success count that learning needs in bulk: over many densities, and over many fixed networks.
 
 import numpy as np
 

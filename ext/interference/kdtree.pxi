@@ -1,4 +1,4 @@
-"""A balanced k-d tree whose nodes are ranges of the reordered points. SciPy's cannot be read without the GIL."""
+# A balanced k-d tree whose nodes are ranges of the reordered points. SciPy's cannot be read without the GIL.
 
 import numpy as np
 

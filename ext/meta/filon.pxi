@@ -1,4 +1,4 @@
-"""Integrates Legendre series against exp(iuy) exactly, however fast that oscillates."""
+# Integrates Legendre series against exp(iuy) exactly, however fast that oscillates.
 
 from libc.math cimport INFINITY, cos, fabs, sin
 

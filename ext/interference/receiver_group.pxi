@@ -1,17 +1,13 @@
-"""One walk through the tree of transmitters, for a group of neighbouring receivers.
-
-Near cells are summed directly. That, with the least that the far cells can add, is a lower bound on every receiver's
-total, and the tolerance times the bound is the error that the far cells may share. Each takes the lowest order that
-keeps within its share, or is split. Errors are added up for each receiver, and only the greatest is charged.
-"""
+# One walk through the tree of transmitters, for a group of neighbouring receivers.
+#
+# Near cells are summed directly. That, with the least that the far cells can add, is a lower bound on every receiver's
+# total, and the tolerance times the bound is the error that the far cells may share. Each takes the lowest order that
+# keeps within its share, or is split. Errors are added up for each receiver, and only the greatest is charged.
 
 from libc.math cimport INFINITY, sqrt
 from libc.stdint cimport int64_t
 from libc.stdlib cimport free, malloc
 
-from fastppp._ext.kdtree cimport Node
-from fastppp._ext.multipole cimport FP_GROUP, FP_MOST_FIELDS, Multipoles, FarCell
-from fastppp._ext.pairwise cimport allocate, append, release, seal
 from fastppp._ext.wide cimport is_normal
 
 

@@ -1,8 +1,7 @@
-"""The direct sums in float32, within 1e-5, relative.
-
-Positions are rounded to a grid laid over the layout, so neither their size nor their unit matters. Each tile of
-transmitters is tried in float32, and is summed in float64 instead wherever that could lose digits.
-"""
+# The direct sums in float32, within 1e-5, relative.
+#
+# Positions are rounded to a grid laid over the layout, so neither their size nor their unit matters. Each tile of
+# transmitters is tried in float32, and is summed in float64 instead wherever that could lose digits.
 
 import numpy as np
 
@@ -10,66 +9,50 @@ from libc.float cimport FLT_MAX
 from libc.math cimport exp2, fabs, floor, log2, pow, sqrt
 from libc.stdint cimport INT32_MAX, int32_t, int64_t
 
-from fastppp._ext.cpu cimport adopt_vector_path
-from fastppp._ext.interference cimport DirectSum
-from fastppp._ext.pairwise cimport (
-    Links,
-    OddsTable,
-    Sources,
-    add_interference,
-    add_odds,
-    bounding_box,
-    join_odds,
-    link_square,
-    part_of,
-    pieces,
-)
 from fastppp._ext.wide cimport is_normal
 
 
 cdef extern from "interference/float32.h" nogil:
     enum:
-        TILE "FP_TILE32"
+        TILE32 "FP_TILE32"
         MOST_EXPONENT "FP_MOST_EXPONENT32"
     const double UNIT "FP_UNIT32"
 
-    ctypedef union Place "fp_place32":
+    ctypedef union Place32 "fp_place32":
         int32_t whole
         float real
 
-    ctypedef struct Tile "fp_tile32":
-        Place axis[3][TILE]
-        float weight[TILE]
+    ctypedef struct Tile32 "fp_tile32":
+        Place32 axis[3][TILE32]
+        float weight[TILE32]
         int64_t count
         int dimension, weighted, on_grid
 
-    ctypedef struct Power "fp_power32":
+    ctypedef struct Power32 "fp_power32":
         pass
 
-    void prepare_power "fp_prepare_power32"(double a, double nearest, Power *)
-    double tile_sum "FP_CHOOSE(fp_sum32)"(const Tile *, const Place *, const Power *)
-    bint fill_losses "FP_CHOOSE(fp_losses32)"(const Tile *, const Place *, const Power *, int64_t, float *)
-    double tile_odds "FP_CHOOSE(fp_odds32)"(const Tile *, const float *, double, double)
+    void prepare_power32 "fp_prepare_power32"(double a, double nearest, Power32 *)
+    double tile_sum32 "FP_CHOOSE_WIDEST(fp_sum32)"(const Tile32 *, const Place32 *, const Power32 *)
+    bint fill_losses32 "FP_CHOOSE_WIDEST(fp_losses32)"(const Tile32 *, const Place32 *, const Power32 *, int64_t, float *)
+    double tile_odds32 "FP_CHOOSE_WIDEST(fp_odds32)"(const Tile32 *, const float *, double, double)
 
-adopt_vector_path()
 
 cdef enum:
-    CACHE_LINE = 64
     BATCH = 64  # receivers that use a tile while it is in the cache
     SAMPLES = 16
 
 cdef double GRID_ERROR = 2e-6  # the most by which rounding to the grid may change a term, relative
 # Within these bounds no step leaves the range of float32.
-cdef double LEAST_DISTANCE = 2.0**19, WEIGHT_RANGE = 2.0**50, LEAST_LEVEL = 2.0**-90, MOST_LEVEL = 2.0**20
+cdef double LEAST_DISTANCE = 2.0**19, WEIGHT_RANGE = 2.0**50, LEAST_LEVEL32 = 2.0**-90, MOST_LEVEL32 = 2.0**20
 # An interferer's share of -log(success) is good to 6e-6, relative, and an error in that logarithm is the relative error
 # of success. So the tiles that a link takes in float32 may together lower its success only so far.
 cdef double LEAST_SUCCESS = 0.2
 
 
-cdef struct Link:
+cdef struct Link32:
     Links alone
     OddsTable odds
-    Place receiver[3]
+    Place32 receiver[3]
     double level
     double success  # over the tiles taken in float32, at the greatest q
 
@@ -87,8 +70,8 @@ cdef class Float32Sum(DirectSum):
     """Logarithms of success are within 1e-5, absolute."""
 
     cdef object storage
-    cdef Tile *tiles  # NULL if the whole sum is left to float64
-    cdef Power power
+    cdef Tile32 *tiles  # NULL if the whole sum is left to float64
+    cdef Power32 power
     cdef bint on_grid
     cdef double origin[3]
     cdef double scale  # grid steps in one of the caller's units of length
@@ -114,9 +97,9 @@ cdef class Float32Sum(DirectSum):
                 return
         self.gain_unit = weight_unit * pow(self.scale / UNIT, self.exponent)
         nearest = max(self.exponent, 1.0) * sqrt(dimension) / GRID_ERROR if self.on_grid else LEAST_DISTANCE
-        prepare_power(self.exponent / 2 if for_links else -self.exponent / 2, nearest, &self.power)
-        cdef char[::1] storage = np.empty(pieces(self.sources.count, TILE) * sizeof(Tile) + CACHE_LINE, np.int8)
-        self.storage, self.tiles = storage, <Tile *>&storage[-<size_t>&storage[0] % CACHE_LINE]
+        prepare_power32(self.exponent / 2 if for_links else -self.exponent / 2, nearest, &self.power)
+        cdef char[::1] storage = np.empty(pieces(self.sources.count, TILE32) * sizeof(Tile32) + CACHE_LINE, np.int8)
+        self.storage, self.tiles = storage, <Tile32 *>&storage[-<size_t>&storage[0] % CACHE_LINE]
         with nogil:
             self.fill_tiles(weight_unit)
             if self.is_clustered(for_links):
@@ -126,7 +109,7 @@ cdef class Float32Sum(DirectSum):
     def uses_float32(self):
         return self.tiles != NULL
 
-    cdef inline void to_grid(self, const double *position, Place *point) noexcept nogil:
+    cdef inline void to_grid(self, const double *position, Place32 *point) noexcept nogil:
         cdef int axis
         for axis in range(self.sources.dimension):
             if self.on_grid:
@@ -136,16 +119,16 @@ cdef class Float32Sum(DirectSum):
 
     cdef void fill_tiles(self, double weight_unit) noexcept nogil:
         cdef int64_t index, at, source
-        cdef Place point[3]
+        cdef Place32 point[3]
         cdef int axis
-        cdef Tile *tile
-        for index in range(pieces(self.sources.count, TILE)):
+        cdef Tile32 *tile
+        for index in range(pieces(self.sources.count, TILE32)):
             tile = self.tiles + index
-            tile.count = min(<int64_t>TILE, self.sources.count - index * TILE)
+            tile.count = min(<int64_t>TILE32, self.sources.count - index * TILE32)
             tile.dimension, tile.on_grid = self.sources.dimension, self.on_grid
             tile.weighted = self.sources.weight != NULL
-            for at in range(TILE):
-                source = index * TILE + min(at, tile.count - 1)
+            for at in range(TILE32):
+                source = index * TILE32 + min(at, tile.count - 1)
                 self.to_grid(&self.tx[source, 0], point)
                 for axis in range(tile.dimension):
                     tile.axis[axis][at] = point[axis]
@@ -154,36 +137,36 @@ cdef class Float32Sum(DirectSum):
 
     cdef bint is_clustered(self, bint for_links) noexcept nogil:
         """Whether a sample finds so many pairs too near for the grid that trying each tile would waste time."""
-        cdef float losses[TILE]
-        cdef Place point[3]
+        cdef float losses[TILE32]
+        cdef Place32 point[3]
         cdef int64_t sample, receiver, index, own, failures = 0
         for sample in range(SAMPLES):
-            receiver, index = sample * self.rx.shape[0] // SAMPLES, sample * 7919 % pieces(self.sources.count, TILE)
+            receiver, index = sample * self.rx.shape[0] // SAMPLES, sample * 7919 % pieces(self.sources.count, TILE32)
             self.to_grid(&self.rx[receiver, 0], point)
-            own = receiver - index * TILE if for_links else -1
-            failures += not fill_losses(self.tiles + index, point, &self.power, own, losses)
+            own = receiver - index * TILE32 if for_links else -1
+            failures += not fill_losses32(self.tiles + index, point, &self.power, own, losses)
         return 3 * failures > SAMPLES
 
     cdef void sum_interference(self, const double *rx, int64_t receivers, double *totals) noexcept nogil:
         cdef int64_t index, at
-        cdef Place point[3]
+        cdef Place32 point[3]
         cdef double total
         cdef Sources part
         if not self.tiles:
             DirectSum.sum_interference(self, rx, receivers, totals)
             return
-        for index in range(pieces(self.sources.count, TILE)):
-            part = part_of(&self.sources, index * TILE, TILE)
+        for index in range(pieces(self.sources.count, TILE32)):
+            part = part_of(&self.sources, index * TILE32, TILE32)
             for at in range(receivers):
                 self.to_grid(rx + at * part.dimension, point)
-                total = tile_sum(self.tiles + index, point, &self.power)
+                total = tile_sum32(self.tiles + index, point, &self.power)
                 if total >= 0:
                     totals[at] += total * self.gain_unit
                 else:
                     add_interference(&part, rx + at * part.dimension, 1, self.exponent, totals + at)
 
     cdef void sum_odds(self, const Links *links, const OddsTable *table) noexcept nogil:
-        cdef Link batch[BATCH]
+        cdef Link32 batch[BATCH]
         cdef int64_t done = 0, count, index, at, busiest = 0
         cdef Sources part
         if not self.tiles:
@@ -196,15 +179,15 @@ cdef class Float32Sum(DirectSum):
             count = min(<int64_t>BATCH, links.count - done)
             for at in range(count):
                 self.start_link(batch + at, links, table, done + at)
-            for index in range(pieces(self.sources.count, TILE)):
-                part = part_of(&self.sources, index * TILE, TILE)
+            for index in range(pieces(self.sources.count, TILE32)):
+                part = part_of(&self.sources, index * TILE32, TILE32)
                 for at in range(count):
                     if not self.add_tile_odds(self.tiles + index, batch + at, busiest):
                         add_odds(&part, &batch[at].alone, &batch[at].odds)
-                    batch[at].alone.first -= TILE
+                    batch[at].alone.first -= TILE32
             done += count
 
-    cdef void start_link(self, Link *link, const Links *links, const OddsTable *table, int64_t at) noexcept nogil:
+    cdef void start_link(self, Link32 *link, const Links *links, const OddsTable *table, int64_t at) noexcept nogil:
         cdef int64_t offset = at * self.sources.dimension
         cdef double square = link_square(links, at, self.sources.dimension), unit = self.scale / UNIT
         cdef double scaled = square * unit * unit, loss = pow(scaled, self.exponent / 2)
@@ -216,20 +199,20 @@ cdef class Float32Sum(DirectSum):
         link.success = 1
         self.to_grid(link.alone.rx, link.receiver)
 
-    cdef bint add_tile_odds(self, const Tile *tile, Link *link, int64_t busiest) noexcept nogil:
+    cdef bint add_tile_odds(self, const Tile32 *tile, Link32 *link, int64_t busiest) noexcept nogil:
         """False, with nothing added, where float32 is not enough. The row `busiest` has the greatest q."""
-        cdef float losses[TILE]
+        cdef float losses[TILE32]
         cdef double most, odds
         cdef int64_t row
-        if not LEAST_LEVEL < link.level < MOST_LEVEL:
+        if not LEAST_LEVEL32 < link.level < MOST_LEVEL32:
             return False
-        if not fill_losses(tile, link.receiver, &self.power, link.alone.first, losses):
+        if not fill_losses32(tile, link.receiver, &self.power, link.alone.first, losses):
             return False
-        most = tile_odds(tile, losses, link.level, link.odds.q[busiest])
+        most = tile_odds32(tile, losses, link.level, link.odds.q[busiest])
         if not link.success >= LEAST_SUCCESS * (1 + most):
             return False
         link.success /= 1 + most
         for row in range(link.odds.rows):
-            odds = most if row == busiest else tile_odds(tile, losses, link.level, link.odds.q[row])
+            odds = most if row == busiest else tile_odds32(tile, losses, link.level, link.odds.q[row])
             join_odds(link.odds.odds + row * link.odds.stride, odds)
         return True

@@ -1,16 +1,14 @@
-"""Sums and products over every pair of a transmitter and a receiver, by the fastest route that is safe.
-
-Exponents 2 and 4 share one division among several pairs. Other powers come from a table if the call is large enough
-to have one. Failing both, a block of powers is computed from logarithms, and the few that would leave the range of
-float64 on the way are replaced, one by one.
-"""
+# Sums and products over every pair of a transmitter and a receiver, by the fastest route that is safe.
+#
+# Exponents 2 and 4 share one division among several pairs. Other powers come from a table if the call is large enough
+# to have one. Failing both, a block of powers is computed from logarithms, and the few that would leave the range of
+# float64 on the way are replaced, one by one.
 
 from libc.float cimport DBL_MAX
 from libc.math cimport INFINITY, exp2, log1p, pow
 from libc.stdint cimport int64_t
 from libc.stdlib cimport free, malloc
 
-from fastppp._ext.cpu cimport adopt_vector_path
 from fastppp._ext.power_table cimport MOST_SQUARED_RATIO, PowerTable, new_power_table
 from fastppp._ext.wide cimport (
     MOST_NORMAL,
@@ -37,19 +35,18 @@ cdef extern from "interference/pairwise.h" nogil:
         int64_t own
         int dimension
 
-    double even_sum "FP_CHOOSE(fp_even_sum)"(const fp_span *, const double *, int)
-    double even_odds "FP_CHOOSE(fp_even_odds)"(const fp_span *, const double *, int, double, double)
-    double odds_of "FP_CHOOSE(fp_odds)"(const fp_span *, const double *, double, int)
-    void fill_squares "FP_CHOOSE(fp_squares)"(const fp_span *, const double *, double *, double *)
-    void fill_powers "FP_CHOOSE(fp_powers)"(const double *, int64_t, double, double, double, const double *, double *)
-    double table_sum "FP_CHOOSE(fp_table_sum)"(const fp_span *, const double *, const PowerTable *)
-    bint table_losses "FP_CHOOSE(fp_table_losses)"(
+    double even_sum "FP_CHOOSE_WIDEST(fp_even_sum)"(const fp_span *, const double *, int)
+    double even_odds "FP_CHOOSE_WIDEST(fp_even_odds)"(const fp_span *, const double *, int, double, double)
+    double odds_of "FP_CHOOSE_WIDEST(fp_odds)"(const fp_span *, const double *, double, int)
+    void fill_squares "FP_CHOOSE_WIDEST(fp_squares)"(const fp_span *, const double *, double *, double *)
+    void fill_powers "FP_CHOOSE_WIDEST(fp_powers)"(const double *, int64_t, double, double, double, const double *, double *)
+    double table_sum "FP_CHOOSE_WIDEST(fp_table_sum)"(const fp_span *, const double *, const PowerTable *)
+    bint table_losses "FP_CHOOSE_WIDEST(fp_table_losses)"(
         const fp_span *, const double *, const PowerTable *, double, double, double *
     )
-    void find_range "FP_CHOOSE(fp_range)"(const double *, int64_t, double *, double *)
-    double total_of "FP_CHOOSE(fp_total)"(const double *, int64_t)
+    void find_range "FP_CHOOSE_WIDEST(fp_range)"(const double *, int64_t, double *, double *)
+    double total_of "FP_CHOOSE_WIDEST(fp_total)"(const double *, int64_t)
 
-adopt_vector_path()
 
 cdef enum:
     CACHE_LINE = 64

@@ -1,12 +1,11 @@
-"""Expansions of the field of each cell of transmitters, and the bounds on their errors.
-
-Interference is one field, Σ power · g with g = distance**-exponent. The logarithm of a link's success is an alternating
-series in several, since with u = level · g
-
-    -log(1 - q·u / (1 + u)) = Σ_k (-1)**(k + 1) · (1 - (1 - q)**k) · u**k / k,
-
-and stopping after K terms is wrong by at most q · u**(K + 1). Errors are counted in units of level · q.
-"""
+# Expansions of the field of each cell of transmitters, and the bounds on their errors.
+#
+# Interference is one field, Σ power · g with g = distance**-exponent. The logarithm of a link's success is an
+# alternating series in several, since with u = level · g
+#
+#     -log(1 - q·u / (1 + u)) = Σ_k (-1)**(k + 1) · (1 - (1 - q)**k) · u**k / k,
+#
+# and stopping after K terms is wrong by at most q · u**(K + 1). Errors are counted in units of level · q.
 
 import numpy as np
 
@@ -14,8 +13,6 @@ from libc.math cimport pow
 from libc.stdint cimport int64_t
 from libc.stdlib cimport free, malloc
 
-from fastppp._ext.cpu cimport adopt_vector_path
-from fastppp._ext.kdtree cimport KdTree, Node
 from fastppp._ext.power_table cimport PowerTable, new_power_table
 from fastppp._ext.wide cimport is_normal
 
@@ -46,7 +43,6 @@ cdef extern from "interference/multipole.h" nogil:
     void expand "FP_CHOOSE(fp_expand)"(int, const double *, double, int, double *)
     double add_fields "FP_CHOOSE(fp_add_fields)"(const fp_ball *, const fp_expansion *, fp_receivers *)
 
-adopt_vector_path()
 
 MOST_FIELDS = FP_MOST_FIELDS
 

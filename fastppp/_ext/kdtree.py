@@ -1,0 +1,2 @@
+# MOVED
+from fastppp._ext.interference import KdTree as KdTree

@@ -1,0 +1,2 @@
+# MOVED
+from fastppp._ext.interference import partners as partners

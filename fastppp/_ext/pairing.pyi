@@ -1,3 +1,0 @@
-from fastppp._core.types import Floats, Ints
-
-def partners(positions: Floats) -> Ints: ...

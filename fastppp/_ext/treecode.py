@@ -1,0 +1,3 @@
+# MOVED
+from fastppp._ext.interference import GROUP as GROUP
+from fastppp._ext.interference import TreeSum as TreeSum

@@ -2,7 +2,7 @@
 
 #include <math.h>
 
-#include "../common/simd.h"
+#include "../common/elementary.h"
 
 #define SIDE_BY_SIDE 4 /* independent vectors, to hide the latency of each step */
 #define BATCH (SIDE_BY_SIDE * FP_LANES)
@@ -10,6 +10,8 @@
 
 #define LONGEST_SQUARED 256          /* squaring loses up to `exponent` roundings, and pow only one */
 #define LEAST_COMPLEMENT (1.0 / 32) /* below this, one minus the sum has lost too many digits */
+#define NEWTON_STEPS 3
+#define FETCH_AHEAD 256 /* values */
 
 FP_INLINE void raise_by_squaring(const fp_f64 *base, int exponent, fp_f64 *power, int vectors) {
     EACH(v) power[v] = exponent ? base[v] : fp_splat(1);
@@ -33,26 +35,81 @@ FP_INLINE void split_power(const fp_f64 *p, int64_t length, fp_f64 *first, fp_f6
     }
 }
 
-FP_INLINE fp_i64 de_moivre(const fp_series *series, const fp_f64 *p, int complement, double *out, int vectors) {
-    fp_f64 first[SIDE_BY_SIDE], second[SIDE_BY_SIDE], losses[SIDE_BY_SIDE], z[SIDE_BY_SIDE], sum[SIDE_BY_SIDE];
-    fp_i64 resolved_all = ~(fp_i64){0};
+/* Σ x^j and Σ j x^j over j = 1 … length, by doubling. */
+FP_INLINE void power_sums(const fp_f64 *x, int length, fp_f64 *sum, fp_f64 *moment, int vectors) {
+    fp_f64 power[SIDE_BY_SIDE];
+    EACH(v) power[v] = sum[v] = moment[v] = x[v];
+    for (int bit = 30 - __builtin_clz(length); bit >= 0; bit--) {
+        const fp_f64 terms_before = fp_splat(length >> (bit + 1));
+        EACH(v) {
+            moment[v] = fp_fma(power[v], fp_fma(terms_before, sum[v], moment[v]), moment[v]);
+            sum[v] = fp_fma(power[v], sum[v], sum[v]);
+            power[v] *= power[v];
+        }
+        if (length >> bit & 1) EACH(v) {
+            power[v] *= x[v];
+            sum[v] += power[v];
+            moment[v] = fp_fma(power[v], fp_splat(length >> bit), moment[v]);
+        }
+    }
+}
+
+/* The chance of no run from the dominant root 1 / w of its recurrence, for which q Σ (p w)^j = p over j = 1 … length.
+   Its error is absolute: the start is close where the result is large, and three steps make it negligible elsewhere. */
+FP_INLINE void no_run_by_root(const fp_series *series, const fp_f64 *p, const fp_f64 *z, fp_f64 *none, int vectors) {
+    fp_f64 w[SIDE_BY_SIDE], x[SIDE_BY_SIDE], sum[SIDE_BY_SIDE], moment[SIDE_BY_SIDE], growth[SIDE_BY_SIDE];
+    EACH(v) w[v] = fp_line(1, 1.5 / series->trials, z[v]);
+    for (int step = 0;; step++) {
+        EACH(v) x[v] = p[v] * w[v];
+        power_sums(x, series->length, sum, moment, vectors);
+        if (step == NEWTON_STEPS) break;
+        /* Newton's method on the logarithms, in which the equation is nearly linear. Both the logarithm and the
+           exponential that it takes are replaced by their first Padé approximants. */
+        EACH(v) {
+            const fp_f64 q = 1 - p[v];
+            const fp_f64 shortfall = fp_fma(-q, sum[v], p[v]) * sum[v];
+            const fp_f64 slope = fp_fma(fp_fma(q, sum[v], p[v]), moment[v], -shortfall);
+            w[v] = fp_fma(w[v] + w[v], shortfall / slope, w[v]);
+        }
+    }
+    raise_by_squaring(w, series->trials + 1, growth, vectors);
+    EACH(v) none[v] = sum[v] / ((1 - p[v]) * moment[v] * growth[v]);
+}
+
+/* Returns the lanes in which a value is unresolved. */
+FP_INLINE fp_i64 de_moivre(const fp_series *series, const fp_f64 *p, double *out, int vectors) {
+    fp_f64 first[SIDE_BY_SIDE], second[SIDE_BY_SIDE], losses[SIDE_BY_SIDE], z[SIDE_BY_SIDE], run[SIDE_BY_SIDE];
+    fp_i64 unresolved = {0};
+    const int last = series->terms - 1;
     split_power(p, series->length, first, second, vectors);
     EACH(v) {
         losses[v] = (1 - p[v]) * (double)series->trials;
         z[v] = first[v] * losses[v] * second[v];
-        sum[v] = fp_splat(0);
+        run[v] = fp_line(series->lead[last], series->tail[last], losses[v]);
     }
-    for (int l = series->terms - 1; l >= 0; l--)
-        EACH(v) sum[v] = fp_fma(sum[v], z[v], fp_fma(losses[v], fp_splat(series->tail[l]), fp_splat(series->lead[l])));
-    EACH(v) {
-        fp_f64 run = first[v] * sum[v] * second[v];
-        fp_i64 resolved = (fp_i64)(z[v] <= FP_MOST_EXPECTED_RUNS);
-        if (complement) resolved &= (fp_i64)(run <= 1 - LEAST_COMPLEMENT);
-        fp_f64 chance = complement ? 1 - run : fp_select((fp_i64)(run > 1), fp_splat(1), run + 0.0);
-        fp_store(out + v * FP_LANES, fp_select(resolved, chance, fp_splat(FP_UNRESOLVED)));
-        resolved_all &= resolved;
+    for (int l = last - 1; l >= 0; l--)
+        EACH(v) run[v] = fp_fma(run[v], z[v], fp_line(series->lead[l], series->tail[l], losses[v]));
+    /* Adding 0 turns -0 into 0. */
+    EACH(v) run[v] = fp_min(fp_fma(first[v] * run[v], second[v], fp_splat(0)), fp_splat(1));
+
+    if (series->fallback == FP_DOMINANT_ROOT) {
+        fp_f64 none[SIDE_BY_SIDE];
+        fp_i64 needed = {0};
+        EACH(v) needed |= (fp_i64)(z[v] > FP_MOST_EXPECTED_RUNS);
+        if (fp_any(needed)) {
+            no_run_by_root(series, p, z, none, vectors);
+            EACH(v) run[v] = fp_select((fp_i64)(z[v] > FP_MOST_EXPECTED_RUNS), 1 - none[v], run[v]);
+        }
+    } else if (series->fallback == FP_THE_CALLER) {
+        const double most = series->complement ? 1 - LEAST_COMPLEMENT : 1;
+        EACH(v) {
+            const fp_i64 resolved = (fp_i64)(z[v] <= FP_MOST_EXPECTED_RUNS) & (fp_i64)(run[v] <= most);
+            run[v] = fp_select(resolved, series->complement ? 1 - run[v] : run[v], fp_splat(FP_UNRESOLVED));
+            unresolved |= ~resolved;
+        }
     }
-    return resolved_all;
+    EACH(v) fp_store(out + v * FP_LANES, run[v]);
+    return unresolved;
 }
 
 /* The last few values, with the final one repeated to fill the vector. */
@@ -67,23 +124,41 @@ FP_INLINE void store_some(double *to, const double *from, int64_t count) {
         if (lane < count) to[lane] = from[lane];
 }
 
-int FP_LOOP(fp_de_moivre)(const fp_series *series, const double *p, int64_t count, int complement, double *out) {
+int FP_LOOP(fp_are_probabilities)(const double *p, int64_t count) {
+    fp_i64 valid = ~(fp_i64){0};
+    /* Backwards, so that the first values are still in the cache when they are used. */
+    for (; count >= BATCH; count -= BATCH) {
+        for (int line = 0; line < BATCH; line += 8) __builtin_prefetch(p + count - line - 2 * FETCH_AHEAD);
+        for (int v = 1; v <= SIDE_BY_SIDE; v++) {
+            const fp_f64 x = fp_load(p + count - v * FP_LANES);
+            valid &= (fp_i64)(x * (1 - x) >= 0);
+        }
+    }
+    for (int64_t i = 0; i < count; i++)
+        if (!(0 <= p[i] && p[i] <= 1)) return 0;
+    return !fp_any(~valid);
+}
+
+int FP_LOOP(fp_de_moivre)(const fp_series *restrict series, const double *p, int64_t count, double *restrict out) {
     fp_f64 x[SIDE_BY_SIDE];
-    fp_i64 resolved = ~(fp_i64){0};
+    fp_i64 unresolved = {0};
     int64_t i = 0;
     for (; i + BATCH <= count; i += BATCH) {
+        /* With few terms, memory is what limits the speed. A prefetch past the end does no harm. */
+        for (int line = 0; line < BATCH; line += 8) {
+            __builtin_prefetch(p + i + line + FETCH_AHEAD);
+            __builtin_prefetch(out + i + line + FETCH_AHEAD);
+        }
         for (int v = 0; v < SIDE_BY_SIDE; v++) x[v] = fp_load(p + i + v * FP_LANES);
-        resolved &= de_moivre(series, x, complement, out + i, SIDE_BY_SIDE);
+        unresolved |= de_moivre(series, x, out + i, SIDE_BY_SIDE);
     }
     for (; i < count; i += FP_LANES) {
         double chances[FP_LANES];
         x[0] = load_some(p + i, count - i);
-        resolved &= de_moivre(series, x, complement, chances, 1);
+        unresolved |= de_moivre(series, x, chances, 1);
         store_some(out + i, chances, count - i);
     }
-    for (int lane = 0; lane < FP_LANES; lane++)
-        if (!resolved[lane]) return 1;
-    return 0;
+    return fp_any(unresolved);
 }
 
 FP_INLINE void sum_over_losses(const double *ways, int trials, const fp_f64 *p, double *out, int vectors) {

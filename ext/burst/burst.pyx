@@ -2,7 +2,8 @@
 
 De Moivre's alternating sum serves where few runs are expected. Elsewhere a run is likely, so the small chance of none
 is found first: from the dominant root of its recurrence if the other roots' terms are negligible, or else as a sum of
-non-negative terms over the number of losses. No route's cost grows with `trials` or `length` beyond a fixed bound.
+non-negative terms over the number of losses. Where only one minus that chance is wanted, absolute accuracy is enough,
+and burst.c finds the root in vectors. No route's cost grows with `trials` or `length` beyond a fixed bound.
 """
 
 cimport numpy as cnp
@@ -18,16 +19,25 @@ import numpy as np
 cdef extern from "burst/burst.h" nogil:
     enum:
         MOST_TERMS "FP_MOST_TERMS"
+    const double MOST_EXPECTED_RUNS "FP_MOST_EXPECTED_RUNS"
     const double UNRESOLVED "FP_UNRESOLVED"
+    ctypedef enum Fallback "fp_fallback":
+        FP_STILL_THE_SUM
+        FP_DOMINANT_ROOT
+        FP_THE_CALLER
     ctypedef struct Series "fp_series":
         int64_t trials, length
+        bint complement
+        Fallback fallback
         int terms
         double lead[MOST_TERMS]
         double tail[MOST_TERMS]
-    bint fp_de_moivre "FP_CHOOSE(fp_de_moivre)"(
-        const Series *series, const double *p, int64_t count, bint complement, double *out
-    )
-    void fp_sum_over_losses "FP_CHOOSE(fp_sum_over_losses)"(const double *ways, int trials, double *p, int64_t count)
+    bint are_probabilities "FP_CHOOSE(fp_are_probabilities)"(const double *, int64_t)
+    # AVX2 and AVX-512 give the same bits, and the wider vectors pay only on many values.
+    bint de_moivre_few "FP_CHOOSE(fp_de_moivre)"(const Series *, const double *, int64_t, double *)
+    bint de_moivre_many "FP_CHOOSE_WIDEST(fp_de_moivre)"(const Series *, const double *, int64_t, double *)
+    void sum_over_losses_few "FP_CHOOSE(fp_sum_over_losses)"(const double *, int, double *, int64_t)
+    void sum_over_losses_many "FP_CHOOSE_WIDEST(fp_sum_over_losses)"(const double *, int, double *, int64_t)
 
 
 cnp.import_array()
@@ -36,8 +46,14 @@ adopt_vector_path()
 cdef enum:
     MOST_TABULATED = 128  # trials for which a table of arrangements is quicker than the root
     MOST_SPANS = 256  # of trials // length; past it, the other roots matter only where the result underflows
+    # Up to so many trials for each of (length + 1/2), the terms of de Moivre's sum add up to less than 100 in size,
+    # whatever p is. With more, the dominant root alone is within rounding of 1.
+    MOST_SPANS_SUMMED = 16
+    MOST_SQUARED_TRIALS = 4096  # a power found by squaring loses up to a rounding for each trial
+    MANY_VALUES = 64
     BLOCK = 512
     VALUES_BETWEEN_SIGNALS = 1 << 14
+    MOST_UNCHECKED_SIZE = 1 << 22  # a larger result is left to Python, which checks that it will fit
 
 cdef struct Root:
     double log_value
@@ -47,20 +63,34 @@ cdef object float64 = np.float64
 cdef tuple INTEGERS = (int, np.int64, np.int32)
 
 
-cdef void de_moivre_series(Series *series, int64_t trials, int64_t length) noexcept nogil:
+cdef Fallback fallback_for(int64_t trials, int64_t length, bint complement) noexcept nogil:
+    if complement:
+        return FP_THE_CALLER
+    if trials <= MOST_SPANS_SUMMED * (length + 0.5):
+        return FP_STILL_THE_SUM
+    return FP_DOMINANT_ROOT if trials <= MOST_SQUARED_TRIALS else FP_THE_CALLER
+
+
+cdef void de_moivre_series(Series *series, int64_t trials, int64_t length, bint complement) noexcept nogil:
     """De Moivre's coefficients, ±C(trials - (l + 1) length, l or l + 1), over that power of `trials`."""
     cdef int64_t free = trials - length
-    cdef double per_trial = 1.0 / trials, per_factorial = 1, lead
+    cdef double per_trial = 1.0 / trials, per_factorial = 1, greatest_power = 1, lead
     cdef int term = 0, factor
-    series.trials, series.length = trials, length
+    series.trials = trials
+    series.length = length
+    series.complement = complement
+    series.fallback = fallback_for(trials, length, complement)
     while term < MOST_TERMS and free >= term:
         lead = per_factorial
         for factor in range(term):
             lead *= (free - factor) * per_trial
+        if series.fallback != FP_STILL_THE_SUM and fabs(lead) * greatest_power < 1e-18:
+            break  # the remaining terms are lost in rounding wherever the sum is used
         series.lead[term] = lead
         series.tail[term] = lead * ((free - term) * per_trial) / (term + 1)
         term += 1
         per_factorial /= -term
+        greatest_power *= MOST_EXPECTED_RUNS
         free -= length
     series.terms = term
 
@@ -175,18 +205,21 @@ cdef double chance_if_likely(double p, int64_t trials, int64_t length, bint comp
     return none if complement else 1 - none
 
 
-cdef void resolve_from_table(
-    const double *table, int trials, const double *p, int count, bint complement, double *out
-) noexcept nogil:
+cdef void no_runs_from_table(const double *table, int trials, const double *p, int count, double *out) noexcept nogil:
+    """Fill in the unresolved values of `out`."""
     cdef double values[BLOCK]
     cdef int places[BLOCK]
     cdef int found = 0, i
     for i in range(count):
-        values[found], places[found] = p[i], i
+        values[found] = p[i]
+        places[found] = i
         found += out[i] == UNRESOLVED
-    fp_sum_over_losses(table, trials, values, found)
+    if found < MANY_VALUES:
+        sum_over_losses_few(table, trials, values, found)
+    else:
+        sum_over_losses_many(table, trials, values, found)
     for i in range(found):
-        out[places[i]] = values[i] if complement else 1 - values[i]
+        out[places[i]] = values[i]
 
 
 cdef void run_chances(
@@ -194,23 +227,27 @@ cdef void run_chances(
 ) noexcept nogil:
     cdef Series series
     cdef double table[MOST_TABULATED + 1]
-    cdef bint tabulated = False
+    cdef bint tabulated = False, unresolved
     cdef int64_t block, first, size, i
     if length > trials:
         for i in range(count):
             out[i] = complement
         return
-    de_moivre_series(&series, trials, length)
+    de_moivre_series(&series, trials, length, complement)
     for block in range((count + BLOCK - 1) // BLOCK):
         first = block * BLOCK
         size = min(<int64_t> BLOCK, count - first)
-        if not fp_de_moivre(&series, p + first, size, complement, out + first):
+        if size < MANY_VALUES:
+            unresolved = de_moivre_few(&series, p + first, size, out + first)
+        else:
+            unresolved = de_moivre_many(&series, p + first, size, out + first)
+        if not unresolved:
             continue
-        if trials <= MOST_TABULATED:
+        if trials <= MOST_TABULATED:  # so few trials leave only the complement unresolved
             if not tabulated:
                 tabulate(trials, length, table)
                 tabulated = True
-            resolve_from_table(table, trials, p + first, size, complement, out + first)
+            no_runs_from_table(table, trials, p + first, size, out + first)
         else:
             for i in range(first, first + size):
                 if out[i] == UNRESOLVED:
@@ -223,24 +260,45 @@ cdef double run_chance(double p, int64_t trials, int64_t length, bint complement
     return chance
 
 
-cdef object small_array_chances(cnp.ndarray p, int64_t trials, int64_t length, bint complement):
-    cdef int64_t count = cnp.PyArray_SIZE(p), i
+cdef bint is_plain_array(value) noexcept:
+    """Whether the loops can read it in place."""
+    return (
+        cnp.PyArray_CheckExact(value)
+        and cnp.PyArray_NDIM(value) > 0
+        and cnp.PyArray_TYPE(value) == cnp.NPY_FLOAT64
+        and cnp.PyArray_ISCARRAY_RO(value)
+    )
+
+
+cdef bint is_plain_result(out, cnp.ndarray p) noexcept:
+    """Whether the loops can write the chances for `p` straight into it."""
+    if not (is_plain_array(out) and cnp.PyArray_ISWRITEABLE(out) and cnp.PyArray_SAMESHAPE(out, p)):
+        return False
+    cdef size_t source = <size_t> p.data, target = <size_t> cnp.PyArray_DATA(out), size = cnp.PyArray_NBYTES(p)
+    return source + size <= target or target + size <= source
+
+
+cdef object plain_array_chances(cnp.ndarray p, int64_t trials, int64_t length, bint complement, cnp.ndarray out):
     cdef const double *values = <const double *> p.data
-    cdef cnp.ndarray out
-    if not (p.ndim and count <= BLOCK and cnp.PyArray_TYPE(p) == cnp.NPY_FLOAT64 and cnp.PyArray_ISCARRAY_RO(p)):
+    cdef double *chances = <double *> out.data
+    cdef int64_t left = cnp.PyArray_SIZE(p), count
+    if not are_probabilities(values, left):
         return None
-    for i in range(count):
-        if not 0 <= values[i] <= 1:
-            return None
-    out = cnp.PyArray_EMPTY(p.ndim, p.shape, cnp.NPY_FLOAT64, 0)
-    with nogil:
-        run_chances(values, count, trials, length, complement, <double *> out.data)
+    while left:
+        count = min(left, <int64_t> VALUES_BETWEEN_SIGNALS)
+        with nogil:
+            run_chances(values, count, trials, length, complement, chances)
+        PyErr_CheckSignals()
+        values += count
+        chances += count
+        left -= count
     return out
 
 
-def small_chances(p, trials, length, bint complement):
-    """The result of a small call whose arguments are valid and need no converting, or else None."""
+def plain_chances(p, trials, length, bint complement, out):
+    """The result of a call whose arguments are valid and need no converting, or else None."""
     cdef int64_t count, run
+    cdef cnp.ndarray values
     if type(trials) not in INTEGERS or type(length) not in INTEGERS:
         return None
     try:
@@ -249,9 +307,16 @@ def small_chances(p, trials, length, bint complement):
         return None
     if count < 0 or run < 1:
         return None
-    if isinstance(p, float) and 0 <= <double> p <= 1:
+    if out is None and isinstance(p, float) and 0 <= <double> p <= 1:
         return float64(run_chance(p, count, run, complement))
-    return small_array_chances(p, count, run, complement) if cnp.PyArray_CheckExact(p) else None
+    if not is_plain_array(p):
+        return None
+    values = p
+    if out is None and cnp.PyArray_SIZE(values) <= MOST_UNCHECKED_SIZE:
+        out = cnp.PyArray_EMPTY(values.ndim, values.shape, cnp.NPY_FLOAT64, 0)
+    if not is_plain_result(out, values):
+        return None
+    return plain_array_chances(values, count, run, complement, out)
 
 
 def fill_chances(cnp.ndarray p, cnp.ndarray trials, cnp.ndarray length, bint complement, cnp.ndarray out):

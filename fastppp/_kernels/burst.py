@@ -40,7 +40,8 @@ def run_probability(
     >>> fastppp.run_probability([0.5, 0.9], 20, 4).round(4)
     array([0.478 , 0.9993])
     """
-    if out is None and (chance := _compiled.small_chances(p, trials, length, False)) is not None:
+    chance = _compiled.plain_chances(p, trials, length, False, out)
+    if chance is not None:
         return chance
     return conventions.elementwise(_fill, False, p, trials, length, out)
 
@@ -70,7 +71,8 @@ def no_run_probability(
     >>> fastppp.no_run_probability([0.5, 0.9], 20, 4).round(4)
     array([0.522 , 0.0007])
     """
-    if out is None and (chance := _compiled.small_chances(p, trials, length, True)) is not None:
+    chance = _compiled.plain_chances(p, trials, length, True, out)
+    if chance is not None:
         return chance
     return conventions.elementwise(_fill, True, p, trials, length, out)
 

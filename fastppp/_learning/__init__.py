@@ -1,8 +1,7 @@
 """Learning the access probability q from acknowledgements."""
 
-from fastppp._learning.links import LinkLearner, LinkLearning, learn_links
-from fastppp._learning.result import Learning
-from fastppp._learning.runs import learn
+from fastppp._learning.link_learning import LinkLearner, LinkLearning, learn_links
+from fastppp._learning.runs import Learning, learn
 from fastppp._learning.samplers import ControllabilitySampler, ModelSampler, ThompsonSampler
 
 __all__ = [

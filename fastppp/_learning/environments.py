@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from fastppp._blocks import outcomes_given_count
 from fastppp._core import checks, limits
 from fastppp._core.errors import InputError, NoExactLaw
+from fastppp._core.messages import argument, keyword
 from fastppp._core.parallel import map_chunks, slices
 from fastppp._core.streams import Streams
 from fastppp._core.types import AlohaProtocol, Floats
@@ -27,23 +28,43 @@ _SIMULATED_LINK_BLOCKS = 20_000_000  # over all arms
 _SIMULATED_BLOCKS = (1_000, 40_000)  # for each
 
 
-class Setting(NamedTuple):
-    """What one run plays against."""
+class Bandit(NamedTuple):
+    """What one run plays against: the source of its blocks, and what each arm is worth."""
 
     blocks: Blocks
     values: Floats  # (2, arms): controllability and throughput
     arms_and_shortfalls: Floats  # (3, arms): q, and how far each value lies below the best arm's
 
     @classmethod
-    def of(cls, blocks: Blocks, arms: Floats, values: Floats) -> "Setting":
-        return cls(blocks, values, np.vstack([arms, values.max(axis=1, keepdims=True) - values]))
+    def of(cls, blocks: Blocks, arms: Floats, values: Floats) -> "Bandit":
+        shortfalls = values.max(axis=1, keepdims=True) - values
+        return cls(blocks, values, np.vstack([arms, shortfalls]))
 
 
 class Environment(NamedTuple):
-    setting: Callable[[int], Setting]  # by run
+    """What all the runs of one call play against."""
+
+    bandit: Callable[[int], Bandit]  # by run
     stderr: float = 0.0  # of the arms' values, where they are simulated
     observed_links: int = 1
     nanoseconds: float = 0.0  # to draw a block, roughly
+
+    @property
+    def setting(self) -> Callable[[int], Bandit]:  # MOVED: tests/ext/test_policies.py still uses this name
+        return self.bandit
+
+
+def checked_link(network: Network, link: int | None) -> int | None:
+    """The one link to observe, or None for all."""
+    if link is None:
+        limits.OBSERVED_LINKS.check("network", network._links, "observe one with " + keyword("link"))
+        return None
+    if not network._link_axis:
+        kind = type(network).__name__
+        raise InputError(
+            argument("link") + f" picks one link of a Deployment or a GainNetwork; a {kind} has only its typical link"
+        )
+    return checks.integer("link", link, at_least=0, at_most=network._links - 1)
 
 
 def environment(
@@ -57,34 +78,43 @@ def environment(
     streams: Streams,
     workers: int,
 ) -> Environment:
-    slots, chance, rule = loop.block_length, outcomes_given_count(loop)[0], AccessRule.named(protocol)
+    """One link's blocks are drawn from its count law. Only all the links together need the network to be simulated."""
+    slots = loop.block_length
+    rule = AccessRule.named(protocol)
+    chance_by_count = outcomes_given_count(loop)[0]
 
-    def keeping_neighbours(run: int) -> Setting:
+    def drawn_once(run: int) -> Bandit:
         """A run's network depends on its number and the seed alone."""
         rng = np.random.default_rng(streams.state(run, 1))
         try:
-            return _one_link(arms, network._static_laws(slots, rule, arms, 0, rng), chance)
+            return _one_link(arms, network._static_laws(slots, rule, arms, 0, rng), chance_by_count)
         except NoExactLaw as error:
             raise InputError(
                 f"there is no exact result for {error.args[0]}, so it cannot be drawn once for each run: draw it "
                 "afresh for each block, or learn on link 0 of one network.sample()"
             ) from None
 
-    if not (redraw or network._link_axis):
-        return Environment(keeping_neighbours)
+    # A Poisson network that each run draws once, and keeps.
+    if not redraw and not network._link_axis:
+        return Environment(drawn_once)
+
+    # One link whose law is the same in every run.
     laws, stderr = arm_laws(network, slots, rule, arms, link, streams, workers)
     if link is not None or not network._link_axis:
-        setting = _one_link(arms, laws, chance)
-        return Environment(lambda run: setting, stderr)
+        bandit = _one_link(arms, laws, chance_by_count)
+        return Environment(lambda run: bandit, stderr)
 
-    links, gains, values = network._links, checked_fixed_network("network", network)._gains(), _values(laws, chance)
+    # All the links of a fixed network. The runs share its gains, and each has its own random numbers.
+    values = _values(laws, chance_by_count)
+    gains = checked_fixed_network("network", network)._gains()
     gains.prepare_for(math.inf, False)
 
-    def all_links(run: int) -> Setting:
+    def all_links(run: int) -> Bandit:
         medium = Medium(gains, False, streams.state(run, 1))
-        return Setting.of(AllLinks(medium, arms, rule.skips_blocks, slots, Requirement.of(loop)), arms, values)
+        blocks = AllLinks(medium, arms, rule.skips_blocks, slots, Requirement.of(loop))
+        return Bandit.of(blocks, arms, values)
 
-    return Environment(all_links, stderr, links, slots * links**2)
+    return Environment(all_links, stderr, observed_links=network._links, nanoseconds=slots * network._links**2)
 
 
 def arm_laws(
@@ -114,19 +144,11 @@ def arm_laws(
     return laws / (blocks * links), 0.5 / math.sqrt(blocks)
 
 
-def _one_link(arms: Floats, laws: Floats, chance: Floats) -> Setting:
-    return Setting.of(OneLink(laws, chance), arms, _values(laws, chance))
+def _one_link(arms: Floats, laws: Floats, chance_by_count: Floats) -> Bandit:
+    return Bandit.of(OneLink(laws, chance_by_count), arms, _values(laws, chance_by_count))
 
 
-def _values(laws: Floats, chance: Floats) -> Floats:
-    return np.stack([np.minimum(laws @ chance, 1), laws @ np.arange(len(chance))])
-
-
-def checked_link(network: Network, link: int | None) -> int | None:
-    if link is None:
-        limits.OBSERVED_LINKS.check("network", network._links, "observe one with link=")
-        return None
-    if not network._link_axis:
-        kind = type(network).__name__
-        raise InputError(f"link picks one link of a Deployment or a GainNetwork; a {kind} has only its typical link")
-    return checks.integer("link", link, at_least=0, at_most=network._links - 1)
+def _values(laws: Floats, chance_by_count: Floats) -> Floats:
+    controllability = np.minimum(laws @ chance_by_count, 1)  # rounding can take the sum past 1
+    throughput = laws @ np.arange(len(chance_by_count))
+    return np.stack([controllability, throughput])

@@ -3,31 +3,136 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from functools import lru_cache, partial
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fastppp._core import checks, limits
 from fastppp._core.errors import AccuracyWarning, InputError
+from fastppp._core.messages import argument, notice
 from fastppp._core.parallel import map_chunks, slices, worker_count
 from fastppp._core.streams import Streams
-from fastppp._core.types import AlohaProtocol, Floats, Progress, Seed
+from fastppp._core.types import AlohaProtocol, Floats, Ints, Progress, Seed
 from fastppp._ext.play import play
 from fastppp._ext.policies import Policy
-from fastppp._learning.arms import checked_arms
-from fastppp._learning.base import Sampler, checked_memory
-from fastppp._learning.environments import Environment, Setting, checked_link, environment
-from fastppp._learning.result import POLICIES, Learning, PolicyName
-from fastppp._learning.samplers import ControllabilitySampler, ModelSampler, ThompsonSampler
+from fastppp._learning.environments import Bandit, Environment, checked_link, environment
+from fastppp._learning.samplers import (
+    ControllabilitySampler,
+    ModelSampler,
+    Sampler,
+    ThompsonSampler,
+    checked_arms,
+    checked_memory,
+)
 from fastppp._loop import Loop
 from fastppp._network import Network, checked_network
+from fastppp._plots.learning import plot_regret
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+PolicyName: TypeAlias = Literal["acks", "controllability", "model"]
+POLICIES: tuple[PolicyName, ...] = get_args(PolicyName)
 
 _NANOSECONDS_A_CHUNK = 3e7
-_MOST_VALUES_KEPT = 2000  # arms × slots
+_MOST_VALUES_CACHED = 2000  # arms × slots
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Learning:
+    """What `learn` returns. Regret is cumulative, and counts the mean shortfall of each arm played, not its luck.
+
+    Where all the links of a fixed network are observed, values and regrets are means over the links.
+
+    Attributes
+    ----------
+    policy : str
+        The policy that played.
+    arms : ndarray
+        The access probabilities that it chose among.
+    choices : ndarray of shape (runs, blocks)
+        The q of each block.
+    regret : ndarray of shape (runs, blocks)
+        Controllable blocks lost against always playing the most controllable arm.
+    throughput_regret : ndarray of shape (runs, blocks)
+        Successful slots lost against always playing the arm that has the most.
+    controllability : ndarray of shape (runs, arms)
+        The value of each arm. Rows differ only with ``redraw=False``.
+    throughput : ndarray of shape (runs, arms)
+        The mean number of successful slots in a block.
+    stderr : float
+        0 where the arms' values are exact. Where the fading has no exact law they are simulated, and this bounds the
+        standard error of each controllability. The regret of n blocks may then be off by about n times as much.
+
+    Examples
+    --------
+    >>> import fastppp
+    >>> network = fastppp.PoissonNetwork(5e-3, 10, fastppp.Radio(2, -10), radius=100)
+    >>> loop = fastppp.Loop("restless", 20, 4)
+    >>> result = fastppp.learn(network, loop, protocol="block", blocks=100, arms=[0.1, 0.6], runs=5, rng=0)
+    >>> result.regret.shape, result.controllability[0].round(2)
+    ((5, 100), array([0.1 , 0.33]))
+    """
+
+    policy: PolicyName
+    arms: Floats
+    choices: Floats
+    regret: Floats
+    throughput_regret: Floats
+    controllability: Floats
+    throughput: Floats
+    stderr: float = 0.0
+
+    @property
+    def counts(self) -> Ints:
+        """(runs, arms): how often each arm was played."""
+        return self._counts(self.choices)
+
+    @property
+    def settled(self) -> Floats:
+        """(runs,): the arm played most in the last tenth of the blocks."""
+        last_tenth = self.choices[:, self.choices.shape[1] * 9 // 10 :]
+        return self.arms[self._counts(last_tenth).argmax(axis=1)]
+
+    @property
+    def best(self) -> Floats:
+        """(runs,): the most controllable arm."""
+        return self.arms[self.controllability.argmax(axis=1)]
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the mean regret, in a band that holds the middle 80% of the runs.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> import fastppp
+        >>> network = fastppp.PoissonNetwork(5e-4, 10, fastppp.Radio(4, 0))
+        >>> result = fastppp.learn(network, fastppp.Loop("rested", 20, 4), protocol="block", blocks=100, rng=0)
+        >>> result.plot().figure.savefig("regret.png")
+        """
+        return plot_regret(self.regret, self.policy, ax)
+
+    def __repr__(self) -> str:
+        runs, blocks = self.choices.shape
+        return f"<Learning: {self.policy!r}, {runs:,} × {blocks:,} blocks, mean regret {self.regret[:, -1].mean():.3g}>"
+
+    def _counts(self, choices: Floats) -> Ints:
+        # The arms are in the order given, so each q is looked up in their sorted order.
+        order = np.argsort(self.arms)
+        played = (order[np.searchsorted(self.arms, run, sorter=order)] for run in choices)
+        return np.stack([np.bincount(arms, minlength=len(order)) for arms in played])
 
 
 def learn(
@@ -101,44 +206,55 @@ def learn(
     """
     checked_network(network)
     checks.instance("loop", loop, Loop)
-    protocol, policy = checks.protocol(protocol), checks.choice("policy", policy, POLICIES)
-    blocks, runs = checks.integer("blocks", blocks), checks.integer("runs", runs)
-    q, link, threads = checked_arms(arms), checked_link(network, link), worker_count(workers)
+    protocol = checks.protocol(protocol)
+    policy = checks.choice("policy", policy, POLICIES)
+    blocks = checks.integer("blocks", blocks)
+    runs = checks.integer("runs", runs)
+    q = checked_arms(arms)
+    link = checked_link(network, link)
+    threads = worker_count(workers)
     if not isinstance(redraw, bool | np.bool_):
-        raise InputError(f"redraw must be True or False, not {checks.shown(redraw)}")
+        raise InputError(argument("redraw") + f" must be True or False, not {checks.shown(redraw)}")
     limits.RESULT_SIZE.check("runs and blocks", runs * (3 * blocks + 2 * len(q)), "ask for fewer of either")
+    streams = Streams(rng)
+    memory = checked_memory(memory)
 
-    streams, remembered = Streams(rng), checked_memory(memory)
-    small = len(q) * loop.block_length <= _MOST_VALUES_KEPT
-    if redraw and small and not network._link_axis and network._nakagami_m == 1:
-        sampler, world = _kept_setup(policy, network, loop, protocol, q.tobytes(), remembered)
+    # A Poisson network that is drawn afresh for each block has exact laws under Rayleigh fading, which need no seed.
+    needs_no_seed = redraw and not network._link_axis and network._nakagami_m == 1
+    if needs_no_seed and len(q) * loop.block_length <= _MOST_VALUES_CACHED:
+        sampler, world = _cached_setup(policy, network, loop, protocol, q.tobytes(), memory)
     else:
-        sampler = _sampler(policy, network, loop, protocol, q, link, remembered)
+        sampler = _sampler(policy, network, loop, protocol, q, link, memory)
         world = environment(network, loop, protocol, q, redraw=redraw, link=link, streams=streams, workers=threads)
     if world.stderr:
-        message = f"this fading has no exact law, so the arms' values are simulated, to within ±{world.stderr:.2g}"
-        warnings.warn(
-            f"{message} (a standard error); the regret is measured against those", AccuracyWarning, stacklevel=2
+        message = (
+            f"this fading has no exact law, so the arms' values are simulated, to within ±{world.stderr:.2g} "
+            "(a standard error); the regret is measured against those"
         )
-    histories, values = np.empty((3, runs, blocks)), np.empty((2, runs, len(q)))
+        notice(message, AccuracyWarning, stacklevel=2)
+
+    histories = np.empty((3, runs, blocks))  # the choices, the regret and the throughput regret
+    values = np.empty((2, runs, len(q)))  # each arm's controllability and throughput
 
     def start(run: int) -> _Run:
-        setting = world.setting(run)
-        values[:, run] = setting.values
-        return _Run(sampler._fresh_policy(streams.state(run)), setting, histories[:, run])
+        bandit = world.bandit(run)
+        values[:, run] = bandit.values
+        return _Run(sampler._fresh_policy(streams.state(run)), bandit, histories[:, run])
 
-    cost = 50 * len(q) + 500 * world.observed_links + world.nanoseconds  # of a block, very roughly
-    for played in _play_all(start, runs, blocks, math.ceil(_NANOSECONDS_A_CHUNK / cost), threads):
+    # Short chunks let Ctrl-C through, and keep the progress moving. The time of a block is a very rough guess.
+    nanoseconds_a_block = 50 * len(q) + 500 * world.observed_links + world.nanoseconds
+    chunk = math.ceil(_NANOSECONDS_A_CHUNK / nanoseconds_a_block)
+    for played in _play_all(start, runs, blocks, chunk, threads):
         if progress:
             progress(played)
     return Learning(policy, q, histories[0], histories[1], histories[2], values[0], values[1], world.stderr)
 
 
 @lru_cache(maxsize=4)
-def _kept_setup(
+def _cached_setup(
     policy: PolicyName, network: Network, loop: Loop, protocol: AlohaProtocol, arms: bytes, memory: float | None
 ) -> tuple[Sampler, Environment]:
-    """On a network that is drawn afresh for each block, this depends on no seed, and it costs more than a short run."""
+    """Setting up costs more than a short run, so it is kept for the next call."""
     q = np.frombuffer(arms)
     world = environment(network, loop, protocol, q, redraw=True, link=None, streams=Streams(0), workers=1)
     return _sampler(policy, network, loop, protocol, q, None, memory), world
@@ -153,6 +269,7 @@ def _sampler(
     link: int | None,
     memory: float | None,
 ) -> Sampler:
+    """It only holds the settings. Each run starts a fresh policy from it, so its seed is never used."""
     if policy == "acks":
         return ThompsonSampler(arms, memory=memory, rng=0)
     if policy == "controllability":
@@ -162,27 +279,33 @@ def _sampler(
 
 class _Run(NamedTuple):
     policy: Policy
-    setting: Setting
+    bandit: Bandit
     history: Floats  # (3, blocks): the choices and the two regrets
 
     def advance(self, span: slice) -> int:
         """Play these blocks, which follow the ones played so far."""
         chosen = np.empty(span.stop - span.start, np.int64)
-        play(self.policy, self.setting.blocks, chosen)
-        played = self.setting.arms_and_shortfalls.take(chosen, axis=1)
-        if span.start:
-            played[1:, 0] += self.history[1:, span.start - 1]
+        play(self.policy, self.bandit.blocks, chosen)
+        played = self.bandit.arms_and_shortfalls.take(chosen, axis=1)
         self.history[0, span] = played[0]
-        np.add.accumulate(played[1:], axis=1, out=self.history[1:, span])
+
+        # Regret is a running sum of shortfalls. Carrying it on like this rounds alike however the run is cut up.
+        shortfalls = played[1:]
+        if span.start:
+            shortfalls[:, 0] += self.history[1:, span.start - 1]
+        np.add.accumulate(shortfalls, axis=1, out=self.history[1:, span])
         return len(chosen)
 
 
 def _play_all(start: Callable[[int], _Run], runs: int, blocks: int, chunk: int, threads: int) -> Iterator[int]:
     """Yields the number of blocks played by each short piece of work."""
+    # A short run is one piece.
     if blocks <= 4 * chunk:
         yield from map_chunks(lambda run: start(run).advance(slice(0, blocks)), range(runs), threads)
         return
-    for wave in slices(runs, threads):
-        started = list(map_chunks(start, range(runs)[wave], threads))
+
+    # Long runs go in batches of one for each thread, which advance together by a chunk at a time.
+    for batch in slices(runs, threads):
+        started = list(map_chunks(start, range(runs)[batch], threads))
         for span in slices(blocks, chunk):
             yield from map_chunks(partial(_Run.advance, span=span), started, threads)

@@ -184,9 +184,9 @@ def test_the_result_summarises_and_plots():
 
 def test_the_models_tables_do_not_depend_on_how_many_arms_are_built_at_once(monkeypatch):
     arguments = PAPER_NETWORK, fastppp.Loop("restless", 8, 2), "block", (0.9, 0.02, 0.5, 0.3, 1.0)
-    whole = prior._prior.__wrapped__(*arguments)
+    whole = prior._prior(*arguments)
     monkeypatch.setattr(prior, "_PROBABILITIES_AT_ONCE", 3000)
-    for name, table in vars(prior._prior.__wrapped__(*arguments)).items():
+    for name, table in vars(prior._prior(*arguments)).items():
         np.testing.assert_allclose(table, getattr(whole, name), rtol=1e-13)
 
 

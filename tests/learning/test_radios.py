@@ -11,8 +11,8 @@ from fastppp import AccuracyWarning, InputError, Loop, ModelSampler, PoissonNetw
 from fastppp._core.streams import Streams
 from fastppp._ext.play import play
 from fastppp._ext.policies import AcksPolicy
-from fastppp._learning.candidates import Ladder, poisson_laws
 from fastppp._learning.environments import environment
+from fastppp._learning.prior import Ladder, poisson_laws
 from support.gains import random_gains
 
 LOOP, ARMS = Loop("restless", 10, 3), np.array([0.2, 0.5, 1])
@@ -34,10 +34,10 @@ def test_the_model_policy_finds_the_best_arm_of_measured_gains(site, link, proto
 @pytest.mark.parametrize("radio", [{"matrices": 3}, {"channels": 2, "nakagami_m": 4}, {"nakagami_m": math.inf}])
 def test_all_links_are_drawn_with_their_channels_and_fading(radio, protocol):
     site, options = random_gains(5, isolation_db=4, **radio), {"redraw": True, "link": None, "workers": 1}
-    setting = environment(site, LOOP, protocol, np.array([0.7]), streams=Streams(0), **options).setting(0)
+    bandit = environment(site, LOOP, protocol, np.array([0.7]), streams=Streams(0), **options).bandit(0)
     posterior = np.ones((1, 2))
-    play(AcksPolicy(posterior, Streams(3).state()), setting.blocks, np.empty(20_000, np.int64))
-    assert posterior[0, 0] / posterior.sum() == pytest.approx(setting.values[1, 0] / 10, abs=0.007)
+    play(AcksPolicy(posterior, Streams(3).state()), bandit.blocks, np.empty(20_000, np.int64))
+    assert posterior[0, 0] / posterior.sum() == pytest.approx(bandit.values[1, 0] / 10, abs=0.007)
 
 
 @pytest.mark.parametrize(

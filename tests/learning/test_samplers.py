@@ -8,7 +8,7 @@ import pytest
 
 import fastppp
 from fastppp import ControllabilitySampler, InputError, ModelSampler, ThompsonSampler
-from fastppp._learning.candidates import Ladder, poisson_laws
+from fastppp._learning.prior import Ladder, poisson_laws
 from support import PAPER_NETWORK, PAPER_RADIO, REPOSITORY
 
 LOOP = fastppp.Loop("restless", 20, 4)

@@ -3,12 +3,12 @@
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from itertools import islice
 from threading import Event, Lock
 from typing import TypeVar
 
 from fastppp._core import checks
 from fastppp._core.errors import InputError
+from fastppp._core.messages import argument
 from fastppp._core.progress import report_chunk
 
 _Chunk = TypeVar("_Chunk")
@@ -16,17 +16,19 @@ _Result = TypeVar("_Result")
 
 
 def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if hasattr(os, "sched_getaffinity"):  # not on macOS or Windows
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def worker_count(workers: int) -> int:
     """Threads to use. As in SciPy, -1 means all usable cores, -2 all but one, and so on."""
-    if type(workers) is int and workers == 1:
+    if type(workers) is int and workers == 1:  # the usual case needs no system call
         return 1
     cores = usable_cores()
     count = checks.integer("workers", workers, at_least=-cores, at_most=1024)
     if count == 0:
-        raise InputError("workers must be at least 1, or -1 for all cores, not 0")
+        raise InputError(argument("workers") + " must be at least 1, or -1 for all cores, not 0")
     return count if count > 0 else cores + 1 + count
 
 
@@ -63,11 +65,13 @@ def _map_on_threads(
     try:
         for chunk in chunks:
             pending.append(pool.submit(work, chunk))
+            # A few chunks wait for each thread, so that none is idle while the oldest result is awaited.
             if len(pending) > 4 * threads:
                 yield _reported(pending.popleft().result())
         while pending:
             yield _reported(pending.popleft().result())
     finally:
+        # Also after an error or Ctrl-C, and when the caller stops reading.
         stop.set()
         pool.shutdown(cancel_futures=True)
 
@@ -79,30 +83,34 @@ def run_chunks(
 
     With no results to collect, the caller is one of the workers, which matters for calls of a few milliseconds.
     """
-    helpers = worker_count(workers) - 1
-    if not helpers:
+    other_threads = worker_count(workers) - 1
+    if not other_threads:
         for chunk in chunks:
             _reported(work(chunk))
         return
     from concurrent.futures import ThreadPoolExecutor
 
-    remaining, turn, halt = iter(chunks), Lock(), stop or Event()
-
-    def take() -> list[_Chunk]:
-        with turn:
-            return list(islice(remaining, 1))
+    remaining = iter(chunks)
+    lock = Lock()  # a generator must not be advanced by two threads at once
+    halt = stop or Event()
 
     def drain() -> None:
+        """Work on the next chunk until none is left. An error on one thread halts them all."""
         try:
-            while not halt.is_set() and (taken := take()):
-                _reported(work(taken[0]))
+            while not halt.is_set():
+                with lock:
+                    try:
+                        chunk = next(remaining)
+                    except StopIteration:
+                        return
+                _reported(work(chunk))
         except BaseException:
             halt.set()
             raise
 
-    with ThreadPoolExecutor(helpers) as pool:
+    with ThreadPoolExecutor(other_threads) as pool:
         try:
-            others = [pool.submit(drain) for _ in range(helpers)]
+            others = [pool.submit(drain) for _ in range(other_threads)]
             drain()
             for other in others:
                 _reported(other.result())

@@ -1,6 +1,7 @@
 """Makes figures without touching Matplotlib's global state."""
 
 import io
+import math
 import warnings
 from collections.abc import Callable, Sequence
 from types import ModuleType
@@ -30,8 +31,9 @@ def new_figure(columns: int = 1, rows: int = 1, *, shown: bool = False) -> tuple
 
 def panel_figure(panels: Sequence[Callable[["Axes"], object]], *, shown: bool = False) -> "Figure":
     """A figure with one panel drawn by each function, in rows of at most three."""
-    rows = -(-len(panels) // 3)
-    figure, axes = new_figure(-(-len(panels) // rows), rows, shown=shown)
+    rows = math.ceil(len(panels) / 3)
+    columns = math.ceil(len(panels) / rows)
+    figure, axes = new_figure(columns, rows, shown=shown)
     for draw, ax in zip(panels, axes, strict=False):
         draw(ax)
     for ax in axes[len(panels) :]:
@@ -49,7 +51,9 @@ def figure_bytes(figure: "Figure", file_format: str) -> bytes:
 
 def axes_or_new(ax: "Axes | None") -> "Axes":
     """For a result's `plot(ax=None)`: new axes come from pyplot, so that `plt.show()` and notebooks display them."""
-    return ax if ax is not None else matplotlib_module("pyplot").subplots(layout="constrained")[1]
+    if ax is None:
+        _, ax = matplotlib_module("pyplot").subplots(layout="constrained")
+    return ax
 
 
 def legend_below(ax: "Axes", columns: int, fontsize: str = "small") -> None:

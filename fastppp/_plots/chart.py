@@ -1,4 +1,4 @@
-"""Figures described as data, so that the picture and its CSV cannot disagree."""
+"""The paper's figures described as data, so that each picture and its CSV cannot disagree."""
 
 import textwrap
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_LETTERS_A_PANEL = 72
+_LETTERS_A_PANEL = 72  # in a line of the caption
 
 
 class Series(NamedTuple):
@@ -22,10 +22,10 @@ class Series(NamedTuple):
     colour: str
     x: Floats | Ints
     y: Floats
-    bounds: tuple[Floats, Floats] | None = None
+    bounds: tuple[Floats, Floats] | None = None  # the low and high ends of the error bars, or of the band
 
 
-class Panel(NamedTuple):
+class ChartPanel(NamedTuple):
     title: str
     quantity: str
     series: list[Series]
@@ -34,24 +34,25 @@ class Panel(NamedTuple):
 class Chart(NamedTuple):
     title: str
     variable: Literal["q", "blocks"]
-    panels: list[Panel]
+    panels: list[ChartPanel]
     caption: str
 
 
 def chart_columns(chart: Chart) -> dict[str, Any]:
     """One row for each point that is drawn."""
-    rows = [
-        (panel.title, series.label, panel.quantity, *point)
-        for panel in chart.panels
-        for series in panel.series
-        for point in zip(series.x, series.y, *series.bounds or np.full((2, len(series.x)), np.nan), strict=True)
-    ]
+    rows = []
+    for panel in chart.panels:
+        for series in panel.series:
+            missing = np.full(len(series.x), np.nan)
+            low, high = series.bounds or (missing, missing)
+            for point in zip(series.x, series.y, low, high, strict=True):
+                rows.append((panel.title, series.label, panel.quantity, *point))
     names = "panel", "series", "quantity", chart.variable, "value", "low", "high"
-    return dict(zip(names, zip(*rows, strict=True), strict=True))
+    columns = zip(*rows, strict=True)
+    return dict(zip(names, columns, strict=True))
 
 
 def chart_figure(chart: Chart) -> "Figure":
-    """Panels that show the same quantity have the same scale."""
     figure, axes = new_figure(len(chart.panels))
     figure.set_figheight(6.2)
     figure.suptitle(chart.title)
@@ -59,22 +60,26 @@ def chart_figure(chart: Chart) -> "Figure":
     figure.supxlabel(caption, x=0.01, horizontalalignment="left", fontsize="medium")
     for ax, panel in zip(axes, chart.panels, strict=True):
         if panel.series[0].kind == "bars":
-            draw_counts(ax, np.asarray(panel.series[0].x, float), {s.label: (s.y, s.colour) for s in panel.series})
+            arms = np.asarray(panel.series[0].x, float)
+            draw_counts(ax, arms, {series.label: (series.y, series.colour) for series in panel.series})
         else:
             _draw_curves(ax, panel)
         ax.set(title=panel.title, ylabel=panel.quantity)
         legend_below(ax, columns=2)
+
+    # Panels that show the same quantity have the same scale.
     for ax in axes:
-        ax.set_ylim(0, max(other.get_ylim()[1] for other in axes if other.get_ylabel() == ax.get_ylabel()))
+        top = max(other.get_ylim()[1] for other in axes if other.get_ylabel() == ax.get_ylabel())
+        ax.set_ylim(0, top)
     return figure
 
 
-def _draw_curves(ax: "Axes", panel: Panel) -> None:
+def _draw_curves(ax: "Axes", panel: ChartPanel) -> None:
     ax.set_xlabel("access probability q")
     for label, kind, colour, x, y, bounds in panel.series:
         if bounds is None:
             ax.plot(x, y, "--" if kind == "dashed" else "-", color=colour, label=label)
-            ax.plot(x[y.argmax()], y.max(), "v", color=colour, markeredgecolor="black", zorder=3)
+            ax.plot(x[y.argmax()], y.max(), "v", color=colour, markeredgecolor="black", zorder=3)  # its maximum
         elif kind == "band":
             Band(np.asarray(x, np.int64), y, *bounds).draw(ax, label, colour)
         else:

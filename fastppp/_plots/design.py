@@ -13,52 +13,70 @@ from fastppp._plots.canvas import COLOURS, PROTOCOL_COLOURS, legend_below, log_y
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-Curves: TypeAlias = Mapping[AlohaProtocol, tuple[Floats, Floats]]
-Ranges: TypeAlias = Mapping[AlohaProtocol, list[list[float]]]
-Marks: TypeAlias = Mapping[str, tuple[AlohaProtocol, float, float]]  # the first is the best
+Curves: TypeAlias = Mapping[AlohaProtocol, tuple[Floats, Floats]]  # q, and the value at each
+Ranges: TypeAlias = Mapping[AlohaProtocol, list[list[float]]]  # the lowest and highest q of each stable range
+Marks: TypeAlias = Mapping[str, tuple[AlohaProtocol, float, float]]  # protocol, q and value by name; best first
 
 _WIDEST_GROWTH = 1e-12, 1e100
-_COST_SPAN = 30
-
-_WORTH_A_STAR = 0.25
+_COST_SPAN = 30  # the axis may reach at least so many times the least cost
+_WORTH_A_STAR = 0.25  # an optimum below this is not shown as a recommendation
+_SMALL_Q = 0.03  # an optimum below this needs a log scale to be seen
 
 
 def draw_growth(ax: "Axes", curves: Curves, stable: Ranges, marks: Marks, title: str) -> None:
-    values = np.clip(np.concatenate([[1.0], *(growth for _, growth in curves.values())]), *_WIDEST_GROWTH)
+    growths = [growth for _, growth in curves.values()]
+    shown = np.concatenate([[1.0], *growths]).clip(*_WIDEST_GROWTH)  # the edge of stability is always in view
     ax.axhline(1, color="black", linewidth=0.8)
     ax.set(title=title, ylabel="growth in a block (stable below 1)")
-    _draw(ax, curves, stable, marks, values.min(), max(values.max(), 1.5 * values.min()))
+    _draw(ax, curves, stable, marks, shown.min(), max(shown.max(), 1.5 * shown.min()))
 
 
 def draw_cost(ax: "Axes", curves: Curves, stable: Ranges, marks: Marks, title: str) -> None:
-    values = np.concatenate([cost for _, cost in curves.values()])
-    shown = values[(values > 0) & np.isfinite(values)]
-    least, most = (shown.min(), shown.max()) if len(shown) else (1.0, 1.0)
+    costs = np.concatenate([cost for _, cost in curves.values()])
+    shown = costs[(costs > 0) & np.isfinite(costs)]
+    if not len(shown):
+        shown = np.ones(1)
+    least = shown.min()
     # The cost is unbounded at the edge of stability, and that must not flatten the rest.
-    top = max(_COST_SPAN * least, 3 * float(np.median(shown)) if len(shown) else 0)
+    top = max(_COST_SPAN * least, 3 * float(np.median(shown)))
     ax.set(title=title, ylabel="cost in a slot")
-    _draw(ax, curves, stable, marks, least, float(np.clip(most, 1.5 * least, top)))
+    _draw(ax, curves, stable, marks, least, float(np.clip(shown.max(), 1.5 * least, top)))
 
 
 def _draw(ax: "Axes", curves: Curves, stable: Ranges, marks: Marks, least: float, most: float) -> None:
+    """Growth or cost against q, on a log scale from `least` to `most`."""
     margin = (most / least) ** 0.06
     ax.set_xlabel("access probability q")
-    log_y_axis(ax, least / margin**2.5, most * margin)
+    log_y_axis(ax, least / margin**2.5, most * margin)  # with more room below, for the bars
+
+    # Each protocol has a curve, and a bar along the bottom where it is stable.
     for row, (protocol, (q, values)) in enumerate(curves.items()):
         colour = PROTOCOL_COLOURS[protocol]
-        label = f"{protocol} ALOHA" + ("" if stable[protocol] else ": never stable")
+        label = f"{protocol} ALOHA" if stable[protocol] else f"{protocol} ALOHA: never stable"
         ax.plot(q, np.maximum(values, least), color=colour, label=label)
-        if spans := [(low, high - low) for low, high in stable[protocol]]:
-            style: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "label": f"stable under {protocol} ALOHA"}
-            ax.broken_barh(spans, (0.01 + 0.035 * row, 0.025), facecolor=colour, alpha=0.45, **style)
-    for (name, (protocol, q_marked, value)), marker, size in zip(marks.items(), "*X", (15, 8), strict=False):
+        if stable[protocol]:
+            ax.broken_barh(
+                [(low, high - low) for low, high in stable[protocol]],
+                (0.01 + 0.035 * row, 0.025),
+                transform=ax.get_xaxis_transform(),
+                facecolor=colour,
+                alpha=0.45,
+                label=f"stable under {protocol} ALOHA",
+            )
+
+    # A star for the best setting, and a cross for the one that it is compared with.
+    style: dict[str, Any] = {"markeredgecolor": "black", "clip_on": False, "zorder": 3}
+    for name, marker, size in zip(marks, ("*", "X"), (15, 8), strict=False):
+        protocol, q_marked, value = marks[name]
         if value <= most:
             label = f"{name}: {amount(value)} at q = {q_words(q_marked)}"
-            style = {"color": PROTOCOL_COLOURS[protocol], "markeredgecolor": "black", "clip_on": False, "zorder": 3}
-            ax.plot(q_marked, max(value, least), marker, markersize=size, label=label, **style)
-    marked = [q_marked for _, q_marked, _ in marks.values()]
-    if 0 < min(marked) < 0.03:
-        ax.set(xscale="log", xlim=(min(*marked, *(q[1] for q, _ in curves.values())), 1))
+            colour = PROTOCOL_COLOURS[protocol]
+            ax.plot(q_marked, max(value, least), marker, markersize=size, color=colour, label=label, **style)
+
+    least_marked = min(q_marked for _, q_marked, _ in marks.values())
+    if 0 < least_marked < _SMALL_Q:
+        least_drawn = min(q[1] for q, _ in curves.values())  # a log scale cannot show the first q, which may be 0
+        ax.set(xscale="log", xlim=(min(least_marked, least_drawn), 1))
     else:
         ax.set_xlim(0, 1)
     ax.grid(alpha=0.3)
@@ -66,33 +84,52 @@ def _draw(ax: "Axes", curves: Curves, stable: Ranges, marks: Marks, least: float
 
 
 def draw_access_curves(ax: "Axes", optima: Sequence[Optimum], measure: str, title: str) -> None:
-    """Each protocol's curve with its optimum marked. Near 1, a logit scale keeps the curves apart."""
+    """Each protocol's curve with its optimum marked."""
     best = better_of(optima)
     for optimum in optima:
-        colour, place = PROTOCOL_COLOURS[optimum.protocol], np.searchsorted(optimum.grid, optimum.q)
-        q, values = np.insert(optimum.grid, place, optimum.q), np.insert(optimum.values, place, optimum.value)
-        ax.plot(q, values, color=colour, label=f"{optimum.protocol} ALOHA" + ", simulated" * bool(optimum.interval))
-        if optimum.interval:
-            ax.plot([optimum.q] * 2, optimum.interval, "_-", color=colour, clip_on=False)
-        starred = optimum is best and best.value >= _WORTH_A_STAR
-        marker = {"marker": "*", "markersize": 15} if starred else {"marker": "o", "markerfacecolor": "white"}
-        name = "best" if starred else "its best" if optimum.value >= _WORTH_A_STAR else "at most"
-        label = f"{name}: {probability(optimum.value)} at q = {q_words(optimum.q)}"
-        ax.plot(optimum.q, optimum.value, ls="", color=colour, clip_on=False, zorder=3, label=label, **marker)
+        _draw_access_curve(ax, optimum, optimum is best)
     ax.set(xlabel="access probability q", ylabel=measure, title=title)
     if best.value < _WORTH_A_STAR:
         ax.set_title(f"{title}\nno q does well: the axis ends far below 1")
-    if best.q < 0.03:
+    if best.q < _SMALL_Q:
         ax.set(xscale="log", xlim=(max(best.grid[0], best.q / 100), 1))
     else:
         ax.set_xlim(0, 1)
+
+    # Near 1, a logit scale keeps the curves apart.
     if 1e-15 < best.shortfall < 1e-3:
         ax.set_yscale("logit", nonpositive="clip")
         ax.set_ylim(0.01, 1 - best.shortfall / 3)
+    elif best.value == 0:
+        ax.set_ylim(0, 1)
     else:
-        ax.set_ylim(0, min(1.03, 1.15 * best.value or 1))
+        ax.set_ylim(0, min(1.03, 1.15 * best.value))
     ax.grid(alpha=0.3)
     legend_below(ax, columns=2)
+
+
+def _draw_access_curve(ax: "Axes", optimum: Optimum, is_best: bool) -> None:
+    colour = PROTOCOL_COLOURS[optimum.protocol]
+    label = f"{optimum.protocol} ALOHA, simulated" if optimum.interval else f"{optimum.protocol} ALOHA"
+
+    # The optimum lies between the points of the grid, and the curve should pass through its marker.
+    place = np.searchsorted(optimum.grid, optimum.q)
+    q = np.insert(optimum.grid, place, optimum.q)
+    values = np.insert(optimum.values, place, optimum.value)
+    ax.plot(q, values, color=colour, label=label)
+    if optimum.interval:
+        ax.plot([optimum.q, optimum.q], optimum.interval, "_-", color=colour, clip_on=False)
+
+    marker: dict[str, Any] = {"marker": "o", "markerfacecolor": "white"}
+    if optimum.value < _WORTH_A_STAR:
+        name = "at most"
+    elif is_best:
+        name = "best"
+        marker = {"marker": "*", "markersize": 15}
+    else:
+        name = "its best"
+    label = f"{name}: {probability(optimum.value)} at q = {q_words(optimum.q)}"
+    ax.plot(optimum.q, optimum.value, ls="", color=colour, clip_on=False, zorder=3, label=label, **marker)
 
 
 def draw_meta_distribution(

@@ -1,5 +1,6 @@
 """Regret curves, arm counts, and the progress of links that learn for themselves."""
 
+import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -28,9 +29,11 @@ class Band(NamedTuple):
 
     @classmethod
     def of(cls, regret: Floats) -> "Band":
-        blocks = np.unique(np.ceil(np.linspace(0, regret.shape[1], _MOST_POINTS + 1)[1:])).astype(np.int64)
+        evenly_spaced = np.linspace(0, regret.shape[1], _MOST_POINTS + 1)[1:]
+        blocks = np.unique(np.ceil(evenly_spaced)).astype(np.int64)
         shown = regret[:, blocks - 1]
-        return cls(blocks, shown.mean(axis=0), *np.percentile(shown, [10, 90], axis=0))
+        low, high = np.percentile(shown, [10, 90], axis=0)
+        return cls(blocks, shown.mean(axis=0), low, high)
 
     def draw(self, ax: "Axes", label: str, colour: str) -> None:
         ax.plot(self.blocks, self.mean, color=colour, label=label)
@@ -50,11 +53,12 @@ def plot_regret(regret: Floats, policy: str, ax: "Axes | None" = None) -> "Axes"
 
 def draw_counts(ax: "Axes", arms: Floats, counts: Mapping[str, tuple[Floats, str]]) -> None:
     """Grouped bars. `counts` maps each label to a count for each arm, and a colour."""
-    order, width = np.argsort(arms), 0.8 / len(counts)
+    order = np.argsort(arms)
+    width = 0.8 / len(counts)
     places = np.arange(len(arms))
     for group, (label, (heights, colour)) in enumerate(counts.items()):
         ax.bar(places - 0.4 + (group + 0.5) * width, heights[order], width, color=colour, label=label)
-    labelled = places[:: -(-len(arms) // 12)]
+    labelled = places[:: math.ceil(len(arms) / 12)]  # more labels would overlap
     ax.set_xticks(labelled, [f"{q:.3g}" for q in arms[order][labelled]])
     ax.set(xlabel="arm (access probability q)", ylabel="blocks played, mean over runs")
     ax.set_axisbelow(True)
@@ -63,15 +67,24 @@ def draw_counts(ax: "Axes", arms: Floats, counts: Mapping[str, tuple[Floats, str
 
 def plot_link_progress(blocks: Ints, values: Floats, target: Floats, simulated: bool, ax: "Axes | None") -> "Axes":
     """`values` is the (blocks, links) controllability. Where targets differ, it is shown as a share of them."""
-    ax, shared = axes_or_new(ax), (target == target[0]).all()
-    worst, median, best = np.quantile(values if shared else values / target, [0, 0.5, 1], axis=1)
+    if (target == target[0]).all():
+        quantity = "controllability"
+        level = target[0]
+    else:
+        quantity = "controllability ÷ target"
+        level = 1
+        values = values / target
+    if simulated:
+        quantity += ", simulated"
+
+    ax = axes_or_new(ax)
+    worst, median, best = np.quantile(values, [0, 0.5, 1], axis=1)
     ax.fill_between(blocks, worst, best, color=COLOURS[0], alpha=0.15, linewidth=0, label="all links")
     ax.plot(blocks, median, color=COLOURS[0], label="median link")
     ax.plot(blocks, worst, color=COLOURS[1], label="worst link")
-    level = target[0] if shared else 1
     ax.axhline(level, color="black", linestyle="--", linewidth=1, label="target")
-    quantity = ("controllability" if shared else "controllability ÷ target") + ", simulated" * simulated
-    ax.set(xlabel="blocks", ylabel=quantity, ylim=(0, 1.05 * min(max(best.max(), level), 2.5 * level)))
+    top = np.clip(best.max(), level, 2.5 * level)  # a link far above its target must not flatten the rest
+    ax.set(xlabel="blocks", ylabel=quantity, ylim=(0, 1.05 * top))
     ax.margins(x=0)
     ax.grid(alpha=0.3)
     legend_below(ax, columns=4)
@@ -80,7 +93,8 @@ def plot_link_progress(blocks: Ints, values: Floats, target: Floats, simulated: 
 
 def draw_link_q(ax: "Axes", blocks: Ints, q: Floats, paused: Bools) -> None:
     """`q` has shape (blocks, links). Of very many links, some are drawn that span the range of the final q."""
-    for chosen, colour, name in (~paused, COLOURS[0], "a link"), (paused, COLOURS[1], "a link that had to back off"):
+    groups = [(~paused, COLOURS[0], "a link"), (paused, COLOURS[1], "a link that had to back off")]
+    for chosen, colour, name in groups:
         links = np.flatnonzero(chosen)[np.argsort(q[-1, chosen])]
         if len(links):
             links = links[np.linspace(0, len(links) - 1, min(len(links), _MOST_LINKS)).astype(int)]

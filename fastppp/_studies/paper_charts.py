@@ -16,12 +16,11 @@ from fastppp._analysis.controllability import controllability
 from fastppp._analysis.meta.distribution import meta_distribution
 from fastppp._core.types import PROTOCOLS, Floats, System
 from fastppp._learning import ThompsonSampler, learn
-from fastppp._learning.arms import checked_arms
-from fastppp._learning.result import PolicyName
+from fastppp._learning.samplers import checked_arms
 from fastppp._loop import Loop
 from fastppp._network import PoissonNetwork, Radio
 from fastppp._plots.canvas import COLOURS
-from fastppp._plots.chart import Chart, Panel, Series
+from fastppp._plots.chart import Chart, ChartPanel, Series
 from fastppp._plots.learning import REGRET_LABEL, THROUGHPUT_REGRET_LABEL, Band
 from fastppp._simulation.monte_carlo import simulate
 
@@ -31,7 +30,7 @@ _SYSTEMS: tuple[System, ...] = "restless", "rested"
 _SLOTS = 20
 _BLOCKS = 5000
 _ARMS = checked_arms(None)
-_CURVE = np.arange(1, 101) / 100
+_CURVE = np.arange(1, 101) / 100  # the values of q on a curve
 _PLAYED = "blocks played (mean over runs)"
 _MOST_SCRIPT_RUNS = 20  # these are played block by block, in Python
 _SCRIPTS = '"The scripts" are the MATLAB programs that the paper\'s first author published with it.'
@@ -47,50 +46,65 @@ def _parameters(network: PoissonNetwork) -> str:
     return f"α = {radio.path_loss_exponent:g}, γ = {radio.threshold_db:g} dB, r₀ = {network.link_distance:g} m, T = 20"
 
 
-def _controllability(runs: int, rng: Generator, workers: int) -> Chart:
-    def panel(radius: int, note: str) -> Panel:
-        network, series = replace(_NETWORK, radius=radius), []
-        for colour, (system, protocol) in zip(COLOURS, product(_SYSTEMS, PROTOCOLS), strict=False):
-            loop, label = Loop(system, _SLOTS, 4), f"{system}, {protocol} ALOHA"
-            exact = controllability(network, loop, _CURVE, protocol=protocol)
-            # One call for all the arms would share its networks among them, and the points would stray together.
-            drawn = [
-                simulate(network, loop, q, protocol=protocol, blocks=10_000, rng=rng, workers=workers) for q in _ARMS
-            ]
-            value, low, high = np.transpose([(each.controllability, *each.interval()) for each in drawn])
-            series += [
-                Series(label, "line", colour, _CURVE, exact),
-                Series(f"{label}, simulated", "points", colour, _ARMS, value, (low, high)),
-            ]
-        return Panel(f"R = {radius} m{note}", "controllability", series)
+def _controllability_panel(title: str, network: PoissonNetwork, rng: Generator, workers: int) -> ChartPanel:
+    series = []
+    for colour, (system, protocol) in zip(COLOURS, product(_SYSTEMS, PROTOCOLS), strict=False):
+        loop = Loop(system, _SLOTS, 4)
+        label = f"{system}, {protocol} ALOHA"
+        exact = controllability(network, loop, _CURVE, protocol=protocol)
+        series.append(Series(label, "line", colour, _CURVE, exact))
 
+        # One call for all the arms would share its networks among them, and the points would stray together.
+        drawn = [simulate(network, loop, q, protocol=protocol, blocks=10_000, rng=rng, workers=workers) for q in _ARMS]
+        simulated = np.array([each.controllability for each in drawn])
+        low, high = np.transpose([each.interval() for each in drawn])
+        series.append(Series(f"{label}, simulated", "points", colour, _ARMS, simulated, (low, high)))
+    return ChartPanel(title, "controllability", series)
+
+
+def _controllability(runs: int, rng: Generator, workers: int) -> Chart:
+    panels = [
+        _controllability_panel("R = 100 m, as in the scripts", _NETWORK, rng, workers),
+        _controllability_panel("R = 200 m, for comparison", replace(_NETWORK, radius=200), rng, workers),
+    ]
     title = f"The paper's Figure 2: the chance that a block is controllable\n{_parameters(_NETWORK)}, v = 4, λ = 0.005"
     caption = (
         "Lines are exact, with ▼ at each maximum. Points are from 10,000 simulated networks, with 95% intervals. A "
         f"restless loop needs its packets in a row, and a rested one in any slots. {_SCRIPTS} {_SYMBOLS}"
     )
-    return Chart(title, "q", [panel(100, ", as in the scripts"), panel(200, ", for comparison")], caption)
+    return Chart(title, "q", panels, caption)
 
 
 def _script_counts(chances: Floats, weights: Floats, blocks: int, runs: int, rng: Generator) -> Floats:
     """Mean arm counts as the scripts learn: each block earns 20 independent rewards of `weights` or 0."""
-    counts, runs = np.zeros(len(_ARMS)), min(runs, _MOST_SCRIPT_RUNS)
-    index = {q: arm for arm, q in enumerate(_ARMS.tolist())}
+    runs = min(runs, _MOST_SCRIPT_RUNS)
+    arm_of = {q: arm for arm, q in enumerate(_ARMS.tolist())}
+    counts = np.zeros(len(_ARMS))
     for _ in range(runs):
         sampler = ThompsonSampler(rng=rng)
         for _ in range(blocks):
             q = sampler.select()
-            sampler.update(q, weights[index[q]] * rng.binomial(_SLOTS, chances[index[q]]), _SLOTS)
-            counts[index[q]] += 1
+            arm = arm_of[q]
+            sampler.update(q, weights[arm] * rng.binomial(_SLOTS, chances[arm]), _SLOTS)
+            counts[arm] += 1
     return counts / runs
 
 
+def _script_weight(q: Floats) -> Floats:
+    """The chance of sending in at least one slot, which the scripts use where block ALOHA's chance is q."""
+    return 1 - (1 - q) ** _SLOTS
+
+
 def _restless(runs: int, rng: Generator, workers: int) -> Chart:
-    loop, curves, printed, scripted = Loop("restless", _SLOTS, 5), [], [], []
+    loop = Loop("restless", _SLOTS, 5)
+    curves = []
+    printed = []
+    scripted = []
     for colour, density in zip(COLOURS, (1e-4, 5e-4), strict=False):
-        network, label = replace(_NETWORK, density=density), f"λ = {density:g}"
+        network = replace(_NETWORK, density=density)
+        label = f"λ = {density:g}"
         exact = controllability(network, loop, _CURVE, protocol="block")
-        weighted = exact / _CURVE * (1 - (1 - _CURVE) ** _SLOTS)
+        weighted = exact / _CURVE * _script_weight(_CURVE)  # dividing by q leaves E[F]
         curves += [
             Series(f"{label}: Theorem 1, q·E[F]", "line", colour, _CURVE, exact),
             Series(f"{label}: scripts, (1 − (1 − q)²⁰)·E[F]", "dashed", colour, _CURVE, weighted),
@@ -99,12 +113,12 @@ def _restless(runs: int, rng: Generator, workers: int) -> Chart:
             network, loop, protocol="block", blocks=_BLOCKS, policy="acks", runs=runs, rng=rng, workers=workers
         )
         printed.append(Series(label, "bars", colour, _ARMS, learnt.counts.mean(axis=0)))
-        counts = _script_counts(learnt.controllability[0] / _ARMS, 1 - (1 - _ARMS) ** _SLOTS, _BLOCKS, runs, rng)
+        counts = _script_counts(learnt.controllability[0] / _ARMS, _script_weight(_ARMS), _BLOCKS, runs, rng)
         scripted.append(Series(label, "bars", colour, _ARMS, counts))
     panels = [
-        Panel("Two weightings of E[F]", "controllability", curves),
-        Panel("Algorithm 3 as printed, 5,000 blocks", _PLAYED, printed),
-        Panel("With the scripts' reward, 5,000 blocks", _PLAYED, scripted),
+        ChartPanel("Two weightings of E[F]", "controllability", curves),
+        ChartPanel("Algorithm 3 as printed, 5,000 blocks", _PLAYED, printed),
+        ChartPanel("With the scripts' reward, 5,000 blocks", _PLAYED, scripted),
     ]
     title = f"The paper's Figure 3: a restless loop under block ALOHA\n{_parameters(_NETWORK)}, v = 5, R = 100 m"
     caption = (
@@ -118,7 +132,9 @@ def _restless(runs: int, rng: Generator, workers: int) -> Chart:
 
 def _rested(runs: int, rng: Generator, workers: int) -> Chart:
     network = replace(_NETWORK, link_distance=15, radio=replace(_RADIO, threshold_db=-15))
-    loops, curves, rewarded = [Loop("rested", _SLOTS, horizon) for horizon in (4, 6)], [], []
+    loops = [Loop("rested", _SLOTS, horizon) for horizon in (4, 6)]
+    curves = []
+    rewarded = []
     for colour, loop in zip(COLOURS, loops, strict=False):
         label = f"v = {loop.horizon}"
         fraction = meta_distribution(network, loop, _CURVE, 0.9, protocol="classical")
@@ -130,9 +146,9 @@ def _rested(runs: int, rng: Generator, workers: int) -> Chart:
     )
     printed = Series("either v: the reward ignores it", "bars", COLOURS[2], _ARMS, learnt.counts.mean(axis=0))
     panels = [
-        Panel("Meta distribution at β = 0.9", "fraction of links that are reliable", curves),
-        Panel("Algorithm 3 as printed, 250 blocks", _PLAYED, [printed]),
-        Panel("Rewarded for reliable links, 250 blocks", _PLAYED, rewarded),
+        ChartPanel("Meta distribution at β = 0.9", "fraction of links that are reliable", curves),
+        ChartPanel("Algorithm 3 as printed, 250 blocks", _PLAYED, [printed]),
+        ChartPanel("Rewarded for reliable links, 250 blocks", _PLAYED, rewarded),
     ]
     title = f"The paper's Figure 4: a rested loop under classical ALOHA\n{_parameters(network)}, R = 100 m, λ = 0.005"
     caption = (
@@ -143,29 +159,37 @@ def _rested(runs: int, rng: Generator, workers: int) -> Chart:
     return Chart(title, "q", panels, caption)
 
 
+def _regret_series(label: str, colour: str, regret: Floats) -> Series:
+    """The mean over the runs, in a band of one standard error."""
+    band = Band.of(regret)
+    stderr = regret[:, band.blocks - 1].std(axis=0, ddof=1) / np.sqrt(len(regret))
+    return Series(label, "band", colour, band.blocks, band.mean, (band.mean - stderr, band.mean + stderr))
+
+
 def _regret(runs: int, rng: Generator, workers: int) -> Chart:
-    panels = [
-        Panel("Algorithm 3, on the reward it learns", THROUGHPUT_REGRET_LABEL, []),
-        Panel("Algorithm 3, on controllability", REGRET_LABEL, []),
-        Panel('The "model" policy, on controllability', REGRET_LABEL, []),
-    ]
-    common: dict[str, Any] = {"protocol": "block", "blocks": _BLOCKS, "runs": runs, "redraw": False, "workers": workers}
-    policies: tuple[PolicyName, ...] = "acks", "model"
     seed = rng.integers(2**63).item()  # the same draws for both horizons and both policies
+    common: dict[str, Any] = {"protocol": "block", "blocks": _BLOCKS, "runs": runs, "redraw": False, "workers": workers}
+    throughput_curves = []
+    acks_curves = []
+    model_curves = []
     for colour, (density, horizon) in zip(COLOURS, product((5e-4, 5e-3, 1e-2), (4, 6)), strict=False):
-        network, loop = replace(_NETWORK, density=density), Loop("restless", _SLOTS, horizon)
-        acks, model = (learn(network, loop, policy=policy, rng=seed, **common) for policy in policies)
+        network = replace(_NETWORK, density=density)
+        loop = Loop("restless", _SLOTS, horizon)
+        acks = learn(network, loop, policy="acks", rng=seed, **common)
+        model = learn(network, loop, policy="model", rng=seed, **common)
         label = f"λ = {density:g}, v = {horizon}"
-        curves = [(panels[1], label, acks.regret), (panels[2], label, model.regret)]
-        if horizon == 4:
-            curves.append((panels[0], f"λ = {density:g}, either v", acks.throughput_regret))
-        for panel, name, regret in curves:
-            band = Band.of(regret)
-            error = regret[:, band.blocks - 1].std(axis=0, ddof=1) / np.sqrt(runs)
-            bounds = band.mean - error, band.mean + error
-            panel.series.append(Series(name, "band", colour, band.blocks, band.mean, bounds))
+        acks_curves.append(_regret_series(label, colour, acks.regret))
+        model_curves.append(_regret_series(label, colour, model.regret))
+        if horizon == 4:  # throughput does not depend on the horizon, so one curve serves for both
+            throughput_curves.append(_regret_series(f"λ = {density:g}, either v", colour, acks.throughput_regret))
+    panels = [
+        ChartPanel("Algorithm 3, on the reward it learns", THROUGHPUT_REGRET_LABEL, throughput_curves),
+        ChartPanel("Algorithm 3, on controllability", REGRET_LABEL, acks_curves),
+        ChartPanel('The "model" policy, on controllability', REGRET_LABEL, model_curves),
+    ]
     title = f"The paper's Figure 5: regret of a restless loop under block ALOHA\n{_parameters(_NETWORK)}, R = 100 m"
-    worst, ours = max(zip(panels[1].series, panels[2].series, strict=True), key=lambda pair: pair[0].y[-1])
+    # The caption compares the two policies where Algorithm 3 ends with the most regret.
+    worst, ours = max(zip(acks_curves, model_curves, strict=True), key=lambda pair: pair[0].y[-1])
     caption = (
         f"Regret is what is lost against always using the best q: the mean ± standard error of {runs:,} runs, each in "
         f"one network. {_ALGORITHM} So it finds the q with the most successful slots, and that regret slows down "

@@ -1,2 +1,4 @@
 # MOVED, PICKLED
-from fastppp._learning.link_learning import LinkGoal as Goal  # noqa: F401
+from fastppp._learning.link_learning import LinkGoal as Goal
+
+__all__ = ["Goal"]

@@ -26,6 +26,7 @@ from fastppp._simulation.chunks import Chunk, chunks
 _PROBABILITIES_AT_ONCE = 4_000_000
 _SIMULATED_LINK_BLOCKS = 20_000_000  # over all arms
 _SIMULATED_BLOCKS = (1_000, 40_000)  # for each
+_OBSERVE_ONE = "observe one with " + keyword("link")
 
 
 class Bandit(NamedTuple):
@@ -57,7 +58,7 @@ class Environment(NamedTuple):
 def checked_link(network: Network, link: int | None) -> int | None:
     """The one link to observe, or None for all."""
     if link is None:
-        limits.OBSERVED_LINKS.check("network", network._links, "observe one with " + keyword("link"))
+        limits.OBSERVED_LINKS.check("network", network._links, _OBSERVE_ONE)
         return None
     if not network._link_axis:
         kind = type(network).__name__

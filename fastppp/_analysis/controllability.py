@@ -43,7 +43,8 @@ def success_count_pmf(
     >>> fastppp.success_count_pmf(network, 0.8, 3, protocol="block").round(3)
     array([0.262, 0.058, 0.127, 0.553])
     """
-    (network, access), slots = checked_access(network, q), checked_block_length(block_length)
+    network, access = checked_access(network, q)
+    slots = checked_block_length(block_length)
     shape = result_shape("q", network, (*access.shape, slots + 1))
     laws = network._count_laws(slots, AccessRule.named(protocol), worker_count(workers))(access.ravel())
     return np.moveaxis(np.minimum(laws, 1, out=laws), -1, 1).reshape(shape)

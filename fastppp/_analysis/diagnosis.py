@@ -9,9 +9,9 @@ import scipy
 from fastppp._core.parallel import run_chunks, slices
 from fastppp._core.types import Floats, Ints, Report
 from fastppp._network import Access, AccessRule, FixedNetwork
-from fastppp._network.fixed.interferers import ListedInterferers
-from fastppp._network.fixed.site import Site, nearest_exact_m
-from fastppp._network.fixed.tuned import TunedNetwork
+from fastppp._network.fixed.counts import ListedInterferers
+from fastppp._network.fixed.coupling import Site, nearest_exact_m
+from fastppp._network.fixed.network import TunedNetwork
 
 _NAMED = 3
 _PAIRS_AT_ONCE = 100_000

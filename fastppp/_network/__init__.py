@@ -1,14 +1,13 @@
 """What is studied: a radio, the links that share it, and the rule by which they take turns."""
 
-from fastppp._network.access import AccessRule
+from fastppp._network.access import Access, AccessRule
 from fastppp._network.base import Network, checked_network
 from fastppp._network.deployment import Deployment
 from fastppp._network.fixed import FixedNetwork, checked_fixed_network
-from fastppp._network.fixed.tuned import checked_access
+from fastppp._network.fixed.network import checked_access
 from fastppp._network.gain_network import GainNetwork
 from fastppp._network.poisson import PoissonNetwork
 from fastppp._network.radio import Radio
-from fastppp._network.settings import Access
 
 __all__ = [
     "Access",

@@ -1,10 +1,21 @@
-"""Access rules: how an access probability q decides who sends when."""
+"""Who sends when: the access rules, and a q, a power and a channel for each link."""
+
+from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
-from fastppp._core import checks
-from fastppp._core.types import AlohaProtocol, ScalarOrArray
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fastppp._core import checks, limits
+from fastppp._core.errors import InputError
+from fastppp._core.messages import keyword
+from fastppp._core.types import AlohaProtocol, Floats, Ints, ScalarOrArray
+from fastppp._core.value import Value
+
+_MOST_POWER_DB = 300
 
 
 class Chances(NamedTuple):
@@ -18,7 +29,7 @@ class AccessRule(ABC):
     name: ClassVar[AlohaProtocol]
 
     @staticmethod
-    def named(protocol: object) -> "AccessRule":
+    def named(protocol: object) -> AccessRule:
         return _RULES[checks.protocol(protocol)]
 
     @abstractmethod
@@ -33,6 +44,14 @@ class AccessRule(ABC):
     @property
     def skips_blocks_and_slots(self) -> bool:
         return max(self.chances(0.5)) < 1
+
+    def decisions_in(self, slots: int) -> int:
+        """How often a link decides whether to send, in a block of this many slots."""
+        return 1 if self.skips_blocks else slots
+
+    def slots_a_decision(self, slots: int) -> int:
+        """For how many of a block's slots one such decision holds."""
+        return slots // self.decisions_in(slots)
 
 
 class BlockAloha(AccessRule):
@@ -50,3 +69,88 @@ class ClassicalAloha(AccessRule):
 
 
 _RULES = {rule.name: rule for rule in (BlockAloha(), ClassicalAloha())}
+
+
+class Settings(NamedTuple):
+    """An `Access` that fits a network, with a value for each link. `power` is a ratio. No `channel` means hopping."""
+
+    q: Floats
+    power: Floats
+    channel: NDArray[np.int32] | None
+
+
+@dataclass(frozen=True, init=False, repr=False, eq=False)
+class Access(Value):
+    """A setting for each link of a fixed network. It goes wherever `q` does, and stands for one value of q.
+
+    Parameters
+    ----------
+    q : float or array_like of shape (links,)
+        The access probability of all links, or of each.
+    power_db : float or array_like of shape (links,)
+        Each sender's power, relative to what the network gives it.
+    channel : int or array_like of shape (links,), optional
+        The channel that each link keeps to, counted from 0. Without it, links hop at random over all the channels.
+
+    Attributes
+    ----------
+    q, power_db, channel
+        The arguments, as read-only arrays. `channel` is None for random hopping.
+
+    Examples
+    --------
+    Two links that disturb each other strongly do not once they have a channel each.
+
+    >>> import fastppp
+    >>> network = fastppp.GainNetwork([[-60, -62], [-65, -70]], threshold_db=3, channels=2)
+    >>> loop = fastppp.Loop("restless", block_length=10, horizon=2)
+    >>> fastppp.controllability(network, loop, 0.5, protocol="classical").round(3)
+    array([0.762, 0.696])
+    >>> access = fastppp.Access([0.5, 0.9], channel=[0, 1])
+    >>> fastppp.controllability(network, loop, access, protocol="classical").round(3)
+    array([0.859, 1.   ])
+    """
+
+    q: Floats
+    power_db: Floats
+    channel: Ints | None
+
+    def __init__(self, q: ArrayLike, *, power_db: ArrayLike = 0, channel: ArrayLike | None = None) -> None:
+        power = checks.finite("power_db", power_db)
+        checks.every("power_db", power, np.abs(power) <= _MOST_POWER_DB, f"within ±{_MOST_POWER_DB}")
+        channels = None if channel is None else _checked_channels(channel)
+        self._store(q=checks.probabilities("q", q), power_db=power, channel=channels)
+        for name, values in self._given().items():
+            if values.ndim > 1:
+                raise InputError(f"{name} must be one value, or one for each link, not of shape {values.shape}")
+        lengths = {name: len(values) for name, values in self._given().items() if values.ndim}
+        if len(set(lengths.values())) > 1:
+            found = " and ".join(f"{name} has {length:,}" for name, length in lengths.items())
+            raise InputError(f"an Access needs one value for each link, but {found}")
+
+    def __repr__(self) -> str:
+        shown = {name: np.array2string(each, separator=", ", threshold=12) for name, each in self._given().items()}
+        return f"Access({', '.join(f'{name}={values}' for name, values in shown.items())})"
+
+    def _given(self) -> dict[str, np.ndarray]:
+        return {name: values for name, values in vars(self).items() if values is not None}
+
+    def _settings(self, links: int, channels: int) -> Settings:
+        for name, values in self._given().items():
+            if values.shape not in ((), (links,)):
+                raise InputError(f"the Access has {len(values):,} values of {name}, for a network of {links:,} links")
+        channel = None
+        if self.channel is not None:
+            allowed = f"below {channels}, the network's number of channels (they count from 0; set "
+            allowed += keyword("channels") + " for more)"
+            checks.every("channel", self.channel, self.channel < channels, allowed)
+            channel = np.full(links, self.channel, np.int32)
+        return Settings(np.full(links, self.q), np.full(links, 10 ** (self.power_db / 10)), channel)
+
+
+def _checked_channels(channel: ArrayLike) -> Ints:
+    numbers = checks.floats("channel", channel)
+    most = limits.CHANNELS.most - 1
+    valid = (numbers >= 0) & (numbers <= most) & (numbers == np.rint(numbers))
+    checks.every("channel", numbers, valid, f"a whole number from 0 to {most:,}")
+    return np.asarray(numbers, np.int64)

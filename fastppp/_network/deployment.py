@@ -1,37 +1,45 @@
-"""Links at known positions."""
+"""Links at known positions: how nodes become links, and how distance sets their interference."""
 
 from __future__ import annotations
 
 import copy
 import math
-import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 
 from fastppp._core import checks, limits
 from fastppp._core.digest import digest
 from fastppp._core.digits import amount, counted
-from fastppp._core.errors import InputError, InputNotice
-from fastppp._core.types import Bools, Floats
+from fastppp._core.errors import InputError
+from fastppp._core.messages import argument, notice
+from fastppp._core.types import Bools, Floats, Ints
 from fastppp._core.value import Value
+from fastppp._ext import pairing
+from fastppp._ext.far_senders import FarSenders
 from fastppp._ext.gains import Gains
-from fastppp._network.fixed.coupling import Coupling
+from fastppp._ext.interference import GROUP, MOST_FIELDS, KdTree
+from fastppp._ext.neighbours import AllSenders, InterfererSums
+from fastppp._kernels.interference_arguments import Field
+from fastppp._kernels.summation import build_trees
+from fastppp._network.fixed.coupling import Coupling, Rows, Summation, in_groups
 from fastppp._network.fixed.network import FixedNetwork
-from fastppp._network.fixed.power_law import PowerLawCoupling
-from fastppp._network.labels import Labels, checked_labels, named_links, node_names, numbered_labels
-from fastppp._network.nodes import Nodes
-from fastppp._network.pairing import pair_rows
+from fastppp._network.links import Labels, Nodes, checked_labels, named_links, node_names, numbered_labels
 from fastppp._network.radio import Radio, noise_exponent, radio_keys, radio_words
 
 _LARGEST_COORDINATE = 1e150
 _LARGEST_RTOL = 0.1
 _SLOW_WITHOUT_RTOL = 50_000
 _ASSUMED_RADIUS = 10  # in link distances
+
+_TREE_GROUPS_AT_ONCE = 4
+_FEWEST_LINKS_FOR_A_TREE = 2_000
+_LEAST_TREE_TOLERANCE = 1e-12  # its bounds do not count rounding
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -80,7 +88,8 @@ class Deployment(FixedNetwork, Value):
         rtol: float = 0.0,
         unpaired: Iterable[object] = (),
     ) -> None:
-        senders, receivers = _positions("controllers", controllers), _positions("actuators", actuators)
+        senders = _positions("controllers", controllers)
+        receivers = _positions("actuators", actuators)
         if senders.shape != receivers.shape or not len(senders):
             raise InputError(
                 f"controllers and actuators must have one shape and at least one row, "
@@ -144,7 +153,7 @@ class Deployment(FixedNetwork, Value):
         )
         for name in deployment.unpaired:
             message = f"node {name!r} is left unpaired, as {len(positions):,} is an odd number, and takes no part"
-            warnings.warn(message, InputNotice, stacklevel=2)
+            notice(message, stacklevel=2)
         deployment._report_shared_positions()
         return deployment
 
@@ -184,7 +193,8 @@ class Deployment(FixedNetwork, Value):
         return PowerLawCoupling(self._link_ends(), self.link_distances, self.radio, self.rtol)
 
     def _gains(self) -> Gains:
-        radio, noise = self.radio, noise_exponent(self.radio, self.link_distances)
+        radio = self.radio
+        noise = noise_exponent(self.radio, self.link_distances)
         law = radio.path_loss_exponent, radio.threshold, noise, radio.channels, radio.nakagami_m
         gains = Gains(self.controllers, self.actuators, *law)
         if self._half_duplex:
@@ -235,7 +245,7 @@ class Deployment(FixedNetwork, Value):
 
     def _report(self, affected: Bools, finding: str) -> None:
         if affected.any():
-            warnings.warn(f"{finding} {named_links(self.labels, affected)}", InputNotice, stacklevel=4)
+            notice(f"{finding} {named_links(self.labels, affected)}", stacklevel=4)
 
 
 def with_positions(deployment: Deployment, positions: dict[str, Floats]) -> Deployment:
@@ -257,3 +267,132 @@ def _settings(radio: Radio, rtol: float) -> dict[str, object]:
         "radio": checks.instance("radio", radio, Radio),
         "rtol": checks.real("rtol", rtol, at_least=0, at_most=_LARGEST_RTOL),
     }
+
+
+def linked_nodes(
+    nodes: ArrayLike, radio: Radio, *, labels: Any = None, gateways: Any = (), rtol: float = 0.0
+) -> Deployment:
+    """`Deployment.from_nodes`, unless some of the nodes are `gateways`."""
+    positions = checks.points("nodes", nodes)
+    names = node_names(labels, len(positions))
+    return linked_to_gateways(positions, named_gateways(names, gateways), radio, names, rtol)
+
+
+def named_gateways(labels: Sequence[str], gateways: Any) -> Bools:
+    """Which of `labels` are among `gateways`: one label, or several."""
+    names = gateways if np.iterable(gateways) and not isinstance(gateways, str) else [gateways]
+    wanted = set(map(str, names))
+    if missing := wanted.difference(labels):
+        raise InputError(
+            argument("gateways") + f" must be labels of nodes, like {checks.shown(list(labels))}, not "
+            f"{checks.shown(min(missing))}{checks.suggestion(min(missing), labels[:1000])}"
+        )
+    return np.array([label in wanted for label in labels])
+
+
+def linked_to_gateways(
+    nodes: Floats, is_gateway: Bools, radio: Radio, labels: Sequence[str], rtol: float
+) -> Deployment:
+    """A link from its nearest gateway to each other node, in row order. With no gateways, nodes are paired."""
+    if not is_gateway.any():
+        return Deployment.from_nodes(nodes, radio, labels=labels, rtol=rtol)
+    if is_gateway.all():
+        raise InputError(argument("gateways") + " names every node, which leaves none to link to them")
+    from scipy.spatial import KDTree
+
+    gateways = np.flatnonzero(is_gateway)
+    others = np.flatnonzero(~is_gateway)
+    scaled = scaled_into_range(nodes)
+    nearest = gateways[KDTree(scaled[gateways]).query(scaled[others])[1]]
+    idle = [labels[row] for row in np.setdiff1d(gateways, nearest).tolist()]
+    if idle:
+        message = f"no node is nearest to the gateways {checks.shown(idle)}, so they take no part"
+        notice(message, stacklevel=2)
+    names = [(labels[sender], labels[receiver]) for sender, receiver in np.column_stack([nearest, others]).tolist()]
+    return Deployment(nodes[nearest], nodes[others], radio, labels=names, rtol=rtol, unpaired=idle)
+
+
+def scaled_into_range(positions: Floats, below_two_to: int = 500) -> Floats:
+    """`positions` times a power of two, which changes no ratio, so that squared distances stay in range."""
+    _, exponent = math.frexp(np.abs(positions).max())
+    return np.ldexp(positions, below_two_to - exponent, order="C")
+
+
+def pair_rows(nodes: Floats) -> tuple[Ints, Ints]:
+    """Pair the closest two unpaired nodes, repeatedly: the (links, 2) rows of the pairs, and the rows left over."""
+    partners = pairing.partners(scaled_into_range(nodes))
+    earlier = np.flatnonzero(partners > np.arange(len(nodes)))
+    return np.column_stack([earlier, partners[earlier]]), np.flatnonzero(partners < 0)
+
+
+class PowerLawCoupling(Coupling):
+    """`ends` holds the controllers and the actuators, shape (2, links, d)."""
+
+    def __init__(self, ends: Floats, lengths: Floats, radio: Radio, rtol: float) -> None:
+        super().__init__(noise_exponent(radio, lengths), rtol)
+        self._ends = ends
+        self._lengths = lengths
+        self._radio = radio
+
+    def odds(self, rows: Rows) -> Floats:
+        return self._odds(self._distance_ratios(rows))
+
+    def with_half_duplex(self, nodes: Nodes) -> Coupling:
+        return self  # the odds are infinite at distance 0 already
+
+    def jumps(self, rows: Rows) -> Floats:
+        ratios = self._distance_ratios(rows)
+        jumps = np.log1p(self._odds(ratios))
+        overflowed = np.isinf(jumps)
+        if overflowed.any():
+            exponent = self._radio.path_loss_exponent
+            jumps[overflowed] = math.log(self._radio.threshold) + exponent * np.log(ratios[overflowed])
+        return jumps
+
+    def summation(self, tolerance: float, most_links: int, workers: int) -> Summation:
+        exponent = self._radio.path_loss_exponent
+        senders: AllSenders | FarSenders
+        if tolerance < _LEAST_TREE_TOLERANCE or len(self) < _FEWEST_LINKS_FOR_A_TREE:
+            ends = scaled_into_range(self._ends)
+            groups = self.consecutive_groups(most_links)
+            senders = AllSenders(ends[0])
+        else:
+            ends = scaled_into_range(self._ends, below_two_to=0)  # the tree takes powers of the distances themselves
+            cells, _ = build_trees(Field(ends[0], ends[1], exponent, tolerance, workers), None, MOST_FIELDS)
+            size = GROUP * min(max(most_links // GROUP, 1), _TREE_GROUPS_AT_ONCE)
+            alike = (links[KdTree(ends[1, links], GROUP).order] for links in _by_length(self._lengths))
+            groups = [group for links in alike for group in in_groups(links, size)]
+            senders = FarSenders(cells, tolerance)
+
+        def collect(links: Ints, scale: float, order: int) -> InterfererSums:
+            controllers, actuators = ends.take(links, axis=1)
+            sums = InterfererSums(len(links), scale, order)
+            sums.place(controllers, actuators, exponent, self._radio.threshold)
+            senders.add_to(sums, links)
+            return sums
+
+        return Summation(groups, collect)
+
+    def _distance_ratios(self, rows: Rows) -> Floats:
+        """A link's length over each controller's distance from its actuator: inf at none, and 0 for its own."""
+        controllers, actuators = scaled_into_range(self._ends)
+        distances = scipy.spatial.distance.cdist(actuators[rows], controllers)
+        own = np.arange(len(distances)), np.arange(len(self))[rows]
+        with np.errstate(all="ignore"):
+            ratios = distances[own][:, None] / distances
+        ratios[distances == 0] = math.inf
+        ratios[own] = 0
+        return ratios
+
+    @np.errstate(over="ignore", under="ignore")
+    def _odds(self, ratios: Floats) -> Floats:
+        return self._radio.threshold * ratios**self._radio.path_loss_exponent
+
+
+def _by_length(lengths: Floats) -> list[Ints]:
+    """Links by octave of length, the shorter half together.
+
+    Interferers that are strong for a group's longest link are applied one by one, so groups should be alike.
+    """
+    _, octaves = np.frexp(np.maximum(lengths, np.median(lengths)))
+    return [np.flatnonzero(octaves == octave) for octave in np.unique(octaves)]

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-import warnings
 from typing import Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fastppp._core import checks, limits
-from fastppp._core.errors import InputError, InputNotice
+from fastppp._core.errors import InputError
+from fastppp._core.messages import notice
 from fastppp._core.parallel import slices
 from fastppp._core.types import Floats, Seed
 from fastppp._network.deployment import Deployment
@@ -20,8 +20,10 @@ Kind: TypeAlias = Literal["SL", "DL", "SH", "DH"]
 
 KINDS: tuple[Kind, ...] = get_args(Kind)
 
-_LOWEST_HZ, _HIGHEST_HZ = 0.5e9, 100e9
-_NEAREST, _FARTHEST = 1, 600  # metres, between which the model holds
+_LOWEST_HZ = 0.5e9
+_HIGHEST_HZ = 100e9
+_NEAREST = 1
+_FARTHEST = 600  # metres, between which the model holds
 _PAIRS_AT_ONCE = 250_000
 
 
@@ -47,7 +49,8 @@ class _Hall(NamedTuple):
     heights: tuple[float, float]
 
 
-_CLEAR, _SPARSE_LOW = _Law(31.84, 21.5, 19, 4.3), _Law(33, 25.5, 20, 5.7)
+_CLEAR = _Law(31.84, 21.5, 19, 4.3)
+_SPARSE_LOW = _Law(33, 25.5, 20, 5.7)
 _HALLS = {
     "SL": _Hall((_SPARSE_LOW, _CLEAR), 0.2, 10, math.inf, (1.5, 1.5)),
     "DL": _Hall((_Law(18.6, 35.7, 20, 7.2), _SPARSE_LOW, _CLEAR), 0.6, 2, math.inf, (1.5, 1.5)),
@@ -113,9 +116,10 @@ def indoor_factory(
     limits.RESULT_SIZE.check("deployment", len(deployment) ** 2, "the model has a gain for every two links")
     # Links that share a node share its paths.
     points, nodes = np.unique(_in_space(deployment, hall, heights).reshape(-1, 3), axis=0, return_inverse=True)
-    (senders, columns), (receivers, rows) = (np.unique(end, return_inverse=True) for end in nodes.reshape(2, -1))
+    senders, columns = np.unique(nodes.reshape(2, -1)[0], return_inverse=True)
+    receivers, rows = np.unique(nodes.reshape(2, -1)[1], return_inverse=True)
     if (points[:, 2] <= hall.clutter_height).all() and hall.clutter_height < math.inf:
-        _notice(f"no node is above the clutter, {hall.clutter_height:g} m high, as kind {kind!r} supposes")
+        notice(f"no node is above the clutter, {hall.clutter_height:g} m high, as kind {kind!r} supposes", stacklevel=2)
     losses = _losses(points[senders], points[receivers], hall, ghz, checks.generator(rng))
     both_ways = np.ix_(np.isin(receivers, senders), np.isin(senders, receivers))
     losses[both_ways] = np.triu(losses[both_ways]) + np.triu(losses[both_ways], 1).T
@@ -166,10 +170,12 @@ def _in_space(deployment: Deployment, hall: _Hall, heights: ArrayLike | None) ->
 
 def _losses(senders: Floats, receivers: Floats, hall: _Hall, ghz: float, random: np.random.Generator) -> Floats:
     """In dB, with a row for each receiver."""
-    losses, outside = np.empty((len(receivers), len(senders))), 0
+    losses = np.empty((len(receivers), len(senders)))
+    outside = 0
     for rows in slices(len(receivers), 1 + _PAIRS_AT_ONCE // len(senders)):
         x, y, z = (receivers[rows, axis, None] - senders[:, axis] for axis in range(3))
-        floor, lower = np.hypot(x, y), np.minimum(receivers[rows, 2, None], senders[:, 2])
+        floor = np.hypot(x, y)
+        lower = np.minimum(receivers[rows, 2, None], senders[:, 2])
         in_clutter = np.clip(hall.clutter_height - lower, 0, np.abs(z) + 1e-9) / (np.abs(z) + 1e-9)
         clear = random.random(floor.shape) < (1 - hall.clutter_density) ** (floor * in_clutter / hall.clutter_size)
         metres = np.hypot(floor, z)
@@ -179,12 +185,9 @@ def _losses(senders: Floats, receivers: Floats, hall: _Hall, ghz: float, random:
         shadowing = np.where(clear, _CLEAR.sigma, hall.laws[0].sigma) * random.standard_normal(floor.shape)
         losses[rows] = np.where(clear, _CLEAR.loss(decades, ghz), blocked) + shadowing
     if outside:
-        _notice(
+        notice(
             f"the Indoor Factory model holds from {_NEAREST} to {_FARTHEST} m, and {outside:,} of {losses.size:,} "
-            f"paths lie outside that; shorter ones count as {_NEAREST} m"
+            f"paths lie outside that; shorter ones count as {_NEAREST} m",
+            stacklevel=3,
         )
     return losses
-
-
-def _notice(message: str) -> None:
-    warnings.warn(message, InputNotice, stacklevel=3)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,13 +15,13 @@ from numpy.typing import ArrayLike
 from fastppp._core import checks
 from fastppp._core.digest import digest
 from fastppp._core.digits import counted
-from fastppp._core.errors import InputError, InputNotice
+from fastppp._core.errors import InputError
+from fastppp._core.messages import argument, notice
 from fastppp._core.types import Floats, ScalarOrArray
 from fastppp._core.value import Value
 from fastppp._network.fixed.coupling import Coupling, MatrixCoupling
 from fastppp._network.fixed.network import FixedNetwork
-from fastppp._network.labels import Labels, checked_labels, named_links, numbered_labels
-from fastppp._network.nodes import Nodes
+from fastppp._network.links import Labels, Nodes, checked_labels, named_links, numbered_labels
 from fastppp._network.radio import checked_channels, checked_nakagami_m, decibels, radio_words
 
 _RADIO_KEYS = ("threshold_db", "noise_dbm", "nakagami_m", "channels")
@@ -115,7 +114,9 @@ class GainNetwork(FixedNetwork, Value):
             delivery=chances if chances.ndim else float(chances),
         )
         if matrices not in (1, self.channels):
-            raise InputError(f"channels is {channels}, but received_dbm has a matrix for each of {matrices} channels")
+            raise InputError(
+                argument("channels") + f" is {channels}, but received_dbm has a matrix for each of {matrices} channels"
+            )
         if rows not in (1, self.channels):
             raise InputError(f"delivery has a row for each of {rows} channels, but the network has {channels}")
         if nodes is not None:
@@ -228,7 +229,8 @@ class GainNetwork(FixedNetwork, Value):
 
     def _check_levels(self) -> None:
         unheard_channels = np.isinf(self._wanted_dbm).sum(axis=0)
-        if (never := unheard_channels == len(self._matrices)).any():
+        never = unheard_channels == len(self._matrices)
+        if never.any():
             raise InputError(
                 f"the wanted signal is not heard on {named_links(self.labels, never)}: received_dbm is -inf on the "
                 "diagonal. Leave out what cannot work"
@@ -236,20 +238,21 @@ class GainNetwork(FixedNetwork, Value):
         if unheard_channels.any():
             named = named_links(self.labels, unheard_channels > 0)
             message = f"on some channels the wanted signal is not heard, and nothing arrives, for {named}"
-            warnings.warn(message, InputNotice, stacklevel=3)
+            notice(message, stacklevel=3)
         if np.min(self.received_dbm, where=np.isfinite(self.received_dbm), initial=math.inf) >= 0:
             message = (
                 "no level in received_dbm is below 0, so they look like milliwatts, gains or losses, not dBm. "
                 "For milliwatts give 10 * log10(power); for a loss in dB give power_dbm - loss"
             )
-            warnings.warn(message, InputNotice, stacklevel=3)
+            notice(message, stacklevel=3)
 
 
 def _checked_delivery(delivery: ArrayLike, links: int) -> Floats:
     chances = checks.probabilities("delivery", delivery)
     if chances.ndim > 2 or chances.shape[-1:] not in ((), (links,)) or not chances.size:
         raise InputError(
-            f"delivery must be one number, or have shape ({links},) or (channels, {links}), not {chances.shape}"
+            argument("delivery")
+            + f" must be one number, or have shape ({links},) or (channels, {links}), not {chances.shape}"
         )
     return chances
 

@@ -131,7 +131,8 @@ class Radio:
                 f"bandwidth_hz must be at most twice carrier_hz ({carrier:g}), not {bandwidth:g}: "
                 "both are in hertz, so 2.4 GHz is 2.4e9"
             )
-        wavelength, bandwidth_db = _SPEED_OF_LIGHT / carrier, 10 * math.log10(bandwidth)
+        wavelength = _SPEED_OF_LIGHT / carrier
+        bandwidth_db = 10 * math.log10(bandwidth)
         return cls(
             path_loss_exponent,
             threshold_db,
@@ -160,8 +161,12 @@ def radio_keys(radio: Radio) -> dict[str, Any]:
 
 def radio_words(channels: int, nakagami_m: float) -> str:
     """The end of a network's description: nothing for one channel with Rayleigh fading."""
-    fading = "no fading" if math.isinf(nakagami_m) else f"Nakagami fading with m = {nakagami_m:.3g}"
-    return f", {channels} channels" * (channels > 1) + f", {fading}" * (nakagami_m != 1)
+    words = f", {channels} channels" if channels > 1 else ""
+    if math.isinf(nakagami_m):
+        words += ", no fading"
+    elif nakagami_m != 1:
+        words += f", Nakagami fading with m = {nakagami_m:.3g}"
+    return words
 
 
 def noise_exponent(radio: Radio, distance: ArrayLike) -> ScalarOrArray:

@@ -10,14 +10,15 @@ from numpy.typing import ArrayLike, NDArray
 from fastppp._core import checks, limits
 from fastppp._core.digits import counted
 from fastppp._core.errors import InputError
+from fastppp._core.messages import keyword
 from fastppp._core.streams import Streams
 from fastppp._core.types import AlohaProtocol, Bools, Floats, ScalarOrArray, Seed
 from fastppp._ext.medium import Medium
 from fastppp._loop import checked_block_length
 from fastppp._network import Access, AccessRule, Deployment, FixedNetwork, checked_fixed_network
+from fastppp._network.access import Settings
 from fastppp._network.deployment import with_positions
-from fastppp._network.settings import Settings
-from fastppp._simulation.chunks import Fading, is_explicit
+from fastppp._simulation.monte_carlo import Fading, is_explicit
 
 
 class Channel:
@@ -98,7 +99,7 @@ class Channel:
         It is 0 for a link that did not send or whose receiver did, and infinite with no noise or interference.
         """
         if self._sinr is None:
-            raise InputError('sinr needs the fades to be drawn: make the Channel with fading="explicit"')
+            raise InputError("sinr needs the fades to be drawn: make the Channel with " + keyword("fading", "explicit"))
         return self._sinr.copy()
 
     def step(self, q: ArrayLike | Access | None = None, *, transmit: ArrayLike | None = None) -> Bools:
@@ -154,14 +155,16 @@ class Channel:
         limits.RESULT_SIZE.check("block()", shape[0] * shape[1], "use step()")
         request, settings = self._checked(q, transmit, shape)
         schedule = request if np.shape(request) == shape else None
-        acks, sent = np.empty(shape, np.bool_), np.empty(shape, np.bool_)
+        acks = np.empty(shape, np.bool_)
+        sent = np.empty(shape, np.bool_)
         sinr = np.empty(shape) if self._explicit else None
         for slot in range(self._block_length):
             acks[:, slot] = self._draw(request if schedule is None else schedule[:, slot].copy(), settings)
             sent[:, slot] = self._transmitted
             if sinr is not None:
                 sinr[:, slot] = self._sinr
-        self._transmitted, self._sinr = sent, sinr
+        self._transmitted = sent
+        self._sinr = sinr
         return acks
 
     def move(self, *, controllers: ArrayLike | None = None, actuators: ArrayLike | None = None) -> None:
@@ -194,7 +197,8 @@ class Channel:
         self._place(with_positions(self._deployment, moved))
 
     def __repr__(self) -> str:
-        protocol, links = "block" if self._held_for_block else "classical", counted(self._links, "link")
+        protocol = "block" if self._held_for_block else "classical"
+        links = counted(self._links, "link")
         return f"<Channel of {links}, {protocol} ALOHA in blocks of {self._block_length}, at slot {self._slot:,}>"
 
     def __getstate__(self) -> dict[str, Any]:
@@ -207,7 +211,9 @@ class Channel:
 
     def _place(self, deployment: FixedNetwork) -> None:
         gains = deployment._gains()
-        self._deployment, self._gains, self._medium = deployment, gains, Medium(gains, self._explicit, self._state)
+        self._deployment = deployment
+        self._gains = gains
+        self._medium = Medium(gains, self._explicit, self._state)
         self._medium.pairs = self._pairs
         self._medium.assign(*self._assigned or (None, None))
 
@@ -258,7 +264,8 @@ class Channel:
         return np.ascontiguousarray(access) if access.ndim else float(access), None
 
     def _checked_mask(self, transmit: ArrayLike, *other_shapes: tuple[int, int]) -> Bools:
-        mask, shapes = checks.rectangular("transmit", transmit), ((self._links,), *other_shapes)
+        mask = checks.rectangular("transmit", transmit)
+        shapes = ((self._links,), *other_shapes)
         if mask.shape not in shapes:
             raise InputError(f"transmit must have shape {' or '.join(map(str, shapes))}, not {mask.shape}")
         return checks.bools("transmit", mask)

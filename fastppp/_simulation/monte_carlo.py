@@ -1,23 +1,29 @@
-"""Estimates controllability by drawing networks, access decisions and fades."""
+"""Draws networks, access decisions and fades, in chunks of blocks that each have their own random stream."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from threading import Event
+from typing import Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastppp._core import checks, limits
 from fastppp._core.interval import binomial_interval
-from fastppp._core.parallel import map_chunks, worker_count
-from fastppp._core.streams import Streams
-from fastppp._core.types import AlohaProtocol, Ints, Progress, ScalarOrArray, Seed
+from fastppp._core.parallel import map_chunks, slices, worker_count
+from fastppp._core.streams import State, Streams
+from fastppp._core.types import AlohaProtocol, Bools, Floats, Ints, Progress, ScalarOrArray, Seed
 from fastppp._ext import tally
-from fastppp._loop import Loop, Requirement
+from fastppp._loop import Loop, Requirement, checked_block_length
 from fastppp._network import Access, AccessRule, Network, checked_access
-from fastppp._network.base import Draws
-from fastppp._simulation.chunks import Chunk, Fading, chunks, is_explicit
+from fastppp._network.base import BlockSampler, Draws
+
+Fading: TypeAlias = Literal["averaged", "explicit"]
+
+_FADINGS = get_args(Fading)
+_NANOSECONDS_A_CHUNK = 16_000_000  # changing this changes which stream draws which block
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,9 +130,12 @@ def simulate(
     >>> print(f"{result.controllability:.2f} ± {result.stderr:.3f}")
     0.83 ± 0.001
     """
-    requirement, slots = Requirement.of(loop), loop.block_length
-    (network, access), rule = checked_access(network, q), AccessRule.named(protocol)
-    blocks, explicit = checks.integer("blocks", blocks), is_explicit(fading)
+    requirement = Requirement.of(loop)
+    slots = loop.block_length
+    network, access = checked_access(network, q)
+    rule = AccessRule.named(protocol)
+    blocks = checks.integer("blocks", blocks)
+    explicit = is_explicit(fading)
     advice = "simulate fewer values of q, fewer links or shorter blocks"
     limits.RESULT_SIZE.check("the histograms", 2 * access.size * network._links * (slots + 1), advice)
     totals = tally.Totals(access.shape, network._link_axis, slots)
@@ -142,3 +151,49 @@ def simulate(
             progress(len(summary))
     share, stderr, mean, mean_stderr = totals.estimates(blocks)
     return Simulation(blocks, share, stderr, mean, mean_stderr, totals.longest_runs, totals.success_counts)
+
+
+def draw_acks(
+    network: Network,
+    q: float | Access,
+    *,
+    protocol: AlohaProtocol,
+    block_length: int,
+    blocks: int,
+    link: int = 0,
+    rng: Seed = None,
+) -> Bools:
+    """An array of shape (blocks, block_length). A Poisson network is drawn afresh for each block."""
+    network, access = checked_access(network, q if isinstance(q, Access) else checks.probability("q", q))
+    rule = AccessRule.named(protocol)
+    slots = checked_block_length(block_length)
+    blocks = checks.integer("blocks", blocks)
+    link = checks.integer("link", link, at_least=0, at_most=network._links - 1)
+    limits.RESULT_SIZE.check("blocks", blocks * slots, "ask for fewer blocks")
+    acks = np.empty((blocks, slots), np.bool_)
+    for chunk in chunks(network, Draws(rule, slots, blocks, only=link), access.ravel(), Streams(rng)):
+        words = chunk.draw()[:, 0].astype("<u8", copy=False)
+        acks[chunk.rows] = np.unpackbits(words.view(np.uint8), axis=1, count=slots, bitorder="little")
+    return acks
+
+
+def is_explicit(fading: Fading) -> bool:
+    return checks.choice("fading", fading, _FADINGS) == "explicit"
+
+
+class Chunk(NamedTuple):
+    """The blocks numbered `rows`, at the q numbered `point`."""
+
+    point: int
+    rows: slice
+    sampler: BlockSampler
+    state: State
+
+    def draw(self, stop: Event | None = None) -> NDArray[np.uint64]:
+        return self.sampler.draw(self.state, self.rows.stop - self.rows.start, stop)
+
+
+def chunks(network: Network, draws: Draws, q: Floats, streams: Streams) -> Iterator[Chunk]:
+    for point, sampler in enumerate(network._samplers(draws, q)):
+        for number, rows in enumerate(slices(draws.blocks, max(1, int(_NANOSECONDS_A_CHUNK / sampler.nanoseconds)))):
+            yield Chunk(point, rows, sampler, streams.state(number))

@@ -125,5 +125,5 @@ def test_many_orders_are_taken_a_part_at_a_time(monkeypatch):
     for network in PAPER_NETWORK, Deployment([0, 5], [1, 7], Radio(3, 0)):
         whole = success_moment(network, q, orders, protocol="classical")
         with monkeypatch.context() as patch:
-            patch.setattr("fastppp._analysis.meta.moments._VALUES_AT_ONCE", 3)
+            patch.setattr("fastppp._analysis.meta_distribution._VALUES_AT_ONCE", 3)
             np.testing.assert_allclose(success_moment(network, q, orders, protocol="classical"), whole, rtol=1e-12)

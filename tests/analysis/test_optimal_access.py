@@ -3,7 +3,7 @@ import pytest
 
 import fastppp
 from fastppp import Deployment, InputError, Loop, PoissonNetwork, Radio, optimal_access
-from fastppp._analysis.optima import access
+from fastppp._analysis import optimal_access as access
 from support import PAPER_NETWORK
 
 

@@ -9,7 +9,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 from fastppp import Deployment, InputNotice, Loop, Radio
 from fastppp._analysis.controllability import outcome_curve
 from fastppp._ext.far_senders import FarSenders
-from fastppp._network.fixed import power_law
 from support.layouts import scattered
 
 Q = np.array([0.01, 0.5, 1 - 1e-12, 1])
@@ -52,7 +51,9 @@ def test_threads_change_no_bit():
 
 def test_these_layouts_reach_the_tree_only_with_a_tolerance(monkeypatch):
     trees = []
-    monkeypatch.setattr(power_law, "FarSenders", lambda *given: trees.append(given) or FarSenders(*given))
+    monkeypatch.setattr(
+        "fastppp._network.deployment.FarSenders", lambda *given: trees.append(given) or FarSenders(*given)
+    )
     outcome_curve(LARGE["steep"](), LOOP, "classical")
     assert not trees
     outcome_curve(dataclasses.replace(LARGE["steep"](), rtol=1e-6), LOOP, "classical")

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from fastppp import InputError, Loop, simulate, success_count_pmf
-from fastppp._simulation.acks import draw_acks
+from fastppp._simulation.monte_carlo import draw_acks
 from support import PAPER_NETWORK
 from support.chance import assert_counts_fit, assert_histogram_fits, scattered_links
 

@@ -121,7 +121,7 @@ def test_memory_is_linear_in_the_links():
         (lambda channel: channel.block(transmit=np.ones((5, 7))), r"\(7,\) or \(7, 5\)"),
         (lambda channel: channel.move(actuators=np.zeros((6, 2))), r"actuators must keep the shape \(7, 2\)"),
         (lambda channel: channel.move(actuators=np.full((7, 2), np.nan)), "finite"),
-        (lambda channel: channel.sinr, 'fading="explicit"'),
+        (lambda channel: channel.sinr, "fading='explicit'"),
         (lambda _: channel_on(PAPER_NETWORK), "must be a Deployment"),
         (lambda _: channel_on(block_length=10**9), "over the limit"),
     ],

@@ -7,9 +7,9 @@ import pytest
 
 import fastppp
 from fastppp import Access, Loop, Radio, controllability, tune_links
-from fastppp._analysis.tuning import fairest_q
-from fastppp._analysis.tuning.margins import block_margin, slot_margin
-from fastppp._analysis.tuning.plans import DenseSite
+from fastppp._analysis import fairest
+from fastppp._analysis.allocation import DenseSite
+from fastppp._analysis.fairest import block_margin, slot_margin
 from support import PAPER_NETWORK, third_party_file
 from support.gains import random_gains
 from support.layouts import scattered
@@ -59,7 +59,7 @@ def test_q_alone_is_the_optimum(protocol, m, seed):
 def test_the_convex_route_agrees_with_the_general_one(monkeypatch, seed, clusters):
     network = scattered(30, Radio(2.5 + seed / 2, 3, noise_dbm=5 * seed), seed=seed, clusters=clusters)
     quick = tune_links(network, ONE_SLOT, protocol="classical").value
-    monkeypatch.setattr(fairest_q, "convex_optimum", lambda *_: None)
+    monkeypatch.setattr(fairest, "_convex_optimum", lambda *_: None)
     assert quick == pytest.approx(tune_links(network, ONE_SLOT, protocol="classical").value, rel=1e-8)
 
 
@@ -158,7 +158,7 @@ def test_fading_with_no_exact_law_is_simulated_and_says_so(monkeypatch, protocol
         ({"loop": fastppp.Feedback(1, 4)}, "give plant="),
         ({"Q": 2}, "give plant="),
         ({"network": scattered(5_001, Radio(3, 0))}, "links on one channel"),
-        ({"network": scattered(100, Radio(3, 0)), "loop": Loop("rested", 5_000, 3)}, 'protocol="classical"'),
+        ({"network": scattered(100, Radio(3, 0)), "loop": Loop("rested", 5_000, 3)}, "protocol='classical'"),
     ],
 )
 def test_bad_input(changes, message):

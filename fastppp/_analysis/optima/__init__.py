@@ -1,1 +1,1 @@
-"""Searches over the exact results: the best access probability, and the greatest density."""
+# MOVED

@@ -6,13 +6,10 @@ from fastppp._core.digits import counted
 from fastppp._core.errors import NoExactLaw
 from fastppp._core.types import AlohaProtocol, Bools, Floats, Ints
 from fastppp._loop import AnyLoop, Loop
-from fastppp._network.access import AccessRule
+from fastppp._network.access import AccessRule, Settings
 from fastppp._network.fixed.counts import outcome_curve
-from fastppp._network.fixed.coupling import Coupling
-from fastppp._network.fixed.site import Site, nearest_exact_m
-from fastppp._network.labels import Labels, named_links
-from fastppp._network.nodes import Nodes
-from fastppp._network.settings import Settings
+from fastppp._network.fixed.coupling import Coupling, Site, nearest_exact_m
+from fastppp._network.links import Labels, Nodes, named_links
 
 _DOUBT = 0.05  # the chance that a link whose loss is at the bound loses none of a survey's packets
 _MOST_NODES_NAMED = 3

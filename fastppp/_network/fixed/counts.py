@@ -1,20 +1,250 @@
-"""The law of each link's success count, and the outcomes that follow from it."""
+"""The law of each link's success count on a fixed network, and the outcomes that follow from it.
+
+One pass over all pairs sorts each link's interferers, and that serves for any q. Links are taken in groups, so that
+memory stays linear in their number.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import lru_cache
+from itertools import count, product
+from threading import Event
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from fastppp._blocks import binomial_pmf, outcomes_given_count, outcomes_given_success
-from fastppp._core.types import Floats
+from fastppp._blocks import binomial_pmf, outcomes_given_count, outcomes_given_success, with_idle_blocks
+from fastppp._core.errors import NoExactLaw
+from fastppp._core.parallel import map_chunks, slices
+from fastppp._core.types import Bools, Floats, Ints
+from fastppp._ext import logistic, mixtures, nakagami
 from fastppp._loop import Loop
 from fastppp._network.access import AccessRule
 from fastppp._network.base import CountLaws, OutcomeCurve
-from fastppp._network.fixed.groups import LinkGroup, LinkGroups
-from fastppp._network.fixed.interferers import Accuracy
-from fastppp._network.fixed.site import Site
+from fastppp._network.fixed.coupling import Coupling, Site, log_mean_over_layers
+
+_ROUNDING = 1e-14
+_LEAST_IDLE_CHANCE = 2.0**-53  # of any q below 1
+_LEAST_NORMAL = 2.0**-1022
+_TREE_ERROR_GAIN = 12  # 3 from its sums to the generating function, and 4 from there to the outage
+
+_Result = TypeVar("_Result")
+
+_COUNTS_A_GROUP = 5_000
+_VALUES_A_TASK = 128 * _COUNTS_A_GROUP
+# Longer lists are found again at each call, which keeps memory linear and costs little beside using them.
+_MOST_STRONG_KEPT_A_LINK = 512
 
 # Below this chance of failure, the chance of success has lost too many of its digits to give the outage.
 _RARE_FAILURE = 1 / 64
 # Merging weak interferers errs by 1e-14 of their chance to be idle. The outage is at least that chance unless they hop.
 _RARE_OUTAGE = 1e-4
+
+
+def polynomial_error(order: int) -> float:
+    """A bound on a weak interferer's error in the logarithm of a generating function, over q(1 - q)."""
+    return 100 * order / math.pi ** (order + 1)
+
+
+class Accuracy(NamedTuple):
+    """What may be left out. The default merges nothing, so that even the rarest count keeps its relative accuracy."""
+
+    order: int = 0  # how many power sums stand for the weak interferers
+    tree: float = 0  # the tolerance on their sums
+    tail: float = 0  # the share of the law of their hits to drop, over 1 - q
+    cutoff: float = _LEAST_NORMAL  # the least likely transition of a strong interferer
+
+    @classmethod
+    @lru_cache
+    def within(cls, rtol: float, links: int, slots: int, rule: AccessRule) -> "Accuracy":
+        """Keeps controllability and outage within `rtol`, of which the four errors get a fifth each."""
+        # Under classical ALOHA an error enters once for each slot, not once for the block.
+        share = max(rtol, _ROUNDING) / 5 / rule.decisions_in(slots)
+        order = next(order for order in count(8) if links * polynomial_error(order) <= share)
+        return cls(order, share / _TREE_ERROR_GAIN, share, share * _LEAST_IDLE_CHANCE / (links * (slots + 1)))
+
+
+class SummedInterferers(NamedTuple):
+    """For Rayleigh fading and one q for all. Weak interferers are merged, as `InterfererSums.collected` gives them."""
+
+    collected: tuple[Floats, Ints, Floats]
+    lone_exponent: Floats
+    channels: int
+    scale: int
+    accuracy: Accuracy
+
+    def log_through(self, q: Floats, stop: Event | None) -> Floats:
+        """The (q, links) logarithms of the chance that a packet arrives, where senders are drawn for each slot."""
+        others = q / self.channels
+        logs = logistic.log_success(*self.collected, self.scale, others, self._polynomials(others))
+        return logs - self.lone_exponent
+
+    def active_laws(self, q: Floats, stop: Event | None) -> Floats:
+        """The (q, links, T + 1) laws of the success count, where senders are drawn for the block and some are idle."""
+        others = q / self.channels
+        _, _, tail, cutoff = self.accuracy
+        start = _laws_alone(self.scale, self.lone_exponent)
+        return mixtures.live_slot_laws(*self.collected, start, others, self._polynomials(others), tail, cutoff, stop)
+
+    def _polynomials(self, q: Floats) -> Floats:
+        return logistic.polynomials(q, max(self.accuracy.order, 1))
+
+
+class ListedInterferers(NamedTuple):
+    """The same for any fading, rule and q of each sender. Nothing is merged."""
+
+    layer: Coupling
+    odds: Floats  # the rows of `links`
+    site: Site
+    links: Ints
+    slots: int
+    rule: AccessRule
+
+    def log_through(self, q: Floats, stop: Event | None) -> Floats:
+        logs = np.empty((len(q), len(self.links)))
+        idle = 1 - self._own_q(q)
+        noise = self.layer.noise[self.links]
+        m = self.site.nakagami_m
+        for row, sending in enumerate(self.site.interfering_q(q)):
+            if m == 1:
+                logs[row] = -np.log1p(_thinned(self.odds, sending)).sum(axis=1) - self.layer.lone_exponent[self.links]
+                continue
+            arrives, lost = nakagami.success_and_failure(self.odds, noise, sending.copy(), int(m), idle[row], stop)
+            with np.errstate(divide="ignore"):
+                logs[row] = np.where(lost < 0.5, np.log1p(-lost), np.log(arrives))
+                logs[row] += np.log(self.layer.delivery[self.links])
+        return logs
+
+    def active_laws(self, q: Floats, stop: Event | None) -> Floats:
+        laws = np.empty((len(q), len(self.links), self.slots + 1))
+        own = self.rule.chances(self._own_q(q)).slot
+        no_weak_sums = np.zeros((len(self.links), 1))
+        no_polynomial = np.zeros((1, 1))
+        for row, others in enumerate(self.site.interfering_q(q)):
+            active, sending = self.rule.chances(others)
+            odds = _thinned(self.odds, sending)
+            heard = (odds > 0) & (active > 0)
+            listed = odds[heard], np.append(0, heard.sum(axis=1).cumsum()), no_weak_sums
+            start = _laws_alone(self.slots, self.layer.lone_exponent[self.links], own[row])
+            shares = np.broadcast_to(active, heard.shape)[heard]
+            laws[row] = mixtures.live_slot_laws(
+                *listed, start, np.ones(1), no_polynomial, 0, _LEAST_NORMAL, stop, shares
+            )
+        return laws
+
+    def _own_q(self, q: Floats) -> Floats:
+        return np.broadcast_to(self.site.own_q(q, self.links), (len(q), len(self.links)))
+
+
+def _laws_alone(slots: int, noise: Floats, sending: Floats | float = 1.0) -> Floats:
+    return binomial_pmf(slots, sending * np.exp(-noise), (1 - sending) - sending * np.expm1(-noise))
+
+
+def _thinned(odds: Floats, sending: Floats) -> Floats:
+    """The odds that a slot is spoiled by a sender that uses it only with probability `sending`."""
+    with np.errstate(divide="ignore", over="ignore"):
+        return sending / (1 / odds + (1 - sending))
+
+
+class LinkGroup(NamedTuple):
+    """Some links, with their interferers on each layer, or None to list them all whenever they are needed."""
+
+    site: Site
+    links: Ints
+    slots: int
+    rule: AccessRule
+    summed: tuple[SummedInterferers, ...] | None = None
+    stop: Event | None = None
+
+    def independent_slots(self, q: Floats) -> Bools:
+        """At which q the slots of a block succeed independently."""
+        if self.rule.skips_blocks and self.summed is None:
+            return np.zeros(len(q), np.bool_)
+        return self.rule.chances(q / self.site.channels).block == 1
+
+    def log_through(self, q: Floats) -> Floats:
+        """The (q, links) logarithms of the chance that a packet arrives, where slots are independent."""
+        first, *others = (layer.log_through(q, self.stop) for layer in self._layers())
+        listening = self.site.log_listening(q, self.links)
+        if not others:
+            return first + listening
+        logs = np.array([first, *others])
+        lost = -np.expm1(logs).mean(axis=0)
+        return np.where(lost < 0.5, np.log1p(-np.minimum(lost, 0.5)), log_mean_over_layers(logs).real) + listening
+
+    def slot_success(self, q: Floats) -> tuple[Floats, Floats]:
+        """The (q, links) chances of a success and of a failure in such a slot, counting idle ones."""
+        log_through = self.log_through(q)
+        sending = self.site.own_q(q, self.links)
+        return sending * np.exp(log_through), (1 - sending) - sending * np.expm1(log_through)
+
+    def block_laws(self, q: Floats) -> Floats:
+        """The (q, links, T + 1) laws of the success count, where slots are not independent."""
+        layers = self._layers()
+        laws = next(layers).active_laws(q, self.stop)
+        for seen, layer in enumerate(layers, 2):
+            laws += (layer.active_laws(q, self.stop) - laws) / seen
+        if self.site.sends_elsewhere:
+            listening = self.site.log_listening(q, self.links)
+            laws *= np.exp(listening)[..., None]
+            laws[..., 0] -= np.expm1(listening)
+        return with_idle_blocks(laws, self.rule.chances(self.site.own_q(q, self.links)).block)
+
+    def _layers(self) -> Iterator[SummedInterferers | ListedInterferers]:
+        site = self.site
+        links = self.links
+        if self.summed is not None:
+            return iter(self.summed)
+        return (
+            ListedInterferers(layer, layer.odds(links), site, links, self.slots, self.rule) for layer in site.layers
+        )
+
+
+class LinkGroups:
+    def __init__(self, site: Site, slots: int, rule: AccessRule, accuracy: Accuracy, workers: int) -> None:
+        site.require_exact_law(rule)
+        if site.sends_elsewhere and rule.skips_blocks_and_slots:
+            raise NoExactLaw(f"hopping nodes that both send and receive under {rule.name!r}")
+        self._site = site
+        self._slots = slots
+        self._rule = rule
+        self._accuracy = accuracy
+        self._workers = workers
+        most_links = _COUNTS_A_GROUP // (slots + 1)
+        self._groups: list[tuple[Ints, LinkGroup | None]]
+        if site.nakagami_m == 1 and site.shares is None and not rule.skips_blocks_and_slots:
+            self._sums = [layer.summation(accuracy.tree, most_links, workers) for layer in site.layers]
+            self._groups = list(map_chunks(self._kept_if_small, self._sums[0].groups, workers))
+        else:
+            groups = site.layers[0].consecutive_groups(most_links)
+            self._groups = [(links, LinkGroup(site, links, slots, rule)) for links in groups]
+        self._q_a_task = max(1, _VALUES_A_TASK // (max(len(links) for links, _ in self._groups) * (slots + 1)))
+
+    def map(self, work: Callable[[LinkGroup, Floats], _Result], q: Floats) -> Iterator[tuple[slice, Ints, _Result]]:
+        """Yield (which q, which links, what `work` makes of them) until all are covered."""
+        stop = Event()
+
+        def run(task: tuple[slice, tuple[Ints, LinkGroup | None]]) -> tuple[slice, Ints, _Result]:
+            rows, (links, group) = task
+            return rows, links, work((group or self._summed(links))._replace(stop=stop), q[rows])
+
+        return map_chunks(run, product(slices(len(q), self._q_a_task), self._groups), self._workers, stop=stop)
+
+    def _summed(self, links: Ints) -> LinkGroup:
+        site = self._site
+        accuracy = self._accuracy
+        scale = self._rule.slots_a_decision(self._slots)
+        found = (sums.collect(links, scale, accuracy.order).collected() for sums in self._sums)
+        summed = tuple(
+            SummedInterferers(collected, layer.lone_exponent[links], site.channels, scale, accuracy)
+            for collected, layer in zip(found, site.layers, strict=True)
+        )
+        return LinkGroup(site, links, self._slots, self._rule, summed)
+
+    def _kept_if_small(self, links: Ints) -> tuple[Ints, LinkGroup | None]:
+        group = self._summed(links)
+        strong = max(len(layer.collected[0]) for layer in group.summed or ())
+        return links, group if strong <= _MOST_STRONG_KEPT_A_LINK * len(links) else None
 
 
 def count_laws(site: Site, slots: int, rule: AccessRule, workers: int) -> CountLaws:
@@ -37,9 +267,11 @@ def one_link_laws(site: Site, slots: int, rule: AccessRule, q: Floats, link: int
 
 
 def outcome_curve(site: Site, loop: Loop, rule: AccessRule, workers: int) -> OutcomeCurve:
-    slots, weights = loop.block_length, np.array(outcomes_given_count(loop))
+    slots = loop.block_length
+    weights = np.array(outcomes_given_count(loop))
     accuracy = Accuracy.within(site.rtol, site.links, slots, rule)
-    if hopping := rule.skips_blocks and site.channels > 1:
+    hopping = rule.skips_blocks and site.channels > 1
+    if hopping:
         accuracy = Accuracy.within(0, site.links, slots, rule)._replace(tree=accuracy.tree)
     groups = LinkGroups(site, slots, rule, accuracy, workers)
 
@@ -50,6 +282,7 @@ def outcome_curve(site: Site, loop: Loop, rule: AccessRule, workers: int) -> Out
             both[:, independent] = _independent_outcomes(loop, weights, *group.slot_success(q[independent]))
         if not independent.all():
             both[:, ~independent] = _expected(weights, group.block_laws(q[~independent]))
+        # Rare outages are found again with no interferers merged.
         if hopping and group.summed and not site.rtol:
             for row in np.flatnonzero((both[1] < _RARE_OUTAGE).any(axis=1)):
                 rare = both[1, row] < _RARE_OUTAGE

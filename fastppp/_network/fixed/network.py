@@ -1,30 +1,41 @@
-"""What follows from the odds with which each link disturbs each other."""
+"""What follows from the odds with which each link disturbs each other, and views of such a network."""
 
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
+from threading import Event
 from typing import Any
 
 import numpy as np
 import scipy
+from numpy.typing import ArrayLike, NDArray
 
 from fastppp._core import checks
 from fastppp._core.errors import InputError
+from fastppp._core.messages import notice
+from fastppp._core.streams import State
 from fastppp._core.types import AlohaProtocol, Floats
 from fastppp._ext.gains import Gains
+from fastppp._ext.medium import Medium
 from fastppp._loop import AnyLoop, Loop
-from fastppp._network.access import AccessRule
-from fastppp._network.base import BlockSampler, CountLaws, Draws, Network, OutcomeCurve
+from fastppp._network.access import Access, AccessRule, Settings
+from fastppp._network.base import (
+    NANOSECONDS_A_LINK,
+    BlockSampler,
+    CountLaws,
+    Draws,
+    Network,
+    OutcomeCurve,
+    SuccessLaw,
+    checked_network,
+)
 from fastppp._network.fixed import caveats, counts
-from fastppp._network.fixed.coupling import Coupling
-from fastppp._network.fixed.sampler import samplers
-from fastppp._network.fixed.site import LARGEST_EXACT_M, Site
+from fastppp._network.fixed.coupling import LARGEST_EXACT_M, Coupling, MatrixCoupling, Site
 from fastppp._network.fixed.success import ActiveSetSuccess, SteadySuccess
-from fastppp._network.labels import Labels
-from fastppp._network.nodes import Nodes
+from fastppp._network.links import Labels, Nodes
 from fastppp._network.radio import Radio
-from fastppp._network.settings import Access
-from fastppp._network.success import SuccessLaw
+
+_SHARE_UNDECIDED = 0.05  # of the draws, after a look at the nearest neighbours
 
 
 class FixedNetwork(Network):
@@ -83,13 +94,18 @@ class FixedNetwork(Network):
     def _gains(self) -> Gains:
         """What the simulation kernels draw from."""
         layers = self._layers()
-        odds, noise = [layer.odds(slice(None)) for layer in layers], [layer.noise for layer in layers]
+        odds = [layer.odds(slice(None)) for layer in layers]
+        noise = [layer.noise for layer in layers]
         gains = Gains.from_odds(odds, self._threshold, noise, self._channels, self._nakagami_m)
-        if (delivery := np.concatenate([layer.delivery for layer in layers])).min() < 1:
+        delivery = np.concatenate([layer.delivery for layer in layers])
+        if delivery.min() < 1:
             gains.set_delivery(delivery)
         if self._half_duplex:
             gains.set_nodes(*self._half_duplex)
         return gains
+
+    def _has_independent_slots(self, rule: AccessRule) -> bool:
+        return not rule.skips_blocks
 
     def _count_laws(self, slots: int, rule: AccessRule, workers: int) -> CountLaws:
         return counts.count_laws(self._site(), slots, rule, workers)
@@ -98,7 +114,8 @@ class FixedNetwork(Network):
         return counts.outcome_curve(self._site(), loop, rule, workers)
 
     def _success_law(self, rule: AccessRule) -> SuccessLaw:
-        return (ActiveSetSuccess if rule.skips_blocks else SteadySuccess)(self._site(), rule)
+        law = SteadySuccess if self._has_independent_slots(rule) else ActiveSetSuccess
+        return law(self._site(), rule)
 
     def _static_laws(self, slots: int, rule: AccessRule, q: Floats, link: int, rng: np.random.Generator) -> Floats:
         return counts.one_link_laws(self._site(), slots, rule, q, link)
@@ -116,12 +133,13 @@ class FixedNetwork(Network):
         return {"radio": radio, "link_distance": 1}
 
     def _samplers(self, draws: Draws, q: Floats) -> Iterator[BlockSampler]:
-        return samplers(self._gains(), len(self), draws, q)
+        return _samplers(self._gains(), len(self), draws, q)
 
     def _caveats(
         self, setting: float | Access, loop: AnyLoop | None = None, protocol: AlohaProtocol | None = None
     ) -> list[str]:
-        settings = (setting if isinstance(setting, Access) else Access(setting))._settings(len(self), self._channels)
+        access = setting if isinstance(setting, Access) else Access(setting)
+        settings = access._settings(len(self), self._channels)
         notes = []
         if self._nodes is None:
             notes += caveats.on_unknown_nodes(self.labels)
@@ -141,3 +159,157 @@ def checked_fixed_network(name: str, network: object) -> FixedNetwork:
     if not isinstance(network, FixedNetwork):
         raise InputError(f"{name} must be a Deployment or a GainNetwork, not {checks.shown(network)}")
     return network
+
+
+class TunedNetwork(FixedNetwork):
+    """A network whose links have settings of their own, so that what takes one q takes an `Access` too.
+
+    At q = 1 each link has the q of its setting. Any other q scales them all.
+    """
+
+    def __init__(self, network: FixedNetwork, access: Access) -> None:
+        self.network = network
+        self.settings = access._settings(len(network), network._channels)
+        self.labels = network.labels
+        self.unpaired = network.unpaired
+
+    @property
+    def _hops(self) -> bool:
+        return self.settings.channel is None
+
+    @property
+    def _channels(self) -> int:
+        return self.network._channels if self._hops else 1
+
+    @property
+    def _gain_channels(self) -> int:
+        return self.network._gain_channels if self._hops else 1
+
+    @property
+    def _nakagami_m(self) -> float:
+        return self.network._nakagami_m
+
+    @property
+    def _nodes(self) -> Nodes | None:
+        return self.network._nodes
+
+    def _coupling(self, channel: int = 0) -> Coupling:
+        return self._site().layers[channel]
+
+    def _layers(self) -> tuple[Coupling, ...]:
+        return self._site().layers
+
+    def _site(self) -> Site:
+        return self.network._site().under(self.settings)
+
+    def _samplers(self, draws: Draws, q: Floats) -> Iterator[BlockSampler]:
+        return _samplers(self.network._gains(), len(self), draws, q, self.settings)
+
+    def _description(self) -> str:
+        return self.network._description()
+
+    def _link_columns(self) -> dict[str, Any]:
+        return self.network._link_columns()
+
+    def _link_ends(self) -> Floats | None:
+        return self.network._link_ends()
+
+
+def checked_access(network: Network, q: ArrayLike | Access) -> tuple[Network, Floats]:
+    """For a public function: a network and an array of q that mean what the user's two arguments do."""
+    links = checked_network(network)._links
+    if isinstance(q, Access):
+        if not isinstance(network, FixedNetwork):
+            raise InputError(
+                f"an Access sets each link of a Deployment or a GainNetwork, and a {type(network).__name__} has only "
+                "its typical link: give a plain q"
+            )
+        return TunedNetwork(network, q), np.ones(())
+    grid = checks.probabilities("q", q)
+    if links > 1 and grid.shape == (links,):
+        message = (
+            f"q is taken as {links:,} values to try, each shared by all {links:,} links. For a q of each link's own, "
+            "give fastppp.Access(q); to keep the grid without this notice, give q[None]"
+        )
+        notice(message, stacklevel=3)
+    return network, grid
+
+
+class Variant(FixedNetwork):
+    """A network as it would be with other channels or other fading, or if no link disturbed another.
+
+    `channels` are those of `network` that are used. Where all have the same gains, there may be more than it has.
+    """
+
+    def __init__(
+        self,
+        network: FixedNetwork,
+        *,
+        channels: Sequence[int] | None = None,
+        nakagami_m: float | None = None,
+        alone: bool = False,
+    ) -> None:
+        self.labels = network.labels
+        self._network = network
+        self._alone = alone
+        self._used = range(network._channels) if channels is None else channels
+        self._m = network._nakagami_m if nakagami_m is None else nakagami_m
+
+    @property
+    def _channels(self) -> int:
+        return len(self._used)
+
+    @property
+    def _gain_channels(self) -> int:
+        return len(self._used) if self._network._gain_channels > 1 else 1
+
+    @property
+    def _nakagami_m(self) -> float:
+        return self._m
+
+    @property
+    def _nodes(self) -> Nodes | None:
+        return None if self._alone else self._network._nodes
+
+    def _coupling(self, channel: int = 0) -> Coupling:
+        coupling = self._network._coupling(self._used[channel] % self._network._gain_channels)
+        if not self._alone:
+            return coupling
+        no_odds = np.broadcast_to(0.0, (len(self), len(self)))
+        return MatrixCoupling(no_odds, coupling.noise).with_delivery(coupling.delivery)
+
+    def _description(self) -> str:
+        return self._network._description()
+
+
+def _samplers(
+    gains: Gains, links: int, draws: Draws, q: Floats, settings: Settings | None = None
+) -> Iterator[BlockSampler]:
+    """All links share one set of access decisions. With `settings`, each q multiplies the q of every link."""
+    rule, slots, blocks, explicit, only = draws
+    if rule.skips_blocks_and_slots:
+        raise InputError(f"a fixed network cannot be simulated under {rule.name!r}, which skips both blocks and slots")
+    followed = links if only < 0 else 1
+    faded = explicit or gains.nakagami_m != 1
+    # Drawn fades need a pass over the pairs in every slot. Otherwise one serves for as long as the senders stay.
+    passes = slots if faded else rule.decisions_in(slots)
+    own_q = 1.0 if settings is None else settings.q
+    # Sender-receiver pairs for each link in one pass, at q = 1.
+    pairs_at_one = followed * (1 if settings is None else float(settings.q.mean()) ** 2) / gains.channels
+    gains.prepare_for(float(q @ q) * pairs_at_one * links * passes * blocks, explicit)
+
+    def at(scale: float) -> BlockSampler:
+        pairs = scale * scale * pairs_at_one
+        # The neighbours change the order in which fades are drawn, so their use must not depend on the other q.
+        use_neighbours = not faded or gains.worth_preparing(pairs * links * passes * blocks)
+
+        def draw(state: State, count: int, stop: "Event | None") -> "NDArray[np.uint64]":
+            medium = Medium(gains, explicit, state, stop, only, use_neighbours)
+            if settings is not None:
+                medium.assign(settings.power, settings.channel)
+            return medium.blocks(count, slots, scale * own_q, rule.skips_blocks)
+
+        per_link = pairs if explicit else min(pairs, NANOSECONDS_A_LINK + pairs * _SHARE_UNDECIDED)
+        return BlockSampler(draw, passes * links * (1 + per_link) + followed * (NANOSECONDS_A_LINK + slots))
+
+    return map(at, q.tolist())

@@ -9,30 +9,30 @@ import numpy as np
 
 from fastppp._core.errors import NoExactLaw
 from fastppp._core.parallel import slices
-from fastppp._core.types import Complexes, Floats, Ints
-from fastppp._ext.subset_sums import chances_within
+from fastppp._core.types import Bools, Complexes, Floats, Ints
+from fastppp._ext.meta import chances_within
 from fastppp._loop import Loop
 from fastppp._network.access import AccessRule
-from fastppp._network.fixed.counts import outcome_curve
-from fastppp._network.fixed.coupling import Coupling
-from fastppp._network.fixed.groups import LinkGroup, LinkGroups
-from fastppp._network.fixed.interferers import Accuracy
-from fastppp._network.fixed.reliable_ranges import concave_ranges
-from fastppp._network.fixed.site import Site, log_mean_over_layers
-from fastppp._network.success import (
+from fastppp._network.base import (
     SuccessLaw,
-    groups,
+    distinct_values,
     log_power,
     log_rounding,
     needed_success,
     tolerable_interference,
     with_noise,
 )
+from fastppp._network.fixed.counts import Accuracy, LinkGroup, LinkGroups, outcome_curve
+from fastppp._network.fixed.coupling import Coupling, Site, log_mean_over_layers
 
 _LINK_VALUES_AT_ONCE = 4_000_000
 _MOST_PAIRS_KEPT = 30_000_000
 _LINKS_BETWEEN_SIGNALS = 16
 _TIE = 1e-14  # a sum of jumps that equals its limit must count, whatever order it was added in
+
+_WEAK = 0.02  # interferers that spoil fewer slots than this enter by a power series
+_SERIES_POWERS = np.arange(1, 9)
+_BISECTIONS = 50
 
 
 class _Ranked(NamedTuple):
@@ -49,7 +49,8 @@ class _FixedSuccess(SuccessLaw):
         site.require_exact_law(rule)
         if rule.skips_blocks_and_slots:
             raise NoExactLaw(f"the success probability of a fixed link under {rule.name!r}")
-        least_noise, m = min(layer.lone_exponent.min() for layer in site.layers), site.nakagami_m
+        least_noise = min(layer.lone_exponent.min() for layer in site.layers)
+        m = site.nakagami_m
         super().__init__(rule, least_noise)
         if m != 1:
             self.greatest = float(max(layer.lone_chances(m).max() for layer in site.layers))
@@ -88,7 +89,8 @@ class SteadySuccess(_FixedSuccess):
         levels, inverse = np.unique(q, return_inverse=True)
         logs = self._log_success(levels)
         # A small power of an underflowed P need not be small. P is also the mean over the active sets.
-        if self._site.nakagami_m == 1 and (lost := np.isinf(logs).any(axis=1)).any():
+        lost = np.isinf(logs).any(axis=1)
+        if self._site.nakagami_m == 1 and lost.any():
             logs[lost] = self._log_moments_over_active_sets(levels[lost], np.ones(lost.sum())).real
         return log_power(logs[inverse], orders[:, None])
 
@@ -100,12 +102,15 @@ class SteadySuccess(_FixedSuccess):
         return self._share_of_links(lambda access: curve(access)[0], q, reliability)
 
     def reliable_ranges(self, needed: float) -> Floats | None:
-        (layer, *others), channels, m, shares, _ = self._site
-        if others or m != 1 or shares is not None or self._site.sends_elsewhere:
+        site = self._site
+        if len(site.layers) > 1 or site.nakagami_m != 1 or site.shares is not None or site.sends_elsewhere:
             return None
-        levels = np.log(needed) + layer.lone_exponent
-        spoils = ((-np.expm1(-ranked.jumps) / channels, levels[ranked.links]) for ranked in self._ranked_jumps())
-        return np.hstack([concave_ranges(*rows, needed) for rows in spoils])
+        levels = np.log(needed) + site.layers[0].lone_exponent
+        ranges = []
+        for ranked in self._ranked_jumps():
+            spoils = -np.expm1(-ranked.jumps) / site.channels
+            ranges.append(_concave_ranges(spoils, levels[ranked.links], needed))
+        return np.hstack(ranges)
 
     @cached_property
     def _groups(self) -> LinkGroups:
@@ -121,7 +126,9 @@ class SteadySuccess(_FixedSuccess):
 
     def _share_of_links(self, per_link: Callable[[Floats], Floats], q: Floats, levels: Floats) -> Floats:
         """The share of the links whose value at each q is at least its level."""
-        shares, cases, links = np.empty(len(q)), groups(q), self._site.links
+        shares = np.empty(len(q))
+        cases = distinct_values(q)
+        links = self._site.links
         for rows in slices(len(cases), 1 + _LINK_VALUES_AT_ONCE // links):
             values = np.sort(per_link(np.array([access for access, _ in cases[rows]])))
             for ranked, (_, members) in zip(values, cases[rows], strict=True):
@@ -158,7 +165,8 @@ class ActiveSetSuccess(_FixedSuccess):
 
     def _mean_over_links(self, q: Floats, x: Floats) -> Floats:
         """The chance that a link picked at random has a P of at least its x > 0."""
-        noise, active = np.stack([layer.lone_exponent for layer in self._site.layers]), self._site.interfering_q(q)
+        noise = np.stack([layer.lone_exponent for layer in self._site.layers])
+        active = self._site.interfering_q(q)
         room = tolerable_interference(np.minimum(x, 1)[:, None], noise) * (1 + _TIE)
         most = np.where(x[:, None] > 1, -math.inf, room)
         chances, errors = np.zeros((2, *most.shape))
@@ -190,3 +198,37 @@ def _log_factors(jumps: Floats, q: Floats, order: complex) -> Complexes:
     np.copyto(logs, exponents, where=q == 1)
     np.copyto(logs, log_idle if order.real >= 0 else math.inf, where=blocked)
     return logs.sum(axis=1)
+
+
+def _concave_ranges(spoils: Floats, levels: Floats, lowest: float) -> Floats:
+    """For each row y, in falling order, where the concave log q + Σ log(1 - q·y) is at least its level."""
+    strong = spoils[:, : np.count_nonzero(spoils.max(axis=0) > _WEAK)]
+    weak = power = spoils[:, strong.shape[1] :]
+    sums = np.empty((len(spoils), len(_SERIES_POWERS)))
+    for column in sums.T:
+        column[:] = power.sum(axis=1)
+        power = power * weak
+
+    def rising(q: Floats) -> Bools:
+        spoilt = q[:, None] * strong
+        return (spoilt / (1 - spoilt)).sum(axis=1) + (sums * q[:, None] ** _SERIES_POWERS).sum(axis=1) < 1
+
+    def reliable(q: Floats) -> Bools:
+        far = (sums * q[:, None] ** _SERIES_POWERS / _SERIES_POWERS).sum(axis=1)
+        return np.log(q) + np.log1p(-q[:, None] * strong).sum(axis=1) - far >= levels
+
+    low, high = np.full(len(spoils), lowest), np.ones(len(spoils))
+    with np.errstate(divide="ignore"):
+        peaks = _last(rising, low, high)
+        return np.stack([_last(reliable, peaks, low), _last(reliable, peaks, high)])[:, reliable(peaks)]
+
+
+def _last(holds: Callable[[Floats], Bools], inside: Floats, outside: Floats) -> Floats:
+    """How far from `inside` toward `outside` a condition holds."""
+    inside = np.where(holds(outside), outside, inside)
+    for _ in range(_BISECTIONS):
+        middle = np.sqrt(inside) * np.sqrt(outside)
+        passed = holds(middle)
+        inside = np.where(passed, middle, inside)
+        outside = np.where(passed, outside, middle)
+    return inside

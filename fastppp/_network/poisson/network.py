@@ -14,14 +14,13 @@ from fastppp._core.digits import density_words
 from fastppp._core.errors import InputError
 from fastppp._core.types import Floats, Seed
 from fastppp._network.access import AccessRule
-from fastppp._network.base import BlockSampler, CountLaws, Draws, Network
+from fastppp._network.base import BlockSampler, CountLaws, Draws, Network, SuccessLaw
 from fastppp._network.deployment import Deployment
 from fastppp._network.poisson import counts
-from fastppp._network.poisson.reduced import THIN_OUT, Reduced, exp_or_inf, log_mean_count
+from fastppp._network.poisson.counts import THIN_OUT, Reduced, exp_or_inf, log_mean_count
 from fastppp._network.poisson.sampler import sampler
 from fastppp._network.poisson.success import PoissonSuccess
 from fastppp._network.radio import Radio, noise_exponent, radio_keys, radio_words
-from fastppp._network.success import SuccessLaw
 
 
 @dataclass(frozen=True)
@@ -119,7 +118,8 @@ class PoissonNetwork(Network):
         return self.radio.nakagami_m
 
     def _reduced(self) -> Reduced:
-        alpha, log_radius = self.radio.path_loss_exponent, math.log(self.radius)
+        alpha = self.radio.path_loss_exponent
+        log_radius = math.log(self.radius)
         log_unit_distance = math.log(self.link_distance) + math.log(self.radio.threshold) / alpha
         return Reduced(
             self.dimension,

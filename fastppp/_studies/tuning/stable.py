@@ -1,101 +1,91 @@
 """The setting with the most stable loops, and then the lowest worst cost, for one protocol.
 
-The searches know only a link's figure, from 0 to 1. Under classical ALOHA it is the chance of a slot, which settles
-growth and cost. Under block ALOHA it is their linear approximation about one link's law, and each plan is checked.
+The searches know only a link's score, from 0 to 1. Under classical ALOHA it is the chance of a slot, which settles
+growth and cost. Under block ALOHA it is their linear approximation about one link's law, and each result is checked.
 """
 
+import math
 from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
 
 import numpy as np
+import scipy
 
-from fastppp._analysis.optima.search import maximise
+from fastppp._analysis.allocation import Allocation, Allocator, Freedom, admit, raised_score, with_one_more
+from fastppp._analysis.fairest import block_margin, slot_margin
+from fastppp._analysis.optimal_access import maximise
 from fastppp._analysis.stable_access import StabilitySearch
-from fastppp._analysis.tuning.admission import admit, with_one_more
-from fastppp._analysis.tuning.margins import block_margin, slot_margin
-from fastppp._analysis.tuning.plans import Plan
-from fastppp._analysis.tuning.search import Freedom, Search
 from fastppp._blocks import binomial_pmf
 from fastppp._control.problem import ControlProblem
-from fastppp._core.types import Floats
+from fastppp._core.types import Floats, Ints
 from fastppp._network import Access, AccessRule
 from fastppp._simulation.estimated import EstimatedNetwork
-from fastppp._studies.tuning.direct import directly_searched, is_affordable
 from fastppp._studies.tuning.judge import Judge, Outcome, best_outcome
 
-_FIGURES = np.sin(np.linspace(0, np.pi / 2, 41)) ** 2
+_SCORES = np.sin(np.linspace(0, np.pi / 2, 41)) ** 2  # closest together near 0 and 1
 _HALVINGS = 24
 _NUDGE = 1e-5
-_ADMISSIONS, _CORRECTIONS = 6, 4
-_FORCED_LINKS = 100  # over the number of links, it is how often that may fail
-_RISE = 0.01  # of the figure that is asked for, or of its shortfall
+_ADMISSIONS = 6
+_CORRECTIONS = 4
+_FORCED_LINKS = 100  # over the number of links, it is how often forcing one in may fail
+_RISE = 0.01  # of the score that is asked for, or of its shortfall
+_MOST_RISE = 0.9
+
+_MOST_DIRECT_LINKS = 6
+_MOST_DIRECT_WORK = 1e9
+_DIRECT_STEPS = 15
+_LEAST_Q = 1e-4
+_FRESH_Q = 0.5
+_UNSTABLE = 1e3  # above the logarithm of any cost
 
 
 @dataclass(frozen=True, eq=False)
 class _Scale:
-    """A count law for each figure: binomial, or else on the lines from no success through `law` to no loss."""
+    """Gives each score a count law, and so a growth and a cost. Here the score is the chance of independent slots."""
 
     problem: ControlProblem
-    law: Floats | None = None
-    worth: Floats | None = None
 
-    @classmethod
-    def about(cls, problem: ControlProblem, law: Floats) -> "_Scale":
-        """With the worth of each count taken from the slope of the merit at `law`, or at the nearest stable one."""
-        plain = cls(problem, law, np.linspace(0, 1, len(law)))
-        if plain.need is not None and plain.need > plain.middle:
-            law = plain.laws(np.array([_raised(plain.need)]))[0]
-        nudge = _NUDGE / np.clip(plain.curve[0][0], 1, 1e8)
-        merits = plain.merits((1 - nudge) * law + nudge * np.eye(len(law)))
-        gains = np.maximum.accumulate(merits - merits[0])
-        return cls(problem, law, gains / gains[-1]) if gains[-1] > 0 else plain
-
-    @property
-    def middle(self) -> float:
-        assert self.law is not None
-        assert self.worth is not None
-        return float(np.clip(self.law @ self.worth, 1e-12, 1 - 1e-12))
-
-    def laws(self, figures: Floats) -> Floats:
-        slots = self.problem.loop.block_length
-        if self.law is None:
-            return binomial_pmf(slots, figures, 1 - figures)
-        shares = np.stack([np.interp(figures, [0, self.middle, 1], corner) for corner in np.eye(3)], axis=1)
-        return shares @ np.stack([np.eye(1, slots + 1)[0], self.law, np.eye(1, slots + 1, slots)[0]])
+    def laws(self, scores: Floats) -> Floats:
+        return binomial_pmf(self.problem.loop.block_length, scores, 1 - scores)
 
     def merits(self, laws: Floats) -> Floats:
         return self._merits(*self.problem.growth_and_cost(laws))
 
     @cached_property
     def curve(self) -> tuple[Floats, Floats]:
-        return self.problem.growth_and_cost(self.laws(_FIGURES))
+        """The growth and the cost at each of `_SCORES`."""
+        return self.problem.growth_and_cost(self.laws(_SCORES))
 
     @cached_property
-    def need(self) -> float | None:
-        """The least stable figure, if there is one."""
+    def least_stable_score(self) -> float | None:
         stable = self.curve[0] < 1
-        if stable[0] or not stable.any():
-            return 0 if stable[0] else None
-        low, high = _FIGURES[stable.argmax() - 1 :][:2]
+        if not stable.any():
+            return None
+        if stable[0]:
+            return 0
+        low = _SCORES[stable.argmax() - 1]
+        high = _SCORES[stable.argmax()]
         for _ in range(_HALVINGS):
-            middle = np.array([(low + high) / 2])
-            low, high = (
-                (low, middle[0]) if self.problem.growth_and_cost(self.laws(middle))[0] < 1 else (middle[0], high)
-            )
+            middle = (low + high) / 2
+            growth, _ = self.problem.growth_and_cost(self.laws(np.array([middle])))
+            if growth[0] < 1:
+                high = middle
+            else:
+                low = middle
         return float(high)
 
-    def best_up_to(self, figure: float) -> float | None:
-        """The best figure up to this one, or None if more is always better."""
-        merits = self._merits(*self.curve)
-        if (np.diff(merits[(self.curve[0] < 1).argmax() :]) > -1e-9).all():
+    def best_up_to(self, score: float) -> float | None:
+        """The best score up to this one, or None if more is always better."""
+        first_stable = (self.curve[0] < 1).argmax()
+        if (np.diff(self._merits(*self.curve)[first_stable:]) > -1e-9).all():
             return None
-        grid = np.append(_FIGURES[figure > _FIGURES], figure)
-        return maximise(lambda figures: self.merits(self.laws(figures)), grid, self.merits(self.laws(grid)))
+        grid = np.append(_SCORES[score > _SCORES], score)
+        return maximise(lambda scores: self.merits(self.laws(scores)), grid, self.merits(self.laws(grid)))
 
-    def figures_like(self, growth: Floats, cost: Floats, near: Floats) -> Floats:
-        """The figures on this scale that give such growth and cost, found most finely `near` some."""
-        grid = np.unique([*_FIGURES, *np.quantile(near, np.linspace(0, 1, 9))])
+    def scores_like(self, growth: Floats, cost: Floats, near: Floats) -> Floats:
+        """The scores on this scale that give such growth and cost, found most finely `near` some."""
+        grid = np.unique([*_SCORES, *np.quantile(near, np.linspace(0, 1, 9))])
         merits = self.merits(self.laws(grid))
         rising = slice(merits.argmin(), None)  # a part of a plan can be worse than none of it
         return np.interp(self._merits(growth, cost), np.maximum.accumulate(merits[rising]), grid[rising])
@@ -107,137 +97,258 @@ class _Scale:
         return np.where(growth < 1, 1 / np.maximum(cost, 1e-300), 1 - np.minimum(growth, 1e300))
 
 
+@dataclass(frozen=True, eq=False)
+class _BlockScale(_Scale):
+    """The score is the mean `worth` of the count. Its laws lie on lines from no success, through `law`, to no loss."""
+
+    law: Floats
+    worth: Floats
+
+    @classmethod
+    def about(cls, problem: ControlProblem, law: Floats) -> "_BlockScale":
+        """With the worth of each count taken from the slope of the merit at `law`, or at the nearest stable one."""
+        by_count = cls(problem, law, np.linspace(0, 1, len(law)))
+        needed = by_count.least_stable_score
+        if needed is not None and needed > by_count.score_of_law:
+            law = by_count.laws(np.array([raised_score(needed, _RISE)]))[0]
+        silent_growth = by_count.curve[0][0]
+        nudge = _NUDGE / np.clip(silent_growth, 1, 1e8)
+        merits = by_count.merits((1 - nudge) * law + nudge * np.eye(len(law)))
+        gains = np.maximum.accumulate(merits - merits[0])
+        return cls(problem, law, gains / gains[-1]) if gains[-1] > 0 else by_count
+
+    @property
+    def score_of_law(self) -> float:
+        return float(np.clip(self.law @ self.worth, 1e-12, 1 - 1e-12))
+
+    def laws(self, scores: Floats) -> Floats:
+        counts = len(self.law)
+        corners = np.stack([np.eye(1, counts)[0], self.law, np.eye(1, counts, counts - 1)[0]])
+        shares = [np.interp(scores, [0, self.score_of_law, 1], corner) for corner in np.eye(3)]
+        return np.stack(shares, axis=1) @ corners
+
+
 class MostStable:
-    def __init__(self, judge: Judge, search: Search, rule: AccessRule) -> None:
+    """Takes `with_one_q` first, and then each freedom in turn. Each returns the best outcome so far."""
+
+    def __init__(self, judge: Judge, allocator: Allocator, rule: AccessRule) -> None:
         assert judge.problem is not None
-        self._judge, self._search, self._rule, self._problem = judge, search, rule, judge.problem
-        self._m, self._exact = judge.network._nakagami_m, judge.exact_network(rule)
-        self._scale, self._margin = _Scale(self._problem), slot_margin(self._m)
-        self._fairest: Plan | None = None
+        self._judge = judge
+        self._problem = judge.problem
+        self._allocator = allocator
+        self._site = allocator.site
+        self._rule = rule
+        self._exact_network = judge.exact_network(rule)
+        self._scores_approximate = rule.skips_blocks
+        self._scale = _Scale(self._problem)
+        self._margin = slot_margin(judge.network._nakagami_m)
+        self._fairest: Allocation | None = None  # the best for the worst link, when all send
 
     def with_one_q(self) -> Outcome:
-        network = self._exact or EstimatedNetwork(self._judge.network)
+        network = self._exact_network or EstimatedNetwork(self._judge.network)
         q = StabilitySearch(network, self._problem, "worst", 1).best(self._rule.name).q
         self._best = self._judge.outcome(Access(q), self._rule.name)
         return self._best
 
     def with_freedom(self, freedom: Freedom) -> Outcome:
-        for outcome in self._candidates(freedom):
-            self._best = best_outcome(self._best, outcome)
+        allocator = self._allocator if freedom == "powers" else self._allocator.at_full_power()
+        fairest = self._serve_all(allocator, freedom)
+        if self._scale.least_stable_score and not self._best.stable.all():
+            self._serve_some(allocator, self._stable_so_far(fairest, freedom))
+        if self._scores_approximate and self._exact_network and _can_search_directly(self._problem, len(self._site)):
+            for outcome in _searched_directly(self._judge, self._best):
+                self._keep(outcome)
         return self._best
 
-    def _candidates(self, freedom: Freedom) -> Iterator[Outcome]:
-        search = self._search if freedom == "powers" else self._search.at_full_power()
-        self._linearise(self._best)
-        if self._rule.skips_blocks and self._fairest is not None and freedom == "powers":
-            self._fairest = search.site.with_fairest_q(self._margin, self._fairest.channel, self._fairest.power)
-        self._fairest = self._search.plan(self._margin, freedom, self._fairest)
-        yield (outcome := self._judged(self._fairest))
-        if self._rule.skips_blocks:
-            self._linearise(outcome)
-            self._fairest, outcome = self._tuned(search, self._fairest)
-            yield outcome
-        if self._scale.need and not self._best.stable.all():
-            yield from self._with_some_silent(search, self._start(self._fairest, freedom))
-        if self._rule.skips_blocks and self._exact and is_affordable(self._problem, len(search.site)):
-            yield from directly_searched(self._judge, self._best)
+    def _keep(self, outcome: Outcome) -> None:
+        self._best = best_outcome(self._best, outcome)
 
-    def _start(self, fairest: Plan, freedom: Freedom) -> Plan:
-        """The loops that are stable so far send. Those that were silent have the powers of the `fairest` plan."""
-        site, stable = self._search.site, self._best.stable
-        _, power, channel = self._best.access._settings(len(site), site.channels)
-        if freedom == "q" or site.channels == 1:
-            return Plan(stable.astype(float), fairest.power, None, fairest.log_figures)
-        if channel is None:
-            return Plan(np.zeros(len(site)), fairest.power, np.zeros(len(site), np.int64), fairest.log_figures)
-        return Plan(
-            stable.astype(float), np.where(stable, power, fairest.power), channel.astype(np.int64), fairest.log_figures
-        )
+    def _serve_all(self, allocator: Allocator, freedom: Freedom) -> Allocation:
+        fairest = self._fairest
+        if self._scores_approximate:
+            self._linearise_about(self._best)
+            if fairest is not None and freedom == "powers":  # its scores were for the margin before
+                fairest = self._site.with_fairest_q(self._margin, fairest.channel, fairest.power)
+        fairest = self._allocator.allocate(self._margin, freedom, fairest)
+        outcome = self._judged(fairest)
+        self._keep(outcome)
+        if self._scores_approximate:
+            self._linearise_about(outcome)
+            fairest, _ = self._try(allocator, fairest)
+        self._fairest = fairest
+        return fairest
 
-    def _with_some_silent(self, search: Search, plan: Plan) -> Iterator[Outcome]:
-        """Admit all that can have the figure needed, force in one more at a time, then seek as many at a lower cost."""
-        site, random, most, caution = search.site, np.random.default_rng(search.streams.state(0)), 0, 0.0
-        for _ in range(_ADMISSIONS):  # tuning those admitted may make room for more
-            trial = admit(site, self._margin, _raised(self._scale.need or 1, caution), plan, random)
-            if np.count_nonzero(trial.q) <= most:
-                break
-            trial, outcome = self._tuned(search, trial)
-            yield outcome
-            if outcome.stable[trial.q > 0].all():
-                plan, most = trial, int(outcome.stable.sum())
-            else:
-                self._linearise(outcome)
-                caution = 3 * caution or _RISE
-        if not most or self._exact is None:  # the many small gains below would each cost a simulation
+    def _stable_so_far(self, fairest: Allocation, freedom: Freedom) -> Allocation:
+        """The loops that are stable so far send. Those that were silent have the powers of the `fairest`."""
+        links = len(self._site)
+        stable = self._best.stable
+        if freedom == "q" or self._site.channels == 1:
+            return fairest._replace(q=stable.astype(float), channel=None)
+        _, power, channel = self._best.access._settings(links, self._site.channels)
+        if channel is None:  # they hop, so they have no channels to start from
+            return fairest._replace(q=np.zeros(links), channel=np.zeros(links, np.int64))
+        power = np.where(stable, power, fairest.power)
+        return fairest._replace(q=stable.astype(float), power=power, channel=channel.astype(np.int64))
+
+    def _serve_some(self, allocator: Allocator, start: Allocation) -> None:
+        """Make as many loops stable as can be, with the others silent, and then lower their cost."""
+        random = np.random.default_rng(allocator.streams.state(0))
+        served, count = self._admit_most(allocator, start, random)
+        if not count or self._exact_network is None:  # the many small gains below would each cost a simulation
             return
-        failures, can_gain = 0, self._rule.skips_blocks or search.least_power < 1 or site.channels > 1
-        while can_gain and most < len(site) and failures <= _FORCED_LINKS // len(site):
-            trial, outcome = self._tuned(search, with_one_more(site, self._margin, plan, random if failures else None))
-            yield outcome
-            if not outcome.stable[trial.q > 0].all():
-                failures += 1
-                trial.q[random.choice(np.flatnonzero(plan.q))] = 0
-                trial, outcome = self._tuned(search, trial)
-                yield outcome
-            if outcome.stable[trial.q > 0].all():
-                plan, most = trial, int(outcome.stable.sum())
-        for _ in range(_ADMISSIONS if most < len(site) else 0):
-            plan = admit(
-                site, self._margin, _raised(np.exp(plan.log_figures[plan.q > 0].min()), _RISE / 5), plan, random
-            )
-            if np.count_nonzero(plan.q) < most:
+        # With independent slots and only q to choose, the admission has left nothing to gain.
+        if self._scores_approximate or allocator.least_power < 1 or self._site.channels > 1:
+            served, count = self._force_more_in(allocator, served, count, random)
+        if count < len(self._site):
+            self._lower_the_cost(allocator, served, count, random)
+
+    def _admit_most(
+        self, allocator: Allocator, served: Allocation, random: np.random.Generator
+    ) -> tuple[Allocation, int]:
+        """Admit all that can have a stable score, and count them. Tuning those admitted may make room for more."""
+        count = 0
+        caution = 0.0
+        for _ in range(_ADMISSIONS):
+            score = raised_score(self._scale.least_stable_score or 1, min(caution, _MOST_RISE))
+            trial = admit(self._site, self._margin, score, served, random)
+            if len(trial.sending) <= count:
                 break
-            plan, outcome = self._tuned(search, plan)
-            yield outcome
+            trial, outcome = self._try(allocator, trial)
+            if outcome.stable[trial.sending].all():
+                served = trial
+                count = int(outcome.stable.sum())
+            else:
+                if self._scores_approximate:
+                    self._linearise_about(outcome)
+                caution = max(3 * caution, _RISE)
+        return served, count
 
-    def _tuned(self, search: Search, plan: Plan) -> tuple[Plan, Outcome]:
-        """The links that are silent stay so."""
-        links = np.flatnonzero(plan.q)
-        plan = plan.with_only(links, search.only(links).refined(self._margin, plan.only(links)))
-        return plan, self._evened(plan)
+    def _force_more_in(
+        self, allocator: Allocator, served: Allocation, count: int, random: np.random.Generator
+    ) -> tuple[Allocation, int]:
+        """Add one silent link at a time, and tune again. Where that fails, try it in the place of another."""
+        failures = 0
+        while count < len(self._site) and failures <= _FORCED_LINKS // len(self._site):
+            trial = with_one_more(self._site, self._margin, served, random if failures else None)
+            trial, outcome = self._try(allocator, trial)
+            if not outcome.stable[trial.sending].all():
+                failures += 1
+                trial.q[random.choice(served.sending)] = 0
+                trial, outcome = self._try(allocator, trial)
+            if outcome.stable[trial.sending].all():
+                served = trial
+                count = int(outcome.stable.sum())
+        return served, count
 
-    def _evened(self, plan: Plan) -> Outcome:
-        """Where figures only approximate, each link's is corrected by what its growth and cost turn out to be."""
-        best = outcome = self._judged(plan)
-        links = np.flatnonzero(plan.q)
-        site, part = self._search.site.only(links), plan.only(links)
-        for _ in range(_CORRECTIONS if self._rule.skips_blocks and self._exact else 0):
-            if not np.array_equal(outcome.access.q[links], part.q):
+    def _lower_the_cost(
+        self, allocator: Allocator, served: Allocation, count: int, random: np.random.Generator
+    ) -> None:
+        """Look for another set of `count` links that can all have a higher score."""
+        for _ in range(_ADMISSIONS):
+            served = admit(self._site, self._margin, raised_score(served.worst_score, _RISE / 5), served, random)
+            if len(served.sending) < count:
+                break
+            served, _ = self._try(allocator, served)
+
+    def _try(self, allocator: Allocator, start: Allocation) -> tuple[Allocation, Outcome]:
+        """Tune the links that send, judge the result, and keep it if it is the best."""
+        links = start.sending
+        tuned = start.with_only(links, allocator.only(links).refined(self._margin, start.only(links)))
+        outcome = self._judged(tuned)
+        if self._scores_approximate and self._exact_network:
+            outcome = self._corrected(tuned, outcome)
+        self._keep(outcome)
+        return tuned, outcome
+
+    def _corrected(self, allocation: Allocation, outcome: Outcome) -> Outcome:
+        """Weigh each link's score by what its growth and cost turn out to be, and choose the fairest q again."""
+        best = outcome
+        links = allocation.sending
+        site = self._site.only(links)
+        part = allocation.only(links)
+        for _ in range(_CORRECTIONS):
+            if not np.array_equal(outcome.access.q[links], part.q):  # it does better by sending less
                 break
             assert outcome.growth is not None
             assert outcome.cost is not None
-            figures = np.exp(part.log_figures)
-            weights = (self._scale.figures_like(outcome.growth[links], outcome.cost[links], figures) / figures).clip(
-                0.1, 10
-            )
+            scores = np.exp(part.log_scores)
+            true_scores = self._scale.scores_like(outcome.growth[links], outcome.cost[links], scores)
+            weights = np.clip(true_scores / scores, 0.1, 10)
             part = site.with_fairest_q(self._margin, part.channel, part.power, weights / weights.max())
-            outcome = self._judged(plan.with_only(links, part))
+            outcome = self._judged(allocation.with_only(links, part))
             best = best_outcome(best, outcome)
         return best
 
-    def _judged(self, plan: Plan) -> Outcome:
+    def _judged(self, allocation: Allocation) -> Outcome:
         """A loop may do better with fewer packets than it could have, and then it sends fewer."""
-        outcome, links = self._judge.outcome(plan.access(), self._rule.name), np.flatnonzero(plan.q)
-        if (figure := self._scale.best_up_to(np.exp(plan.log_figures[links].min()))) is None:
+        outcome = self._judge.outcome(allocation.access(), self._rule.name)
+        score = self._scale.best_up_to(allocation.worst_score)
+        if score is None:
             return outcome
-        if figure == 0:
-            lowered = plan._replace(q=np.zeros(len(plan.q)))
+        if score == 0:
+            lowered = allocation._replace(q=np.zeros(len(allocation.q)))
         else:
-            part = self._search.site.only(links).with_least_q(self._margin, plan.only(links), np.log(figure))
-            lowered = plan.with_only(links, part)
+            links = allocation.sending
+            part = self._site.only(links).with_least_q(self._margin, allocation.only(links), np.log(score))
+            lowered = allocation.with_only(links, part)
         return best_outcome(outcome, self._judge.outcome(lowered.access(), self._rule.name))
 
-    def _linearise(self, outcome: Outcome) -> None:
-        """About the worst link that sends. Where slots are independent there is no need."""
-        if not self._rule.skips_blocks:
-            return
+    def _linearise_about(self, outcome: Outcome) -> None:
+        """Take the scores from the count law of the worst link that sends."""
         assert outcome.laws is not None
         order = outcome.weakest_first()
         sends = np.broadcast_to(outcome.access.q, len(order))[order] > 0
-        self._scale = _Scale.about(self._problem, outcome.laws[order[sends.argmax()]])
-        assert self._scale.worth is not None
-        self._margin = block_margin(self._scale.worth, self._m)
+        scale = _BlockScale.about(self._problem, outcome.laws[order[sends.argmax()]])
+        self._scale = scale
+        self._margin = block_margin(scale.worth, self._judge.network._nakagami_m)
 
 
-def _raised(figure: float, rise: float = _RISE) -> float:
-    return figure + min(rise, 0.9) * min(figure, 1 - figure)
+def _can_search_directly(problem: ControlProblem, links: int) -> bool:
+    return 1 < links <= _MOST_DIRECT_LINKS and problem.work(4 * _DIRECT_STEPS * links**3) <= _MOST_DIRECT_WORK
+
+
+def _searched_directly(judge: Judge, best: Outcome) -> Iterator[Outcome]:
+    """A local search over each q on the exact growth and cost, under block ALOHA. Powers and channels stay."""
+    assert judge.problem is not None
+
+    # Try to make one more loop stable at a time.
+    for link in range(len(judge.network)):
+        if not best.stable[link]:
+            found = _least_worst(judge, best, np.append(np.flatnonzero(best.stable), link), _FRESH_Q, "growth")
+            yield found
+            best = best_outcome(best, found)
+
+    # Then lower the worst cost, from two starts.
+    links = np.flatnonzero(best.stable)
+    if not len(links):
+        return
+    for start in best, _least_worst(judge, best, links, _FRESH_Q, "growth"):
+        yield start
+        if start.stable[links].all():
+            q = np.broadcast_to(start.access.q, len(judge.network))[links]
+            yield _least_worst(judge, start, links, q, "cost" if judge.problem.has_noise else "growth")
+
+
+def _least_worst(judge: Judge, base: Outcome, links: Ints, start: Floats | float, measure: str) -> Outcome:
+    """The best setting met while lowering the worst `measure` among `links`. The others are silent."""
+    met: list[Outcome] = []
+
+    @cache
+    def logarithms(*log_q: float) -> Floats:
+        q = np.zeros(len(judge.network))
+        q[links] = np.exp(np.minimum(log_q, 0))
+        met.append(judge.outcome(replace(base.access, q=q), "block"))
+        return np.minimum(np.log(np.maximum(met[-1].figures()[measure][links], 1e-300)), _UNSTABLE)
+
+    first = np.log(np.maximum(np.full(len(links), start), _LEAST_Q))
+    # The variables are each log q and, last, a bound on every link's logarithm.
+    scipy.optimize.minimize(  # type: ignore[call-overload]
+        lambda x: x[-1],
+        np.append(first, logarithms(*first).max()),
+        method="SLSQP",
+        bounds=[(math.log(_LEAST_Q), 0.0)] * len(links) + [(-math.inf, math.inf)],
+        constraints=scipy.optimize.NonlinearConstraint(lambda x: x[-1] - logarithms(*x[:-1]), 0, np.inf),
+        tol=1e-4,
+        options={"maxiter": _DIRECT_STEPS},
+    )
+    return best_outcome(*met)

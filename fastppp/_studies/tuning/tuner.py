@@ -1,29 +1,30 @@
-"""`tune_links`: each freedom in turn, under each protocol."""
+"""`tune_links`: each freedom in turn, under each protocol. And the fewest channels that meet a requirement."""
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastppp._analysis.tuning.margins import searched_m
-from fastppp._analysis.tuning.plans import DenseSite
-from fastppp._analysis.tuning.search import Freedom, Search
+from fastppp._analysis.allocation import Allocation, Allocator, DenseSite, Freedom
+from fastppp._analysis.fairest import block_margin, searched_m, slot_margin
+from fastppp._analysis.optimal_access import best_controllability
+from fastppp._blocks import outcomes_given_count
 from fastppp._control import Plant
 from fastppp._control.gains import LoopOrRule
 from fastppp._control.problem import ControlProblem
 from fastppp._core import checks, limits
 from fastppp._core.errors import AccuracyWarning, InputError
+from fastppp._core.messages import keyword, notice
 from fastppp._core.progress import reporting_chunks
 from fastppp._core.streams import Streams
-from fastppp._core.types import PROTOCOLS, AlohaProtocol, Floats, Progress, Seed
+from fastppp._core.types import PROTOCOLS, AlohaProtocol, Floats, Ints, Progress, Seed
 from fastppp._loop import AnyLoop, Feedback, Loop
 from fastppp._network import Access, AccessRule, FixedNetwork, checked_fixed_network
-from fastppp._studies.tuning.controllable import MostControllable
+from fastppp._network.fixed.network import Variant
 from fastppp._studies.tuning.judge import Judge, Outcome, best_outcome
 from fastppp._studies.tuning.stable import MostStable
 
@@ -67,63 +68,6 @@ class TunedLinks:
     controllability: Floats | None = field(repr=False)
     growth: Floats | None = field(repr=False)
     cost: Floats | None = field(repr=False)
-
-
-class Tuner:
-    """Takes its `steps` in order. Each gives a protocol's best so far, so that no freedom makes the result worse."""
-
-    def __init__(
-        self,
-        network: FixedNetwork,
-        loop: LoopOrRule,
-        problem: ControlProblem | None,
-        protocol: AlohaProtocol | None,
-        power_range_db: float,
-        rng: Seed,
-    ) -> None:
-        self.protocols: Sequence[AlohaProtocol] = PROTOCOLS[::-1] if protocol is None else [checks.protocol(protocol)]
-        least_power = 10 ** (-checked_power_range("power_range_db", power_range_db) / 10)
-        self.steps: list[Step] = ["shared", "channels" if network._channels > 1 else "q"]
-        self.steps += ["powers"] if least_power < 1 else []
-        # The exact optimum needs no comparison with one q for all.
-        self._exact_q = problem is None and network._channels == network._nakagami_m == 1
-        _check_size(network, loop, self.protocols)
-        streams = Streams(rng)
-        self._judge = judge = Judge(network, loop, problem, seed=int(streams.state(1)[0]))
-        search, goal = Search(DenseSite.of(network), least_power, streams), MostStable if problem else MostControllable
-        self._goals = {each: goal(judge, search, AccessRule.named(each)) for each in self.protocols}
-        self._best: dict[AlohaProtocol, Outcome] = {}
-
-    def take(self, step: Step, protocol: AlohaProtocol) -> Outcome:
-        """The best outcome so far, under any protocol."""
-        goal = self._goals[protocol]
-        found = goal.with_one_q() if step == "shared" else goal.with_freedom(step)
-        if (simplest := self._judge.simplest(found.access, protocol)) in self.protocols:
-            found = replace(found, protocol=simplest)
-        self._best[protocol] = best_outcome(self._best.get(protocol, found), found)
-        return best_outcome(*self._best.values())
-
-    def outcomes(self) -> Iterator[Outcome]:
-        steps = self.steps[1:] if self._exact_q else self.steps
-        return (self.take(step, protocol) for step in steps for protocol in self.protocols)
-
-
-def _check_size(network: FixedNetwork, loop: LoopOrRule, protocols: Sequence[AlohaProtocol]) -> None:
-    links, advice = len(network), "tune a part of the site at a time"
-    sharing, margin = links / network._channels, searched_m(network._nakagami_m)
-    limits.TUNED_TOGETHER.check("tuning", sharing, f"use more channels, or {advice}")
-    limits.RESULT_SIZE.check("the odds between links", network._gain_channels * links**2, advice)
-    if network._nakagami_m == 1 and any(AccessRule.named(each).skips_blocks for each in protocols):
-        margin, advice = loop.block_length, f'use protocol="classical" or a shorter block, or {advice}'
-    limits.TUNING_WORK.check("tuning", links * sharing * margin**2, advice)
-
-
-def checked_power_range(name: str, decibels: float) -> float:
-    return checks.real(name, decibels, at_least=0, at_most=_WIDEST_POWER_RANGE_DB)
-
-
-def for_each_link(access: Access, links: int) -> Access:
-    return Access(np.full(links, access.q), power_db=np.full(links, access.power_db), channel=access.channel)
 
 
 def tune_links(
@@ -181,20 +125,187 @@ def tune_links(
     >>> fastppp.controllability(network, loop, tuned.access, protocol=tuned.protocol).round(3)
     array([0.827, 0.827])
     """
-    network, problem = checked_fixed_network("network", network), None
+    network = checked_fixed_network("network", network)
     checks.instance("loop", loop, Loop, Feedback)
+    problem = None
     if plant is not None:
         noise = 1.0 if process_noise is None else process_noise
         problem = ControlProblem(checks.instance("plant", plant, Plant), loop, noise, Q, R)
     elif isinstance(loop, Feedback):
-        raise InputError("a Feedback has no controllability, so it is tuned for growth and cost: give plant=")
+        raise InputError(
+            "a Feedback has no controllability, so it is tuned for growth and cost: give " + keyword("plant")
+        )
     elif any(each is not None for each in (process_noise, Q, R)):
-        raise InputError("process_noise, Q and R describe the cost of a plant: give plant= too")
+        raise InputError("process_noise, Q and R describe the cost of a plant: give " + keyword("plant") + " too")
+
     with reporting_chunks(progress):
         *_, best = Tuner(network, loop, problem, protocol, power_range_db, rng).outcomes()
     method = best.method.words(network._nakagami_m)
     if any(best.method):
-        warnings.warn(f"the tuned figures are {method}", AccuracyWarning, stacklevel=2)
-    value = best.controllability.min() if best.cost is None else best.cost.max()  # type: ignore[union-attr]
-    access = for_each_link(best.access, len(network))
+        notice(f"the tuned figures are {method}", AccuracyWarning, stacklevel=2)
+    value = best.figures()["controllability"].min() if best.cost is None else best.cost.max()
+    q = np.full(len(network), best.access.q)
+    power_db = np.full(len(network), best.access.power_db)
+    access = Access(q, power_db=power_db, channel=best.access.channel)
     return TunedLinks(access, best.protocol, float(value), method, best.controllability, best.growth, best.cost)
+
+
+def checked_power_range(name: str, decibels: float) -> float:
+    return checks.real(name, decibels, at_least=0, at_most=_WIDEST_POWER_RANGE_DB)
+
+
+class Tuner:
+    """Takes its `steps` in order. Each gives a protocol's best so far, so that no freedom makes the result worse."""
+
+    def __init__(
+        self,
+        network: FixedNetwork,
+        loop: LoopOrRule,
+        problem: ControlProblem | None,
+        protocol: AlohaProtocol | None,
+        power_range_db: float,
+        rng: Seed,
+    ) -> None:
+        self.protocols: Sequence[AlohaProtocol] = PROTOCOLS[::-1] if protocol is None else [checks.protocol(protocol)]
+        least_power = 10 ** (-checked_power_range("power_range_db", power_range_db) / 10)
+        _check_size(network, loop, self.protocols)
+
+        self.steps: list[Step] = ["shared", "channels" if network._channels > 1 else "q"]
+        if least_power < 1:
+            self.steps.append("powers")
+        self._q_is_exact = problem is None and network._channels == 1 and network._nakagami_m == 1
+
+        streams = Streams(rng)
+        self._judge = Judge(network, loop, problem, seed=int(streams.state(1)[0]))
+        allocator = Allocator(DenseSite.of(network), least_power, streams)
+        goal = _MostControllable if problem is None else MostStable
+        self._goals = {each: goal(self._judge, allocator, AccessRule.named(each)) for each in self.protocols}
+        self._best: dict[AlohaProtocol, Outcome] = {}
+
+    def take(self, step: Step, protocol: AlohaProtocol) -> Outcome:
+        """The best outcome so far, under any protocol."""
+        goal = self._goals[protocol]
+        found = goal.with_one_q() if step == "shared" else goal.with_freedom(step)
+        simplest = self._judge.simplest(found.access, protocol)
+        if simplest in self.protocols:
+            found = replace(found, protocol=simplest)
+        self._best[protocol] = best_outcome(self._best.get(protocol, found), found)
+        return best_outcome(*self._best.values())
+
+    def outcomes(self) -> Iterator[Outcome]:
+        """Take every step that could matter. The exact optimum needs no comparison with one q for all."""
+        steps = self.steps[1:] if self._q_is_exact else self.steps
+        for step in steps:
+            for protocol in self.protocols:
+                yield self.take(step, protocol)
+
+
+def _check_size(network: FixedNetwork, loop: LoopOrRule, protocols: Sequence[AlohaProtocol]) -> None:
+    links = len(network)
+    sharing = links / network._channels
+    advice = "tune a part of the site at a time"
+    limits.TUNED_TOGETHER.check("tuning", sharing, f"use more channels, or {advice}")
+    limits.RESULT_SIZE.check("the odds between links", network._gain_channels * links**2, advice)
+
+    # The work grows as the square of the margin: of m or, where the slots of a block are followed, of their number.
+    margin = searched_m(network._nakagami_m)
+    if network._nakagami_m == 1 and any(AccessRule.named(each).skips_blocks for each in protocols):
+        margin = loop.block_length
+        advice = "use " + keyword("protocol", "classical") + f" or a shorter block, or {advice}"
+    limits.TUNING_WORK.check("tuning", links * sharing * margin**2, advice)
+
+
+class _MostControllable:
+    """The setting under which the worst link is most controllable, for one protocol."""
+
+    def __init__(self, judge: Judge, allocator: Allocator, rule: AccessRule) -> None:
+        assert isinstance(judge.loop, Loop)
+        self._judge = judge
+        self._loop = judge.loop
+        self._rule = rule
+        self._allocator = allocator
+        self._usable = _usable_links(judge, allocator.site)
+        self._among_usable = allocator  # which both protocols share, if they can
+        if len(self._usable) < len(allocator.site):
+            self._among_usable = allocator.only(self._usable)
+        if rule.skips_blocks:
+            self._margin = block_margin(outcomes_given_count(self._loop)[0], judge.network._nakagami_m)
+        else:
+            self._margin = slot_margin(judge.network._nakagami_m)
+        self._latest: Allocation | None = None
+
+    def with_one_q(self) -> Outcome:
+        exact = self._judge.exact_network(self._rule)
+        if exact is None:
+            q = self._allocator.one_q(self._margin)
+        else:
+            q = best_controllability(exact, self._loop, self._rule.name, "worst").q
+        return self._judge.outcome(Access(q), self._rule.name)
+
+    def with_freedom(self, freedom: Freedom) -> Outcome:
+        self._latest = self._among_usable.allocate(self._margin, freedom, self._latest)
+        whole = self._latest.among_silent(self._usable, len(self._allocator.site))
+        return self._judge.outcome(whole.access(), self._rule.name)
+
+
+def _usable_links(judge: Judge, site: DenseSite) -> Ints:
+    """All but those that never work even when alone, beside which every setting would tie for the worst link."""
+    usable = np.asarray(((site.noise < 1) & (site.delivery > 0)).any(axis=0))
+    if not usable.all():
+        for outcome in judge.alone():
+            usable |= outcome.works
+    return np.flatnonzero(usable) if usable.any() else np.arange(len(site))
+
+
+class Fewest(NamedTuple):
+    """`access` is that of `outcome`, with its channels numbered as in the whole network."""
+
+    channels: list[int]
+    outcome: Outcome
+    access: Access
+
+
+def fewest_channels(
+    network: FixedNetwork,
+    tuned: Outcome,
+    outcomes: Callable[[FixedNetwork], Iterator[Outcome]],
+    meets: Callable[[Outcome], bool],
+) -> Fewest | None:
+    """The fewest channels with which one of the search's `outcomes` `meets` a requirement.
+
+    `tuned` uses all the channels. More are tried if they are all alike; otherwise the least lossy come first.
+    """
+    alike = network._gain_channels == 1
+    losses = [-np.log(1e-3 + np.exp(-layer.lone_exponent)).sum() for layer in network._layers()]
+    order = np.argsort(losses, kind="stable").tolist()
+
+    def attempt(count: int) -> Fewest | None:
+        used = list(range(count)) if alike else sorted(order[:count])
+        for outcome in filter(meets, outcomes(Variant(network, channels=used))):
+            # Hopping will not do, since on the whole network it would use all the channels.
+            if outcome.access.channel is not None:
+                return Fewest(used, outcome, replace(outcome.access, channel=np.take(used, outcome.access.channel)))
+            if count == 1:
+                return Fewest(used, outcome, replace(outcome.access, channel=np.array(used[0])))
+        return None
+
+    # Double the channels until they are enough.
+    too_few = 0
+    count = network._channels
+    best = Fewest(list(range(count)), tuned, tuned.access) if meets(tuned) else None
+    while best is None:
+        if not alike or count >= len(network):
+            return None
+        too_few = count
+        count = min(2 * count, len(network))
+        best = attempt(count)
+
+    # Then bisect. More channels than links are tried only if fewer fail.
+    while len(best.channels) - too_few > 1:
+        count = min((too_few + len(best.channels)) // 2, max(len(network), too_few + 1))
+        found = attempt(count)
+        if found is None:
+            too_few = count
+        else:
+            best = found
+    return best

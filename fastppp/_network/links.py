@@ -1,11 +1,55 @@
-"""Which links of a fixed network share a node. A node has one radio, so it receives nothing while it sends."""
+"""The names of links, and which links share a node."""
 
-from typing import NamedTuple, Self
+from collections.abc import Iterable, Sized
+from functools import cached_property
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
+from fastppp._core import checks
+from fastppp._core.errors import InputError
 from fastppp._core.types import Bools, Floats, Ints
-from fastppp._network.labels import Labels
+
+Labels: TypeAlias = tuple[tuple[str, str], ...]
+
+_MOST_LINKS_NAMED = 5
+
+
+def numbered_labels() -> Any:
+    """A class's default for `labels`. It is lazy because most drawn networks are never asked for theirs."""
+
+    def labels(network: Sized) -> Labels:
+        return tuple((f"C{link}", f"A{link}") for link in range(len(network)))
+
+    return cached_property(labels)
+
+
+def listed(name: str, items: Any, count: int, meaning: str) -> list[Any]:
+    if isinstance(items, str | bytes) or not np.iterable(items):
+        raise InputError(f"{name} must be a sequence, {meaning}, not {checks.shown(items)}")
+    found = list(items)
+    if len(found) != count:
+        raise InputError(f"{name} must have length {count:,}, {meaning}, not {len(found):,}")
+    return found
+
+
+def node_names(labels: Any, nodes: int) -> list[str]:
+    """By default, the row numbers."""
+    return [*map(str, listed("labels", range(nodes) if labels is None else labels, nodes, "one for each node"))]
+
+
+def checked_labels(labels: Iterable[Iterable[object]], links: int, name: str = "labels") -> Labels:
+    given = listed(name, labels, links, "one (controller, actuator) pair for each link")
+    pairs = (listed(f"{name}[{link}]", pair, 2, "(controller, actuator)") for link, pair in enumerate(given))
+    return tuple((str(controller), str(actuator)) for controller, actuator in pairs)
+
+
+def named_links(labels: Labels, chosen: Bools) -> str:
+    """Such as "links 'a' -> 'b', 'c' -> 'd'"."""
+    links = np.flatnonzero(chosen)
+    named = ", ".join("{!r} -> {!r}".format(*labels[link]) for link in links[:_MOST_LINKS_NAMED])
+    more = f" and {len(links) - _MOST_LINKS_NAMED:,} more" if len(links) > _MOST_LINKS_NAMED else ""
+    return f"links {named}{more}" if len(links) > 1 else f"link {named}"
 
 
 class Nodes(NamedTuple):
@@ -56,7 +100,7 @@ class Nodes(NamedTuple):
 
     def sum_at_receivers(self, values: Floats) -> Floats:
         """For each link, the sum of `values` over the links on which its receiver sends."""
-        return np.bincount(self.senders, values, minlength=2 * len(self.senders))[self.receivers]
+        return np.bincount(self.senders, values, minlength=2 * len(self.senders))[self.receivers].astype(float)
 
     @np.errstate(divide="ignore")
     def log_listening(self, sending: Floats) -> Floats:

@@ -1,0 +1,572 @@
+"""Searches for an allocation: a channel, a power and a q for every link, and which links stay silent.
+
+Links are rated by their scores, as in `fairest`. Effort is counted in work and not by the clock, so a seed fixes the
+result.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal, NamedTuple, Self, TypeAlias
+
+import numpy as np
+import scipy
+
+from fastppp._analysis.fairest import EXACT, Group, fairest_powers, fairest_q, least_q, may_reach, slot_margin
+from fastppp._analysis.optimal_access import maximise
+from fastppp._core.optimum import first_best
+from fastppp._core.parallel import slices
+from fastppp._core.progress import report_chunk
+from fastppp._core.streams import Streams
+from fastppp._core.types import Bools, Floats, Ints
+from fastppp._ext.annealing import Annealer
+from fastppp._ext.margins import Margin
+from fastppp._network import Access, FixedNetwork
+from fastppp._network.links import Nodes
+
+# What may differ between links. Each includes those before it.
+Freedom: TypeAlias = Literal["q", "channels", "powers"]
+
+_GIVEN_FOR_THE_REST = 1e-4  # of the worst link's shortfall, where the channels are not exactly the best anyway
+_ROWS_AT_ONCE = 256
+_WORK_ON_POWERS = 3e8
+_EVALUATIONS_FOR_POWERS = (60, 600)
+
+# (squarings of the losses, first heat, last heat). Few squarings find the rough shape, and many serve the worst link.
+_COOLING = ((1, 0.5, 0.2), (2, 1, 0.3), (3, 2, 0.5), (4, 3, 0.2))
+_FEWEST_MOVES_A_LINK = 20
+_MOST_BACKTRACKED = 24  # links
+_LEAST_GAIN = 1e-3  # that backtracking looks for
+_MOST_HOPPING_LINKS = 2_500  # beyond this, the best q for links that could be assigned channels takes too long
+
+_OVERSHOOT = 2e-3  # aiming a little higher lets an admission's iteration end
+_MOST_ADMISSION_STEPS = 200
+_EXCHANGES_A_LINK = 12
+_MOST_REMOVED = 3  # in one exchange
+_MOST_TRIED = 8  # in the room that an exchange leaves
+_NANOSECONDS_TO_EXCHANGE = 1e9
+_NANOSECONDS_TO_PLACE = 2e8
+_NANOSECONDS_A_CALL = 20_000
+
+
+def raised_score(score: float, share: float) -> float:
+    """Higher by a share of itself or of its shortfall from 1, whichever is less."""
+    return score + share * min(score, 1 - score)
+
+
+class Allocation(NamedTuple):
+    """Arrays with a value for each link. Powers are ratios. `channel` is None where the links hop."""
+
+    q: Floats
+    power: Floats
+    channel: Ints | None
+    log_scores: Floats
+
+    @property
+    def sending(self) -> Ints:
+        return np.flatnonzero(self.q)
+
+    @property
+    def worst_score(self) -> float:
+        """Among the links that send."""
+        return np.exp(self.log_scores[self.sending].min())
+
+    def access(self) -> Access:
+        return Access(self.q, power_db=np.where(self.q > 0, 10 * np.log10(self.power), 0), channel=self.channel)
+
+    def only(self, links: Ints) -> "Allocation":
+        channel = None if self.channel is None else self.channel[links]
+        return Allocation(self.q[links], self.power[links], channel, self.log_scores[links])
+
+    def among_silent(self, links: Ints, count: int) -> "Allocation":
+        """For `count` links, of which `links` follow this allocation and the others are silent."""
+
+        def spread(values: np.ndarray, elsewhere: float) -> np.ndarray:
+            whole = np.full(count, elsewhere, values.dtype)
+            whole[links] = values
+            return whole
+
+        channel = None if self.channel is None else spread(self.channel, 0)
+        return Allocation(spread(self.q, 0), spread(self.power, 1), channel, spread(self.log_scores, -np.inf))
+
+    def with_only(self, links: Ints, part: "Allocation") -> "Allocation":
+        """`links` follow `part`. The others are silent, and keep their powers in case they send again."""
+        power = self.power.copy()
+        power[links] = part.power
+        return part.among_silent(links, len(power))._replace(power=power)
+
+    def beats(self, other: "Allocation") -> bool:
+        """By the worst link, and where they tie by the mean."""
+        lead = self.log_scores.min() - other.log_scores.min()
+        if abs(lead) > 1e-12:
+            return bool(lead > 0)
+        return bool(self.log_scores.mean() > other.log_scores.mean())
+
+
+def _best_of(*allocations: Allocation) -> Allocation:
+    return first_best(allocations, Allocation.beats)
+
+
+@dataclass(frozen=True)
+class DenseSite:
+    """A fixed network as arrays: `odds` is (1 or channels, links, links), and the next two (1 or channels, links).
+
+    `nodes` is given if some node both sends and receives. It stands in for the odds at such a node from itself.
+    """
+
+    odds: Floats
+    noise: Floats
+    delivery: Floats
+    nodes: Nodes | None
+    channels: int
+
+    @classmethod
+    def of(cls, network: FixedNetwork) -> Self:
+        layers = network._layers()
+        odds = np.empty((len(layers), len(network), len(network)))
+        for matrix, layer in zip(odds, layers, strict=True):
+            for rows in layer.row_blocks():
+                matrix[rows] = layer.odds(rows)
+        nodes = network._half_duplex
+        if nodes is not None:
+            odds[:, nodes.deafened_by(slice(None))] = 0
+        noise = np.array([layer.noise for layer in layers])
+        delivery = np.array([layer.delivery for layer in layers])
+        return cls(odds, noise, delivery, nodes, network._channels)
+
+    def __len__(self) -> int:
+        return self.noise.shape[1]
+
+    @property
+    def channels_differ(self) -> bool:
+        return len(self.odds) > 1
+
+    def only(self, links: Ints) -> "DenseSite":
+        if len(links) == len(self):
+            return self
+        odds = np.ascontiguousarray(self.odds[:, links[:, None], links])
+        noise = self.noise.take(links, axis=1)
+        delivery = self.delivery.take(links, axis=1)
+        return DenseSite(odds, noise, delivery, self._nodes_among(links), self.channels)
+
+    def _nodes_among(self, links: Ints) -> Nodes | None:
+        return None if self.nodes is None else self.nodes.only(links).if_half_duplex()
+
+    @cached_property
+    def hardest_first(self) -> Ints:
+        """The links, from the one that suffers and causes most interference."""
+        clashes = np.zeros(len(self))
+        for rows in slices(len(self), _ROWS_AT_ONCE):
+            spoiled = (1 - 1 / (1 + self.odds[:, rows])).sum(axis=0)
+            clashes += spoiled.sum(axis=0)
+            clashes[rows] += spoiled.sum(axis=1)
+        return np.argsort(-clashes, kind="stable")
+
+    def everyone(self, margin: Margin, channel: int | None) -> Group:
+        """All the links on one channel, or hopping. The odds are not copied."""
+        layers = slice(None)
+        if channel is not None and self.channels_differ:
+            layers = slice(channel, channel + 1)
+        hops = self.channels if channel is None else 1
+        delivery = margin.delivery_for(self.delivery[layers])
+        return Group(margin, self.odds[layers], self.noise[layers], delivery, self.nodes, hops)
+
+    def groups(self, margin: Margin, channel: Ints | None) -> Iterator[tuple[Ints, Group]]:
+        """The links in groups that do not disturb each other."""
+        if channel is None:
+            yield np.arange(len(self)), self.everyone(margin, None)
+            return
+        joined = self.joined_channels(np.arange(len(self)), channel)[channel]
+        for each in np.unique(joined):
+            links = np.flatnonzero(joined == each)
+            own = channel[links]
+            layers = own % len(self.odds)
+            odds = self.odds[layers[:, None], links[:, None], links]
+            odds[own[:, None] != own] = 0
+            noise = self.noise[layers, links]
+            delivery = margin.delivery_for(self.delivery[layers, links])
+            yield links, Group(margin, odds[None], noise[None], delivery[None], self._nodes_among(links))
+
+    def joined_channels(self, links: Ints, channel: Ints) -> Ints:
+        """A number for each channel. It is the same for two if a node sends on one and receives on the other."""
+        if self.nodes is None:
+            return np.arange(self.channels)
+        receiving, sending = np.nonzero(self.nodes.deafened_by(links)[:, links])
+        edges = np.ones(len(sending)), (channel[receiving], channel[sending])
+        graph = scipy.sparse.coo_array(edges, shape=(self.channels, self.channels))
+        return scipy.sparse.csgraph.connected_components(graph, directed=False)[1].astype(np.int64)
+
+    def with_fairest_q(
+        self, margin: Margin, channel: Ints | None, power: Floats, weights: Floats | None = None
+    ) -> Allocation:
+        """`weights` multiply the links' scores while they are compared, and not in the result."""
+        tolerance = EXACT if channel is None else _GIVEN_FOR_THE_REST
+
+        def choose(links: Ints, group: Group) -> Floats:
+            weighted = group if weights is None else replace(group, weights=weights[links])
+            return fairest_q(weighted, power[links], tolerance)
+
+        return self._with_q(margin, channel, power, choose)
+
+    def with_least_q(self, margin: Margin, start: Allocation, level: float) -> Allocation:
+        def choose(links: Ints, group: Group) -> Floats:
+            return least_q(group, start.power[links], level)
+
+        return self._with_q(margin, start.channel, start.power, choose)
+
+    def with_fairest_powers(self, margin: Margin, start: Allocation, least_power: float) -> Allocation:
+        groups = list(self.groups(margin, start.channel))
+        work = sum(group.odds.size for _, group in groups) * margin.top
+        evaluations = int(np.clip(_WORK_ON_POWERS / work, *_EVALUATIONS_FOR_POWERS))
+        power = start.power.copy()
+        for links, group in groups:
+            power[links] = fairest_powers(group, start.q[links], power[links], least_power, evaluations)
+        return self.with_fairest_q(margin, start.channel, power)
+
+    def _with_q(
+        self, margin: Margin, channel: Ints | None, power: Floats, choose: Callable[[Ints, Group], Floats]
+    ) -> Allocation:
+        q, log_scores = np.empty((2, len(self)))
+        for links, group in self.groups(margin, channel):
+            q[links] = choose(links, group)
+            log_scores[links] = group.log_scores(q[links], power[links])
+        return Allocation(q, power, channel, log_scores)
+
+
+class _Effort(NamedTuple):
+    moves_a_link: int
+    most_rounds: int
+    nanoseconds: float  # roughly, over all rounds
+
+
+_ROUGH = _Effort(1600, 8, 8e9)
+_FINE = _Effort(600, 6, 3e9)
+_BRIEF = _Effort(600, 2, 5e8)
+
+
+class Allocator:
+    """Finds the allocations that are best for the worst link of one site, with powers from `least_power` to 1.
+
+    Channels are annealed first for successful slots under Rayleigh fading, which is quick, and then for the margin.
+    """
+
+    def __init__(self, site: DenseSite, least_power: float, streams: Streams) -> None:
+        self.site = site
+        self.least_power = least_power
+        self.streams = streams
+        self._rough: dict[float, Allocation] = {}  # by the least power; they serve every margin
+
+    def only(self, links: Ints) -> "Allocator":
+        return Allocator(self.site.only(links), self.least_power, self.streams)
+
+    def at_full_power(self) -> "Allocator":
+        return Allocator(self.site, 1, self.streams)
+
+    def one_q(self, margin: Margin) -> float:
+        """The best for all links to share, hopping if there are several channels."""
+        group = self.site.everyone(margin, None)
+        ones = np.ones(len(self.site))
+
+        def worst(q: Floats) -> Floats:
+            return np.array([group.log_scores(each * ones, ones).min() for each in q])
+
+        grid = np.geomspace(0.1 / len(ones), 1, 16)
+        return maximise(worst, grid, worst(grid))
+
+    def allocate(self, margin: Margin, freedom: Freedom, earlier: Allocation | None) -> Allocation:
+        """`earlier` is the result for the freedom before, with this margin. Only powers need it."""
+        if freedom == "q":
+            return self._with_own_q(margin)
+        if freedom == "channels":
+            return self._with_channels(margin)
+        assert earlier is not None
+        return self._with_powers(margin, earlier)
+
+    def refined(self, margin: Margin, start: Allocation) -> Allocation:
+        """The best that a brief search finds near an allocation that was made for other links or another margin."""
+        best = self.site.with_fairest_q(margin, start.channel, start.power)
+        if best.channel is not None:
+            best = self._annealed(margin, self.least_power, best, _BRIEF)
+        if self.least_power < 1:
+            best = _best_of(best, self.site.with_fairest_powers(margin, best, self.least_power))
+        return best
+
+    def _with_own_q(self, margin: Margin) -> Allocation:
+        """The exact optimum at full power, hopping if there are several channels."""
+        return self.site.with_fairest_q(margin, None, np.ones(len(self.site)))
+
+    def _with_channels(self, margin: Margin) -> Allocation:
+        assigned = self._assigned(margin, 1, None)
+        # Three links that clash on two channels do better by hopping.
+        hopping = self.site.everyone(margin, None)
+        if len(self.site) <= _MOST_HOPPING_LINKS and may_reach(hopping, assigned.power, assigned.log_scores.min()):
+            return _best_of(assigned, self._with_own_q(margin))
+        return assigned
+
+    def _with_powers(self, margin: Margin, earlier: Allocation) -> Allocation:
+        starts = []
+        if earlier.channel is None:
+            starts.append(earlier)
+        if self.site.channels > 1:
+            starts.append(self._assigned(margin, self.least_power, earlier))
+        descended = [self.site.with_fairest_powers(margin, start, self.least_power) for start in starts]
+        return _best_of(earlier, *starts, *descended)
+
+    def _assigned(self, margin: Margin, least_power: float, earlier: Allocation | None) -> Allocation:
+        """With a channel for each link."""
+        if least_power not in self._rough:
+            self._rough[least_power] = self._annealed(slot_margin(1), least_power, self._rough.get(1), _ROUGH)
+        best = self._rough[least_power]
+        if not margin.is_product:
+            best = self.site.with_fairest_q(margin, best.channel, best.power)
+        if earlier is not None and earlier.channel is not None:
+            best = _best_of(best, earlier)
+        if not margin.is_product:
+            best = self._annealed(margin, least_power, best, _FINE)
+        if len(self.site) <= _MOST_BACKTRACKED:
+            best = self._backtracked(margin, best)
+        return best
+
+    def _backtracked(self, margin: Margin, best: Allocation) -> Allocation:
+        """A change of channel may pay only once every q has followed it, which annealing can miss among few links."""
+        while (score := np.exp(best.log_scores.min())) < 1 - 1e-9:
+            admission = _Admission(self.site, margin, raised_score(score, _LEAST_GAIN), best)
+            if not admission.place(self.site.hardest_first):
+                break
+            found = self.site.with_fairest_q(margin, admission.allocation().channel, best.power)
+            if not found.beats(best):
+                break
+            best = found
+        return best
+
+    def _annealed(self, margin: Margin, least_power: float, best: Allocation | None, effort: _Effort) -> Allocation:
+        """Rounds of simulated annealing, each from the best allocation so far."""
+        site = self.site
+        links = len(site)
+        sharing = links / site.channels + 1
+        move_cost = 250 + 20 * sharing if margin.is_product else 500 + 3 * sharing**2 * margin.top
+        moves = int(min(effort.moves_a_link * links, effort.nanoseconds / move_cost))
+        if best is not None and moves < _FEWEST_MOVES_A_LINK * links:
+            return best
+        rounds = int(np.clip(effort.nanoseconds / (moves * move_cost), 1, effort.most_rounds))
+
+        # Where the channels are alike, no more are of use than there are links.
+        channels = site.channels if site.channels_differ else min(site.channels, max(links, 2))
+        if best is not None and best.channel is not None:
+            channels = max(channels, best.channel.max() + 1)
+
+        delivery = margin.delivery_for(site.delivery)
+        state = self.streams.state(int(least_power < 1), margin.top, links)
+        random = np.random.default_rng(state)
+        for turn in range(rounds):
+            if best is None:
+                channel, q, power = self._first_start(channels)
+            else:
+                channel = np.array(best.channel)
+                q = np.maximum(best.q, 1e-9)
+                power = best.power.copy()
+                if turn == 0 and (power == 1).all():  # so that a power can rise as well as fall
+                    power *= np.sqrt(least_power)
+                if turn % 2:
+                    self._clear_for_the_worst(best, channel, channels, random)
+            annealer = Annealer(
+                site.odds, site.noise, delivery, site.nodes, channels, least_power, margin, channel, q, power
+            )
+            annealer.place(site.hardest_first[channel[site.hardest_first] < 0])
+            for squarings, heat, last_heat in _COOLING:
+                annealer.run(moves // len(_COOLING), squarings, heat, last_heat, state)
+                report_chunk()
+            found = site.with_fairest_q(margin, channel, power)
+            best = found if best is None else _best_of(best, found)
+        assert best is not None
+        return best
+
+    def _first_start(self, channels: int) -> tuple[Ints, Floats, Floats]:
+        """The channel, q and power of links that all wait to be placed."""
+        links = len(self.site)
+        q = np.full(links, min(1.0, 4 * channels / links))
+        if self.site.nodes is not None:
+            q[self.site.nodes.sender_receives()] /= 2
+        return np.full(links, -1), q, np.ones(links)
+
+    def _clear_for_the_worst(self, best: Allocation, channel: Ints, channels: int, random: np.random.Generator) -> None:
+        """Move the worst link to another channel. The links of both channels wait to be placed again."""
+        tie_break = 1e-6 * np.argsort(self.site.hardest_first) / len(channel)
+        worst = np.argmin(best.log_scores + tie_break)
+        cleared = (channel[worst] + random.integers(1, channels)) % channels
+        channel[(channel == cleared) | (channel == channel[worst])] = -1
+        channel[worst] = cleared
+
+
+def admit(site: DenseSite, margin: Margin, score: float, start: Allocation, random: np.random.Generator) -> Allocation:
+    """As many links as can all have `score`, while the others stay silent. Those that send in `start` come first.
+
+    Whether a set can is known exactly, and a subset of one that can also can. The largest is sought by filling the
+    channels greedily, and then again and again letting one more link in at the cost of those that it clashes with. All
+    keep their powers, and they hop if `start` does.
+    """
+    admission = _Admission(site, margin, score, start)
+    admission.fill(start)
+    for _ in range(_EXCHANGES_A_LINK * len(site)):
+        if admission.spent > _NANOSECONDS_TO_EXCHANGE or admission.admitted().all():
+            break
+        admission.exchange(random)
+    return admission.allocation()
+
+
+def with_one_more(site: DenseSite, margin: Margin, start: Allocation, random: np.random.Generator | None) -> Allocation:
+    """The silent link that clashes least, or one likely to, sends too, whatever that does to the others."""
+    admission = _Admission(site, margin, 0, start)
+    silent = np.flatnonzero(start.q == 0)
+    channel = np.zeros(len(site), np.int64) if start.channel is None else start.channel.copy()
+    losses = np.empty((len(admission.groups), len(silent)))
+    for each, group in enumerate(admission.groups):
+        clashes = admission.clashes(each, silent, np.flatnonzero((start.q > 0) & (channel == each)))
+        losses[each] = clashes.sum(axis=1) + group.noise[0, silent] + (1 - group.delivery[0, silent])
+    if random is not None:
+        losses *= random.exponential(size=losses.shape)
+    best, place = np.unravel_index(losses.argmin(), losses.shape)
+    q = start.q.copy()
+    q[silent[place]] = 1
+    channel[silent[place]] = best
+    return start._replace(q=q, channel=None if start.channel is None else channel)
+
+
+class _Members(NamedTuple):
+    """The links on one channel. Their q is enough, and at most a little more than the least that is."""
+
+    links: Ints
+    q: Floats
+
+
+_EMPTY = _Members(np.empty(0, np.int64), np.empty(0))
+
+
+class _Admission:
+    """The links that have been given a score, by channel. Links that hop count as being on one channel."""
+
+    def __init__(self, site: DenseSite, margin: Margin, score: float, start: Allocation) -> None:
+        self._site = site
+        self._score = score
+        self._aim = raised_score(score, _OVERSHOOT)
+        self._power = start.power
+        self._hops = start.channel is None
+        channels = [None] if self._hops else range(site.channels)
+        self.groups = [site.everyone(margin, each) for each in channels]
+        self._members = [_EMPTY] * len(self.groups)
+        self.spent = 0.0  # nanoseconds, roughly
+
+    def allocation(self) -> Allocation:
+        q = np.zeros(len(self._site))
+        channel = np.zeros(len(self._site), np.int64)
+        for each, members in enumerate(self._members):
+            q[members.links] = members.q
+            channel[members.links] = each
+        log_scores = np.where(q > 0, np.log(self._score), -np.inf)
+        return Allocation(q, self._power, None if self._hops else channel, log_scores)
+
+    def admitted(self) -> Bools:
+        admitted = np.zeros(len(self._site), bool)
+        admitted[np.concatenate([members.links for members in self._members])] = True
+        return admitted
+
+    def place(self, links: Ints) -> bool:
+        """Admit all of `links`, by backtracking. It gives up when its time is spent."""
+        if not len(links):
+            return True
+        before = self._members.copy()
+        for channel, members in enumerate(before):
+            if self.spent < _NANOSECONDS_TO_PLACE and self._add(links[0], channel) and self.place(links[1:]):
+                return True
+            self._members = before.copy()
+            if members is _EMPTY and not self._site.channels_differ:  # the other empty channels would do no better
+                break
+        return False
+
+    def fill(self, start: Allocation) -> None:
+        easiest_first = self._site.hardest_first[::-1]
+        for link in easiest_first[start.q[easiest_first] > 0]:
+            self._add(link, 0 if start.channel is None else start.channel[link])
+        for link in easiest_first[~self.admitted()[easiest_first]]:
+            self._add_anywhere(link)
+        self.spent = 0
+
+    def exchange(self, random: np.random.Generator) -> None:
+        """Let a silent link in at the cost of a few others, and keep the result unless it has fewer links."""
+        before = self._members.copy()
+        silent = np.flatnonzero(~self.admitted())
+        link = random.choice(silent)
+        channel = int(random.integers(len(before)))
+
+        # Make room, most often by removing the links that clash most with it.
+        links = before[channel].links
+        clashes = self.clashes(channel, np.array([link]), links)[0]
+        order = np.argsort(-clashes * random.exponential(size=len(links)))
+        removed, kept = np.split(links[order], [random.integers(1, _MOST_REMOVED + 1)])
+        self._members[channel] = _Members(kept, np.full(len(kept), self._aim))
+        if not self._add(link, channel):
+            self._members = before
+            return
+
+        # Fill what room is left, and find the removed links a place anywhere.
+        others = silent[silent != link]
+        clashes = self.clashes(channel, others, self._members[channel].links).sum(axis=1)
+        for other in others[np.argsort(clashes * random.exponential(size=len(others)))[:_MOST_TRIED]]:
+            self._add(other, channel)
+        for other in removed[::-1]:
+            self._add_anywhere(other)
+        if np.count_nonzero(~self.admitted()) > len(silent):
+            self._members = before
+
+    def clashes(self, channel: int, these: Ints, those: Ints) -> Floats:
+        """Roughly how much each of these links and each of those would spoil of each other's packets."""
+        odds = self.groups[channel].odds[0]
+        ratios = self._power[those] / self._power[these, None]
+        suffered = odds[these[:, None], those] * ratios
+        caused = odds[those, these[:, None]] / ratios
+        self.spent += 2 * _NANOSECONDS_A_CALL + 10 * ratios.size
+        return 2 - 1 / (1 + suffered) - 1 / (1 + caused)
+
+    def _add_anywhere(self, link: int) -> None:
+        """Try the channels, from the one on which it would lose least."""
+        losses = []
+        for channel, members in enumerate(self._members):
+            clashes = self.clashes(channel, np.array([link]), members.links)
+            losses.append(clashes.sum() + (1 - self.groups[channel].delivery[0, link]))
+        for channel in np.argsort(losses, kind="stable").tolist():
+            if self._add(link, channel):
+                return
+
+    def _add(self, link: int, channel: int) -> bool:
+        """From below, giving each link the q that it needs rises to a setting that serves all, if there is one."""
+        trial = self._members.copy()
+        trial[channel] = _Members(np.append(trial[channel].links, link), np.append(trial[channel].q, self._aim))
+        affected = self._joined_to(channel, trial)
+        links = np.concatenate([trial[each].links for each in affected])
+        q = np.zeros(len(self._site))
+        q[links] = np.concatenate([trial[each].q for each in affected])
+        for _ in range(_MOST_ADMISSION_STEPS):
+            chances = np.concatenate([self._chances(each, trial[each].links, q) for each in affected])
+            if chances.min() < self._score:
+                break
+            if (q[links] * chances).min() >= self._score:
+                for each in affected:
+                    self._members[each] = _Members(trial[each].links, q[trial[each].links])
+                return True
+            q[links] = np.minimum(self._aim / chances, 1)
+        return False
+
+    def _joined_to(self, channel: int, members: list[_Members]) -> list[int]:
+        """This channel, and those whose links must be served together with its own, as they share nodes."""
+        if self._site.nodes is None or self._hops:
+            return [channel]
+        links = np.concatenate([each.links for each in members])
+        channels = np.repeat(np.arange(len(members)), [len(each.links) for each in members])
+        joined = self._site.joined_channels(links, channels)
+        self.spent += 10 * _NANOSECONDS_A_CALL
+        return np.flatnonzero(joined == joined[channel]).tolist()
+
+    def _chances(self, channel: int, links: Ints, q: Floats) -> Floats:
+        group = self.groups[channel]
+        self.spent += len(group.odds) * (_NANOSECONDS_A_CALL + 2 * len(links) ** 2 * group.margin.top)
+        return group.chances_among(q, self._power, links)

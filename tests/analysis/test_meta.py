@@ -199,3 +199,10 @@ def test_bad_arguments_are_named(change, message):
     arguments = {"network": SPARSE, "loop": LOOP, "q": 0.9, "reliability": 0.5, "protocol": "block"}
     with pytest.raises(InputError, match=message):
         meta_distribution(**arguments | change)
+
+
+def test_a_reliable_fraction_from_an_inversion_cut_short_warns(monkeypatch):
+    monkeypatch.setattr(success, "_MOST_PANELS", 3)
+    network = fastppp.PoissonNetwork(5e-4, 10, fastppp.Radio(4, 0))
+    with pytest.warns(fastppp.AccuracyWarning, match="may be off"):
+        fastppp.meta_distribution(network, fastppp.Loop("restless", 20, 4), 0.9, 0.5, protocol="classical")

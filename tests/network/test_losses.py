@@ -176,3 +176,10 @@ def test_notes_on_losses_that_a_survey_cannot_show():
     assert outage.endswith("it would be 9.9e-05.")
     assert network._caveats(Access([0, 1], channel=0)) == []
     assert "sent no packets on link 'C0' -> 'A0'" in network._caveats(Access([1, 0], channel=1))[0]
+
+
+def test_links_learn_the_q_that_their_losses_call_for():
+    """Link 1 needs q·0.8 = 0.3. Link 0 is lost whenever link 1 sends, so it needs q·(1 - 0.375) = 0.3."""
+    chain = GainNetwork(np.where(np.eye(2), -60, -np.inf), 3, delivery=[1, 0.8], nodes=[("a", "b"), ("b", "c")])
+    learnt = fastppp.learn_links(chain, ONE_SLOT, protocol="classical", target=0.3, blocks=200_000, rng=0)
+    assert learnt.access.q == pytest.approx([0.48, 0.375], abs=0.02)

@@ -40,3 +40,11 @@ def test_some_links_of_a_layout_are_named_as_in_its_gains():
         np.testing.assert_allclose(ours, theirs[links], rtol=1e-9)
     nearest = np.argsort(np.delete(np.linalg.norm(layout.controllers - layout.actuators[650], axis=1), 650))[0]
     assert part.entries(layout, {})[0]["interferers"][0]["controller"] == f"C{nearest + (nearest >= 650)}"
+
+
+def test_rows_stay_with_their_links():
+    network = random_gains(5)
+    whole = diagnose(network, 0.4)
+    (entry,) = whole.only(np.array([3])).entries(network, network._link_columns())
+    assert entry["controller"] == "C3"
+    assert entry["slots"] == {fate: shares[3] for fate, shares in whole.slots.items()}

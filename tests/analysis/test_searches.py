@@ -1,0 +1,85 @@
+"""The parts of the searches, on cases small enough to have plain answers."""
+
+import numpy as np
+import pytest
+
+import fastppp
+from fastppp import Access, GainNetwork, Loop
+from fastppp._analysis.allocation import Allocation, DenseSite, admit
+from fastppp._analysis.fairest import block_margin, fairest_powers, slot_margin
+from fastppp._analysis.optimal_access import _most_overlapped, maximise
+from fastppp._core.streams import Streams
+from fastppp._ext.annealing import Annealer
+from support.shared_nodes import lossy_network
+
+ONE_SLOT = Loop("rested", 1, 1)
+APART = np.where(np.eye(2), -60, -np.inf)
+TWO_WAY = GainNetwork(APART, 3, channels=2, nodes=[("a", "b"), ("b", "a")])
+
+
+def test_a_peak_between_grid_points_beats_a_lower_one_on_the_grid():
+    def score(q):
+        return np.maximum(1 - abs(q - 0.2), 1.1 - 5 * abs(q - 0.74))
+
+    grid = np.linspace(0, 1, 11)
+    assert maximise(score, grid, score(grid)) == pytest.approx(0.74)
+
+
+def test_of_stretches_that_serve_as_many_links_the_widest_is_taken():
+    q, _, _ = _most_overlapped(np.array([0.1, 0.4, 0.9]), np.array([0.2, 0.8, 0.95]), links=3)
+    assert q == pytest.approx(0.6)
+
+
+def test_allocations_that_tie_for_the_worst_link_are_ranked_by_the_mean():
+    lower, higher = (Allocation(np.ones(2), np.ones(2), None, np.log([0.5, other])) for other in (0.6, 0.9))
+    assert higher.beats(lower)
+    assert not lower.beats(higher)
+
+
+def test_with_no_noise_the_strongest_sender_has_full_power():
+    group = DenseSite.of(GainNetwork([[-60, -62], [-62, -60]], 3)).everyone(slot_margin(1), None)
+    assert fairest_powers(group, np.full(2, 0.5), np.full(2, 1e-4), 1e-8, 60).max() == 1
+
+
+def test_a_lossy_link_is_given_more_slots():
+    """Where any two packets collide, q(1 - q')·delivery is highest at q + q' = 1, with q ∝ 1 / √delivery."""
+    network = GainNetwork([[-60, 200], [200, -60]], 3, delivery=[1, 0.25])
+    tuned = fastppp.tune_links(network, ONE_SLOT, protocol="classical")
+    assert tuned.access.q == pytest.approx([1 / 3, 2 / 3], rel=1e-4)
+
+
+def test_a_part_of_a_site_is_rated_as_if_the_rest_were_silent():
+    network, links = lossy_network("star", 2), np.array([0, 2, 3])
+    q = np.array([0.3, 0, 0.6, 0.2])
+    group = DenseSite.of(network).only(links).everyone(block_margin(np.array([0, 1.0]), 1), None)
+    expected = fastppp.controllability(network, ONE_SLOT, Access(q), protocol="block")[links]
+    assert np.exp(group.log_scores(q[links], np.ones(3))) == pytest.approx(expected, rel=1e-12)
+
+
+@pytest.mark.parametrize(("score", "admitted"), [(0.24, 2), (0.26, 1)])
+def test_two_directions_cannot_both_pass_a_quarter_even_on_two_channels(score, admitted):
+    start = Allocation(np.ones(2), np.ones(2), np.array([0, 1]), np.zeros(2))
+    found = admit(DenseSite.of(TWO_WAY), slot_margin(1), score, start, np.random.default_rng(0))
+    scores = fastppp.controllability(TWO_WAY, ONE_SLOT, found.access(), protocol="classical")
+    assert len(found.sending) == np.count_nonzero(scores >= score) == admitted
+
+
+@pytest.mark.parametrize("m", [1, 3])
+def test_annealing_shares_the_time_of_a_two_way_pair(m):
+    site, q = DenseSite.of(TWO_WAY), np.array([0.05, 1])
+    annealer = Annealer(
+        site.odds, site.noise, site.delivery, site.nodes, 2, 1, slot_margin(m), np.arange(2), q, np.ones(2)
+    )
+    annealer.run(4000, 2, 1, 1e-4, Streams(0).state())
+    assert q == pytest.approx([0.5, 0.5], abs=0.02)
+
+
+def test_the_clean_channel_goes_to_the_links_that_half_duplex_holds_back():
+    """Any two pairs collide, so each of 13 needs its own channel. Only the last pair's two links share their nodes."""
+    pair = np.arange(26) // 2
+    levels = np.where(pair[:, None] == pair, np.where(np.eye(26), -60, -np.inf), 0)
+    nodes = [(f"c{link}", f"a{link}") for link in range(24)] + [("x", "y"), ("y", "x")]
+    delivery = np.tile(np.where(pair == 12, 0.9, 0.5), (13, 1))
+    delivery[5] = 1
+    network = GainNetwork(levels, 3, delivery=delivery, nodes=nodes)
+    assert fastppp.tune_links(network, ONE_SLOT, protocol="classical", rng=0).value == pytest.approx(0.25, rel=1e-3)

@@ -1,6 +1,5 @@
 """Turns sequence numbers into slots, telling losses from the other things that make a counter jump."""
 
-import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from itertools import takewhile
@@ -9,15 +8,16 @@ import numpy as np
 
 from fastppp._core import limits
 from fastppp._core.errors import InputError
+from fastppp._core.messages import keyword, notice
 from fastppp._core.types import Bools, Floats, Ints
-from fastppp._files.text import notice
 
 MOST_BITS = 48
 LATENESS = 32  # how far back a number may step and still be a late packet
 _LONG_GAP = 100
-_SHORTEST_REPLAY = 5
+_SHORTEST_REPLAY = 5  # late copies seldom come in a longer row, or from further back
 _FEWEST_STRIDES = 5  # fewer steps may all be multiples by chance
-_UNLIKELY, _DOUBTFUL = 1e-3, 0.15  # chances that the numbers missing at every wrap were simply lost
+_UNLIKELY = 1e-3  # a chance too small to put down to losses
+_DOUBTFUL = 0.15  # a chance small enough to mention
 
 
 @dataclass(frozen=True)
@@ -38,37 +38,40 @@ class Counting:
         modulus = self.modulus(numbers)
         lateness = min(self.lateness, modulus // 8)
         steps = np.diff(numbers)
-        return (steps + lateness) % modulus - lateness if (steps < -lateness).any() else steps
-
-
-def hexadecimal(cell: str) -> int | None:
-    return int(cell, 16) if re.fullmatch(r"\s*0[xX][0-9a-fA-F]{1,16}\s*", cell) else None
+        if (steps >= -lateness).all():
+            return steps
+        return (steps + lateness) % modulus - lateness
 
 
 def are_counts(values: Floats, bits: int = MOST_BITS) -> Bools:
     return (values >= 0) & (values < 2**bits) & (values == np.floor(values))
 
 
-def _unwrapped(steps: Ints) -> Ints:
-    return np.concatenate([[0], np.cumsum(steps)])
-
-
 def is_newest_first(numbers: Ints | Floats) -> bool:
+    """Whether more than three quarters of the steps go down."""
     signs = np.sign(np.diff(numbers))
     return bool(signs.sum() < -max(np.count_nonzero(signs) / 2, 1))
 
 
+def _unwrapped(steps: Ints) -> Ints:
+    return np.concatenate([[0], np.cumsum(steps)])
+
+
 def looks_like_counter(values: Floats, *, among_others: bool = False) -> bool:
-    """Whether they climb in small steps, unlike a signal level, and some by the least step, unlike a clock."""
+    """`among_others` means that other senders' rows were left out, and those may have taken every other number."""
     if len(values) < 2 or not are_counts(values).all():
         return False
     steps = Counting().steps(values.astype(np.int64))
     steps = steps[steps != 0]
     if not len(steps):
         return False
-    usual, least = np.median(steps), abs(steps).min()
-    if len(steps) > 3 and (usual > LATENESS or least > max(2, usual / 3) or np.gcd.reduce(steps) > 1 + among_others):
-        return False
+    if len(steps) > 3:
+        # A clock climbs too, but in long steps, of which even the least is long or divides all the others.
+        usual = np.median(steps)
+        has_short_steps = usual <= LATENESS and abs(steps).min() <= max(2, usual / 3)
+        if not has_short_steps or np.gcd.reduce(steps) > (2 if among_others else 1):
+            return False
+    # A signal level moves in small steps, but seldom to a new high.
     new_highs = np.count_nonzero(np.diff(np.maximum.accumulate(_unwrapped(steps))))
     return bool(5 * new_highs >= 2 * len(steps))
 
@@ -78,18 +81,13 @@ def rough_slots(values: Floats) -> Ints:
     numbers = values[are_counts(values)].astype(np.int64)
     if not len(numbers):
         return numbers
-    return _unwrapped(Counting().steps(numbers[::-1] if is_newest_first(numbers) else numbers))
+    if is_newest_first(numbers):
+        numbers = numbers[::-1]
+    return _unwrapped(Counting().steps(numbers))
 
 
 def has_gaps(values: Floats) -> bool:
     return bool((np.diff(np.sort(rough_slots(values))) > 1).any())
-
-
-def deliveries(slots: Ints, arrived: Bools | None = None) -> Bools:
-    """A slot is delivered if any of its rows `arrived`."""
-    acks = np.zeros(slots.max() + 1, bool)
-    acks[slots if arrived is None else slots[arrived]] = True
-    return acks
 
 
 def slots(
@@ -104,9 +102,211 @@ def slots(
     if len(numbers) == 1:
         return np.zeros(1, np.int64)
     if is_newest_first(numbers):
-        jumps = _Jumps(numbers[::-1], lambda row: where(len(numbers) - 1 - row), counting)
-        return jumps.slots(among_others, (times[::-1] for times in clocks))[::-1]
-    return _Jumps(numbers, where, counting).slots(among_others, clocks)
+        steps = _Steps(numbers[::-1], lambda row: where(len(numbers) - 1 - row), counting)
+        return steps.slots(among_others, (times[::-1] for times in clocks))[::-1]
+    return _Steps(numbers, where, counting).slots(among_others, clocks)
+
+
+class _Steps:
+    """The steps from each number to the next, which are corrected in turn until they count slots."""
+
+    def __init__(self, numbers: Ints, where: Callable[[int], str], counting: Counting) -> None:
+        self._numbers = numbers
+        self._where = where
+        self._counting = counting
+        self._modulus = counting.modulus(numbers)
+        self._steps = counting.steps(numbers)
+        self._wraps = self._steps > np.diff(numbers)
+        # The steps that are surely forward show how many packets this link loses in a row.
+        self._longest_step = int(self._steps[~self._wraps].max(initial=1))
+        self._longest_likely = min(2 * self._longest_step + 4, self._modulus // 2)
+
+    def slots(self, among_others: bool, clocks: Iterable[Floats]) -> Ints:
+        self._refuse_mixture()
+        self._refuse_strays()
+        self._shorten_laps()
+        restarts = self._restarts(clocks)
+        self._steps[restarts] = 0
+        self._steps //= self._stride(among_others)
+        subject = f"{self._described(int(self._steps.argmax()))}, and the trace is too long"
+        limits.RESULT_SIZE.check(subject, self._steps.sum(dtype=float) + len(restarts) + 1)
+        slots = _runs_end_to_end(_unwrapped(self._steps), restarts)
+        self._report_long_gap()
+        self._report_replay(slots)
+        return slots
+
+    def _described(self, step: int) -> str:
+        before, after = self._numbers[step : step + 2]
+        return f"{self._where(step + 1)}: the sequence number goes from {before} to {after}"
+
+    def _forward(self) -> Bools:
+        return ~self._wraps & (self._steps > 0)
+
+    def _refuse_mixture(self) -> None:
+        """Two senders' numbers, with nothing to tell them apart, step well back every other row."""
+        if self._counting.restarts is False or self._counting.bits:
+            return
+        back = np.diff(self._numbers) < -_SHORTEST_REPLAY
+        if back.sum() > max(len(back) / 5, _SHORTEST_REPLAY):
+            raise InputError(
+                f"{self._described(int(back.argmax()))}, and steps back {back.sum():,} times in all, as several "
+                "senders' numbers would; set "
+                + keyword("where")
+                + " to pick one, sort the rows by time, or set "
+                + keyword("restarts", False)
+                + " if the packets are only late"
+            )
+
+    def _refuse_strays(self) -> None:
+        """One number far from two neighbours that follow each other would otherwise add a whole lap of losses."""
+        into, out_of = self._steps[:-1], self._steps[1:]
+        distances = abs(np.diff(self._numbers))
+        adds_a_lap = (np.minimum(into, out_of) > 1) & (abs(into + out_of - self._modulus) <= self._modulus // 8)
+        neighbours_are_close = abs(self._numbers[2:] - self._numbers[:-2]) <= LATENESS
+        is_far_from_both = np.minimum(distances[:-1], distances[1:]) > min(LATENESS, self._modulus // 8)
+        strays = adds_a_lap & neighbours_are_close & is_far_from_both
+        if strays.any():
+            step = int(strays.argmax())
+            raise InputError(f"{self._described(step)} and on to {self._numbers[step + 2]}; correct or remove that row")
+
+    def _shorten_laps(self) -> None:
+        """Numbers that are missing at every wrap, on a link that loses too few for that, are never sent."""
+        low, high = int(self._numbers.min()), int(self._numbers.max())
+        unseen = self._modulus - 1 - high + low
+        wraps = np.flatnonzero(self._wraps)
+        if not len(wraps) or not unseen:
+            return
+        if unseen > 1 and not self._laps_agree(wraps, unseen):
+            return
+        # How often this link loses so many packets in a row, to the power of the number of wraps.
+        forward = self._steps[self._forward()]
+        chance = (((forward - unseen).clip(0).sum() + 1) / (forward.sum() + 1)) ** len(wraps)
+        if len(wraps) > 1 and chance < _UNLIKELY:
+            notice(f"{self._described(wraps[0])}; it is taken to run from {low} to {high} only, as it does every time")
+            self._steps[wraps] -= unseen
+        elif unseen == 1 and (chance < _DOUBTFUL or self._numbers[0] == low == 1):
+            skipped = 0 if low else high + 1
+            notice(f"{self._described(wraps[0])}; {skipped} counts as lost at each wrap, but some counters skip it")
+
+    def _laps_agree(self, wraps: Ints, unseen: int) -> bool:
+        """Whether every wrap goes from about the highest number to about the lowest."""
+        if self._counting.bits:
+            return False
+        # Two restarts may be nearly alike by chance, so two long jumps must be exactly alike.
+        may_be_restarts = len(wraps) <= 2 and unseen >= self._longest_likely
+        slack = 0 if may_be_restarts else self._longest_step
+        return bool((self._steps[wraps] <= unseen + 1 + slack).all())
+
+    def _restarts(self, clocks: Iterable[Floats]) -> Ints:
+        """The steps back that are neither wraps nor late packets."""
+        expected = self._counting.restarts
+        if expected is False or (self._counting.bits and not expected):
+            return self._steps[:0]
+        found = self._unlikely_wraps()
+        if found.any():
+            for times in clocks:
+                found &= ~self._on_time(times)
+        self._mark_short_restarts(found)
+        if found.any() and not expected:
+            bits = max(int(self._numbers.max()).bit_length(), 2)
+            raise InputError(
+                f"{self._described(int(found.argmax()))}, which is neither a late packet nor a likely wrap of "
+                f"{self._modulus.bit_length() - 1} bits; set " + keyword("restarts", True) + " if the sender "
+                "restarted, "
+                + keyword("counter_bits", bits)
+                + " if not, or "
+                + keyword("where")
+                + " if there are several senders"
+            )
+        return np.flatnonzero(found)
+
+    def _unlikely_wraps(self) -> Bools:
+        """Those that would take far more losses than a restart, which loses only the numbers below the next one."""
+        after = self._numbers[1:]
+        low = min(self._longest_likely, LATENESS)
+        if not self._counting.restarts:
+            low = min(low, self._longest_step + 2)
+        losses_at_restart = np.maximum(after, max(self._longest_step, LATENESS // 4))
+        longest = np.where(after <= low, self._longest_likely, 4 * losses_at_restart)
+        # A restart is unlikely to fall in the last thousandth of a lap, and an outage to last half a lap.
+        return self._wraps & (self._steps > longest.clip(self._modulus * _UNLIKELY, self._modulus // 2))
+
+    def _on_time(self, times: Floats) -> Bools:
+        """The steps that took as long as their packets would, if nearly all do. A restart would not."""
+        waits = np.diff(times)
+        forward = self._forward()
+        period = np.median(waits[forward] / self._steps[forward]) if forward.any() else 0
+        fits = abs(waits - period * self._steps) < period * (0.5 + self._steps / 50)  # jitter, and 2% of drift
+        is_clock = period > 0 and fits[forward].mean() > 0.9
+        return fits & bool(is_clock)
+
+    def _mark_short_restarts(self, found: Bools) -> None:
+        """Decide in `found` on the steps back that are short enough to be late packets."""
+        numbers = self._numbers
+        expected = bool(self._counting.restarts)
+        to_start = (numbers[1:] - numbers.min() <= min(self._longest_likely, LATENESS)) & (self._steps < -1)
+        suspects = to_start
+        if expected:  # the first packets of the new run may be lost, or its counter restored from an older value
+            suspects = to_start | (self._steps <= 1 - _SHORTEST_REPLAY)
+        for step in np.flatnonzero(suspects).tolist():
+            first = max(step - 2 * LATENESS, 0)
+            if found[first:step].any():  # the numbers of an earlier run are not repeated by this one
+                first += int(np.flatnonzero(found[first:step])[-1]) + 1
+            before = numbers[first : step + 1].tolist()
+            after = numbers[step + 1 : step + 1 + 2 * LATENESS].tolist()
+            found[step] = _starts_again(before, after, to_start=to_start[step], expected=expected)
+
+    def _stride(self, among_others: bool) -> int:
+        """The user's, or else 1. A counter that seems to have another is never given it unasked."""
+        steps = self._steps
+        if stride := self._counting.stride:
+            uneven = steps % stride != 0
+            if uneven.any():
+                described = self._described(int(uneven.argmax()))
+                raise InputError(f"{described}, which does not fit " + keyword("stride", stride))
+            return stride
+        stride = _apparent_stride(steps)
+        if stride == 1:
+            return 1
+        fits_all = not (steps % stride).any()
+        finding = (
+            f"{self._described(int(np.argmax(steps > 0)))}, and {'every' if fits_all else 'nearly every'} step is a "
+            f"multiple of {stride}; set "
+            + keyword("stride", stride)
+            + " if that is how it counts, or "
+            + keyword("stride", 1)
+            + " if the rest were lost"
+        )
+        may_take_turns = among_others and stride == 2  # as two senders do that share a counter
+        if fits_all and np.count_nonzero(steps > 0) >= _FEWEST_STRIDES and not may_take_turns:
+            raise InputError(finding)
+        notice(finding + ", as is assumed")
+        return 1
+
+    def _report_long_gap(self) -> None:
+        """A gap far beyond all the others may be a corrupt number or, if it is at a wrap, a restart."""
+        if len(self._steps) < 2:
+            return
+        step = int(self._steps.argmax())
+        lost = int(self._steps[step]) - 1
+        ordinary = self._longest_likely if self._wraps[step] else max(_LONG_GAP, len(self._steps))
+        if lost > ordinary and lost > 4 * np.delete(self._steps, step).max():
+            notice(f"{self._described(step)}, which is counted as {lost:,} losses in a row")
+
+    def _report_replay(self, slots: Ints) -> None:
+        """Several old numbers in a row may be packets that were sent again, or a restart."""
+        if self._counting.restarts is False or (self._steps >= 0).all():
+            return
+        repeated = np.ones(len(slots), bool)
+        repeated[np.unique(slots, return_index=True)[1]] = False
+        to_old = np.flatnonzero(repeated[1:] & (self._steps != 0))
+        reach = _SHORTEST_REPLAY - 1
+        starts = to_old[:-reach][to_old[reach:] - to_old[:-reach] == reach]
+        if len(starts):
+            notice(
+                f"{self._described(starts[0])} and repeats others; they count once, but did the sender restart? "
+                "If so, set " + keyword("restarts", True)
+            )
 
 
 def _starts_again(before: list[int], after: list[int], *, to_start: bool, expected: bool) -> bool:
@@ -117,172 +317,38 @@ def _starts_again(before: list[int], after: list[int], *, to_start: bool, expect
     repeats = len(set(old).intersection(before))
     if not to_start:
         return repeats >= _SHORTEST_REPLAY
-    is_deep = last - old[0] >= _SHORTEST_REPLAY if old else False
-    if is_deep and repeats >= 3:
-        return True
-    resumes = last + 1 in distinct[len(old) : len(old) + 1]
-    if (
-        is_deep
-        and expected
-        and (len(old) >= 3 or (repeats == len(old) and not resumes and len(old) in (2, len(distinct))))
-    ):
-        return True
-    # Otherwise the next three numbers, or the log's last two, must be old ones in order, as late packets seldom are.
-    following = distinct[:3]
-    if len(following) < 2 or following != sorted(following) or following[-1] > last:
-        return False
-    all_repeat = set(following) <= set(before)
-    if is_deep:
-        return all_repeat or len(following) == 3
-    return all_repeat and len(following) == 3 and max(before[-LATENESS - 1 :]) < LATENESS
+    ends_log = old == distinct
+    rises = old[:3] == sorted(old[:3])  # as late packets seldom do
+    all_repeat = set(old[:3]) <= set(before)
+    if not old or last - old[0] < _SHORTEST_REPLAY:
+        # So short a step says little. It takes every other sign, and a counter that is not just past a wrap.
+        return len(old) >= 3 and rises and all_repeat and max(before[-LATENESS - 1 :]) < LATENESS
+    if len(old) >= 3:
+        return expected or rises or repeats >= 3
+    if len(old) == 2 and expected:
+        return all_repeat and (ends_log or distinct[2] != last + 1)
+    # With fewer old numbers, only the end of the log can explain why no more follow.
+    return ends_log and all_repeat and (expected or (len(old) == 2 and rises))
 
 
-class _Jumps:
-    def __init__(self, numbers: Ints, where: Callable[[int], str], counting: Counting) -> None:
-        self._numbers, self._where, self._counting = numbers, where, counting
-        self._modulus, self._steps = counting.modulus(numbers), counting.steps(numbers)
-        self._wraps = self._steps > np.diff(numbers)
-        self._widest = int(self._steps[~self._wraps].max(initial=1))  # of the steps that are surely forward
-        self._likely = min(2 * self._widest + 4, self._modulus // 2)
-
-    def slots(self, among_others: bool, clocks: Iterable[Floats]) -> Ints:
-        self._refuse_mixture()
-        self._refuse_strays()
-        self._shorten_laps()
-        restarts = self._restarts(clocks)
-        self._steps[restarts] = 0
-        self._steps //= self._stride(among_others)
-        steps = self._steps
-        subject = f"{self._described(int(steps.argmax()))}, and the trace is too long"
-        limits.RESULT_SIZE.check(subject, steps.sum(dtype=float) + len(restarts) + 1)
-        slots, starts = _unwrapped(steps), np.concatenate([[0], restarts + 1])
-        lowest, highest = np.minimum.reduceat(slots, starts), np.maximum.reduceat(slots, starts)
-        slots += np.repeat(_unwrapped(highest - lowest + 1)[:-1] - lowest, np.diff(starts, append=len(slots)))
-        self._report_long_gap()
-        self._report_replay(slots)
-        return slots
-
-    def _described(self, step: int) -> str:
-        before, after = self._numbers[step : step + 2]
-        return f"{self._where(step + 1)}: the sequence number goes from {before} to {after}"
-
-    def _refuse_mixture(self) -> None:
-        """Two senders' numbers, with nothing to tell them apart, step well back every other row."""
-        back = np.diff(self._numbers) < -_SHORTEST_REPLAY
-        trusted = self._counting.restarts is False or self._counting.bits
-        if not trusted and np.count_nonzero(back) > max(len(back) / 5, _SHORTEST_REPLAY):
-            raise InputError(
-                f"{self._described(int(back.argmax()))}, and steps back {np.count_nonzero(back):,} times in all, as "
-                "several senders' numbers would; set where= to pick one, sort the rows by time, or set restarts=False "
-                "if the packets are only late"
-            )
-
-    def _refuse_strays(self) -> None:
-        """One number far from two neighbours that follow each other would otherwise add a whole lap of losses."""
-        steps, modulus = self._steps, self._modulus
-        strays = (np.minimum(steps[:-1], steps[1:]) > 1) & (abs(steps[:-1] + steps[1:] - modulus) <= modulus // 8)
-        strays &= abs(self._numbers[2:] - self._numbers[:-2]) <= LATENESS
-        distances = abs(np.diff(self._numbers))
-        strays &= np.minimum(distances[:-1], distances[1:]) > min(LATENESS, modulus // 8)
-        if strays.any():
-            step = int(strays.argmax())
-            raise InputError(f"{self._described(step)} and on to {self._numbers[step + 2]}; correct or remove that row")
-
-    def _shorten_laps(self) -> None:
-        """Numbers that are missing at every wrap, on a link that loses too few for that, are never sent."""
-        low, high, wraps = int(self._numbers.min()), int(self._numbers.max()), np.flatnonzero(self._wraps)
-        unseen = self._modulus - 1 - high + low
-        slack = self._widest if len(wraps) > 2 or unseen < self._likely else 0  # two restarts may be alike by chance
-        laps_agree = self._counting.bits is None and (self._steps[wraps] <= unseen + 1 + slack).all()
-        if not (len(wraps) and unseen and (unseen == 1 or laps_agree)):
-            return
-        forward = self._steps[~self._wraps & (self._steps > 0)]
-        chance = (((forward - unseen).clip(0).sum() + 1) / (forward.sum() + 1)) ** len(wraps)
-        if len(wraps) > 1 and chance < _UNLIKELY:
-            notice(f"{self._described(wraps[0])}; it is taken to run from {low} to {high} only, as it does every time")
-            self._steps[wraps] -= unseen
-        elif unseen == 1 and (chance < _DOUBTFUL or self._numbers[0] == low == 1):
-            skipped = 0 if low else high + 1
-            notice(f"{self._described(wraps[0])}; {skipped} counts as lost at each wrap, but some counters skip it")
-
-    def _restarts(self, clocks: Iterable[Floats]) -> Ints:
-        """The steps back that would take an unlikely run of losses to be wraps, and are no late packets either."""
-        counting, numbers, steps = self._counting, self._numbers, self._steps
-        if counting.restarts is False or (counting.bits and not counting.restarts):
-            return steps[:0]
-        after, near = numbers[1:], min(self._likely, LATENESS)  # a restart would have lost the numbers below `after`
-        starts_low = after <= (near if counting.restarts else min(near, self._widest + 2))
-        longest = np.where(starts_low, self._likely, 4 * np.maximum(after, max(self._widest, LATENESS // 4)))
-        found = self._wraps & (steps > longest.clip(self._modulus * _UNLIKELY, self._modulus // 2))
-        for times in clocks if found.any() else ():
-            found &= ~self._on_time(times)
-        # A short step back may be a late packet. Unless restarts are expected, only one to the start is suspect.
-        to_start = (after - numbers.min() <= near) & (steps < -1)
-        suspects = to_start | (steps <= 1 - _SHORTEST_REPLAY) if counting.restarts else to_start
-        for step in np.flatnonzero(suspects).tolist():
-            first = max(step - 2 * LATENESS, 0)
-            if found[first:step].any():  # the numbers of an earlier run are not repeated by this one
-                first += int(np.flatnonzero(found[first:step])[-1]) + 1
-            before, later = numbers[first : step + 1].tolist(), after[step : step + 2 * LATENESS].tolist()
-            found[step] = _starts_again(before, later, to_start=to_start[step], expected=bool(counting.restarts))
-        if found.any() and not counting.restarts:
-            raise InputError(
-                f"{self._described(int(found.argmax()))}, which is neither a late packet nor a likely wrap of "
-                f"{self._modulus.bit_length() - 1} bits; set restarts=True if the sender restarted, "
-                f"counter_bits={max(int(numbers.max()).bit_length(), 2)} if not, or where= if there are several senders"
-            )
-        return np.flatnonzero(found)
-
-    def _on_time(self, times: Floats) -> Bools:
-        """The steps that took as long as their packets would, if nearly all do. A restart would not."""
-        waits, forward = np.diff(times), ~self._wraps & (self._steps > 0)
-        period = np.median(waits[forward] / self._steps[forward]) if forward.any() else 0
-        fits = abs(waits - period * self._steps) < period * (0.5 + self._steps / 50)
-        return fits & bool(period > 0 and fits[forward].mean() > 0.9)
-
-    def _stride(self, among_others: bool) -> int:
-        """Every other packet lost is also how two senders that take turns look, so there it is only noticed."""
-        steps, stride = self._steps, self._counting.stride
-        if stride is not None:
-            if (uneven := steps % stride != 0).any():
-                raise InputError(f"{self._described(int(uneven.argmax()))}, which does not fit stride={stride}")
-            return stride
-        forward = steps[steps > 0]
-        if len(forward) < 2:
-            return 1
-        usual = max(int(np.gcd.reduce(steps)), 1)
-        if usual == 1 and len(forward) >= 4 * _FEWEST_STRIDES:
-            usual = int(np.quantile(forward, 0.1, method="higher"))
-            usual = usual if usual > 2 and np.mean(forward % usual == 0) >= 0.9 else 1
-        if usual > 1:
-            every = not (steps % usual).any()
-            finding = (
-                f"{self._described(int(np.argmax(steps > 0)))}, and {'every' if every else 'nearly every'} step is a "
-                f"multiple of {usual}; set stride={usual} if that is how it counts, or stride=1 if the rest were lost"
-            )
-            if every and len(forward) >= _FEWEST_STRIDES and usual > 1 + among_others:
-                raise InputError(finding)
-            notice(f"{finding}, as is assumed")
+def _apparent_stride(steps: Ints) -> int:
+    """The number that divides every step or, in a longer log with a few odd ones, nine in ten."""
+    forward = steps[steps > 0]
+    if len(forward) < 2:
         return 1
+    common = int(np.gcd.reduce(steps))
+    if common > 1 or len(forward) < 4 * _FEWEST_STRIDES:
+        return common
+    short_step = int(np.quantile(forward, 0.1, method="higher"))
+    if short_step > 2 and np.mean(forward % short_step == 0) >= 0.9:
+        return short_step
+    return 1
 
-    def _report_long_gap(self) -> None:
-        """A gap far beyond all the others may be a corrupt number or, if it is at a wrap, a restart."""
-        if len(self._steps) > 1:
-            step = int(self._steps.argmax())
-            lost, others = int(self._steps[step]) - 1, np.delete(self._steps, step).max()
-            if lost > 4 * others and lost > (self._likely if self._wraps[step] else max(_LONG_GAP, len(self._steps))):
-                notice(f"{self._described(step)}, which is counted as {lost:,} losses in a row")
 
-    def _report_replay(self, slots: Ints) -> None:
-        if (self._steps >= 0).all():
-            return
-        repeated = np.ones(len(slots), bool)
-        repeated[np.unique(slots, return_index=True)[1]] = False
-        old = np.flatnonzero(repeated[1:] & (self._steps != 0))
-        reach = _SHORTEST_REPLAY - 1
-        starts = old[:-reach][old[reach:] - old[:-reach] == reach]
-        if len(starts) and self._counting.restarts is not False:
-            notice(
-                f"{self._described(starts[0])} and repeats others; they count once, but did the sender restart? "
-                "If so, set restarts=True"
-            )
+def _runs_end_to_end(positions: Ints, restarts: Ints) -> Ints:
+    """Shift each run of the counter so that its lowest number follows the highest of the run before."""
+    starts = np.concatenate([[0], restarts + 1])
+    lowest = np.minimum.reduceat(positions, starts)
+    highest = np.maximum.reduceat(positions, starts)
+    first_slots = _unwrapped(highest - lowest + 1)[:-1]
+    return positions + np.repeat(first_slots - lowest, np.diff(starts, append=len(positions)))

@@ -1,21 +1,29 @@
-"""Notices when a log holds several links: some column then splits its counter into cleaner series."""
+"""Notices when a log holds several links, and finds the rows of one.
+
+A label is a column of a few values that recur. It tells senders apart if it splits a counter into cleaner series.
+"""
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from fastppp._core import checks
 from fastppp._core.errors import InputError
+from fastppp._core.messages import keyword, notice
 from fastppp._core.types import Bools, Floats, Ints
-from fastppp._files.text import notice
+from fastppp._files.headings import words
+from fastppp._files.tables import Table
 from fastppp._files.traces import counters
-from fastppp._files.traces.column import MEASURES, Column
-from fastppp._files.traces.meanings import meanings, names_sender
-from fastppp._files.traces.selection import ANY, listed
+from fastppp._files.traces.columns import MEASURES, Column, meanings, names_sender
 
-_FEWEST_ROWS, _MOST_NUMBERED = 12, 4  # for a column of numbers to pass for names on slight evidence
+_ANY = "*"
+_MOST_LISTED = 12
+# For a column of numbers to pass for names on slight evidence, it needs so many rows and so few values.
+_FEWEST_ROWS = 12
+_MOST_NUMBERED = 4
 _SIGNIFICANT = math.log(100)  # the log-likelihood ratio at which a split is no accident
 _ADDRESS = re.compile(
     r"(?:\d{1,3}\.){3}\d{1,3}|(?:[0-9a-f]{0,4}[:-]){5,}[0-9a-f]+|\S*::\S*|[0-9a-f]{16}", re.IGNORECASE
@@ -28,17 +36,52 @@ class SeveralSendersError(InputError):
 
     def __init__(self, message: str, key: str | int = 0, senders: tuple[str, ...] = ()) -> None:
         super().__init__(message)
-        self.key, self.senders = key, senders
+        self.key = key
+        self.senders = senders
+
+
+class _Disorder(NamedTuple):
+    """How many steps of a series are out of order, in each way."""
+
+    not_forward: int
+    back: int
+    far: int
 
 
 class _Split(NamedTuple):
-    """How much cleaner `series` is once `column` has split it."""
+    """What it does for a `series` to take each value of `label` alone."""
 
-    column: Column
+    label: Column
     series: Column
-    left: int  # steps that are still out of order
-    cleaner: bool
+    disorder_left: int
+    is_cleaner: bool
     removes_jumps: bool  # which no channel, gateway or measurement would
+
+
+def column_for(table: Table, key: str | int) -> int:
+    """The column for a key of `where`, which may be part of a heading: "device_id" for "end_device_ids.device_id"."""
+    parts = words(key) if isinstance(key, str) else []
+    if parts and table.header:
+        is_same = [heading.casefold() == str(key).strip().casefold() for heading in table.header]
+        ends_so = [words(heading)[-len(parts) :] == parts for heading in table.header]
+        has_all = [set(parts) <= set(words(heading)) for heading in table.header]
+        for fits in is_same, ends_so, has_all:
+            if sum(fits) == 1:
+                return fits.index(True)
+    return table.find(keyword("where"), key)
+
+
+def rows_with(column: Column, wanted: Sequence[object]) -> Bools:
+    """The rows for the values of `where`, each of which must occur."""
+    for value in wanted:
+        if value != _ANY and not column.rows_holding([value]).any():
+            raise InputError(
+                f"{column.table.name}: " + keyword("where") + f" asks for {checks.shown(value)}, but {column.title} "
+                f"holds only {_listed(column.levels.distinct)}"
+            )
+    if _ANY in wanted:
+        return np.ones(len(column.table), bool)
+    return column.rows_holding(wanted)
 
 
 def refuse_several(
@@ -49,53 +92,42 @@ def refuse_several(
     The user has spoken for the `settled` ones. `has_outcomes` means that the rows may be slots, not arrivals.
     Returns the columns of gateways or channels that carry the same packets.
     """
-    counter = series[0] if len(series) == 1 and series[0].named == "sequence" else None
+    counter = series[0] if len(series) == 1 and series[0].named_kind == "sequence" else None
     labels = [column for column in columns if names_sender(column.heading) or _may_label(column)]
-    labels = [column for column in labels if not any(_follows(column, other) for other in settled)]
-    for column in labels:
-        if names_sender(column.heading) and len(column.cells_in(rows := ~column.gaps & ~(counter or column).gaps)) > 1:
-            raise _several(column, rows, "a trace is of one link", counter)
-    labels = [column for column in labels if _may_label(column) and not (restarts and _comes_in_blocks(column))]
-    splits = [split for each in series for split in _splits(each, labels) if split.cleaner or split.removes_jumps]
-    explained = min((split.left for split in splits if _tells_copies_apart(split, columns)), default=math.inf)
-    for split in sorted(splits, key=lambda split: (split.left, not _identifies(split.column), split.column.is_numeric)):
-        jumps = split.removes_jumps and (split.series.named == "sequence" or _identifies(split.column))
-        if jumps or (_identifies(split.column) and split.left < explained):
-            reason = f"{split.series.title} keeps better order for each alone"
-            raise _several(split.column, ~split.series.gaps, reason, split.series)
-    counts = [counter] if counter else [each for each in series if labels and each.holds_counts]
+    labels = [label for label in labels if not any(_follows(label, other) for other in settled)]
+    for label in labels:
+        if names_sender(label.heading):
+            rows = ~label.absent if counter is None else ~label.absent & ~counter.absent
+            if len(label.cells_in(rows)) > 1:
+                raise _several(label, rows, "a trace is of one link", counter)
+
+    # Where restarts are expected, a label that comes in blocks may just number the sessions.
+    labels = [label for label in labels if _may_label(label) and not (restarts and _comes_in_blocks(label))]
+    splits = [split for each in series for split in _splits(each, labels) if split.is_cleaner or split.removes_jumps]
+    _refuse_splits(splits, columns)
+    splitting = [label for label in labels if any(split.label is label for split in splits)]
+    merged = [label for label in splitting if not (label.meanings & MEASURES or label.holds_flags)]
+
+    # A counter that runs on in order through all the rows speaks for one sender, unless it only numbers the rows.
+    counts = [counter] if counter else [each for each in series if labels and each.holds_counter]
     is_counted = any(each.shows_losses or not has_outcomes for each in counts)
     numbers_slots = counter is not None or any("slot" in each.meanings for each in counts)
-    splitting = [column for column in labels if any(split.column is column for split in splits)]
-    merged = [column for column in splitting if not (column.meanings & MEASURES or column.holds_flags)]
-    for column in labels:
-        if column in merged:
-            _report_merged(column)
-        elif "repeat" not in column.meanings or not is_counted:
-            _judge_names(column, is_counted=is_counted or (numbers_slots and column.is_numeric))
+    for label in labels:
+        if label in merged:
+            _report_merged(label)
+        elif not (is_counted and "repeat" in label.meanings):
+            _judge_names(label, is_counted=is_counted or (numbers_slots and label.is_numeric))
     return merged
 
 
-def _tells_copies_apart(split: _Split, columns: list[Column]) -> bool:
-    """By its heading or by names like "gw1", or because rows with one number hold one reading at several levels."""
-    column, counter = split.column, split.series
-    if "repeat" in column.meanings or all("repeat" in meanings(name) for name in column.cells_in(~column.gaps)):
-        return True
-    copies = np.flatnonzero((np.diff(counter.values) == 0) & (np.diff(column.levels.codes) != 0))
-    readings = [each for each in columns if each is not counter and each.is_numeric and not each.gaps.any()]
-    alike = [each for each in readings if (each.values[copies] == each.values[copies + 1]).all()]
-    if not any("signal" in each.meanings for each in readings if each not in alike):
-        return False
-    payloads = [each for each in alike if each.goes_both_ways and not (each.meanings or each.holds_counts)]
-    return any(len(np.unique(each.values[copies])) > _MOST_NUMBERED for each in payloads)
-
-
 def _may_label(column: Column) -> bool:
-    if column.is_clock or column.named == "sequence" or (column.named and column.holds_flags):
+    if column.is_clock or column.named_kind == "sequence" or (column.named_kind and column.holds_flags):
         return False
-    if column.sample is not column and len(column.sample.levels.distinct) > 0.9 * len(column.sample.table):
+    sample = column.sample
+    if sample is not column and len(sample.levels.distinct) > 0.9 * len(sample.table):
         return False
-    return column.varies and len(column.levels.distinct) <= len(column.table) / 2 and not column.spells_outcomes
+    values_recur = len(column.levels.distinct) <= len(column.table) / 2
+    return column.varies and values_recur and not column.spells_outcomes
 
 
 def _follows(column: Column, other: Column) -> bool:
@@ -104,50 +136,94 @@ def _follows(column: Column, other: Column) -> bool:
     return len(np.unique(pairs)) == len(other.levels.distinct)
 
 
-def _identifies(column: Column) -> bool:
+def _may_hold_names(label: Column) -> bool:
     """Whether it could hold names or node numbers, and is not known to hold something else."""
-    if column.meanings & (MEASURES | {"setting", "repeat"}):
+    if label.meanings & (MEASURES | {"setting", "repeat"}):
         return False
-    return not column.is_numeric or bool(counters.are_counts(column.values[~np.isnan(column.values)], 64).all())
+    return not label.is_numeric or bool(counters.are_counts(label.values[~np.isnan(label.values)], 64).all())
 
 
-def _comes_in_blocks(column: Column) -> bool:
-    return bool((np.diff(column.levels.codes) >= 0).all())
+def _comes_in_blocks(label: Column) -> bool:
+    return bool((np.diff(label.levels.codes) >= 0).all())
+
+
+def _refuse_splits(splits: list[_Split], columns: list[Column]) -> None:
+    """Raise for the best split, unless a label of gateways explains the disorder as well."""
+    by_copies = [split.disorder_left for split in splits if _tells_copies_apart(split, columns)]
+    left_by_copies = min(by_copies, default=math.inf)
+
+    def rank(split: _Split) -> tuple[int, bool, bool]:
+        return split.disorder_left, not _may_hold_names(split.label), split.label.is_numeric
+
+    for split in sorted(splits, key=rank):
+        if _may_hold_names(split.label):
+            are_senders = split.removes_jumps or split.disorder_left < left_by_copies
+        else:
+            are_senders = split.removes_jumps and split.series.named_kind == "sequence"
+        if are_senders:
+            reason = f"{split.series.title} keeps better order for each alone"
+            raise _several(split.label, ~split.series.absent, reason, split.series)
+
+
+def _tells_copies_apart(split: _Split, columns: list[Column]) -> bool:
+    """By its heading or by names like "gw1", or because rows with one number hold one reading at several levels."""
+    label, counter = split.label, split.series
+    if "repeat" in label.meanings or all("repeat" in meanings(name) for name in label.cells_in(~label.absent)):
+        return True
+    copies = np.flatnonzero((np.diff(counter.values) == 0) & (np.diff(label.levels.codes) != 0))
+    readings = [each for each in columns if each is not counter and each.is_numeric and not each.absent.any()]
+    alike = [each for each in readings if (each.values[copies] == each.values[copies + 1]).all()]
+    if not any("signal" in each.meanings for each in readings if each not in alike):
+        return False
+    # Two senders in step may share a time or a setting, but not a varied reading.
+    payloads = [each for each in alike if each.goes_both_ways and not (each.meanings or each.holds_counter)]
+    return any(len(np.unique(each.values[copies])) > _MOST_NUMBERED for each in payloads)
 
 
 def _splits(series: Column, labels: list[Column]) -> Iterator[_Split]:
-    """Compare the disorder that each label removes with what a label unrelated to the series would remove."""
-    labels = [column for column in labels if column is not series]
+    labels = [label for label in labels if label is not series]
     if not labels or not series.is_numeric or series.holds_flags:
         return
     rows = np.isfinite(series.values)
     values = series.values[rows]
     is_count = not series.is_clock and bool(counters.are_counts(values).all())
     modulus = counters.Counting().modulus(values) if is_count and len(values) else 0
-    merged = _disorder(_steps(values, modulus), is_count)
-    for column in labels if merged.any() else ():
-        codes = column.levels.codes[rows]
+    before = _disorder(_steps(values, modulus), is_count)
+    if not any(before):
+        return
+    for label in labels:
+        codes = label.levels.codes[rows]
         order = np.argsort(codes.astype(np.min_scalar_type(codes.max())), kind="stable")
-        steps = _steps(values[order], modulus)[np.diff(codes[order]) == 0]
-        is_series = series.named == "sequence" or (5 * len(steps) >= 4 * len(values) and _runs_one_way(steps))
-        if 2 * len(steps) < len(values) or not is_series:
-            continue
+        steps = _steps(values[order], modulus)[np.diff(codes[order]) == 0]  # within each value of the label
+        if 2 * len(steps) < len(values):
+            continue  # most rows would be alone, and so in order
+        if series.named_kind != "sequence" and not (5 * len(steps) >= 4 * len(values) and _runs_one_way(steps)):
+            continue  # no counter or clock, even when it is split
         if is_count and np.gcd.reduce(steps.astype(np.int64)) == codes.max() + 1 > _MOST_NUMBERED:
             continue  # the label is the count's remainder
-        left = _disorder(steps, is_count)
-        changes = np.count_nonzero(np.diff(codes)) / (len(codes) - 1)
-        chance = min(changes, 1 - np.square(np.bincount(codes) / len(codes)).sum())
-        clear = [_is_beyond_chance(*counts, chance) for counts in zip(merged, left, strict=True)]
-        starts_again = _comes_in_blocks(column) and merged[1] - left[1] >= max(codes.max() / 2, 1) and chance < 0.2
-        if column.is_numeric:  # a few repeats are slight evidence, so it must remove them all, and take turns
-            few = codes.max() < _MOST_NUMBERED and len(codes) >= _FEWEST_ROWS
-            slight = few and changes > 0.3 and merged[0] > merged[1] and not left[0]
-        else:
-            slight = merged[0] > 0 and 4 * left[0] <= merged[0]
-        no_accident = clear[2] or merged[2] > 2 or starts_again or chance < 0.05
-        jumps = merged[2] > 0 and 4 * left[2] <= merged[2] and no_accident
-        cleaner = any(clear) or starts_again or (slight and is_count)
-        yield _Split(column, series, int(left.sum()), bool(cleaner), bool(jumps))
+        after = _disorder(steps, is_count)
+        yield _Split(label, series, sum(after), *_judge_split(label, codes, before, after, is_count))
+
+
+def _judge_split(label: Column, codes: Ints, before: _Disorder, after: _Disorder, is_count: bool) -> tuple[bool, bool]:
+    """Whether the series is cleaner, and whether its jumps are gone, by more than an unrelated label would do."""
+    # Any label hides a fault if it happens to change there.
+    changes = np.count_nonzero(np.diff(codes)) / (len(codes) - 1)
+    chance = min(changes, 1 - np.square(np.bincount(codes) / len(codes)).sum())
+    is_significant = [_is_beyond_chance(*counts, chance) for counts in zip(before, after, strict=True)]
+    # One sender may follow another, each with its own counter.
+    steps_back_at_changes = before.back - after.back >= max(codes.max() / 2, 1)
+    starts_again = _comes_in_blocks(label) and steps_back_at_changes and chance < 0.2
+    # A short log gives only slight evidence. Numbers, which may be anything, must take turns and leave no fault.
+    if label.is_numeric:
+        takes_turns = codes.max() < _MOST_NUMBERED and len(codes) >= _FEWEST_ROWS and changes > 0.3
+        is_suggestive = takes_turns and before.not_forward > before.back and not after.not_forward
+    else:
+        is_suggestive = before.not_forward > 0 and 4 * after.not_forward <= before.not_forward
+    is_cleaner = any(is_significant) or starts_again or (is_suggestive and is_count)
+    jumps_are_gone = before.far > 0 and 4 * after.far <= before.far
+    is_no_accident = is_significant[-1] or before.far > 2 or starts_again or chance < 0.05
+    return bool(is_cleaner), bool(jumps_are_gone and is_no_accident)
 
 
 def _steps(values: Floats, modulus: int) -> Floats:
@@ -160,11 +236,10 @@ def _runs_one_way(steps: Floats) -> bool:
     return len(steps) > 3 and abs(np.sign(steps).sum()) >= 0.6 * len(steps)
 
 
-def _disorder(steps: Floats, is_count: bool) -> Ints:
-    """How many steps do not go forward, how many go back, and how many jump far."""
-    back = min(np.count_nonzero(steps < 0), np.count_nonzero(steps > 0))
-    far = np.count_nonzero(abs(steps) > counters.LATENESS) if is_count else 0
-    return np.array([back + np.count_nonzero(steps == 0), back, far])
+def _disorder(steps: Floats, is_count: bool) -> _Disorder:
+    back = int(min(np.count_nonzero(steps < 0), np.count_nonzero(steps > 0)))  # the newest row may come first
+    far = int(np.count_nonzero(abs(steps) > counters.LATENESS)) if is_count else 0
+    return _Disorder(back + int(np.count_nonzero(steps == 0)), back, far)
 
 
 def _is_beyond_chance(before: int, after: int, chance: float) -> bool:
@@ -175,54 +250,68 @@ def _is_beyond_chance(before: int, after: int, chance: float) -> bool:
     return sum(count * math.log(count / (before * each)) for count, each in outcomes if count) > _SIGNIFICANT
 
 
-def _judge_names(column: Column, *, is_counted: bool) -> None:
-    """For what looks like a name. A counter that runs on in order through all the rows speaks for one sender."""
-    cells, codes = column.cells_in(~column.gaps), column.levels.codes
-    is_prose = not column.table.header and column.table.width > 4
-    if is_prose or column.holds_flags or column.meanings & (MEASURES | {"setting"}):
+def _judge_names(label: Column, *, is_counted: bool) -> None:
+    """For a label that splits nothing. Values that look like names, or take turns, may be senders all the same."""
+    is_prose = not label.table.header and label.table.width > 4
+    if is_prose or label.holds_flags or label.meanings & (MEASURES | {"setting"}):
         return
-    named = "name" in column.meanings or all(
+    cells = label.cells_in(~label.absent)
+    distinct, codes = label.levels
+    are_names = "name" in label.meanings or all(
         _ADDRESS.fullmatch(cell) or _NUMBERED_NAME.fullmatch(cell) for cell in cells
     )
-    takes_turns = len(codes) >= _FEWEST_ROWS and (codes == np.arange(len(codes)) % len(column.levels.distinct)).all()
-    may_be_place_in_block = column.is_numeric and len(cells) > _MOST_NUMBERED
-    if (named or (takes_turns and not may_be_place_in_block)) and not is_counted and _identifies(column):
-        raise _several(column, ~column.gaps, "a trace is of one link")
-    if named or takes_turns or not (column.is_numeric or is_counted):
-        _report_merged(column)
+    take_turns = len(codes) >= _FEWEST_ROWS and (codes == np.arange(len(codes)) % len(distinct)).all()
+    may_be_places_in_block = label.is_numeric and len(cells) > _MOST_NUMBERED
+    are_senders = are_names or (take_turns and not may_be_places_in_block)
+    if are_senders and not is_counted and _may_hold_names(label):
+        raise _several(label, ~label.absent, "a trace is of one link")
+    if are_names or take_turns or not (label.is_numeric or is_counted):
+        _report_merged(label)
 
 
-def _report_merged(column: Column) -> None:
-    cells = column.cells_in(~column.gaps)
+def _report_merged(label: Column) -> None:
+    cells = label.cells_in(~label.absent)
     notice(
-        f"{column.table.name}: {column.title} takes the values {listed(cells)}, and all rows are read as one link; "
-        f"set where={{{column.key!r}: {cells[0]!r}}} to keep only one"
+        f"{label.table.name}: {label.title} takes the values {_listed(cells)}, and all rows are read as one link; set "
+        + keyword("where", {label.key: cells[0]})
+        + " to keep only one"
     )
 
 
-def _example(column: Column, senders: list[str], counter: Column | None) -> tuple[str, str]:
-    """The value to propose, and any remark. They may be kinds of event, and those of sending would show no loss."""
-    for each in senders:
-        if meanings(each) & {"arrival", "acks"} or each == "r":  # as ns-2 and ns-3 write it
-            return each, ""
-    if counter is not None:
-        first = column.rows_where(senders[0].__eq__)
-        sent, others = counter.values[first], counter.values[~first & ~counter.gaps]
+def _several(label: Column, rows: Bools, reason: str, counter: Column | None = None) -> SeveralSendersError:
+    named = rows & ~label.absent
+    senders = label.cells_in(named)
+    codes = label.levels.codes[named]
+    first_change = int(np.flatnonzero(named)[np.argmax(codes != codes[0])])
+    example, remark = _sender_to_propose(label, senders, counter)
+    return SeveralSendersError(
+        f"{label.table.where(first_change)}: {label.title} changes, and {reason}; the senders are {_listed(senders)}"
+        f"{remark}: set "
+        + keyword("where", {label.key: example})
+        + " to pick one, or "
+        + keyword("where", {label.key: _ANY})
+        + " if all the rows are of one link, as when several gateways hear one sender",
+        label.key,
+        tuple(senders),
+    )
+
+
+def _sender_to_propose(label: Column, senders: list[str], counter: Column | None) -> tuple[str, str]:
+    """A value, and any remark. The values may be kinds of event, and those of sending would show no loss."""
+    for sender in senders:
+        if meanings(sender) & {"arrival", "acks"} or sender == "r":  # as ns-2 and ns-3 write it
+            return sender, ""
+    if counter is not None and len(senders) > 1:
+        first = label.rows_where(senders[0].__eq__)
+        sent = counter.values[first]
+        others = counter.values[~first & ~counter.absent]
         if (np.diff(counters.rough_slots(sent)) == 1).all() and np.isin(others, sent).all():
             return senders[1], f" ({senders[0]!r} has every number, as a record of what was sent would)"
     return senders[0], ""
 
 
-def _several(column: Column, rows: Bools, reason: str, counter: Column | None = None) -> SeveralSendersError:
-    codes = column.levels.codes
-    named = np.flatnonzero(rows & ~column.gaps)
-    senders = column.cells_in(rows & ~column.gaps)
-    example, remark = _example(column, senders, counter if len(senders) > 1 else None)
-    change = int(named[np.argmax(codes[named] != codes[named[0]])])
-    return SeveralSendersError(
-        f"{column.table.where(change)}: {column.title} changes, and {reason}; the senders are {listed(senders)}"
-        f"{remark}: set where={{{column.key!r}: {example!r}}} to pick one, or where={{{column.key!r}: {ANY!r}}} if "
-        "all the rows are of one link, as when several gateways hear one sender",
-        column.key,
-        tuple(senders),
-    )
+def _listed(cells: list[str]) -> str:
+    listed = ", ".join(repr(cell[:60]) for cell in cells[:_MOST_LISTED])
+    if len(cells) > _MOST_LISTED:
+        listed += f" and {len(cells) - _MOST_LISTED:,} more"
+    return listed

@@ -8,13 +8,12 @@ import numpy as np
 
 from fastppp._core import checks, limits
 from fastppp._core.errors import InputError
+from fastppp._core.messages import argument, keyword
 from fastppp._core.types import FilePath
-from fastppp._files.layouts.columns import Columns, Plan
+from fastppp._files.layouts.columns import Columns, Plan, count_coordinates
+from fastppp._files.layouts.coordinates import checked_unit, positions
 from fastppp._files.layouts.formats import layout_table
-from fastppp._files.layouts.gateways import Gateways, gateway_rows
-from fastppp._files.layouts.labels import distinct_nodes, node_labels, pair_labels
-from fastppp._files.layouts.meanings import count_coordinates
-from fastppp._files.layouts.metres import checked_unit, positions
+from fastppp._files.layouts.nodes import Gateways, distinct_nodes, gateway_rows, node_labels, pair_labels
 from fastppp._network import Deployment, Radio
 from fastppp._network.gateways import linked_to_gateways
 
@@ -76,7 +75,9 @@ def read_layout(
     checks.instance("radio", radio, Radio)
     unit = checked_unit(unit)
     if columns is not None and (isinstance(columns, str | bytes) or not isinstance(columns, Sequence | Mapping)):
-        raise InputError(f"columns must be a list like ['label', 'x', 'y'] or a mapping, not {checks.shown(columns)}")
+        raise InputError(
+            argument("columns") + f" must be a list like ['label', 'x', 'y'] or a mapping, not {checks.shown(columns)}"
+        )
     wanted = columns.values() if isinstance(columns, Mapping) else ()
     chosen = {heading.strip().casefold() for heading in wanted if isinstance(heading, str)}
 
@@ -87,13 +88,18 @@ def read_layout(
     plan = Plan(table, columns)
     limits.LINKS.check(table.name, len(table) * len(plan.coordinates) // 2)
     points = positions(table, plan, unit)
-    if len(points) == 2:
-        if gateways is not None and not (isinstance(gateways, Sequence | Mapping) and len(gateways) == 0):
-            raise InputError(f"gateways= applies to a table of nodes, and {table.name} already gives each link")
+    if len(plan.coordinates) == 2:  # a row for each link
+        is_empty = isinstance(gateways, Sequence | Mapping) and len(gateways) == 0
+        if gateways is not None and not is_empty:
+            raise InputError(
+                keyword("gateways") + f" applies to a table of nodes, and {table.name} already gives each link"
+            )
         return Deployment(points[0], points[1], radio, labels=pair_labels(table, plan, points), rtol=rtol)
+
     labels = node_labels(table, plan.labels[""]) if plan.labels else list(map(str, range(len(table))))
     rows = distinct_nodes(table, plan, points[0])
-    if len(nodes := points[0][rows]) < 2:
+    nodes = points[0][rows]
+    if len(nodes) < 2:
         raise InputError(f"{table.where(0)}: this is the only node, and a link needs two")
     is_gateway = gateway_rows(table, plan, labels, gateways)[rows]
     return linked_to_gateways(nodes, is_gateway, radio, np.array(labels, object)[rows].tolist(), rtol)

@@ -1,55 +1,159 @@
-"""Decides which columns of a layout hold its coordinates and labels."""
+"""Decides which columns of a layout hold its coordinates and labels: by their headings, or by the user's word."""
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import TypeAlias
+
+import numpy as np
 
 from fastppp._core import checks
 from fastppp._core.errors import InputError
-from fastppp._files.headings import words
-from fastppp._files.layouts.geojson import FeatureTable
-from fastppp._files.layouts.meanings import AXES, Meaning, meaning_of
-from fastppp._files.layouts.unnamed import guess_headings, is_numeric
+from fastppp._core.messages import argument, keyword, notice
+from fastppp._core.types import Floats
+from fastppp._files.headings import DEGREES, bracketed_words, unit_named, words
+from fastppp._files.layouts.formats import FeatureTable
+from fastppp._files.numbers import is_number
 from fastppp._files.tables import Table
-from fastppp._files.text import notice
 
 Columns: TypeAlias = Sequence[str] | Mapping[str, str | int]
-Meanings: TypeAlias = dict[int, Meaning]
 
-_ADVICE = "set columns= to say what each holds, such as ['label', 'x', 'y']"
-_PLANES = (("x", "y"), ("lon", "lat"), ("x",))
-# Beside rx_x and rx_y, plain x and y are the controller's.
-_ENDS = {frozenset(ends): ends for ends in (("",), ("", "rx"), ("tx", ""))}
-_ROWS_JUDGED = 200
+
+def _spellings(**meanings: str) -> dict[str, str]:
+    return {word: meaning for meaning, spellings in meanings.items() for word in spellings.split()}
+
+
+# Where a table has several words for one thing, the earlier is used.
+_AXES = _spellings(
+    x="x easting east",
+    y="y northing north",
+    z="z altitude alt elevation elev ele height höhe hoehe hauteur up",
+    lon="longitude lon lng long",
+    lat="latitude lat",
+    label="label name id identifier uid uuid eui mac address addr hostname host tag serial link pair loop "
+    "node mote sensor device station anchor ap site point #",
+)
+ENDS = _spellings(
+    tx="tx transmitter controller ctrl sender source src from start",
+    rx="rx receiver actuator act destination dest dst target sink to end",
+)
+_FILLERS = _spellings(
+    place="pos position positions loc location coord coords coordinate coordinates koordinate axis point",
+    frame="gps geo utm wgs 84 local amsl asl msl agl",
+    other="decimal value in of no nr num number",
+)
+_RANKS = {word: rank for rank, word in enumerate(_AXES)}
+_KNOWN = sorted({*_AXES, *ENDS, *_FILLERS, "m", "cm", "mm", "km", "ft"}, key=lambda word: (-len(word), word))
+_GLUED = re.compile("({0})({0})({0})?".format("|".join(_KNOWN)))
 _LINK_SETTING = re.compile(
     r"\b(?:(?:tx)?(?:power|pwr|pow)|ptx|txp|eirp|tx dbm|tx d bm|chan(?:nel)?|ch|[kc]anal|freq\w*)\b"
 )
+_ADVICE = "set " + keyword("columns") + " to say what each holds, such as ['label', 'x', 'y']"
+_LONGEST_HEADING = 80
+_ROWS_JUDGED_AS_LABELS = 200
+_ROWS_JUDGED_AS_NUMBERS = 50
+_MOST_UNHEADED_COLUMNS = 50
+_FEWEST_NUMBERED_ROWS = 4  # 0, 1, 2 may as well be metres
+
+
+@dataclass(frozen=True)
+class Meaning:
+    """Of a heading."""
+
+    axis: str  # "x", "y", "z", "lon", "lat" or "label"
+    end: str = ""  # "tx", "rx", or nothing in a table of nodes
+    unit: str | None = None
+    rank: int = 0
+    other_words: tuple[str, ...] = ()  # "x_error" is no x if there is a better one
+    has_unknown_unit: bool = False
+
+
+Meanings: TypeAlias = dict[int, Meaning]
+
+
+@lru_cache(maxsize=4096)
+def meaning_of(heading: str) -> Meaning | None:
+    if len(heading) > _LONGEST_HEADING:
+        return None
+    parts = [part for word in words(heading) for part in _unglued(word)]
+    axis_words = [part for part in parts if part in _AXES]
+    ends = {ENDS[part] for part in parts if part in ENDS}
+    axes = {_AXES[part] for part in axis_words} - {"label"}
+    if axes in ({"lat", "y"}, {"lon", "x"}):  # "Y (latitude)", or "latitude (degrees north)"
+        axes -= {"x", "y"}
+    if len(axes) > 1 or len(ends) > 1 or not (axis_words or ends):
+        return None
+    axis = axes.pop() if axes else "label"
+
+    # "In" is a unit only at the end: "x in" against "x in m".
+    units = [unit_named(part) for part in parts if unit_named(part) and (part != "in" or part == parts[-1])]
+    unit = units[-1] if units else None
+    others = [part for part in parts if not (part in _AXES or part in ENDS or part in _FILLERS or unit_named(part))]
+    if axis != "label":
+        others += [part for part in parts if part in ("name", "label", "id")]  # "long name" is no longitude
+    if axis in ("lat", "lon"):
+        hemisphere = "n" if axis == "lat" else "e"
+        others = [part for part in others if part != hemisphere]
+    elif unit == DEGREES and axis in ("x", "y"):
+        axis = "lon" if axis == "x" else "lat"
+    rank = min((_RANKS[part] for part in axis_words if _AXES[part] == axis), default=len(_RANKS))
+    has_unknown_unit = any(part in others and (part.isdigit() or not unit) for part in bracketed_words(heading))
+    return Meaning(axis, "".join(ends), unit, rank, tuple(others), has_unknown_unit)
+
+
+def _unglued(word: str) -> list[str]:
+    """Split "moteid", "xpos" and "xm", but not "idx", "nox" or "my", whose short first part is chance."""
+    parts = None if word in _KNOWN or unit_named(word) else _GLUED.fullmatch(word)
+    if parts and (len(parts[1]) > 2 or parts[1] in ("x", "y", "z", "tx", "rx")):
+        return [part for part in parts.groups() if part]
+    singular = word.removesuffix("s")
+    return [singular] if singular in ENDS or _AXES.get(singular) == "label" else [word]
+
+
+def count_coordinates(headings: Sequence[str]) -> int:
+    return sum(meaning is not None and meaning.axis != "label" for meaning in map(meaning_of, headings))
+
+
+def heading_words(table: Table, column: int) -> list[str]:
+    return words(table.header[column]) if table.header else []
+
+
+def is_numeric(table: Table, column: int) -> bool:
+    filled = list(filter(None, table.texts(column, _ROWS_JUDGED_AS_NUMBERS)))
+    return bool(filled) and 2 * sum(map(is_number, filled)) >= len(filled)
 
 
 class Plan:
-    """`coordinates` lists the columns of each end: one list for nodes, or the controller's and the actuator's."""
+    """What each column of a layout is used for.
+
+    `coordinates` lists the columns of each end: one list for nodes, or the controller's and the actuator's. `labels`
+    has the column that names each end, "tx" or "rx", or under "" the one that names the row.
+    """
 
     def __init__(self, table: Table, columns: Columns | None) -> None:
-        self.guessed = columns is None
+        self.is_guessed = columns is None
         self.meanings = _from_header(table) if columns is None else _from_user(table, columns)
         self.coordinates = _coordinates(table, self.meanings)
-        used = [column for end in self.coordinates for column in end]
-        self.labels = _labels(table, self.meanings, ("", "tx", "rx") if len(self.coordinates) == 2 else ("",))
-        if not self.labels and self.guessed:
-            self.labels = _likeliest_labels(table, self.meanings, used)
-        table.require_aligned([*used, *self.labels.values()])
-        self.unused = [column for column in range(table.width) if column not in {*used, *self.labels.values()}]
+        coordinates = [column for end in self.coordinates for column in end]
+        headed_as_labels = {
+            column: meaning
+            for column, meaning in self.meanings.items()
+            if meaning.axis == "label" and any(table.texts(column, _ROWS_JUDGED_AS_LABELS))
+        }
+        self.labels = _labels(table, headed_as_labels, has_pairs=len(self.coordinates) == 2)
+        if not self.labels and self.is_guessed:
+            self.labels = _likeliest_labels(table, self.meanings, coordinates)
+        used = [*coordinates, *self.labels.values()]
+        table.require_aligned(used)
+        self.unused = [column for column in range(table.width) if column not in used]
         # Every column that is headed as a node's name, of which `labels` has the best.
         self.label_columns = [
             column
-            for column, meaning in self.meanings.items()
-            if meaning.axis == "label"
-            and not meaning.end
-            and (not meaning.unknown or not self.labels or column in self.labels.values())
-            and any(table.texts(column, _ROWS_JUDGED))
+            for column, meaning in headed_as_labels.items()
+            if not meaning.end and (not meaning.other_words or not self.labels or column in used)
         ]
-        if self.guessed and table.header:
+        if self.is_guessed and table.header:
             _report_doubts(table, self.meanings, self.coordinates)
             _report_link_settings(table, self.unused)
 
@@ -63,63 +167,135 @@ class Plan:
         }
 
 
-def _in_context(headings: list[str]) -> list[str]:
-    """Respell the few headings whose meaning depends on their neighbours."""
-    leading = ["".join(words(heading)[:1]) for heading in headings]
-    respelt = {}
-    if {"tx", "ty", "rx", "ry"} <= set(leading):
-        respelt = {f"{end[0]}{axis}": f"{end} {axis} {{}}" for end in ("tx", "rx") for axis in "xyz"}
-    if "width" in leading:
-        respelt["height"] = ""
-    if "east" not in leading:
-        respelt["up"] = ""
-    return [respelt.get(word, "{1}").format(text[2:], text) for word, text in zip(leading, headings, strict=True)]
-
-
 def _from_header(table: Table) -> Meanings:
-    headings = _in_context(table.header) if table.header else guess_headings(table)
-    meanings = {column: meaning for column, heading in enumerate(headings) if (meaning := meaning_of(heading))}
+    headings = _in_context(table.header) if table.header else _guessed_headings(table)
+    meanings = {column: meaning for column, meaning in enumerate(map(meaning_of, headings)) if meaning}
     if isinstance(table, FeatureTable):
         meanings = _geometry_first(meanings, table.geometry_width)
-    numbered = {meaning.unknown for meaning in meanings.values() if meaning.axis in ("y", "lat") and not meaning.end}
-    if numbered in ({("1",), ("2",)}, {("0",), ("1",)}, {("a",), ("b",)}):  # x1, y1, x2, y2
-        ends = dict(zip(sorted(numbered), ("tx", "rx"), strict=True))
+    # The two ends may be numbered, as in x1, y1, x2, y2.
+    suffixes = {each.other_words for each in meanings.values() if each.axis in ("y", "lat") and not each.end}
+    if suffixes in ({("1",), ("2",)}, {("0",), ("1",)}, {("a",), ("b",)}):
+        ends = dict(zip(sorted(suffixes), ("tx", "rx"), strict=True))
         for column, meaning in meanings.items():
-            if meaning.unknown in ends:
-                meanings[column] = replace(meaning, end=ends[meaning.unknown], unknown=())
+            if meaning.other_words in ends:
+                meanings[column] = replace(meaning, end=ends[meaning.other_words], other_words=())
     return meanings
+
+
+def _in_context(headings: list[str]) -> list[str]:
+    """Respell the few headings whose meaning depends on their neighbours."""
+    first_words = ["".join(words(heading)[:1]) for heading in headings]
+    has_short_pairs = {"tx", "ty", "rx", "ry"} <= set(first_words)
+    respelt = []
+    for word, heading in zip(first_words, headings, strict=True):
+        if has_short_pairs and word in ("tx", "ty", "tz", "rx", "ry", "rz"):
+            respelt.append(f"{word[0]}x {word[1]} {heading[2:]}")  # "ty" is the transmitter's y
+        elif word == "height" and "width" in first_words:
+            respelt.append("")  # the size of something
+        elif word == "up" and "east" not in first_words:
+            respelt.append("")  # a state
+        else:
+            respelt.append(heading)
+    return respelt
 
 
 def _geometry_first(meanings: Meanings, width: int) -> Meanings:
     """Drop the properties that would compete with the geometry, which is in the first `width` columns."""
     has_height = any(meanings[column].axis == "z" for column in range(width))
-    others = ("label",) if has_height else ("label", "z")
+    wanted = ("label",) if has_height else ("label", "z")
+    has_points = not meanings[0].end  # so that the properties may give the other end of each link
     return {
         column: meaning
         for column, meaning in meanings.items()
-        if column < width or meaning.axis in others or (meaning.end and not meanings[0].end)
+        if column < width or meaning.axis in wanted or (meaning.end and has_points)
     }
+
+
+def _guessed_headings(table: Table) -> list[str]:
+    """For a table with no header, where only one reading is likely."""
+    if table.width > _MOST_UNHEADED_COLUMNS:
+        raise InputError(f"{table.where(0)}: {table.width:,} columns and no header; a layout has a row for each node")
+    numeric = [column for column in range(table.width) if is_numeric(table, column)]
+    texts = [column for column in range(table.width) if column not in numeric and any(table.texts(column, 1))]
+    if not numeric or (len(numeric) == 1 and len(texts) > 1):
+        raise InputError(f"{table.where(0)}: found neither a header that names x and y nor columns of coordinates")
+    headings = dict(zip(numeric, _numeric_headings(table, table.numbers(numeric), bool(texts)), strict=True))
+    if texts and "label" not in headings.values():
+        headings[texts[0]] = "label"
+    return [headings.get(column, "") for column in range(table.width)]
+
+
+def _numeric_headings(table: Table, values: Floats, has_labels: bool) -> list[str]:
+    if table.width == 1 and "," in "".join(table.texts(0, _ROWS_JUDGED_AS_NUMBERS)):
+        raise InputError(f"{table.where(0)}: with no header, the commas may separate columns or mark decimals; add one")
+    count = values.shape[1]
+    counts_rows = [_counts_rows(column) for column in values.T]
+    plain = ["x", "y", "z"][:count]
+    numbered = ["label", "x", "y", "z"][:count]
+    if count == 1 or (count == 2 and not counts_rows[0]):
+        return plain
+    if count == 2:  # a row of nodes one metre apart is likelier than numbered nodes on a line
+        return _assumed(table, plain, numbered)
+    if count <= 4 and counts_rows[0] and not any(counts_rows[1:]):
+        return _assumed(table, numbered, plain if count == 3 else ["tx_x", "tx_y", "rx_x", "rx_y"])
+    if count == 3 and not any(counts_rows) and (has_labels or not _may_be_ids(values)):
+        return plain if isinstance(table.cells, np.ndarray) else _assumed(table, plain, ["x", "y", ""])
+    pairs = [f"{end}_{axis}" for end in ("tx", "rx") for axis in "xyz"[: count // 2]]
+    if count % 2:
+        pairs.insert(0, "label")
+    raise InputError(
+        f"{table.where(0)}: with no header, {count} columns of numbers can be read in more than one way; add a "
+        "header, or set "
+        + keyword("columns")
+        + f" to a name for each, such as {plain if count == 3 else pairs} or {numbered}"
+    )
+
+
+def _assumed(table: Table, headings: list[str], alternative: list[str]) -> list[str]:
+    notice(
+        f"{table.name} has no header, so its numbers are read as {', '.join(headings)}; set "
+        + keyword("columns")
+        + f" to confirm that, or to another reading such as {alternative}"
+    )
+    return headings
+
+
+def _counts_rows(column: Floats) -> bool:
+    return len(column) >= _FEWEST_NUMBERED_ROWS and column[0] in (0, 1) and bool((column[1:] == column[:-1] + 1).all())
+
+
+def _may_be_ids(values: Floats) -> bool:
+    """Whether the first column holds distinct whole numbers that rise, or that stand beside fractions."""
+    first = values[:, 0]
+    is_whole = values == np.round(values)
+    if not is_whole[:, 0].all() or first.min() < 0 or len(np.unique(first)) < len(first):
+        return False
+    return bool((first[1:] > first[:-1]).all() or not is_whole.all())
 
 
 def _from_user(table: Table, columns: Columns) -> Meanings:
     if isinstance(columns, Mapping):
-        given = {table.find(f"columns[{heading!r}]", wanted): heading for heading, wanted in columns.items()}
+        given = {table.find(argument("columns") + f"[{name!r}]", wanted): name for name, wanted in columns.items()}
         if len(given) < len(columns):
-            raise InputError(f"columns gives one column two meanings: {checks.shown(columns)}")
+            raise InputError(argument("columns") + f" gives one column two meanings: {checks.shown(columns)}")
     elif len(columns) > table.width or any(table.texts(extra, 1)[0] for extra in range(len(columns), table.width)):
-        raise InputError(f"columns must name all {table.width} columns of {table.name}, with '' for any to skip")
+        raise InputError(
+            argument("columns") + f" must name all {table.width} columns of {table.name}, with '' for any to skip"
+        )
     else:
-        given = {column: heading for column, heading in enumerate(columns) if heading != ""}
+        given = {column: name for column, name in enumerate(columns) if name != ""}
     meanings = {}
-    for column, heading in given.items():
-        meaning = meaning_of(heading) if isinstance(heading, str) else None
-        if meaning is None or meaning.unknown:
+    for column, name in given.items():
+        meaning = meaning_of(name) if isinstance(name, str) else None
+        if meaning is None or meaning.other_words:
             raise InputError(
-                f"columns must use 'label', 'x', 'y', 'z', 'lat', 'lon' or 'alt', after 'tx_' or 'rx_' in a table of "
-                f"pairs, or '' to skip a column; not {checks.shown(heading)}"
+                argument("columns") + " must use 'label', 'x', 'y', 'z', 'lat', 'lon' or 'alt', after 'tx_' or 'rx_' "
+                f"in a table of pairs, or '' to skip a column; not {checks.shown(name)}"
             )
-        in_file = meaning_of(table.header[column]) or meaning_of(f"x {table.header[column]}") if table.header else None
-        meanings[column] = replace(meaning, unit=meaning.unit or (in_file.unit if in_file else None))
+        if table.header and not meaning.unit:  # the file's own heading may give the unit, even if it names no axis
+            in_file = meaning_of(table.header[column]) or meaning_of(f"x {table.header[column]}")
+            meaning = replace(meaning, unit=in_file.unit if in_file else None)
+        meanings[column] = meaning
     return meanings
 
 
@@ -128,50 +304,57 @@ def _coordinates(table: Table, meanings: Meanings) -> list[list[int]]:
     families: dict[tuple[str, ...], Meanings] = {}
     for column, meaning in meanings.items():
         if meaning.axis != "label":
-            families.setdefault(() if meaning.unknown_unit else meaning.unknown, {})[column] = meaning
-    for plane in _PLANES:
-        complete = [key for key, family in families.items() if set(plane) <= {item.axis for item in family.values()}]
-        if plane == ("x",) and any(meaning.axis in ("y", "lat", "lon") for meaning in meanings.values()):
-            break
-        if () in complete or (len(complete) == 1 and plane != ("x",)):
-            return _ends(table, families[min(complete)], plane)
+            families.setdefault(() if meaning.has_unknown_unit else meaning.other_words, {})[column] = meaning
+    axes_of = {key: {meaning.axis for meaning in family.values()} for key, family in families.items()}
+    for plane in ("x", "y"), ("lon", "lat"):
+        complete = [key for key, axes in axes_of.items() if axes.issuperset(plane)]
+        if () in complete:
+            return _columns_of_ends(table, families[()], plane)
+        if len(complete) == 1:
+            return _columns_of_ends(table, families[complete[0]], plane)
+    # A plain x gives a line, unless some heading shows that a plane was meant.
+    if "x" in axes_of.get((), ()) and not any(meaning.axis in ("y", "lat", "lon") for meaning in meanings.values()):
+        return _columns_of_ends(table, families[()], ("x",))
     found = f"among {table.headings()}" if table.header else "in it"
     raise InputError(
         f"{table.name}: no one set of coordinates {found}. A layout needs x and y (or x alone, on a line), lat and "
-        f"lon, or tx_x, tx_y, rx_x and rx_y; rename the columns, or {_ADVICE}"
+        "lon, or tx_x, tx_y, rx_x and rx_y; rename the columns, or " + _ADVICE
     )
 
 
-def _ends(table: Table, family: Meanings, plane: tuple[str, ...]) -> list[list[int]]:
+def _columns_of_ends(table: Table, family: Meanings, plane: tuple[str, ...]) -> list[list[int]]:
     named = {meaning.end for meaning in family.values() if meaning.axis in plane}
-    ends = _ENDS.get(frozenset(named), ("tx", "rx"))
+    ends = ["tx", "rx"]
+    if named == {""}:
+        ends = [""]
+    elif "" in named and len(named) == 2:  # beside rx_x and rx_y, plain x and y are the controller's
+        ends = [end if end in named else "" for end in ends]
     heights = [_best(table, family, "z", end) for end in ends]
-    coordinates = []
-    for end, height in zip(ends, heights, strict=True):
-        columns = []
-        for axis in plane:
-            if (column := _best(table, family, axis, end)) is None:
+    axes = plane if None in heights else (*plane, "z")
+    coordinates: list[list[int]] = []
+    for end in ends:
+        coordinates.append([])
+        for axis in axes:
+            column = _best(table, family, axis, end)
+            if column is None:
                 raise InputError(f"{table.name}: a table of pairs needs {end}_{axis} too; it has {table.headings()}")
-            columns.append(column)
-        coordinates.append(columns if height is None or None in heights else [*columns, height])
+            coordinates[-1].append(column)
     return coordinates
 
 
 def _best(table: Table, family: Meanings, axis: str, end: str) -> int | None:
-    ranked = sorted((item.rank, column) for column, item in family.items() if (item.axis, item.end) == (axis, end))
+    """The column with the best word for it. Of equal labels the first will do, but a coordinate must be clear."""
+    ranked = sorted((each.rank, column) for column, each in family.items() if each.axis == axis and each.end == end)
     if len(ranked) > 1 and ranked[0][0] == ranked[1][0] and axis != "label":
         first, second = (table.title(column) for _, column in ranked[:2])
-        raise InputError(f"{table.name}: {first} and {second} both give {axis}; remove one, or {_ADVICE}")
+        raise InputError(f"{table.name}: {first} and {second} both give {axis}; remove one, or " + _ADVICE)
     return ranked[0][1] if ranked else None
 
 
-def _labels(table: Table, meanings: Meanings, ends: tuple[str, ...]) -> dict[str, int]:
-    plain = {
-        column: meaning
-        for column, meaning in meanings.items()
-        if meaning.axis == "label" and not meaning.unknown and any(table.texts(column, _ROWS_JUDGED))
-    }
-    return {end: column for end in ends if (column := _best(table, plain, "label", end)) is not None}
+def _labels(table: Table, headed_as_labels: Meanings, *, has_pairs: bool) -> dict[str, int]:
+    plain = {column: meaning for column, meaning in headed_as_labels.items() if not meaning.other_words}
+    best = {end: _best(table, plain, "label", end) for end in (("", "tx", "rx") if has_pairs else ("",))}
+    return {end: column for end, column in best.items() if column is not None}
 
 
 def _likeliest_labels(table: Table, meanings: Meanings, coordinates: list[int]) -> dict[str, int]:
@@ -180,35 +363,55 @@ def _likeliest_labels(table: Table, meanings: Meanings, coordinates: list[int]) 
     if table.header and not table.header[0]:  # the row names of R and pandas
         named.append(0)
     for column in [*named, *range(table.width)]:
-        texts = table.texts(column, _ROWS_JUDGED)
-        distinct = all(texts) and len(set(texts)) == len(texts)
-        if distinct and column not in coordinates and (column in named or not is_numeric(table, column)):
+        texts = table.texts(column, _ROWS_JUDGED_AS_LABELS)
+        are_distinct = all(texts) and len(set(texts)) == len(texts)
+        if are_distinct and column not in coordinates and (column in named or not is_numeric(table, column)):
             return {"": column}
     return {}
 
 
 def _report_doubts(table: Table, meanings: Meanings, coordinates: list[list[int]]) -> None:
     used = [column for end in coordinates for column in end]
-    unused = [column for column in range(table.width) if column not in used]
     first = meanings[used[0]]
+    if (first.other_words and not first.has_unknown_unit) or _has_rival(table, meanings, used):
+        taken = f"{table.name}: {' and '.join(map(table.title, used))} are taken as the coordinates, in "
+        if first.unit or first.axis == "lon":
+            notice(taken + (first.unit or "degrees"))
+        else:
+            notice(taken + "metres unless " + keyword("unit") + " is set")
     axes = [meanings[column].axis for column in coordinates[0]]
-    if (first.unknown and not first.unknown_unit) or _has_rival(table, meanings, used):
-        unit = first.unit or ("degrees" if first.axis == "lon" else "metres unless unit= is set")
-        notice(f"{table.name}: {' and '.join(map(table.title, used))} are taken as the coordinates, in {unit}")
-    for column in unused:
+    for column in range(table.width):
+        if column in used:
+            continue
         meaning = meanings.get(column)
-        vertical = meaning.axis == "z" if meaning else _tells_of_height(table, column)
-        if vertical and ("z" not in axes or (meaning and not meaning.unknown)):
-            notice(f"{table.name}: {table.title(column)} is not used as a height; set columns= if it should be")
+        if meaning is None:
+            may_be_height = _tells_of_height(table, column) and "z" not in axes
+        else:  # beside a height that is used, only a plain second one is worth a word
+            may_be_height = meaning.axis == "z" and ("z" not in axes or not meaning.other_words)
+        if may_be_height:
+            unused = f"{table.name}: {table.title(column)} is not used as a height"
+            notice(f"{unused}; set " + keyword("columns") + " if it should be")
         elif meaning is None and len(axes) == 1 and is_numeric(table, column):
             notice(f"{table.name}: there is no y, so the nodes lie on a line and {table.title(column)} is not used")
+
+
+def _has_rival(table: Table, meanings: Meanings, used: list[int]) -> bool:
+    """Whether "sensor x" was preferred to "gateway x", say, which may be the other end of its link."""
+    names_a_node = any(_AXES.get(word) == "label" for word in heading_words(table, used[0]))
+    unused_axes = {meaning.axis for column, meaning in meanings.items() if column not in used}
+    return names_a_node and {meanings[column].axis for column in used[:2]} <= unused_axes
+
+
+def _tells_of_height(table: Table, column: int) -> bool:
+    is_headed_so = heading_words(table, column)[:1] in (["floor"], ["storey"], ["depth"], ["down"])
+    return is_headed_so and len(set(table.texts(column))) > 1
 
 
 def _report_link_settings(table: Table, unused: list[int]) -> None:
     settings = [
         table.title(column)
         for column in unused
-        if table.header and _LINK_SETTING.search(" ".join(words(table.header[column]))) and is_numeric(table, column)
+        if _LINK_SETTING.search(" ".join(heading_words(table, column))) and is_numeric(table, column)
     ]
     if settings:
         notice(
@@ -216,15 +419,3 @@ def _report_link_settings(table: Table, unused: list[int]) -> None:
             "link its power and channel with fastppp.Access(q, power_db=..., channel=...), or in a scenario with "
             'access = "access.csv" under [network], whose columns are controller, actuator, q, power_db and channel'
         )
-
-
-def _has_rival(table: Table, meanings: Meanings, used: list[int]) -> bool:
-    """Whether "sensor x" was preferred to "gateway x", say, which may be the other end of its link."""
-    heading = words(table.header[used[0]]) if table.header else []
-    rivals = {meaning.axis for column, meaning in meanings.items() if column not in used}
-    return any(AXES.get(word) == "label" for word in heading) and {meanings[c].axis for c in used[:2]} <= rivals
-
-
-def _tells_of_height(table: Table, column: int) -> bool:
-    heading = words(table.header[column]) if table.header else []
-    return heading[:1] in (["floor"], ["storey"], ["depth"], ["down"]) and len(set(table.texts(column))) > 1

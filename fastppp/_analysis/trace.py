@@ -2,25 +2,30 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 
 from fastppp import kernels
-from fastppp._analysis.burstiness import effective_length, is_persistent, runs_test
 from fastppp._blocks import outcomes_given_success
 from fastppp._core import checks
 from fastppp._core.errors import InputError
 from fastppp._core.interval import binomial_interval, tail_probability
-from fastppp._core.types import SYSTEMS, Bools, System
+from fastppp._core.messages import argument
+from fastppp._core.types import SYSTEMS, Bools, Floats, System
 from fastppp._loop import Loop, Requirement
 
 Pattern: TypeAlias = Literal["bursty", "regular", "undetected"]
 Verdict: TypeAlias = Literal["lower", "higher", "consistent", "too few blocks"]
 
 _FEWEST_EFFECTIVE_BLOCKS = 30  # with fewer, an interval about one half is wider than ±0.18
+_DEVIATIONS_SUMMED = 40  # the law of the number of runs underflows beyond this
+_LONGEST_SERIES = 2**20  # longer ones are averaged in groups before their correlation is measured
+_PERSISTENCE_SCORE = 1.28  # an independent series passes it one time in ten
 
 
 @dataclass(frozen=True)
@@ -145,14 +150,18 @@ def analyze_trace(acks: ArrayLike, block_length: int, horizon: int, *, confidenc
     <TraceReport: 600 of 800 delivered, bursty; controllability 0.75 restless, 0.75 rested, 0.75 buffered>
     """
     loops = [Loop(system, block_length, horizon) for system in SYSTEMS]
-    tail, length = tail_probability(confidence), loops[0].block_length
+    tail = tail_probability(confidence)
+    length = loops[0].block_length
     trace = _checked_trace(acks, length)
     blocks = whole_blocks(trace, length)
     delivered = int(np.count_nonzero(trace))
     lost = len(trace) - delivered
-    loss_runs = int(np.count_nonzero(trace[1:] < trace[:-1]) + (not trace[0]))
+    # A run of losses starts after a delivery, or with the trace.
+    loss_runs = int(np.count_nonzero(trace[1:] < trace[:-1])) + (0 if trace[0] else 1)
     expected_runs, p_value = runs_test(delivered, lost, loss_runs)
-    pattern: Pattern = "undetected" if p_value > 2 * tail else "bursty" if loss_runs < expected_runs else "regular"
+    pattern: Pattern = "undetected"
+    if p_value <= 2 * tail:
+        pattern = "bursty" if loss_runs < expected_runs else "regular"
     rate = delivered / len(trace)
     return TraceReport(
         slots=len(trace),
@@ -164,8 +173,8 @@ def analyze_trace(acks: ArrayLike, block_length: int, horizon: int, *, confidenc
         blocks=len(blocks),
         leftover_slots=len(trace) - blocks.size,
         confidence=float(confidence),
-        mean_loss_run=lost and lost / loss_runs,
-        independent_loss_run=lost and lost / expected_runs,
+        mean_loss_run=lost / loss_runs if lost else 0,
+        independent_loss_run=lost / expected_runs if lost else 0,
         p_value=p_value,
         pattern=pattern,
         systems={loop.system: _measure(blocks, loop, rate, pattern, confidence) for loop in loops},
@@ -181,7 +190,9 @@ def _checked_trace(acks: ArrayLike, block_length: int) -> Bools:
     if array.ndim != 1:
         raise InputError(f"acks must be a flat sequence, one for each slot, not of shape {array.shape}")
     if len(array) < block_length:
-        raise InputError(f"block_length must be at most the trace's {len(array):,} slots, not {block_length:,}")
+        raise InputError(
+            argument("block_length") + f" must be at most the trace's {len(array):,} slots, not {block_length:,}"
+        )
     kernels.has_run(array, 1)  # refuses anything but 0 and 1
     return array.astype(bool, copy=False)
 
@@ -197,6 +208,66 @@ def _measure(blocks: Bools, loop: Loop, rate: float, pattern: Pattern, confidenc
     low, high = map(float, binomial_interval(measured * effective, effective, confidence))
     independent = float(outcomes_given_success(loop, rate)[0])
     verdict: Verdict = "consistent" if effective >= _FEWEST_EFFECTIVE_BLOCKS else "too few blocks"
+    # Asking for a pattern first keeps the chance of a false verdict, over all the systems, at that of the one test.
     if pattern != "undetected" and not low <= independent <= high:
         verdict = "lower" if independent > high else "higher"
     return MeasuredSystem(measured, low, high, effective, independent, verdict)
+
+
+def runs_test(delivered: int, lost: int, loss_runs: int) -> tuple[float, float]:
+    """The mean number of loss runs under independent losses, and the exact two-sided p-value of `loss_runs`.
+
+    Given the two totals every order is equally likely, whatever the rate, and the number of runs r is hypergeometric:
+    P(r) = C(lost - 1, r - 1) C(delivered + 1, r) / C(delivered + lost, lost).
+    """
+    mean = lost * (delivered + 1) / (delivered + lost)
+    if not (delivered and lost):
+        return mean, 1.0
+    reach = _DEVIATIONS_SUMMED * (math.sqrt(mean) + 5)
+    runs = np.arange(max(1, int(mean - reach)), min(lost, delivered + 1, int(mean + reach)) + 1, dtype=np.float64)
+    # The law is built up from the ratios P(r + 1) / P(r), and normalised at the end.
+    r = runs[:-1]
+    log_law = np.concatenate([[0], np.cumsum(np.log((lost - r) * (delivered + 1 - r) / (r * (r + 1))))])
+    law = np.exp(log_law - log_law.max())
+    smaller_tail = min(law[runs <= loss_runs].sum(), law[runs >= loss_runs].sum())
+    return mean, min(1.0, float(2 * smaller_tail / law.sum()))
+
+
+def _correlation_time(series: np.ndarray) -> tuple[float, int]:
+    """How many terms of `series` are worth one independent term in its mean, and how many lags show that.
+
+    The autocorrelations are summed in pairs for as long as the pairs are positive and falling (Geyer's initial
+    monotone sequence). The result is at least 1.
+    """
+    from scipy import fft
+
+    centred = series - series.mean()
+    if not centred.any():
+        return 1.0, 1
+    size = fft.next_fast_len(2 * len(centred), real=True)  # padded, so that the series does not wrap round
+    covariances: Floats = fft.irfft(abs(fft.rfft(centred, size)) ** 2, size)[: len(centred) // 2 * 2]
+    pairs = np.minimum.accumulate((covariances[::2] + covariances[1::2]) / covariances[0])
+    kept = pairs[pairs > 0]
+    return max(1.0, float(2 * kept.sum() - 1)), max(1, 2 * len(kept) - 1)
+
+
+def effective_length(series: np.ndarray, confidence: float) -> float:
+    """How many independent terms `series` is worth, less an allowance for having to estimate that."""
+    group = math.ceil(len(series) / _LONGEST_SERIES)
+    means = whole_blocks(series, group).mean(axis=1)
+    time, lags = _correlation_time(means)
+    if group > 1 and means.var() > 0:  # in terms of the series, and not of its groups
+        time = max(1.0, time * group * means.var() / series.var(dtype=np.float32))
+    if time == 1:
+        return float(len(series))
+    # The allowance widens the interval from a normal one to Student's, as for an estimated variance.
+    tail = tail_probability(confidence)
+    freedom = max(1.0, len(means) / (2 * lags + 1))
+    allowance = (special.ndtri(tail) / special.stdtrit(freedom, tail)) ** 2
+    return max(1.0, float(len(series) / time * allowance))
+
+
+def is_persistent(series: np.ndarray) -> bool:
+    """Whether there is any sign that neighbouring terms are alike."""
+    centred = series[:_LONGEST_SERIES] - series[:_LONGEST_SERIES].mean()
+    return bool(centred[1:] @ centred[:-1] * math.sqrt(len(centred)) > _PERSISTENCE_SCORE * (centred @ centred))

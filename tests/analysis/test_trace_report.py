@@ -6,8 +6,7 @@ import pytest
 from scipy import stats
 
 from fastppp import InputError, analyze_trace, read_trace
-from fastppp._analysis import burstiness
-from fastppp._analysis.burstiness import runs_test
+from fastppp._analysis.trace import runs_test
 from support import third_party_file
 
 
@@ -68,7 +67,7 @@ def test_intervals_allow_for_correlated_blocks():
 def test_grouping_a_long_series_keeps_its_effective_length(monkeypatch):
     acks = bursty(np.random.default_rng(3), 1_000_000)
     whole = analyze_trace(acks, 2, 1).systems["rested"].effective_blocks
-    monkeypatch.setattr(burstiness, "_LONGEST_SERIES", 5000)
+    monkeypatch.setattr("fastppp._analysis.trace._LONGEST_SERIES", 5000)
     assert analyze_trace(acks, 2, 1).systems["rested"].effective_blocks == pytest.approx(whole, rel=0.2)
 
 

@@ -1,7 +1,7 @@
-"""A known layout, written in many forms, is read as itself or refused. There is no third outcome."""
+"""A known layout, written in many forms, is read as itself. A log of nodes that move is refused."""
 
 import json
-from collections import Counter
+import re
 
 import numpy as np
 import pyproj
@@ -71,7 +71,7 @@ def geojson(random, labels, nodes):
         {"properties": {"name": label, **rivals}, "geometry": {"type": "Point", "coordinates": point}}
         for label, point in zip(labels, points, strict=True)
     ]
-    return json.dumps({"features": features} | pick(random, {"crs": crs}, {"crs": crs}, {}))
+    return json.dumps({"features": features} | ({} if crs == "OGC:CRS84" else {"crs": crs}))
 
 
 def simulator(random, labels, nodes):
@@ -91,11 +91,20 @@ def simulator(random, labels, nodes):
     return f"<simconf><simulation>{body}</simulation></simconf>"
 
 
+def read(path):
+    """A file is excused only if no number shows whether 6,276 has a decimal comma. Here every such comma is one."""
+    try:
+        return with_notices(read_layout, path, Radio(3, 0))[0]
+    except InputError as error:
+        if not re.search(r"'\d+,\d{3}' may mean", str(error)):
+            raise
+    return with_notices(read_layout, path, Radio(3, 0), decimal=",")[0]
+
+
 @pytest.mark.parametrize(
     ("write", "trials"), [(delimited, 300), (records, 40), (array, 10), (geojson, 30), (simulator, 40)]
 )
-def test_the_right_links_or_a_refusal(tmp_path, write, trials):
-    outcomes = Counter()
+def test_the_right_links(tmp_path, write, trials):
     for seed in range(trials):
         random = np.random.default_rng(seed)
         links, dimension = random.integers(1, 6), random.integers(2, 4)
@@ -109,11 +118,9 @@ def test_the_right_links_or_a_refusal(tmp_path, write, trials):
         moves = write in (delimited, array, geojson) and random.random() < 0.2
         if moves:
             labels, nodes = labels * 2, np.vstack([nodes, nodes + 0.5])
-        try:
-            site, _ = with_notices(read_layout, saved(tmp_path, write(random, labels, nodes), "site"), Radio(3, 0))
-        except InputError:
-            outcomes["rightly refused" if moves else "refused"] += 1
+        path = saved(tmp_path, write(random, labels, nodes), "site")
+        if moves:
+            with pytest.raises(InputError, match="If nodes move"):
+                read(path)
         else:
-            assert np.sort(site.link_distances) == pytest.approx(expected, rel=1e-5), seed
-            outcomes["read"] += 1
-    assert outcomes["read"] > 2 * outcomes["refused"]
+            assert np.sort(read(path).link_distances) == pytest.approx(expected, rel=1e-5), seed

@@ -15,7 +15,7 @@ from fastppp._files.layouts.coordinates import checked_unit, positions
 from fastppp._files.layouts.formats import layout_table
 from fastppp._files.layouts.nodes import Gateways, distinct_nodes, gateway_rows, node_labels, pair_labels
 from fastppp._network import Deployment, Radio
-from fastppp._network.gateways import linked_to_gateways
+from fastppp._network.deployment import linked_to_gateways
 
 
 def read_layout(

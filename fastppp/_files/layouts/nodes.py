@@ -16,7 +16,7 @@ from fastppp._core.types import Bools, Floats
 from fastppp._files.headings import TRUTH_WORDS, words
 from fastppp._files.layouts.columns import ENDS, Plan, heading_words, is_numeric
 from fastppp._files.tables import Table
-from fastppp._network.gateways import named_gateways
+from fastppp._network.deployment import named_gateways
 
 Gateways: TypeAlias = Iterable[str | int] | str | int | Mapping[str, object]
 Name: TypeAlias = tuple[str, ...]  # a row's cells in the columns that together name its node

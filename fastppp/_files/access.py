@@ -15,7 +15,7 @@ from fastppp._core.digest import digest
 from fastppp._core.digits import counted
 from fastppp._core.errors import InputError
 from fastppp._core.types import FilePath, Floats, Ints
-from fastppp._files.headings import words
+from fastppp._files.cells import words
 from fastppp._files.output import write_csv
 from fastppp._files.tables import Table, read_table
 from fastppp._files.tables.grid import as_label
@@ -33,10 +33,18 @@ _ADVICE = "If it was made for another layout, run `fastppp tune` on this one"
 
 def access_columns(network: FixedNetwork, access: Access) -> dict[str, Any]:
     """A link that hops has no channel."""
-    links, hops = len(network), access.channel is None and network._channels > 1
-    channel = [None] * links if hops else np.full(links, 0 if access.channel is None else access.channel)
-    values = *zip(*network.labels, strict=True), np.full(links, access.q), np.full(links, access.power_db), channel
-    return dict(zip(_NEEDED + _OPTIONAL, values, strict=True))
+    links = len(network)
+    channel: int | Ints | None = access.channel
+    if channel is None and network._channels == 1:
+        channel = 0
+    controllers, actuators = zip(*network.labels, strict=True)
+    return {
+        "controller": controllers,
+        "actuator": actuators,
+        "q": np.full(links, access.q),
+        "power_db": np.full(links, access.power_db),
+        "channel": [None] * links if channel is None else np.full(links, channel),
+    }
 
 
 def write_access(path: FilePath, network: FixedNetwork, access: Access) -> None:
@@ -62,7 +70,7 @@ def read_access(path: FilePath, network: FixedNetwork, *, varied: bool = False) 
     numeric = [name for name in ("q", *_OPTIONAL) if name in columns]
     values: dict[str, Floats] = dict(zip(numeric, table.numbers([columns[name] for name in numeric]).T, strict=True))
     table.require(columns["q"], (values["q"] >= 0) & (values["q"] <= 1), "a probability from 0 to 1")
-    for name in _OPTIONAL:
+    for name in _OPTIONAL:  # an empty column is as good as none
         if name in values and np.isnan(values[name]).all():
             del values[name]
     if "power_db" in values:
@@ -76,18 +84,20 @@ def read_access(path: FilePath, network: FixedNetwork, *, varied: bool = False) 
 
 def _fingerprints(network: FixedNetwork) -> list[str]:
     """Of each link's position, or else of how strong its worst interferer is. Powers and thresholds do not count."""
-    if (ends := network._link_ends()) is not None:
+    ends = network._link_ends()
+    if ends is not None:
         marks = np.hstack([*ends])
     else:
         worst = [np.hstack([each.odds(rows).max(axis=1) for rows in each.row_blocks()]) for each in network._layers()]
         with np.errstate(divide="ignore"):
             marks = np.log(np.transpose(worst) / network._threshold)
-    rounded = (np.rint(1e4 * marks) + 0.0).astype("<f8")
+    rounded = (np.rint(1e4 * marks) + 0.0).astype("<f8")  # adding zero turns -0.0 into 0.0
     return [f"x{digest(row.tobytes())[:8]}" for row in rounded]  # the letter keeps it text in a spreadsheet
 
 
 def _require_same_layout(table: Table, saved: NDArray[np.str_], network: FixedNetwork) -> None:
-    if (changed := (saved != "") & (saved != _fingerprints(network))).any():
+    changed = (saved != "") & (saved != _fingerprints(network))
+    if changed.any():
         raise InputError(
             f"{table.name} was made for another layout: the positions or gains differ for "
             f"{named_links(network.labels, changed)}. Run `fastppp tune` on this one, or to try the old setting "
@@ -111,8 +121,10 @@ def _columns(table: Table) -> dict[str, int]:
     for name, column in columns.items():
         if found.count(found[column]) > 1:
             raise InputError(f"{table.name} has more than one column {name!r}: keep one")
-    wanted = _NEEDED + _OPTIONAL * (sum(map(bool, found)) > len(columns))
-    if missing := [name for name in wanted if name not in columns]:
+    has_unknown_columns = sum(map(bool, found)) > len(columns)
+    wanted = _NEEDED + _OPTIONAL if has_unknown_columns else _NEEDED
+    missing = [name for name in wanted if name not in columns]
+    if missing:
         has = f"has {table.headings()}" if table.header else "has no header"
         raise InputError(
             f"{table.name} lacks the column {missing[0]!r}: it {has}, and `fastppp tune --out` writes "
@@ -139,7 +151,8 @@ def _row_of_each_link(table: Table, columns: dict[str, int], network: FixedNetwo
     rows = np.full(len(network), -1)
     sizes = f"The file has {counted(len(table), 'row')} and the network {counted(len(network), 'link')}"
     for row, names in enumerate(zip(*(table.texts(columns[end]) for end in _ENDS), strict=True)):
-        if not (links := waiting.get(tuple(map(_name, names)))):
+        links = waiting.get(tuple(map(_name, names)))
+        if not links:
             shown = " -> ".join(map(checks.shown, names))
             fault = f"the network has no link {shown}" if links is None else f"the link {shown} is there twice"
             raise InputError(f"{table.where(row)}: {fault}. {sizes}. {_ADVICE}")

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 from fastppp._core import checks
 from fastppp._core.errors import InputError
+from fastppp._core.messages import message_of
 from fastppp._core.types import FilePath
 from fastppp._files.output import write_atomically
 from fastppp._files.text import path_name, read_json
@@ -18,7 +19,7 @@ _Restored = TypeVar("_Restored")
 
 def write_record(path: FilePath, record: Mapping[str, Any]) -> None:
     """The file gets the oldest version that can hold the record."""
-    path_name(path)
+    path_name(path)  # refuses what is no path
     version = _VERSION if "memory" in record["settings"] else 1
     content = {"format": _FORMAT, "version": version, **record}
     lines = (f" {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in content.items())
@@ -31,7 +32,7 @@ def read_record(path: FilePath, restore: Callable[[Mapping[str, Any]], _Restored
     try:
         return restore(_checked_record(content))
     except InputError as error:
-        raise InputError(f"{path_name(path)}: {error}") from None
+        raise InputError(f"{path_name(path)}: " + message_of(error)) from None
     except KeyError as error:
         raise InputError(f"{path_name(path)}: the key {error} is missing") from None
     except TypeError as error:

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import io
 import math
-from collections.abc import Mapping, Sequence
+import re
+import zipfile
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -13,12 +16,14 @@ from fastppp._control.descriptor import without_mass_matrix
 from fastppp._control.plant import Plant, checked_matrix, sampled_as_stated
 from fastppp._core import checks, limits
 from fastppp._core.errors import InputError
-from fastppp._core.messages import message_of
+from fastppp._core.messages import argument, keyword, message_of, notice
 from fastppp._core.types import FilePath, Floats
-from fastppp._files.numbers import is_number, to_number
-from fastppp._files.plants.formats import variables_in
-from fastppp._files.plants.periods import CONTINUOUS, UNKNOWN_PERIOD, names_delay, stated_period, stated_time
-from fastppp._files.text import notice, path_name, read_bytes
+from fastppp._files import matlab
+from fastppp._files.cells import is_number, to_number
+from fastppp._files.matlab import CONTINUOUS, UNKNOWN_PERIOD, names_period, plain_field
+from fastppp._files.matlab_script import assigns_a_matrix, script_variables
+from fastppp._files.tables.structured import NPY_SIGNATURE, read_array
+from fastppp._files.text import decode, parse_json, path_name, read_bytes
 
 _MASS_NAMES = ("e", "m", "mass")
 _MOST_LISTED = 20
@@ -75,14 +80,14 @@ def read_plant(
     [[0.125], [0.5]]
     """
     name = path_name(path)
-    contents = variables_in(read_bytes(path), name, encoding)
+    contents = _variables_in(read_bytes(path), name, encoding)
     try:
         labels = _choose(contents, variables)
         A, B = (_numbers(label, contents[label]) for label in labels[:2])
         matrices = _explicit(Plant(A, _column_if_row(B, A)), contents, labels, name)
         if continuous is None:
-            continuous = stated_time(contents, labels[0])
-        stated = None if continuous and dt is not None else stated_period(contents, labels[0], continuous)
+            continuous = _stated_time(contents, labels[0])
+        stated = None if continuous and dt is not None else _stated_period(contents, labels[0], continuous)
         plant = _build(*matrices, stated, dt, continuous, name)
     except InputError as error:
         raise InputError(f"{name}: " + message_of(error)) from None
@@ -99,13 +104,18 @@ def inline_plant(
     return _build(*matrices, None, dt, continuous, "[plant]")
 
 
+# Which variables make the plant.
+
+
 def _choose(contents: Mapping[str, object], variables: Sequence[str] | None) -> list[str]:
     listed = ", ".join(map(checks.shown, list(contents)[:_MOST_LISTED])) or "none"
-    held = f"its variables are {listed}{', ...' if len(contents) > _MOST_LISTED else ''}"
+    held = f"its variables are {listed}"
+    if len(contents) > _MOST_LISTED:
+        held += ", ..."
     if variables is not None:
         if not isinstance(variables, list | tuple) or list(map(type, variables)) not in ([str] * 2, [str] * 3):
             raise InputError(
-                f"variables must be two names, like ('Ad', 'Bd'), or three with a mass matrix's, "
+                argument("variables") + " must be two names, like ('Ad', 'Bd'), or three with a mass matrix's, "
                 f"not {checks.shown(variables)}"
             )
         for label in (*variables[:2], *filter(None, variables[2:])):
@@ -114,53 +124,68 @@ def _choose(contents: Mapping[str, object], variables: Sequence[str] | None) -> 
         return list(variables)
     if "A" in contents and "B" in contents:
         return ["A", "B"]
-    pairs = [
-        (label, partner) for label in contents if (partner := _partner(label, "B")) in contents and partner != label
-    ]
+    # One struct with the fields A and B is taken too. Other pairs, like Ad and Bd, are only suggested.
+    partners = {label: _partner(label, "B") for label in contents}
+    pairs = [(label, partner) for label, partner in partners.items() if partner in contents and partner != label]
     plain = [pair for pair in pairs if pair[0].rpartition(".")[2] in ("A", "a")]
     if len(plain) == 1:
         return list(plain[0])
     example = pairs[0] if pairs else ("name of A", "name of B")
     objects = [f". {label} {value}" for label, value in contents.items() if isinstance(value, InputError)]
     raise InputError(
-        f"found no single A and B; {held}. Choose two with variables={list(example)}{''.join(objects[:1])}"
+        f"found no single A and B; {held}. Choose two with "
+        + keyword("variables", list(example))
+        + "".join(objects[:1])
     )
 
 
 def _partner(label: str, letter: str) -> str:
     """The name that the matrix called `letter` would have, if `label` named A."""
     owner, dot, field = label.rpartition(".")
-    return owner + dot + {"A": letter, "a": letter.lower()}.get(field[:1], field[:1]) + field[1:]
+    if field.startswith("A"):
+        return owner + dot + letter + field[1:]
+    if field.startswith("a"):
+        return owner + dot + letter.lower() + field[1:]
+    return label
+
+
+def _companions(contents: Mapping[str, object], label: str, letter: str) -> list[str]:
+    """The names that a further matrix of `label`'s model may have: Ec goes with Ac, as does an E with no plain A."""
+    plain_a = _owner(label) + "A"
+    if plain_a in contents and label != plain_a:
+        return [_partner(label, letter)]
+    return [_partner(label, letter), _owner(label) + letter]
 
 
 def _explicit(given: Plant, contents: Mapping[str, object], labels: list[str], name: str) -> tuple[Floats, Floats]:
     """A and B, once any mass matrix is divided out. The letter E also names disturbance inputs and eigenvalues."""
-    A, B, guessed = given.A, given.B, len(labels) == 2
+    A, B = given.A, given.B
+    guessed = len(labels) == 2
     label = _mass_label(contents, labels) if guessed else labels[2]
-    other_reading = f"if it is no mass matrix, say so with variables={[*labels[:2], '']}"
+    other_reading = "if it is no mass matrix, say so with " + keyword("variables", [*labels[:2], ""])
     if not label:
         if guessed:
             _notice_other_masses(A, contents, labels, name)
         return A, B
     shape = _shape(contents[label])
+    # A shape like that of a disturbance input, or of a single number, shows that it is something else.
     if guessed and shape and math.prod(shape) != A.size and (len(A) in shape or math.prod(shape) == 1):
-        notice(f"{name}: {label} is not used, as it does not have the shape of {labels[0]}; {other_reading}")
+        notice(f"{name}: {label} is not used, as it does not have the shape of {labels[0]}; " + other_reading)
         return A, B
     try:
         solved = without_mass_matrix(_matrix(label, contents[label]), A, B)
     except InputError as error:
-        raise InputError(f"{error}; {other_reading}") from None
+        raise InputError(message_of(error) + "; " + other_reading) from None
     if guessed and not all(map(np.array_equal, solved, (A, B))):
-        notice(f"{name}: {label} is taken to multiply the left side of the state equation; {other_reading}")
+        notice(f"{name}: {label} is taken to multiply the left side of the state equation; " + other_reading)
     return solved
 
 
 def _mass_label(contents: Mapping[str, object], labels: list[str]) -> str:
-    """Ec goes with Ac, and so does a plain E that has no plain A. MATLAB writes [] for the identity."""
+    """The name of the mass matrix, or nothing. MATLAB writes [] for the identity."""
     owner = _owner(labels[0])
-    plain = [] if f"{owner}A" in contents and labels[0] != f"{owner}A" else [f"{owner}E"]
     spelt_out = [label for label in contents if label.lower().replace("_", "") == f"{owner.lower()}massmatrix"]
-    for label in (f"{labels[0]}.E", *spelt_out, _partner(labels[0], "E"), *plain):
+    for label in (f"{labels[0]}.E", *spelt_out, *_companions(contents, labels[0], "E")):
         if label not in labels and contents.get(label) is not None:
             value = contents[label]
             is_text = isinstance(value, str) and not is_number(value)
@@ -173,7 +198,9 @@ def _notice_other_masses(A: Floats, contents: Mapping[str, object], labels: list
         owner, _, field = label.rpartition(".")
         beside = owner in (labels[0].rpartition(".")[0], "") and label not in labels
         if beside and field.lower() in _MASS_NAMES and _shape(value) == A.shape:
-            notice(f"{name}: {label} is not used; if it is a mass matrix, set variables={[*labels, label]}")
+            notice(
+                f"{name}: {label} is not used; if it is a mass matrix, set " + keyword("variables", [*labels, label])
+            )
 
 
 def _notice_outputs_and_delays(contents: Mapping[str, object], labels: list[str], states: int, name: str) -> None:
@@ -184,11 +211,7 @@ def _notice_outputs_and_delays(contents: Mapping[str, object], labels: list[str]
         return label in contents and label not in labels and not _is_zero(contents[label])
 
     def spellings(letter: str) -> set[str]:
-        """Cd goes with Ad, and so does a plain C that has no plain A. A script's ss(A, B, C, D) gives "A.C"."""
-        found = {_partner(labels[0], letter), f"{labels[0]}.{letter}"}
-        if f"{owner}A" not in contents or labels[0] == f"{owner}A":
-            found.add(owner + letter)
-        return found
+        return {f"{labels[0]}.{letter}", *_companions(contents, labels[0], letter)}  # a script's ss() gives "A.C"
 
     outputs = [label for label in spellings("C") if is_dropped(label) and not _is_identity(contents[label], states)]
     outputs += filter(is_dropped, spellings("D"))
@@ -196,7 +219,7 @@ def _notice_outputs_and_delays(contents: Mapping[str, object], labels: list[str]
         letters = " and ".join(sorted({label.removeprefix(f"{labels[0]}.") for label in outputs}))
         notice(f"{name}: the output equation ({letters}) is ignored, so results assume that the whole state is sensed")
     # A script may set a delay on a model of any name. In a saved workspace, other structs are other models.
-    delays = [label for label in contents if names_delay(label) and is_dropped(label)]
+    delays = [label for label in contents if _names_delay(label) and is_dropped(label)]
     delays = [label for label in delays if not owner or _owner(label) in (owner, "")]
     if delays:
         listed = ", ".join(label.removeprefix(f"{labels[0]}.") for label in delays)
@@ -229,6 +252,9 @@ def _is_identity(value: object, states: int) -> bool:
 def _dense(value: object) -> Floats:
     numbers = _numbers("", value)
     return np.asarray(numbers.toarray() if hasattr(numbers, "toarray") else numbers, float)
+
+
+# Variables as matrices.
 
 
 def _shape(value: Any) -> tuple[int, ...] | None:
@@ -270,10 +296,19 @@ def _column_if_row(B: Any, A: Any) -> Any:
     return B.T if is_row and getattr(A, "shape", None) == (B.size, B.size) else B
 
 
+# Continuous or discrete time.
+
+
 def _build(A: Floats, B: Floats, stated: float | None, dt: float | None, continuous: bool | None, source: str) -> Plant:
-    sample = (stated == CONTINUOUS or (stated is None and dt is not None)) if continuous is None else continuous
+    """`stated` is the period in the file, and `dt` and `continuous` are the caller's."""
+    if continuous is not None:
+        sample = checks.instance("continuous", continuous, bool)
+    elif stated is not None:
+        sample = stated == CONTINUOUS
+    else:
+        sample = dt is not None
     period = stated if stated is not None and stated > 0 else None
-    if checks.instance("continuous", sample, bool):
+    if sample:
         plant = sampled_as_stated(Plant, A, B, CONTINUOUS, period if dt is None else dt)
     else:
         plant = sampled_as_stated(Plant, A, B, period or UNKNOWN_PERIOD, dt)
@@ -288,5 +323,146 @@ def _notice_if_unlikely(A: np.ndarray, sampled: bool, source: str) -> None:
         taken, likely = ("continuous", "discrete") if sampled else ("discrete", "continuous")
         notice(
             f"{source}: the matrices were taken to be in {taken} time, but A looks {likely} (its trace is "
-            f"{np.trace(A):.3g}); if it is, set continuous={not sampled}"
+            f"{np.trace(A):.3g}); if it is, set " + keyword("continuous", not sampled)
         )
+
+
+_DELAY_NAME = re.compile(r"\w*delay\w*|deadtime|totzeit")
+_TIME_IN_NAME = re.compile(r"a_?(?:(?P<continuous>c|cont|continuous)|d|disc|discrete)(?![a-z])", re.IGNORECASE)
+
+
+def _names_delay(label: str) -> bool:
+    return bool(_DELAY_NAME.fullmatch(plain_field(label)))
+
+
+def _stated_time(contents: Mapping[str, object], matrix: str) -> bool | None:
+    """Whether the name of `matrix`, or a flag beside it, says that it is in continuous time."""
+    owner, dot, field = matrix.rpartition(".")
+    named = _TIME_IN_NAME.match(field)
+    if named:
+        return bool(named["continuous"])
+    flag = contents.get(f"{owner}{dot}continuous")
+    if isinstance(flag, np.ndarray) and flag.size == 1:
+        flag = flag.item()
+    if isinstance(flag, str):
+        flag = {"true": True, "false": False}.get(flag.strip().lower(), flag)
+    if flag is not None and not (isinstance(flag, int | float) and flag in (0, 1)):
+        raise InputError(f"continuous must be true or false, not {checks.shown(flag)}")
+    return None if flag is None else bool(flag)
+
+
+def _stated_period(contents: Mapping[str, object], matrix: str, continuous: bool | None) -> float | None:
+    """The period that a script gives `matrix`, or the one stored beside it, or else the one at the top, if any."""
+    for owner in (matrix, matrix.rpartition(".")[0], ""):
+        labels = [label for label in contents if label.rpartition(".")[0] == owner and names_period(label)]
+        if continuous is not None:  # then a period that cannot be read is not needed
+            labels = [label for label in labels if not isinstance(contents[label], InputError)]
+        periods = {label: _period(label, contents[label]) for label in labels}
+        if len(set(periods.values())) > 1:
+            raise InputError(f"{' and '.join(periods)} give different sampling periods: keep one")
+        if periods:
+            return periods.popitem()[1]
+    return None
+
+
+def _period(label: str, value: object) -> float:
+    if isinstance(value, InputError):
+        if_continuous = keyword("continuous", True) + " and " + keyword("dt")
+        raise InputError(
+            f"{label} {value}. Or say what the matrices are: " + keyword("continuous", False) + ", or " + if_continuous
+        )
+    if isinstance(value, np.ndarray) and value.size <= 1:
+        value = value.item() if value.size else None
+    if value is None or value is False or (isinstance(value, list) and not value):  # MATLAB writes null as []
+        return CONTINUOUS
+    period = UNKNOWN_PERIOD if value is True else to_number(label, value)
+    return period if period == UNKNOWN_PERIOD else checks.real(label, period, at_least=0)
+
+
+# The formats.
+
+_FORMATS = (
+    'a plant is read from JSON like {"A": [[0, 1], [0, 0]], "B": [0, 1]}, from .npz, from MATLAB\'s .mat (-v4 to '
+    "-v7.3), from Octave's text format, or from a .m script with literal matrices like A = [0 1; 0 0]"
+)
+_JSON_START = re.compile(r'\s*(?://|\{|\[\s*[{"])')
+_FORTRAN_EXPONENT = re.compile(r'("(?:\\.|[^"\\\n])*+"?)|(?<=\d)[dD](?=[+-]?\d)')  # outside strings
+_DEEPEST_FIELD = 8
+
+
+def _variables_in(data: bytes, name: str, encoding: str | None) -> dict[str, object]:
+    """A file's variables, with fields under names like "sys.A".
+
+    One that cannot be read is an `InputError`, to raise only if it is wanted. The file's contents decide the format,
+    and its name only where they cannot.
+    """
+    return dict(_flattened(_load(data, name, encoding)))
+
+
+def _load(data: bytes, name: str, encoding: str | None) -> Mapping[str, object]:
+    suffix = name.lower().rpartition(".")[2]
+    if data.startswith(NPY_SIGNATURE):
+        raise InputError(f"{name} holds one array, and a plant needs two: save them with numpy.savez(path, A=A, B=B)")
+    if data.startswith(b"Octave-1-"):
+        raise InputError(f"{name} is in Octave's binary format: save it again with -text or -v7")
+    if data.startswith(b"PK") or suffix == "npz":
+        return _npz_variables(data, name)
+    if data.startswith(matlab.HDF5_SIGNATURES):
+        return matlab.hdf5_variables(data, name)
+    may_be_level_4 = not data or data[:20].count(0) > 10  # it has no signature, and starts with five small integers
+    if data.startswith(b"MATLAB") or (suffix == "mat" and may_be_level_4):
+        return matlab.matlab_variables(data, name)
+    try:
+        text = decode(data, name, encoding)
+    except InputError as error:
+        raise InputError(message_of(error) + f"; {_FORMATS}") from None
+    if matlab.is_octave_text(text):
+        return matlab.octave_variables(text, name)
+    if suffix != "m" and _JSON_START.match(text):
+        return _json_variables(text, name)
+    if suffix == "m" or assigns_a_matrix(text):
+        return script_variables(text, name)
+    if suffix == "json":
+        return _json_variables(text, name)
+    raise InputError(f"{name} is in no format that names its matrices; {_FORMATS}")
+
+
+def _json_variables(text: str, name: str) -> dict[str, object]:
+    document = parse_json(_FORTRAN_EXPONENT.sub(lambda match: match[1] or "e", text), name)
+    if isinstance(document, list) and len(document) == 1:
+        (document,) = document
+    if not isinstance(document, dict):
+        raise InputError(f'{name} must hold one JSON object, with the matrices under "A" and "B"')
+    return document
+
+
+def _flattened(fields: Mapping[str, object], prefix: str = "", depth: int = 0) -> Iterator[tuple[str, object]]:
+    for key, value in fields.items():
+        if isinstance(value, dict) and depth < _DEEPEST_FIELD:
+            yield from _flattened(value, f"{prefix}{key.strip()}.", depth + 1)
+        else:
+            yield prefix + key.strip(), value
+
+
+def _npz_variables(data: bytes, name: str) -> dict[str, object]:
+    """Each array by name. Nothing is unpickled, and no size is believed before it is checked."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
+            limits.FILE_SIZE.check(f"{name}, unpacked", sum(m.file_size for m in members), "save only A and B")
+            return {member.filename.removesuffix(".npy"): _array(archive, member) for member in members}
+    except InputError:
+        raise
+    except Exception:  # zipfile and its decompressors each have errors of their own
+        raise InputError(f"{name} is damaged, cut short or not an .npz file") from None
+
+
+def _array(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> object:
+    if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):  # only these unpack in bounded steps
+        raise ValueError
+    with archive.open(member) as file:
+        content = file.read(member.file_size)
+    try:
+        return read_array(content, f"({member.filename})")
+    except InputError as error:
+        return error

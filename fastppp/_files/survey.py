@@ -1,21 +1,25 @@
-"""Reads a site survey."""
+"""Reads a site survey, which has either a row for each reading, or a row and a column for each node."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from fastppp._core import checks
-from fastppp._core.types import FilePath
+from fastppp._core import checks, limits
+from fastppp._core.errors import InputError
+from fastppp._core.messages import keyword, notice
+from fastppp._core.types import Bools, FilePath, Floats, Ints
+from fastppp._files.cells import is_number, to_ascii, to_number, words
 from fastppp._files.surveys import columns as meanings
-from fastppp._files.surveys import levels, matrix
-from fastppp._files.surveys import rows as long_form
-from fastppp._files.surveys.readings import mean_paths, reverse_is_heard, with_reverses
+from fastppp._files.surveys.columns import NAME_WORDS, RECEIVER_WORDS, SENDER_WORDS, heading_words
+from fastppp._files.surveys.readings import Readings, mean_paths, node_name, numbered, reverse_is_heard, with_reverses
 from fastppp._files.surveys.survey import Survey
-from fastppp._files.tables import read_table
-from fastppp._files.text import notice
+from fastppp._files.tables import Table, read_table
+from fastppp._files.tables.grid import from_label
+from fastppp._files.tables.table import GAPS
 
 
 def read_survey(
@@ -66,24 +70,27 @@ def read_survey(
     >>> fastppp.read_survey("survey.csv")
     <Survey of 3 nodes on 1 channel: 4 readings, 3 of 6 paths heard, from -80.0 to -60.9 dBm>
     """
-    wanted = meanings.checked(columns)
-    rows = None if rows is None else checks.choice("rows", rows, matrix.ROWS)
-    unit = None if unit is None else checks.choice("unit", unit, levels.UNITS)
+    wanted = meanings.checked_columns(columns)
+    rows = None if rows is None else checks.choice("rows", rows, ROWS)
+    unit = None if unit is None else checks.choice("unit", unit, meanings.UNITS)
     unheard = None if unheard is None else checks.real("unheard", unheard, or_infinity=-math.inf)
     checks.instance("reciprocal", reciprocal, bool)
     chosen = {heading.strip().casefold() for heading in wanted.values() if isinstance(heading, str) and heading}
 
     def score(headings: Sequence[str]) -> int:
         known = meanings.count_known(headings) + sum(heading.strip().casefold() in chosen for heading in headings)
-        return max(known, 2 * (not wanted and matrix.is_header(headings)))
+        if not wanted and _is_matrix_header(headings):
+            return max(known, 2)
+        return known
 
     table = read_table(path, score, decimal=decimal, encoding=encoding, sheet=sheet)
-    roles = meanings.assign(table, wanted)
+    roles = meanings.assigned_roles(table, wanted)
     if all(role in roles for role in meanings.REQUIRED):
-        readings = long_form.read(table, roles, unit, unheard)
-    elif wanted or (found := matrix.read(table, rows, unit, unheard)) is None:
-        raise meanings.not_found(table, roles)
+        readings = _read_rows(table, roles, unit, unheard)
     else:
+        found = None if wanted else _read_matrix(table, rows, unit, unheard)
+        if found is None:
+            raise meanings.not_found(table, roles)
         readings = found
     paths = mean_paths(readings, table.name)
     if reciprocal:
@@ -91,6 +98,346 @@ def read_survey(
     elif np.isin(paths.senders, paths.receivers).any() and not reverse_is_heard(paths).any():
         notice(
             f"{table.name}: no pair is heard in both directions, and the missing ones are taken as unheard; "
-            "if only one was measured, set reciprocal=True"
+            "if only one was measured, set " + keyword("reciprocal", True)
         )
     return Survey(table.name, readings, paths)
+
+
+# A row for each reading: sender, receiver, level, and perhaps channel and delivery ratio.
+
+_DIGITS = re.compile(r"(\d{1,18})")
+_LIST_SEPARATOR = re.compile(r"[;,\s]+")
+_MEASUREMENT = re.compile(r"-\d+|-?\d*[.,]\d+")  # no name is likely to be negative or a fraction
+_LEVEL = re.compile(r"-(?:[2-9]\d|1\d\d)(?:[.,]\d*)?(?: ?dBm)?")
+_MOST_KINDS_OF_ROW = 20
+_LEAST_TOP_PERCENT = 90
+
+
+def _read_rows(table: Table, roles: dict[str, int], unit: str | None, unheard: float | None) -> Readings:
+    table.require_aligned(list(roles.values()))
+    if "power" in roles:
+        _refuse_mixed_powers(table, roles["power"])
+    column = roles["rssi"]
+    unit = unit or _unit_in_heading(table, column)
+    meanings.refuse_percentages(table, [column], f"{table.name}: {table.title(column)}")
+    values = table.numbers([column], meanings.parse_with_unit)[:, 0]
+    _refuse_other_kinds_of_row(table, roles, meanings.are_too_strong(values, unit, unheard))
+    nodes, senders, receivers = _ends(table, roles["sender"], roles["receiver"])
+    sent = _counts(table, roles["sent"]) if "sent" in roles else np.full(len(table), np.nan)
+    kept = _are_paths(table, senders, receivers) & (sent != 0)
+    rows = np.flatnonzero(kept)
+    delivery = _delivery(table, roles, sent)[rows]
+    rssi = meanings.to_dbm(
+        values[rows],
+        delivery == 0,
+        unit,
+        unheard,
+        f"{table.name}: {table.title(column)}",
+        lambda index: table.where(rows[index]),
+    )
+    # A reading that gives no count weighs as much as the mean of those that do.
+    counted = kept & ~np.isnan(sent)
+    weights = np.where(counted, sent, sent[counted].mean() if counted.any() else 1.0)
+    channels, sets, set_of_row = _channels(table, roles.get("channel"))
+    on_unknown_channel = kept & (sets.sum(axis=1) == 0)[set_of_row]
+    if on_unknown_channel.any():
+        _report(
+            table,
+            on_unknown_channel,
+            "the channel is unknown, so the reading counts on none, and a pair with no other is unheard; to take all "
+            "readings as of one channel, set " + keyword("columns", {"channel": ""}),
+        )
+    ends = senders[rows], receivers[rows]
+    return Readings(nodes, *ends, rssi, delivery, weights[rows], channels, sets, set_of_row[rows], sent[rows])
+
+
+def _refuse_other_kinds_of_row(table: Table, roles: dict[str, int], is_too_strong: Bools) -> None:
+    """A log may mix its readings with rows of noise levels or positions, whose cells would pass for nodes and levels.
+
+    They show as measurements in place of names, or as levels above 0 dBm, in most rows that have some word in common.
+    """
+    is_odd = is_too_strong.copy()
+    for end in ("sender", "receiver"):
+        cells, codes = table.levels(roles[end])
+        is_odd |= np.array([bool(_MEASUREMENT.fullmatch(node_name(to_ascii(cell)))) for cell in cells])[codes]
+        # Levels among the names need no word to give them away.
+        is_level = np.array([bool(_LEVEL.fullmatch(to_ascii(cell))) for cell in cells])
+        if is_level.sum() > 1 and not is_level.all():
+            row = int(is_level[codes].argmax())
+            raise InputError(
+                f"{table.where(row)}: the {end} {cells[codes[row]]!r} looks like a level and not a node, so the file "
+                "seems to mix readings with rows of another kind; keep only the readings"
+            )
+    if not is_odd.any():
+        return
+    for column in sorted(set(range(table.width)) - set(roles.values())):
+        kinds, codes = table.levels(column)
+        if len(kinds) > _MOST_KINDS_OF_ROW or any(map(is_number, kinds)):
+            continue
+        odd_rows = np.bincount(codes, is_odd)
+        odd_share = odd_rows / np.bincount(codes)
+        odd_kinds = np.flatnonzero((odd_share > 0.5) & (odd_rows > 1))
+        if len(odd_kinds) and odd_share.min() < 0.1:
+            row = int(np.argmax(is_odd & (codes == odd_kinds[0])))
+            raise InputError(
+                f"{table.where(row)}: the rows with {kinds[odd_kinds[0]]!r} in {table.title(column)} do not look like "
+                f"a sender, a receiver and a level, as those with {kinds[odd_share.argmin()]!r} do; keep only the "
+                "readings or, if all rows are readings, delete that column"
+            )
+
+
+def _ends(table: Table, *columns: int) -> tuple[tuple[str, ...], Ints, Ints]:
+    """The nodes, with n2 before n10, and each row's sender and receiver among them, or -1."""
+
+    def natural(name: str) -> tuple[list[str | int], str]:
+        return [int(part) if place % 2 else part for place, part in enumerate(_DIGITS.split(name))], name
+
+    def name_in(cell: str) -> str:
+        name = node_name(cell)
+        return "" if name.lower() in GAPS else from_label(name)
+
+    ends = [(list(map(name_in, cells)), codes) for cells, codes in map(table.levels, columns)]
+    nodes = tuple(sorted({name for names, _ in ends for name in names if name}, key=natural))
+    spellings: dict[str, str] = {}
+    for name in nodes:
+        twin = spellings.setdefault(name.casefold().strip(".,;:"), name)
+        if twin != name:
+            notice(f"{table.name}: {twin!r} and {name!r} differ only in case or punctuation, but count as two nodes")
+            break
+    senders, receivers = (numbered(names, nodes)[codes] for names, codes in ends)
+    return nodes, senders, receivers
+
+
+def _are_paths(table: Table, senders: Ints, receivers: Ints) -> Bools:
+    nameless = (senders < 0) | (receivers < 0)
+    faults = {"no sender or no receiver": nameless, "one node at both ends": (senders == receivers) & ~nameless}
+    kept = ~nameless & (senders != receivers)
+    if not kept.any():
+        raise InputError(f"{table.name}: no row names both a sender and another node as its receiver")
+    for fault, rows in faults.items():
+        if rows.any():
+            _report(table, rows, f"left out, for having {fault}")
+    return kept
+
+
+def _report(table: Table, rows: Bools, finding: str) -> None:
+    others = f" and {rows.sum() - 1:,} more" if rows.sum() > 1 else ""
+    notice(f"{table.where(int(rows.argmax()))}{others}: " + finding)
+
+
+def _refuse_mixed_powers(table: Table, column: int) -> None:
+    powers = table.numbers([column], meanings.parse_with_unit)
+    powers = np.unique(powers[~np.isnan(powers)])
+    if len(powers) > 1:
+        raise InputError(
+            f"{table.name}: {table.title(column)} runs from {powers[0]:g} to {powers[-1]:g}, and levels at different "
+            "transmit powers must not be averaged; keep the rows of one power, or, if each node keeps its own, "
+            "set " + keyword("columns", {"power": ""})
+        )
+
+
+def _unit_in_heading(table: Table, column: int) -> str | None:
+    found = heading_words(table.header[column]) if table.header else set()
+    return next((unit for unit in meanings.DBM_OF_UNIT if unit.lower() in found), None)
+
+
+def _counts(table: Table, column: int) -> Floats:
+    counts = table.numbers([column])[:, 0]
+    table.require(column, ~((counts < 0) | (counts == np.inf)), "a number of packets")
+    return counts
+
+
+def _delivery(table: Table, roles: dict[str, int], sent: Floats) -> Floats:
+    column = roles.get("percent", roles.get("delivery"))
+    if column is not None:
+        ratios = _ratios(table, column, in_percent="percent" in roles)
+    elif "received" in roles and "sent" in roles:
+        column = roles["received"]
+        ratios = _counts(table, column) / np.where(sent > 0, sent, np.nan)
+    else:
+        return np.full(len(table), np.nan)
+    table.require(
+        column, ~((ratios < 0) | (ratios > meanings.MOST_DELIVERY)), "from none of the packets sent to all of them"
+    )
+    if (ratios > 1).any():
+        _report(table, ratios > 1, "more packets arrived than were sent, as duplicates may, so the ratio is taken as 1")
+    return np.minimum(ratios, 1)
+
+
+def _ratios(table: Table, column: int, in_percent: bool) -> Floats:
+    """A column of delivery ratios, from 0 to 1 even if it is in percent."""
+    signed = []  # the distinct cells that end in %
+
+    def without_sign(cell: str, _: int, number: Callable[[str], float | None]) -> float | None:
+        signed.append(cell)
+        return number(cell.strip().removesuffix("%"))
+
+    values = table.numbers([column], without_sign)[:, 0]
+    positive = values[values > 0]
+    if in_percent or len(signed) >= len(positive):
+        return values / 100
+    if np.median(positive) <= meanings.MOST_DELIVERY and not signed:
+        return values
+    heading = table.header[column] if table.header else ""
+    if not ("%" in heading or heading_words(heading) & {"percent", "pct"}):
+        found = f"{table.name}: {table.title(column)} reaches {positive.max():g}"
+        if signed or positive.max() < _LEAST_TOP_PERCENT:
+            raise InputError(
+                f"{found}, and a delivery ratio runs from 0 to 1; set "
+                + keyword("columns", {"percent": column + 1})
+                + " if all of it is in percent, or "
+                + keyword("columns", {"delivery": ""})
+                + " to leave it out"
+            )
+        notice(f"{found}, so it is read as percent")
+    return values / 100
+
+
+def _one_channel(readings: int) -> tuple[tuple[float, ...], Bools, Ints]:
+    return (0,), np.ones((1, 1), bool), np.zeros(readings, np.int64)
+
+
+def _channels(table: Table, column: int | None) -> tuple[tuple[float, ...], Bools, Ints]:
+    """The channels, the sets of them that occur, and each row's set. An empty cell is an unknown channel."""
+    if column is None:
+        return _one_channel(len(table))
+    cells, codes = table.levels(column)
+    sets = []
+    for code, cell in enumerate(cells):
+        listed = cell.startswith("[") or ";" in cell
+        parts = _LIST_SEPARATOR.split(cell.strip("[]")) if listed else [cell]
+        parts = [part for part in parts if part.lower() not in GAPS]
+        numbers = {to_number(table.title(column), part) if is_number(part) else math.nan for part in parts}
+        if not all(map(math.isfinite, numbers)):
+            raise table.bad_cell(int(np.argmax(codes == code)), column, "a number, or a list like [11;12]")
+        sets.append(numbers)
+    channels = tuple(int(each) if each.is_integer() else each for each in sorted(set().union(*sets)))
+    if not channels:
+        return _one_channel(len(table))
+    limits.TABLE_SIZE.check(f"{table.name}: {table.title(column)}", len(sets) * len(channels))
+    return channels, np.array([np.isin(channels, list(each)) for each in sets]), codes
+
+
+# A matrix of levels.
+
+ROWS = ("senders", "receivers")
+
+_END_NAMED = dict.fromkeys(SENDER_WORDS, ROWS[0]) | dict.fromkeys(RECEIVER_WORDS, ROWS[1])
+_NO_LEVEL = {"", "-", "x", "na", "n/a"}
+
+
+def _are_names(cells: Sequence[str]) -> bool:
+    """Whether the cells are all different, and each a whole number or a word, as no levels would be."""
+    names = list(map(node_name, cells))
+    valid = all(name.isdecimal() or not (name.lower() in _NO_LEVEL or is_number(name.split()[0])) for name in names)
+    return valid and len(set(names)) == len(names) > 1
+
+
+def _is_matrix_header(cells: Sequence[str]) -> bool:
+    """Whether a row is a corner, empty or like "tx/rx", and then the names of nodes."""
+    is_corner = set(words(cells[0])) <= {*_END_NAMED, *NAME_WORDS} and not is_number(cells[0])
+    return is_corner and _are_names(cells[1:] if cells[-1] else cells[1:-1])
+
+
+def _read_matrix(table: Table, rows: str | None, unit: str | None, unheard: float | None) -> Readings | None:
+    """None if the table is no such matrix."""
+    ends_in_delimiter = table.width > len(table) and not any(table.levels(table.width - 1).distinct)
+    has_last_heading = table.header and table.header[-1]
+    width = table.width - 1 if ends_in_delimiter and not has_last_heading else table.width
+    layout = _matrix_names(table, width)
+    if layout is None:
+        return None
+    row_names, column_names = layout
+    # The names take up the first row or column, if they are there and not in the header.
+    top = len(table) - len(row_names)
+    left = width - len(column_names)
+    columns = dict(zip(range(left, width), column_names, strict=True))
+    remarks = [index for index, name in columns.items() if name not in row_names and _is_remark(table, index, top)]
+    if len(remarks) == len(columns):
+        remarks = []  # then they are levels that cannot be read, and the first is named below
+    if remarks:
+        notice(f"{table.name}: these columns hold no levels: {checks.shown([columns[index] for index in remarks])}")
+        columns = {index: name for index, name in columns.items() if index not in remarks}
+    column_names = list(columns.values())
+    table.require_aligned([max(columns, default=0)])
+    odd = sorted(set(row_names) ^ set(column_names))
+    if odd:
+        notice(f"{table.name}: these nodes have only a row or only a column: {checks.shown(odd)}")
+    nodes = tuple(dict.fromkeys(row_names + column_names))
+    of_row, of_column = numbered(row_names, nodes), numbered(column_names, nodes)
+    meanings.refuse_percentages(table, columns, f"{table.name}: the matrix")
+    values = table.numbers(list(columns), meanings.parse_with_unit)[top:]
+    between_two = of_row[:, None] != of_column
+    down, across = np.nonzero(between_two)
+    count = len(down)
+    rssi = meanings.to_dbm(
+        values[between_two],
+        np.zeros(count, bool),
+        unit,
+        unheard,
+        f"{table.name}: the matrix",
+        lambda index: f"{table.where(top + down[index])}, {table.title(list(columns)[across[index]])}",
+    )
+    diagonal = values[~between_two]
+    if len(np.unique(diagonal[np.isfinite(diagonal)])) > 1:
+        notice(
+            f"{table.name}: the diagonal is ignored, as a node does not hear itself; "
+            "a matrix with a row and a column for each link is for GainNetwork"
+        )
+    senders, receivers = of_row[down], of_column[across]
+    if rows is None and left and (table.header or top):
+        corner = (table.header or table.texts(0, 1))[0]
+        rows = next(iter(_ends_named(corner)), None)
+    if rows == "receivers":
+        senders, receivers = receivers, senders
+    elif rows is None and not _is_symmetric(senders, receivers, rssi):
+        notice(
+            f"{table.name}: the matrix is not symmetric, and each row is taken as a sender and each column as a "
+            "receiver; set " + keyword("rows", "senders") + " to confirm that, or " + keyword("rows", "receivers")
+        )
+    return Readings(nodes, senders, receivers, rssi, np.full(count, np.nan), np.ones(count), *_one_channel(count))
+
+
+def _is_remark(table: Table, column: int, top: int) -> bool:
+    """Whether it is empty or mostly text, as a column of notes or of rooms is."""
+    cells = [cell.lower().removesuffix("dbm") for cell in table.texts(column)[top:] if cell.lower() not in _NO_LEVEL]
+    return 2 * sum(map(is_number, cells)) <= len(cells)
+
+
+def _is_symmetric(senders: Ints, receivers: Ints, rssi: Floats) -> bool:
+    forward, backward = np.stack([senders, receivers, rssi]), np.stack([receivers, senders, rssi])
+    return np.array_equal(forward[:, np.lexsort(forward[:2])], backward[:, np.lexsort(backward[:2])], equal_nan=True)
+
+
+def _ends_named(corner: str) -> list[str]:
+    """What the corner says that the rows are, and then the columns."""
+    return [_END_NAMED[word] for word in words(corner) if word in _END_NAMED]
+
+
+def _matrix_names(table: Table, width: int) -> tuple[list[str], list[str]] | None:
+    """The names of the rows of levels and of their columns. Either may be in the file, or both, or neither."""
+    height = len(table)
+    if width > 2 * height + 1 or height > 2 * width + 1:
+        return None
+    first_column = list(map(node_name, table.texts(0)))
+    first_row = list(map(node_name, table.header or [table.texts(column, 1)[0] for column in range(width)]))[:width]
+    below = first_column if table.header else first_column[1:]
+    spellings = {name.casefold(): name for name in below}
+    if len(spellings) == len(below):  # headings may be in capitals
+        first_row = [spellings.get(name.casefold(), name) for name in first_row]
+    # Names above and beside, which must be mostly the same ones unless the corner says what they are.
+    if _are_names(first_row[1:]) and _are_names(below):
+        overlap = 2 * len(set(below) & set(first_row[1:])) >= min(len(below), width - 1)
+        if overlap or len(set(_ends_named(first_row[0]))) == 2:
+            return below, first_row[1:]
+    # Names above only.
+    if len(below) == width and _are_names(first_row) and not _are_names(below):
+        return first_row, first_row
+    # Names beside only.
+    if not table.header and height == width - 1 and _are_names(first_column):
+        return first_column, first_column
+    # No names.
+    if not table.header and height == width > 1 and not _ends_named(first_row[0]):
+        numbers = list(map(str, range(width)))
+        return numbers, numbers
+    return None

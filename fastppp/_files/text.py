@@ -1,4 +1,4 @@
-"""Turns a user's file into bytes, text or JSON, however it was saved."""
+"""Turns a user's file into bytes, text, JSON or TOML, however it was saved."""
 
 import codecs
 import gzip
@@ -6,12 +6,14 @@ import io
 import json
 import os
 import re
+import tomllib
 import zlib
 from collections import Counter
 from typing import Any
 
 from fastppp._core import checks, limits
 from fastppp._core.errors import InputError
+from fastppp._core.messages import argument
 from fastppp._core.messages import notice as notice
 from fastppp._core.types import FilePath
 
@@ -65,7 +67,8 @@ def read_bytes(path: FilePath) -> bytes:
 
 def read_unpacked(path: FilePath) -> bytes:
     """As `read_bytes`, but a gzipped file gives what it holds."""
-    name, data = path_name(path), read_bytes(path)
+    name = path_name(path)
+    data = read_bytes(path)
     if not data.startswith(_GZIP):
         return data
     try:
@@ -76,7 +79,8 @@ def read_unpacked(path: FilePath) -> bytes:
 
 
 def _read_within_limit(file: io.BufferedIOBase, name: str) -> bytes:
-    chunks, size = [], 0
+    chunks = []
+    size = 0
     while chunk := file.read(_CHUNK_BYTES):
         size += len(chunk)
         limits.FILE_SIZE.check(name, size)
@@ -107,7 +111,8 @@ def _wide_encoding(data: bytes) -> str | None:
         if data.startswith(mark):
             return encoding
     lanes = [data[start:_SNIFFED_BYTES:4] for start in range(4)]
-    return _ZERO_PATTERNS.get(tuple(start for start, lane in enumerate(lanes) if 2 * lane.count(0) > len(lane)))
+    mostly_zero = tuple(start for start, lane in enumerate(lanes) if 2 * lane.count(0) > len(lane))
+    return _ZERO_PATTERNS.get(mostly_zero)
 
 
 def _decode_as(data: bytes, name: str, encoding: str) -> str:
@@ -117,7 +122,8 @@ def _decode_as(data: bytes, name: str, encoding: str) -> str:
         line = data[: error.start].decode(encoding, "replace").count("\n") + 1
         raise InputError(f"{name}, line {line}: not valid {encoding} text ({error.reason})") from None
     except (LookupError, TypeError, ValueError):
-        raise InputError(f"encoding must name a text encoding, like 'cp1251', not {checks.shown(encoding)}") from None
+        problem = f" must name a text encoding, like 'cp1251', not {checks.shown(encoding)}"
+        raise InputError(argument("encoding") + problem) from None
 
 
 def _decode_narrow(data: bytes, name: str) -> str:
@@ -128,6 +134,7 @@ def _decode_narrow(data: bytes, name: str) -> str:
     except UnicodeDecodeError as error:
         line = len(data[: error.start + 1].splitlines())
     notice(f"{name}, line {line}: not UTF-8, so read as Windows-1252; names in other alphabets may be garbled")
+    # A file that was edited in two programs may be UTF-8 but for a few stray bytes, and then only those are mended.
     text = data.decode(errors="surrogateescape")
     strays = len(data) - len(text.encode(errors="ignore"))
     valid = len(text) - len(text.encode("ascii", "ignore")) - strays
@@ -140,7 +147,7 @@ def _refuse_binary(data: bytes, name: str) -> None:
         if data.startswith(signature):
             raise InputError(f"{name} is {kind}, not text")
     head = data[:_SNIFFED_BYTES]
-    if 50 * len(_CONTROL_BYTES.findall(head)) > len(head):
+    if len(_CONTROL_BYTES.findall(head)) > len(head) / 50:
         raise InputError(f"{name} holds binary data, not text")
 
 
@@ -161,6 +168,7 @@ def parse_json(text: str, name: str) -> Any:
         try:
             return json.loads(text, object_pairs_hook=unique_keys)
         except json.JSONDecodeError:
+            # Each pattern also matches strings, to put them back, so that nothing inside one is touched.
             strict = _JSON_TRAILING_COMMA.sub(r"\1", _JSON_COMMENT.sub(r"\1", text))
             return json.loads(strict, object_pairs_hook=unique_keys)
     except json.JSONDecodeError as error:
@@ -173,3 +181,48 @@ def parse_json(text: str, name: str) -> Any:
 
 def read_json(path: FilePath) -> Any:
     return parse_json(read_text(path), path_name(path))
+
+
+# TOML.
+
+# What the faulty line may hold, and the cure.
+_TOML_HINTS = {
+    r"[“”‘’]": 'use straight quotes, "like this"',
+    r'"[^"]*\\': "write a path with forward slashes, or in 'single quotes'",
+    r"=\s*[+-]?\d+,\d": "write numbers with a decimal point and no commas",
+    r"=\s*[+-]?\.\d": "write 0.5, not .5",
+    r"=\s*(?!inf|nan|true|false)[A-Za-z]": 'put text in "quotes"; true, false and inf are in lower case',
+    r"=\s*[+-]?[\d.]+\s*[A-DF-Za-df-z%]": "write the number alone, with no unit",
+    r"^\s*\w+\s*:": "write key = value",
+}
+# Pasted text brings no-break spaces and typographic minus signs. Strings and comments are matched only to be kept.
+_PLAIN_SIGNS = {"\u00a0": " ", "\u2212": "-"}
+_PASTED_SIGN = re.compile(
+    r"""[\u00a0\u2212] | \#.*
+    | "{3} (?:\\[\s\S]|[^\\])*? (?:"{3,5}|\Z) | " (?:\\.|[^"\\\n])*+ "?
+    | '{3} [\s\S]*? (?:'{3,5}|\Z) | ' [^'\n]*+ '?""",
+    re.VERBOSE,
+)
+
+
+def read_toml(path: FilePath) -> dict[str, Any]:
+    name = path_name(path)
+    text = read_text(path)
+    try:
+        return tomllib.loads(_PASTED_SIGN.sub(lambda match: _PLAIN_SIGNS.get(match[0], match[0]), text))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(_toml_problem(name, text, str(error))) from None
+    except (RecursionError, ValueError):
+        raise InputError(f"{name}: the TOML is nested too deeply, or holds a number of thousands of digits") from None
+
+
+def _toml_problem(name: str, text: str, problem: str) -> str:
+    """The parser's `problem`, with the line at fault and a likely cure."""
+    if not re.search(r"^\s*\[\w+\]", text, re.MULTILINE) and "=" not in text:
+        return f"{name} is not a scenario: `fastppp example floor` prints one, and shows where to name a table of nodes"
+    place = re.fullmatch(r"(.*) \(at line (\d+), column \d+\)", problem)
+    if place is None:
+        return f"{name}: not valid TOML: {problem}"
+    line = re.sub(r"\s+#.*", "", text.split("\n")[int(place[2]) - 1]).strip()[:80]
+    hint = next((f"; {hint}" for sign, hint in _TOML_HINTS.items() if re.search(sign, line)), "")
+    return f"{name}, line {place[2]}: {line!r} is not valid TOML ({place[1].lower()}){hint}"

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fastppp import InputError
-from fastppp._files.numbers import parse_number, to_number
+from fastppp._files.cells import parse_number, to_number
 
 SPELLINGS = {
     " 1.5 ": 1.5,

@@ -14,15 +14,17 @@ from fastppp._core import checks
 from fastppp._core.errors import InputError
 from fastppp._core.types import Bools, Floats, ScalarOrArray
 
-_LEAST_M, _MOST_M = 0.5, 1e4
+_LEAST_M = 0.5
+_MOST_M = 1e4
 _LEVELS_PER_DB = 100
 _LEAST_SCATTER = 0.01  # no ratio is known better, however well a curve happens to fit
 _WEAK_DELIVERY = 0.75  # the curve must be seen to fall this far
 _TOP_OF_SLOPE = 0.9
 _LEAST_WEAK_READINGS = 3
 _LEAST_EXPLAINED = 0.2  # of the ratios' variance
-_MOST_ERROR_DB, _MOST_ERROR_IN_LOG_M = 1.5, math.log(2)
-_PILED_UP = 0.005
+_MOST_ERROR_DB = 1.5
+_MOST_ERROR_IN_LOG_M = math.log(2)
+_PILED_UP = 0.005  # the least share of all readings that makes a floor
 
 
 @dataclass(frozen=True)
@@ -83,7 +85,8 @@ class Sample(NamedTuple):
         """The mean of the readings at each level, from the weakest up, weighted as they are together."""
         bins = np.unique(np.rint(per_db * self.rssi_dbm), return_inverse=True)[1]
         totals = np.bincount(bins, self.weights).astype(float)
-        levels, delivery = (np.bincount(bins, self.weights * each) / totals for each in self[:2])
+        levels = np.bincount(bins, self.weights * self.rssi_dbm) / totals
+        delivery = np.bincount(bins, self.weights * self.delivery) / totals
         return Sample(levels, delivery, totals)
 
     def mean_error(self, fit: SurveyFit) -> float:
@@ -95,8 +98,9 @@ def floor_of(rssi_dbm: Floats) -> float | None:
     heard = rssi_dbm[~np.isnan(rssi_dbm)]
     piled = int((heard == heard.min()).sum())
     just_above = np.unique(heard[(heard > heard.min()) & (heard <= heard.min() + 2)], return_counts=True)[1]
-    is_floor = piled >= max(10, _PILED_UP * len(heard)) and len(just_above) and piled > 1.5 * just_above.max()
-    return float(heard.min()) if is_floor else None
+    is_many = piled >= max(10, _PILED_UP * len(heard))
+    stands_out = len(just_above) > 0 and piled > 1.5 * just_above.max()
+    return float(heard.min()) if is_many and stands_out else None
 
 
 def grows_with_count(sample: Sample) -> bool:
@@ -107,7 +111,8 @@ def grows_with_count(sample: Sample) -> bool:
 
     received = sample.delivery * sample.weights
     several = received > 1.5
-    levels, logs = sample.rssi_dbm[several], np.log(received[several])
+    levels = sample.rssi_dbm[several]
+    logs = np.log(received[several])
     return len(levels) >= 100 and share_whole(levels - logs) > 0.2 + share_whole(levels)
 
 

@@ -92,7 +92,8 @@ def mean_paths(readings: Readings, name: str) -> Paths:
             + keyword("columns", {"channel": ""})
         )
     distinct, path = np.unique(keys[used], return_inverse=True)
-    weights, powers = readings.weights[rows[used]], np.exp(np.log(10) / 10 * readings.rssi_dbm[rows[used]])
+    weights = readings.weights[rows[used]]
+    powers = np.exp(np.log(10) / 10 * readings.rssi_dbm[rows[used]])
     means = 10 * np.log10(np.bincount(path, weights * powers) / np.bincount(path, weights))
     senders, receivers, channels = np.unravel_index(distinct, readings.shape)
     return Paths(senders, receivers, channels, means.round(12))  # so that a lone reading comes back as it was
@@ -100,7 +101,8 @@ def mean_paths(readings: Readings, name: str) -> Paths:
 
 def reverse_is_heard(paths: Paths) -> Bools:
     """Whether the opposite direction of each path was heard on its channel."""
-    nodes, channels = max(paths.senders.max(), paths.receivers.max()) + 1, paths.channels.max() + 1
+    nodes = max(paths.senders.max(), paths.receivers.max()) + 1
+    channels = paths.channels.max() + 1
     forward, backward = (each.pairs(nodes) * channels + paths.channels for each in (paths, _reversed(paths)))
     return np.isin(backward, forward)
 

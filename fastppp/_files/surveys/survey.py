@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -12,16 +12,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastppp._core import checks
+from fastppp._core import checks, limits
 from fastppp._core.digits import counted
 from fastppp._core.errors import InputError
-from fastppp._core.messages import keyword
+from fastppp._core.messages import argument, keyword, notice
 from fastppp._core.types import Bools, Floats, Ints, Report
-from fastppp._files.surveys import links as linking
 from fastppp._files.surveys.fit import Sample, SurveyFit, floor_of, grows_with_count, identified, least_squares
-from fastppp._files.surveys.readings import Paths, Readings, by_path, measured_delivery
+from fastppp._files.surveys.readings import Paths, Readings, by_path, measured_delivery, node_name
 from fastppp._files.tables.grid import as_label
-from fastppp._files.text import notice
 from fastppp._network import GainNetwork
 from fastppp._network.labels import Labels, named_links
 from fastppp._network.radio import decibels
@@ -57,7 +55,9 @@ class Survey:
     """
 
     def __init__(self, _name: str, _readings: Readings, _paths: Paths, /) -> None:
-        self._name, self._readings, self._paths = _name, _readings, _paths
+        self._name = _name
+        self._readings = _readings
+        self._paths = _paths
 
     @property
     def nodes(self) -> tuple[str, ...]:
@@ -117,16 +117,18 @@ class Survey:
     @cached_property
     def _fitted(self) -> tuple[SurveyFit | None, str]:
         """The fit and any doubt about it, or else why there is none."""
-        sample, floor = self._sample, floor_of(self._readings.rssi_dbm)
+        sample = self._sample
         if not len(sample.delivery):
             return None, "it has no delivery ratios (in a column like pdr) beside its levels"
-        trials = [(sample, _SUMMED_LEVELS * grows_with_count(sample))]
+        doubt = _SUMMED_LEVELS if grows_with_count(sample) else ""
+        trials = [(sample, doubt)]
+        floor = floor_of(self._readings.rssi_dbm)
         if floor is not None:
-            above = sample.only(sample.rssi_dbm > floor)
-            trials = [(above, trials[0][1]), (sample, _AT_FLOOR.format(floor))]
+            # Readings on the floor are used only if the others are not enough.
+            trials = [(sample.only(sample.rssi_dbm > floor), doubt), (sample, _AT_FLOOR.format(floor))]
         for readings, doubt in trials:
             try:
-                return identified(readings), doubt and f"{doubt}; {_CONSEQUENCE}"
+                return identified(readings), f"{doubt}; {_CONSEQUENCE}" if doubt else ""
             except InputError as error:
                 reason = str(error)
         return None, reason
@@ -185,30 +187,36 @@ class Survey:
         threshold_db = decibels("threshold_db", threshold_db)
         if isinstance(delivery, bool):  # False would pass for 0, and True for 1, which means the opposite
             raise InputError(
-                f"delivery must be a chance, not {delivery}; leave it out to use the survey's measured losses, or "
-                "ignore them with " + keyword("delivery", 1)
+                argument("delivery") + f" must be a chance, not {delivery}; leave it out to use the survey's "
+                "measured losses, or ignore them with " + keyword("delivery", 1)
             )
-        used = linking.chosen_channels(channels, self.channels)
+        used = _chosen_channels(channels, self.channels)
         paths = self._paths.on(used)
         if not len(paths.dbm):
             raise InputError(f"{self._name}: nothing was heard on channels {checks.shown(channels)}")
-        ends = linking.strongest_first(paths, len(self.nodes)) if links is None else linking.named(links, self.nodes)
+        ends = _strongest_first(paths, len(self.nodes)) if links is None else _links_named(links, self.nodes)
         labels, unpaired = self._named(ends)
-        levels = linking.levels_between(paths, ends, len(used))
-        if (unheard := np.isinf(levels.diagonal(axis1=1, axis2=2).max(axis=0))).any():
+        levels = _levels_between(paths, ends, len(used))
+        unheard = np.isinf(levels.diagonal(axis1=1, axis2=2).max(axis=0))
+        if unheard.any():
             raise InputError(
                 f"{self._name}: the receiver never heard the sender on {named_links(labels, unheard)}; leave out what "
-                "cannot work or, if only the other direction was measured, read the survey with reciprocal=True"
+                "cannot work or, if only the other direction was measured, read the survey with "
+                + keyword("reciprocal", True)
             )
-        is_sharing = len(np.unique(ends)) < ends.size
-        linking.report_shared_nodes(ends, labels)
+        sharing = np.bincount(ends.ravel())[ends].max(axis=1) > 1
+        if sharing.any():
+            notice(
+                f"{named_links(labels, sharing)} share a node. Each still decides by itself when to send, so they "
+                "collide like any others, and a node does not receive while it sends"
+            )
         if links is None and unpaired:
             notice(f"{self._name}: with no partner left, these nodes take no part: {checks.shown(list(unpaired))}")
         network = GainNetwork(
             levels if len(used) > 1 else levels[0],
             threshold_db,
             labels=labels,
-            nodes=labels if is_sharing else None,  # so that it equals a network that was made with just these labels
+            nodes=labels if sharing.any() else None,  # so that it equals a network made with just these labels
             delivery=1 if delivery is None else delivery,
             channels=None if channels is None or isinstance(channels, Iterable) else channels,
             **self._radio(threshold_db, nakagami_m, noise_dbm),
@@ -228,6 +236,7 @@ class Survey:
         return labels, tuple(self.nodes[node] for node in np.setdiff1d(range(len(self.nodes)), ends))
 
     def _radio(self, threshold_db: float, nakagami_m: float | None, noise_dbm: float | None) -> dict[str, Any]:
+        """The fading and the noise, with the fit's for whichever is not given."""
         given = {"nakagami_m": nakagami_m, "noise_dbm": noise_dbm}
         missing = [key for key, value in given.items() if value is None]
         if not missing:
@@ -255,7 +264,9 @@ class Survey:
         -------
         matplotlib.axes.Axes
         """
-        ax, sample, fit = axes_or_new(ax), self._sample, self._fitted[0]
+        ax = axes_or_new(ax)
+        sample = self._sample
+        fit, _ = self._fitted
         if not len(sample.delivery):
             draw_levels(ax, self._readings.rssi_dbm[~np.isnan(self._readings.rssi_dbm)])
             return ax
@@ -266,11 +277,14 @@ class Survey:
 
     def _report(self) -> Report:
         """All that ``fastppp survey`` says."""
-        (fit, remark), ends = self._fitted, linking.strongest_first(self._paths, len(self.nodes))
-        fits = {} if fit is None else {"fit": self.fit(), "rayleigh": self._rayleigh_fit}
+        fit, remark = self._fitted
         report = self._findings() | {"fit": None, "rayleigh": None, "problem": remark or None}
-        report |= {name: asdict(each) | {"mean_error": self._sample.mean_error(each)} for name, each in fits.items()}
+        if fit is not None:
+            for name, each in {"fit": self.fit(), "rayleigh": self._rayleigh_fit}.items():
+                report[name] = asdict(each) | {"mean_error": self._sample.mean_error(each)}
+        ends = _strongest_first(self._paths, len(self.nodes))
         labels, unpaired = self._named(ends)
+        # Each link's mean level, in dB, over the channels on which it is heard.
         pairs, pair_of_path = np.unique(self._paths.pairs(len(self.nodes)), return_inverse=True)
         means = np.bincount(pair_of_path, self._paths.dbm) / np.bincount(pair_of_path)
         levels = means[np.searchsorted(pairs, ends @ [len(self.nodes), 1])]
@@ -325,7 +339,8 @@ class Survey:
 
     def _findings(self) -> Report:
         """What was found in the file. A path is one direction between two nodes."""
-        paths, nodes = self._paths, len(self.nodes)
+        paths = self._paths
+        nodes = len(self.nodes)
         channels_heard = np.unique(paths.pairs(nodes), return_counts=True)[1]
         return {
             "nodes": self.nodes,
@@ -349,3 +364,90 @@ def _with_measured_losses(network: GainNetwork, measured: Floats, packets: Float
     lossy = copy.copy(network)  # which leaves out what was worked out for the lossless one
     lossy._store(delivery=survival if len(survival) > 1 else survival[0], _packets=packets)
     return lossy
+
+
+# Which nodes form links, and the levels between those links.
+
+_OWN_SIGNAL_DBM = 100  # drowns anything: a node does not receive while it sends
+
+
+def _strongest_first(paths: Paths, nodes: int) -> Ints:
+    """Rows of (sender, receiver), in sender order: the strongest path between two free nodes, repeatedly.
+
+    Strength is the sum in dB over the channels, with an unheard one just below the weakest level of all, since a
+    hopping link is little helped by one good channel. Ties go to earlier nodes.
+    """
+    pairs, pair_of_path = np.unique(paths.pairs(nodes), return_inverse=True)
+    strength = np.bincount(pair_of_path, paths.dbm - paths.dbm.min() + 1)
+    free = [True] * nodes
+    links = []
+    for pair in pairs[np.argsort(-strength.round(9), kind="stable")].tolist():
+        sender, receiver = divmod(pair, nodes)
+        if free[sender] and free[receiver]:
+            free[sender] = free[receiver] = False
+            links.append((sender, receiver))
+    return np.array(sorted(links))
+
+
+def _links_named(links: Iterable[Iterable[object]], nodes: Sequence[str]) -> Ints:
+    """Rows of (sender, receiver) from the user's pairs of names."""
+    places = {name: place for place, name in enumerate(nodes)}
+    rows: dict[tuple[int, int], int] = {}
+    for index, pair in enumerate(_items("links", links, "a list of (sender, receiver) pairs")):
+        ends = list(map(node_name, _items(f"links[{index}]", pair, "a (sender, receiver) pair")))
+        if len(ends) != 2 or ends[0] == ends[1]:
+            raise InputError(f"links[{index}] must name a sender and another node, not {checks.shown(ends)}")
+        for name in ends:
+            if name not in places:
+                raise InputError(
+                    f"links[{index}]: the survey has no node {name!r}{checks.suggestion(name, nodes)}; "
+                    f"its {len(nodes):,} nodes are {checks.shown(list(nodes))}"
+                )
+        row = places[ends[0]], places[ends[1]]
+        if row in rows:
+            raise InputError(f"links[{index}] repeats links[{rows[row]}], {ends[0]!r} -> {ends[1]!r}: give it once")
+        rows[row] = index
+    return np.array(list(rows))
+
+
+def _chosen_channels(channels: object, surveyed: Sequence[float]) -> Ints:
+    """The places among those surveyed of the user's channels, or of all."""
+    if channels is None:
+        return np.arange(len(surveyed))
+    if not np.iterable(channels):
+        count = checks.integer("channels", channels)
+        if len(surveyed) not in (1, count):
+            # The user may have meant the channel of that number.
+            some = [count] if count in surveyed and count > len(surveyed) else list(surveyed[:count])
+            raise InputError(
+                argument("channels")
+                + f" is a count, {count}, and the survey has {len(surveyed)} with gains of their own; "
+                "list those to use, as in " + keyword("channels", some)
+            )
+        return np.arange(len(surveyed))
+    wanted = [checks.real("each of channels", each) for each in _items("channels", channels, "a count or a list")]
+    if not set(wanted) <= set(surveyed) or len(set(wanted)) < len(wanted):
+        allowed = f"some of {list(surveyed)}, each once"
+        raise InputError(argument("channels") + f" must list {allowed}, not {checks.shown(channels)}")
+    return np.array([surveyed.index(each) for each in wanted])
+
+
+def _items(name: str, value: Any, meaning: str) -> list[object]:
+    items = [] if isinstance(value, str | bytes | set | dict) or not np.iterable(value) else list(value)
+    if not items:
+        raise InputError(f"{name} must be {meaning}, not {checks.shown(value)}")
+    return items
+
+
+def _levels_between(paths: Paths, links: Ints, channels: int) -> Floats:
+    """[channel, i, j]: the level of link j's sender at link i's receiver, or -inf."""
+    limits.RESULT_SIZE.check("links", channels * len(links) ** 2, "give fewer links or channels")
+    # Links may share nodes, so the levels are first laid out by node.
+    senders, columns = np.unique(links[:, 0], return_inverse=True)
+    receivers, rows = np.unique(links[:, 1], return_inverse=True)
+    used = np.isin(paths.senders, senders) & np.isin(paths.receivers, receivers)
+    levels = np.full((channels, len(receivers), len(senders)), -np.inf)
+    at = np.searchsorted(receivers, paths.receivers[used]), np.searchsorted(senders, paths.senders[used])
+    levels[paths.channels[used], *at] = paths.dbm[used]
+    levels[:, receivers[:, None] == senders] = _OWN_SIGNAL_DBM
+    return levels[:, rows[:, None], columns]

@@ -4,11 +4,12 @@ from collections.abc import Callable
 
 from fastppp._core import checks
 from fastppp._core.errors import InputError
+from fastppp._core.messages import keyword
 from fastppp._core.types import FilePath
 from fastppp._files import text
-from fastppp._files.numbers import DECIMAL_MARKS
-from fastppp._files.tables import delimited, grid, npy, records, workbook
-from fastppp._files.tables.outline import HeaderScore
+from fastppp._files.cells import DECIMAL_MARKS
+from fastppp._files.tables import delimited, grid, structured
+from fastppp._files.tables.grid import HeaderScore
 from fastppp._files.tables.table import Table
 
 __all__ = ["Table", "read_content", "read_table", "table_in"]
@@ -35,7 +36,7 @@ def read_table(
 def read_content(path: FilePath, encoding: str | None = None) -> str | bytes:
     """The text of a file, or the bytes of a workbook or an array."""
     data = text.read_unpacked(path)
-    is_binary = data.startswith((workbook.SIGNATURE, npy.SIGNATURE))
+    is_binary = data.startswith((structured.ZIP_SIGNATURE, structured.NPY_SIGNATURE))
     return data if is_binary else text.decode(data, text.path_name(path), encoding)
 
 
@@ -50,18 +51,27 @@ def table_in(
 ) -> Table:
     """The table in what `read_content` gave. A line of JSON above delimited text starts the table's `preamble`."""
     mark = None if decimal is None else checks.choice("decimal", decimal, DECIMAL_MARKS)
-    if isinstance(content, bytes) and content.startswith(workbook.SIGNATURE):
-        table = workbook.read(content, name, score, sheet)
+    if isinstance(content, bytes) and content.startswith(structured.ZIP_SIGNATURE):
+        table = structured.workbook_table(content, name, score, sheet)
     elif sheet is not None:
-        raise InputError(f"sheet= applies to .xlsx workbooks, and {name} is not one")
+        raise InputError(keyword("sheet") + f" applies to .xlsx workbooks, and {name} is not one")
     elif isinstance(content, bytes):
-        table = npy.read(content, name)
-    elif description := records.leading_object(content):
-        table = delimited.read("\n" * description.count("\n") + content[len(description) :], name, score)
-        table.preamble = f"{description.strip()}\n{table.preamble}".strip()
+        table = structured.npy_table(content, name)
     else:
-        table = (records if records.is_json(content, name) else delimited).read(content, name, score)
+        table = _table_in_text(content, name, score)
     if table.may_end_in_summaries:
         grid.drop_summaries(table, is_data)
     table.decimal = mark
     return table
+
+
+def _table_in_text(content: str, name: str, score: HeaderScore) -> Table:
+    description = structured.leading_object(content)
+    if description:
+        blank_lines = "\n" * description.count("\n")  # so that the rows keep their line numbers
+        table = delimited.read(blank_lines + content[len(description) :], name, score)
+        table.preamble = f"{description.strip()}\n{table.preamble}".strip()
+        return table
+    if structured.is_json(content, name):
+        return structured.json_table(content, name, score)
+    return delimited.read(content, name, score)

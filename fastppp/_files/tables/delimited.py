@@ -11,16 +11,16 @@ import numpy as np
 
 from fastppp._core import limits
 from fastppp._core.errors import InputError
-from fastppp._files.numbers import is_number
-from fastppp._files.tables.cells import SEPARATOR
-from fastppp._files.tables.grid import Grid
-from fastppp._files.tables.outline import HEAD_ROWS, HeaderScore, Row, first_rows, is_value, outline
-from fastppp._files.tables.table import Table
+from fastppp._files.cells import is_number
+from fastppp._files.tables.grid import HEAD_ROWS, Grid, HeaderScore, Row, first_rows, is_value, outline
+from fastppp._files.tables.table import SEPARATOR, Table
 
-_SPACE, _WIDE_SPACE = " ", "  "  # the second lines up columns whose cells hold single spaces
+_SPACE = " "
+_WIDE_SPACE = "  "  # lines up columns whose cells hold single spaces
 _DELIMITERS = ("\t", ";", ",", "|", _SPACE, _WIDE_SPACE)  # the earlier wins a tie
 _SAMPLE_CHARACTERS = 2**17
-_FIRST_CHUNK_CHARACTERS, _CHUNK_CHARACTERS = 2**12, 2**17
+_FIRST_CHUNK_CHARACTERS = 2**12
+_CHUNK_CHARACTERS = 2**17
 _CELLS_JUDGED = 50
 
 _DECLARED_DELIMITER = re.compile(r'\s*"?sep=([^"\n])"?[,;\t]*$', re.IGNORECASE | re.MULTILINE)
@@ -30,6 +30,7 @@ _COMMENT_BESIDE_LABELS = re.compile(r"\s*(?:#+(?!\w)|%+|//)")
 _HASH_LABEL = re.compile(r"^#\w+[,;\t ]+[-+.\d]", re.MULTILINE)
 _BLANK_OR_RULE = re.compile(r"\s*|(?=.*?(?:---|===))[-=+|:\s]+")
 _SPECIAL_STARTS = frozenset(["", *"#%/-=+| \t\u00a0"])
+# A line that starts like a comment, or holds only delimiters, quotes and the characters of a rule.
 _MAY_BE_NO_ROW = re.compile(r"""\n(?!\w)(?:[^\S\n]*+[#%/]|(?:[-=+|:,;"]|[^\S\n])*+\n)""")
 _SPACED_CELL = re.compile(r'"((?:[^"]|"")*+)"(?!\S)|(\S++(?: ?[(\[][^\d\s()\[\]]++[)\]])?)')  # "x (m)" is one cell
 _QUOTED = re.compile(r'"[^"]*"')
@@ -44,6 +45,7 @@ def read(text: str, name: str, score: HeaderScore) -> Table:
     if declared:
         text = "\n" * declared[0].count("\n") + text[declared.end() :]
     sample = text[:_SAMPLE_CHARACTERS]
+    # Where most lines start like "#7,1.5", the # belongs to a label and starts no comment.
     labelled_by_hash = "#" in sample and 2 * len(_HASH_LABEL.findall(sample)) > sample.count("\n") - 1
     comment = _COMMENT_BESIDE_LABELS if labelled_by_hash else _COMMENT
     delimiter = declared[1] if declared else _likeliest_delimiter(sample, comment, score)
@@ -54,6 +56,7 @@ def read(text: str, name: str, score: HeaderScore) -> Table:
     rows = _rows(iter(lines), name, delimiter, comment, comments)
     head = first_rows(rows)
     grid = Grid(name, head, score, comments=comments, spaced=delimiter in (_SPACE, _WIDE_SPACE))
+    # Refuse a table that is too large before reading the rest, allowing for empty lines and comments.
     if head and grid.width * line_count > limits.TABLE_SIZE.most:
         below = line_count - head[-1][0] - sum(text.count(f"\n{start}") for start in "\n#%/")
         limits.TABLE_SIZE.check(name, grid.width * (len(grid) + below))
@@ -84,9 +87,12 @@ def _likeliest_delimiter(sample: str, comment: re.Pattern[str], score: HeaderSco
         rows = [cells for _, cells in head if len(cells) == found.width]
         values = [cell for cells in rows for cell in cells[:_CELLS_JUDGED] if is_value(cell)]
         judged = head[found.start :] if found.known > 1 else head  # titles may stand above a header that is known
-        is_regular = bool(found.header and values) and {len(cells) for _, cells in judged} == {found.width} != {1}
+        widths = {len(cells) for _, cells in judged}
+        is_regular = bool(found.header and values) and widths == {found.width} and found.width != 1
         is_marked = is_regular and delimiter not in (_SPACE, _WIDE_SPACE)
-        return is_regular, found.known if values else 0, is_marked, sum(map(str.isalnum, "".join(values)))
+        known = found.known if values else 0
+        digits = sum(map(str.isalnum, "".join(values)))
+        return is_regular, known, is_marked, digits
 
     present = [delimiter for delimiter in _DELIMITERS if delimiter in sample or delimiter == _SPACE]
     return max(present, key=merit) if len(present) > 1 else _SPACE
@@ -97,6 +103,7 @@ def _without_trailing_comments(text: str, delimiter: str, comment: re.Pattern[st
     if delimiter in (_SPACE, _WIDE_SPACE):
         return _TRAILING_COMMENT.sub("", text)
     lines = [line for line in text[:_SAMPLE_CHARACTERS].split("\n") if delimiter in line and not comment.match(line)]
+    # How many delimiters the lines without such a comment have.
     usual = Counter(_QUOTED.sub('""', line).count(delimiter) for line in lines if not _TRAILING_COMMENT.search(line))
 
     def kept(found: re.Match[str]) -> str:
@@ -105,7 +112,7 @@ def _without_trailing_comments(text: str, delimiter: str, comment: re.Pattern[st
             in_cell = before.count(delimiter) < usual.most_common(1)[0][0] <= (before + found[0]).count(delimiter)
         else:
             in_cell = delimiter in found[0] and not is_number(before.rpartition(delimiter)[2])
-        return found[0] * in_cell
+        return found[0] if in_cell else ""
 
     return _TRAILING_COMMENT.sub(kept, text)
 
@@ -114,12 +121,17 @@ class _Lines:
     """Numbered lines, split a little at a time. `shortcut` is offered each chunk, and says how many lines it took."""
 
     def __init__(self, text: str, name: str) -> None:
-        self._text, self._name = text, name
+        self._text = text
+        self._name = name
         self.shortcut: Callable[[int, str], int] = lambda *_: 0
 
     def __iter__(self) -> Iterator[tuple[int, str]]:
-        text, start, number, quotes = self._text, 0, 1, 0
+        text = self._text
+        start = 0
+        number = 1
+        quotes = 0  # after an odd number, a chunk starts inside a cell
         while start < len(text):
+            # Chunks start small, so that little is split before the header is found, and then double.
             end = text.find("\n", start + min(start + _FIRST_CHUNK_CHARACTERS, _CHUNK_CHARACTERS))
             chunk = text[start:].removesuffix("\n") if end < 0 else text[start:end]
             if len(chunk) > limits.TABLE_SIZE.most:  # one endless line
@@ -129,7 +141,8 @@ class _Lines:
             yield from enumerate(lines, number)
             start += len(chunk) + 1
             number += taken + len(lines)
-            quotes += chunk.count('"') if '"' in chunk else 0
+            if '"' in chunk:  # much quicker than counting
+                quotes += chunk.count('"')
 
 
 def _add_plain_lines(grid: Grid, delimiter: str, number: int, chunk: str) -> int:
@@ -148,14 +161,17 @@ def _add_plain_lines(grid: Grid, delimiter: str, number: int, chunk: str) -> int
             return 0
         if len(rows) != len(lines):
             return 0
-        chunk, delimiter = "\n".join(rows), SEPARATOR
+        chunk = "\n".join(rows)
+        delimiter = SEPARATOR
+    # Find the end of every cell, and check that each line has as many as the table is wide.
     data = np.frombuffer(f"{chunk}\n".encode(), np.uint8).copy()
     ends = np.flatnonzero((data == ord(delimiter)) | (data == ord("\n")))
     line_ends = np.flatnonzero(data[ends] == ord("\n"))
     if (np.diff(line_ends, prepend=-1) != grid.width).any():
         return 0
     data[ends] = ord(SEPARATOR)
-    return len(line_ends) * grid.add_packed(number, len(line_ends), data[:-1].tobytes())
+    is_added = grid.add_packed(number, len(line_ends), data[:-1].tobytes())
+    return len(line_ends) if is_added else 0
 
 
 def _rows(
@@ -167,7 +183,8 @@ def _rows(
         if line[:1] in _SPECIAL_STARTS:
             if _BLANK_OR_RULE.fullmatch(line):
                 continue
-            if marker := comment.match(line):
+            marker = comment.match(line)
+            if marker:
                 _keep_comment(comments, number, line[marker.end() :], delimiter)
                 continue
         if spaced:
@@ -181,7 +198,8 @@ def _rows(
 def _keep_comment(comments: list[Row], number: int, text: str, delimiter: str) -> None:
     if len(comments) < HEAD_ROWS and text.strip():
         cells = _spaced_cells(text, delimiter) if delimiter in (_SPACE, _WIDE_SPACE) else text.split(delimiter)
-        cells[0] = " " * text.startswith(" ") + cells[0]  # "# 7" is a comment beyond doubt, and "#7" may be a label
+        if text.startswith(" "):  # "# 7" is a comment beyond doubt, and "#7" may be a label
+            cells[0] = f" {cells[0]}"
         comments.append((number, cells))
 
 

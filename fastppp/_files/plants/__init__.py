@@ -1,1 +1,0 @@
-"""The steps from a file to the matrices of a plant."""

@@ -19,7 +19,7 @@ from fastppp._files.surveys.readings import Readings, mean_paths, node_name, num
 from fastppp._files.surveys.survey import Survey
 from fastppp._files.tables import Table, read_table
 from fastppp._files.tables.grid import from_label
-from fastppp._files.tables.table import GAPS
+from fastppp._files.tables.table import GAPS, Levels
 
 
 def read_survey(
@@ -119,10 +119,11 @@ def _read_rows(table: Table, roles: dict[str, int], unit: str | None, unheard: f
         _refuse_mixed_powers(table, roles["power"])
     column = roles["rssi"]
     unit = unit or _unit_in_heading(table, column)
-    meanings.refuse_percentages(table, [column], f"{table.name}: {table.title(column)}")
-    values = table.numbers([column], meanings.parse_with_unit)[:, 0]
-    _refuse_other_kinds_of_row(table, roles, meanings.are_too_strong(values, unit, unheard))
-    nodes, senders, receivers = _ends(table, roles["sender"], roles["receiver"])
+    subject = f"{table.name}: {table.title(column)}"
+    values = meanings.level_numbers(table, [column], subject)[:, 0]
+    names = {end: table.levels(roles[end]) for end in ("sender", "receiver")}
+    _refuse_other_kinds_of_row(table, roles, names, meanings.are_too_strong(values, unit, unheard))
+    nodes, senders, receivers = _ends(table, *names.values())
     sent = _counts(table, roles["sent"]) if "sent" in roles else np.full(len(table), np.nan)
     kept = _are_paths(table, senders, receivers) & (sent != 0)
     rows = np.flatnonzero(kept)
@@ -132,7 +133,7 @@ def _read_rows(table: Table, roles: dict[str, int], unit: str | None, unheard: f
         delivery == 0,
         unit,
         unheard,
-        f"{table.name}: {table.title(column)}",
+        subject,
         lambda index: table.where(rows[index]),
     )
     # A reading that gives no count weighs as much as the mean of those that do.
@@ -151,14 +152,15 @@ def _read_rows(table: Table, roles: dict[str, int], unit: str | None, unheard: f
     return Readings(nodes, *ends, rssi, delivery, weights[rows], channels, sets, set_of_row[rows], sent[rows])
 
 
-def _refuse_other_kinds_of_row(table: Table, roles: dict[str, int], is_too_strong: Bools) -> None:
+def _refuse_other_kinds_of_row(
+    table: Table, roles: dict[str, int], names: dict[str, Levels], is_too_strong: Bools
+) -> None:
     """A log may mix its readings with rows of noise levels or positions, whose cells would pass for nodes and levels.
 
     They show as measurements in place of names, or as levels above 0 dBm, in most rows that have some word in common.
     """
     is_odd = is_too_strong.copy()
-    for end in ("sender", "receiver"):
-        cells, codes = table.levels(roles[end])
+    for end, (cells, codes) in names.items():
         is_odd |= np.array([bool(_MEASUREMENT.fullmatch(node_name(to_ascii(cell)))) for cell in cells])[codes]
         # Levels among the names need no word to give them away.
         is_level = np.array([bool(_LEVEL.fullmatch(to_ascii(cell))) for cell in cells])
@@ -186,7 +188,7 @@ def _refuse_other_kinds_of_row(table: Table, roles: dict[str, int], is_too_stron
             )
 
 
-def _ends(table: Table, *columns: int) -> tuple[tuple[str, ...], Ints, Ints]:
+def _ends(table: Table, *columns: Levels) -> tuple[tuple[str, ...], Ints, Ints]:
     """The nodes, with n2 before n10, and each row's sender and receiver among them, or -1."""
 
     def natural(name: str) -> tuple[list[str | int], str]:
@@ -196,7 +198,7 @@ def _ends(table: Table, *columns: int) -> tuple[tuple[str, ...], Ints, Ints]:
         name = node_name(cell)
         return "" if name.lower() in GAPS else from_label(name)
 
-    ends = [(list(map(name_in, cells)), codes) for cells, codes in map(table.levels, columns)]
+    ends = [(list(map(name_in, cells)), codes) for cells, codes in columns]
     nodes = tuple(sorted({name for names, _ in ends for name in names if name}, key=natural))
     spellings: dict[str, str] = {}
     for name in nodes:
@@ -365,8 +367,8 @@ def _read_matrix(table: Table, rows: str | None, unit: str | None, unheard: floa
         notice(f"{table.name}: these nodes have only a row or only a column: {checks.shown(odd)}")
     nodes = tuple(dict.fromkeys(row_names + column_names))
     of_row, of_column = numbered(row_names, nodes), numbered(column_names, nodes)
-    meanings.refuse_percentages(table, columns, f"{table.name}: the matrix")
-    values = table.numbers(list(columns), meanings.parse_with_unit)[top:]
+    subject = f"{table.name}: the matrix"
+    values = meanings.level_numbers(table, list(columns), subject)[top:]
     between_two = of_row[:, None] != of_column
     down, across = np.nonzero(between_two)
     count = len(down)
@@ -375,7 +377,7 @@ def _read_matrix(table: Table, rows: str | None, unit: str | None, unheard: floa
         np.zeros(count, bool),
         unit,
         unheard,
-        f"{table.name}: the matrix",
+        subject,
         lambda index: f"{table.where(top + down[index])}, {table.title(list(columns)[across[index]])}",
     )
     diagonal = values[~between_two]

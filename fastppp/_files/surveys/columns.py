@@ -1,7 +1,7 @@
 """Which column of a survey holds what, and how its numbers become levels in dBm."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -127,9 +127,8 @@ def not_found(table: Table, roles: Mapping[str, int]) -> InputError:
             free.insert(missing.index("rssi"), likely[0])
     advice = "a survey has columns like src, dst and rssi"
     if len(free) >= len(missing):
-        advice = "give each one's heading or number, as in " + keyword(
-            "columns", dict(zip(missing, free, strict=False))
-        )
+        example = dict(zip(missing, free, strict=False))
+        advice = "give each one's heading or number, as in " + keyword("columns", example)
     return InputError(
         f"{table.name} is no square matrix, and no column is known to hold the {' or the '.join(missing)} "
         f"({known}); " + advice
@@ -230,11 +229,16 @@ def only_ratios(finding: str) -> InputError:
     )
 
 
-def refuse_percentages(table: Table, columns: Iterable[int], subject: str) -> None:
-    for column in columns:
-        for cell in table.levels(column).distinct:
-            if cell.endswith("%") and is_number(cell[:-1]):
-                raise only_ratios(f"{subject} has cells like {cell!r}, which look like delivery ratios and not levels")
+def level_numbers(table: Table, columns: Sequence[int], subject: str) -> Floats:
+    """The numbers in columns of levels, as (rows, columns). `subject` is for messages."""
+    try:
+        return table.numbers(columns, parse_with_unit)
+    except InputError:
+        cells = (cell for column in columns for cell in table.levels(column).distinct)
+        percentage = next((cell for cell in cells if cell.endswith("%") and is_number(cell[:-1])), None)
+        if percentage is None:
+            raise
+    raise only_ratios(f"{subject} has cells like {percentage!r}, which look like delivery ratios and not levels")
 
 
 def _refuse_other_quantities(levels: Floats, subject: str) -> None:

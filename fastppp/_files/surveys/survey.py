@@ -215,8 +215,7 @@ class Survey:
         network = GainNetwork(
             levels if len(used) > 1 else levels[0],
             threshold_db,
-            labels=labels,
-            nodes=labels if sharing.any() else None,  # so that it equals a network made with just these labels
+            nodes=labels,
             delivery=1 if delivery is None else delivery,
             channels=None if channels is None or isinstance(channels, Iterable) else channels,
             **self._radio(threshold_db, nakagami_m, noise_dbm),

@@ -1,4 +1,8 @@
-"""Draws the blocks of the typical link."""
+"""Draws the blocks of the typical link.
+
+Under Rayleigh fading the interferers in a ball are all placed. An unbounded network has infinitely many more, but only
+finitely many that spoil a slot, and `FarField` describes those. Other fading goes through `Shells`.
+"""
 
 import math
 from typing import NamedTuple
@@ -41,12 +45,6 @@ class Ball(NamedTuple):
         inside = log_t > _LOG_LARGEST_T and exponent > 1
         factor = math.exp(min(log_t / exponent if inside else log_t, _LOG_LARGEST))
         return cls(1.0, factor, exponent) if inside else cls(factor, 1.0, exponent)
-
-
-# Draws the blocks of the typical link.
-#
-# Under Rayleigh fading the interferers in a ball are all placed. An unbounded network has infinitely many more, but
-# only finitely many that spoil a slot, and `FarField` describes those. Other fading goes through `Shells`.
 
 
 class FarField(NamedTuple):

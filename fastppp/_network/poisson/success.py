@@ -45,10 +45,10 @@ _NOISE_FLOOR = 1e-9  # the inversion cannot tell smaller chances from 0
 
 # The Laplace exponent of S = -log P - ν on a Poisson network, at any complex argument.
 #
-# An interferer at t adds a jump s = -log(1 - w / (1 + t)) to S, so E[exp(-bS)] = exp(-ψ(b)) with ψ(b) = k ∫ (1 -
-# exp(-bs)) d(t^δ). For small b that is summed along the real axis. For large b, where it oscillates, the path is bent
-# into two rays, from the smallest jump and from the largest, along which exp(-bs) decays. Both are trapezoid rules in a
-# logarithmic variable, which resolve every scale alike and converge geometrically.
+# An interferer at t adds a jump s = -log(1 - w / (1 + t)) to S, so E[exp(-bS)] = exp(-ψ(b)) with
+# ψ(b) = k ∫ (1 - exp(-bs)) d(t^δ). For small b that is summed along the real axis. For large b, where it oscillates,
+# the path is bent into two rays, from the smallest jump and from the largest, along which exp(-bs) decays. Both are
+# trapezoid rules in a logarithmic variable, which resolve every scale alike and converge geometrically.
 
 
 class _Nodes(NamedTuple):

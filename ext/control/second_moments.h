@@ -3,8 +3,30 @@
 
 #include "../common/dispatch.h"
 
-/* Adds share·F·moment·Fᵀ to `out`, given Fᵀ of shape (size, rows). Matrices are padded as in products.h. */
-FP_DECLARE(void, fp_add_image, (const double *transposed, int size, int rows, const double *moment, double share,
-                                double *scratch, double *out));
+/* A record is a second moment, padded as in products.h, and then these. All are joint with the event that the record
+   stands for: FP_CHANCE is that event's probability. FP_LIVE is 0 while the moment is known to be zero. */
+enum { FP_COST, FP_CHANCE, FP_LIVE, FP_TAIL = 4 };
+
+enum { FP_GENERAL, FP_IDENTITY, FP_NOTHING };
+
+/* z becomes F·z + w, and costs zᵀ·weight·z + noise_cost. F has shape (rows, size). */
+typedef struct {
+    int size, rows, kind;
+    const double *transposed, *weight;
+    const double *magnitudes; /* like Fᵀ: the sizes to which F's rounding is proportional */
+    const double *noise;      /* the covariance of w, or NULL */
+    double noise_cost;
+} fp_step;
+
+/* Problems that are carried side by side: one record for each law and each start, in that order. */
+typedef struct {
+    int64_t laws, starts;
+    const double *inflation; /* by start: the relative rounding to add at each step, in the worst direction */
+} fp_lanes;
+
+/* Takes the records `from` through `step`, and adds them to each of `to`, times that edge's chance under each law.
+   `work` holds two matrices of the larger size. */
+FP_DECLARE(void, fp_carry, (const fp_step *step, const fp_lanes *lanes, const double *from, int64_t edges,
+                            const double *chances, double *const *to, double *work));
 
 #endif

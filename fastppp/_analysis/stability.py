@@ -5,8 +5,8 @@ from __future__ import annotations
 from numpy.typing import ArrayLike
 
 from fastppp._analysis.controllability import result_shape
+from fastppp._control.gains import OptimalControl
 from fastppp._control.mean_square import MeanSquare
-from fastppp._control.optimal import OptimalControl
 from fastppp._control.plant import Plant
 from fastppp._core import checks
 from fastppp._core.errors import InputError
@@ -138,7 +138,7 @@ def optimal_feedback(
     if not isinstance(q, Access) and checks.rectangular("q", q).ndim:
         raise InputError(f"q must be one probability, since the gains are for one setting, not {checks.shown(q)}")
     slots = checked_block_length(block_length)
-    return OptimalControl(plant, slots, Q, R).feedback(link_law(network, q, slots, protocol, link))
+    return Feedback(OptimalControl(plant, slots, Q, R).gains(link_law(network, q, slots, protocol, link)), slots)
 
 
 def link_law(network: Network, q: float | Access, slots: int, protocol: AlohaProtocol, link: int) -> Floats:

@@ -1,12 +1,11 @@
 """The cheapest protocol and q under which a plant is stable or, if there is none, the nearest."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from fastppp._analysis.optima.search import maximise, nearest_the_middle
+from fastppp._analysis.optimal_access import maximise, nearest_the_middle
 from fastppp._control.problem import ControlProblem
 from fastppp._core import checks
 from fastppp._core.optimum import first_best
@@ -18,7 +17,8 @@ from fastppp._network.base import CountLaws
 FINE, COARSE = 100, 10  # even steps of q
 _REFINEMENTS = 12  # typical
 _QUICK_WORK = 5e9
-_MANY_LINKS, _WORK_FOR_A_PAIR = 300, 15_000
+_MANY_LINKS = 300
+_WORK_FOR_A_PAIR = 15_000
 _LEAST_Q = 1e-9
 _PROBABILITIES_AT_ONCE = 4_000_000
 _TIE = 1e-9  # rounding must choose neither between the protocols at q = 1 nor along a flat stretch
@@ -28,7 +28,8 @@ _LOG_RANGE = 1500  # wider than the logarithms of all floats
 class Setting(NamedTuple):
     """A protocol and a q, and how the plant does there.
 
-    On a fixed network `growth` is the worst link's, and `cost` is the mean or the worst, as the objective says.
+    On a fixed network `growth` is the worst link's, and `cost` is the mean or the worst, as the objective says. The
+    growth is below 1 only if every link is proved stable.
     """
 
     protocol: AlohaProtocol
@@ -54,19 +55,26 @@ class Curve(NamedTuple):
 class StabilitySearch:
     """Settings are ranked by cost or, with no process noise, by growth. Every link of a fixed network must be stable.
 
-    The grid has `steps` even steps; by default it is fine where that is quick.
+    The grid has `steps` even steps; by default it is fine where that is quick. `met_doubt` says whether rounding
+    has hidden the verdict at any setting so far: then finding no stable one does not show that there is none.
     """
+
+    met_doubt = False
 
     def __init__(
         self, network: Network, problem: ControlProblem, objective: Objective, workers: int, steps: int | None = None
     ) -> None:
-        self.network, self.problem, self._objective, self._steps = network, problem, objective, steps
-        self._workers, self._laws = worker_count(workers), dict[AlohaProtocol, CountLaws]()
+        self.network = network
+        self.problem = problem
+        self._objective = objective
+        self._steps = steps
+        self._workers = worker_count(workers)
+        self._laws: dict[AlohaProtocol, CountLaws] = {}
         self._found: dict[tuple[AlohaProtocol, bool], tuple[Curve, Setting]] = {}
         self._ranges: dict[AlohaProtocol, list[list[float]]] = {}
 
     def __getstate__(self) -> dict[str, object]:  # what is left out is found again when it is needed
-        return vars(self) | {"problem": replace(self.problem), "_laws": {}}
+        return vars(self) | {"_laws": {}}
 
     def work(self, steps: int = COARSE) -> float:
         """Roughly the multiplications in a search of both protocols."""
@@ -122,7 +130,8 @@ class StabilitySearch:
             if not (curve.growth < 1).any():  # a narrow stable range may lie between two points
                 curve, best = self._refined(protocol, curve, lambda part: -_logarithm(part.growth))
             if (curve.growth < 1).any():
-                curve, best = (curve, best) if rough else self._refined(protocol, curve, self.merit)
+                if not rough:
+                    curve, best = self._refined(protocol, curve, self.merit)
             elif curve.stable_links.any() and not rough:
                 curve = self._refined(protocol, curve, lambda part: part.stable_links)[0]
                 # The middle leaves those links furthest from their own edges.
@@ -139,7 +148,8 @@ class StabilitySearch:
         if self._keeps_to_grid(protocol):
             return curve, curve.q[score(curve).argmax()]
         # A peak may lie just inside an end.
-        scores, steps = score(curve), np.diff(curve.q)
+        scores = score(curve)
+        steps = np.diff(curve.q)
         if scores[0] > scores[1]:
             curve = with_point(curve, steps[0] / 100)
         if scores[-1] > scores[-2]:
@@ -165,17 +175,20 @@ class StabilitySearch:
 
     def _laws_along(self, protocol: AlohaProtocol, q: Floats) -> Floats:
         if protocol not in self._laws:
-            slots, rule = self.problem.loop.block_length, AccessRule.named(protocol)
-            self._laws[protocol] = self.network._count_laws(slots, rule, self._workers)
+            rule = AccessRule.named(protocol)
+            self._laws[protocol] = self.network._count_laws(self.problem.loop.block_length, rule, self._workers)
         return self._laws[protocol](q).reshape(len(q), self.network._links, -1)
 
     def _evaluate(self, protocol: AlohaProtocol, q: Floats) -> Curve:
-        curve, over_links = Curve(q, *np.empty((3, len(q)))), np.max if self._objective == "worst" else np.mean
+        curve = Curve(q, *np.empty((3, len(q))))
+        over_links = np.max if self._objective == "worst" else np.mean
         batch = 1 + _PROBABILITIES_AT_ONCE // self.network._links // (self.problem.loop.block_length + 1)
         for rows in slices(len(q), min(batch, 1 + int(_QUICK_WORK // self.problem.work(self.network._links)))):
-            growth, cost = self.problem.growth_and_cost(self._laws_along(protocol, q[rows]))
-            curve.growth[rows], curve.cost[rows] = growth.max(axis=1), over_links(cost, axis=1)
-            curve.stable_links[rows] = np.count_nonzero(growth < 1, axis=1)
+            found = self.problem.assess(self._laws_along(protocol, q[rows]))
+            curve.growth[rows] = found.growth.max(axis=1)
+            curve.cost[rows] = over_links(found.cost, axis=1)
+            curve.stable_links[rows] = np.count_nonzero(found.stable, axis=1)
+            self.met_doubt |= bool((found.hidden.any(axis=1) & ~found.unstable.any(axis=1)).any())
         return curve
 
     def _check_size(self, settings: int) -> None:
@@ -185,7 +198,11 @@ class StabilitySearch:
 def stretches(grid: Floats, inside: Bools, edge: Callable[[float, float], float]) -> list[list[float]]:
     """The ends of each stretch of the grid that is `inside`. `edge` finds the change between two neighbours."""
     edges = [edge(grid[at], grid[at + 1]) for at in np.flatnonzero(np.diff(inside))]
-    return np.reshape([*grid[:1][inside[:1]], *edges, *grid[-1:][inside[-1:]]], (-1, 2)).tolist()
+    if inside[0]:
+        edges.insert(0, grid[0])
+    if inside[-1]:
+        edges.append(grid[-1])
+    return np.reshape(edges, (-1, 2)).tolist()
 
 
 def _setting(protocol: AlohaProtocol, curve: Curve, index: int) -> Setting:

@@ -1,7 +1,6 @@
-"""Plants, their deadbeat plans, and the controller and actuator that carry the plans over a lossy link."""
+"""Plants and their controllers in closed loop over a lossy link: trajectories, growth, cost and the best gains."""
 
-from fastppp._control.actuator import Actuator
-from fastppp._control.controller import Controller
+from fastppp._control.endpoints import Actuator, Controller
 from fastppp._control.plant import Plant
 from fastppp._control.playback import Replay, replay
 

@@ -1,4 +1,4 @@
-"""Feedback whose gains come from a rule, and so follow the plant or the setting when that changes."""
+"""Gains that fastppp designs: LQR, the best for a lossy link, and observers. All allow for the plant's delay."""
 
 from dataclasses import dataclass
 from typing import Any, ClassVar, TypeAlias, get_args
@@ -6,18 +6,41 @@ from typing import Any, ClassVar, TypeAlias, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fastppp._control import moment_maps
+from fastppp._control.linear_algebra import balancing_units, largest, rescaled
+from fastppp._control.mean_square import SMALLER_PROBLEM, MeanSquare
+from fastppp._control.moment_maps import AppliedMap, FormedMaps, Maps, pack, unpack
 from fastppp._control.plant import Plant
-from fastppp._control.weights import cost_weights
-from fastppp._core import checks
+from fastppp._control.responses import too_long_a_block
+from fastppp._control.weights import cost_weights, covariance_factor, is_definite, noise_factor
+from fastppp._core import checks, limits
 from fastppp._core.errors import InputError
+from fastppp._core.messages import argument
 from fastppp._core.types import Floats
-from fastppp._loop import AnyLoop, Feedback, OnLoss, Sensing, checked_block_length
+from fastppp._ext.control import Riccati, slot_chances
+from fastppp._loop import AnyLoop, Feedback, OnLoss, Sensing, checked_block_length, checked_observer
+from fastppp._network.laws import Counts
 
 GAIN_RULES = ("lqr", "optimal")
+_PLAIN_SWEEPS = 30
+_LYAPUNOV_MARGIN = 1e-4
+_MOST_IMPROVEMENTS = 100
+_TYPICAL_IMPROVEMENTS = 8
+_MARGINS = 1e-1, 1e-2, 1e-4, 1e-6, 1e-8, 1e-10
+_NEARLY_FREE = 1e-12
+_GENEROUS_ROUNDING = 1e-11
+_LEAST_NOISE = 1e-6  # of a variance, relative to the largest, in the design of an observer
 
 
 class Lqr(Feedback):
-    """A `Feedback` with the gain that would be best if no packet were lost."""
+    """A `Feedback` with the gain that would be best if no packet were lost. It equals one with that gain."""
+
+    __hash__ = Feedback.__hash__
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Feedback):
+            return NotImplemented
+        return all(map(np.array_equal, self._compared(), other._compared()))
 
 
 @dataclass(frozen=True)
@@ -26,13 +49,19 @@ class OptimalGains:
 
     block_length: int
     sensing: Sensing = "block"
+    observer: tuple[tuple[float, ...], ...] | None = None  # its rows, which compare and hash
     on_loss: ClassVar[OnLoss] = "zero"
 
     def __post_init__(self) -> None:
+        observer = checked_observer(self.observer)
         vars(self).update(
             block_length=checked_block_length(self.block_length),
             sensing=checks.choice("sensing", self.sensing, get_args(Sensing)),
+            observer=None if observer is None else tuple(map(tuple, observer.tolist())),
         )
+
+    def with_gain(self, K: Floats) -> Feedback:
+        return Feedback(K, self.block_length, sensing=self.sensing, observer=self.observer)
 
 
 LoopOrRule: TypeAlias = AnyLoop | OptimalGains
@@ -47,7 +76,8 @@ def feedback_with(
     if checks.choice("gain, unless it is a matrix,", gain.strip().lower(), GAIN_RULES) == "lqr":
         return Lqr(lqr_gain(plant, Q, R), block_length, **options)
     if options.pop("on_loss", "zero") != "zero":
-        raise InputError("the optimal gains are for on_loss 'zero'; to hold the last input, use the gain 'lqr'")
+        advice = "to hold the last input, use the " + argument("gain") + " 'lqr'"
+        raise InputError("the optimal gains are for " + argument("on_loss") + " 'zero'; " + advice)
     return OptimalGains(block_length, **options)
 
 
@@ -58,14 +88,23 @@ def gain_of(loop: Feedback | OptimalGains) -> str | Floats:
     return "lqr" if isinstance(loop, Lqr) else loop.K
 
 
+def _weighted_plant(plant: Plant, Q: ArrayLike | None, R: ArrayLike | None) -> tuple[Floats, Floats, Floats, Floats]:
+    """A, B, Q and R with the inputs in flight as further states. Those cost nothing, since each was charged once."""
+    state_weight, input_weight = cost_weights(checks.instance("plant", plant, Plant), Q, R)
+    whole = plant._undelayed
+    if plant.delay:
+        state_weight = np.pad(state_weight, (0, len(whole.A) - len(plant.A)))
+    return whole.A, whole.B, state_weight, input_weight
+
+
 @np.errstate(all="ignore")
 def lqr_gain(plant: Plant, Q: ArrayLike | None, R: ArrayLike | None) -> Floats:
     from scipy.linalg import solve_discrete_are
 
-    A, B, weights = plant.A, plant.B, cost_weights(plant, Q, R)
+    A, B, state_weight, input_weight = _weighted_plant(plant, Q, R)
     try:
-        value = solve_discrete_are(A, B, *weights)
-        gain = np.linalg.solve(weights[1] + B.T @ value @ B, B.T @ value @ A)
+        value = solve_discrete_are(A, B, state_weight, input_weight)
+        gain = np.linalg.solve(input_weight + B.T @ value @ B, B.T @ value @ A)
         if np.abs(np.linalg.eigvals(A - B @ gain)).max() < 1:
             return gain.astype(float)
     except ValueError:
@@ -74,3 +113,206 @@ def lqr_gain(plant: Plant, Q: ArrayLike | None, R: ArrayLike | None) -> Floats:
         "no LQR gain makes this plant stable: check that the inputs can move every unstable mode, that Q weighs every "
         "marginal one, and that dt is not far too long"
     )
+
+
+def observer_gain(plant: Plant, process_noise: ArrayLike, sensor_noise: ArrayLike, delivery: float = 1.0) -> Floats:
+    """The fixed L of least error if readings arrive independently with chance `delivery`: at 1, the Kalman filter's.
+
+    It is the optimal feedback of the transposed plant. If none is stable at `delivery`, the Kalman filter's is given.
+    """
+    C = plant._outputs()
+    process = noise_factor(plant, process_noise)
+    process = process @ process.T if process.any() else np.eye(len(plant.A))
+    sensor = covariance_factor("sensor_noise", sensor_noise, len(C))
+    sensor = sensor @ sensor.T
+    # An exact reading still needs some weight, and so does a marginal mode that no noise moves.
+    if not is_definite(process):
+        process = process + _LEAST_NOISE * np.diag(np.where(process.diagonal() > 0, 0.0, process.max()))
+    if not is_definite(sensor):
+        sensor = sensor + _LEAST_NOISE * np.diag(largest((C @ process @ C.T + sensor).diagonal()[None], axis=0))
+    dual = OptimalControl(Plant(plant.A.T, C.T), 1, process, sensor)
+    for chance in (delivery, 1.0):
+        try:
+            return dual.gains(np.array([1 - chance, chance]))[0, 0].T
+        except NoStableController:
+            continue
+    raise InputError("no observer makes the estimate converge: check that C sees every mode that is not stable")
+
+
+class NoStableController(InputError):
+    """`growth` is a figure that no controller goes below, unless it is not `certain` because of rounding."""
+
+    growth: float
+    certain: bool
+
+
+def _none_is_stable(growth: float, reason: str, *, certain: bool = True) -> NoStableController:
+    finding = "no controller is mean-square stable" if certain else "rounding hides whether any controller is stable"
+    error = NoStableController(
+        f"{finding} at this setting: {reason} {growth:.4g} a block, and stability needs less than 1. Try another q or "
+        "protocol or a shorter dt, and check that the inputs can move every unstable mode"
+    )
+    error.growth = growth
+    error.certain = certain
+    return error
+
+
+class OptimalControl:
+    """The gains of least cost, with zero input on a loss. It checks a problem at once, and solves it for any law."""
+
+    def __init__(self, plant: Plant, block_length: int, Q: ArrayLike | None, R: ArrayLike | None) -> None:
+        A, B, state_weight, self._R = _weighted_plant(plant, Q, R)
+        n, m = B.shape
+        self._plant = plant
+        self._slots = block_length
+        passes = min(moment_maps.packed_size(n), moment_maps.KRYLOV_STEPS) * _TYPICAL_IMPROVEMENTS
+        self.work = passes * 2 * block_length * (block_length + 1) * moment_maps.product_work(max(n, m))
+        limits.STABILITY_WORK.check("the optimal controller", self.work, SMALLER_PROBLEM)
+        limits.RESULT_SIZE.check("the optimal gains", block_length**2 * (n + 3) * (m + 3), SMALLER_PROBLEM)
+        self._units = balancing_units(A)
+        self._A = rescaled(A, self._units)
+        self._B = B / self._units[:, None]
+        self._Q = state_weight * np.outer(self._units, self._units)
+
+    @np.errstate(all="ignore")  # gains that overflow have infinite growth
+    def gains(self, pmf: Floats) -> Floats:
+        """K[t, k] for this law of the success count. Raises `NoStableController` if none is stable."""
+        silent_growth = np.abs(np.linalg.eigvals(self._A)).max() ** (2.0 * self._slots)
+        if pmf[0] > 0 and pmf[0] * silent_growth >= 1:
+            raise _none_is_stable(float(pmf[0] * silent_growth), "blocks with no packet alone give a growth of")
+        if np.isinf(silent_growth) and Counts(pmf).may_underflow.any():
+            raise too_long_a_block()
+        policy = _Policy(self._A, self._B, pmf)
+        if policy.iterate_values(self._Q, self._R):
+            return self._table(policy)
+        if not (growth := policy.growth()) < 1:
+            policy.stabilise(growth, self._Q, self._R)
+        policy.iterate_policies(self._Q, self._R)
+        gains = self._table(policy)
+        if not policy.is_plainly_stable():
+            found = MeanSquare(self._plant, Feedback(gains, self._slots)).assess(pmf, with_cost=False)
+            if not found.stable:
+                raise _none_is_stable(float(found.growth), "the best gains found give a growth of", certain=False)
+        return gains
+
+    def _table(self, policy: "_Policy") -> Floats:
+        # There cannot be more successes than slots; those entries repeat the last that can be used.
+        slot, count = np.indices((self._slots, self._slots))
+        return policy.gains[slot, np.minimum(count, slot)] / self._units
+
+
+class _Policy:
+    """Gains that are improved in place. A value is the matrix P of the cost xᵀ·P·x from a block's start onwards."""
+
+    def __init__(self, A: Floats, B: Floats, pmf: Floats) -> None:
+        n, m = B.shape
+        self._riccati = Riccati(A, B, slot_chances(np.ascontiguousarray(pmf)))
+        self._B = B
+        self._no_weights = np.zeros((n, n)), np.zeros((m, m))
+        self.gains = self._riccati.gains
+
+    def growth(self) -> float:
+        return float(self._map().growth()[0])
+
+    def is_plainly_stable(self) -> bool:
+        """Whether a bound shows it, with room for far more rounding than is usual."""
+        maps = self._map()
+        rounding = _GENEROUS_ROUNDING * maps.apply(maps.identity[None]) @ maps.identity
+        return bool(maps.bounded_growth(rounding).upper[0] < 1)
+
+    def iterate_values(self, Q: Floats, R: Floats) -> bool:
+        """Plain iteration, which is quickest well inside the stable range. Says whether it found the best gains."""
+        # A definite start leads to the stabilising solution, even if Q does not see an unstable mode.
+        value = self._riccati.iterate(_made_definite(Q), Q, R, _PLAIN_SWEEPS, 1e-12)
+        if value is None:
+            return False
+        try:  # Lyapunov: if Q > margin·P > 0 the growth is below 1 - margin, which also bounds the error left in P
+            np.linalg.cholesky(np.stack([value, Q - _LYAPUNOV_MARGIN * value]))
+        except np.linalg.LinAlgError:
+            return self.growth() < 0.9 and self.is_plainly_stable()
+        return True
+
+    def iterate_policies(self, Q: Floats, R: Floats) -> None:
+        """Newton's method, from stable gains. It converges as quickly near the edge of stability."""
+        stays_stable = is_definite(Q)
+        before = np.full_like(Q, np.inf)
+        for _ in range(_MOST_IMPROVEMENTS):
+            value = self._value(Q, R, 1.0)
+            gains = self.gains.copy()
+            self._improve(value, Q, R)
+            # If Q does not see a mode on the unit circle, the cost falls all the way to the edge.
+            if not (stays_stable or self.growth() < 1 - 1e-9):
+                self.gains[...] = gains
+                return
+            if _alike(value, before, 1e-9) or not np.trace(value) < np.trace(before):
+                return
+            before = value
+
+    def stabilise(self, growth: float, Q: Floats, R: Floats) -> None:
+        """Lower the growth below 1, or raise `NoStableController`."""
+        identity = np.eye(len(self._B))
+        nearly_free = _NEARLY_FREE * np.diag(np.square(self._B).sum(axis=0))
+        if np.isinf(growth):
+            self._improve(identity, identity, nearly_free)
+            growth = self.growth()
+        # The problem's own weights come first. Free inputs go straight to deadbeat gains, which on a quickly sampled
+        # plant are so large that every digit cancels.
+        growth = self._lower(growth, _made_definite(Q), R)
+        growth = self._lower(growth, identity, nearly_free)
+        if np.isinf(growth):
+            raise _none_is_stable(growth, "the least growth that any reaches is")
+        if not growth < 1:
+            # If this is the least, the fastest-growing direction still grows under the gains that are best for it.
+            value = self._value(identity, nearly_free, 1 / (growth * (1 + _MARGINS[-1])))
+            before = np.trace(value)
+            certain = bool(np.trace(self._improve(value, 0 * Q, nearly_free)) / before >= 1 - 1e-9)
+            raise _none_is_stable(growth, "the least growth that any reaches is", certain=certain)
+
+    def _lower(self, growth: float, Q: Floats, R: Floats) -> float:
+        """Policy iteration on a discounted cost, until the growth is below 1 or falls no further.
+
+        Dividing each block's cost by a little more than the growth keeps the sum finite. As that margin shrinks the
+        sum is ruled by the fastest-growing direction, so improving it lowers the growth as far as it can go.
+        """
+        for margin in _MARGINS:
+            for _ in range(_MOST_IMPROVEMENTS):
+                if not 1 <= growth < np.inf:
+                    return growth
+                before = growth
+                gains = self.gains.copy()
+                self._improve(self._value(Q, R, 1 / (growth * (1 + margin))), Q, R)
+                if not (growth := self.growth()) < before:
+                    growth = before
+                    self.gains[...] = gains
+                if growth > before * (1 - margin):
+                    break
+        return growth
+
+    def _improve(self, value: Floats, Q: Floats, R: Floats) -> Floats:
+        """Choose the gains that are best if `value` follows the block, and return the value at its start."""
+        return self._riccati.sweep(value[None], Q, R, True)[0]
+
+    def _value(self, Q: Floats, R: Floats, discount: float) -> Floats:
+        one_block = pack(self._riccati.sweep(np.zeros_like(Q)[None], Q, R, False)[0])
+        return unpack(self._map(discount).fixed_point(one_block[None])[0])
+
+    def _map(self, factor: float = 1.0) -> Maps:
+        """From the value at a block's end to that at its start: the adjoint of the map of the second moment."""
+
+        def apply(packed: Floats) -> Floats:
+            return factor * pack(self._riccati.sweep(unpack(packed), *self._no_weights, False))
+
+        order = len(self._B)
+        size = moment_maps.packed_size(order)
+        if size <= moment_maps.MOST_FORMED:
+            return FormedMaps(apply(np.eye(size)).T[None], order)
+        return AppliedMap(lambda packed: apply(packed[None])[0], order, 1)
+
+
+def _made_definite(Q: Floats) -> Floats:
+    return Q + np.eye(len(Q)) * (np.trace(Q) or 1.0)
+
+
+def _alike(value: Floats, other: Floats, tolerance: float) -> bool:
+    sizes = np.sqrt(np.abs(value.diagonal()))
+    return bool((np.abs(value - other) <= tolerance * sizes * sizes[:, None]).all())

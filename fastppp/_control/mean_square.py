@@ -1,46 +1,176 @@
-"""The growth and the cost of a closed loop, from the law of a block's success count."""
+"""The growth and the cost of a closed loop on a link, each checked by bounds, and the verdict that those support."""
 
-import itertools
-from functools import cached_property, lru_cache
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import lru_cache, partial
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fastppp._control import moment_maps
-from fastppp._control.moment_maps import packed_size
+from fastppp._control.jump_system import JumpSystem, Wiring
+from fastppp._control.moment_maps import Bounded, packed_size
 from fastppp._control.plant import Plant
-from fastppp._control.responses import FreeResponse, Response, Responses
-from fastppp._control.schemes import scheme_of
-from fastppp._control.switched import SwitchedSystem
+from fastppp._control.responses import Responses, is_formed
+from fastppp._control.schemes import Scheme, scheme_of
 from fastppp._control.weights import cost_weights, noise_factor
 from fastppp._core import limits
-from fastppp._core.errors import InputError
+from fastppp._core.errors import AccuracyWarning
+from fastppp._core.messages import notice
 from fastppp._core.parallel import slices
-from fastppp._core.types import Bools, Floats
+from fastppp._core.types import Bools, Floats, Ints
 from fastppp._loop import AnyLoop
+from fastppp._network.laws import Counts, LinkLaw, as_law
 
-_ENTRIES_AT_ONCE = 2_000_000
-_MOST_STORED_ENTRIES = 20_000_000
-_MOST_KEPT_ENTRIES = 5_000_000  # from one call to the next
 SMALLER_PROBLEM = "use a shorter block, a model with fewer states, or fewer links or values of q at once"
+_ENTRIES_AT_ONCE = 2_000_000
+_MOST_KEPT_ENTRIES = 5_000_000  # from one call to the next
+_NEGLIGIBLE_GROWTH = 1e-6  # below which its digits are not worth a warning
+_MOST_ADAPTED_LAWS = 30
+_MOST_FAILURES = 2
+_PASSES_TO_ADAPT = 100  # typical
+_WORK_FOR_A_VERDICT = 1e11  # multiplications
+_WORK_FOR_DIGITS = 2e10
+
+_Measure: TypeAlias = Callable[[Responses, LinkLaw], Bounded]
 
 
-@lru_cache(maxsize=1)
-def _latest(responses: Responses) -> Responses:
+class Stability(NamedTuple):
+    """For each law: the growth of a block, the cost of a slot, and the verdict. With neither verdict, it cannot tell.
+
+    The growth is below 1, and the cost finite, only where the loop is proved stable. A growth of 1 to within rounding
+    counts as unstable.
+    """
+
+    growth: Floats
+    cost: Floats
+    stable: Bools
+    unstable: Bools
+    lower: Floats  # the bounds on the growth
+    upper: Floats
+    cost_error: Floats  # relative
+
+    @classmethod
+    def of(cls, growth: Bounded, cost: Bounded | None = None) -> "Stability":
+        stable = growth.upper < 1
+        unstable = growth.lower >= 1
+        shown = growth.value
+        if (undecided := stable == unstable).any():
+            unstable = unstable | (undecided & (growth.value == 1) & ~growth.loose)
+            shown = np.where(undecided, np.maximum(growth.value, 1.0), growth.value)
+        errors = np.zeros(stable.shape)
+        if cost is None:
+            return cls(shown, errors + np.inf, stable, unstable, growth.lower, growth.upper, errors)
+        np.divide(cost.upper - cost.lower, 2 * cost.value, out=errors, where=cost.loose)
+        return cls(shown, cost.value, stable, unstable, growth.lower, growth.upper, errors)
+
+    @classmethod
+    def not_stable(cls, growth: float, *, certain: bool) -> "Stability":
+        """Of a loop with a growth of at least 1, which may be in doubt."""
+        value = np.array(growth)
+        return cls.of(Bounded(value, value, value) if certain else Bounded(value, np.array(0.0), np.array(np.inf)))
+
+    @classmethod
+    def stacked(cls, parts: list["Stability"], shape: tuple[int, ...]) -> "Stability":
+        """One array of that `shape` for each field."""
+        kinds = [bool if name in ("stable", "unstable") else float for name in cls._fields]
+        columns = [np.array([part[index] for part in parts], kind) for index, kind in enumerate(kinds)]
+        return cls._make(column.reshape(shape) for column in columns)
+
+    @property
+    def undecided(self) -> Bools:
+        return self.stable == self.unstable
+
+    @property
+    def hidden(self) -> Bools:
+        """Where rounding hides the verdict, and the loop is not merely at the very edge of stability."""
+        return self.undecided & Bounded(self.growth, self.lower, self.upper).loose
+
+    @property
+    def doubt(self) -> str | None:
+        """A sentence on the worst that rounding has done to these results, if that matters."""
+        advice = "A longer dt or horizon, smaller gains or fewer states would lose fewer digits"
+        loose = Bounded(self.growth, self.lower, self.upper).loose & (self.upper > _NEGLIGIBLE_GROWTH)
+        if self.undecided.any():
+            found = f"rounding hides whether the loop is stable{self._among(self.undecided)}"
+            return f"{found}: its growth lies {self._range(self.undecided)}, and is given as at least 1. {advice}"
+        if loose.any():
+            return f"rounding leaves the growth in doubt{self._among(loose)}: it lies {self._range(loose)}. {advice}"
+        if self.cost_error.any():
+            found = f"rounding leaves the cost in doubt{self._among(self.cost_error > 0)}"
+            return f"{found}, by up to {self.cost_error.max():.1g} of its value. {advice}"
+        return None
+
+    def warn(self, stacklevel: int = 2) -> "Stability":
+        if (doubt := self.doubt) is not None:
+            notice(doubt, AccuracyWarning, stacklevel + 1)
+        return self
+
+    def _among(self, doubtful: Bools) -> str:
+        return f" in {np.count_nonzero(doubtful):,} of {doubtful.size:,} cases" if doubtful.size > 1 else ""
+
+    def _range(self, doubtful: Bools) -> str:
+        """Of the case with the widest bounds."""
+        lower, upper = self.lower[doubtful], self.upper[doubtful]
+        widest = np.argmin(lower / upper)
+        digits = 3 if upper[widest] > 1.01 * lower[widest] else 9
+        return f"between {lower[widest]:.{digits}g} and {upper[widest]:.{digits}g}"
+
+
+@dataclass(unsafe_hash=True)
+class _Prepared:
+    """A scheme's jump systems and their responses. These compare by value, so that equal ones can share their work."""
+
+    scheme: Scheme = field(compare=False)
+    wiring: Wiring
+    weight: Floats = field(compare=False)
+    idle_input: Floats = field(compare=False)  # the input that costs nothing
+    _value: tuple[object, ...] = field(init=False)
+
+    def __post_init__(self) -> None:
+        arrays = self.scheme.target, self.weight, self.idle_input
+        self._value = self.scheme.plant, self.scheme.loop, *(array.tobytes() for array in arrays)
+        self._systems: dict[int, JumpSystem] = {}
+        self._parts: dict[tuple[int, bytes | None], list[Responses]] = {}
+        self._responses: dict[tuple[int, bytes], Responses] = {}
+
+    def parts(self, possible: Bools | None) -> Iterator[list[Responses]]:
+        """For each of the scheme's bases in turn: the parts whose largest growth is the loop's, if only some outcomes
+        are `possible`; or for None, the one part that the cost depends on.
+        """
+        for index, make_basis in enumerate(self.scheme.bases()):
+            key = index, None if possible is None else possible.tobytes()
+            if index not in self._systems:
+                system = JumpSystem.of(self.scheme, make_basis(), self.wiring)
+                self._systems[index] = system.with_inputs_from(self.idle_input)
+            if key not in self._parts:
+                system = self._systems[index]
+                sets = [system.driven()] if possible is None else system.components(possible)
+                self._parts[key] = [self._responses_of(index, kept) for kept in sets]
+            yield self._parts[key]
+
+    def _responses_of(self, index: int, kept: Ints) -> Responses:
+        key = index, kept.tobytes()
+        if key not in self._responses:
+            self._responses[key] = Responses(self._systems[index], kept, self.weight)
+        return self._responses[key]
+
+
+@lru_cache(maxsize=2)
+def _latest(prepared: _Prepared) -> _Prepared:
     """The growth, the cost and each point of a sweep tend to ask about one loop in turn, and so share its work."""
-    return responses
+    return prepared
 
 
 class MeanSquare:
-    """One plant and loop, prepared once, for whoever needs growth and cost under many laws of the success count.
+    """One plant and loop, prepared once, for whoever needs growth and cost under many laws of the link.
 
-    `growth` and `growth_and_cost` take laws of shape (..., T + 1) and return shape (...). The cost is that of one slot,
-    with the state measured from `target` and the input from the one that holds it there.
+    A law is a `LinkLaw`, or an array of shape (..., T + 1) for the laws of a block's success count. The cost is that
+    of one slot, with the state measured from `target` and the input from the one that holds it there.
 
-    The state at a block's start moves to the next block's by a map that is linear in the law. So the response to each
-    count is found once: to the starting moment without noise, and to the noise from a start at rest.
-
-    Figures that are not `asked_for` come beside other results, and may hold those up for a few seconds at most.
+    `on_work` is told the multiplications that a call will take, before it takes them, and may refuse.
     """
 
     def __init__(
@@ -49,119 +179,211 @@ class MeanSquare:
         loop: AnyLoop,
         *,
         process_noise: ArrayLike = 0.0,
+        sensor_noise: ArrayLike = 0.0,
         Q: ArrayLike | None = None,
         R: ArrayLike | None = None,
         target: ArrayLike = 0,
-        asked_for: bool = True,
+        on_work: Callable[[float], None] | None = None,
     ) -> None:
-        self._asked_for = asked_for
-        scheme = scheme_of(plant, loop, target)
-        responses, factor = Responses(scheme, *cost_weights(plant, Q, R)), noise_factor(plant, process_noise)
-        self._noise, self.slots = factor @ factor.T, loop.block_length
-        # What passes from block to block is the state, a held input and, off the origin, the constant 1.
-        order, self._affine = SwitchedSystem.memory_size(scheme), bool(scheme.target.any())
-        self._size, self._unknowns = packed_size(order), packed_size(order + self._affine)
-        self._pass_work = 2 * self.slots * (self.slots + 1) * scheme.width * moment_maps.product_work(order)
-        stored = (self.slots + 1) * self._unknowns**2
-        self._formed = self._unknowns <= moment_maps.MOST_FORMED and stored <= _MOST_STORED_ENTRIES
+        self._scheme = scheme_of(plant, loop, target)
+        self._on_work = on_work
+        self.slots = loop.block_length
+        self._weight = _side_by_side(*cost_weights(plant, Q, R))
+        factor = noise_factor(plant, process_noise)
+        sensor_factor = self._scheme.sensor_noise_factor(sensor_noise)
+        self._noisy_sensor = bool(sensor_factor.any())
+        if self._noisy_sensor:
+            factor = _side_by_side(factor, sensor_factor)
+        self._covariance = factor @ factor.T
+        self._off_origin = bool(self._scheme.target.any())
+        self._is_driven = self._off_origin or bool(factor.any())
+        self._sizes: dict[Wiring, tuple[int, int]] = {}
+        self._prepared: dict[Wiring, _Prepared] = {}
         self.check_size(1)
-        limits.RESULT_SIZE.check("the closed loop's matrices", 2 * SwitchedSystem.entries(scheme), SMALLER_PROBLEM)
-        small = stored * self._formed + 2 * SwitchedSystem.entries(scheme) <= _MOST_KEPT_ENTRIES
-        responses = _latest(responses) if small else responses
-        with np.errstate(all="ignore"):
-            self._responses, self._free = responses, responses.free
+        self._scheme = self._prepared_for(self._any_counts).scheme  # which may have made its plan already
+        self._scheme.check_plan()
 
-    def work(self, laws: int) -> float:
-        """Roughly the multiplications that `laws` laws take in all; about 1e10 take a second."""
-        if self._formed:
-            return self._unknowns * self._pass_work + laws * (15 * self._unknowns + 2000) * self._unknowns**2
-        return laws * moment_maps.KRYLOV_STEPS * self._pass_work
+    def work(self, laws: int, like: LinkLaw | None = None) -> float:
+        """Roughly the multiplications for `laws` laws of one kind, by default count laws; about 1e10 take a second."""
+        like = like or self._any_counts
+        unknowns = self._unknowns(like)
+        if not is_formed(unknowns, like):
+            return laws * moment_maps.KRYLOV_STEPS * self._pass_work(like)
+        forming = (laws if like.shared is None else 1) * unknowns * self._pass_work(like)
+        return forming + laws * (15 * unknowns + 2000) * unknowns**2
 
-    def check_size(self, laws: int) -> None:
-        check_work(self.work(laws), self._asked_for)
-
-    def growth(self, pmfs: Floats) -> Floats:
-        return self._evaluate(pmfs, with_cost=False)[0]
-
-    def growth_and_cost(self, pmfs: Floats) -> tuple[Floats, Floats]:
-        return self._evaluate(pmfs, with_cost=True)
+    def check_size(self, laws: int, like: LinkLaw | None = None) -> None:
+        self._check_work(self.work(laws, like))
+        entries = self._order_and_entries(like or self._any_counts)[1]
+        limits.RESULT_SIZE.check("the closed loop's matrices", entries, SMALLER_PROBLEM)
 
     @np.errstate(all="ignore")  # overflow is reported as infinity
-    def _evaluate(self, pmfs: Floats, *, with_cost: bool) -> tuple[Floats, Floats]:
-        laws = pmfs.reshape(-1, self.slots + 1)
-        self.check_size(len(laws))
-        growth, cost = np.empty(len(laws)), np.full(len(laws), np.inf)
-        uncoupled = self._free.uncoupled or self._free
-        for rows in slices(len(laws), _ENTRIES_AT_ONCE // self._unknowns**2 if self._formed else 1):
-            growth[rows] = moment_maps.spectral_radius(self._maps(laws[rows], uncoupled), self._size)
-            if with_cost and (stable := growth[rows] < 1).any():
-                cost[rows][stable] = self._cost(laws[rows][stable])
-        return growth.reshape(pmfs.shape[:-1]), np.where(np.isnan(cost), np.inf, cost).reshape(pmfs.shape[:-1])
+    def assess(self, laws: Floats | LinkLaw, *, with_cost: bool = True) -> Stability:
+        laws = as_law(laws)
+        self.check_size(laws.size, laws)
+        prepared = self._prepared_for(laws)
+        growth = Bounded.infinite(laws.size)
+        for rows, possible in self._batches(laws):
+            self._settle(growth, rows, laws, partial(prepared.parts, possible), self._growth)
+        cost = self._stable_cost(prepared, laws, growth.upper < 1) if with_cost else None
+        return Stability._make(column.reshape(laws.shape) for column in Stability.of(growth, cost))
 
-    def _maps(self, laws: Floats, free: FreeResponse) -> Floats | moment_maps.Operator:
-        if self._formed:
-            return _mixed(laws, free.to_each_entry)
-        passes = itertools.count(1)
+    def growth(self, laws: Floats | LinkLaw) -> Floats:
+        """With a warning if it is in doubt."""
+        return self.assess(laws, with_cost=False).warn(3).growth
 
-        def apply(moment: Floats) -> Floats:
-            if not self._asked_for:  # it may take far more passes than is typical
-                check_work(next(passes) * self._pass_work, self._asked_for)
-            return _mixed(laws, free.to(moment[None]))[0, : len(moment), 0]
+    def growth_and_cost(self, laws: Floats | LinkLaw) -> tuple[Floats, Floats]:
+        """With a warning if either is in doubt."""
+        return self.assess(laws).warn(3)[:2]
 
-        return apply
+    @np.errstate(all="ignore")
+    def input_rms(self, laws: Floats | LinkLaw) -> Floats:
+        """The long-run root mean square of each input, along a last axis; infinite unless the loop is stable."""
+        laws = as_law(laws)
+        stable = self.assess(laws, with_cost=False).stable.ravel()
+        n, m = self._scheme.plant.B.shape
+        squares = np.empty((laws.size, m))
+        for index, choice in enumerate(np.eye(n + m)[n:]):
+            prepared = _Prepared(self._scheme, self._wiring(laws), np.diag(choice), np.zeros(m))
+            squares[:, index] = self._stable_cost(prepared, laws, stable).value
+        return np.sqrt(squares).reshape(*laws.shape, m)
 
-    def _cost(self, laws: Floats) -> Floats:
-        """The response to whatever drives the loop, and then the response to the steady moment that this builds up."""
-        maps = self._maps(laws, self._free)
-        driven, free = _mixed(laws, self._driven_responses), self._unknowns - self._affine
-        if not callable(maps):
-            steady = moment_maps.fixed_point(maps, driven[:, :free])
-            carried = (maps[:, -1, :free] * steady).sum(axis=-1)
-        elif np.isfinite(driven).all():
-            carried = _mixed(laws, self._free.to(moment_maps.fixed_point(maps, driven[0, :free])[None]))[:, -1, 0]
-        else:
-            carried = np.inf
-        return np.maximum(driven[:, -1] + carried, 0.0) / self.slots
+    def _stable_cost(self, prepared: _Prepared, laws: LinkLaw, stable: Bools) -> Bounded:
+        cost = Bounded.infinite(laws.size)
+        if not self._is_driven:
+            cost.value[stable] = cost.lower[stable] = cost.upper[stable] = 0.0
+            return cost
+        for rows in self._slices(stable.nonzero()[0], laws):
+            self._settle(cost, rows, laws, partial(prepared.parts, None), self._cost)
+        return cost
 
-    @cached_property
-    def _driven_responses(self) -> Response:
-        """To the noise and, off the origin, to the constant."""
-        responses = np.zeros((self.slots + 1, self._unknowns + 1))
-        if self._noise.any():
-            responses += self._responses.to_noise(self._noise)
-        if self._affine:
-            responses += self._free.to(np.eye(1, self._unknowns, self._unknowns - 1))[..., 0]
-        return responses
+    def _growth(self, responses: Responses, laws: LinkLaw) -> Bounded:
+        return responses.growth(laws, partial(self._on_pass, laws))
+
+    def _cost(self, responses: Responses, laws: LinkLaw) -> Bounded:
+        return responses.cost(laws, partial(self._on_pass, laws), self._covariance)
+
+    def _settle(
+        self,
+        found: Bounded,
+        rows: Ints,
+        laws: LinkLaw,
+        bases: Callable[[], Iterator[list[Responses]]],
+        measure: _Measure,
+    ) -> None:
+        """Narrow `rows` of `found` to the largest that `measure` gives for any part, until the bounds are tight.
+
+        Rounding depends on the basis, and the best basis on the law. So the scheme's own are tried first, and then
+        ones that are adapted to the laws that remain.
+        """
+        first = True
+        for adapt in (False, True):
+            for parts in bases():
+                some = laws if len(rows) == laws.size else laws.take(rows)
+                each = [measure(part, some) for part in parts]
+                if adapt:
+                    for part, bounded in zip(parts, each, strict=True):
+                        self._adapt(bounded, part, some, measure, found.lower[rows])
+                largest = Bounded.largest(each, len(rows))
+                if first:
+                    found.value[rows], found.lower[rows], found.upper[rows] = largest
+                    loose = largest.loose
+                else:
+                    found.narrow(rows, largest)
+                    loose = found.loose[rows]
+                first = False
+                rows = rows[loose]
+                if not len(rows):
+                    return
+
+    def _adapt(self, found: Bounded, part: Responses, laws: LinkLaw, measure: _Measure, floor: Floats) -> None:
+        """A basis that suits one law also serves those near it. Below `floor` this part cannot matter."""
+        failed = np.zeros(laws.size, bool)
+        work_of_one = 2 * min(self._unknowns(laws), _PASSES_TO_ADAPT) * self._pass_work(laws)
+        tried = 0
+        for _ in range(_MOST_ADAPTED_LAWS):
+            wanted = found.loose & (found.upper > floor) & ~failed
+            undecided = wanted & (found.lower < 1) & (found.upper >= 1) & (measure == self._growth)
+            if undecided.any():
+                candidates = np.flatnonzero(undecided)
+            elif wanted.any() and np.count_nonzero(failed) < _MOST_FAILURES:
+                candidates = np.flatnonzero(wanted)
+            else:
+                return
+            chosen = candidates[[len(candidates) // 2]]
+            for adapted in part.adaptations(laws.take(chosen), partial(self._on_pass, laws)):
+                rows = np.flatnonzero(wanted & found.loose) if adapted.takes_many(laws) else chosen
+                found.narrow(rows, measure(adapted, laws.take(rows)))
+                tried += 1
+                if tried > 1 and tried * work_of_one > (_WORK_FOR_A_VERDICT if undecided.any() else _WORK_FOR_DIGITS):
+                    return
+                if not found.loose[chosen]:
+                    break
+            failed[chosen] = found.loose[chosen]
+
+    def _batches(self, laws: LinkLaw) -> Iterator[tuple[Ints, Bools]]:
+        """Laws under which the same outcomes are possible, and those outcomes."""
+        possible = laws.possible
+        if possible.all():
+            yield from ((rows, possible[0]) for rows in self._slices(np.arange(laws.size), laws))
+            return
+        kinds = possible @ (1 << np.arange(laws.outcomes))
+        for kind in np.flatnonzero(np.bincount(kinds)):
+            for rows in self._slices(np.flatnonzero(kinds == kind), laws):
+                yield rows, possible[rows[0]]
+
+    def _slices(self, rows: Ints, laws: LinkLaw) -> Iterator[Ints]:
+        unknowns = self._unknowns(laws)
+        entries = unknowns**2 * (laws.tallies if laws.shared is None else 1)
+        at_once = max(_ENTRIES_AT_ONCE // entries, 1) if is_formed(unknowns, laws) else 1
+        return (rows[some] for some in slices(len(rows), at_once))
+
+    def _prepared_for(self, laws: LinkLaw) -> _Prepared:
+        wiring = self._wiring(laws)
+        if wiring not in self._prepared:
+            prepared = _Prepared(self._scheme, wiring, self._weight, self._scheme.holding)
+            unknowns = self._unknowns(laws)
+            stored = laws.tallies * unknowns**2 if is_formed(unknowns, laws) else 0
+            small = stored + self._order_and_entries(laws)[1] <= _MOST_KEPT_ENTRIES
+            self._prepared[wiring] = _latest(prepared) if small else prepared
+        return self._prepared[wiring]
+
+    @property
+    def _any_counts(self) -> Counts:
+        return Counts(np.empty(self.slots + 1))
+
+    def _wiring(self, laws: LinkLaw) -> Wiring:
+        return Wiring(lossy_sensor=laws.outcomes > 2, noisy_sensor=self._noisy_sensor)
+
+    def _order_and_entries(self, laws: LinkLaw) -> tuple[int, int]:
+        """Of the memory and of the matrices of the jump system."""
+        wiring = self._wiring(laws)
+        if wiring not in self._sizes:
+            self._sizes[wiring] = JumpSystem.memory_size(self._scheme, wiring), JumpSystem.entries(self._scheme, wiring)
+        return self._sizes[wiring]
+
+    def _unknowns(self, laws: LinkLaw) -> int:
+        """At most, in the moment that passes from block to block. Off the origin it holds the constant 1."""
+        return laws.states * packed_size(self._order_and_entries(laws)[0] + self._off_origin)
+
+    def _pass_work(self, laws: LinkLaw) -> float:
+        order = self._order_and_entries(laws)[0]
+        edges = laws.edges * math.lcm(laws.period, self.slots) / laws.period
+        return 2 * edges * self._scheme.modes_at_once(laws.counts_successes) * moment_maps.product_work(order)
+
+    def _on_pass(self, laws: LinkLaw, passes: int) -> None:
+        if self._on_work is not None:  # it may take far more passes than is typical
+            self._on_work(passes * self._pass_work(laws))
+
+    def _check_work(self, work: float) -> None:
+        limits.STABILITY_WORK.check("growth and cost", work, SMALLER_PROBLEM)
+        if self._on_work is not None:
+            self._on_work(work)
 
 
-def check_work(work: float, asked_for: bool) -> None:
-    limits.STABILITY_WORK.check("growth and cost", work, SMALLER_PROBLEM)
-    if not asked_for:
-        advice = 'to wait for them, set setting = "recommended" under [design], or call mean_square_growth'
-        limits.UNASKED_STABILITY_WORK.check("growth and cost", work, advice)
-
-
-def _mixed(laws: Floats, responses: Response) -> Floats:
-    """The mean response under each law. An entry is infinite if it overflows for a count that can happen."""
-    flat = responses.reshape(len(responses), -1)
-    overflowed = ~np.isfinite(flat)
-    if not overflowed.any():
-        return (laws @ flat).reshape(len(laws), *responses.shape[1:])
-    mean, infinite = laws @ np.where(overflowed, 0.0, flat), (laws > 0) @ overflowed
-    unknown = may_underflow(laws) & (overflowed.any(axis=0) & ~infinite).any(axis=1)
-    # An infinite moment settles the matter, but an infinite cost says nothing of the growth.
-    if (unknown & ~infinite[:, : -responses[0, -1].size].any(axis=1)).any():
-        raise too_long_a_block()
-    return np.where(infinite, np.inf, mean).reshape(len(laws), *responses.shape[1:])
-
-
-def may_underflow(laws: Floats) -> Bools:
-    """Whether a zero in a law may stand for a tiny chance. Only a link that is all or nothing has true zeros."""
-    return np.count_nonzero(laws[..., 1:-1], axis=-1) > 0
-
-
-def too_long_a_block() -> InputError:
-    return InputError(
-        "the block is too long for this plant: the state overflows in outages whose chance underflows, so their "
-        "product is unknown. Use a shorter block_length or dt"
-    )
+def _side_by_side(first: Floats, second: Floats) -> Floats:
+    """The block-diagonal matrix of two square ones."""
+    both = np.zeros((len(first) + len(second),) * 2)
+    both[: len(first), : len(first)] = first
+    both[len(first) :, len(first) :] = second
+    return both

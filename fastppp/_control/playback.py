@@ -2,36 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastppp._control.actuator import Actuator
-from fastppp._control.controller import Controller
+from fastppp._control.endpoints import Actuator, Controller
+from fastppp._control.jump_system import JumpSystem, Wiring
 from fastppp._control.plant import LARGEST_ENTRY, Plant, checked_state
-from fastppp._control.schemes import scheme_of
-from fastppp._control.switched import SwitchedSystem
+from fastppp._control.schemes import Scheme, scheme_of
+from fastppp._control.weights import checked_input_limit
 from fastppp._core import checks, limits
 from fastppp._core.digits import counted
 from fastppp._core.errors import InputError
 from fastppp._core.types import Bools, Floats, Progress
-from fastppp._ext.player import Player
+from fastppp._ext.control import Player
 from fastppp._loop import AnyLoop
-from fastppp._plots.trajectory import Trajectory, draw_trajectory, trajectory_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # Past this growth, the sizes that the problem was posed in are lost in the rounding of the state.
 _DIVERGED_GROWTH = 1e15
-_MOST_MATRIX_ENTRIES = 10**7
+_MOST_MATRIX_ENTRIES = 2 * 10**7
 _WORK_IN_A_CHUNK = 10**7  # a few milliseconds, between chances for Ctrl-C
-
-# Fills in the states after the first and the inputs, from acknowledgements and noise. Returns the largest state.
-_Play = Callable[[Bools, Floats | None, Floats, Floats], float]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,18 +38,22 @@ class Replay:
     states : ndarray, shape (slots + 1, n)
         At the start of each slot, and at the end of the last.
     inputs : ndarray, shape (slots, m)
-        What the actuator applied.
+        What the actuator took. With a delay, each acts on the plant that much later.
     acks : ndarray of bool, shape (slots,)
         Which packets arrived.
     reached : ndarray of bool
-        For each whole block, whether a whole plan was applied in it, or for a `Feedback` any packet.
+        For each whole block, whether a whole plan was applied in it, or for feedback any packet.
     target : ndarray, shape (n,)
-    loop : Loop or Feedback
+    loop : Loop, Feedback or OutputFeedback
     diverged : bool
         Whether the state ever grew to 1e15 times the largest of its start, the target and the noise. Once it passes
         1e100, it and the inputs are infinite from there on. Nothing is ever NaN.
     dt : float or None
         The plant's seconds in a slot.
+    readings : ndarray of bool, shape (slots,), or None
+        Which readings arrived, if the sensor has a link of its own.
+    input_limit : ndarray of shape (m,), or None
+        The largest size of each input.
 
     Examples
     --------
@@ -71,6 +70,8 @@ class Replay:
     loop: AnyLoop
     diverged: bool
     dt: float | None = None
+    readings: Bools | None = None
+    input_limit: Floats | None = None
 
     @property
     def mean_square_error(self) -> float:
@@ -90,17 +91,17 @@ class Replay:
         matplotlib.axes.Axes
             The top panel.
         """
-        if ax is None:
-            return trajectory_figure(self._trajectory(), shown=True).axes[0]
-        return draw_trajectory(ax, self._trajectory())
+        from fastppp._plots.trajectory import plot_replay
+
+        return plot_replay(self, ax)
 
     def __repr__(self) -> str:
         reached = f"{self.reached.sum():,} of {counted(len(self.reached), 'block')} reached"
         outcome = "diverged" if self.diverged else f"mean-square error {self.mean_square_error:.3g}"
         return f"<Replay: {self.loop._scheme}, {counted(len(self.acks), 'slot')}, {reached}, {outcome}>"
 
-    def _trajectory(self) -> Trajectory:
-        return Trajectory(*(getattr(self, name) for name in Trajectory._fields))
+    def _trajectory(self) -> Replay:  # MOVED: trajectory_figure takes a Replay as it is
+        return self
 
 
 def replay(
@@ -110,6 +111,8 @@ def replay(
     state: ArrayLike,
     target: ArrayLike,
     *,
+    readings: ArrayLike | None = None,
+    input_limit: ArrayLike | None = None,
     progress: Progress | None = None,
 ) -> Replay:
     """Run a `Controller` and an `Actuator` on `plant`, without noise, from `state` towards `target`.
@@ -117,13 +120,20 @@ def replay(
     `acks` says for each slot whether its packet arrived: a flat sequence, or one row for each block. A partial last
     block is played as far as it goes, but has no entry in `reached`. `progress` counts blocks.
 
+    At the start no input is held or in flight, and a controller that has not read the state takes it to be the target.
+
     Parameters
     ----------
     plant : Plant
-    loop : Loop or Feedback
+    loop : Loop, Feedback or OutputFeedback
     acks : array_like of bool, shape (slots,) or (blocks, T)
     state, target : array_like, shape (n,)
         The target must be an equilibrium. A lone 0 is the origin.
+    readings : array_like of bool, optional
+        Like `acks`, for the sensor's readings. By default all arrive.
+    input_limit : array_like, optional
+        The largest size of every input, or of each. The actuator cuts a larger one down to it, and the controller's
+        estimate allows for that.
     progress : callable, optional
 
     Returns
@@ -137,73 +147,181 @@ def replay(
     >>> played.states.ravel().tolist(), played.reached.tolist()
     ([1.0, 2.0, 0.0, 0.0], [True])
     """
-    closed = ClosedLoop(plant, loop, state, target)
-    return closed.run(_checked_acks(acks, closed), None, progress)
+    closed = ClosedLoop(plant, loop, state, target, input_limit)
+    delivered = _checked_outcomes("acks", acks, closed)
+    heard = None if readings is None else _checked_outcomes("readings", readings, closed)
+    if heard is not None and len(heard) != len(delivered):
+        raise InputError(f"readings must have one value for each of the {len(delivered):,} acks, not {len(heard):,}")
+    return closed.run(Events(delivered, heard), progress)
+
+
+class Events(NamedTuple):
+    """What happens in each slot, along the first axis. None stands for a perfect link, or for no noise."""
+
+    acks: Bools
+    readings: Bools | None = None
+    process_noise: Floats | None = None
+    sensor_noise: Floats | None = None
+
+    def during(self, slots: slice) -> Events:
+        return Events._make(None if values is None else values[slots] for values in self)
+
+    @property
+    def noises(self) -> list[Floats]:
+        return [noise for noise in (self.process_noise, self.sensor_noise) if noise is not None]
 
 
 class ClosedLoop:
     """A plant with its controller and actuator. Building one checks all that does not depend on the radio."""
 
-    def __init__(self, plant: Plant, loop: AnyLoop, state: ArrayLike, target: ArrayLike) -> None:
-        self.plant, self.loop, self._scheme = plant, loop, scheme_of(plant, loop, target)
-        self._scheme.gain(0)
+    def __init__(
+        self, plant: Plant, loop: AnyLoop, state: ArrayLike, target: ArrayLike, input_limit: ArrayLike | None = None
+    ) -> None:
+        self.plant = plant
+        self.loop = loop
+        self.scheme = scheme_of(plant, loop, target)
+        self.scheme.check_plan()
         self._start = checked_state(plant, "state", state)
-        self._scheme.check_start(self._start)
+        self.scheme.check_start(self._start)
+        self._limit = checked_input_limit(plant, input_limit)
 
     def check_size(self, subject: str, slots: int) -> None:
         limits.RESULT_SIZE.check(subject, slots * sum(self.plant.B.shape), "use fewer blocks")
 
-    def run(self, acks: Bools, noise: Floats | None, progress: Progress | None) -> Replay:
-        """Play flat `acks`, adding a row of `noise` to the state in each slot."""
-        (n, m), length, target = self.plant.B.shape, self.loop.block_length, self._scheme.target
-        states, inputs = np.empty((len(acks) + 1, n)), np.empty((len(acks), m))
-        states[0], peak = self._start, float(np.abs(self._start).max())
-        scale = max(peak, np.abs(target).max(), 0.0 if noise is None else max(noise.max(), -noise.min()))
-        compiled = SwitchedSystem.entries(self._scheme) <= _MOST_MATRIX_ENTRIES
-        play = self._compiled(noisy=noise is not None) if compiled else self._stepped()
-        chunk = length * max(_WORK_IN_A_CHUNK // (length * (n + m) ** 2), 1)
-        for first in range(0, len(acks), chunk):
-            part = slice(first, first + chunk)
+    def run(self, events: Events, progress: Progress | None = None) -> Replay:
+        n, m = self.plant.B.shape
+        length = self.loop.block_length
+        slots = len(events.acks)
+        states = np.empty((slots + 1, n))
+        inputs = np.empty((slots, m))
+        player = self._player(events)
+        peak = 0.0
+        chunk = length * max(_WORK_IN_A_CHUNK // (length * (len(self.scheme.goal) + m) ** 2), 1)
+        for first in range(0, slots, chunk):
+            part = slice(first, min(first + chunk, slots))
             if peak <= LARGEST_ENTRY:
-                kicks = None if noise is None else noise[part]
-                peak = max(peak, play(acks[part], kicks, states[first : first + chunk + 1], inputs[part]))
+                peak = max(peak, player.play(events.during(part), states[part], inputs[part]))
             if progress is not None:
-                progress(-(-len(acks[part]) // length))
+                progress(-(-(part.stop - first) // length))
+        if peak <= LARGEST_ENTRY:
+            states[-1] = player.state()
+            peak = max(peak, np.nan_to_num(np.abs(states[-1]), nan=np.inf).max())
+        states[0] = self._start  # as it was given, and not after a change of basis
         if peak > LARGEST_ENTRY:
             _mark_overflow(states, inputs)
-        reached = self._scheme.requirement.met_by(acks[: len(acks) // length * length].reshape(-1, length))
+
+        target = self.scheme.target
+        scale = max(max(values.max(), -values.min()) for values in [self._start, target, *events.noises])
         diverged = bool(peak > _DIVERGED_GROWTH * scale)
-        return Replay(states, inputs, acks, reached, target, self.loop, diverged, self.plant.dt)
+        return Replay(
+            states, inputs, events.acks, self._reached(events), target, self.loop, diverged, self.plant.dt,
+            events.readings, self._limit,
+        )  # fmt: skip
 
-    def _compiled(self, *, noisy: bool) -> _Play:
-        system = SwitchedSystem.of(self._scheme)
-        # Without noise the estimate is the state. Tracking it apart would only let the two roundings diverge.
-        system = system if noisy and not self._scheme.senses_each_slot else system.sensed()
-        return Player(
-            system.following, system.steps, self._start, self._scheme.target, self.loop.block_length, LARGEST_ENTRY
-        ).play
+    def _reached(self, events: Events) -> Bools:
+        arrived = events.acks
+        if events.readings is not None and self.scheme.compensator is not None and self.scheme.compensator.skips:
+            arrived = arrived & events.readings
+        length = self.loop.block_length
+        return self.scheme.requirement.met_by(arrived[: len(arrived) // length * length].reshape(-1, length))
 
-    def _stepped(self) -> _Play:
-        """The same by the two endpoints, which need no matrix for each mode."""
-        plant, ends = self.plant, (self.plant, self.loop, self._scheme.target)
-        controller, actuator = Controller(*ends), Actuator(*ends)
+    def _player(self, events: Events) -> _MatrixPlayer | _EndpointPlayer:
+        wiring = Wiring(events.readings is not None, events.sensor_noise is not None, self._limit is not None)
+        # A controller can only guess how far local feedback saturates, which no one matrix can follow.
+        saturates_locally = wiring.limited and self.scheme.stills_plant
+        if saturates_locally or JumpSystem.entries(self.scheme, wiring) > _MOST_MATRIX_ENTRIES:
+            return _EndpointPlayer(self.scheme, self._start, self._limit)
+        return _MatrixPlayer(self.scheme, self._start, self._limit, wiring, events.process_noise is not None)
 
-        @np.errstate(all="ignore")
-        def play(acks: Bools, noise: Floats | None, states: Floats, inputs: Floats) -> float:
-            for slot, delivered in enumerate(acks.tolist()):
-                if slot % self.loop.block_length == 0:
-                    controller.start_block(states[slot])
-                    actuator.start_block()
-                inputs[slot] = actuator._pass_slot(controller.packet(states[slot]) if delivered else None, states[slot])
-                controller.acknowledge(delivered)
-                states[slot + 1] = (
-                    plant.A @ states[slot] + plant.B @ inputs[slot] + (0 if noise is None else noise[slot])
-                )
-                if not np.abs(states[slot + 1]).max() <= LARGEST_ENTRY:
-                    return np.inf
-            return float(np.abs(states).max())
 
-        return play
+class _MatrixPlayer:
+    """Plays the jump system, with only the coordinates that ever move."""
+
+    def __init__(self, scheme: Scheme, state: Floats, limit: Floats | None, wiring: Wiring, noisy: bool) -> None:
+        basis = scheme.bases()[0]()
+        system = JumpSystem.of(scheme, basis, wiring)
+        start = system.start(scheme, basis, wiring, state)
+
+        disturbances = ["process_noise", "sensor_noise", "saturation"] if noisy else ["sensor_noise", "saturation"]
+        disturbed = np.r_[tuple(system.blocks[name] for name in disturbances)]
+        sources = (start != 0) | system.disturbed_by(disturbed)
+        sources[system.blocks["estimate"]] = True
+        kept = system.moved_from(sources)
+        columns = np.concatenate([kept, disturbed])
+        states, inputs = np.split(system.outputs[..., columns], [len(state)], axis=2)
+        rows = [system.steps[:, :, kept[:, None], columns], inputs]
+        if (states != np.eye(*states.shape[2:])).any():
+            rows.append(states)
+        ends = system.ends[:, kept[:, None], kept]
+        self._target = scheme.target
+        self._states = states[:, 0, :, : len(kept)]
+        self._player = Player(
+            system.following,
+            np.concatenate(rows, axis=2),
+            None if (ends == np.eye(len(kept))).all() else ends,
+            system.first_mode,
+            start[kept],
+            inputs.shape[2],
+            scheme.target,
+            limit,
+            system.block_length,
+            LARGEST_ENTRY,
+        )
+
+    def play(self, events: Events, states: Floats, inputs: Floats) -> float:
+        """Go on from the start of a block, and fill in each slot's state and input. Returns the largest state."""
+        outcomes = events.acks.view(np.uint8)
+        if events.readings is not None:
+            outcomes = outcomes + 2 * events.readings.view(np.uint8)
+        noise = np.hstack(events.noises) if events.noises else None
+        return self._player.play(np.ascontiguousarray(outcomes), noise, states, inputs)
+
+    @np.errstate(all="ignore")
+    def state(self) -> Floats:
+        mode, z = self._player.position()
+        return self._target + self._states[mode] @ z
+
+
+class _EndpointPlayer:
+    """The same by the two endpoints, which need no matrix for each mode."""
+
+    def __init__(self, scheme: Scheme, state: Floats, limit: Floats | None) -> None:
+        self._scheme = scheme
+        self._controller = Controller(scheme.plant, scheme.loop, scheme.target, input_limit=limit)
+        self._controller._started = True  # the start has been checked, without the sensor's noise
+        self._actuator = Actuator(scheme.plant, scheme.loop, scheme.target, input_limit=limit)
+        self._state = scheme.plant._with_in_flight(state, 0 * scheme.holding)
+
+    @np.errstate(all="ignore")
+    def play(self, events: Events, states: Floats, inputs: Floats) -> float:
+        scheme = self._scheme
+        for slot, delivered in enumerate(events.acks.tolist()):
+            states[slot] = self.state()
+            if not np.abs(states[slot]).max() <= LARGEST_ENTRY:
+                return np.inf
+            reading = self._reading(events, slot)
+            if slot % scheme.loop.block_length == 0:
+                self._controller.start_block(reading)
+                self._actuator.start_block()
+            packet = self._controller.packet(reading, missing=reading is None)
+            inputs[slot] = self._actuator._pass_slot(packet if delivered else None, self._state)
+            self._controller.acknowledge(delivered)
+            self._state = scheme.A @ self._state + scheme.B @ inputs[slot]
+            if events.process_noise is not None:
+                self._state[: len(scheme.target)] += events.process_noise[slot]
+        return float(np.abs(states).max())
+
+    def state(self) -> Floats:
+        return self._state[: len(self._scheme.target)]
+
+    def _reading(self, events: Events, slot: int) -> Floats | None:
+        if events.readings is not None and not events.readings[slot]:
+            return None
+        outputs = self._scheme.outputs
+        reading = self.state() if outputs is None else outputs @ self.state()
+        if events.sensor_noise is not None:
+            reading = reading + events.sensor_noise[slot]
+        return np.clip(reading, -LARGEST_ENTRY, LARGEST_ENTRY)
 
 
 def _mark_overflow(states: Floats, inputs: Floats) -> None:
@@ -213,9 +331,10 @@ def _mark_overflow(states: Floats, inputs: Floats) -> None:
     inputs[np.isnan(inputs)] = np.inf
 
 
-def _checked_acks(acks: ArrayLike, closed: ClosedLoop) -> Bools:
-    array, length = checks.rectangular("acks", acks), closed.loop.block_length
+def _checked_outcomes(name: str, outcomes: ArrayLike, closed: ClosedLoop) -> Bools:
+    array = checks.rectangular(name, outcomes)
+    length = closed.loop.block_length
     if array.ndim != 1 and array.shape[1:] != (length,):
-        raise InputError(f"acks must have shape (slots,) or (blocks, {length}), not {array.shape}")
-    closed.check_size("acks", array.size)
-    return checks.bools("acks", array).ravel()
+        raise InputError(f"{name} must have shape (slots,) or (blocks, {length}), not {array.shape}")
+    closed.check_size(name, array.size)
+    return checks.bools(name, array).ravel()

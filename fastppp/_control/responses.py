@@ -1,133 +1,359 @@
-"""How a closed loop's second moment and cost respond, in one block, to each count of successes."""
+"""How the second moment and the cost of a jump system respond over one period of its link, and with what rounding."""
 
-from dataclasses import dataclass, field
+import itertools
+import math
+from collections.abc import Callable, Hashable, Iterator
 from functools import cached_property
-from typing import NamedTuple, Self, TypeAlias
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from fastppp._control.moment_maps import pack, packed_size, unpack
-from fastppp._control.scaling import balancing_units
-from fastppp._control.schemes.base import Scheme
-from fastppp._control.switched import SwitchedSystem
+from fastppp._control import moment_maps
+from fastppp._control.jump_system import JumpSystem
+from fastppp._control.linear_algebra import balancing_units
+from fastppp._control.moment_maps import AppliedMap, Bounded, FormedMaps, Maps, packed_size
+from fastppp._core.errors import InputError
+from fastppp._core.messages import argument
+from fastppp._core.parallel import slices
 from fastppp._core.types import Floats, Ints
-from fastppp._ext.second_moments import BlockRecursion
+from fastppp._ext.control import Moments, Steps
+from fastppp._network.laws import LinkLaw
 
-# For each count along the first axis: the packed moment at the block's end, and after it the block's cost.
-Response: TypeAlias = Floats
+# The rounding of one step, relative to the sum of the sizes of its terms. To measure its effect, a second pass adds
+# far more than that at every step, so that the difference between the two passes has digits of its own.
+_ROUNDING = 8 * float(np.finfo(float).eps)
+_INFLATION = 2.0**-40
+_MOST_FORMED_AGAIN = 120  # packed entries, in a basis that may serve only one law
+_ADAPTATIONS = 3
+_MOST_STEPS_IN_A_BASIS = 8
+_CACHED_VALUES = 200_000  # of the moments that are carried at once
+_MOST_STORED_ENTRIES = 20_000_000
+
+
+def is_formed(unknowns: int, laws: LinkLaw) -> bool:
+    """Whether maps with this many packed entries are worth forming."""
+    return unknowns <= moment_maps.MOST_FORMED and laws.tallies * unknowns**2 <= _MOST_STORED_ENTRIES
 
 
 class _Block(NamedTuple):
-    """The arguments of `BlockRecursion`."""
+    """The steps of some coordinates: within a block, from one block to the next, and at the end of the period."""
 
-    following: Ints
-    steps: Floats
-    weights: Floats
-    ends: Floats
-    noise: Floats | None
-    block_length: int
-    width: int
+    size: int
+    steps: Steps
+    between: Steps | None
+    last: Steps
 
 
-class FreeResponse:
-    """To the moment at a block's start, without noise."""
+class _ByTally:
+    """Responses of shape (layers, tallies, ...). There is one set of layers, or one for each law."""
 
-    def __init__(self, block: _Block) -> None:
-        self._block, self._recursion = block, BlockRecursion(*block)
-        self._unknowns = packed_size(block.steps.shape[-1])
+    def __init__(self, responses: Floats) -> None:
+        self._shape = responses.shape[2:]
+        self._flat = responses.reshape(*responses.shape[:2], -1)
+        self._overflowed = None
+        if not math.isfinite(self._flat.sum()):
+            self._overflowed = ~np.isfinite(self._flat)
+            self._flat = np.where(self._overflowed, 0.0, self._flat)
 
-    def to(self, starts: Floats) -> Response:
-        """To each packed moment in `starts`, along a last axis. Entries that they lack are zero."""
-        whole = np.zeros((len(starts), self._unknowns))
-        whole[:, : starts.shape[1]] = starts
-        return _stacked(*self._recursion(unpack(whole)))
-
-    @cached_property
-    def to_each_entry(self) -> Response:
-        return self.to(np.eye(self._unknowns))
-
-    @cached_property
-    def uncoupled(self) -> Self | None:
-        """The same without its one-way couplings, if it has any.
-
-        They leave the growth as it is. But in a cascade of like parts, such as a platoon, they make the leading
-        eigenvalue so ill-conditioned that not one digit of it would be right.
-        """
-        steps, ends = self._block.steps, self._block.ends
-        reaches = steps.any(axis=(0, 1)) | ends.any(axis=0) | np.eye(steps.shape[-1], dtype=bool)
-        for _ in range(0 if reaches.all() else len(reaches).bit_length()):
-            reaches = reaches.astype(float) @ reaches > 0
-        if (reaches == reaches.T).all():
-            return None
-        steps, ends = (np.where(reaches & reaches.T, each, 0.0) for each in (steps, ends))
-        return type(self)(self._block._replace(steps=steps, ends=ends))
+    def mean(self, laws: LinkLaw) -> Floats:
+        """Under each law. An entry is infinite if it overflows for a tally that can happen."""
+        mean = _weighed(laws.weights, self._flat)
+        if self._overflowed is not None:
+            infinite = _weighed(laws.weights > 0, self._overflowed)
+            if (laws.may_underflow & self._overflowed.any(axis=(1, 2)) & ~infinite.any(axis=1)).any():
+                raise too_long_a_block()
+            mean[infinite] = np.inf
+        return mean.reshape(len(mean), *self._shape)
 
 
-@dataclass(unsafe_hash=True)
+def _weighed(weights: np.ndarray, values: np.ndarray) -> np.ndarray:
+    return weights @ values[0] if len(values) == 1 else np.einsum("lk,lkj->lj", weights, values)
+
+
+class _Formed(NamedTuple):
+    """For each law's layers and each last tally, the response to each packed entry of the starting moment."""
+
+    moments: _ByTally
+    costs: _ByTally
+    rounding: _ByTally  # of both, and only to entries on a diagonal
+    total_rounding: _ByTally  # the trace of that of the moments, to the identity
+
+
 class Responses:
-    """Of a scheme whose cost has the weights Q and R. They compare by value, so equal ones can share work."""
+    """Of the coordinates `kept` of a jump system, in a `basis` of their own. A step costs outputsᵀ·weight·outputs.
 
-    scheme: Scheme = field(compare=False)
-    Q: Floats = field(compare=False)
-    R: Floats = field(compare=False)
-    _value: tuple[object, ...] = field(init=False)
+    A response is the moment at the period's end and, after it, the period's cost. Laws that share their layers share
+    the response to each tally, which is found once.
+    `on_pass` is told how many passes a map that is only applied has taken.
+    """
 
-    def __post_init__(self) -> None:
-        scheme = self.scheme
-        self._value = scheme.plant, scheme.loop, scheme.target.tobytes(), self.Q.tobytes(), self.R.tobytes()
+    def __init__(self, system: JumpSystem, kept: Ints, weight: Floats, basis: Floats | None = None) -> None:
+        self._system = system
+        self._kept = kept
+        self._weight = weight
+        self._has_constant = system.constant in kept
+        self._basis = self._balancing() if basis is None else basis
+        self._is_adapted = basis is not None
+        self._latest: tuple[Hashable, _Formed] | None = None
+        self._latest_noise: tuple[Hashable, _ByTally] | None = None
+
+    def takes_many(self, laws: LinkLaw) -> bool:
+        """Whether the maps are formed. If not, they are applied, to one law at a time."""
+        unknowns = laws.states * packed_size(len(self._kept))
+        return is_formed(unknowns, laws) and not (self._is_adapted and unknowns > _MOST_FORMED_AGAIN)
+
+    def growth(self, laws: LinkLaw, on_pass: Callable[[int], None]) -> Bounded:
+        """For one block."""
+        found = self._maps(laws, on_pass).bounded_growth(self._total_rounding(laws))
+        blocks = self._steps_in_period(laws) // self._system.block_length
+        return found if blocks == 1 else Bounded(*(column ** (1 / blocks) for column in found))
+
+    def cost(self, laws: LinkLaw, on_pass: Callable[[int], None], covariance: Floats) -> Bounded:
+        """For one step, of a stable loop: that of the noise, and that of the steady moment that it builds up."""
+        maps = self._maps(laws, on_pass)
+        driven, driven_rounding = self._to_noise(laws, covariance)
+        offsets = driven[:, :-1].copy()
+        if self._has_constant:
+            offsets[:, self._constant_entries] = laws.start
+        steady = maps.fixed_point(offsets)
+        cost = driven[:, -1] + self._cost_of(laws, steady)
+        # Rounding drives the loop as more noise would, and so does whatever the fixed point left over.
+        rounding = driven_rounding + self._rounding_of(laws, steady)
+        built_up = maps.fixed_point(rounding[:, :-1] + (offsets + maps.apply(steady) - steady), tolerance=1e-4)
+        error = np.abs(rounding[:, -1]) + np.abs(self._cost_of(laws, built_up))
+        error = np.fmin(error, np.inf)  # which replaces NaN
+        found = np.fmax([cost, cost - error, cost + error], 0.0) / self._steps_in_period(laws)
+        found[:, ~np.isfinite(cost)] = np.inf
+        return Bounded(*found)
+
+    def adaptations(self, law: LinkLaw, on_pass: Callable[[int], None]) -> Iterator[Self]:
+        """The same in bases that may suit one law better, each found with the help of the last."""
+        moving = self._kept[: len(self._kept) - self._has_constant]
+        for from_steps in (False, True):
+            adapted = self
+            if from_steps:
+                adapted = self._in_basis_of_steps(moving)
+                yield adapted
+            for _ in range(_ADAPTATIONS):
+                basis = adapted._basis[: len(moving), : len(moving)]
+                # The constant never decays, and keeps its own unit.
+                alone = type(self)(self._system, moving, self._weight, basis) if self._has_constant else adapted
+                change = alone._maps(law, on_pass).natural_basis(alone._total_rounding(law))
+                if change is None:
+                    break
+                adapted = self._with_basis(basis @ change)
+                yield adapted
+
+    def _in_basis_of_steps(self, moving: Ints) -> Self:
+        """One in which no single step magnifies much. Large gains can cancel within a block, and leave no trace in it.
+
+        It is a square root of the sum of the moments over a few steps, in which all outcomes are equally likely.
+        """
+        order = len(moving)
+        steps = self._system.steps[:, :, moving[:, None], moving].reshape(-1, order, order)
+        root = total = self._basis[:order, :order]
+        for _ in range(min(order, _MOST_STEPS_IN_A_BASIS)):
+            root = _square_root(np.hstack(list(steps @ root))) / math.sqrt(len(steps))
+            total = _square_root(np.hstack([total, root]))
+        return self._with_basis(total)
+
+    def _with_basis(self, of_moving: Floats) -> Self:
+        basis = np.eye(len(self._kept))
+        basis[: len(of_moving), : len(of_moving)] = of_moving
+        return type(self)(self._system, self._kept, self._weight, basis)
+
+    # The response to a moment at the period's start, without noise.
+
+    def _maps(self, laws: LinkLaw, on_pass: Callable[[int], None]) -> Maps:
+        if (formed := self._formed(laws)) is not None:
+            return FormedMaps(formed.moments.mean(laws), len(self._kept))
+        passes = itertools.count(1)
+
+        def apply(moment: Floats) -> Floats:
+            on_pass(next(passes))
+            return _ByTally(self._carry(self._free, laws, moment[None])[:, :, :-1, 0]).mean(laws)[0]
+
+        return AppliedMap(apply, len(self._kept), laws.states)
+
+    def _cost_of(self, laws: LinkLaw, moments: Floats) -> Floats:
+        if (formed := self._formed(laws)) is not None:
+            return np.vecdot(formed.costs.mean(laws), moments)
+        return _ByTally(self._carry(self._free, laws, moments)[:, :, -1, 0]).mean(laws)
+
+    def _rounding_of(self, laws: LinkLaw, moments: Floats) -> Floats:
+        """A semidefinite matrix is less than a small multiple of its diagonal, so that alone is followed."""
+        diagonal = moment_maps.identity(len(self._kept), laws.states)
+        if (formed := self._formed(laws)) is not None:
+            return np.vecdot(formed.rounding.mean(laws), np.abs(moments[:, None, diagonal > 0]))
+        return _ByTally(self._with_rounding(self._free, laws, np.abs(moments) * diagonal, [0])[1][..., 0]).mean(laws)
+
+    def _total_rounding(self, laws: LinkLaw) -> Floats:
+        if (formed := self._formed(laws)) is not None:
+            return formed.total_rounding.mean(laws)
+        identity = moment_maps.identity(len(self._kept), laws.states)
+        return np.abs(self._rounding_of(laws, identity[None])[:, :-1]) @ identity
+
+    def _formed(self, laws: LinkLaw) -> _Formed | None:
+        key = laws.shared or laws
+        latest = self._latest
+        if latest is None or latest[0] != key:
+            if not self.takes_many(laws):
+                return None
+            identity = moment_maps.identity(len(self._kept), laws.states)
+            responses, rounding = self._with_rounding(self._free, laws, np.eye(len(identity)), np.flatnonzero(identity))
+            total = np.abs(rounding[:, :, :-1][:, :, identity > 0]).sum(axis=(2, 3))
+            latest = (
+                key,
+                _Formed._make(map(_ByTally, [responses[:, :, :-1].copy(), responses[:, :, -1], rounding, total])),
+            )
+            self._latest = latest
+        return latest[1]
 
     @cached_property
-    def free(self) -> FreeResponse:
-        """Without noise the state is the estimate, so the memory alone is carried, and a landing is exactly zero."""
-        system, scheme, n, units = self._system, self.scheme, len(self.Q), self._units
-        size = system.steps.shape[-1]
-        kept = slice(n, n + len(units))
-        lifts = np.tile(np.eye(size)[:, kept], (scheme.modes, 1, 1))
-        lifts[:, :n] = system.estimates[..., kept]
-        lifts *= units
-        after = np.zeros((scheme.modes, 2, size, len(units)))
-        after[:, :, :-1] = system.steps[:, :, : size - 1] @ lifts[:, None]
-        after[:, :, -1] = lifts[:, None, -1]
-        if scheme.landed is not None and scheme.plant.is_controllable:
-            after[system.following == scheme.landed, n : 2 * n] = 0.0
-        return FreeResponse(self._block(system, after[:, :, kept] / units[:, None], lifts, None))
+    def _free(self) -> _Block:
+        return self._block(self._kept, None, repeats=True)
 
-    def to_noise(self, covariance: Floats) -> Response:
-        """From a start at rest."""
-        system = self._system.sensed() if self.scheme.senses_each_slot else self._system
-        n, size = len(self.Q), system.steps.shape[-1]
-        feeds = np.count_nonzero(system.steps[..., : size - 1, : size - 1], axis=(0, 1)) > 0
-        moved = np.arange(size - 1) < n
-        while (more := feeds[:, moved].any(axis=1) & feeds.any(axis=0) & ~moved).any():
-            moved |= more
-        kept = np.flatnonzero(moved)
-        noise = np.zeros((len(kept), len(kept)))
-        noise[:n, :n] = covariance
-        lifts = np.tile(np.eye(size)[:, kept], (self.scheme.modes, 1, 1))
-        recursion = BlockRecursion(*self._block(system, system.steps[:, :, kept][..., kept], lifts, noise))
-        return _stacked(*recursion(np.zeros_like(noise)[None]))[..., 0]
+    # The response to the noise, from a start at rest.
+
+    def _to_noise(self, laws: LinkLaw, covariance: Floats) -> tuple[Floats, Floats]:
+        """With its rounding."""
+        if not covariance.any():
+            nothing = np.zeros((laws.size, laws.states * packed_size(len(self._kept)) + 1))
+            return nothing, nothing
+        key = laws.shared or laws, covariance.tobytes()
+        latest = self._latest_noise
+        if latest is None or latest[0] != key:
+            repeats = self._steps_in_period(laws) > self._system.block_length
+            moved = self._system.moved_from(self._system.disturbed_by(self._system.noises), across_blocks=repeats)
+            if np.isin(self._kept, moved).any():  # the basis mixes all that are kept
+                moved = np.union1d(moved, self._kept)
+            at_rest = np.zeros((1, laws.states * packed_size(len(moved))))
+            both = self._with_rounding(self._block(moved, covariance, repeats=repeats), laws, at_rest, [0])
+            latest = key, _ByTally(np.concatenate(both, axis=-1))
+            self._latest_noise = latest
+        mean = latest[1].mean(laws)
+        return mean[..., 0], mean[..., 1]
+
+    # Passes over the period.
+
+    def _with_rounding(
+        self, block: _Block, laws: LinkLaw, starts: Floats, checked: Ints | list[int]
+    ) -> tuple[Floats, Floats]:
+        """The responses to `starts`, and the rounding of those that are `checked`."""
+        inflation = np.repeat([0.0, _INFLATION], [len(starts), len(checked)])
+        responses = self._carry(block, laws, np.vstack([starts, starts[checked]]), inflation)
+        plain, inflated = responses[..., : len(starts)], responses[..., len(starts) :]
+        return plain, (inflated - plain[..., checked]) * (_ROUNDING / _INFLATION)
+
+    def _carry(self, block: _Block, laws: LinkLaw, starts: Floats, inflation: Floats | None = None) -> Floats:
+        """[layers, last tally, entry, start]."""
+        system = self._system
+        link_states = laws.tallies * laws.states
+        steps = self._steps_in_period(laws)
+        inflation = np.zeros(len(starts)) if inflation is None else inflation
+        starts = np.ascontiguousarray(starts).reshape(len(starts), laws.states, -1)
+        at_once = max(_CACHED_VALUES // (link_states * len(laws.start) * (block.size + 2) ** 2), 4)
+        passes = [
+            Moments(starts[some], inflation[some], laws.start, block.size, system.first_mode, link_states)
+            for some in slices(len(starts), at_once)
+        ]
+        parts = []
+        while passes:
+            moments = passes.pop(0)
+            for step in range(1, steps + 1):
+                moments.advance(block.steps, *laws.layer(step - 1))
+                if step % system.block_length == 0 and step < steps:
+                    assert block.between is not None
+                    moments.advance(block.between, *laws.standstill)
+            moments.advance(block.last, *laws.standstill)
+            parts.append(moments.totals())
+        totals = np.concatenate(parts, axis=-1).reshape(len(laws.start), laws.tallies, laws.states, -1, len(starts))
+        ends = totals[:, :, :, :-1].reshape(len(laws.start), laws.tallies, -1, len(starts))
+        if self._has_constant:  # its own moment is known, and is no part of the map
+            ends[:, :, self._constant_entries] = 0.0
+        return np.concatenate([ends, totals[:, :, :, -1:].sum(axis=2)], axis=2)
+
+    def _steps_in_period(self, laws: LinkLaw) -> int:
+        return math.lcm(laws.period, self._system.block_length)
+
+    @property
+    def _constant_entries(self) -> slice:
+        entries = packed_size(len(self._kept))
+        return slice(entries - 1, None, entries)
+
+    # The system's matrices in the basis.
+
+    def _balancing(self) -> Floats:
+        """Units in which coordinates of very different sizes all keep their accuracy."""
+        moving = self._kept[: len(self._kept) - self._has_constant]
+        units = np.ones(len(self._kept))
+        typical = np.abs(self._system.steps[:, :, moving[:, None], moving]).mean(axis=(0, 1))
+        if len(moving) > 1 and np.isfinite(typical).all():
+            units[: len(moving)] = balancing_units(typical)
+        return np.diag(units)
+
+    def _block(self, moved: Ints, covariance: Floats | None, *, repeats: bool) -> _Block:
+        """For the coordinates `moved`, which hold all that are kept or none of them."""
+        system = self._system
+        basis, inverse = self._basis_of(moved)
+        outputs = system.outputs[..., moved] @ basis
+        weights = outputs.mT @ self._weight @ outputs
+        noise = noise_costs = None
+        if covariance is not None:
+            kicks = inverse @ system.steps[:, :, moved, system.noises]
+            direct = system.outputs[..., system.noises]
+            noise = kicks @ covariance @ kicks.mT
+            noise_costs = ((self._weight @ direct) * (direct @ covariance)).sum(axis=(2, 3))
+        matrices, magnitudes = self._in_basis(system.steps[:, :, moved[:, None], moved], basis, inverse)
+        steps = Steps(system.following, matrices, magnitudes, weights, noise, noise_costs)
+        last = self._ends(self._kept, moved, basis)
+        if not repeats:
+            return _Block(len(moved), steps, None, last)
+        return _Block(len(moved), steps, last if moved is self._kept else self._ends(moved, moved, basis), last)
+
+    def _ends(self, rows: Ints, columns: Ints, basis: Floats) -> Steps:
+        ends = self._system.ends[:, None, rows[:, None], columns]
+        following = np.full((len(ends), 1), self._system.first_mode)
+        no_cost = np.zeros((len(ends), 1, len(columns), len(columns)))
+        return Steps(following, *self._in_basis(ends, basis, self._basis_of(rows)[1]), no_cost)
+
+    def _basis_of(self, coordinates: Ints) -> tuple[Floats, Floats]:
+        """With its inverse."""
+        if coordinates is self._kept:
+            return self._basis, self._inverse
+        basis, inverse = np.eye(len(coordinates)), np.eye(len(coordinates))
+        if self._kept[0] in coordinates:
+            places = np.searchsorted(coordinates, self._kept)
+            basis[places[:, None], places] = self._basis
+            inverse[places[:, None], places] = self._inverse
+        return basis, inverse
 
     @cached_property
-    def _system(self) -> SwitchedSystem:
-        return SwitchedSystem.of(self.scheme)
+    def _inverse(self) -> Floats:
+        from scipy.linalg.lapack import dtrtri
 
-    @cached_property
-    def _units(self) -> Floats:
-        """Of what passes between blocks, so that states of very different sizes all keep their accuracy."""
-        n, order = len(self.Q), SwitchedSystem.memory_size(self.scheme)
-        typical = np.abs(self._system.steps[..., n : n + order, n : n + order]).mean(axis=(0, 1))
-        units = balancing_units(typical) if np.isfinite(typical).all() else np.ones(order)
-        return np.append(units, [1.0] * bool(self.scheme.target.any()))
+        return dtrtri(self._basis, lower=True)[0]
 
-    def _block(self, system: SwitchedSystem, steps: Floats, lifts: Floats, noise: Floats | None) -> _Block:
-        """For coordinates that move by `steps`, and that `lifts` turns into the whole of z in each mode."""
-        scheme, n, size = self.scheme, len(self.Q), system.steps.shape[-1]
-        states = lifts[:, None, :n]
-        inputs = system.steps[:, :, size - 1 :] @ lifts[:, None] - scheme.holding[:, None] * lifts[:, None, -1:]
-        weights = states.mT @ self.Q @ states + inputs.mT @ self.R @ inputs
-        ends = np.concatenate([lifts[:, :n], lifts[:, 2 * n : n + len(self._units)]], axis=1) / self._units[:, None]
-        return _Block(system.following, steps, weights, ends, noise, scheme.loop.block_length, scheme.width)
+    def _in_basis(self, matrices: Floats, basis: Floats, inverse: Floats) -> tuple[Floats, Floats]:
+        """The matrices, and the sizes to which their rounding is proportional."""
+        changed = inverse @ matrices @ basis
+        if not self._is_adapted:
+            return changed, np.abs(changed)
+        # The change magnifies the rounding that they came with, which is at least that of the step with no packet.
+        doubt = np.abs(inverse) @ ((np.abs(matrices) + np.abs(matrices[:, :1])) * (matrices != 0)) @ np.abs(basis)
+        # An error in one factor of F·X·Fᵀ counts as the geometric mean of its size and the other factor's.
+        sizes = np.abs(changed).max(axis=(2, 3), keepdims=True)
+        ratio = np.sqrt(doubt.max(axis=(2, 3), keepdims=True) / sizes)
+        return changed, np.where(sizes > 0, (np.abs(changed) * ratio + doubt / ratio) / 2, 0.0)
 
 
-def _stacked(moments: Floats, costs: Floats) -> Response:
-    return np.concatenate([pack(moments), costs[..., None]], axis=-1).transpose(1, 2, 0).copy()
+def _square_root(factor: Floats) -> Floats:
+    """The lower triangle L with L·Lᵀ = factor·factorᵀ, found without that product."""
+    return np.transpose(np.linalg.qr(factor.T, mode="r"))
+
+
+def too_long_a_block() -> InputError:
+    return InputError(
+        "the block is too long for this plant: the state overflows in outages whose chance underflows, so their "
+        "product is unknown. Use a shorter " + argument("block_length") + " or " + argument("dt")
+    )

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastppp._control.scaling import (
+from fastppp._control.linear_algebra import (
     ROUNDING,
     balancing_units,
     centred,

@@ -1,6 +1,6 @@
 """A plant's state and inputs over time, with the slots in which no packet arrived."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
@@ -21,23 +21,39 @@ _STRIP_HEIGHT = 0.12
 _GREY, _LOST = "0.45", "0.88"
 
 
-class Trajectory(NamedTuple):
+class Trajectory(Protocol):
     """What is drawn of a `Replay`."""
 
-    states: Floats
-    inputs: Floats
-    acks: Bools
-    reached: Bools
-    target: Floats
-    loop: AnyLoop
-    diverged: bool
-    dt: float | None
+    @property
+    def states(self) -> Floats: ...
+    @property
+    def inputs(self) -> Floats: ...
+    @property
+    def acks(self) -> Bools: ...
+    @property
+    def reached(self) -> Bools: ...
+    @property
+    def target(self) -> Floats: ...
+    @property
+    def loop(self) -> AnyLoop: ...
+    @property
+    def diverged(self) -> bool: ...
+    @property
+    def dt(self) -> float | None: ...
+    @property
+    def input_limit(self) -> Floats | None: ...
+
+
+def plot_replay(result: Trajectory, ax: "Axes | None") -> "Axes":
+    return trajectory_figure(result, shown=True).axes[0] if ax is None else draw_trajectory(ax, result)
 
 
 def trajectory_figure(result: Trajectory, *, shown: bool = False) -> "Figure":
     """The states where they can be read, the inputs, and the distance from the target, on one axis of time."""
     run = _Run(result)
-    panels = [*[run.draw_states] * run.readable, run.draw_distance, run.draw_inputs]
+    panels = [run.draw_distance, run.draw_inputs]
+    if run.readable:
+        panels.insert(0, run.draw_states)
     figure, axes = new_figure(1, len(panels), shown=shown)
     figure.set_size_inches(8.4, 1 + 2.1 * len(panels))
     for ax, draw in zip(axes, panels, strict=True):
@@ -52,7 +68,10 @@ def trajectory_figure(result: Trajectory, *, shown: bool = False) -> "Figure":
 def draw_trajectory(ax: "Axes", result: Trajectory) -> "Axes":
     """One panel: each state where that can be read, and otherwise the distance from the target."""
     run = _Run(result)
-    (run.draw_states if run.readable else run.draw_distance)(ax)
+    if run.readable:
+        run.draw_states(ax)
+    else:
+        run.draw_distance(ax)
     run.mark_slots(ax, top=True)
     if ax.get_legend_handles_labels()[0]:
         legend_below(ax, columns=3)
@@ -64,7 +83,9 @@ class _Run:
 
     def __init__(self, result: Trajectory) -> None:
         distance = np.linalg.norm(result.states - result.target, axis=1)
-        self.result, self.distance, self.dt = result, distance[np.isfinite(distance)], result.dt or 1
+        self.result = result
+        self.distance = distance[np.isfinite(distance)]
+        self.dt = result.dt or 1
         self.slots = min(len(self.distance), len(result.acks))
         self.short = self.slots <= _MOST_SLOTS_DRAWN_SINGLY
         first_block = self.distance[: result.loop.block_length + 1].max()
@@ -72,7 +93,8 @@ class _Run:
         self.readable = bool(self.short and narrow and len(result.target) <= len(COLOURS))
 
     def draw_states(self, ax: "Axes") -> None:
-        states, times = self.result.states, self.dt * np.arange(len(self.result.states))
+        states = self.result.states
+        times = self.dt * np.arange(len(states))
         for index, (values, target, colour) in enumerate(zip(states.T, self.result.target, COLOURS, strict=False)):
             ax.plot(times, values, color=colour, linewidth=1.3, label=f"state {index}")
             ax.axhline(target, color=colour, linewidth=0.8, linestyle=":")
@@ -90,7 +112,20 @@ class _Run:
             return
         for index, (values, colour) in enumerate(zip(inputs.T, COLOURS, strict=False)):
             ax.stairs(values, self.dt * np.arange(self.slots + 1), color=colour, label=f"input {index}", zorder=2)
+        self._mark_limits(ax)
         ax.set_ylabel("input")
+
+    def _mark_limits(self, ax: "Axes") -> None:
+        """Only those that an input comes near, so that a distant one does not flatten the curves."""
+        if self.result.input_limit is None:
+            return
+        largest = np.abs(self.result.inputs[: self.slots]).max(axis=0, initial=0.0)
+        near = np.flatnonzero(2 * largest >= self.result.input_limit)
+        for index in near:
+            for sign in (-1, 1):
+                ax.axhline(sign * self.result.input_limit[index], color=COLOURS[index], linewidth=0.8, linestyle="--")
+        if len(near):
+            ax.plot([], [], color=_GREY, linewidth=0.8, linestyle="--", label="limit")
 
     def draw_distance(self, ax: "Axes") -> None:
         # A logarithmic axis has no zero, and a deadbeat landing is zero but for rounding.
@@ -122,7 +157,8 @@ class _Run:
             self._mark_each_loss(ax, top)
         if not top:
             return
-        result, length = self.result, self.result.loop.block_length
+        result = self.result
+        length = result.loop.block_length
         outcome = "reached the target" if isinstance(result.loop, Loop) else "had a packet"
         title = f"{result.reached.sum():,} of {counted(len(result.reached), 'block')} {outcome}"
         if result.diverged:
@@ -139,10 +175,11 @@ class _Run:
     def _mark_each_loss(self, ax: "Axes", labelled: bool) -> None:
         edges = self.dt * np.flatnonzero(np.diff(self.result.acks[: self.slots], prepend=True, append=True))
         spans = [(start, stop - start) for start, stop in edges.reshape(-1, 2).tolist()]
-        _shade(ax, spans, (0, 1), _LOST, "lost or idle slot" * labelled)
+        _shade(ax, spans, (0, 1), _LOST, "lost or idle slot" if labelled else "")
         length = self.result.loop.block_length
-        if length < self.slots <= _MOST_BLOCKS_RULED * length:
-            starts, label = self.dt * np.arange(length, self.slots, length), "start of a block" * labelled
+        if 1 < length < self.slots <= _MOST_BLOCKS_RULED * length:
+            starts = self.dt * np.arange(length, self.slots, length)
+            label = "start of a block" if labelled else ""
             ax.vlines(starts, 0, 1, transform=ax.get_xaxis_transform(), color=_GREY, lw=0.5, zorder=1, label=label)
 
     def _draw_loss_strip(self, ax: "Axes") -> None:

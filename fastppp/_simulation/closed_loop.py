@@ -5,13 +5,13 @@ from __future__ import annotations
 from numpy.typing import ArrayLike
 
 from fastppp._control.plant import Plant
-from fastppp._control.playback import ClosedLoop, Replay
+from fastppp._control.playback import ClosedLoop, Events, Replay
 from fastppp._control.weights import noise_factor
 from fastppp._core import checks
 from fastppp._core.types import AlohaProtocol, Progress, Seed
 from fastppp._loop import AnyLoop
 from fastppp._network import Access, Network
-from fastppp._simulation.acks import draw_acks
+from fastppp._simulation.monte_carlo import draw_acks
 
 
 def simulate_plant(
@@ -74,4 +74,4 @@ def simulate_plant(
         network, q, protocol=protocol, block_length=loop.block_length, blocks=blocks, link=link, rng=generator
     )
     noise = generator.standard_normal((slots, len(plant.A))) @ mixing.T if mixing.any() else None
-    return closed.run(acks.ravel(), noise, progress)
+    return closed.run(Events(acks.ravel(), None, noise), progress)

@@ -95,7 +95,9 @@ def test_growth_is_that_of_every_pattern_replayed(plant, loop):
 def test_a_map_that_is_only_applied_gives_the_same(plant, loop, target, monkeypatch):
     laws = np.stack([LAW, LAW[::-1]])
     expected = MeanSquare(plant, loop, process_noise=0.3, target=target).growth_and_cost(laws)
+    monkeypatch.setattr("fastppp._control.mean_square._latest", lambda prepared: prepared)
     monkeypatch.setattr(moment_maps, "MOST_FORMED", 0)
+    monkeypatch.setattr("fastppp._control.responses.FormedMaps", None)
     applied = MeanSquare(plant, loop, process_noise=0.3, target=target).growth_and_cost(laws)
     np.testing.assert_allclose(applied, expected, rtol=1e-9)
 

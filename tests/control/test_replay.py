@@ -186,8 +186,8 @@ def test_released_endpoints_go_on_from_the_middle_of_a_block(stored, copy):
 def test_noisy_runs_agree_by_matrices_by_endpoints_and_in_chunks(system, plant, horizon, target, setting, monkeypatch):
     rng, closed = np.random.default_rng(2), playback.ClosedLoop(plant, Loop(system, 8, horizon), target, target)
     acks, noise = rng.random(100) < 0.7, rng.normal(size=(100, len(plant.A)))
-    expected = closed.run(acks, noise, None)
+    expected = closed.run(playback.Events(acks, None, noise))
     monkeypatch.setattr(playback, *setting)
-    other = closed.run(acks, noise, None)
+    other = closed.run(playback.Events(acks, None, noise))
     np.testing.assert_allclose(other.states, expected.states, atol=1e-8)
     np.testing.assert_allclose(other.inputs, expected.inputs, atol=1e-8)

@@ -21,7 +21,7 @@ def scenario(states: int, slots: int) -> fastppp.Scenario:
 def test_a_sweep_leaves_out_slow_figures_and_says_how_to_get_them():
     columns = fastppp.sweep(scenario(60, 30), {"threshold_db": [0]}).columns
     assert 0 < columns["controllability"][0] < 1
-    assert 'setting = "recommended"' in columns["plant_problem"][0]
+    assert "setting='recommended'" in columns["plant_problem"][0]
 
 
 def test_slow_convergence_is_cut_short_unless_stability_was_asked_for(monkeypatch):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fastppp._ext.dominant import dominant_eigenvalues
+from fastppp._ext.control import dominant_eigenvalues
 
 
 @pytest.mark.parametrize("order", [1, 3, 4, 10, 21])

@@ -1,14 +1,4 @@
-"""The backward recursion for the best gain in each slot, given the successes so far, with zero input on a loss."""
-
-import numpy as np
-
-from cpython.ref cimport PyObject
-from libc.stdint cimport int64_t
-from libc.string cimport memcpy
-
-from fastppp._ext.cpu cimport adopt_vector_path
-from fastppp._ext.interrupts cimport InterruptCheck, count_work
-from fastppp._ext.products cimport padded, padded_size
+# The backward recursion for the best gain in each slot, given the successes so far, with zero input on a loss.
 
 
 cdef extern from "control/riccati.h" nogil:
@@ -23,9 +13,6 @@ cdef extern from "control/riccati.h" nogil:
     void step_back "FP_CHOOSE(fp_step_back)"(
         const Problem* problem, int counts, const double* chances, bint improve, double* gains, double* values
     )
-
-
-adopt_vector_path()
 
 
 def slot_chances(const double[::1] pmf):

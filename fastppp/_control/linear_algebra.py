@@ -1,12 +1,14 @@
-"""Changes of units, so that what counts as zero does not depend on the units a plant came in."""
+"""Linear algebra whose results do not depend on the units that a plant came in."""
 
 import numpy as np
 
 from fastppp._core.types import Floats
+from fastppp._ext.control import accurate_product
 
 # Relative to its matrix, an entry this small may be nothing but the rounding of whatever computed it.
 ROUNDING = 32 * float(np.finfo(float).eps)
 _LEAST_SPREAD = 1e-10
+_REFINEMENTS = 3
 
 
 def largest(matrix: Floats, axis: int | None = None) -> Floats:
@@ -27,9 +29,12 @@ def rescaled(A: Floats, units: Floats) -> Floats:
 
 def _natural_size(A: Floats) -> float:
     """How large A's couplings would be in well-chosen units, judged by products that no choice of units changes."""
-    root, mean = np.sqrt(np.abs(centred(A))), abs(np.mean(np.diag(A)))
+    root = np.sqrt(np.abs(centred(A)))
     spread = (root * root.T).max()
-    return float(spread if spread > _LEAST_SPREAD * mean else mean or largest(A))
+    mean = abs(np.mean(np.diag(A)))
+    if spread > _LEAST_SPREAD * mean:
+        return float(spread)
+    return float(mean or largest(A))
 
 
 def balancing_units(A: Floats) -> Floats:
@@ -57,7 +62,8 @@ def levelling_units(A: Floats) -> Floats:
 def driven_units(A: Floats, B: Floats) -> Floats:
     """Units in which every state is tied to an input by a chain of large entries; 0 for a state with no chain."""
     units = balancing_units(A)
-    A, B = rescaled(A, units), B / units[:, None]
+    A = rescaled(A, units)
+    B = B / units[:, None]
     coupling = np.abs(denoised(A)) / largest(centred(A))
     np.fill_diagonal(coupling, 0.0)
     strength = np.abs(B / largest(B, axis=0)).max(axis=1)
@@ -68,3 +74,45 @@ def driven_units(A: Floats, B: Floats) -> Floats:
         settled[best] = True
         strength = np.maximum(strength, coupling[:, best] * strength[best])
     return units * np.where(strength > 0, np.maximum(strength, 1e-150), 0.0)
+
+
+def in_basis(left: Floats, right: Floats, basis: Floats, inverse: Floats) -> Floats:
+    """basis⁻¹·left·right, right to the last digits even where the basis is ill-conditioned and `inverse` is rough."""
+    result = inverse @ (left @ right)
+    for _ in range(_REFINEMENTS):
+        result += inverse @ accurate_product(np.hstack([left, -basis]), np.vstack([right, result]))
+    return result
+
+
+class LeastNorm:
+    """Applies the pseudo-inverse of `matrix` from its factors, which loses far less than forming it would.
+
+    The rank is judged with the rows divided by `row_units` and the columns by `column_units`. Neither changes the
+    solution of equations that have one. `directions` and `sizes` are the singular vectors and values that count.
+    """
+
+    def __init__(self, matrix: Floats, row_units: Floats, column_units: Floats) -> None:
+        from scipy.linalg import qr
+
+        left, sizes, _ = np.linalg.svd(matrix / column_units / row_units[:, None], full_matrices=False)
+        counted = sizes > ROUNDING * sizes[0]
+        self.directions = left[:, counted]
+        self.sizes = sizes[counted]
+        independent = self.directions.T / row_units
+        # Householder's method keeps small rows accurate if it meets the large ones first.
+        order = np.argsort(-column_units, kind="stable")
+        reduced = (independent @ matrix).T[order]
+        if len(independent):
+            basis, self._triangle, pivots = qr(reduced, mode="economic", pivoting=True)
+            reduced = np.asarray(basis, float)
+            independent = independent[pivots]
+        self._basis = reduced[np.argsort(order)]
+        self._independent = independent
+
+    def solve(self, right_side: Floats) -> Floats:
+        from scipy.linalg import solve_triangular
+
+        reduced = self._independent @ right_side
+        if len(reduced):  # older SciPy refuses empty matrices
+            reduced = solve_triangular(self._triangle, reduced, trans="T", check_finite=False)
+        return self._basis @ reduced

@@ -1,0 +1,39 @@
+# Matrices in the layout of products.h.
+
+import numpy as np
+
+
+cdef extern from "control/products.h" nogil:
+    int padded_size "fp_padded"(int size)
+
+
+cdef padded(matrices):
+    """A copy whose last two axes are padded."""
+    *batch, rows, columns = matrices.shape
+    copy = np.zeros((*batch, padded_size(rows), padded_size(columns)))
+    copy[..., :rows, :columns] = matrices
+    return copy
+
+
+cdef extern from "<math.h>" nogil:
+    double fma(double a, double b, double c)
+
+
+def accurate_product(const double[:, :] left, const double[:, :] right):
+    """left·right, as if worked out in twice the precision and then rounded."""
+    cdef double[:, ::1] result = np.empty((left.shape[0], right.shape[1]))
+    cdef double total, lost, term, after, taken
+    cdef Py_ssize_t row, column, k
+    for row in range(left.shape[0]):
+        for column in range(right.shape[1]):
+            total = 0
+            lost = 0
+            for k in range(left.shape[1]):
+                # Both the product and the sum give up exactly what their rounding lost.
+                term = left[row, k] * right[k, column]
+                after = total + term
+                taken = after - total
+                lost += fma(left[row, k], right[k, column], -term) + ((total - (after - taken)) + (term - taken))
+                total = after
+            result[row, column] = total + lost
+    return np.asarray(result)

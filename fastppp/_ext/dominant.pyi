@@ -1,3 +1,0 @@
-from fastppp._core.types import Floats
-
-def dominant_eigenvalues(matrices: Floats, tolerance: float) -> Floats: ...

@@ -1,0 +1,211 @@
+"""Link laws: which steps of a link succeed, as paths through the link's own states.
+
+A law holds one case or an array of them. Its `layer` for a step lists the edges (state, outcome, next state) with
+their chances. An outcome has a bit for each link, which is set if its packet arrives.
+
+A state along the way is ``tally·states + state``. The `states` run on from one period to the next. A tally starts from
+0 in each period, and paths are conditioned on its last value, whose chances are the law's `weights`. So cases that
+differ only in their weights share all other work.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Hashable
+from functools import cached_property, lru_cache
+from typing import NamedTuple, Self, TypeAlias
+
+import numpy as np
+
+from fastppp._core.types import Bools, Floats, Ints
+
+Cases: TypeAlias = slice | Ints  # of a law's cases, counted in their flat order
+
+
+class Layer(NamedTuple):
+    edges: Ints  # (edges, 3), sorted
+    chances: Floats  # (edges, cases), or (edges, 1) if all cases share them
+
+
+class LinkLaw(ABC):
+    shape: tuple[int, ...]
+    period: int  # steps, after which the layers repeat
+    edges: float  # in the layers of one period
+    start: Floats  # the stationary chances of the states: (cases, states), or (1, states) if all share their layers
+    weights: Floats  # (cases, tallies)
+    outcomes = 2
+    counts_successes = False  # whether the state tells how many of the actuator's packets have arrived
+
+    @abstractmethod
+    def layer(self, step: int) -> Layer: ...
+
+    @abstractmethod
+    def take(self, cases: Cases) -> Self:
+        """Some cases, along one axis."""
+
+    @property
+    @abstractmethod
+    def possible(self) -> Bools:
+        """(cases, outcomes): whether the outcome ever happens."""
+
+    @property
+    @abstractmethod
+    def shared(self) -> Hashable | None:
+        """What tells these layers from others, or None if each case has its own."""
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def states(self) -> int:
+        return self.start.shape[1]
+
+    @property
+    def tallies(self) -> int:
+        return self.weights.shape[1]
+
+    @property
+    def may_underflow(self) -> Bools:
+        """Whether a weight of 0 may stand for a tiny one. Only a link that is all or nothing has true zeros."""
+        return np.count_nonzero(self.weights[:, 1:-1], axis=-1) > 0
+
+    @cached_property
+    def standstill(self) -> Layer:
+        """For a step of the loop that takes no time, in which the link stays as it is."""
+        states = np.arange(self.tallies * self.states)
+        return Layer(np.column_stack([states, 0 * states, states]), np.ones((len(states), len(self.start))))
+
+
+class Counts(LinkLaw):
+    """Independent blocks of interchangeable slots. `pmf`, of shape (..., T + 1), is the law of a block's successes."""
+
+    counts_successes = True
+
+    def __init__(self, pmf: Floats) -> None:
+        self.pmf = pmf
+        self.shape = pmf.shape[:-1]
+        self.period = pmf.shape[-1] - 1
+        self.edges = self.period * (self.period + 1)
+        self.start = np.ones((1, 1))
+        self.weights = pmf.reshape(-1, self.period + 1)
+
+    def layer(self, step: int) -> Layer:
+        return _counting_layer(step)
+
+    def take(self, cases: Cases) -> Self:
+        return type(self)(self.weights[cases])
+
+    @property
+    def possible(self) -> Bools:
+        return np.column_stack([self.weights[:, :-1].any(axis=1), self.weights[:, 1:].any(axis=1)])
+
+    @property
+    def shared(self) -> Hashable:
+        return self.period
+
+
+@lru_cache(maxsize=128)
+def _counting_layer(step: int) -> Layer:
+    """Given k successes in t slots every arrangement is equally likely, so the last slot is one with chance k/t."""
+    before, delivered = np.divmod(np.arange(2 * step + 2), 2)
+    after = before + delivered
+    chances = np.where(delivered, after, step + 1 - after) / (step + 1)
+    return Layer(np.column_stack([before, delivered, after]), chances[:, None])
+
+
+class Chain(LinkLaw):
+    """A hidden Markov chain, which runs on across blocks and may differ from one step of its period to the next.
+
+    `moves`, of shape (..., period, states, 2, states), has the chance of a loss or a delivery together with the next
+    state. `start`, of shape (..., states), is the stationary law at the period's first step.
+    """
+
+    def __init__(self, moves: Floats, start: Floats) -> None:
+        self.shape = moves.shape[:-4]
+        self.period = moves.shape[-4]
+        self.moves = moves.reshape(-1, *moves.shape[-4:])
+        self.start = np.broadcast_to(start, (*self.shape, moves.shape[-1])).reshape(-1, moves.shape[-1]).copy()
+        self.weights = np.ones((len(self.moves), 1))
+        self.edges = int(np.count_nonzero(self.moves.any(axis=0)))
+
+    @classmethod
+    def of_cycle(cls, delivery: Floats, loss: Floats) -> Self:
+        """Independent steps whose chances, along the last axis, repeat. `loss` is 1 - `delivery`, with its digits."""
+        return cls(np.stack([loss, delivery], axis=-1)[..., None, :, None], np.ones(1))
+
+    def layer(self, step: int) -> Layer:
+        moves = self.moves[:, step % self.period]
+        used = moves.any(axis=0)
+        return Layer(np.ascontiguousarray(np.argwhere(used)), np.ascontiguousarray(moves[:, used].T))
+
+    def take(self, cases: Cases) -> Self:
+        return type(self)(self.moves[cases], self.start[cases])
+
+    @property
+    def possible(self) -> Bools:
+        return np.asarray(self.moves.any(axis=(1, 2, 4)))
+
+    @property
+    def shared(self) -> Hashable | None:
+        return (self.moves.shape, self.moves.tobytes(), self.start.tobytes()) if len(self.moves) == 1 else None
+
+
+class TwoLinks(LinkLaw):
+    """The actuator's link and an independent one for the sensor, which has the same cases or one for them all."""
+
+    outcomes = 4
+
+    def __init__(self, actuator: LinkLaw, sensor: LinkLaw) -> None:
+        self.actuator = actuator
+        self.sensor = sensor
+        self.shape = actuator.shape
+        self.period = math.lcm(actuator.period, sensor.period)
+        # A tally starts again in each period, so its link must set the period.
+        assert all(link.period == self.period for link in (actuator, sensor) if link.tallies > 1)
+        self.edges = actuator.edges / actuator.period * sensor.edges / sensor.period * self.period
+        self.start = _each_pair(actuator.start, sensor.start)
+        self.weights = _each_pair(actuator.weights, sensor.weights)
+        self.counts_successes = actuator.counts_successes
+
+    def layer(self, step: int) -> Layer:
+        first, second = self.actuator.layer(step), self.sensor.layer(step)
+        ours, theirs = first.edges[:, None], second.edges[None]
+        sources = self._joint_state(ours[..., 0], theirs[..., 0])
+        outcomes = (ours[..., 1] + 2 * theirs[..., 1]).ravel()
+        targets = self._joint_state(ours[..., 2], theirs[..., 2])
+        chances = (first.chances[:, None] * second.chances[None]).reshape(len(sources), -1)
+        order = np.lexsort((outcomes, sources))
+        return Layer(np.column_stack([sources, outcomes, targets])[order], chances[order])
+
+    def take(self, cases: Cases) -> Self:
+        return type(self)(self.actuator.take(cases), self.sensor if self.sensor.size == 1 else self.sensor.take(cases))
+
+    @property
+    def possible(self) -> Bools:
+        return _each_pair(self.sensor.possible, self.actuator.possible)
+
+    @property
+    def shared(self) -> Hashable | None:
+        both = self.actuator.shared, self.sensor.shared
+        return None if None in both else both
+
+    @property
+    def may_underflow(self) -> Bools:
+        return self.actuator.may_underflow | self.sensor.may_underflow
+
+    def _joint_state(self, ours: Ints, theirs: Ints) -> Ints:
+        our_tally, our_state = np.divmod(ours, self.actuator.states)
+        their_tally, their_state = np.divmod(theirs, self.sensor.states)
+        tally = our_tally * self.sensor.tallies + their_tally
+        return (tally * self.states + our_state * self.sensor.states + their_state).ravel()
+
+
+def _each_pair(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """The products of the entries of each row with those of the other's, as a row."""
+    products = first[:, :, None] * second[:, None, :]
+    return products.reshape(len(products), first.shape[1] * second.shape[1])
+
+
+def as_law(laws: Floats | LinkLaw) -> LinkLaw:
+    """A plain array stands for the laws of a block's success count."""
+    return laws if isinstance(laws, LinkLaw) else Counts(laws)

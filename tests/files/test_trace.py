@@ -241,6 +241,18 @@ def test_a_restart_after_a_short_run(read, second):
     assert (acks.tolist(), notices) == (expected, "")
 
 
+@pytest.mark.parametrize(
+    ("values", "restarts", "slots"),
+    [
+        ([4, 0, 6, 1, 1, 2, 4, 3, 5, 7, 10, 8, 7, 11, 8, 9], None, 12),
+        ([5, 0, 3, 1, 4, 2, 7, 8, 9, 10, 6, 6, 11], True, 12),
+        ([*range(15), 12, 13, 14, 1, 2, 4, 0, 3, 5, 6], True, 22),
+    ],
+)
+def test_packets_out_of_order_add_no_restart(read, values, restarts, slots):
+    assert read(numbers(values), restarts=restarts)[0].tolist() == [True] * slots
+
+
 def test_a_short_restart_is_refused_until_it_is_expected(read):
     log = (INPUTS / "short_restart.csv").read_text()
     with pytest.raises(InputError, match="restarts=True"):

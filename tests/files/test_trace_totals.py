@@ -1,11 +1,13 @@
 """Rows that sum up many packets are refused, and logs of single packets that look like them are not."""
 
 import json
+import re
 
 import numpy as np
 import pytest
 
-from support.files import INPUTS, cases, saved
+from fastppp import read_trace
+from support.files import INPUTS, cases, saved, with_notices
 from support.traces import refusal, text, trace
 
 RARE = np.array([row % 9 == 4 for row in range(40)], int)
@@ -23,6 +25,8 @@ def summed(header, row, lost, sent=100):
 
 TOTALS = {
     "as given": (INPUTS / "running_totals.csv").read_text(),
+    "grouped digits": re.sub(r"(\d)(\d{3})\n", r"\1.\2\n", summed("time;lost;rx", "{t};{LOST};{GOT}", ONCE)),
+    "a damaged cell": summed("time,lost,rx", "{t},{LOST},{GOT}", ONCE).replace(",300\n", ",n/a\n"),
     "nothing lost": summed("time,lost,rx", "{t},{LOST},{GOT}", 0 * ONCE),
     "sent in place of received": summed("tx_packets,dropped,t", "{SENT},{LOST},{t}", ONCE, VARYING),
     "many losses": summed("time,sent,lost", "{t},{SENT},{LOST}", MANY),
@@ -74,6 +78,17 @@ def test_only_the_column_and_its_kind_overrule_that():
     path = INPUTS / "interval_counts.csv"
     assert "intervals" in refusal(path, column="lost_packets")
     assert sum(trace(path, column="lost_packets", kind="losses")) == 30
+
+
+def test_a_link_that_dies_cannot_be_told_from_a_total_of_one_loss(tmp_path):
+    acks, notices = with_notices(read_trace, saved(tmp_path, summed("time,lost", "{t},{LOST}", ONCE)))
+    assert acks.sum() == 12
+    assert "line 14: column 'lost' is 1 from here on" in notices
+
+
+def test_times_of_sending_and_of_arrival_are_no_totals(tmp_path):
+    log = summed("seq,sent,received,lost", "{t},{end}00,{end}{sent},0", 0 * ONCE, 10 + MANY)
+    assert trace(saved(tmp_path, log)) == [True] * 40
 
 
 def test_the_totals_of_one_sender_are_refused(tmp_path):

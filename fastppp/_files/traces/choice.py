@@ -145,6 +145,13 @@ def _check_flags(chosen: Column, columns: list[Column]) -> None:
         if _speaks_against(column, chosen, lost):
             found = f"{column.title} speaks against reading {chosen.title} as {_READ_AS[chosen.kind]}"
             raise unclear(table, found, others)
+    first_loss = int(lost.argmax())
+    never_recovers = first_loss > 0 and lost[first_loss:].all() and lost.sum() >= _FEWEST_MEASUREMENTS
+    if never_recovers and chosen.named_kind == "losses" and chosen.is_numeric:
+        notice(
+            f"{table.where(first_loss)}: {chosen.title} is 1 from here on, and each such row counts as a loss; "
+            "that is wrong if it is a running total"
+        )
     # A narrow table with no header holds little but its trace. In any other, unnamed flags may be about anything.
     if (table.header or table.width > 3) and not chosen.named_kind:
         if subject := _other_subject(chosen, columns):
@@ -419,6 +426,8 @@ def refuse_totals(chosen: Column | None, columns: list[Column]) -> None:
     if any("sequence" in column.meanings and column.shows_losses for column in columns):
         return  # a receiver's log, which may well keep totals beside each packet
     tallies = [column for column in columns if column.holds_tallies]
+    if _has_times_of_flight(tallies):
+        return
     for part in filter(_may_count_outcomes, tallies):
         for whole in tallies:
             if chosen not in (None, part, whole):
@@ -427,7 +436,7 @@ def refuse_totals(chosen: Column | None, columns: list[Column]) -> None:
                 if _is_lone_total(part, tallies):
                     raise _summed("running totals", part.title, part.table)
             elif _is_part_of(part, whole, tallies):
-                rows = "running totals" if _direction(whole.values) else "counts for intervals"
+                rows = "running totals" if _direction(whole.tallies) else "counts for intervals"
                 raise _summed(rows, f"{part.title} and {whole.title}", part.table)
 
 
@@ -437,6 +446,14 @@ def _summed(rows: str, evidence: str, table: Table) -> InputError:
         "Give a log with a row for each packet, with its sequence number or its outcome. Only if each row is one "
         "packet after all, say what to read with " + keyword("column") + " and " + keyword("kind")
     )
+
+
+def _has_times_of_flight(tallies: list[Column]) -> bool:
+    """Whether "received" is always more than "sent", so that they are each packet's times and no counts."""
+    plain = [column for column in tallies if not column.meanings & {"packets", "total"}]
+    sent = [column for column in plain if "sent" in column.meanings or column.heading.casefold() == "tx"]
+    received = [column for column in plain if "arrival" in column.meanings]
+    return bool(sent and received and (received[0].tallies > sent[0].tallies).all())
 
 
 def _may_count_losses(column: Column) -> bool:
@@ -463,12 +480,12 @@ def _is_lone_total(column: Column, tallies: list[Column]) -> bool:
         return False
     is_headed_so = "total" in column.meanings and column.meanings & {"acks", "losses", "arrival"}
     counts_losses_up = column.named_kind == "losses" and column.holds_counter
-    return bool(is_headed_so or counts_losses_up) and _direction(column.values) == 1
+    return bool(is_headed_so or counts_losses_up) and _direction(column.tallies) == 1
 
 
 def _is_part_of(part: Column, whole: Column, tallies: list[Column]) -> bool:
     """Whether in each row `part` counts some of many packets, and `whole` counts them all, or the rest."""
-    parts, wholes = part.values, whole.values
+    parts, wholes = part.tallies, whole.tallies
     direction = _direction(wholes)
     if direction:  # what each row adds to the totals
         parts, wholes = direction * np.diff(parts), direction * np.diff(wholes)
@@ -483,13 +500,13 @@ def _is_part_of(part: Column, whole: Column, tallies: list[Column]) -> bool:
         some_arrived = ((parts > 0) & (parts < wholes)).any() and (parts <= wholes).all()
         return is_headed_so and not part.holds_flags and bool(some_arrived)
     # A count, of bytes for instance, that is 0 in just the flagged rows shows that each row is one packet.
-    if part.varies and any(np.array_equal(other.values == 0, part.values == 1) for other in tallies):
+    if part.varies and any(np.array_equal(other.tallies == 0, part.tallies == 1) for other in tallies):
         return False
     # In any language, the losses and the arrivals add up: to the same number in each row, or to a third column.
     sums = parts + wholes
     make_a_round = np.ptp(parts) > 0 and np.ptp(sums) == 0 and sums[0] >= _FEWEST_SUMMED
-    rest = whole.values - part.values
-    has_rest = part.varies and any(np.array_equal(other.values, rest) for other in tallies if other is not part)
+    rest = whole.tallies - part.tallies
+    has_rest = part.varies and any(np.array_equal(other.tallies, rest) for other in tallies if other is not part)
     return bool(is_headed_so or make_a_round or has_rest)
 
 

@@ -38,6 +38,7 @@ _MOST_MARKS_PROPOSED = 6
 _MOST_MARKS_LISTED = 20
 _ROUNDING = 1e-12  # so that a delay of 9 ms meets a deadline of 0.009 s
 _NEARLY_A_NUMBER = re.compile(r"[^>#\d]*\d")  # "<1" and "5 ms" were measured; ">999" and "#DIV/0!" were not
+_GROUPED = re.compile(r"\d{1,3}|[1-9]\d{0,2}(?:[.,]\d{3})+")
 _HEXADECIMAL = re.compile(r"\s*0[xX][0-9a-fA-F]{1,16}\s*")
 _DURATION = re.compile(r"<? ?(?P<number>[\d.,]+(?:e[-+]?\d+)?) ?(?P<unit>[^\W\d]*)")
 _TIME_UNITS = {
@@ -305,7 +306,18 @@ class Column:
             return False
         if self.sample is not self and not self.sample.holds_tallies:
             return False
-        return bool(counters.are_counts(self.values).all()) and not self.is_unix_time
+        is_complete = np.isfinite(self.values).mean() >= 0.9
+        return bool(is_complete and counters.are_counts(self.tallies).all()) and not self.is_unix_time
+
+    @cached_property
+    def tallies(self) -> Floats:
+        """The values as counts, so that 1.049 is 1049. A damaged cell takes the value of a neighbour."""
+        values = self.values
+        if (values > np.floor(values)).any() and all(map(_GROUPED.fullmatch, self.cells_in(~self.absent))):
+            values = np.array([re.sub(r"\D", "", cell) or "nan" for cell in self.levels.distinct], float)
+            values = values[self.levels.codes]
+        known = np.flatnonzero(np.isfinite(values))
+        return values[known[np.searchsorted(known, np.arange(len(values))).clip(max=len(known) - 1)]]
 
     @property
     def kind(self) -> Kind:

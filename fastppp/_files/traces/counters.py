@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from itertools import takewhile
+from itertools import pairwise, takewhile
 
 import numpy as np
 
@@ -313,14 +313,20 @@ def _starts_again(before: list[int], after: list[int], *, to_start: bool, expect
     """Whether a short step back begins a new run. After a late packet, the counter goes on from where it was."""
     last = before[-1]
     distinct = list(dict.fromkeys(after))  # copies of a packet show nothing
-    old = list(takewhile(lambda number: number <= last, distinct))
+    depth = last - after[0]
+    # The old numbers end where the counter passes its last, or falls so much further that the restart is there.
+    old = list(takewhile(lambda number: last - 2 * depth <= number <= last, distinct))
     repeats = len(set(old).intersection(before))
-    if not to_start:
+    if not to_start or repeats >= _SHORTEST_REPLAY:
         return repeats >= _SHORTEST_REPLAY
     ends_log = old == distinct
     rises = old[:3] == sorted(old[:3])  # as late packets seldom do
+    # Where other packets are late too, they explain a short step, unless the very next rows are old and in order.
+    late = sum(-LATENESS <= b - a < 0 for numbers in (before, after[: LATENESS // 2]) for a, b in pairwise(numbers))
+    if late > 1 and depth < 2 * _SHORTEST_REPLAY and not (rises and after[:3] == old[:3]):
+        return False
     all_repeat = set(old[:3]) <= set(before)
-    if not old or last - old[0] < _SHORTEST_REPLAY:
+    if not old or depth < _SHORTEST_REPLAY:
         # So short a step says little. It takes every other sign, and a counter that is not just past a wrap.
         return len(old) >= 3 and rises and all_repeat and max(before[-LATENESS - 1 :]) < LATENESS
     if len(old) >= 3:

@@ -6,6 +6,7 @@
 #define EACH(k) _Pragma("GCC unroll 4") for (int64_t k = 0; k < GROUP; k++)
 #define UNIT_SQUARE ((float)(FP_UNIT32 * FP_UNIT32))
 #define NEGLIGIBLE_LOSS 0x1p62f /* the product of two is still finite */
+#define LOSS_SCALE 0x1p7f       /* keeps the product of four losses, or of four levels, within float32 */
 
 /* What a loop is specialised for: both are constants where it is inlined. */
 typedef struct {
@@ -110,9 +111,19 @@ FP_INLINE void raise_group(const fp_power32 *power, floats *x) {
     EACH(k) x[k] = series[k] * power_of_centre(power, (ints)x[k]);
 }
 
+/* UNIT_SQUARE / ab. AVX-512 multiplies so much faster than it divides that it refines an estimate instead. */
+FP_INLINE floats inverse_product(floats a, floats b) {
+#if defined(FP_AVX512)
+    const floats product = a * (1 / UNIT_SQUARE) * b, estimate = _mm512_rcp14_ps(product);
+    return estimate * multiply_add(-product, estimate, splat(2));
+#else
+    return UNIT_SQUARE / (a * b);
+#endif
+}
+
 /* Two terms share a division: 1/a + 1/b = (a + b) / ab, and 1/a² + 1/b² is the square of that less 2 / ab. */
 FP_INLINE void add_pair(int exponent, floats a, floats b, floats *total, floats *inverses) {
-    floats inverse = UNIT_SQUARE / (a * b), gains = (a + b) * inverse;
+    floats inverse = inverse_product(a, b), gains = (a + b) * inverse;
     *total = exponent == 4 ? multiply_add(gains, gains, *total) : *total + gains;
     if (exponent == 4) *inverses += inverse;
 }
@@ -202,6 +213,18 @@ int FP_LOOP(fp_losses32)(const fp_tile32 *tile, const fp_place32 *receiver, cons
     return 1;
 }
 
+/* The odds against surviving the causes of loss in all the lanes. */
+FP_INLINE double joint_lanes(floats odds) {
+    typedef float half_floats __attribute__((vector_size(FP_BYTES / 2)));
+    half_floats halves[2];
+    memcpy(halves, &odds, sizeof odds);
+    const fp_f64 low = __builtin_convertvector(halves[0], fp_f64), high = __builtin_convertvector(halves[1], fp_f64);
+    const fp_f64 factors = (1 + low) * (1 + high);
+    double even = 1, odd = 1;
+    for (int lane = 0; lane < FP_LANES; lane += 2) even *= factors[lane], odd *= factors[lane + 1];
+    return even * odd - 1;
+}
+
 /* Two factors share a division. */
 FP_INLINE double joint_odds(int weighted, const fp_tile32 *tile, const float *losses, double level, double q) {
     floats joint[2] = {0};
@@ -219,12 +242,58 @@ FP_INLINE double joint_odds(int weighted, const fp_tile32 *tile, const float *lo
             joint[a] = multiply_add(joint[a], more, more) + joint[a];
         }
     }
-    floats odds = multiply_add(joint[0], joint[1], joint[1]) + joint[0];
-    double even = 1, odd = 1;
-    for (int lane = 0; lane < LANES; lane += 2) even *= 1.0 + odds[lane], odd *= 1.0 + odds[lane + 1];
-    return even * odd - 1;
+    return joint_lanes(multiply_add(joint[0], joint[1], joint[1]) + joint[0]);
 }
 
 double FP_LOOP(fp_odds32)(const fp_tile32 *tile, const float *losses, double level, double q) {
     return tile->weighted ? joint_odds(1, tile, losses, level, q) : joint_odds(0, tile, losses, level, q);
+}
+
+/* One step's odds as `difference` / `product` times `active`: four factors share a division. `counted` is 1, or 0 in
+   the lanes to leave out. */
+FP_INLINE void quartic_step(const floats *squares, const floats *counted, float idle, float active, floats *difference,
+                            floats *product) {
+    EACH(k) {
+        const floats scaled = squares[k] * (LOSS_SCALE / UNIT_SQUARE / UNIT_SQUARE);
+        const floats factor = multiply_add(scaled, squares[k], splat(idle));
+        *difference = k ? multiply_add(*difference, factor + counted[k] * active, counted[k] * *product) : counted[k];
+        *product = k ? *product * factor : factor;
+    }
+}
+
+/* Distances are found a step early and each division is done a step late, so that the processor waits for neither. */
+FP_INLINE double quartic_odds(variant v, const fp_tile32 *tile, const fp_place32 *receiver, float nearest, int64_t own,
+                              double level, double q) {
+    static const int32_t lane_numbers[16] = {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
+    const float idle = LOSS_SCALE * level * (1 - q), active = LOSS_SCALE * level * q;
+    const int64_t count = tile->count;
+    floats squares[GROUP], counted[GROUP], least = splat(INFINITY), joint = {0}, difference = {0}, product = splat(1);
+    EACH(k) squares[k] = square_at(v, tile, receiver, k * LANES);
+    for (int64_t at = 0; at < count; at += STEP) {
+        const floats more = difference / product * active;
+        if (__builtin_expect((uint64_t)(own - at) >= STEP && at + STEP <= count, 1)) {
+            EACH(k) counted[k] = splat(1);
+            quartic_step(squares, counted, idle, active, &difference, &product);
+        } else {
+            const int32_t left_out = 0 <= own && own < count ? own : -1;
+            EACH(k) {
+                const ints index = (ints)load(lane_numbers) + (int32_t)(at + k * LANES);
+                const ints kept = (index < (int32_t)count) & (index != left_out);
+                counted[k] = (floats)(kept & (ints)splat(1));
+                squares[k] = (floats)((kept & (ints)squares[k]) | (~kept & (ints)splat(UNIT_SQUARE)));
+            }
+            quartic_step(squares, counted, idle, active, &difference, &product);
+        }
+        /* Coordinates that were floats already lose nothing, however near they are. */
+        if (v.on_grid) EACH(k) least = lesser(least, squares[k]);
+        EACH(k) squares[k] = square_at(v, tile, receiver, (at + STEP) % FP_TILE32 + k * LANES);
+        joint = multiply_add(joint, more, more) + joint;
+    }
+    const floats more = difference / product * active;
+    return v.on_grid && any_below(least, nearest) ? INFINITY : joint_lanes(multiply_add(joint, more, more) + joint);
+}
+
+double FP_LOOP(fp_quartic_odds32)(const fp_tile32 *tile, const fp_place32 *receiver, const fp_power32 *power,
+                                  int64_t own, double level, double q) {
+    return BY_VARIANT(quartic_odds, tile, receiver, power->nearest_square, own, level, q);
 }

@@ -65,4 +65,10 @@ FP_DECLARE(int, fp_losses32, (const fp_tile32 *tile, const fp_place32 *receiver,
    or infinite if it overflows. */
 FP_DECLARE(double, fp_odds32, (const fp_tile32 *tile, const float *losses, double level, double q));
 
+/* The same in one pass, for exponent 4, no weights and a level from FP_LEAST_QUARTIC_LEVEL. It is infinite if a
+   transmitter other than `own` is too near. Odds above 4 may have lost digits, but stay above 4 or are NaN. */
+#define FP_LEAST_QUARTIC_LEVEL 0x1p-35
+FP_DECLARE(double, fp_quartic_odds32, (const fp_tile32 *tile, const fp_place32 *receiver, const fp_power32 *power,
+                                       int64_t own, double level, double q));
+
 #endif

@@ -17,6 +17,7 @@ cdef extern from "interference/float32.h" nogil:
         TILE32 "FP_TILE32"
         MOST_EXPONENT "FP_MOST_EXPONENT32"
     const double UNIT "FP_UNIT32"
+    const double LEAST_QUARTIC_LEVEL "FP_LEAST_QUARTIC_LEVEL"
 
     ctypedef union Place32 "fp_place32":
         int32_t whole
@@ -33,7 +34,12 @@ cdef extern from "interference/float32.h" nogil:
 
     void prepare_power32 "fp_prepare_power32"(double a, double nearest, Power32 *)
     double tile_sum32 "FP_CHOOSE_WIDEST(fp_sum32)"(const Tile32 *, const Place32 *, const Power32 *)
-    bint fill_losses32 "FP_CHOOSE_WIDEST(fp_losses32)"(const Tile32 *, const Place32 *, const Power32 *, int64_t, float *)
+    bint fill_losses32 "FP_CHOOSE_WIDEST(fp_losses32)"(
+        const Tile32 *, const Place32 *, const Power32 *, int64_t, float *
+    )
+    double quartic_odds32 "FP_CHOOSE_WIDEST(fp_quartic_odds32)"(
+        const Tile32 *, const Place32 *, const Power32 *, int64_t, double, double
+    )
     double tile_odds32 "FP_CHOOSE_WIDEST(fp_odds32)"(const Tile32 *, const float *, double, double)
 
 
@@ -206,9 +212,12 @@ cdef class Float32Sum(DirectSum):
         cdef int64_t row
         if not LEAST_LEVEL32 < link.level < MOST_LEVEL32:
             return False
-        if not fill_losses32(tile, link.receiver, &self.power, link.alone.first, losses):
+        if self.exponent == 4 and link.odds.rows == 1 and not tile.weighted and link.level >= LEAST_QUARTIC_LEVEL:
+            most = quartic_odds32(tile, link.receiver, &self.power, link.alone.first, link.level, link.odds.q[0])
+        elif fill_losses32(tile, link.receiver, &self.power, link.alone.first, losses):
+            most = tile_odds32(tile, losses, link.level, link.odds.q[busiest])
+        else:
             return False
-        most = tile_odds32(tile, losses, link.level, link.odds.q[busiest])
         if not link.success >= LEAST_SUCCESS * (1 + most):
             return False
         link.success /= 1 + most

@@ -48,8 +48,11 @@ FP_INLINE fp_f64 weight_at(variant v, int masked, const fp_span *span, double co
     return fp_where((fp_i64)(index < (double)span->count) & (fp_i64)(index != (double)span->own), weight);
 }
 
-FP_INLINE fp_f64 group_sum(variant v, int masked, const fp_span *span, const double *receiver, int64_t at,
-                           fp_f64 *least) {
+typedef struct {
+    fp_f64 numerator, denominator;
+} fraction;
+
+FP_INLINE fraction group_sum(variant v, int masked, const fp_span *span, const double *receiver, int64_t at) {
     fp_f64 numerator[2], denominator[2];
     for (int pair = 0; pair < 2; pair++, at += 2 * FP_LANES) {
         fp_f64 a = loss_at(v, span, receiver, at), b = loss_at(v, span, receiver, at + FP_LANES);
@@ -57,18 +60,27 @@ FP_INLINE fp_f64 group_sum(variant v, int masked, const fp_span *span, const dou
         numerator[pair] = v.weighted || masked ? fp_fma(weight_a, b, weight_b * a) : a + b;
         denominator[pair] = a * b;
     }
-    fp_f64 product = denominator[0] * denominator[1];
-    *least = fp_min(*least, product);
-    return fp_fma(numerator[0], denominator[1], numerator[1] * denominator[0]) / product;
+    return (fraction){fp_fma(numerator[0], denominator[1], numerator[1] * denominator[0]),
+                      denominator[0] * denominator[1]};
 }
 
+FP_INLINE void add_fraction(fraction more, fp_f64 *total, fp_f64 *least) {
+    *total += more.numerator / more.denominator;
+    *least = fp_min(*least, more.denominator);
+}
+
+/* Each division is done a group late, so that the processor does not wait for it. */
 FP_INLINE double even_sum(variant v, const fp_span *span, const double *receiver) {
-    const int64_t step = SUM_GROUP * FP_LANES;
+    const int64_t step = SUM_GROUP * FP_LANES, whole = span->count / step * step;
     fp_f64 total = {0}, least = fp_splat(1);
-    int64_t at = 0;
-    for (; at + step <= span->count; at += step) total += group_sum(v, 0, span, receiver, at, &least);
-    if (at < span->count) total += group_sum(v, 1, span, receiver, at, &least);
-    return fp_least_lane(least) >= LEAST_PRODUCT ? fp_sum(total) : -1;
+    fraction waiting = {{0}, fp_splat(1)};
+    if (whole < span->count) waiting = group_sum(v, 1, span, receiver, whole);
+    for (int64_t at = 0; at < whole; at += step) {
+        add_fraction(waiting, &total, &least);
+        waiting = group_sum(v, 0, span, receiver, at);
+    }
+    add_fraction(waiting, &total, &least);
+    return fp_any((fp_i64)(least < LEAST_PRODUCT)) ? -1 : fp_sum(total);
 }
 
 double FP_LOOP(fp_even_sum)(const fp_span *span, const double *receiver, int exponent) {

@@ -39,7 +39,9 @@ cdef extern from "interference/pairwise.h" nogil:
     double even_odds "FP_CHOOSE_WIDEST(fp_even_odds)"(const fp_span *, const double *, int, double, double)
     double odds_of "FP_CHOOSE_WIDEST(fp_odds)"(const fp_span *, const double *, double, int)
     void fill_squares "FP_CHOOSE_WIDEST(fp_squares)"(const fp_span *, const double *, double *, double *)
-    void fill_powers "FP_CHOOSE_WIDEST(fp_powers)"(const double *, int64_t, double, double, double, const double *, double *)
+    void fill_powers "FP_CHOOSE_WIDEST(fp_powers)"(
+        const double *, int64_t, double, double, double, const double *, double *
+    )
     double table_sum "FP_CHOOSE_WIDEST(fp_table_sum)"(const fp_span *, const double *, const PowerTable *)
     bint table_losses "FP_CHOOSE_WIDEST(fp_table_losses)"(
         const fp_span *, const double *, const PowerTable *, double, double, double *

@@ -23,8 +23,12 @@ SHARED = Extension("fastppp._ext.cython_support", [str(STAGE / "cython_support.c
 
 # Contraction is off so that only an explicit fp_fma fuses, whichever compiler builds the code.
 FLAGS = ["-g0", "-ffp-contract=off", "-fno-math-errno"]
-LOOP_FLAGS = ["-O3"]
-CYTHON_FLAGS = ["-O2"]
+# Most of what Cython writes only unpacks arguments, and -O3 takes twice as long over it as these flags do.
+CYTHON_FLAGS = ["-O1", "-fstrict-aliasing", "-ftree-vectorize"]
+# These topics spend their time in Cython code, slot by slot, so they get -O2.
+SLOT_BY_SLOT = {"learning", "simulation"}
+# These loops are unrolled by hand, in so many variants that -O3 would be most of the build. They get -O2.
+UNROLLED_LOOPS = {"float32.c", "multipole.c", "pairwise.c"}
 SANITIZERS = ["-O1", "-g", "-fsanitize=address,undefined", "-fno-sanitize-recover=undefined"] if SANITIZE else []
 
 # ext/common/cpu.h checks at import that the processor has each of these.
@@ -71,9 +75,8 @@ def stage_sources():
         shutil.copy2(source, target)
 
 
-def vector_loops(name):
-    # TRANSITIONAL: a topic that is not merged yet has a module for each NAME.pyx, with the NAME.c beside it.
-    return sorted(KERNELS.glob(f"{name}/*.c")) or sorted(KERNELS.glob(f"*/{name}.c"))
+def vector_loops(topic):
+    return sorted(KERNELS.glob(f"{topic}/*.c"))
 
 
 def vector_paths(loops):
@@ -120,14 +123,17 @@ class BuildVectorPaths(build_ext):
         return [f"/clang:{flag}" for flag in flags] if self.compiler.compiler_type == "msvc" else flags
 
     def build_extension(self, extension):
-        extension.extra_compile_args = self.spell(CYTHON_FLAGS + FLAGS + SANITIZERS)
+        topic = extension.name.rpartition(".")[2]
+        flags = [*CYTHON_FLAGS, "-O2"] if topic in SLOT_BY_SLOT else CYTHON_FLAGS
+        extension.extra_compile_args = self.spell([*flags, *FLAGS, *SANITIZERS])
         extension.extra_link_args = SANITIZERS
-        for loops in vector_loops(extension.name.rpartition(".")[2]):
+        for loops in vector_loops(topic):
+            level = "-O2" if loops.name in UNROLLED_LOOPS else "-O3"
             for path in vector_paths(loops):
                 extension.extra_objects += self.compiler.compile(
                     [str(loops)],
                     output_dir=str(Path(self.build_temp, path)),
-                    extra_postargs=self.spell(LOOP_FLAGS + FLAGS + SANITIZERS + PATH_FLAGS[path]),
+                    extra_postargs=self.spell([level, *FLAGS, *SANITIZERS, *PATH_FLAGS[path]]),
                 )
         super().build_extension(extension)
 

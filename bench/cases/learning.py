@@ -12,7 +12,7 @@ from bench.peers import learning as peers
 from bench.regret import PAPER
 from fastppp._blocks import outcomes_given_count
 from fastppp._core.streams import Streams
-from fastppp._ext import draws
+from fastppp._ext import simulation
 from fastppp._learning.links.goal import Goal
 
 LOOP = fastppp.Loop("restless", 20, 4)
@@ -105,7 +105,7 @@ def cases():
     yield link_learning(125, "block", 0.02)
     yield link_learning(1000, "classical", 1e-6)
     size = f"{RUNS} runs of {BLOCKS:,} blocks"
-    normals = partial(draws.sample, Streams(0).state(0), "normal", 50_000)
+    normals = partial(simulation.sample, Streams(0).state(0), "normal", 50_000)
     bound = Bound("the normal draws alone", normals, 2 * len(ARMS) * RUNS * BLOCKS / 50_000)
     for policy in "acks", "controllability":
         theirs = beta_sampling(policy == "acks")

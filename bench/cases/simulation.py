@@ -9,7 +9,7 @@ import fastppp
 from bench.harness import Bound, Case
 from bench.peers import simulation as peers
 from fastppp._core.streams import Streams
-from fastppp._ext import draws
+from fastppp._ext import simulation
 
 DENSITY, DISTANCE, THRESHOLD, RADIUS, Q, SLOTS, HORIZON = peers.PAPER
 NETWORK = fastppp.PoissonNetwork(DENSITY, DISTANCE, fastppp.Radio(2, 10 * np.log10(THRESHOLD)), radius=RADIUS)
@@ -29,7 +29,9 @@ def agree_within_chance(blocks):
 def drawing(interferers, slots):
     """The time to draw a uniform into the cache for every two interferers and every slot, and nothing else."""
     state, batch = Streams(0).state(0), 50_000
-    return Bound("the uniform draws alone", partial(draws.uniforms, state, batch), (interferers / 2 + slots) / batch)
+    return Bound(
+        "the uniform draws alone", partial(simulation.uniforms, state, batch), (interferers / 2 + slots) / batch
+    )
 
 
 def simulated(network, blocks, protocol="block", rng=1, **options):

@@ -5,9 +5,9 @@
 #include "../common/dispatch.h"
 
 /* Term l of de Moivre's sum is at most m^l / l!, where m is the expected number of runs. Up to this m, cancellation
-   costs under two digits and FP_MOST_TERMS terms reach rounding error. */
+   costs under two digits and FP_MOST_RUN_TERMS terms reach rounding error. */
 #define FP_MOST_EXPECTED_RUNS 4.0
-#define FP_MOST_TERMS 32
+#define FP_MOST_RUN_TERMS 32
 #define FP_UNRESOLVED -1.0
 
 /* What serves where more runs than that are expected. */
@@ -23,7 +23,7 @@ typedef struct {
     int complement; /* whether the chance of no run is wanted, for which the fallback must be FP_THE_CALLER */
     fp_fallback fallback;
     int terms;
-    double lead[FP_MOST_TERMS], tail[FP_MOST_TERMS];
+    double lead[FP_MOST_RUN_TERMS], tail[FP_MOST_RUN_TERMS];
 } fp_series;
 
 /* Whether every value is from 0 to 1. */

@@ -18,7 +18,7 @@ import numpy as np
 
 cdef extern from "burst/burst.h" nogil:
     enum:
-        MOST_TERMS "FP_MOST_TERMS"
+        MOST_TERMS "FP_MOST_RUN_TERMS"
     const double MOST_EXPECTED_RUNS "FP_MOST_EXPECTED_RUNS"
     const double UNRESOLVED "FP_UNRESOLVED"
     ctypedef enum Fallback "fp_fallback":

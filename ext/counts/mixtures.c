@@ -22,7 +22,7 @@ FP_INLINE void apply_hit(double *law, int slots) {
 
 /* The number of hits has the generating function exp(G(b)), where G(b) is the sum of φ(strength * (b - 1)).
    rates[j] = j * (the coefficient of b^j in G). */
-FP_INLINE void hit_rates(const fp_tile *tile, int lane, int vectors, const double *sums, int order,
+FP_INLINE void hit_rates(const fp_law_tile *tile, int lane, int vectors, const double *sums, int order,
                          fp_f64 rates[][GROUP]) {
     for (int m = 1; m <= order; m++)
         EACH(k) rates[m][k] = fp_load(tile->coefficients[m - 1] + lane + k * FP_LANES) * sums[m - 1];
@@ -35,7 +35,7 @@ FP_INLINE void hit_rates(const fp_tile *tile, int lane, int vectors, const doubl
 }
 
 /* Panjer's recursion gives the chance of each number of hits, up to a factor, from the `order` chances before it. */
-FP_INLINE void apply_weak_interferers(fp_tile *tile, int lane, int vectors, const double *start, const double *sums,
+FP_INLINE void apply_weak_interferers(fp_law_tile *tile, int lane, int vectors, const double *start, const double *sums,
                                       int order, double tolerance) {
     int slots = tile->slots, lanes = tile->lanes, newest = 0;
     double *laws = tile->laws + lane, *after_hits = tile->scratch;
@@ -45,7 +45,7 @@ FP_INLINE void apply_weak_interferers(fp_tile *tile, int lane, int vectors, cons
     hit_rates(tile, lane, vectors, sums, order, rates);
     memset(recent, 0, 2 * order * sizeof *recent);
     memcpy(after_hits, start, (slots + 1) * sizeof(double));
-    memset(after_hits + slots + 1, 0, FP_TILE_STEP * sizeof(double));
+    memset(after_hits + slots + 1, 0, FP_LAW_TILE_STEP * sizeof(double));
     for (int n = 0; n <= slots; n++) EACH(k) fp_store(laws + n * lanes + k * FP_LANES, fp_splat(start[n]));
     EACH(k) {
         recent[0][k] = recent[order][k] = total[k] = fp_splat(1);
@@ -87,7 +87,7 @@ FP_INLINE void apply_weak_interferers(fp_tile *tile, int lane, int vectors, cons
     }
 }
 
-void FP_LOOP(fp_apply_weak_interferers)(fp_tile *tile, const double *start, const double *sums, int order,
+void FP_LOOP(fp_apply_weak_interferers)(fp_law_tile *tile, const double *start, const double *sums, int order,
                                         double tolerance) {
     int lane = 0;
     for (; lane + GROUP * FP_LANES <= tile->lanes; lane += GROUP * FP_LANES)
@@ -112,11 +112,11 @@ FP_INLINE void mix_row(double *law, int lanes, const double *q, int vectors, con
     }
 }
 
-void FP_LOOP(fp_apply_strong_interferer)(fp_tile *tile, double odds, double cutoff) {
+void FP_LOOP(fp_apply_strong_interferer)(fp_law_tile *tile, double odds, double cutoff) {
     double keep = 1 / (1 + odds), lose = odds < 1 ? odds * keep : 1 - keep;
     double *weights = tile->scratch; /* weights[j] = C(live + j, j) lose^j keep^live, from live + j slots to live */
     int slots = tile->slots, lanes = tile->lanes, first = 0, last = 0;
-    memset(weights, 0, (slots + 1 + FP_TILE_STEP) * sizeof(double));
+    memset(weights, 0, (slots + 1 + FP_LAW_TILE_STEP) * sizeof(double));
     weights[0] = 1;
     for (int live = 0; live <= slots; live++) {
         if (live > 0) {

@@ -5,7 +5,7 @@
 #include "../common/elementary.h"
 
 /* Using `second` on n slots and then dropping one of them at random gives its law on n - 1 slots. Each pass takes two
-   such steps, over the counts from `low` to `high` that are not negligible. Both arrays end in FP_PADDING zeros. */
+   such steps, over the counts from `low` to `high` that are not negligible. Both arrays end in FP_LAW_PADDING zeros. */
 void FP_LOOP(fp_compose)(const double *restrict first, double *restrict second, int slots, double *restrict out) {
     int n = slots, fewest = 0, low = 0, high = slots;
     while (fewest < slots && first[fewest] < DBL_MIN) fewest++;
@@ -78,7 +78,7 @@ void FP_LOOP(fp_compound_short)(double *laws, const double *means, const int *sq
             piece[lane] = ldexp(means[row], -squarings[row]), left[lane] = squarings[row];
             for (int n = 0; n <= slots; n++) jump[n][lane] = laws[row * (slots + 1) + n];
         }
-        /* The same series as in thinning.pyx. Each squaring is scaled to a total of 1. */
+        /* The same series as in thinning.pxi. Each squaring is scaled to a total of 1. */
         compose_lanes(&ways, jump, jump, slots, twice);
         compose_lanes(&ways, twice, jump, slots, thrice);
         memcpy(work, thrice, (slots + 1) * sizeof *work);

@@ -3,7 +3,7 @@
 
 #include "../common/dispatch.h"
 
-#define FP_PADDING 8
+#define FP_LAW_PADDING 8
 #define FP_SHORT_BLOCK 32
 
 /* Adds the composed law to `out`, and overwrites `second`. */

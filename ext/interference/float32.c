@@ -66,7 +66,9 @@ FP_INLINE float sum_of_lanes(floats x) {
 #if defined(FP_AVX512)
     return _mm512_reduce_add_ps(x);
 #else
+#pragma GCC unroll 3
     for (int half = LANES / 2; half; half /= 2)
+#pragma GCC unroll 4
         for (int lane = 0; lane < half; lane++) x[lane] += x[lane + half];
     return x[0];
 #endif
@@ -74,6 +76,7 @@ FP_INLINE float sum_of_lanes(floats x) {
 
 FP_INLINE floats square_at(variant v, const fp_tile32 *tile, const fp_place32 *receiver, int64_t at) {
     floats square = {0};
+#pragma GCC unroll 3
     for (int axis = 0; axis < v.dimension; axis++) {
         const floats from = load(tile->axis[axis] + at);
         const floats step = v.on_grid ? __builtin_convertvector(receiver[axis].whole - (ints)from, floats)
@@ -89,6 +92,7 @@ FP_INLINE floats power_of_centre(const fp_power32 *power, ints bits) {
     return low * _mm512_permutexvar_ps((__m512i)(bits >> 25), load(power->of_high_bits));
 #elif defined(FP_AVX2)
     floats factors[3];
+#pragma GCC unroll 3
     for (int k = 0; k < 3; k++)
         factors[k] = _mm256_permutevar8x32_ps(load(power->factors[k]), (__m256i)(bits >> (20 + 3 * k)));
     return factors[0] * factors[1] * factors[2];
@@ -107,6 +111,7 @@ FP_INLINE void raise_group(const fp_power32 *power, floats *x) {
         s[k] = (x[k] - centre) / (x[k] + centre);
         series[k] = splat(power->series[4]);
     }
+#pragma GCC unroll 4
     for (int n = 3; n >= 0; n--) EACH(k) series[k] = multiply_add(series[k], s[k], splat(power->series[n]));
     EACH(k) x[k] = series[k] * power_of_centre(power, (ints)x[k]);
 }
@@ -136,6 +141,7 @@ FP_INLINE floats paired_sum(variant v, int exponent, const fp_tile32 *tile, cons
         if (k % 2 == 0) add_pair(exponent, squares[k], squares[k + 1], totals + k / 2, inverses + k / 2);
         squares[k] = square_at(v, tile, receiver, at + k * LANES);
     }
+#pragma GCC unroll 2
     for (int k = 0; k < 2; k++) add_pair(exponent, squares[2 * k], squares[2 * k + 1], totals + k, inverses + k);
     return multiply_add(splat(-2 * UNIT_SQUARE), inverses[0] + inverses[1], totals[0] + totals[1]);
 }
@@ -236,6 +242,7 @@ FP_INLINE double joint_odds(int weighted, const fp_tile32 *tile, const float *lo
             active[k] = weighted ? weight * (float)level : splat(level * q);
             factor[k] = load(losses + at + k * LANES) + idle;
         }
+#pragma GCC unroll 2
         for (int a = 0, b = 2; a < 2; a++, b++) {
             floats excess = multiply_add(active[a], factor[b] + active[b], active[b] * factor[a]);
             floats more = excess / (factor[a] * factor[b]);

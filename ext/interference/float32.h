@@ -1,6 +1,6 @@
 /* Loops over a tile of transmitters for one receiver, in float32. Coordinates are whole numbers on a grid less than
    2^31 wide, which keeps seven more bits than a float and makes their differences exact. If they are all floats already
-   they stay so, which is faster. float32.pyx lays the grid and decides which results to keep. */
+   they stay so, which is faster. float32.pxi lays the grid and decides which results to keep. */
 #ifndef FP_FLOAT32_H
 #define FP_FLOAT32_H
 

@@ -163,11 +163,13 @@ FP_INLINE void add_fields(int dimension, fp_ball ball, const fp_expansion *expan
     double gain[FP_GROUP];
     for (int k = 0; k < VECTORS; k++) {
         fp_f64 x[3] = {{0}}, square = {0};
+#pragma GCC unroll 3
         for (int axis = 0; axis < dimension; axis++) {
             x[axis] = fp_load(receivers->axis[axis] + k * FP_LANES) - ball.centre[axis];
             square = fp_fma(x[axis], x[axis], square);
         }
         const fp_f64 inverse = 1 / square;
+#pragma GCC unroll 3
         for (int axis = 0; axis < 3; axis++) z[axis][k] = x[axis] * (inverse * ball.radius);
         closeness[k] = nearest_square * inverse, scale[k] = fp_splat(ball.weight);
         fp_store(gain + k * FP_LANES, a == 1 ? inverse : a == 2 ? inverse * inverse : square);

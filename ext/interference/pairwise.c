@@ -4,6 +4,7 @@
 #define SUM_GROUP 4                       /* of terms that share one division */
 #define ODDS_GROUP (FP_LANES < 8 ? 8 : 4) /* of factors that share one */
 #define LOOK_AHEAD 4
+#define FEWEST_FOR_AVX512 64 /* transmitters; with fewer, combining eight lanes takes longer than they save */
 #define LEAST_PRODUCT 0x1p-500
 #define MOST_GROUP_ODDS 0x1p150
 
@@ -28,6 +29,7 @@ typedef struct {
 
 FP_INLINE fp_f64 square_at(int dimension, const fp_span *span, const double *receiver, int64_t at) {
     fp_f64 step = receiver[0] - fp_load(span->axis[0] + at), square = step * step;
+#pragma GCC unroll 2
     for (int axis = 1; axis < dimension; axis++) {
         step = receiver[axis] - fp_load(span->axis[axis] + at);
         square = fp_fma(step, step, square);
@@ -52,16 +54,28 @@ typedef struct {
     fp_f64 numerator, denominator;
 } fraction;
 
-FP_INLINE fraction group_sum(variant v, int masked, const fp_span *span, const double *receiver, int64_t at) {
+FP_INLINE fraction group_sum(variant v, const fp_span *span, const double *receiver, int64_t at) {
     fp_f64 numerator[2], denominator[2];
+#pragma GCC unroll 2
     for (int pair = 0; pair < 2; pair++, at += 2 * FP_LANES) {
         fp_f64 a = loss_at(v, span, receiver, at), b = loss_at(v, span, receiver, at + FP_LANES);
-        fp_f64 weight_a = weight_at(v, masked, span, 1, at), weight_b = weight_at(v, masked, span, 1, at + FP_LANES);
-        numerator[pair] = v.weighted || masked ? fp_fma(weight_a, b, weight_b * a) : a + b;
+        fp_f64 weight_a = weight_at(v, 0, span, 1, at), weight_b = weight_at(v, 0, span, 1, at + FP_LANES);
+        numerator[pair] = v.weighted ? fp_fma(weight_a, b, weight_b * a) : a + b;
         denominator[pair] = a * b;
     }
     return (fraction){fp_fma(numerator[0], denominator[1], numerator[1] * denominator[0]),
                       denominator[0] * denominator[1]};
+}
+
+/* The transmitters from `at` on, which are fewer than a group. */
+FP_INLINE fraction remainder_sum(variant v, const fp_span *span, const double *receiver, int64_t at) {
+    fraction sum = {{0}, fp_splat(1)};
+    for (; at < span->count; at += FP_LANES) {
+        const fp_f64 loss = loss_at(v, span, receiver, at);
+        sum.numerator = fp_fma(sum.numerator, loss, weight_at(v, 1, span, 1, at) * sum.denominator);
+        sum.denominator *= loss;
+    }
+    return sum;
 }
 
 FP_INLINE void add_fraction(fraction more, fp_f64 *total, fp_f64 *least) {
@@ -73,17 +87,19 @@ FP_INLINE void add_fraction(fraction more, fp_f64 *total, fp_f64 *least) {
 FP_INLINE double even_sum(variant v, const fp_span *span, const double *receiver) {
     const int64_t step = SUM_GROUP * FP_LANES, whole = span->count / step * step;
     fp_f64 total = {0}, least = fp_splat(1);
-    fraction waiting = {{0}, fp_splat(1)};
-    if (whole < span->count) waiting = group_sum(v, 1, span, receiver, whole);
+    fraction waiting = remainder_sum(v, span, receiver, whole);
     for (int64_t at = 0; at < whole; at += step) {
         add_fraction(waiting, &total, &least);
-        waiting = group_sum(v, 0, span, receiver, at);
+        waiting = group_sum(v, span, receiver, at);
     }
     add_fraction(waiting, &total, &least);
     return fp_any((fp_i64)(least < LEAST_PRODUCT)) ? -1 : fp_sum(total);
 }
 
 double FP_LOOP(fp_even_sum)(const fp_span *span, const double *receiver, int exponent) {
+#if defined(FP_AVX512)
+    if (span->count < FEWEST_FOR_AVX512) return fp_even_sum_avx2(span, receiver, exponent);
+#endif
     return BY_VARIANT(even_sum, span, receiver);
 }
 
@@ -110,19 +126,20 @@ FP_INLINE void join_group(running_odds *odds, fp_f64 more) {
 /* Whole groups from `at` to `stop`. The difference of the two products is carried as a sum of non-negative terms,
    which costs no more than the second product would and keeps tiny odds accurate. Distances are found a few vectors
    early and each division is done a group late, so that the processor does not wait for either. */
-FP_INLINE void join_groups(variant v, int masked, const fp_span *span, const double *input, int64_t at, int64_t stop,
-                           double level, double q, running_odds *odds) {
+FP_INLINE void join_groups(variant v, const fp_span *span, const double *input, int64_t at, int64_t stop, double level,
+                           double q, running_odds *odds) {
     if (at >= stop) return;
-    const int uniform = !v.weighted && !masked, look_ahead = v.dimension && !masked;
+    const int uniform = !v.weighted, look_ahead = v.dimension > 0;
     const double scale = uniform ? level * q : level;
     fp_f64 product = fp_splat(1), difference = {0}, squares[LOOK_AHEAD] = {{0}};
+#pragma GCC unroll 4
     for (int k = 0; look_ahead && k < LOOK_AHEAD; k++)
         squares[k] = square_at(v.dimension, span, input, at + k * FP_LANES);
     while (at < stop) {
         fp_f64 previous = difference / product;
 #pragma GCC unroll 8
         for (int member = 0; member < ODDS_GROUP; member++, at += FP_LANES) {
-            fp_f64 weight = weight_at(v, masked, span, q, at), share = uniform ? fp_splat(1) : weight;
+            fp_f64 weight = weight_at(v, 0, span, q, at), share = uniform ? fp_splat(1) : weight;
             fp_f64 active = weight * level, idle = (1 - weight) * level, factor;
             fp_f64 *square = squares + member % LOOK_AHEAD;
             if (!look_ahead) factor = loss_at(v, span, input, at) + idle;
@@ -136,13 +153,25 @@ FP_INLINE void join_groups(variant v, int masked, const fp_span *span, const dou
     join_group(odds, difference / product * scale);
 }
 
+/* One group that holds the link's own transmitter, or is cut short. */
+FP_INLINE void join_masked_group(variant v, const fp_span *span, const double *input, int64_t at, int64_t stop,
+                                 double level, double q, running_odds *odds) {
+    fp_f64 product = fp_splat(1), difference = {0};
+    for (; at < stop && at < span->count; at += FP_LANES) {
+        const fp_f64 weight = weight_at(v, 1, span, q, at), factor = loss_at(v, span, input, at) + (1 - weight) * level;
+        difference = fp_fma(difference, factor + weight * level, weight * product);
+        product *= factor;
+    }
+    join_group(odds, difference / product * level);
+}
+
 FP_INLINE double shared_odds(variant v, const fp_span *span, const double *input, double level, double q) {
     const int64_t step = ODDS_GROUP * FP_LANES, whole = span->count / step * step;
     running_odds odds = {{0}, {0}};
     for (int64_t at = 0, stop; at < span->count; at = stop + step) {
         stop = at <= span->own && span->own < whole ? span->own / step * step : whole;
-        join_groups(v, 0, span, input, at, stop, level, q, &odds);
-        if (stop < span->count) join_groups(v, 1, span, input, stop, stop + step, level, q, &odds);
+        join_groups(v, span, input, at, stop, level, q, &odds);
+        if (stop < span->count) join_masked_group(v, span, input, stop, stop + step, level, q, &odds);
     }
     /* A product that underflowed shows as huge odds. */
     return fp_greatest_lane(odds.most) < MOST_GROUP_ODDS ? joint_lanes(odds.joint) : -1;
@@ -158,6 +187,9 @@ FP_INLINE double separate_odds(variant v, const fp_span *span, const double *los
 }
 
 double FP_LOOP(fp_even_odds)(const fp_span *span, const double *receiver, int exponent, double level, double q) {
+#if defined(FP_AVX512)
+    if (span->count < FEWEST_FOR_AVX512) return fp_even_odds_avx2(span, receiver, exponent, level, q);
+#endif
     return BY_VARIANT(shared_odds, span, receiver, level, q);
 }
 
@@ -201,6 +233,7 @@ FP_INLINE int locate_block(int dimension, int scaled, const fp_span *span, const
 #pragma GCC unroll 2
     for (int64_t at = 0; at < count; at += FP_TABLE_STEP) {
         fp_f64 squares[2];
+#pragma GCC unroll 2
         for (int half = 0; half < 2; half++)
             squares[half] = square_at(dimension, span, receiver, first + at + half * FP_LANES) * (scaled ? scale : 1);
         fp_locate(table, squares, block, at, &seen);
@@ -210,6 +243,7 @@ FP_INLINE int locate_block(int dimension, int scaled, const fp_span *span, const
 
 FP_INLINE void add_located(variant v, int masked, const fp_span *span, int64_t first, const fp_power_table *table,
                            const fp_located *block, int64_t at, fp_f64 sums[2]) {
+#pragma GCC unroll 2
     for (int half = 0; half < 2; half++) {
         fp_f64 factor, series = fp_located_power(table, -1, block, at, half, &factor);
         fp_f64 weight = weight_at(v, masked, span, 1, first + at + half * FP_LANES);

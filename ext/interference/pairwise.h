@@ -1,4 +1,4 @@
-/* Loops over many transmitters for one receiver. They do no range checks: pairwise.pyx decides which are safe. */
+/* Loops over many transmitters for one receiver. They do no range checks: pairwise.pxi decides which are safe. */
 #ifndef FP_PAIRWISE_H
 #define FP_PAIRWISE_H
 

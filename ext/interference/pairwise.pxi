@@ -46,7 +46,7 @@ cdef extern from "interference/pairwise.h" nogil:
     bint table_losses "FP_CHOOSE_WIDEST(fp_table_losses)"(
         const fp_span *, const double *, const PowerTable *, double, double, double *
     )
-    void find_range "FP_CHOOSE_WIDEST(fp_range)"(const double *, int64_t, double *, double *)
+    void find_range "FP_CHOOSE(fp_range)"(const double *, int64_t, double *, double *)
     double total_of "FP_CHOOSE_WIDEST(fp_total)"(const double *, int64_t)
 
 

@@ -5,8 +5,8 @@ import numpy as np
 from cpython.ref cimport PyObject
 from libc.stdint cimport int64_t
 
+from fastppp._ext.counts cimport compose, scratch_size, thin
 from fastppp._ext.interrupts cimport InterruptCheck, count_work
-from fastppp._ext.thinning cimport compose, scratch_size, thin
 
 
 def ladder_laws(const double[::1] unit_law, const int64_t[::1] below, const int64_t[::1] step, double keep):

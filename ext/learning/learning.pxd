@@ -1,6 +1,6 @@
 from libc.stdint cimport int64_t
 
-from fastppp._ext.draws cimport Stream
+from fastppp._ext.simulation cimport Stream
 
 
 # Defined in policies.pxi

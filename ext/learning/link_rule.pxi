@@ -11,7 +11,7 @@ from libc.math cimport log, log1p
 from libc.stdint cimport int64_t, uint64_t
 
 from fastppp._ext.bit_counts cimport count_ones
-from fastppp._ext.medium cimport Medium
+from fastppp._ext.simulation cimport Medium
 
 
 cdef double MARGIN = 1.0125  # on the odds of success, so that most links end above their need, not half of them

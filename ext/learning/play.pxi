@@ -5,8 +5,7 @@ import numpy as np
 from libc.stdint cimport int64_t, uint64_t
 
 from fastppp._ext.bit_counts cimport longest_run, ones_before
-from fastppp._ext.draws cimport uniform
-from fastppp._ext.medium cimport Medium
+from fastppp._ext.simulation cimport Medium, uniform
 
 
 cdef class Blocks:

@@ -1,4 +1,4 @@
-# The policies that pick an arm. The online samplers and the loop in play.pyx both run this code.
+# The policies that pick an arm. The online samplers and the loop in play.pxi both run this code.
 #
 # A policy keeps what it has learnt in the arrays it was given, and changes them in place. Each new block multiplies
 # the weight of all earlier evidence by `discount`.
@@ -8,7 +8,7 @@ import numpy as np
 from libc.math cimport exp, log, pow, sqrt
 from libc.stdint cimport int64_t
 
-from fastppp._ext.draws cimport Stream, as_stream, beta, gamma, uniform
+from fastppp._ext.simulation cimport Stream, as_stream, beta, gamma, uniform
 
 
 cdef extern from "learning/policies.h" nogil:

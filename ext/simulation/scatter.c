@@ -4,15 +4,16 @@
 
 #define STEP (2 * FP_DRAWS) /* interferers placed by one word from each lane */
 
-_Static_assert(FP_TILE <= FP_POWER_BLOCK && FP_TILE <= FP_FADE_STEPS * FP_DRAWS, "a tile must fit their buffers");
+_Static_assert(FP_PLACED_TILE <= FP_POWER_BLOCK && FP_PLACED_TILE <= FP_FADE_STEPS * FP_DRAWS,
+               "a tile must fit their buffers");
 
 /* Whether every u^exponent is a normal number, and no t passes FP_LARGEST_T. */
-FP_INLINE int stays_in_range(const fp_ball *ball) {
+FP_INLINE int stays_in_range(const fp_drawn_ball *ball) {
     return ball->stretch == 1 && ball->scale <= FP_LARGEST_T && ball->exponent <= 10;
 }
 
-/* The t of up to FP_TILE interferers, rounded up to a whole STEP, with u from `inner` to `outer`. */
-FP_INLINE void draw_t(fp_lanes *lanes, const fp_ball *ball, double inner, double outer, double *out,
+/* The t of up to FP_PLACED_TILE interferers, rounded up to a whole STEP, with u from `inner` to `outer`. */
+FP_INLINE void draw_t(fp_lanes *lanes, const fp_drawn_ball *ball, double inner, double outer, double *out,
                       int64_t count) {
     int64_t drawn = 0;
     for (; drawn < count; drawn += STEP)
@@ -72,16 +73,16 @@ FP_INLINE double success_product(fp_lanes *lanes, double scale, int halves, cons
     return (ratios[0] * ratios[2]) * (ratios[1] * ratios[3]);
 }
 
-double FP_LOOP(fp_success_product)(fp_stream *stream, const fp_ball *ball, double idle, int64_t count) {
+double FP_LOOP(fp_success_product)(fp_stream *stream, const fp_drawn_ball *ball, double idle, int64_t count) {
     fp_lanes lanes = fp_load_lanes(stream);
-    double product = 1, drawn[FP_TILE];
+    double product = 1, drawn[FP_PLACED_TILE];
     if (stays_in_range(ball) && ball->exponent == 1)
         product = success_product(&lanes, ball->scale, 2, drawn, idle, count);
     else if (stays_in_range(ball) && ball->exponent == 2)
         product = success_product(&lanes, ball->scale, 4, drawn, idle, count);
     else
-        for (; count > 0; count -= FP_TILE) {
-            int64_t tile = count < FP_TILE ? count : FP_TILE;
+        for (; count > 0; count -= FP_PLACED_TILE) {
+            int64_t tile = count < FP_PLACED_TILE ? count : FP_PLACED_TILE;
             draw_t(&lanes, ball, 0, 1, drawn, tile);
             product *= success_product(&lanes, 1, 0, drawn, idle, tile);
         }
@@ -89,7 +90,7 @@ double FP_LOOP(fp_success_product)(fp_stream *stream, const fp_ball *ball, doubl
     return product;
 }
 
-void FP_LOOP(fp_place)(fp_stream *stream, const fp_ball *ball, double inner, double outer, double *gains,
+void FP_LOOP(fp_place)(fp_stream *stream, const fp_drawn_ball *ball, double inner, double outer, double *gains,
                        int64_t count) {
     fp_lanes lanes = fp_load_lanes(stream);
     draw_t(&lanes, ball, inner, outer, gains, count);
@@ -101,7 +102,7 @@ void FP_LOOP(fp_place)(fp_stream *stream, const fp_ball *ball, double inner, dou
 }
 
 double FP_LOOP(fp_faded_sum)(fp_stream *stream, const double *gains, int64_t count, double log_access) {
-    double fades[FP_TILE];
+    double fades[FP_PLACED_TILE];
     fp_lanes lanes = fp_load_lanes(stream);
     fp_fill_fades(&lanes, fades, (count + FP_DRAWS - 1) / FP_DRAWS);
     fp_f64 sums[FP_PARTS] = {0};

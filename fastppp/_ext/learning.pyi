@@ -3,7 +3,7 @@ from numpy.typing import NDArray
 
 from fastppp._core.streams import State
 from fastppp._core.types import Floats, Ints
-from fastppp._ext.medium import Medium
+from fastppp._ext.simulation import Medium
 from fastppp._learning.prior import Prior
 from fastppp._loop import Requirement
 

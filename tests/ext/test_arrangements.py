@@ -4,7 +4,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from fastppp._ext.arrangements import run_given_count
+from fastppp._ext.counts import run_given_count
 
 
 def arrangements_without_run(slots, successes, length):

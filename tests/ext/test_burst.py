@@ -6,7 +6,7 @@ import mpmath
 import numpy as np
 import pytest
 
-from fastppp import kernels, reference
+from fastppp import InputError, kernels, reference
 from support import reference_values
 from support.awkward import LENGTHS, layouts
 
@@ -107,6 +107,40 @@ def test_a_dense_grid_crosses_every_change_of_method(trials):
         ours = tails(kernels, p, trials, length)
         assert_close(ours, tails(reference, p, trials, length))
         assert ((ours >= 0) & (ours <= 1)).all()
+
+
+@pytest.mark.parametrize("length", [1, 2, 5, 40])
+def test_a_likely_run_is_within_rounding_where_the_method_changes(length):
+    """The sum serves alone up to 16 (length + 1/2) trials, and then the root in vectors up to 4,096."""
+    p = np.linspace(0.01, 0.999, 60)
+    p = np.concatenate([p ** (1 / length), p[::3] ** (5 / length)])
+    for trials in [16 * length + 8, 16 * length + 9, 4096, 4097]:
+        # The recurrence, in whole numbers that count units of 2**-200.
+        unit = 2**200
+        exact_p = np.array([int(value * unit) for value in p], object)
+        chances = [0 * exact_p] * length + [exact_p**length // unit ** (length - 1)]
+        fresh = chances[-1] * (unit - exact_p) // unit
+        for _ in range(length, trials):
+            chances = [*chances[1:], chances[-1] + fresh * (unit - chances[0]) // unit]
+        exact = (chances[-1] / unit).astype(float)
+        np.testing.assert_allclose(kernels.run_probability(p, trials, length), exact, rtol=4e-14)
+
+
+@pytest.mark.parametrize("bad", [-1e-320, 1 + 2**-52, np.nan, np.inf, -np.inf])
+@pytest.mark.parametrize("place", [0, 7, 500, 20_000])
+def test_one_bad_value_among_many_is_refused_before_out_is_written(bad, place):
+    p, out = np.full(20_001, 0.5), np.full(20_001, 7.0)
+    p[place] = bad
+    for length in (4, 30):
+        with pytest.raises(InputError, match="p"):
+            kernels.run_probability(p, 20, length, out=out)
+    assert (out == 7).all()
+
+
+def test_out_may_overlap_part_of_p():
+    memory = np.random.default_rng(0).random(3000)
+    expected = kernels.run_probability(memory[:2000].copy(), 160, 5)
+    assert np.array_equal(kernels.run_probability(memory[:2000], 160, 5, out=memory[1000:]), expected)
 
 
 @both

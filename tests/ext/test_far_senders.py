@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from fastppp import Deployment, InputNotice, Loop, Radio
 from fastppp._analysis.controllability import outcome_curve
-from fastppp._ext.far_senders import FarSenders
+from fastppp._ext.counts import FarSenders
 from support.layouts import scattered
 
 Q = np.array([0.01, 0.5, 1 - 1e-12, 1])

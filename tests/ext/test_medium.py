@@ -3,7 +3,7 @@ import pytest
 
 from fastppp import Deployment, InputNotice, Radio
 from fastppp._core.streams import Streams
-from fastppp._ext.medium import Medium
+from fastppp._ext.simulation import Medium
 from support.chance import assert_counts_fit, scattered_links, success_given_senders
 
 

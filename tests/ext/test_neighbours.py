@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from fastppp import Radio, link_success
-from fastppp._ext import logistic
-from fastppp._ext.neighbours import AllSenders, InterfererSums
+from fastppp._ext import counts
+from fastppp._ext.counts import AllSenders, InterfererSums
 from fastppp._network.fixed.counts import polynomial_error
 from support.layouts import scattered, spoiling_odds
 
@@ -45,14 +45,14 @@ def test_orders_that_would_overrun_the_buffers_are_refused():
     with pytest.raises(ValueError, match="order"):
         sifted(scattered(2, Radio(3, 0)), [0], scale=1, order=65)
     with pytest.raises(ValueError, match="order"):
-        logistic.polynomials(np.ones(1), 65)
+        counts.polynomials(np.ones(1), 65)
 
 
 @pytest.mark.parametrize("order", [8, 9, 12, 17, 24, 27])
 def test_the_polynomial_keeps_within_its_bound(order):
     """The error's coefficients as a series in b, at z = strength · (b - 1), from a Fourier transform."""
     q = np.concatenate([np.geomspace(1e-9, 0.1, 9), np.linspace(0.1, 0.98, 45)])[:, None]
-    coefficients = logistic.polynomials(q.ravel(), order)
+    coefficients = counts.polynomials(q.ravel(), order)
     for strength in [0.1, 0.5, 0.9, 1]:
         z = strength * (np.exp(2j * np.pi * np.arange(128) / 128) - 1)
         step = q * np.expm1(z)
@@ -64,7 +64,7 @@ def test_the_polynomial_keeps_within_its_bound(order):
 @pytest.mark.parametrize("scale", [1, 20])
 def test_log_success_is_link_success(scale):
     deployment, q = scattered(300, Radio(2.5, 2)), np.array([0, 1e-3, 0.4, 0.9, 1])
-    found = logistic.log_success(*sifted(deployment, range(300), scale, 40), scale, q, logistic.polynomials(q, 40))
+    found = counts.log_success(*sifted(deployment, range(300), scale, 40), scale, q, counts.polynomials(q, 40))
     positions = deployment.controllers, deployment.actuators
     expected = [link_success(*positions, 2.5, deployment.radio.threshold, q=each) for each in q]
     assert_allclose(np.exp(found), expected, rtol=1e-12)

@@ -4,7 +4,7 @@ from scipy import integrate, stats
 
 import fastppp
 from fastppp._core.streams import Streams
-from fastppp._ext import draws
+from fastppp._ext import simulation
 from fastppp._ext.learning import AcksPolicy, ControllabilityPolicy, OneLink, fixed_link_law, play
 from fastppp._learning.environments import environment
 from support import PAPER_NETWORK, PAPER_RADIO
@@ -44,7 +44,7 @@ def test_the_compiled_loop_makes_the_online_samplers_choices(make):
     for arm in chosen:
         q = online.select()
         assert q == online.arms[arm]
-        level, _ = draws.sample(online._state, "uniform", 2)  # the two draws that the loop makes for a block
+        level, _ = simulation.sample(online._state, "uniform", 2)  # the two draws that the loop makes for a block
         online.observe(q, np.arange(20) < np.searchsorted(laws[arm].cumsum(), level))
 
 
@@ -61,7 +61,7 @@ def test_one_link_draws_counts_from_their_law():
 def test_blocks_of_a_deployment_have_the_exact_means(system, protocol, link):
     site, loop = scattered_links(7, noise_dbm=-12), fastppp.Loop(system, 6, 3)
     options = {"redraw": True, "link": link, "streams": Streams(0), "workers": 1}
-    setting = environment(site, loop, protocol, np.array([0.6]), **options).setting(0)
+    setting = environment(site, loop, protocol, np.array([0.6]), **options).bandit(0)
     for kind, mean in (AcksPolicy, setting.values[1] / 6), (ControllabilityPolicy, setting.values[0]):
         posterior = np.ones((1, 2))
         play(kind(posterior, Streams(3).state()), setting.blocks, np.empty(40_000, np.int64))

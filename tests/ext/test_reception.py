@@ -3,8 +3,7 @@ import pytest
 from scipy import stats
 
 from fastppp._core.streams import Streams
-from fastppp._ext.gains import Gains
-from fastppp._ext.medium import Medium
+from fastppp._ext.simulation import Gains, Medium
 from support.chance import assert_counts_fit
 from support.sinr import unpacked
 

@@ -3,7 +3,7 @@ import pytest
 
 from fastppp import Loop, reference
 from fastppp._core.types import SYSTEMS
-from fastppp._ext import tally
+from fastppp._ext import simulation
 from fastppp._loop import Requirement
 
 
@@ -19,10 +19,10 @@ def test_summaries_and_totals_match_numpy(system, slots):
     acks = np.random.default_rng(slots).random((200, len(chances), slots)) < chances[:, None]
     requirement = Requirement.of(Loop(system, slots, 1 + slots // 3))
     longest, successes, met = reference.longest_run(acks), acks.sum(axis=-1), requirement.met_by(acks)
-    summary = tally.summarise(packed(acks), slots, requirement)
+    summary = simulation.summarise(packed(acks), slots, requirement)
     np.testing.assert_array_equal(summary, np.stack([longest, successes, met], axis=-1))
 
-    totals = tally.Totals((2,), (len(chances),), slots)
+    totals = simulation.Totals((2,), (len(chances),), slots)
     totals.add(1, summary[:50])
     totals.add(1, summary[50:])
     share, means = met.mean(axis=0), met.mean(axis=1)

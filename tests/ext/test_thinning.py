@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from fastppp._ext.thinning import poisson_count_laws
+from fastppp._ext.counts import poisson_count_laws
 
 
 @pytest.mark.parametrize("slots", [1, 2, 3, 4, 5, 8, 9, 17, 32, 33, 40])

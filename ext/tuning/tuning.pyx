@@ -1,0 +1,9 @@
+"""The search for each link's setting."""
+
+from fastppp._ext.cpu cimport adopt_vector_path
+
+adopt_vector_path()
+
+include "margins.pxi"
+include "annealing.pxi"
+include "slot_rates.pxi"

@@ -1,0 +1,2 @@
+# MOVED
+from fastppp._ext.tuning import Annealer as Annealer

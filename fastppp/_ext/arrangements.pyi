@@ -1,3 +1,0 @@
-from fastppp._core.types import Floats
-
-def run_given_count(slots: int, length: int) -> tuple[Floats, Floats]: ...

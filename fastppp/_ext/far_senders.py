@@ -1,0 +1,2 @@
+# MOVED
+from fastppp._ext.counts import FarSenders as FarSenders

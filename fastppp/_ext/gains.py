@@ -1,0 +1,2 @@
+# MOVED
+from fastppp._ext.simulation import Gains as Gains

@@ -1,6 +1,0 @@
-from fastppp._core.types import Floats, Ints
-
-def polynomials(q: Floats, order: int) -> Floats: ...
-def log_success(
-    strong: Floats, bounds: Ints, sums: Floats, scale: float, q: Floats, coefficients: Floats
-) -> Floats: ...

@@ -1,3 +1,0 @@
-# MOVED
-from fastppp._ext.interference import MOST_FIELDS as MOST_FIELDS
-from fastppp._ext.interference import Multipoles as Multipoles

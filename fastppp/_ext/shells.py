@@ -1,0 +1,2 @@
+# MOVED
+from fastppp._ext.simulation import NakagamiLink as NakagamiLink

@@ -1,3 +1,0 @@
-from fastppp._core.types import Floats
-
-def escapes(spoils: Floats, q: Floats, slopes: Floats, bends: Floats) -> Floats: ...

@@ -1,2 +1,0 @@
-# MOVED
-from fastppp._ext.meta import chances_within as chances_within

@@ -1,0 +1,3 @@
+# MOVED
+from fastppp._ext.simulation import Totals as Totals
+from fastppp._ext.simulation import summarise as summarise

@@ -1,3 +1,0 @@
-from fastppp._core.types import Floats
-
-def poisson_count_laws(spoil_rates: Floats, active: Floats, per_slot: Floats, keep: Floats, lose: Floats) -> Floats: ...

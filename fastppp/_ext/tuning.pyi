@@ -1,0 +1,43 @@
+from numpy.typing import ArrayLike
+
+from fastppp._core.streams import State
+from fastppp._core.types import Floats, Ints
+
+class Margin:
+    worth: Floats
+    top: int
+    is_product: bool
+    def __init__(
+        self, worth: ArrayLike, live_slots: bool, odds_scale: float = ..., noise_scale: float = ...
+    ) -> None: ...
+    def delivery_for(self, delivery: Floats) -> Floats: ...
+    def mean_worth(
+        self,
+        odds: Floats,
+        noise: Floats,
+        delivery: Floats,
+        q: Floats,
+        power: Floats,
+        receivers: Ints,
+        senders: Ints,
+        slopes: bool,
+    ) -> tuple[Floats, ...]: ...
+
+class Annealer:
+    def __init__(
+        self,
+        odds: Floats,
+        noise: Floats,
+        delivery: Floats,
+        nodes: tuple[Ints, Ints] | None,
+        channels: int,
+        least_power: float,
+        margin: Margin,
+        channel: Ints,
+        q: Floats,
+        power: Floats,
+    ) -> None: ...
+    def place(self, links: Ints) -> None: ...
+    def run(self, moves: int, squarings: int, heat: float, last_heat: float, state: State) -> None: ...
+
+def escapes(spoils: Floats, q: Floats, slopes: Floats, bends: Floats) -> Floats: ...

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from fastppp import kernels
 from fastppp._core import extras
 from fastppp._core.types import Floats, Ints, ScalarOrArray
+from fastppp._kernels.docstrings import like
 
 __all__ = [
     "first_run",
@@ -23,18 +24,9 @@ __all__ = [
 ]
 
 
+@like(kernels.longest_run)
 def longest_run(acks: ArrayLike, axis: int = -1) -> ScalarOrArray:
-    """The longest run of ones, for compiled code.
-
-    Parameters
-    ----------
-    acks, axis
-        As in `fastppp.longest_run`. `acks` is an array of one or two dimensions.
-
-    Returns
-    -------
-    int64 or ndarray
-        The shape of `acks` without `axis`.
+    """The longest run of ones, for compiled code. `acks` is an array of one or two dimensions.
 
     Examples
     --------
@@ -46,18 +38,9 @@ def longest_run(acks: ArrayLike, axis: int = -1) -> ScalarOrArray:
     return kernels.longest_run(acks, axis)
 
 
+@like(kernels.has_run)
 def has_run(acks: ArrayLike, length: int, axis: int = -1) -> ScalarOrArray:
-    """Whether there is a run of `length` ones, for compiled code.
-
-    Parameters
-    ----------
-    acks, length, axis
-        As in `fastppp.has_run`. `acks` is an array of one or two dimensions.
-
-    Returns
-    -------
-    bool or ndarray
-        The shape of `acks` without `axis`.
+    """Whether there is a run of `length` ones, for compiled code. `acks` is an array of one or two dimensions.
 
     Examples
     --------
@@ -69,18 +52,9 @@ def has_run(acks: ArrayLike, length: int, axis: int = -1) -> ScalarOrArray:
     return kernels.has_run(acks, length, axis)
 
 
+@like(kernels.first_run)
 def first_run(acks: ArrayLike, length: int, axis: int = -1) -> ScalarOrArray:
-    """Where the first run of `length` ones starts, for compiled code.
-
-    Parameters
-    ----------
-    acks, length, axis
-        As in `fastppp.first_run`. `acks` is an array of one or two dimensions.
-
-    Returns
-    -------
-    int64 or ndarray
-        The shape of `acks` without `axis`.
+    """Where the first run of `length` ones starts, for compiled code. `acks` is an array of one or two dimensions.
 
     Examples
     --------
@@ -92,18 +66,9 @@ def first_run(acks: ArrayLike, length: int, axis: int = -1) -> ScalarOrArray:
     return kernels.first_run(acks, length, axis)
 
 
+@like(kernels.run_lengths)
 def run_lengths(acks: ArrayLike) -> tuple[Ints, Ints]:
-    """The starts and lengths of the runs of ones, for compiled code.
-
-    Parameters
-    ----------
-    acks
-        As in `fastppp.run_lengths`. It must be an array.
-
-    Returns
-    -------
-    starts, lengths : ndarray
-        int64, one value for each run, in order.
+    """The starts and lengths of the runs of ones, for compiled code. `acks` is an array.
 
     Examples
     --------
@@ -115,18 +80,9 @@ def run_lengths(acks: ArrayLike) -> tuple[Ints, Ints]:
     return kernels.run_lengths(acks)
 
 
+@like(kernels.run_probability)
 def run_probability(p: ArrayLike, trials: int, length: int) -> ScalarOrArray:
-    """The chance of a run of successes, for compiled code.
-
-    Parameters
-    ----------
-    p, trials, length
-        As in `fastppp.run_probability`. `trials` and `length` are single numbers.
-
-    Returns
-    -------
-    float64 or ndarray
-        Within 1e-11, relative, unless it underflows.
+    """The chance of a run of successes, for compiled code. `trials` and `length` are single numbers.
 
     Examples
     --------
@@ -138,18 +94,9 @@ def run_probability(p: ArrayLike, trials: int, length: int) -> ScalarOrArray:
     return kernels.run_probability(p, trials, length)
 
 
+@like(kernels.no_run_probability)
 def no_run_probability(p: ArrayLike, trials: int, length: int) -> ScalarOrArray:
-    """The chance of no run of successes, for compiled code.
-
-    Parameters
-    ----------
-    p, trials, length
-        As in `fastppp.no_run_probability`. `trials` and `length` are single numbers.
-
-    Returns
-    -------
-    float64 or ndarray
-        Within 1e-11, relative, unless it underflows.
+    """The chance of no run of successes, for compiled code. `trials` and `length` are single numbers.
 
     Examples
     --------
@@ -161,18 +108,9 @@ def no_run_probability(p: ArrayLike, trials: int, length: int) -> ScalarOrArray:
     return kernels.no_run_probability(p, trials, length)
 
 
+@like(kernels.interference)
 def interference(tx: ArrayLike, rx: ArrayLike, path_loss_exponent: float, power: ArrayLike | None = None) -> Floats:
-    """The interference at each receiver, for compiled code.
-
-    Parameters
-    ----------
-    tx, rx, path_loss_exponent, power
-        As in `fastppp.interference`. `tx` and `rx` are arrays.
-
-    Returns
-    -------
-    ndarray
-        The mean power at each receiver.
+    """The interference at each receiver, for compiled code. `tx` and `rx` are arrays.
 
     Examples
     --------
@@ -184,20 +122,11 @@ def interference(tx: ArrayLike, rx: ArrayLike, path_loss_exponent: float, power:
     return kernels.interference(tx, rx, path_loss_exponent, power=power)
 
 
+@like(kernels.link_success)
 def link_success(
     tx: ArrayLike, rx: ArrayLike, path_loss_exponent: float, threshold: float, q: float = 1.0, noise: float = 0.0
 ) -> Floats:
-    """Each link's chance of success, for compiled code.
-
-    Parameters
-    ----------
-    tx, rx, path_loss_exponent, threshold, q, noise
-        As in `fastppp.link_success`. `tx` and `rx` are arrays, and `q` is one number.
-
-    Returns
-    -------
-    ndarray
-        The chance that each link's packet is decoded, given that it transmits.
+    """Each link's chance of success, for compiled code. `tx` and `rx` are arrays, and `q` is one number.
 
     Examples
     --------

@@ -34,7 +34,9 @@ def of_sequence(find: Callable[[Bools], tuple[Ints, Ints]], to_bools: ToBools, a
 
 
 def run_length(length: int) -> int:
-    return length if type(length) is int and 0 < length < 2**63 else checks.integer("length", length)
+    if type(length) is int and 0 < length < 2**63:  # the usual case, without the cost of the general check
+        return length
+    return checks.integer("length", length)
 
 
 def along_axis(
@@ -76,7 +78,9 @@ def elementwise(
     p = checks.probabilities("p", p)
     trials = _whole_numbers("trials", trials, at_least=0)
     length = _whole_numbers("length", length, at_least=1)
-    shape = checks.broadcast_shape(p=p, trials=trials, length=length) if trials.ndim or length.ndim else p.shape
+    shape = p.shape
+    if trials.ndim or length.ndim:
+        shape = checks.broadcast_shape(p=p, trials=trials, length=length)
     if isinstance(out, np.ndarray) and _broadcasts_to(shape, out.shape):
         shape = out.shape
     result = _result_buffer("p, trials and length", shape, np.float64, out, p, trials, length)
@@ -93,6 +97,7 @@ def _fill_in_pieces(fill: FillChances, complement: bool, result: Floats, *argume
     axis = next(axis for axis in range(-result.ndim, 0) if result.shape[axis] > 1)
     for half in (slice(result.shape[axis] // 2), slice(result.shape[axis] // 2, None)):
         index: Any = (..., half, *[slice(None)] * (-1 - axis))
+        # An argument that is broadcast along this axis serves both halves whole.
         halves = (array[index] if array.ndim >= -axis and array.shape[axis] > 1 else array for array in arguments)
         _fill_in_pieces(fill, complement, result[index], *halves)
 
@@ -182,8 +187,11 @@ def _dask_along_axis(reduce: Callable[[np.ndarray], Any], dtype: DTypeLike, acks
 
 def _dask_elementwise(function: Callable[..., Any], p: Any, trials: Any, length: Any) -> Any:
     # Arguments that are not Dask arrays can be checked at once.
-    p = p if _is_dask(p) else checks.probabilities("p", p)
-    trials = trials if _is_dask(trials) else _whole_numbers("trials", trials, at_least=0)
-    length = length if _is_dask(length) else _whole_numbers("length", length, at_least=1)
+    if not _is_dask(p):
+        p = checks.probabilities("p", p)
+    if not _is_dask(trials):
+        trials = _whole_numbers("trials", trials, at_least=0)
+    if not _is_dask(length):
+        length = _whole_numbers("length", length, at_least=1)
     checks.broadcast_shape(p=p, trials=trials, length=length)
     return sys.modules["dask.array"].core.elemwise(function, p, trials, length, dtype=np.float64)

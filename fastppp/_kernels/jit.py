@@ -22,6 +22,7 @@ _NUMBERS = (types.Boolean, types.Integer, types.Float)
 
 def _external_function(name):
     """A function of `fastppp.capi` as a named symbol. Cached code can refer to a name, but not to an address."""
+    # Cython names each function's capsule after its C signature.
     signature = re.search(r'"(.*) \((.*)\)"', repr(capi.__pyx_capi__[name]))
     result, *parameters = (
         types.voidptr if "*" in word else _C_TYPES[word] for word in [signature[1], *signature[2].split(", ")]
@@ -30,9 +31,15 @@ def _external_function(name):
     return types.ExternalFunction(f"fastppp_{name}", result(*parameters))
 
 
-_longest_run, _has_run, _first_run = map(_external_function, ["longest_run", "has_run", "first_run"])
-_longest_runs, _has_runs, _first_runs = map(_external_function, ["longest_run_many", "has_run_many", "first_run_many"])
-_run_lengths, _interference, _link_success = map(_external_function, ["run_lengths", "interference", "link_success"])
+_longest_run = _external_function("longest_run")
+_longest_runs = _external_function("longest_run_many")
+_has_run = _external_function("has_run")
+_has_runs = _external_function("has_run_many")
+_first_run = _external_function("first_run")
+_first_runs = _external_function("first_run_many")
+_run_lengths = _external_function("run_lengths")
+_interference = _external_function("interference")
+_link_success = _external_function("link_success")
 
 
 def _require_array(name, value, dimensions):
@@ -76,7 +83,8 @@ def _c_arguments(acks, axis):
     """The pointer and the extents that the C functions take. The pointer keeps a converted copy alive."""
     if not -acks.ndim <= axis < acks.ndim:
         raise InputError("axis is out of range for acks")
-    bools, along = _bools(acks), axis % acks.ndim
+    bools = _bools(acks)
+    along = axis % acks.ndim
     across = acks.ndim - 1 - along
     return bools.ctypes, bools.shape[across], bools.strides[across], bools.shape[along], bools.strides[along]
 
@@ -132,7 +140,8 @@ def run_lengths(acks):
 
 
 def _chance(name):
-    one, many = _external_function(name), _external_function(f"{name}_many")
+    one = _external_function(name)
+    many = _external_function(f"{name}_many")
 
     def of_scalar(p, trials, length):
         return one(np.float64(p), _whole(trials), _whole(length))
@@ -150,7 +159,8 @@ def _chance(name):
     return choose
 
 
-run_probability, no_run_probability = _chance("run_probability"), _chance("no_run_probability")
+run_probability = _chance("run_probability")
+no_run_probability = _chance("no_run_probability")
 
 
 @register_jitable
@@ -168,12 +178,14 @@ def _dimension(tx, rx):
 
 def interference(tx, rx, path_loss_exponent, power=None):
     def compiled(tx, rx, path_loss_exponent, power=None):
-        powers, out = np.ones(len(tx)), np.empty(len(rx))
+        powers = np.ones(len(tx))
+        out = np.empty(len(rx))
         if power is not None:
             if np.asarray(power).size not in (1, len(tx)):
                 raise InputError("power must be one number, or one for each transmitter")
             powers = powers * power
-        sources, targets, dimension = _doubles(tx).ctypes, _doubles(rx).ctypes, _dimension(tx, rx)
+        sources, targets = _doubles(tx).ctypes, _doubles(rx).ctypes
+        dimension = _dimension(tx, rx)
         if _interference(sources, len(tx), targets, len(rx), dimension, path_loss_exponent, powers.ctypes, out.ctypes):
             raise InputError(
                 "interference needs finite points in 1 to 3 dimensions, path_loss_exponent > 0 and power >= 0"
@@ -189,7 +201,8 @@ def link_success(tx, rx, path_loss_exponent, threshold, q=1.0, noise=0.0):
     def compiled(tx, rx, path_loss_exponent, threshold, q=1.0, noise=0.0):
         if len(tx) != len(rx):
             raise InputError("tx and rx must have one row for each link")
-        sources, targets, dimension = _doubles(tx).ctypes, _doubles(rx).ctypes, _dimension(tx, rx)
+        sources, targets = _doubles(tx).ctypes, _doubles(rx).ctypes
+        dimension = _dimension(tx, rx)
         out = np.empty(len(rx))
         if _link_success(sources, targets, len(rx), dimension, path_loss_exponent, threshold, q, noise, out.ctypes):
             raise InputError(

@@ -6,7 +6,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from fastppp import AccuracyWarning, InputError, kernels, reference
 from fastppp._ext.interference import Float32Sum
-from fastppp._kernels import summation
 from support.field import CLOUDS, random_links
 
 both = pytest.mark.parametrize("module", [kernels, reference], ids=["kernels", "reference"])
@@ -48,6 +47,21 @@ def test_positions_that_are_float32_already(exponent, offset):
         check(kernels.link_success, tx, rx, exponent, 0.2, q=q)
 
 
+@pytest.mark.parametrize("positions", [np.float32, np.float64])
+@pytest.mark.parametrize("dimension", [1, 2, 3])
+def test_links_of_every_length_at_exponent_4(positions, dimension):
+    """One value of q takes a loop of its own, in which four factors share a division."""
+    rng = np.random.default_rng(8)
+    tx = rng.uniform(-1, 1, (1100, dimension))
+    rx = tx + rng.normal(size=tx.shape) * 10 ** rng.uniform(-6, 0, (1100, 1))
+    rx[:20] = tx[20:40] + np.r_[0, np.geomspace(1e-12, 1e-3, 19)][:, None]  # on and beside another transmitter
+    tx, rx = positions([tx, rx])
+    for threshold, q in [(1, 1), (1, 1e-3), (1e-9, 1), (1e-9, 0.5), (1e6, 1e-4), (1, 0)]:
+        check(kernels.link_success, tx, rx, 4, threshold, q=q)
+    for links in (64, 65, 1024, 1025):
+        check(kernels.link_success, tx[:links], rx[:links], 4, 0.01, q=0.5)
+
+
 @exponents
 def test_single_terms_where_no_errors_cancel(exponent):
     rng = np.random.default_rng(2)
@@ -75,7 +89,7 @@ def test_awkward_layouts_and_scales(cloud, dimension):
 @pytest.mark.parametrize("rtol", [1e-3, 1e-6])
 @pytest.mark.parametrize("tree", [False, True])
 def test_a_tolerance_still_holds(monkeypatch, rtol, tree):
-    monkeypatch.setattr(summation, "_tree_is_faster", lambda field, curves: tree)
+    monkeypatch.setattr("fastppp._kernels.interference._tree_is_faster", lambda field, curves: tree)
     tx, rx = random_links(np.random.default_rng(4), 1500)
     check(kernels.interference, tx, rx, 3.7, rtol=rtol, tolerance=rtol)
     check(kernels.link_success, tx, rx, 3.7, 1, rtol=rtol, tolerance=rtol)

@@ -5,9 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from fastppp._ext.interference import DirectSum, TreeSum
-from fastppp._kernels import summation
-from fastppp._kernels.interference import interference
-from fastppp._kernels.interference_arguments import checked_field
+from fastppp._kernels.interference import checked_field, interference, summation
 from support.awkward import LENGTHS
 from support.field import CLOUDS, log_link_success, random_links
 
@@ -18,7 +16,7 @@ clouds = pytest.mark.parametrize("cloud", CLOUDS)
 
 @pytest.fixture
 def always_tree(monkeypatch):
-    monkeypatch.setattr(summation, "_tree_is_faster", lambda field, curves: True)
+    monkeypatch.setattr("fastppp._kernels.interference._tree_is_faster", lambda field, curves: True)
 
 
 through_the_tree = pytest.mark.usefixtures("always_tree")
@@ -130,7 +128,7 @@ def test_workers_change_no_bit():
 
 def test_a_chunk_that_has_become_a_direct_sum_can_be_stopped():
     tx, rx = np.random.default_rng(8).random((2, 20_000, 2))  # links as long as the layout is wide
-    method = summation.summation(checked_field(tx, rx, 4, 1e-6, 1), None, curves=1)
+    method = summation(checked_field(tx, rx, 4, 1e-6, 1), None, curves=1)
     logs = np.zeros((1, len(rx)))
     method.cancel.set()
     with pytest.raises(InterruptedError):
@@ -150,4 +148,4 @@ def test_a_chunk_that_has_become_a_direct_sum_can_be_stopped():
 )
 def test_the_tree_is_used_only_where_it_pays(sources, receivers, rtol, method):
     tx, rx = random_links(np.random.default_rng(7), 20_000)
-    assert isinstance(summation.summation(checked_field(tx[:sources], rx[:receivers], 4, rtol, 1), None).sums, method)
+    assert isinstance(summation(checked_field(tx[:sources], rx[:receivers], 4, rtol, 1), None).sums, method)

@@ -3,8 +3,7 @@
 import mpmath
 import numpy as np
 
-from fastppp._kernels.interference import _log_success
-from fastppp._kernels.interference_arguments import checked_field
+from fastppp._kernels.interference import _log_success, checked_field
 
 
 def _clustered(rng, count, dimension):

@@ -1,1 +1,0 @@
-"""The NumPy twins of the kernels."""

@@ -19,7 +19,7 @@ from bench import cases
 from bench.harness import duration, measure
 from fastppp import __version__
 from fastppp._core.parallel import usable_cores
-from fastppp._ext.cpu import VECTOR_PATH
+from fastppp._ext.cpu import SUPPORTED_PATHS, VECTOR_PATH
 
 GROUPS = [module.name for module in pkgutil.iter_modules(cases.__path__)]
 
@@ -39,7 +39,11 @@ def machine() -> dict[str, object]:
 
 def goals(row: dict) -> str:
     targets = [("", row["goal"], row["ratio"])] if row["goal"] else []
-    targets += [(f" {name}", goal, row["peers"][name] / row["ours"]) for name, goal in row["peer_goals"].items()]
+    for name, goal in row["peer_goals"].items():
+        # Where a peer is built in several ways, as in "C at 512 bits", the fastest counts.
+        times = [seconds for peer, seconds in row["peers"].items() if peer.partition(" at ")[0] == name]
+        if times:
+            targets.append((f" {name}", goal, min(times) / row["ours"]))
     return ", ".join(f"{goal:.3g}×{name}{'' if ratio >= goal else ' missed'}" for name, goal, ratio in targets)
 
 
@@ -64,12 +68,12 @@ def run_group(group: str, match: str, baseline_rows_only: bool) -> list[dict]:
     return rows
 
 
-def run_on_baseline(groups: list[str], match: str) -> list[dict]:
+def run_on_path(path: str, groups: list[str], match: str) -> list[dict]:
     """The path is chosen at import, so forcing it takes a new process."""
     with tempfile.TemporaryDirectory() as folder:
-        output = Path(folder, "baseline.json")
+        output = Path(folder, "rows.json")
         command = [sys.executable, "-m", "bench", *groups, "--match", match, "--json", str(output), "--baseline-rows"]
-        subprocess.run(command, env=os.environ | {"FASTPPP_SIMD": "baseline"}, check=True)
+        subprocess.run(command, env=os.environ | {"FASTPPP_SIMD": path}, check=True)
         return json.loads(output.read_text())["rows"]
 
 
@@ -78,7 +82,7 @@ def main() -> None:
     parser.add_argument("groups", nargs="*", default=GROUPS, help=f"any of {', '.join(GROUPS)} (default: all)")
     parser.add_argument("--match", default="", help="only rows whose name holds this text")
     parser.add_argument("--json", type=Path, default=Path("build", "bench.json"), help="default: %(default)s")
-    parser.add_argument("--no-baseline", action="store_true", help="skip the rows on the forced baseline path")
+    parser.add_argument("--no-baseline", action="store_true", help="skip the rows on the narrower vector paths")
     parser.add_argument("--baseline-rows", action="store_true", help=argparse.SUPPRESS)
     options = parser.parse_args()
 
@@ -86,8 +90,9 @@ def main() -> None:
         print(", ".join(f"{key}: {value}" for key, value in machine().items()), end="\n\n")
         print("| work | path | ours | peers | ratio to the fastest | goal | limit |\n" + "|---" * 7 + "|", flush=True)
     rows = [row for group in options.groups for row in run_group(group, options.match, options.baseline_rows)]
-    if VECTOR_PATH != "baseline" and not options.no_baseline:
-        rows += run_on_baseline(options.groups, options.match)
+    if not (options.no_baseline or options.baseline_rows):
+        for path in reversed(SUPPORTED_PATHS[: SUPPORTED_PATHS.index(VECTOR_PATH)]):
+            rows += run_on_path(path, options.groups, options.match)
     options.json.parent.mkdir(parents=True, exist_ok=True)
     options.json.write_text(json.dumps({"machine": machine(), "rows": rows}, indent=1))
 

@@ -46,7 +46,7 @@ class Case:
     bound: Bound | None = None
     # How many times `ours` does the work of one peer call, where a peer is too slow to run at full size.
     peer_scale: float = 1.0
-    on_baseline: bool = False  # also run with the baseline vector path forced
+    on_baseline: bool = False  # also run on each narrower vector path, down to the baseline
     peer_goals: Mapping[str, float] = field(default_factory=dict)  # over one peer, whether or not it is the fastest
 
 

@@ -55,7 +55,7 @@ def agrees_in(dtype: str):
 def compiled_peers(name: str, sizes: tuple[int, ...], tx: np.ndarray, rx: np.ndarray, **constants: float) -> dict:
     axes, out = (*tx.T, *rx.T), np.empty(len(rx), rx.dtype)
     return {
-        "C": if_available(in_c, f"{name}_{rx.dtype}", out, *sizes, *axes, *constants.values()),
+        **in_c(f"{name}_{rx.dtype}", out, *sizes, *axes, *constants.values()),
         "JAX": if_available(in_jax, getattr(peers, f"{name}_jax"), *axes, **constants),
     }
 
@@ -100,15 +100,19 @@ def tree(layout: str, positions: np.ndarray, exponent: float, rtol: float = 1e-6
 
 def direct_cases() -> Iterator[Case]:
     bound = partial(multiplications, pairs=4096**2)
-    yield direct_interference(4096, 4.0, goal=1.3, peer_goals={"Numba": 1.2}, bound=bound(3), on_baseline=True)
-    yield direct_interference(4096, 3.7, goal=4, bound=bound(8), on_baseline=True)
-    yield direct_interference(4096, 4.0, "float32", goal=1.1, bound=bound(3, dtype="float32"), on_baseline=True)
-    yield direct_interference(4096, 3.7, "float32", goal=2, bound=bound(9, dtype="float32"), on_baseline=True)
+    yield direct_interference(4096, 4.0, goal=1.3, peer_goals={"C": 2}, bound=bound(3), on_baseline=True)
+    yield direct_interference(4096, 3.7, goal=4, peer_goals={"C": 6}, bound=bound(8), on_baseline=True)
+    yield direct_interference(
+        4096, 4.0, "float32", peer_goals={"C": 1.5}, bound=bound(3, dtype="float32"), on_baseline=True
+    )
+    yield direct_interference(
+        4096, 3.7, "float32", peer_goals={"C": 2.5}, bound=bound(9, dtype="float32"), on_baseline=True
+    )
     yield direct_interference(10, 4.0)
     yield direct_interference(10, 3.7)
     yield direct_links(4096, 4.0, peer_goals={"Numba": 2}, bound=bound(4), on_baseline=True)
     yield direct_links(4096, 3.7, goal=2, bound=bound(10), on_baseline=True)
-    yield direct_links(4096, 4.0, "float32", bound=bound(4, dtype="float32"))
+    yield direct_links(4096, 4.0, "float32", peer_goals={"C": 1.2}, bound=bound(4, dtype="float32"), on_baseline=True)
     yield direct_links(4096, 3.7, "float32", bound=bound(10, dtype="float32"))
     yield direct_links(10, 4.0)
 

@@ -74,7 +74,7 @@ def recurrences(p: np.ndarray, trials: int, length: int) -> dict:
     """JAX unrolls the recurrence, which takes too long to compile for many trials."""
     found = {
         "Numba": partial(peers.run_probability_numba, p, trials, length),
-        "C": if_available(in_c, "run_probability", np.empty_like(p), len(p), p, trials, length),
+        **in_c("run_probability", np.empty_like(p), len(p), p, trials, length),
     }
     if trials <= 20:
         found["JAX"] = if_available(in_jax, peers.run_probability_jax, p, trials=trials, length=length)
@@ -85,9 +85,9 @@ def burst_cases(rng: np.random.Generator) -> Iterator[Case]:
     p = rng.random(1_000_000)
     yield Case(
         "run_probability, 1e6 values, 20 trials, length 4",
-        partial(kernels.run_probability, p, 20, 4),
+        partial(kernels.run_probability, p, 20, 4, out=np.empty_like(p)),
         recurrences(p, 20, 4) | {"NumPy": partial(peers.run_probability_numpy, p, 20, 4)},
-        peer_goals={"Numba": 8},
+        peer_goals={"Numba": 8, "C": 1.5},
         bound=moving_the_data(p, p.nbytes),
         on_baseline=True,
     )
@@ -98,12 +98,22 @@ def burst_cases(rng: np.random.Generator) -> Iterator[Case]:
         compare=same_but_for_the_tail,
         bound=moving_the_data(p, p.nbytes),
     )
-    for trials, length in [(100, 5), (200, 5), (1_000, 10)]:
+    some, out = p[:100_000], np.empty(100_000)
+    # A short run in few trials is the hardest case: too many terms for the sum, and too few trials to slow the peers.
+    for trials, length in [(20, 4), (50, 2), (50, 5), (100, 5), (160, 5), (300, 10), (1_000, 10)]:
         yield Case(
             f"run_probability, 1e5 values, {trials:,} trials, length {length}",
-            partial(kernels.run_probability, p[:100_000], trials, length),
-            recurrences(p[:100_000], trials, length),
+            partial(kernels.run_probability, some, trials, length, out=out),
+            recurrences(some, trials, length),
+            peer_goals={"C": 1.5},
+            on_baseline=trials == 160,
         )
+    yield Case(
+        "no_run_probability, 1e5 values, 160 trials, length 5",
+        partial(kernels.no_run_probability, some, 160, 5, out=out),
+        {"Numba": lambda: 1 - peers.run_probability_numba(some, 160, 5)},
+        compare=same_but_for_the_tail,
+    )
     yield Case(
         "run_probability, one scalar",
         lambda: kernels.run_probability(0.7, 20, 4),

@@ -10,17 +10,18 @@ from pathlib import Path
 
 import numpy as np
 
-from bench.harness import PeerUnavailable, Work
+from bench.harness import PeerUnavailable, Work, if_available
+from fastppp._ext.cpu import SUPPORTED_PATHS
 
 
 @cache
-def _library() -> ctypes.CDLL:
+def _library(flags: tuple[str, ...]) -> ctypes.CDLL:
     """Compiled and linked apart, since linking with -ffast-math switches the whole process to flush-to-zero."""
     compiler, source = shlex.split(os.environ.get("CC", "cc")), Path(__file__).with_name("kernels.c")
     with tempfile.TemporaryDirectory() as folder:
         try:
             for step in (
-                ["-O3", "-march=native", "-ffast-math", "-fPIC", "-c", str(source), "-o", "kernels.o"],
+                ["-O3", "-march=native", *flags, "-ffast-math", "-fPIC", "-c", str(source), "-o", "kernels.o"],
                 ["-shared", "kernels.o", "-o", "kernels.so", "-lmvec", "-lm"],
             ):
                 subprocess.run(compiler + step, cwd=folder, check=True, capture_output=True)
@@ -29,9 +30,17 @@ def _library() -> ctypes.CDLL:
             raise PeerUnavailable("it needs a C compiler and glibc's libmvec") from error
 
 
-def in_c(name: str, out: np.ndarray, *arguments: np.ndarray | int | float) -> Work:
-    """Calls `name(*arguments, out)` of kernels.c. Whole numbers are passed as size_t, and floats as double."""
-    function = getattr(_library(), name)
+def in_c(name: str, out: np.ndarray, *arguments: np.ndarray | int | float) -> dict[str, Work | PeerUnavailable]:
+    """Peers that call `name(*arguments, out)` of kernels.c: with AVX-512, one for each width, since either can win."""
+    builds: dict[str, tuple[str, ...]] = {"C": ()}
+    if "avx512" in SUPPORTED_PATHS:
+        builds = {f"C at {bits} bits": (f"-mprefer-vector-width={bits}",) for bits in (256, 512)}
+    return {peer: if_available(_c_call, flags, name, out, *arguments) for peer, flags in builds.items()}
+
+
+def _c_call(flags: tuple[str, ...], name: str, out: np.ndarray, *arguments: np.ndarray | int | float) -> Work:
+    """Whole numbers are passed as size_t, and floats as double."""
+    function = getattr(_library(flags), name)
     converted = [
         np.ascontiguousarray(each).ctypes.data_as(ctypes.c_void_p)
         if isinstance(each, np.ndarray)

@@ -3,6 +3,13 @@ VENV := .venv
 BIN := $(VENV)/bin
 SOURCES := setup.py $(wildcard ext/*/* fastppp/*.pxd)
 BUILD_REQUIRES := import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["build-system"]["requires"])
+# The tests of the loops that have an AVX-512 form. All the other loops run on AVX2 whether or not it is there.
+WIDEST_TESTS := $(patsubst %,tests/ext/test_%.py,burst float32 interference link_success power_table treecode)
+
+# Compiling all of SciPy and Matplotlib to bytecode would take as long as the kernels do. So pip leaves it, and Python
+# caches the few modules that are used.
+QUICK_INSTALL := $(BIN)/pip install -q --no-compile
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test bench docs pictures lint build clean
 
@@ -15,6 +22,9 @@ demo: $(VENV)/built $(VENV)/has-plot
 test: $(VENV)/built $(VENV)/has-dev
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 8
 	FASTPPP_SIMD=baseline $(BIN)/python -m pytest -q -n auto --maxprocesses 8 tests/ext tests/analysis tests/simulation
+	if $(BIN)/fastppp info | grep -q avx512; then \
+		FASTPPP_SIMD=avx2 $(BIN)/python -m pytest -q -n auto --maxprocesses 8 $(WIDEST_TESTS); \
+	fi
 
 bench: $(VENV)/built $(VENV)/has-bench
 	$(BIN)/python -m bench
@@ -45,13 +55,18 @@ $(BIN)/python:
 $(VENV)/built: pyproject.toml $(SOURCES) | $(BIN)/python
 	@echo "Compiling the kernels, which takes about a minute from scratch"
 	@if [ "$(filter pyproject.toml,$?)" ]; then \
-		$(BIN)/pip install -q $$($(BIN)/python -c '$(BUILD_REQUIRES)') && $(BIN)/pip install -q --no-build-isolation -e .; \
+		$(QUICK_INSTALL) $$($(BIN)/python -c '$(BUILD_REQUIRES)') && $(QUICK_INSTALL) --no-build-isolation -e .; \
 	else \
 		$(BIN)/python setup.py -q build_ext --inplace; \
 	fi
+	@$(BIN)/python -c 'from fastppp import *'
 	@touch $@
 
 # The checkout is installed by now, so pip only adds what the extra needs.
+$(VENV)/has-plot: pyproject.toml | $(VENV)/built
+	$(QUICK_INSTALL) 'fastppp[plot]'
+	@touch $@
+
 $(VENV)/has-%: pyproject.toml | $(VENV)/built
 	$(BIN)/pip install -q 'fastppp[$*]'
 	@touch $@

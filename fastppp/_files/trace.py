@@ -186,7 +186,7 @@ def read_log(
         )
     else:
         table = text_logs.read_matches(text, name, regex)
-    index = None if column is None else table.find(argument("column"), column)
+    index = None if column is None else table.find("column", column)
     log = Log(table, index, kind, marks, counting, limit, is_captured=regex is not None, text="" if regex else text)
     return log.narrowed(where) if where else log
 
@@ -326,7 +326,7 @@ class Log:
         if not isinstance(outcome, SeveralSendersError):
             yield Sender({}, outcome)
             return
-        index = self.table.find(keyword("where"), outcome.key)
+        index = self.table.find("where", outcome.key)
         row_numbers = self._row_numbers()
         distinct, codes = self.table.levels(index)
         groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])

@@ -12,9 +12,8 @@ from fastppp._core import checks
 from fastppp._core.errors import InputError
 from fastppp._core.messages import argument, keyword, notice
 from fastppp._core.types import Floats
-from fastppp._files.headings import DEGREES, bracketed_words, unit_named, words
+from fastppp._files.cells import DEGREES, bracketed_words, is_number, unit_named, words
 from fastppp._files.layouts.formats import FeatureTable
-from fastppp._files.numbers import is_number
 from fastppp._files.tables import Table
 
 Columns: TypeAlias = Sequence[str] | Mapping[str, str | int]
@@ -275,7 +274,7 @@ def _may_be_ids(values: Floats) -> bool:
 
 def _from_user(table: Table, columns: Columns) -> Meanings:
     if isinstance(columns, Mapping):
-        given = {table.find(argument("columns") + f"[{name!r}]", wanted): name for name, wanted in columns.items()}
+        given = {table.find(f"columns[{name!r}]", wanted): name for name, wanted in columns.items()}
         if len(given) < len(columns):
             raise InputError(argument("columns") + f" gives one column two meanings: {checks.shown(columns)}")
     elif len(columns) > table.width or any(table.texts(extra, 1)[0] for extra in range(len(columns), table.width)):

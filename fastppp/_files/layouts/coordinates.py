@@ -10,10 +10,9 @@ from fastppp._core.errors import InputError
 from fastppp._core.extras import require
 from fastppp._core.messages import argument, keyword, notice
 from fastppp._core.types import Floats
-from fastppp._files.headings import DEGREES, METRES_PER_UNIT, unit_named, words
+from fastppp._files.cells import DEGREES, METRES_PER_UNIT, to_ascii, unit_named, words
 from fastppp._files.layouts.columns import Meaning, Plan
 from fastppp._files.layouts.formats import FeatureTable
-from fastppp._files.numbers import to_ascii
 from fastppp._files.tables import Table
 
 # The WGS 84 ellipsoid.

@@ -13,7 +13,7 @@ from fastppp._core import checks
 from fastppp._core.errors import InputError
 from fastppp._core.messages import argument, keyword, notice
 from fastppp._core.types import Bools, Floats
-from fastppp._files.headings import TRUTH_WORDS, words
+from fastppp._files.cells import TRUTH_WORDS, words
 from fastppp._files.layouts.columns import ENDS, Plan, heading_words, is_numeric
 from fastppp._files.tables import Table
 from fastppp._network.deployment import named_gateways
@@ -258,7 +258,7 @@ def gateway_rows(table: Table, plan: Plan, labels: list[str], gateways: Gateways
 def _rows_holding(table: Table, wanted: Mapping[str, object]) -> Bools:
     chosen = np.full(len(table), bool(wanted))
     for heading, value in wanted.items():
-        column = table.find(argument("gateways"), heading)
+        column = table.find("gateways", heading)
         cells = table.texts(column)
         values = value if isinstance(value, list | tuple) else [value]
         chosen &= np.isin([cell.casefold() for cell in cells], [str(each).casefold() for each in values])

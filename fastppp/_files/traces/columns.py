@@ -18,11 +18,9 @@ from fastppp._core import checks
 from fastppp._core.errors import InputError
 from fastppp._core.messages import Message, argument, keyword, notice
 from fastppp._core.types import Bools, Floats, Ints
-from fastppp._files.headings import OUTCOME_WORDS, TRUTH_WORDS, words
-from fastppp._files.numbers import parse_number
+from fastppp._files.cells import OUTCOME_WORDS, TRUTH_WORDS, parse_number, words
 from fastppp._files.tables import Table
-from fastppp._files.tables.cells import Levels
-from fastppp._files.tables.table import GAPS
+from fastppp._files.tables.table import GAPS, Levels
 from fastppp._files.traces import counters
 
 Kind: TypeAlias = Literal["acks", "losses", "sequence"]
@@ -483,7 +481,7 @@ class Deadline:
 
     def met(self, table: Table, columns: list[Column], arrived: Bools) -> Bools:
         """Which of the rows whose packets `arrived` were in time."""
-        indices = [table.find(argument("delay_column"), wanted) for wanted in self.columns]
+        indices = [table.find("delay_column", wanted) for wanted in self.columns]
         indices = indices or [_only_delay_column(table, columns).index]
         table.require_aligned(indices)
         if not arrived.any():

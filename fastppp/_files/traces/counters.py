@@ -327,8 +327,9 @@ def _starts_again(before: list[int], after: list[int], *, to_start: bool, expect
         return False
     all_repeat = set(old[:3]) <= set(before)
     if not old or depth < _SHORTEST_REPLAY:
-        # So short a step says little. It takes every other sign, and a counter that is not just past a wrap.
-        return len(old) >= 3 and rises and all_repeat and max(before[-LATENESS - 1 :]) < LATENESS
+        # So short a step says little. It takes every other sign, an orderly link, and no wrap just before.
+        is_orderly = late <= 1 and max(before[-LATENESS - 1 :]) < LATENESS
+        return len(old) >= 3 and rises and all_repeat and is_orderly
     if len(old) >= 3:
         return expected or rises or repeats >= 3
     if len(old) == 2 and expected:

@@ -14,7 +14,7 @@ from fastppp._core import checks
 from fastppp._core.errors import InputError
 from fastppp._core.messages import keyword, notice
 from fastppp._core.types import Bools, Floats, Ints
-from fastppp._files.headings import words
+from fastppp._files.cells import words
 from fastppp._files.tables import Table
 from fastppp._files.traces import counters
 from fastppp._files.traces.columns import MEASURES, Column, meanings, names_sender
@@ -68,7 +68,7 @@ def column_for(table: Table, key: str | int) -> int:
         for fits in is_same, ends_so, has_all:
             if sum(fits) == 1:
                 return fits.index(True)
-    return table.find(keyword("where"), key)
+    return table.find("where", key)
 
 
 def rows_with(column: Column, wanted: Sequence[object]) -> Bools:

@@ -13,7 +13,6 @@ import numpy as np
 import pandas as pd
 
 import fastppp
-from fastppp._files.figure import save_figure
 from fastppp._files.surveys.fit import least_squares
 from fastppp._plots.canvas import COLOURS, legend_below, new_figure
 
@@ -92,7 +91,7 @@ def main(folder: Path, picture: Path | None) -> None:
     paths = paths.drop(columns="pdr").assign(metres=metres)[metres > 0]
     geometry_against_gains(paths, places, power_law(paths, axes[3]))
     if picture:
-        save_figure(figure, picture)
+        figure.savefig(picture, dpi=130)
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from fastppp import kernels
 from fastppp._core.types import Bools, Floats
-from fastppp._ext.arrangements import run_given_count
+from fastppp._ext.counts import run_given_count
 from fastppp._loop import Loop, Requirement
 
 _CANDIDATES_AT_ONCE = 64

@@ -13,9 +13,9 @@ from support import REPOSITORY
 PACKAGE = Path(fastppp.__file__).parent
 # A module may import from its own package and from those after it.
 LAYERS = [
-    *["__main__", "_cli", "_studies", "_report", "_learning", "_simulation", "_analysis", "_files", "_control"],
-    *["_plots", "_network", "_blocks", "_loop", "numba", "kernels", "reference", "_kernels", "capi", "_core", "_ext"],
-    "_version",
+    *["__main__", "_cli", "_studies", "_report", "_learning", "_evaluation", "_simulation", "_analysis", "_files"],
+    *["_control", "_plots", "_network", "_blocks", "_loop", "numba", "kernels", "reference", "_kernels", "capi"],
+    *["_core", "_ext", "_version"],
 ]
 
 

@@ -13,7 +13,7 @@ from bench.regret import PAPER
 from fastppp._blocks import outcomes_given_count
 from fastppp._core.streams import Streams
 from fastppp._ext import simulation
-from fastppp._learning.links.goal import Goal
+from fastppp._learning.link_learning import LinkGoal
 
 LOOP = fastppp.Loop("restless", 20, 4)
 ARMS = fastppp.ThompsonSampler().arms
@@ -81,7 +81,7 @@ def link_learning(links, protocol, target):
     """Nodes at random in a square, in closest pairs. Only ours also works out whether the target can be met."""
     site = fastppp.Deployment.from_nodes(np.random.default_rng(0).random((2 * links, 2)), fastppp.Radio(3, 6))
     loop, per_block = fastppp.Loop("rested", 20, 4), protocol == "block"
-    goal = Goal.checked(loop, protocol, target, 1)
+    goal = LinkGoal.checked(loop, protocol, target, 1)
     successes, trials = (outcomes_given_count(loop)[0], 1) if per_block else (np.arange(21.0), 20)
 
     def ours():

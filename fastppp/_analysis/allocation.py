@@ -19,8 +19,7 @@ from fastppp._core.parallel import slices
 from fastppp._core.progress import report_chunk
 from fastppp._core.streams import Streams
 from fastppp._core.types import Bools, Floats, Ints
-from fastppp._ext.annealing import Annealer
-from fastppp._ext.margins import Margin
+from fastppp._ext.tuning import Annealer, Margin
 from fastppp._network import Access, FixedNetwork
 from fastppp._network.links import Nodes
 

@@ -14,8 +14,7 @@ import scipy
 from fastppp._blocks import binomial_pmf
 from fastppp._core.progress import report_chunk
 from fastppp._core.types import Bools, Floats, Ints
-from fastppp._ext.margins import Margin
-from fastppp._ext.slot_rates import escapes
+from fastppp._ext.tuning import Margin, escapes
 from fastppp._network.links import Nodes
 
 EXACT = 1e-10  # the finest tolerance on a level
@@ -115,8 +114,6 @@ class Group:
 
     def log_scores(self, q: Floats, power: Floats) -> Floats:
         return np.log(np.maximum(q, _LEAST_CHANCE)) + self.log_chances(q, power)
-
-    log_figures = log_scores  # MOVED
 
     def log_chances(self, q: Floats, power: Floats, links: Ints | None = None) -> Floats:
         """Of `links`, or of all."""

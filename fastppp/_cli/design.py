@@ -14,11 +14,11 @@ from dataclasses import replace
 
 from fastppp._cli import options as flags
 from fastppp._cli import terminal
-from fastppp._core import checks
 from fastppp._core.types import OBJECTIVES
-from fastppp._studies.design import design
+from fastppp._report.document import Paragraph
+from fastppp._studies.design import Design, Search
 from fastppp._studies.scenario import read_scenario
-from fastppp._studies.scenario.keys import TABLES
+from fastppp._studies.scenario.tables import TABLES
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -45,19 +45,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="on a layout, list this many links (default: %(default)s)",
     )
+    parser.add_argument(
+        "--verbose", action="store_true", help="with a plant, also print the other protocol, and what other loops give"
+    )
+    flags.add_check(parser)
     flags.add_workers(parser)
     flags.add_outputs(parser, "report.html, design.png and its numbers as CSV")
 
 
-def run(options: argparse.Namespace) -> None:
+def run(options: argparse.Namespace) -> int:
     overrides = {key: value for key, value in vars(options).items() if key in TABLES["design"] and value is not None}
-    scenario = replace(read_scenario(options.scenario), **overrides)
-    weakest = checks.integer("--weakest", options.weakest, at_least=0)
+    scenario = read_scenario(options.scenario)._with_design(**overrides)
+    flags.require_plant_to_check(options, scenario.plant)
     flags.prepare_folder(options.out)
-    with terminal.stopwatch("Searching for the best q"):
-        result = design(scenario, weakest=weakest, workers=options.workers)
-    terminal.print_result(options.json, result.to_dict(), str(result))
-    if options.out:
-        with terminal.stopwatch("Drawing"):
-            written = result.save(options.out)
-        terminal.print_written(written)
+    monitor = terminal.Terminal()
+    design = Design(Search(scenario, options.weakest, options.workers, monitor))
+    document = design._document()
+    if scenario.plant is not None and not options.verbose:
+        source = "The report, like --verbose," if options.out else "--verbose"
+        document = replace(
+            document, details=[Paragraph(f"{source} shows what other settings and other loops would give.")]
+        )
+    return terminal.present(design, options, monitor, document)

@@ -8,7 +8,7 @@ import argparse
 from importlib.resources import files
 
 from fastppp._core import checks
-from fastppp._report.text import table
+from fastppp._report.document import Table
 
 
 def _examples() -> dict[str, str]:
@@ -23,6 +23,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     examples = _examples()
     if options.name is None:
-        print(table([(name, text.partition("\n")[0].lstrip("# ")) for name, text in examples.items()]))
+        print(Table("", (), [(name, text.partition("\n")[0].lstrip("# ")) for name, text in examples.items()]))
     else:
         print(examples[checks.choice("NAME", options.name, list(examples))], end="")

@@ -9,15 +9,14 @@ example:
 """
 
 import argparse
+from functools import partial
 from pathlib import Path
 
 from fastppp._cli import options as flags
 from fastppp._cli import terminal
 from fastppp._core import checks
-from fastppp._files.figure import save_figure
-from fastppp._files.output import write_csv
-from fastppp._plots.chart import chart_columns, chart_figure
-from fastppp._studies.paper_charts import CHARTS
+from fastppp._report.folder import save_results
+from fastppp._studies.paper_charts import CHARTS, chart_columns, chart_figure
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,16 +30,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    runs, rng = checks.integer("--runs", options.runs, at_least=2), checks.generator(options.seed)
+    runs = checks.integer("runs", options.runs, at_least=2)
+    rng = checks.generator(options.seed)
     flags.prepare_folder(options.out)
-    written = []
-    with terminal.progress_bar(len(CHARTS), "figures") as progress:
+    charts = {}
+    with terminal.Terminal().counting(len(CHARTS), "figures") as progress:
         for name, compute in CHARTS.items():
-            chart = compute(runs, rng, options.workers)
-            table, picture = options.out / f"{name}.csv", options.out / f"{name}.{options.format}"
-            write_csv(table, chart_columns(chart))
-            save_figure(chart_figure(chart), picture)
-            written += [picture, table]
+            charts[name] = compute(runs, rng, options.workers)
             if progress:
                 progress(1)
-    terminal.print_written(written)
+    tables = {f"{name}.csv": chart_columns(chart) for name, chart in charts.items()}
+    pictures = {f"{name}.{options.format}": partial(chart_figure, chart) for name, chart in charts.items()}
+    terminal.print_written(save_results(options.out, tables, pictures))

@@ -11,7 +11,7 @@ from fastppp._cli import options as flags
 from fastppp._cli import terminal
 from fastppp._core.parallel import usable_cores
 from fastppp._ext import cpu
-from fastppp._report.text import table
+from fastppp._report.document import Table
 from fastppp._version import __version__
 
 _EXTRAS = {
@@ -54,4 +54,4 @@ def run(options: argparse.Namespace) -> None:
         report["vector_path"] = f"{cpu.VECTOR_PATH} (capped by FASTPPP_SIMD)"
     rows = [(name.replace("_", " "), value) for name, value in report.items()]
     rows += [(f"{name} extra", f"{_EXTRAS[name]} {found or 'not installed'}") for name, found in extras.items()]
-    print(table(rows))
+    print(Table("", (), rows))

@@ -13,9 +13,9 @@ from functools import cache
 from importlib import import_module
 from typing import NoReturn
 
-from fastppp._cli.messages import in_command_terms
+from fastppp._cli.terminal import in_command_terms, say
 from fastppp._core.errors import AccuracyWarning, InputError, InputNotice
-from fastppp._core.messages import message_of
+from fastppp._core.messages import Message, message_of
 from fastppp._version import __version__
 
 # Each is a module here with `add_arguments(parser)` and `run(options) -> int | None`. Its docstring is its help.
@@ -66,13 +66,8 @@ def _options(arguments: Sequence[str]) -> argparse.Namespace:
     return options
 
 
-def _say(message: object) -> None:
-    over_progress_bar = "\r\033[K" if sys.stderr.isatty() else ""
-    print(f"{over_progress_bar}fastppp: {message}", file=sys.stderr)
-
-
-def _fail(message: object, status: int = 2) -> int:
-    _say(message)
+def _fail(message: str, status: int = 2) -> int:
+    say(message)
     return status
 
 
@@ -90,14 +85,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = None
 
     def worded(problem: BaseException | str) -> str:
-        message = problem if isinstance(problem, str) else message_of(problem)
+        message = Message(problem) if isinstance(problem, str) else message_of(problem)
         return message if options is None else in_command_terms(message, options.parser, arguments)
 
     try:
         with warnings.catch_warnings():
             for category in InputNotice, AccuracyWarning:
                 warnings.simplefilter("default", category)
-            say_once = cache(_say)  # a sweep may read one file at every point
+            say_once = cache(say)  # a sweep may read one file at every point
             warnings.showwarning = lambda message, *_, **__: say_once(f"note: {worded(message)}")
             options = _options(arguments)
             if not has_output and getattr(options, "out", None) is None:

@@ -1,13 +1,14 @@
 """Flags that mean the same in every command."""
 
 import argparse
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from fastppp._core.errors import InputError
 from fastppp._core.types import PROTOCOLS
-from fastppp._files.numbers import DECIMAL_MARKS
-from fastppp._plots.canvas import matplotlib_module
+from fastppp._files.cells import DECIMAL_MARKS
 
 
 def count(text: str) -> int:
@@ -70,10 +71,25 @@ def add_outputs(parser: argparse.ArgumentParser, files: str) -> None:
     parser.add_argument("--out", type=Path, metavar="DIR", help=f"write {files} into this folder")
 
 
+def add_check(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--check", action="store_true", help="exit with status 1 unless every loop is shown to be stable"
+    )
+
+
+def require_plant_to_check(options: argparse.Namespace, plant: object) -> None:
+    if options.check and plant is None:
+        raise InputError("--check is about the stability of a plant, and there is none: add one, or drop --check")
+
+
+def values(options: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:
+    """Of some flags, as keyword arguments."""
+    return {name: getattr(options, name) for name in names}
+
+
 def prepare_folder(folder: Path | None) -> None:
-    """Call before the work starts, so that a missing Matplotlib or a bad path costs none of it."""
+    """Call before the work starts, so that a bad path costs none of it."""
     if folder is not None:
-        matplotlib_module()
         if folder.is_file():
             raise InputError(f"--out must name a folder, and {folder} is a file")
         folder.mkdir(parents=True, exist_ok=True)

@@ -14,13 +14,13 @@ from typing import Any
 
 from fastppp._cli import options as flags
 from fastppp._cli import terminal
-from fastppp._files.figure import save_figure
-from fastppp._files.output import write_csv
-from fastppp._files.survey import read_survey
-from fastppp._files.surveys import columns, levels, matrix
+from fastppp._files.survey import ROWS, read_survey
+from fastppp._files.surveys.columns import ROLES, UNITS
 from fastppp._plots.canvas import panel_figure
-from fastppp._report.survey_text import survey_text
-from fastppp._studies.scenario.keys import SURVEY_READING_KEYS
+from fastppp._report.document import jsonable
+from fastppp._report.folder import save_results
+from fastppp._report.survey import survey_document
+from fastppp._studies.scenario.tables import SURVEY_READING_KEYS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,10 +32,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=_column,
         nargs="+",
         metavar="WHAT=COLUMN",
-        help=f"the heading or the number from 1, or nothing for none, of any of: {', '.join(columns.ROLES)}",
+        help=f"the heading or the number from 1, or nothing for none, of any of: {', '.join(ROLES)}",
     )
-    reading.add_argument("--rows", choices=matrix.ROWS, help="what the rows of a matrix are")
-    reading.add_argument("--unit", choices=levels.UNITS, help="of the levels")
+    reading.add_argument("--rows", choices=ROWS, help="what the rows of a matrix are")
+    reading.add_argument("--unit", choices=UNITS, help="of the levels")
     reading.add_argument("--unheard", type=flags.number, metavar="LEVEL", help="the level that means 'not heard'")
     reading.add_argument(
         "--reciprocal", action="store_const", const=True, help="a path heard one way only is as strong the other way"
@@ -56,12 +56,11 @@ def run(options: argparse.Namespace) -> None:
         keys["columns"] = {role: column for each in options.columns for role, column in each.items()}
     flags.prepare_folder(options.out)
     survey = read_survey(options.file, **keys)
-    report = survey._report()
-    text = survey_text(report, survey._later_half_errors(), {"survey": str(options.file), **keys})
-    terminal.print_result(options.json, report, text)
+    report = survey._report() | {"later_half": survey._later_half_errors()}
+    if options.json:
+        terminal.print_json(jsonable(report))
+    else:
+        print(survey_document(report, {"survey": str(options.file), **keys}))
     if options.out:
-        table_path = options.out / "levels.csv"
-        figure_path = options.out / "survey.png"
-        write_csv(table_path, survey._level_columns())
-        save_figure(panel_figure([survey.plot]), figure_path)
-        terminal.print_written([table_path, figure_path])
+        pictures = {"survey.png": lambda: panel_figure([survey.plot])}
+        terminal.print_written(save_results(options.out, {"levels.csv": survey._level_columns()}, pictures))

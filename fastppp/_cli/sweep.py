@@ -31,16 +31,17 @@ from fastppp._core import checks, limits
 from fastppp._core.digits import counted
 from fastppp._core.errors import InputError
 from fastppp._core.extras import require
-from fastppp._files.figure import save_figure
+from fastppp._core.messages import notice
 from fastppp._files.output import csv_text
-from fastppp._files.text import notice
 from fastppp._plots.canvas import panel_figure
 from fastppp._plots.sweep import main_results
+from fastppp._report.document import jsonable
+from fastppp._report.folder import save_results
 from fastppp._studies.scenario import read_scenario
 from fastppp._studies.sweep import sweep
-from fastppp._studies.sweep.cluster import thread_count
 from fastppp._studies.sweep.grid import Grid, Value
 from fastppp._studies.sweep.methods import METHODS
+from fastppp._studies.sweep.workers import thread_count
 
 _CONNECT_SECONDS = 10
 
@@ -61,7 +62,7 @@ def run(options: argparse.Namespace) -> int:
     scenario = read_scenario(options.scenario)
     grid = Grid.checked(_axes(options.vary), METHODS[options.method].defaults)
     flags.prepare_folder(options.out)
-    with _client(options.scheduler) as client, terminal.progress_bar(grid.size, "points") as progress:
+    with _client(options.scheduler) as client, terminal.Terminal().counting(grid.size, "points") as progress:
         result = sweep(
             scenario,
             grid.axes,
@@ -74,20 +75,20 @@ def run(options: argparse.Namespace) -> int:
         )
     failed = np.count_nonzero(result["error"])
     if options.json:
-        terminal.print_json({"grid_keys": result.grid_keys, "columns": result.columns})
+        terminal.print_json(jsonable({"grid_keys": result.grid_keys, "columns": result.columns}))
     elif options.out:
         print(f"{len(result) - failed:,} of {counted(len(result), 'point')} finished.")
     else:
         sys.stdout.write(csv_text(result.columns))
     if options.out:
-        written = [options.out / "sweep.csv"]
-        result.to_csv(written[0])
+        pictures = {}
         if failed < len(result):
-            figure = panel_figure([partial(result.plot, column=name) for name in main_results(result.columns)])
-            written.append(options.out / "sweep.png")
-            save_figure(figure, written[1])
-        terminal.print_written(written)
-    return 2 if failed == len(result) else 1 if failed else 0
+            panels = [partial(result.plot, column=name) for name in main_results(result.columns)]
+            pictures["sweep.png"] = partial(panel_figure, panels)
+        terminal.print_written(save_results(options.out, {"sweep.csv": result.columns}, pictures))
+    if failed == len(result):
+        return 2
+    return 1 if failed else 0
 
 
 @contextmanager

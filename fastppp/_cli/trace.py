@@ -15,29 +15,23 @@ examples:
 
 import argparse
 import json
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any, get_args
+from typing import get_args
 
 import numpy as np
 
-from fastppp._analysis.trace import analyze_trace, whole_blocks
 from fastppp._cli import options as flags
 from fastppp._cli import terminal
-from fastppp._control import Plant, Replay, replay
+from fastppp._control import Plant
 from fastppp._control.gains import Lqr, OptimalGains
 from fastppp._control.problem import ControlProblem
 from fastppp._core.errors import InputError
-from fastppp._core.messages import keyword, message_of, notice
-from fastppp._core.types import SYSTEMS, Bools
+from fastppp._core.types import SYSTEMS
 from fastppp._files.plant import read_plant
-from fastppp._files.trace import KINDS, SECONDS_PER_UNIT, Sender, read_log
+from fastppp._files.trace import KINDS, SECONDS_PER_UNIT, read_log
 from fastppp._loop import Loop, OnLoss, Sensing
-from fastppp._report.trace_files import write_senders, write_trace
-from fastppp._report.trace_link import MeasuredLink
-from fastppp._report.trace_text import senders_text, trace_text
-from fastppp._studies.scenario.control_tables import build_loop, changed_loop_table, default_horizon, loop_table
-from fastppp._studies.scenario.keys import FEEDBACK_KEYS
+from fastppp._studies.scenario.tables import FEEDBACK_KEYS, build_loop, changed_loop_table, default_horizon, loop_table
+from fastppp._studies.trace import SendersStudy, SenderStudy, TraceQuestion
 
 _READING_FLAGS = (
     "decimal",
@@ -54,7 +48,6 @@ _READING_FLAGS = (
     "delay_column",
     "delay_unit",
 )
-_MOST_NOTES = 5
 _PLANT_FLAGS = ("dt", "variables", "continuous", "system", "state", "target", *FEEDBACK_KEYS, "Q", "R")
 
 
@@ -157,7 +150,7 @@ def _condition(text: str) -> tuple[str | int, str]:
     return flags.heading_or_number(key), value
 
 
-def run(options: argparse.Namespace) -> None:
+def run(options: argparse.Namespace) -> int:
     plant = _plant(options)
     horizon = options.horizon
     if horizon is None:
@@ -167,50 +160,18 @@ def run(options: argparse.Namespace) -> None:
     loop = Loop("restless", options.block_length, horizon)
     problem = None if plant is None else _problem(plant, loop, options)
     flags.prepare_folder(options.out)
+
     where: dict[str | int, list[str]] = {}
     for key, value in options.where or ():
         where.setdefault(key, []).append(value)
-    log = read_log(options.file, where=where, **{key: vars(options)[key] for key in _READING_FLAGS})
+    log = read_log(options.file, where=where, **flags.values(options, _READING_FLAGS))
     senders = list(log.senders())
     deadline = log.deadline.seconds if log.deadline else None
-
-    def measure(sender: Sender) -> MeasuredLink:
-        if isinstance(acks := sender.trace, InputError):
-            raise acks
-        report = analyze_trace(acks, loop.block_length, loop.horizon, confidence=options.confidence)
-        played = None if problem is None else _replay(problem, acks, options)
-        return MeasuredLink(sender.where, acks, report, played, deadline)
-
+    question = TraceQuestion(loop.block_length, loop.horizon, options.confidence, deadline, problem, options.state)
+    monitor = terminal.Terminal()
     if senders[0].where:
-        _report_all(senders, measure, options)
-        return
-    link = measure(senders[0])
-    terminal.print_result(options.json, link.summary(), trace_text(link))
-    if options.out:
-        terminal.print_written(write_trace(link, options.out))
-
-
-def _report_all(senders: list[Sender], measure: Callable[[Sender], MeasuredLink], options: argparse.Namespace) -> None:
-    """One sender that cannot be measured, being too short, say, does not stop the others."""
-    links = []
-    left_out: list[dict[str, Any]] = []
-    for sender in senders:
-        try:
-            links.append(measure(sender))
-        except InputError as error:
-            left_out.append({"where": sender.where, "reason": message_of(error)})
-    if not links:
-        raise InputError(
-            f"none of the {len(senders):,} senders can be measured; for the first, " + left_out[0]["reason"]
-        )
-    for each in left_out[:_MOST_NOTES]:
-        notice("left out " + keyword("where", each["where"]) + ": " + each["reason"])
-    if len(left_out) > _MOST_NOTES:
-        notice(f"{len(left_out):,} senders are left out in all; --json lists them")
-    summary = {"senders": [{"where": link.where, **link.summary()} for link in links], "left_out": left_out}
-    terminal.print_result(options.json, summary, senders_text(links))
-    if options.out:
-        terminal.print_written(write_senders(links, options.out))
+        return terminal.present(SendersStudy(senders, question, monitor), options, monitor)
+    return terminal.present(SenderStudy(senders[0], question, monitor), options, monitor)
 
 
 def _plant(options: argparse.Namespace) -> Plant | None:
@@ -231,13 +192,4 @@ def _problem(plant: Plant, loop: Loop, options: argparse.Namespace) -> ControlPr
     played = build_loop(table | given, plant, options.Q, options.R)
     if (options.Q, options.R) != (None, None) and not isinstance(played, Lqr | OptimalGains):
         raise InputError("--Q and --R are the weights for --gain lqr or --gain optimal")
-    return ControlProblem(plant, played, Q=options.Q, R=options.R)
-
-
-def _replay(problem: ControlProblem, acks: Bools, options: argparse.Namespace) -> Replay:
-    plant, slots = problem.plant, problem.loop.block_length
-    counts = whole_blocks(acks, slots).sum(axis=1)
-    loop = problem.loop_for(np.bincount(counts, minlength=slots + 1) / len(counts))
-    state, target = options.state or np.ones(len(plant.A)), np.squeeze(options.target or 0.0)
-    with terminal.progress_bar(-(-len(acks) // loop.block_length), "blocks") as progress:
-        return replay(plant, loop, acks, state, target, progress=progress)
+    return ControlProblem(plant, played, Q=options.Q, R=options.R, target=np.squeeze(options.target or 0.0))

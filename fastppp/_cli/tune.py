@@ -9,15 +9,15 @@ example:
 """
 
 import argparse
-from typing import Any
+from dataclasses import replace
+from itertools import chain
 
 from fastppp._cli import options as flags
 from fastppp._cli import terminal
 from fastppp._core import checks
-from fastppp._report.tune_text import confirmation_words
+from fastppp._report.tuning import how_to_confirm
 from fastppp._studies.scenario.reading import read_untuned_scenario
 from fastppp._studies.tuning.study import Tuning
-from fastppp._studies.tuning.tuner import checked_power_range
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -42,23 +42,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--weakest", type=flags.count, default=5, metavar="N", help="list this many links (default: %(default)s)"
     )
+    flags.add_check(parser)
     flags.add_seed(parser)
     flags.add_outputs(parser, "access.csv, links.csv, tune.png and report.html")
 
 
-def run(options: argparse.Namespace) -> None:
-    settings: dict[str, Any] = {
-        "power_range_db": checked_power_range("--power-range-db", options.power_range_db),
-        "target": None if options.target is None else checks.probability("--target", options.target),
-        "weakest": checks.integer("--weakest", options.weakest, at_least=0),
-    }
-    channels = None if options.channels is None else checks.integer("--channels", options.channels)
+def run(options: argparse.Namespace) -> int:
+    channels = None if options.channels is None else checks.integer("channels", options.channels)
     scenario = read_untuned_scenario(options.scenario, channels)
+    flags.require_plant_to_check(options, scenario.plant)
     flags.prepare_folder(options.out)
-    result = Tuning(scenario, protocol=options.protocol, seed=options.seed, activity=terminal.stopwatch, **settings)
-    text = f"{result}\n\n{confirmation_words(options.scenario, options.out, channels, result.after.protocol)}"
-    terminal.print_result(options.json, result.to_dict(), text)
-    if options.out:
-        with terminal.stopwatch("Drawing"):
-            written = result.save(options.out)
-        terminal.print_written(written)
+    monitor = terminal.Terminal()
+    names = "protocol", "power_range_db", "target", "weakest", "seed"
+    tuning = Tuning(scenario, monitor, **flags.values(options, names))
+    document = tuning._document()
+    next_step = how_to_confirm(options.scenario, options.out, channels, tuning.after.protocol)
+    return terminal.present(tuning, options, monitor, replace(document, details=chain(document.details, [next_step])))

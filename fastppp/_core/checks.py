@@ -162,7 +162,7 @@ def every_number(name: str, array: np.ndarray, is_valid: Callable[[np.ndarray], 
 def _bad_element(name: str, array: np.ndarray, place: int, allowed: str) -> InputError:
     index = np.unravel_index(place, array.shape)
     where = f"[{', '.join(map(str, index))}]" if index else ""
-    return InputError(argument(name) + f"{where} must be {allowed}, not {shown(array[index])}")
+    return InputError(argument(name) + f"{where} must be " + allowed + f", not {shown(array[index])}")
 
 
 def finite(name: str, value: ArrayLike) -> Floats:

@@ -19,11 +19,13 @@ class NoExactLaw(InputError):
     """The model can be simulated but has no exact route. Studies catch this and simulate instead."""
 
     def __init__(self, case: str, exact_case: str = "") -> None:
-        super().__init__(case, exact_case)
+        self.case = case
+        self.exact_case = exact_case
+        message = f"there is no exact result for {case}: use simulate"
+        super().__init__(message + ", or " + exact_case if exact_case else message)
 
-    def __str__(self) -> str:
-        case, exact_case = self.args
-        return f"there is no exact result for {case}: use simulate" + f", or {exact_case}" * bool(exact_case)
+    def __reduce__(self) -> tuple[type, tuple[str, str]]:
+        return type(self), (self.case, self.exact_case)
 
 
 class MissingExtraError(ImportError):

@@ -1,32 +1,62 @@
-"""Lets pickles load that name a class by a module it has since left."""
+"""Lets pickles load that name a class by a module which no longer exists."""
 
 import sys
 from importlib import import_module
-from importlib.machinery import ModuleSpec
 from types import ModuleType
 
-# Each former module, and where its classes are now.
-_MOVED = {
-    "fastppp._errors": "fastppp._core.errors",
-    "fastppp._files.scenario": "fastppp._studies.scenario",
-    "fastppp._sweeps": "fastppp._studies.sweep",
-    "fastppp._sweeps.table": "fastppp._studies.sweep.table",
+# Each former module, and the classes that pickles may ask of it.
+_FORMER_MODULES = {
+    "_analysis.optima.access": ["OptimalAccess"],
+    "_analysis.optima.dimensioning": ["MaxDensity"],
+    "_control.actuator": ["Actuator"],
+    "_control.controller": ["Controller"],
+    "_control.solving": ["LeastNorm"],
+    "_errors": ["AccuracyWarning", "InputError", "InputNotice", "MissingExtraError"],
+    "_files.scenario": ["Scenario"],
+    "_learning.links.goal": ["Goal"],
+    "_learning.links.learner": ["LinkLearner"],
+    "_learning.links.result": ["History", "LinkLearning"],
+    "_learning.result": ["Learning"],
+    "_network.settings": ["Access"],
+    "_simulation.estimated": ["EstimatedNetwork", "_Counts"],
+    "_studies.design.result": ["Design"],
+    "_studies.design.search": ["Search"],
+    "_sweeps.table": ["Sweep"],
+}
+# Where those that are not public are now.
+_PRIVATE_CLASSES = {
+    "EstimatedNetwork": ("_core.old_pickles", "Discarded"),
+    "_Counts": ("_core.old_pickles", "Discarded"),
+    "Goal": ("_learning.link_learning", "LinkGoal"),
+    "History": ("_learning.link_learning", "History"),
+    "LeastNorm": ("_control.linear_algebra", "LeastNorm"),
+    "Search": ("_studies.design", "Search"),
 }
 
 
-class _MovedModules:
-    """An import finder and loader. It comes last, so it is asked only for modules that do not exist."""
+class Discarded:
+    """Takes the place of a pickled object that its owner works out again."""
 
-    def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
-        return ModuleSpec(name, self, is_package=True) if name in _MOVED else None  # type: ignore[arg-type]
+    def __init__(self, *_: object) -> None:
+        pass
 
-    def create_module(self, spec: ModuleSpec) -> None:
-        return None
 
-    def exec_module(self, module: ModuleType) -> None:
-        home = vars(import_module(_MOVED[module.__name__]))
-        vars(module).update({name: value for name, value in home.items() if isinstance(value, type)})
+def _former_module(name: str, classes: list[str]) -> ModuleType:
+    """It imports nothing until one of its classes is asked for."""
+
+    def find(wanted: str) -> type:
+        if wanted not in classes:
+            raise AttributeError(f"module {name!r} has no attribute {wanted!r}")
+        if wanted not in _PRIVATE_CLASSES:
+            return getattr(import_module("fastppp"), wanted)
+        home, present_name = _PRIVATE_CLASSES[wanted]
+        return getattr(import_module(f"fastppp.{home}"), present_name)
+
+    module = ModuleType(name)
+    vars(module)["__getattr__"] = find
+    return module
 
 
 def register() -> None:
-    sys.meta_path.append(_MovedModules())
+    for name, classes in _FORMER_MODULES.items():
+        sys.modules[f"fastppp.{name}"] = _former_module(f"fastppp.{name}", classes)

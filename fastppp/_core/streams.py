@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from fastppp._core import checks
 from fastppp._core.types import Seed
-from fastppp._ext.seeds import draw_key, stream_state
+from fastppp._ext.simulation import draw_key, stream_state
 
 State: TypeAlias = NDArray[np.uint64]
 

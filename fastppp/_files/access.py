@@ -16,11 +16,10 @@ from fastppp._core.digits import counted
 from fastppp._core.errors import InputError
 from fastppp._core.types import FilePath, Floats, Ints
 from fastppp._files.cells import words
-from fastppp._files.output import write_csv
 from fastppp._files.tables import Table, read_table
 from fastppp._files.tables.grid import as_label
 from fastppp._network import Access, FixedNetwork
-from fastppp._network.labels import named_links
+from fastppp._network.links import named_links
 
 _ENDS = ("controller", "actuator")
 _NEEDED = (*_ENDS, "q")
@@ -47,11 +46,12 @@ def access_columns(network: FixedNetwork, access: Access) -> dict[str, Any]:
     }
 
 
-def write_access(path: FilePath, network: FixedNetwork, access: Access) -> None:
+def access_table(network: FixedNetwork, access: Access) -> dict[str, Any]:
+    """The columns of access.csv."""
     columns = access_columns(network, access)
     for end in _ENDS:
         columns[end] = [as_label(_on_one_line(name)) for name in columns[end]]
-    write_csv(path, columns | {_FINGERPRINT: _fingerprints(network)})
+    return columns | {_FINGERPRINT: _fingerprints(network)}
 
 
 def read_access(path: FilePath, network: FixedNetwork, *, varied: bool = False) -> Access:

@@ -12,8 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from fastppp._control.descriptor import without_mass_matrix
-from fastppp._control.plant import Plant, checked_matrix, sampled_as_stated
+from fastppp._control.plant import Plant, checked_matrix, sampled_as_stated, without_mass_matrix
 from fastppp._core import checks, limits
 from fastppp._core.errors import InputError
 from fastppp._core.messages import argument, keyword, message_of, notice

@@ -13,8 +13,7 @@ from typing import Any
 
 from fastppp._core import checks, limits
 from fastppp._core.errors import InputError
-from fastppp._core.messages import argument
-from fastppp._core.messages import notice as notice
+from fastppp._core.messages import argument, notice
 from fastppp._core.types import FilePath
 
 _CHUNK_BYTES = 2**22

@@ -2,30 +2,22 @@
 
 import math
 from collections.abc import Callable
-from threading import Event
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fastppp._blocks import outcomes_given_count
 from fastppp._core import checks, limits
 from fastppp._core.errors import InputError, NoExactLaw
 from fastppp._core.messages import argument, keyword
-from fastppp._core.parallel import map_chunks, slices
 from fastppp._core.streams import Streams
 from fastppp._core.types import AlohaProtocol, Floats
-from fastppp._ext import tally
-from fastppp._ext.medium import Medium
-from fastppp._ext.play import AllLinks, Blocks, OneLink
+from fastppp._evaluation import Evaluator
+from fastppp._ext.learning import AllLinks, Blocks, OneLink
+from fastppp._ext.simulation import Medium
 from fastppp._loop import Loop, Requirement
 from fastppp._network import AccessRule, Network, checked_fixed_network
-from fastppp._network.base import Draws
-from fastppp._simulation.chunks import Chunk, chunks
 
-_PROBABILITIES_AT_ONCE = 4_000_000
-_SIMULATED_LINK_BLOCKS = 20_000_000  # over all arms
-_SIMULATED_BLOCKS = (1_000, 40_000)  # for each
 _OBSERVE_ONE = "observe one with " + keyword("link")
 
 
@@ -49,10 +41,6 @@ class Environment(NamedTuple):
     stderr: float = 0.0  # of the arms' values, where they are simulated
     observed_links: int = 1
     nanoseconds: float = 0.0  # to draw a block, roughly
-
-    @property
-    def setting(self) -> Callable[[int], Bandit]:  # MOVED: tests/ext/test_policies.py still uses this name
-        return self.bandit
 
 
 def checked_link(network: Network, link: int | None) -> int | None:
@@ -91,7 +79,7 @@ def environment(
             return _one_link(arms, network._static_laws(slots, rule, arms, 0, rng), chance_by_count)
         except NoExactLaw as error:
             raise InputError(
-                f"there is no exact result for {error.args[0]}, so it cannot be drawn once for each run: draw it "
+                f"there is no exact result for {error.case}, so it cannot be drawn once for each run: draw it "
                 "afresh for each block, or learn on link 0 of one network.sample()"
             ) from None
 
@@ -100,7 +88,8 @@ def environment(
         return Environment(drawn_once)
 
     # One link whose law is the same in every run.
-    laws, stderr = arm_laws(network, slots, rule, arms, link, streams, workers)
+    limits.RESULT_SIZE.check("arms and block_length", len(arms) * (slots + 1), "use fewer arms")
+    laws, stderr = Evaluator(network, loop, workers=workers).arm_laws(protocol, arms, link)
     if link is not None or not network._link_axis:
         bandit = _one_link(arms, laws, chance_by_count)
         return Environment(lambda run: bandit, stderr)
@@ -116,33 +105,6 @@ def environment(
         return Bandit.of(blocks, arms, values)
 
     return Environment(all_links, stderr, observed_links=network._links, nanoseconds=slots * network._links**2)
-
-
-def arm_laws(
-    network: Network, slots: int, rule: AccessRule, arms: Floats, link: int | None, streams: Streams, workers: int
-) -> tuple[Floats, float]:
-    """The (arms, slots + 1) count laws of a link or of the mean link, and a bound on their standard error."""
-    links = network._links if link is None else 1
-    limits.RESULT_SIZE.check("arms and block_length", len(arms) * (slots + 1), "use fewer arms")
-    try:
-        if link is not None:
-            return network._static_laws(slots, rule, arms, link, np.random.default_rng(0)), 0.0
-        laws_at = network._count_laws(slots, rule, workers)
-        batches = slices(len(arms), 1 + _PROBABILITIES_AT_ONCE // (links * (slots + 1)))
-        return np.vstack([laws_at(arms[some]).reshape(-1, links, slots + 1).mean(axis=1) for some in batches]), 0.0
-    except NoExactLaw:
-        blocks = int(np.clip(_SIMULATED_LINK_BLOCKS / (len(arms) * links), *_SIMULATED_BLOCKS))
-    draws, stop = Draws(rule, slots, blocks, only=-1 if link is None else link), Event()
-    any_success = Requirement(slots, 1, consecutive=False)
-
-    def counted(chunk: Chunk) -> tuple[int, NDArray[np.int16]]:
-        return chunk.point, tally.summarise(chunk.draw(stop), slots, any_success)[..., 1]
-
-    laws = np.zeros((len(arms), slots + 1))
-    own_streams = Streams(np.random.default_rng(streams.state(0, 2)))
-    for arm, counts in map_chunks(counted, chunks(network, draws, arms, own_streams), workers, stop=stop):
-        laws[arm] += np.bincount(counts.ravel(), minlength=slots + 1)
-    return laws / (blocks * links), 0.5 / math.sqrt(blocks)
 
 
 def _one_link(arms: Floats, laws: Floats, chance_by_count: Floats) -> Bandit:

@@ -15,9 +15,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastppp._analysis.controllability import controllability
-from fastppp._analysis.tuning.margins import block_margin
-from fastppp._analysis.tuning.plans import DenseSite
+from fastppp._analysis.allocation import DenseSite
+from fastppp._analysis.fairest import block_margin
 from fastppp._blocks import least_success, outcomes_given_count
 from fastppp._core import checks
 from fastppp._core.digits import counted
@@ -26,14 +25,14 @@ from fastppp._core.messages import argument, notice
 from fastppp._core.progress import checked_progress
 from fastppp._core.streams import Streams
 from fastppp._core.types import AlohaProtocol, Bools, Floats, Ints, Progress, Seed
-from fastppp._ext.link_rule import STATE, LinkRules
-from fastppp._ext.medium import Medium
+from fastppp._evaluation import Evaluation, Evaluator
+from fastppp._ext.learning import STATE, LinkRules
+from fastppp._ext.simulation import Medium
 from fastppp._loop import Loop
 from fastppp._network import Access, AccessRule, FixedNetwork, Network, checked_fixed_network
-from fastppp._network.fixed.tuned import TunedNetwork
-from fastppp._network.labels import Labels, named_links
+from fastppp._network.fixed.network import TunedNetwork
+from fastppp._network.links import Labels, named_links
 from fastppp._plots.learning import plot_link_progress
-from fastppp._simulation.monte_carlo import simulate
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -52,7 +51,6 @@ _MOST_PAIRS_KEPT = 10_000_000
 _CHECKPOINTS = 200
 _MOST_VALUES_KEPT = 10_000_000
 _POINTS_PLOTTED = 25
-_SIMULATED_BLOCKS = 20_000
 
 
 class LinkGoal(NamedTuple):
@@ -223,7 +221,7 @@ def _successful_shares(network: FixedNetwork, goal: LinkGoal, access: Access) ->
         margin = block_margin(outcomes_given_count(goal.trial)[0], 1)
         group = DenseSite.of(TunedNetwork(network, access)).everyone(margin, None)
         power = np.ones(len(network))
-        return lambda q: np.exp(group.log_figures(q, power))
+        return lambda q: np.exp(group.log_scores(q, power))
 
     def by_analysis(q: Floats) -> Floats:
         tuned = TunedNetwork(network, replace(access, q=q))
@@ -280,12 +278,12 @@ class LinkLearning:
     @property
     def controllability(self) -> Floats:
         """(links,): what each link gets with `access`. Where there is no exact law it is simulated: see `stderr`."""
-        return self._final[0]
+        return self._at_the_end.controllability
 
     @property
     def stderr(self) -> Floats:
         """(links,): the standard error of `controllability`, which is 0 where that is exact."""
-        return self._final[1]
+        return self._at_the_end.stderr
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw how near the worst, the median and the best link were to their targets as learning went on.
@@ -311,7 +309,7 @@ class LinkLearning:
         # Each point costs an evaluation, so they are densest at the start, where q changes most.
         fractions = np.linspace(0, 1, _POINTS_PLOTTED) ** 2
         shown = np.unique(np.rint(fractions * (len(blocks) - 1)).astype(int))
-        earlier = [self._outcome(q[point], _SIMULATED_BLOCKS // 5)[0] for point in shown[:-1]]
+        earlier = [self._at(q[point]).controllability for point in shown[:-1]]
         values = np.array([*earlier, self.controllability])
         return plot_link_progress(blocks[shown], values, self.target, self._is_simulated, ax)
 
@@ -323,20 +321,14 @@ class LinkLearning:
 
     @property
     def _is_simulated(self) -> bool:
-        return self._final[2]
+        return self._at_the_end.is_simulated
 
     @cached_property
-    def _final(self) -> tuple[Floats, Floats, bool]:
-        return self._outcome(self.access.q, _SIMULATED_BLOCKS)
+    def _at_the_end(self) -> Evaluation:
+        return self._at(self.access.q)
 
-    def _outcome(self, q: Floats, blocks: int) -> tuple[Floats, Floats, bool]:
-        """Each link's controllability at `q`, its standard error, and whether it had to be simulated."""
-        arguments = self._network, self._goal.loop, replace(self.access, q=q)
-        try:
-            return np.asarray(controllability(*arguments, protocol=self.protocol)), np.zeros(len(q)), False
-        except NoExactLaw:
-            drawn = simulate(*arguments, protocol=self.protocol, blocks=blocks, rng=0)
-            return np.asarray(drawn.controllability), np.asarray(drawn.stderr), True
+    def _at(self, q: Floats) -> Evaluation:
+        return Evaluator(self._network, self._goal.loop).at(self.protocol, replace(self.access, q=q))
 
 
 def learn_links(

@@ -22,11 +22,11 @@ from fastppp._blocks import binomial_pmf, outcomes_given_count
 from fastppp._core import limits
 from fastppp._core.parallel import slices
 from fastppp._core.types import AlohaProtocol, Floats, Ints
-from fastppp._ext.arm_laws import ladder_laws
-from fastppp._ext.thinning import poisson_count_laws
+from fastppp._ext.counts import poisson_count_laws
+from fastppp._ext.learning import ladder_laws
 from fastppp._loop import Loop
 from fastppp._network import AccessRule, PoissonNetwork
-from fastppp._network.poisson.spoil_rates import spoil_rates
+from fastppp._network.poisson.counts import spoil_rates
 
 _FIRST_LOAD_AT_TOP_ARM = 0.004
 _MOST_LOAD_AT_BOTTOM_ARM = 8

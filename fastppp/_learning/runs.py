@@ -17,8 +17,7 @@ from fastppp._core.messages import argument, notice
 from fastppp._core.parallel import map_chunks, slices, worker_count
 from fastppp._core.streams import Streams
 from fastppp._core.types import AlohaProtocol, Floats, Ints, Progress, Seed
-from fastppp._ext.play import play
-from fastppp._ext.policies import Policy
+from fastppp._ext.learning import Policy, play
 from fastppp._learning.environments import Bandit, Environment, checked_link, environment
 from fastppp._learning.samplers import (
     ControllabilitySampler,

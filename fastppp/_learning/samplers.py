@@ -18,7 +18,7 @@ from fastppp._core.errors import AccuracyWarning, InputError
 from fastppp._core.messages import argument, notice
 from fastppp._core.streams import State, Streams
 from fastppp._core.types import AlohaProtocol, Bools, FilePath, Floats, Seed
-from fastppp._ext.policies import AcksPolicy, ControllabilityPolicy, ModelPolicy, Policy
+from fastppp._ext.learning import AcksPolicy, ControllabilityPolicy, ModelPolicy, Policy
 from fastppp._learning.prior import prior_for
 from fastppp._loop import Loop, Requirement
 from fastppp._network import PoissonNetwork, Radio

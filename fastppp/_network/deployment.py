@@ -20,13 +20,11 @@ from fastppp._core.errors import InputError
 from fastppp._core.messages import argument, notice
 from fastppp._core.types import Bools, Floats, Ints
 from fastppp._core.value import Value
-from fastppp._ext import pairing
-from fastppp._ext.far_senders import FarSenders
-from fastppp._ext.gains import Gains
+from fastppp._ext.counts import AllSenders, FarSenders, InterfererSums
 from fastppp._ext.interference import GROUP, MOST_FIELDS, KdTree
-from fastppp._ext.neighbours import AllSenders, InterfererSums
-from fastppp._kernels.interference_arguments import Field
-from fastppp._kernels.summation import build_trees
+from fastppp._ext.interference import partners as closest_partners
+from fastppp._ext.simulation import Gains
+from fastppp._kernels.interference import Field, build_trees
 from fastppp._network.fixed.coupling import Coupling, Rows, Summation, in_groups
 from fastppp._network.fixed.network import FixedNetwork
 from fastppp._network.links import Labels, Nodes, checked_labels, named_links, node_names, numbered_labels
@@ -320,7 +318,7 @@ def scaled_into_range(positions: Floats, below_two_to: int = 500) -> Floats:
 
 def pair_rows(nodes: Floats) -> tuple[Ints, Ints]:
     """Pair the closest two unpaired nodes, repeatedly: the (links, 2) rows of the pairs, and the rows left over."""
-    partners = pairing.partners(scaled_into_range(nodes))
+    partners = closest_partners(scaled_into_range(nodes))
     earlier = np.flatnonzero(partners > np.arange(len(nodes)))
     return np.column_stack([earlier, partners[earlier]]), np.flatnonzero(partners < 0)
 

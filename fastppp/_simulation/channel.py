@@ -13,7 +13,7 @@ from fastppp._core.errors import InputError
 from fastppp._core.messages import keyword
 from fastppp._core.streams import Streams
 from fastppp._core.types import AlohaProtocol, Bools, Floats, ScalarOrArray, Seed
-from fastppp._ext.medium import Medium
+from fastppp._ext.simulation import Medium
 from fastppp._loop import checked_block_length
 from fastppp._network import Access, AccessRule, Deployment, FixedNetwork, checked_fixed_network
 from fastppp._network.access import Settings

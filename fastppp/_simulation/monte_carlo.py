@@ -15,7 +15,7 @@ from fastppp._core.interval import binomial_interval
 from fastppp._core.parallel import map_chunks, slices, worker_count
 from fastppp._core.streams import State, Streams
 from fastppp._core.types import AlohaProtocol, Bools, Floats, Ints, Progress, ScalarOrArray, Seed
-from fastppp._ext import tally
+from fastppp._ext.simulation import Totals, summarise
 from fastppp._loop import Loop, Requirement, checked_block_length
 from fastppp._network import Access, AccessRule, Network, checked_access
 from fastppp._network.base import BlockSampler, Draws
@@ -138,12 +138,12 @@ def simulate(
     explicit = is_explicit(fading)
     advice = "simulate fewer values of q, fewer links or shorter blocks"
     limits.RESULT_SIZE.check("the histograms", 2 * access.size * network._links * (slots + 1), advice)
-    totals = tally.Totals(access.shape, network._link_axis, slots)
+    totals = Totals(access.shape, network._link_axis, slots)
     work = chunks(network, Draws(rule, slots, blocks, explicit), access.ravel(), Streams(rng))
     stop = None if worker_count(workers) == 1 else Event()
 
     def draw(chunk: Chunk) -> tuple[int, NDArray[np.int16]]:
-        return chunk.point, tally.summarise(chunk.draw(stop), slots, requirement)
+        return chunk.point, summarise(chunk.draw(stop), slots, requirement)
 
     for point, summary in map_chunks(draw, work, workers, stop=stop):
         totals.add(point, summary)

@@ -1,28 +1,33 @@
 """The numbers behind the paper's four result figures, its Figures 2 to 5.
 
 The paper gives no SINR threshold or radius. Those, and the third figure's link distance, are the ones in its first
-author's scripts (github.com/gghatak/Learn_Comm_Control).
-"""
+author's scripts (github.com/gghatak/Learn_Comm_Control)."""
 
+import textwrap
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import product
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
 from fastppp._analysis.controllability import controllability
-from fastppp._analysis.meta.distribution import meta_distribution
-from fastppp._core.types import PROTOCOLS, Floats, System
+from fastppp._analysis.meta_distribution import meta_distribution
+from fastppp._core.types import PROTOCOLS, Floats, Ints, System
 from fastppp._learning import ThompsonSampler, learn
 from fastppp._learning.samplers import checked_arms
 from fastppp._loop import Loop
 from fastppp._network import PoissonNetwork, Radio
-from fastppp._plots.canvas import COLOURS
-from fastppp._plots.chart import Chart, ChartPanel, Series
-from fastppp._plots.learning import REGRET_LABEL, THROUGHPUT_REGRET_LABEL, Band
+from fastppp._plots.canvas import COLOURS, legend_below, new_figure
+from fastppp._plots.learning import REGRET_LABEL, THROUGHPUT_REGRET_LABEL, Band, draw_counts
 from fastppp._simulation.monte_carlo import simulate
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_LETTERS_A_PANEL = 72  # in a line of the caption
 
 _RADIO = Radio.from_band(2, -10, carrier_hz=3.2e9, bandwidth_hz=200e6)
 _NETWORK = PoissonNetwork(5e-3, 10, _RADIO, radius=100)
@@ -39,6 +44,77 @@ _SYMBOLS = (
     "α: path-loss exponent; γ: SINR threshold; r₀: link length; R: radius of the network; λ: controllers per m²; "
     "T: slots in a block; v: packets that a block needs."
 )
+
+
+class Series(NamedTuple):
+    label: str
+    kind: Literal["line", "dashed", "points", "bars", "band"]
+    colour: str
+    x: Floats | Ints
+    y: Floats
+    bounds: tuple[Floats, Floats] | None = None  # the low and high ends of the error bars, or of the band
+
+
+class ChartPanel(NamedTuple):
+    title: str
+    quantity: str
+    series: list[Series]
+
+
+class Chart(NamedTuple):
+    title: str
+    variable: Literal["q", "blocks"]
+    panels: list[ChartPanel]
+    caption: str
+
+
+def chart_columns(chart: Chart) -> dict[str, Any]:
+    """One row for each point that is drawn."""
+    rows = []
+    for panel in chart.panels:
+        for series in panel.series:
+            missing = np.full(len(series.x), np.nan)
+            low, high = series.bounds or (missing, missing)
+            for point in zip(series.x, series.y, low, high, strict=True):
+                rows.append((panel.title, series.label, panel.quantity, *point))
+    names = "panel", "series", "quantity", chart.variable, "value", "low", "high"
+    columns = zip(*rows, strict=True)
+    return dict(zip(names, columns, strict=True))
+
+
+def chart_figure(chart: Chart) -> "Figure":
+    figure, axes = new_figure(len(chart.panels))
+    figure.set_figheight(6.2)
+    figure.suptitle(chart.title)
+    caption = textwrap.fill(chart.caption, _LETTERS_A_PANEL * len(chart.panels))
+    figure.supxlabel(caption, x=0.01, horizontalalignment="left", fontsize="medium")
+    for ax, panel in zip(axes, chart.panels, strict=True):
+        if panel.series[0].kind == "bars":
+            arms = np.asarray(panel.series[0].x, float)
+            draw_counts(ax, arms, {series.label: (series.y, series.colour) for series in panel.series})
+        else:
+            _draw_curves(ax, panel)
+        ax.set(title=panel.title, ylabel=panel.quantity)
+        legend_below(ax, columns=2)
+
+    # Panels that show the same quantity have the same scale.
+    for ax in axes:
+        top = max(other.get_ylim()[1] for other in axes if other.get_ylabel() == ax.get_ylabel())
+        ax.set_ylim(0, top)
+    return figure
+
+
+def _draw_curves(ax: "Axes", panel: ChartPanel) -> None:
+    ax.set_xlabel("access probability q")
+    for label, kind, colour, x, y, bounds in panel.series:
+        if bounds is None:
+            ax.plot(x, y, "--" if kind == "dashed" else "-", color=colour, label=label)
+            ax.plot(x[y.argmax()], y.max(), "v", color=colour, markeredgecolor="black", zorder=3)  # its maximum
+        elif kind == "band":
+            Band(np.asarray(x, np.int64), y, *bounds).draw(ax, label, colour)
+        else:
+            ax.errorbar(x, y, np.abs(np.array(bounds) - y), fmt="o", markersize=3.5, color=colour)
+    ax.grid(alpha=0.3)
 
 
 def _parameters(network: PoissonNetwork) -> str:

@@ -1,124 +1,231 @@
-"""Simulating a scenario, beside its exact values."""
+"""A scenario simulated beside its exact values: what `fastppp simulate` reports."""
 
-from functools import cache
-from typing import Any
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fastppp._analysis.stability import link_law
 from fastppp._control import Replay
-from fastppp._control.gains import OptimalGains
-from fastppp._control.stability import unstable_from_empty_blocks
 from fastppp._control.weights import cost_weights
+from fastppp._core import checks
+from fastppp._core.digits import q_words
 from fastppp._core.errors import InputError
-from fastppp._core.optimum import better_of
-from fastppp._core.types import PROTOCOLS, AlohaProtocol, Progress, Report, Seed
-from fastppp._files.text import notice
-from fastppp._loop import AnyLoop, Loop
-from fastppp._report.plant_run import plant_report
+from fastppp._core.messages import argument, notice, recording_notices
+from fastppp._core.progress import Monitor
+from fastppp._core.types import AlohaProtocol, FilePath, Report
+from fastppp._evaluation.evaluation import counted_loop, interval_of_a_mean
+from fastppp._loop import AnyLoop
+from fastppp._plots.canvas import panel_figure
+from fastppp._plots.design import draw_success_counts
+from fastppp._report import simulation as wording
+from fastppp._report.document import Document, jsonable
+from fastppp._report.folder import save_results
+from fastppp._report.words import subject
 from fastppp._simulation.closed_loop import simulate_plant
-from fastppp._simulation.estimated import EstimatedNetwork, missing_route
-from fastppp._simulation.monte_carlo import Simulation
-from fastppp._studies.estimates import interval_over_links, most_controllable, outcomes_at
+from fastppp._simulation.monte_carlo import Fading, simulate
+from fastppp._studies.caveats import caveats
+from fastppp._studies.replays import TRAJECTORY_FILES, replay_entry, trajectory_picture, trajectory_table
 from fastppp._studies.scenario import Scenario
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _DEFAULT_BLOCKS = 100_000
 _DEFAULT_LINK_PAIRS = 1e8  # on a layout, a block costs about as much as it has pairs of links
-_MOST_COST_VALUES, _MOST_COST_WORK = 12_000_000, 500_000_000  # 100 MB, and a second
+_MOST_COST_VALUES = 12_000_000  # 100 MB
+_MOST_COST_WORK = 500_000_000  # a second
 _COST_PARTS = 50
 
 
-def default_blocks(scenario: Scenario) -> int:
+class SimulationStudy:
+    """The best of whichever of `protocol` and `q` is not given is used. A plant is run on one `link`."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        monitor: Monitor,
+        *,
+        protocol: AlohaProtocol | None,
+        q: float | None,
+        blocks: int | None,
+        fading: Fading,
+        plant_blocks: int,
+        link: int,
+        seed: int,
+        workers: int,
+    ) -> None:
+        network = scenario.network
+        if scenario.access is not None and q is not None:
+            raise InputError(
+                argument("q")
+                + " does not go with access under [network], which gives each link its own: drop one of them"
+            )
+        if link and not (network._link_axis and scenario.plant):
+            raise InputError(
+                argument("link") + " says which link of a layout carries the plant, so it needs a layout and a [plant]"
+            )
+        given = q if scenario.access is None else scenario.access
+        self._scenario = scenario
+        self._monitor = monitor
+        self._seed = seed
+        self._link = checks.integer("link", link, at_least=0, at_most=network._links - 1)
+        self._blocks = _default_blocks(scenario) if blocks is None else checks.integer("blocks", blocks)
+        self._notices = list(scenario._notices)
+        self._played: Replay | None = None
+        with recording_notices(self._notices):
+            with monitor.activity("Finding the exact value"):
+                self._found = scenario._evaluator(workers).chosen(scenario._goal, protocol, given)
+                self._verdict = None if scenario.plant is None else self._found.verdict
+                self._caveats = caveats(self._found)
+            if self._verdict and not self._verdict.stable and scenario._seeks_stability and given is None:
+                notice(f"no {'q' if protocol else 'protocol and no q'} is shown to be stable, so the nearest is used")
+            self._report = self._setting_entries(fading)
+            plant = None if scenario.plant is None else self._plant_entry(checks.integer("plant_blocks", plant_blocks))
+            with monitor.counting(self._blocks, "blocks") as progress:
+                self._simulation = simulate(
+                    network,
+                    counted_loop(scenario.loop),
+                    scenario.access or self._found.q_or_access,
+                    protocol=self._found.protocol,
+                    blocks=self._blocks,
+                    fading=fading,
+                    rng=seed,
+                    workers=workers,
+                    progress=progress,
+                )
+            self._report |= self._comparison()
+            if plant is not None:
+                self._report["plant"] = plant
+                self._add_stability_of_all_links()
+
+    def to_dict(self) -> Report:
+        return jsonable(self._report | {"notes": [*self._caveats, *self._notices]})
+
+    def save(self, folder: FilePath) -> list[Path]:
+        slots = self._scenario.loop.block_length
+        simulated = self._simulation.success_count_histogram.reshape(slots + 1, -1).mean(axis=1) / self._blocks
+        exact = self._found.laws.mean(axis=0) if self._found.is_exact else None
+        counts: dict[str, Any] = {"successes": range(slots + 1)}
+        if exact is not None:
+            counts["exact"] = exact
+        counts["simulated"] = simulated
+
+        def draw(ax: "Axes") -> None:
+            draw_success_counts(ax, exact, simulated)
+            q = self._report["q"]
+            setting = "tuned links" if q is None else f"q = {q_words(q)}"
+            ax.set_title(f"{self._found.protocol} ALOHA, {setting}, {self._blocks:,} blocks")
+
+        tables = {"success_counts.csv": counts, **trajectory_table(self._played)}
+        pictures = {"success_counts.png": lambda: panel_figure([draw]), **trajectory_picture(self._played)}
+        return save_results(folder, tables, pictures, optional_files=TRAJECTORY_FILES)
+
+    def _document(self) -> Document:
+        network = self._scenario.network
+        return Document(
+            "Simulation",
+            wording.headline(network, self._report, self._verdict),
+            wording.answer(network, self._report),
+            subject=subject(network, self._scenario.loop),
+            verdict=self._verdict,
+            caveats=self._caveats,
+        )
+
+    def _setting_entries(self, fading: Fading) -> Report:
+        found = self._found
+        report: Report = {} if self._verdict is None else {"verdict": self._verdict.to_dict()}
+        report |= {"protocol": found.protocol, "q": None if self._scenario.access else found.q}
+        report |= {"blocks": self._blocks, "fading": fading, "seed": self._seed, "method": str(found.method)}
+        if found.network._channels > 1:
+            report["channels"] = found.network._channels
+        if not found.is_exact:
+            report["problem"] = f"there is no exact value for {found.method.no_exact_result}"
+        return report
+
+    def _comparison(self) -> Report:
+        result = self._simulation
+        network = self._scenario.network
+        exact = self._found.controllability if self._found.is_exact else None
+        report: Report = {"exact": None if exact is None else exact.mean()}
+        report |= {"simulated": result.mean, "stderr": result.mean_stderr}
+        low, high = result.interval()
+        if not network._link_axis:
+            return report | {"interval": [low, high]}
+        if exact is None:
+            report["interval"] = interval_of_a_mean(result.mean, result.mean_stderr, result.blocks, network._links)
+        return report | {"links": {"exact": exact, "simulated": result.controllability, "low": low, "high": high}}
+
+    def _add_stability_of_all_links(self) -> None:
+        found = self._found
+        if not found.network._link_axis:
+            self._report["stable_fraction"] = found.stable_fraction
+        elif found.obstacle is None:
+            self._report["links"] |= {"growth": found.growth, "cost": found.cost, "stable": found.stable}
+
+    def _plant_entry(self, blocks: int) -> Report:
+        """A run from the scenario's state, with the link's growth and cost."""
+        problem = self._scenario._control_problem
+        loop = problem.loop_for(self._found.laws[self._link])
+        state = self._scenario.plant_state
+        if state is None:
+            state = np.ones(len(problem.plant.A))
+        with self._monitor.counting(blocks, "blocks") as progress:
+            self._played = self._run(loop, state=state, blocks=blocks, progress=progress)
+        entry = replay_entry(self._played) | {"link": self._link} | self._growth_and_cost()
+        if 0 < (entry["cost"] or 0) < math.inf:
+            with self._monitor.activity("Simulating the cost"):
+                entry |= self._simulated_cost(loop)
+        return entry
+
+    def _growth_and_cost(self) -> Report:
+        """Of the link that is run, which may be within reach where all the links together are not."""
+        found = self._found
+        link = self._link
+        try:
+            stability = found.stability if found.obstacle is None else found.stability_of(slice(link, link + 1))
+        except InputError as error:
+            return {"growth": None, "cost": None, "known_unbounded": found.unstable[link], "problem": str(error)}
+        row = link if found.obstacle is None else 0
+        growth = stability.growth[row]
+        is_unbounded = stability.unstable[row] and growth > 1
+        return {"growth": growth, "cost": stability.cost[row], "known_unbounded": is_unbounded, "problem": None}
+
+    def _simulated_cost(self, loop: AnyLoop) -> Report:
+        """From a long run that starts at the target, with the standard error of the means of its parts."""
+        scenario = self._scenario
+        plant = scenario._control_problem.plant
+        values_a_block = loop.block_length * sum(plant.B.shape)
+        affordable = min(_MOST_COST_VALUES // values_a_block, _MOST_COST_WORK // (values_a_block * len(plant.A)))
+        blocks = max(min(self._blocks, affordable), 1)
+        played = self._run(loop, state=scenario.plant_target, blocks=blocks)
+
+        Q, R = cost_weights(plant, scenario.Q, scenario.R)
+        states = played.states[:-1] - played.target
+        inputs = played.inputs - plant.holding_input(played.target)
+        costs = np.einsum("ti,ti->t", states @ Q, states) + np.einsum("ti,ti->t", inputs @ R, inputs)
+        parts = np.array_split(costs.reshape(blocks, -1), min(_COST_PARTS, blocks))
+        stderr = np.inf
+        if blocks > 1:
+            stderr = np.std([part.mean() for part in parts], ddof=1) / np.sqrt(len(parts))
+        return {"simulated_cost": costs.mean(), "cost_stderr": stderr, "cost_blocks": blocks}
+
+    def _run(self, loop: AnyLoop, **settings: Any) -> Replay:
+        scenario = self._scenario
+        return simulate_plant(
+            scenario.network,
+            loop,
+            scenario._control_problem.plant,
+            scenario.access or self._found.q_or_access,
+            protocol=self._found.protocol,
+            link=self._link,
+            target=scenario.plant_target,
+            process_noise=scenario.process_noise,
+            rng=self._seed,
+            **settings,
+        )
+
+
+def _default_blocks(scenario: Scenario) -> int:
     affordable = _DEFAULT_LINK_PAIRS / scenario.network._links**2
     return int(np.clip(10 ** np.round(np.log10(affordable)), 100, _DEFAULT_BLOCKS))
-
-
-def chosen_access(
-    scenario: Scenario, protocol: AlohaProtocol | None, q: float | None, workers: int
-) -> tuple[AlohaProtocol, float]:
-    """The best of whichever is not given."""
-    if protocol is not None and q is not None:
-        return protocol, q
-    if scenario._seeks_stability:
-        setting = scenario._stability_search(workers).best(protocol, q)
-        if q is None and setting.growth >= 1:
-            notice(f"no {'q' if protocol else 'protocol and no q'} would be stable, so the nearest setting is used")
-        return setting.protocol, setting.q
-    network, loop = scenario.network, scenario._planned_loop
-    if q is None:
-        estimated, protocols = EstimatedNetwork(network, workers), PROTOCOLS if protocol is None else (protocol,)
-        best = better_of(most_controllable(estimated, loop, each, scenario.objective) for each in protocols)
-        return best.protocol, best.q
-
-    def shortfall(protocol: AlohaProtocol) -> float:
-        return outcomes_at(network, loop, protocol, q, workers).over_links(scenario.objective)[1]
-
-    return min(PROTOCOLS, key=shortfall), q
-
-
-def judged_loop(scenario: Scenario) -> Loop:
-    """Whose controllable blocks are counted. For state feedback they are the blocks in which a packet arrives."""
-    return scenario._planned_loop if scenario._has_controllability else Loop("rested", scenario.loop.block_length, 1)
-
-
-def run_plant(
-    scenario: Scenario,
-    protocol: AlohaProtocol,
-    q: float,
-    link: int,
-    *,
-    blocks: int,
-    rng: Seed,
-    progress: Progress | None,
-) -> tuple[Replay, Report]:
-    """A run from the scenario's state, with the link's exact growth and cost."""
-    problem, state = scenario._control_problem, scenario.plant_state
-    cautious = EstimatedNetwork(scenario.network).at_end("low")
-    law = cache(lambda: link_law(cautious, q, scenario.loop.block_length, protocol, link))
-    loop = problem.loop_for(law()) if isinstance(scenario.loop, OptimalGains) else scenario.loop
-    state = np.ones(len(problem.plant.A)) if state is None else state
-    closed = _run(scenario, loop, protocol, q, link, state=state, blocks=blocks, rng=rng, progress=progress)
-    if case := missing_route(scenario.network, protocol):
-        unknown = {"growth": None, "cost": None, "known_unbounded": False, "problem": f"there is none for {case}"}
-        return closed, plant_report(closed) | unknown
-    try:
-        growth, cost = map(float, problem.closed_by(loop).growth_and_cost(law()))
-        exact: Report = {"growth": growth, "cost": cost, "known_unbounded": growth > 1, "problem": None}
-    except InputError as error:
-        unbounded = unstable_from_empty_blocks(problem.plant, loop, law()[0])
-        exact = {"growth": None, "cost": None, "known_unbounded": unbounded, "problem": str(error)}
-    return closed, plant_report(closed) | exact
-
-
-def simulated_cost(
-    scenario: Scenario, loop: AnyLoop, protocol: AlohaProtocol, q: float, link: int, *, blocks: int, rng: Seed
-) -> Report:
-    """From a long run that starts at the target, with the standard error of the means of its parts."""
-    plant = scenario._control_problem.plant
-    size = loop.block_length * sum(plant.B.shape)
-    blocks = max(min(blocks, _MOST_COST_VALUES // size, _MOST_COST_WORK // (size * len(plant.A))), 1)
-    closed = _run(scenario, loop, protocol, q, link, state=scenario.plant_target, blocks=blocks, rng=rng)
-    deviations = closed.states[:-1] - closed.target, closed.inputs - plant.holding_input(closed.target)
-    weights = cost_weights(plant, scenario.Q, scenario.R)
-    costs = sum(np.einsum("ti,ti->t", each @ weight, each) for each, weight in zip(deviations, weights, strict=True))
-    means = [part.mean() for part in np.array_split(np.reshape(costs, (blocks, -1)), min(_COST_PARTS, blocks))]
-    stderr = np.std(means, ddof=1) / np.sqrt(len(means)) if blocks > 1 else np.inf
-    return {"simulated_cost": np.mean(costs), "cost_stderr": stderr, "cost_blocks": blocks}
-
-
-def _run(scenario: Scenario, loop: AnyLoop, protocol: AlohaProtocol, q: float, link: int, **settings: Any) -> Replay:
-    settings |= {"target": scenario.plant_target, "process_noise": scenario.process_noise}
-    plant = scenario._control_problem.plant
-    return simulate_plant(scenario.network, loop, plant, q, protocol=protocol, link=link, **settings)
-
-
-def comparison(result: Simulation, exact: Any) -> Report:
-    """`exact` is None where there is none."""
-    low, high = result.interval()
-    report: Report = {"exact": None if exact is None else exact.mean()}
-    report |= {"simulated": result.mean, "stderr": result.mean_stderr}
-    if np.ndim(low) == 0:
-        return report | {"interval": [low, high]}
-    if exact is None:
-        report["interval"] = interval_over_links(result, "mean")
-    return report | {"links": {"exact": exact, "simulated": result.controllability, "low": low, "high": high}}

@@ -9,7 +9,7 @@ from fastppp._analysis.allocation import Allocation, DenseSite, admit
 from fastppp._analysis.fairest import block_margin, fairest_powers, slot_margin
 from fastppp._analysis.optimal_access import _most_overlapped, maximise
 from fastppp._core.streams import Streams
-from fastppp._ext.annealing import Annealer
+from fastppp._ext.tuning import Annealer
 from support.shared_nodes import lossy_network
 
 ONE_SLOT = Loop("rested", 1, 1)

@@ -114,7 +114,7 @@ def test_a_target_on_a_layout_says_which_links_it_is_of(tmp_path):
 
 def test_the_figure_never_rounds_to_certainty_and_ranks_links_as_the_text_does(tmp_path, monkeypatch):
     figures = []
-    monkeypatch.setattr("fastppp._studies.design.result.save_figure", lambda figure, path: figures.append(figure))
+    monkeypatch.setattr("fastppp._report.folder.figure_bytes", lambda figure, _: figures.append(figure) or b"")
     (tmp_path / "nodes.csv").write_text("name,x\na,0\nb,2\nc,1e3\nd,1001\ne,2e3\nf,2003\n")
     answer = report("design", layout_scenario(tmp_path, "nodes.csv"), "--out", tmp_path)
     ranked = [label.split()[0] for label in figures[0].axes[1].get_legend_handles_labels()[1][:3]]

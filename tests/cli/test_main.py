@@ -2,7 +2,9 @@ import io
 import os
 import subprocess
 import sys
+import time
 import warnings
+from types import SimpleNamespace
 
 import pytest
 
@@ -44,13 +46,6 @@ def test_bad_input_is_one_line_and_status_2(tmp_path, monkeypatch, arguments, me
     assert message in outcome.err
 
 
-def test_a_missing_extra_is_named_before_any_work(tmp_path, monkeypatch):
-    monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
-    outcome = run("design", example_file(tmp_path, "paper"), "--out", tmp_path / "out")
-    assert (outcome.status, outcome.out) == (2, "")
-    assert "'plot' extra" in outcome.err
-
-
 @pytest.mark.parametrize(
     ("value", "status", "text"), [("baseline", 0, '"vector_path": "baseline"'), ("sse", 2, "SIMD")]
 )
@@ -70,14 +65,28 @@ def test_long_work_shows_its_time_on_a_terminal(tmp_path, monkeypatch):
     assert screen.getvalue().endswith("\r\033[K")
 
 
-def test_without_tqdm_each_percentage_is_shown_once(monkeypatch):
+def test_without_tqdm_a_percentage_is_shown(monkeypatch):
     monkeypatch.setitem(sys.modules, "tqdm", None)
+    monkeypatch.setattr(terminal, "_TICK_SECONDS", 1e-4)
     monkeypatch.setattr(sys, "stderr", screen := io.StringIO())
     screen.isatty = lambda: True
-    with terminal.progress_bar(1000, "blocks") as progress:
-        for _ in range(1000):
-            progress(1)
-    assert screen.getvalue().split("\r\033[K")[1:-1] == [f"{share}% of 1,000 blocks" for share in range(101)]
+    with terminal.Terminal().counting(1000, "blocks") as progress:
+        progress(370)
+        while "37% of 1,000 blocks" not in screen.getvalue():
+            time.sleep(1e-3)
+    assert screen.getvalue().endswith("\r\033[K")
+
+
+def test_long_work_shows_its_progress_in_a_file_now_and_then(tmp_path, monkeypatch):
+    clock = [0]
+    monkeypatch.setattr(terminal, "time", SimpleNamespace(monotonic=lambda: clock[0]))
+    with open(tmp_path / "log", "w") as log:
+        monkeypatch.setattr(sys, "stderr", log)
+        monitor = terminal.Terminal()
+        for clock[0] in range(20):
+            with monitor.activity(f"Step {clock[0]}"):
+                pass
+    assert (tmp_path / "log").read_text() == "fastppp: 3 s: Step 3\nfastppp: 13 s: Step 13\n"
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")  # as Python does by default

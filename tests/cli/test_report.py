@@ -1,7 +1,9 @@
 """report.html, in a headless browser."""
 
 import os
+import re
 import shutil
+from datetime import date
 
 import numpy as np
 import pytest
@@ -9,8 +11,7 @@ from playwright.sync_api import sync_playwright
 
 import fastppp
 from fastppp._core.digits import probability
-from fastppp._report.html import links as link_view
-from fastppp._report.text import paragraph, paragraphs_and_tables, table
+from fastppp._report import html
 from support.command import example_file, rows, run
 from support.gains import random_gains
 from support.layouts import scattered
@@ -71,11 +72,42 @@ def point_at(page, controller):
 
 def test_a_plant_report_has_the_recommendation_its_figures_and_assumptions(visit, tmp_path):
     page = visit(example_file(tmp_path, "reactor"))
-    assert page.locator(".recommendation").inner_text().startswith("Recommended: classical ALOHA with q = 0.535")
+    assert page.locator(".recommendation").inner_text().startswith("Stable, but only if the neighbours")
+    assert "Recommended: classical ALOHA with q = 0.535" in page.locator("main").inner_text()
     assert "block ALOHA with q = 0.557, is unstable" in page.locator(".warning").inner_text()
-    assert page.locator("tbody tr").first.locator("td").all_text_contents()[:3] == ["classical", "0.535", "0.306"]
+    assert page.locator("thead + tbody tr").first.locator("td").all_text_contents()[:3] == [
+        "classical",
+        "0.535",
+        "0.306",
+    ]
     assert page.evaluate("[...document.images].map(image => image.naturalWidth > 500)") == [True] * 3
     assert "4 states and 2 inputs, sampled every 0.05 s" in page.locator("dl").first.inner_text()
+
+
+@pytest.mark.parametrize(("pole", "look"), [(1.01, "pass"), (3, "fail")])
+def test_the_verdict_looks_like_a_pass_or_a_failure(visit, pole, look):
+    page = visit(fastppp.Scenario(random_gains(3), fastppp.Feedback(pole, 2), fastppp.Plant(pole, 1)))
+    colour = page.locator(f".recommendation.{look}").evaluate("box => getComputedStyle(box).borderLeftColor")
+    red, green, _ = map(int, re.findall(r"\d+", colour))
+    assert (green > 2 * red, red > 2 * green) == (look == "pass", look == "fail")
+
+
+@pytest.mark.parametrize("command", ["design", "tune"])
+def test_the_report_names_its_inputs_and_keeps_the_notes_that_were_printed(visit, tmp_path, command):
+    (tmp_path / "nodes.csv").write_text("x,y\n0,0\n0,5\n20,0\n20,8\n90,90\n")
+    text = "radio = {threshold_db = 3, path_loss_exponent = 3}\nnetwork = {layout = 'nodes.csv'}\n"
+    (path := tmp_path / "site.toml").write_text(text + "loop = {system = 'rested', block_length = 5, horizon = 2}")
+    days = [date.today()]
+    outcome = run(command, path, "--out", tmp_path)
+    days.append(date.today())
+    page = visit()
+    notes = re.findall("fastppp: note: (.*)", outcome.err)
+    assert "unpaired" in notes[0]
+    assert page.locator(".notes li").all_text_contents() == notes
+    origin = page.locator(".origin").inner_text()
+    assert f"From {path}, nodes.csv." in origin
+    assert f"fastppp {fastppp.__version__}" in origin
+    assert any(day.isoformat() in origin for day in days)
 
 
 def test_the_table_sorts_and_the_map_shows_what_is_pointed_at(visit, tmp_path):
@@ -124,7 +156,7 @@ def test_ten_thousand_links(visit, tmp_path):
 
 
 def test_a_larger_network_shows_its_weakest_links(visit, monkeypatch):
-    monkeypatch.setattr(link_view, "_MOST_PAIRS_DIAGNOSED", 1)
+    monkeypatch.setattr(html, "_MOST_PAIRS_DIAGNOSED", 1)
     page = visit(fastppp.Scenario(scattered(300, RADIO), LOOP))
     assert "Only the weakest 100 of the 300 links" in page.locator("main").inner_text()
     assert page.locator("#detail li").count() == 3
@@ -155,8 +187,3 @@ def test_a_design_shows_in_a_notebook(tmp_path):
     shown = fastppp.design(example_file(tmp_path, "floor"))._repr_html_()
     assert "Use block ALOHA with q = 0.519" in shown
     assert (shown.count("data:image/png"), "<script" in shown) == (2, False)
-
-
-def test_text_is_cut_back_into_its_paragraphs_and_tables():
-    words, cells = "some words " * 30 + "end", [["one heading", "two", "3"], ["a   b", "", "c"], ["", "long  cell", ""]]
-    assert [*paragraphs_and_tables(f"{paragraph(words)}\n{table(cells)}\n\nLast.")] == [words, cells, "Last."]

@@ -10,9 +10,8 @@ from matplotlib import pyplot
 import fastppp
 from fastppp import GainNetwork, InputNotice, Loop, Plant, PoissonNetwork, Radio, Scenario, design, sweep
 from fastppp._core.optimum import Optimum, better_of
+from fastppp._evaluation import laws
 from fastppp._network import AccessRule
-from fastppp._simulation import estimated
-from fastppp._studies import estimates
 from support.command import example_file, report, rows, run
 from support.files import saved
 from support.gains import random_gains
@@ -36,14 +35,14 @@ each_network = pytest.mark.parametrize("make", [poisson, gains])
 
 @pytest.fixture(autouse=True)
 def short_simulations(monkeypatch):
-    monkeypatch.setattr(estimated, "_NANOSECONDS_A_NODE", 3e6)
-    monkeypatch.setattr(estimates, "_NANOSECONDS", 1e7)
+    monkeypatch.setattr(laws, "_NANOSECONDS_A_NODE", 3e6)
+    monkeypatch.setattr(laws, "_NANOSECONDS", 1e7)
 
 
 @each_network
 @pytest.mark.parametrize("protocol", ["block", "classical"])
 def test_laws_between_the_simulated_q_and_their_ends(make, protocol):
-    view, q = estimated.EstimatedNetwork(make(NEARLY_1, 2)), np.array([0, 0.003, 0.17, 0.62, 1])
+    view, q = laws.EstimatedNetwork(make(NEARLY_1, 2)), np.array([0, 0.003, 0.17, 0.62, 1])
     exact, found, low, high = (
         each._count_laws(6, AccessRule.named(protocol), 1)(q).cumsum(axis=-1)
         for each in (make(1, 2), view, view.at_end("low"), view.at_end("high"))

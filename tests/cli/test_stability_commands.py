@@ -83,7 +83,7 @@ def test_a_layout_and_state_feedback_are_designed_for(tmp_path):
     assert (answer["best"], answer["stability"]["ranked_by"]) == (None, "growth")
     assert "Where their slots go" in str(found)
     assert "keeps its neighbours" in " ".join(str(found).split())
-    assert [path.name for path in found.save(tmp_path)] == ["growth.csv", "design.png", "report.html"]
+    assert [path.name for path in found.save(tmp_path)] == ["growth.csv", "links.csv", "design.png", "report.html"]
 
 
 def test_simulate_takes_the_recommended_setting_only_if_asked(tmp_path):
@@ -94,7 +94,7 @@ def test_simulate_takes_the_recommended_setting_only_if_asked(tmp_path):
 
 def test_simulate_warns_from_the_exact_growth(tmp_path):
     arguments = "simulate", example_file(tmp_path, "reactor", OLD, ("dt = 0.05", "dt = 0.01")), "--blocks", 10
-    assert "unstable: with neighbours drawn afresh in each block" in run(*arguments).prose
+    assert run(*arguments).prose.startswith("Unstable: the loop is unstable at block ALOHA with q = 0.557, where the")
     plant = report(*arguments)["plant"]
     assert (round(plant["growth"], 2), plant["known_unbounded"], plant["cost"]) == (1.18, True, None)
 

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import fastppp
-from fastppp._studies.tuning.study import Tuning
 from support.command import example_file, report, rows, run
 
 WITH_ACCESS = ("[network]", '[network]\naccess = "out/access.csv"')
@@ -130,6 +129,6 @@ def test_noise_is_blamed_where_it_holds_a_link_back(tmp_path):
     loop = {system = "restless", block_length = 5, horizon = 2}
     plant = {A = 30, B = 1}
     """)
-    text = " ".join(str(Tuning(fastppp.read_scenario(path))).split())
+    text = run("tune", path).prose
     assert "No setting was found under which any loop is stable" in text
     assert "Noise takes most of the packets of link 'C1' -> 'A1'," in text

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from fastppp._network.pairing import pair_rows
+from fastppp._network.deployment import pair_rows
 
 
 def sorted_pairs(nodes):

@@ -20,7 +20,7 @@ from fastppp import (
     read_scenario,
 )
 from fastppp._studies.scenario import Variations
-from fastppp._studies.scenario.keys import TABLES
+from fastppp._studies.scenario.tables import TABLES
 from support import PAPER_NETWORK, REPOSITORY
 from support.command import example_file, run
 

@@ -8,7 +8,7 @@ from scipy import optimize, stats
 import fastppp
 from fastppp import Access, Deployment, GainNetwork, InputError, InputNotice, LinkLearner, Loop, Radio, learn_links
 from fastppp._core.streams import Streams
-from fastppp._ext.medium import Medium
+from fastppp._ext.simulation import Medium
 from fastppp._plots.canvas import new_figure
 from support import PAPER_NETWORK, third_party_file
 from support.gains import random_gains

@@ -9,8 +9,7 @@ import pytest
 import fastppp
 from fastppp import AccuracyWarning, InputError, Loop, ModelSampler, PoissonNetwork, Radio, learn
 from fastppp._core.streams import Streams
-from fastppp._ext.play import play
-from fastppp._ext.policies import AcksPolicy
+from fastppp._ext.learning import AcksPolicy, play
 from fastppp._learning.environments import environment
 from fastppp._learning.prior import Ladder, poisson_laws
 from support.gains import random_gains

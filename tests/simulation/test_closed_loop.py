@@ -3,7 +3,6 @@ import pytest
 
 import fastppp
 from fastppp import Deployment, InputError, Loop, Plant, Radio, controllability, replay, simulate_plant
-from fastppp._files.figure import save_figure
 from fastppp._plots.canvas import new_figure
 from support import PAPER_NETWORK
 from support.control import FULLY_ACTUATED, REACTOR
@@ -100,7 +99,7 @@ def test_a_long_plot_shows_the_distance(q, ending, tmp_path):
     pytest.importorskip("matplotlib")
     figure, (ax,) = new_figure()
     run(q=q, blocks=200).plot(ax)
-    save_figure(figure, tmp_path / "trajectory.png")
+    figure.savefig(tmp_path / "trajectory.png")
     assert ax.get_yscale() == "log"
     assert ax.get_title().endswith(ending)
 

@@ -5,12 +5,17 @@ import pytest
 
 import fastppp
 from fastppp import Access
-from fastppp._files.access import read_access, write_access
+from fastppp._files.access import access_table, read_access
+from fastppp._files.output import write_csv
 from support.gains import random_access, random_gains
 
 NETWORK = random_gains(3, channels=2, labels=[("a", "b"), ("c", "d"), ("e", "f")])
 TEXT = "controller,actuator,q,power_db,channel\na,b,0.5,0,1\nc,d,0.25,-3.5,0\ne,f,1,-10,1\n"
 EXPECTED = Access([0.5, 0.25, 1], power_db=[0, -3.5, -10], channel=[1, 0, 1])
+
+
+def write_access(path, network, access):
+    write_csv(path, access_table(network, access))
 
 
 def read(tmp_path, text, network=NETWORK):

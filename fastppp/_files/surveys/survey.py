@@ -21,7 +21,7 @@ from fastppp._files.surveys.fit import Sample, SurveyFit, floor_of, grows_with_c
 from fastppp._files.surveys.readings import Paths, Readings, by_path, measured_delivery, node_name
 from fastppp._files.tables.grid import as_label
 from fastppp._network import GainNetwork
-from fastppp._network.labels import Labels, named_links
+from fastppp._network.links import Labels, named_links
 from fastppp._network.radio import decibels
 from fastppp._plots.canvas import axes_or_new
 from fastppp._plots.survey import draw_delivery, draw_levels

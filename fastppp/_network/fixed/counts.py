@@ -17,7 +17,7 @@ from fastppp._blocks import binomial_pmf, outcomes_given_count, outcomes_given_s
 from fastppp._core.errors import NoExactLaw
 from fastppp._core.parallel import map_chunks, slices
 from fastppp._core.types import Bools, Floats, Ints
-from fastppp._ext import logistic, mixtures, nakagami
+from fastppp._ext.counts import live_slot_laws, log_success, polynomials, success_and_failure
 from fastppp._loop import Loop
 from fastppp._network.access import AccessRule
 from fastppp._network.base import CountLaws, OutcomeCurve
@@ -76,7 +76,7 @@ class SummedInterferers(NamedTuple):
     def log_through(self, q: Floats, stop: Event | None) -> Floats:
         """The (q, links) logarithms of the chance that a packet arrives, where senders are drawn for each slot."""
         others = q / self.channels
-        logs = logistic.log_success(*self.collected, self.scale, others, self._polynomials(others))
+        logs = log_success(*self.collected, self.scale, others, self._polynomials(others))
         return logs - self.lone_exponent
 
     def active_laws(self, q: Floats, stop: Event | None) -> Floats:
@@ -84,10 +84,10 @@ class SummedInterferers(NamedTuple):
         others = q / self.channels
         _, _, tail, cutoff = self.accuracy
         start = _laws_alone(self.scale, self.lone_exponent)
-        return mixtures.live_slot_laws(*self.collected, start, others, self._polynomials(others), tail, cutoff, stop)
+        return live_slot_laws(*self.collected, start, others, self._polynomials(others), tail, cutoff, stop)
 
     def _polynomials(self, q: Floats) -> Floats:
-        return logistic.polynomials(q, max(self.accuracy.order, 1))
+        return polynomials(q, max(self.accuracy.order, 1))
 
 
 class ListedInterferers(NamedTuple):
@@ -109,7 +109,7 @@ class ListedInterferers(NamedTuple):
             if m == 1:
                 logs[row] = -np.log1p(_thinned(self.odds, sending)).sum(axis=1) - self.layer.lone_exponent[self.links]
                 continue
-            arrives, lost = nakagami.success_and_failure(self.odds, noise, sending.copy(), int(m), idle[row], stop)
+            arrives, lost = success_and_failure(self.odds, noise, sending.copy(), int(m), idle[row], stop)
             with np.errstate(divide="ignore"):
                 logs[row] = np.where(lost < 0.5, np.log1p(-lost), np.log(arrives))
                 logs[row] += np.log(self.layer.delivery[self.links])
@@ -127,9 +127,7 @@ class ListedInterferers(NamedTuple):
             listed = odds[heard], np.append(0, heard.sum(axis=1).cumsum()), no_weak_sums
             start = _laws_alone(self.slots, self.layer.lone_exponent[self.links], own[row])
             shares = np.broadcast_to(active, heard.shape)[heard]
-            laws[row] = mixtures.live_slot_laws(
-                *listed, start, np.ones(1), no_polynomial, 0, _LEAST_NORMAL, stop, shares
-            )
+            laws[row] = live_slot_laws(*listed, start, np.ones(1), no_polynomial, 0, _LEAST_NORMAL, stop, shares)
         return laws
 
     def _own_q(self, q: Floats) -> Floats:

@@ -13,7 +13,7 @@ from fastppp._core.errors import NoExactLaw
 from fastppp._core.messages import keyword
 from fastppp._core.parallel import slices
 from fastppp._core.types import Complexes, Floats, Ints
-from fastppp._ext.neighbours import InterfererSums
+from fastppp._ext.counts import InterfererSums
 from fastppp._network.access import AccessRule, Settings
 from fastppp._network.links import Nodes
 

@@ -15,8 +15,7 @@ from fastppp._core.errors import InputError
 from fastppp._core.messages import notice
 from fastppp._core.streams import State
 from fastppp._core.types import AlohaProtocol, Floats
-from fastppp._ext.gains import Gains
-from fastppp._ext.medium import Medium
+from fastppp._ext.simulation import Gains, Medium
 from fastppp._loop import AnyLoop, Loop
 from fastppp._network.access import Access, AccessRule, Settings
 from fastppp._network.base import (

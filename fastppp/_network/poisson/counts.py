@@ -11,8 +11,8 @@ from fastppp._core import limits
 from fastppp._core.errors import NoExactLaw
 from fastppp._core.parallel import run_chunks, slices
 from fastppp._core.types import Floats, ScalarOrArray
+from fastppp._ext.counts import poisson_count_laws
 from fastppp._ext.learning import fixed_link_law
-from fastppp._ext.thinning import poisson_count_laws
 from fastppp._network.access import AccessRule
 from fastppp._network.base import CountLaws
 

@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastppp._core.types import Floats
-from fastppp._ext.scatter import TypicalLink
-from fastppp._ext.shells import NakagamiLink
+from fastppp._ext.simulation import NakagamiLink, TypicalLink
 from fastppp._network.access import Chances
 from fastppp._network.base import NANOSECONDS_A_LINK, BlockSampler, Draws
 from fastppp._network.poisson.counts import Reduced

@@ -13,8 +13,7 @@ from numpy.polynomial import legendre
 from fastppp._core.errors import InputError
 from fastppp._core.parallel import slices
 from fastppp._core.types import Complexes, Floats
-from fastppp._ext import axis_rule
-from fastppp._ext.meta import ORDER, add_panel
+from fastppp._ext.meta import ORDER, AxisRule, add_panel, cut_off, gap, jump
 from fastppp._network.access import AccessRule, Chances
 from fastppp._network.base import SuccessLaw, at_each_q, distinct_values, tolerable_interference, with_noise
 from fastppp._network.poisson.counts import Reduced
@@ -74,7 +73,7 @@ class Jumps:
         self.log_k = log_k
         self.w = w
         self.log_t_max = log_t_max
-        self.rule = axis_rule.AxisRule(delta, log_k, w, log_t_max)
+        self.rule = AxisRule(delta, log_k, w, log_t_max)
         # The |b| at which the rays take over. Below it they would pass a singularity, or cancel each other.
         self.reach = self.rule.reach
 
@@ -103,12 +102,12 @@ class Jumps:
 
     @cached_property
     def smallest(self) -> float:
-        return axis_rule.jump(self.w, self.log_t_max)
+        return jump(self.w, self.log_t_max)
 
     @cached_property
     def width(self) -> float:
         """`largest` - `smallest`, to full relative accuracy."""
-        return axis_rule.gap(self.w, self.log_t_max)
+        return gap(self.w, self.log_t_max)
 
     @cached_property
     def mean(self) -> float:
@@ -152,10 +151,10 @@ class Jumps:
 
     def without_largest(self, b: Complexes, direction: complex = _DOWNWARD) -> Complexes:
         """ψ(b) + exp(-b·largest)·B, for |b| beyond `reach`. Unlike `from_smallest`, it needs no radius."""
-        log_t_end, drift = axis_rule.cut_off(self.delta, self.log_k, self.w, self.log_t_max, np.abs(b).max())
-        smallest = axis_rule.jump(self.w, log_t_end)
+        log_t_end, drift = cut_off(self.delta, self.log_k, self.w, self.log_t_max, np.abs(b).max())
+        smallest = jump(self.w, log_t_end)
         count = math.exp(self.log_k + self.delta * log_t_end)
-        ray = self._ray(b, direction, smallest, axis_rule.gap(self.w, log_t_end))
+        ray = self._ray(b, direction, smallest, gap(self.w, log_t_end))
         return b * drift - count * np.expm1(-b * smallest) + np.exp(-b * smallest) * ray
 
     def _along_rays(self, b: Complexes, direction: complex) -> Complexes:

@@ -10,34 +10,35 @@ from typing import Any, TypeVar
 from fastppp._control import Plant
 from fastppp._control.weights import cost_weights
 from fastppp._core.errors import InputError
+from fastppp._core.messages import Keyword, Message, message_of, notice, recording_notices
 from fastppp._core.types import FilePath
-from fastppp._files.numbers import is_number, to_number
-from fastppp._files.text import notice, path_name
-from fastppp._files.toml import read_toml
+from fastppp._files.cells import is_number, to_number
+from fastppp._files.text import path_name, read_toml
 from fastppp._network import Access, FixedNetwork, Network
-from fastppp._studies.scenario.control_tables import (
-    build_loop,
-    build_plant,
-    changed_loop_table,
-    loop_table,
-    plant_table,
-)
-from fastppp._studies.scenario.keys import (
+from fastppp._studies.scenario.scenario import Scenario
+from fastppp._studies.scenario.tables import (
     QUALIFIED_KEYS,
     TABLES,
     TRIAL_KEYS,
     Tables,
+    build_loop,
+    build_network,
+    build_plant,
+    build_radio,
+    changed_loop_table,
     checked_tables,
+    loop_table,
+    plant_table,
     take_file,
 )
-from fastppp._studies.scenario.network_tables import build_network, build_radio
-from fastppp._studies.scenario.scenario import Scenario
 
 _Built = TypeVar("_Built")
 _Changes = tuple[tuple[str, str, object], ...]  # of table, key and value
-_TEXT_KEYS = ("layout", "survey", "file", "sheet", "encoding", "columns", "variables", "gateways", "access")
+_FILE_KEYS = ("layout", "survey", "access", "file")
+_TEXT_KEYS = (*_FILE_KEYS, "sheet", "encoding", "columns", "variables", "gateways")
 _CHOICE_KEYS = ("system", "objective", "setting", "on_loss", "sensing")
-_NETWORKS_KEPT, _PLANTS_KEPT = 32, 128
+_NETWORKS_KEPT = 32
+_PLANTS_KEPT = 128
 
 
 def read_scenario(path: FilePath) -> Scenario:
@@ -81,12 +82,24 @@ def read_untuned_scenario(path: FilePath, channels: int | None) -> Scenario:
 
 
 def _read(path: FilePath, edit: Callable[[Tables], None]) -> Scenario:
-    document, folder = read_toml(path), Path(path_name(path)).absolute().parent
-    try:
-        edit(tables := checked_tables(document))
-        return _build(tables, folder, _network(tables, folder), _plant(tables, folder))
-    except InputError as error:
-        raise InputError(f"{path_name(path)}: {error}") from None
+    name = path_name(path)
+    folder = Path(name).absolute().parent
+    notices: list[str] = []
+    with recording_notices(notices):
+        document = read_toml(path)
+        try:
+            tables = checked_tables(document)
+            edit(tables)
+            scenario = _build(tables, folder, _network(tables, folder), _plant(tables, folder))
+        except InputError as error:
+            raise InputError(f"{name}: {_in_scenario_terms(message_of(error))}") from None
+    files = [table[key] for table in tables.values() for key in _FILE_KEYS if key in table]
+    vars(scenario).update(_inputs=(name, *files), _notices=tuple(map(_in_scenario_terms, notices)))
+    return scenario
+
+
+def _in_scenario_terms(message: str) -> str:
+    return Message(message).spelt(Keyword.in_a_scenario)
 
 
 def as_scenario(scenario: Scenario | FilePath) -> Scenario:
@@ -108,12 +121,13 @@ class Variations:
     def with_keys(self, values: Mapping[str, object]) -> Scenario:
         if not values:
             return self._base
-        changes = tuple((*QUALIFIED_KEYS[spelling].partition(".")[::2], value) for spelling, value in values.items())
+        changes = tuple(_change(spelling, value) for spelling, value in values.items())
         of_network = tuple(change for change in changes if change[0] in ("radio", "network"))
         of_plant = tuple(change for change in changes if change[0] == "plant" and change[1] not in TRIAL_KEYS)
         network = self._network(of_network) if of_network else self._base.network
         plant = self._plant(of_plant) if of_plant else self._base.plant
-        tables, varied = self._changed(changes), any(name == "network" and key != "access" for name, key, _ in changes)
+        tables = self._changed(changes)
+        varied = any(name == "network" and key != "access" for name, key, _ in changes)
         return _build(tables, self._folder, network, plant or _plant(tables, self._folder), varied=varied)
 
     def _changed(self, changes: _Changes) -> Tables:
@@ -123,6 +137,11 @@ class Variations:
         of_loop = {key: value for name, key, value in changes if name == "loop"}
         tables["loop"] = changed_loop_table(self._tables["loop"], of_loop)
         return tables
+
+
+def _change(spelling: str, value: object) -> tuple[str, str, object]:
+    table, key = QUALIFIED_KEYS[spelling].split(".")
+    return table, key, value
 
 
 def _tables_of(scenario: Scenario) -> Tables:
@@ -140,7 +159,7 @@ def _part(tables: Tables, name: str, build: Callable[[dict[str, Any]], _Built]) 
     try:
         return build({key: _as_meant(key, value) for key, value in tables.get(name, {}).items()})
     except InputError as error:
-        raise InputError(f"[{name}] {error}") from None
+        raise InputError(f"[{name}] {_in_scenario_terms(message_of(error))}") from None
 
 
 def _network(tables: Tables, folder: Path) -> Network:

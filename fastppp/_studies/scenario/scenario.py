@@ -2,24 +2,25 @@
 
 from __future__ import annotations
 
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from pathlib import Path
-from typing import Literal
+from typing import Any, ClassVar, Literal
 
 from numpy.typing import ArrayLike
 
-from fastppp._analysis.stable_access import StabilitySearch
 from fastppp._control import Actuator, Plant
 from fastppp._control.gains import LoopOrRule, OptimalGains
 from fastppp._control.problem import ControlProblem
 from fastppp._control.weights import cost_weights
 from fastppp._core import checks
 from fastppp._core.errors import InputError
+from fastppp._core.messages import argument
+from fastppp._core.parallel import worker_count
 from fastppp._core.types import OBJECTIVES, Objective
+from fastppp._evaluation import Evaluator, Goal
 from fastppp._loop import Feedback, Loop
 from fastppp._network import Access, Network, checked_access, checked_network
-from fastppp._simulation.estimated import EstimatedNetwork
-from fastppp._studies.scenario.keys import Tables
+from fastppp._studies.scenario.tables import Tables
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class Scenario:
 
     Parameters
     ----------
-    network : PoissonNetwork or Deployment
+    network : PoissonNetwork, Deployment or GainNetwork
     loop : Loop or Feedback
         A file with ``gain = "optimal"`` has no one `Feedback`, and gives a placeholder: call `optimal_feedback`.
     plant : Plant, optional
@@ -71,6 +72,9 @@ class Scenario:
     setting: Literal["best", "recommended"] = "best"
     access: Access | None = None
     _source: tuple[Tables, Path] | None = field(default=None, init=False, repr=False, compare=False)
+    # For a report: the files that were read, and what was noticed in reading them.
+    _inputs: ClassVar[tuple[str, ...]] = ()
+    _notices: ClassVar[tuple[str, ...]] = ()
 
     def __post_init__(self) -> None:
         checked_network(self.network)
@@ -84,7 +88,9 @@ class Scenario:
             if vars(self)[name] is not None:
                 vars(self)[name] = checks.probability(name, vars(self)[name])
                 if not self._has_controllability:
-                    raise InputError(f"{name} is a level of controllability, which state feedback does not have")
+                    raise InputError(
+                        argument(name) + " is a level of controllability, which state feedback does not have"
+                    )
         if self.plant is None:
             if self._seeks_stability:
                 raise InputError('state feedback and setting = "recommended" need a plant, and there is none')
@@ -100,18 +106,12 @@ class Scenario:
         return isinstance(self.loop, Loop)
 
     @property
-    def _planned_loop(self) -> Loop:
-        """The loop, for whatever needs its controllability."""
-        if not isinstance(self.loop, Loop):
-            raise InputError(
-                "this works with controllability, which state feedback does not have, since it has no plan to "
-                "complete: choose another system, or use the growth and cost of `design` and of an exact sweep"
-            )
-        return self.loop
-
-    @property
     def _seeks_stability(self) -> bool:
         return self.setting == "recommended" or not self._has_controllability
+
+    @property
+    def _goal(self) -> Goal:
+        return "stability" if self._seeks_stability else "controllability"
 
     @property
     def _control_problem(self) -> ControlProblem:
@@ -120,7 +120,12 @@ class Scenario:
         asked = self._seeks_stability
         return ControlProblem(self.plant, self.loop, self.process_noise, self.Q, self.R, self.plant_target, asked)
 
-    def _stability_search(self, workers: int, estimated: EstimatedNetwork | None = None) -> StabilitySearch:
-        """Rare runs of losses decide stability, and a simulation may not see them, so it is read pessimistically."""
-        network = (estimated or EstimatedNetwork(self.network, workers)).at_end("low")
-        return StabilitySearch(network, self._control_problem, self.objective, workers)
+    def _evaluator(self, workers: int = 1) -> Evaluator:
+        problem = None if self.plant is None else self._control_problem
+        return Evaluator(self.network, self.loop, problem, self.objective, worker_count(workers))
+
+    def _with_design(self, **keys: Any) -> Scenario:
+        """With other values for keys of [design]."""
+        changed = replace(self, **keys)
+        vars(changed).update(_inputs=self._inputs, _notices=self._notices)
+        return changed

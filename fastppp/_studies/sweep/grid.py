@@ -10,7 +10,7 @@ import numpy as np
 from fastppp._core import checks, limits
 from fastppp._core.errors import InputError
 from fastppp._core.types import PROTOCOLS
-from fastppp._studies.scenario.keys import QUALIFIED_KEYS
+from fastppp._studies.scenario.tables import QUALIFIED_KEYS
 
 Value: TypeAlias = bool | int | float | str
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, closing
 from dataclasses import replace
@@ -12,17 +11,27 @@ from typing import Any
 import numpy as np
 
 from fastppp._core import checks
-from fastppp._core.errors import InputError, InputNotice
+from fastppp._core.digits import counted
+from fastppp._core.errors import InputError
+from fastppp._core.messages import notice
 from fastppp._core.parallel import worker_count
 from fastppp._core.types import FilePath, Progress, Seed
 from fastppp._studies.scenario import Scenario, Variations, as_scenario
-from fastppp._studies.sweep import identity
-from fastppp._studies.sweep.cluster import on_dask
-from fastppp._studies.sweep.executors import on_threads
 from fastppp._studies.sweep.grid import Grid, Value
-from fastppp._studies.sweep.journal import Header, Journal, Point
 from fastppp._studies.sweep.methods import METHODS, Job, MethodName, Values, failure
+from fastppp._studies.sweep.store import (
+    ADVICE,
+    FURTHER_LOSSES,
+    Header,
+    Journal,
+    Point,
+    check_same_sweep,
+    describe,
+    plant_digest,
+    scenario_digest,
+)
 from fastppp._studies.sweep.table import Sweep, tidy_columns
+from fastppp._studies.sweep.workers import on_dask, on_threads
 
 
 def sweep(
@@ -85,7 +94,8 @@ def sweep(
     [0.442, 0.383]
     """
     base = as_scenario(scenario)
-    method, workers = checks.choice("method", method, tuple(METHODS)), worker_count(workers)
+    method = checks.choice("method", method, tuple(METHODS))
+    workers = worker_count(workers)
     if client is not None and not hasattr(client, "submit"):
         raise InputError(f"client must be a distributed.Client, not {checks.shown(client)}")
     plan = _Plan(base, method, Grid.checked(grid, METHODS[method].defaults), rng)
@@ -120,9 +130,10 @@ def sweep(
             advance(1)
 
     _report_failures(plan.grid, points)
-    if method == "exact" and (count := sum("no_exact_result" in point.values for point in points.values())):
-        message = f"{count:,} of {len(points):,} points have no exact result under their fading, and were simulated"
-        warnings.warn(message, InputNotice, stacklevel=2)
+    inexact = sum("no_exact_result" in point.values for point in points.values())
+    if method == "exact" and inexact:
+        finding = f"{inexact:,} of {len(points):,} points have no exact result under their fading"
+        notice(f"{finding}, and were simulated or had their nakagami_m rounded", stacklevel=2)
     return Sweep(tuple(plan.grid.axes), tidy_columns(plan.grid, points))
 
 
@@ -134,20 +145,22 @@ class _Plan:
         tuned = base.access is not None or grid.axes.keys() & {"access", "network.access"}
         if tuned and (method == "learn" or "q" in grid.axes):
             raise InputError("access under [network] fixes each link's q, so q can be neither swept nor learned")
-        self.grid, self._method = grid, method
-        self.header = Header(method, grid.axes, [] if method == "exact" else entropy, identity.describe(base))
+        self.grid = grid
+        self._method = method
+        self.header = Header(method, grid.axes, [] if method == "exact" else entropy, describe(base))
         variations = Variations(base)
 
         def build(changes: tuple[tuple[str, Value], ...]) -> tuple[Scenario, Point]:
             scenario = variations.with_keys(dict(changes))
-            plant = identity.plant_digest(scenario) if METHODS[method].judges_plant else ""
-            return scenario, Point({}, identity.scenario_digest(scenario), plant)
+            plant = plant_digest(scenario) if METHODS[method].has_growth else ""
+            return scenario, Point({}, scenario_digest(scenario), plant)
 
         self._scenario: Callable[[tuple[tuple[str, Value], ...]], tuple[Scenario, Point]] = lru_cache(32)(build)
 
     def job(self, index: int) -> tuple[Job, Point]:
         """With a point that has its digests, and no values yet."""
-        point, run_keys = self.grid.point(index), METHODS[self._method].defaults
+        point = self.grid.point(index)
+        run_keys = METHODS[self._method].defaults
         scenario, blank = self._scenario(tuple(item for item in point.items() if item[0] not in run_keys))
         options = {key: value for key, value in point.items() if key in run_keys}
         seed = np.random.SeedSequence(self.header.entropy, spawn_key=(index,))
@@ -163,16 +176,25 @@ def _resumed(journal: Journal, plan: _Plan, keep_seed: bool) -> dict[int, Point]
         return {}
     if keep_seed:
         plan.header = plan.header._replace(entropy=saved.entropy)
-    identity.check_same_sweep(journal.name, saved, plan.header)
+    check_same_sweep(journal.name, saved, plan.header)
+    outdated = set()
     for index in sorted(finished):
-        now, then = plan.job(index)[1], finished[index]
-        if now.scenario != then.scenario or then.plant not in ("", now.plant):
+        job, now = plan.job(index)
+        then = finished[index]
+        is_same_plant = then.plant in ("", now.plant)
+        if is_same_plant and then.scenario == now.scenario:
+            continue
+        if not is_same_plant or then.scenario != scenario_digest(job.scenario, FURTHER_LOSSES):
             where = _named(plan.grid.point(index))
-            raise InputError(
-                f"{journal.name} holds a sweep whose scenario at {where} has since changed; {identity.ADVICE}"
-            )
+            raise InputError(f"{journal.name} holds a sweep whose scenario at {where} has since changed; {ADVICE}")
+        outdated.add(index)
+    if outdated:
+        notice(
+            f"{journal.name}: {counted(len(outdated), 'saved point')} left out the measured losses or half duplex, and "
+            "will be run again. The earlier lines stay in the file"
+        )
     journal.resume()
-    return finished
+    return {index: point for index, point in finished.items() if index not in outdated}
 
 
 def _named(point: Mapping[str, Value]) -> str:
@@ -184,4 +206,4 @@ def _report_failures(grid: Grid, points: Mapping[int, Point]) -> None:
     if failed:
         first = f"{_named(grid.point(failed[0]))}: {points[failed[0]].values['error']}"
         which = "every point" if len(failed) == grid.size else f"{len(failed):,} of {grid.size:,} points"
-        warnings.warn(f"{which} failed, first at {first}", InputNotice, stacklevel=3)
+        notice(f"{which} failed, first at {first}", stacklevel=3)

@@ -11,7 +11,7 @@ import numpy as np
 from fastppp._core.types import FilePath
 from fastppp._files.output import write_csv
 from fastppp._studies.sweep.grid import Grid
-from fastppp._studies.sweep.journal import Point, read_journal
+from fastppp._studies.sweep.store import Point, read_journal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

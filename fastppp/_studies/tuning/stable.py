@@ -19,9 +19,9 @@ from fastppp._analysis.stable_access import StabilitySearch
 from fastppp._blocks import binomial_pmf
 from fastppp._control.problem import ControlProblem
 from fastppp._core.types import Floats, Ints
+from fastppp._evaluation import Evaluation, Evaluator, best_evaluation
+from fastppp._evaluation.laws import exact_network
 from fastppp._network import Access, AccessRule
-from fastppp._simulation.estimated import EstimatedNetwork
-from fastppp._studies.tuning.judge import Judge, Outcome, best_outcome
 
 _SCORES = np.sin(np.linspace(0, np.pi / 2, 41)) ** 2  # closest together near 0 and 1
 _HALVINGS = 24
@@ -129,39 +129,39 @@ class _BlockScale(_Scale):
 
 
 class MostStable:
-    """Takes `with_one_q` first, and then each freedom in turn. Each returns the best outcome so far."""
+    """Takes `with_one_q` first, and then each freedom in turn. Each returns the best evaluation so far."""
 
-    def __init__(self, judge: Judge, allocator: Allocator, rule: AccessRule) -> None:
-        assert judge.problem is not None
-        self._judge = judge
-        self._problem = judge.problem
+    def __init__(self, evaluator: Evaluator, allocator: Allocator, rule: AccessRule) -> None:
+        assert evaluator.problem is not None
+        self._evaluator = evaluator
+        self._problem = evaluator.problem
         self._allocator = allocator
         self._site = allocator.site
         self._rule = rule
-        self._exact_network = judge.exact_network(rule)
+        self._exact_network = exact_network(evaluator.network, rule.name)
         self._scores_approximate = rule.skips_blocks
         self._scale = _Scale(self._problem)
-        self._margin = slot_margin(judge.network._nakagami_m)
+        self._margin = slot_margin(evaluator.network._nakagami_m)
         self._fairest: Allocation | None = None  # the best for the worst link, when all send
 
-    def with_one_q(self) -> Outcome:
-        network = self._exact_network or EstimatedNetwork(self._judge.network)
+    def with_one_q(self) -> Evaluation:
+        network = self._exact_network or self._evaluator.estimated
         q = StabilitySearch(network, self._problem, "worst", 1).best(self._rule.name).q
-        self._best = self._judge.outcome(Access(q), self._rule.name)
+        self._best = self._evaluator.at(self._rule.name, Access(q))
         return self._best
 
-    def with_freedom(self, freedom: Freedom) -> Outcome:
+    def with_freedom(self, freedom: Freedom) -> Evaluation:
         allocator = self._allocator if freedom == "powers" else self._allocator.at_full_power()
         fairest = self._serve_all(allocator, freedom)
         if self._scale.least_stable_score and not self._best.stable.all():
             self._serve_some(allocator, self._stable_so_far(fairest, freedom))
         if self._scores_approximate and self._exact_network and _can_search_directly(self._problem, len(self._site)):
-            for outcome in _searched_directly(self._judge, self._best):
-                self._keep(outcome)
+            for evaluation in _searched_directly(self._evaluator, self._best):
+                self._keep(evaluation)
         return self._best
 
-    def _keep(self, outcome: Outcome) -> None:
-        self._best = best_outcome(self._best, outcome)
+    def _keep(self, evaluation: Evaluation) -> None:
+        self._best = best_evaluation(self._best, evaluation)
 
     def _serve_all(self, allocator: Allocator, freedom: Freedom) -> Allocation:
         fairest = self._fairest
@@ -170,10 +170,10 @@ class MostStable:
             if fairest is not None and freedom == "powers":  # its scores were for the margin before
                 fairest = self._site.with_fairest_q(self._margin, fairest.channel, fairest.power)
         fairest = self._allocator.allocate(self._margin, freedom, fairest)
-        outcome = self._judged(fairest)
-        self._keep(outcome)
+        evaluation = self._evaluated(fairest)
+        self._keep(evaluation)
         if self._scores_approximate:
-            self._linearise_about(outcome)
+            self._linearise_about(evaluation)
             fairest, _ = self._try(allocator, fairest)
         self._fairest = fairest
         return fairest
@@ -213,13 +213,13 @@ class MostStable:
             trial = admit(self._site, self._margin, score, served, random)
             if len(trial.sending) <= count:
                 break
-            trial, outcome = self._try(allocator, trial)
-            if outcome.stable[trial.sending].all():
+            trial, evaluation = self._try(allocator, trial)
+            if evaluation.stable[trial.sending].all():
                 served = trial
-                count = int(outcome.stable.sum())
+                count = int(evaluation.stable.sum())
             else:
                 if self._scores_approximate:
-                    self._linearise_about(outcome)
+                    self._linearise_about(evaluation)
                 caution = max(3 * caution, _RISE)
         return served, count
 
@@ -230,14 +230,14 @@ class MostStable:
         failures = 0
         while count < len(self._site) and failures <= _FORCED_LINKS // len(self._site):
             trial = with_one_more(self._site, self._margin, served, random if failures else None)
-            trial, outcome = self._try(allocator, trial)
-            if not outcome.stable[trial.sending].all():
+            trial, evaluation = self._try(allocator, trial)
+            if not evaluation.stable[trial.sending].all():
                 failures += 1
                 trial.q[random.choice(served.sending)] = 0
-                trial, outcome = self._try(allocator, trial)
-            if outcome.stable[trial.sending].all():
+                trial, evaluation = self._try(allocator, trial)
+            if evaluation.stable[trial.sending].all():
                 served = trial
-                count = int(outcome.stable.sum())
+                count = int(evaluation.stable.sum())
         return served, count
 
     def _lower_the_cost(
@@ -250,94 +250,93 @@ class MostStable:
                 break
             served, _ = self._try(allocator, served)
 
-    def _try(self, allocator: Allocator, start: Allocation) -> tuple[Allocation, Outcome]:
-        """Tune the links that send, judge the result, and keep it if it is the best."""
+    def _try(self, allocator: Allocator, start: Allocation) -> tuple[Allocation, Evaluation]:
+        """Tune the links that send, evaluate the result, and keep it if it is the best."""
         links = start.sending
         tuned = start.with_only(links, allocator.only(links).refined(self._margin, start.only(links)))
-        outcome = self._judged(tuned)
+        evaluation = self._evaluated(tuned)
         if self._scores_approximate and self._exact_network:
-            outcome = self._corrected(tuned, outcome)
-        self._keep(outcome)
-        return tuned, outcome
+            evaluation = self._corrected(tuned, evaluation)
+        self._keep(evaluation)
+        return tuned, evaluation
 
-    def _corrected(self, allocation: Allocation, outcome: Outcome) -> Outcome:
+    def _corrected(self, allocation: Allocation, evaluation: Evaluation) -> Evaluation:
         """Weigh each link's score by what its growth and cost turn out to be, and choose the fairest q again."""
-        best = outcome
+        best = evaluation
         links = allocation.sending
         site = self._site.only(links)
         part = allocation.only(links)
         for _ in range(_CORRECTIONS):
-            if not np.array_equal(outcome.access.q[links], part.q):  # it does better by sending less
+            if not np.array_equal(evaluation.access.q[links], part.q):  # it does better by sending less
                 break
-            assert outcome.growth is not None
-            assert outcome.cost is not None
             scores = np.exp(part.log_scores)
-            true_scores = self._scale.scores_like(outcome.growth[links], outcome.cost[links], scores)
+            true_scores = self._scale.scores_like(evaluation.growth[links], evaluation.cost[links], scores)
             weights = np.clip(true_scores / scores, 0.1, 10)
             part = site.with_fairest_q(self._margin, part.channel, part.power, weights / weights.max())
-            outcome = self._judged(allocation.with_only(links, part))
-            best = best_outcome(best, outcome)
+            evaluation = self._evaluated(allocation.with_only(links, part))
+            best = best_evaluation(best, evaluation)
         return best
 
-    def _judged(self, allocation: Allocation) -> Outcome:
+    def _evaluated(self, allocation: Allocation) -> Evaluation:
         """A loop may do better with fewer packets than it could have, and then it sends fewer."""
-        outcome = self._judge.outcome(allocation.access(), self._rule.name)
+        evaluation = self._evaluator.at(self._rule.name, allocation.access())
         score = self._scale.best_up_to(allocation.worst_score)
         if score is None:
-            return outcome
+            return evaluation
         if score == 0:
             lowered = allocation._replace(q=np.zeros(len(allocation.q)))
         else:
             links = allocation.sending
             part = self._site.only(links).with_least_q(self._margin, allocation.only(links), np.log(score))
             lowered = allocation.with_only(links, part)
-        return best_outcome(outcome, self._judge.outcome(lowered.access(), self._rule.name))
+        return best_evaluation(evaluation, self._evaluator.at(self._rule.name, lowered.access()))
 
-    def _linearise_about(self, outcome: Outcome) -> None:
+    def _linearise_about(self, evaluation: Evaluation) -> None:
         """Take the scores from the count law of the worst link that sends."""
-        assert outcome.laws is not None
-        order = outcome.weakest_first()
-        sends = np.broadcast_to(outcome.access.q, len(order))[order] > 0
-        scale = _BlockScale.about(self._problem, outcome.laws[order[sends.argmax()]])
+        order = evaluation.weakest_first()
+        sends = np.broadcast_to(evaluation.access.q, len(order))[order] > 0
+        scale = _BlockScale.about(self._problem, evaluation.laws[order[sends.argmax()]])
         self._scale = scale
-        self._margin = block_margin(scale.worth, self._judge.network._nakagami_m)
+        self._margin = block_margin(scale.worth, self._evaluator.network._nakagami_m)
 
 
 def _can_search_directly(problem: ControlProblem, links: int) -> bool:
     return 1 < links <= _MOST_DIRECT_LINKS and problem.work(4 * _DIRECT_STEPS * links**3) <= _MOST_DIRECT_WORK
 
 
-def _searched_directly(judge: Judge, best: Outcome) -> Iterator[Outcome]:
+def _searched_directly(evaluator: Evaluator, best: Evaluation) -> Iterator[Evaluation]:
     """A local search over each q on the exact growth and cost, under block ALOHA. Powers and channels stay."""
-    assert judge.problem is not None
+    assert evaluator.problem is not None
 
     # Try to make one more loop stable at a time.
-    for link in range(len(judge.network)):
+    for link in range(evaluator.network._links):
         if not best.stable[link]:
-            found = _least_worst(judge, best, np.append(np.flatnonzero(best.stable), link), _FRESH_Q, "growth")
+            found = _least_worst(evaluator, best, np.append(np.flatnonzero(best.stable), link), _FRESH_Q, "growth")
             yield found
-            best = best_outcome(best, found)
+            best = best_evaluation(best, found)
 
     # Then lower the worst cost, from two starts.
     links = np.flatnonzero(best.stable)
     if not len(links):
         return
-    for start in best, _least_worst(judge, best, links, _FRESH_Q, "growth"):
+    for start in best, _least_worst(evaluator, best, links, _FRESH_Q, "growth"):
         yield start
         if start.stable[links].all():
-            q = np.broadcast_to(start.access.q, len(judge.network))[links]
-            yield _least_worst(judge, start, links, q, "cost" if judge.problem.has_noise else "growth")
+            q = np.broadcast_to(start.access.q, evaluator.network._links)[links]
+            yield _least_worst(evaluator, start, links, q, "cost" if evaluator.problem.has_noise else "growth")
 
 
-def _least_worst(judge: Judge, base: Outcome, links: Ints, start: Floats | float, measure: str) -> Outcome:
+def _least_worst(
+    evaluator: Evaluator, base: Evaluation, links: Ints, start: Floats | float, measure: str
+) -> Evaluation:
     """The best setting met while lowering the worst `measure` among `links`. The others are silent."""
-    met: list[Outcome] = []
+    met: list[Evaluation] = []
 
     @cache
     def logarithms(*log_q: float) -> Floats:
-        q = np.zeros(len(judge.network))
+        q = np.zeros(evaluator.network._links)
         q[links] = np.exp(np.minimum(log_q, 0))
-        met.append(judge.outcome(replace(base.access, q=q), "block"))
+        met.append(evaluator.at("block", replace(base.access, q=q)))
         return np.minimum(np.log(np.maximum(met[-1].figures()[measure][links], 1e-300)), _UNSTABLE)
 
     first = np.log(np.maximum(np.full(len(links), start), _LEAST_Q))
@@ -351,4 +350,4 @@ def _least_worst(judge: Judge, base: Outcome, links: Ints, start: Floats | float
         tol=1e-4,
         options={"maxiter": _DIRECT_STEPS},
     )
-    return best_outcome(*met)
+    return best_evaluation(*met)

@@ -22,10 +22,12 @@ from fastppp._core.messages import keyword, notice
 from fastppp._core.progress import reporting_chunks
 from fastppp._core.streams import Streams
 from fastppp._core.types import PROTOCOLS, AlohaProtocol, Floats, Ints, Progress, Seed
+from fastppp._evaluation import Evaluation, Evaluator, best_evaluation
+from fastppp._evaluation.evaluation import simplest_protocol
+from fastppp._evaluation.laws import exact_network
 from fastppp._loop import AnyLoop, Feedback, Loop
 from fastppp._network import Access, AccessRule, FixedNetwork, checked_fixed_network
 from fastppp._network.fixed.network import Variant
-from fastppp._studies.tuning.judge import Judge, Outcome, best_outcome
 from fastppp._studies.tuning.stable import MostStable
 
 Step: TypeAlias = Literal["shared"] | Freedom
@@ -139,15 +141,18 @@ def tune_links(
         raise InputError("process_noise, Q and R describe the cost of a plant: give " + keyword("plant") + " too")
 
     with reporting_chunks(progress):
-        *_, best = Tuner(network, loop, problem, protocol, power_range_db, rng).outcomes()
-    method = best.method.words(network._nakagami_m)
-    if any(best.method):
-        notice(f"the tuned figures are {method}", AccuracyWarning, stacklevel=2)
-    value = best.figures()["controllability"].min() if best.cost is None else best.cost.max()
+        *_, best = Tuner(network, loop, problem, protocol, power_range_db, rng).evaluations()
+        figures = best.figures()
+    if not best.is_exact:
+        notice(f"the tuned figures are {best.method}", AccuracyWarning, stacklevel=2)
+    if problem is not None and best.stability.doubt:
+        notice(best.stability.doubt, AccuracyWarning, stacklevel=2)
+    value = best.controllability.min() if problem is None else best.setting("worst").cost
     q = np.full(len(network), best.access.q)
     power_db = np.full(len(network), best.access.power_db)
     access = Access(q, power_db=power_db, channel=best.access.channel)
-    return TunedLinks(access, best.protocol, float(value), method, best.controllability, best.growth, best.cost)
+    of_each_link = [figures.get(name) for name in ("controllability", "growth", "cost")]
+    return TunedLinks(access, best.protocol, float(value), str(best.method), *of_each_link)
 
 
 def checked_power_range(name: str, decibels: float) -> float:
@@ -176,23 +181,23 @@ class Tuner:
         self._q_is_exact = problem is None and network._channels == 1 and network._nakagami_m == 1
 
         streams = Streams(rng)
-        self._judge = Judge(network, loop, problem, seed=int(streams.state(1)[0]))
+        self._evaluator = Evaluator(network, loop, problem, "worst")
         allocator = Allocator(DenseSite.of(network), least_power, streams)
         goal = _MostControllable if problem is None else MostStable
-        self._goals = {each: goal(self._judge, allocator, AccessRule.named(each)) for each in self.protocols}
-        self._best: dict[AlohaProtocol, Outcome] = {}
+        self._goals = {each: goal(self._evaluator, allocator, AccessRule.named(each)) for each in self.protocols}
+        self._best: dict[AlohaProtocol, Evaluation] = {}
 
-    def take(self, step: Step, protocol: AlohaProtocol) -> Outcome:
-        """The best outcome so far, under any protocol."""
+    def take(self, step: Step, protocol: AlohaProtocol) -> Evaluation:
+        """The best evaluation so far, under any protocol."""
         goal = self._goals[protocol]
         found = goal.with_one_q() if step == "shared" else goal.with_freedom(step)
-        simplest = self._judge.simplest(found.access, protocol)
+        simplest = simplest_protocol(found.network, found.access, protocol)
         if simplest in self.protocols:
-            found = replace(found, protocol=simplest)
-        self._best[protocol] = best_outcome(self._best.get(protocol, found), found)
-        return best_outcome(*self._best.values())
+            found = found.named(simplest)
+        self._best[protocol] = best_evaluation(self._best.get(protocol, found), found)
+        return best_evaluation(*self._best.values())
 
-    def outcomes(self) -> Iterator[Outcome]:
+    def evaluations(self) -> Iterator[Evaluation]:
         """Take every step that could matter. The exact optimum needs no comparison with one q for all."""
         steps = self.steps[1:] if self._q_is_exact else self.steps
         for step in steps:
@@ -218,60 +223,60 @@ def _check_size(network: FixedNetwork, loop: LoopOrRule, protocols: Sequence[Alo
 class _MostControllable:
     """The setting under which the worst link is most controllable, for one protocol."""
 
-    def __init__(self, judge: Judge, allocator: Allocator, rule: AccessRule) -> None:
-        assert isinstance(judge.loop, Loop)
-        self._judge = judge
-        self._loop = judge.loop
+    def __init__(self, evaluator: Evaluator, allocator: Allocator, rule: AccessRule) -> None:
+        assert isinstance(evaluator.loop, Loop)
+        self._evaluator = evaluator
+        self._loop = evaluator.loop
         self._rule = rule
         self._allocator = allocator
-        self._usable = _usable_links(judge, allocator.site)
+        self._usable = _usable_links(evaluator, allocator.site)
         self._among_usable = allocator  # which both protocols share, if they can
         if len(self._usable) < len(allocator.site):
             self._among_usable = allocator.only(self._usable)
         if rule.skips_blocks:
-            self._margin = block_margin(outcomes_given_count(self._loop)[0], judge.network._nakagami_m)
+            self._margin = block_margin(outcomes_given_count(self._loop)[0], evaluator.network._nakagami_m)
         else:
-            self._margin = slot_margin(judge.network._nakagami_m)
+            self._margin = slot_margin(evaluator.network._nakagami_m)
         self._latest: Allocation | None = None
 
-    def with_one_q(self) -> Outcome:
-        exact = self._judge.exact_network(self._rule)
+    def with_one_q(self) -> Evaluation:
+        exact = exact_network(self._evaluator.network, self._rule.name)
         if exact is None:
             q = self._allocator.one_q(self._margin)
         else:
             q = best_controllability(exact, self._loop, self._rule.name, "worst").q
-        return self._judge.outcome(Access(q), self._rule.name)
+        return self._evaluator.at(self._rule.name, Access(q))
 
-    def with_freedom(self, freedom: Freedom) -> Outcome:
+    def with_freedom(self, freedom: Freedom) -> Evaluation:
         self._latest = self._among_usable.allocate(self._margin, freedom, self._latest)
         whole = self._latest.among_silent(self._usable, len(self._allocator.site))
-        return self._judge.outcome(whole.access(), self._rule.name)
+        return self._evaluator.at(self._rule.name, whole.access())
 
 
-def _usable_links(judge: Judge, site: DenseSite) -> Ints:
+def _usable_links(evaluator: Evaluator, site: DenseSite) -> Ints:
     """All but those that never work even when alone, beside which every setting would tie for the worst link."""
     usable = np.asarray(((site.noise < 1) & (site.delivery > 0)).any(axis=0))
     if not usable.all():
-        for outcome in judge.alone():
-            usable |= outcome.works
+        for evaluation in evaluator.alone():
+            usable |= evaluation.works
     return np.flatnonzero(usable) if usable.any() else np.arange(len(site))
 
 
 class Fewest(NamedTuple):
-    """`access` is that of `outcome`, with its channels numbered as in the whole network."""
+    """`access` is that of `evaluation`, with its channels numbered as in the whole network."""
 
     channels: list[int]
-    outcome: Outcome
+    evaluation: Evaluation
     access: Access
 
 
 def fewest_channels(
     network: FixedNetwork,
-    tuned: Outcome,
-    outcomes: Callable[[FixedNetwork], Iterator[Outcome]],
-    meets: Callable[[Outcome], bool],
+    tuned: Evaluation,
+    evaluations: Callable[[FixedNetwork], Iterator[Evaluation]],
+    meets: Callable[[Evaluation], bool],
 ) -> Fewest | None:
-    """The fewest channels with which one of the search's `outcomes` `meets` a requirement.
+    """The fewest channels with which one of the search's `evaluations` `meets` a requirement.
 
     `tuned` uses all the channels. More are tried if they are all alike; otherwise the least lossy come first.
     """
@@ -281,12 +286,14 @@ def fewest_channels(
 
     def attempt(count: int) -> Fewest | None:
         used = list(range(count)) if alike else sorted(order[:count])
-        for outcome in filter(meets, outcomes(Variant(network, channels=used))):
+        for evaluation in filter(meets, evaluations(Variant(network, channels=used))):
             # Hopping will not do, since on the whole network it would use all the channels.
-            if outcome.access.channel is not None:
-                return Fewest(used, outcome, replace(outcome.access, channel=np.take(used, outcome.access.channel)))
+            if evaluation.access.channel is not None:
+                return Fewest(
+                    used, evaluation, replace(evaluation.access, channel=np.take(used, evaluation.access.channel))
+                )
             if count == 1:
-                return Fewest(used, outcome, replace(outcome.access, channel=np.array(used[0])))
+                return Fewest(used, evaluation, replace(evaluation.access, channel=np.array(used[0])))
         return None
 
     # Double the channels until they are enough.

@@ -1,2 +1,0 @@
-# MOVED
-from fastppp._analysis.allocation import DenseSite as DenseSite

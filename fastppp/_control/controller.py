@@ -1,2 +1,0 @@
-# MOVED, PICKLED
-from fastppp._control.endpoints import Controller as Controller

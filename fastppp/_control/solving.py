@@ -1,2 +1,0 @@
-# MOVED, PICKLED
-from fastppp._control.linear_algebra import LeastNorm as LeastNorm

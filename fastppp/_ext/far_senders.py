@@ -1,2 +1,0 @@
-# MOVED
-from fastppp._ext.counts import FarSenders as FarSenders

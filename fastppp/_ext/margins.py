@@ -1,2 +1,0 @@
-# MOVED
-from fastppp._ext.tuning import Margin as Margin

@@ -1,2 +1,0 @@
-# MOVED
-from fastppp._ext.simulation import Medium as Medium

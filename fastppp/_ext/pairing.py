@@ -1,2 +1,0 @@
-# MOVED
-from fastppp._ext.interference import partners as partners

@@ -1,2 +1,0 @@
-# MOVED
-from fastppp._ext.counts import poisson_count_laws as poisson_count_laws

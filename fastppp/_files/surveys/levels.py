@@ -1,2 +1,0 @@
-# MOVED
-from fastppp._files.surveys.columns import UNITS as UNITS

@@ -1,2 +1,0 @@
-# MOVED
-from fastppp._files.survey import ROWS as ROWS

@@ -1,2 +1,0 @@
-# MOVED
-from fastppp._files.tables.table import Levels as Levels

@@ -1,2 +1,0 @@
-# MOVED
-from fastppp._kernels.interference import build_trees as build_trees

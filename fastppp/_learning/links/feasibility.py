@@ -1,2 +1,0 @@
-# MOVED
-from fastppp._learning.link_learning import feasibility as feasibility

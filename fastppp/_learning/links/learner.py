@@ -1,2 +1,0 @@
-# MOVED, PICKLED
-from fastppp._learning.link_learning import LinkLearner as LinkLearner

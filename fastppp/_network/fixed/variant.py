@@ -1,2 +1,0 @@
-# MOVED
-from fastppp._network.fixed.network import Variant as Variant

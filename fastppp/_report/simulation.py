@@ -1,0 +1,118 @@
+"""The findings of `fastppp simulate` in words. Each function takes them as the command's JSON has them."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from fastppp._core.digits import counted, probability
+from fastppp._core.types import Report
+from fastppp._evaluation import Verdict
+from fastppp._network import FixedNetwork, Network
+from fastppp._network.links import named_links
+from fastppp._report.document import Block, Paragraph, Table
+from fastppp._report.words import (
+    growth_words,
+    plant_run_words,
+    random_network_verdict_words,
+    setting_words,
+    verdict_words,
+)
+
+_UNSETTLED = "Longer runs will not settle on a value. `fastppp design` looks for a setting that is stable."
+
+
+def headline(network: Network, report: Report, verdict: Verdict | None) -> str:
+    if verdict is None:
+        return ""
+    where = f"at {setting_words(report, report)}"
+    if not isinstance(network, FixedNetwork):
+        return random_network_verdict_words(verdict, where, report["stable_fraction"])
+    text = verdict_words(verdict, where)
+    links = report["links"]
+    if len(network) == 1 or "growth" not in links:
+        return text
+    text += f" The worst growth in a block is {growth_words(links['growth'].max())}."
+    if 0 < verdict.stable_links < verdict.links:
+        text += f" Not stable: {named_links(network.labels, ~links['stable'])}."
+    return text
+
+
+def answer(network: Network, report: Report) -> Iterator[Block]:
+    yield _comparison(report)
+    if "plant" in report:
+        yield _plant(network, report["plant"])
+        if "simulated_cost" in report["plant"]:
+            yield _cost(report["plant"], report["method"])
+
+
+def _comparison(report: Report) -> Table:
+    digits = int(np.clip(1 - np.floor(np.log10(report["stderr"] or 1 / report["blocks"])), 2, 12))
+    rows = []
+    if (exact := report["exact"]) is not None:
+        rows.append(("exact", f"{exact:.{digits}f}" if 1e-3 < exact < 1 - 1e-3 else probability(exact)))
+    simulated = f"{report['simulated']:.{digits}f} +/- {report['stderr']:.{digits}f}"
+    rows.append(("simulated", f"{simulated} (standard error; {counted(report['blocks'], 'block')})"))
+    measure = "controllability"
+    if report.get("plant", {}).get("system") == "feedback":
+        measure = "chance of a block with a packet"
+    if "links" in report:
+        measure = f"mean {measure}"
+    note = _agreement(report, digits)
+    if report["q"] is None:
+        note += f" {_worst_link(report['links'])}"
+    return Table(f"{measure.capitalize()} at {setting_words(report, report)}:", (), rows, note)
+
+
+def _agreement(report: Report, digits: int) -> str:
+    if "interval" not in report:
+        links = report["links"]
+        inside = np.count_nonzero((links["low"] <= links["exact"]) & (links["exact"] <= links["high"]))
+        return f"The exact value lies in the 95% interval on {inside:,} of {counted(len(links['exact']), 'link')}."
+    low, high = report["interval"]
+    interval = f"{low:.{digits}f} to {high:.{digits}f}"
+    if report["exact"] is None:
+        return f"The 95% interval is {interval}; {report['problem']}."
+    if low <= report["exact"] <= high:
+        return f"The exact value lies inside the 95% interval, {interval}."
+    return f"The exact value lies outside the 95% interval, {interval}. Chance alone does that in one run of twenty."
+
+
+def _worst_link(links: Report) -> str:
+    """What a setting for each link was tuned for."""
+    if links["exact"] is None:
+        return f"The lowest simulated value of any link is {probability(links['simulated'].min())}."
+    worst = links["exact"].argmin()
+    exact = probability(links["exact"][worst])
+    return f"The worst link has {exact} exactly, and {probability(links['simulated'][worst])} in the simulation."
+
+
+def _plant(network: Network, plant: Report) -> Paragraph:
+    if isinstance(network, FixedNetwork):
+        controller, actuator = network.labels[plant["link"]]
+        text = f"Plant on link {plant['link']} ({controller} -> {actuator}): {plant_run_words(plant)}"
+        where = "On this link"
+    else:
+        text = f"Plant: {plant_run_words(plant)}"
+        where = "With neighbours drawn afresh in each block"
+    if plant["problem"]:
+        text += f" Its growth is not known: {plant['problem']}."
+        if plant["known_unbounded"]:
+            text += " Blocks with no packet alone make it unstable."
+    else:
+        text += f" {where}, the state's mean square is multiplied by {growth_words(plant['growth'])} in each block."
+    if plant["known_unbounded"]:
+        text += f" {_UNSETTLED}"
+    return Paragraph(text)
+
+
+def _cost(plant: Report, method: str) -> Table:
+    simulated = plant["simulated_cost"]
+    error = f"+/- {plant['cost_stderr']:.2g} (standard error; {counted(plant['cost_blocks'], 'block')} from the target)"
+    rows = [
+        ("exact" if method == "exact" else "predicted", f"{plant['cost']:.4g}"),
+        ("simulated", f"{simulated:.4g} {error}"),
+    ]
+    note = ""
+    if simulated + 2 * plant["cost_stderr"] < plant["cost"]:
+        note = "Rare long outages carry much of the exact cost, so most runs read low, and understate their own error."
+    return Table("Cost in a slot:", (), rows, note)

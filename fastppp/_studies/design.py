@@ -1,0 +1,531 @@
+"""The best protocol and q for a scenario, where all links share them: what `fastppp design` reports."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import asdict
+from functools import cached_property, partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fastppp._analysis.diagnosis import diagnose
+from fastppp._analysis.dimensioning import max_density
+from fastppp._analysis.stable_access import Setting
+from fastppp._core import checks
+from fastppp._core.digits import q_words
+from fastppp._core.errors import InputError, MissingExtraError, NoExactLaw
+from fastppp._core.messages import notice, recording_notices
+from fastppp._core.optimum import OptimalAccess, Optimum, better_of
+from fastppp._core.progress import Monitor
+from fastppp._core.types import PROTOCOLS, FilePath, Floats, Ints, Report
+from fastppp._evaluation import Evaluation, Verdict
+from fastppp._evaluation.laws import no_exact_result
+from fastppp._network import FixedNetwork
+from fastppp._plots.canvas import panel_figure
+from fastppp._plots.design import draw_access_curves, draw_cost, draw_growth, draw_meta_distribution
+from fastppp._plots.links import draw_interference, draw_link_map
+from fastppp._report import design as wording
+from fastppp._report.document import Block, Document, jsonable
+from fastppp._report.folder import Panel, save_results
+from fastppp._report.html import Page, link_data, listed_links, report_html, summary_html
+from fastppp._report.words import subject
+from fastppp._studies.alternatives import loop_changes, optimum_entry, plant_entry, sampling_entry, setting_entry
+from fastppp._studies.caveats import assumptions, caveats
+from fastppp._studies.scenario import Scenario, as_scenario
+from fastppp._studies.scenario.tables import loop_table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_RELIABILITIES = np.arange(1, 200) / 200
+_MOST_LINKS_IN_A_MATRIX = 25
+# The tables that only some designs have, and how each begins.
+_OPTIONAL_TABLES = {
+    "growth.csv": b"protocol,q,growth",
+    "cost.csv": b"protocol,q,cost",
+    "curves.csv": b"protocol,q,controllability",
+    "reliable_fraction.csv": b"protocol,q,fraction",
+    "meta_distribution.csv": b"protocol,q,reliability",
+    "links.csv": b"link,controller,actuator",
+}
+
+
+class Design:
+    """What `design` found. ``print`` gives it in words, as ``fastppp design --verbose`` does.
+
+    A notebook shows its figures too.
+
+    Attributes
+    ----------
+    scenario : Scenario
+    best : OptimalAccess
+        The most controllable setting.
+    recommended : named tuple or None
+        The cheapest setting that keeps the plant stable.
+
+    Examples
+    --------
+    >>> import fastppp
+    >>> network = fastppp.PoissonNetwork(1e-3, 10, fastppp.Radio(4, 0))
+    >>> fastppp.design(fastppp.Scenario(network, fastppp.Loop("rested", 10, 2)))
+    <Design: classical ALOHA, q = 0.603, controllability 0.915>
+    """
+
+    def __init__(self, _search: Search) -> None:
+        self._search = _search
+
+    @property
+    def scenario(self) -> Scenario:
+        """What was designed for."""
+        return self._search.scenario
+
+    @property
+    def best(self) -> OptimalAccess:
+        """The most controllable protocol and q. State feedback has no controllability, so it raises `InputError`."""
+        return self._search.best.without_curve()
+
+    @property
+    def recommended(self) -> Setting | None:
+        """The cheapest stable setting, with `protocol`, `q`, `growth` and `cost`. None with no plant, or if none is."""
+        found = self._search.most_stable
+        if found is None or not found.verdict.stable:
+            return None
+        return found.setting(self.scenario.objective)
+
+    def to_dict(self) -> Report:
+        """Every figure, as ``fastppp design --json`` prints it. An infinite one is None.
+
+        Returns
+        -------
+        dict
+        """
+        search = self._search
+        return jsonable(search.answer | search.further_findings | {"notes": [*search.caveats, *search.notices]})
+
+    def plot(self) -> Figure:
+        """Draw the curves, and a map of a layout, in a new pyplot figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        return panel_figure([panel.draw for panel in _panels(self._search)], shown=True)
+
+    def save(self, folder: FilePath) -> list[Path]:
+        """Write the figure, its numbers and report.html into `folder`, as ``fastppp design --out`` does.
+
+        Tables that an earlier design left there are removed. Without Matplotlib the pictures are left out, and an
+        `InputNotice` says so.
+
+        Parameters
+        ----------
+        folder : str or path
+
+        Returns
+        -------
+        list of pathlib.Path
+            The files written.
+        """
+        search = self._search
+        panels = _panels(search)
+        tables = {f"{panel.name}.csv": panel.columns for panel in panels}
+        links = None
+        if isinstance(network := self.scenario.network, FixedNetwork):
+            tables.setdefault("links.csv", search.leading_links)
+            links = _link_data(search, network)
+        picture = partial(panel_figure, [panel.draw for panel in panels])
+        page = report_html(self._page(panels), links)
+        return save_results(folder, tables, {"design.png": picture}, page, _OPTIONAL_TABLES)
+
+    def __str__(self) -> str:
+        return str(self._document())
+
+    def __repr__(self) -> str:
+        if (setting := self.recommended) is not None:
+            return f"<Design: {setting.protocol} ALOHA, q = {setting.q:.3g}, stable with growth {setting.growth:.3g}>"
+        if self._search.most_stable is not None:
+            return "<Design: no setting is stable>"
+        return f"<Design: {self.best.protocol} ALOHA, q = {self.best.q:.3g}, controllability {self.best.value:.3g}>"
+
+    def _repr_html_(self) -> str | None:
+        try:
+            return summary_html(self._page(_panels(self._search)))
+        except MissingExtraError:
+            return None
+
+    def _document(self) -> Document:
+        search = self._search
+        scenario = self.scenario
+        uses_most_controllable = not scenario._seeks_stability
+
+        def details() -> Iterator[Block]:
+            yield from wording.details(
+                scenario.network, search.answer | search.further_findings, uses_most_controllable
+            )
+
+        return Document(
+            "Network design",
+            wording.headline(search.answer, search.verdict),
+            wording.answer(scenario.network, search.answer, uses_most_controllable),
+            details(),
+            subject(scenario.network, scenario.loop),
+            search.verdict,
+            search.caveats,
+        )
+
+    def _page(self, panels: list[Panel]) -> Page:
+        figures = {panel.name.replace("_", " "): panel.draw for panel in panels}
+        return Page(self._document(), self.scenario._inputs, self._search.notices, assumptions(self.scenario), figures)
+
+
+def design(scenario: Scenario | FilePath, *, weakest: int = 5, workers: int = 1) -> Design:
+    """Find the best settings for a scenario, or for the scenario file at a path.
+
+    With a plant, this includes the cheapest protocol and q under which it is stable, and what other loops would cost.
+    Where the fading leaves a protocol no exact result, it is simulated, with a fixed seed and a 95% interval.
+
+    Parameters
+    ----------
+    scenario : Scenario or path
+    weakest : int
+        How many of a fixed network's weakest links to list.
+    workers : int
+        Threads, or -1 for all cores.
+
+    Returns
+    -------
+    Design
+
+    Examples
+    --------
+    >>> import fastppp
+    >>> network, loop = fastppp.PoissonNetwork(1e-3, 10, fastppp.Radio(4, 0)), fastppp.Loop("restless", 4, 1)
+    >>> found = fastppp.design(fastppp.Scenario(network, loop, fastppp.Plant(1.1, 1), process_noise=1)).recommended
+    >>> found.protocol, round(found.q, 2), round(found.growth, 2)
+    ('classical', 0.8, 0.28)
+    """
+    found = Design(Search(as_scenario(scenario), weakest, workers, Monitor()))
+    found.to_dict()  # so that all the work, and any warning, comes now
+    return found
+
+
+class Search:
+    """Finds the `answer` at once, and its `further_findings` when they are first asked for."""
+
+    def __init__(self, scenario: Scenario, weakest: int, workers: int, monitor: Monitor) -> None:
+        self.scenario = scenario
+        self._monitor = monitor
+        self.weakest = checks.integer("weakest", weakest, at_least=0)
+        self.evaluator = scenario._evaluator(workers)
+        self.notices = list(scenario._notices)
+        self.most_stable: Evaluation | None = None  # the recommended setting, or the nearest to stable
+        self.verdict: Verdict | None = None
+        with recording_notices(self.notices), monitor.activity("Searching for the best q"):
+            if advice := scenario.network._speed_advice():
+                notice(advice)
+            self.answer = self._answer()
+            leading = self.most_stable or self.at_best
+            self.caveats = [*wording.simulated_protocols(self.answer), *caveats(leading)]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "answer" in state:
+            vars(self).update(state)
+        else:  # an earlier release pickled it, with figures that have no verdict, so they are found again
+            Search.__init__(self, state["scenario"], state["weakest"], state["workers"], Monitor())
+
+    @cached_property
+    def further_findings(self) -> Report:
+        findings: Report = {}
+        with recording_notices(self.notices), self._monitor.activity("Trying other loops"):
+            if self.most_stable is not None:
+                findings["alternatives"] = loop_changes(self.evaluator)
+                if sampling := sampling_entry(self.evaluator):
+                    findings["sampling"] = sampling
+            if self.scenario.plant is not None and self.scenario._has_controllability:
+                findings["plant"] = plant_entry(self.evaluator, self.scenario.plant)
+        return findings
+
+    @cached_property
+    def optima(self) -> list[Optimum]:
+        return [self.evaluator.most_controllable(protocol) for protocol in PROTOCOLS]
+
+    @cached_property
+    def reliable_optima(self) -> list[Optimum]:
+        level = self.scenario.reliability
+        if level is None:
+            return []
+        return [self.evaluator.most_reliable(protocol, level) for protocol in PROTOCOLS]
+
+    @property
+    def best(self) -> Optimum:
+        return self.evaluator.better_of(self.optima)
+
+    @cached_property
+    def at_best(self) -> Evaluation:
+        return self.evaluator.at(self.best.protocol, self.best.q)
+
+    @cached_property
+    def links_at_best(self) -> dict[str, Any]:
+        found = self.at_best
+        table = self.scenario.network._link_columns()
+        table |= {"controllability": found.controllability, "outage": found.outage}
+        if found.is_simulated:
+            table["low"], table["high"] = found.intervals()
+        return table
+
+    @cached_property
+    def leading_links(self) -> dict[str, Any]:
+        """Each link at the setting that the design leads with."""
+        if self.most_stable is None:
+            return self.links_at_best
+        figures = self.most_stable.figures()
+        figures.pop("outage", None)
+        return self.scenario.network._link_columns() | figures
+
+    def _answer(self) -> Report:
+        scenario = self.scenario
+        network = scenario.network
+        report = {} if scenario.plant is None else self._stability_entries()
+        report |= {"best": None, "loop": loop_table(scenario.loop)}
+        if network._channels > 1:
+            report["channels"] = network._channels
+        if simulated := [each for each in PROTOCOLS if self.evaluator.simulates(each)]:
+            report["simulated"] = {each: no_exact_result(network, each) for each in simulated}
+        if scenario._has_controllability:
+            report["best"] = optimum_entry(self.best)
+            report["protocols"] = {optimum.protocol: optimum_entry(optimum) for optimum in self.optima}
+        if isinstance(network, FixedNetwork):
+            report |= self._link_entries(network)
+        if scenario.reliability is not None:
+            report["reliability"] = self._reliability_entry(scenario.reliability)
+        if scenario.target is not None:
+            report["target"] = self._target_entry(scenario.target)
+        return report
+
+    def _stability_entries(self) -> Report:
+        evaluator = self.evaluator
+        network = self.scenario.network
+        entry: Report = {"neighbours": "fixed" if network._link_axis else "redrawn", "at_best": None}
+        if self.scenario._has_controllability and self.at_best.obstacle is None:
+            entry["at_best"] = setting_entry(evaluator, self.at_best)
+        try:
+            best = evaluator.most_stable()
+        except InputError as error:
+            if not self.scenario._has_controllability:  # there is nothing else to report
+                raise
+            self.verdict = Verdict(0, 0, network._links)
+            return {
+                "verdict": self.verdict.to_dict(),
+                "recommended": None,
+                "stability": entry | {"problem": str(error)},
+            }
+
+        self.most_stable = best
+        self.verdict = best.verdict
+        if not self.verdict.stable and evaluator.stability_search.met_doubt:  # some other q may be stable
+            self.verdict = self.verdict._replace(unstable_links=0)
+        entry["problem"] = None
+        entry["ranked_by"] = "cost" if evaluator.stability_search.problem.has_noise else "growth"
+        entry["protocols"] = {}
+        for protocol in PROTOCOLS:
+            figures = setting_entry(evaluator, evaluator.most_stable(protocol))
+            entry["protocols"][protocol] = figures | {"stable_q": evaluator.stability_search.stable_ranges(protocol)}
+        figures = setting_entry(evaluator, best)
+        entry["nearest"] = None if self.verdict.stable else figures
+        if isinstance(network, FixedNetwork):
+            worst = _least_stable_first(best)[: self.weakest]
+            diagnosis = diagnose(network, float(best.access.q), worst, evaluator.workers)
+            entry["least_stable_links"] = diagnosis.entries(network, self.leading_links)
+        else:
+            entry["stable_fraction"] = best.stable_fraction
+        recommended = (
+            {key: figures[key] for key in ("protocol", "q", "growth", "cost")} if self.verdict.stable else None
+        )
+        return {"verdict": self.verdict.to_dict(), "recommended": recommended, "stability": entry}
+
+    def _link_entries(self, network: FixedNetwork) -> Report:
+        scenario = self.scenario
+        entries: Report = {"objective": scenario.objective, "links": len(network), "unpaired": network.unpaired}
+        entries["pairing"] = network._pairing or None
+        if scenario.access is not None:
+            entries["access"] = self.evaluator.chosen(scenario._goal, q=scenario.access).summary()
+        if scenario._has_controllability:
+            weakest = _weakest_first(self.links_at_best)[: self.weakest]
+            diagnosis = diagnose(network, self.best.q, weakest, self.evaluator.workers)
+            entries["weakest_links"] = diagnosis.entries(network, self.links_at_best)
+        return entries
+
+    def _reliability_entry(self, level: float) -> Report:
+        def entry(optimum: Optimum) -> Report:
+            return _with_interval({"protocol": optimum.protocol, "q": optimum.q, "fraction": optimum.value}, optimum)
+
+        return {
+            "level": level,
+            "best": entry(self.evaluator.better_of(self.reliable_optima)),
+            "protocols": {optimum.protocol: entry(optimum) for optimum in self.reliable_optima},
+            "fraction_at_best_controllability": self.evaluator.reliable_fraction(
+                self.best.protocol, self.best.q, level
+            ),
+        }
+
+    def _target_entry(self, level: float) -> Report:
+        scenario = self.scenario
+        best = better_of(self.reliable_optima or self.optima)
+        entry = _with_interval({"level": level, "achieved": best.value, "met": best.value >= level}, best)
+        if not scenario.network._has_density:
+            return entry
+        try:
+            limit = max_density(scenario.network, self.evaluator.planned_loop, level, reliability=scenario.reliability)
+        except NoExactLaw:
+            problem = "greatest density has no exact result under this fading, but `fastppp sweep` can vary the density"
+            return entry | {"max_density": None, "problem": problem}
+        except InputError as error:  # that no density will do is an answer, not a mistake
+            return entry | {"max_density": None, "problem": str(error)}
+        return entry | {"max_density": asdict(limit), "problem": None}
+
+
+def _with_interval(entry: Report, optimum: Optimum) -> Report:
+    return entry if optimum.interval is None else entry | {"interval": optimum.interval}
+
+
+def _weakest_first(table: Report) -> Ints:
+    """Links whose chances underflow alike are told apart by their lengths."""
+    lengths = [-table["length"]] if "length" in table else []
+    return np.lexsort((*lengths, table["controllability"], -table["outage"]))
+
+
+def _least_stable_first(evaluation: Evaluation) -> Ints:
+    return np.lexsort((-evaluation.growth, evaluation.stable))
+
+
+def _link_data(search: Search, network: FixedNetwork) -> Report:
+    """For report.html."""
+    if search.most_stable is None:
+        leading = search.at_best
+        order = _weakest_first(search.links_at_best)
+    else:
+        leading = search.most_stable
+        order = _least_stable_first(leading)
+    q = float(leading.access.q)
+    diagnosis = diagnose(network, q, listed_links(order), search.evaluator.workers)
+    setting = f"{leading.protocol} ALOHA and q = {q_words(q)} for all links"
+    return link_data(network, search.leading_links, diagnosis, setting)
+
+
+# The figure
+
+
+def _panels(search: Search) -> list[Panel]:
+    scenario = search.scenario
+    panels: list[Panel] = []
+    with recording_notices(search.notices):
+        if search.most_stable is not None:
+            panels += _stability_panels(search, search.most_stable)
+        if scenario._has_controllability:
+            panels.append(_controllability_panel(search))
+        if scenario._has_controllability and isinstance(scenario.network, FixedNetwork):
+            panels.append(_link_panel(search, scenario.network))
+        if scenario.reliability is not None:
+            panels.append(_reliable_fraction_panel(search))
+        if scenario.reliability is not None or scenario.target is not None:
+            panels.append(_meta_distribution_panel(search))
+    return panels
+
+
+def _stability_panels(search: Search, best: Evaluation) -> Iterator[Panel]:
+    scenario = search.scenario
+    stability = search.evaluator.stability_search
+    curves = {each: stability.curve(each) for each in PROTOCOLS}
+    ranges = {each: stability.stable_ranges(each) for each in PROTOCOLS}
+    if best.verdict.stable:
+        label = "recommended"
+    elif best.verdict.stable_links:
+        label = "most links stable"
+    else:
+        label = "nearest"
+    marks = {label: best.setting(scenario.objective)}
+    if scenario._has_controllability:
+        marks["most controllable"] = search.at_best.setting(scenario.objective)
+    drawn = {"growth": draw_growth}
+    if stability.problem.has_noise and best.verdict.stable:
+        drawn["cost"] = draw_cost
+    for name, draw in drawn.items():
+        values = {protocol: (curve.q, getattr(curve, name)) for protocol, curve in curves.items()}
+        points = {label: (mark.protocol, mark.q, getattr(mark, name)) for label, mark in marks.items()}
+        if not scenario.network._link_axis:
+            title = "neighbours drawn afresh in each block"
+        elif name == "growth" or scenario.objective == "worst":
+            title = "fixed positions, worst link"
+        else:
+            title = "fixed positions, mean over links"
+        columns = _stacked({protocol: {"q": q, name: figure} for protocol, (q, figure) in values.items()})
+        yield Panel(name, columns, partial(draw, curves=values, stable=ranges, marks=points, title=title))
+
+
+def _controllability_panel(search: Search) -> Panel:
+    scenario = search.scenario
+    loop = search.evaluator.planned_loop
+    measure = "controllability"
+    if scenario.network._link_axis:
+        measure = "controllability of the worst link" if scenario.objective == "worst" else "mean controllability"
+    title = f"{loop.system} loop, T = {loop.block_length}, v = {loop.horizon}"
+    if scenario.plant is not None:
+        title += ", ignoring stability"
+    curves = {
+        each.protocol: {"q": each.grid, "controllability": each.values, "outage": each.shortfalls}
+        for each in search.optima
+    }
+    return Panel(
+        "curves", _stacked(curves), partial(draw_access_curves, optima=search.optima, measure=measure, title=title)
+    )
+
+
+def _link_panel(search: Search, network: FixedNetwork) -> Panel:
+    table = search.links_at_best
+    order = _weakest_first(table)
+    title = f"{search.best.protocol} ALOHA, q = {q_words(search.best.q)}"
+    if (ends := network._link_ends()) is not None:
+        return Panel("links", table, partial(draw_link_map, ends=ends, links=table, weakest_first=order, title=title))
+    shown = order[:_MOST_LINKS_IN_A_MATRIX]
+    if network._gain_channels > 1:
+        title += "; median channel"
+    odds = _median_odds(network, shown)
+    return Panel("links", table, partial(draw_interference, odds=odds, links=table, shown=shown, title=title))
+
+
+def _median_odds(network: FixedNetwork, links: Ints) -> Floats:
+    """The noise exponents of some links and then the odds among them, over the channels on which each is heard."""
+    odds = np.array([np.c_[layer.noise[links], layer.odds(links)[:, links]] for layer in network._layers()])
+    unheard = np.isinf(odds[..., 0])
+    odds[unheard & ~unheard.all(axis=0)] = np.nan
+    return np.nanquantile(odds, 0.5, axis=0, method="higher")
+
+
+def _reliable_fraction_panel(search: Search) -> Panel:
+    optima = search.reliable_optima
+    title = f"links controllable with probability ≥ {search.scenario.reliability}"
+    columns = _stacked({each.protocol: {"q": each.grid, "fraction": each.values} for each in optima})
+    draw = partial(draw_access_curves, optima=optima, measure="reliable fraction of links", title=title)
+    return Panel("reliable_fraction", columns, draw)
+
+
+def _meta_distribution_panel(search: Search) -> Panel:
+    optima = search.reliable_optima or search.optima
+    fractions = [search.evaluator.reliable_fraction(each.protocol, each.q, _RELIABILITIES) for each in optima]
+    curves = {
+        each.protocol: {"q": np.full(len(fraction), each.q), "reliability": _RELIABILITIES, "fraction": fraction}
+        for each, fraction in zip(optima, fractions, strict=True)
+    }
+    chosen = search.scenario.reliability
+    draw = partial(draw_meta_distribution, optima=optima, levels=_RELIABILITIES, fractions=fractions, chosen=chosen)
+    return Panel("meta_distribution", _stacked(curves), draw)
+
+
+def _stacked(tables: dict[Any, dict[str, Floats]]) -> dict[str, Any]:
+    """One tidy table from that of each protocol."""
+    columns: dict[str, Any] = {"protocol": [protocol for protocol, table in tables.items() for _ in table["q"]]}
+    for name in next(iter(tables.values())):
+        columns[name] = np.concatenate([table[name] for table in tables.values()])
+    return columns

@@ -229,7 +229,7 @@ def _are_own_neighbours(names: list[str], points: Floats) -> bool:
     from scipy.spatial import KDTree
 
     _, codes, counts = np.unique(names, return_inverse=True, return_counts=True)
-    _, nearest = KDTree(points).query(points, k=2)
+    nearest = np.asarray(KDTree(points).query(points, k=2)[1])
     is_own = codes[nearest[:, 0]] == codes[nearest[:, 1]]
     return bool(is_own[counts[codes] > 1].mean() > 0.75)
 

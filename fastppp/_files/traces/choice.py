@@ -368,7 +368,8 @@ def _marks_in(column: Column) -> Marks | None:
     if column.is_numeric and (needs_arrival or not is_status_code):
         coded = _coded_rows(column)
         says_lost = column.unmeasured.any() and all(map(LOSS_WORDS.search, column.cells_in(column.unmeasured)))
-        return Marks(column, column.unmeasured | coded, worded=bool(says_lost and not coded.any()), coded=coded.any())
+        has_codes = bool(coded.any())
+        return Marks(column, column.unmeasured | coded, worded=bool(says_lost and not has_codes), coded=has_codes)
     if needs_arrival and column.absent.any():  # the date of arrival, say
         return Marks(column, column.absent, coded=bool(column.absent.all()))
     if column.named_kind == "losses" and column.absent.any():  # the text of each error

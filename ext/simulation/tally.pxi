@@ -2,8 +2,6 @@
 
 from math import prod
 
-import numpy as np
-
 cimport cython
 cimport numpy as cnp
 from libc.math cimport sqrt
@@ -37,6 +35,17 @@ def summarise(const uint64_t[:, :, ::1] acks, int64_t slots, requirement):
     return summary
 
 
+cdef cnp.ndarray zeros_of_shape(tuple shape, int kind):
+    """`np.zeros`, without the time that it takes to read its arguments, which shows in a simulation of a few blocks."""
+    cdef cnp.npy_intp lengths[64]  # NumPy's limit
+    cdef int axis
+    if len(shape) > 64:
+        raise ValueError("the result would have more than 64 axes")
+    for axis in range(len(shape)):
+        lengths[axis] = shape[axis]
+    return cnp.PyArray_ZEROS(len(shape), lengths, kind, 0)
+
+
 @cython.final
 cdef class Totals:
     """Whole-number counts for each q and link. The histograms have shape (*q_shape, slots + 1, *link_shape)."""
@@ -49,11 +58,14 @@ cdef class Totals:
         list squares  # Σ (controllable links in a block)², in Python's integers so that the variance cannot cancel
 
     def __init__(self, tuple q_shape, tuple link_shape, int64_t slots):
-        self.q_shape, self.link_shape, self.bins = q_shape, link_shape, slots + 1
+        self.q_shape, self.link_shape = q_shape, link_shape
+        self.bins = slots + 1
         self.points, self.links = prod(q_shape), prod(link_shape)
-        self.longest_runs = np.zeros((*q_shape, self.bins, *link_shape), np.int64)
-        self.success_counts = np.zeros((*q_shape, self.bins, *link_shape), np.int64)
-        self.controllable, self.squares = np.zeros(self.points * self.links, np.int64), [0] * self.points
+        histogram_shape = (*q_shape, self.bins, *link_shape)
+        self.longest_runs = zeros_of_shape(histogram_shape, cnp.NPY_INT64)
+        self.success_counts = zeros_of_shape(histogram_shape, cnp.NPY_INT64)
+        self.controllable = zeros(self.points * self.links, cnp.NPY_INT64)
+        self.squares = [0] * self.points
 
     def add(self, int64_t point, const int16_t[:, :, ::1] summary):
         """Count a summary of blocks drawn at the q whose flat index is `point`."""
@@ -76,7 +88,8 @@ cdef class Totals:
 
     def estimates(self, blocks):
         """Each link's share of controllable blocks and its standard error, then the same for the mean over links."""
-        arrays = [np.empty(self.q_shape + axis) for axis in (self.link_shape, self.link_shape, (), ())]
+        each_link = self.q_shape + self.link_shape
+        arrays = [zeros_of_shape(shape, cnp.NPY_DOUBLE) for shape in (each_link, each_link, self.q_shape, self.q_shape)]
         cdef const int64_t *controllable = <int64_t *>cnp.PyArray_DATA(self.controllable)
         cdef double *share = <double *>cnp.PyArray_DATA(arrays[0])
         cdef double *error = <double *>cnp.PyArray_DATA(arrays[1])

@@ -53,7 +53,7 @@ $(BIN)/python:
 
 # The first time, and after a change to pyproject.toml, this installs the checkout; otherwise it only recompiles.
 $(VENV)/built: pyproject.toml $(SOURCES) | $(BIN)/python
-	@echo "Compiling the kernels, which takes about a minute from scratch"
+	@echo "Compiling the kernels, which takes a minute or two from scratch on two cores"
 	@if [ "$(filter pyproject.toml,$?)" ]; then \
 		$(QUICK_INSTALL) $$($(BIN)/python -c '$(BUILD_REQUIRES)') && $(QUICK_INSTALL) --no-build-isolation -e .; \
 	else \

@@ -3,6 +3,7 @@
 FASTPPP_SANITIZE=1 gives a bounds-checked build under AddressSanitizer and UBSan.
 """
 
+import gc
 import os
 import shutil
 import sysconfig
@@ -25,10 +26,10 @@ SHARED = Extension("fastppp._ext.cython_support", [str(STAGE / "cython_support.c
 FLAGS = ["-g0", "-ffp-contract=off", "-fno-math-errno"]
 # Most of what Cython writes only unpacks arguments, and -O3 takes twice as long over it as these flags do.
 CYTHON_FLAGS = ["-O1", "-fstrict-aliasing", "-ftree-vectorize"]
-# These topics spend their time in Cython code, slot by slot, so they get -O2.
-SLOT_BY_SLOT = {"learning", "simulation"}
+# These topics go slot by slot in Cython, and lose a fifth of their speed or more below -O2.
+OPTIMISED_TOPICS = {"learning", "simulation"}
 # These loops are unrolled by hand, in so many variants that -O3 would be most of the build. They get -O2.
-UNROLLED_LOOPS = {"float32.c", "multipole.c", "pairwise.c"}
+UNROLLED_LOOPS = {"float32.c", "multipole.c", "pairwise.c", "runs.c"}
 SANITIZERS = ["-O1", "-g", "-fsanitize=address,undefined", "-fno-sanitize-recover=undefined"] if SANITIZE else []
 
 # ext/common/cpu.h checks at import that the processor has each of these.
@@ -124,24 +125,32 @@ class BuildVectorPaths(build_ext):
 
     def build_extension(self, extension):
         topic = extension.name.rpartition(".")[2]
-        flags = [*CYTHON_FLAGS, "-O2"] if topic in SLOT_BY_SLOT else CYTHON_FLAGS
+        flags = [*CYTHON_FLAGS, "-O2"] if topic in OPTIMISED_TOPICS else CYTHON_FLAGS
         extension.extra_compile_args = self.spell([*flags, *FLAGS, *SANITIZERS])
         extension.extra_link_args = SANITIZERS
         for loops in vector_loops(topic):
-            level = "-O2" if loops.name in UNROLLED_LOOPS else "-O3"
+            level = ["-O2", "-ftree-vectorize"] if loops.name in UNROLLED_LOOPS else ["-O3"]
             for path in vector_paths(loops):
                 extension.extra_objects += self.compiler.compile(
                     [str(loops)],
                     output_dir=str(Path(self.build_temp, path)),
-                    extra_postargs=self.spell([level, *FLAGS, *SANITIZERS, *PATH_FLAGS[path]]),
+                    extra_postargs=self.spell([*level, *FLAGS, *SANITIZERS, *PATH_FLAGS[path]]),
                 )
         super().build_extension(extension)
 
 
+def source_size(source):
+    return sum(path.stat().st_size for path in source.parent.iterdir())
+
+
+# Cython makes millions of objects and frees few, so looking for garbage as often as usual only slows it.
+gc.set_threshold(200_000)
 stage_sources()
+# The largest topic goes first, so that no core is left to finish it alone.
+modules = sorted(KERNELS.glob("*/*.pyx"), key=source_size, reverse=True)
 setup(
     ext_modules=cythonize(
-        [*map(extension, sorted(KERNELS.glob("*/*.pyx"))), SHARED],
+        [*map(extension, modules), SHARED],
         include_path=[str(STAGE)],
         compiler_directives=DIRECTIVES,
         shared_utility_qualified_name=SHARED.name,

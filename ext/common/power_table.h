@@ -133,6 +133,7 @@ FP_INLINE fp_f64 fp_series_at(const fp_power_series *series, int steps, int sign
 
 /* The same three functions as below. The block holds each x with its octave counted from the table's first. */
 FP_INLINE void fp_locate(const fp_power_table *table, const fp_f64 x[2], fp_located *block, int64_t at, fp_u32 *seen) {
+#pragma GCC unroll 2
     for (int half = 0; half < 2; half++) {
         fp_u64 bits = (fp_u64)x[half] - table->registers.least_bits;
         *seen |= (fp_u32)bits;
@@ -174,6 +175,7 @@ FP_INLINE void fp_locate(const fp_power_table *table, const fp_f64 x[2], fp_loca
 #endif
     fp_u32 entries = ((high_words >> (19 - FP_CELL_BITS)) & ~1u) - table->first_entry;
     *seen |= entries;
+#pragma GCC unroll 2
     for (int half = 0; half < 2; half++) fp_store(block->values + at + half * FP_LANES, x[half]);
     memcpy(block->entries + at, &entries, sizeof entries);
 }
@@ -208,6 +210,7 @@ FP_INLINE fp_f64 fp_located_power(const fp_power_table *table, int sign, const f
 FP_INLINE void fp_store_located(const fp_power_table *table, int sign, const fp_located *block, int64_t count,
                                 double scale, double *out) {
     for (int64_t at = 0; at < count; at += FP_TABLE_STEP)
+#pragma GCC unroll 2
         for (int half = 0; half < 2; half++) {
             fp_f64 factor, series = fp_located_power(table, sign, block, at, half, &factor);
             fp_store(out + at + half * FP_LANES, series * factor * scale);

@@ -39,6 +39,7 @@ FP_INLINE void fp_prefetch(const void *from, int64_t ahead, int bytes) {
 
 FP_INLINE uint32_t fp_pack_adjacent(const uint8_t *from) {
     uint32_t word = 0;
+#pragma GCC unroll 2
     for (int slot = 0; slot < 32; slot += FP_BYTES) word |= fp_pack_vector(from + slot) << slot;
     return word;
 }
@@ -49,6 +50,7 @@ static inline uint64_t fp_pack_strided(const uint8_t *from, int64_t stride, int 
     for (; slot + 8 <= slots; slot += 8) {
         const uint64_t low_seven = 0x7f7f7f7f7f7f7f7f, gather_top_bits = 0x0002040810204081;
         uint64_t bytes = 0;
+#pragma GCC unroll 8
         for (int byte = 0; byte < 8; byte++) bytes |= (uint64_t)from[(slot + byte) * stride] << 8 * byte;
         uint64_t top_bits = (((bytes & low_seven) + low_seven) | bytes) & ~low_seven;
         word |= top_bits * gather_top_bits >> 56 << slot;

@@ -24,8 +24,10 @@ FP_INLINE fp_counts fp_max32(fp_counts a, fp_counts b) { return fp_select32(a > 
 /* A binary search in every lane: `starts` marks the runs of `length` ones found so far. */
 FP_INLINE fp_counts fp_longest_within(fp_words word) {
     fp_words starts_of[5] = {word}, starts = {0}, length = {0}, none_yet = ~(fp_words){0};
+#pragma GCC unroll 4
     for (int level = 1; level < 5; level++)
         starts_of[level] = starts_of[level - 1] & starts_of[level - 1] >> (1 << (level - 1));
+#pragma GCC unroll 5
     for (int level = 4; level >= 0; level--) {
         fp_words longer = starts_of[level] & (starts >> (1 << level) | none_yet), none = (fp_words)(longer == 0);
         starts = longer | (starts & none);

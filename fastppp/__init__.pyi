@@ -7,6 +7,7 @@ from ._analysis.controllability import outage as outage
 from ._analysis.controllability import success_count_pmf as success_count_pmf
 from ._analysis.dimensioning import MaxDensity as MaxDensity
 from ._analysis.dimensioning import max_density as max_density
+from ._analysis.margins import least_delivery as least_delivery
 from ._analysis.meta_distribution import meta_distribution as meta_distribution
 from ._analysis.meta_distribution import success_ccdf as success_ccdf
 from ._analysis.meta_distribution import success_moment as success_moment
@@ -46,9 +47,11 @@ from ._learning import learn as learn
 from ._learning import learn_links as learn_links
 from ._loop import Feedback as Feedback
 from ._loop import Loop as Loop
+from ._loop import OutputFeedback as OutputFeedback
 from ._network import Access as Access
 from ._network import Deployment as Deployment
 from ._network import GainNetwork as GainNetwork
+from ._network import LossyLink as LossyLink
 from ._network import PoissonNetwork as PoissonNetwork
 from ._network import Radio as Radio
 from ._network.factory import indoor_factory as indoor_factory

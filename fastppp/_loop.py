@@ -316,7 +316,7 @@ def _matrix(name: str, value: ArrayLike) -> Floats:
     return np.atleast_2d(checks.finite(name, value) + 0.0)  # which leaves no negative zeros
 
 
-def checked_block_length(block_length: int) -> int:
+def checked_block_length(block_length: int | None) -> int:
     slots = checks.integer("block_length", block_length)
     limits.BLOCK_LENGTH.check("block_length", slots)
     return slots

@@ -14,13 +14,14 @@ from bench.harness import Case
 from bench.peers import control as peers
 from bench.peers.simulation import simulate_numba
 from fastppp._control import mean_square
-from fastppp._control.gains import lqr_gain
+from fastppp._control.gains import lqr_gain, observer_gain
 
 _MODEL = tomllib.loads((files("fastppp._examples") / "reactor.toml").read_text())["plant"]
 REACTOR = fastppp.Plant.from_continuous(_MODEL["A"], _MODEL["B"], _MODEL["dt"])
 NEAR = fastppp.PoissonNetwork(5e-3, 10, fastppp.Radio(2, -10), radius=100)
 AIRLINER = Path(__file__).parents[3] / "shared" / "data" / "plants" / "b767_airplane.json"
 CLASSICAL = {"protocol": "classical"}
+OUTPUTS = [[1, 0, 1, -1], [0, 1, 0, 0]]
 SLOTS = 1_000_000
 
 
@@ -87,6 +88,44 @@ def closed_loop_cases() -> Iterator[Case]:
     )
 
 
+def loss_rates_case(on_loss: str) -> Case:
+    plant, deliveries = fastppp.Plant(REACTOR.A, REACTOR.B, C=OUTPUTS), np.linspace(0.01, 1, 100)
+    gain, observer = lqr_gain(plant, None, None), observer_gain(plant, 1, 0.1)
+    loop = fastppp.Feedback(gain, observer=observer, on_loss=on_loss)
+
+    def ours() -> tuple[np.ndarray, np.ndarray]:
+        mean_square._latest.cache_clear()
+        arguments, sensor = (fastppp.LossyLink(1), loop, plant, deliveries), fastppp.LossyLink(0.9)
+        growth = fastppp.mean_square_growth(*arguments, sensor=sensor)
+        return growth, fastppp.control_cost(*arguments, sensor=sensor, process_noise=1, sensor_noise=0.1)
+
+    matrices = plant.A, plant.B, plant.C, gain, observer
+    peer = partial(peers.observer_growth_and_cost_numpy, *matrices, on_loss == "hold", deliveries, 0.9, 1, 0.1)
+    return Case(
+        f"growth and cost, 100 loss rates, reactor with an observer, {on_loss} on a loss",
+        ours,
+        {"batched NumPy": peer},
+        goal=20,
+        compare=partial(np.testing.assert_allclose, rtol=1e-8),
+    )
+
+
+def observer_replay_case() -> Case:
+    # As above, a rotation with gains too small to settle it, so that the peer meets no subnormal numbers.
+    rng, start = np.random.default_rng(0), np.ones(4)
+    plant = fastppp.Plant(np.linalg.qr(rng.normal(size=(4, 4)))[0], REACTOR.B, C=OUTPUTS)
+    slow = 1e-4 * plant.B.T @ plant.A, 1e-5 * plant.A @ plant.C.T
+    acks, readings = rng.random((2, SLOTS)) < 0.8
+    return Case(
+        "replay, a million slots, 4 states and an observer, both links lossy",
+        partial(fastppp.replay, plant, fastppp.Feedback(slow[0], observer=slow[1]), acks, start, 0, readings=readings),
+        {"Numba": partial(peers.observer_loop_numba, plant.A, plant.B, plant.C, *slow, acks, readings, start)},
+        goal=1,
+        compare=same_run,
+        on_baseline=True,
+    )
+
+
 def airliner_case() -> Case:
     plant = fastppp.read_plant(AIRLINER, 0.05)
     gain, pmf = lqr_gain(plant, None, None), fastppp.success_count_pmf(NEAR, 0.5, 20, **CLASSICAL)
@@ -112,5 +151,7 @@ def cases() -> Iterator[Case]:
     yield optimal_case("optimal_feedback, reactor, T=20, near the edge", 0.24, 20, numpy, 10)
     yield optimal_case("optimal_feedback, reactor, T=3", 0.541, 3, {"LQMarkov": peers.optimal_gains_quantecon}, None)
     yield from closed_loop_cases()
+    yield from map(loss_rates_case, ["hold", "zero"])
+    yield observer_replay_case()
     if AIRLINER.exists():  # it is not ours to ship
         yield airliner_case()

@@ -29,6 +29,66 @@ def closed_loop_numba(A, B, K, acks, state):
 
 
 @jit
+def observer_loop_numba(A, B, C, K, L, acks, readings, state):
+    """u = -K·x̂ from an observer, with zero input in a lost slot. Returns the states and the inputs."""
+    (n, m), p = B.shape, len(C)
+    x, u = np.empty((len(acks) + 1, n)), np.zeros((len(acks), m))
+    estimate, following, innovation = np.zeros(n), np.zeros(n), np.zeros(p)
+    x[0] = state
+    for t in range(len(acks)):
+        if acks[t]:
+            for i in range(m):
+                for j in range(n):
+                    u[t, i] -= K[i, j] * estimate[j]
+        for i in range(p):
+            total = 0.0
+            if readings[t]:
+                for j in range(n):
+                    total += C[i, j] * (x[t, j] - estimate[j])
+            innovation[i] = total
+        for i in range(n):
+            true = 0.0
+            for j in range(m):
+                true += B[i, j] * u[t, j]
+            believed = true
+            for j in range(n):
+                true += A[i, j] * x[t, j]
+                believed += A[i, j] * estimate[j]
+            for j in range(p):
+                believed += L[i, j] * innovation[j]
+            x[t + 1, i] = true
+            following[i] = believed
+        estimate, following = following, estimate
+    return x, u
+
+
+def observer_growth_and_cost_numpy(A, B, C, K, L, holds, deliveries, heard, noise, sensor_noise):
+    """By Kronecker products, batched over the actuator's deliveries. Readings arrive with chance `heard`.
+
+    The state is x, x̂ and, if the actuator `holds` it on a loss, the last input.
+    """
+    n, m = B.shape
+    size = 2 * n + m * holds
+    x, estimate, held = np.split(np.eye(size), [n, 2 * n])
+    maps, drives, weights = np.zeros((2, size**2, size**2)), np.zeros((2, size, size)), np.zeros((2, size, size))
+    for delivered, u in enumerate([held if holds else 0 * K @ estimate, -K @ estimate]):
+        weights[delivered] = x.T @ x + u.T @ u
+        for read, chance in enumerate([1 - heard, heard]):
+            step = np.vstack([A @ x + B @ u, A @ estimate + B @ u + read * L @ C @ (x - estimate), u])[:size]
+            maps[delivered] += chance * np.kron(step, step)
+            kicks = np.hstack([noise * x.T, read * sensor_noise * estimate.T @ L])
+            drives[delivered] += chance * kicks @ kicks.T
+    chances = np.column_stack([1 - deliveries, deliveries])
+    mean = np.tensordot(chances, maps, 1)
+    growth = np.abs(np.linalg.eigvals(mean)).max(axis=1)
+    cost, stable = np.full(len(growth), np.inf), growth < 1
+    drive = chances[stable] @ drives.reshape(2, -1)
+    steady = np.linalg.solve(np.eye(size**2) - mean[stable], drive[..., None])[..., 0]
+    cost[stable] = (chances[stable] @ weights.reshape(2, -1) * steady).sum(axis=1)
+    return growth, cost
+
+
+@jit
 def classical_acks_numba(blocks, density, r0, gamma, radius, q, T, rng):
     """Exponent 2, with a fresh network in each block."""
     acks, c = np.empty(blocks * T, np.bool_), gamma * r0**2 / radius**2

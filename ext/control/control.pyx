@@ -1,4 +1,4 @@
-"""Closed loops: their second moments, their best gains and their trajectories."""
+"""Closed loops: their second moments, their best gains, their trajectories, and the links that they run on."""
 
 from fastppp._ext.cpu cimport adopt_vector_path
 
@@ -9,3 +9,4 @@ include "second_moments.pxi"
 include "dominant.pxi"
 include "riccati.pxi"
 include "player.pxi"
+include "chains.pxi"

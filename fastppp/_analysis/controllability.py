@@ -9,19 +9,24 @@ from fastppp._core import checks, limits
 from fastppp._core.parallel import worker_count
 from fastppp._core.types import AlohaProtocol, Floats, ScalarOrArray
 from fastppp._loop import Loop, checked_block_length
-from fastppp._network import Access, AccessRule, Network, checked_access, checked_network
+from fastppp._network import Access, Network, checked_access, checked_network, checked_rule
 from fastppp._network.base import OutcomeCurve
 
 
 def success_count_pmf(
-    network: Network, q: ArrayLike | Access, block_length: int, *, protocol: AlohaProtocol, workers: int = 1
+    network: Network,
+    q: ArrayLike | Access | None = None,
+    block_length: int | None = None,
+    *,
+    protocol: AlohaProtocol | None = None,
+    workers: int = 1,
 ) -> Floats:
     """The probabilities of 0 ... `block_length` successes in a block. Slots left idle count as failures.
 
     Parameters
     ----------
-    network : PoissonNetwork, Deployment or GainNetwork
-        The links.
+    network : PoissonNetwork, Deployment, GainNetwork or LossyLink
+        The links. On a `LossyLink`, `q` and `protocol` may be left out.
     q : array_like or Access
         Access probabilities to try, each shared by all links, or one setting for each link.
     block_length : int
@@ -46,12 +51,17 @@ def success_count_pmf(
     network, access = checked_access(network, q)
     slots = checked_block_length(block_length)
     shape = result_shape("q", network, (*access.shape, slots + 1))
-    laws = network._count_laws(slots, AccessRule.named(protocol), worker_count(workers))(access.ravel())
+    laws = network._count_pmfs(slots, checked_rule(network, protocol), worker_count(workers))(access.ravel())
     return np.moveaxis(np.minimum(laws, 1, out=laws), -1, 1).reshape(shape)
 
 
 def controllability(
-    network: Network, loop: Loop, q: ArrayLike | Access, *, protocol: AlohaProtocol, workers: int = 1
+    network: Network,
+    loop: Loop,
+    q: ArrayLike | Access | None = None,
+    *,
+    protocol: AlohaProtocol | None = None,
+    workers: int = 1,
 ) -> ScalarOrArray:
     """The probability that a block is controllable.
 
@@ -61,8 +71,8 @@ def controllability(
 
     Parameters
     ----------
-    network : PoissonNetwork, Deployment or GainNetwork
-        The links.
+    network : PoissonNetwork, Deployment, GainNetwork or LossyLink
+        The links. On a `LossyLink`, `q` and `protocol` may be left out.
     loop : Loop
         What a block must deliver.
     q : array_like or Access
@@ -90,7 +100,12 @@ def controllability(
 
 
 def outage(
-    network: Network, loop: Loop, q: ArrayLike | Access, *, protocol: AlohaProtocol, workers: int = 1
+    network: Network,
+    loop: Loop,
+    q: ArrayLike | Access | None = None,
+    *,
+    protocol: AlohaProtocol | None = None,
+    workers: int = 1,
 ) -> ScalarOrArray:
     """1 - `controllability`, to full relative accuracy however small it is.
 
@@ -117,7 +132,7 @@ def outage(
 
 
 def outcomes(
-    network: Network, loop: Loop, q: ArrayLike, protocol: AlohaProtocol, workers: int = 1
+    network: Network, loop: Loop, q: ArrayLike, protocol: AlohaProtocol | None, workers: int = 1
 ) -> tuple[ScalarOrArray, ScalarOrArray]:
     access = checks.probabilities("q", q)
     shape = result_shape("q", network, access.shape)
@@ -125,10 +140,10 @@ def outcomes(
     return controllable.reshape(shape)[()], failed.reshape(shape)[()]
 
 
-def outcome_curve(network: Network, loop: Loop, protocol: AlohaProtocol, workers: int = 1) -> OutcomeCurve:
+def outcome_curve(network: Network, loop: Loop, protocol: AlohaProtocol | None, workers: int = 1) -> OutcomeCurve:
     """Does once whatever does not depend on q, for callers that will try many."""
     checks.instance("loop", loop, Loop)
-    return checked_network(network)._outcome_curve(loop, AccessRule.named(protocol), worker_count(workers))
+    return checked_network(network)._outcome_curve(loop, checked_rule(network, protocol), worker_count(workers))
 
 
 def result_shape(subject: str, network: Network, leading: tuple[int, ...]) -> tuple[int, ...]:

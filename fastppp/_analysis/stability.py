@@ -12,26 +12,42 @@ from fastppp._core import checks
 from fastppp._core.errors import InputError
 from fastppp._core.types import AlohaProtocol, Floats, ScalarOrArray
 from fastppp._loop import AnyLoop, Feedback, checked_block_length
-from fastppp._network import Access, AccessRule, Network, checked_access
+from fastppp._network import Access, Network, checked_access, checked_rule
+from fastppp._network.laws import LinkLaw
+from fastppp._network.lossy_link import Sensor, loop_laws
 
 
 def mean_square_growth(
-    network: Network, loop: AnyLoop, plant: Plant, q: ArrayLike | Access, *, protocol: AlohaProtocol
+    network: Network,
+    loop: AnyLoop,
+    plant: Plant,
+    q: ArrayLike | Access | None = None,
+    *,
+    protocol: AlohaProtocol | None = None,
+    sensor: Sensor = None,
 ) -> ScalarOrArray:
     """The factor by which the state's second moment grows in one block. The loop is stable if it is below 1.
 
-    With Φ the matrix that a block's acknowledgements apply to the state, and to a held input, this is the spectral
-    radius of ``X -> E[Φ·X·Φᵀ]``. It depends on neither the noise nor the target. A `PoissonNetwork` is drawn afresh in
-    each block; for links that keep their neighbours see `stable_fraction`.
+    With Φ the matrix that a block's acknowledgements apply to the state of the whole loop, this is the spectral
+    radius of ``X -> E[Φ·X·Φᵀ]``, with one X for each state of a link's chain. It depends on neither the noise nor the
+    target. A `PoissonNetwork` is drawn afresh in each block; for links that keep their neighbours see
+    `stable_fraction`.
+
+    Each growth is checked by bounds, and is below 1 only if they prove it. Where rounding leaves them more than 1e-4
+    apart, an `AccuracyWarning` gives them.
 
     Parameters
     ----------
-    network : PoissonNetwork, Deployment or GainNetwork
-    loop : Loop or Feedback
+    network : PoissonNetwork, Deployment, GainNetwork or LossyLink
+    loop : Loop, Feedback or OutputFeedback
     plant : Plant
     q : array_like or Access
-        The access probability.
+        The access probability. On a `LossyLink` it is 1 by default.
     protocol : {"block", "classical"}
+        On a `LossyLink` it is ``"classical"`` by default.
+    sensor : LossyLink or "reverse", optional
+        The link that carries the sensor's readings, which by default all arrive. With ``"reverse"`` they travel back
+        along the links of a fixed network, in a phase of their own, with the same settings and reciprocal gains.
 
     Returns
     -------
@@ -40,15 +56,14 @@ def mean_square_growth(
 
     Examples
     --------
-    A lone link that sends in 90% of the slots, whose state doubles in each of the others:
+    A link that delivers 90% of the packets, for a state that doubles whenever one is lost:
 
     >>> import fastppp
-    >>> alone = fastppp.PoissonNetwork(0, 10, fastppp.Radio(4, 0))
     >>> loop, plant = fastppp.Loop("restless", 1, 1), fastppp.Plant(2, 1)
-    >>> print(fastppp.mean_square_growth(alone, loop, plant, 0.9, protocol="classical").round(6))
+    >>> print(fastppp.mean_square_growth(fastppp.LossyLink(0.9), loop, plant).round(6))
     0.4
     """
-    closed = MeanSquare(plant, loop)
+    closed = MeanSquare(plant, loop, sensor=sensor)
     return closed.growth(laws_for(closed, network, q, protocol))[()]
 
 
@@ -56,31 +71,36 @@ def control_cost(
     network: Network,
     loop: AnyLoop,
     plant: Plant,
-    q: ArrayLike | Access,
+    q: ArrayLike | Access | None = None,
     *,
-    protocol: AlohaProtocol,
+    protocol: AlohaProtocol | None = None,
     process_noise: ArrayLike,
     Q: ArrayLike | None = None,
     R: ArrayLike | None = None,
+    sensor: Sensor = None,
+    sensor_noise: ArrayLike = 0,
 ) -> ScalarOrArray:
-    """The long-run mean of ``xᵀ·Q·x + uᵀ·R·u`` in one slot, where u is the input applied and the target is the origin.
+    """The long-run mean of ``xᵀ·Q·x + uᵀ·R·u`` in one slot, where the target is the origin.
 
-    A `PoissonNetwork` is drawn afresh in each block.
+    u is the input that the actuator takes, before any delay. A `PoissonNetwork` is drawn afresh in each block.
 
     Parameters
     ----------
-    network, loop, plant, q, protocol
+    network, loop, plant, q, protocol, sensor
         As in `mean_square_growth`.
     process_noise : array_like
         The standard deviation of the noise added in each slot, for all states or for each, or its (n, n) covariance.
     Q, R : array_like, optional
         Positive semidefinite (n, n), and positive definite (m, m); or their diagonals, or one number. By default
         they are identities.
+    sensor_noise : array_like
+        As `process_noise`, for the noise that is added to each reading.
 
     Returns
     -------
     float or ndarray
-        With the shape of `q`, and on a fixed network a last axis of links. It is ``inf`` where the loop is not stable.
+        With the shape of `q`, and on a fixed network a last axis of links. It is ``inf`` unless the loop is
+        proved stable.
 
     Examples
     --------
@@ -90,17 +110,17 @@ def control_cost(
     >>> fastppp.control_cost(alone, loop, plant, [0.7, 1], protocol="classical", process_noise=1).round(6).tolist()
     [inf, 5.0]
     """
-    closed = MeanSquare(plant, loop, process_noise=process_noise, Q=Q, R=R)
-    return closed.growth_and_cost(laws_for(closed, network, q, protocol))[1][()]
+    closed = MeanSquare(plant, loop, process_noise=process_noise, sensor=sensor, sensor_noise=sensor_noise, Q=Q, R=R)
+    return closed.cost(laws_for(closed, network, q, protocol))[()]
 
 
 def optimal_feedback(
     network: Network,
     plant: Plant,
-    q: float | Access,
-    block_length: int,
+    q: float | Access | None = None,
+    block_length: int = 1,
     *,
-    protocol: AlohaProtocol,
+    protocol: AlohaProtocol | None = None,
     Q: ArrayLike | None = None,
     R: ArrayLike | None = None,
     link: int = 0,
@@ -109,7 +129,8 @@ def optimal_feedback(
 
     The successes so far in a block tell how good the link is, so the gain depends on them:
     ``K[t, k] = (R + Bᵀ·H·B)⁻¹·Bᵀ·H·A``, where H is the cost to go after one more success. With no losses every gain is
-    the LQR gain. The gains are best for any noise and for either kind of sensing.
+    the LQR gain. The gains are best for any noise and for either kind of sensing. With a delay they also use the
+    inputs in flight. A `LossyLink` must lose its packets independently.
 
     Parameters
     ----------
@@ -125,7 +146,8 @@ def optimal_feedback(
     Returns
     -------
     Feedback
-        With `K` of shape (T, T, m, n). If no controller is stable, an `InputError` says how near one comes.
+        With `K` of shape (T, T, m, n), and m more columns for each input in flight. If no controller is stable,
+        an `InputError` says how near one comes.
 
     Examples
     --------
@@ -135,27 +157,30 @@ def optimal_feedback(
     >>> print(best.K.round(4))
     [[[[1.9059]]]]
     """
-    if not isinstance(q, Access) and checks.rectangular("q", q).ndim:
+    if not isinstance(q, Access) and q is not None and checks.rectangular("q", q).ndim:
         raise InputError(f"q must be one probability, since the gains are for one setting, not {checks.shown(q)}")
     slots = checked_block_length(block_length)
     return Feedback(OptimalControl(plant, slots, Q, R).gains(link_law(network, q, slots, protocol, link)), slots)
 
 
-def link_law(network: Network, q: float | Access, slots: int, protocol: AlohaProtocol, link: int) -> Floats:
-    """Of one link's success count, at one setting."""
+def link_law(
+    network: Network, q: float | Access | None, slots: int, protocol: AlohaProtocol | None, link: int
+) -> Floats:
+    """Of one link's success count, at one setting, where slots are interchangeable."""
     network, access = checked_access(network, q)
     link = checks.integer("link", link, at_least=0, at_most=network._links - 1)
-    return _count_laws(network, access, slots, protocol).reshape(network._links, -1)[link]
+    result_shape("q", network, (slots + 1,))
+    laws = network._count_laws(slots, checked_rule(network, protocol), 1)(access.ravel())
+    return laws.reshape(network._links, -1)[link]
 
 
-def laws_for(closed: MeanSquare, network: Network, q: ArrayLike | Access, protocol: AlohaProtocol) -> Floats:
-    """Of the success count, along a last axis, unless there are too many for `closed`."""
+def laws_for(
+    closed: MeanSquare, network: Network, q: ArrayLike | Access | None, protocol: AlohaProtocol | None
+) -> LinkLaw:
+    """With the shape of q and the link axis, unless there are too many for `closed`."""
     network, access = checked_access(network, q)
-    closed.check_size(access.size * network._links)
-    return _count_laws(network, access, closed.slots, protocol)
-
-
-def _count_laws(network: Network, q: Floats, slots: int, protocol: AlohaProtocol) -> Floats:
-    result_shape("q", network, (q.size, slots + 1))
-    laws = network._count_laws(slots, AccessRule.named(protocol), 1)(q.ravel())
-    return laws.reshape(*q.shape, *laws.shape[1:])
+    if network._has_interchangeable_slots:  # whose laws can take long, so their number is checked first
+        closed.check_size(access.size * network._links)
+    result_shape("q", network, (access.size, closed.slots + 1))
+    laws = loop_laws(network, closed.slots, checked_rule(network, protocol), 1, closed.sensor)(access.ravel())
+    return laws.reshaped((*access.shape, *network._link_axis))

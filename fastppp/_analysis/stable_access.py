@@ -12,7 +12,8 @@ from fastppp._core.optimum import first_best
 from fastppp._core.parallel import slices, worker_count
 from fastppp._core.types import PROTOCOLS, AlohaProtocol, Bools, Floats, Objective
 from fastppp._network import AccessRule, Network
-from fastppp._network.base import CountLaws
+from fastppp._network.base import LinkLaws
+from fastppp._network.laws import Counts, LinkLaw
 
 FINE, COARSE = 100, 10  # even steps of q
 _REFINEMENTS = 12  # typical
@@ -69,7 +70,7 @@ class StabilitySearch:
         self._objective = objective
         self._steps = steps
         self._workers = worker_count(workers)
-        self._laws: dict[AlohaProtocol, CountLaws] = {}
+        self._laws: dict[AlohaProtocol, LinkLaws] = {}
         self._found: dict[tuple[AlohaProtocol, bool], tuple[Curve, Setting]] = {}
         self._ranges: dict[AlohaProtocol, list[list[float]]] = {}
 
@@ -79,12 +80,14 @@ class StabilitySearch:
     def work(self, steps: int = COARSE) -> float:
         """Roughly the multiplications in a search of both protocols."""
         links = self.network._links
-        return self.problem.work(len(PROTOCOLS) * (steps + _REFINEMENTS) * links) + _WORK_FOR_A_PAIR * links**2
+        laws = len(PROTOCOLS) * (steps + _REFINEMENTS) * links
+        return self.problem.work(laws, self._typical_laws) + _WORK_FOR_A_PAIR * links**2
 
-    def laws(self, protocol: AlohaProtocol, q: float) -> Floats:
-        """Of each link's success count, with shape (links, T + 1)."""
+    def laws(self, protocol: AlohaProtocol, q: float) -> Floats | LinkLaw:
+        """Of each link, along one axis. Laws of the success count are a plain array of shape (links, T + 1)."""
         self._check_size(1)
-        return self._laws_along(protocol, np.array([checks.probability("q", q)]))[0]
+        laws = self._laws_along(protocol, np.array([checks.probability("q", q)]))[0]
+        return laws.weights if isinstance(laws, Counts) else laws
 
     def at(self, protocol: AlohaProtocol, q: float) -> Setting:
         self._check_size(1)
@@ -165,7 +168,7 @@ class StabilitySearch:
             steps = max(steps, 4 * COARSE)
         least = 0.1 / self.network._links if self.network._link_axis else _LEAST_Q
         falling = 2 / steps / 2.0 ** np.arange(max(2, 2 - np.log2(least * steps)))
-        successes = self._laws_along(protocol, falling) @ np.arange(self.problem.loop.block_length + 1)
+        successes = self._laws_along(protocol, falling).delivery.reshape(len(falling), -1)
         past_the_peaks = np.append((np.diff(successes, axis=0) < 0).all(axis=1), True)
         return np.union1d(np.arange(steps + 1) / steps, falling[1 : past_the_peaks.argmax() + 2])
 
@@ -173,17 +176,25 @@ class StabilitySearch:
         """Where links skip blocks, a call for their laws visits every pair of them, for one q as for many."""
         return self.network._links > _MANY_LINKS and AccessRule.named(protocol).skips_blocks
 
-    def _laws_along(self, protocol: AlohaProtocol, q: Floats) -> Floats:
+    def _laws_along(self, protocol: AlohaProtocol, q: Floats) -> LinkLaw:
         if protocol not in self._laws:
-            rule = AccessRule.named(protocol)
-            self._laws[protocol] = self.network._count_laws(self.problem.loop.block_length, rule, self._workers)
-        return self._laws[protocol](q).reshape(len(q), self.network._links, -1)
+            self._laws[protocol] = self.problem.laws_on(self.network, AccessRule.named(protocol), self._workers)
+        return self._laws[protocol](q).reshaped((len(q), self.network._links))
+
+    @property
+    def _typical_laws(self) -> LinkLaw | None:
+        """For estimates of work, unless they are those of the success count. A lone link's are quick to find."""
+        if self.network._has_interchangeable_slots:
+            return None
+        return self._laws_along("classical", np.array([0.5, 1.0]))
 
     def _evaluate(self, protocol: AlohaProtocol, q: Floats) -> Curve:
         curve = Curve(q, *np.empty((3, len(q))))
         over_links = np.max if self._objective == "worst" else np.mean
         batch = 1 + _PROBABILITIES_AT_ONCE // self.network._links // (self.problem.loop.block_length + 1)
-        for rows in slices(len(q), min(batch, 1 + int(_QUICK_WORK // self.problem.work(self.network._links)))):
+        for rows in slices(
+            len(q), min(batch, 1 + int(_QUICK_WORK // self.problem.work(self.network._links, self._typical_laws)))
+        ):
             found = self.problem.assess(self._laws_along(protocol, q[rows]))
             curve.growth[rows] = found.growth.max(axis=1)
             curve.cost[rows] = over_links(found.cost, axis=1)
@@ -192,7 +203,7 @@ class StabilitySearch:
         return curve
 
     def _check_size(self, settings: int) -> None:
-        self.problem.check_size(settings * self.network._links)
+        self.problem.check_size(settings * self.network._links, self._typical_laws)
 
 
 def stretches(grid: Floats, inside: Bools, edge: Callable[[float, float], float]) -> list[list[float]]:

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fastppp._analysis.margins import CHANCES, crossings, warned_if_hidden
+from fastppp._analysis.margins import LAWS_FOR_EDGES as LAWS_FOR_EDGES
 from fastppp._analysis.stability import laws_for
 from fastppp._blocks import binomial_pmf
 from fastppp._control.mean_square import MeanSquare, Stability
@@ -18,31 +19,30 @@ from fastppp._core.messages import notice
 from fastppp._core.parallel import slices
 from fastppp._core.types import AlohaProtocol, Floats, ScalarOrArray, Seed
 from fastppp._loop import AnyLoop
-from fastppp._network import Access, AccessRule, Network, checked_access, checked_network
+from fastppp._network import Access, AccessRule, LossyLink, Network, checked_access, checked_rule
 from fastppp._network.laws import LinkLaw
 
-_CHANCES = np.sin(np.linspace(0, np.pi / 2, 101)) ** 2  # closest together near 0 and 1
-_HALVINGS = 40
 _PROBABILITIES_AT_ONCE = 1_000_000
-LAWS_FOR_EDGES = len(_CHANCES) + _HALVINGS
 
 
 def stable_fraction(
     network: Network,
     loop: AnyLoop,
     plant: Plant,
-    q: ArrayLike | Access,
+    q: ArrayLike | Access | None = None,
     *,
-    protocol: AlohaProtocol,
+    protocol: AlohaProtocol | None = None,
     layouts: int = 4000,
     rng: Seed = 0,
 ) -> ScalarOrArray:
     """The fraction of links whose `mean_square_growth` is below 1, if the nodes stay where they are.
 
-    On a fixed network the links are counted. On a `PoissonNetwork` under classical ALOHA, a link's slots succeed
-    independently with chance q·P, so this is the probability that q·P is a stable chance, to within 1e-6. Under block
-    ALOHA layouts are sampled, and an `AccuracyWarning` gives the standard error. A link counts only if it is proved
-    stable; another warning says if rounding leaves any in doubt.
+    A link counts only if it is proved stable, and an `AccuracyWarning` says if rounding leaves any in doubt. On a fixed
+    network the links are counted, and a `LossyLink` gives 0 or 1.
+
+    On a `PoissonNetwork` under classical ALOHA, a link's slots succeed independently with chance q·P, so this is the
+    probability that q·P is a stable chance, to within 1e-6. Under block ALOHA layouts are sampled, and an
+    `AccuracyWarning` gives the standard error.
 
     Parameters
     ----------
@@ -67,10 +67,11 @@ def stable_fraction(
     [0.0, 0.89]
     """
     closed = MeanSquare(plant, loop)
-    rule = AccessRule.named(protocol)
+    rule = checked_rule(network, protocol)
     layouts = checks.integer("layouts", layouts)
-    if checked_network(network)._link_axis:
-        return _verdicts(closed, laws_for(closed, network, q, protocol)).stable.mean(axis=-1)[()]
+    if network._link_axis or isinstance(network, LossyLink):
+        stable = _verdicts(closed, laws_for(closed, network, q, protocol)).stable
+        return stable.mean(axis=tuple(range(-len(network._link_axis), 0)))[()]
     network, access = checked_access(network, q)
     fractions, errors = typical_fraction(network, closed, rule, access.ravel(), layouts, checks.generator(rng))
     if errors.any():
@@ -124,42 +125,8 @@ def stability_edges(closed: MeanSquare) -> Floats:
         return _verdicts(closed, binomial_pmf(closed.slots, chances, 1 - chances)).growth
 
     closed.check_size(LAWS_FOR_EDGES)
-    return crossings(growth, _CHANCES)
-
-
-def crossings(growth: Callable[[Floats], Floats], grid: Floats) -> Floats:
-    """Where a growth passes 1 along a rising `grid`, in order. Each is given from its stable side."""
-    from scipy.optimize import minimize_scalar
-
-    def signed(place: float, side: int) -> float:
-        return side * min(float(growth(np.array([place]))[0]), 1e300)
-
-    # A dip below 1, or a peak above it, may lie wholly between two points.
-    places = grid
-    values = np.minimum(growth(grid), 1e300)
-    sides = np.where(values < 1, -1, 1)
-    towards_one = sides[1:-1] * np.array([values[:-2] - values[1:-1], values[2:] - values[1:-1]])
-    for at in np.flatnonzero((towards_one > 1e-9 * values[1:-1]).all(axis=0)) + 1:
-        found = minimize_scalar(signed, bounds=(grid[at - 1], grid[at + 1]), args=(sides[at],), options={"xatol": 1e-9})
-        places = np.append(places, found.x)
-        values = np.append(values, sides[at] * found.fun)
-
-    order = np.argsort(places)
-    stable = values[order] < 1
-    before = np.flatnonzero(np.diff(stable))
-    low = places[order][before]
-    high = places[order][before + 1]
-    for _ in range(_HALVINGS if len(before) else 0):
-        middle = (low + high) / 2
-        as_before = (growth(middle) < 1) == stable[before]
-        low = np.where(as_before, middle, low)
-        high = np.where(as_before, high, middle)
-    return np.where(stable[before], low, high)
+    return crossings(growth, CHANCES)
 
 
 def _verdicts(closed: MeanSquare, laws: Floats | LinkLaw) -> Stability:
-    """With a warning if rounding hides any. The digits of a growth do not matter here."""
-    found = closed.assess(laws, with_cost=False)
-    if found.hidden.any():
-        notice("rounding hides whether the loop is stable on some links, which count as not stable", AccuracyWarning)
-    return found
+    return warned_if_hidden(closed.assess(laws, with_cost=False))

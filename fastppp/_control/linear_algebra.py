@@ -19,7 +19,7 @@ def largest(matrix: Floats, axis: int | None = None) -> Floats:
 
 def centred(A: Floats) -> Floats:
     """A less its mean eigenvalue. It has A's structure, without the identity that swamps a quickly sampled plant."""
-    return A - np.mean(np.diag(A)) * np.eye(len(A))
+    return A - A.trace() / len(A) * np.eye(len(A))
 
 
 def rescaled(A: Floats, units: Floats) -> Floats:
@@ -31,7 +31,7 @@ def _natural_size(A: Floats) -> float:
     """How large A's couplings would be in well-chosen units, judged by products that no choice of units changes."""
     root = np.sqrt(np.abs(centred(A)))
     spread = (root * root.T).max()
-    mean = abs(np.mean(np.diag(A)))
+    mean = abs(A.trace() / len(A))
     if spread > _LEAST_SPREAD * mean:
         return float(spread)
     return float(mean or largest(A))

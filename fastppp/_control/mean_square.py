@@ -1,9 +1,10 @@
 """The growth and the cost of a closed loop on a link, each checked by bounds, and the verdict that those support."""
 
+import copy
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
-from functools import lru_cache, partial
+from collections.abc import Callable, Hashable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache, partial
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -17,22 +18,30 @@ from fastppp._control.responses import Responses, is_formed
 from fastppp._control.schemes import Scheme, scheme_of
 from fastppp._control.weights import cost_weights, noise_factor
 from fastppp._core import limits
-from fastppp._core.errors import AccuracyWarning
-from fastppp._core.messages import notice
+from fastppp._core.errors import AccuracyWarning, InputError
+from fastppp._core.messages import keyword, notice
 from fastppp._core.parallel import slices
 from fastppp._core.types import Bools, Floats, Ints
 from fastppp._loop import AnyLoop
-from fastppp._network.laws import Counts, LinkLaw, as_law
+from fastppp._network.laws import Chain, Counts, LinkLaw, TwoLinks, as_law
+from fastppp._network.lossy_link import Sensor, checked_sensor
 
 SMALLER_PROBLEM = "use a shorter block, a model with fewer states, or fewer links or values of q at once"
 _ENTRIES_AT_ONCE = 2_000_000
 _MOST_KEPT_ENTRIES = 5_000_000  # from one call to the next
+_MOST_REMEMBERED_CHANCES = 100_000
+# Of the bounds, relative. They assume the worst at every step, and the error is seldom a hundredth of their width.
+_DOUBTFUL_WIDTH = 1e-4
 _NEGLIGIBLE_GROWTH = 1e-6  # below which its digits are not worth a warning
 _MOST_ADAPTED_LAWS = 30
 _MOST_FAILURES = 2
 _PASSES_TO_ADAPT = 100  # typical
 _WORK_FOR_A_VERDICT = 1e11  # multiplications
 _WORK_FOR_DIGITS = 2e10
+
+# For estimates of work before any law is known. No law takes less than these.
+_ANY_LINK = Chain.of_cycle(np.full(1, 0.5), np.full(1, 0.5))
+_ANY_TWO_LINKS = TwoLinks(_ANY_LINK, _ANY_LINK)
 
 _Measure: TypeAlias = Callable[[Responses, LinkLaw], Bounded]
 
@@ -92,14 +101,14 @@ class Stability(NamedTuple):
     def doubt(self) -> str | None:
         """A sentence on the worst that rounding has done to these results, if that matters."""
         advice = "A longer dt or horizon, smaller gains or fewer states would lose fewer digits"
-        loose = Bounded(self.growth, self.lower, self.upper).loose & (self.upper > _NEGLIGIBLE_GROWTH)
+        loose = (self.upper > self.lower * (1 + _DOUBTFUL_WIDTH)) & (self.upper > _NEGLIGIBLE_GROWTH)
         if self.undecided.any():
             found = f"rounding hides whether the loop is stable{self._among(self.undecided)}"
             return f"{found}: its growth lies {self._range(self.undecided)}, and is given as at least 1. {advice}"
         if loose.any():
             return f"rounding leaves the growth in doubt{self._among(loose)}: it lies {self._range(loose)}. {advice}"
-        if self.cost_error.any():
-            found = f"rounding leaves the cost in doubt{self._among(self.cost_error > 0)}"
+        if (doubtful := 2 * self.cost_error > _DOUBTFUL_WIDTH).any():
+            found = f"rounding leaves the cost in doubt{self._among(doubtful)}"
             return f"{found}, by up to {self.cost_error.max():.1g} of its value. {advice}"
         return None
 
@@ -132,6 +141,7 @@ class _Prepared:
     def __post_init__(self) -> None:
         arrays = self.scheme.target, self.weight, self.idle_input
         self._value = self.scheme.plant, self.scheme.loop, *(array.tobytes() for array in arrays)
+        self.latest_growth: tuple[Hashable, Bounded] = None, Bounded.unknown(0)
         self._systems: dict[int, JumpSystem] = {}
         self._parts: dict[tuple[int, bytes | None], list[Responses]] = {}
         self._responses: dict[tuple[int, bytes], Responses] = {}
@@ -170,6 +180,7 @@ class MeanSquare:
     A law is a `LinkLaw`, or an array of shape (..., T + 1) for the laws of a block's success count. The cost is that
     of one slot, with the state measured from `target` and the input from the one that holds it there.
 
+    A `sensor` with a link of its own is joined to each law. For a "reverse" one, the laws must be `TwoLinks`.
     `on_work` is told the multiplications that a call will take, before it takes them, and may refuse.
     """
 
@@ -179,33 +190,42 @@ class MeanSquare:
         loop: AnyLoop,
         *,
         process_noise: ArrayLike = 0.0,
+        sensor: Sensor = None,
         sensor_noise: ArrayLike = 0.0,
         Q: ArrayLike | None = None,
         R: ArrayLike | None = None,
         target: ArrayLike = 0,
         on_work: Callable[[float], None] | None = None,
     ) -> None:
-        self._scheme = scheme_of(plant, loop, target)
-        self._on_work = on_work
+        scheme = scheme_of(plant, loop, target)
+        self.sensor = checked_sensor(sensor)
         self.slots = loop.block_length
-        self._weight = _side_by_side(*cost_weights(plant, Q, R))
+        self._on_work = on_work
+        weight = _side_by_side(*cost_weights(plant, Q, R))
         factor = noise_factor(plant, process_noise)
-        sensor_factor = self._scheme.sensor_noise_factor(sensor_noise)
-        self._noisy_sensor = bool(sensor_factor.any())
-        if self._noisy_sensor:
+        sensor_factor = scheme.sensor_noise_factor(sensor_noise)
+        # Where the sensor's noise would add no coordinate, it always has its place, so growth and cost share a system.
+        lossy = self.sensor is not None
+        wiring = Wiring(lossy, noisy_sensor=lossy or scheme.outputs is not None or bool(sensor_factor.any()))
+        if wiring.noisy_sensor:
             factor = _side_by_side(factor, sensor_factor)
         self._covariance = factor @ factor.T
-        self._off_origin = bool(self._scheme.target.any())
-        self._is_driven = self._off_origin or bool(factor.any())
-        self._sizes: dict[Wiring, tuple[int, int]] = {}
-        self._prepared: dict[Wiring, _Prepared] = {}
-        self.check_size(1)
-        self._scheme = self._prepared_for(self._any_counts).scheme  # which may have made its plan already
-        self._scheme.check_plan()
+        self._is_driven = bool(factor.any() or scheme.target.any())
+
+        # What passes from block to block is the memory and, off the origin, the constant 1.
+        self._order = JumpSystem.memory_size(scheme, wiring)
+        self._packed_size = packed_size(self._order + bool(scheme.target.any()))
+        self._prepared = _Prepared(scheme, wiring, weight, scheme.holding)
+        self.check_size(1, _ANY_TWO_LINKS if lossy else _ANY_LINK)
+        entries = JumpSystem.entries(scheme, wiring)
+        limits.RESULT_SIZE.check("the closed loop's matrices", entries, SMALLER_PROBLEM)
+        if entries + (self.slots + 1) * min(self._packed_size, moment_maps.MOST_FORMED) ** 2 <= _MOST_KEPT_ENTRIES:
+            self._prepared = _latest(self._prepared)
+        self._prepared.scheme.check_plan()
 
     def work(self, laws: int, like: LinkLaw | None = None) -> float:
         """Roughly the multiplications for `laws` laws of one kind, by default count laws; about 1e10 take a second."""
-        like = like or self._any_counts
+        like = self._any_counts if like is None else self._with_sensor(like)
         unknowns = self._unknowns(like)
         if not is_formed(unknowns, like):
             return laws * moment_maps.KRYLOV_STEPS * self._pass_work(like)
@@ -213,24 +233,26 @@ class MeanSquare:
         return forming + laws * (15 * unknowns + 2000) * unknowns**2
 
     def check_size(self, laws: int, like: LinkLaw | None = None) -> None:
-        self._check_work(self.work(laws, like))
-        entries = self._order_and_entries(like or self._any_counts)[1]
-        limits.RESULT_SIZE.check("the closed loop's matrices", entries, SMALLER_PROBLEM)
+        work = self.work(laws, like)
+        limits.STABILITY_WORK.check("growth and cost", work, SMALLER_PROBLEM)
+        if self._on_work is not None:
+            self._on_work(work)
 
     @np.errstate(all="ignore")  # overflow is reported as infinity
     def assess(self, laws: Floats | LinkLaw, *, with_cost: bool = True) -> Stability:
-        laws = as_law(laws)
+        laws = self._with_sensor(as_law(laws))
         self.check_size(laws.size, laws)
-        prepared = self._prepared_for(laws)
-        growth = Bounded.infinite(laws.size)
-        for rows, possible in self._batches(laws):
-            self._settle(growth, rows, laws, partial(prepared.parts, possible), self._growth)
-        cost = self._stable_cost(prepared, laws, growth.upper < 1) if with_cost else None
+        growth = self._bounded_growth(laws)
+        cost = self._stable_cost(laws, growth.upper < 1) if with_cost else None
         return Stability._make(column.reshape(laws.shape) for column in Stability.of(growth, cost))
 
     def growth(self, laws: Floats | LinkLaw) -> Floats:
         """With a warning if it is in doubt."""
         return self.assess(laws, with_cost=False).warn(3).growth
+
+    def cost(self, laws: Floats | LinkLaw) -> Floats:
+        """With a warning if it is in doubt."""
+        return self.assess(laws).warn(3).cost
 
     def growth_and_cost(self, laws: Floats | LinkLaw) -> tuple[Floats, Floats]:
         """With a warning if either is in doubt."""
@@ -239,22 +261,42 @@ class MeanSquare:
     @np.errstate(all="ignore")
     def input_rms(self, laws: Floats | LinkLaw) -> Floats:
         """The long-run root mean square of each input, along a last axis; infinite unless the loop is stable."""
-        laws = as_law(laws)
+        laws = self._with_sensor(as_law(laws))
         stable = self.assess(laws, with_cost=False).stable.ravel()
-        n, m = self._scheme.plant.B.shape
+        n, m = self._prepared.scheme.plant.B.shape
         squares = np.empty((laws.size, m))
         for index, choice in enumerate(np.eye(n + m)[n:]):
-            prepared = _Prepared(self._scheme, self._wiring(laws), np.diag(choice), np.zeros(m))
-            squares[:, index] = self._stable_cost(prepared, laws, stable).value
+            alone = copy.copy(self)
+            alone._prepared = replace(self._prepared, weight=np.diag(choice), idle_input=np.zeros(m))
+            squares[:, index] = alone._stable_cost(laws, stable).value
         return np.sqrt(squares).reshape(*laws.shape, m)
 
-    def _stable_cost(self, prepared: _Prepared, laws: LinkLaw, stable: Bools) -> Bounded:
-        cost = Bounded.infinite(laws.size)
-        if not self._is_driven:
-            cost.value[stable] = cost.lower[stable] = cost.upper[stable] = 0.0
-            return cost
-        for rows in self._slices(stable.nonzero()[0], laws):
-            self._settle(cost, rows, laws, partial(prepared.parts, None), self._cost)
+    def _bounded_growth(self, laws: LinkLaw) -> Bounded:
+        """The last is remembered, since the cost of the same laws tends to be asked for next."""
+        key = None
+        if laws.shared is not None and laws.size * laws.tallies <= _MOST_REMEMBERED_CHANCES:
+            key = laws.shared, laws.weights.tobytes()
+        latest_key, growth = self._prepared.latest_growth
+        if key is not None and key == latest_key:
+            return Bounded(*np.array(growth))
+
+        growth = Bounded.unknown(laws.size)
+        possible = laws.possible
+        # A link that never delivers leaves the loop open, and so in more parts. Any other starts with the usual ones.
+        delivering = np.flatnonzero(possible[:, 1::2].any(axis=1))
+        self._measure(growth, delivering, laws, np.ones(laws.outcomes, bool), self._growth)
+        if len(loose := growth.loose.nonzero()[0]):
+            for outcomes in np.unique(possible[loose], axis=0):
+                self._narrow(growth, loose[(possible[loose] == outcomes).all(axis=1)], laws, outcomes, self._growth)
+        if key is not None:
+            self._prepared.latest_growth = key, Bounded(*np.array(growth))
+        return growth
+
+    def _stable_cost(self, laws: LinkLaw, stable: Bools) -> Bounded:
+        cost = Bounded(*np.tile(np.where(stable, 0.0, np.inf), (3, 1)))
+        if self._is_driven:
+            self._measure(cost, stable.nonzero()[0], laws, None, self._cost)
+            self._narrow(cost, cost.loose.nonzero()[0], laws, None, self._cost)
         return cost
 
     def _growth(self, responses: Responses, laws: LinkLaw) -> Bounded:
@@ -263,38 +305,30 @@ class MeanSquare:
     def _cost(self, responses: Responses, laws: LinkLaw) -> Bounded:
         return responses.cost(laws, partial(self._on_pass, laws), self._covariance)
 
-    def _settle(
-        self,
-        found: Bounded,
-        rows: Ints,
-        laws: LinkLaw,
-        bases: Callable[[], Iterator[list[Responses]]],
-        measure: _Measure,
-    ) -> None:
-        """Narrow `rows` of `found` to the largest that `measure` gives for any part, until the bounds are tight.
+    def _measure(self, found: Bounded, rows: Ints, laws: LinkLaw, possible: Bools | None, measure: _Measure) -> None:
+        """Set `rows` of `found` to the largest that `measure` gives for any part, in the scheme's first basis."""
+        for some in self._slices(rows, laws):
+            chosen = laws if len(some) == laws.size else laws.take(some)
+            each = [measure(part, chosen) for part in next(self._prepared.parts(possible))]
+            found.value[some], found.lower[some], found.upper[some] = Bounded.largest(each, len(some))
 
-        Rounding depends on the basis, and the best basis on the law. So the scheme's own are tried first, and then
+    def _narrow(self, found: Bounded, rows: Ints, laws: LinkLaw, possible: Bools | None, measure: _Measure) -> None:
+        """Go on until the bounds are tight.
+
+        Rounding depends on the basis, and the best basis on the law. So all of the scheme's own are tried, and then
         ones that are adapted to the laws that remain.
         """
-        first = True
-        for adapt in (False, True):
-            for parts in bases():
-                some = laws if len(rows) == laws.size else laws.take(rows)
-                each = [measure(part, some) for part in parts]
-                if adapt:
-                    for part, bounded in zip(parts, each, strict=True):
-                        self._adapt(bounded, part, some, measure, found.lower[rows])
-                largest = Bounded.largest(each, len(rows))
-                if first:
-                    found.value[rows], found.lower[rows], found.upper[rows] = largest
-                    loose = largest.loose
-                else:
-                    found.narrow(rows, largest)
-                    loose = found.loose[rows]
-                first = False
-                rows = rows[loose]
-                if not len(rows):
-                    return
+        for some in self._slices(rows, laws):
+            for adapt in (False, True):
+                bases = self._prepared.parts(possible)
+                while found.loose[some].any() and (parts := next(bases, None)) is not None:
+                    some = some[found.loose[some]]
+                    chosen = laws.take(some)
+                    each = [measure(part, chosen) for part in parts]
+                    if adapt:
+                        for part, bounded in zip(parts, each, strict=True):
+                            self._adapt(bounded, part, chosen, measure, found.lower[some])
+                    found.narrow(some, Bounded.largest(each, len(some)))
 
     def _adapt(self, found: Bounded, part: Responses, laws: LinkLaw, measure: _Measure, floor: Floats) -> None:
         """A basis that suits one law also serves those near it. Below `floor` this part cannot matter."""
@@ -321,64 +355,42 @@ class MeanSquare:
                     break
             failed[chosen] = found.loose[chosen]
 
-    def _batches(self, laws: LinkLaw) -> Iterator[tuple[Ints, Bools]]:
-        """Laws under which the same outcomes are possible, and those outcomes."""
-        possible = laws.possible
-        if possible.all():
-            yield from ((rows, possible[0]) for rows in self._slices(np.arange(laws.size), laws))
-            return
-        kinds = possible @ (1 << np.arange(laws.outcomes))
-        for kind in np.flatnonzero(np.bincount(kinds)):
-            for rows in self._slices(np.flatnonzero(kinds == kind), laws):
-                yield rows, possible[rows[0]]
-
     def _slices(self, rows: Ints, laws: LinkLaw) -> Iterator[Ints]:
         unknowns = self._unknowns(laws)
-        entries = unknowns**2 * (laws.tallies if laws.shared is None else 1)
+        entries = unknowns**2 * laws.tallies if laws.shared is None else max(unknowns**2, laws.tallies)
         at_once = max(_ENTRIES_AT_ONCE // entries, 1) if is_formed(unknowns, laws) else 1
         return (rows[some] for some in slices(len(rows), at_once))
 
-    def _prepared_for(self, laws: LinkLaw) -> _Prepared:
-        wiring = self._wiring(laws)
-        if wiring not in self._prepared:
-            prepared = _Prepared(self._scheme, wiring, self._weight, self._scheme.holding)
-            unknowns = self._unknowns(laws)
-            stored = laws.tallies * unknowns**2 if is_formed(unknowns, laws) else 0
-            small = stored + self._order_and_entries(laws)[1] <= _MOST_KEPT_ENTRIES
-            self._prepared[wiring] = _latest(prepared) if small else prepared
-        return self._prepared[wiring]
+    def _with_sensor(self, laws: LinkLaw) -> LinkLaw:
+        if isinstance(laws, TwoLinks):
+            assert self.sensor is not None
+            return laws
+        if self.sensor is None:
+            return laws
+        if isinstance(self.sensor, str):
+            raise InputError(
+                "there is no exact result of this kind for " + keyword("sensor", "reverse") + ", since it knows only "
+                "the way out: give the sensor a LossyLink of its own"
+            )
+        return TwoLinks(laws, self.sensor._chain)
 
-    @property
-    def _any_counts(self) -> Counts:
-        return Counts(np.empty(self.slots + 1))
-
-    def _wiring(self, laws: LinkLaw) -> Wiring:
-        return Wiring(lossy_sensor=laws.outcomes > 2, noisy_sensor=self._noisy_sensor)
-
-    def _order_and_entries(self, laws: LinkLaw) -> tuple[int, int]:
-        """Of the memory and of the matrices of the jump system."""
-        wiring = self._wiring(laws)
-        if wiring not in self._sizes:
-            self._sizes[wiring] = JumpSystem.memory_size(self._scheme, wiring), JumpSystem.entries(self._scheme, wiring)
-        return self._sizes[wiring]
+    @cached_property
+    def _any_counts(self) -> LinkLaw:
+        counts = Counts(np.zeros(self.slots + 1))
+        return TwoLinks(counts, _ANY_LINK) if self.sensor == "reverse" else self._with_sensor(counts)
 
     def _unknowns(self, laws: LinkLaw) -> int:
-        """At most, in the moment that passes from block to block. Off the origin it holds the constant 1."""
-        return laws.states * packed_size(self._order_and_entries(laws)[0] + self._off_origin)
+        """At most, in the moment that passes from block to block."""
+        return laws.states * self._packed_size
 
     def _pass_work(self, laws: LinkLaw) -> float:
-        order = self._order_and_entries(laws)[0]
         edges = laws.edges * math.lcm(laws.period, self.slots) / laws.period
-        return 2 * edges * self._scheme.modes_at_once(laws.counts_successes) * moment_maps.product_work(order)
+        modes = self._prepared.scheme.modes_at_once(laws.counts_successes)
+        return 2 * edges * modes * moment_maps.product_work(self._order)
 
     def _on_pass(self, laws: LinkLaw, passes: int) -> None:
         if self._on_work is not None:  # it may take far more passes than is typical
             self._on_work(passes * self._pass_work(laws))
-
-    def _check_work(self, work: float) -> None:
-        limits.STABILITY_WORK.check("growth and cost", work, SMALLER_PROBLEM)
-        if self._on_work is not None:
-            self._on_work(work)
 
 
 def _side_by_side(first: Floats, second: Floats) -> Floats:

@@ -68,8 +68,8 @@ class Bounded(NamedTuple):
     upper: Floats
 
     @classmethod
-    def infinite(cls, size: int) -> "Bounded":
-        return cls(*np.full((3, size), np.inf))
+    def unknown(cls, size: int) -> "Bounded":
+        return cls(np.full(size, np.inf), np.zeros(size), np.full(size, np.inf))
 
     @classmethod
     def largest(cls, several: list["Bounded"], size: int) -> "Bounded":

@@ -177,6 +177,14 @@ class Plant(Value):
         plant._store(_has_feedthrough=self._has_feedthrough)
         return plant
 
+    def _resampled(self, dt: float) -> Self:
+        """Of a plant that was sampled here. Its delay stays the same in seconds."""
+        assert self._continuous is not None
+        assert self.dt is not None
+        plant = self.from_continuous(*self._continuous, dt, C=self.C, delay=self.delay * self.dt / dt)
+        plant._store(_has_feedthrough=self._has_feedthrough)
+        return plant
+
     def _outputs(self) -> Floats:
         """C, for a controller that reads it."""
         if self._has_feedthrough:

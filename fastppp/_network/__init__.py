@@ -1,11 +1,12 @@
 """What is studied: a radio, the links that share it, and the rule by which they take turns."""
 
 from fastppp._network.access import Access, AccessRule
-from fastppp._network.base import Network, checked_network
+from fastppp._network.base import Network, checked_network, checked_rule
 from fastppp._network.deployment import Deployment
 from fastppp._network.fixed import FixedNetwork, checked_fixed_network
 from fastppp._network.fixed.network import checked_access
 from fastppp._network.gain_network import GainNetwork
+from fastppp._network.lossy_link import LossyLink
 from fastppp._network.poisson import PoissonNetwork
 from fastppp._network.radio import Radio
 
@@ -15,10 +16,12 @@ __all__ = [
     "Deployment",
     "FixedNetwork",
     "GainNetwork",
+    "LossyLink",
     "Network",
     "PoissonNetwork",
     "Radio",
     "checked_access",
     "checked_fixed_network",
     "checked_network",
+    "checked_rule",
 ]

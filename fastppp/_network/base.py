@@ -12,19 +12,21 @@ from numpy.typing import NDArray
 from fastppp._blocks import least_success, outcomes_given_count
 from fastppp._core import checks
 from fastppp._core.errors import AccuracyWarning, InputError
-from fastppp._core.messages import notice
+from fastppp._core.messages import keyword, notice
 from fastppp._core.parallel import slices
 from fastppp._core.streams import State
 from fastppp._core.types import AlohaProtocol, Complexes, Floats, Ints
 from fastppp._loop import AnyLoop, Loop
 from fastppp._network.access import Access, AccessRule
+from fastppp._network.laws import Counts, LinkLaw
 
 TOLERANCE = 1e-6
 
 _EPSILON = np.finfo(np.float64).eps
 
-# Both take a 1-D array of q, which becomes the first axis of the result.
+# Each takes a 1-D array of q, which becomes the first axis of the result.
 CountLaws: TypeAlias = Callable[[Floats], Floats]
+LinkLaws: TypeAlias = Callable[[Floats], LinkLaw]
 OutcomeCurve: TypeAlias = Callable[[Floats], Floats]
 
 NANOSECONDS_A_LINK = 100
@@ -129,13 +131,17 @@ def with_noise(log_moments: Complexes, nu: Floats, orders: Complexes) -> Complex
 
 
 class Draws(NamedTuple):
-    """What a simulation asks for: `blocks` blocks of every link, or of `only` one. `explicit` draws each fade."""
+    """What a simulation asks for: `blocks` blocks of every link, or of `only` one. `explicit` draws each fade.
+
+    Blocks are independent, unless they are `in_sequence`: a link with a memory then runs on from one to the next.
+    """
 
     rule: AccessRule
     slots: int
     blocks: int
     explicit: bool = False
     only: int = -1
+    in_sequence: bool = False
 
 
 class BlockSampler(NamedTuple):
@@ -153,10 +159,15 @@ class Network(ABC):
     """
 
     _has_density: ClassVar[bool] = False
+    _needs_access: ClassVar[bool] = True  # whether q and the protocol must be given
 
     @abstractmethod
     def _count_laws(self, slots: int, rule: AccessRule, workers: int) -> CountLaws:
-        """Do the work that is the same for any q. Laws have shape (q, *link axis, slots + 1); idle slots fail."""
+        """Do the work that is the same for any q. Laws have shape (q, *link axis, slots + 1); idle slots fail.
+
+        Callers take blocks to be independent and their slots interchangeable. A network on which they are not must
+        refuse, and give its own `_count_pmfs`, `_link_laws` and `_outcome_curve`.
+        """
 
     @abstractmethod
     def _samplers(self, draws: Draws, q: Floats) -> Iterator[BlockSampler]:
@@ -186,6 +197,27 @@ class Network(ABC):
     def _has_independent_slots(self, rule: AccessRule) -> bool:
         """Whether the slots of a block succeed independently, so that one chance for each link settles its law."""
         return False
+
+    @property
+    def _has_interchangeable_slots(self) -> bool:
+        """Whether it has `_count_laws`."""
+        return True
+
+    def _count_pmfs(self, slots: int, rule: AccessRule, workers: int) -> CountLaws:
+        """As `_count_laws`, for a caller that wants only the count."""
+        return self._count_laws(slots, rule, workers)
+
+    def _link_laws(self, slots: int, rule: AccessRule, workers: int) -> LinkLaws:
+        """All that a closed loop needs to know of each link, with shape (q, *link axis)."""
+        laws = self._count_laws(slots, rule, workers)
+        return lambda q: Counts(laws(q))
+
+    def _reversed(self) -> "Network":
+        """The same links with their ends exchanged, and reciprocal gains."""
+        raise InputError(
+            keyword("sensor", "reverse") + f" needs links that stay in place, and a {type(self).__name__} has no way "
+            "back: give the sensor a LossyLink of its own"
+        )
 
     def _outcome_curve(self, loop: Loop, rule: AccessRule, workers: int) -> OutcomeCurve:
         """Controllability and outage, stacked to shape (2, q, *link axis)."""
@@ -246,6 +278,14 @@ class Network(ABC):
 def checked_network(network: object) -> Network:
     if not isinstance(network, Network):
         raise InputError(
-            f"network must be a PoissonNetwork, a Deployment or a GainNetwork, not {checks.shown(network)}"
+            "network must be a PoissonNetwork, a Deployment or a GainNetwork, or a LossyLink, not "
+            + checks.shown(network)
         )
     return network
+
+
+def checked_rule(network: Network, protocol: AlohaProtocol | None) -> AccessRule:
+    """Where the protocol may be left out, the link decides slot by slot."""
+    if protocol is None and not checked_network(network)._needs_access:
+        protocol = "classical"
+    return AccessRule.named(protocol)

@@ -190,6 +190,11 @@ class Deployment(FixedNetwork, Value):
     def _coupling(self, channel: int = 0) -> Coupling:
         return PowerLawCoupling(self._link_ends(), self.link_distances, self.radio, self.rtol)
 
+    def _reversed(self) -> Deployment:
+        back = copy.copy(self)
+        back._store(controllers=self.actuators, actuators=self.controllers)
+        return back
+
     def _gains(self) -> Gains:
         radio = self.radio
         noise = noise_exponent(self.radio, self.link_distances)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -188,6 +189,13 @@ class GainNetwork(FixedNetwork, Value):
 
     def _coupling(self, channel: int = 0) -> Coupling:
         return self._couplings[channel]
+
+    def _reversed(self) -> GainNetwork:
+        """Each sender is taken to have the same power, and each path the same measured losses both ways."""
+        back = copy.copy(self)
+        nodes = None if self.nodes is None else tuple((receiver, sender) for sender, receiver in self.nodes)
+        back._store(received_dbm=self.received_dbm.mT, nodes=nodes)
+        return back
 
     def _description(self) -> str:
         weakest, strongest = np.sort(self._link_columns()["received_dbm"])[[0, -1]]

@@ -161,13 +161,15 @@ class _Run:
         length = result.loop.block_length
         outcome = "reached the target" if isinstance(result.loop, Loop) else "had a packet"
         title = f"{result.reached.sum():,} of {counted(len(result.reached), 'block')} {outcome}"
+        if length == 1:
+            title = f"{result.reached.sum():,} of {counted(len(result.reached), 'packet')} arrived"
         if result.diverged:
             overflowed = len(self.distance) < len(result.states)
             title += f"\ndiverged, past 1e100 in slot {len(self.distance) - 1:,}" if overflowed else "\ndiverged"
         ax.set_title(title)
         if not self.short:
             self._draw_loss_strip(ax)
-        if self.slots <= _BINS * length:
+        if length > 1 and self.slots <= _BINS * length:
             starts = self.dt * length * (np.flatnonzero(result.reached) + 0.04)
             spans = [(start, 0.92 * self.dt * length) for start in starts.tolist()]
             _shade(ax, spans, (0.965, 0.025), COLOURS[2], f"block {outcome}")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -10,15 +11,36 @@ from numpy.typing import ArrayLike, NDArray
 from fastppp._core import checks, limits
 from fastppp._core.digits import counted
 from fastppp._core.errors import InputError
-from fastppp._core.messages import keyword
+from fastppp._core.messages import argument, keyword
 from fastppp._core.streams import Streams
 from fastppp._core.types import AlohaProtocol, Bools, Floats, ScalarOrArray, Seed
-from fastppp._ext.simulation import Medium
+from fastppp._ext.simulation import Gains, Medium
 from fastppp._loop import checked_block_length
-from fastppp._network import Access, AccessRule, Deployment, FixedNetwork, checked_fixed_network
+from fastppp._network import Access, Deployment, FixedNetwork, LossyLink, checked_fixed_network, checked_rule
 from fastppp._network.access import Settings
 from fastppp._network.deployment import with_positions
+from fastppp._network.lossy_link import ChainWalk
 from fastppp._simulation.monte_carlo import Fading, is_explicit
+
+
+class _ChainMedium:
+    """Stands in for the gains and the medium of a radio, on a `LossyLink`."""
+
+    channels = 1
+    pairs = 0.0
+
+    def __init__(self, link: LossyLink, rng: np.random.Generator) -> None:
+        self._rng = rng
+        self._walk = ChainWalk(link, 1, rng)
+
+    def prepare_for(self, pairs: float, explicit: bool) -> None:
+        """There is nothing to prepare."""
+
+    def access(self, q: ScalarOrArray) -> Bools:
+        return self._rng.random(1) < q
+
+    def slot(self, senders: Bools) -> tuple[Bools, None]:
+        return self._walk.take(1, self._rng)[0] & senders, None
 
 
 class Channel:
@@ -29,9 +51,12 @@ class Channel:
     `Access` assigns them, links hop: in each block under block ALOHA, otherwise in each slot.
     A `Channel` pickles, or copies, at any slot and resumes to the same draws. It serves one thread at a time.
 
+    On a `LossyLink` the results have no axis of links, and `protocol`, `block_length` and each step's `q` may be left
+    out. Its chain moves in every slot, whether the link sends or not.
+
     Parameters
     ----------
-    deployment : Deployment or GainNetwork
+    deployment : Deployment, GainNetwork or LossyLink
         The links.
     protocol : {"block", "classical"}
         Whether links decide to send once a block or in every slot.
@@ -56,21 +81,29 @@ class Channel:
     # The powers and channels in force, and the work done so far, which decides how Nakagami fades are drawn.
     _assigned: tuple[Floats | None, NDArray[np.int32] | None] | None = None
     _pairs = 0.0
+    _chain: _ChainMedium | None = None
 
     def __init__(
         self,
-        deployment: FixedNetwork,
+        deployment: FixedNetwork | LossyLink,
         *,
-        protocol: AlohaProtocol,
-        block_length: int,
+        protocol: AlohaProtocol | None = None,
+        block_length: int | None = None,
         fading: Fading = "averaged",
         rng: Seed = None,
     ) -> None:
-        self._held_for_block = AccessRule.named(protocol).skips_blocks
-        self._block_length = checked_block_length(block_length)
         self._explicit = is_explicit(fading)
-        self._links = len(checked_fixed_network("deployment", deployment))
         self._state = Streams(rng).state(0)
+        if isinstance(deployment, LossyLink):
+            if self._explicit:
+                raise InputError("a LossyLink has no fades to draw: leave " + argument("fading") + " out")
+            self._chain = _ChainMedium(deployment, np.random.default_rng(self._state))
+            block_length = 1 if block_length is None else block_length
+        else:
+            checked_fixed_network("deployment", deployment)
+        self._held_for_block = checked_rule(deployment, protocol).skips_blocks
+        self._block_length = checked_block_length(block_length)
+        self._links = deployment._links
         self._slot = 0
         self._decisions: Bools | None = None
         self._transmitted: Bools = np.zeros(self._links, np.bool_)
@@ -78,7 +111,7 @@ class Channel:
         self._place(deployment)
 
     @property
-    def deployment(self) -> FixedNetwork:
+    def deployment(self) -> FixedNetwork | LossyLink:
         """The network, with its nodes where they are now."""
         return self._deployment
 
@@ -90,7 +123,7 @@ class Channel:
     @property
     def transmitted(self) -> Bools:
         """Who sent, in the shape that the last `step` or `block` returned."""
-        return self._transmitted.copy()
+        return self._by_link(self._transmitted.copy())
 
     @property
     def sinr(self) -> Floats:
@@ -126,7 +159,7 @@ class Channel:
         >>> channel.step(fastppp.Access(1, channel=[0, 1]))
         array([ True,  True])
         """
-        return self._draw(*self._checked(q, transmit))
+        return self._by_link(self._draw(*self._checked(q, transmit)))
 
     def block(self, q: ArrayLike | Access | None = None, *, transmit: ArrayLike | None = None) -> Bools:
         """Draw a whole block, just as `block_length` steps would.
@@ -165,7 +198,7 @@ class Channel:
                 sinr[:, slot] = self._sinr
         self._transmitted = sent
         self._sinr = sinr
-        return acks
+        return self._by_link(acks)
 
     def move(self, *, controllers: ArrayLike | None = None, actuators: ArrayLike | None = None) -> None:
         """Give the nodes of a `Deployment` new positions, between blocks.
@@ -203,17 +236,27 @@ class Channel:
 
     def __getstate__(self) -> dict[str, Any]:
         kept = {name: value for name, value in vars(self).items() if name not in ("_gains", "_medium")}
+        if self._chain is not None:  # a copy must not share it
+            kept["_chain"] = copy.deepcopy(self._chain)
         return kept | {"_state": self._state.copy(), "_pairs": self._medium.pairs}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _state=np.array(state["_state"], np.uint64))
         self._place(self._deployment)
 
-    def _place(self, deployment: FixedNetwork) -> None:
-        gains = deployment._gains()
+    def _by_link(self, values: Bools) -> Bools:
+        return values if self._chain is None else values[0]
+
+    def _place(self, deployment: FixedNetwork | LossyLink) -> None:
         self._deployment = deployment
-        self._gains = gains
-        self._medium = Medium(gains, self._explicit, self._state)
+        self._medium: Medium | _ChainMedium
+        self._gains: Gains | _ChainMedium
+        if isinstance(deployment, LossyLink):
+            assert self._chain is not None
+            self._medium = self._gains = self._chain
+            return
+        self._gains = deployment._gains()
+        self._medium = Medium(self._gains, self._explicit, self._state)
         self._medium.pairs = self._pairs
         self._medium.assign(*self._assigned or (None, None))
 
@@ -228,6 +271,7 @@ class Channel:
 
     def _assign(self, settings: Settings | None) -> None:
         power, channel = (None, None) if settings is None else settings[1:]
+        assert not isinstance(self._medium, _ChainMedium)
         if channel is None and self._gains.channels > 1:
             channel = self._medium.hop()
         self._assigned = None if power is None and channel is None else (power, channel)
@@ -249,6 +293,13 @@ class Channel:
 
     def _checked(self, q: Any, transmit: Any, *other_shapes: tuple[int, int]) -> tuple[ScalarOrArray, Settings | None]:
         """A float, an array of probabilities or a boolean mask, and the settings of an `Access`."""
+        if self._chain is not None:
+            if isinstance(q, Access):
+                raise InputError(
+                    "an Access sets each link of a Deployment or a GainNetwork: give a LossyLink a plain q"
+                )
+            if q is None and transmit is None:
+                return 1.0, None
         if (q is None) == (transmit is None):
             raise InputError("give exactly one of q and transmit")
         if isinstance(q, float) and 0 <= q <= 1:
@@ -266,6 +317,8 @@ class Channel:
     def _checked_mask(self, transmit: ArrayLike, *other_shapes: tuple[int, int]) -> Bools:
         mask = checks.rectangular("transmit", transmit)
         shapes = ((self._links,), *other_shapes)
+        if self._chain is not None and (1, *mask.shape) in shapes:
+            mask = mask[None]
         if mask.shape not in shapes:
             raise InputError(f"transmit must have shape {' or '.join(map(str, shapes))}, not {mask.shape}")
         return checks.bools("transmit", mask)

@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+from functools import partial
+
+import numpy as np
 from numpy.typing import ArrayLike
 
 from fastppp._control.plant import Plant
 from fastppp._control.playback import ClosedLoop, Events, Replay
 from fastppp._control.weights import noise_factor
 from fastppp._core import checks
-from fastppp._core.types import AlohaProtocol, Progress, Seed
+from fastppp._core.types import AlohaProtocol, Floats, Progress, Seed
 from fastppp._loop import AnyLoop
-from fastppp._network import Access, Network
+from fastppp._network import Access, Network, checked_network
+from fastppp._network.lossy_link import Sensor, checked_sensor
 from fastppp._simulation.monte_carlo import draw_acks
 
 
@@ -18,13 +22,16 @@ def simulate_plant(
     network: Network,
     loop: AnyLoop,
     plant: Plant,
-    q: float | Access,
+    q: float | Access | None = None,
     *,
-    protocol: AlohaProtocol,
+    protocol: AlohaProtocol | None = None,
     blocks: int,
     state: ArrayLike,
     target: ArrayLike,
     process_noise: ArrayLike = 0.0,
+    sensor: Sensor = None,
+    sensor_noise: ArrayLike = 0,
+    input_limit: ArrayLike | None = None,
     link: int = 0,
     rng: Seed = None,
     progress: Progress | None = None,
@@ -32,22 +39,24 @@ def simulate_plant(
     """Steer ``x[t+1] = A·x[t] + B·u[t] + w[t]`` from `state` towards `target`, over one link of `network`.
 
     The noise w is Gaussian and independent from slot to slot. `process_noise` is its standard deviation, for all states
-    or for each, or its (n, n) covariance. The sensor reads the state exactly.
+    or for each, or its (n, n) covariance.
 
-    A Poisson network is drawn afresh for each block; `link` picks the link of a fixed one. One seed gives the same
-    acknowledgements whatever the plant and the noise. `progress` counts blocks.
+    A Poisson network is drawn afresh for each block, and a chain runs on; `link` picks the link of a fixed network.
+    One seed gives the same acknowledgements whatever the plant, the sensor and the noise. `progress` counts blocks.
 
     Parameters
     ----------
-    network : PoissonNetwork, Deployment or GainNetwork
-    loop : Loop or Feedback
-    plant : Plant
+    network, loop, plant, protocol
+        As in `mean_square_growth`.
     q : float or Access
-    protocol : {"block", "classical"}
     blocks : int
     state, target : array_like, shape (n,)
         The target must be an equilibrium. A lone 0 is the origin.
     process_noise : array_like
+    sensor, sensor_noise
+        As in `control_cost`. By default every reading arrives, and is exact.
+    input_limit : array_like, optional
+        As in `replay`.
     link : int
     rng : int or numpy.random.Generator, optional
     progress : callable, optional
@@ -66,12 +75,25 @@ def simulate_plant(
     >>> run.states.shape, run.diverged
     ((1001, 1), False)
     """
-    closed = ClosedLoop(plant, loop, state, target)
+    closed = ClosedLoop(plant, loop, state, target, input_limit)
     slots = checks.integer("blocks", blocks) * loop.block_length
     closed.check_size("blocks", slots)
-    mixing, generator = noise_factor(plant, process_noise), checks.generator(rng)
-    acks = draw_acks(
-        network, q, protocol=protocol, block_length=loop.block_length, blocks=blocks, link=link, rng=generator
-    )
-    noise = generator.standard_normal((slots, len(plant.A))) @ mixing.T if mixing.any() else None
-    return closed.run(Events(acks.ravel(), None, noise), progress)
+    process_factor = noise_factor(plant, process_noise)
+    sensor_factor = closed.scheme.sensor_noise_factor(sensor_noise)
+    sensor = checked_sensor(sensor)
+    way_back = checked_network(network)._reversed() if sensor == "reverse" else None
+
+    generator = checks.generator(rng)
+    draw = partial(draw_acks, block_length=loop.block_length, blocks=blocks, rng=generator)
+    acks = draw(network, q, protocol=protocol, link=link).ravel()
+    kicks = _noise(process_factor, slots, generator)
+    readings = None
+    if way_back is not None:
+        readings = draw(way_back, q, protocol=protocol, link=link).ravel()
+    elif isinstance(sensor, Network):
+        readings = draw(sensor, None, protocol=None).ravel()
+    return closed.run(Events(acks, readings, kicks, _noise(sensor_factor, slots, generator)), progress)
+
+
+def _noise(factor: Floats, slots: int, generator: np.random.Generator) -> Floats | None:
+    return generator.standard_normal((slots, len(factor))) @ factor.T if factor.any() else None

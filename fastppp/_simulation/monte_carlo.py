@@ -17,7 +17,7 @@ from fastppp._core.streams import State, Streams
 from fastppp._core.types import AlohaProtocol, Bools, Floats, Ints, Progress, ScalarOrArray, Seed
 from fastppp._ext.simulation import Totals, summarise
 from fastppp._loop import Loop, Requirement, checked_block_length
-from fastppp._network import Access, AccessRule, Network, checked_access
+from fastppp._network import Access, Network, checked_access, checked_rule
 from fastppp._network.base import BlockSampler, Draws
 
 Fading: TypeAlias = Literal["averaged", "explicit"]
@@ -86,9 +86,9 @@ class Simulation:
 def simulate(
     network: Network,
     loop: Loop,
-    q: ArrayLike | Access,
+    q: ArrayLike | Access | None = None,
     *,
-    protocol: AlohaProtocol,
+    protocol: AlohaProtocol | None = None,
     blocks: int,
     fading: Fading = "averaged",
     rng: Seed = None,
@@ -98,7 +98,8 @@ def simulate(
     """Estimate the probability that a block is controllable, by drawing independent blocks.
 
     A Poisson network is drawn afresh for each block; without a radius, so are the distant interferers that spoil a
-    slot. On a fixed network all links share one set of access decisions. Any `nakagami_m` can be simulated.
+    slot. On a fixed network all links share one set of access decisions. Any `nakagami_m` can be simulated. The
+    chain of a `LossyLink` starts afresh in each block, from its stationary law, so that the standard error holds.
 
     Parameters
     ----------
@@ -133,7 +134,7 @@ def simulate(
     requirement = Requirement.of(loop)
     slots = loop.block_length
     network, access = checked_access(network, q)
-    rule = AccessRule.named(protocol)
+    rule = checked_rule(network, protocol)
     blocks = checks.integer("blocks", blocks)
     explicit = is_explicit(fading)
     advice = "simulate fewer values of q, fewer links or shorter blocks"
@@ -155,23 +156,23 @@ def simulate(
 
 def draw_acks(
     network: Network,
-    q: float | Access,
+    q: float | Access | None,
     *,
-    protocol: AlohaProtocol,
+    protocol: AlohaProtocol | None,
     block_length: int,
     blocks: int,
     link: int = 0,
     rng: Seed = None,
 ) -> Bools:
-    """An array of shape (blocks, block_length). A Poisson network is drawn afresh for each block."""
-    network, access = checked_access(network, q if isinstance(q, Access) else checks.probability("q", q))
-    rule = AccessRule.named(protocol)
+    """An array of shape (blocks, block_length). A Poisson network is drawn afresh for each block; a chain runs on."""
+    network, access = checked_access(network, q if q is None or isinstance(q, Access) else checks.probability("q", q))
+    rule = checked_rule(network, protocol)
     slots = checked_block_length(block_length)
     blocks = checks.integer("blocks", blocks)
     link = checks.integer("link", link, at_least=0, at_most=network._links - 1)
     limits.RESULT_SIZE.check("blocks", blocks * slots, "ask for fewer blocks")
     acks = np.empty((blocks, slots), np.bool_)
-    for chunk in chunks(network, Draws(rule, slots, blocks, only=link), access.ravel(), Streams(rng)):
+    for chunk in chunks(network, Draws(rule, slots, blocks, only=link, in_sequence=True), access.ravel(), Streams(rng)):
         words = chunk.draw()[:, 0].astype("<u8", copy=False)
         acks[chunk.rows] = np.unpackbits(words.view(np.uint8), axis=1, count=slots, bitorder="little")
     return acks

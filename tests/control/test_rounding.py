@@ -179,9 +179,18 @@ def test_a_link_in_doubt_does_not_count_as_stable():
         assert fastppp.stable_fraction(fastppp.GainNetwork([[-50]], 0), IDLE, DEFECTIVE, 0.5, **CLASSICAL) == 0
 
 
+def test_repeated_poles_get_a_warning_only_if_they_cost_many_digits():
+    link, cart = fastppp.LossyLink(1), Plant([[1, 1], [0, 1]], [0.5, 1])
+    assert fastppp.mean_square_growth(link, Feedback([0.25, 0.875]), cart) == pytest.approx(0.5**2, rel=1e-6)
+    fourfold = changed(Plant(0.5 * np.eye(4) + np.eye(4, k=1), np.ones(4)), rotation(4, np.random.default_rng(6)))
+    with pytest.warns(AccuracyWarning, match=r"leaves the growth in doubt: it lies between 0\.2\d* and 0\.2"):
+        assert fastppp.mean_square_growth(link, Feedback(np.zeros(4)), fourfold) == pytest.approx(0.5**2, rel=1e-2)
+
+
 @pytest.mark.parametrize("wrong", [0.5, 2.0])
 @pytest.mark.parametrize("p", [0.7, 0.8])
 def test_the_bounds_do_not_rest_on_the_eigenvalue(wrong, p, monkeypatch):
+    monkeypatch.setattr("fastppp._control.mean_square._latest", lambda prepared: prepared)
     monkeypatch.setattr(FormedMaps, "_spectral_radius", lambda maps: np.full(1, wrong))
     found = ControlProblem(Plant(2, 1), Feedback(2, 1)).assess(binomial(1, p))
     assert found.lower <= 4 * (1 - p) <= found.upper

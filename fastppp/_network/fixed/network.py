@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from fastppp._core import checks
 from fastppp._core.errors import InputError
-from fastppp._core.messages import notice
+from fastppp._core.messages import argument, notice
 from fastppp._core.streams import State
 from fastppp._core.types import AlohaProtocol, Floats
 from fastppp._ext.simulation import Gains, Medium
@@ -168,6 +168,7 @@ class TunedNetwork(FixedNetwork):
 
     def __init__(self, network: FixedNetwork, access: Access) -> None:
         self.network = network
+        self._access = access
         self.settings = access._settings(len(network), network._channels)
         self.labels = network.labels
         self.unpaired = network.unpaired
@@ -204,6 +205,9 @@ class TunedNetwork(FixedNetwork):
     def _samplers(self, draws: Draws, q: Floats) -> Iterator[BlockSampler]:
         return _samplers(self.network._gains(), len(self), draws, q, self.settings)
 
+    def _reversed(self) -> FixedNetwork:
+        return TunedNetwork(checked_fixed_network("network", self.network._reversed()), self._access)
+
     def _description(self) -> str:
         return self.network._description()
 
@@ -214,9 +218,15 @@ class TunedNetwork(FixedNetwork):
         return self.network._link_ends()
 
 
-def checked_access(network: Network, q: ArrayLike | Access) -> tuple[Network, Floats]:
+def checked_access(network: Network, q: ArrayLike | Access | None) -> tuple[Network, Floats]:
     """For a public function: a network and an array of q that mean what the user's two arguments do."""
     links = checked_network(network)._links
+    if q is None:
+        if network._needs_access:
+            raise InputError(
+                argument("q") + f" must be given for a {type(network).__name__}: the chance that a link sends"
+            )
+        return network, np.ones(())
     if isinstance(q, Access):
         if not isinstance(network, FixedNetwork):
             raise InputError(
@@ -277,6 +287,10 @@ class Variant(FixedNetwork):
         no_odds = np.broadcast_to(0.0, (len(self), len(self)))
         return MatrixCoupling(no_odds, coupling.noise).with_delivery(coupling.delivery)
 
+    def _reversed(self) -> FixedNetwork:
+        back = checked_fixed_network("network", self._network._reversed())
+        return Variant(back, channels=self._used, nakagami_m=self._m, alone=self._alone)
+
     def _description(self) -> str:
         return self._network._description()
 
@@ -285,7 +299,7 @@ def _samplers(
     gains: Gains, links: int, draws: Draws, q: Floats, settings: Settings | None = None
 ) -> Iterator[BlockSampler]:
     """All links share one set of access decisions. With `settings`, each q multiplies the q of every link."""
-    rule, slots, blocks, explicit, only = draws
+    rule, slots, blocks, explicit, only, _ = draws
     if rule.skips_blocks_and_slots:
         raise InputError(f"a fixed network cannot be simulated under {rule.name!r}, which skips both blocks and slots")
     followed = links if only < 0 else 1

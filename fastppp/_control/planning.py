@@ -121,6 +121,7 @@ class Planner:
             state_units = np.ones_like(state_units)
         self._state_units = np.maximum(state_units, 1 / _OVERFLOW)
         self._input_units = input_units
+        self._driven_states = np.count_nonzero(reach.any(axis=1))
         self._solver = LeastNorm(reach, self._state_units, input_units)
 
     def plan(self, states: Floats, targets: Floats) -> Floats:
@@ -138,7 +139,18 @@ class Planner:
             return self.plan(identity, 0 * identity)
         # A horizon that can undo one step of each input can undo all that the inputs can do.
         self.plan(plant.B, 0 * plant.B)
-        return self._nearest(identity, 0 * identity)
+        return self._nearest(identity, 0 * identity, self._unreachable_directions())
+
+    def _unreachable_directions(self) -> Floats | None:
+        """Orthonormal columns at right angles to all that the inputs reach. Plans ignore a gap along these, as Ψ⁺ does.
+
+        The solver's own right angles depend on its units. None means that this makes no difference, since the
+        unreachable states are coordinates of their own, or that the plan cannot steer all that is reachable.
+        """
+        steered = len(self._solver.sizes)
+        if steered != self._plant.reachable_dimension or steered == self._driven_states:
+            return None
+        return np.linalg.qr(self._state_units[:, None] * self._solver.directions, mode="complete")[0][:, steered:]
 
     @property
     def is_well_conditioned(self) -> bool:
@@ -157,6 +169,10 @@ class Planner:
         sizes = np.append(self._solver.sizes, np.ones(len(plant.A) - steered))
         vectors = self._state_units[:, None] * directions * sizes
         inverse = (directions / sizes).T / self._state_units
+        if (unreachable := self._unreachable_directions()) is not None:
+            vectors[:, steered:] = unreachable
+            inverse[:steered] -= inverse[:steered] @ unreachable @ unreachable.T
+            inverse[steered:] = unreachable.T
         A = in_basis(plant.A, vectors, vectors, inverse)
         B = in_basis(plant.B, np.eye(len(holding)), vectors, inverse)
         if steered == plant.reachable_dimension:  # so only rounding ties the rest to the inputs
@@ -178,11 +194,14 @@ class Planner:
     def steers_anything(self) -> bool:
         return len(self._solver.sizes) > 0
 
-    def _nearest(self, states: Floats, targets: Floats) -> Floats:
+    def _nearest(self, states: Floats, targets: Floats, ignored: Floats | None = None) -> Floats:
         inputs = np.zeros((self._horizon, self._plant.B.shape[1], states.shape[1]))
         with np.errstate(all="ignore"):
             for _ in range(2):  # the second pass corrects the rounding of the first
-                inputs += self._solver.solve(targets - self._play(states, inputs)[0]).reshape(inputs.shape)
+                gaps = targets - self._play(states, inputs)[0]
+                if ignored is not None:
+                    gaps -= ignored @ (ignored.T @ gaps)
+                inputs += self._solver.solve(gaps).reshape(inputs.shape)
         return inputs
 
     def _play(self, states: Floats, inputs: Floats) -> tuple[Floats, Floats]:

@@ -122,6 +122,26 @@ def test_a_mode_that_no_input_moves_only_adds_its_own_growth(system, rotated, st
     )
 
 
+@pytest.mark.parametrize("system", ["restless", "buffered"])
+@pytest.mark.parametrize("dt", [0.01, 0.2])
+def test_a_plan_treats_what_no_input_moves_alike_in_any_coordinates(system, dt):
+    moved, loop, rng = pendulum(dt), Loop(system, 8, 5), np.random.default_rng(7)
+    A = block_diag(moved.A, [[0.9, 0.1], [0, 0.7]])
+    A[:4, 4:] = dt * rng.normal(size=(4, 2))
+    plant, results = Plant(A, np.vstack([moved.B, 0, 0])), []
+    for change in np.eye(6), rotation(6, rng), np.diag(10 ** rng.uniform(-3, 3, 6)):
+        back, other = np.linalg.inv(change), changed(plant, change)
+        cost = fastppp.control_cost(
+            fastppp.LossyLink(1 - 1e-9), loop, other, process_noise=change @ change.T, Q=back.T @ back
+        )
+        controller = Controller(other, loop, 0)
+        controller.start_block(0)
+        controller.start_block(change @ np.ones(6))
+        results.append([cost, controller.packet().flat[0]])
+    assert results[0][0] < np.inf
+    np.testing.assert_allclose(results[1:], [results[0]] * 2, rtol=1e-6)
+
+
 @pytest.mark.parametrize("dt", [1e-4, 1e-3])
 @pytest.mark.parametrize("p", [0.7, 0.99])
 def test_the_best_gains_of_a_quickly_sampled_plant_are_lqr_s_or_better(dt, p):

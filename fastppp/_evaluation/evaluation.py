@@ -27,8 +27,10 @@ from fastppp._evaluation.laws import (
     sample_of_a_setting,
     sampled_laws,
 )
+from fastppp._evaluation.margins import Margins, margins_of
 from fastppp._loop import Loop
 from fastppp._network import Access, AccessRule, Network, checked_access, checked_fixed_network
+from fastppp._network.laws import Counts, LinkLaw, TwoLinks
 
 _TIE = 1e-11
 _LAYOUTS = 1000
@@ -129,6 +131,17 @@ class Evaluation:
         return access
 
     @property
+    def has_no_setting(self) -> bool:
+        """Whether it is of a link with no radio that just sends, so that there is no protocol or q to speak of."""
+        return not self.network._needs_access and self.q == 1
+
+    def setting_keys(self) -> Report:
+        """For a report."""
+        if self.has_no_setting:
+            return {"protocol": None, "q": None}
+        return {"protocol": self.protocol, "q": self.q}
+
+    @property
     def is_exact(self) -> bool:
         return self._exact is self.network
 
@@ -155,7 +168,7 @@ class Evaluation:
 
     @cached_property
     def laws(self) -> Floats:
-        """Those that growth and cost are for."""
+        """Those that growth and cost are for. Where losses come in bursts, only `link_laws` say all."""
         if self._exact is None:
             return sampled_laws(self.network, self._sample, self._rule, self.access.q, "low")
         return self.likeliest_laws
@@ -170,7 +183,7 @@ class Evaluation:
 
     def _exact_laws(self, network: Network) -> Floats:
         network, q = self._with_access(network)
-        laws = network._count_laws(self.loop.block_length, self._rule, self._workers)(np.array([q]))
+        laws = network._count_pmfs(self.loop.block_length, self._rule, self._workers)(np.array([q]))
         report_chunk()
         return laws.reshape(network._links, -1)
 
@@ -183,6 +196,37 @@ class Evaluation:
         """A network and a q that stand for the setting."""
         network, q = checked_access(network, self.q_or_access)
         return network, float(q)
+
+    # All that a closed loop needs to know of each link, with shape (links,)
+
+    @cached_property
+    def link_laws(self) -> LinkLaw:
+        """Those that growth and cost are for. They include the way back, if the sensor takes that."""
+        assert self.problem is not None
+        if self._exact is not None and not self._counts_say_all:
+            network, q = self._with_access(self._exact)
+            laws = self.problem.laws_on(network, self._rule, self._workers)(np.array([q]))
+            return laws.reshaped((network._links,))
+        if self.problem.sensor == "reverse":
+            return TwoLinks(Counts(self.laws), Counts(self._way_back.laws))
+        return Counts(self.laws)
+
+    def _other_link_laws(self) -> LinkLaw | None:
+        assert self.problem is not None
+        there = self._other_laws()
+        if there is None:
+            return None
+        back = self._way_back._other_laws() if self.problem.sensor == "reverse" else None
+        return Counts(there) if back is None else TwoLinks(Counts(there), Counts(back))
+
+    @property
+    def _counts_say_all(self) -> bool:
+        assert self.problem is not None
+        return self.network._has_interchangeable_slots and self.problem.sensor != "reverse"
+
+    @cached_property
+    def _way_back(self) -> "Evaluation":
+        return Evaluation(self.network._reversed(), self.loop, None, self.protocol, self.access, self._workers)
 
     # Controllability
 
@@ -243,9 +287,11 @@ class Evaluation:
 
     def stability_of(self, links: slice) -> Stability:
         assert self.problem is not None
-        self.problem.check_size(len(range(self.network._links)[links]))
-        found = self.problem.assess(self.laws[links])
-        other_laws = self._other_laws()
+        # Count laws can take long, so the size is checked before they are found.
+        like = None if self._counts_say_all else self.link_laws
+        self.problem.check_size(len(range(self.network._links)[links]), like)
+        found = self.problem.assess(self.link_laws[links])
+        other_laws = self._other_link_laws()
         other = found if other_laws is None else self.problem.assess(other_laws[links])
         stable = found.stable & other.stable
         unstable = found.unstable & other.unstable
@@ -278,7 +324,8 @@ class Evaluation:
         assert self.problem is not None
         if self.obstacle is None:
             return self.stability.unstable
-        if not self.is_exact or isinstance(self.loop, OptimalGains):
+        has_independent_blocks = self.network._has_interchangeable_slots
+        if not (self.is_exact and has_independent_blocks) or isinstance(self.loop, OptimalGains):
             return np.zeros(self.network._links, bool)
         return unstable_from_empty_blocks(self.problem.plant, self.loop, self.laws[:, 0])
 
@@ -295,9 +342,22 @@ class Evaluation:
         return Setting(self.protocol, q, float(self.growth.max()), float(cost), int(self.stable.sum()))
 
     @cached_property
+    def margins(self) -> Margins:
+        assert self.problem is not None
+        return margins_of(self.problem, self.network, self.link_laws)
+
+    @cached_property
+    def input_rms(self) -> Floats:
+        """Of each input, with shape (links, inputs). It is infinite unless the loop is stable."""
+        assert self.problem is not None
+        return np.where(self.stable[:, None], self.problem.input_rms(self.link_laws), np.inf)
+
+    @cached_property
     def stable_fraction(self) -> Report | None:
         """Of the links of a random network, if they keep their neighbours. None if that is unknown or slow to find."""
         assert self.problem is not None
+        if not self.network._has_density:
+            return None
         with suppress(InputError):
             closed = self.problem.closed_by(self.problem.loop_for(self.laws[0]))
             skips_blocks = self._rule.chances(self.access.q).block < 1

@@ -99,6 +99,8 @@ class Evaluator:
         """At the best of whichever is not given. With a `reliability`, the best q is the one at which most reach it."""
         if protocol is not None and q is not None:
             return self.at(protocol, q)
+        if not self.network._needs_access:  # a link with no radio sends in every slot, unless it is told otherwise
+            return self.at(protocol or "classical", 1 if q is None else q)
         if isinstance(q, Access):  # which names no protocol, so it gets the one that the tuner would prefer
             protocols = dict.fromkeys(simplest_protocol(self.network, q, each) for each in reversed(PROTOCOLS))
             return best_evaluation(*(self.at(each, q) for each in protocols))
@@ -164,6 +166,8 @@ class Evaluator:
 
     def most_stable(self, protocol: AlohaProtocol | None = None, q: float | None = None) -> Evaluation:
         """The cheapest stable setting or else the nearest, over whichever is not given."""
+        if not self.network._needs_access:
+            return self.chosen("stability", protocol, q)
         candidates = {}
         for each in self.protocols(protocol):
             candidates[each] = self._at_most_stable_q(each) if q is None else self.at(each, q)

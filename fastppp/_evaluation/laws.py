@@ -6,7 +6,7 @@ That is the exact analysis, or else the exact analysis of a rounded Nakagami m, 
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from threading import Event
 from typing import Literal, NamedTuple, Self, TypeAlias
 
@@ -21,7 +21,7 @@ from fastppp._core.types import AlohaProtocol, Complexes, Floats
 from fastppp._ext.simulation import summarise
 from fastppp._loop import Loop, Requirement
 from fastppp._network import Access, AccessRule, FixedNetwork, Network, checked_access
-from fastppp._network.base import BlockSampler, CountLaws, Draws, OutcomeCurve, SuccessLaw, at_each_q
+from fastppp._network.base import BlockSampler, CountLaws, Draws, LinkLaws, OutcomeCurve, SuccessLaw, at_each_q
 from fastppp._network.fixed.network import Variant
 from fastppp._simulation.monte_carlo import chunks, simulate
 
@@ -217,6 +217,26 @@ class EstimatedNetwork(Network):
 
     def _description(self) -> str:
         return self.network._description()
+
+    def _has_independent_slots(self, rule: AccessRule) -> bool:
+        return self.network._has_independent_slots(rule)
+
+    @property
+    def _has_interchangeable_slots(self) -> bool:
+        return self.network._has_interchangeable_slots
+
+    def _reversed(self) -> Network:
+        return self._way_back
+
+    @cached_property
+    def _way_back(self) -> Self:
+        return replace(self, network=self.network._reversed(), _samples={})
+
+    def _link_laws(self, slots: int, rule: AccessRule, workers: int) -> LinkLaws:
+        exact = self._exact(rule)
+        if exact is None:
+            return super()._link_laws(slots, rule, workers)
+        return exact._link_laws(slots, rule, workers)
 
     def _samplers(self, draws: Draws, q: Floats) -> Iterator[BlockSampler]:
         return self._with_access(self.network)._samplers(draws, q)

@@ -54,6 +54,8 @@ from ._network import GainNetwork as GainNetwork
 from ._network import LossyLink as LossyLink
 from ._network import PoissonNetwork as PoissonNetwork
 from ._network import Radio as Radio
+from ._network import Schedule as Schedule
+from ._network import SharedChannel as SharedChannel
 from ._network.factory import indoor_factory as indoor_factory
 from ._simulation.channel import Channel as Channel
 from ._simulation.closed_loop import simulate_plant as simulate_plant

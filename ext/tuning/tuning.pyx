@@ -6,4 +6,5 @@ adopt_vector_path()
 
 include "margins.pxi"
 include "annealing.pxi"
+include "cells.pxi"
 include "slot_rates.pxi"

@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fastppp._control.link_loops import LinkLoops, planned_loops
 from fastppp._core import checks, limits
 from fastppp._core.parallel import worker_count
 from fastppp._core.types import AlohaProtocol, Floats, ScalarOrArray
 from fastppp._loop import Loop, checked_block_length
-from fastppp._network import Access, Network, checked_access, checked_network, checked_rule
+from fastppp._network import Access, Network, Schedule, checked_access, checked_network, checked_rule
 from fastppp._network.base import OutcomeCurve
 
 
 def success_count_pmf(
     network: Network,
-    q: ArrayLike | Access | None = None,
+    q: ArrayLike | Access | Schedule | None = None,
     block_length: int | None = None,
     *,
     protocol: AlohaProtocol | None = None,
@@ -25,14 +28,14 @@ def success_count_pmf(
 
     Parameters
     ----------
-    network : PoissonNetwork, Deployment, GainNetwork or LossyLink
+    network : PoissonNetwork, Deployment, GainNetwork, SharedChannel or LossyLink
         The links. On a `LossyLink`, `q` and `protocol` may be left out.
-    q : array_like or Access
+    q : array_like, Access or Schedule
         Access probabilities to try, each shared by all links, or one setting for each link.
     block_length : int
         Slots in a block.
     protocol : {"block", "classical"}
-        Whether links decide to send once a block or in every slot.
+        Whether links decide to send once a block or in every slot. A `Schedule` needs none.
     workers : int
         Threads, or -1 for all cores. It never changes the result.
 
@@ -57,8 +60,8 @@ def success_count_pmf(
 
 def controllability(
     network: Network,
-    loop: Loop,
-    q: ArrayLike | Access | None = None,
+    loop: Loop | Sequence[Loop],
+    q: ArrayLike | Access | Schedule | None = None,
     *,
     protocol: AlohaProtocol | None = None,
     workers: int = 1,
@@ -71,14 +74,14 @@ def controllability(
 
     Parameters
     ----------
-    network : PoissonNetwork, Deployment, GainNetwork or LossyLink
+    network : PoissonNetwork, Deployment, GainNetwork, SharedChannel or LossyLink
         The links. On a `LossyLink`, `q` and `protocol` may be left out.
-    loop : Loop
-        What a block must deliver.
-    q : array_like or Access
+    loop : Loop or list of Loop
+        What a block must deliver. On a fixed network each link may have its own.
+    q : array_like, Access or Schedule
         Access probabilities to try, each shared by all links, or one setting for each link.
     protocol : {"block", "classical"}
-        Whether links decide to send once a block or in every slot.
+        Whether links decide to send once a block or in every slot. A `Schedule` needs none.
     workers : int
         Threads, or -1 for all cores. It never changes the result.
 
@@ -101,8 +104,8 @@ def controllability(
 
 def outage(
     network: Network,
-    loop: Loop,
-    q: ArrayLike | Access | None = None,
+    loop: Loop | Sequence[Loop],
+    q: ArrayLike | Access | Schedule | None = None,
     *,
     protocol: AlohaProtocol | None = None,
     workers: int = 1,
@@ -132,7 +135,11 @@ def outage(
 
 
 def outcomes(
-    network: Network, loop: Loop, q: ArrayLike, protocol: AlohaProtocol | None, workers: int = 1
+    network: Network,
+    loop: Loop | Sequence[Loop] | LinkLoops,
+    q: ArrayLike,
+    protocol: AlohaProtocol | None,
+    workers: int = 1,
 ) -> tuple[ScalarOrArray, ScalarOrArray]:
     access = checks.probabilities("q", q)
     shape = result_shape("q", network, access.shape)
@@ -140,10 +147,12 @@ def outcomes(
     return controllable.reshape(shape)[()], failed.reshape(shape)[()]
 
 
-def outcome_curve(network: Network, loop: Loop, protocol: AlohaProtocol | None, workers: int = 1) -> OutcomeCurve:
+def outcome_curve(
+    network: Network, loop: Loop | Sequence[Loop] | LinkLoops, protocol: AlohaProtocol | None, workers: int = 1
+) -> OutcomeCurve:
     """Does once whatever does not depend on q, for callers that will try many."""
-    checks.instance("loop", loop, Loop)
-    return checked_network(network)._outcome_curve(loop, checked_rule(network, protocol), worker_count(workers))
+    loops = loop if isinstance(loop, LinkLoops) else planned_loops(checked_network(network), loop)
+    return loops.outcome_curve(network, checked_rule(network, protocol), worker_count(workers))
 
 
 def result_shape(subject: str, network: Network, leading: tuple[int, ...]) -> tuple[int, ...]:

@@ -2,26 +2,30 @@
 
 from __future__ import annotations
 
+from typing import Any
+
+import numpy as np
 from numpy.typing import ArrayLike
 
 from fastppp._analysis.controllability import result_shape
 from fastppp._control.gains import OptimalControl
-from fastppp._control.mean_square import MeanSquare
+from fastppp._control.link_loops import LinkLoops, Loops, Plants
+from fastppp._control.mean_square import Stability
 from fastppp._control.plant import Plant
 from fastppp._core import checks
 from fastppp._core.errors import InputError
 from fastppp._core.types import AlohaProtocol, Floats, ScalarOrArray
-from fastppp._loop import AnyLoop, Feedback, checked_block_length
-from fastppp._network import Access, Network, checked_access, checked_rule
-from fastppp._network.laws import LinkLaw
-from fastppp._network.lossy_link import Sensor, loop_laws
+from fastppp._loop import Feedback, checked_block_length
+from fastppp._network import Access, Network, Schedule, checked_access, checked_network, checked_rule
+from fastppp._network.fixed.steps import Steps
+from fastppp._network.lossy_link import Sensor
 
 
 def mean_square_growth(
     network: Network,
-    loop: AnyLoop,
-    plant: Plant,
-    q: ArrayLike | Access | None = None,
+    loop: Loops,
+    plant: Plants,
+    q: ArrayLike | Access | Schedule | None = None,
     *,
     protocol: AlohaProtocol | None = None,
     sensor: Sensor = None,
@@ -38,13 +42,15 @@ def mean_square_growth(
 
     Parameters
     ----------
-    network : PoissonNetwork, Deployment, GainNetwork or LossyLink
+    network : PoissonNetwork, Deployment, GainNetwork, SharedChannel or LossyLink
     loop : Loop, Feedback or OutputFeedback
     plant : Plant
-    q : array_like or Access
-        The access probability. On a `LossyLink` it is 1 by default.
+        On a fixed network, `loop` and `plant` may each be a list with one for each link.
+    q : array_like, Access or Schedule
+        The access probability. On a `LossyLink` it is 1 by default. Where the steps of a schedule's frame differ, the
+        growth is the geometric mean over blocks, in the long run.
     protocol : {"block", "classical"}
-        On a `LossyLink` it is ``"classical"`` by default.
+        On a `LossyLink` it is ``"classical"`` by default. A `Schedule` needs none.
     sensor : LossyLink or "reverse", optional
         The link that carries the sensor's readings, which by default all arrive. With ``"reverse"`` they travel back
         along the links of a fixed network, in a phase of their own, with the same settings and reciprocal gains.
@@ -63,15 +69,14 @@ def mean_square_growth(
     >>> print(fastppp.mean_square_growth(fastppp.LossyLink(0.9), loop, plant).round(6))
     0.4
     """
-    closed = MeanSquare(plant, loop, sensor=sensor)
-    return closed.growth(laws_for(closed, network, q, protocol))[()]
+    return assess_links(network, loop, plant, q, protocol, with_cost=False, sensor=sensor).warn().growth[()]
 
 
 def control_cost(
     network: Network,
-    loop: AnyLoop,
-    plant: Plant,
-    q: ArrayLike | Access | None = None,
+    loop: Loops,
+    plant: Plants,
+    q: ArrayLike | Access | Schedule | None = None,
     *,
     protocol: AlohaProtocol | None = None,
     process_noise: ArrayLike,
@@ -83,6 +88,7 @@ def control_cost(
     """The long-run mean of ``xᵀ·Q·x + uᵀ·R·u`` in one slot, where the target is the origin.
 
     u is the input that the actuator takes, before any delay. A `PoissonNetwork` is drawn afresh in each block.
+    Where `loop` or `plant` is a list, the noises, `Q`, `R` and `sensor` may each be a list with one for each link too.
 
     Parameters
     ----------
@@ -110,14 +116,14 @@ def control_cost(
     >>> fastppp.control_cost(alone, loop, plant, [0.7, 1], protocol="classical", process_noise=1).round(6).tolist()
     [inf, 5.0]
     """
-    closed = MeanSquare(plant, loop, process_noise=process_noise, sensor=sensor, sensor_noise=sensor_noise, Q=Q, R=R)
-    return closed.cost(laws_for(closed, network, q, protocol))[()]
+    options = {"process_noise": process_noise, "Q": Q, "R": R, "sensor": sensor, "sensor_noise": sensor_noise}
+    return assess_links(network, loop, plant, q, protocol, with_cost=True, **options).warn().cost[()]
 
 
 def optimal_feedback(
     network: Network,
     plant: Plant,
-    q: float | Access | None = None,
+    q: float | Access | Schedule | None = None,
     block_length: int = 1,
     *,
     protocol: AlohaProtocol | None = None,
@@ -136,7 +142,8 @@ def optimal_feedback(
     ----------
     network, plant, protocol
         As in `mean_square_growth`.
-    q : float or Access
+    q : float, Access or Schedule
+        Under a `Schedule`, all the steps of the link must have the same chance.
     block_length : int
     Q, R : array_like, optional
         As in `control_cost`.
@@ -157,30 +164,45 @@ def optimal_feedback(
     >>> print(best.K.round(4))
     [[[[1.9059]]]]
     """
-    if not isinstance(q, Access) and q is not None and checks.rectangular("q", q).ndim:
+    if not isinstance(q, Access | Schedule) and q is not None and checks.rectangular("q", q).ndim:
         raise InputError(f"q must be one probability, since the gains are for one setting, not {checks.shown(q)}")
     slots = checked_block_length(block_length)
     return Feedback(OptimalControl(plant, slots, Q, R).gains(link_law(network, q, slots, protocol, link)), slots)
 
 
 def link_law(
-    network: Network, q: float | Access | None, slots: int, protocol: AlohaProtocol | None, link: int
+    network: Network, q: float | Access | Schedule | None, slots: int, protocol: AlohaProtocol | None, link: int
 ) -> Floats:
     """Of one link's success count, at one setting, where slots are interchangeable."""
     network, access = checked_access(network, q)
     link = checks.integer("link", link, at_least=0, at_most=network._links - 1)
     result_shape("q", network, (slots + 1,))
+    if isinstance(network, Steps):  # whose other links may have no such law
+        network = network.only(np.array([link]))
+        link = 0
     laws = network._count_laws(slots, checked_rule(network, protocol), 1)(access.ravel())
     return laws.reshape(network._links, -1)[link]
 
 
-def laws_for(
-    closed: MeanSquare, network: Network, q: ArrayLike | Access | None, protocol: AlohaProtocol | None
-) -> LinkLaw:
-    """With the shape of q and the link axis, unless there are too many for `closed`."""
+def assess_links(
+    network: Network,
+    loop: Loops,
+    plant: Plants,
+    q: ArrayLike | Access | Schedule | None,
+    protocol: AlohaProtocol | None,
+    *,
+    with_cost: bool,
+    **options: Any,
+) -> Stability:
+    """From a user's arguments, with the shape of q and the link axis. `options` are those of `ControlProblem`."""
+    if plant is None:
+        checks.instance("plant", plant, Plant)
+    loops = LinkLoops.listed(checked_network(network), loop, plant, **options)
+    loops.check_fit()
     network, access = checked_access(network, q)
     if network._has_interchangeable_slots:  # whose laws can take long, so their number is checked first
-        closed.check_size(access.size * network._links)
-    result_shape("q", network, (access.size, closed.slots + 1))
-    laws = loop_laws(network, closed.slots, checked_rule(network, protocol), 1, closed.sensor)(access.ravel())
-    return laws.reshaped((*access.shape, *network._link_axis))
+        loops.check_size(access.size)
+    result_shape("q", network, (access.size, int(loops.block_lengths.max()) + 1))
+    laws = loops.laws_on(network, checked_rule(network, protocol))(access.ravel())
+    found = loops.assess(laws, with_cost=with_cost)
+    return Stability._make(column.reshape((*access.shape, *network._link_axis)) for column in found)

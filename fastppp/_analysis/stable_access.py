@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from fastppp._analysis.optimal_access import maximise, nearest_the_middle
+from fastppp._control.link_loops import KindLaws, LinkLoops
 from fastppp._control.problem import ControlProblem
 from fastppp._core import checks
 from fastppp._core.optimum import first_best
 from fastppp._core.parallel import slices, worker_count
 from fastppp._core.types import PROTOCOLS, AlohaProtocol, Bools, Floats, Objective
 from fastppp._network import AccessRule, Network
-from fastppp._network.base import LinkLaws
 from fastppp._network.laws import Counts, LinkLaw
 
 FINE, COARSE = 100, 10  # even steps of q
@@ -63,31 +63,43 @@ class StabilitySearch:
     met_doubt = False
 
     def __init__(
-        self, network: Network, problem: ControlProblem, objective: Objective, workers: int, steps: int | None = None
+        self,
+        network: Network,
+        problem: ControlProblem | LinkLoops,
+        objective: Objective,
+        workers: int,
+        steps: int | None = None,
     ) -> None:
         self.network = network
-        self.problem = problem
+        if isinstance(problem, ControlProblem):
+            problem = LinkLoops.same(network._links, problem.loop, problem)
+        self.loops = problem
         self._objective = objective
         self._steps = steps
         self._workers = worker_count(workers)
-        self._laws: dict[AlohaProtocol, LinkLaws] = {}
+        self._laws: dict[AlohaProtocol, Callable[[Floats], KindLaws]] = {}
         self._found: dict[tuple[AlohaProtocol, bool], tuple[Curve, Setting]] = {}
         self._ranges: dict[AlohaProtocol, list[list[float]]] = {}
 
     def __getstate__(self) -> dict[str, object]:  # what is left out is found again when it is needed
         return vars(self) | {"_laws": {}}
 
+    @property
+    def problem(self) -> ControlProblem:
+        """Where all links have the same."""
+        (problem,) = self.loops.problems
+        return problem
+
     def work(self, steps: int = COARSE) -> float:
         """Roughly the multiplications in a search of both protocols."""
-        links = self.network._links
-        laws = len(PROTOCOLS) * (steps + _REFINEMENTS) * links
-        return self.problem.work(laws, self._typical_laws) + _WORK_FOR_A_PAIR * links**2
+        settings = len(PROTOCOLS) * (steps + _REFINEMENTS)
+        return self.loops.work(settings, self._typical_laws) + _WORK_FOR_A_PAIR * self.network._links**2
 
     def laws(self, protocol: AlohaProtocol, q: float) -> Floats | LinkLaw:
-        """Of each link, along one axis. Laws of the success count are a plain array of shape (links, T + 1)."""
+        """Of each link of one kind, along one axis. Count laws are a plain array of shape (links, T + 1)."""
         self._check_size(1)
-        laws = self._laws_along(protocol, np.array([checks.probability("q", q)]))[0]
-        return laws.weights if isinstance(laws, Counts) else laws
+        (laws,) = self._laws_along(protocol, np.array([checks.probability("q", q)]))
+        return laws.weights if isinstance(laws, Counts) else laws[0]
 
     def at(self, protocol: AlohaProtocol, q: float) -> Setting:
         self._check_size(1)
@@ -95,7 +107,7 @@ class StabilitySearch:
 
     def best(self, protocol: AlohaProtocol | None = None, q: float | None = None, *, rough: bool = False) -> Setting:
         """The best of whichever is not given. A `rough` search stops at the grid, once some point of it is stable."""
-        protocols = checks.protocols(protocol)
+        protocols = self.loops.protocols(protocol)
         return self.better_of(self._search(each, rough)[1] if q is None else self.at(each, q) for each in protocols)
 
     def curve(self, protocol: AlohaProtocol) -> Curve:
@@ -123,7 +135,7 @@ class StabilitySearch:
 
     def merit(self, setting: Setting | Curve) -> Floats:
         """Higher is better: first by the number of stable links, and then by cost or growth."""
-        measure = np.where((setting.growth < 1) & self.problem.has_noise, setting.cost, setting.growth)
+        measure = np.where((setting.growth < 1) & self.loops.has_noise, setting.cost, setting.growth)
         return _LOG_RANGE * (setting.stable_links - self.network._links) - _logarithm(measure)
 
     def _search(self, protocol: AlohaProtocol, rough: bool) -> tuple[Curve, Setting]:
@@ -168,7 +180,7 @@ class StabilitySearch:
             steps = max(steps, 4 * COARSE)
         least = 0.1 / self.network._links if self.network._link_axis else _LEAST_Q
         falling = 2 / steps / 2.0 ** np.arange(max(2, 2 - np.log2(least * steps)))
-        successes = self._laws_along(protocol, falling).delivery.reshape(len(falling), -1)
+        successes = np.hstack([law.delivery.reshape(len(falling), -1) for law in self._laws_along(protocol, falling)])
         past_the_peaks = np.append((np.diff(successes, axis=0) < 0).all(axis=1), True)
         return np.union1d(np.arange(steps + 1) / steps, falling[1 : past_the_peaks.argmax() + 2])
 
@@ -176,26 +188,24 @@ class StabilitySearch:
         """Where links skip blocks, a call for their laws visits every pair of them, for one q as for many."""
         return self.network._links > _MANY_LINKS and AccessRule.named(protocol).skips_blocks
 
-    def _laws_along(self, protocol: AlohaProtocol, q: Floats) -> LinkLaw:
+    def _laws_along(self, protocol: AlohaProtocol, q: Floats) -> KindLaws:
         if protocol not in self._laws:
-            self._laws[protocol] = self.problem.laws_on(self.network, AccessRule.named(protocol), self._workers)
-        return self._laws[protocol](q).reshaped((len(q), self.network._links))
+            self._laws[protocol] = self.loops.laws_on(self.network, AccessRule.named(protocol), self._workers)
+        return self._laws[protocol](q)
 
     @property
     def _typical_laws(self) -> LinkLaw | None:
         """For estimates of work, unless they are those of the success count. A lone link's are quick to find."""
         if self.network._has_interchangeable_slots:
             return None
-        return self._laws_along("classical", np.array([0.5, 1.0]))
+        return self._laws_along("classical", np.array([0.5, 1.0]))[0]
 
     def _evaluate(self, protocol: AlohaProtocol, q: Floats) -> Curve:
         curve = Curve(q, *np.empty((3, len(q))))
         over_links = np.max if self._objective == "worst" else np.mean
-        batch = 1 + _PROBABILITIES_AT_ONCE // self.network._links // (self.problem.loop.block_length + 1)
-        for rows in slices(
-            len(q), min(batch, 1 + int(_QUICK_WORK // self.problem.work(self.network._links, self._typical_laws)))
-        ):
-            found = self.problem.assess(self._laws_along(protocol, q[rows]))
+        batch = 1 + _PROBABILITIES_AT_ONCE // self.network._links // (int(self.loops.block_lengths.max()) + 1)
+        for rows in slices(len(q), min(batch, 1 + int(_QUICK_WORK // self.loops.work(1, self._typical_laws)))):
+            found = self.loops.assess(self._laws_along(protocol, q[rows]))
             curve.growth[rows] = found.growth.max(axis=1)
             curve.cost[rows] = over_links(found.cost, axis=1)
             curve.stable_links[rows] = np.count_nonzero(found.stable, axis=1)
@@ -203,7 +213,7 @@ class StabilitySearch:
         return curve
 
     def _check_size(self, settings: int) -> None:
-        self.problem.check_size(settings * self.network._links, self._typical_laws)
+        self.loops.check_size(settings, self._typical_laws)
 
 
 def stretches(grid: Floats, inside: Bools, edge: Callable[[float, float], float]) -> list[list[float]]:

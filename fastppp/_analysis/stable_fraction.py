@@ -9,17 +9,25 @@ from numpy.typing import ArrayLike
 
 from fastppp._analysis.margins import CHANCES, crossings, warned_if_hidden
 from fastppp._analysis.margins import LAWS_FOR_EDGES as LAWS_FOR_EDGES
-from fastppp._analysis.stability import laws_for
+from fastppp._analysis.stability import assess_links
 from fastppp._blocks import binomial_pmf
+from fastppp._control.link_loops import Loops, Plants, each_link
 from fastppp._control.mean_square import MeanSquare, Stability
-from fastppp._control.plant import Plant
 from fastppp._core import checks
 from fastppp._core.errors import AccuracyWarning
 from fastppp._core.messages import notice
 from fastppp._core.parallel import slices
 from fastppp._core.types import AlohaProtocol, Floats, ScalarOrArray, Seed
-from fastppp._loop import AnyLoop
-from fastppp._network import Access, AccessRule, LossyLink, Network, checked_access, checked_rule
+from fastppp._network import (
+    Access,
+    AccessRule,
+    LossyLink,
+    Network,
+    Schedule,
+    checked_access,
+    checked_network,
+    checked_rule,
+)
 from fastppp._network.laws import LinkLaw
 
 _PROBABILITIES_AT_ONCE = 1_000_000
@@ -27,9 +35,9 @@ _PROBABILITIES_AT_ONCE = 1_000_000
 
 def stable_fraction(
     network: Network,
-    loop: AnyLoop,
-    plant: Plant,
-    q: ArrayLike | Access | None = None,
+    loop: Loops,
+    plant: Plants,
+    q: ArrayLike | Access | Schedule | None = None,
     *,
     protocol: AlohaProtocol | None = None,
     layouts: int = 4000,
@@ -66,13 +74,13 @@ def stable_fraction(
     >>> fastppp.stable_fraction(network, loop, plant, [0.7, 1], protocol="classical").round(3).tolist()
     [0.0, 0.89]
     """
-    closed = MeanSquare(plant, loop)
-    rule = checked_rule(network, protocol)
     layouts = checks.integer("layouts", layouts)
-    if network._link_axis or isinstance(network, LossyLink):
-        stable = _verdicts(closed, laws_for(closed, network, q, protocol)).stable
+    if checked_network(network)._link_axis or isinstance(network, LossyLink):
+        stable = warned_if_hidden(assess_links(network, loop, plant, q, protocol, with_cost=False)).stable
         return stable.mean(axis=tuple(range(-len(network._link_axis), 0)))[()]
+    closed = MeanSquare(each_link("plant", plant, network)[0], each_link("loop", loop, network)[0])
     network, access = checked_access(network, q)
+    rule = checked_rule(network, protocol)
     fractions, errors = typical_fraction(network, closed, rule, access.ravel(), layouts, checks.generator(rng))
     if errors.any():
         message = (

@@ -127,7 +127,9 @@ class ControlProblem:
         return self._closed.work(laws, like)
 
     def check_size(self, laws: int, like: LinkLaw | None = None) -> None:
-        work = self.work(laws, like)
+        self.check_work(self.work(laws, like))
+
+    def check_work(self, work: float) -> None:
         limits.STABILITY_WORK.check("growth and cost", work, SMALLER_PROBLEM)
         if not self.asked_for:
             _check_unasked_work(work)

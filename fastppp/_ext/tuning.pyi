@@ -40,4 +40,34 @@ class Annealer:
     def place(self, links: Ints) -> None: ...
     def run(self, moves: int, squarings: int, heat: float, last_heat: float, state: State) -> None: ...
 
+class CellAnnealer:
+    def __init__(
+        self,
+        odds: Floats,
+        noise: Floats,
+        delivery: Floats,
+        nodes: tuple[Ints, Ints],
+        period: Ints,
+        run: Ints,
+        powers: Floats,
+        margin: Margin,
+        channels: int,
+        hopping: bool,
+        channel: Ints,
+        power: Floats,
+    ) -> None: ...
+    def ages(self) -> Floats: ...
+    def level(
+        self,
+        unit: Floats,
+        limit: Floats,
+        squarings: int,
+        effort: tuple[float, float],
+        heats: tuple[float, float],
+        state: State,
+    ) -> float: ...
+    def admit(
+        self, limit: Floats, softness: float, effort: tuple[float, float], heats: tuple[float, float], state: State
+    ) -> float: ...
+
 def escapes(spoils: Floats, q: Floats, slopes: Floats, bends: Floats) -> Floats: ...

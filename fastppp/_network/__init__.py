@@ -4,11 +4,13 @@ from fastppp._network.access import Access, AccessRule
 from fastppp._network.base import Network, checked_network, checked_rule
 from fastppp._network.deployment import Deployment
 from fastppp._network.fixed import FixedNetwork, checked_fixed_network
-from fastppp._network.fixed.network import checked_access
+from fastppp._network.fixed.steps import checked_access
 from fastppp._network.gain_network import GainNetwork
 from fastppp._network.lossy_link import LossyLink
 from fastppp._network.poisson import PoissonNetwork
 from fastppp._network.radio import Radio
+from fastppp._network.schedule import Schedule
+from fastppp._network.shared_channel import SharedChannel
 
 __all__ = [
     "Access",
@@ -20,6 +22,8 @@ __all__ = [
     "Network",
     "PoissonNetwork",
     "Radio",
+    "Schedule",
+    "SharedChannel",
     "checked_access",
     "checked_fixed_network",
     "checked_network",

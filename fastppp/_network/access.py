@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -15,6 +15,7 @@ from fastppp._core.messages import keyword
 from fastppp._core.types import AlohaProtocol, Floats, Ints, ScalarOrArray
 from fastppp._core.value import Value
 
+FRAME_LENGTH = limits.Limit(65_535, "slots a frame")  # as in TSCH
 _MOST_POWER_DB = 300
 
 
@@ -78,6 +79,11 @@ class Settings(NamedTuple):
     power: Floats
     channel: NDArray[np.int32] | None
 
+    def shifted(self, offset: int, channels: int) -> Settings:
+        """With every link so many channels further on, round and round."""
+        assert self.channel is not None
+        return self._replace(channel=((self.channel + offset) % channels).astype(np.int32))
+
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
 class Access(Value):
@@ -91,10 +97,13 @@ class Access(Value):
         Each sender's power, relative to what the network gives it.
     channel : int or array_like of shape (links,), optional
         The channel that each link keeps to, counted from 0. Without it, links hop at random over all the channels.
+    period : int or array_like of shape (links,)
+        The slots in one step of each link's plant. The step's packet arrives if it does in any of them. Blocks, growth
+        and cost are counted in steps. Under block ALOHA the blocks of all links must last equally many slots.
 
     Attributes
     ----------
-    q, power_db, channel
+    q, power_db, channel, period
         The arguments, as read-only arrays. `channel` is None for random hopping.
 
     Examples
@@ -114,22 +123,24 @@ class Access(Value):
     q: Floats
     power_db: Floats
     channel: Ints | None
+    period: Ints
 
-    def __init__(self, q: ArrayLike, *, power_db: ArrayLike = 0, channel: ArrayLike | None = None) -> None:
-        power = checks.finite("power_db", power_db)
-        checks.every("power_db", power, np.abs(power) <= _MOST_POWER_DB, f"within ±{_MOST_POWER_DB}")
-        channels = None if channel is None else _checked_channels(channel)
-        self._store(q=checks.probabilities("q", q), power_db=power, channel=channels)
-        for name, values in self._given().items():
-            if values.ndim > 1:
-                raise InputError(f"{name} must be one value, or one for each link, not of shape {values.shape}")
-        lengths = {name: len(values) for name, values in self._given().items() if values.ndim}
-        if len(set(lengths.values())) > 1:
-            found = " and ".join(f"{name} has {length:,}" for name, length in lengths.items())
-            raise InputError(f"an Access needs one value for each link, but {found}")
+    def __init__(
+        self, q: ArrayLike, *, power_db: ArrayLike = 0, channel: ArrayLike | None = None, period: ArrayLike = 1
+    ) -> None:
+        power = checked_power(power_db)
+        channels = None if channel is None else whole_numbers("channel", channel, 0, limits.CHANNELS.most - 1)
+        self._store(q=checks.probabilities("q", q), power_db=power, channel=channels, period=checked_period(period))
+        require_one_for_each_link("an Access", self._given())
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__({**state, "period": state.get("period", np.array(1))})
 
     def __repr__(self) -> str:
-        shown = {name: np.array2string(each, separator=", ", threshold=12) for name, each in self._given().items()}
+        given = self._given()
+        if (self.period == 1).all():
+            del given["period"]
+        shown = {name: np.array2string(each, separator=", ", threshold=12) for name, each in given.items()}
         return f"Access({', '.join(f'{name}={values}' for name, values in shown.items())})"
 
     def _given(self) -> dict[str, np.ndarray]:
@@ -148,9 +159,28 @@ class Access(Value):
         return Settings(np.full(links, self.q), np.full(links, 10 ** (self.power_db / 10)), channel)
 
 
-def _checked_channels(channel: ArrayLike) -> Ints:
-    numbers = checks.floats("channel", channel)
-    most = limits.CHANNELS.most - 1
-    valid = (numbers >= 0) & (numbers <= most) & (numbers == np.rint(numbers))
-    checks.every("channel", numbers, valid, f"a whole number from 0 to {most:,}")
+def checked_power(power_db: ArrayLike, name: str = "power_db") -> Floats:
+    power = checks.finite(name, power_db)
+    checks.every(name, power, np.abs(power) <= _MOST_POWER_DB, f"within ±{_MOST_POWER_DB}")
+    return power
+
+
+def checked_period(period: ArrayLike) -> Ints:
+    return whole_numbers("period", period, 1, FRAME_LENGTH.most)
+
+
+def whole_numbers(name: str, values: ArrayLike, least: int, most: int) -> Ints:
+    numbers = checks.floats(name, values)
+    valid = (numbers >= least) & (numbers <= most) & (numbers == np.rint(numbers))
+    checks.every(name, numbers, valid, f"a whole number from {least} to {most:,}")
     return np.asarray(numbers, np.int64)
+
+
+def require_one_for_each_link(setting: str, given: dict[str, np.ndarray]) -> None:
+    for name, values in given.items():
+        if values.ndim > 1:
+            raise InputError(f"{name} must be one value, or one for each link, not of shape {values.shape}")
+    lengths = {name: len(values) for name, values in given.items() if values.ndim}
+    if len(set(lengths.values())) > 1:
+        found = " and ".join(f"{name} has {length:,}" for name, length in lengths.items())
+        raise InputError(f"{setting} needs one value for each link, but {found}")

@@ -15,7 +15,7 @@ from fastppp._core.errors import AccuracyWarning, InputError
 from fastppp._core.messages import keyword, notice
 from fastppp._core.parallel import slices
 from fastppp._core.streams import State
-from fastppp._core.types import AlohaProtocol, Complexes, Floats, Ints
+from fastppp._core.types import AlohaProtocol, Bools, Complexes, Floats, Ints
 from fastppp._loop import AnyLoop, Loop
 from fastppp._network.access import Access, AccessRule
 from fastppp._network.laws import Counts, LinkLaw
@@ -150,6 +150,20 @@ class BlockSampler(NamedTuple):
     draw: Callable[[State, int, Event | None], NDArray[np.uint64]]
     # Roughly, for one block. It sets the size of a chunk, so changing it changes which stream draws which block.
     nanoseconds: float
+
+
+def unpacked(words: NDArray[np.uint64], slots: int) -> Bools:
+    """Acknowledgements from their bits, along the last axis."""
+    octets = np.ascontiguousarray(words, "<u8").view(np.uint8)
+    return np.unpackbits(octets, axis=-1, count=slots, bitorder="little").view(np.bool_)
+
+
+def packed(acks: Bools) -> NDArray[np.uint64]:
+    """Acknowledgements along the last axis, as a `BlockSampler` gives them."""
+    slots = acks.shape[-1]
+    octets = np.zeros((*acks.shape[:-1], 8 * math.ceil(slots / 64)), np.uint8)
+    octets[..., : math.ceil(slots / 8)] = np.packbits(acks, axis=-1, bitorder="little")
+    return octets.view("<u8").astype(np.uint64, copy=False)
 
 
 class Network(ABC):

@@ -101,7 +101,7 @@ class GainNetwork(FixedNetwork, Value):
             )
         checks.every("received_dbm", levels, levels < math.inf, "a level in dBm, or -inf where nothing is heard")
         links = levels.shape[-1]
-        chances = _checked_delivery(delivery, links)
+        chances = checked_delivery(delivery, links)
         matrices = len(levels) if levels.ndim == 3 else 1
         rows = len(chances) if chances.ndim == 2 else 1
         if channels is None:
@@ -255,7 +255,7 @@ class GainNetwork(FixedNetwork, Value):
             notice(message, stacklevel=3)
 
 
-def _checked_delivery(delivery: ArrayLike, links: int) -> Floats:
+def checked_delivery(delivery: ArrayLike, links: int) -> Floats:
     chances = checks.probabilities("delivery", delivery)
     if chances.ndim > 2 or chances.shape[-1:] not in ((), (links,)) or not chances.size:
         raise InputError(

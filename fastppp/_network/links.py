@@ -77,6 +77,11 @@ class Nodes(NamedTuple):
         receivers[together] = numbers.max() + 1 + np.arange(len(together))
         return cls(senders, receivers)
 
+    @classmethod
+    def apart(cls, links: int) -> Self:
+        """Where no two links share a node."""
+        return cls(np.arange(links), links + np.arange(links))
+
     def only(self, links: Ints) -> "Nodes":
         """Numbered afresh."""
         _, numbers = np.unique(np.concatenate([self.senders[links], self.receivers[links]]), return_inverse=True)

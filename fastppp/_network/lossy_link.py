@@ -23,7 +23,7 @@ from fastppp._core.value import Value
 from fastppp._ext.control import walk_chain
 from fastppp._loop import Loop, Requirement
 from fastppp._network.access import AccessRule
-from fastppp._network.base import BlockSampler, CountLaws, Draws, LinkLaws, Network, OutcomeCurve
+from fastppp._network.base import BlockSampler, CountLaws, Draws, LinkLaws, Network, OutcomeCurve, packed
 from fastppp._network.laws import Chain, TwoLinks
 
 CHAIN_STATES = limits.Limit(64, "states of a chain")
@@ -316,9 +316,7 @@ class LossyLink(Network, Value):
                     acks &= rng.random((blocks, 1)) < block
                 if slot < 1:
                     acks &= rng.random(acks.shape) < slot
-                words = np.zeros((blocks, 1, 8 * -(-draws.slots // 64)), np.uint8)
-                words[:, 0, : -(-draws.slots // 8)] = np.packbits(acks, axis=1, bitorder="little")
-                return words.view("<u8").astype(np.uint64, copy=False)
+                return packed(acks[:, None])
 
             return BlockSampler(draw, 20 + draws.slots * (10 + 2 * self._chain.states))
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,16 @@ from fastppp._core.streams import Streams
 from fastppp._core.types import AlohaProtocol, Bools, Floats, ScalarOrArray, Seed
 from fastppp._ext.simulation import Gains, Medium
 from fastppp._loop import checked_block_length
-from fastppp._network import Access, Deployment, FixedNetwork, LossyLink, checked_fixed_network, checked_rule
+from fastppp._network import (
+    Access,
+    Deployment,
+    FixedNetwork,
+    LossyLink,
+    Schedule,
+    checked_access,
+    checked_fixed_network,
+    checked_rule,
+)
 from fastppp._network.access import Settings
 from fastppp._network.deployment import with_positions
 from fastppp._network.lossy_link import ChainWalk
@@ -52,7 +62,9 @@ class Channel:
     A `Channel` pickles, or copies, at any slot and resumes to the same draws. It serves one thread at a time.
 
     On a `LossyLink` the results have no axis of links, and `protocol`, `block_length` and each step's `q` may be left
-    out. Its chain moves in every slot, whether the link sends or not.
+    out. Its chain moves in every slot, whether the link sends or not. A Channel that only steps a `Schedule` needs
+    neither `protocol` nor `block_length`. Its frames start at the multiples of their length, and it gives the
+    acknowledgements of each slot, whatever the links' periods.
 
     Parameters
     ----------
@@ -82,6 +94,10 @@ class Channel:
     _assigned: tuple[Floats | None, NDArray[np.int32] | None] | None = None
     _pairs = 0.0
     _chain: _ChainMedium | None = None
+    # What was left out, which only a schedule can do without.
+    _has_protocol = True
+    _has_blocks = True
+    _schedule: Schedule | None = None  # the last that was found to fit the network
 
     def __init__(
         self,
@@ -98,10 +114,13 @@ class Channel:
             if self._explicit:
                 raise InputError("a LossyLink has no fades to draw: leave " + argument("fading") + " out")
             self._chain = _ChainMedium(deployment, np.random.default_rng(self._state))
-            block_length = 1 if block_length is None else block_length
         else:
             checked_fixed_network("deployment", deployment)
-        self._held_for_block = checked_rule(deployment, protocol).skips_blocks
+            self._has_protocol = protocol is not None
+            self._has_blocks = self._has_protocol or block_length is not None
+        self._held_for_block = self._has_protocol and checked_rule(deployment, protocol).skips_blocks
+        if block_length is None and not (self._chain is None and self._has_protocol):
+            block_length = 1
         self._block_length = checked_block_length(block_length)
         self._links = deployment._links
         self._slot = 0
@@ -135,12 +154,12 @@ class Channel:
             raise InputError("sinr needs the fades to be drawn: make the Channel with " + keyword("fading", "explicit"))
         return self._sinr.copy()
 
-    def step(self, q: ArrayLike | Access | None = None, *, transmit: ArrayLike | None = None) -> Bools:
+    def step(self, q: ArrayLike | Access | Schedule | None = None, *, transmit: ArrayLike | None = None) -> Bools:
         """Draw one slot.
 
         Parameters
         ----------
-        q : float, array_like of shape (links,) or Access, optional
+        q : float, array_like of shape (links,), Access or Schedule, optional
             One access probability, or one for each link. Under block ALOHA the first of a block decides who sends,
             at what power and on which channel, until the block ends. Booleans are taken as `transmit`.
         transmit : array_like of bool, shape (links,), optional
@@ -159,14 +178,14 @@ class Channel:
         >>> channel.step(fastppp.Access(1, channel=[0, 1]))
         array([ True,  True])
         """
-        return self._by_link(self._draw(*self._checked(q, transmit)))
+        return self._by_link(self._slot_drawer(q, transmit)(0))
 
-    def block(self, q: ArrayLike | Access | None = None, *, transmit: ArrayLike | None = None) -> Bools:
+    def block(self, q: ArrayLike | Access | Schedule | None = None, *, transmit: ArrayLike | None = None) -> Bools:
         """Draw a whole block, just as `block_length` steps would.
 
         Parameters
         ----------
-        q : float, array_like of shape (links,) or Access, optional
+        q : float, array_like of shape (links,), Access or Schedule, optional
             As in `step`.
         transmit : array_like of bool, shape (links,) or (links, block_length), optional
             Who sends in the whole block, or in each slot, in place of `q`.
@@ -174,7 +193,7 @@ class Channel:
         Returns
         -------
         numpy.ndarray of bool, shape (links, block_length)
-            The acknowledgements.
+            The acknowledgements. With a `Schedule` and no `block_length`, they are those of one frame.
 
         Examples
         --------
@@ -183,16 +202,16 @@ class Channel:
         >>> fastppp.Channel(links, protocol="block", block_length=20, rng=0).block(0.5).shape
         (2, 20)
         """
-        shape = (self._links, self._block_length)
+        slots = q.slots if isinstance(q, Schedule) and not self._has_blocks else self._block_length
+        shape = (self._links, slots)
         self._require_block_start("block()")
         limits.RESULT_SIZE.check("block()", shape[0] * shape[1], "use step()")
-        request, settings = self._checked(q, transmit, shape)
-        schedule = request if np.shape(request) == shape else None
+        draw = self._slot_drawer(q, transmit, shape)
         acks = np.empty(shape, np.bool_)
         sent = np.empty(shape, np.bool_)
         sinr = np.empty(shape) if self._explicit else None
-        for slot in range(self._block_length):
-            acks[:, slot] = self._draw(request if schedule is None else schedule[:, slot].copy(), settings)
+        for slot in range(slots):
+            acks[:, slot] = draw(slot)
             sent[:, slot] = self._transmitted
             if sinr is not None:
                 sinr[:, slot] = self._sinr
@@ -227,11 +246,14 @@ class Channel:
             if positions.shape != shape:
                 raise InputError(f"{name} must keep the shape {shape}, not {positions.shape}")
         self._pairs = 0.0
+        self._schedule = None
         self._place(with_positions(self._deployment, moved))
 
     def __repr__(self) -> str:
         protocol = "block" if self._held_for_block else "classical"
         links = counted(self._links, "link")
+        if not self._has_protocol:
+            return f"<Channel of {links}, at slot {self._slot:,}>"
         return f"<Channel of {links}, {protocol} ALOHA in blocks of {self._block_length}, at slot {self._slot:,}>"
 
     def __getstate__(self) -> dict[str, Any]:
@@ -277,12 +299,37 @@ class Channel:
         self._assigned = None if power is None and channel is None else (power, channel)
         self._medium.assign(power, channel)
 
+    def _slot_drawer(self, q: Any, transmit: Any, *other_shapes: tuple[int, int]) -> Callable[[int], Bools]:
+        """Checks the arguments, and returns what draws each slot of a call, given its number in that call."""
+        if isinstance(q, Schedule) and transmit is None:
+            self._check_schedule(q)
+            return lambda _: self._draw_scheduled(q)
+        request, settings = self._checked(q, transmit, *other_shapes)
+        if other_shapes and np.ndim(request) == 2:
+            return lambda slot: self._draw(np.asarray(request)[:, slot].copy(), settings)
+        return lambda _: self._draw(request, settings)
+
+    def _check_schedule(self, schedule: Schedule) -> None:
+        if schedule is not self._schedule:
+            checked_access(self._deployment, schedule)
+            self._schedule = schedule
+
+    def _draw_scheduled(self, schedule: Schedule) -> Bools:
+        assert not isinstance(self._medium, _ChainMedium)
+        settings = schedule._settings_in(self._slot % schedule.slots, self._links)
+        if schedule.hopping:
+            settings = settings.shifted(int(self._medium.hop()[0]), self._gains.channels)
+        self._assign(settings)
+        return self._send(settings.q > 0)
+
     def _draw(self, request: ScalarOrArray, settings: Settings | None) -> Bools:
         if settings or self._assigned or self._gains.channels > 1:
             starts_block = self._slot % self._block_length == 0
             if not self._held_for_block or starts_block or (settings and self._decisions is None):
                 self._assign(settings)
-        senders = self._senders(request)
+        return self._send(self._senders(request))
+
+    def _send(self, senders: Bools) -> Bools:
         self._gains.prepare_for(self._medium.pairs, self._explicit)
         acks, self._sinr = self._medium.slot(senders)
         self._transmitted = senders
@@ -302,6 +349,13 @@ class Channel:
                 return 1.0, None
         if (q is None) == (transmit is None):
             raise InputError("give exactly one of q and transmit")
+        if not self._has_protocol:
+            raise InputError(
+                "this Channel can only step a Schedule: for ALOHA, make it with "
+                + keyword("protocol")
+                + " and "
+                + keyword("block_length")
+            )
         if isinstance(q, float) and 0 <= q <= 1:
             return q, None
         if isinstance(q, Access):

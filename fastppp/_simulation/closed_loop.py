@@ -7,22 +7,21 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastppp._control.plant import Plant
+from fastppp._control.link_loops import LinkLoops, Loops, Plants, each_link, is_listed
 from fastppp._control.playback import ClosedLoop, Events, Replay
 from fastppp._control.weights import noise_factor
 from fastppp._core import checks
 from fastppp._core.types import AlohaProtocol, Floats, Progress, Seed
-from fastppp._loop import AnyLoop
-from fastppp._network import Access, Network, checked_network
+from fastppp._network import Access, Network, Schedule, checked_access, checked_network
 from fastppp._network.lossy_link import Sensor, checked_sensor
 from fastppp._simulation.monte_carlo import draw_acks
 
 
 def simulate_plant(
     network: Network,
-    loop: AnyLoop,
-    plant: Plant,
-    q: float | Access | None = None,
+    loop: Loops,
+    plant: Plants,
+    q: float | Access | Schedule | None = None,
     *,
     protocol: AlohaProtocol | None = None,
     blocks: int,
@@ -47,8 +46,8 @@ def simulate_plant(
     Parameters
     ----------
     network, loop, plant, protocol
-        As in `mean_square_growth`.
-    q : float or Access
+        As in `mean_square_growth`. From lists, `link` picks its own loop and plant, which the other arguments are for.
+    q : float, Access or Schedule
     blocks : int
     state, target : array_like, shape (n,)
         The target must be an equilibrium. A lone 0 is the origin.
@@ -75,16 +74,24 @@ def simulate_plant(
     >>> run.states.shape, run.diverged
     ((1001, 1), False)
     """
-    closed = ClosedLoop(plant, loop, state, target, input_limit)
-    slots = checks.integer("blocks", blocks) * loop.block_length
+    link = checks.integer("link", link, at_least=0, at_most=checked_network(network)._links - 1)
+    own_loop = each_link("loop", loop, network)[link]
+    own_plant = each_link("plant", plant, network)[link]
+    closed = ClosedLoop(own_plant, own_loop, state, target, input_limit)
+    slots = checks.integer("blocks", blocks) * own_loop.block_length
     closed.check_size("blocks", slots)
-    process_factor = noise_factor(plant, process_noise)
+    process_factor = noise_factor(own_plant, process_noise)
     sensor_factor = closed.scheme.sensor_noise_factor(sensor_noise)
     sensor = checked_sensor(sensor)
-    way_back = checked_network(network)._reversed() if sensor == "reverse" else None
+    if is_listed(loop):  # the other links' blocks matter under block ALOHA
+        if isinstance(q, Access | Schedule):
+            network = checked_access(network, q)[0]
+            q = 1.0
+        network = LinkLoops.listed(network, loop).in_steps(network)
+    way_back = network._reversed() if sensor == "reverse" else None
 
     generator = checks.generator(rng)
-    draw = partial(draw_acks, block_length=loop.block_length, blocks=blocks, rng=generator)
+    draw = partial(draw_acks, block_length=own_loop.block_length, blocks=blocks, rng=generator)
     acks = draw(network, q, protocol=protocol, link=link).ravel()
     kicks = _noise(process_factor, slots, generator)
     readings = None

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from threading import Event
 from typing import Literal, NamedTuple, TypeAlias, get_args
@@ -10,6 +10,7 @@ from typing import Literal, NamedTuple, TypeAlias, get_args
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from fastppp._control.link_loops import LinkLoops, counted_loop, planned_loops
 from fastppp._core import checks, limits
 from fastppp._core.interval import binomial_interval
 from fastppp._core.parallel import map_chunks, slices, worker_count
@@ -17,8 +18,8 @@ from fastppp._core.streams import State, Streams
 from fastppp._core.types import AlohaProtocol, Bools, Floats, Ints, Progress, ScalarOrArray, Seed
 from fastppp._ext.simulation import Totals, summarise
 from fastppp._loop import Loop, Requirement, checked_block_length
-from fastppp._network import Access, Network, checked_access, checked_rule
-from fastppp._network.base import BlockSampler, Draws
+from fastppp._network import Access, Network, Schedule, checked_access, checked_network, checked_rule
+from fastppp._network.base import BlockSampler, Draws, unpacked
 
 Fading: TypeAlias = Literal["averaged", "explicit"]
 
@@ -42,6 +43,7 @@ class Simulation:
         it allows for the correlation between links. On a Poisson network they repeat the typical link's values.
     longest_run_histogram, success_count_histogram : numpy.ndarray
         The blocks whose longest run, or number of successes, was 0, 1, ... block_length: an axis before the links.
+        With a list of loops it reaches to the longest block.
 
     Examples
     --------
@@ -85,8 +87,8 @@ class Simulation:
 
 def simulate(
     network: Network,
-    loop: Loop,
-    q: ArrayLike | Access | None = None,
+    loop: Loop | Sequence[Loop],
+    q: ArrayLike | Access | Schedule | None = None,
     *,
     protocol: AlohaProtocol | None = None,
     blocks: int,
@@ -131,9 +133,10 @@ def simulate(
     >>> print(f"{result.controllability:.2f} ± {result.stderr:.3f}")
     0.83 ± 0.001
     """
-    requirement = Requirement.of(loop)
-    slots = loop.block_length
+    loops = loop if isinstance(loop, LinkLoops) else planned_loops(checked_network(network), loop)
+    slots = int(loops.block_lengths.max())
     network, access = checked_access(network, q)
+    network = loops.in_steps(network)
     rule = checked_rule(network, protocol)
     blocks = checks.integer("blocks", blocks)
     explicit = is_explicit(fading)
@@ -144,7 +147,7 @@ def simulate(
     stop = None if worker_count(workers) == 1 else Event()
 
     def draw(chunk: Chunk) -> tuple[int, NDArray[np.int16]]:
-        return chunk.point, summarise(chunk.draw(stop), slots, requirement)
+        return chunk.point, _summarised(chunk.draw(stop), loops)
 
     for point, summary in map_chunks(draw, work, workers, stop=stop):
         totals.add(point, summary)
@@ -154,9 +157,18 @@ def simulate(
     return Simulation(blocks, share, stderr, mean, mean_stderr, totals.longest_runs, totals.success_counts)
 
 
+def _summarised(acks: NDArray[np.uint64], loops: LinkLoops) -> NDArray[np.int16]:
+    """As `summarise`, with each link's own loop."""
+    parts = []
+    for kind in loops.kinds:
+        own = acks if len(loops.kinds) == 1 else acks.take(kind.links, axis=1)
+        parts.append(summarise(own, kind.loop.block_length, Requirement.of(counted_loop(kind.loop))).swapaxes(1, 2))
+    return np.ascontiguousarray(loops.joined(parts).swapaxes(1, 2))
+
+
 def draw_acks(
     network: Network,
-    q: float | Access | None,
+    q: float | Access | Schedule | None,
     *,
     protocol: AlohaProtocol | None,
     block_length: int,
@@ -165,7 +177,9 @@ def draw_acks(
     rng: Seed = None,
 ) -> Bools:
     """An array of shape (blocks, block_length). A Poisson network is drawn afresh for each block; a chain runs on."""
-    network, access = checked_access(network, q if q is None or isinstance(q, Access) else checks.probability("q", q))
+    if not isinstance(q, Access | Schedule | None):
+        q = checks.probability("q", q)
+    network, access = checked_access(network, q)
     rule = checked_rule(network, protocol)
     slots = checked_block_length(block_length)
     blocks = checks.integer("blocks", blocks)
@@ -173,8 +187,7 @@ def draw_acks(
     limits.RESULT_SIZE.check("blocks", blocks * slots, "ask for fewer blocks")
     acks = np.empty((blocks, slots), np.bool_)
     for chunk in chunks(network, Draws(rule, slots, blocks, only=link, in_sequence=True), access.ravel(), Streams(rng)):
-        words = chunk.draw()[:, 0].astype("<u8", copy=False)
-        acks[chunk.rows] = np.unpackbits(words.view(np.uint8), axis=1, count=slots, bitorder="little")
+        acks[chunk.rows] = unpacked(chunk.draw()[:, 0], slots)
     return acks
 
 

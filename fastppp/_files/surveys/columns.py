@@ -225,7 +225,8 @@ def look_like_ratios(values: Floats) -> bool:
 def only_ratios(finding: str) -> InputError:
     return InputError(
         f"{finding}. A survey needs the received level of each path, which tells how much senders disturb each other "
-        "and cannot be worked out from delivery; record the RSSI too"
+        "and cannot be worked out from delivery; record the RSSI too. With delivery alone, "
+        "SharedChannel(links, delivery=...) takes any two packets to collide, which errs on the safe side"
     )
 
 

@@ -8,11 +8,10 @@ from typing import Any
 
 import numpy as np
 import scipy
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from fastppp._core import checks
 from fastppp._core.errors import InputError
-from fastppp._core.messages import argument, notice
 from fastppp._core.streams import State
 from fastppp._core.types import AlohaProtocol, Floats
 from fastppp._ext.simulation import Gains, Medium
@@ -26,7 +25,6 @@ from fastppp._network.base import (
     Network,
     OutcomeCurve,
     SuccessLaw,
-    checked_network,
 )
 from fastppp._network.fixed import caveats, counts
 from fastppp._network.fixed.coupling import LARGEST_EXACT_M, Coupling, MatrixCoupling, Site
@@ -216,32 +214,6 @@ class TunedNetwork(FixedNetwork):
 
     def _link_ends(self) -> Floats | None:
         return self.network._link_ends()
-
-
-def checked_access(network: Network, q: ArrayLike | Access | None) -> tuple[Network, Floats]:
-    """For a public function: a network and an array of q that mean what the user's two arguments do."""
-    links = checked_network(network)._links
-    if q is None:
-        if network._needs_access:
-            raise InputError(
-                argument("q") + f" must be given for a {type(network).__name__}: the chance that a link sends"
-            )
-        return network, np.ones(())
-    if isinstance(q, Access):
-        if not isinstance(network, FixedNetwork):
-            raise InputError(
-                f"an Access sets each link of a Deployment or a GainNetwork, and a {type(network).__name__} has only "
-                "its typical link: give a plain q"
-            )
-        return TunedNetwork(network, q), np.ones(())
-    grid = checks.probabilities("q", q)
-    if links > 1 and grid.shape == (links,):
-        message = (
-            f"q is taken as {links:,} values to try, each shared by all {links:,} links. For a q of each link's own, "
-            "give fastppp.Access(q); to keep the grid without this notice, give q[None]"
-        )
-        notice(message, stacklevel=3)
-    return network, grid
 
 
 class Variant(FixedNetwork):

@@ -6,7 +6,8 @@
 #define EACH(k) _Pragma("GCC unroll 4") for (int64_t k = 0; k < GROUP; k++)
 #define UNIT_SQUARE ((float)(FP_UNIT32 * FP_UNIT32))
 #define NEGLIGIBLE_LOSS 0x1p62f /* the product of two is still finite */
-#define LOSS_SCALE 0x1p7f       /* keeps the product of four losses, or of four levels, within float32 */
+#define QUARTIC_SCALE 0x1p-24f  /* of distances, so that the product of four losses or levels stays within float32 */
+#define LEVEL_SCALE 0x1p8f      /* (QUARTIC_SCALE * FP_UNIT32)^4 */
 
 /* What a loop is specialised for: both are constants where it is inlined. */
 typedef struct {
@@ -86,6 +87,20 @@ FP_INLINE floats square_at(variant v, const fp_tile32 *tile, const fp_place32 *r
     return square;
 }
 
+/* The square of the distance times `scale`, a power of two. A fused multiply-add scales floats at no cost. */
+FP_INLINE floats scaled_square_at(variant v, const fp_tile32 *tile, const fp_place32 *receiver, int64_t at,
+                                  float scale) {
+    if (v.on_grid || FP_BYTES < 32 || scale == 1) return square_at(v, tile, receiver, at) * (scale * scale);
+    floats square = {0};
+#pragma GCC unroll 3
+    for (int axis = 0; axis < v.dimension; axis++) {
+        const floats from = load(tile->axis[axis] + at);
+        const floats step = multiply_add(from, splat(-scale), splat(receiver[axis].real * scale));
+        square = axis ? multiply_add(step, step, square) : step * step;
+    }
+    return square;
+}
+
 FP_INLINE floats power_of_centre(const fp_power32 *power, ints bits) {
 #if defined(FP_AVX512)
     floats low = _mm512_permutex2var_ps(load(power->of_low_bits), (__m512i)(bits >> 20), load(power->of_low_bits + 16));
@@ -116,34 +131,38 @@ FP_INLINE void raise_group(const fp_power32 *power, floats *x) {
     EACH(k) x[k] = series[k] * power_of_centre(power, (ints)x[k]);
 }
 
-/* UNIT_SQUARE / ab. AVX-512 multiplies so much faster than it divides that it refines an estimate instead. */
-FP_INLINE floats inverse_product(floats a, floats b) {
+/* AVX-512 multiplies so much faster than it divides that it refines an estimate instead. */
+FP_INLINE floats quotient(floats a, floats b) {
 #if defined(FP_AVX512)
-    const floats product = a * (1 / UNIT_SQUARE) * b, estimate = _mm512_rcp14_ps(product);
-    return estimate * multiply_add(-product, estimate, splat(2));
+    const floats estimate = _mm512_rcp14_ps(b);
+    return a * estimate * multiply_add(-b, estimate, splat(2));
 #else
-    return UNIT_SQUARE / (a * b);
+    return a / b;
 #endif
 }
 
-/* Two terms share a division: 1/a + 1/b = (a + b) / ab, and 1/a² + 1/b² is the square of that less 2 / ab. */
-FP_INLINE void add_pair(int exponent, floats a, floats b, floats *total, floats *inverses) {
-    floats inverse = inverse_product(a, b), gains = (a + b) * inverse;
+/* Two terms share a division: 1/a + 1/b = (a + b) / ab, and 1/a² + 1/b² is the square of that less 2 / ab. A distance
+   of one unit has the square `unit`. */
+FP_INLINE void add_pair(int exponent, float unit, floats a, floats b, floats *total, floats *inverses) {
+    /* The reciprocal of ab could be subnormal, so AVX-512 takes the unit out first. */
+    const floats inverse = FP_BYTES < 64 ? unit / (a * b) : quotient(splat(1), a * (1 / unit) * b);
+    const floats gains = (a + b) * inverse;
     *total = exponent == 4 ? multiply_add(gains, gains, *total) : *total + gains;
     if (exponent == 4) *inverses += inverse;
 }
 
 /* Whole steps with weights of 1. Distances are found a step early, so that the processor does not wait for them. */
 FP_INLINE floats paired_sum(variant v, int exponent, const fp_tile32 *tile, const fp_place32 *receiver, int64_t end) {
+    const float scale = v.on_grid || FP_BYTES < 64 ? 1 : 1 / FP_UNIT32, unit = UNIT_SQUARE * scale * scale;
     floats squares[GROUP], totals[2] = {0}, inverses[2] = {0};
-    EACH(k) squares[k] = square_at(v, tile, receiver, k * LANES);
+    EACH(k) squares[k] = scaled_square_at(v, tile, receiver, k * LANES, scale);
     for (int64_t at = STEP; at < end; at += STEP) EACH(k) {
-        if (k % 2 == 0) add_pair(exponent, squares[k], squares[k + 1], totals + k / 2, inverses + k / 2);
-        squares[k] = square_at(v, tile, receiver, at + k * LANES);
+        if (k % 2 == 0) add_pair(exponent, unit, squares[k], squares[k + 1], totals + k / 2, inverses + k / 2);
+        squares[k] = scaled_square_at(v, tile, receiver, at + k * LANES, scale);
     }
 #pragma GCC unroll 2
-    for (int k = 0; k < 2; k++) add_pair(exponent, squares[2 * k], squares[2 * k + 1], totals + k, inverses + k);
-    return multiply_add(splat(-2 * UNIT_SQUARE), inverses[0] + inverses[1], totals[0] + totals[1]);
+    for (int k = 0; k < 2; k++) add_pair(exponent, unit, squares[2 * k], squares[2 * k + 1], totals + k, inverses + k);
+    return multiply_add(splat(-2 * unit), inverses[0] + inverses[1], totals[0] + totals[1]);
 }
 
 /* Exponents 2 and 4. */
@@ -261,8 +280,7 @@ double FP_LOOP(fp_odds32)(const fp_tile32 *tile, const float *losses, double lev
 FP_INLINE void quartic_step(const floats *squares, const floats *counted, float idle, float active, floats *difference,
                             floats *product) {
     EACH(k) {
-        const floats scaled = squares[k] * (LOSS_SCALE / UNIT_SQUARE / UNIT_SQUARE);
-        const floats factor = multiply_add(scaled, squares[k], splat(idle));
+        const floats factor = multiply_add(squares[k], squares[k], splat(idle));
         *difference = k ? multiply_add(*difference, factor + counted[k] * active, counted[k] * *product) : counted[k];
         *product = k ? *product * factor : factor;
     }
@@ -272,12 +290,12 @@ FP_INLINE void quartic_step(const floats *squares, const floats *counted, float 
 FP_INLINE double quartic_odds(variant v, const fp_tile32 *tile, const fp_place32 *receiver, float nearest, int64_t own,
                               double level, double q) {
     static const int32_t lane_numbers[16] = {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
-    const float idle = LOSS_SCALE * level * (1 - q), active = LOSS_SCALE * level * q;
+    const float idle = LEVEL_SCALE * level * (1 - q), active = LEVEL_SCALE * level * q;
     const int64_t count = tile->count;
     floats squares[GROUP], counted[GROUP], least = splat(INFINITY), joint = {0}, difference = {0}, product = splat(1);
-    EACH(k) squares[k] = square_at(v, tile, receiver, k * LANES);
+    EACH(k) squares[k] = scaled_square_at(v, tile, receiver, k * LANES, QUARTIC_SCALE);
     for (int64_t at = 0; at < count; at += STEP) {
-        const floats more = difference / product * active;
+        const floats more = quotient(difference, product) * active;
         if (__builtin_expect((uint64_t)(own - at) >= STEP && at + STEP <= count, 1)) {
             EACH(k) counted[k] = splat(1);
             quartic_step(squares, counted, idle, active, &difference, &product);
@@ -287,17 +305,18 @@ FP_INLINE double quartic_odds(variant v, const fp_tile32 *tile, const fp_place32
                 const ints index = (ints)load(lane_numbers) + (int32_t)(at + k * LANES);
                 const ints kept = (index < (int32_t)count) & (index != left_out);
                 counted[k] = (floats)(kept & (ints)splat(1));
-                squares[k] = (floats)((kept & (ints)squares[k]) | (~kept & (ints)splat(UNIT_SQUARE)));
+                squares[k] = (floats)((kept & (ints)squares[k]) | (~kept & (ints)splat(1)));
             }
             quartic_step(squares, counted, idle, active, &difference, &product);
         }
         /* Coordinates that were floats already lose nothing, however near they are. */
         if (v.on_grid) EACH(k) least = lesser(least, squares[k]);
-        EACH(k) squares[k] = square_at(v, tile, receiver, (at + STEP) % FP_TILE32 + k * LANES);
+        EACH(k) squares[k] = scaled_square_at(v, tile, receiver, (at + STEP) % FP_TILE32 + k * LANES, QUARTIC_SCALE);
         joint = multiply_add(joint, more, more) + joint;
     }
-    const floats more = difference / product * active;
-    return v.on_grid && any_below(least, nearest) ? INFINITY : joint_lanes(multiply_add(joint, more, more) + joint);
+    const floats more = quotient(difference, product) * active;
+    if (v.on_grid && any_below(least, nearest * QUARTIC_SCALE * QUARTIC_SCALE)) return INFINITY;
+    return joint_lanes(multiply_add(joint, more, more) + joint);
 }
 
 double FP_LOOP(fp_quartic_odds32)(const fp_tile32 *tile, const fp_place32 *receiver, const fp_power32 *power,

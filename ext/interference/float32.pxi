@@ -196,7 +196,8 @@ cdef class Float32Sum(DirectSum):
     cdef void start_link(self, Link32 *link, const Links *links, const OddsTable *table, int64_t at) noexcept nogil:
         cdef int64_t offset = at * self.sources.dimension
         cdef double square = link_square(links, at, self.sources.dimension), unit = self.scale / UNIT
-        cdef double scaled = square * unit * unit, loss = pow(scaled, self.exponent / 2)
+        cdef double scaled = square * unit * unit
+        cdef double loss = scaled * scaled if self.exponent == 4 else pow(scaled, self.exponent / 2)
         link.alone = Links(
             links.tx + offset, links.rx + offset, NULL, links.first + at, 1, self.exponent, links.threshold
         )

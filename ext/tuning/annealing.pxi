@@ -74,11 +74,12 @@ cdef class Annealer:
     sends, so the odds should be 0 from the links on which a receiver sends.
 
     Links are rated by `margin`. Where that is a product over senders, it follows a move in linear time. Links on
-    channel -1 wait for `place`.
+    channel -1 wait for `place`. Each link's score is multiplied by its entry in `weights`, of at most 1.
     """
 
     cdef const double[:, :, ::1] odds
     cdef const double[:, ::1] noise, delivery
+    cdef const double[::1] weights
     cdef int64_t[::1] channel, sizes, touched
     cdef HalfDuplex half_duplex  # or None
     cdef int64_t[:, ::1] members
@@ -92,8 +93,10 @@ cdef class Annealer:
     cdef InterruptCheck interrupts
 
     def __init__(
-        self, odds, noise, delivery, nodes, int64_t channels, double least_power, Margin margin, channel, q, power
+        self, odds, noise, delivery, nodes, int64_t channels, double least_power, Margin margin, channel, q, power,
+        weights=None
     ):
+        self.weights = np.ones(len(q)) if weights is None else weights
         self.delivery = delivery
         self.half_duplex = None if nodes is None else HalfDuplex(*nodes, q)
         self.touched = np.empty(channels, np.int64)
@@ -282,7 +285,7 @@ cdef class Annealer:
         if self.half_duplex is not None:
             self.half_duplex.update(link)
         if update:
-            score = new.q * exp(-min(self.noise[gains, link] / new.power, MOST_NOISE))
+            score = self.weights[link] * new.q * exp(-min(self.noise[gains, link] / new.power, MOST_NOISE))
             score *= max(self.delivery[gains, link], LEAST_DELIVERY)
             for i in range(size):
                 other = self.members[new.channel, i]
@@ -303,7 +306,7 @@ cdef class Annealer:
             self.scores[members[i]] /= self.spared(gains, members[i], link)
 
     cdef int rate(self, int64_t channel) except -1 nogil:
-        cdef int64_t gains = self.gains_of(channel), size = self.sizes[channel], i
+        cdef int64_t gains = self.gains_of(channel), size = self.sizes[channel], link, i
         if self.running_products:
             return count_work(&self.interrupts, 100 + 10 * size)
         cdef Sharing sharing = Sharing(
@@ -312,7 +315,8 @@ cdef class Annealer:
         )
         self.margin.rate_all(&sharing, LEAST_LOSS, &self.rated[0], self.work)
         for i in range(size):
-            self.scores[sharing.senders[i]] = self.q[sharing.senders[i]] * self.rated[i]
+            link = sharing.senders[i]
+            self.scores[link] = self.weights[link] * self.q[link] * self.rated[i]
         return count_work(&self.interrupts, 100 + 4 * size * size * self.margin.top)
 
     cdef double penalty(self, int64_t channel, double scale) noexcept nogil:

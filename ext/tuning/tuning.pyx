@@ -7,4 +7,5 @@ adopt_vector_path()
 include "margins.pxi"
 include "annealing.pxi"
 include "cells.pxi"
+include "admission.pxi"
 include "slot_rates.pxi"

@@ -17,9 +17,9 @@ from fastppp._analysis.optimal_access import maximise
 from fastppp._core.optimum import first_best
 from fastppp._core.parallel import slices
 from fastppp._core.progress import report_chunk
-from fastppp._core.streams import Streams
-from fastppp._core.types import Bools, Floats, Ints
-from fastppp._ext.tuning import Annealer, Margin
+from fastppp._core.streams import State, Streams
+from fastppp._core.types import Floats, Ints
+from fastppp._ext.tuning import Admission, Annealer, Margin
 from fastppp._network import Access, FixedNetwork
 from fastppp._network.links import Nodes
 
@@ -39,18 +39,14 @@ _LEAST_GAIN = 1e-3  # that backtracking looks for
 _MOST_HOPPING_LINKS = 2_500  # beyond this, the best q for links that could be assigned channels takes too long
 
 _OVERSHOOT = 2e-3  # aiming a little higher lets an admission's iteration end
-_MOST_ADMISSION_STEPS = 200
-_EXCHANGES_A_LINK = 12
-_MOST_REMOVED = 3  # in one exchange
-_MOST_TRIED = 8  # in the room that an exchange leaves
+_EXCHANGES_A_LINK = 50
 _NANOSECONDS_TO_EXCHANGE = 1e9
 _NANOSECONDS_TO_PLACE = 2e8
-_NANOSECONDS_A_CALL = 20_000
 
 
 def raised_score(score: float, share: float) -> float:
     """Higher by a share of itself or of its shortfall from 1, whichever is less."""
-    return score + share * min(score, 1 - score)
+    return score + share * np.minimum(score, 1 - score)
 
 
 class Allocation(NamedTuple):
@@ -329,10 +325,10 @@ class Allocator:
     def _backtracked(self, margin: Margin, best: Allocation) -> Allocation:
         """A change of channel may pay only once every q has followed it, which annealing can miss among few links."""
         while (score := np.exp(best.log_scores.min())) < 1 - 1e-9:
-            admission = _Admission(self.site, margin, raised_score(score, _LEAST_GAIN), best)
-            if not admission.place(self.site.hardest_first):
+            admission, channel, _ = _admission(self.site, margin, raised_score(score, _LEAST_GAIN), best)
+            if not admission.place(self.site.hardest_first, _NANOSECONDS_TO_PLACE):
                 break
-            found = self.site.with_fairest_q(margin, admission.allocation().channel, best.power)
+            found = self.site.with_fairest_q(margin, channel, best.power)
             if not found.beats(best):
                 break
             best = found
@@ -397,30 +393,47 @@ class Allocator:
         channel[worst] = cleared
 
 
-def admit(site: DenseSite, margin: Margin, score: float, start: Allocation, random: np.random.Generator) -> Allocation:
+def admit(site: DenseSite, margin: Margin, score: float, start: Allocation, state: State) -> Allocation:
     """As many links as can all have `score`, while the others stay silent. Those that send in `start` come first.
 
-    Whether a set can is known exactly, and a subset of one that can also can. The largest is sought by filling the
-    channels greedily, and then again and again letting one more link in at the cost of those that it clashes with. All
-    keep their powers, and they hop if `start` does.
+    The largest set is sought by filling the channels greedily, and then again and again letting one more link in at the
+    cost of those that it clashes with. All keep their powers, and they hop if `start` does.
     """
-    admission = _Admission(site, margin, score, start)
-    admission.fill(start)
-    for _ in range(_EXCHANGES_A_LINK * len(site)):
-        if admission.spent > _NANOSECONDS_TO_EXCHANGE or admission.admitted().all():
-            break
-        admission.exchange(random)
-    return admission.allocation()
+    admission, channel, q = _admission(site, margin, score, start)
+    first_choice = np.where(start.q > 0, 0 if start.channel is None else start.channel, -1)
+    admission.fill(site.hardest_first[::-1].copy(), first_choice)
+    admission.exchange(_EXCHANGES_A_LINK * len(site), _NANOSECONDS_TO_EXCHANGE, state)
+    report_chunk()
+    log_scores = np.where(q > 0, np.log(score), -np.inf)
+    return Allocation(q, start.power, None if start.channel is None else np.maximum(channel, 0), log_scores)
+
+
+def _admission(site: DenseSite, margin: Margin, score: float, start: Allocation) -> tuple[Admission, Ints, Floats]:
+    """With no link admitted yet, and the arrays in which it keeps each link's channel and q."""
+    channels, hops = (1, site.channels) if start.channel is None else (site.channels, 1)
+    needs = np.full(len(site), score)
+    aim = raised_score(needs, _OVERSHOOT)
+    channel = np.empty(len(site), np.int64)
+    q = np.empty(len(site))
+    delivery = margin.delivery_for(site.delivery)
+    admission = Admission(
+        site.odds, site.noise, delivery, site.nodes, channels, hops, margin, start.power, needs, aim, channel, q
+    )
+    return admission, channel, q
 
 
 def with_one_more(site: DenseSite, margin: Margin, start: Allocation, random: np.random.Generator | None) -> Allocation:
     """The silent link that clashes least, or one likely to, sends too, whatever that does to the others."""
-    admission = _Admission(site, margin, 0, start)
     silent = np.flatnonzero(start.q == 0)
     channel = np.zeros(len(site), np.int64) if start.channel is None else start.channel.copy()
-    losses = np.empty((len(admission.groups), len(silent)))
-    for each, group in enumerate(admission.groups):
-        clashes = admission.clashes(each, silent, np.flatnonzero((start.q > 0) & (channel == each)))
+    losses = np.empty((1 if start.channel is None else site.channels, len(silent)))
+    for each in range(len(losses)):
+        group = site.everyone(margin, each)
+        sending = np.flatnonzero((start.q > 0) & (channel == each))
+        ratios = start.power[sending] / start.power[silent, None]
+        suffered = group.odds[0][silent[:, None], sending] * ratios
+        caused = group.odds[0][sending, silent[:, None]] / ratios
+        clashes = 2 - 1 / (1 + suffered) - 1 / (1 + caused)
         losses[each] = clashes.sum(axis=1) + group.noise[0, silent] + (1 - group.delivery[0, silent])
     if random is not None:
         losses *= random.exponential(size=losses.shape)
@@ -429,143 +442,3 @@ def with_one_more(site: DenseSite, margin: Margin, start: Allocation, random: np
     q[silent[place]] = 1
     channel[silent[place]] = best
     return start._replace(q=q, channel=None if start.channel is None else channel)
-
-
-class _Members(NamedTuple):
-    """The links on one channel. Their q is enough, and at most a little more than the least that is."""
-
-    links: Ints
-    q: Floats
-
-
-_EMPTY = _Members(np.empty(0, np.int64), np.empty(0))
-
-
-class _Admission:
-    """The links that have been given a score, by channel. Links that hop count as being on one channel."""
-
-    def __init__(self, site: DenseSite, margin: Margin, score: float, start: Allocation) -> None:
-        self._site = site
-        self._score = score
-        self._aim = raised_score(score, _OVERSHOOT)
-        self._power = start.power
-        self._hops = start.channel is None
-        channels = [None] if self._hops else range(site.channels)
-        self.groups = [site.everyone(margin, each) for each in channels]
-        self._members = [_EMPTY] * len(self.groups)
-        self.spent = 0.0  # nanoseconds, roughly
-
-    def allocation(self) -> Allocation:
-        q = np.zeros(len(self._site))
-        channel = np.zeros(len(self._site), np.int64)
-        for each, members in enumerate(self._members):
-            q[members.links] = members.q
-            channel[members.links] = each
-        log_scores = np.where(q > 0, np.log(self._score), -np.inf)
-        return Allocation(q, self._power, None if self._hops else channel, log_scores)
-
-    def admitted(self) -> Bools:
-        admitted = np.zeros(len(self._site), bool)
-        admitted[np.concatenate([members.links for members in self._members])] = True
-        return admitted
-
-    def place(self, links: Ints) -> bool:
-        """Admit all of `links`, by backtracking. It gives up when its time is spent."""
-        if not len(links):
-            return True
-        before = self._members.copy()
-        for channel, members in enumerate(before):
-            if self.spent < _NANOSECONDS_TO_PLACE and self._add(links[0], channel) and self.place(links[1:]):
-                return True
-            self._members = before.copy()
-            if members is _EMPTY and not self._site.channels_differ:  # the other empty channels would do no better
-                break
-        return False
-
-    def fill(self, start: Allocation) -> None:
-        easiest_first = self._site.hardest_first[::-1]
-        for link in easiest_first[start.q[easiest_first] > 0]:
-            self._add(link, 0 if start.channel is None else start.channel[link])
-        for link in easiest_first[~self.admitted()[easiest_first]]:
-            self._add_anywhere(link)
-        self.spent = 0
-
-    def exchange(self, random: np.random.Generator) -> None:
-        """Let a silent link in at the cost of a few others, and keep the result unless it has fewer links."""
-        before = self._members.copy()
-        silent = np.flatnonzero(~self.admitted())
-        link = random.choice(silent)
-        channel = int(random.integers(len(before)))
-
-        # Make room, most often by removing the links that clash most with it.
-        links = before[channel].links
-        clashes = self.clashes(channel, np.array([link]), links)[0]
-        order = np.argsort(-clashes * random.exponential(size=len(links)))
-        removed, kept = np.split(links[order], [random.integers(1, _MOST_REMOVED + 1)])
-        self._members[channel] = _Members(kept, np.full(len(kept), self._aim))
-        if not self._add(link, channel):
-            self._members = before
-            return
-
-        # Fill what room is left, and find the removed links a place anywhere.
-        others = silent[silent != link]
-        clashes = self.clashes(channel, others, self._members[channel].links).sum(axis=1)
-        for other in others[np.argsort(clashes * random.exponential(size=len(others)))[:_MOST_TRIED]]:
-            self._add(other, channel)
-        for other in removed[::-1]:
-            self._add_anywhere(other)
-        if np.count_nonzero(~self.admitted()) > len(silent):
-            self._members = before
-
-    def clashes(self, channel: int, these: Ints, those: Ints) -> Floats:
-        """Roughly how much each of these links and each of those would spoil of each other's packets."""
-        odds = self.groups[channel].odds[0]
-        ratios = self._power[those] / self._power[these, None]
-        suffered = odds[these[:, None], those] * ratios
-        caused = odds[those, these[:, None]] / ratios
-        self.spent += 2 * _NANOSECONDS_A_CALL + 10 * ratios.size
-        return 2 - 1 / (1 + suffered) - 1 / (1 + caused)
-
-    def _add_anywhere(self, link: int) -> None:
-        """Try the channels, from the one on which it would lose least."""
-        losses = []
-        for channel, members in enumerate(self._members):
-            clashes = self.clashes(channel, np.array([link]), members.links)
-            losses.append(clashes.sum() + (1 - self.groups[channel].delivery[0, link]))
-        for channel in np.argsort(losses, kind="stable").tolist():
-            if self._add(link, channel):
-                return
-
-    def _add(self, link: int, channel: int) -> bool:
-        """From below, giving each link the q that it needs rises to a setting that serves all, if there is one."""
-        trial = self._members.copy()
-        trial[channel] = _Members(np.append(trial[channel].links, link), np.append(trial[channel].q, self._aim))
-        affected = self._joined_to(channel, trial)
-        links = np.concatenate([trial[each].links for each in affected])
-        q = np.zeros(len(self._site))
-        q[links] = np.concatenate([trial[each].q for each in affected])
-        for _ in range(_MOST_ADMISSION_STEPS):
-            chances = np.concatenate([self._chances(each, trial[each].links, q) for each in affected])
-            if chances.min() < self._score:
-                break
-            if (q[links] * chances).min() >= self._score:
-                for each in affected:
-                    self._members[each] = _Members(trial[each].links, q[trial[each].links])
-                return True
-            q[links] = np.minimum(self._aim / chances, 1)
-        return False
-
-    def _joined_to(self, channel: int, members: list[_Members]) -> list[int]:
-        """This channel, and those whose links must be served together with its own, as they share nodes."""
-        if self._site.nodes is None or self._hops:
-            return [channel]
-        links = np.concatenate([each.links for each in members])
-        channels = np.repeat(np.arange(len(members)), [len(each.links) for each in members])
-        joined = self._site.joined_channels(links, channels)
-        self.spent += 10 * _NANOSECONDS_A_CALL
-        return np.flatnonzero(joined == joined[channel]).tolist()
-
-    def _chances(self, channel: int, links: Ints, q: Floats) -> Floats:
-        group = self.groups[channel]
-        self.spent += len(group.odds) * (_NANOSECONDS_A_CALL + 2 * len(links) ** 2 * group.margin.top)
-        return group.chances_among(q, self._power, links)

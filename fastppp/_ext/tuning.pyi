@@ -36,9 +36,30 @@ class Annealer:
         channel: Ints,
         q: Floats,
         power: Floats,
+        weights: Floats | None = ...,
     ) -> None: ...
     def place(self, links: Ints) -> None: ...
     def run(self, moves: int, squarings: int, heat: float, last_heat: float, state: State) -> None: ...
+
+class Admission:
+    def __init__(
+        self,
+        odds: Floats,
+        noise: Floats,
+        delivery: Floats,
+        nodes: tuple[Ints, Ints] | None,
+        channels: int,
+        hops: int,
+        margin: Margin,
+        power: Floats,
+        needs: Floats,
+        aim: Floats,
+        channel: Ints,
+        q: Floats,
+    ) -> None: ...
+    def place(self, order: Ints, allowance: float) -> bool: ...
+    def fill(self, order: Ints, first_choice: Ints) -> None: ...
+    def exchange(self, exchanges: int, allowance: float, state: State) -> None: ...
 
 class CellAnnealer:
     def __init__(

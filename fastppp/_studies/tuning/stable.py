@@ -210,7 +210,7 @@ class MostStable:
         caution = 0.0
         for _ in range(_ADMISSIONS):
             score = raised_score(self._scale.least_stable_score or 1, min(caution, _MOST_RISE))
-            trial = admit(self._site, self._margin, score, served, random)
+            trial = admit(self._site, self._margin, score, served, allocator.streams.state(int(random.integers(1 << 30))))
             if len(trial.sending) <= count:
                 break
             trial, evaluation = self._try(allocator, trial)
@@ -245,7 +245,7 @@ class MostStable:
     ) -> None:
         """Look for another set of `count` links that can all have a higher score."""
         for _ in range(_ADMISSIONS):
-            served = admit(self._site, self._margin, raised_score(served.worst_score, _RISE / 5), served, random)
+            served = admit(self._site, self._margin, raised_score(served.worst_score, _RISE / 5), served, allocator.streams.state(int(random.integers(1 << 30))))
             if len(served.sending) < count:
                 break
             served, _ = self._try(allocator, served)

@@ -72,13 +72,13 @@ cdef class Admission:
         q[:] = 0
 
     def place(self, const int64_t[::1] order, double allowance):
-        """Admit all the links in this order, by backtracking. False if they cannot be, or the allowance runs out."""
+        """Admit all the links in this order, by backtracking. False if they cannot be, and None if it gave up."""
         cdef double[:, ::1] earlier_q = np.empty((self.links, self.links))
         cdef bint placed
         self.work = self.margin.aligned_work(0)
         with nogil:
             placed = self.place_from(0, &order[0], &earlier_q[0, 0], allowance)
-        return placed
+        return None if not placed and self.spent + self.overhead >= allowance else placed
 
     def fill(self, const int64_t[::1] order, const int64_t[::1] first_choice):
         """Admit greedily, in this order: first the links that have a first choice of channel, and then the others."""

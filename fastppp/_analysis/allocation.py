@@ -35,6 +35,7 @@ _EVALUATIONS_FOR_POWERS = (60, 600)
 _COOLING = ((1, 0.5, 0.2), (2, 1, 0.3), (3, 2, 0.5), (4, 3, 0.2))
 _FEWEST_MOVES_A_LINK = 20
 _MOST_BACKTRACKED = 24  # links
+_MOST_BACKTRACKED_FIRST = 64
 _LEAST_GAIN = 1e-3  # that backtracking looks for
 _MOST_HOPPING_LINKS = 2_500  # beyond this, the best q for links that could be assigned channels takes too long
 
@@ -243,19 +244,21 @@ class Allocator:
     """Finds the allocations that are best for the worst link of one site, with powers from `least_power` to 1.
 
     Channels are annealed first for successful slots under Rayleigh fading, which is quick, and then for the margin.
+    If it `backtracks_first`, it cuts the second annealing short where it can show that no channels would do better.
     """
 
-    def __init__(self, site: DenseSite, least_power: float, streams: Streams) -> None:
+    def __init__(self, site: DenseSite, least_power: float, streams: Streams, backtracks_first: bool = False) -> None:
+        self._backtracks_first = backtracks_first
         self.site = site
         self.least_power = least_power
         self.streams = streams
         self._rough: dict[float, Allocation] = {}  # by the least power; they serve every margin
 
     def only(self, links: Ints) -> "Allocator":
-        return Allocator(self.site.only(links), self.least_power, self.streams)
+        return Allocator(self.site.only(links), self.least_power, self.streams, self._backtracks_first)
 
     def at_full_power(self) -> "Allocator":
-        return Allocator(self.site, 1, self.streams)
+        return Allocator(self.site, 1, self.streams, self._backtracks_first)
 
     def one_q(self, margin: Margin) -> float:
         """The best for all links to share, hopping if there are several channels."""
@@ -281,7 +284,7 @@ class Allocator:
         """The best that a brief search finds near an allocation that was made for other links or another margin."""
         best = self.site.with_fairest_q(margin, start.channel, start.power)
         if best.channel is not None:
-            best = self._annealed(margin, self.least_power, best, _BRIEF)
+            best = self._with_better_channels(margin, self.least_power, best, _BRIEF)
         if self.least_power < 1:
             best = _best_of(best, self.site.with_fairest_powers(margin, best, self.least_power))
         return best
@@ -316,23 +319,41 @@ class Allocator:
             best = self.site.with_fairest_q(margin, best.channel, best.power)
         if earlier is not None and earlier.channel is not None:
             best = _best_of(best, earlier)
-        if not margin.is_product:
-            best = self._annealed(margin, least_power, best, _FINE)
-        if len(self.site) <= _MOST_BACKTRACKED:
-            best = self._backtracked(margin, best)
+        best = self._with_better_channels(margin, least_power, best, None if margin.is_product else _FINE)
+        if len(self.site) <= _MOST_BACKTRACKED and not self._backtracks_first:
+            best, _ = self._backtracked(margin, best)
         return best
 
-    def _backtracked(self, margin: Margin, best: Allocation) -> Allocation:
-        """A change of channel may pay only once every q has followed it, which annealing can miss among few links."""
+    def _with_better_channels(
+        self, margin: Margin, least_power: float, best: Allocation, effort: _Effort | None
+    ) -> Allocation:
+        backtracks = self._backtracks_first and len(self.site) <= _MOST_BACKTRACKED_FIRST
+        if backtracks:
+            best, is_optimal = self._backtracked(margin, best)
+            if is_optimal and least_power == 1:  # backtracking leaves the powers as they are
+                effort = _BRIEF if effort is _FINE else None  # which may still help the other links
+        if effort is None:
+            return best
+        annealed = self._annealed(margin, least_power, best, effort)
+        if backtracks and annealed is not best:
+            annealed, _ = self._backtracked(margin, annealed)
+        return annealed
+
+    def _backtracked(self, margin: Margin, best: Allocation) -> tuple[Allocation, bool]:
+        """A change of channel may pay only once every q has followed it, which annealing can miss among few links.
+
+        It also says whether every other choice of channels was ruled out.
+        """
         while (score := np.exp(best.log_scores.min())) < 1 - 1e-9:
             admission, channel, _ = _admission(self.site, margin, raised_score(score, _LEAST_GAIN), best)
-            if not admission.place(self.site.hardest_first, _NANOSECONDS_TO_PLACE):
-                break
+            placed = admission.place(self.site.hardest_first, _NANOSECONDS_TO_PLACE)
+            if not placed:
+                return best, placed is not None
             found = self.site.with_fairest_q(margin, channel, best.power)
             if not found.beats(best):
-                break
+                return best, False
             best = found
-        return best
+        return best, True
 
     def _annealed(self, margin: Margin, least_power: float, best: Allocation | None, effort: _Effort) -> Allocation:
         """Rounds of simulated annealing, each from the best allocation so far."""
@@ -396,16 +417,25 @@ class Allocator:
 def admit(site: DenseSite, margin: Margin, score: float, start: Allocation, state: State) -> Allocation:
     """As many links as can all have `score`, while the others stay silent. Those that send in `start` come first.
 
-    The largest set is sought by filling the channels greedily, and then again and again letting one more link in at the
-    cost of those that it clashes with. All keep their powers, and they hop if `start` does.
+    Unless backtracking admits all, the channels are filled greedily, and then again and again one more link is let in
+    at the cost of those that it clashes with. All keep their powers, and they hop if `start` does.
     """
     admission, channel, q = _admission(site, margin, score, start)
-    first_choice = np.where(start.q > 0, 0 if start.channel is None else start.channel, -1)
-    admission.fill(site.hardest_first[::-1].copy(), first_choice)
-    admission.exchange(_EXCHANGES_A_LINK * len(site), _NANOSECONDS_TO_EXCHANGE, state)
+    if len(site) > _MOST_BACKTRACKED_FIRST or not admission.place(site.hardest_first, _NANOSECONDS_TO_PLACE):
+        first_choice = np.where(start.q > 0, 0 if start.channel is None else start.channel, -1)
+        admission.fill(site.hardest_first[::-1].copy(), first_choice)
+        admission.exchange(_EXCHANGES_A_LINK * len(site), _NANOSECONDS_TO_EXCHANGE, state)
     report_chunk()
     log_scores = np.where(q > 0, np.log(score), -np.inf)
     return Allocation(q, start.power, None if start.channel is None else np.maximum(channel, 0), log_scores)
+
+
+def may_admit_all(site: DenseSite, margin: Margin, score: float, start: Allocation) -> bool:
+    """False if backtracking soon shows that `admit` must leave some link out."""
+    if len(site) > _MOST_BACKTRACKED_FIRST:
+        return True
+    admission, _, _ = _admission(site, margin, score, start)
+    return admission.place(site.hardest_first, _NANOSECONDS_TO_PLACE) is not False
 
 
 def _admission(site: DenseSite, margin: Margin, score: float, start: Allocation) -> tuple[Admission, Ints, Floats]:

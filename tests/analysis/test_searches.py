@@ -1,15 +1,18 @@
 """The parts of the searches, on cases small enough to have plain answers."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 
 import fastppp
 from fastppp import Access, GainNetwork, Loop
-from fastppp._analysis.allocation import Allocation, DenseSite, admit
+from fastppp._analysis.allocation import Allocation, DenseSite, admit, may_admit_all
 from fastppp._analysis.fairest import block_margin, fairest_powers, slot_margin
 from fastppp._analysis.optimal_access import _most_overlapped, maximise
 from fastppp._core.streams import Streams
 from fastppp._ext.tuning import Annealer
+from support.layouts import scattered
 from support.shared_nodes import lossy_network
 
 ONE_SLOT = Loop("rested", 1, 1)
@@ -59,9 +62,24 @@ def test_a_part_of_a_site_is_rated_as_if_the_rest_were_silent():
 @pytest.mark.parametrize(("score", "admitted"), [(0.24, 2), (0.26, 1)])
 def test_two_directions_cannot_both_pass_a_quarter_even_on_two_channels(score, admitted):
     start = Allocation(np.ones(2), np.ones(2), np.array([0, 1]), np.zeros(2))
-    found = admit(DenseSite.of(TWO_WAY), slot_margin(1), score, start, np.random.default_rng(0))
+    found = admit(DenseSite.of(TWO_WAY), slot_margin(1), score, start, Streams(0).state())
     scores = fastppp.controllability(TWO_WAY, ONE_SLOT, found.access(), protocol="classical")
     assert len(found.sending) == np.count_nonzero(scores >= score) == admitted
+
+
+@pytest.mark.parametrize("shares_nodes", [False, True])
+def test_admission_agrees_with_trying_every_choice_of_channels(shares_nodes):
+    network = lossy_network("star", 2) if shares_nodes else scattered(5, fastppp.Radio(3, 6, channels=2), length=0.9)
+    site, margin, ones = DenseSite.of(network), slot_margin(1), np.ones(len(network))
+    choices = product(range(2), repeat=len(network))
+    best = max(site.with_fairest_q(margin, np.array(choice), ones).worst_score for choice in choices)
+    start = Allocation(0 * ones, ones, np.zeros(len(network), np.int64), 0 * ones)
+    for score, possible in (0.99 * best, True), (1.001 * best, False):
+        assert may_admit_all(site, margin, score, start) == possible
+        found = admit(site, margin, score, start, Streams(0).state())
+        scores = fastppp.controllability(network, ONE_SLOT, found.access(), protocol="classical")
+        assert (scores[found.sending] >= score).all()
+        assert len(found.sending) == len(network) - (not possible)
 
 
 @pytest.mark.parametrize("m", [1, 3])

@@ -83,3 +83,23 @@ def test_a_few_links_under_block_aloha_beat_a_grid_where_part_of_a_plan_is_worse
     best_on_a_grid = fastppp.Access([0.125, 0.125, 0.625, 0.25])
     cost = fastppp.control_cost(network, loop, plant, best_on_a_grid, protocol="block", process_noise=1).max()
     assert fastppp.tune_links(network, loop, protocol="block", plant=plant, rng=0).value < cost < np.inf
+
+
+def test_block_aloha_is_not_simulated_for_a_loop_that_bunched_slots_only_harm(monkeypatch):
+    network = scattered(4, Radio(3, 6, nakagami_m=3), length=0.7)
+    loop, plant = fastppp.Feedback(1.0, 6), Plant(1.1, 1)
+    monkeypatch.setattr("fastppp._evaluation.laws.simulate", None)
+    tuned = tune_links(network, loop, plant=plant, rng=0)
+    assert (tuned.protocol, tuned.method) == ("classical", "exact")
+
+
+@pytest.mark.parametrize(
+    ("loop", "winner"), [(fastppp.Feedback([[0.1, 0.4]], 6), "classical"), (Loop("restless", 4, 2), "block")]
+)
+def test_ruling_block_aloha_out_loses_nothing(loop, winner):
+    network, plant = random_gains(2, isolation_db=0), Plant([[1.01, 0.7], [0, 0.9]], [[0], [1]])
+    costs = {
+        each: tune_links(network, loop, plant=plant, protocol=each, rng=0).value for each in ("block", "classical")
+    }
+    tuned = tune_links(network, loop, plant=plant, rng=0, workers=2)
+    assert (tuned.protocol, tuned.value) == (winner, min(costs.values()))

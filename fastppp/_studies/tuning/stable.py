@@ -12,7 +12,15 @@ from functools import cache, cached_property
 import numpy as np
 import scipy
 
-from fastppp._analysis.allocation import Allocation, Allocator, Freedom, admit, raised_score, with_one_more
+from fastppp._analysis.allocation import (
+    Allocation,
+    Allocator,
+    Freedom,
+    admit,
+    may_admit_all,
+    raised_score,
+    with_one_more,
+)
 from fastppp._analysis.fairest import block_margin, slot_margin
 from fastppp._analysis.optimal_access import maximise
 from fastppp._analysis.stable_access import StabilitySearch
@@ -24,11 +32,14 @@ from fastppp._evaluation.laws import exact_network
 from fastppp._network import Access, AccessRule
 
 _SCORES = np.sin(np.linspace(0, np.pi / 2, 41)) ** 2  # closest together near 0 and 1
-_HALVINGS = 24
+_EDGE_TOLERANCE = 1e-9
+_BAD_BLOCKS = np.array([0, 0.25, 0.5, 0.75, 0.9])  # their chance of a slot, as a share of the mean
+_GOOD_BLOCKS = np.array([0.1, 0.25, 0.5, 1])  # how far theirs lies from the mean towards 1
 _NUDGE = 1e-5
 _ADMISSIONS = 6
 _CORRECTIONS = 4
 _FORCED_LINKS = 100  # over the number of links, it is how often forcing one in may fail
+_NEARLY_ALL = 0.9  # of the links: with fewer stable, forcing more in will not reach all
 _RISE = 0.01  # of the score that is asked for, or of its shortfall
 _MOST_RISE = 0.9
 
@@ -50,12 +61,12 @@ class _Scale:
         return binomial_pmf(self.problem.loop.block_length, scores, 1 - scores)
 
     def merits(self, laws: Floats) -> Floats:
-        return self._merits(*self.problem.growth_and_cost(laws))
+        return self._merits(*self.problem.assess(laws)[:2])
 
     @cached_property
     def curve(self) -> tuple[Floats, Floats]:
         """The growth and the cost at each of `_SCORES`."""
-        return self.problem.growth_and_cost(self.laws(_SCORES))
+        return self.problem.assess(self.laws(_SCORES))[:2]
 
     @cached_property
     def least_stable_score(self) -> float | None:
@@ -64,21 +75,32 @@ class _Scale:
             return None
         if stable[0]:
             return 0
-        low = _SCORES[stable.argmax() - 1]
-        high = _SCORES[stable.argmax()]
-        for _ in range(_HALVINGS):
-            middle = (low + high) / 2
-            growth, _ = self.problem.growth_and_cost(self.laws(np.array([middle])))
-            if growth[0] < 1:
-                high = middle
-            else:
-                low = middle
-        return float(high)
+
+        def excess(score: float) -> float:  # a growth of exactly 1 is not stable
+            growth = self.problem.assess(self.laws(np.array([score])), with_cost=False).growth[0]
+            return min(growth, 2) - np.nextafter(1, 0)
+
+        first = stable.argmax()
+        edge = scipy.optimize.brentq(excess, _SCORES[first - 1], _SCORES[first], xtol=_EDGE_TOLERANCE)
+        return min(edge + _EDGE_TOLERANCE, _SCORES[first])
+
+    @cached_property
+    def more_is_better(self) -> bool:
+        first_stable = (self.curve[0] < 1).argmax()
+        return bool((np.diff(self._merits(*self.curve)[first_stable:]) > -1e-9).all())
+
+    def bunching_helps(self, chance: float) -> bool:
+        """Whether the loop does better if its slots, at this mean chance, come in good blocks and bad ones."""
+        bad = chance * _BAD_BLOCKS[:, None]
+        good = chance + (1 - chance) * _GOOD_BLOCKS
+        share_good = ((chance - bad) / (good - bad))[..., None]
+        bunched = self.merits((1 - share_good) * self.laws(bad) + share_good * self.laws(good))
+        even = self.merits(self.laws(np.array([chance])))[0]
+        return bool(bunched.max() > even + 1e-9 * abs(even))
 
     def best_up_to(self, score: float) -> float | None:
         """The best score up to this one, or None if more is always better."""
-        first_stable = (self.curve[0] < 1).argmax()
-        if (np.diff(self._merits(*self.curve)[first_stable:]) > -1e-9).all():
+        if self.more_is_better:
             return None
         grid = np.append(_SCORES[score > _SCORES], score)
         return maximise(lambda scores: self.merits(self.laws(scores)), grid, self.merits(self.laws(grid)))
@@ -129,7 +151,7 @@ class _BlockScale(_Scale):
 
 
 class MostStable:
-    """Takes `with_one_q` first, and then each freedom in turn. Each returns the best evaluation so far."""
+    """Takes each freedom in turn, after `with_one_q` if links skip blocks. Each returns the best evaluation so far."""
 
     def __init__(self, evaluator: Evaluator, allocator: Allocator, rule: AccessRule) -> None:
         assert evaluator.problem is not None
@@ -142,26 +164,50 @@ class MostStable:
         self._scores_approximate = rule.skips_blocks
         self._scale = _Scale(self._problem)
         self._margin = slot_margin(evaluator.network._nakagami_m)
+        self._found: Evaluation | None = None
         self._fairest: Allocation | None = None  # the best for the worst link, when all send
 
     def with_one_q(self) -> Evaluation:
         network = self._exact_network or self._evaluator.estimated
         q = StabilitySearch(network, self._problem, "worst", 1).best(self._rule.name).q
-        self._best = self._evaluator.at(self._rule.name, Access(q))
+        self._keep(self._evaluator.at(self._rule.name, Access(q)))
         return self._best
 
-    def with_freedom(self, freedom: Freedom) -> Evaluation:
+    def with_freedom(self, freedom: Freedom, all_or_none: bool) -> Evaluation:
+        """With `all_or_none`, little is spent on a setting that leaves some loop unstable."""
         allocator = self._allocator if freedom == "powers" else self._allocator.at_full_power()
         fairest = self._serve_all(allocator, freedom)
         if self._scale.least_stable_score and not self._best.stable.all():
-            self._serve_some(allocator, self._stable_so_far(fairest, freedom))
+            self._serve_some(allocator, self._stable_so_far(fairest, freedom), all_or_none)
         if self._scores_approximate and self._exact_network and _can_search_directly(self._problem, len(self._site)):
             for evaluation in _searched_directly(self._evaluator, self._best):
                 self._keep(evaluation)
         return self._best
 
+    def rules_out_blocks(self) -> bool:
+        """Whether block ALOHA has nothing to add to the best so far, which is under classical ALOHA.
+
+        At any setting both give a link the same share of its slots, and block ALOHA only bunches them. So it can win
+        only if bunching helps the loop: at the edge of stability, or at the share that the weakest link now has.
+        """
+        scale = self._scale
+        if scale.least_stable_score is None or not scale.more_is_better:
+            return False
+        best = self._best
+        order = best.weakest_first()
+        weakest = order[[best.stable[order].argmax()]]
+        chances = [scale.scores_like(best.growth[weakest], best.cost[weakest], _SCORES)[0]]
+        if not best.stable.all():
+            chances.append(scale.least_stable_score)
+        return not any(map(scale.bunching_helps, chances))
+
+    @property
+    def _best(self) -> Evaluation:
+        assert self._found is not None
+        return self._found
+
     def _keep(self, evaluation: Evaluation) -> None:
-        self._best = best_evaluation(self._best, evaluation)
+        self._found = best_evaluation(self._found or evaluation, evaluation)
 
     def _serve_all(self, allocator: Allocator, freedom: Freedom) -> Allocation:
         fairest = self._fairest
@@ -190,16 +236,22 @@ class MostStable:
         power = np.where(stable, power, fairest.power)
         return fairest._replace(q=stable.astype(float), power=power, channel=channel.astype(np.int64))
 
-    def _serve_some(self, allocator: Allocator, start: Allocation) -> None:
+    def _serve_some(self, allocator: Allocator, start: Allocation, all_or_none: bool) -> None:
         """Make as many loops stable as can be, with the others silent, and then lower their cost."""
+        score = self._scale.least_stable_score or 1
+        admission_is_exact = not self._scores_approximate and allocator.least_power == 1
+        if all_or_none and admission_is_exact and not may_admit_all(self._site, self._margin, score, start):
+            return
         random = np.random.default_rng(allocator.streams.state(0))
         served, count = self._admit_most(allocator, start, random)
         if not count or self._exact_network is None:  # the many small gains below would each cost a simulation
             return
+        if all_or_none and count + 1 < _NEARLY_ALL * len(self._site):
+            return
         # With independent slots and only q to choose, the admission has left nothing to gain.
-        if self._scores_approximate or allocator.least_power < 1 or self._site.channels > 1:
+        if not admission_is_exact or self._site.channels > 1:
             served, count = self._force_more_in(allocator, served, count, random)
-        if count < len(self._site):
+        if count < len(self._site) and not all_or_none:
             self._lower_the_cost(allocator, served, count, random)
 
     def _admit_most(
@@ -210,7 +262,9 @@ class MostStable:
         caution = 0.0
         for _ in range(_ADMISSIONS):
             score = raised_score(self._scale.least_stable_score or 1, min(caution, _MOST_RISE))
-            trial = admit(self._site, self._margin, score, served, allocator.streams.state(int(random.integers(1 << 30))))
+            trial = admit(
+                self._site, self._margin, score, served, allocator.streams.state(int(random.integers(1 << 30)))
+            )
             if len(trial.sending) <= count:
                 break
             trial, evaluation = self._try(allocator, trial)
@@ -245,7 +299,13 @@ class MostStable:
     ) -> None:
         """Look for another set of `count` links that can all have a higher score."""
         for _ in range(_ADMISSIONS):
-            served = admit(self._site, self._margin, raised_score(served.worst_score, _RISE / 5), served, allocator.streams.state(int(random.integers(1 << 30))))
+            served = admit(
+                self._site,
+                self._margin,
+                raised_score(served.worst_score, _RISE / 5),
+                served,
+                allocator.streams.state(int(random.integers(1 << 30))),
+            )
             if len(served.sending) < count:
                 break
             served, _ = self._try(allocator, served)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import product
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -19,6 +20,7 @@ from fastppp._control.problem import ControlProblem
 from fastppp._core import checks, limits
 from fastppp._core.errors import AccuracyWarning, InputError
 from fastppp._core.messages import keyword, notice
+from fastppp._core.parallel import worker_count
 from fastppp._core.progress import reporting_chunks
 from fastppp._core.streams import Streams
 from fastppp._core.types import PROTOCOLS, AlohaProtocol, Floats, Ints, Progress, Seed
@@ -83,6 +85,7 @@ def tune_links(
     Q: ArrayLike | None = None,
     R: ArrayLike | None = None,
     rng: Seed = None,
+    workers: int = 1,
     progress: Progress | None = None,
 ) -> TunedLinks:
     """The q, power and channel for each link that are best for the worst link.
@@ -109,6 +112,8 @@ def tune_links(
         As in `control_cost`. The noise is 1 unless it is given; with 0, growth is lowered in place of cost.
     rng : int or numpy.random.Generator, optional
         A seed fixes the result.
+    workers : int
+        Threads to use; -1 means all cores. It never changes the result.
     progress : callable, optional
         Called with 1 after each of the many small pieces of work. It can raise an exception to stop the search.
 
@@ -141,7 +146,7 @@ def tune_links(
         raise InputError("process_noise, Q and R describe the cost of a plant: give " + keyword("plant") + " too")
 
     with reporting_chunks(progress):
-        *_, best = Tuner(network, loop, problem, protocol, power_range_db, rng).evaluations()
+        best = Tuner(network, loop, problem, protocol, power_range_db, rng, workers).best()
         figures = best.figures()
     if not best.is_exact:
         notice(f"the tuned figures are {best.method}", AccuracyWarning, stacklevel=2)
@@ -170,6 +175,7 @@ class Tuner:
         protocol: AlohaProtocol | None,
         power_range_db: float,
         rng: Seed,
+        workers: int = -1,
     ) -> None:
         self.protocols: Sequence[AlohaProtocol] = PROTOCOLS[::-1] if protocol is None else [checks.protocol(protocol)]
         least_power = 10 ** (-checked_power_range("power_range_db", power_range_db) / 10)
@@ -181,28 +187,48 @@ class Tuner:
         self._q_is_exact = problem is None and network._channels == 1 and network._nakagami_m == 1
 
         streams = Streams(rng)
-        self._evaluator = Evaluator(network, loop, problem, "worst")
-        allocator = Allocator(DenseSite.of(network), least_power, streams)
+        self._evaluator = Evaluator(network, loop, problem, "worst", worker_count(workers))
+        allocator = Allocator(DenseSite.of(network), least_power, streams, backtracks_first=problem is not None)
         goal = _MostControllable if problem is None else MostStable
         self._goals = {each: goal(self._evaluator, allocator, AccessRule.named(each)) for each in self.protocols}
         self._best: dict[AlohaProtocol, Evaluation] = {}
+        self._put_off: list[Step] = []  # under block ALOHA, for as long as that is ruled out
 
-    def take(self, step: Step, protocol: AlohaProtocol) -> Evaluation:
-        """The best evaluation so far, under any protocol."""
+    def take(self, step: Step, protocol: AlohaProtocol, all_or_none: bool = False) -> Evaluation:
+        """The best evaluation so far, under any protocol. With `all_or_none` it matters only if every link works."""
+        if protocol == "classical":
+            self._take(step, protocol, all_or_none)
+        else:
+            self._put_off.append(step)
+            if not ("classical" in self._best and self._goals["classical"].rules_out_blocks()):
+                while self._put_off:  # each step starts from the one before
+                    self._take(self._put_off.pop(0), protocol, all_or_none)
+        return best_evaluation(*self._best.values())
+
+    def best(self) -> Evaluation:
+        """After every step that could matter."""
+        return [self.take(step, protocol) for step, protocol in self._steps_that_matter()][-1]
+
+    def evaluations(self) -> Iterator[Evaluation]:
+        """Better and better ones, for a requirement that every link must meet."""
+        for step, protocol in self._steps_that_matter():
+            # With a plant one q for all is slow to find, and of use only as a start for block ALOHA.
+            if step != "shared" or self._evaluator.problem is None:
+                yield self.take(step, protocol, all_or_none=True)
+            elif protocol == "block":
+                self._put_off.append(step)
+
+    def _steps_that_matter(self) -> Iterator[tuple[Step, AlohaProtocol]]:
+        """The exact optimum needs no comparison with one q for all."""
+        return product(self.steps[1:] if self._q_is_exact else self.steps, self.protocols)
+
+    def _take(self, step: Step, protocol: AlohaProtocol, all_or_none: bool) -> None:
         goal = self._goals[protocol]
-        found = goal.with_one_q() if step == "shared" else goal.with_freedom(step)
+        found = goal.with_one_q() if step == "shared" else goal.with_freedom(step, all_or_none)
         simplest = simplest_protocol(found.network, found.access, protocol)
         if simplest in self.protocols:
             found = found.named(simplest)
         self._best[protocol] = best_evaluation(self._best.get(protocol, found), found)
-        return best_evaluation(*self._best.values())
-
-    def evaluations(self) -> Iterator[Evaluation]:
-        """Take every step that could matter. The exact optimum needs no comparison with one q for all."""
-        steps = self.steps[1:] if self._q_is_exact else self.steps
-        for step in steps:
-            for protocol in self.protocols:
-                yield self.take(step, protocol)
 
 
 def _check_size(network: FixedNetwork, loop: LoopOrRule, protocols: Sequence[AlohaProtocol]) -> None:
@@ -247,7 +273,10 @@ class _MostControllable:
             q = best_controllability(exact, self._loop, self._rule.name, "worst").q
         return self._evaluator.at(self._rule.name, Access(q))
 
-    def with_freedom(self, freedom: Freedom) -> Evaluation:
+    def rules_out_blocks(self) -> bool:
+        return False
+
+    def with_freedom(self, freedom: Freedom, all_or_none: bool) -> Evaluation:
         self._latest = self._among_usable.allocate(self._margin, freedom, self._latest)
         whole = self._latest.among_silent(self._usable, len(self._allocator.site))
         return self._evaluator.at(self._rule.name, whole.access())

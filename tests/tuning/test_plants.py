@@ -97,7 +97,7 @@ def test_block_aloha_is_not_simulated_for_a_loop_that_bunched_slots_only_harm(mo
     ("loop", "winner"), [(fastppp.Feedback([[0.1, 0.4]], 6), "classical"), (Loop("restless", 4, 2), "block")]
 )
 def test_ruling_block_aloha_out_loses_nothing(loop, winner):
-    network, plant = random_gains(2, isolation_db=0), Plant([[1.01, 0.7], [0, 0.9]], [[0], [1]])
+    network, plant = random_gains(2, isolation_db=0), Plant([[1, 0.3], [0, 0.5]], [[0], [1]])
     costs = {
         each: tune_links(network, loop, plant=plant, protocol=each, rng=0).value for each in ("block", "classical")
     }

@@ -137,7 +137,7 @@ def test_a_fitted_m_is_rounded_and_says_so():
 
 @pytest.mark.parametrize(("protocol", "m"), [("block", 20), ("classical", 0.7), ("classical", np.inf)])
 def test_fading_with_no_exact_law_is_simulated_and_says_so(monkeypatch, protocol, m):
-    monkeypatch.setattr("fastppp._studies.tuning.judge._SIMULATED_BLOCKS", (20_000, 20_000))
+    monkeypatch.setattr("fastppp._evaluation.laws._MOST_BLOCKS", 20_000)
     network = random_gains(5, seed=2, isolation_db=9, nakagami_m=m)
     with pytest.warns(fastppp.AccuracyWarning, match="simulated over 20,000 blocks"):
         tuned = tune_links(network, LOOP, protocol=protocol, rng=0)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from dataclasses import KW_ONLY, asdict, dataclass
 from typing import Any, Self
 
@@ -17,6 +18,16 @@ _SPEED_OF_LIGHT = 299_792_458.0
 _THERMAL_NOISE_DBM_PER_HZ = -174.0
 _MOST_DECIBELS = 500  # keeps every product of levels inside float64
 
+# The threshold in dB and the m that best fit collisions between two nRF52840 senders, as bench/collisions.py finds
+# them. The measurements are by Jacob, Schaper, Biri, Da Forno and Thiele: doi:10.5281/zenodo.3964355.
+PRESETS = {
+    "802.15.4": (1.0, 48),
+    "BLE 1M": (7.0, 12),
+    "BLE 2M": (6.25, 22),
+    "BLE 500k": (4.25, 17),
+    "BLE 125k": (1.75, 29),
+}
+
 
 def decibels(name: str, value: object, or_infinity: float | None = None) -> float:
     return checks.real(name, value, at_least=-_MOST_DECIBELS, at_most=_MOST_DECIBELS, or_infinity=or_infinity)
@@ -28,6 +39,14 @@ def checked_nakagami_m(value: object) -> float:
 
 def checked_channels(value: object) -> int:
     return checks.integer("channels", value, at_most=limits.CHANNELS.most)
+
+
+def checked_preset(value: object) -> str:
+    """The name as `PRESETS` spells it. Case, spaces, hyphens and underscores do not count."""
+    if isinstance(value, str):
+        spellings = {re.sub(r"[\s_-]", "", name).lower(): name for name in PRESETS}
+        value = spellings.get(re.sub(r"[\s_-]", "", value).lower(), value)
+    return checks.choice("preset", value, tuple(PRESETS))
 
 
 @dataclass(frozen=True)
@@ -42,7 +61,7 @@ class Radio:
     path_loss_exponent : float
         2 in free space, and typically 3 to 4 indoors.
     threshold_db : float
-        The SINR that a packet needs.
+        The SINR that a packet needs. `preset` gives it, and `nakagami_m`, for 802.15.4 and BLE.
     power_dbm : float
         Every sender's power.
     path_gain_db : float
@@ -143,6 +162,36 @@ class Radio:
             channels=channels,
         )
 
+    @staticmethod
+    def preset(name: str) -> dict[str, Any]:
+        """The `threshold_db` and `nakagami_m` of a real radio, fitted to collisions between nodes that stand still.
+
+        They are keywords for `Radio`, `Radio.from_band`, `GainNetwork` and `Survey.network`. Such links fade far less
+        than Rayleigh's law says. Where nodes or large things near them move, keep the threshold and lower m.
+
+        The collisions were measured on the nRF52840 by R. Jacob, A.-B. Schaper, A. Biri, R. Da Forno and L. Thiele
+        (doi:10.5281/zenodo.3964355). The fitted m also stands for the receiver's gradual error curve.
+
+        Parameters
+        ----------
+        name : {"802.15.4", "BLE 1M", "BLE 2M", "BLE 500k", "BLE 125k"}
+            The radio's mode, at 2.4 GHz.
+
+        Returns
+        -------
+        dict
+
+        Examples
+        --------
+        >>> import fastppp
+        >>> fastppp.Radio.preset("802.15.4")
+        {'threshold_db': 1.0, 'nakagami_m': 48}
+        >>> radio = fastppp.Radio(3, power_dbm=0, channels=16, **fastppp.Radio.preset("802.15.4"))
+        >>> network = fastppp.GainNetwork([[-60, -80], [-72, -70]], **fastppp.Radio.preset("BLE 1M"))
+        """
+        threshold_db, nakagami_m = PRESETS[checked_preset(name)]
+        return {"threshold_db": threshold_db, "nakagami_m": nakagami_m}
+
     @property
     def threshold(self) -> float:
         """The SINR threshold as a ratio: the `threshold` of `link_success`."""
@@ -167,6 +216,24 @@ def radio_words(channels: int, nakagami_m: float) -> str:
     elif nakagami_m != 1:
         words += f", Nakagami fading with m = {nakagami_m:.3g}"
     return words
+
+
+def fading_assumption(threshold_db: float, nakagami_m: float) -> str:
+    """For a report: which fading was assumed, and what it suits. A preset is known by its two figures."""
+    for name, (preset_db, preset_m) in PRESETS.items():
+        if nakagami_m == preset_m and math.isclose(threshold_db, preset_db):
+            return (
+                f"Nakagami with m = {preset_m}, as in the {name} preset, which fits collisions measured between nodes "
+                "that stand still. Links that move fade more."
+            )
+    if nakagami_m == 1:
+        return (
+            "Rayleigh, which suits links that move among many reflections. Fixed indoor links fade far less, which "
+            "can make a loop more stable or less: try a radio preset."
+        )
+    if math.isinf(nakagami_m):
+        return "none: every packet arrives at its mean level."
+    return f"Nakagami with m = {nakagami_m:.3g}. Rayleigh fading has m = 1, and more is steadier."
 
 
 def noise_exponent(radio: Radio, distance: ArrayLike) -> ScalarOrArray:

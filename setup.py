@@ -40,7 +40,7 @@ PATH_FLAGS = {
     "avx512": ["-DFP_AVX512", *AVX2_FLAGS, "-mavx512f", "-mavx512dq"],
 }
 # The loops that AVX-512 makes faster. The samplers stay out, since the width of their sums decides seeded results.
-WIDEST_LOOPS = {"burst.c", "float32.c", "pairwise.c"}
+WIDEST_LOOPS = {"burst.c", "float32.c", "pairwise.c", "products.c"}
 
 DIRECTIVES = {
     "language_level": 3,

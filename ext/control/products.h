@@ -41,6 +41,28 @@ FP_INLINE void fp_product(const double *a, int transposed, const double *b, int 
         fp_tile(a + row * down, down, across, b + column, inner, columns, scale, add, out + row * columns + column, 1);
 }
 
+/* As below, for an order above 8. It is a loop of its own so that it can use the widest vectors. */
+FP_DECLARE(void, fp_large_congruence,
+           (const double *F, const double *X, int size, int order, double *half, double *out));
+typedef void (*fp_congruence_loop)(const double *, const double *, int, int, double *, double *);
+
+/* out = Fᵀ·X·F, for a symmetric X and an F of shape (size, order). `half` holds X·F. */
+FP_INLINE void fp_congruence(fp_congruence_loop large, const double *F, const double *X, int size, int order,
+                             double *half, double *out) {
+    if (order > 8) {
+        large(F, X, size, order, half, out);
+    } else {
+        fp_product(X, FP_PLAIN, F, size, size, order, 1, FP_SET, half);
+        fp_product(F, FP_TRANSPOSED, half, order, size, order, 1, FP_SET, out);
+    }
+}
+
+/* `size` is a multiple of 4. */
+FP_INLINE void fp_add_multiple(double factor, const double *values, int size, double *out) {
+    for (int i = 0; i < size; i += FP_LANES)
+        fp_store(out + i, fp_fma(fp_splat(factor), fp_load(values + i), fp_load(out + i)));
+}
+
 /* The sum of the products of the entries. `size` is a multiple of 4. */
 FP_INLINE double fp_dot(const double *a, const double *b, int size) {
     fp_f64 sum = {0};

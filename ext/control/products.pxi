@@ -6,6 +6,9 @@ import numpy as np
 cdef extern from "control/products.h" nogil:
     int padded_size "fp_padded"(int size)
 
+    ctypedef void (*fp_congruence_loop)(const double*, const double*, int, int, double*, double*) noexcept
+    fp_congruence_loop large_congruence "FP_CHOOSE_WIDEST(fp_large_congruence)"
+
 
 cdef padded(matrices):
     """A copy whose last two axes are padded."""

@@ -2,8 +2,6 @@
 
 #include <float.h>
 
-#include "products.h"
-
 FP_INLINE void subtract_multiple(double factor, const double *row, int size, double *out) {
     for (int j = 0; j < size; j += FP_LANES) fp_store(out + j, fp_load(out + j) - factor * fp_load(row + j));
 }
@@ -31,7 +29,7 @@ FP_INLINE void step_back(fp_problem p, int n, int m, int counts, const double *c
                          double *values) {
     const int wide = fp_padded(n), tall = fp_padded(m), area = wide * wide, gain_area = tall * wide;
     const int most = wide > tall ? area : tall * tall;
-    double *half = p.work, *square = p.work + most;
+    double *half = p.work, *square = p.work + most, *image = p.work + 2 * most;
     /* K = (R + BᵀHB)⁻¹·BᵀHA, in a loop of its own so that the divisions of several counts overlap. */
     for (int k = 0; improve && k < counts; k++) {
         double *K = gains + k * gain_area;
@@ -39,20 +37,20 @@ FP_INLINE void step_back(fp_problem p, int n, int m, int counts, const double *c
         memcpy(square, p.R, tall * tall * sizeof(double));
         fp_product(half, FP_TRANSPOSED, p.B, m, n, m, 1, FP_ADD, square);
         fp_product(half, FP_TRANSPOSED, p.A, m, n, n, 1, FP_SET, K);
-        solve_in_place(square, m, K, wide, square + most);
+        solve_in_place(square, m, K, wide, image);
     }
     /* A sum of positive semidefinite terms, so that nothing cancels. */
     for (int k = 0; k < counts; k++) {
         const double lost = chances[2 * k], delivered = chances[2 * k + 1], *K = gains + k * gain_area;
         double *P = values + k * area;
-        fp_product(P, FP_PLAIN, p.A, n, n, n, 1, FP_SET, half);
+        if (lost > 0) fp_congruence(p.large, p.A, P, n, n, half, image);
         memcpy(P, p.Q, area * sizeof(double));
-        if (lost > 0) fp_product(p.A, FP_TRANSPOSED, half, n, n, n, lost, FP_ADD, P);
+        if (lost > 0) fp_add_multiple(lost, image, area, P);
         if (delivered > 0) {
             memcpy(square, p.A, area * sizeof(double));
             fp_product(p.B, FP_PLAIN, K, n, m, n, -1, FP_ADD, square);
-            fp_product(P + area, FP_PLAIN, square, n, n, n, 1, FP_SET, half);
-            fp_product(square, FP_TRANSPOSED, half, n, n, n, delivered, FP_ADD, P);
+            fp_congruence(p.large, square, P + area, n, n, half, image);
+            fp_add_multiple(delivered, image, area, P);
             fp_product(p.R, FP_PLAIN, K, m, m, n, 1, FP_SET, half);
             fp_product(K, FP_TRANSPOSED, half, n, m, n, delivered, FP_ADD, P);
         }

@@ -9,6 +9,7 @@ cdef extern from "control/riccati.h" nogil:
         const double* Q
         const double* R
         double* work
+        fp_congruence_loop large
 
     void step_back "FP_CHOOSE(fp_step_back)"(
         const Problem* problem, int counts, const double* chances, bint improve, double* gains, double* values
@@ -100,7 +101,9 @@ cdef class Riccati:
         self, double* P, const double* Q, const double* R, bint improve, InterruptCheck* interrupts
     ) except -1 nogil:
         cdef int64_t area = self.values.shape[1] * self.values.shape[2]
-        cdef Problem problem = Problem(self.n, self.m, &self.A[0, 0], &self.B[0, 0], Q, R, &self.work[0, 0])
+        cdef Problem problem = Problem(
+            self.n, self.m, &self.A[0, 0], &self.B[0, 0], Q, R, &self.work[0, 0], large_congruence
+        )
         cdef int t, k
         for k in range(self.slots + 1):
             memcpy(&self.values[k, 0, 0], P, area * sizeof(double))

@@ -2,13 +2,6 @@
 
 #include <math.h>
 
-#include "products.h"
-
-FP_INLINE void add_multiple(double factor, const double *values, int size, double *out) {
-    for (int i = 0; i < size; i += FP_LANES)
-        fp_store(out + i, fp_fma(fp_splat(factor), fp_load(values + i), fp_load(out + i)));
-}
-
 /* Rounding changes entry (i, j) of F·X·Fᵀ in proportion to s[i]·s[j], where s = |F|·sqrt(diag X). A diagonal matrix
    covers that in every direction. Adds it to `image`, and returns the like for the cost. */
 FP_INLINE double inflate(const fp_step *step, int size, int rows, const double *moment, double inflation, double *sums,
@@ -19,7 +12,7 @@ FP_INLINE double inflate(const fp_step *step, int size, int rows, const double *
     for (int i = 0; i < size; i++) {
         const double deviation = sqrt(fabs(moment[i * (wide + 1)]));
         weighed += deviation * sqrt(fabs(step->weight[i * (wide + 1)]));
-        add_multiple(deviation, step->magnitudes + i * tall, tall, sums);
+        fp_add_multiple(deviation, step->magnitudes + i * tall, tall, sums);
     }
     for (int i = 0; i < rows; i++) image[i * (tall + 1)] += inflation * sums[i] * sums[i];
     return inflation * weighed * weighed;
@@ -37,15 +30,16 @@ FP_INLINE void carry(const fp_step *step, int size, int rows, const fp_lanes *la
             live = live && step->kind != FP_NOTHING;
             if (live && step->kind == FP_IDENTITY) {
                 memcpy(image, moment, image_area * sizeof(double));
+            } else if (live && lanes->one_sided) {
+                fp_product(moment, FP_PLAIN, step->transposed, size, size, rows, 1, FP_SET, image);
             } else if (live) {
-                fp_product(moment, FP_PLAIN, step->transposed, size, size, rows, 1, FP_SET, scratch);
-                fp_product(step->transposed, FP_TRANSPOSED, scratch, rows, size, rows, 1, FP_SET, image);
+                fp_congruence(lanes->large, step->transposed, moment, size, rows, scratch, image);
             }
             if (live && lanes->inflation[start] > 0)
                 cost += inflate(step, size, rows, moment, lanes->inflation[start], scratch, image);
             if (step->noise && chance > 0) {
                 if (!live) memset(image, 0, image_area * sizeof(double));
-                add_multiple(chance, step->noise, image_area, image);
+                fp_add_multiple(chance, step->noise, image_area, image);
                 cost += chance * step->noise_cost;
                 live = 1;
             }
@@ -56,7 +50,7 @@ FP_INLINE void carry(const fp_step *step, int size, int rows, const fp_lanes *la
                 out[image_area + FP_COST] += share * cost;
                 out[image_area + FP_CHANCE] += share * chance;
                 if (!live) continue;
-                add_multiple(share, image, image_area, out);
+                fp_add_multiple(share, image, image_area, out);
                 out[image_area + FP_LIVE] = 1;
             }
         }

@@ -1,7 +1,7 @@
 #ifndef FP_SECOND_MOMENTS_H
 #define FP_SECOND_MOMENTS_H
 
-#include "../common/dispatch.h"
+#include "products.h"
 
 /* A record is a second moment, padded as in products.h, and then these. All are joint with the event that the record
    stands for: FP_CHANCE is that event's probability. FP_LIVE is 0 while the moment is known to be zero. */
@@ -22,6 +22,8 @@ typedef struct {
 typedef struct {
     int64_t laws, starts;
     const double *inflation; /* by start: the relative rounding to add at each step, in the worst direction */
+    int one_sided;           /* whether X becomes X·Fᵀ, for a square F: that carries a mean, and not a second moment */
+    fp_congruence_loop large;
 } fp_lanes;
 
 /* Takes the records `from` through `step`, and adds them to each of `to`, times that edge's chance under each law.

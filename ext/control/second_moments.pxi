@@ -24,6 +24,8 @@ cdef extern from "control/second_moments.h" nogil:
     ctypedef struct fp_lanes:
         int64_t laws, starts
         const double* inflation
+        bint one_sided
+        fp_congruence_loop large
 
     void carry "FP_CHOOSE(fp_carry)"(
         const fp_step* step, const fp_lanes* lanes, const double* records, int64_t edges, const double* chances,
@@ -111,7 +113,8 @@ cdef class Moments:
     """The moments and costs in each node, for several laws of the link and several starts.
 
     `starts[start, state]` is a lower triangle, packed by rows, and `chances[law, state]` the chance of beginning in
-    that one of the link's first states. The link has at most `states` states at any step.
+    that one of the link's first states. The link has at most `states` states at any step. If they are `one_sided`,
+    each step multiplies them on the right only, which gives the mean of the product of the steps.
     """
 
     cdef Nodes now, spare
@@ -124,14 +127,14 @@ cdef class Moments:
 
     def __init__(
         self, const double[:, :, ::1] starts, inflation, const double[:, ::1] chances, int size, int64_t mode,
-        int64_t states,
+        int64_t states, bint one_sided=False,
     ):
         cdef int wide = padded_size(size), row, column, entry
         cdef int64_t state, lane, node
         cdef double* record
         cdef double value
         self.inflation = inflation
-        self.lanes = fp_lanes(chances.shape[0], starts.shape[0], &self.inflation[0])
+        self.lanes = fp_lanes(chances.shape[0], starts.shape[0], &self.inflation[0], one_sided, large_congruence)
         self.states = states
         self.size = size
         self.clear(&self.now, size)
@@ -218,6 +221,20 @@ cdef class Moments:
                         record += wide * wide + FP_TAIL
                 node = self.now.nodes[node].next
         return np.asarray(totals)
+
+    def means(self):
+        """[link state]: the first law's and start's matrix, whole and transposed, summed over modes."""
+        cdef int wide = padded_size(self.size), row, column
+        cdef double[:, :, ::1] means = np.zeros((self.states, self.size, self.size))
+        cdef int64_t state, node
+        for state in range(self.states):
+            node = self.now.first[state]
+            while node >= 0:
+                for row in range(self.size):
+                    for column in range(self.size):
+                        means[state, column, row] += self.now.records[node * self.now.length + row * wide + column]
+                node = self.now.nodes[node].next
+        return np.asarray(means)
 
 
 cdef void free_nodes(Nodes* nodes) noexcept:

@@ -1,5 +1,6 @@
 """Gains that fastppp designs: LQR, the best for a lossy link, and observers. All allow for the plant's delay."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, ClassVar, TypeAlias, get_args
 
@@ -23,9 +24,11 @@ from fastppp._network.laws import Counts
 
 GAIN_RULES = ("lqr", "optimal")
 _PLAIN_SWEEPS = 30
+_PLAIN_SWEEPS_IF_APPLIED = 12  # a step of Newton's method then takes only about ten
 _LYAPUNOV_MARGIN = 1e-4
 _MOST_IMPROVEMENTS = 100
 _TYPICAL_IMPROVEMENTS = 8
+_TYPICAL_PASSES = 70  # in all of them, where the map is only applied
 _MARGINS = 1e-1, 1e-2, 1e-4, 1e-6, 1e-8, 1e-10
 _NEARLY_FREE = 1e-12
 _GENEROUS_ROUNDING = 1e-11
@@ -165,8 +168,11 @@ class OptimalControl:
         n, m = B.shape
         self._plant = plant
         self._slots = block_length
-        passes = min(moment_maps.packed_size(n), moment_maps.KRYLOV_STEPS) * _TYPICAL_IMPROVEMENTS
-        self.work = passes * 2 * block_length * (block_length + 1) * moment_maps.product_work(max(n, m))
+        one_pass = 2 * block_length * (block_length + 1) * moment_maps.product_work(max(n, m))
+        if _is_formed(n):
+            self.work = _TYPICAL_IMPROVEMENTS * moment_maps.packed_size(n) * one_pass
+        else:
+            self.work = _TYPICAL_PASSES * (one_pass + moment_maps.WORK_BETWEEN_PASSES)
         limits.STABILITY_WORK.check("the optimal controller", self.work, SMALLER_PROBLEM)
         limits.RESULT_SIZE.check("the optimal gains", block_length**2 * (n + 3) * (m + 3), SMALLER_PROBLEM)
         self._units = balancing_units(A)
@@ -185,7 +191,7 @@ class OptimalControl:
         policy = _Policy(self._A, self._B, pmf)
         if policy.iterate_values(self._Q, self._R):
             return self._table(policy)
-        if not (growth := policy.growth()) < 1:
+        if not policy.is_plainly_stable() and not (growth := policy.growth()) < 1:
             policy.stabilise(growth, self._Q, self._R)
         policy.iterate_policies(self._Q, self._R)
         gains = self._table(policy)
@@ -206,7 +212,9 @@ class _Policy:
 
     def __init__(self, A: Floats, B: Floats, pmf: Floats) -> None:
         n, m = B.shape
-        self._riccati = Riccati(A, B, slot_chances(np.ascontiguousarray(pmf)))
+        self._chances = slot_chances(np.ascontiguousarray(pmf))
+        self._riccati = Riccati(A, B, self._chances)
+        self._A = A
         self._B = B
         self._no_weights = np.zeros((n, n)), np.zeros((m, m))
         self.gains = self._riccati.gains
@@ -218,12 +226,13 @@ class _Policy:
         """Whether a bound shows it, with room for far more rounding than is usual."""
         maps = self._map()
         rounding = _GENEROUS_ROUNDING * maps.apply(maps.identity[None]) @ maps.identity
-        return bool(maps.bounded_growth(rounding).upper[0] < 1)
+        return maps.is_stable(rounding)
 
     def iterate_values(self, Q: Floats, R: Floats) -> bool:
         """Plain iteration, which is quickest well inside the stable range. Says whether it found the best gains."""
+        sweeps = _PLAIN_SWEEPS if _is_formed(len(Q)) else _PLAIN_SWEEPS_IF_APPLIED
         # A definite start leads to the stabilising solution, even if Q does not see an unstable mode.
-        value = self._riccati.iterate(_made_definite(Q), Q, R, _PLAIN_SWEEPS, 1e-12)
+        value = self._riccati.iterate(_made_definite(Q), Q, R, sweeps, 1e-12)
         if value is None:
             return False
         try:  # Lyapunov: if Q > margin·P > 0 the growth is below 1 - margin, which also bounds the error left in P
@@ -236,10 +245,11 @@ class _Policy:
         """Newton's method, from stable gains. It converges as quickly near the edge of stability."""
         stays_stable = is_definite(Q)
         before = np.full_like(Q, np.inf)
+        guess = None
         for _ in range(_MOST_IMPROVEMENTS):
-            value = self._value(Q, R, 1.0)
+            value = self._value(Q, R, 1.0, guess)
             gains = self.gains.copy()
-            self._improve(value, Q, R)
+            guess = self._improve(value, Q, R)
             # If Q does not see a mode on the unit circle, the cost falls all the way to the edge.
             if not (stays_stable or self.growth() < 1 - 1e-9):
                 self.gains[...] = gains
@@ -292,9 +302,10 @@ class _Policy:
         """Choose the gains that are best if `value` follows the block, and return the value at its start."""
         return self._riccati.sweep(value[None], Q, R, True)[0]
 
-    def _value(self, Q: Floats, R: Floats, discount: float) -> Floats:
+    def _value(self, Q: Floats, R: Floats, discount: float, guess: Floats | None = None) -> Floats:
         one_block = pack(self._riccati.sweep(np.zeros_like(Q)[None], Q, R, False)[0])
-        return unpack(self._map(discount).fixed_point(one_block[None])[0])
+        near = None if guess is None else pack(guess)[None]
+        return unpack(self._map(discount).fixed_point(one_block[None], guess=near)[0])
 
     def _map(self, factor: float = 1.0) -> Maps:
         """From the value at a block's end to that at its start: the adjoint of the map of the second moment."""
@@ -303,10 +314,24 @@ class _Policy:
             return factor * pack(self._riccati.sweep(unpack(packed), *self._no_weights, False))
 
         order = len(self._B)
-        size = moment_maps.packed_size(order)
-        if size <= moment_maps.MOST_FORMED:
-            return FormedMaps(apply(np.eye(size)).T[None], order)
-        return AppliedMap(lambda packed: apply(packed[None])[0], order, 1)
+        if _is_formed(order):
+            return FormedMaps(apply(np.eye(moment_maps.packed_size(order))).T[None], order)
+        return AppliedMap(lambda packed: apply(packed[None])[0], math.sqrt(factor) * self._mean().T, np.ones(1))
+
+    def _mean(self) -> Floats:
+        """Of the matrix that takes the state through a block."""
+        slots = len(self._chances)
+        onwards = np.tile(np.eye(len(self._A)), (slots + 1, 1, 1))  # from a slot to the block's end, by the successes
+        for slot in reversed(range(slots)):
+            lost, delivered = self._chances[slot, : slot + 1].T[..., None, None]
+            steered = delivered * onwards[1:]
+            onwards = (lost * onwards[:-1] + steered) @ self._A - steered @ self._B @ self.gains[slot, : slot + 1]
+        return onwards[0]
+
+
+def _is_formed(order: int) -> bool:
+    """Each map of a policy is used only once, so few are worth forming."""
+    return moment_maps.packed_size(order) <= min(moment_maps.SMALL, moment_maps.MOST_FORMED)
 
 
 def _made_definite(Q: Floats) -> Floats:

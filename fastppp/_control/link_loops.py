@@ -247,9 +247,7 @@ def each_link(name: str, value: Any, network: Network) -> list[Any]:
             f"{name} may be a list only on a fixed network, and a {type(network).__name__} has one link: give one"
         )
     if len(value) != network._links:
-        raise InputError(
-            f"{name} must be one, or a list of {network._links:,}, one a link, not of {len(value):,}"
-        )
+        raise InputError(f"{name} must be one, or a list of {network._links:,}, one a link, not of {len(value):,}")
     return list(value)
 
 

@@ -14,7 +14,7 @@ from fastppp._control import moment_maps
 from fastppp._control.jump_system import JumpSystem, Wiring
 from fastppp._control.moment_maps import Bounded, packed_size
 from fastppp._control.plant import Plant
-from fastppp._control.responses import Responses, is_formed
+from fastppp._control.responses import Responses, Work
 from fastppp._control.schemes import Scheme, scheme_of
 from fastppp._control.weights import cost_weights, noise_factor
 from fastppp._core import limits
@@ -164,7 +164,7 @@ class _Prepared:
     def _responses_of(self, index: int, kept: Ints) -> Responses:
         key = index, kept.tobytes()
         if key not in self._responses:
-            self._responses[key] = Responses(self._systems[index], kept, self.weight)
+            self._responses[key] = Responses(self.scheme, self._systems[index], kept, self.weight)
         return self._responses[key]
 
 
@@ -213,24 +213,20 @@ class MeanSquare:
         self._is_driven = bool(factor.any() or scheme.target.any())
 
         # What passes from block to block is the memory and, off the origin, the constant 1.
-        self._order = JumpSystem.memory_size(scheme, wiring)
-        self._packed_size = packed_size(self._order + bool(scheme.target.any()))
+        self._order = JumpSystem.memory_size(scheme, wiring) + bool(scheme.target.any())
         self._prepared = _Prepared(scheme, wiring, weight, scheme.holding)
         self.check_size(1, _ANY_TWO_LINKS if lossy else _ANY_LINK)
         entries = JumpSystem.entries(scheme, wiring)
         limits.RESULT_SIZE.check("the closed loop's matrices", entries, SMALLER_PROBLEM)
-        if entries + (self.slots + 1) * min(self._packed_size, moment_maps.MOST_FORMED) ** 2 <= _MOST_KEPT_ENTRIES:
+        unknowns = min(packed_size(self._order), moment_maps.MOST_FORMED)
+        if entries + (self.slots + 1) * unknowns**2 <= _MOST_KEPT_ENTRIES:
             self._prepared = _latest(self._prepared)
         self._prepared.scheme.check_plan()
 
     def work(self, laws: int, like: LinkLaw | None = None) -> float:
         """Roughly the multiplications for `laws` laws of one kind, by default count laws; about 1e10 take a second."""
         like = self._any_counts if like is None else self._with_sensor(like)
-        unknowns = self._unknowns(like)
-        if not is_formed(unknowns, like):
-            return laws * moment_maps.KRYLOV_STEPS * self._pass_work(like)
-        forming = (laws if like.shared is None else 1) * unknowns * self._pass_work(like)
-        return forming + laws * (15 * unknowns + 2000) * unknowns**2
+        return self._work_for(like).total(laws, formings=laws if like.shared is None else 1)
 
     def check_size(self, laws: int, like: LinkLaw | None = None) -> None:
         work = self.work(laws, like)
@@ -333,7 +329,8 @@ class MeanSquare:
     def _adapt(self, found: Bounded, part: Responses, laws: LinkLaw, measure: _Measure, floor: Floats) -> None:
         """A basis that suits one law also serves those near it. Below `floor` this part cannot matter."""
         failed = np.zeros(laws.size, bool)
-        work_of_one = 2 * min(self._unknowns(laws), _PASSES_TO_ADAPT) * self._pass_work(laws)
+        work = self._work_for(laws)
+        work_of_one = 2 * min(work.unknowns, _PASSES_TO_ADAPT) * work.one_pass
         tried = 0
         for _ in range(_MOST_ADAPTED_LAWS):
             wanted = found.loose & (found.upper > floor) & ~failed
@@ -356,9 +353,9 @@ class MeanSquare:
             failed[chosen] = found.loose[chosen]
 
     def _slices(self, rows: Ints, laws: LinkLaw) -> Iterator[Ints]:
-        unknowns = self._unknowns(laws)
+        unknowns, _, is_formed = self._work_for(laws)
         entries = unknowns**2 * laws.tallies if laws.shared is None else max(unknowns**2, laws.tallies)
-        at_once = max(_ENTRIES_AT_ONCE // entries, 1) if is_formed(unknowns, laws) else 1
+        at_once = max(_ENTRIES_AT_ONCE // entries, 1) if is_formed else 1
         return (rows[some] for some in slices(len(rows), at_once))
 
     def _with_sensor(self, laws: LinkLaw) -> LinkLaw:
@@ -379,18 +376,13 @@ class MeanSquare:
         counts = Counts(np.zeros(self.slots + 1))
         return TwoLinks(counts, _ANY_LINK) if self.sensor == "reverse" else self._with_sensor(counts)
 
-    def _unknowns(self, laws: LinkLaw) -> int:
-        """At most, in the moment that passes from block to block."""
-        return laws.states * self._packed_size
-
-    def _pass_work(self, laws: LinkLaw) -> float:
-        edges = laws.edges * math.lcm(laws.period, self.slots) / laws.period
-        modes = self._prepared.scheme.modes_at_once(laws.counts_successes)
-        return 2 * edges * modes * moment_maps.product_work(self._order)
+    def _work_for(self, laws: LinkLaw) -> Work:
+        """At most, since a loop that falls into parts takes less."""
+        return Work.of(self._prepared.scheme, self._order, laws)
 
     def _on_pass(self, laws: LinkLaw, passes: int) -> None:
         if self._on_work is not None:  # it may take far more passes than is typical
-            self._on_work(passes * self._pass_work(laws))
+            self._on_work(passes * self._work_for(laws).one_pass)
 
 
 def _side_by_side(first: Floats, second: Floats) -> Floats:

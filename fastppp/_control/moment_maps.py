@@ -18,14 +18,26 @@ from fastppp._core.types import Bools, Floats, Ints
 from fastppp._ext.control import dominant_eigenvalues, sides_of_growth, solve_resolvents
 
 MOST_FORMED = 500  # packed entries; beyond this a map is only applied
-KRYLOV_STEPS = 300  # a typical number of applications, for estimates of work
+SMALL = 66  # packed entries; up to this it is always formed
+TYPICAL_PASSES = 40  # of a map that is only applied, for its growth and its cost
+WORK_BETWEEN_PASSES = 5_000_000  # the time of Python and of the search, in multiplications
 TOLERANCE = 1e-6  # relative, between a result's two bounds
 MARGINAL = 1e-13  # a growth this near to 1 cannot be told from it, and is not stable
 _NEAR = 0.4 * TOLERANCE  # where each bound is first tried
 _FIRST_RATES = np.array([[1 - _NEAR], [1 + _NEAR]])
 _BISECTIONS = 6
 _WIDEST_MOMENT = 1e12  # beside the identity, which must keep some digits
-_MOST_KRYLOV_STEPS = 3000
+_FIRST = np.zeros(1, np.int64)
+
+# Of a map that is only applied.
+_MOST_DIRECTIONS = 3000
+_RESIDUAL_OF_A_GROWTH = 1e-13  # relative
+_RESIDUAL_OF_A_BOUND = 0.01  # the proof needs less than 0.5, with the rounding
+_QUICK_SPACE = 20  # directions
+_NEW_SHARE = 1e-13  # of a direction, outside the space, below which it is only rounding
+_ROUNDING = 2 * float(np.finfo(float).eps)
+_LEAST_GAP = 1e-6  # relative, between a rate and the growth of the mean map
+_NEGLIGIBLE_TERM = 1e-2
 
 
 def packed_size(order: int) -> int:
@@ -104,8 +116,8 @@ class Maps(ABC):
         """Each map to its own row of `moments`, or all to one row."""
 
     @abstractmethod
-    def fixed_point(self, offsets: Floats, tolerance: float = 1e-12) -> Floats:
-        """X = Φ(X) + offset for each map, whose growth must be below 1. An iterative method stops at `tolerance`."""
+    def fixed_point(self, offsets: Floats, tolerance: float = 1e-14, guess: Floats | None = None) -> Floats:
+        """X = Φ(X) + offset for each map, whose growth must be below 1. An iterative method uses the other two."""
 
     @abstractmethod
     def resolvent(self, rows: Ints, rates: Floats) -> tuple[Floats, Floats]:
@@ -138,6 +150,10 @@ class Maps(ABC):
                 self._test(found, rounding, undecided, np.full(len(undecided), rate))
         np.minimum(np.maximum(value, found.lower), found.upper, out=value)
         return found
+
+    def is_stable(self, rounding: Floats) -> bool:
+        """Whether the first map's growth is proved to be below 1, which takes far less than finding it."""
+        return bool(self._sides(rounding, _FIRST, np.array([1 - MARGINAL]))[0] > 0)
 
     def _sides(self, rounding: Floats, rows: Ints, rates: Floats) -> Floats:
         """1 where a rate is proved to be above the growth, -1 where it is proved not to be, and otherwise 0."""
@@ -177,7 +193,7 @@ class Maps(ABC):
             return None
         # Any basis is valid, so a rate need not be proved to lie above the growth: a definite X is enough.
         for rate in np.geomspace(np.clip(2 * value, 1e-12 * safe, safe), safe, 4):
-            moments = self.resolvent(np.zeros(1, np.int64), np.array([rate]))[0]
+            moments = self.resolvent(_FIRST, np.array([rate]))[0]
             if np.abs(moments).max() < _WIDEST_MOMENT:
                 with suppress(np.linalg.LinAlgError):
                     total = unpack(moments.reshape(-1, packed_size(self.order)).sum(axis=0))
@@ -193,7 +209,7 @@ class FormedMaps(Maps):
     def apply(self, moments: Floats) -> Floats:
         return (self._matrices @ moments[..., None])[..., 0]
 
-    def fixed_point(self, offsets: Floats, tolerance: float = 1e-12) -> Floats:
+    def fixed_point(self, offsets: Floats, tolerance: float = 1e-14, guess: Floats | None = None) -> Floats:
         rows = np.arange(len(offsets))
         return solve_resolvents(self._matrices, rows, np.ones(len(rows)), np.ascontiguousarray(offsets))[0]
 
@@ -209,97 +225,184 @@ class FormedMaps(Maps):
 
 
 class AppliedMap(Maps):
-    """One map, given as a function of one moment. The growth and its bounds share one Krylov space."""
+    """One map, given as a function of one moment. All that is asked of it is found in one growing space of moments.
 
-    def __init__(self, function: Callable[[Floats], Floats], order: int, states: int) -> None:
-        super().__init__(order, states)
+    The map is the mean of X → M·X·Mᵀ over a random M. The `mean` of M, and the stationary `chances` of the link's
+    states, only steer the search, and no result rests on them.
+    """
+
+    def __init__(self, function: Callable[[Floats], Floats], mean: Floats, chances: Floats) -> None:
+        super().__init__(len(mean), len(chances))
         self._function = function
+        self._mean_map = _MeanMap(mean, chances)
+        self._space = _Space(function, len(self.identity))
 
     def apply(self, moments: Floats) -> Floats:
         return self._function(moments[0])[None]
 
-    def fixed_point(self, offsets: Floats, tolerance: float = 1e-12) -> Floats:
+    def fixed_point(self, offsets: Floats, tolerance: float = 1e-14, guess: Floats | None = None) -> Floats:
         if not (offsets.any() and np.isfinite(offsets).all()):
             return offsets
-        space = _KrylovSpace(self._function, offsets[0], "steady state")
-        # Near the edge of stability the solution is far larger than the offset, and its rounding bounds the residual.
-        while True:
-            space.grow()
-            solution, residual = space.solve(1.0)
-            if not residual > tolerance * np.linalg.norm(solution):
-                return solution[None]
+        if guess is not None:
+            self._space.add(guess[0])
+        return self._solve(offsets[0], 1.0, relative=tolerance)[None]
 
     def resolvent(self, rows: Ints, rates: Floats) -> tuple[Floats, Floats]:
         moments = np.empty((len(rows), len(self.identity)))
         residuals = np.empty(len(rows))
         for row, rate in enumerate(rates):
-            moments[row] = self._converged[0].solve(rate)[0]
-            residuals[row] = np.linalg.norm(self.identity + self._function(moments[row]) / rate - moments[row])
+            moments[row] = self._solve(self.identity, rate, absolute=_RESIDUAL_OF_A_BOUND)
+            residuals[row] = _norm(self.identity + self._function(moments[row]) / rate - moments[row])
         return moments, residuals
 
     def _spectral_radius(self) -> Floats:
-        return np.array([self._converged[1]])
+        return np.array([self._radius])
 
     @cached_property
-    def _converged(self) -> tuple["_KrylovSpace", float]:
-        space = _KrylovSpace(self._function, self.identity, "growth")
+    def _radius(self) -> float:
+        """By Davidson's method. It ends once the space holds the eigenvector, and also the X that bounds the growth."""
+        space = self._space
+        self._extend(self.identity, 0.0)
         while True:
-            space.grow()
-            radius = space.rightmost_eigenvalue()
-            if not (0 < radius < np.inf and space.solve(radius * (1 + _NEAR))[1] > 1e-4):
-                return space, radius
+            radius, residual, rounding = space.rightmost_eigenvalue()
+            if not 0 < radius < np.inf:
+                return radius
+            rate = radius * (1 + _NEAR)
+            if _norm(residual) > _RESIDUAL_OF_A_GROWTH + rounding and self._extend(residual, rate):
+                # The eigenvalues of a large space take as long as many steps, so they are found less often.
+                for _ in range(min((space.size // _QUICK_SPACE) ** 2, space.size // 4)):
+                    self._extend(space.solve(self.identity, rate)[1], rate)
+                continue
+            # This would bring any greater eigenvalue to light.
+            size = space.size
+            self._solve(self.identity, rate, absolute=_RESIDUAL_OF_A_BOUND)
+            if space.size == size:
+                return radius
+
+    def _solve(self, right: Floats, rate: float, *, relative: float = 0.0, absolute: float = 0.0) -> Floats:
+        """X = Φ(X)/rate + right. Near the edge X is far larger than `right`, so the residual is judged `relative` to X."""
+        while True:
+            solution, residual, rounding = self._space.solve(right, rate)
+            allowed = absolute + relative * _norm(solution) + rounding
+            if not (_norm(residual) > allowed and self._extend(residual, rate)):
+                return solution
+
+    def _extend(self, residual: Floats, rate: float) -> bool:
+        """By the correction that the mean map would need or, if that is nothing new, by the residual itself."""
+        return self._space.add(self._mean_map.resolvent(residual, rate)) or self._space.add(residual)
 
 
-class _KrylovSpace:
-    """Arnoldi's method, with no restarts. SciPy's solvers would each build the same space again."""
+class _MeanMap:
+    """X → M·X·Mᵀ for the mean M: a preconditioner, whose equations are Stein's and so are quick to solve.
 
-    def __init__(self, function: Callable[[Floats], Floats], start: Floats, purpose: str) -> None:
-        from scipy.linalg import norm  # whose squares cannot overflow
+    Plain iteration is slow because of the slow modes. Those are the ones that a single loss hardly changes, so the
+    mean has them nearly right.
+    """
 
+    def __init__(self, mean: Floats, chances: Floats) -> None:
+        self._chances = chances[:, None]
+        self._growth = 0.0
+        self._powers: list[Floats] = []  # M, M², M⁴, ..., for M scaled to a spectral radius of 1
+        if np.isfinite(mean).all() and (radius := np.abs(np.linalg.eigvals(mean)).max()) > 0:
+            self._growth = radius**2
+            self._powers.append(mean / radius)
+
+    def resolvent(self, moment: Floats, rate: float) -> Floats:
+        """Roughly the X = M·X·Mᵀ/rate + moment, by Smith's method: each step doubles the terms of the series."""
+        parts = moment.reshape(len(self._chances), -1)
+        first = parts.sum(axis=0)
+        total = unpack(first)
+        ratio = self._growth / max(rate, self._growth * (1 + _LEAST_GAP), np.finfo(float).tiny)
+        doublings = 0
+        while ratio > _NEGLIGIBLE_TERM:
+            if doublings == len(self._powers):
+                self._powers.append(self._powers[-1] @ self._powers[-1])
+            power = self._powers[doublings]
+            total += ratio * (power @ total @ power.T)
+            ratio *= ratio
+            doublings += 1
+        return (parts + self._chances * (pack(total) - first)).ravel()
+
+
+class _Space:
+    """An orthonormal basis of some moments, with their images, in which equations are solved by projection."""
+
+    def __init__(self, function: Callable[[Floats], Floats], length: int) -> None:
         self._function = function
-        self._purpose = purpose
-        self._length = norm(start)
-        self._vectors = start[None] / self._length
-        self._hessenberg = np.zeros((1, 0))
+        self.size = 0
+        self._vectors = np.empty((0, length))
+        self._images = np.empty((0, length))
+        self._projection = np.empty((0, 0))
+        self._image_norms = np.empty(0)
 
-    def grow(self) -> None:
-        """By a quarter, or until the map stays within the space."""
-        from scipy.linalg import norm
+    def add(self, direction: Floats) -> bool:
+        """Says whether the direction was a new one."""
+        size = self.size
+        before = _norm(direction)
+        for _ in range(2):  # once is not enough to stay orthogonal
+            direction = direction - (self._vectors[:size] @ direction) @ self._vectors[:size]
+        after = _norm(direction)
+        if not after > _NEW_SHARE * before or size == len(direction):
+            return False
+        if size == len(self._vectors):
+            self._make_room()
+        self.size += 1
+        self._vectors[size] = direction / after
+        self._images[size] = self._function(self._vectors[size])
+        self._image_norms[size] = _norm(self._images[size])
+        self._projection[: size + 1, size] = self._vectors[: size + 1] @ self._images[size]
+        self._projection[size, :size] = self._images[:size] @ self._vectors[size]
+        return True
 
-        done = self._hessenberg.shape[1]
-        if done >= _MOST_KRYLOV_STEPS:
+    def rightmost_eigenvalue(self) -> tuple[float, Floats, float]:
+        """With the rest as for `solve`. The spectral radius is the rightmost eigenvalue even where others tie in size."""
+        projection = self._projection[: self.size, : self.size]
+        if not np.isfinite(projection).all():
+            return np.inf, self._vectors[0], 0.0
+        eigenvalues, eigenvectors = np.linalg.eig(projection)
+        rightmost = eigenvalues.real.argmax()
+        radius = float(np.abs(eigenvalues[rightmost]))
+        if radius == 0:
+            return 0.0, self._vectors[0], 0.0
+        return radius, *self._combination(eigenvectors[:, rightmost].real, radius)[1:]
+
+    def solve(self, right: Floats, rate: float) -> tuple[Floats, Floats, float]:
+        """X = Φ(X)/rate + right within the space, its residual, and the norm of the rounding in that residual."""
+        size = self.size
+        if not size:
+            return 0 * right, right, 0.0
+        projection = self._projection[None, :size, :size].copy()
+        shares = solve_resolvents(projection, _FIRST, np.array([rate]), (self._vectors[:size] @ right)[None])[0][0]
+        solution, change, rounding = self._combination(shares, rate)
+        return solution, right + change, rounding
+
+    def _combination(self, shares: Floats, rate: float) -> tuple[Floats, Floats, float]:
+        """The moment X with these shares of the basis, Φ(X)/rate - X, and the norm of the rounding in that."""
+        moment = shares @ self._vectors[: self.size]
+        rounding = _ROUNDING * np.abs(shares) @ (1 + self._image_norms[: self.size] / rate)
+        return moment, shares @ self._images[: self.size] / rate - moment, float(rounding)
+
+    def _make_room(self) -> None:
+        if self.size >= _MOST_DIRECTIONS:
             raise InputError(
-                f"the {self._purpose} of this large loop did not converge in {_MOST_KRYLOV_STEPS:,} steps, since too "
-                "many of its modes settle at nearly the same rate: use a longer dt or block, or a model with fewer "
-                "states"
+                f"the growth or cost of this large loop did not converge in {_MOST_DIRECTIONS:,} steps, since too many "
+                "of its modes settle at nearly the same rate: use a longer dt or block, or a model with fewer states"
             )
-        more = max(4, done // 4)
-        vectors = np.pad(self._vectors, ((0, more), (0, 0)))
-        hessenberg = np.pad(self._hessenberg, (0, more))
-        for step in range(done, done + more):
-            image = self._function(vectors[step])
-            before = norm(image, check_finite=False)
-            for _ in range(2):  # once is not enough to stay orthogonal
-                overlaps = vectors[: step + 1] @ image
-                hessenberg[: step + 1, step] += overlaps
-                image = image - overlaps @ vectors[: step + 1]
-            after = norm(image, check_finite=False)
-            if not after > 1e-15 * before or step + 1 == len(image):
-                break
-            hessenberg[step + 1, step] = after
-            vectors[step + 1] = image / after
-        self._vectors = vectors[: step + 2]
-        self._hessenberg = hessenberg[: step + 2, : step + 1]
+        room = min(2 * self.size + 32, _MOST_DIRECTIONS)
+        length = self._vectors.shape[1]
+        self._vectors = _enlarged(self._vectors, (room, length))
+        self._images = _enlarged(self._images, (room, length))
+        self._projection = _enlarged(self._projection, (room, room))
+        self._image_norms = _enlarged(self._image_norms, (room,))
 
-    def rightmost_eigenvalue(self) -> float:
-        """The spectral radius is itself an eigenvalue, so it is the rightmost even where others tie in size."""
-        if not np.isfinite(self._hessenberg).all():
-            return np.inf
-        eigenvalues = np.linalg.eigvals(self._hessenberg[:-1])
-        return float(np.abs(eigenvalues[eigenvalues.real.argmax()]))
 
-    def solve(self, rate: float) -> tuple[Floats, float]:
-        """X = Φ(X)/rate + start within the space, and the norm that its residual would have without rounding."""
-        right = self._length * np.eye(1, self._hessenberg.shape[1])
-        inside = solve_resolvents(self._hessenberg[None, :-1].copy(), np.zeros(1, np.int64), np.array([rate]), right)[0]
-        return inside[0] @ self._vectors[:-1], abs(self._hessenberg[-1, -1] * inside[0, -1] / rate)
+def _enlarged(array: Floats, shape: tuple[int, ...]) -> Floats:
+    larger = np.empty(shape)
+    larger[tuple(map(slice, array.shape))] = array
+    return larger
+
+
+def _norm(vector: Floats) -> float:
+    from scipy.linalg.blas import dnrm2  # whose squares cannot overflow
+
+    return dnrm2(vector)

@@ -12,6 +12,7 @@ from fastppp._control import moment_maps
 from fastppp._control.jump_system import JumpSystem
 from fastppp._control.linear_algebra import balancing_units
 from fastppp._control.moment_maps import AppliedMap, Bounded, FormedMaps, Maps, packed_size
+from fastppp._control.schemes import Scheme
 from fastppp._core.errors import InputError
 from fastppp._core.messages import argument
 from fastppp._core.parallel import slices
@@ -28,11 +29,35 @@ _ADAPTATIONS = 3
 _MOST_STEPS_IN_A_BASIS = 8
 _CACHED_VALUES = 200_000  # of the moments that are carried at once
 _MOST_STORED_ENTRIES = 20_000_000
+_LEAST_SAVING = 2  # for which a map is only applied, since that can take many more passes than is typical
 
 
-def is_formed(unknowns: int, laws: LinkLaw) -> bool:
-    """Whether maps with this many packed entries are worth forming."""
-    return unknowns <= moment_maps.MOST_FORMED and laws.tallies * unknowns**2 <= _MOST_STORED_ENTRIES
+class Work(NamedTuple):
+    """Roughly the multiplications that a scheme's maps take under one kind of law, and so whether to form them."""
+
+    unknowns: int  # in the moment that passes from block to block
+    one_pass: float
+    is_formed: bool
+
+    @classmethod
+    def of(cls, scheme: Scheme, order: int, laws: LinkLaw) -> "Work":
+        edges = laws.edges * math.lcm(laws.period, scheme.loop.block_length) / laws.period
+        one_pass = 2 * edges * scheme.modes_at_once(laws.counts_successes) * moment_maps.product_work(order)
+        unknowns = laws.states * packed_size(order)
+        formed = cls(unknowns, one_pass, is_formed=True)
+        applied = cls(unknowns, one_pass, is_formed=False)
+        if unknowns > moment_maps.MOST_FORMED or laws.tallies * unknowns**2 > _MOST_STORED_ENTRIES:
+            return applied
+        if unknowns <= moment_maps.SMALL:
+            return formed
+        # The choice must not depend on how many laws come at once, since a search asks for one at a time.
+        formings = 0 if laws.tallies > 1 and not scheme.suits_one_law else 1
+        return formed if formed.total(1, formings) <= _LEAST_SAVING * applied.total(1, formings) else applied
+
+    def total(self, laws: int, formings: int) -> float:
+        if not self.is_formed:
+            return laws * moment_maps.TYPICAL_PASSES * (self.one_pass + moment_maps.WORK_BETWEEN_PASSES)
+        return formings * self.unknowns * self.one_pass + laws * (15 * self.unknowns + 2000) * self.unknowns**2
 
 
 class _Block(NamedTuple):
@@ -87,7 +112,10 @@ class Responses:
     `on_pass` is told how many passes a map that is only applied has taken.
     """
 
-    def __init__(self, system: JumpSystem, kept: Ints, weight: Floats, basis: Floats | None = None) -> None:
+    def __init__(
+        self, scheme: Scheme, system: JumpSystem, kept: Ints, weight: Floats, basis: Floats | None = None
+    ) -> None:
+        self._scheme = scheme
         self._system = system
         self._kept = kept
         self._weight = weight
@@ -99,8 +127,8 @@ class Responses:
 
     def takes_many(self, laws: LinkLaw) -> bool:
         """Whether the maps are formed. If not, they are applied, to one law at a time."""
-        unknowns = laws.states * packed_size(len(self._kept))
-        return is_formed(unknowns, laws) and not (self._is_adapted and unknowns > _MOST_FORMED_AGAIN)
+        work = Work.of(self._scheme, len(self._kept), laws)
+        return work.is_formed and not (self._is_adapted and work.unknowns > _MOST_FORMED_AGAIN)
 
     def growth(self, laws: LinkLaw, on_pass: Callable[[int], None]) -> Bounded:
         """For one block."""
@@ -137,7 +165,9 @@ class Responses:
             for _ in range(_ADAPTATIONS):
                 basis = adapted._basis[: len(moving), : len(moving)]
                 # The constant never decays, and keeps its own unit.
-                alone = type(self)(self._system, moving, self._weight, basis) if self._has_constant else adapted
+                alone = adapted
+                if self._has_constant:
+                    alone = type(self)(self._scheme, self._system, moving, self._weight, basis)
                 change = alone._maps(law, on_pass).natural_basis(alone._total_rounding(law))
                 if change is None:
                     break
@@ -160,7 +190,7 @@ class Responses:
     def _with_basis(self, of_moving: Floats) -> Self:
         basis = np.eye(len(self._kept))
         basis[: len(of_moving), : len(of_moving)] = of_moving
-        return type(self)(self._system, self._kept, self._weight, basis)
+        return type(self)(self._scheme, self._system, self._kept, self._weight, basis)
 
     # The response to a moment at the period's start, without noise.
 
@@ -173,7 +203,22 @@ class Responses:
             on_pass(next(passes))
             return _ByTally(self._carry(self._free, laws, moment[None])[:, :, :-1, 0]).mean(laws)[0]
 
-        return AppliedMap(apply, len(self._kept), laws.states)
+        return AppliedMap(apply, self._mean(laws), laws.start[0])
+
+    def _mean(self, law: LinkLaw) -> Floats:
+        """Of the matrix that takes the coordinates through one period."""
+        order = len(self._kept)
+        starts = np.outer(law.start[0], moment_maps.identity(order, 1))[None]
+        moments = Moments(
+            starts, np.zeros(1), law.start, order, self._system.first_mode, law.tallies * law.states, True
+        )
+        self._advance(moments, self._free, law)
+        by_tally = moments.means().reshape(law.tallies, law.states, order, order).sum(axis=1)
+        possible = law.weights[0] > 0
+        mean = np.tensordot(law.weights[0, possible], by_tally[possible], 1)
+        if self._has_constant:  # whose own moment is no part of the map, and must not seem to last for ever
+            mean[-1, -1] = 0.0
+        return mean
 
     def _cost_of(self, laws: LinkLaw, moments: Floats) -> Floats:
         if (formed := self._formed(laws)) is not None:
@@ -197,7 +242,7 @@ class Responses:
         key = laws.shared or laws
         latest = self._latest
         if latest is None or latest[0] != key:
-            if not self.takes_many(laws):
+            if laws.size == 1 and not self.takes_many(laws):
                 return None
             identity = moment_maps.identity(len(self._kept), laws.states)
             responses, rounding = self._with_rounding(self._free, laws, np.eye(len(identity)), np.flatnonzero(identity))
@@ -249,7 +294,6 @@ class Responses:
         """[layers, last tally, entry, start]."""
         system = self._system
         link_states = laws.tallies * laws.states
-        steps = self._steps_in_period(laws)
         inflation = np.zeros(len(starts)) if inflation is None else inflation
         starts = np.ascontiguousarray(starts).reshape(len(starts), laws.states, -1)
         at_once = max(_CACHED_VALUES // (link_states * len(laws.start) * (block.size + 2) ** 2), 4)
@@ -260,18 +304,22 @@ class Responses:
         parts = []
         while passes:
             moments = passes.pop(0)
-            for step in range(1, steps + 1):
-                moments.advance(block.steps, *laws.layer(step - 1))
-                if step % system.block_length == 0 and step < steps:
-                    assert block.between is not None
-                    moments.advance(block.between, *laws.standstill)
-            moments.advance(block.last, *laws.standstill)
+            self._advance(moments, block, laws)
             parts.append(moments.totals())
         totals = np.concatenate(parts, axis=-1).reshape(len(laws.start), laws.tallies, laws.states, -1, len(starts))
         ends = totals[:, :, :, :-1].reshape(len(laws.start), laws.tallies, -1, len(starts))
         if self._has_constant:  # its own moment is known, and is no part of the map
             ends[:, :, self._constant_entries] = 0.0
         return np.concatenate([ends, totals[:, :, :, -1:].sum(axis=2)], axis=2)
+
+    def _advance(self, moments: Moments, block: _Block, laws: LinkLaw) -> None:
+        steps = self._steps_in_period(laws)
+        for step in range(1, steps + 1):
+            moments.advance(block.steps, *laws.layer(step - 1))
+            if step % self._system.block_length == 0 and step < steps:
+                assert block.between is not None
+                moments.advance(block.between, *laws.standstill)
+        moments.advance(block.last, *laws.standstill)
 
     def _steps_in_period(self, laws: LinkLaw) -> int:
         return math.lcm(laws.period, self._system.block_length)

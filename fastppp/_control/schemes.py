@@ -56,6 +56,7 @@ class Scheme(ABC):
     stills_plant = False  # whether the actuator measures the state, and keeps it still when no packet arrives
     holds_packet = False  # whether a packet can still be applied once the controller has planned again
     senses_each_slot = False
+    suits_one_law = False  # whether the loop is likely to be judged only under the law that it was designed for
     outputs: Floats | None = None  # C, if the sensor reads that and not the state. One of the next two then uses it
     observer: Floats | None = None
     compensator: Compensator | None = None
@@ -314,6 +315,8 @@ class StateFeedback(EverySlot):
 
 class TabledFeedback(StateFeedback):
     """The gain depends on the slot t and on the k successes so far, and the mode is t·(t + 1)/2 + k."""
+
+    suits_one_law = True
 
     def __init__(self, plant: Plant, loop: Feedback, target: Floats) -> None:
         super().__init__(plant, loop, target)

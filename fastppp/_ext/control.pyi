@@ -18,10 +18,18 @@ class Steps:
 
 class Moments:
     def __init__(
-        self, starts: Floats, inflation: Floats, chances: Floats, size: int, mode: int, states: int
+        self,
+        starts: Floats,
+        inflation: Floats,
+        chances: Floats,
+        size: int,
+        mode: int,
+        states: int,
+        one_sided: bool = False,
     ) -> None: ...
     def advance(self, steps: Steps, edges: Ints, chances: Floats) -> None: ...
     def totals(self) -> Floats: ...
+    def means(self) -> Floats: ...
 
 def dominant_eigenvalues(matrices: Floats, tolerance: float) -> Floats: ...
 def solve_resolvents(matrices: Floats, chosen: Ints, rates: Floats, right: Floats) -> tuple[Floats, Floats]: ...

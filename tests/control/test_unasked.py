@@ -19,14 +19,14 @@ def scenario(states: int, slots: int) -> fastppp.Scenario:
 
 
 def test_a_sweep_leaves_out_slow_figures_and_says_how_to_get_them():
-    columns = fastppp.sweep(scenario(60, 30), {"threshold_db": [0]}).columns
+    columns = fastppp.sweep(scenario(60, 60), {"threshold_db": [0]}).columns
     assert 0 < columns["controllability"][0] < 1
     assert "setting='recommended'" in columns["plant_problem"][0]
 
 
 def test_slow_convergence_is_cut_short_unless_stability_was_asked_for(monkeypatch):
     unasked, law = scenario(32, 2), np.array([0.5, 0.3, 0.2])
-    monkeypatch.setattr("fastppp._control.moment_maps.KRYLOV_STEPS", 1)
+    monkeypatch.setattr("fastppp._control.moment_maps.TYPICAL_PASSES", 1)
     monkeypatch.setattr(limits, "UNASKED_STABILITY_WORK", limits.Limit(10_000_000, "multiplications"))
     assert unasked._control_problem.work(1) < 10_000_000
     with pytest.raises(fastppp.InputError, match="to wait for them"):

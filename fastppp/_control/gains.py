@@ -28,7 +28,9 @@ _PLAIN_SWEEPS_IF_APPLIED = 12  # a step of Newton's method then takes only about
 _LYAPUNOV_MARGIN = 1e-4
 _MOST_IMPROVEMENTS = 100
 _TYPICAL_IMPROVEMENTS = 8
-_TYPICAL_PASSES = 70  # in all of them, where the map is only applied
+_TYPICAL_PASSES = 100  # to find the gains and to judge them, where the map is only applied
+_WORK_FOR_A_GAIN = 340_000  # the time of Python to set up the matrices for one entry of a table, in multiplications
+_PRODUCTS_FOR_A_GAIN = 300  # and that of those matrices, which are larger than the plant's
 _MARGINS = 1e-1, 1e-2, 1e-4, 1e-6, 1e-8, 1e-10
 _NEARLY_FREE = 1e-12
 _GENEROUS_ROUNDING = 1e-11
@@ -168,11 +170,7 @@ class OptimalControl:
         n, m = B.shape
         self._plant = plant
         self._slots = block_length
-        one_pass = 2 * block_length * (block_length + 1) * moment_maps.product_work(max(n, m))
-        if _is_formed(n):
-            self.work = _TYPICAL_IMPROVEMENTS * moment_maps.packed_size(n) * one_pass
-        else:
-            self.work = _TYPICAL_PASSES * (one_pass + moment_maps.WORK_BETWEEN_PASSES)
+        self.work = _work_for_a_law(n, m, block_length)
         limits.STABILITY_WORK.check("the optimal controller", self.work, SMALLER_PROBLEM)
         limits.RESULT_SIZE.check("the optimal gains", block_length**2 * (n + 3) * (m + 3), SMALLER_PROBLEM)
         self._units = balancing_units(A)
@@ -332,6 +330,16 @@ class _Policy:
 def _is_formed(order: int) -> bool:
     """Each map of a policy is used only once, so few are worth forming."""
     return moment_maps.packed_size(order) <= min(moment_maps.SMALL, moment_maps.MOST_FORMED)
+
+
+def _work_for_a_law(states: int, inputs: int, slots: int) -> float:
+    """Roughly the multiplications to find the gains, and then their growth and cost."""
+    product = moment_maps.product_work(max(states, inputs))
+    one_pass = 2 * slots * (slots + 1) * product
+    setting_up = slots**2 / 2 * (_WORK_FOR_A_GAIN + _PRODUCTS_FOR_A_GAIN * product)
+    if _is_formed(states):
+        return setting_up + _TYPICAL_IMPROVEMENTS * moment_maps.packed_size(states) * one_pass
+    return setting_up + _TYPICAL_PASSES * (one_pass + moment_maps.WORK_BETWEEN_PASSES)
 
 
 def _made_definite(Q: Floats) -> Floats:

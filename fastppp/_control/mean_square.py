@@ -1,7 +1,6 @@
 """The growth and the cost of a closed loop on a link, each checked by bounds, and the verdict that those support."""
 
 import copy
-import math
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache, partial

@@ -280,7 +280,7 @@ class AppliedMap(Maps):
                 return radius
 
     def _solve(self, right: Floats, rate: float, *, relative: float = 0.0, absolute: float = 0.0) -> Floats:
-        """X = Φ(X)/rate + right. Near the edge X is far larger than `right`, so the residual is judged `relative` to X."""
+        """X = Φ(X)/rate + right. The residual is `relative` to X, which near the edge is far larger than `right`."""
         while True:
             solution, residual, rounding = self._space.solve(right, rate)
             allowed = absolute + relative * _norm(solution) + rounding
@@ -355,7 +355,7 @@ class _Space:
         return True
 
     def rightmost_eigenvalue(self) -> tuple[float, Floats, float]:
-        """With the rest as for `solve`. The spectral radius is the rightmost eigenvalue even where others tie in size."""
+        """With the rest as for `solve`. The spectral radius is rightmost even where others tie with it in size."""
         projection = self._projection[: self.size, : self.size]
         if not np.isfinite(projection).all():
             return np.inf, self._vectors[0], 0.0

@@ -22,7 +22,6 @@ from fastppp._network.laws import LinkLaw, as_law
 from fastppp._network.lossy_link import Sensor, checked_sensor, loop_laws
 
 _SAFE_DEVIATIONS = 3  # of an input, within its limit
-_WORK_FOR_A_GAIN = 400_000  # the time to set up the matrices for one entry of a table, in multiplications
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,7 +122,7 @@ class ControlProblem:
     def work(self, laws: int, like: LinkLaw | None = None) -> float:
         """As `MeanSquare.work`."""
         if isinstance(self.loop, OptimalGains):
-            return laws * (self._optimal.work + _WORK_FOR_A_GAIN * self.loop.block_length**2 / 2)
+            return laws * self._optimal.work
         return self._closed.work(laws, like)
 
     def check_size(self, laws: int, like: LinkLaw | None = None) -> None:

@@ -31,6 +31,7 @@ from ._core.errors import InputNotice as InputNotice
 from ._core.errors import MissingExtraError as MissingExtraError
 from ._core.include import get_include as get_include
 from ._core.optimum import OptimalAccess as OptimalAccess
+from ._evaluation.scheduling import schedule_links as schedule_links
 from ._files.layout import read_layout as read_layout
 from ._files.plant import read_plant as read_plant
 from ._files.survey import read_survey as read_survey

@@ -145,7 +145,7 @@ cdef class CellAnnealer:
         cdef double old_power = self.power[link], work_before = self.work
         self.move += 1
         self.edits = self.touched_places = self.touched_links = 0
-        self.work += 150
+        self.work += 350
         if self.limit[link] > 0:
             self.propose(link)
         for i in range(0 if self.running_products else self.touched_places):

@@ -10,6 +10,7 @@ import numpy as np
 
 from fastppp._analysis.controllability import outcome_curve
 from fastppp._blocks import least_probability
+from fastppp._control.link_loops import LinkLoops
 from fastppp._core import checks
 from fastppp._core.errors import InputError
 from fastppp._core.messages import keyword
@@ -100,7 +101,7 @@ def optimal_access(
 
 
 def best_controllability(
-    network: Network, loop: Loop, protocol: AlohaProtocol, objective: Objective, workers: int = 1
+    network: Network, loop: Loop | LinkLoops, protocol: AlohaProtocol, objective: Objective, workers: int = 1
 ) -> Optimum:
     per_link = outcome_curve(network, loop, protocol, workers)
 
@@ -119,10 +120,11 @@ def best_controllability(
     sides = np.empty((2, len(grid)))
     known = np.zeros(len(grid), bool)
     # A value of q costs about T², unless slots are independent. So long blocks get a coarse grid, refined near peaks.
+    slots = int(loop.block_slots.max()) if isinstance(loop, LinkLoops) else loop.block_length
     stride = 1
     if not network._has_independent_slots(rule):
-        stride = min(math.ceil(loop.block_length / _SLOTS_FOR_A_FULL_GRID), _LONGEST_STRIDE)
-    chances_to_send = rule.decisions_in(loop.block_length)
+        stride = min(math.ceil(slots / _SLOTS_FOR_A_FULL_GRID), _LONGEST_STRIDE)
+    chances_to_send = rule.decisions_in(slots)
     wanted = coarse_points(grid, grid > 0.0099, stride)
     while len(wanted):
         sides[:, wanted] = curve(grid[wanted])

@@ -87,7 +87,8 @@ class StabilitySearch:
     @property
     def problem(self) -> ControlProblem:
         """Where all links have the same."""
-        (problem,) = self.loops.problems
+        problem = self.loops.one_kind.problem
+        assert problem is not None
         return problem
 
     def work(self, steps: int = COARSE) -> float:

@@ -14,12 +14,13 @@ from fastppp._control.mean_square import Stability
 from fastppp._control.plant import Plant
 from fastppp._control.problem import ControlProblem
 from fastppp._core import checks
+from fastppp._core.digits import counted
 from fastppp._core.errors import InputError
 from fastppp._core.messages import message_of
 from fastppp._core.types import AlohaProtocol, Floats, Ints
 from fastppp._core.value import Value
 from fastppp._loop import AnyLoop, Feedback, Loop, OutputFeedback
-from fastppp._network import AccessRule, Network
+from fastppp._network import Access, AccessRule, Network, Schedule
 from fastppp._network.access import checked_period
 from fastppp._network.base import OutcomeCurve
 from fastppp._network.fixed.steps import AlohaSteps, Steps
@@ -118,6 +119,20 @@ class LinkLoops:
             raise InputError(f"period must be one number, or one for each of {len(self):,} links, not {periods.shape}")
         return replace(self, period=np.full(len(self), periods))
 
+    def under(self, setting: Access | Schedule) -> Self:
+        """With the setting's periods. An Access whose periods are all 1 leaves them unsaid."""
+        if isinstance(setting, Access) and (setting.period == 1).all():
+            return self
+        timed = self.with_period(setting.period)
+        assert timed.period is not None
+        if self.period is not None and (differs := timed.period != self.period).any():
+            link = int(differs.argmax())
+            raise InputError(
+                f"the {type(setting).__name__} gives link {link} a period of {timed.period[link]}, but its plant takes "
+                f"a step every {counted(int(self.period[link]), 'slot')}: make the setting again for these loops"
+            )
+        return timed
+
     def only(self, links: Ints) -> Self:
         """Numbered afresh, in the order given."""
         kind_of_link = self.kind_of_link[links]
@@ -136,6 +151,19 @@ class LinkLoops:
     def block_lengths(self) -> Ints:
         """In steps."""
         return np.array([kind.loop.block_length for kind in self.kinds])[self.kind_of_link]
+
+    @property
+    def block_slots(self) -> Ints:
+        return self.block_lengths * (1 if self.period is None else self.period)
+
+    def require_one_kind(self) -> None:
+        if len(self.kinds) > 1:
+            raise InputError(f"this needs the same loop and plant on all links, and there are {len(self.kinds)} kinds")
+
+    @property
+    def one_kind(self) -> Kind:
+        self.require_one_kind()
+        return self.kinds[0]
 
     @property
     def has_plants(self) -> bool:
@@ -161,8 +189,7 @@ class LinkLoops:
 
     def allows(self, rule: AccessRule) -> bool:
         """Block ALOHA needs all blocks to last equally many slots."""
-        slots = self.block_lengths * (1 if self.period is None else self.period)
-        return not rule.skips_blocks or bool(slots.min() == slots.max())
+        return not rule.skips_blocks or bool(self.block_slots.min() == self.block_slots.max())
 
     def protocols(self, protocol: AlohaProtocol | None = None) -> list[AlohaProtocol]:
         """The one that is named, or all that these loops allow."""
@@ -220,7 +247,8 @@ class LinkLoops:
 
     def check_fit(self) -> None:
         """Raise unless each loop fits its plant."""
-        self.work(0)
+        for problem in self.problems:
+            problem.work(1)
 
     def check_size(self, settings: int, like: LinkLaw | None = None) -> None:
         self.problems[0].check_work(self.work(settings, like))

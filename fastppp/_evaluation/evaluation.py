@@ -2,35 +2,39 @@
 
 import copy
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 
-from fastppp._analysis.controllability import outcomes
 from fastppp._analysis.stable_access import Setting
 from fastppp._analysis.stable_fraction import LAWS_FOR_EDGES, typical_fraction
-from fastppp._blocks import outcomes_given_count
+from fastppp._control import mean_square
 from fastppp._control.gains import LoopOrRule, OptimalGains
+from fastppp._control.link_loops import KindLaws, LinkLoops, counted_loop
 from fastppp._control.problem import ControlProblem, unstable_from_empty_blocks
+from fastppp._core import limits
 from fastppp._core.errors import InputError
 from fastppp._core.interval import binomial_interval
 from fastppp._core.optimum import Interval, first_best, log_odds
 from fastppp._core.progress import report_chunk
 from fastppp._core.types import AlohaProtocol, Bools, Floats, Ints, Objective, Report
 from fastppp._evaluation.laws import (
+    End,
     Method,
-    Sample,
+    SampledAloha,
+    SampledSchedule,
     exact_network,
     no_exact_result,
     rounded_the_other_way,
-    sample_of_a_setting,
-    sampled_laws,
 )
 from fastppp._evaluation.margins import Margins, margins_of
-from fastppp._loop import Loop
-from fastppp._network import Access, AccessRule, Network, checked_access, checked_fixed_network
-from fastppp._network.laws import Counts, LinkLaw, TwoLinks
+from fastppp._loop import AnyLoop, Loop
+from fastppp._network import Access, AccessRule, Network, Schedule, checked_access, checked_fixed_network
+from fastppp._network.laws import Counts, LinkLaw
+
+_Figure = TypeVar("_Figure")
 
 _TIE = 1e-11
 _LAYOUTS = 1000
@@ -68,11 +72,6 @@ class Stability(NamedTuple):
     doubt: str | None
 
 
-def counted_loop(loop: LoopOrRule) -> Loop:
-    """Whose controllable blocks are counted. For state feedback they are the blocks in which a packet arrives."""
-    return loop if isinstance(loop, Loop) else Loop("rested", loop.block_length, 1)
-
-
 def simplest_protocol(network: Network, access: Access, protocol: AlohaProtocol) -> AlohaProtocol:
     """The protocols are the same where nothing is left to chance, and the classical one has more exact laws."""
     hops = access.channel is None and network._channels > 1
@@ -90,24 +89,38 @@ class Evaluation:
     """
 
     def __init__(
-        self,
-        network: Network,
-        loop: LoopOrRule,
-        problem: ControlProblem | None,
-        protocol: AlohaProtocol,
-        access: Access,
-        workers: int,
+        self, network: Network, loops: LinkLoops, protocol: AlohaProtocol, access: Access | Schedule, workers: int
     ) -> None:
         self.network = network
-        self.loop = loop
-        self.problem = problem
+        self.loops = loops.under(access)
+        self._workers = workers
+        if isinstance(access, Schedule):
+            protocol = "classical"  # whose exact laws a schedule has
+        elif self.loops.has_long_steps:
+            access = replace(access, period=self.loops.period)
         self.protocol = protocol
         self.access = access
-        self._workers = workers
-        if no_exact_result(network, protocol):
+        if isinstance(access, Access) and no_exact_result(network, protocol):
             protocol = simplest_protocol(network, access, protocol)
         self._rule = AccessRule.named(protocol)
         self._exact = exact_network(network, protocol)
+        self._pmfs: dict[End | None, list[Floats]] = {}
+
+    def __getstate__(self) -> dict[str, object]:  # what is left out is found again when it is needed
+        return {name: value for name, value in vars(self).items() if name != "_exact_steps"}
+
+    @property
+    def loop(self) -> LoopOrRule:
+        """Where all links have the same; and so with `problem`, `link_laws`, `margins` and `input_rms`."""
+        return self.loops.one_kind.loop
+
+    @property
+    def problem(self) -> ControlProblem | None:
+        return self.loops.one_kind.problem if self.loops.has_plants else None
+
+    def _of_the_one_kind(self, for_each_kind: list[_Figure]) -> _Figure:
+        self.loops.require_one_kind()
+        return for_each_kind[0]
 
     def named(self, protocol: AlohaProtocol) -> Self:
         """Under the name of a protocol that is the same at this setting."""
@@ -118,17 +131,33 @@ class Evaluation:
     @property
     def q(self) -> float | None:
         """None unless all the links were given one q."""
-        return None if self.access.q.ndim else float(self.access.q)
+        if isinstance(self.access, Schedule) or self.access.q.ndim:
+            return None
+        return float(self.access.q)
 
     @property
-    def q_or_access(self) -> float | Access:
+    def q_or_access(self) -> float | Access | Schedule:
         """The setting as the public functions take it: a plain q where that says it all, as it is quicker."""
+        return self.access if self.loops.has_long_steps else self._slot_setting
+
+    @property
+    def _slot_setting(self) -> float | Access | Schedule:
+        """The same, but under ALOHA without the periods."""
         access = self.access
+        if isinstance(access, Schedule):
+            return access
         q = float(access.q.flat[0])
         keeps_to_a_channel = access.channel is not None and self.network._channels > 1
         if (access.q == q).all() and not access.power_db.any() and not keeps_to_a_channel:
             return q
-        return access
+        return replace(access, period=1) if self.loops.has_long_steps else access
+
+    @property
+    def silent(self) -> Bools:
+        """The links that never send."""
+        if isinstance(self.access, Schedule):
+            return ~np.isin(np.arange(self.network._links), self.access.cells[:, 0])
+        return np.broadcast_to(self.access.q, self.network._links) == 0
 
     @property
     def has_no_setting(self) -> bool:
@@ -139,7 +168,7 @@ class Evaluation:
         """For a report."""
         if self.has_no_setting:
             return {"protocol": None, "q": None}
-        return {"protocol": self.protocol, "q": self.q}
+        return {"protocol": "schedule" if isinstance(self.access, Schedule) else self.protocol, "q": self.q}
 
     @property
     def is_exact(self) -> bool:
@@ -155,78 +184,118 @@ class Evaluation:
             return Method()
         method = Method(no_exact_result(self.network, self._rule.name), self.network._nakagami_m)
         if self._exact is None:
-            return method._replace(simulated_blocks=self._sample.blocks)
+            unit = "frames" if isinstance(self.access, Schedule) else "blocks"
+            return method._replace(simulated_blocks=self._sampled.trials, unit=unit)
         return method._replace(rounded_m=int(self._exact._nakagami_m))
 
-    # The laws of the success count, with shape (links, T + 1)
+    # The network at this setting, as the loops see it. An `end` of None gives the likeliest figures. Growth and cost
+    # are for the "low" end, and the truth lies between that and the "high" one.
+
+    def _steps(self, end: End | None) -> tuple[Network, Floats]:
+        """A network and a q that stand for the setting."""
+        if self._exact is None:
+            return self.loops.in_steps(self._sampled.at_end(end)), np.ones(1)
+        if end == "high":
+            return self._steps_on(rounded_the_other_way(checked_fixed_network("network", self.network)))
+        return self._exact_steps
+
+    @cached_property
+    def _exact_steps(self) -> tuple[Network, Floats]:
+        assert self._exact is not None
+        return self._steps_on(self._exact)
+
+    def _steps_on(self, network: Network) -> tuple[Network, Floats]:
+        network, q = checked_access(network, self._slot_setting)
+        return self.loops.in_steps(network), q.reshape(1)
+
+    @cached_property
+    def _sampled(self) -> SampledAloha | SampledSchedule:
+        if isinstance(self.access, Schedule):
+            return SampledSchedule(checked_fixed_network("network", self.network), self.access)
+        loop = Loop("rested", min(int(self.loops.block_slots.max()), limits.BLOCK_LENGTH.most), 1)
+        if self._samples_its_own_blocks:
+            loop = counted_loop(self.loop)
+        network, q = checked_access(self.network, self._slot_setting)
+        return SampledAloha(network, loop, self._rule, float(q), self.access.q, self._workers)
+
+    @property
+    def _samples_its_own_blocks(self) -> bool:
+        return isinstance(self.access, Access) and len(self.loops.kinds) == 1 and not self.loops.has_long_steps
+
+    # The laws of the success count, with shape (links, T + 1) for the longest block
 
     @cached_property
     def likeliest_laws(self) -> Floats:
-        if self._exact is None:
-            return sampled_laws(self.network, self._sample, self._rule, self.access.q, None)
-        return self._exact_laws(self._exact)
+        return self._side_by_side(self._count_pmfs(None))
 
     @cached_property
     def laws(self) -> Floats:
-        """Those that growth and cost are for. Where losses come in bursts, only `link_laws` say all."""
-        if self._exact is None:
-            return sampled_laws(self.network, self._sample, self._rule, self.access.q, "low")
-        return self.likeliest_laws
+        """Those that growth and cost are for. Where slots are not interchangeable, only `kind_laws` say all."""
+        return self._side_by_side(self._count_pmfs("low"))
 
-    def _other_laws(self) -> Floats | None:
-        """The truth lies between `laws` and these. None where `laws` are exact."""
-        if self.is_exact:
-            return None
-        if self._exact is None:
-            return sampled_laws(self.network, self._sample, self._rule, self.access.q, "high")
-        return self._exact_laws(rounded_the_other_way(checked_fixed_network("network", self.network)))
+    def _count_pmfs(self, end: End | None) -> list[Floats]:
+        """For each kind of loop."""
+        if end == "low" and not self.is_simulated:
+            end = None
+        if end not in self._pmfs:
+            network, q = self._steps(end)
+            self._pmfs[end] = [
+                view._count_pmfs(kind.loop.block_length, self._rule, self._workers)(q).reshape(len(kind.links), -1)
+                for kind, view in zip(self.loops.kinds, self.loops.views(network), strict=True)
+            ]
+            report_chunk()
+        return self._pmfs[end]
 
-    def _exact_laws(self, network: Network) -> Floats:
-        network, q = self._with_access(network)
-        laws = network._count_pmfs(self.loop.block_length, self._rule, self._workers)(np.array([q]))
-        report_chunk()
-        return laws.reshape(network._links, -1)
+    def _side_by_side(self, pmfs: list[Floats]) -> Floats:
+        if len(pmfs) == 1:
+            return pmfs[0]
+        counts = max(pmf.shape[1] for pmf in pmfs)
+        return self.loops.joined([np.pad(pmf.T, ((0, counts - pmf.shape[1]), (0, 0))) for pmf in pmfs]).T
+
+    @property
+    def delivery(self) -> Floats:
+        """The share of steps whose packet arrives."""
+        shares = [pmf @ np.linspace(0, 1, pmf.shape[1]) for pmf in self._count_pmfs(None)]
+        return np.where(self.loss < 0.5, 1 - self.loss, self.loops.joined(shares))
+
+    @property
+    def loss(self) -> Floats:
+        """1 - `delivery`, with its own digits."""
+        shares = [pmf @ np.linspace(1, 0, pmf.shape[1]) for pmf in self._count_pmfs(None)]
+        return np.minimum(self.loops.joined(shares), 1)
+
+    # All that a closed loop needs to know of each link
 
     @cached_property
-    def _sample(self) -> Sample:
-        network, q = self._with_access(self.network)
-        return sample_of_a_setting(network, counted_loop(self.loop), self._rule, q, self._workers)
+    def kind_laws(self) -> KindLaws:
+        """For each kind of loop, those that growth and cost are for. They include any way back of the sensor."""
+        return self._kind_laws("low")
 
-    def _with_access(self, network: Network) -> tuple[Network, float]:
-        """A network and a q that stand for the setting."""
-        network, q = checked_access(network, self.q_or_access)
-        return network, float(q)
-
-    # All that a closed loop needs to know of each link, with shape (links,)
-
-    @cached_property
+    @property
     def link_laws(self) -> LinkLaw:
-        """Those that growth and cost are for. They include the way back, if the sensor takes that."""
-        assert self.problem is not None
-        if self._exact is not None and not self._counts_say_all:
-            network, q = self._with_access(self._exact)
-            laws = self.problem.laws_on(network, self._rule, self._workers)(np.array([q]))
-            return laws.reshaped((network._links,))
-        if self.problem.sensor == "reverse":
-            return TwoLinks(Counts(self.laws), Counts(self._way_back.laws))
-        return Counts(self.laws)
+        return self._of_the_one_kind(self.kind_laws)
 
-    def _other_link_laws(self) -> LinkLaw | None:
-        assert self.problem is not None
-        there = self._other_laws()
-        if there is None:
-            return None
-        back = self._way_back._other_laws() if self.problem.sensor == "reverse" else None
-        return Counts(there) if back is None else TwoLinks(Counts(there), Counts(back))
+    def _kind_laws(self, end: End) -> KindLaws:
+        if self._counts_say_all:
+            return [Counts(pmf) for pmf in self._count_pmfs(end)]
+        network, q = self._steps(end)
+        return [laws[0] for laws in self.loops.laws_on(network, self._rule, self._workers)(q)]
+
+    @property
+    def _has_independent_blocks(self) -> bool:
+        """And interchangeable steps."""
+        return self.network._has_interchangeable_slots and isinstance(self.access, Access)
 
     @property
     def _counts_say_all(self) -> bool:
-        assert self.problem is not None
-        return self.network._has_interchangeable_slots and self.problem.sensor != "reverse"
+        return self._has_independent_blocks and all(problem.sensor != "reverse" for problem in self.loops.problems)
 
-    @cached_property
-    def _way_back(self) -> "Evaluation":
-        return Evaluation(self.network._reversed(), self.loop, None, self.protocol, self.access, self._workers)
+    def loop_of(self, link: int) -> AnyLoop:
+        """The loop that a link runs, with any optimal gains designed for it. It raises if none are stable."""
+        number = self.loops.kind_of_link[link]
+        kind = self.loops.kinds[number]
+        assert kind.problem is not None
+        return kind.problem.loop_for(self.kind_laws[number][np.searchsorted(kind.links, link)])
 
     # Controllability
 
@@ -240,14 +309,10 @@ class Evaluation:
 
     @cached_property
     def _outcomes(self) -> tuple[Floats, Floats]:
-        loop = counted_loop(self.loop)
-        if self._exact is None:
-            controllable, failed = (np.minimum(self.likeliest_laws @ side, 1) for side in outcomes_given_count(loop))
-            return controllable, failed
-        network, q = self._with_access(self._exact)
-        controllable, failed = outcomes(network, loop, q, self._rule.name, self._workers)
+        network, q = self._steps(None)
+        controllable, failed = self.loops.outcome_curve(network, self._rule, self._workers)(q).reshape(2, -1)
         report_chunk()
-        return np.atleast_1d(controllable), np.atleast_1d(failed)
+        return controllable, failed
 
     def over_links(self, objective: Objective) -> tuple[float, float]:
         """The controllability and the outage of the worst link, or their means."""
@@ -260,22 +325,33 @@ class Evaluation:
         """A bound on the standard error of the controllability, which is 0 unless it is simulated."""
         if not self.is_simulated:
             return np.zeros(self.network._links)
-        return np.sqrt(self.controllability * self.outage / self._sample.blocks)
+        return np.sqrt(self.controllability * self.outage / self._blocks)
 
     @property
     def mean_stderr(self) -> float:
         """The same, of the mean over the links."""
-        return self._sample.mean_stderr if self.is_simulated else 0.0
+        if self.is_simulated and self._samples_its_own_blocks:
+            assert isinstance(self._sampled, SampledAloha)
+            return self._sampled.sample.mean_stderr
+        return float(self.stderr.mean())
+
+    @property
+    def _blocks(self) -> int:
+        """How many of the longest block the simulation amounts to."""
+        if not isinstance(self.access, Schedule):
+            return self._sampled.trials
+        frames = self._sampled.trials
+        return max(1, min(frames, frames * self.access.slots // int(self.loops.block_slots.max())))
 
     def intervals(self, confidence: float = 0.95) -> tuple[Floats, Floats]:
         """Of a simulated controllability."""
-        return binomial_interval(self.controllability * self._sample.blocks, self._sample.blocks, confidence)
+        return binomial_interval(self.controllability * self._blocks, self._blocks, confidence)
 
     def interval_over_links(self, objective: Objective) -> Interval:
         """The same at 95%, of the worst link or of the mean."""
         links = self.network._links
         if objective == "mean":
-            return interval_of_a_mean(self.controllability.mean(), self.mean_stderr, self._sample.blocks, links)
+            return interval_of_a_mean(self.controllability.mean(), self.mean_stderr, self._blocks, links)
         low, high = self.intervals(1 - 0.05 / links)
         return float(low.min()), float(high.min())
 
@@ -286,13 +362,17 @@ class Evaluation:
         return self.stability_of(slice(None))
 
     def stability_of(self, links: slice) -> Stability:
-        assert self.problem is not None
+        chosen = np.arange(self.network._links)[links]
+        loops = self.loops.only(chosen)
+
+        def assessed(all_laws: KindLaws) -> mean_square.Stability:
+            places = (np.flatnonzero(np.isin(kind.links, chosen)) for kind in self.loops.kinds)
+            return loops.assess([laws[own] for laws, own in zip(all_laws, places, strict=True) if len(own)])
+
         # Count laws can take long, so the size is checked before they are found.
-        like = None if self._counts_say_all else self.link_laws
-        self.problem.check_size(len(range(self.network._links)[links]), like)
-        found = self.problem.assess(self.link_laws[links])
-        other_laws = self._other_link_laws()
-        other = found if other_laws is None else self.problem.assess(other_laws[links])
+        loops.check_size(1, None if self._counts_say_all else self.kind_laws[0])
+        found = assessed(self.kind_laws)
+        other = found if self.is_exact else assessed(self._kind_laws("high"))
         stable = found.stable & other.stable
         unstable = found.unstable & other.unstable
         return Stability(found.growth, found.cost, stable, unstable, found.doubt)
@@ -321,13 +401,14 @@ class Evaluation:
     @property
     def unstable(self) -> Bools:
         """The links that are shown to be so. Without their growth, blocks with no packet may be enough to tell."""
-        assert self.problem is not None
         if self.obstacle is None:
             return self.stability.unstable
-        has_independent_blocks = self.network._has_interchangeable_slots
-        if not (self.is_exact and has_independent_blocks) or isinstance(self.loop, OptimalGains):
-            return np.zeros(self.network._links, bool)
-        return unstable_from_empty_blocks(self.problem.plant, self.loop, self.laws[:, 0])
+        unstable = np.zeros(self.network._links, bool)
+        if self.is_exact and self._has_independent_blocks:
+            for loop, problem, links in self.loops.kinds:
+                if problem is not None and not isinstance(loop, OptimalGains):
+                    unstable[links] = unstable_from_empty_blocks(problem.plant, loop, self.laws[links, 0])
+        return unstable
 
     @property
     def verdict(self) -> Verdict:
@@ -342,20 +423,32 @@ class Evaluation:
         return Setting(self.protocol, q, float(self.growth.max()), float(cost), int(self.stable.sum()))
 
     @cached_property
+    def kind_margins(self) -> list[Margins]:
+        """For each kind of loop, of its links."""
+        pairs = zip(self.loops.problems, self.kind_laws, strict=True)
+        return [margins_of(problem, self.network, laws) for problem, laws in pairs]
+
+    @property
     def margins(self) -> Margins:
-        assert self.problem is not None
-        return margins_of(self.problem, self.network, self.link_laws)
+        return self._of_the_one_kind(self.kind_margins)
 
     @cached_property
+    def kind_input_rms(self) -> list[Floats]:
+        """For each kind of loop, with shape (its links, inputs). It is infinite unless the loop is stable."""
+        return [
+            np.where(self.stable[kind.links, None], problem.input_rms(laws), np.inf)
+            for kind, problem, laws in zip(self.loops.kinds, self.loops.problems, self.kind_laws, strict=True)
+        ]
+
+    @property
     def input_rms(self) -> Floats:
-        """Of each input, with shape (links, inputs). It is infinite unless the loop is stable."""
-        assert self.problem is not None
-        return np.where(self.stable[:, None], self.problem.input_rms(self.link_laws), np.inf)
+        return self._of_the_one_kind(self.kind_input_rms)
 
     @cached_property
     def stable_fraction(self) -> Report | None:
         """Of the links of a random network, if they keep their neighbours. None if that is unknown or slow to find."""
         assert self.problem is not None
+        assert isinstance(self.access, Access)
         if not self.network._has_density:
             return None
         with suppress(InputError):
@@ -374,25 +467,24 @@ class Evaluation:
     def figures(self) -> dict[str, Floats]:
         """Those that the loop has."""
         figures: dict[str, Floats] = {}
-        if isinstance(self.loop, Loop):
+        if self.loops.has_plans:
             figures |= {"controllability": self.controllability, "outage": self.outage}
-        if self.problem is not None:
+        if self.loops.has_plants:
             figures |= {"growth": self.growth, "cost": self.cost}
         return figures
 
     def summary(self) -> Report:
         """The worst link, and the mean over links."""
-        silent = np.broadcast_to(self.access.q, self.network._links) == 0
         entry: Report = {
-            "protocol": self.protocol,
+            "protocol": "schedule" if isinstance(self.access, Schedule) else self.protocol,
             "q": self.q,
             "method": str(self.method),
-            "silent_links": silent.sum(),
+            "silent_links": self.silent.sum(),
         }
         for name, values in self.figures().items():
             worst = values.min() if name == "controllability" else values.max()
             entry[name] = {"worst": worst, "mean": values.mean()}
-        if self.problem is not None:
+        if self.loops.has_plants:
             entry["stable_links"] = int(self.stable.sum())
             entry["worst_stable_growth"] = self.growth[self.stable].max() if self.stable.any() else None
         return entry
@@ -400,12 +492,12 @@ class Evaluation:
     @property
     def works(self) -> Bools:
         """Which links are stable or, with no plant, ever controllable."""
-        return self.controllability > 0 if self.problem is None else self.stable
+        return self.stable if self.loops.has_plants else self.controllability > 0
 
     @property
     def merits(self) -> Floats:
         """Higher is better, on a logarithmic scale. With no process noise nothing costs, and growth takes its place."""
-        if self.problem is None:
+        if not self.loops.has_plants:
             return log_odds(self.controllability, self.outage)
         measure = self.cost if self.cost[self.stable].any() else self.growth
         return -np.log(np.clip(measure, 1e-300, 1e300))
@@ -413,7 +505,7 @@ class Evaluation:
     def weakest_first(self) -> Ints:
         """Unstable links by their growth, and then the others by their merit."""
         merits = self.merits.round(6)
-        if self.problem is None:
+        if not self.loops.has_plants:
             return np.argsort(merits, kind="stable")
         return np.lexsort((merits, self.stable, -np.maximum(self.growth, 1)))
 

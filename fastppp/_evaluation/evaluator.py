@@ -14,12 +14,14 @@ from fastppp._analysis.meta_distribution import meta_distribution
 from fastppp._analysis.optimal_access import best_controllability, best_reliable_fraction
 from fastppp._analysis.stable_access import COARSE, StabilitySearch
 from fastppp._control.gains import LoopOrRule
+from fastppp._control.link_loops import LinkLoops
 from fastppp._control.problem import ControlProblem
 from fastppp._core import checks
 from fastppp._core.errors import InputError
+from fastppp._core.messages import keyword
 from fastppp._core.optimum import Optimum, better_of
 from fastppp._core.parallel import slices
-from fastppp._core.types import PROTOCOLS, AlohaProtocol, Floats, Objective, ScalarOrArray
+from fastppp._core.types import AlohaProtocol, Floats, Objective, ScalarOrArray
 from fastppp._evaluation.evaluation import Evaluation, best_evaluation, simplest_protocol
 from fastppp._evaluation.laws import (
     ENOUGH_BLOCKS,
@@ -30,7 +32,7 @@ from fastppp._evaluation.laws import (
     sampled_laws,
 )
 from fastppp._loop import Loop
-from fastppp._network import Access, AccessRule, Network, checked_fixed_network
+from fastppp._network import Access, AccessRule, Network, Schedule, checked_access, checked_fixed_network
 from fastppp._network.base import Draws
 from fastppp._network.fixed.network import Variant
 
@@ -41,19 +43,21 @@ _MOST_ARMS_SIMULATED = 50  # more would take longer than the fixed set of q that
 
 
 class Evaluator:
-    """`objective` says whether a shared q serves the mean link or the worst."""
+    """`objective` says whether a shared q serves the mean link or the worst.
+
+    `loop` and `problem` are for all links, unless `loop` is the `LinkLoops` that has them for each.
+    """
 
     def __init__(
         self,
         network: Network,
-        loop: LoopOrRule,
+        loop: LoopOrRule | LinkLoops,
         problem: ControlProblem | None = None,
         objective: Objective = "mean",
         workers: int = 1,
     ) -> None:
         self.network = network
-        self.loop = loop
-        self.problem = problem
+        self.loops = loop if isinstance(loop, LinkLoops) else LinkLoops.same(network._links, loop, problem)
         self.objective = objective
         self.workers = workers
         self.estimated = EstimatedNetwork(network, workers)
@@ -61,30 +65,46 @@ class Evaluator:
         self._stability_search: StabilitySearch | None = None
         self._most_stable: dict[AlohaProtocol, Evaluation] = {}
 
-    def changed(self, loop: LoopOrRule, problem: ControlProblem | None = None) -> "Evaluator":
+    @property
+    def loop(self) -> LoopOrRule:
+        """Where all links have the same; and so with `problem`."""
+        return self.loops.one_kind.loop
+
+    @property
+    def problem(self) -> ControlProblem | None:
+        return self.loops.one_kind.problem if self.loops.has_plants else None
+
+    def changed(self, loop: LoopOrRule | LinkLoops, problem: ControlProblem | None = None) -> "Evaluator":
         """For a quick look at another loop on the same network. It shares the simulations, and searches coarsely."""
-        changed = Evaluator(self.network, loop, problem, self.objective, self.workers)
+        if not isinstance(loop, LinkLoops):
+            loop = LinkLoops.same(self.network._links, loop, problem, self.loops.period)
+        changed = Evaluator(self.network, loop, None, self.objective, self.workers)
         changed.estimated = self.estimated
         changed._search_steps = COARSE
         return changed
 
     def at(self, protocol: AlohaProtocol, q: float | Access) -> Evaluation:
+        """A setting that has no periods gets those of the loops."""
         access = q if isinstance(q, Access) else Access(checks.probability("q", q))
-        return Evaluation(self.network, self.loop, self.problem, checks.protocol(protocol), access, self.workers)
+        return Evaluation(self.network, self.loops, checks.protocol(protocol), access, self.workers)
 
-    def alone(self) -> Iterator[Evaluation]:
+    def scheduled(self, schedule: Schedule) -> Evaluation:
+        checked_access(self.network, schedule)
+        return Evaluation(self.network, self.loops, "classical", schedule, self.workers)
+
+    def alone(self, always: float | Access = 1) -> Iterator[Evaluation]:
         """On each channel that has gains of its own, when every link always sends and none disturbs another."""
         network = checked_fixed_network("network", self.network)
         for channel in range(network._gain_channels):
             undisturbed = Variant(network, channels=[channel], alone=True)
-            yield Evaluator(undisturbed, self.loop, self.problem).at("classical", 1)
+            yield Evaluator(undisturbed, self.loops).at("classical", always)
 
     def simulates(self, protocol: AlohaProtocol) -> bool:
         return exact_network(self.network, protocol) is None
 
     def protocols(self, protocol: AlohaProtocol | None = None) -> list[AlohaProtocol]:
-        """The one that is named, or both. A tie goes to the earlier, so one that must be simulated comes last."""
-        return sorted(checks.protocols(protocol), key=self.simulates)
+        """The one that is named, or all that fit. A tie goes to the earlier, so a simulated one comes last."""
+        return sorted(self.loops.protocols(protocol), key=self.simulates)
 
     def better_of(self, optima: Iterable[Optimum]) -> Optimum:
         return better_of(sorted(optima, key=lambda optimum: self.simulates(optimum.protocol)))
@@ -93,16 +113,19 @@ class Evaluator:
         self,
         goal: Goal,
         protocol: AlohaProtocol | None = None,
-        q: float | Access | None = None,
+        q: float | Access | Schedule | None = None,
         reliability: float | None = None,
     ) -> Evaluation:
         """At the best of whichever is not given. With a `reliability`, the best q is the one at which most reach it."""
+        if isinstance(q, Schedule):
+            return self.scheduled(q)
         if protocol is not None and q is not None:
             return self.at(protocol, q)
         if not self.network._needs_access:  # a link with no radio sends in every slot, unless it is told otherwise
             return self.at(protocol or "classical", 1 if q is None else q)
         if isinstance(q, Access):  # which names no protocol, so it gets the one that the tuner would prefer
-            protocols = dict.fromkeys(simplest_protocol(self.network, q, each) for each in reversed(PROTOCOLS))
+            allowed = self.loops.under(q).protocols()
+            protocols = dict.fromkeys(simplest_protocol(self.network, q, each) for each in reversed(allowed))
             return best_evaluation(*(self.at(each, q) for each in protocols))
         if goal == "stability":
             return self.most_stable(protocol, q)
@@ -116,17 +139,26 @@ class Evaluator:
         return self.at(best.protocol, best.q)
 
     @property
-    def planned_loop(self) -> Loop:
-        """The loop, for whatever needs its controllability."""
-        if not isinstance(self.loop, Loop):
+    def planned_loops(self) -> LinkLoops:
+        """The loops, for whatever needs their controllability."""
+        if not self.loops.has_plans:
             raise InputError(
                 "this works with controllability, which state feedback does not have, since it has no plan to "
                 "complete: choose another system, or use the growth and cost of `design` and of an exact sweep"
             )
-        return self.loop
+        return self.loops
+
+    @property
+    def planned_loop(self) -> Loop:
+        """The same, for whatever also needs one loop for all links, with a step in every slot."""
+        loop = self.planned_loops.one_kind.loop
+        assert isinstance(loop, Loop)
+        if self.loops.has_long_steps:
+            raise InputError("this needs every plant to take a step in every slot, and here a period is longer")
+        return loop
 
     def most_controllable(self, protocol: AlohaProtocol) -> Optimum:
-        optimum = best_controllability(self.estimated, self.planned_loop, protocol, self.objective, self.workers)
+        optimum = best_controllability(self.estimated, self.planned_loops, protocol, self.objective, self.workers)
         if not self.simulates(protocol):
             return optimum
         q = float(f"{optimum.q:.2g}")  # further digits are chance
@@ -144,8 +176,19 @@ class Evaluator:
         high = meta_distribution(self.estimated.at_end("high"), loop, optimum.q, reliability, protocol=protocol)
         return replace(optimum, interval=(float(low), float(high)))
 
-    def reliable_fraction(self, protocol: AlohaProtocol, q: float | Access, levels: float | Floats) -> ScalarOrArray:
+    def reliable_fraction(
+        self, protocol: AlohaProtocol, q: float | Access | Schedule, levels: float | Floats
+    ) -> ScalarOrArray:
         """The fraction of links whose controllability reaches each level."""
+        loops = self.planned_loops.under(q) if isinstance(q, Access | Schedule) else self.planned_loops
+        if isinstance(q, Schedule) or len(loops.kinds) > 1 or loops.has_long_steps:
+            found = self.chosen("controllability", protocol, q)
+            if found.protocol == "block":
+                raise InputError(
+                    "under block ALOHA the fraction of reliable links is known only for one loop with a step in every "
+                    "slot: use " + keyword("protocol", "classical")
+                )
+            return (found.controllability >= np.asarray(levels)[..., None]).mean(axis=-1)[()]
         network = self.estimated
         if isinstance(q, Access):
             network = EstimatedNetwork(self.network, self.workers, access=q)
@@ -155,12 +198,12 @@ class Evaluator:
     @property
     def stability_search(self) -> StabilitySearch:
         """It reads a simulation as cautiously as an `Evaluation` does."""
-        if self.problem is None:
+        if not self.loops.has_plants:
             raise InputError("growth and cost need a plant, and the scenario has none")
         if self._stability_search is None:
             cautious = self.estimated.at_end("low")
             self._stability_search = StabilitySearch(
-                cautious, self.problem, self.objective, self.workers, self._search_steps
+                cautious, self.loops, self.objective, self.workers, self._search_steps
             )
         return self._stability_search
 
@@ -183,7 +226,7 @@ class Evaluator:
         """For the controllability of one link, or of the mean link."""
 
         def least_outage(protocol: AlohaProtocol) -> float:
-            outages = outcomes(self.estimated, self.planned_loop, arms, protocol, self.workers)[1].reshape(
+            outages = outcomes(self.estimated, self.planned_loops, arms, protocol, self.workers)[1].reshape(
                 len(arms), -1
             )
             return (outages.mean(axis=1) if link is None else outages[:, link]).min()

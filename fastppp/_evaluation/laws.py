@@ -3,12 +3,13 @@
 That is the exact analysis, or else the exact analysis of a rounded Nakagami m, or else simulation with a fixed seed.
 """
 
+import copy
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from threading import Event
-from typing import Literal, NamedTuple, Self, TypeAlias
+from typing import Any, Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from fastppp._loop import Loop, Requirement
 from fastppp._network import Access, AccessRule, FixedNetwork, Network, checked_access
 from fastppp._network.base import BlockSampler, CountLaws, Draws, LinkLaws, OutcomeCurve, SuccessLaw, at_each_q
 from fastppp._network.fixed.network import Variant
+from fastppp._network.fixed.steps import CellChances, ScheduledSteps
 from fastppp._simulation.monte_carlo import chunks, simulate
 
 End: TypeAlias = Literal["low", "high"]  # of a 95% interval
@@ -52,10 +54,11 @@ class Method(NamedTuple):
     nakagami_m: float = 1
     rounded_m: int | None = None
     simulated_blocks: int | None = None
+    unit: str = "blocks"  # or a schedule's frames
 
     def __str__(self) -> str:
         if self.simulated_blocks:
-            blocks = f"{self.simulated_blocks:,} blocks"
+            blocks = f"{self.simulated_blocks:,} {self.unit}"
             return f"simulated over {blocks}, as nakagami_m = {self.nakagami_m:g} has no exact law"
         if self.rounded_m:
             return f"exact for nakagami_m = {self.rounded_m}, rounded from {self.nakagami_m:g}"
@@ -149,16 +152,19 @@ def sample_of_one_link(network: Network, slots: int, rule: AccessRule, q: float,
     return Sample(blocks, _more_than(histogram[None]), 0.5 / math.sqrt(blocks))
 
 
-def sampled_laws(network: Network, sample: Sample, rule: AccessRule, q: Floats, end: End | None) -> Floats:
+def sampled_laws(
+    network: Network, sample: Sample, rule: AccessRule, q: Floats, end: End | None, slots: int | None = None
+) -> Floats:
     """The (links, T + 1) laws that a sample shows, or those with every chance at one `end` of its interval.
 
-    `q` is the access probability of all the links, or of each. No end lies above it.
+    `q` is the access probability of all the links, or of each. No end lies above it. Where slots are independent, the
+    laws may be for another number of `slots` than the sample's.
     """
-    slots = sample.more_than.shape[1]
+    sampled_slots = sample.more_than.shape[1]
     if network._has_independent_slots(rule):  # which gives even the rarest counts
-        most = _with_one_failure(sample.blocks * slots) if end is None else q
+        most = _with_one_failure(sample.blocks * sampled_slots) if end is None else q
         chances = np.minimum(sample.slot_chances(end), most)
-        return binomial_pmf(slots, chances, 1 - chances)
+        return binomial_pmf(slots or sampled_slots, chances, 1 - chances)
     most = _with_one_failure(sample.blocks) if end is None else rule.chances(q).block
     return _laws_from_tails(np.minimum(sample.tails(end), np.reshape(most, (-1, 1))))
 
@@ -185,6 +191,87 @@ def _chance(hits: Floats, trials: int, end: End | None) -> Floats:
 
 def _laws_from_tails(tails: Floats) -> Floats:
     return np.maximum(-np.diff(tails, prepend=1, append=0), 0)
+
+
+class SampledAloha(Network):
+    """One setting, with the laws that a simulation of it shows. It is drawn when first needed, in blocks of `loop`.
+
+    `network` at `q` stands for the setting, and `own_q` is the access probability of all the links or of each.
+    """
+
+    end: End | None = None
+
+    def __init__(self, network: Network, loop: Loop, rule: AccessRule, q: float, own_q: Floats, workers: int) -> None:
+        self._network = network
+        self._setting = loop, rule, q, own_q, workers
+        self._shared: dict[str, Any] = {}
+
+    def at_end(self, end: End | None) -> Self:
+        """It shares the simulation."""
+        moved = copy.copy(self)
+        moved.end = end
+        return moved
+
+    @property
+    def sample(self) -> Sample:
+        if "sample" not in self._shared:
+            loop, rule, q, _, workers = self._setting
+            self._shared["sample"] = sample_of_a_setting(self._network, loop, rule, q, workers)
+        return self._shared["sample"]
+
+    @property
+    def trials(self) -> int:
+        return self.sample.blocks
+
+    @property
+    def _link_axis(self) -> tuple[int, ...]:
+        return self._network._link_axis
+
+    def _description(self) -> str:
+        return self._network._description()
+
+    def _samplers(self, draws: Draws, q: Floats) -> Iterator[BlockSampler]:
+        return self._network._samplers(draws, q)
+
+    def _reversed(self) -> Self:
+        if "reversed" not in self._shared:
+            self._shared["reversed"] = type(self)(self._network._reversed(), *self._setting)
+        return self._shared["reversed"].at_end(self.end)
+
+    def _count_laws(self, slots: int, rule: AccessRule, workers: int) -> CountLaws:
+        laws = sampled_laws(self._network, self.sample, rule, self._setting[3], self.end, slots)
+        return lambda q: laws.reshape(1, *self._link_axis, slots + 1)
+
+
+class SampledSchedule(ScheduledSteps):
+    """The same for a schedule, of which each cell's chance is simulated."""
+
+    end: End | None = None
+
+    def at_end(self, end: End | None) -> Self:
+        moved = copy.copy(self)
+        moved.end = end
+        return moved
+
+    @property
+    def trials(self) -> int:
+        """How many frames are drawn."""
+        frames = np.clip(_NANOSECONDS / self.nanoseconds_a_frame(), ENOUGH_BLOCKS, _MOST_BLOCKS)
+        return int(float(f"{frames:.1g}"))
+
+    def cell_chances(self) -> CellChances:
+        frames = self.trials
+        if "hits" not in self._shared:
+            acks = self.draw_cells(self.network._gains(), frames, Streams(_SETTING_SEED).state(0))
+            self._shared["hits"] = acks.sum(axis=1, dtype=float)
+            report_chunk()
+        arrives = np.minimum(
+            _chance(self._shared["hits"], frames, self.end), 1 if self.end else _with_one_failure(frames)
+        )
+        return CellChances(arrives, 1 - arrives)
+
+    def _reversed(self) -> Self:
+        return super()._reversed().at_end(self.end)
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,6 +19,7 @@ from fastppp._core.types import AlohaProtocol, Bools, Complexes, Floats, Ints
 from fastppp._loop import AnyLoop, Loop
 from fastppp._network.access import Access, AccessRule
 from fastppp._network.laws import Counts, LinkLaw
+from fastppp._network.schedule import Schedule
 
 TOLERANCE = 1e-6
 
@@ -272,7 +273,7 @@ class Network(ABC):
         return None
 
     def _caveats(
-        self, setting: float | Access, loop: AnyLoop | None = None, protocol: AlohaProtocol | None = None
+        self, setting: float | Access | Schedule, loop: AnyLoop | None = None, protocol: AlohaProtocol | None = None
     ) -> list[str]:
         """Sentences on what the results at this setting take for granted. A loop and its protocol may add one."""
         return []

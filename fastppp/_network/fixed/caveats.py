@@ -10,9 +10,11 @@ from fastppp._network.access import AccessRule, Settings
 from fastppp._network.fixed.counts import outcome_curve
 from fastppp._network.fixed.coupling import Coupling, Site, nearest_exact_m
 from fastppp._network.links import Labels, Nodes, named_links
+from fastppp._network.schedule import Schedule
 
 _DOUBT = 0.05  # the chance that a link whose loss is at the bound loses none of a survey's packets
 _MOST_NODES_NAMED = 3
+_UNKNOWN_PACKETS = "The survey does not say how many packets it sent; n packets cannot show a loss rate below 3/n."
 
 
 def on_unknown_nodes(labels: Labels) -> list[str]:
@@ -25,6 +27,38 @@ def on_unknown_nodes(labels: Labels) -> list[str]:
         f"The label {min(both)!r} is on both a controller and an actuator, and they are taken to be different nodes. "
         "If they are one, it receives nothing while it sends: give the network its nodes."
     ]
+
+
+def on_schedule(
+    schedule: Schedule, labels: Labels, nodes: Nodes | None, packets: Floats | None, site: Site
+) -> list[str]:
+    """`packets` is [channel, link], as many as a survey sent."""
+    notes = []
+    if nodes is None and len({name for ends in labels for name in ends}) < 2 * len(labels):
+        notes.append(
+            "Some links have a label in common, and are taken to have radios of their own. If equal labels are one "
+            "node, it can be in only one cell of a slot: give the network its nodes."
+        )
+    links, slots, channels = schedule.cells.T
+    steps = slots // np.full(len(labels), schedule.period)[links]
+    if len(np.unique([links, steps], axis=1).T) < len(links):
+        notes.append(
+            "Where a step has several cells, their losses are taken to be independent. A fade or a blockage that "
+            "outlasts the step would lose them all."
+        )
+    if packets is not None and len(links):
+        sent = np.broadcast_to(packets, (site.channels, len(labels)))
+        sent = sent.sum(axis=0)[links] if schedule.hopping else sent[channels, links]
+        lone = np.array([layer.lone_chances(site.nakagami_m) for layer in site.layers])
+        lone = lone.mean(axis=0)[links] if schedule.hopping else lone[channels % len(lone), links]
+        if (untried := np.isin(np.arange(len(labels)), links[sent == 0])).any():
+            named = named_links(labels, untried)
+            notes.append(f"The survey sent no packets on a channel of {named}, so its losses there are unknown.")
+        if np.isnan(sent).any():
+            notes.append(_UNKNOWN_PACKETS)
+        if (beyond := (sent > 0) & (lone > _supported_delivery(sent))).any():
+            notes.append(_beyond_the_survey(counted(int(beyond.sum()), "cell"), sent[beyond]))
+    return notes
 
 
 def on_busy_nodes(nodes: Nodes, labels: Labels, settings: Settings, channels: int, threshold: float) -> list[str]:
@@ -88,10 +122,9 @@ def on_survey(
     if (untried := active & (sent == 0)).any():
         notes.append(f"The survey sent no packets on {named_links(labels, untried)}, so its losses there are unknown.")
     if (active & np.isnan(sent)).any():
-        notes.append("The survey does not say how many packets it sent; n packets cannot show a loss rate below 3/n.")
+        notes.append(_UNKNOWN_PACKETS)
 
-    # With no loss among n packets, the chance of each is above doubt^(1/n), which is about 1 - 3/n.
-    supported = _DOUBT ** (1 / np.where(sent > 0, sent, np.inf))
+    supported = _supported_delivery(sent)
     site = site._replace(nakagami_m=nearest_exact_m(site.nakagami_m))
     lone = np.mean([layer.lone_chances(site.nakagami_m) for layer in site.layers], axis=0)
     excess = np.maximum(lone / supported, 1)
@@ -100,15 +133,24 @@ def on_survey(
     lost = _outages(site, Loop("rested", 1, 1), "classical")
     beyond = active & (lost < 1 - settings.q * supported - 1e-12)
     if beyond.any():
-        counts = _range_words(sent[beyond], ",.0f")
-        losses = _range_words(100 * (1 - supported[beyond]), ".2g")
-        notes.append(
-            f"The loss claimed for {counted(int(beyond.sum()), 'link')} is below what the survey can support: it sent "
-            f"{counts} packets on each, which cannot show a loss rate below {losses}% (with 95% confidence)."
-        )
+        notes.append(_beyond_the_survey(counted(int(beyond.sum()), "link"), sent[beyond]))
     if isinstance(loop, Loop) and protocol is not None and (excess[active] > 1).any():
         notes += _on_outage(site, cautious, active, loop, protocol, settings)
     return notes
+
+
+def _supported_delivery(sent: Floats) -> Floats:
+    """With no loss among n packets, the chance of each is above doubt^(1/n), which is about 1 - 3/n."""
+    return _DOUBT ** (1 / np.where(sent > 0, sent, np.inf))
+
+
+def _beyond_the_survey(subject: str, sent: Floats) -> str:
+    counts = _range_words(sent, ",.0f")
+    losses = _range_words(100 * (1 - _supported_delivery(sent)), ".2g")
+    return (
+        f"The loss claimed for {subject} is below what the survey can support: it sent {counts} packets on each, "
+        f"which cannot show a loss rate below {losses}% (with 95% confidence)."
+    )
 
 
 def _on_outage(

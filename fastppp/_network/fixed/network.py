@@ -31,6 +31,7 @@ from fastppp._network.fixed.coupling import LARGEST_EXACT_M, Coupling, MatrixCou
 from fastppp._network.fixed.success import ActiveSetSuccess, SteadySuccess
 from fastppp._network.links import Labels, Nodes
 from fastppp._network.radio import Radio
+from fastppp._network.schedule import Schedule
 
 _SHARE_UNDECIDED = 0.05  # of the draws, after a look at the nearest neighbours
 
@@ -133,9 +134,13 @@ class FixedNetwork(Network):
         return _samplers(self._gains(), len(self), draws, q)
 
     def _caveats(
-        self, setting: float | Access, loop: AnyLoop | None = None, protocol: AlohaProtocol | None = None
+        self, setting: float | Access | Schedule, loop: AnyLoop | None = None, protocol: AlohaProtocol | None = None
     ) -> list[str]:
+        if isinstance(setting, Schedule):
+            return caveats.on_schedule(setting, self.labels, self._nodes, self._packets, self._site())
         access = setting if isinstance(setting, Access) else Access(setting)
+        if (access.period > 1).any():  # the sentence on a loop's outage counts blocks in slots
+            loop = None
         settings = access._settings(len(self), self._channels)
         notes = []
         if self._nodes is None:

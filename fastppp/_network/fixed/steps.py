@@ -239,13 +239,10 @@ class ScheduledSteps(Steps):
     network: FixedNetwork
     _needs_access: ClassVar[bool] = False
 
-    def __init__(self, network: FixedNetwork, schedule: Schedule, chances: CellChances | None = None) -> None:
-        """`chances` stand in for the exact ones."""
+    def __init__(self, network: FixedNetwork, schedule: Schedule) -> None:
         schedule._check_fit(network.labels, network._channels, network._nodes)
         super().__init__(network, schedule.period)
         self.schedule = schedule
-        if chances is not None:
-            self._shared["chances"] = chances
 
     def _on(self, network: Network) -> Self:
         return type(self)(checked_fixed_network("network", network), self.schedule)
@@ -300,11 +297,6 @@ class ScheduledSteps(Steps):
         divisors = (length for length in range(1, cycle + 1) if cycle % length == 0)
         shortest = next(length for length in divisors if (log_lost[:, length:] == log_lost[:, :-length]).all())
         return Chain.of_cycle(0 - np.expm1(log_lost[:, :shortest]), np.exp(log_lost[:, :shortest]))
-
-    def delivery(self) -> tuple[Floats, Floats]:
-        """The shares of each link's steps whose packet arrives and is lost."""
-        lost, arrives = self.chain().moves[:, :, 0, :, 0].mean(axis=1).T
-        return arrives, lost
 
     @property
     def _has_interchangeable_slots(self) -> bool:

@@ -1,6 +1,7 @@
 """How far `schedule_links` falls short of the proved optimum on small random sites: python -m bench.schedule_gap"""
 
 import itertools
+import warnings
 from collections.abc import Iterator
 
 import numpy as np
@@ -68,6 +69,7 @@ def cost_gaps(slots: int, channels: int, periods: list[int], sites: int) -> Iter
 
 
 def main() -> None:
+    warnings.filterwarnings("ignore", "the schedule has no cell")
     studies = {
         "delivery, 8 links, 5 slots, 1 channel": delivery_gaps(8, 5, 1, 10),
         "delivery, 6 links, 3 slots, 2 channels": delivery_gaps(6, 3, 2, 10),

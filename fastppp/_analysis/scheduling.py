@@ -17,6 +17,7 @@ from fastppp._analysis.allocation import DenseSite
 from fastppp._analysis.fairest import searched_m, slot_margin
 from fastppp._control.link_loops import Kind, LinkLoops
 from fastppp._core import limits
+from fastppp._core.optimum import first_best
 from fastppp._core.progress import report_chunk
 from fastppp._core.streams import Streams
 from fastppp._core.types import Bools, Floats, Ints
@@ -35,6 +36,7 @@ _MOST_CORRECTION = 30
 # (squarings of the ages, first heat, last heat). Few squarings find the rough shape, and many serve the worst link.
 _COOLING = ((0, 0.6, 0.3), (1, 0.8, 0.3), (2, 1, 0.3), (3, 1.5, 0.4), (4, 2, 0.3), (6, 2, 0.05))
 _LAST_COOLING = _COOLING[2:]
+_NO_HEAT = (0, 1e-9, 1e-9)
 # (softness, first heat, last heat)
 _ADMISSION = ((0.6, 0.15, 0.05), (0.4, 0.12, 0.03), (0.15, 0.1, 0.01))
 
@@ -42,6 +44,8 @@ _NANOSECONDS_A_LINK = 1.3e7
 _NANOSECONDS = (1e9, 3e10)
 _MOVES_A_CELL = 100  # in one stage, for each link and slot
 _MOST_ROUNDS = 16
+_AGREEING_ROUNDS = 4
+_TIE = 1e-7
 _FEWEST_LINKS_FOR_A_ROUGH_START = 100
 _CORRECTED_PASSES = 3
 
@@ -124,7 +128,7 @@ class _Candidate(NamedTuple):
 
     def beats(self, other: "_Candidate") -> bool:
         for ours, theirs in zip(self.rank, other.rank, strict=True):
-            if abs(ours - theirs) > 1e-10 * abs(theirs):
+            if abs(ours - theirs) > _TIE * abs(theirs):
                 return ours < theirs
         return False
 
@@ -184,11 +188,19 @@ class ScheduleSearch:
             self._limit = np.array([need.limit for need in self._needs], float)[loops.kind_of_link]
 
     def best_schedule(self) -> Schedule:
-        for rounds in range(1, _MOST_ROUNDS + 1):
+        rounds: list[_Candidate] = []
+        while len(rounds) < _MOST_ROUNDS:
+            self._best = None
             self._search_afresh()
-            if self._spent * (1 + 1 / rounds) > self._budget:
+            assert self._best is not None
+            rounds.append(self._best)
+            best = first_best(rounds, _Candidate.beats)
+            agreeing = sum(not best.beats(other) for other in rounds)
+            if agreeing == _AGREEING_ROUNDS or self._spent * (1 + 1 / len(rounds)) > self._budget:
                 break
+        self._best = best
         if self._needs:
+            self._serve_the_others()
             self._use_what_is_left()
         self._return_to_best()
         return self._schedule()
@@ -234,27 +246,35 @@ class ScheduleSearch:
                 self._keep_if_best(is_final=False)
         self._keep_if_best(is_final=True)
 
-    def _use_what_is_left(self) -> None:
-        """Serve the links that are not the worst, and then those that are not stable, where that harms no other."""
-        self._return_to_best()
-        self._keep_if_best(is_final=True)  # which corrects the tables for this schedule
-        ages = self._annealer.ages()
-        works, levels = self._estimates()
+    def _serve_the_others(self) -> None:
+        """The stable links that are not the worst, none of which may become so."""
+        ages, works, levels = self._start_from_best()
         if works.any():
-            limit = np.minimum(np.maximum(self._ages_at(levels[works].max()), ages * (1 + 1e-12)), self._limit)
-            doubling = np.array([need.age_at(2 * need.level_at(np.zeros(1)))[0] for need in self._needs])
-            unit = np.minimum(doubling, _CALM_AGE)[self._loops.kind_of_link]
+            limit = np.minimum(np.maximum(self._ages_at(levels[works].max()), ages), self._limit)
             self._channel[:, ~works] = -1
             for stage in _COOLING[:2]:
-                self._level(self._annealer, unit, np.where(works, limit, 0), stage, 0.05)
+                self._level(self._annealer, self._doubling_ages(), np.where(works, limit, 0), stage, 0.05)
             self._keep_if_best(is_final=True)
+
+    def _use_what_is_left(self) -> None:
+        """Where that harms no stable link. The others come first, since they have had nothing."""
+        ages, works, _ = self._start_from_best()
+        limit = np.where(works, ages, np.inf)
         if not works.all():
-            self._return_to_best()
-            limit = np.where(works, self._annealer.ages() * (1 + 1e-12), np.inf)
-            unit = np.where(works, np.inf, 1)
-            # An unstable loop cannot take the place of a stable one, since only stable ones can pass their limits.
-            self._level(self._annealer, np.minimum(unit, 1e30), limit, (0, 1e-9, 1e-9), 0.02)
-            self._keep_if_best(is_final=True, ties=True)
+            self._level(self._annealer, np.where(works, 1e30, 1), limit, _NO_HEAT, 0.02)
+        self._level(self._annealer, self._doubling_ages(), limit, _NO_HEAT, 0.02)
+        self._keep_if_best(is_final=True, ties=True)
+
+    def _start_from_best(self) -> tuple[Floats, Bools, Floats]:
+        """Its ages, with room for rounding, and its `_estimates`."""
+        self._return_to_best()
+        self._keep_if_best(is_final=True)  # which corrects the tables for this schedule
+        return self._annealer.ages() * (1 + 1e-12) + 1e-15, *self._estimates()
+
+    def _doubling_ages(self) -> Floats:
+        """At which each link's level is twice what it would be with no losses."""
+        ages = np.array([need.age_at(2 * need.level_at(np.zeros(1)))[0] for need in self._needs])
+        return np.minimum(ages, _CALM_AGE)[self._loops.kind_of_link]
 
     def _level(
         self, annealer: CellAnnealer, unit: Floats, limit: Floats, stage: tuple[int, float, float], share: float

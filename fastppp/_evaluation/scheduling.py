@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +31,7 @@ ANY_PACKET = Loop("rested", 1, 1)  # stands for the loop where only delivery cou
 
 _FACTORS = (2, 3, 4, 6, 8)  # by which slots and channels are multiplied, to see whether that would help
 _EFFORT_FOR_A_REMEDY = 0.15
+_KEPT_EVALUATIONS = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,8 +154,8 @@ def best_schedule(
     if not len(steps_db):
         raise InputError(argument("power_steps_db") + " must hold at least one power")
     hopping = bool(checks.instance("hopping", hopping, bool, np.bool_))
-    search = ScheduleSearch(network, loops, slots, steps_db, hopping, Streams(rng), evaluator.scheduled, effort)
-    return evaluator.scheduled(search.best_schedule())
+    judge = lru_cache(_KEPT_EVALUATIONS)(evaluator.scheduled)
+    return judge(ScheduleSearch(network, loops, slots, steps_db, hopping, Streams(rng), judge, effort).best_schedule())
 
 
 class Remedies(NamedTuple):

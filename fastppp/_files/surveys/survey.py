@@ -220,10 +220,12 @@ class Survey:
             channels=None if channels is None or isinstance(channels, Iterable) else channels,
             **self._radio(threshold_db, nakagami_m, noise_dbm),
         )
+        # A file with no column of channels has one, numbered 0. Further channels like a surveyed one have no numbers.
+        knows_its_channels = self.channels != (0,) and len(used) == network.channels
         vars(network).update(
             unpaired=unpaired,
             _pairing="the strongest path first" if links is None else "",
-            _channel_names=tuple(self.channels[each] for each in used) if len(used) > 1 else (),
+            _channel_names=tuple(self.channels[each] for each in used) if knows_its_channels else (),
         )
         if delivery is None and not np.isnan(self._readings.delivery).all():
             return _with_measured_losses(network, *measured_delivery(self._readings, self._name, ends, used))

@@ -1,22 +1,24 @@
 """What follows from the odds with which each link disturbs each other, and views of such a network."""
 
+import copy
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from threading import Event
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import scipy
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from fastppp._core import checks
 from fastppp._core.errors import InputError
+from fastppp._core.messages import argument
 from fastppp._core.streams import State
 from fastppp._core.types import AlohaProtocol, Floats
 from fastppp._ext.simulation import Gains, Medium
 from fastppp._loop import AnyLoop, Loop
-from fastppp._network.access import Access, AccessRule, Settings
+from fastppp._network.access import Access, AccessRule, Settings, whole_numbers
 from fastppp._network.base import (
     NANOSECONDS_A_LINK,
     BlockSampler,
@@ -33,6 +35,9 @@ from fastppp._network.links import Labels, Nodes
 from fastppp._network.radio import Radio
 from fastppp._network.schedule import Schedule
 
+_Fixed = TypeVar("_Fixed", bound="FixedNetwork")
+
+_HIGHEST_CHANNEL_NUMBER = 2**31 - 1
 _SHARE_UNDECIDED = 0.05  # of the draws, after a look at the nearest neighbours
 
 
@@ -42,7 +47,7 @@ class FixedNetwork(Network):
     labels: Labels
     unpaired: tuple[str, ...] = ()
     _pairing = ""  # the rule, in words, if the links were not given
-    _channel_names: tuple[float, ...] = ()  # a survey's own numbers for channels 0, 1, ...
+    _channel_names: tuple[float, ...] = ()  # the radio's own numbers for channels 0, 1, ...
     _packets: Floats | None = None  # [channel, link]: how many a survey sent, or nan if it does not say
 
     @abstractmethod
@@ -161,6 +166,18 @@ def checked_fixed_network(name: str, network: object) -> FixedNetwork:
     if not isinstance(network, FixedNetwork):
         raise InputError(f"{name} must be a Deployment or a GainNetwork, not {checks.shown(network)}")
     return network
+
+
+def with_channel_numbers(network: _Fixed, numbers: ArrayLike) -> _Fixed:
+    """A copy that knows what the radio calls each of its channels. That changes its files, and no result."""
+    given = whole_numbers("channels", numbers, 0, _HIGHEST_CHANNEL_NUMBER)
+    if given.shape != (network._channels,) or len(np.unique(given)) < len(given):
+        raise InputError(
+            argument("channels") + f" must list {network._channels} different numbers, not {checks.shown(numbers)}"
+        )
+    numbered = copy.copy(network)
+    vars(numbered)["_channel_names"] = tuple(given.tolist())
+    return numbered
 
 
 class TunedNetwork(FixedNetwork):

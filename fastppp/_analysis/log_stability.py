@@ -3,7 +3,8 @@
 The log is read as the run of losses that follows each delivered packet, which is mostly empty. The chance that a run
 starts, and that it goes on at each length, make a Markov chain on which the growth is exact. Each chance is put at
 either end of its confidence interval. Rare long runs rule the growth, so the high end also looks at the longest runs
-apart from the others, and at the spells in which losses were worst.
+apart from the others, and at the spells in which losses were worst. Where the log has too few runs or spells to stand
+for the link, the high end lets any longer run go on for as long as the log did.
 """
 
 import math
@@ -25,9 +26,13 @@ from fastppp._network import LossyLink
 from fastppp._network.laws import LinkLaw, TwoLinks
 
 _LONGEST_RUN_TOLD_APART = 15  # so that two such chains are within the limit on their joint states
-_DEVIANCE_TO_SPLIT = 6.0  # between two stretches of run lengths; chance passes it at one place in 70
+# Between two stretches of run lengths: enough to widen an interval, and enough to narrow it too.
+_DEVIANCE_TO_SUSPECT = 7.0
+_DEVIANCE_TO_PROVE = 14.0
+_RAREST_KIND_OF_RUN = 0.1  # as a share of the runs, which a log must be long enough to meet
+_FEWEST_SPELL_LENGTHS = 30  # in a log that has spells
 _FEWEST_RUNS_IN_A_TAIL = 5
-_WINDOWS = 4 ** np.arange(7)  # deliveries, over which the recent losses are counted
+_WINDOWS = 4 ** np.arange(9)  # deliveries, over which the recent losses are counted
 _MOST_COUNTED_OF_A_RUN = 3  # so that one long run does not pass for a spell
 _SHRINKAGE = 3  # from the share of the log that one kind of spell takes to that of the next
 _FEWEST_IN_A_SPELL = 8
@@ -53,19 +58,27 @@ def growth_on_log(
     quickest = slot_by_slot(replace(problem, process_noise=0.0, sensor_noise=0.0, target=0.0, asked_for=True))
     slots = quickest.loop.block_length
     runs = _runs_after_deliveries(acks)
-    worse = list(_spells(runs, "worse"))
-    better = list(_spells(runs, "better"))
+    worse_by_window = dict(_spells(runs, "worse"))
+    worse = list(worse_by_window.values())
+    better = [spell for _, spell in _spells(runs, "better")]
     samples = [runs, *(runs[spell] for spell in worse + better)]
-    chains = [[_chain(chances, problem) for chances in _chances(each, confidence, len(acks))] for each in samples]
-    work = sum(quickest.work(1, chain) for three in chains for chain in three)
+    # No burst is taken to last longer, on average, than the whole log.
+    most = len(acks) / (len(acks) + 1)
+    chances = [list(np.minimum(_chances(each, confidence, has_spells=bool(worse)), most)) for each in samples]
+    loss_runs = int(np.count_nonzero(runs))
+    has_few_runs = (1 - _RAREST_KIND_OF_RUN) ** loss_runs > 1 - confidence
+    if has_few_runs or len(runs) < _FEWEST_SPELL_LENGTHS * max(worse_by_window, default=0):
+        chances[0].append(_with_long_outages(chances[0][2], int(runs.max()), most))
+    chains = [[_chain(each, problem) for each in rows] for rows in chances]
+    work = sum(quickest.work(1, chain) for rows in chains for chain in rows)
     most_work.check("the growth on this log", work, "use a shorter block, or a model with fewer states")
 
-    # Rows are the whole log and then its spells. Columns are the low end, the likeliest chances and the high end.
-    found = [[quickest.assess(chain, with_cost=False) for chain in three] for three in chains]
-    likeliest = np.array([three[1].growth.item() for three in found])
+    # For the whole log and then each of its spells: the low end, the likeliest chances and the high end.
+    found = [[quickest.assess(chain, with_cost=False) for chain in rows] for rows in chains]
+    likeliest = np.array([rows[1].growth.item() for rows in found])
     # Fewer losses need not suit a loop, so either end of the chances may give either end of the growth.
-    least = np.array([min(each.lower.item() for each in three) for three in found])
-    high = max(each.upper.item() for three in found for each in three)
+    least = np.array([min(each.lower.item() for each in rows) for rows in found])
+    high = max(each.upper.item() for rows in found for each in rows)
 
     # A spell shows as much growth as it has while it lasts. Evenly spread losses may do better than the chain does.
     growth = likeliest[0]
@@ -78,7 +91,7 @@ def growth_on_log(
 
     with np.errstate(over="ignore"):
         in_a_block = np.clip([growth, low, high], low, high) ** (problem.loop.block_length // slots)
-    return LogGrowth(*in_a_block.tolist(), high < 1, bool(low >= 1), int(np.count_nonzero(runs)), bool(worse))
+    return LogGrowth(*in_a_block.tolist(), high < 1, bool(low >= 1), loss_runs, bool(worse))
 
 
 def slot_by_slot(problem: ControlProblem, *, optimal_too: bool = False) -> ControlProblem:
@@ -110,17 +123,14 @@ def _runs_after_deliveries(acks: Bools) -> Ints:
 # The chain of a sample of runs
 
 
-def _chances(runs: Ints, confidence: float, packets: int) -> Floats:
+def _chances(runs: Ints, confidence: float, *, has_spells: bool) -> Floats:
     """That the next packet is lost after 0, 1, ... losses in a row. The last chance holds from there on.
 
     The rows are the low ends of their intervals, the likeliest values and the high ends.
     """
     reached = np.append(np.cumsum(np.bincount(runs, minlength=2)[::-1])[::-1], 0)  # runs of at least each length
     end = len(reached) - 1
-    starts = {0, *_stretches(reached, 1, end)}
-    # The longest runs may go on more readily than the others, without being enough to prove it.
-    many = max(math.sqrt(reached[1]), _FEWEST_RUNS_IN_A_TAIL)
-    tail = max(int(np.count_nonzero(reached[1:] >= many)), 1)
+    starts = {0, *_stretches(reached, 1, end, _DEVIANCE_TO_SUSPECT)}
 
     def by_length(starts: set[int]) -> Floats:
         chances = np.empty((3, end))
@@ -131,9 +141,14 @@ def _chances(runs: Ints, confidence: float, packets: int) -> Floats:
         return chances
 
     chances = by_length(starts)
-    chances[2] = np.maximum(chances[2], np.where(np.arange(end) >= tail, by_length(starts | {tail})[2], 0))
-    # No burst is taken to last longer, on average, than the whole log.
-    chances = np.minimum(chances, packets / (packets + 1))
+    chances[0] = np.minimum(chances[0], by_length({0, *_stretches(reached, 1, end, _DEVIANCE_TO_PROVE)})[0])
+
+    # The longest runs may go on more readily than the others, without being enough to prove it. So they are also
+    # judged alone, and only the very longest if runs are already seen to be of several kinds.
+    is_mixed = has_spells or chances[1, -1] > chances[1, 1]
+    many = _FEWEST_RUNS_IN_A_TAIL if is_mixed else max(math.sqrt(reached[1]), _FEWEST_RUNS_IN_A_TAIL)
+    tail = max(int(np.count_nonzero(reached[1:] >= many)), 1)
+    chances[2, tail:] = np.maximum(chances[2], by_length(starts | {tail})[2])[tail:]
 
     last = min(max(*starts, tail), _LONGEST_RUN_TOLD_APART)
     beyond = chances[:, last:]
@@ -142,12 +157,18 @@ def _chances(runs: Ints, confidence: float, packets: int) -> Floats:
     return np.column_stack([chances[:, :last], [beyond[0].min(), pooled, beyond[2].max()]])
 
 
+def _with_long_outages(chances: Floats, longest_run: int, going_on: float) -> Floats:
+    """With another chance of `going_on` for any run that is longer than the longest."""
+    told_apart = min(longest_run + 1, _LONGEST_RUN_TOLD_APART)
+    return np.append(chances[np.minimum(np.arange(told_apart), len(chances) - 1)], going_on)
+
+
 def _totals(reached: Ints, start: int, stop: int) -> tuple[int, int]:
     """The packets that were lost, and those that were sent, after at least `start` and under `stop` losses."""
     return int(reached[start + 1 : stop + 1].sum()), int(reached[start:stop].sum())
 
 
-def _stretches(reached: Ints, start: int, stop: int) -> list[int]:
+def _stretches(reached: Ints, start: int, stop: int, least_deviance: float) -> list[int]:
     """The first length of each stretch over which runs are not shown to differ in their chance of going on."""
     trials = np.cumsum(reached[start:stop])
     lost = np.cumsum(reached[start + 1 : stop + 1])
@@ -160,10 +181,10 @@ def _stretches(reached: Ints, start: int, stop: int) -> list[int]:
     # The longest run always ends, so a few runs cannot show that they end more readily.
     ends_sooner = later_lost / later_trials < lost[:-1] / trials[:-1]
     deviances[ends_sooner & (reached[start + 1 : stop] < _FEWEST_RUNS_IN_A_TAIL)] = 0
-    if deviances.max() < _DEVIANCE_TO_SPLIT:
+    if deviances.max() < least_deviance:
         return [start]
     middle = start + 1 + int(deviances.argmax())
-    return _stretches(reached, start, middle) + _stretches(reached, middle, stop)
+    return _stretches(reached, start, middle, least_deviance) + _stretches(reached, middle, stop, least_deviance)
 
 
 def _log_likelihood(lost: Ints, trials: Ints) -> Floats:
@@ -185,7 +206,7 @@ def _chain(chances: Floats, problem: ControlProblem) -> LinkLaw:
 # Spells
 
 
-def _spells(runs: Ints, kind: Literal["worse", "better"]) -> Iterator[Bools]:
+def _spells(runs: Ints, kind: Literal["worse", "better"]) -> Iterator[tuple[int, Bools]]:
     """For each window: the runs that follow the most losses in it, if they are shown to differ from the others.
 
     A run is picked by what came before it, so its own length is a fair sample. Ever rarer spells are tried, and each
@@ -209,7 +230,7 @@ def _spells(runs: Ints, kind: Literal["worse", "better"]) -> Iterator[Bools]:
             if _are_longer(first, second):
                 taken = spell
         if taken is not None:
-            yield taken
+            yield int(window), taken
 
 
 def _are_longer(runs: Ints, others: Ints) -> bool:

@@ -4,6 +4,8 @@ That is where a block is most likely to be controllable and, with a [plant], the
 plant stable. The answers are exact, unless Nakagami fading leaves no exact route: then they are simulated.
 --reliability, --target and --objective override the scenario's [design] table.
 
+A lossy link has no protocol or q to choose, so there the answer is the verdict and the margins.
+
 example:
   fastppp example paper > paper.toml
   fastppp design paper.toml --out results

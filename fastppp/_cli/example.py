@@ -1,7 +1,7 @@
 """Print a commented scenario to start from. Without a name, list them.
 
 example:
-  fastppp example paper > paper.toml
+  fastppp example servo > servo.toml
 """
 
 import argparse
@@ -10,10 +10,13 @@ from importlib.resources import files
 from fastppp._core import checks
 from fastppp._report.document import Table
 
+_FIRST = "servo"  # which needs no knowledge of radios
+
 
 def _examples() -> dict[str, str]:
     scenarios = (file for file in files("fastppp._examples").iterdir() if file.name.endswith(".toml"))
-    return dict(sorted((file.name.removesuffix(".toml"), file.read_text(encoding="utf-8")) for file in scenarios))
+    texts = {file.name.removesuffix(".toml"): file.read_text(encoding="utf-8") for file in scenarios}
+    return {name: texts[name] for name in sorted(texts, key=lambda name: (name != _FIRST, name))}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

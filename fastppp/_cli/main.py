@@ -20,12 +20,12 @@ from fastppp._version import __version__
 
 # Each is a module here with `add_arguments(parser)` and `run(options) -> int | None`. Its docstring is its help.
 COMMANDS = {
-    "design": "find the best ALOHA protocol and access probability q",
+    "design": "say whether the loops are stable, and find the best ALOHA protocol and access probability q",
     "tune": "give each link of a layout its own q, channel and power",
     "simulate": "confirm the exact numbers by simulation, and run the plant",
     "learn": "learn q online from acknowledgements",
     "sweep": "evaluate a scenario over a grid of its keys",
-    "trace": "measure controllability on a packet log",
+    "trace": "measure a packet log, and say whether a loop is stable on it",
     "survey": "report on a site survey, and fit its fading and sensitivity",
     "figures": "redraw the paper's result figures",
     "example": "print a commented scenario to start from",
@@ -44,7 +44,7 @@ def _options(arguments: Sequence[str]) -> argparse.Namespace:
     parser = _Parser(
         prog="fastppp",
         description="How likely wireless control loops are to succeed when they share a channel by ALOHA.",
-        epilog="Start with: fastppp example paper > paper.toml && fastppp design paper.toml",
+        epilog="Start with: fastppp example servo > servo.toml && fastppp design servo.toml",
     )
     parser.add_argument("--version", action="version", version=f"fastppp {__version__}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)

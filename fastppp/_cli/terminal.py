@@ -42,15 +42,21 @@ class Study(Protocol):
 def present(study: Study, options: argparse.Namespace, monitor: Monitor, document: "Document | None" = None) -> int:
     """Print the study, or a `document` made from it, and save it if that is asked. It returns the exit status."""
     document = document or study._document()
-    if options.json:
-        print_json(study.to_dict())
-    else:
-        for number, piece in enumerate(document.text()):  # each as soon as it is known
-            print(f"\n{piece}" if number else piece, flush=True)
+    closed_pipe = None
+    try:
+        if options.json:
+            print_json(study.to_dict())
+        else:
+            for number, piece in enumerate(document.text()):  # each as soon as it is known
+                print(f"\n{piece}" if number else piece, flush=True)
+    except BrokenPipeError as error:  # a reader such as `head` has had enough, but the files are still wanted
+        closed_pipe = error
     if options.out:
         with monitor.activity("Drawing"):
             written = study.save(options.out)
         print_written(written)
+    if closed_pipe is not None:
+        raise closed_pipe
     is_stable = document.verdict is not None and document.verdict.stable
     return 1 if getattr(options, "check", False) and not is_stable else 0
 
@@ -147,7 +153,7 @@ def say(message: str) -> None:
 def in_command_terms(message: Message, parser: argparse.ArgumentParser, arguments: Sequence[str]) -> str:
     """With the command's flags, or else its scenario's keys, for the keywords. A flag stands for its `dest`."""
     flags = {action.dest: action for action in parser._actions if action.option_strings}
-    reads_scenario = any(action.dest == "scenario" for action in parser._actions)
+    reads_scenario = any(action.dest == "scenario" and not action.option_strings for action in parser._actions)
     typed = {argument.partition("=")[0] for argument in arguments}
 
     def spell(keyword: Keyword) -> str:

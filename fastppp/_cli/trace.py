@@ -2,7 +2,8 @@
 
 The log is a table, the output of ping or, with --pattern, any text. A table has either a row for each slot, with 1 or
 true for a delivered packet, or a row for each received packet, with its sequence number. If it holds several senders,
-each is reported, and --where picks one. With --plant, the log is also replayed through that plant's loop.
+each is reported, and --where picks one. With --plant, or with the plant and loop of a --scenario, it first says whether
+that loop is stable on this link, unstable, or that the log is too short to tell. The log is also replayed through it.
 
 examples:
   fastppp trace log.csv --block-length 20 --horizon 4
@@ -11,14 +12,17 @@ examples:
   fastppp trace serial.log --block-length 20 --horizon 4 --pattern 'hello ([0-9]+)'
   fastppp trace log.csv --block-length 20 --plant reactor.json --dt 0.05 --out results
   fastppp trace log.csv --block-length 20 --plant reactor.json --dt 0.05 --gain lqr --on-loss hold
+  fastppp trace ping.txt --scenario servo.toml --deadline 10ms --check
 """
 
 import argparse
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import get_args
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fastppp._cli import options as flags
 from fastppp._cli import terminal
@@ -30,7 +34,17 @@ from fastppp._core.types import SYSTEMS
 from fastppp._files.plant import read_plant
 from fastppp._files.trace import KINDS, SECONDS_PER_UNIT, read_log
 from fastppp._loop import Loop, OnLoss, Sensing
-from fastppp._studies.scenario.tables import FEEDBACK_KEYS, build_loop, changed_loop_table, default_horizon, loop_table
+from fastppp._network.lossy_link import checked_sensor
+from fastppp._studies.scenario.reading import read_loop_scenario
+from fastppp._studies.scenario.tables import (
+    SYSTEM_KEYS,
+    DesignBasis,
+    build_loop,
+    changed_loop_table,
+    default_horizon,
+    loop_table,
+    notice_unused_delays,
+)
 from fastppp._studies.trace import SendersStudy, SenderStudy, TraceQuestion
 
 _READING_FLAGS = (
@@ -48,12 +62,16 @@ _READING_FLAGS = (
     "delay_column",
     "delay_unit",
 )
-_PLANT_FLAGS = ("dt", "variables", "continuous", "system", "state", "target", *FEEDBACK_KEYS, "Q", "R")
+_MODEL_FLAGS = ("variables", "continuous", "C", "delay", "delay_seconds")
+_LOOP_FLAGS = ("system", *SYSTEM_KEYS["feedback"])
+_PLANT_FLAGS = ("dt", *_MODEL_FLAGS, *_LOOP_FLAGS, "state", "target", "Q", "R", "mass_matrix")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", type=Path, metavar="FILE", help="the log: text, JSON, .xlsx or .npy; may be gzipped")
-    parser.add_argument("--block-length", type=flags.count, required=True, metavar="T", help="slots in a block")
+    parser.add_argument(
+        "--block-length", type=flags.count, metavar="T", help="slots in a block (default, with --gain: 1)"
+    )
     parser.add_argument(
         "--horizon",
         type=flags.count,
@@ -67,6 +85,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="LEVEL",
         help="of intervals and tests (default: %(default)s)",
     )
+    flags.add_check(parser)
     flags.add_outputs(parser, "the results as CSV, trace.png, and any plant's trajectory")
 
     reading = parser.add_argument_group("where the log is ambiguous")
@@ -106,7 +125,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     delays.add_argument("--delay-unit", choices=list(SECONDS_PER_UNIT), help="if the log does not give it")
 
-    plant = parser.add_argument_group("replay")
+    plant = parser.add_argument_group("the loop")
+    plant.add_argument(
+        "--scenario", type=Path, metavar="FILE", help="take [plant], [loop] and [sensor] from it, and no flag below"
+    )
     plant.add_argument(
         "--plant", type=Path, metavar="FILE", help="a JSON, .npz, MATLAB or Octave file with matrices A and B"
     )
@@ -118,12 +140,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action=argparse.BooleanOptionalAction,
         help="whether the matrices are in continuous time, if the file does not say",
     )
+    plant.add_argument(
+        "--C", type=_matrix_or_variable, metavar="C", help="what the sensor reads: a matrix, or its name in the file"
+    )
+    for name, unit in ("delay", "steps"), ("delay-seconds", "seconds"):
+        text = f"the inputs' constant delay in {unit}, or its name in the file"
+        plant.add_argument(f"--{name}", type=_number_or_variable, metavar=unit.upper(), help=text)
     plant.add_argument("--system", choices=(*SYSTEMS, "feedback"), help="the kind of loop (default: restless)")
     plant.add_argument(
         "--gain",
         type=_matrix_or_name,
         metavar="K",
         help="use state feedback: lqr, optimal (for the log's own losses) or a matrix, written like [[1,2],[3,4]]",
+    )
+    plant.add_argument(
+        "--observer",
+        type=_matrix_or_name,
+        metavar="L",
+        help="kalman, none or a matrix (default: kalman with --C and a gain of lqr or optimal, and else none)",
     )
     plant.add_argument("--on-loss", choices=get_args(OnLoss), help="feedback's input without a packet (default: zero)")
     plant.add_argument("--sensing", choices=get_args(Sensing), help="how often it reads the state (default: block)")
@@ -143,6 +177,14 @@ def _matrix_or_name(text: str) -> object:
         raise argparse.ArgumentTypeError(f"a matrix must be written like [[1,2],[3,4]], not {text!r}") from None
 
 
+def _matrix_or_variable(text: str) -> object:
+    return text if text[:1].isalpha() else _matrix_or_name(text)
+
+
+def _number_or_variable(text: str) -> object:
+    return text if text[:1].isalpha() else flags.number(text)
+
+
 def _condition(text: str) -> tuple[str | int, str]:
     key, equals, value = text.partition("=")
     if not equals:
@@ -151,14 +193,8 @@ def _condition(text: str) -> tuple[str | int, str]:
 
 
 def run(options: argparse.Namespace) -> int:
-    plant = _plant(options)
-    horizon = options.horizon
-    if horizon is None:
-        if plant is None:
-            raise InputError("--horizon is missing; it may be left out only with --plant")
-        horizon = default_horizon(plant, options.block_length)
-    loop = Loop("restless", options.block_length, horizon)
-    problem = None if plant is None else _problem(plant, loop, options)
+    problem, state, loop = _from_flags(options) if options.scenario is None else _from_scenario(options)
+    flags.require_plant_to_check(options, problem)
     flags.prepare_folder(options.out)
 
     where: dict[str | int, list[str]] = {}
@@ -166,30 +202,67 @@ def run(options: argparse.Namespace) -> int:
         where.setdefault(key, []).append(value)
     log = read_log(options.file, where=where, **flags.values(options, _READING_FLAGS))
     senders = list(log.senders())
+    if problem is not None:
+        notice_unused_delays(log)
     deadline = log.deadline.seconds if log.deadline else None
-    question = TraceQuestion(loop.block_length, loop.horizon, options.confidence, deadline, problem, options.state)
+    question = TraceQuestion(
+        loop.block_length, loop.horizon, options.confidence, deadline, problem, state, options.check
+    )
     monitor = terminal.Terminal()
     if senders[0].where:
         return terminal.present(SendersStudy(senders, question, monitor), options, monitor)
     return terminal.present(SenderStudy(senders[0], question, monitor), options, monitor)
 
 
+def _from_flags(options: argparse.Namespace) -> tuple[ControlProblem | None, ArrayLike | None, Loop]:
+    """The loop to judge, its first state, and the blocks and horizon in which controllability is measured."""
+    plant = _plant(options)
+    is_feedback = options.gain is not None or options.system == "feedback"
+    if options.block_length is None and not is_feedback:
+        raise InputError("--block-length is missing; it may be left out only with --gain or --scenario")
+    slots = 1 if options.block_length is None else options.block_length
+    loop = _measured_loop(slots, options.horizon, plant, is_feedback=is_feedback)
+    return None if plant is None else _problem(plant, loop, options), options.state, loop
+
+
+def _from_scenario(options: argparse.Namespace) -> tuple[ControlProblem, ArrayLike | None, Loop]:
+    _refuse(options, ("plant", "block_length", "horizon", *_PLANT_FLAGS), "does not go with --scenario, which sets it")
+    scenario = read_loop_scenario(options.scenario)
+    problem = replace(scenario._control_problem, sensor=checked_sensor(scenario.sensor))
+    horizon = scenario.loop.horizon if isinstance(scenario.loop, Loop) else None
+    loop = _measured_loop(scenario.loop.block_length, horizon, problem.plant, is_feedback=horizon is None)
+    return problem, scenario.plant_state, loop
+
+
+def _measured_loop(slots: int, horizon: int | None, plant: Plant | None, *, is_feedback: bool) -> Loop:
+    if horizon is None:
+        if plant is None:
+            raise InputError("--horizon is missing; it may be left out only with --plant")
+        # Feedback makes no plan, so none has to fit in its block.
+        horizon = min(plant.minimal_polynomial_degree, slots) if is_feedback else default_horizon(plant, slots)
+    return Loop("restless", slots, horizon)
+
+
+def _refuse(options: argparse.Namespace, names: tuple[str, ...], why: str) -> None:
+    for name in names:
+        if vars(options)[name] is not None:
+            raise InputError(f"--{name.replace('_', '-')} {why}")
+
+
 def _plant(options: argparse.Namespace) -> Plant | None:
-    if options.plant is not None:
-        names = options.variables
-        if options.mass_matrix is not None:
-            names = [*(names or ("A", "B")), options.mass_matrix]
-        return read_plant(options.plant, options.dt, variables=names, continuous=options.continuous)
-    for flag in (*_PLANT_FLAGS, "mass_matrix"):
-        if vars(options)[flag] is not None:
-            raise InputError(f"--{flag.replace('_', '-')} is for a replay, which needs --plant")
-    return None
+    if options.plant is None:
+        _refuse(options, _PLANT_FLAGS, "is for a replay, which needs --plant")
+        return None
+    keywords = flags.values(options, _MODEL_FLAGS)
+    if options.mass_matrix is not None:
+        keywords["variables"] = [*(options.variables or ("A", "B")), options.mass_matrix]
+    return read_plant(options.plant, options.dt, **keywords)
 
 
 def _problem(plant: Plant, loop: Loop, options: argparse.Namespace) -> ControlProblem:
-    given = {key: vars(options)[key] for key in ("system", *FEEDBACK_KEYS) if vars(options)[key] is not None}
+    given = {key: vars(options)[key] for key in _LOOP_FLAGS if vars(options)[key] is not None}
     table = changed_loop_table(loop_table(loop), {key: given[key] for key in ("system", "gain") if key in given})
-    played = build_loop(table | given, plant, options.Q, options.R)
+    played = build_loop(table | given, plant, DesignBasis(options.Q, options.R))
     if (options.Q, options.R) != (None, None) and not isinstance(played, Lqr | OptimalGains):
         raise InputError("--Q and --R are the weights for --gain lqr or --gain optimal")
     return ControlProblem(plant, played, Q=options.Q, R=options.R, target=np.squeeze(options.target or 0.0))

@@ -18,10 +18,11 @@ from fastppp._network.laws import LinkLaw, TwoLinks
 
 _MOST_WORK = 3e10  # for each kind of margin; 1e10 takes about a second
 _WORK_FOR_MORE_LINKS = 3e9
+_MOST_STATES = 30  # beyond which a growth near 1 takes far more work than is estimated
 _LAWS_FOR_A_BURST = 40  # typical
 _FEWEST_SEARCHED = 3
 _MOST_SEARCHED = 24
-_TOO_SLOW = "it would take too long for a loop of this size"
+_TOO_SLOW = "it would take too long for a loop of this size; `fastppp.least_delivery` waits for it"
 
 
 class Margins(NamedTuple):
@@ -55,8 +56,10 @@ def margins_of(problem: ControlProblem, network: Network, laws: LinkLaw) -> Marg
         found = found._replace(mean_burst=network.mean_burst)
 
     try:
-        # Optimal gains for independent losses are the same in every slot, so a block of one will do for them too.
-        quickest = slot_by_slot(problem, optimal_too=True)
+        try:
+            quickest = _as_run(problem, laws, int(delivery.argmin()))
+        except NoStableController:  # then it is what any gains need, and those are the same in every slot
+            quickest = slot_by_slot(problem, optimal_too=True)
         _check_work(quickest, LAWS_FOR_EDGES, in_bursts=False)
         found = found._replace(least_delivery=needed_delivery(quickest))
         found = found._replace(failing_burst=_failing_bursts(problem, laws, delivery, found.least_delivery))
@@ -114,6 +117,6 @@ def _check_work(problem: ControlProblem, count: int, *, in_bursts: bool) -> floa
     if problem.sensor == "reverse":
         like = TwoLinks(like, like)
     work = problem.work(count, like)
-    if work > _MOST_WORK:
+    if work > _MOST_WORK or len(problem.plant._undelayed.A) > _MOST_STATES:
         raise InputError(_TOO_SLOW)
     return work

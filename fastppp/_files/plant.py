@@ -11,6 +11,7 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fastppp._control.plant import Plant, checked_matrix, sampled_as_stated, without_mass_matrix
 from fastppp._core import checks, limits
@@ -35,6 +36,9 @@ def read_plant(
     variables: Sequence[str] | None = None,
     continuous: bool | None = None,
     encoding: str | None = None,
+    C: ArrayLike | str | None = None,
+    delay: float | str | None = None,
+    delay_seconds: float | str | None = None,
 ) -> Plant:
     """The plant in a JSON, .npz, MATLAB or Octave file, or in a .m script, with slots of `dt` seconds.
 
@@ -50,7 +54,7 @@ def read_plant(
     4. `dt`: continuous if it is given, discrete if not.
 
     An `InputNotice` is raised if the last two rules give an answer that A makes unlikely. Another says if the file has
-    a C, a D or a delay, since those are not read.
+    a C, a D or a delay that is not used: they are read only where `C`, `delay` or `delay_seconds` names them.
 
     Parameters
     ----------
@@ -65,6 +69,10 @@ def read_plant(
         Whether the matrices are in continuous time.
     encoding : str, optional
         For text in a code page other than Windows-1252.
+    C : array_like or str, optional
+        What the sensor reads, as in `Plant`, or the name of that matrix in the file.
+    delay, delay_seconds : float or str, optional
+        The delay of the inputs, in steps or else in seconds, or the name of that number in the file.
 
     Returns
     -------
@@ -88,29 +96,175 @@ def read_plant(
             continuous = _stated_time(contents, labels[0])
         stated = None if continuous and dt is not None else _stated_period(contents, labels[0], continuous)
         plant = _build(*matrices, stated, dt, continuous, name)
+        outputs = _matrix(C, _variable(contents, "C", C)) if isinstance(C, str) else C
+        if isinstance(delay, str):
+            delay = _one_delay(delay, _variable(contents, "delay", delay))
+        if isinstance(delay_seconds, str):
+            delay_seconds = _one_delay(delay_seconds, _variable(contents, "delay_seconds", delay_seconds))
+        has_feedthrough = isinstance(C, str) and bool(_unused_matrices(contents, labels, "D"))
+        plant = _completed(plant, outputs, delay, delay_seconds, has_feedthrough=has_feedthrough)
     except InputError as error:
         raise InputError(f"{name}: " + message_of(error)) from None
-    _notice_outputs_and_delays(contents, labels, len(plant.A), name)
+    if C is None:
+        _notice_outputs(contents, labels, len(plant.A), name)
+    elif not has_feedthrough and _unused_matrices(contents, labels, "D"):
+        notice(f"{name}: its D is ignored, so results assume that a reading does not depend directly on the input")
+    if delay is None and delay_seconds is None:
+        _notice_delays(contents, labels, name, is_continuous=plant._continuous is not None)
     return plant
 
 
 def inline_plant(
-    A: object, B: object, dt: float | None = None, *, E: object = None, continuous: bool | None = None
+    A: object,
+    B: object,
+    dt: float | None = None,
+    *,
+    E: object = None,
+    continuous: bool | None = None,
+    C: object = None,
+    delay: float | None = None,
+    delay_seconds: float | None = None,
 ) -> Plant:
     """The plant for matrices typed into a scenario, under the rules for a file that states no period."""
     given = Plant(_numbers("A", A), _numbers("B", B))
     matrices = (given.A, given.B) if E is None else without_mass_matrix(_matrix("E", E), given.A, given.B)
-    return _build(*matrices, None, dt, continuous, "[plant]")
+    outputs = None if C is None else _numbers("C", C)
+    return _completed(_build(*matrices, None, dt, continuous, "[plant]"), outputs, delay, delay_seconds)
+
+
+def transfer_function_plant(
+    numerator: object,
+    denominator: object,
+    dt: float | None = None,
+    *,
+    continuous: bool | None = None,
+    delay: float | None = None,
+    delay_seconds: float | None = None,
+) -> Plant:
+    """The same for a transfer function. Its first state is its output."""
+    A, B, C, D = realisation(numerator, denominator)
+    if not len(A):
+        raise InputError("denominator must have at least two coefficients, since a plant has a state")
+    plant = _build(A, B, None, dt, continuous, "[plant]")
+    return _completed(plant, C, delay, delay_seconds, has_feedthrough=bool(D.any()))
+
+
+def realisation(numerator: object, denominator: object) -> tuple[Floats, Floats, Floats, Floats]:
+    """A, B, C and D in the observable canonical form, from coefficients with the highest power first."""
+    top = _polynomial("numerator", numerator)
+    bottom = _polynomial("denominator", denominator)
+    if len(top) > len(bottom):
+        raise InputError(
+            "numerator has a higher degree than denominator, so the output would run ahead of the input: add a lag, "
+            "such as the filter on a derivative"
+        )
+    # SciPy's tf2ss would drop leading coefficients that are merely small.
+    top = np.pad(top, (len(bottom) - len(top), 0)) / bottom[0]
+    poles = bottom[1:] / bottom[0]
+    A = np.eye(len(poles), k=1)
+    A[:, :1] = -poles[:, None]
+    return A, (top[1:] - top[0] * poles)[:, None], np.eye(1, len(poles)), top[None, :1]
+
+
+def _polynomial(label: str, value: object) -> Floats:
+    coefficients = np.atleast_1d(_matrix(label, value))
+    if coefficients.ndim != 1 or not coefficients.any():
+        raise InputError(
+            f"{label} must be one list of coefficients, the highest power first, and not all 0; for several inputs or "
+            "outputs give matrices"
+        )
+    return np.trim_zeros(coefficients, "f")
+
+
+# Outputs and delays.
+
+
+def _completed(
+    plant: Plant, C: ArrayLike | None, delay: float | None, seconds: float | None, *, has_feedthrough: bool = False
+) -> Plant:
+    """With its outputs, and its delay in steps or in `seconds`."""
+    if seconds is not None:
+        if delay is not None:
+            raise InputError(argument("delay") + " does not go with " + argument("delay_seconds") + ": keep one")
+        if plant.dt is None:
+            raise InputError(argument("delay_seconds") + " needs " + argument("dt") + ", the length of a step")
+        delay = checks.real("delay_seconds", seconds, at_least=0) / plant.dt
+    if C is None and delay is None:
+        return plant
+    if plant._continuous is None or plant.dt is None:
+        plant = Plant(plant.A, plant.B, dt=plant.dt, C=C, delay=delay or 0)
+    else:
+        plant = Plant.from_continuous(*plant._continuous, plant.dt, C=C, delay=delay or 0)
+    if has_feedthrough:
+        plant._store(_has_feedthrough=True)
+    return plant
+
+
+def _variable(contents: Mapping[str, object], key: str, label: str) -> object:
+    if label not in contents:
+        raise InputError(argument(key) + f" names no variable of the file: {checks.shown(label)}; {_held(contents)}")
+    return contents[label]
+
+
+def _one_delay(label: str, value: object) -> float:
+    if isinstance(value, InputError):
+        raise InputError(f"{label} {value}, and cannot be read: give the delay as a number")
+    delays = np.unique(_matrix(label, value))
+    if len(delays) != 1:
+        raise InputError(f"{label} must be one delay for all the inputs, not {checks.shown(delays.tolist())}")
+    return float(delays[0])
+
+
+def _notice_outputs(contents: Mapping[str, object], labels: list[str], states: int, name: str) -> None:
+    """A C that is the identity, or a D of 0, is no loss."""
+    outputs = [label for label in _unused_matrices(contents, labels, "C") if not _is_identity(contents[label], states)]
+    dropped = outputs + _unused_matrices(contents, labels, "D")
+    if not dropped:
+        return
+    letters = " and ".join(sorted({label.removeprefix(f"{labels[0]}.") for label in dropped}))
+    message = f"{name}: the output equation ({letters}) is ignored, so results assume that the whole state is sensed"
+    if outputs:
+        message += "; to use it, set " + keyword("C", outputs[0])
+    notice(message)
+
+
+def _notice_delays(contents: Mapping[str, object], labels: list[str], name: str, *, is_continuous: bool) -> None:
+    # A script may set a delay on a model of any name. In a saved workspace, other structs are other models.
+    owner = _owner(labels[0])
+    delays = [label for label in contents if _names_delay(label) and _is_unused(contents, labels, label)]
+    delays = [label for label in delays if not owner or _owner(label) in (owner, "")]
+    if not delays:
+        return
+    listed = ", ".join(label.removeprefix(f"{labels[0]}.") for label in delays)
+    value = delays[0] if len(delays) == 1 and not isinstance(contents[delays[0]], InputError) else None
+    ways = [keyword("delay", value) + " if it is in steps", keyword("delay_seconds", value) + " if it is in seconds"]
+    likelier, other = ways[::-1] if is_continuous else ways
+    notice(
+        f"{name}: the delay ({listed}) is ignored, so results assume none. A delay can make a loop unstable: to use "
+        "it, set " + likelier + ", or " + other
+    )
+
+
+def _unused_matrices(contents: Mapping[str, object], labels: list[str], letter: str) -> list[str]:
+    """The names of the chosen model's C or D, unless it is 0. A script's ss() gives "A.C"."""
+    spellings = dict.fromkeys([*_companions(contents, labels[0], letter), f"{labels[0]}.{letter}"])
+    return [label for label in spellings if _is_unused(contents, labels, label)]
+
+
+def _is_unused(contents: Mapping[str, object], labels: list[str], label: str) -> bool:
+    return label in contents and label not in labels and not _is_zero(contents[label])
 
 
 # Which variables make the plant.
 
 
-def _choose(contents: Mapping[str, object], variables: Sequence[str] | None) -> list[str]:
+def _held(contents: Mapping[str, object]) -> str:
     listed = ", ".join(map(checks.shown, list(contents)[:_MOST_LISTED])) or "none"
-    held = f"its variables are {listed}"
-    if len(contents) > _MOST_LISTED:
-        held += ", ..."
+    return f"its variables are {listed}, ..." if len(contents) > _MOST_LISTED else f"its variables are {listed}"
+
+
+def _choose(contents: Mapping[str, object], variables: Sequence[str] | None) -> list[str]:
+    held = _held(contents)
     if variables is not None:
         if not isinstance(variables, list | tuple) or list(map(type, variables)) not in ([str] * 2, [str] * 3):
             raise InputError(
@@ -200,29 +354,6 @@ def _notice_other_masses(A: Floats, contents: Mapping[str, object], labels: list
             notice(
                 f"{name}: {label} is not used; if it is a mass matrix, set " + keyword("variables", [*labels, label])
             )
-
-
-def _notice_outputs_and_delays(contents: Mapping[str, object], labels: list[str], states: int, name: str) -> None:
-    """Say which parts of the file's model are dropped. A C that is the identity, or a D or delay of 0, is no loss."""
-    owner = _owner(labels[0])
-
-    def is_dropped(label: str) -> bool:
-        return label in contents and label not in labels and not _is_zero(contents[label])
-
-    def spellings(letter: str) -> set[str]:
-        return {f"{labels[0]}.{letter}", *_companions(contents, labels[0], letter)}  # a script's ss() gives "A.C"
-
-    outputs = [label for label in spellings("C") if is_dropped(label) and not _is_identity(contents[label], states)]
-    outputs += filter(is_dropped, spellings("D"))
-    if outputs:
-        letters = " and ".join(sorted({label.removeprefix(f"{labels[0]}.") for label in outputs}))
-        notice(f"{name}: the output equation ({letters}) is ignored, so results assume that the whole state is sensed")
-    # A script may set a delay on a model of any name. In a saved workspace, other structs are other models.
-    delays = [label for label in contents if _names_delay(label) and is_dropped(label)]
-    delays = [label for label in delays if not owner or _owner(label) in (owner, "")]
-    if delays:
-        listed = ", ".join(label.removeprefix(f"{labels[0]}.") for label in delays)
-        notice(f"{name}: the delay ({listed}) is ignored, so results assume none. A delay can make a loop unstable")
 
 
 def _owner(label: str) -> str:

@@ -31,6 +31,25 @@ def draw_growth(ax: "Axes", curves: Curves, stable: Ranges, marks: Marks, title:
     _draw(ax, curves, stable, marks, shown.min(), max(shown.max(), 1.5 * shown.min()))
 
 
+def draw_growth_on_link(
+    ax: "Axes", lines: Mapping[str, tuple[Floats, Floats]], own: tuple[float, float], xlabel: str
+) -> None:
+    """Against one figure of a lossy link. `own` is the link's own value of that, and the growth on it."""
+    shown = np.concatenate([[1.0, own[1]], *(growth for _, growth in lines.values())]).clip(*_WIDEST_GROWTH)
+    least = shown.min()
+    most = max(shown.max(), 1.05 * least)
+    margin = (most / least) ** 0.06
+    log_y_axis(ax, least / margin, most * margin)
+    ax.axhline(1, color="black", linewidth=0.8)
+    for colour, (name, (places, growth)) in zip(COLOURS, lines.items(), strict=False):
+        ax.plot(places, growth.clip(least, most), color=colour, label=name)
+    label = f"this link: {amount(own[1])}"
+    ax.plot(own[0], np.clip(own[1], least, most), "*", markersize=15, color="black", clip_on=False, label=label)
+    ax.set(xlabel=xlabel, ylabel="growth in a block (stable below 1)")
+    ax.grid(alpha=0.3)
+    legend_below(ax, columns=3)
+
+
 def draw_cost(ax: "Axes", curves: Curves, stable: Ranges, marks: Marks, title: str) -> None:
     costs = np.concatenate([cost for _, cost in curves.values()])
     shown = costs[(costs > 0) & np.isfinite(costs)]
@@ -146,12 +165,14 @@ def draw_meta_distribution(
     legend_below(ax, columns=2)
 
 
-def draw_success_counts(ax: "Axes", exact: Floats | None, simulated: Floats) -> None:
-    ax.stairs(simulated, np.arange(len(simulated) + 1) - 0.5, fill=True, color=COLOURS[5], label="simulated")
+def draw_success_counts(ax: "Axes", exact: Floats | None, simulated: Floats | None) -> None:
+    if simulated is not None:
+        ax.stairs(simulated, np.arange(len(simulated) + 1) - 0.5, fill=True, color=COLOURS[5], label="simulated")
     if exact is not None:
         ax.plot(exact, "o", color="black", markersize=4 if len(exact) < 100 else 1, label="exact")
     ax.set(xlabel="successes in a block", ylabel="probability")
     law = simulated if exact is None else exact
+    assert law is not None
     if law[0] > 20 * law[1:].max() > 0:  # idle blocks would flatten the rest
         ax.set(yscale="log", ylim=(law[1:].max() / 1000, 1.5))
     ax.locator_params(axis="x", integer=True)

@@ -6,6 +6,7 @@ from fastppp._core.digits import amount, counted, density_words, interval_words,
 from fastppp._core.types import Report
 from fastppp._evaluation import Verdict
 from fastppp._network import Network
+from fastppp._report import loops
 from fastppp._report.document import Block, Paragraph, Table
 from fastppp._report.words import (
     cost_words,
@@ -13,6 +14,7 @@ from fastppp._report.words import (
     growth_words,
     link_table,
     measure_cells,
+    place_words,
     random_network_verdict_words,
     setting_words,
     summary_words,
@@ -25,7 +27,13 @@ def headline(report: Report, verdict: Verdict | None) -> str:
         return _controllability_headline(report)
     stability = report["stability"]
     if stability["problem"]:
+        if stability["neighbours"] is None:
+            return f"Cannot tell whether the loop is stable: {stability['problem']}."
         return f"Cannot tell: no setting can be recommended for this plant: {stability['problem']}."
+    if overruling := loops.overruling_headline(report):
+        return overruling
+    if stability["neighbours"] is None:
+        return verdict_words(verdict, "on this link")
     where = "at the recommended setting" if verdict.stable else "at the best setting found"
     if stability["neighbours"] == "fixed":
         return verdict_words(verdict, where)
@@ -35,12 +43,14 @@ def headline(report: Report, verdict: Verdict | None) -> str:
 def answer(network: Network, report: Report, uses_most_controllable: bool) -> Iterator[Block]:
     """The setting and its margin, and whatever else the scenario asks for."""
     if _has_stable_search(report):
+        yield from loops.findings(report, _leading_setting(report)["growth"])
         yield _recommendation(report)
         if not report["recommended"]:
             yield from _least_stable_links(network, report)
     else:
         yield from _most_controllable(network, report)
-    if "stability" in report and uses_most_controllable:
+    # Where no setting is stable, the verdict has said so already.
+    if "stability" in report and uses_most_controllable and (report["recommended"] or not _has_stable_search(report)):
         yield from _instability_warning(report)
     if "reliability" in report:
         yield _reliability(report)
@@ -53,8 +63,10 @@ def answer(network: Network, report: Report, uses_most_controllable: bool) -> It
 def details(network: Network, report: Report, uses_most_controllable: bool) -> Iterator[Block]:
     """With a plant: the other protocol, other loops, and the setting that is best for controllability alone."""
     if _has_stable_search(report):
-        yield _protocols(report)
-        if not uses_most_controllable:
+        if report["stability"]["protocols"]:
+            yield _protocols(report)
+        yield from loops.rms_details(report)
+        if not (uses_most_controllable and report["recommended"]):
             yield from _instability_warning(report)
         if report["recommended"]:
             yield from _least_stable_links(network, report)
@@ -97,14 +109,21 @@ def _recommendation(report: Report) -> Table:
     if of_links:
         growth += " on the worst link"
     rows = [("growth in a block", f"{growth} (stable below 1)")]
-    if "cost" in _measures(report) and report["recommended"]:
+    if "cost" in _measures(report) and best["growth"] < 1 and (report["recommended"] or "inputs" in report):
         cost = cost_words(best["cost"])
         if of_links:
             cost += " on the worst link" if report["objective"] == "worst" else " on average"
         rows.append(("cost in a slot", cost))
+    if best["protocol"] is None:
+        title = "On the chain that fits the log best" if "log" in report else "Exactly"
+        return Table(f"{title}{', with no limit on the inputs' if _has_limit(report) else ''}:", (), rows)
     if report["recommended"]:
         rows.append(("stable q", _stable_q_words(stability["protocols"][best["protocol"]])))
     return Table(_recommendation_words(report), (), rows)
+
+
+def _has_limit(report: Report) -> bool:
+    return report.get("inputs", {}).get("limit") is not None
 
 
 def _recommendation_words(report: Report) -> str:
@@ -116,6 +135,8 @@ def _recommendation_words(report: Report) -> str:
         if best["q"] == 0:
             text += " The plant is stable by itself, and does better with no packets than with this loop's."
         return text
+    if best["growth"] < 1 and _has_limit(report):
+        return f"With no limit on the inputs, the best setting is {setting}."
     is_certain = "simulated" not in report and report["verdict"]["stable"] is False
     text = f"No protocol and no q {'make' if is_certain else 'can be shown to make'} the plant stable"
     if best.get("stable_links"):
@@ -196,16 +217,23 @@ def _alternatives(report: Report) -> Iterator[Block]:
 def _tried_changes(changes: list[Report], report: Report) -> Table:
     measures = _measures(report)
     counts_links = report["stability"]["neighbours"] == "fixed" and any(each["growth"] >= 1 for each in changes)
-    header = ["change", "protocol", "q", *measures]
+    has_settings = report["stability"]["neighbours"] is not None
+    header = ["change", "protocol", "q", *measures] if has_settings else ["change", *measures]
     if counts_links:
         header.append("stable links")
     rows = []
     for change in sorted(changes, key=lambda each: (-each.get("stable_links", 0), each["cost"], each["growth"])):
-        row = [_change_words(change), change["protocol"], q_words(change["q"]), *measure_cells(change, measures)]
+        setting = [change["protocol"], q_words(change["q"])] if has_settings else []
+        row = [_change_words(change), *setting, *measure_cells(change, measures)]
         if counts_links:
             row.append(f"{change['stable_links']:,}")
         rows.append(row)
-    return Table("With one change to the scenario, each at its own best setting:", header, rows)
+    title = "With one change to the scenario"
+    if has_settings:
+        title += ", each at its own best setting"
+    if _has_limit(report):
+        title += ", and with no limit on the inputs"
+    return Table(f"{title}:", header, rows)
 
 
 def _change_words(change: Report) -> str:
@@ -226,7 +254,8 @@ def _sampling(report: Report) -> Paragraph:
         f"from {amount(low)} s{ends.get(low, '')} to {amount(high)} s{ends.get(high, '')}"
         for low, high in sampling["stable_dt"]
     )
-    text = f"Sampling: some setting is stable for dt {ranges}, if a slot of any length carries a packet as well."
+    subject = "the loop" if best["protocol"] is None else "some setting"
+    text = f"Sampling: {subject} is stable for dt {ranges}, if a slot of any such length carries a packet as well."
     if "cost" in _measures(report):
         text += " The noise is taken as white: its variance in a slot is scaled in proportion to dt."
         if best["noise_scale"] != 1:
@@ -240,6 +269,8 @@ def _sampling(report: Report) -> Paragraph:
 
 def _controllability_headline(report: Report) -> str:
     best = report["best"]
+    if best["protocol"] is None:
+        return f"On this link a block is controllable with probability {probability(best['controllability'])}."
     if best["controllability"] == 0:
         return "No protocol and no q were found to make a block controllable."
     chance = probability(best["controllability"])
@@ -253,7 +284,9 @@ def _most_controllable(network: Network, report: Report) -> Iterator[Block]:
     best = report["best"]
     if best is None:
         return
-    if best["controllability"] == 0 and "simulated" not in report:
+    if best["protocol"] is None:
+        yield Table("Of a block:", (), [(name, probability(best[name])) for name in ("controllability", "outage")])
+    elif best["controllability"] == 0 and "simulated" not in report:
         link = {None: "the link", "mean": "every link", "worst": "the worst link"}[report.get("objective")]
         yield Paragraph(f"No protocol and no q make a block controllable: noise or interference drowns {link}.")
     else:
@@ -362,6 +395,8 @@ def _target(network: Network, report: Report) -> Paragraph:
         measure = {None: "", "mean": "mean ", "worst": "worst-link "}[report.get("objective")]
         goal = f"{measure}controllability of {level:.15g}"
         achieved = probability(entry["achieved"])
+    if not network._needs_access:
+        return Paragraph(f"Target: this link {'meets' if entry['met'] else 'misses'} a {goal}, with {achieved}.")
     text = f"Target: this network {'meets' if entry['met'] else 'misses'} a {goal}, with {achieved} at best."
     if "interval" in entry and entry["interval"][0] < level <= entry["interval"][1]:
         text += " The simulation's interval holds the target, though, so it does not settle that."
@@ -407,7 +442,7 @@ def _plant(report: Report) -> Paragraph:
         after = probability(shortest["best"]["controllability"])
         text += (
             f" The shortest horizon, {index} in place of {horizon}, would take controllability from {before} to "
-            f"{after}, at {setting_words(shortest['best'], report)}."
+            f"{after}, {place_words(shortest['best'], report)}."
         )
         if shortest["input_ratio"]:
             text += f" Its worst-case inputs are {amount(shortest['input_ratio'])} times as large."

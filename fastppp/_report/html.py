@@ -29,6 +29,11 @@ _MOST_PAIRS_DIAGNOSED = 400_000_000
 _GROWTH_EDGES = (0, 0.3, 0.6, 1, 3, 10, np.inf)
 _GROWTH_COLOURS = ("#08408b", "#2b7bba", "#6bb7e0", "#f77f1b", "#e0301e", "#99000d")
 
+
+def _unless_undefined(words: Callable[[float], str]) -> Callable[[float], str]:
+    return lambda value: "" if np.isnan(value) else words(value)
+
+
 # The heading of each column that is shown, if the links have it, and how its cells are written.
 _COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "controller": ("controller", str),
@@ -44,6 +49,12 @@ _COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "growth_before": ("growth before", growth_words),
     "growth": ("growth", growth_words),
     "cost": ("cost", cost_words),
+    "delivery": ("delivers", share_words),
+    "least_delivery": ("needs", _unless_undefined(share_words)),
+    "failing_burst": (
+        "fails at a mean burst of",
+        _unless_undefined(lambda burst: amount(burst).replace("inf", "never")),
+    ),
     "slots_idle": ("slots idle", share_words),
     "slots_noise": ("lost to noise", share_words),
     "slots_measured": ("measured loss", share_words),

@@ -9,22 +9,25 @@ from fastppp._core.types import Report
 from fastppp._evaluation import Verdict
 from fastppp._network import FixedNetwork, Network
 from fastppp._network.links import named_links
+from fastppp._report import loops
 from fastppp._report.document import Block, Paragraph, Table
 from fastppp._report.words import (
     growth_words,
+    place_words,
     plant_run_words,
     random_network_verdict_words,
-    setting_words,
     verdict_words,
 )
-
-_UNSETTLED = "Longer runs will not settle on a value. `fastppp design` looks for a setting that is stable."
 
 
 def headline(network: Network, report: Report, verdict: Verdict | None) -> str:
     if verdict is None:
         return ""
-    where = f"at {setting_words(report, report)}"
+    if overruling := loops.overruling_headline(report):
+        return overruling
+    where = place_words(report, report)
+    if not network._needs_access:
+        return verdict_words(verdict, where)
     if not isinstance(network, FixedNetwork):
         return random_network_verdict_words(verdict, where, report["stable_fraction"])
     text = verdict_words(verdict, where)
@@ -38,11 +41,14 @@ def headline(network: Network, report: Report, verdict: Verdict | None) -> str:
 
 
 def answer(network: Network, report: Report) -> Iterator[Block]:
+    if "margins" in report:
+        growths = report["links"]["growth"] if "links" in report else report["plant"]["growth"]
+        yield from loops.findings(report, np.max(growths))
     yield _comparison(report)
     if "plant" in report:
         yield _plant(network, report["plant"])
         if "simulated_cost" in report["plant"]:
-            yield _cost(report["plant"], report["method"])
+            yield _cost(report["plant"], report["method"], report.get("inputs", {}).get("limit") is not None)
 
 
 def _comparison(report: Report) -> Table:
@@ -53,14 +59,14 @@ def _comparison(report: Report) -> Table:
     simulated = f"{report['simulated']:.{digits}f} +/- {report['stderr']:.{digits}f}"
     rows.append(("simulated", f"{simulated} (standard error; {counted(report['blocks'], 'block')})"))
     measure = "controllability"
-    if report.get("plant", {}).get("system") == "feedback":
+    if report.get("plant", {}).get("system") in ("feedback", "output_feedback"):
         measure = "chance of a block with a packet"
     if "links" in report:
         measure = f"mean {measure}"
     note = _agreement(report, digits)
-    if report["q"] is None:
+    if report["q"] is None and "links" in report:
         note += f" {_worst_link(report['links'])}"
-    return Table(f"{measure.capitalize()} at {setting_words(report, report)}:", (), rows, note)
+    return Table(f"{measure.capitalize()} {place_words(report, report)}:", (), rows, note)
 
 
 def _agreement(report: Report, digits: int) -> str:
@@ -93,7 +99,7 @@ def _plant(network: Network, plant: Report) -> Paragraph:
         where = "On this link"
     else:
         text = f"Plant: {plant_run_words(plant)}"
-        where = "With neighbours drawn afresh in each block"
+        where = "With neighbours drawn afresh in each block" if network._has_density else "On this link"
     if plant["problem"]:
         text += f" Its growth is not known: {plant['problem']}."
         if plant["known_unbounded"]:
@@ -101,11 +107,13 @@ def _plant(network: Network, plant: Report) -> Paragraph:
     else:
         text += f" {where}, the state's mean square is multiplied by {growth_words(plant['growth'])} in each block."
     if plant["known_unbounded"]:
-        text += f" {_UNSETTLED}"
+        text += " Longer runs will not settle on a value."
+        if network._needs_access:
+            text += " `fastppp design` looks for a setting that is stable."
     return Paragraph(text)
 
 
-def _cost(plant: Report, method: str) -> Table:
+def _cost(plant: Report, method: str, has_limit: bool) -> Table:
     simulated = plant["simulated_cost"]
     error = f"+/- {plant['cost_stderr']:.2g} (standard error; {counted(plant['cost_blocks'], 'block')} from the target)"
     rows = [
@@ -113,6 +121,8 @@ def _cost(plant: Report, method: str) -> Table:
         ("simulated", f"{simulated:.4g} {error}"),
     ]
     note = ""
-    if simulated + 2 * plant["cost_stderr"] < plant["cost"]:
+    if has_limit:
+        note = "Only the simulation holds the inputs to their limit."
+    elif simulated + 2 * plant["cost_stderr"] < plant["cost"]:
         note = "Rare long outages carry much of the exact cost, so most runs read low, and understate their own error."
     return Table("Cost in a slot:", (), rows, note)

@@ -5,8 +5,10 @@ from collections.abc import Iterator, Sequence
 
 from fastppp._core.digits import amount, counted, probability
 from fastppp._core.types import Report
+from fastppp._evaluation import Verdict
 from fastppp._report.document import Block, Paragraph, Table
-from fastppp._report.words import plant_run_words
+from fastppp._report.loops import log_headline
+from fastppp._report.words import growth_words, plant_run_words, verdict_words
 
 _PATTERN_WORDS = {
     "bursty": "Losses are bursty",
@@ -23,6 +25,10 @@ def sender_name(report: Report) -> str:
 
 
 def headline(report: Report) -> str:
+    return log_headline(report["log"]) if "log" in report else _totals(report)
+
+
+def _totals(report: Report) -> str:
     return (
         f"Trace: {report['delivered']:,} of {counted(report['slots'], 'packet')} delivered{_within_deadline(report)} "
         f"(rate {probability(report['delivery_rate'])}); longest loss run {report['longest_loss_run']:,}"
@@ -30,8 +36,13 @@ def headline(report: Report) -> str:
 
 
 def answer(report: Report) -> Iterator[Block]:
-    yield _systems(report)
-    yield Paragraph(f"{_pattern(report)} {_consequence(report)}")
+    if "log" in report:
+        yield Paragraph(_totals(report))
+    if "log" in report and report["block_length"] == 1:  # where every system's controllability is the delivery rate
+        yield Paragraph(_pattern(report))
+    else:
+        yield _systems(report)
+        yield Paragraph(f"{_pattern(report)} {_consequence(report)}")
     if "plant" in report:
         yield Paragraph(f"Replay: {plant_run_words(report['plant'])}")
 
@@ -100,8 +111,15 @@ def _listed(names: Sequence[str]) -> str:
 # Several senders
 
 
+def senders_headline(verdict: Verdict | None) -> str:
+    return "" if verdict is None else verdict_words(verdict, "on the links that this log shows")
+
+
 def senders_answer(senders: Sequence[Report]) -> Iterator[Block]:
     first = senders[0]
+    if "log" in first:
+        header = ["sender", "verdict", "growth in a block", f"{100 * first['confidence']:g}% interval"]
+        yield Table("The loop on each sender's link:", header, [*map(_verdict_row, senders)])
     deliveries = []
     systems = []
     for report in senders:
@@ -111,7 +129,7 @@ def senders_answer(senders: Sequence[Report]) -> Iterator[Block]:
         deliveries.append([name, delivered, rate, f"{report['longest_loss_run']:,}", report["pattern"]])
         cells = [f"{probability(each['controllability'])} ({_interval(each)})" for each in report["systems"].values()]
         systems.append([name, *cells])
-    header = "sender", f"delivered{_within_deadline(first)}", "rate", "longest loss run", "loss pattern"
+    header = ["sender", f"delivered{_within_deadline(first)}", "rate", "longest loss run", "loss pattern"]
     yield Table(f"Traces of {counted(len(senders), 'sender')}:", header, deliveries)
     title = (
         f"Controllability at horizon {first['horizon']}, in blocks of {counted(first['block_length'], 'slot')}, with "
@@ -122,6 +140,15 @@ def senders_answer(senders: Sequence[Report]) -> Iterator[Block]:
         yield Table("Replay:", ["sender", "target reached", "mean-square error"], [*map(_replay_row, senders)])
     example = " ".join(f"--where {shlex.quote(f'{key}={value}')}" for key, value in first["where"].items())
     yield Table("To compare one sender with independent losses, pick it as in", (), [[example]])
+
+
+def _verdict_row(report: Report) -> list[str]:
+    log = report["log"]
+    if log["problem"]:
+        return [sender_name(report), "not found", "", ""]
+    verdict = {True: "stable", False: "unstable", None: "too short to tell"}[log["stable"]]
+    interval = f"{growth_words(log['low'])} to {growth_words(log['high'])}"
+    return [sender_name(report), verdict, growth_words(log["growth"]), interval]
 
 
 def _replay_row(report: Report) -> list[str]:

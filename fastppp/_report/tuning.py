@@ -13,6 +13,7 @@ from fastppp._core.types import Report
 from fastppp._evaluation import Verdict
 from fastppp._network import FixedNetwork
 from fastppp._network.links import named_links
+from fastppp._report import loops
 from fastppp._report.document import Block, Paragraph, Table
 from fastppp._report.words import (
     MEASURE_WORDS,
@@ -33,10 +34,12 @@ def step_words(step: str, steps: Collection[str]) -> str:
 def headline(report: Report, verdict: Verdict | None) -> str:
     if verdict is None:
         return _improvement(report)
-    return f"{verdict_words(verdict, 'after tuning')} {_improvement(report)}"
+    return f"{loops.overruling_headline(report) or verdict_words(verdict, 'after tuning')} {_improvement(report)}"
 
 
 def answer(network: FixedNetwork, report: Report) -> Iterator[Block]:
+    if "margins" in report:
+        yield from loops.findings(report, report["after"]["growth"]["worst"])
     yield _steps(report)
     if remarks := " ".join(_remarks(network, report)):
         yield Paragraph(remarks)

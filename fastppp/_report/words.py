@@ -7,9 +7,10 @@ from fastppp._control.gains import LoopOrRule, gain_of
 from fastppp._core.digits import amount, counted, percentage, probability, q_words
 from fastppp._core.types import Report
 from fastppp._evaluation import Verdict
-from fastppp._loop import Loop, Requirement
+from fastppp._loop import Loop, OutputFeedback, Requirement
 from fastppp._network import FixedNetwork, Network
 from fastppp._network.fixed.coupling import nearest_exact_m
+from fastppp._network.lossy_link import Sensor
 from fastppp._report.document import Table
 
 # The shares into which a link's slots fall, and their headings.
@@ -61,9 +62,15 @@ MEASURE_WORDS: dict[str, Callable[[float], str]] = {
 def loop_words(loop: LoopOrRule) -> str:
     block = f"block of {counted(loop.block_length, 'slot')}"
     if not isinstance(loop, Loop):
-        gain = {"lqr": "the LQR gain", "optimal": "the optimal gains"}.get(str(gain_of(loop)), "a given gain")
         loss = "zero input" if loop.on_loss == "zero" else "the input held"
-        sensing = f"each {block}" if loop.sensing == "block" else f"in every slot of a {block}"
+        sensing = "in every slot" if loop.block_length == 1 else f"in every slot of a {block}"
+        if isinstance(loop, OutputFeedback):
+            return f"output feedback with a controller of order {len(loop.A)}, {loss} on a loss, sensing {sensing}"
+        gain = {"lqr": "the LQR gain", "optimal": "the optimal gains"}.get(str(gain_of(loop)), "a given gain")
+        if loop.observer is not None:
+            gain += " and an observer"
+        elif loop.sensing == "block" and loop.block_length > 1:
+            sensing = f"each {block}"
         return f"state feedback with {gain}, {loss} on a loss, sensing {sensing}"
     slots, successes, consecutive = Requirement.of(loop)
     packets = counted(successes, "packet")
@@ -73,9 +80,13 @@ def loop_words(loop: LoopOrRule) -> str:
     return f"{loop.system}, needing {packets} in {early}each {block}"
 
 
-def subject(network: Network, loop: LoopOrRule) -> dict[str, str]:
+def subject(network: Network, loop: LoopOrRule, sensor: Sensor = None) -> dict[str, str]:
     """What was studied, for a `Document`."""
     lines = {"Network": network._description(), "Loop": loop_words(loop)}
+    if isinstance(sensor, str):
+        lines["Sensor"] = "its readings go back along the same link, with losses of their own"
+    elif sensor is not None:
+        lines["Sensor"] = f"its readings go over {sensor._description()}"
     if isinstance(network, FixedNetwork) and network._pairing:
         lines["Links"] = f"not given, so fastppp paired the nodes, {network._pairing}. Give your own if you know them."
     return lines
@@ -88,6 +99,11 @@ def setting_words(setting: Report, report: Report) -> str:
     if setting["q"] == 1 and "channels" not in report:
         return "q = 1 (where the two protocols are the same)"
     return f"{setting['protocol']} ALOHA with q = {q_words(setting['q'])}"
+
+
+def place_words(setting: Report, report: Report) -> str:
+    """Where a figure holds. A link with no radio has no setting."""
+    return "on this link" if setting["protocol"] is None else f"at {setting_words(setting, report)}"
 
 
 def summary_words(summary: Report) -> str:
@@ -185,7 +201,7 @@ def _interferer_words(interferers: list[Report]) -> str:
 def plant_run_words(run: Report) -> str:
     """Of a replay, to follow a colon."""
     reached = f"{run['reached']:,} of {counted(run['blocks'], 'block')}"
-    if run["system"] == "feedback":
+    if run["system"] in ("feedback", "output_feedback"):
         text = f"the feedback loop got a packet through in {reached}."
     else:
         text = f"the {run['system']} loop took the plant to its target in {reached}."

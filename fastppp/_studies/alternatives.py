@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -15,19 +16,30 @@ from fastppp._core.errors import InputError
 from fastppp._core.optimum import Optimum
 from fastppp._core.types import PROTOCOLS, SYSTEMS, Report
 from fastppp._evaluation import Evaluation, Evaluator
-from fastppp._loop import Feedback, Loop
-from fastppp._studies.scenario.tables import build_loop, changed_loop_table, loop_table
+from fastppp._loop import Feedback, Loop, OutputFeedback
+from fastppp._network import LossyLink
+from fastppp._studies.scenario.tables import (
+    DesignBasis,
+    build_loop,
+    changed_loop_table,
+    loop_table,
+    reads_outputs,
+    table_to_change,
+)
 
 _TOO_SLOW = "too slow to try here"
 _MOST_WORK_FOR_A_CHANGE = 5e10  # a few seconds
 _MOST_WORK_FOR_SAMPLING = 2e11
 _DT_RATIOS = np.array([2.0**power for power in range(-8, 7)])  # to the scenario's dt
+SHORTEST_SLOT = 1e-3  # seconds; about a short packet and its acknowledgement on a low-power radio
 _HALVINGS = 8  # of a factor of 2, which leaves 0.3%
 _NEARLY_BEST = math.log(1.05)
 
 
 def setting_entry(evaluator: Evaluator, evaluation: Evaluation) -> Report:
     entry = evaluation.setting(evaluator.objective)._asdict()
+    if evaluation.has_no_setting:
+        entry |= evaluation.setting_keys()
     if not evaluator.network._link_axis:
         del entry["stable_links"]
     return entry
@@ -41,16 +53,24 @@ def optimum_entry(optimum: Optimum) -> Report:
     return entry
 
 
+def most_controllable_entry(evaluator: Evaluator) -> Report:
+    if evaluator.network._needs_access:
+        return optimum_entry(evaluator.better_of(evaluator.most_controllable(each) for each in PROTOCOLS))
+    found = evaluator.chosen("controllability")
+    controllability, outage = found.over_links(evaluator.objective)
+    return found.setting_keys() | {"controllability": controllability, "outage": outage}
+
+
 # Other loops
 
 
 def loop_changes(evaluator: Evaluator) -> list[Report]:
     problem = evaluator.stability_search.problem
-    entries = [_best_value(evaluator, key, values) for key, values in _values_to_try(problem)]
+    entries = [_best_value(evaluator, key, values) for key, values in _values_to_try(evaluator, problem)]
     return [entry for entry in entries if entry is not None]
 
 
-def _values_to_try(problem: ControlProblem) -> Iterator[tuple[str, list[Any]]]:
+def _values_to_try(evaluator: Evaluator, problem: ControlProblem) -> Iterator[tuple[str, list[Any]]]:
     """Keys of [loop], each with the values of which the best is reported."""
     loop = problem.loop
     slots = loop.block_length
@@ -63,12 +83,16 @@ def _values_to_try(problem: ControlProblem) -> Iterator[tuple[str, list[Any]]]:
         for system in SYSTEMS:
             if system != loop.system:
                 yield "system", [system]
-    elif loop.sensing != "slot":
+    senses_each_slot = reads_outputs(loop) or loop_table(loop).get("sensing") == "slot"
+    if not (isinstance(loop, Loop) or senses_each_slot) and slots > 1:
         yield "sensing", ["slot"]
-    if isinstance(loop, Feedback):
+    if isinstance(loop, Feedback | OutputFeedback):
         yield "on_loss", ["hold" if loop.on_loss == "zero" else "zero"]
+    if isinstance(loop, OutputFeedback) and problem.sensor is not None:
+        yield "on_missing", ["hold" if loop.on_missing == "skip" else "skip"]
     lengths = {max(slots // 4, shortest_block), max(slots // 2, shortest_block), 2 * slots}
-    yield "block_length", sorted(lengths - {slots})
+    if evaluator.network._needs_access or not (senses_each_slot or slots == 1):  # or no length could do better
+        yield "block_length", sorted(lengths - {slots})
     for rule in "lqr", "optimal":
         if rule != str(loop_table(loop).get("gain")):
             yield "gain", [rule]
@@ -80,11 +104,11 @@ def _best_value(evaluator: Evaluator, key: str, values: list[Any]) -> Report | N
     found = []
     too_slow = []
     for value in values:
-        table = changed_loop_table(loop_table(problem.loop), {key: value})
+        table = changed_loop_table(_table_of(problem), {key: value})
         if key == "gain" and value == "optimal":
             table.pop("on_loss", None)
         try:
-            loop = build_loop(table, problem.plant, problem.Q, problem.R)
+            loop = build_loop(table, problem.plant, DesignBasis.of(problem))
             changed = evaluator.changed(loop, replace(problem, loop=loop))
             if changed.stability_search.work() > _MOST_WORK_FOR_A_CHANGE:
                 too_slow.append(value)
@@ -104,6 +128,16 @@ def _best_value(evaluator: Evaluator, key: str, values: list[Any]) -> Report | N
     return None
 
 
+def _table_of(problem: ControlProblem) -> dict[str, Any]:
+    """An observer that is the one which fastppp would design is designed again for each change."""
+    table = table_to_change(problem.loop)
+    if isinstance(table.get("observer"), list):
+        with suppress(InputError):
+            if np.array_equal(table["observer"], DesignBasis.of(problem).observer(problem.plant)):
+                table["observer"] = "kalman"
+    return table
+
+
 # Other sampling periods
 
 
@@ -113,9 +147,16 @@ def sampling_entry(evaluator: Evaluator) -> Report | None:
     plant = search.problem.plant
     if plant.dt is None or plant._continuous is None:
         return None
-    if search.work() * (len(_DT_RATIOS) + _HALVINGS) > _MOST_WORK_FOR_SAMPLING:
+    # A given controller is for one dt, and bursts that are counted in packets would shrink with it.
+    links = [link for link in (evaluator.network, search.problem.sensor) if isinstance(link, LossyLink)]
+    if isinstance(search.problem.loop, OutputFeedback) or not all(link._has_interchangeable_slots for link in links):
+        return None
+    # A scenario whose own dt is shorter than a usual slot has a radio that is that fast.
+    least = min(SHORTEST_SLOT / plant.dt, 1)
+    ratios = np.unique(np.maximum(_DT_RATIOS, least))
+    if search.work() * (len(ratios) + _HALVINGS) > _MOST_WORK_FOR_SAMPLING:
         return {"problem": _TOO_SLOW}
-    settings = {ratio: _stable_setting(evaluator, ratio) for ratio in _DT_RATIOS.tolist()}
+    settings = {ratio: _stable_setting(evaluator, ratio) for ratio in ratios.tolist()}
     stable = {ratio: setting for ratio, setting in settings.items() if setting is not None}
 
     def edge(low: float, high: float) -> float:
@@ -128,8 +169,8 @@ def sampling_entry(evaluator: Evaluator) -> Report | None:
                 inside = middle
         return inside
 
-    ranges = stretches(_DT_RATIOS, np.isin(_DT_RATIOS, list(stable)), edge)
-    entry = {"problem": None, "tried": plant.dt * _DT_RATIOS[[0, -1]], "stable_dt": plant.dt * np.array(ranges)}
+    ranges = stretches(ratios, np.isin(ratios, list(stable)), edge)
+    entry = {"problem": None, "tried": plant.dt * ratios[[0, -1]], "stable_dt": plant.dt * np.array(ranges)}
     if not stable:
         return entry | {"best": None}
     # The cost often falls for ever as dt shrinks, by less and less, so the longest that is nearly best is chosen.
@@ -143,21 +184,25 @@ def sampling_entry(evaluator: Evaluator) -> Report | None:
 def _stable_setting(evaluator: Evaluator, ratio: float) -> Setting | None:
     """A rough best. None if none is stable, or the loop cannot be built, as when its plans are too ill-conditioned."""
     try:
-        setting = _resampled(evaluator, ratio).stability_search.best(rough=True)
+        changed = _resampled(evaluator, ratio)
+        if evaluator.network._needs_access:
+            setting = changed.stability_search.best(rough=True)
+        else:
+            setting = changed.most_stable().setting(evaluator.objective)
     except InputError:
         return None
     return setting if setting.stable_links == evaluator.network._links else None
 
 
 def _resampled(evaluator: Evaluator, ratio: float) -> Evaluator:
-    """With dt multiplied by `ratio`. So is the noise's covariance in a slot, as for white noise."""
+    """With dt multiplied by `ratio`, and so the noise's covariance in a slot. The delay keeps its seconds."""
     problem = evaluator.stability_search.problem
-    assert problem.plant._continuous is not None
     assert problem.plant.dt is not None
-    plant = Plant.from_continuous(*problem.plant._continuous, problem.plant.dt * ratio)
-    loop = build_loop(loop_table(problem.loop), plant, problem.Q, problem.R)
     noise = noise_factor(problem.plant, problem.process_noise)
-    return evaluator.changed(loop, replace(problem, plant=plant, loop=loop, process_noise=ratio * noise @ noise.T))
+    plant = problem.plant._resampled(problem.plant.dt * ratio)
+    changed = replace(problem, plant=plant, process_noise=ratio * noise @ noise.T)
+    loop = build_loop(_table_of(problem), plant, DesignBasis.of(changed))
+    return evaluator.changed(loop, replace(changed, loop=loop))
 
 
 # The shortest horizon
@@ -179,8 +224,12 @@ def plant_entry(evaluator: Evaluator, plant: Plant) -> Report:
     if index is None or index >= loop.horizon:
         return entry
     changed = evaluator.changed(replace(loop, horizon=index))
-    best = changed.better_of(changed.most_controllable(protocol) for protocol in PROTOCOLS)
-    shortest = {"horizon": index, "best": optimum_entry(best), **_plan_size(plant, index), "input_ratio": None}
+    shortest = {
+        "horizon": index,
+        "best": most_controllable_entry(changed),
+        **_plan_size(plant, index),
+        "input_ratio": None,
+    }
     if shortest["input_gain"] and entry["input_gain"]:
         shortest["input_ratio"] = shortest["input_gain"] / entry["input_gain"]
     return entry | {"shortest_horizon": shortest}

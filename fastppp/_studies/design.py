@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import asdict
+from contextlib import suppress
+from dataclasses import asdict, replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -20,19 +21,34 @@ from fastppp._core.messages import notice, recording_notices
 from fastppp._core.optimum import OptimalAccess, Optimum, better_of
 from fastppp._core.progress import Monitor
 from fastppp._core.types import PROTOCOLS, FilePath, Floats, Ints, Report
-from fastppp._evaluation import Evaluation, Verdict
+from fastppp._evaluation import Evaluation, Evaluator, Verdict
 from fastppp._evaluation.laws import no_exact_result
-from fastppp._network import FixedNetwork
+from fastppp._network import FixedNetwork, LossyLink
 from fastppp._plots.canvas import panel_figure
-from fastppp._plots.design import draw_access_curves, draw_cost, draw_growth, draw_meta_distribution
+from fastppp._plots.design import (
+    draw_access_curves,
+    draw_cost,
+    draw_growth,
+    draw_growth_on_link,
+    draw_meta_distribution,
+    draw_success_counts,
+)
 from fastppp._plots.links import draw_interference, draw_link_map
 from fastppp._report import design as wording
 from fastppp._report.document import Block, Document, jsonable
 from fastppp._report.folder import Panel, save_results
 from fastppp._report.html import Page, link_data, listed_links, report_html, summary_html
-from fastppp._report.words import subject
-from fastppp._studies.alternatives import loop_changes, optimum_entry, plant_entry, sampling_entry, setting_entry
-from fastppp._studies.caveats import assumptions, caveats
+from fastppp._report.loops import log_caveats
+from fastppp._studies.alternatives import (
+    loop_changes,
+    most_controllable_entry,
+    optimum_entry,
+    plant_entry,
+    sampling_entry,
+    setting_entry,
+)
+from fastppp._studies.caveats import assumptions, caveats, scenario_subject
+from fastppp._studies.loops import LoopFindings, margin_columns
 from fastppp._studies.scenario import Scenario, as_scenario
 from fastppp._studies.scenario.tables import loop_table
 
@@ -41,6 +57,7 @@ if TYPE_CHECKING:
 
 _RELIABILITIES = np.arange(1, 200) / 200
 _MOST_LINKS_IN_A_MATRIX = 25
+_POINTS_ON_A_CURVE = 41
 # The tables that only some designs have, and how each begins.
 _OPTIONAL_TABLES = {
     "growth.csv": b"protocol,q,growth",
@@ -49,6 +66,9 @@ _OPTIONAL_TABLES = {
     "reliable_fraction.csv": b"protocol,q,fraction",
     "meta_distribution.csv": b"protocol,q,reliability",
     "links.csv": b"link,controller,actuator",
+    "growth_by_delivery.csv": b"mean_burst,delivery,growth",
+    "growth_by_burst.csv": b"delivery,mean_burst,growth",
+    "success_counts.csv": b"successes,chance",
 }
 
 
@@ -84,13 +104,16 @@ class Design:
     @property
     def best(self) -> OptimalAccess:
         """The most controllable protocol and q. State feedback has no controllability, so it raises `InputError`."""
-        return self._search.best.without_curve()
+        search = self._search
+        if not self.scenario.network._needs_access:
+            return OptimalAccess(search.at_best.protocol, 1.0, float(search.at_best.controllability.mean()))
+        return search.best.without_curve()
 
     @property
     def recommended(self) -> Setting | None:
         """The cheapest stable setting, with `protocol`, `q`, `growth` and `cost`. None with no plant, or if none is."""
         found = self._search.most_stable
-        if found is None or not found.verdict.stable:
+        if found is None or not self._search.answer["recommended"]:
             return None
         return found.setting(self.scenario.objective)
 
@@ -143,6 +166,12 @@ class Design:
         return str(self._document())
 
     def __repr__(self) -> str:
+        search = self._search
+        if not self.scenario.network._needs_access:
+            if search.most_stable is None or search.verdict is None:
+                return f"<Design: controllability {self.best.value:.3g}>"
+            word = {True: "stable", False: "unstable", None: "cannot tell"}[search.verdict.stable]
+            return f"<Design: {word}, with growth {search.most_stable.growth.max():.3g}>"
         if (setting := self.recommended) is not None:
             return f"<Design: {setting.protocol} ALOHA, q = {setting.q:.3g}, stable with growth {setting.growth:.3g}>"
         if self._search.most_stable is not None:
@@ -170,7 +199,7 @@ class Design:
             wording.headline(search.answer, search.verdict),
             wording.answer(scenario.network, search.answer, uses_most_controllable),
             details(),
-            subject(scenario.network, scenario.loop),
+            scenario_subject(scenario),
             search.verdict,
             search.caveats,
         )
@@ -228,6 +257,8 @@ class Search:
             self.answer = self._answer()
             leading = self.most_stable or self.at_best
             self.caveats = [*wording.simulated_protocols(self.answer), *caveats(leading)]
+            if "log" in self.answer:
+                self.caveats += log_caveats(self.answer["log"])
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "answer" in state:
@@ -264,6 +295,9 @@ class Search:
 
     @cached_property
     def at_best(self) -> Evaluation:
+        if not self.scenario.network._needs_access:
+            _ = self.evaluator.planned_loop  # refuses a loop that has no controllability
+            return self.evaluator.chosen("controllability")
         return self.evaluator.at(self.best.protocol, self.best.q)
 
     @cached_property
@@ -282,7 +316,7 @@ class Search:
             return self.links_at_best
         figures = self.most_stable.figures()
         figures.pop("outage", None)
-        return self.scenario.network._link_columns() | figures
+        return self.scenario.network._link_columns() | figures | margin_columns(self.most_stable)
 
     def _answer(self) -> Report:
         scenario = self.scenario
@@ -293,7 +327,9 @@ class Search:
             report["channels"] = network._channels
         if simulated := [each for each in PROTOCOLS if self.evaluator.simulates(each)]:
             report["simulated"] = {each: no_exact_result(network, each) for each in simulated}
-        if scenario._has_controllability:
+        if scenario._has_controllability and not network._needs_access:
+            report["best"] = most_controllable_entry(self.evaluator)
+        elif scenario._has_controllability:
             report["best"] = optimum_entry(self.best)
             report["protocols"] = {optimum.protocol: optimum_entry(optimum) for optimum in self.optima}
         if isinstance(network, FixedNetwork):
@@ -308,10 +344,13 @@ class Search:
         evaluator = self.evaluator
         network = self.scenario.network
         entry: Report = {"neighbours": "fixed" if network._link_axis else "redrawn", "at_best": None}
-        if self.scenario._has_controllability and self.at_best.obstacle is None:
+        if not network._needs_access:
+            entry["neighbours"] = None
+        elif self.scenario._has_controllability and self.at_best.obstacle is None:
             entry["at_best"] = setting_entry(evaluator, self.at_best)
         try:
             best = evaluator.most_stable()
+            _ = best.stability  # which a link with nothing to search has not yet been asked for
         except InputError as error:
             if not self.scenario._has_controllability:  # there is nothing else to report
                 raise
@@ -323,13 +362,14 @@ class Search:
             }
 
         self.most_stable = best
-        self.verdict = best.verdict
-        if not self.verdict.stable and evaluator.stability_search.met_doubt:  # some other q may be stable
+        findings = LoopFindings(self.scenario, best)
+        self.verdict = findings.verdict
+        if not best.verdict.stable and evaluator.stability_search.met_doubt:  # some other q may be stable
             self.verdict = self.verdict._replace(unstable_links=0)
         entry["problem"] = None
         entry["ranked_by"] = "cost" if evaluator.stability_search.problem.has_noise else "growth"
         entry["protocols"] = {}
-        for protocol in PROTOCOLS:
+        for protocol in PROTOCOLS if network._needs_access else ():
             figures = setting_entry(evaluator, evaluator.most_stable(protocol))
             entry["protocols"][protocol] = figures | {"stable_q": evaluator.stability_search.stable_ranges(protocol)}
         figures = setting_entry(evaluator, best)
@@ -338,12 +378,12 @@ class Search:
             worst = _least_stable_first(best)[: self.weakest]
             diagnosis = diagnose(network, float(best.access.q), worst, evaluator.workers)
             entry["least_stable_links"] = diagnosis.entries(network, self.leading_links)
-        else:
+        elif network._has_density:
             entry["stable_fraction"] = best.stable_fraction
         recommended = (
             {key: figures[key] for key in ("protocol", "q", "growth", "cost")} if self.verdict.stable else None
         )
-        return {"verdict": self.verdict.to_dict(), "recommended": recommended, "stability": entry}
+        return {"verdict": self.verdict.to_dict(), "recommended": recommended, **findings.entries, "stability": entry}
 
     def _link_entries(self, network: FixedNetwork) -> Report:
         scenario = self.scenario
@@ -372,6 +412,9 @@ class Search:
 
     def _target_entry(self, level: float) -> Report:
         scenario = self.scenario
+        if not scenario.network._needs_access:
+            achieved = float(self.at_best.controllability.mean())
+            return {"level": level, "achieved": achieved, "met": achieved >= level}
         best = better_of(self.reliable_optima or self.optima)
         entry = _with_interval({"level": level, "achieved": best.value, "met": best.value >= level}, best)
         if not scenario.network._has_density:
@@ -421,6 +464,8 @@ def _panels(search: Search) -> list[Panel]:
     scenario = search.scenario
     panels: list[Panel] = []
     with recording_notices(search.notices):
+        if isinstance(scenario.network, LossyLink):
+            return list(_lossy_link_panels(search, scenario.network))
         if search.most_stable is not None:
             panels += _stability_panels(search, search.most_stable)
         if scenario._has_controllability:
@@ -462,6 +507,51 @@ def _stability_panels(search: Search, best: Evaluation) -> Iterator[Panel]:
             title = "fixed positions, mean over links"
         columns = _stacked({protocol: {"q": q, name: figure} for protocol, (q, figure) in values.items()})
         yield Panel(name, columns, partial(draw, curves=values, stable=ranges, marks=points, title=title))
+
+
+def _lossy_link_panels(search: Search, link: LossyLink) -> Iterator[Panel]:
+    """How the growth would change with the link's delivery and with its bursts; or else the law of a block's count."""
+    found = search.most_stable
+    if found is None or found.problem is None or found.margins.problem:
+        law = (found or search.at_best).laws[0]
+        columns = {"successes": np.arange(len(law)), "chance": law}
+        yield Panel("success_counts", columns, partial(draw_success_counts, exact=law, simulated=None))
+        return
+    problem = found.problem
+    with suppress(InputError):  # optimal gains stay as they are for this link, if it has any
+        problem = replace(problem, loop=problem.loop_for(found.link_laws[0]))
+
+    def growth(delivery: float, mean_burst: float) -> float:
+        other = LossyLink(delivery, mean_burst=None if np.isnan(mean_burst) else mean_burst)
+        changed = replace(problem, sensor=other) if problem.sensor is link else problem
+        return float(Evaluator(other, changed.loop, changed).chosen("stability").growth[0])
+
+    margins = found.margins
+    own_growth = float(found.growth[0])
+    least = np.nanmin([link.delivery, margins.least_delivery, 0.95])
+    deliveries = np.linspace(max(1 - 2 * (1 - least), 0.01), 1, _POINTS_ON_A_CURVE)
+    curves = {"independent losses": (np.nan, deliveries)}
+    if not np.isnan(burst := margins.mean_burst):
+        burst = max(burst, 1)
+        curves[f"bursts of {burst:.3g}"] = burst, deliveries[deliveries * (1 + burst) >= 1]
+    lines = {name: (x, np.array([growth(each, burst) for each in x])) for name, (burst, x) in curves.items()}
+    columns = {"mean_burst": np.concatenate([np.full(len(x), burst) for burst, x in curves.values()])}
+    columns["delivery"], columns["growth"] = np.hstack(list(lines.values()))
+    draw = partial(
+        draw_growth_on_link, lines=lines, own=(link.delivery, own_growth), xlabel="share of packets delivered"
+    )
+    yield Panel("growth_by_delivery", columns, draw)
+
+    if 0 < link.delivery < 1:
+        shortest = max(1, (1 - link.delivery) / link.delivery)
+        failing = margins.failing_burst[0] if np.isfinite(margins.failing_burst[0]) else 0
+        bursts = np.linspace(shortest, 2 * max(link.mean_burst, failing, shortest), _POINTS_ON_A_CURVE)
+        growths = np.array([growth(link.delivery, each) for each in bursts])
+        columns = {"delivery": np.full(len(bursts), link.delivery), "mean_burst": bursts, "growth": growths}
+        lines = {f"{link.delivery:.1%} delivered": (bursts, growths)}
+        own = link.mean_burst, own_growth
+        draw = partial(draw_growth_on_link, lines=lines, own=own, xlabel="mean number of packets lost in a row")
+        yield Panel("growth_by_burst", columns, draw)
 
 
 def _controllability_panel(search: Search) -> Panel:

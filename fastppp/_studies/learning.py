@@ -38,6 +38,11 @@ _TWO_BEST_ARMS = (
 )
 
 
+def check_has_q(scenario: Scenario) -> None:
+    if not scenario.network._needs_access:
+        raise InputError("a lossy link shares no radio, so it has no q to learn: `fastppp design` judges it as it is")
+
+
 class SharedQLearning:
     """Each of the `policies` learns one q for all links, from one `link` or from all."""
 
@@ -56,6 +61,7 @@ class SharedQLearning:
         seed: int,
         workers: int,
     ) -> None:
+        check_has_q(scenario)
         self._scenario = scenario
         network = scenario.network
         evaluator = scenario._evaluator(workers)

@@ -21,10 +21,10 @@ from fastppp._plots.design import draw_success_counts
 from fastppp._report import simulation as wording
 from fastppp._report.document import Document, jsonable
 from fastppp._report.folder import save_results
-from fastppp._report.words import subject
-from fastppp._simulation.closed_loop import simulate_plant
+from fastppp._report.loops import log_caveats
 from fastppp._simulation.monte_carlo import Fading, simulate
-from fastppp._studies.caveats import caveats
+from fastppp._studies.caveats import caveats, scenario_subject
+from fastppp._studies.loops import LoopFindings, run_plant
 from fastppp._studies.replays import TRAJECTORY_FILES, replay_entry, trajectory_picture, trajectory_table
 from fastppp._studies.scenario import Scenario
 
@@ -76,11 +76,15 @@ class SimulationStudy:
         with recording_notices(self._notices):
             with monitor.activity("Finding the exact value"):
                 self._found = scenario._evaluator(workers).chosen(scenario._goal, protocol, given)
-                self._verdict = None if scenario.plant is None else self._found.verdict
+                findings = None if scenario.plant is None else LoopFindings(scenario, self._found, seed=seed)
+                self._verdict = None if findings is None else findings.verdict
                 self._caveats = caveats(self._found)
-            if self._verdict and not self._verdict.stable and scenario._seeks_stability and given is None:
+            was_searched = scenario._seeks_stability and given is None and network._needs_access
+            if was_searched and not self._found.verdict.stable:
                 notice(f"no {'q' if protocol else 'protocol and no q'} is shown to be stable, so the nearest is used")
-            self._report = self._setting_entries(fading)
+            self._report = self._setting_entries(fading) | ({} if findings is None else findings.entries)
+            if "log" in self._report:
+                self._caveats += log_caveats(self._report["log"])
             plant = None if scenario.plant is None else self._plant_entry(checks.integer("plant_blocks", plant_blocks))
             with monitor.counting(self._blocks, "blocks") as progress:
                 self._simulation = simulate(
@@ -115,7 +119,8 @@ class SimulationStudy:
             draw_success_counts(ax, exact, simulated)
             q = self._report["q"]
             setting = "tuned links" if q is None else f"q = {q_words(q)}"
-            ax.set_title(f"{self._found.protocol} ALOHA, {setting}, {self._blocks:,} blocks")
+            access = "" if self._found.has_no_setting else f"{self._found.protocol} ALOHA, {setting}, "
+            ax.set_title(f"{access}{self._blocks:,} blocks")
 
         tables = {"success_counts.csv": counts, **trajectory_table(self._played)}
         pictures = {"success_counts.png": lambda: panel_figure([draw]), **trajectory_picture(self._played)}
@@ -127,7 +132,7 @@ class SimulationStudy:
             "Simulation",
             wording.headline(network, self._report, self._verdict),
             wording.answer(network, self._report),
-            subject=subject(network, self._scenario.loop),
+            subject=scenario_subject(self._scenario),
             verdict=self._verdict,
             caveats=self._caveats,
         )
@@ -135,7 +140,9 @@ class SimulationStudy:
     def _setting_entries(self, fading: Fading) -> Report:
         found = self._found
         report: Report = {} if self._verdict is None else {"verdict": self._verdict.to_dict()}
-        report |= {"protocol": found.protocol, "q": None if self._scenario.access else found.q}
+        report |= found.setting_keys()
+        if self._scenario.access:
+            report["q"] = None
         report |= {"blocks": self._blocks, "fading": fading, "seed": self._seed, "method": str(found.method)}
         if found.network._channels > 1:
             report["channels"] = found.network._channels
@@ -158,20 +165,17 @@ class SimulationStudy:
 
     def _add_stability_of_all_links(self) -> None:
         found = self._found
-        if not found.network._link_axis:
+        if found.network._has_density:
             self._report["stable_fraction"] = found.stable_fraction
-        elif found.obstacle is None:
+        elif found.network._link_axis and found.obstacle is None:
             self._report["links"] |= {"growth": found.growth, "cost": found.cost, "stable": found.stable}
 
     def _plant_entry(self, blocks: int) -> Report:
         """A run from the scenario's state, with the link's growth and cost."""
         problem = self._scenario._control_problem
-        loop = problem.loop_for(self._found.laws[self._link])
-        state = self._scenario.plant_state
-        if state is None:
-            state = np.ones(len(problem.plant.A))
+        loop = problem.loop_for(self._found.link_laws[self._link])
         with self._monitor.counting(blocks, "blocks") as progress:
-            self._played = self._run(loop, state=state, blocks=blocks, progress=progress)
+            self._played = self._run(loop, blocks, progress=progress)
         entry = replay_entry(self._played) | {"link": self._link} | self._growth_and_cost()
         if 0 < (entry["cost"] or 0) < math.inf:
             with self._monitor.activity("Simulating the cost"):
@@ -198,7 +202,10 @@ class SimulationStudy:
         values_a_block = loop.block_length * sum(plant.B.shape)
         affordable = min(_MOST_COST_VALUES // values_a_block, _MOST_COST_WORK // (values_a_block * len(plant.A)))
         blocks = max(min(self._blocks, affordable), 1)
-        played = self._run(loop, state=scenario.plant_target, blocks=blocks)
+        played = self._run(loop, blocks, from_target=True)
+
+        if played.diverged:  # as it can once its inputs saturate
+            return {}
 
         Q, R = cost_weights(plant, scenario.Q, scenario.R)
         states = played.states[:-1] - played.target
@@ -210,20 +217,8 @@ class SimulationStudy:
             stderr = np.std([part.mean() for part in parts], ddof=1) / np.sqrt(len(parts))
         return {"simulated_cost": costs.mean(), "cost_stderr": stderr, "cost_blocks": blocks}
 
-    def _run(self, loop: AnyLoop, **settings: Any) -> Replay:
-        scenario = self._scenario
-        return simulate_plant(
-            scenario.network,
-            loop,
-            scenario._control_problem.plant,
-            scenario.access or self._found.q_or_access,
-            protocol=self._found.protocol,
-            link=self._link,
-            target=scenario.plant_target,
-            process_noise=scenario.process_noise,
-            rng=self._seed,
-            **settings,
-        )
+    def _run(self, loop: AnyLoop, blocks: int, **options: Any) -> Replay:
+        return run_plant(self._scenario, self._found, loop, self._link, blocks, self._seed, **options)
 
 
 def _default_blocks(scenario: Scenario) -> int:

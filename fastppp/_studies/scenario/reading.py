@@ -14,29 +14,41 @@ from fastppp._core.messages import Keyword, Message, message_of, notice, recordi
 from fastppp._core.types import FilePath
 from fastppp._files.cells import is_number, to_number
 from fastppp._files.text import path_name, read_toml
-from fastppp._network import Access, FixedNetwork, Network
+from fastppp._network import Access, FixedNetwork, LossyLink, Network
+from fastppp._network.lossy_link import Sensor
 from fastppp._studies.scenario.scenario import Scenario
 from fastppp._studies.scenario.tables import (
+    LINK_KINDS,
     QUALIFIED_KEYS,
     TABLES,
     TRIAL_KEYS,
+    DesignBasis,
     Tables,
+    build_link,
     build_loop,
     build_network,
     build_plant,
     build_radio,
+    build_sensor,
     changed_loop_table,
     checked_tables,
-    loop_table,
+    network_kind,
     plant_table,
+    sensor_on,
+    sensor_table,
+    table_to_change,
     take_file,
 )
 
 _Built = TypeVar("_Built")
 _Changes = tuple[tuple[str, str, object], ...]  # of table, key and value
-_FILE_KEYS = ("layout", "survey", "access", "file")
-_TEXT_KEYS = (*_FILE_KEYS, "sheet", "encoding", "columns", "variables", "gateways")
-_CHOICE_KEYS = ("system", "objective", "setting", "on_loss", "sensing")
+_FILE_KEYS = ("layout", "survey", "access", "file", "trace")
+_TEXT_KEYS = (
+    *_FILE_KEYS,
+    *("sheet", "encoding", "columns", "variables", "gateways", "column", "pattern", "lost", "delay_column"),
+)
+_CHOICE_KEYS = ("system", "objective", "setting", "on_loss", "sensing", "on_missing", "link")
+_OTHER_UNIT = {"delay": "delay_seconds", "delay_seconds": "delay"}
 _NETWORKS_KEPT = 32
 _PLANTS_KEPT = 128
 
@@ -47,8 +59,8 @@ def read_scenario(path: FilePath) -> Scenario:
     Parameters
     ----------
     path : str or path
-        A file with the tables [radio], [network] and [loop], and optionally [plant] and [design].
-        ``fastppp example paper`` prints one to start from.
+        A file with the tables [network] and [loop], [radio] unless the network is a lossy link, and optionally [plant],
+        [sensor] and [design]. ``fastppp example`` lists some to start from.
 
     Returns
     -------
@@ -76,21 +88,32 @@ def read_untuned_scenario(path: FilePath, channels: int | None) -> Scenario:
         if tables["network"].pop("access", None) is not None:
             notice("[network] access is not used, since every link is tuned afresh")
         if channels is not None:
-            tables["radio"]["channels"] = channels
+            tables.setdefault("radio", {})["channels"] = channels
 
     return _read(path, edit)
 
 
-def _read(path: FilePath, edit: Callable[[Tables], None]) -> Scenario:
+def read_loop_scenario(path: FilePath) -> Scenario:
+    """For its plant, loop and sensor alone. A link that loses nothing stands in for its network, if it has one."""
+
+    def edit(tables: Tables) -> None:
+        tables.pop("radio", None)
+        tables.pop("design", None)
+        tables["network"] = {"delivery": 1}
+
+    return _read(path, edit, needed=("plant", "loop"))
+
+
+def _read(path: FilePath, edit: Callable[[Tables], None], needed: tuple[str, ...] = ("network", "loop")) -> Scenario:
     name = path_name(path)
     folder = Path(name).absolute().parent
     notices: list[str] = []
     with recording_notices(notices):
         document = read_toml(path)
         try:
-            tables = checked_tables(document)
+            tables = checked_tables(document, needed)
             edit(tables)
-            scenario = _build(tables, folder, _network(tables, folder), _plant(tables, folder))
+            scenario = _build(tables, folder, _network(tables, folder), _plant(tables, folder), _sensor(tables, folder))
         except InputError as error:
             raise InputError(f"{name}: {_in_scenario_terms(message_of(error))}") from None
     files = [table[key] for table in tables.values() for key in _FILE_KEYS if key in table]
@@ -127,13 +150,16 @@ class Variations:
         network = self._network(of_network) if of_network else self._base.network
         plant = self._plant(of_plant) if of_plant else self._base.plant
         tables = self._changed(changes)
+        sensor = _sensor(tables, self._folder) if any(name == "sensor" for name, _, _ in changes) else self._base.sensor
         varied = any(name == "network" and key != "access" for name, key, _ in changes)
-        return _build(tables, self._folder, network, plant or _plant(tables, self._folder), varied=varied)
+        return _build(tables, self._folder, network, plant or _plant(tables, self._folder), sensor, varied=varied)
 
     def _changed(self, changes: _Changes) -> Tables:
         tables = {name: dict(table) for name, table in self._tables.items()}
         for name, key, value in changes:
-            tables.setdefault(name, {})[key] = value
+            table = tables.setdefault(name, {})
+            table.pop(_OTHER_UNIT.get(key, ""), None)
+            table[key] = value
         of_loop = {key: value for name, key, value in changes if name == "loop"}
         tables["loop"] = changed_loop_table(self._tables["loop"], of_loop)
         return tables
@@ -146,7 +172,8 @@ def _change(spelling: str, value: object) -> tuple[str, str, object]:
 
 def _tables_of(scenario: Scenario) -> Tables:
     design = {key: getattr(scenario, key) for key in TABLES["design"]}
-    tables = scenario.network._scenario_tables() | {"loop": loop_table(scenario.loop), "design": design}
+    tables = scenario.network._scenario_tables() | {"loop": table_to_change(scenario.loop), "design": design}
+    tables["sensor"] = sensor_table(scenario.sensor)
     if scenario.access is not None:
         tables["network"]["access"] = scenario.access
     if (plant := scenario.plant) is not None:
@@ -163,14 +190,20 @@ def _part(tables: Tables, name: str, build: Callable[[dict[str, Any]], _Built]) 
 
 
 def _network(tables: Tables, folder: Path) -> Network:
-    radio = _part(tables, "radio", lambda table: build_radio(table, tables["network"]))
     keys = {key: value for key, value in tables["network"].items() if key != "access"}
+    if (kind := network_kind(keys)) in LINK_KINDS:
+        if tables.get("radio"):
+            notice(f"[radio] is not used, since {kind} under [network] says which packets arrive")
+        return _part({"network": keys}, "network", lambda table: build_link(table, folder))
+    radio = _part(tables, "radio", lambda table: build_radio(table, tables["network"]))
     return _part({"network": keys}, "network", lambda table: build_network(table, radio, folder))
 
 
 def _access(table: dict[str, Any], network: Network, folder: Path, varied: bool) -> Access | None:
     if isinstance(table.get("access"), Access | None):
         return table.get("access")
+    if isinstance(network, LossyLink):
+        raise InputError("access sets each link of a layout or a survey, and a lossy link has nothing to set")
     if not isinstance(network, FixedNetwork):
         raise InputError("access sets each link of a layout or a survey, and a random network has only a typical one")
     from fastppp._files.access import read_access
@@ -182,13 +215,21 @@ def _plant(tables: Tables, folder: Path) -> Plant | None:
     return _part(tables, "plant", lambda table: build_plant(table, folder)) if "plant" in tables else None
 
 
-def _build(tables: Tables, folder: Path, network: Network, plant: Plant | None, *, varied: bool = False) -> Scenario:
+def _sensor(tables: Tables, folder: Path) -> Sensor:
+    return _part(tables, "sensor", lambda table: build_sensor(table, folder))
+
+
+def _build(
+    tables: Tables, folder: Path, network: Network, plant: Plant | None, sensor: Sensor, *, varied: bool = False
+) -> Scenario:
     trial = {TRIAL_KEYS[key]: value for key, value in _part(tables, "plant", dict).items() if key in TRIAL_KEYS}
     if plant is not None:
         _part(tables, "plant", lambda table: cost_weights(plant, table.get("Q"), table.get("R")))
-    loop = _part(tables, "loop", lambda table: build_loop(table, plant, trial.get("Q"), trial.get("R")))
+    given = {key: value for key, value in trial.items() if key in DesignBasis._fields}
+    basis = DesignBasis(**given, sensor=sensor_on(network, sensor))
+    loop = _part(tables, "loop", lambda table: build_loop(table, plant, basis))
     access = _part(tables, "network", lambda table: _access(table, network, folder, varied))
-    scenario = Scenario(network, loop, plant, access=access, **_part(tables, "design", dict), **trial)
+    scenario = Scenario(network, loop, plant, access=access, sensor=sensor, **_part(tables, "design", dict), **trial)
     vars(scenario)["_source"] = tables, folder
     return scenario
 

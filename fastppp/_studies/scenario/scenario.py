@@ -6,21 +6,24 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 from pathlib import Path
 from typing import Any, ClassVar, Literal
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from fastppp._control import Actuator, Plant
+from fastppp._control import Plant
 from fastppp._control.gains import LoopOrRule, OptimalGains
 from fastppp._control.problem import ControlProblem
-from fastppp._control.weights import cost_weights
+from fastppp._control.schemes import scheme_of
+from fastppp._control.weights import checked_input_limit, cost_weights
 from fastppp._core import checks
 from fastppp._core.errors import InputError
 from fastppp._core.messages import argument
 from fastppp._core.parallel import worker_count
 from fastppp._core.types import OBJECTIVES, Objective
 from fastppp._evaluation import Evaluator, Goal
-from fastppp._loop import Feedback, Loop
-from fastppp._network import Access, Network, checked_access, checked_network
-from fastppp._studies.scenario.tables import Tables
+from fastppp._loop import Feedback, Loop, OutputFeedback
+from fastppp._network import Access, LossyLink, Network, checked_access, checked_network
+from fastppp._network.lossy_link import Sensor, checked_sensor
+from fastppp._studies.scenario.tables import Tables, sensor_on
 
 
 @dataclass(frozen=True)
@@ -29,8 +32,8 @@ class Scenario:
 
     Parameters
     ----------
-    network : PoissonNetwork, Deployment or GainNetwork
-    loop : Loop or Feedback
+    network : PoissonNetwork, Deployment, GainNetwork or LossyLink
+    loop : Loop, Feedback or OutputFeedback
         A file with ``gain = "optimal"`` has no one `Feedback`, and gives a placeholder: call `optimal_feedback`.
     plant : Plant, optional
     reliability : float, optional
@@ -48,6 +51,13 @@ class Scenario:
         keeps the plant stable. State feedback always takes the recommended one.
     access : Access, optional
         A setting for each link of a fixed network, which ``fastppp simulate`` and `sweep` use in place of one q.
+    sensor : LossyLink or "reverse", optional
+        The link that carries the readings, as in `mean_square_growth`. On a `LossyLink`, ``"reverse"`` is an
+        independent link that is just like it.
+    sensor_noise : array_like
+        As in `control_cost`.
+    input_limit : array_like, optional
+        The largest size of every input, or of each. Growth and cost leave it out, so the loop is also simulated.
 
     Examples
     --------
@@ -71,6 +81,9 @@ class Scenario:
     R: ArrayLike | None = None
     setting: Literal["best", "recommended"] = "best"
     access: Access | None = None
+    sensor: Sensor = None
+    sensor_noise: ArrayLike = 0.0
+    input_limit: ArrayLike | None = None
     _source: tuple[Tables, Path] | None = field(default=None, init=False, repr=False, compare=False)
     # For a report: the files that were read, and what was noticed in reading them.
     _inputs: ClassVar[tuple[str, ...]] = ()
@@ -81,7 +94,7 @@ class Scenario:
         if self.access is not None:
             checked_access(self.network, checks.instance("access", self.access, Access))
         if not isinstance(self.loop, OptimalGains):
-            checks.instance("loop", self.loop, Loop, Feedback)
+            checks.instance("loop", self.loop, Loop, Feedback, OutputFeedback)
         checks.choice("setting", self.setting, ("best", "recommended"))
         checks.choice("objective", self.objective, OBJECTIVES)
         for name in ("reliability", "target"):
@@ -91,15 +104,24 @@ class Scenario:
                     raise InputError(
                         argument(name) + " is a level of controllability, which state feedback does not have"
                     )
+        if self.reliability is not None and isinstance(self.network, LossyLink):
+            raise InputError(
+                argument("reliability") + " is about a share of many links, and a lossy link is only one: ask for a "
+                "controllability with " + argument("target")
+            )
+        if checked_sensor(sensor_on(self.network, self.sensor)) == "reverse":
+            self.network._reversed()  # refuses a network that has no way back
         if self.plant is None:
+            if self.sensor is not None or np.any(self.sensor_noise) or self.input_limit is not None:
+                raise InputError("a sensor's link, sensor_noise and input_limit need a plant, and there is none")
             if self._seeks_stability:
                 raise InputError('state feedback and setting = "recommended" need a plant, and there is none')
             return
         cost_weights(checks.instance("plant", self.plant, Plant), self.Q, self.R)
-        if isinstance(self.loop, OptimalGains):
-            self.plant.holding_input(self.plant_target)
-        else:
-            Actuator(self.plant, self.loop, self.plant_target)  # refuses a system or target that the plant rules out
+        checked_input_limit(self.plant, self.input_limit)
+        loop = self.loop.with_gain(np.zeros(self.plant.B.T.shape)) if isinstance(self.loop, OptimalGains) else self.loop
+        scheme = scheme_of(self.plant, loop, self.plant_target)  # refuses a system or target that the plant rules out
+        scheme.sensor_noise_factor(self.sensor_noise)
 
     @property
     def _has_controllability(self) -> bool:
@@ -117,8 +139,18 @@ class Scenario:
     def _control_problem(self) -> ControlProblem:
         if self.plant is None:
             raise InputError("growth and cost need a plant, and the scenario has none")
-        asked = self._seeks_stability
-        return ControlProblem(self.plant, self.loop, self.process_noise, self.Q, self.R, self.plant_target, asked)
+        return ControlProblem(
+            self.plant,
+            self.loop,
+            self.process_noise,
+            self.Q,
+            self.R,
+            self.plant_target,
+            asked_for=self._seeks_stability,
+            sensor=checked_sensor(sensor_on(self.network, self.sensor)),
+            sensor_noise=self.sensor_noise,
+            input_limit=self.input_limit,
+        )
 
     def _evaluator(self, workers: int = 1) -> Evaluator:
         problem = None if self.plant is None else self._control_problem

@@ -3,21 +3,27 @@
 from collections.abc import Collection, Mapping
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any, NamedTuple
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from fastppp._control import Plant
-from fastppp._control.gains import LoopOrRule, feedback_with, gain_of
+from fastppp._control.gains import LoopOrRule, feedback_with, gain_of, observer_gain
+from fastppp._control.problem import ControlProblem
 from fastppp._core import checks
 from fastppp._core.errors import InputError
-from fastppp._core.messages import notice
-from fastppp._core.types import SYSTEMS
-from fastppp._loop import Loop
-from fastppp._network import Deployment, GainNetwork, Network, PoissonNetwork, Radio
+from fastppp._core.messages import keyword, message_of, notice
+from fastppp._core.types import SYSTEMS, Bools, Floats
+from fastppp._loop import Loop, OutputFeedback
+from fastppp._network import Deployment, GainNetwork, LossyLink, Network, PoissonNetwork, Radio
 from fastppp._network.deployment import linked_nodes
 from fastppp._network.factory import KINDS, indoor_factory
 from fastppp._network.fixed.coupling import nearest_exact_m
+from fastppp._network.lossy_link import Sensor
+
+if TYPE_CHECKING:
+    from fastppp._files.trace import Log
 
 VERSION = 1
 
@@ -25,7 +31,16 @@ BAND_KEYS = ("carrier_hz", "bandwidth_hz", "noise_figure_db")
 LEVEL_KEYS = ("path_gain_db", "noise_dbm")
 FACTORY_KEYS = ("indoor_factory", "shadowing_seed", "clutter_density", "clutter_size", "clutter_height", "heights")
 SURVEY_READING_KEYS = ("columns", "rows", "unit", "unheard", "reciprocal", "decimal", "encoding", "sheet")
-# Each way to describe a network, by the key that marks it.
+TRACE_READING_KEYS = (
+    *("column", "kind", "where", "pattern", "lost", "counter_bits", "stride", "restarts"),
+    *("deadline", "delay_column", "delay_unit", "decimal", "encoding", "sheet"),
+)
+# Each way to describe a link that has no radio, and then any network, by the key that marks it.
+LINK_KINDS = {
+    "trace": ("trace", *TRACE_READING_KEYS),
+    "transitions": ("transitions", "delivery"),
+    "delivery": ("delivery", "mean_burst"),
+}
 NETWORK_KINDS = {
     "received_dbm": ("received_dbm", "labels", "nodes", "delivery"),  # first, since its nodes are names, not positions
     "layout": ("layout", "columns", "unit", "decimal", "encoding", "sheet", "gateways", "rtol", *FACTORY_KEYS),
@@ -33,20 +48,35 @@ NETWORK_KINDS = {
     "controllers": ("controllers", "actuators", "labels", "rtol", *FACTORY_KEYS),
     "density": ("density", "link_distance", "radius", "dimension"),
     "survey": ("survey", "links", "delivery", *SURVEY_READING_KEYS),
+    **LINK_KINDS,  # last, since gains may have a delivery too
 }
 # The [plant] keys that say how to run and judge it, and the attribute of `Scenario` that holds each.
-TRIAL_KEYS = {"state": "plant_state", "target": "plant_target", "process_noise": "process_noise", "Q": "Q", "R": "R"}
+TRIAL_KEYS = {"state": "plant_state", "target": "plant_target"} | {
+    key: key for key in ("process_noise", "Q", "R", "sensor_noise", "input_limit")
+}
+MODEL_KEYS = ("file", "A", "B", "E", "C", "numerator", "denominator", "variables", "encoding")
 FEEDBACK_KEYS = ("gain", "on_loss", "sensing")
+# The keys of each system, besides its name and its block length.
+SYSTEM_KEYS: dict[str, tuple[str, ...]] = {
+    **dict.fromkeys(SYSTEMS, ("horizon",)),
+    "feedback": (*FEEDBACK_KEYS, "observer"),
+    "output_feedback": ("controller", "on_loss", "on_missing"),
+}
+CONTROLLER_KEYS = ("A", "B", "C", "D", "numerator", "denominator", "continuous", "dt")
 TABLES = {
     "radio": ("path_loss_exponent", "threshold_db", "power_dbm", "nakagami_m", "channels", *LEVEL_KEYS, *BAND_KEYS),
     "network": (*dict.fromkeys(key for keys in NETWORK_KINDS.values() for key in keys), "access"),
-    "loop": ("system", "block_length", "horizon", *FEEDBACK_KEYS),
-    "plant": ("file", "A", "B", "E", "dt", "variables", "continuous", "encoding", *TRIAL_KEYS),
+    "sensor": ("link", *dict.fromkeys(key for keys in LINK_KINDS.values() for key in keys)),
+    "loop": ("system", "block_length", *dict.fromkeys(key for keys in SYSTEM_KEYS.values() for key in keys)),
+    "plant": (*MODEL_KEYS, "dt", "continuous", "delay", "delay_seconds", *TRIAL_KEYS),
     "design": ("reliability", "target", "objective", "setting"),
 }
-# Both spellings of every key, to "table.key". A bare "target" is the design's, which comes last.
+# Both spellings of every key, to "table.key". A bare key that two tables have is that of the later one here.
 QUALIFIED_KEYS = {
-    spelling: f"{table}.{key}" for table, keys in TABLES.items() for key in keys for spelling in (key, f"{table}.{key}")
+    spelling: f"{table}.{key}"
+    for table in ("sensor", "radio", "network", "loop", "plant", "design")
+    for key in TABLES[table]
+    for spelling in (key, f"{table}.{key}")
 }
 
 Tables = dict[str, dict[str, Any]]
@@ -61,7 +91,7 @@ _UNUSED_WITH = {
 _MOST_ROUNDING = 0.1  # of a fitted m, which is never known that well
 
 
-def checked_tables(document: Mapping[str, Any]) -> Tables:
+def checked_tables(document: Mapping[str, Any], needed: tuple[str, ...] = ("network", "loop")) -> Tables:
     """The document's tables, once every name in it is known to be right."""
     version = checks.integer("version", document.get("version", VERSION))
     if version > VERSION:
@@ -80,10 +110,16 @@ def checked_tables(document: Mapping[str, Any]) -> Tables:
                 raise InputError(
                     f"[{name}] has no key {checks.shown(key)}{hint}; its keys are {', '.join(TABLES[name])}"
                 )
-    for name in ("radio", "network", "loop"):
+    if "network" in needed and network_kind(tables.get("network", ())) not in LINK_KINDS:
+        needed = ("radio", *needed)
+    for name in needed:
         if name not in tables:
             raise InputError(f"the table [{name}] is missing; `fastppp example paper` prints a whole scenario")
     return tables
+
+
+def network_kind(keys: Collection[str]) -> str | None:
+    return next((kind for kind in NETWORK_KINDS if kind in keys), None)
 
 
 def _home(key: str) -> str:
@@ -146,11 +182,11 @@ def build_radio(given: dict[str, Any], network_keys: Collection[str]) -> RadioTa
 
 def build_network(table: dict[str, Any], radio_table: RadioTable, folder: Path) -> Network:
     radio, given = radio_table
-    kind = next((kind for kind in NETWORK_KINDS if kind in table), None)
+    kind = network_kind(table)
     if kind is None:
         raise InputError(
             'needs density and link_distance, or layout = "FILE", or nodes, or controllers and actuators, '
-            'or survey = "FILE", or received_dbm'
+            'or survey = "FILE", or received_dbm; or, with no radio, delivery or trace = "FILE"'
         )
     refuse_keys(table, tuple(key for key in table if key not in NETWORK_KINDS[kind]), beside=kind)
     if kind == "density":
@@ -210,48 +246,194 @@ def _surveyed(table: dict[str, Any], radio_table: RadioTable, folder: Path) -> G
     return network
 
 
+def build_link(table: dict[str, Any], folder: Path) -> LossyLink:
+    kind = next((kind for kind in LINK_KINDS if kind in table), None)
+    if kind is None:
+        raise InputError('needs delivery, or trace = "FILE", or link = "reverse"')
+    refuse_keys(table, tuple(key for key in table if key not in LINK_KINDS[kind]), beside=kind)
+    if kind == "delivery":
+        return LossyLink(**table)
+    if kind == "transitions":
+        require_keys(table, "delivery")
+        return LossyLink.markov(**table)
+    from fastppp._files.trace import read_log
+
+    path = take_file(table, "trace", folder)
+    log = read_log(path, **(dict.fromkeys(TRACE_READING_KEYS) | table))
+    acks = log.trace()
+    notice_unused_delays(log)
+    link = LossyLink.from_trace(acks)
+    vars(link).update(_log=acks)
+    return link
+
+
+def log_of(link: object) -> Bools | None:
+    """The packets that a scenario's link was fitted to, if it was."""
+    return getattr(link, "_log", None)
+
+
+def notice_unused_delays(log: "Log") -> None:
+    from fastppp._files.traces.columns import delay_columns
+
+    is_ping = log.kind == "acks" and list(log.table.header or ()) == ["host", "delivered"]
+    if log.deadline is None and (is_ping or delay_columns(log._columns())):
+        notice(
+            f"{log.table.name}: the log has delays, but every packet that arrived counts as in time, however late; "
+            "to count late ones as lost, set " + keyword("deadline")
+        )
+
+
+def build_sensor(table: dict[str, Any], folder: Path) -> Sensor:
+    if not table:
+        return None
+    if "link" not in table:
+        return build_link(table, folder)
+    refuse_keys(table, tuple(key for key in table if key != "link"), beside="link")
+    return "reverse" if checks.choice("link", table["link"], ("reverse", "wired")) == "reverse" else None
+
+
+def sensor_table(sensor: Sensor) -> dict[str, Any]:
+    if sensor is None:
+        return {}
+    return {"link": sensor} if isinstance(sensor, str) else sensor._scenario_tables()["network"]
+
+
+def sensor_on(network: Network, sensor: Sensor) -> Sensor:
+    """The way back along a link with no radio is another link that is just like it."""
+    return network if sensor == "reverse" and isinstance(network, LossyLink) else sensor
+
+
 def build_plant(table: dict[str, Any], folder: Path) -> Plant:
-    from fastppp._files.plant import inline_plant, read_plant
+    from fastppp._files.plant import inline_plant, read_plant, transfer_function_plant
 
     table = {key: value for key, value in table.items() if key not in TRIAL_KEYS}
     if "file" in table:
-        refuse_keys(table, ("A", "B", "E"), beside="file")
+        refuse_keys(table, ("A", "B", "E", "numerator", "denominator"), beside="file")
         return read_plant(take_file(table, "file", folder), **table)
+    if "numerator" in table or "denominator" in table:
+        require_keys(table, "numerator", "denominator")
+        refuse_keys(table, ("A", "B", "E", "C", "variables", "encoding"), beside="numerator and denominator")
+        return transfer_function_plant(**table)
     if "A" not in table or "B" not in table:
-        raise InputError('needs file = "FILE", or both A and B')
+        raise InputError('needs file = "FILE", or both A and B, or numerator and denominator')
     refuse_keys(table, ("variables", "encoding"), beside="A and B")
     return inline_plant(**table)
 
 
 def plant_table(plant: Plant) -> dict[str, Any]:
     A, B = plant._continuous or (plant.A, plant.B)
-    return {"A": A, "B": B, "dt": plant.dt, "continuous": plant._continuous is not None}
+    table = {"A": A, "B": B, "dt": plant.dt, "continuous": plant._continuous is not None}
+    if plant.C is not None:
+        table["C"] = plant.C
+    if plant.delay:
+        table["delay"] = plant.delay
+    return table
 
 
-def build_loop(table: dict[str, Any], plant: Plant | None, Q: Any = None, R: Any = None) -> LoopOrRule:
-    """`Q` and `R` are the weights for a gain that comes from a rule."""
-    if "gain" in table:
-        table = {"system": "feedback"} | table
-    require_keys(table, "system", "block_length")
-    system = checks.choice("system", table["system"], (*SYSTEMS, "feedback"))
+class DesignBasis(NamedTuple):
+    """What a gain or an observer that comes from a rule is designed for."""
+
+    Q: Any = None
+    R: Any = None
+    process_noise: Any = 0.0
+    sensor_noise: Any = 0.0
+    sensor: Sensor = None
+
+    @classmethod
+    def of(cls, problem: ControlProblem) -> "DesignBasis":
+        return cls._make(getattr(problem, name) for name in cls._fields)
+
+    def observer(self, plant: Plant) -> Floats:
+        delivery = self.sensor.delivery if isinstance(self.sensor, LossyLink) else 1.0
+        return observer_gain(plant, self.process_noise, self.sensor_noise, delivery)
+
+
+def build_loop(table: dict[str, Any], plant: Plant | None, basis: DesignBasis) -> LoopOrRule:
+    if "gain" in table or "controller" in table:
+        table = {"system": "feedback" if "gain" in table else "output_feedback"} | table
+    require_keys(table, "system")
+    system = checks.choice("system", table["system"], tuple(SYSTEM_KEYS))
+    if system != "feedback" and _is_word(table.get("observer"), "none"):
+        table = {key: value for key, value in table.items() if key != "observer"}
     refuse_keys(table, _keys_not_of(system), beside=f'system = "{system}"')
-    if system == "feedback":
+    if system in SYSTEMS:
+        require_keys(table, "block_length")
+        if "horizon" in table:
+            return Loop(**table)
         if plant is None:
-            raise InputError("state feedback needs a [plant]")
-        options = {key: table[key] for key in ("on_loss", "sensing") if key in table}
-        return feedback_with(table.get("gain", "lqr"), table["block_length"], plant, Q, R, **options)
-    if "horizon" in table:
-        return Loop(**table)
+            raise InputError("horizon is missing; it may be left out only where there is a [plant]")
+        return Loop(**table, horizon=default_horizon(plant, table["block_length"]))
+
     if plant is None:
-        raise InputError("horizon is missing; it may be left out only where there is a [plant]")
-    return Loop(**table, horizon=default_horizon(plant, table["block_length"]))
+        raise InputError(f"{'state' if system == 'feedback' else 'output'} feedback needs a [plant]")
+    slots = table.get("block_length", 1)
+    options = {key: table[key] for key in ("on_loss", "sensing", "on_missing") if key in table}
+    if system == "output_feedback":
+        require_keys(table, "controller")
+        return _output_feedback(table["controller"], block_length=slots, **options)
+    gain = table.get("gain", "lqr")
+    observer = table.get("observer", "kalman" if isinstance(gain, str) and plant.C is not None else "none")
+    if isinstance(observer, str):
+        rule = checks.choice("observer, unless it is a matrix,", observer.strip().lower(), ("kalman", "none"))
+        observer = basis.observer(plant) if rule == "kalman" else None
+    return feedback_with(gain, slots, plant, basis.Q, basis.R, observer=observer, **options)
+
+
+def _is_word(value: object, word: str) -> bool:
+    return isinstance(value, str) and value.strip().lower() == word
+
+
+def _output_feedback(controller: object, **options: Any) -> OutputFeedback:
+    from fastppp._files.plant import realisation
+
+    if not isinstance(controller, dict):
+        raise InputError(
+            "controller must be a table, like {numerator = [2, -1], denominator = [1, 0], continuous = false} or "
+            f"{{A = 1, B = 0.1, C = 1, D = 2}}, not {checks.shown(controller)}"
+        )
+    try:
+        for key in controller:
+            checks.choice("each key", key, CONTROLLER_KEYS)
+        if "numerator" in controller or "denominator" in controller:
+            require_keys(controller, "numerator", "denominator")
+            refuse_keys(controller, ("A", "B", "C", "D"), beside="numerator and denominator")
+            if "continuous" not in controller and "dt" not in controller:
+                raise InputError("say whether the powers are of s or of z, with continuous = true or false")
+            matrices = realisation(controller["numerator"], controller["denominator"])
+        else:
+            require_keys(controller, "A", "B", "C", "D")
+            matrices = controller["A"], controller["B"], controller["C"], controller["D"]
+        period = checks.real("dt", controller["dt"], above=0) if "dt" in controller else True
+        if checks.instance("continuous", controller.get("continuous", False), bool):
+            refuse_keys(controller, ("dt",), beside="continuous = true, since it is sampled at the plant's")
+            period = 0
+    except InputError as error:
+        raise InputError("controller: " + message_of(error)) from None
+    return OutputFeedback(SimpleNamespace(**dict(zip("ABCD", matrices, strict=True)), dt=period), **options)
 
 
 def loop_table(loop: LoopOrRule) -> dict[str, Any]:
     if isinstance(loop, Loop):
         return asdict(loop)
+    if isinstance(loop, OutputFeedback):
+        controller: dict[str, Any] = {name: getattr(loop, name).tolist() for name in "ABCD"}
+        controller |= {"dt": loop.dt} if loop.dt else {"continuous": loop.dt == 0}
+        options = {key: getattr(loop, key) for key in ("block_length", "on_loss", "on_missing")}
+        return {"system": "output_feedback", "controller": controller, **options}
     options = {key: getattr(loop, key) for key in ("block_length", "on_loss", "sensing")}
+    if loop.observer is not None:
+        options["observer"] = np.asarray(loop.observer).tolist()
     return {"system": "feedback", "gain": np.asarray(gain_of(loop)).tolist(), **options}
+
+
+def reads_outputs(loop: LoopOrRule) -> bool:
+    """Whether its sensor reads the plant's C·x, and not the whole state."""
+    return isinstance(loop, OutputFeedback) or (not isinstance(loop, Loop) and loop.observer is not None)
+
+
+def table_to_change(loop: LoopOrRule) -> dict[str, Any]:
+    """As `loop_table`. A loop that reads the whole state goes on doing so, whatever gain it is given."""
+    return loop_table(loop) if reads_outputs(loop) else loop_table(loop) | {"observer": "none"}
 
 
 def changed_loop_table(table: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
@@ -264,7 +446,7 @@ def changed_loop_table(table: dict[str, Any], changes: dict[str, Any]) -> dict[s
 
 
 def _keys_not_of(system: str) -> tuple[str, ...]:
-    return ("horizon",) if system == "feedback" else FEEDBACK_KEYS
+    return tuple(key for key in TABLES["loop"] if key not in ("system", "block_length", *SYSTEM_KEYS.get(system, ())))
 
 
 def default_horizon(plant: Plant, block_length: int) -> int:

@@ -13,7 +13,8 @@ from fastppp._evaluation import Evaluation, Evaluator
 from fastppp._evaluation.laws import no_exact_result
 from fastppp._learning import learn
 from fastppp._simulation.monte_carlo import simulate
-from fastppp._studies.learning import regret_entries
+from fastppp._studies.learning import check_has_q, regret_entries
+from fastppp._studies.loops import simulated_divergence
 from fastppp._studies.scenario import Scenario
 
 MethodName: TypeAlias = Literal["exact", "simulate", "learn"]
@@ -51,13 +52,13 @@ def _at_a_setting(figures: Callable[[Job, Values, Evaluator, Evaluation], Values
     evaluator = scenario._evaluator()
     given = job.earlier or options
     q = given.get("q") if scenario.access is None else scenario.access
-    found = evaluator.chosen(scenario._goal, given["protocol"], q, scenario.reliability)
+    found = evaluator.chosen(scenario._goal, given.get("protocol"), q, scenario.reliability)
     if job.earlier:
         values = dict(job.earlier)
     else:
-        values = {"protocol": found.protocol}
-        if scenario.access is None:
-            values["q"] = found.q
+        values = {key: value for key, value in found.setting_keys().items() if value is not None}
+        if scenario.access is not None:
+            values.pop("q", None)
         values |= figures(job, options, evaluator, found)
     if scenario.plant is not None:
         values |= _growth_and_cost(scenario, found)
@@ -75,6 +76,9 @@ def _growth_and_cost(scenario: Scenario, found: Evaluation) -> Values:
         values["stable_links"] = setting.stable_links
     if found.stability.doubt:
         values["plant_problem"] = found.stability.doubt
+    if scenario.input_limit is not None:
+        values["input_rms"] = found.input_rms.max()
+        values["divergence"] = simulated_divergence(scenario, found)["chance"]
     return values
 
 
@@ -119,6 +123,7 @@ def _simulated(job: Job, options: Values, evaluator: Evaluator, found: Evaluatio
 
 def _learnt(job: Job, options: Values) -> Values:
     scenario = job.scenario
+    check_has_q(scenario)
     evaluator = scenario._evaluator()
     protocol = options["protocol"] or evaluator.chosen("controllability", reliability=scenario.reliability).protocol
     settings: Values = options | {"protocol": protocol}

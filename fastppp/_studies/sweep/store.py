@@ -21,7 +21,7 @@ from fastppp._core.types import FilePath
 from fastppp._files.output import errors_naming
 from fastppp._files.text import path_name, read_bytes
 from fastppp._studies.scenario import Scenario
-from fastppp._studies.scenario.tables import loop_table, plant_table
+from fastppp._studies.scenario.tables import loop_table, plant_table, reads_outputs, sensor_table
 from fastppp._studies.sweep.grid import Grid
 
 FORMAT = "fastppp-sweep"
@@ -33,7 +33,7 @@ ADVICE = "it was left as it is: save this sweep somewhere else, or delete it to 
 # A survey's measured losses, and half duplex. A sweep saved without them resumes, and its points are run again.
 FURTHER_LOSSES = ("delivery", "nodes", "half_duplex")
 
-_DIGESTS = ("layout", "access", *FURTHER_LOSSES)
+_DIGESTS = ("layout", "access", "observer", "controller", "transitions", *FURTHER_LOSSES)
 
 
 class Header(NamedTuple):
@@ -186,7 +186,12 @@ def describe(scenario: Scenario) -> dict[str, Any]:
 
 def _loop_keys(scenario: Scenario) -> dict[str, Any]:
     table = loop_table(scenario.loop)
-    return table | {"gain": _numbers_digest(table["gain"])} if isinstance(table.get("gain"), list) else table
+    for key in "gain", "observer":
+        if isinstance(table.get(key), list):
+            table[key] = _numbers_digest(table[key])
+    if "controller" in table:
+        table["controller"] = _numbers_digest(*table["controller"].values())
+    return table
 
 
 def _numbers_digest(*arrays: Any) -> str:
@@ -199,7 +204,19 @@ def plant_digest(scenario: Scenario) -> str:
         return ""
     model = plant_table(scenario.plant)
     weights = cost_weights(scenario.plant, scenario.Q, scenario.R)
-    return _numbers_digest(*model.values(), *weights, scenario.process_noise, scenario.plant_target)
+    parts = [model[key] for key in ("A", "B", "dt", "continuous")]
+    parts += [*weights, scenario.process_noise, scenario.plant_target]
+    # Each of these counts only where it has an effect, so that a sweep that was saved without it keeps its digest.
+    further = {f"sensor {key}": value for key, value in sensor_table(scenario.sensor).items()}
+    if "C" in model and reads_outputs(scenario.loop):
+        further["C"] = model["C"]
+    if "delay" in model:
+        further["delay"] = model["delay"]
+    if np.any(scenario.sensor_noise):
+        further["sensor_noise"] = scenario.sensor_noise
+    if scenario.input_limit is not None:  # whose simulation starts from the state
+        further |= {"input_limit": scenario.input_limit, "state": scenario.plant_state}
+    return _numbers_digest(*parts, *(part for item in further.items() for part in item))
 
 
 def scenario_digest(scenario: Scenario, without: Collection[str] = ()) -> str:

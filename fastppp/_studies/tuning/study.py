@@ -29,8 +29,8 @@ from fastppp._report import tuning as wording
 from fastppp._report.document import Block, Document, jsonable
 from fastppp._report.folder import save_results
 from fastppp._report.html import Page, link_data, report_html
-from fastppp._report.words import subject
-from fastppp._studies.caveats import assumptions, caveats
+from fastppp._studies.caveats import assumptions, caveats, scenario_subject
+from fastppp._studies.loops import LoopFindings, margin_columns
 from fastppp._studies.scenario import Scenario
 from fastppp._studies.tuning.tuner import Fewest, Step, Tuner, fewest_channels
 
@@ -59,6 +59,16 @@ class Tuning:
         weakest: int = 5,
         seed: int = 0,
     ) -> None:
+        if not scenario.network._needs_access:
+            raise InputError(
+                "tuning sets each link of a layout or a survey, and a lossy link has no q, channel or power to set: "
+                "`fastppp design` judges it as it is"
+            )
+        if scenario.sensor == "reverse":
+            raise InputError(
+                'tuning cannot allow for link = "reverse" under [sensor], since it scores only the way out: tune with '
+                "a delivery there in its place, and then confirm the setting on both ways with `fastppp simulate`"
+            )
         if not isinstance(scenario.network, FixedNetwork):
             raise InputError(
                 "tuning sets each link of a layout or a survey, and a random network has only its typical link: "
@@ -81,8 +91,9 @@ class Tuning:
             self.before, *_, self.after = self._steps.values()
             self._caveats = caveats(self.after)
             diagnosis = diagnose(self.network, self.after.access, self.after.weakest_first()[:weakest])
-        self._verdict = None if self._problem is None else self.after.verdict
-        self._report: Report = {} if self._verdict is None else {"verdict": self._verdict.to_dict()}
+            findings = None if self._problem is None else LoopFindings(scenario, self.after, seed=seed)
+        self._verdict = None if findings is None else findings.verdict
+        self._report: Report = {} if findings is None else {"verdict": findings.verdict.to_dict(), **findings.entries}
         self._report |= {
             "links": len(self.network),
             "channels": self.network._channels,
@@ -126,7 +137,7 @@ class Tuning:
             wording.headline(self._report, self._verdict),
             wording.answer(self.network, self._report),
             details(),
-            subject(self.network, self.scenario.loop),
+            scenario_subject(self.scenario),
             self._verdict,
             self._caveats,
         )
@@ -201,7 +212,8 @@ class Tuning:
         if self.network._channel_names and access.channel is not None:
             columns["survey_channel"] = np.take(self.network._channel_names, access.channel)
         columns |= {f"{name}_before": values for name, values in self.before.figures().items()}
-        return columns | self.after.figures()
+        columns |= self.after.figures()
+        return columns if self._problem is None else columns | margin_columns(self.after)
 
     def _panels(self) -> dict[str, Callable[["Axes"], None]]:
         if self._problem is None:

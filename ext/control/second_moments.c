@@ -2,6 +2,9 @@
 
 #include <math.h>
 
+/* A moment that underflows may grow again later in a long period. So none counts as smaller than this in its rounding. */
+#define LEAST_SIZE 1e-290
+
 /* Rounding changes entry (i, j) of F·X·Fᵀ in proportion to s[i]·s[j], where s = |F|·sqrt(diag X). A diagonal matrix
    covers that in every direction. Adds it to `image`, and returns the like for the cost. */
 FP_INLINE double inflate(const fp_step *step, int size, int rows, const double *moment, double inflation, double *sums,
@@ -11,10 +14,11 @@ FP_INLINE double inflate(const fp_step *step, int size, int rows, const double *
     memset(sums, 0, tall * sizeof(double));
     for (int i = 0; i < size; i++) {
         const double deviation = sqrt(fabs(moment[i * (wide + 1)]));
-        weighed += deviation * sqrt(fabs(step->weight[i * (wide + 1)]));
+        if (step->weight) weighed += deviation * sqrt(fabs(step->weight[i * (wide + 1)]));
         fp_add_multiple(deviation, step->magnitudes + i * tall, tall, sums);
     }
-    for (int i = 0; i < rows; i++) image[i * (tall + 1)] += inflation * sums[i] * sums[i];
+    for (int i = 0; i < rows; i++)
+        if (sums[i] != 0) image[i * (tall + 1)] += inflation * (sums[i] * sums[i] + LEAST_SIZE);
     return inflation * weighed * weighed;
 }
 
@@ -26,7 +30,7 @@ FP_INLINE void carry(const fp_step *step, int size, int rows, const fp_lanes *la
             const double *moment = from + lane * (area + FP_TAIL), chance = moment[area + FP_CHANCE];
             double cost = moment[area + FP_COST];
             int live = moment[area + FP_LIVE] != 0;
-            if (live) cost += fp_dot(step->weight, moment, area);
+            if (live && step->weight) cost += fp_dot(step->weight, moment, area);
             live = live && step->kind != FP_NOTHING;
             if (live && step->kind == FP_IDENTITY) {
                 memcpy(image, moment, image_area * sizeof(double));

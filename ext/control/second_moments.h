@@ -12,7 +12,8 @@ enum { FP_GENERAL, FP_IDENTITY, FP_NOTHING };
 /* z becomes F·z + w, and costs zᵀ·weight·z + noise_cost. F has shape (rows, size). */
 typedef struct {
     int size, rows, kind;
-    const double *transposed, *weight;
+    const double *transposed;
+    const double *weight;     /* or NULL, for a step that costs nothing */
     const double *magnitudes; /* like Fᵀ: the sizes to which F's rounding is proportional */
     const double *noise;      /* the covariance of w, or NULL */
     double noise_cost;

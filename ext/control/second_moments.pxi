@@ -11,7 +11,7 @@ from fastppp._ext.interrupts cimport InterruptCheck, count_work
 
 
 cdef extern from "control/second_moments.h" nogil:
-    enum: FP_COST, FP_CHANCE, FP_LIVE, FP_TAIL, FP_IDENTITY, FP_NOTHING
+    enum: FP_COST, FP_CHANCE, FP_LIVE, FP_TAIL, FP_GENERAL, FP_IDENTITY, FP_NOTHING
 
     ctypedef struct fp_step:
         int size, rows, kind
@@ -33,6 +33,33 @@ cdef extern from "control/second_moments.h" nogil:
     )
 
 
+cdef uint8_t kind_of(const double* matrix, int rows, int columns) noexcept nogil:
+    cdef bint is_zero = True, is_identity = rows == columns
+    cdef int row, column
+    cdef double entry
+    for row in range(rows):
+        for column in range(columns):
+            entry = matrix[row * padded_size(columns) + column]
+            is_zero = is_zero and entry == 0
+            is_identity = is_identity and entry == (row == column)
+        if not (is_zero or is_identity):
+            return FP_GENERAL
+    return FP_NOTHING if is_zero else FP_IDENTITY
+
+
+def closure(feeds):
+    """[i, j]: whether j is i, or feeds it by any chain. By Warshall's method."""
+    cdef uint8_t[:, ::1] reaches = feeds.astype(np.uint8, order="C")
+    cdef Py_ssize_t size = reaches.shape[0], through, row, column
+    for through in range(size):
+        reaches[through, through] = True
+        for row in range(size):
+            if reaches[row, through]:
+                for column in range(size):
+                    reaches[row, column] |= reaches[through, column]
+    return np.asarray(reaches).view(np.bool_)
+
+
 cdef class Steps:
     """For each mode and outcome: the mode that follows, and the fields of an `fp_step`."""
 
@@ -42,25 +69,29 @@ cdef class Steps:
     cdef const uint8_t[:, ::1] kinds
     cdef int size, rows
 
-    def __init__(self, following, matrices, magnitudes, weights, noise=None, noise_costs=None):
+    def __init__(self, following, matrices, magnitudes, weights=None, noise=None, noise_costs=None):
+        cdef uint8_t[:, ::1] kinds = np.empty(following.shape, np.uint8)
+        cdef Py_ssize_t mode, outcome
         self.rows = matrices.shape[2]
         self.size = matrices.shape[3]
         self.following = following
         self.transposed = padded(matrices.swapaxes(2, 3))
         self.magnitudes = padded(magnitudes.swapaxes(2, 3))
-        self.weights = padded(weights)
+        self.weights = None if weights is None else padded(weights)
         self.noise = None if noise is None else padded(noise)
         self.noise_costs = noise_costs
-        kinds = FP_NOTHING * ~matrices.any(axis=(2, 3))
-        if self.rows == self.size:
-            kinds += FP_IDENTITY * (matrices == np.eye(self.size)).all(axis=(2, 3))
-        self.kinds = kinds.astype(np.uint8)
+        for mode in range(kinds.shape[0]):
+            for outcome in range(kinds.shape[1]):
+                kinds[mode, outcome] = kind_of(&self.transposed[mode, outcome, 0, 0], self.size, self.rows)
+        self.kinds = kinds
 
     cdef fp_step at(self, int64_t mode, int64_t outcome) noexcept nogil:
         cdef fp_step step = fp_step(
             self.size, self.rows, self.kinds[mode, outcome], &self.transposed[mode, outcome, 0, 0],
-            &self.weights[mode, outcome, 0, 0], &self.magnitudes[mode, outcome, 0, 0], NULL, 0,
+            NULL, &self.magnitudes[mode, outcome, 0, 0], NULL, 0,
         )
+        if self.weights is not None:
+            step.weight = &self.weights[mode, outcome, 0, 0]
         if self.noise is not None:
             step.noise = &self.noise[mode, outcome, 0, 0]
             step.noise_cost = self.noise_costs[mode, outcome]

@@ -1,6 +1,9 @@
 """A scheme in closed loop with its plant, as a jump linear system. Replay, growth and cost all read this."""
 
+import itertools
 import math
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -8,6 +11,7 @@ import numpy as np
 from fastppp._control.planning import Basis
 from fastppp._control.schemes import Scheme
 from fastppp._core.types import Bools, Floats, Ints
+from fastppp._ext.control import closure
 
 
 class Wiring(NamedTuple):
@@ -60,7 +64,8 @@ def _stills_in_flight(scheme: Scheme) -> bool:
     return scheme.stills_plant and scheme.plant.delay > 0
 
 
-class JumpSystem(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class JumpSystem:
     """For each mode and each outcome of a step, matrices that act on z and then the disturbances.
 
     - `blocks`: where each named part of those lies;
@@ -112,6 +117,14 @@ class JumpSystem(NamedTuple):
     def noises(self) -> slice:
         return slice(self.blocks["process_noise"].start, self.blocks["sensor_noise"].stop)
 
+    @cached_property
+    def _step_pattern(self) -> Bools:
+        return _pattern(self.steps)
+
+    @cached_property
+    def _end_pattern(self) -> Bools:
+        return _pattern(self.ends)
+
     def start(self, scheme: Scheme, basis: Basis, wiring: Wiring, state: Floats) -> Floats:
         """z at the start of a run from `state`, with nothing held or in flight."""
         nothing = 0 * scheme.holding
@@ -128,9 +141,11 @@ class JumpSystem(NamedTuple):
 
     def with_inputs_from(self, origin: Floats) -> Self:
         """The same with `origin` taken off the inputs among its outputs."""
+        if not origin.any():
+            return self
         outputs = self.outputs.copy()
         outputs[:, :, -len(origin) :, self.constant] -= origin
-        return self._replace(outputs=outputs)
+        return replace(self, outputs=outputs)
 
     def components(self, possible: Bools) -> list[Ints]:
         """Sets of coordinates that all feed one another, if only some outcomes are `possible`.
@@ -138,41 +153,41 @@ class JumpSystem(NamedTuple):
         The growth is the largest of theirs. One-way couplings leave it as it is, but in a cascade of like parts, such
         as a platoon, they would make the leading eigenvalue so ill-conditioned that not one digit of it was right.
         """
-        modes = self._reachable_modes(possible)
-        steps = self.steps if possible.all() else self.steps[modes][:, possible]
-        ends = _pattern(self.ends[modes])
-        feeds = _pattern(steps)[:, : self.size] | ends
-        reaches = _closure(feeds)
+        steps, ends = self._step_pattern, self._end_pattern
+        if not possible.all():
+            modes = self._reachable_modes(possible)
+            steps = _pattern(self.steps[modes][:, possible])
+            ends = _pattern(self.ends[modes])
+        feeds = steps[:, : self.size] | ends
+        reaches = closure(feeds)
         together = reaches & reaches.T
         # Only a set that lies on a cycle and passes from block to block can grow.
         lasting = _rows_used(together & feeds) & _rows_used(ends)
         lasting[self.constant] = False
-        return [np.flatnonzero(together[first]) for first in np.unique(together[lasting].argmax(axis=1))]
+        return [together[first].nonzero()[0] for first in sorted(set(together[lasting].argmax(axis=1).tolist()))]
 
     def driven(self) -> Ints:
         """The coordinates that pass from block to block, or follow from those, and that noise or the constant moves."""
         sources = self.disturbed_by(self.noises)
         sources[self.constant] = self._uses_constant()
-        carried = self.moved_from(_rows_used(_pattern(self.ends)), across_blocks=False)
-        return np.intersect1d(self.moved_from(sources), carried, assume_unique=True)
+        carried = self.moved_from(_rows_used(self._end_pattern), across_blocks=False)
+        return (self.moved_from(sources) & carried).nonzero()[0]
 
     def disturbed_by(self, columns: slice | Ints) -> Bools:
         """Which coordinates these disturbances move within one step."""
-        return _rows_used(_pattern(self.steps[..., columns]))
+        return _rows_used(self._step_pattern[:, columns])
 
-    def moved_from(self, sources: Bools, *, across_blocks: bool = True) -> Ints:
-        """The coordinates that `sources` feed, with themselves."""
-        feeds = _pattern(self.steps)[:, : self.size]
+    def moved_from(self, sources: Bools, *, across_blocks: bool = True) -> Bools:
+        """Which coordinates `sources` feed, with themselves."""
+        feeds = self._step_pattern[:, : self.size]
         if across_blocks:
-            feeds |= _pattern(self.ends)
-        return np.flatnonzero(_closure(feeds) @ sources)
+            feeds = feeds | self._end_pattern
+        return closure(feeds) @ sources
 
     def _uses_constant(self) -> bool:
-        return bool(self.steps[:, :, :-1, self.constant].any() or self.outputs[..., self.constant].any())
+        return bool(self._step_pattern[:-1, self.constant].any() or self.outputs[..., self.constant].any())
 
     def _reachable_modes(self, possible: Bools) -> Bools:
-        if possible.all():
-            return np.ones(len(self.following), bool)
         reached = np.zeros(len(self.following), bool)
         new = np.array([self.first_mode])
         while len(new):
@@ -191,17 +206,6 @@ def _rows_used(pattern: Bools) -> Bools:
     return np.asarray(pattern.any(axis=1))
 
 
-def _closure(feeds: Bools) -> Bools:
-    """[i, j]: whether j is i, or feeds it by any chain."""
-    reaches = feeds | np.eye(len(feeds), dtype=bool)
-    while True:
-        paths = reaches.astype(np.float32)
-        further = paths @ paths > 0
-        if np.array_equal(further, reaches):
-            return reaches
-        reaches = further
-
-
 class _Course(NamedTuple):
     """What follows from the estimate alone in one mode."""
 
@@ -218,7 +222,7 @@ class _Builder:
         self._basis = basis
         self._wiring = wiring
         sizes = _block_sizes(scheme, wiring)
-        stops = np.cumsum(list(sizes.values())).tolist()
+        stops = list(itertools.accumulate(sizes.values()))
         self._blocks = {name: slice(stop - sizes[name], stop) for name, stop in zip(sizes, stops, strict=True)}
         self._size = self._blocks["constant"].stop
         self._columns = np.eye(stops[-1])
@@ -264,7 +268,7 @@ class _Builder:
         system = JumpSystem(self._blocks, following, steps, outputs, ends, 0, scheme.loop.block_length)
         if self._has_error and scheme.outputs is None:
             system = self._with_state_readings(system)
-        return system._replace(ends=system.ends[..., : self._size])
+        return replace(system, ends=system.ends[..., : self._size])
 
     def _step(
         self, mode: int, outcome: int, course: _Course, state: Floats, gains: list[Floats | None], next_z: Floats
@@ -340,13 +344,13 @@ class _Builder:
 
         if self._wiring.perfect_sensor:
             # Read between blocks, so that no error has to pass from one to the next.
-            return system._replace(ends=read[: self._size, : self._size] @ system.ends)
+            return replace(system, ends=read[: self._size, : self._size] @ system.ends)
         if self._scheme.senses_each_slot:
             reading_modes = slice(None)
         else:  # a mode of its own for a block's first slot
             modes = [*range(self._scheme.modes), 0]
             copies = {name: getattr(system, name)[modes] for name in ("following", "steps", "outputs", "ends")}
-            system = system._replace(**copies, first_mode=self._scheme.modes)
+            system = replace(system, **copies, first_mode=self._scheme.modes)
             reading_modes = slice(-1, None)
         heard = slice(-2, None)
         system.steps[reading_modes, heard] = system.steps[reading_modes, heard] @ read

@@ -1,7 +1,7 @@
 """The growth and the cost of a closed loop on a link, each checked by bounds, and the verdict that those support."""
 
 import copy
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache, partial
 from typing import NamedTuple, TypeAlias
@@ -273,25 +273,27 @@ class MeanSquare:
             key = laws.shared, laws.weights.tobytes()
         latest_key, growth = self._prepared.latest_growth
         if key is not None and key == latest_key:
-            return Bounded(*np.array(growth))
+            return growth.copy()
 
         growth = Bounded.unknown(laws.size)
         possible = laws.possible
         # A link that never delivers leaves the loop open, and so in more parts. Any other starts with the usual ones.
-        delivering = np.flatnonzero(possible[:, 1::2].any(axis=1))
+        delivering = possible[:, 1::2].any(axis=1).nonzero()[0]
         self._measure(growth, delivering, laws, np.ones(laws.outcomes, bool), self._growth)
         if len(loose := growth.loose.nonzero()[0]):
             for outcomes in np.unique(possible[loose], axis=0):
                 self._narrow(growth, loose[(possible[loose] == outcomes).all(axis=1)], laws, outcomes, self._growth)
         if key is not None:
-            self._prepared.latest_growth = key, Bounded(*np.array(growth))
+            self._prepared.latest_growth = key, growth.copy()
         return growth
 
     def _stable_cost(self, laws: LinkLaw, stable: Bools) -> Bounded:
-        cost = Bounded(*np.tile(np.where(stable, 0.0, np.inf), (3, 1)))
+        value = np.where(stable, 0.0, np.inf)
+        cost = Bounded(value, value.copy(), value.copy())
         if self._is_driven:
             self._measure(cost, stable.nonzero()[0], laws, None, self._cost)
-            self._narrow(cost, cost.loose.nonzero()[0], laws, None, self._cost)
+            if len(loose := cost.loose.nonzero()[0]):
+                self._narrow(cost, loose, laws, None, self._cost)
         return cost
 
     def _growth(self, responses: Responses, laws: LinkLaw) -> Bounded:
@@ -351,7 +353,9 @@ class MeanSquare:
                     break
             failed[chosen] = found.loose[chosen]
 
-    def _slices(self, rows: Ints, laws: LinkLaw) -> Iterator[Ints]:
+    def _slices(self, rows: Ints, laws: LinkLaw) -> Iterable[Ints]:
+        if len(rows) == 1:
+            return [rows]
         unknowns, _, is_formed = self._work_for(laws)
         entries = unknowns**2 * laws.tallies if laws.shared is None else max(unknowns**2, laws.tallies)
         at_once = max(_ENTRIES_AT_ONCE // entries, 1) if is_formed else 1

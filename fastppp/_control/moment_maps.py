@@ -81,17 +81,21 @@ class Bounded(NamedTuple):
 
     @classmethod
     def unknown(cls, size: int) -> "Bounded":
-        return cls(np.full(size, np.inf), np.zeros(size), np.full(size, np.inf))
+        zeros = np.zeros(size)
+        return cls(zeros + np.inf, zeros, zeros + np.inf)
 
     @classmethod
     def largest(cls, several: list["Bounded"], size: int) -> "Bounded":
         if len(several) == 1:
             return several[0]
-        return cls(*np.reshape(several, (-1, 3, size)).max(axis=0, initial=0.0))
+        return cls(*np.array(several).reshape(-1, 3, size).max(axis=0, initial=0.0))
 
     @property
     def loose(self) -> Bools:
         return ~(self.upper <= self.lower * (1 + TOLERANCE))
+
+    def copy(self) -> "Bounded":
+        return Bounded(self.value.copy(), self.lower.copy(), self.upper.copy())
 
     def narrow(self, rows: Ints | slice, other: "Bounded") -> None:
         """Take in a second opinion on some rows."""
@@ -373,14 +377,16 @@ class _Space:
             return 0 * right, right, 0.0
         projection = self._projection[None, :size, :size].copy()
         shares = solve_resolvents(projection, _FIRST, np.array([rate]), (self._vectors[:size] @ right)[None])[0][0]
-        solution, change, rounding = self._combination(shares, rate)
-        return solution, right + change, rounding
+        return self._combination(shares, rate, right)
 
-    def _combination(self, shares: Floats, rate: float) -> tuple[Floats, Floats, float]:
-        """The moment X with these shares of the basis, Φ(X)/rate - X, and the norm of the rounding in that."""
-        moment = shares @ self._vectors[: self.size]
+    def _combination(self, shares: Floats, rate: float, right: Floats | float = 0.0) -> tuple[Floats, Floats, float]:
+        """As `solve`, for the moment with these shares of the basis."""
+        vectors = self._vectors[: self.size]
+        moment = shares @ vectors
+        residual = right + shares @ self._images[: self.size] / rate - moment
+        residual -= (vectors @ residual) @ vectors  # that part is rounding, which no new direction would lessen
         rounding = _ROUNDING * np.abs(shares) @ (1 + self._image_norms[: self.size] / rate)
-        return moment, shares @ self._images[: self.size] / rate - moment, float(rounding)
+        return moment, residual, float(rounding)
 
     def _make_room(self) -> None:
         if self.size >= _MOST_DIRECTIONS:

@@ -246,7 +246,7 @@ class _MatrixPlayer:
         disturbed = np.r_[tuple(system.blocks[name] for name in disturbances)]
         sources = (start != 0) | system.disturbed_by(disturbed)
         sources[system.blocks["estimate"]] = True
-        kept = system.moved_from(sources)
+        kept = np.flatnonzero(system.moved_from(sources))
         columns = np.concatenate([kept, disturbed])
         states, inputs = np.split(system.outputs[..., columns], [len(state)], axis=2)
         rows = [system.steps[:, :, kept[:, None], columns], inputs]

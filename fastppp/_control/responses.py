@@ -44,12 +44,11 @@ class Work(NamedTuple):
         edges = laws.edges * math.lcm(laws.period, scheme.loop.block_length) / laws.period
         one_pass = 2 * edges * scheme.modes_at_once(laws.counts_successes) * moment_maps.product_work(order)
         unknowns = laws.states * packed_size(order)
+        fits = unknowns <= moment_maps.MOST_FORMED and laws.tallies * unknowns**2 <= _MOST_STORED_ENTRIES
+        if not fits or unknowns <= moment_maps.SMALL:
+            return cls(unknowns, one_pass, fits)
         formed = cls(unknowns, one_pass, is_formed=True)
         applied = cls(unknowns, one_pass, is_formed=False)
-        if unknowns > moment_maps.MOST_FORMED or laws.tallies * unknowns**2 > _MOST_STORED_ENTRIES:
-            return applied
-        if unknowns <= moment_maps.SMALL:
-            return formed
         # The choice must not depend on how many laws come at once, since a search asks for one at a time.
         formings = 0 if laws.tallies > 1 and not scheme.suits_one_law else 1
         return formed if formed.total(1, formings) <= _LEAST_SAVING * applied.total(1, formings) else applied
@@ -85,14 +84,16 @@ class _ByTally:
         mean = _weighed(laws.weights, self._flat)
         if self._overflowed is not None:
             infinite = _weighed(laws.weights > 0, self._overflowed)
-            if (laws.may_underflow & self._overflowed.any(axis=(1, 2)) & ~infinite.any(axis=1)).any():
+            # An overflow early in an outage spreads to the higher tallies, so theirs proves nothing by itself.
+            unknown = (laws.weights[:, 0] == 0) | ~infinite.any(axis=1)
+            if (laws.may_underflow & self._overflowed.any(axis=(1, 2)) & unknown).any():
                 raise too_long_a_block()
             mean[infinite] = np.inf
         return mean.reshape(len(mean), *self._shape)
 
 
 def _weighed(weights: np.ndarray, values: np.ndarray) -> np.ndarray:
-    return weights @ values[0] if len(values) == 1 else np.einsum("lk,lkj->lj", weights, values)
+    return np.dot(weights, values[0]) if len(values) == 1 else np.einsum("lk,lkj->lj", weights, values)
 
 
 class _Formed(NamedTuple):
@@ -151,8 +152,7 @@ class Responses:
         error = np.abs(rounding[:, -1]) + np.abs(self._cost_of(laws, built_up))
         error = np.fmin(error, np.inf)  # which replaces NaN
         found = np.fmax([cost, cost - error, cost + error], 0.0) / self._steps_in_period(laws)
-        found[:, ~np.isfinite(cost)] = np.inf
-        return Bounded(*found)
+        return Bounded(*np.where(np.isfinite(cost), found, np.inf))
 
     def adaptations(self, law: LinkLaw, on_pass: Callable[[int], None]) -> Iterator[Self]:
         """The same in bases that may suit one law better, each found with the help of the last."""
@@ -180,7 +180,7 @@ class Responses:
         It is a square root of the sum of the moments over a few steps, in which all outcomes are equally likely.
         """
         order = len(moving)
-        steps = self._system.steps[:, :, moving[:, None], moving].reshape(-1, order, order)
+        steps = _entries(self._system.steps, moving, moving).reshape(-1, order, order)
         root = total = self._basis[:order, :order]
         for _ in range(min(order, _MOST_STEPS_IN_A_BASIS)):
             root = _square_root(np.hstack(list(steps @ root))) / math.sqrt(len(steps))
@@ -269,9 +269,10 @@ class Responses:
         latest = self._latest_noise
         if latest is None or latest[0] != key:
             repeats = self._steps_in_period(laws) > self._system.block_length
-            moved = self._system.moved_from(self._system.disturbed_by(self._system.noises), across_blocks=repeats)
-            if np.isin(self._kept, moved).any():  # the basis mixes all that are kept
-                moved = np.union1d(moved, self._kept)
+            reached = self._system.moved_from(self._system.disturbed_by(self._system.noises), across_blocks=repeats)
+            if reached[self._kept].any():  # the basis mixes all that are kept
+                reached[self._kept] = True
+            moved = reached.nonzero()[0]
             at_rest = np.zeros((1, laws.states * packed_size(len(moved))))
             both = self._with_rounding(self._block(moved, covariance, repeats=repeats), laws, at_rest, [0])
             latest = key, _ByTally(np.concatenate(both, axis=-1))
@@ -285,8 +286,9 @@ class Responses:
         self, block: _Block, laws: LinkLaw, starts: Floats, checked: Ints | list[int]
     ) -> tuple[Floats, Floats]:
         """The responses to `starts`, and the rounding of those that are `checked`."""
-        inflation = np.repeat([0.0, _INFLATION], [len(starts), len(checked)])
-        responses = self._carry(block, laws, np.vstack([starts, starts[checked]]), inflation)
+        inflation = np.zeros(len(starts) + len(checked))
+        inflation[len(starts) :] = _INFLATION
+        responses = self._carry(block, laws, np.concatenate([starts, starts[checked]]), inflation)
         plain, inflated = responses[..., : len(starts)], responses[..., len(starts) :]
         return plain, (inflated - plain[..., checked]) * (_ROUNDING / _INFLATION)
 
@@ -335,7 +337,8 @@ class Responses:
         """Units in which coordinates of very different sizes all keep their accuracy."""
         moving = self._kept[: len(self._kept) - self._has_constant]
         units = np.ones(len(self._kept))
-        typical = np.abs(self._system.steps[:, :, moving[:, None], moving]).mean(axis=(0, 1))
+        steps = _entries(self._system.steps, moving, moving)
+        typical = np.abs(steps).sum(axis=(0, 1)) / self._system.following.size
         if len(moving) > 1 and np.isfinite(typical).all():
             units[: len(moving)] = balancing_units(typical)
         return np.diag(units)
@@ -344,15 +347,15 @@ class Responses:
         """For the coordinates `moved`, which hold all that are kept or none of them."""
         system = self._system
         basis, inverse = self._basis_of(moved)
-        outputs = system.outputs[..., moved] @ basis
+        outputs = system.outputs.take(moved, axis=-1) @ basis
         weights = outputs.mT @ self._weight @ outputs
         noise = noise_costs = None
         if covariance is not None:
-            kicks = inverse @ system.steps[:, :, moved, system.noises]
+            kicks = inverse @ system.steps[..., system.noises].take(moved, axis=-2)
             direct = system.outputs[..., system.noises]
             noise = kicks @ covariance @ kicks.mT
             noise_costs = ((self._weight @ direct) * (direct @ covariance)).sum(axis=(2, 3))
-        matrices, magnitudes = self._in_basis(system.steps[:, :, moved[:, None], moved], basis, inverse)
+        matrices, magnitudes = self._in_basis(_entries(system.steps, moved, moved), basis, inverse)
         steps = Steps(system.following, matrices, magnitudes, weights, noise, noise_costs)
         last = self._ends(self._kept, moved, basis)
         if not repeats:
@@ -360,10 +363,9 @@ class Responses:
         return _Block(len(moved), steps, last if moved is self._kept else self._ends(moved, moved, basis), last)
 
     def _ends(self, rows: Ints, columns: Ints, basis: Floats) -> Steps:
-        ends = self._system.ends[:, None, rows[:, None], columns]
+        ends = _entries(self._system.ends, rows, columns)[:, None]
         following = np.full((len(ends), 1), self._system.first_mode)
-        no_cost = np.zeros((len(ends), 1, len(columns), len(columns)))
-        return Steps(following, *self._in_basis(ends, basis, self._basis_of(rows)[1]), no_cost)
+        return Steps(following, *self._in_basis(ends, basis, self._basis_of(rows)[1]))
 
     def _basis_of(self, coordinates: Ints) -> tuple[Floats, Floats]:
         """With its inverse."""
@@ -393,6 +395,17 @@ class Responses:
         sizes = np.abs(changed).max(axis=(2, 3), keepdims=True)
         ratio = np.sqrt(doubt.max(axis=(2, 3), keepdims=True) / sizes)
         return changed, np.where(sizes > 0, (np.abs(changed) * ratio + doubt / ratio) / 2, 0.0)
+
+
+def _entries(matrices: Floats, rows: Ints, columns: Ints) -> Floats:
+    """Of each matrix of a stack. Indexing would lay them out in an order that makes their products slow."""
+    if _is_unbroken(rows) and _is_unbroken(columns):  # which needs no copy
+        return matrices[..., rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
+    return matrices.take(rows, axis=-2).take(columns, axis=-1)
+
+
+def _is_unbroken(ascending: Ints) -> bool:
+    return len(ascending) > 0 and ascending[-1] - ascending[0] < len(ascending)
 
 
 def _square_root(factor: Floats) -> Floats:

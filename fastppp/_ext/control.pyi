@@ -4,6 +4,7 @@ from numpy.typing import NDArray
 from fastppp._core.types import Bools, Floats, Ints
 
 def accurate_product(left: Floats, right: Floats) -> Floats: ...
+def closure(feeds: Bools) -> Bools: ...
 
 class Steps:
     def __init__(
@@ -11,7 +12,7 @@ class Steps:
         following: Ints,
         matrices: Floats,
         magnitudes: Floats,
-        weights: Floats,
+        weights: Floats | None = None,
         noise: Floats | None = None,
         noise_costs: Floats | None = None,
     ) -> None: ...

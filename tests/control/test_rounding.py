@@ -14,6 +14,7 @@ from fastppp._blocks import binomial_pmf
 from fastppp._control.gains import OptimalGains, lqr_gain
 from fastppp._control.moment_maps import FormedMaps
 from fastppp._control.problem import ControlProblem
+from fastppp._network.laws import Chain
 from support import third_party_file
 from support.control import PENDULUM_A, PENDULUM_B, REACTOR_A, REACTOR_B, PreciseLoop
 
@@ -230,3 +231,15 @@ def test_a_rotation_does_not_change_the_jet_engine(dt):
 def test_a_plan_that_no_real_controller_could_carry_out_is_refused():
     with pytest.raises(InputError, match="too ill-conditioned"):
         fastppp.mean_square_growth(ALONE, Loop("restless", 20, 4), pendulum(1e-4), 0.9, **CLASSICAL)
+
+
+def test_a_moment_that_underflows_and_grows_again_is_not_called_stable():
+    delivery = np.repeat([1.0, 0.0], [100, 700])  # the mean square falls by 1e-400, and then rises by 1e421
+    found = ControlProblem(Plant(2, 1), Feedback(1.99)).assess(Chain.of_cycle(delivery, 1 - delivery))
+    assert not found.stable
+    assert found.lower <= 1e-4 ** (1 / 8) * 4 ** (7 / 8) <= found.upper
+
+
+def test_a_stable_loop_is_not_called_unstable_for_an_overflow_in_a_rare_outage():
+    with pytest.raises(InputError, match="block is too long"):  # the truth is 0.409 a slot
+        fastppp.mean_square_growth(fastppp.LossyLink(0.9), Feedback(1.9, 600), Plant(2, 1))

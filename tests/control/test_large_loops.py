@@ -1,0 +1,112 @@
+"""Loops whose maps are only applied: against Kronecker products and formed maps, and in how many passes."""
+
+import numpy as np
+import pytest
+from scipy.linalg import solve_discrete_are
+
+import fastppp
+from fastppp import Feedback, LossyLink, Plant
+from fastppp._blocks import binomial_pmf
+from fastppp._control import moment_maps
+from fastppp._control.gains import NoStableController, OptimalControl, OptimalGains, lqr_gain
+from fastppp._control.mean_square import MeanSquare
+from fastppp._control.problem import ControlProblem
+from fastppp._control.responses import Responses
+from fastppp._network.laws import Chain
+from support import third_party_file
+from support.control import REACTOR
+
+
+@pytest.fixture(autouse=True)
+def nothing_shared(monkeypatch):
+    monkeypatch.setattr("fastppp._control.mean_square._latest", lambda prepared: prepared)
+
+
+def binomial(slots, p):
+    return binomial_pmf(slots, p, 1 - np.asarray(p))
+
+
+def random_plant(states, kind, seed=0):
+    rng = np.random.default_rng(seed)
+    A = rng.normal(size=(states, states)) / np.sqrt(states)
+    B = rng.normal(size=(states, 2))
+    if kind == "rotation":  # all modes tie in size
+        return Plant(np.linalg.qr(A)[0], B)
+    if kind == "quickly sampled":  # all modes are slow
+        return Plant(np.eye(states) + 1e-3 * A, 1e-3 * B)
+    if kind == "defective":
+        return Plant(np.eye(states) + 0.1 * np.eye(states, k=1), B)
+    return Plant(0.9 * A, B)
+
+
+@pytest.mark.parametrize("states", [9, 13, 20, 27, 35])  # each leaves another remainder in the products' tiles
+def test_the_cost_is_that_of_kronecker_products(states):
+    plant = random_plant(states, "general")
+    gain = lqr_gain(plant, None, None)
+    closed = plant.A - plant.B @ gain
+    step = 0.2 * np.kron(plant.A, plant.A) + 0.8 * np.kron(closed, closed)
+    moment = np.linalg.solve(np.eye(states**2) - step, np.eye(states).ravel()).reshape(states, states)
+    found = MeanSquare(plant, Feedback(gain, 3, sensing="slot"), process_noise=1).assess(binomial(3, 0.8))
+    assert found.cost == pytest.approx(np.trace(moment) + 0.8 * np.trace(gain @ moment @ gain.T), rel=1e-11)
+
+
+@pytest.mark.parametrize("states", [13, 27])
+def test_the_optimal_gain_with_no_losses_is_lqr(states):
+    plant = random_plant(states, "rotation")
+    value = solve_discrete_are(plant.A, plant.B, np.eye(states), np.eye(2))
+    expected = np.linalg.solve(np.eye(2) + plant.B.T @ value @ plant.B, plant.B.T @ value @ plant.A)
+    np.testing.assert_allclose(OptimalControl(plant, 2, None, None).gains(binomial(2, 1))[1, 1], expected, atol=1e-9)
+
+
+LAWS = {
+    "count": binomial(2, 0.3),
+    "bursts": LossyLink(0.95, mean_burst=3)._chain,
+    "cycle": Chain.of_cycle(np.array([0.0, 0.7, 1.0]), np.array([1.0, 0.3, 0.0])),
+}
+
+
+@pytest.mark.parametrize("law", LAWS)
+@pytest.mark.parametrize("on_loss", ["zero", "hold"])
+@pytest.mark.parametrize("kind", ["rotation", "quickly sampled", "defective"])
+def test_hard_maps_give_the_same_whether_formed_or_applied(kind, on_loss, law, monkeypatch):
+    plant = random_plant(5, kind)
+    loop = Feedback(lqr_gain(plant, None, None), 2, on_loss=on_loss)
+    formed = MeanSquare(plant, loop, process_noise=1).assess(LAWS[law])
+    monkeypatch.setattr(moment_maps, "MOST_FORMED", 0)
+    applied = MeanSquare(plant, loop, process_noise=1).assess(LAWS[law])
+    assert applied.doubt is None
+    np.testing.assert_allclose(applied[:4], formed[:4], rtol=1e-9)
+
+
+@pytest.mark.parametrize("factor", [0, 3, np.nan])
+def test_no_result_rests_on_the_mean(factor, monkeypatch):
+    plant = random_plant(6, "rotation")
+    loop = Feedback(lqr_gain(plant, None, None), 2)
+    formed = MeanSquare(plant, loop, process_noise=1).assess(LAWS["count"])
+    monkeypatch.setattr(moment_maps, "MOST_FORMED", 0)
+    monkeypatch.setattr(Responses, "_mean", lambda *_: factor * np.tri(6))
+    applied = MeanSquare(plant, loop, process_noise=1).assess(LAWS["count"])
+    np.testing.assert_allclose(applied[:6], formed[:6], rtol=1e-10)
+
+
+def test_optimal_gains_are_the_same_whether_formed_or_applied(monkeypatch):
+    laws = binomial(3, [0.9, 0.3, 0.19])  # the last is near the edge
+    formed = ControlProblem(REACTOR, OptimalGains(3), 1).assess(laws)
+    monkeypatch.setattr(moment_maps, "MOST_FORMED", 0)
+    np.testing.assert_allclose(ControlProblem(REACTOR, OptimalGains(3), 1).assess(laws)[:4], formed[:4], rtol=1e-7)
+
+    # One input and two unstable modes need a loss below 1/(1.2·1.5)², which is 0.309.
+    control = OptimalControl(Plant(np.diag([1.2, 1.5, 0.5]), np.ones(3)), 1, None, None)
+    assert np.isfinite(control.gains(binomial(1, 0.7))).all()
+    with pytest.raises(NoStableController, match="no controller is mean-square stable"):
+        control.gains(binomial(1, 0.68))
+
+
+def test_the_airliner_takes_few_passes(monkeypatch):
+    plant = fastppp.read_plant(third_party_file("plants/b767_airplane.json"), 0.01)
+    passes = []
+    monkeypatch.setattr(MeanSquare, "_on_pass", lambda *_: passes.append(1))
+    found = MeanSquare(plant, Feedback(lqr_gain(plant, None, 0.1), 10), process_noise=1).assess(binomial(10, 0.3))
+    assert found.stable
+    assert found.doubt is None
+    assert 0 < len(passes) <= moment_maps.TYPICAL_PASSES

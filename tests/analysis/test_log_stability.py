@@ -69,7 +69,8 @@ def test_a_log_with_no_loss_says_nothing_of_bursts():
 
 def test_runs_of_one_length_are_not_taken_for_a_geometric_law():
     """A mean burst of 4 would be unstable, at 1.21² x 3/4. But no run is longer, and one packet mends all."""
-    acks = np.tile([True] * 96 + [False] * 4, 200)
+    gaps = np.random.default_rng(0).geometric(1 / 96, 200)
+    acks = np.concatenate([[True] * gap + [False] * 4 for gap in gaps])
     assert mean_square_growth(LossyLink(0.96, mean_burst=4), Feedback(1.21), Plant(1.21, 1)) > 1
     assert growth_on_log(ControlProblem(Plant(1.21, 1), Feedback(1.21)), acks, 0.95).stable
 

@@ -65,6 +65,11 @@ def tuning(links: int) -> Work:
     return partial(fp.tune_links, layout, LOOP, power_range_db=25, rng=0)
 
 
+def scheduling(links: int) -> Work:
+    layout = fp.Deployment.from_nodes(points(2 * links), fp.Radio(3, 6, channels=16))
+    return partial(fp.schedule_links, layout, 8, rng=0)
+
+
 def link_success(links: int) -> Work:
     links_at = site(links)
     return partial(fp.link_success, links_at.controllers, links_at.actuators, 3.5, 1.0, q=0.5)
@@ -114,6 +119,7 @@ ENTRIES: dict[str, tuple[int, Callable[[int], Work]]] = {
         lambda n: partial(fp.sweep, fp.Scenario(PAPER, LOOP), {"q": np.linspace(0, 1, n), **BLOCK}),
     ),
     "tune_links, 16 channels and powers: links": (200, tuning),
+    "schedule_links, 8 slots and 16 channels: links": (200, scheduling),
     "read_layout: nodes": (20_000, lambda n: partial(fp.read_layout, saved("nodes.csv", points(n), "x,y"), RADIO)),
     "read_trace: slots": (10**5, lambda n: partial(fp.read_trace, saved("trace.csv", acks(n), "ack", "%d"))),
     "fastppp design: links": (1000, design),

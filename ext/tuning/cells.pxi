@@ -402,7 +402,7 @@ cdef class CellAnnealer:
             self.margin.rate_all(&sharing, AGE_OF_A_CELL, &self.rated[0], self.margin_work)
             for i in range(size):
                 self.chance[slot, members[i]] += self.rated[i] / layers
-            self.work += (size + 3) // 4 * (60 + (size + 1) * self.margin.top * (6 + self.margin.top // 4))
+            self.work += (size + 3) // 4 * (120 + (size + 1) * self.margin.top * (14 + self.margin.top // 4))
 
     cdef double age_of(self, int64_t link) noexcept nogil:
         cdef int64_t steps = self.slots // self.period[link], step, i, slot

@@ -1,8 +1,9 @@
 """Searches for a schedule: first the most stable loops, then the least worst cost, and then the best for the others.
 
 The compiled search rates a link by one number, its age: the mean number of steps since a packet arrived. For each kind
-of loop, a table says what each age costs if all steps are alike. Where they are not, or the fading is not the one that
-the search uses, the true growth and cost of some of its schedules correct each link's reading of that table.
+of loop, a table says what each age costs if all steps are alike. They may not be; the fading may not be the one that the
+search uses; and readings may come back by radio. Then the true growth and cost of some of the search's schedules correct
+each link's reading of that table.
 
 Effort is counted in work and not by the clock, so a seed fixes the result.
 """
@@ -174,7 +175,9 @@ class ScheduleSearch:
         self._rough = None
         if searched_m(m) > 1 and links >= _FEWEST_LINKS_FOR_A_ROUGH_START:
             self._rough = CellAnnealer(*arrays, slot_margin(1), channels, hopping, *state)
-        self._needs_correction = loops.has_plants and bool((self._period < slots).any() or searched_m(m) != m)
+        has_way_back = any(problem.sensor == "reverse" for problem in loops.problems)
+        tables_hold = (self._period == slots).all() and searched_m(m) == m and not has_way_back
+        self._needs_correction = loops.has_plants and not tables_hold
 
         self._budget = effort * np.clip(_NANOSECONDS_A_LINK * links, *_NANOSECONDS)
         self._spent = 0.0

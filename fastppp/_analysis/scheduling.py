@@ -1,9 +1,9 @@
 """Searches for a schedule: first the most stable loops, then the least worst cost, and then the best for the others.
 
 The compiled search rates a link by one number, its age: the mean number of steps since a packet arrived. For each kind
-of loop, a table says what each age costs if all steps are alike. They may not be; the fading may not be the one that the
-search uses; and readings may come back by radio. Then the true growth and cost of some of the search's schedules correct
-each link's reading of that table.
+of loop, a table says what each age costs if all steps are alike. The steps may differ, the fading may not be the one
+that the search uses, or readings may come back by radio. Then the true figures of some of the search's schedules
+correct each link's reading of that table.
 
 Effort is counted in work and not by the clock, so a seed fixes the result.
 """
@@ -42,7 +42,7 @@ _NO_HEAT = (0, 1e-9, 1e-9)
 _ADMISSION = ((0.6, 0.15, 0.05), (0.4, 0.12, 0.03), (0.15, 0.1, 0.01))
 
 _NANOSECONDS_A_LINK = 1.3e7
-_NANOSECONDS = (1e9, 3e10)
+_NANOSECONDS = (1e9, 1.2e10)
 _MOVES_A_CELL = 100  # in one stage, for each link and slot
 _MOST_ROUNDS = 16
 _AGREEING_ROUNDS = 4
@@ -87,7 +87,8 @@ class Need(NamedTuple):
         if table[1, 0] >= 1:
             return cls(table[0], table[1], np.empty(0), 0)
         if (table[1] < 1).all():
-            return cls(table[0], *np.maximum.accumulate(table[1:], axis=1), np.inf)
+            growth, levels = np.maximum.accumulate(table[1:], axis=1)
+            return cls(table[0], growth, levels, np.inf)
         # Close in on the first age that is not stable.
         for points in [7] * 4 if is_quick else [1] * 6:
             edge = int(np.argmax(table[1] >= 1))
@@ -193,10 +194,7 @@ class ScheduleSearch:
     def best_schedule(self) -> Schedule:
         rounds: list[_Candidate] = []
         while len(rounds) < _MOST_ROUNDS:
-            self._best = None
-            self._search_afresh()
-            assert self._best is not None
-            rounds.append(self._best)
+            rounds.append(self._search_afresh())
             best = first_best(rounds, _Candidate.beats)
             agreeing = sum(not best.beats(other) for other in rounds)
             if agreeing == _AGREEING_ROUNDS or self._spent * (1 + 1 / len(rounds)) > self._budget:
@@ -208,7 +206,8 @@ class ScheduleSearch:
         self._return_to_best()
         return self._schedule()
 
-    def _search_afresh(self) -> None:
+    def _search_afresh(self) -> _Candidate:
+        self._best = None
         self._channel[:] = -1
         self._power[:] = self._powers[-1]
         share = 0.45 if self._needs else 1
@@ -223,6 +222,7 @@ class ScheduleSearch:
             if (self._annealer.ages() > self._limit)[self._limit > 0].any():
                 self._admit(0.25 / passes)
             self._lower_worst_level(0.2 / passes)
+        return self._kept
 
     def _serve_all(self, annealer: CellAnnealer, cooling: tuple[tuple[int, float, float], ...], share: float) -> None:
         """Each link in proportion to its need, whether or not that is enough. Hopeless links get nothing."""
@@ -234,9 +234,10 @@ class ScheduleSearch:
 
     def _admit(self, share: float) -> None:
         """Give up on some links, so that the most are stable."""
-        for softness, *heats in _ADMISSION:
+        for softness, first_heat, last_heat in _ADMISSION:
             effort = self._moves, self._budget * share / len(_ADMISSION)
-            self._spent += self._annealer.admit(self._limit, softness, effort, tuple(heats), next(self._states))
+            heats = first_heat, last_heat
+            self._spent += self._annealer.admit(self._limit, softness, effort, heats, next(self._states))
             self._keep_if_best(is_final=False)
 
     def _lower_worst_level(self, share: float) -> None:
@@ -332,10 +333,14 @@ class ScheduleSearch:
         self._limit = np.where(true.stable, np.maximum(limit, 1.001 * ages), np.minimum(limit, 0.99 * ages))
         return true.stable, levels
 
-    def _return_to_best(self) -> None:
+    @property
+    def _kept(self) -> _Candidate:
         assert self._best is not None
-        self._channel[:] = self._best.channel
-        self._power[:] = self._best.power
+        return self._best
+
+    def _return_to_best(self) -> None:
+        self._channel[:] = self._kept.channel
+        self._power[:] = self._kept.power
 
     def _schedule(self) -> Schedule:
         slots, links = np.nonzero(self._channel >= 0)

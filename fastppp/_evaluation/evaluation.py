@@ -96,10 +96,10 @@ class Evaluation:
         self._workers = workers
         if isinstance(access, Schedule):
             protocol = "classical"  # whose exact laws a schedule has
-        elif self.loops.has_long_steps:
+        elif self.loops.period is not None and self.loops.has_long_steps:
             access = replace(access, period=self.loops.period)
         self.protocol = protocol
-        self.access = access
+        self._given = access
         if isinstance(access, Access) and no_exact_result(network, protocol):
             protocol = simplest_protocol(network, access, protocol)
         self._rule = AccessRule.named(protocol)
@@ -108,6 +108,17 @@ class Evaluation:
 
     def __getstate__(self) -> dict[str, object]:  # what is left out is found again when it is needed
         return {name: value for name, value in vars(self).items() if name != "_exact_steps"}
+
+    @property
+    def schedule(self) -> Schedule | None:
+        """None under ALOHA."""
+        return self._given if isinstance(self._given, Schedule) else None
+
+    @property
+    def access(self) -> Access:
+        if isinstance(self._given, Schedule):
+            raise InputError("this needs ALOHA, and the links follow a schedule")
+        return self._given
 
     @property
     def loop(self) -> LoopOrRule:
@@ -131,32 +142,32 @@ class Evaluation:
     @property
     def q(self) -> float | None:
         """None unless all the links were given one q."""
-        if isinstance(self.access, Schedule) or self.access.q.ndim:
+        if self.schedule is not None or self.access.q.ndim:
             return None
         return float(self.access.q)
 
     @property
     def q_or_access(self) -> float | Access | Schedule:
         """The setting as the public functions take it: a plain q where that says it all, as it is quicker."""
-        return self.access if self.loops.has_long_steps else self._slot_setting
+        return self._given if self.loops.has_long_steps else self._slot_setting
 
     @property
     def _slot_setting(self) -> float | Access | Schedule:
         """The same, but under ALOHA without the periods."""
+        if self.schedule is not None:
+            return self.schedule
         access = self.access
-        if isinstance(access, Schedule):
-            return access
         q = float(access.q.flat[0])
         keeps_to_a_channel = access.channel is not None and self.network._channels > 1
         if (access.q == q).all() and not access.power_db.any() and not keeps_to_a_channel:
             return q
-        return replace(access, period=1) if self.loops.has_long_steps else access
+        return replace(access, period=np.array(1)) if self.loops.has_long_steps else access
 
     @property
     def silent(self) -> Bools:
         """The links that never send."""
-        if isinstance(self.access, Schedule):
-            return ~np.isin(np.arange(self.network._links), self.access.cells[:, 0])
+        if self.schedule is not None:
+            return ~np.isin(np.arange(self.network._links), self.schedule.cells[:, 0])
         return np.broadcast_to(self.access.q, self.network._links) == 0
 
     @property
@@ -168,7 +179,7 @@ class Evaluation:
         """For a report."""
         if self.has_no_setting:
             return {"protocol": None, "q": None}
-        return {"protocol": "schedule" if isinstance(self.access, Schedule) else self.protocol, "q": self.q}
+        return {"protocol": self.protocol if self.schedule is None else "schedule", "q": self.q}
 
     @property
     def is_exact(self) -> bool:
@@ -184,7 +195,7 @@ class Evaluation:
             return Method()
         method = Method(no_exact_result(self.network, self._rule.name), self.network._nakagami_m)
         if self._exact is None:
-            unit = "frames" if isinstance(self.access, Schedule) else "blocks"
+            unit = "blocks" if self.schedule is None else "frames"
             return method._replace(simulated_blocks=self._sampled.trials, unit=unit)
         return method._replace(rounded_m=int(self._exact._nakagami_m))
 
@@ -210,8 +221,8 @@ class Evaluation:
 
     @cached_property
     def _sampled(self) -> SampledAloha | SampledSchedule:
-        if isinstance(self.access, Schedule):
-            return SampledSchedule(checked_fixed_network("network", self.network), self.access)
+        if self.schedule is not None:
+            return SampledSchedule(checked_fixed_network("network", self.network), self.schedule)
         loop = Loop("rested", min(int(self.loops.block_slots.max()), limits.BLOCK_LENGTH.most), 1)
         if self._samples_its_own_blocks:
             loop = counted_loop(self.loop)
@@ -220,7 +231,7 @@ class Evaluation:
 
     @property
     def _samples_its_own_blocks(self) -> bool:
-        return isinstance(self.access, Access) and len(self.loops.kinds) == 1 and not self.loops.has_long_steps
+        return self.schedule is None and len(self.loops.kinds) == 1 and not self.loops.has_long_steps
 
     # The laws of the success count, with shape (links, T + 1) for the longest block
 
@@ -284,7 +295,7 @@ class Evaluation:
     @property
     def _has_independent_blocks(self) -> bool:
         """And interchangeable steps."""
-        return self.network._has_interchangeable_slots and isinstance(self.access, Access)
+        return self.network._has_interchangeable_slots and self.schedule is None
 
     @property
     def _counts_say_all(self) -> bool:
@@ -338,10 +349,10 @@ class Evaluation:
     @property
     def _blocks(self) -> int:
         """How many of the longest block the simulation amounts to."""
-        if not isinstance(self.access, Schedule):
+        if self.schedule is None:
             return self._sampled.trials
         frames = self._sampled.trials
-        return max(1, min(frames, frames * self.access.slots // int(self.loops.block_slots.max())))
+        return max(1, min(frames, frames * self.schedule.slots // int(self.loops.block_slots.max())))
 
     def intervals(self, confidence: float = 0.95) -> tuple[Floats, Floats]:
         """Of a simulated controllability."""
@@ -448,7 +459,6 @@ class Evaluation:
     def stable_fraction(self) -> Report | None:
         """Of the links of a random network, if they keep their neighbours. None if that is unknown or slow to find."""
         assert self.problem is not None
-        assert isinstance(self.access, Access)
         if not self.network._has_density:
             return None
         with suppress(InputError):
@@ -476,7 +486,7 @@ class Evaluation:
     def summary(self) -> Report:
         """The worst link, and the mean over links."""
         entry: Report = {
-            "protocol": "schedule" if isinstance(self.access, Schedule) else self.protocol,
+            "protocol": self.protocol if self.schedule is None else "schedule",
             "q": self.q,
             "method": str(self.method),
             "silent_links": self.silent.sum(),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -127,14 +127,14 @@ def schedule_links(
     loops.check_fit()
     evaluator = Evaluator(network, loops.with_period(period))
     found = best_schedule(evaluator, slots, power_steps_db=power_steps_db, hopping=hopping, rng=rng)
-    assert isinstance(found.access, Schedule)
+    assert found.schedule is not None
     if found.silent.any():
         notice(f"the schedule has no cell for {named_links(network.labels, found.silent)}", stacklevel=2)
     if not loops.has_plants:
-        return ScheduledLinks(found.access, found.delivery, None, None, None, str(found.method))
+        return ScheduledLinks(found.schedule, found.delivery, None, None, None, str(found.method))
     if found.stability.doubt is not None:
         notice(found.stability.doubt, AccuracyWarning, stacklevel=2)
-    return ScheduledLinks(found.access, found.delivery, found.growth, found.cost, found.stable, str(found.method))
+    return ScheduledLinks(found.schedule, found.delivery, found.growth, found.cost, found.stable, str(found.method))
 
 
 def best_schedule(
@@ -184,11 +184,10 @@ class Remedies(NamedTuple):
 
 def remedies(found: Evaluation, *, power_steps_db: ArrayLike = 0, rng: Seed = None) -> Remedies:
     """For the evaluation of a schedule. It takes up to a few times as long as the search for that did."""
-    schedule = found.access
-    assert isinstance(schedule, Schedule)
+    schedule = found.schedule
+    assert schedule is not None
     network = checked_fixed_network("network", found.network)
     loops = found.loops
-    assert loops.period is not None
     generator = checks.generator(rng)
 
     never_stable = np.zeros(len(network), bool)
@@ -201,11 +200,18 @@ def remedies(found: Evaluation, *, power_steps_db: ArrayLike = 0, rng: Seed = No
     too_weak = ~(np.any([each.works for each in alone], axis=0) | found.works | never_stable)
     crowded_out = ~(found.works | never_stable | too_weak)
 
+    briefly_searched = partial(
+        best_schedule,
+        power_steps_db=power_steps_db,
+        hopping=schedule.hopping,
+        rng=generator,
+        effort=_EFFORT_FOR_A_REMEDY,
+    )
+
     def serves(site: FixedNetwork, factor: int, wanted: Bools) -> bool:
-        evaluator = Evaluator(site, loops.with_period(factor * loops.period))
-        options = {"power_steps_db": power_steps_db, "hopping": schedule.hopping, "effort": _EFFORT_FOR_A_REMEDY}
         try:
-            return bool(best_schedule(evaluator, factor * schedule.slots, rng=generator, **options).works[wanted].all())
+            evaluator = Evaluator(site, loops.with_period(factor * schedule.period))
+            return bool(briefly_searched(evaluator, factor * schedule.slots).works[wanted].all())
         except InputError:  # it has grown too large to search
             return False
 
@@ -225,8 +231,14 @@ def remedies(found: Evaluation, *, power_steps_db: ArrayLike = 0, rng: Seed = No
     if crowded_out.any() and network._gain_channels == 1:
         wanted = found.works | crowded_out
         channels = next((site._channels for site in larger_networks() if serves(site, 1, wanted)), None)
-    links = map(np.flatnonzero, (never_stable, too_weak, crowded_out))
-    return Remedies(*links, busiest_node, slots, channels)
+    return Remedies(
+        np.flatnonzero(never_stable),
+        np.flatnonzero(too_weak),
+        np.flatnonzero(crowded_out),
+        busiest_node,
+        slots,
+        channels,
+    )
 
 
 def _busiest_node(network: FixedNetwork, schedule: Schedule, failing: Bools) -> str | None:

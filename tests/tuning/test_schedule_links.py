@@ -162,4 +162,4 @@ def test_optimal_gains_are_designed_for_each_link_of_a_schedule():
     network = SharedChannel(2, delivery=[0.7, 0.95])
     found = best_schedule(Evaluator(network, problem.loop, problem), 3, rng=0)
     np.testing.assert_allclose(found.delivery, [0.91, 0.95])
-    assert found.loop_of(1) == fastppp.optimal_feedback(network, problem.plant, found.access, link=1)
+    assert found.loop_of(1) == fastppp.optimal_feedback(network, problem.plant, found.schedule, link=1)

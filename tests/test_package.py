@@ -13,15 +13,20 @@ from support import REPOSITORY
 PACKAGE = Path(fastppp.__file__).parent
 # A module may import from its own package and from those after it.
 LAYERS = [
-    *["__main__", "_cli", "_studies", "_report", "_learning", "_evaluation", "_simulation", "_analysis", "_files"],
-    *["_control", "_plots", "_network", "_blocks", "_loop", "numba", "kernels", "reference", "_kernels", "capi"],
+    *["__main__", "_cli", "_studies", "_report", "_plots", "_learning", "_evaluation", "_simulation", "_analysis"],
+    *["_files", "_control", "_network", "_blocks", "_loop", "numba", "kernels", "reference", "_kernels", "capi"],
     *["_core", "_ext", "_version"],
 ]
 
 
 def imported(tree):
-    """Every dotted name that is imported anywhere, in functions and under TYPE_CHECKING too."""
-    for node in ast.walk(tree):
+    """Every dotted name that is imported anywhere, in functions and under TYPE_CHECKING too.
+
+    Only a result's `plot` method may reach up, for its figure.
+    """
+    plots = [node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef) and node.name == "plot"]
+    figures = {line for plot in plots for line in plot.body if getattr(line, "module", "").startswith("fastppp._plots")}
+    for node in set(ast.walk(tree)) - figures:
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):

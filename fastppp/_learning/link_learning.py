@@ -32,7 +32,6 @@ from fastppp._loop import Loop
 from fastppp._network import Access, AccessRule, FixedNetwork, Network, checked_fixed_network
 from fastppp._network.fixed.network import TunedNetwork
 from fastppp._network.links import Labels, named_links
-from fastppp._plots.learning import plot_link_progress
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -305,6 +304,8 @@ class LinkLearning:
         >>> result = fastppp.learn_links(network, loop, protocol="classical", target=0.9, blocks=500, rng=0)
         >>> result.plot().figure.savefig("links.png")
         """
+        from fastppp._plots.learning import plot_link_progress
+
         blocks, q = self._history
         # Each point costs an evaluation, so they are densest at the start, where q changes most.
         fractions = np.linspace(0, 1, _POINTS_PLOTTED) ** 2

@@ -29,7 +29,6 @@ from fastppp._learning.samplers import (
 )
 from fastppp._loop import Loop
 from fastppp._network import Network, checked_network
-from fastppp._plots.learning import plot_regret
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -121,6 +120,8 @@ class Learning:
         >>> result = fastppp.learn(network, fastppp.Loop("rested", 20, 4), protocol="block", blocks=100, rng=0)
         >>> result.plot().figure.savefig("regret.png")
         """
+        from fastppp._plots.learning import plot_regret
+
         return plot_regret(self.regret, self.policy, ax)
 
     def __repr__(self) -> str:

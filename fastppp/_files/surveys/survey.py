@@ -23,8 +23,6 @@ from fastppp._files.tables.grid import as_label
 from fastppp._network import GainNetwork
 from fastppp._network.links import Labels, named_links
 from fastppp._network.radio import decibels
-from fastppp._plots.canvas import axes_or_new
-from fastppp._plots.survey import draw_delivery, draw_levels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -265,6 +263,9 @@ class Survey:
         -------
         matplotlib.axes.Axes
         """
+        from fastppp._plots.canvas import axes_or_new
+        from fastppp._plots.survey import draw_delivery, draw_levels
+
         ax = axes_or_new(ax)
         sample = self._sample
         fit, _ = self._fitted

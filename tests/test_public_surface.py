@@ -48,7 +48,9 @@ def lacking(these, those):
 
 
 def test_nothing_recorded_has_gone_or_changed():
-    assert lacking(json.loads(RECORD.read_text()), surface()) == []
+    # A parameter that had to be given may gain a default.
+    allowed = {name: [*items, *(item.partition("=")[0] for item in items)] for name, items in surface().items()}
+    assert lacking(json.loads(RECORD.read_text()), allowed) == []
 
 
 def test_everything_public_is_recorded():

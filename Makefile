@@ -5,13 +5,15 @@ SOURCES := setup.py $(wildcard ext/*/* fastppp/*.pxd)
 BUILD_REQUIRES := import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["build-system"]["requires"])
 # The tests of the loops that have an AVX-512 form. All the other loops run on AVX2 whether or not it is there.
 WIDEST_TESTS := $(patsubst %,tests/ext/test_%.py,burst float32 interference link_success power_table treecode)
+NS3 := build/ns3
+NS3_LIBRARIES := $(patsubst %,-lns3-%,lr-wpan spectrum propagation mobility network core)
 
 # Compiling all of SciPy and Matplotlib to bytecode would take as long as the kernels do. So pip leaves it, and Python
 # caches the few modules that are used.
 QUICK_INSTALL := $(BIN)/pip install -q --no-compile
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test bench docs pictures lint build clean
+.PHONY: demo test bench validate docs pictures lint build clean
 
 demo: $(VENV)/built $(VENV)/has-plot
 	@mkdir -p build/demo
@@ -28,6 +30,15 @@ test: $(VENV)/built $(VENV)/has-dev
 
 bench: $(VENV)/built $(VENV)/has-bench
 	$(BIN)/python -m bench
+
+# ns-3 comes first, so that its absence shows before the kernels are compiled.
+validate: $(NS3)/play $(VENV)/built $(VENV)/has-plot
+	cp examples/ns3/site.toml examples/ns3/layout.csv examples/ns3/reactor.json $(NS3)
+	$(BIN)/python -m fastppp tune $(NS3)/site.toml --protocol classical --out $(NS3)/tuned > $(NS3)/tuned.txt
+	{ cat $(NS3)/site.toml; echo 'access = "tuned/access.csv"'; } > $(NS3)/aloha.toml
+	$(BIN)/python examples/ns3/compare.py $(NS3)/aloha.toml
+	$(BIN)/python -m fastppp trace $(NS3)/aloha_slow_fading.csv --where link=2 --block-length 20 \
+		--plant $(NS3)/reactor.json --dt 0.05
 
 docs: $(VENV)/built $(VENV)/has-docs
 	rm -rf docs/generated
@@ -46,6 +57,13 @@ build: $(VENV)/built
 
 clean:
 	rm -rf $(VENV) build dist docs/generated *.egg-info fastppp/*.so fastppp/_ext/*.so
+
+$(NS3)/play: examples/ns3/play.cc
+	@echo '#include <ns3/lr-wpan-phy.h>' | $(CXX) -std=c++17 $(CXXFLAGS) -E -x c++ - > /dev/null 2>&1 || { \
+		echo "This needs ns-3.37 and a C++ compiler. On Debian 12: sudo apt-get install libns3-dev g++" >&2; exit 1; }
+	@mkdir -p $(NS3)
+	@$(CXX) -std=c++17 -O1 $(CXXFLAGS) $< -o $@ $(LDFLAGS) $(NS3_LIBRARIES) || { \
+		echo "play.cc is written for ns-3.37, as in Debian 12's libns3-dev. Other versions may differ." >&2; exit 1; }
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit("fastppp needs Python 3.11+: run make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'

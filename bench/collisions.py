@@ -1,4 +1,4 @@
-"""Fits the presets of `Radio` to measured collisions, and prints their errors: python -m bench.collisions FILE
+"""Fits the presets of `Radio` to measured collisions, with their errors: python -m bench.collisions FILE [PICTURE]
 
 FILE has the columns mode, power_difference_db, packets and delivery. docs/validation.md says where they come from.
 """
@@ -11,9 +11,11 @@ import pandas as pd
 from scipy import special
 
 import fastppp
+from fastppp._plots.canvas import COLOURS, legend_below, new_figure
 
 THRESHOLDS_DB = np.arange(0, 12.01, 0.25)  # below 0 dB both packets could arrive, and a radio takes only one
 WHOLE_M = np.arange(1, 129)  # only a whole m has exact results
+RAYLEIGH = np.array([1])
 
 
 def either_arrives(difference_db, threshold_db, m):
@@ -52,19 +54,38 @@ def held_out_misses(rows: pd.DataFrame, candidates_m: np.ndarray) -> np.ndarray:
     return misses
 
 
-def main(file: Path) -> None:
+def draw(collisions: pd.DataFrame, picture: Path) -> None:
+    figure, (with_presets, with_rayleigh) = new_figure(2)
+    differences = np.linspace(0, 16, 65)
+    for (mode, rows), colour in zip(collisions.groupby("mode", sort=False), COLOURS, strict=False):
+        with_presets.plot(differences, predicted(differences, **fastppp.Radio.preset(mode)), color=colour)
+        with_rayleigh.plot(differences, predicted(differences, *fit(rows, RAYLEIGH)), color=colour)
+        for ax in (with_presets, with_rayleigh):
+            ax.plot(rows.power_difference_db, rows.delivery, "o", markersize=4, color=colour, label=mode)
+    for ax, title in ((with_presets, "the presets"), (with_rayleigh, "Rayleigh fading, at its best threshold")):
+        ax.set(xlabel="difference in power (dB)", ylabel="chance that either packet arrives")
+        ax.set_title(f"Measured (dots) and {title}", fontsize="medium")
+        legend_below(ax, columns=5, fontsize="x-small")
+    figure.savefig(picture, dpi=100)
+
+
+def main(file: Path, picture: Path | None) -> None:
+    collisions = pd.read_csv(file)
     print("| mode | packets | threshold (dB) | m | mean error | largest error | Rayleigh's mean error |")
     print("|---" * 7 + "|")
-    for mode, rows in pd.read_csv(file).groupby("mode", sort=False):
+    for mode, rows in collisions.groupby("mode", sort=False):
         threshold_db, m = fit(rows, WHOLE_M)
         misses = held_out_misses(rows, WHOLE_M)
         mean = np.average(misses, weights=rows.packets)
-        rayleigh = np.average(held_out_misses(rows, WHOLE_M[:1]), weights=rows.packets)
+        rayleigh = np.average(held_out_misses(rows, RAYLEIGH), weights=rows.packets)
         fitted = f"| {mode} | {rows.packets.sum():,} | {threshold_db:g} | {m} |"
         print(f"{fitted} {mean:.3f} | {misses.max():.2f} | {rayleigh:.3f} |")
+    if picture:
+        draw(collisions, picture)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("file", type=Path)
-    main(parser.parse_args().file)
+    parser.add_argument("picture", type=Path, nargs="?")
+    main(**vars(parser.parse_args()))

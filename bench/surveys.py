@@ -1,4 +1,4 @@
-"""Prints the figures of docs/measured-radios.md and draws its picture: python -m bench.surveys FOLDER [PICTURE]
+"""Prints and draws the survey figures of docs/validation.md: python -m bench.surveys FOLDER [PICTURE]
 
 FOLDER holds grenoble.k7.gz, mercator_grenoble_links.csv.gz and mercator_grenoble_nodes.csv,
 which that page describes.

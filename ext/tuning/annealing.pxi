@@ -74,7 +74,7 @@ cdef class Annealer:
     sends, so the odds should be 0 from the links on which a receiver sends.
 
     Links are rated by `margin`. Where that is a product over senders, it follows a move in linear time. Links on
-    channel -1 wait for `place`. Each link's score is multiplied by its entry in `weights`, of at most 1.
+    channel -1 wait for `place`. With `weights`, each link's loss is multiplied by its own.
     """
 
     cdef const double[:, :, ::1] odds
@@ -86,7 +86,7 @@ cdef class Annealer:
     cdef double[::1] q, power, scores, rated, saved
     cdef double least_power
     cdef Margin margin
-    cdef bint running_products
+    cdef bint running_products, is_weighted
     cdef int squarings
     cdef double *work  # of the margin, which may move it between two calls
     cdef Stream *stream
@@ -96,7 +96,8 @@ cdef class Annealer:
         self, odds, noise, delivery, nodes, int64_t channels, double least_power, Margin margin, channel, q, power,
         weights=None
     ):
-        self.weights = np.ones(len(q)) if weights is None else weights
+        self.weights = weights
+        self.is_weighted = weights is not None
         self.delivery = delivery
         self.half_duplex = None if nodes is None else HalfDuplex(*nodes, q)
         self.touched = np.empty(channels, np.int64)
@@ -196,6 +197,13 @@ cdef class Annealer:
         return count
 
     cdef inline double score(self, int64_t link) noexcept nogil:
+        """The score that has the link's weighted loss."""
+        cdef double score = self.unweighted_score(link)
+        if self.is_weighted:
+            return score / (score + self.weights[link] * max(1 - score, 0.0))
+        return score
+
+    cdef inline double unweighted_score(self, int64_t link) noexcept nogil:
         """`scores` leaves out half duplex, so that it depends on one channel alone."""
         if self.half_duplex is None:
             return self.scores[link]
@@ -205,7 +213,7 @@ cdef class Annealer:
         """A link that seldom fails takes small steps in log q, unless its q is all that another has to lose by."""
         if self.half_duplex is not None and self.half_duplex.first_deafened(link) >= 0:
             return 1
-        return min(loss(self.score(link)), 1.0)
+        return min(loss(self.unweighted_score(link)), 1.0)
 
     cdef int propose(self, Setting *new) noexcept nogil:
         """Write the new settings of one link or of two, and return how many."""
@@ -285,7 +293,7 @@ cdef class Annealer:
         if self.half_duplex is not None:
             self.half_duplex.update(link)
         if update:
-            score = self.weights[link] * new.q * exp(-min(self.noise[gains, link] / new.power, MOST_NOISE))
+            score = new.q * exp(-min(self.noise[gains, link] / new.power, MOST_NOISE))
             score *= max(self.delivery[gains, link], LEAST_DELIVERY)
             for i in range(size):
                 other = self.members[new.channel, i]
@@ -316,7 +324,7 @@ cdef class Annealer:
         self.margin.rate_all(&sharing, LEAST_LOSS, &self.rated[0], self.work)
         for i in range(size):
             link = sharing.senders[i]
-            self.scores[link] = self.weights[link] * self.q[link] * self.rated[i]
+            self.scores[link] = self.q[link] * self.rated[i]
         return count_work(&self.interrupts, 100 + 4 * size * size * self.margin.top)
 
     cdef double penalty(self, int64_t channel, double scale) noexcept nogil:

@@ -5,14 +5,25 @@ result.
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal, NamedTuple, Self, TypeAlias
+from typing import Literal, NamedTuple, Self, TypeAlias, TypeVar
 
 import numpy as np
 import scipy
 
-from fastppp._analysis.fairest import EXACT, Group, fairest_powers, fairest_q, least_q, may_reach, slot_margin
+from fastppp._analysis.fairest import (
+    EXACT,
+    Group,
+    Needs,
+    fairest_powers,
+    fairest_q,
+    fairest_q_for,
+    least_q,
+    may_reach,
+    powers_on_steps,
+    slot_margin,
+)
 from fastppp._analysis.optimal_access import maximise
 from fastppp._core.optimum import first_best
 from fastppp._core.parallel import slices
@@ -25,6 +36,7 @@ from fastppp._network.links import Nodes
 
 # What may differ between links. Each includes those before it.
 Freedom: TypeAlias = Literal["q", "channels", "powers"]
+_Scores = TypeVar("_Scores", float, Floats)
 
 _GIVEN_FOR_THE_REST = 1e-4  # of the worst link's shortfall, where the channels are not exactly the best anyway
 _ROWS_AT_ONCE = 256
@@ -45,9 +57,16 @@ _NANOSECONDS_TO_EXCHANGE = 1e9
 _NANOSECONDS_TO_PLACE = 2e8
 
 
-def raised_score(score: float, share: float) -> float:
+def raised_score(score: _Scores, share: float) -> _Scores:
     """Higher by a share of itself or of its shortfall from 1, whichever is less."""
     return score + share * np.minimum(score, 1 - score)
+
+
+class PowerRange(NamedTuple):
+    """Powers are ratios from `least` to 1. With `steps_db`, which rise to 0 dB, a radio has only those."""
+
+    least: float = 1
+    steps_db: Floats | None = None
 
 
 class Allocation(NamedTuple):
@@ -67,8 +86,12 @@ class Allocation(NamedTuple):
         """Among the links that send."""
         return np.exp(self.log_scores[self.sending].min())
 
-    def access(self) -> Access:
-        return Access(self.q, power_db=np.where(self.q > 0, 10 * np.log10(self.power), 0), channel=self.channel)
+    def access(self, steps_db: Floats | None = None) -> Access:
+        """Powers that are on the radio's steps get those very numbers, whatever the logarithm's rounding."""
+        power_db = 10 * np.log10(self.power)
+        if steps_db is not None:
+            power_db = steps_db[np.searchsorted((steps_db[1:] + steps_db[:-1]) / 2, power_db)]
+        return Access(self.q, power_db=np.where(self.q > 0, power_db, 0), channel=self.channel)
 
     def only(self, links: Ints) -> "Allocation":
         channel = None if self.channel is None else self.channel[links]
@@ -108,6 +131,7 @@ class DenseSite:
     """A fixed network as arrays: `odds` is (1 or channels, links, links), and the next two (1 or channels, links).
 
     `nodes` is given if some node both sends and receives. It stands in for the odds at such a node from itself.
+    With `needs`, the scores of its allocations are the common ones.
     """
 
     odds: Floats
@@ -115,6 +139,7 @@ class DenseSite:
     delivery: Floats
     nodes: Nodes | None
     channels: int
+    needs: Needs | None = None
 
     @classmethod
     def of(cls, network: FixedNetwork) -> Self:
@@ -143,7 +168,20 @@ class DenseSite:
         odds = np.ascontiguousarray(self.odds[:, links[:, None], links])
         noise = self.noise.take(links, axis=1)
         delivery = self.delivery.take(links, axis=1)
-        return DenseSite(odds, noise, delivery, self._nodes_among(links), self.channels)
+        needs = None if self.needs is None else self.needs.only(links)
+        return DenseSite(odds, noise, delivery, self._nodes_among(links), self.channels, needs)
+
+    def own_scores(self, common: float | Floats) -> Floats:
+        """What each link needs for a common score."""
+        return np.full(len(self), common) if self.needs is None else self.needs.at(common)
+
+    def own_levels(self, level: float) -> float | Floats:
+        return level if self.needs is None else np.log(self.needs.at(np.exp(level)))
+
+    def common_levels(self, own_levels: Floats) -> Floats:
+        if self.needs is None:
+            return own_levels
+        return np.log(np.maximum(self.needs.common_of(np.exp(own_levels)), np.finfo(float).tiny))
 
     def _nodes_among(self, links: Ints) -> Nodes | None:
         return None if self.nodes is None else self.nodes.only(links).if_half_duplex()
@@ -199,25 +237,44 @@ class DenseSite:
         tolerance = EXACT if channel is None else _GIVEN_FOR_THE_REST
 
         def choose(links: Ints, group: Group) -> Floats:
-            weighted = group if weights is None else replace(group, weights=weights[links])
-            return fairest_q(weighted, power[links], tolerance)
+            if self.needs is not None:
+                own_weights = np.ones(len(links)) if weights is None else weights[links]
+                return fairest_q_for(self.needs.only(links), group, power[links], own_weights, tolerance)
+            return fairest_q(group if weights is None else group.weighted(weights[links]), power[links], tolerance)
 
         return self._with_q(margin, channel, power, choose)
 
     def with_least_q(self, margin: Margin, start: Allocation, level: float) -> Allocation:
+        levels = np.full(len(self), self.own_levels(level))
+
         def choose(links: Ints, group: Group) -> Floats:
-            return least_q(group, start.power[links], level)
+            return least_q(group, start.power[links], levels[links])
 
         return self._with_q(margin, start.channel, start.power, choose)
 
     def with_fairest_powers(self, margin: Margin, start: Allocation, least_power: float) -> Allocation:
-        groups = list(self.groups(margin, start.channel))
+        groups = list(self._weighted_groups(margin, start))
         work = sum(group.odds.size for _, group in groups) * margin.top
         evaluations = int(np.clip(_WORK_ON_POWERS / work, *_EVALUATIONS_FOR_POWERS))
         power = start.power.copy()
         for links, group in groups:
             power[links] = fairest_powers(group, start.q[links], power[links], least_power, evaluations)
         return self.with_fairest_q(margin, start.channel, power)
+
+    def with_powers_on_steps(self, margin: Margin, start: Allocation, steps_db: Floats) -> Allocation:
+        steps = 10 ** (steps_db / 10)
+        power = start.power.copy()
+        for links, group in self._weighted_groups(margin, start):
+            power[links] = powers_on_steps(group, power[links], steps, _GIVEN_FOR_THE_REST)
+        return self.with_fairest_q(margin, start.channel, power)
+
+    def _weighted_groups(self, margin: Margin, start: Allocation) -> Iterator[tuple[Ints, Group]]:
+        """Near `start`, equal scores in these groups meet the links' needs equally well."""
+        for links, group in self.groups(margin, start.channel):
+            if self.needs is None:
+                yield links, group
+            else:
+                yield links, group.weighted(1 / self.needs.only(links).at(np.exp(start.log_scores[links].min())))
 
     def _with_q(
         self, margin: Margin, channel: Ints | None, power: Floats, choose: Callable[[Ints, Group], Floats]
@@ -226,7 +283,7 @@ class DenseSite:
         for links, group in self.groups(margin, channel):
             q[links] = choose(links, group)
             log_scores[links] = group.log_scores(q[links], power[links])
-        return Allocation(q, power, channel, log_scores)
+        return Allocation(q, power, channel, self.common_levels(log_scores))
 
 
 class _Effort(NamedTuple):
@@ -240,25 +297,33 @@ _FINE = _Effort(600, 6, 3e9)
 _BRIEF = _Effort(600, 2, 5e8)
 
 
+@dataclass(frozen=True)
 class Allocator:
-    """Finds the allocations that are best for the worst link of one site, with powers from `least_power` to 1.
+    """Finds the allocations that are best for the worst link of one site.
 
     Channels are annealed first for successful slots under Rayleigh fading, which is quick, and then for the margin.
     If it `backtracks_first`, it cuts the second annealing short where it can show that no channels would do better.
     """
 
-    def __init__(self, site: DenseSite, least_power: float, streams: Streams, backtracks_first: bool = False) -> None:
-        self._backtracks_first = backtracks_first
-        self.site = site
-        self.least_power = least_power
-        self.streams = streams
-        self._rough: dict[float, Allocation] = {}  # by the least power; they serve every margin
+    site: DenseSite
+    powers: PowerRange
+    streams: Streams
+    backtracks_first: bool = False
+    # By the least power; they serve every margin.
+    _rough: dict[float, Allocation] = field(default_factory=dict, init=False)
 
-    def only(self, links: Ints) -> "Allocator":
-        return Allocator(self.site.only(links), self.least_power, self.streams, self._backtracks_first)
+    @property
+    def least_power(self) -> float:
+        return self.powers.least
 
-    def at_full_power(self) -> "Allocator":
-        return Allocator(self.site, 1, self.streams, self._backtracks_first)
+    def only(self, links: Ints) -> Self:
+        return replace(self, site=self.site.only(links))
+
+    def at_full_power(self) -> Self:
+        return replace(self, powers=PowerRange())
+
+    def with_needs(self, needs: Needs | None) -> Self:
+        return self if needs is self.site.needs else replace(self, site=replace(self.site, needs=needs))
 
     def one_q(self, margin: Margin) -> float:
         """The best for all links to share, hopping if there are several channels."""
@@ -266,7 +331,7 @@ class Allocator:
         ones = np.ones(len(self.site))
 
         def worst(q: Floats) -> Floats:
-            return np.array([group.log_scores(each * ones, ones).min() for each in q])
+            return np.array([self.site.common_levels(group.log_scores(each * ones, ones)).min() for each in q])
 
         grid = np.geomspace(0.1 / len(ones), 1, 16)
         return maximise(worst, grid, worst(grid))
@@ -282,12 +347,12 @@ class Allocator:
 
     def refined(self, margin: Margin, start: Allocation) -> Allocation:
         """The best that a brief search finds near an allocation that was made for other links or another margin."""
-        best = self.site.with_fairest_q(margin, start.channel, start.power)
+        first = best = self.site.with_fairest_q(margin, start.channel, start.power)
         if best.channel is not None:
             best = self._with_better_channels(margin, self.least_power, best, _BRIEF)
         if self.least_power < 1:
             best = _best_of(best, self.site.with_fairest_powers(margin, best, self.least_power))
-        return best
+        return best if self.powers.steps_db is None else _best_of(first, self._on_steps(margin, best))
 
     def _with_own_q(self, margin: Margin) -> Allocation:
         """The exact optimum at full power, hopping if there are several channels."""
@@ -297,7 +362,8 @@ class Allocator:
         assigned = self._assigned(margin, 1, None)
         # Three links that clash on two channels do better by hopping.
         hopping = self.site.everyone(margin, None)
-        if len(self.site) <= _MOST_HOPPING_LINKS and may_reach(hopping, assigned.power, assigned.log_scores.min()):
+        levels = self.site.own_levels(assigned.log_scores.min())
+        if len(self.site) <= _MOST_HOPPING_LINKS and may_reach(hopping, assigned.power, levels):
             return _best_of(assigned, self._with_own_q(margin))
         return assigned
 
@@ -308,7 +374,16 @@ class Allocator:
         if self.site.channels > 1:
             starts.append(self._assigned(margin, self.least_power, earlier))
         descended = [self.site.with_fairest_powers(margin, start, self.least_power) for start in starts]
-        return _best_of(earlier, *starts, *descended)
+        return _best_of(earlier, *(self._on_steps(margin, each) for each in [*starts, *descended]))
+
+    def _on_steps(self, margin: Margin, smooth: Allocation) -> Allocation:
+        """Powers are searched as if they could be anything in the range, and then held to the radio's steps."""
+        if self.powers.steps_db is None:
+            return smooth
+        best = self.site.with_powers_on_steps(margin, smooth, self.powers.steps_db)
+        if best.channel is not None and len(self.site) <= _MOST_BACKTRACKED_FIRST:
+            best, _ = self._backtracked(margin, best)
+        return best
 
     def _assigned(self, margin: Margin, least_power: float, earlier: Allocation | None) -> Allocation:
         """With a channel for each link."""
@@ -320,14 +395,14 @@ class Allocator:
         if earlier is not None and earlier.channel is not None:
             best = _best_of(best, earlier)
         best = self._with_better_channels(margin, least_power, best, None if margin.is_product else _FINE)
-        if len(self.site) <= _MOST_BACKTRACKED and not self._backtracks_first:
+        if len(self.site) <= _MOST_BACKTRACKED and not self.backtracks_first:
             best, _ = self._backtracked(margin, best)
         return best
 
     def _with_better_channels(
         self, margin: Margin, least_power: float, best: Allocation, effort: _Effort | None
     ) -> Allocation:
-        backtracks = self._backtracks_first and len(self.site) <= _MOST_BACKTRACKED_FIRST
+        backtracks = self.backtracks_first and len(self.site) <= _MOST_BACKTRACKED_FIRST
         if backtracks:
             best, is_optimal = self._backtracked(margin, best)
             if is_optimal and least_power == 1:  # backtracking leaves the powers as they are
@@ -385,8 +460,9 @@ class Allocator:
                     power *= np.sqrt(least_power)
                 if turn % 2:
                     self._clear_for_the_worst(best, channel, channels, random)
+            weights = self._weights_of_losses(best)
             annealer = Annealer(
-                site.odds, site.noise, delivery, site.nodes, channels, least_power, margin, channel, q, power
+                site.odds, site.noise, delivery, site.nodes, channels, least_power, margin, channel, q, power, weights
             )
             annealer.place(site.hardest_first[channel[site.hardest_first] < 0])
             for squarings, heat, last_heat in _COOLING:
@@ -396,6 +472,13 @@ class Allocator:
             best = found if best is None else _best_of(best, found)
         assert best is not None
         return best
+
+    def _weights_of_losses(self, best: Allocation | None) -> Floats | None:
+        """They make the links' odds of failing equal where each has what it needs for the best score so far."""
+        if self.site.needs is None:
+            return None
+        needed = np.minimum(self.site.own_scores(0.5 if best is None else best.worst_score), 1 - 1e-9)
+        return needed / (1 - needed)
 
     def _first_start(self, channels: int) -> tuple[Ints, Floats, Floats]:
         """The channel, q and power of links that all wait to be placed."""
@@ -441,7 +524,7 @@ def may_admit_all(site: DenseSite, margin: Margin, score: float, start: Allocati
 def _admission(site: DenseSite, margin: Margin, score: float, start: Allocation) -> tuple[Admission, Ints, Floats]:
     """With no link admitted yet, and the arrays in which it keeps each link's channel and q."""
     channels, hops = (1, site.channels) if start.channel is None else (site.channels, 1)
-    needs = np.full(len(site), score)
+    needs = site.own_scores(score)
     aim = raised_score(needs, _OVERSHOOT)
     channel = np.empty(len(site), np.int64)
     q = np.empty(len(site))

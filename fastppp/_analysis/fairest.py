@@ -2,11 +2,13 @@
 
 The searches rate a link by its score, from 0 to 1: its q times its chance, which is the mean worth of a `Margin` given
 that it sends. Under classical ALOHA that is the share of its slots that succeed. A level is the logarithm of a score.
+Where links run different loops, `Needs` puts their scores on a common scale.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import NamedTuple, Self
 
 import numpy as np
 import scipy
@@ -39,6 +41,15 @@ _MULTIPLIER_ROUNDING = 1e-12
 
 _SHARPNESS = (10, 30, 100, 100, 300, 300)  # of the soft maximum, in each round of the search for powers
 _LEAST_LOG_Q = -40
+
+_SHIFTS_BEFORE_ROUNDING = np.array([0, 0.25, 0.5, 0.75])  # of all powers together, in steps
+_MOST_POWER_TRIALS = 300
+_WORK_ON_POWER_TRIALS = 3e7
+
+_LEAST_NEED = 1e-4  # times the common score: for a loop that would do well enough with no packet at all
+_LEAST_SLOPE = 1e-3  # of the common score, so that it rises even where no need does
+_LEAST_COMMON = 1e-12
+_COMMON_TOLERANCE = 1e-6
 
 
 def searched_m(nakagami_m: float) -> int:
@@ -89,6 +100,55 @@ class _BlockAsPacket(Margin):
 
 
 @dataclass(frozen=True)
+class Needs:
+    """The score that each kind of link needs in order to do as well as the others.
+
+    At `merits[k]`, a link needs `scores[kind, k]`, which is above 1 if it cannot do so well. The searches compare links
+    by `common[k]`, which rises with the merit from 0 to 1 as a score does: it is the mean need of the kinds.
+    """
+
+    merits: Floats
+    common: Floats
+    scores: Floats
+    kind_of_link: Ints
+
+    @classmethod
+    def of(cls, curves: Sequence[tuple[Floats, Floats]], kind_of_link: Ints) -> Self:
+        """Each kind's curve has scores that rise from 0 to 1 in small steps, and the merit of each."""
+        merits = np.unique(np.concatenate([own_merits for _, own_merits in curves]))
+        scores = np.empty((len(curves), len(merits)))
+        for needed, (own_scores, own_merits) in zip(scores, curves, strict=True):
+            useful = slice(own_merits.argmax() + 1)  # more packets can be worse for a loop
+            needed[:] = np.interp(merits, np.maximum.accumulate(own_merits[useful]), own_scores[useful], 0, 1)
+        scores[:, 0] = 0
+        common = (1 - _LEAST_SLOPE) * scores.mean(axis=0) + np.linspace(0, _LEAST_SLOPE, len(merits))
+        out_of_reach = np.array([merits > own_merits.max() for _, own_merits in curves])
+        scores = np.where(out_of_reach, 1 + _LEAST_NEED * common, np.maximum(scores, _LEAST_NEED * common))
+        return cls(merits, common, scores, kind_of_link)
+
+    def only(self, links: Ints) -> Self:
+        return replace(self, kind_of_link=self.kind_of_link[links])
+
+    @property
+    def are_alike(self) -> bool:
+        return bool((self.kind_of_link == self.kind_of_link[0]).all())
+
+    def common_for(self, merit: float) -> float:
+        return float(np.interp(merit, self.merits, self.common))
+
+    def at(self, common: float | Floats) -> Floats:
+        """Each link's own score, at a common score for all or for each."""
+        each = np.full(len(self.kind_of_link), np.maximum(common, _LEAST_COMMON))
+        return self._of_own_kind([np.interp(each, self.common, scores) for scores in self.scores])
+
+    def common_of(self, own: Floats) -> Floats:
+        return self._of_own_kind([np.interp(own, scores, self.common) for scores in self.scores])
+
+    def _of_own_kind(self, by_kind: list[Floats]) -> Floats:
+        return np.array(by_kind)[self.kind_of_link, np.arange(len(self.kind_of_link))]
+
+
+@dataclass(frozen=True)
 class Group:
     """Links that disturb each other: on channels that they keep to, or hopping together over `hops` channels.
 
@@ -110,7 +170,11 @@ class Group:
     @property
     def is_convex(self) -> bool:
         """Whether each link's chance is a plain product over the senders."""
-        return self.margin.is_product and len(self.odds) == 1 and self.weights is None and self.nodes is None
+        return self.margin.is_product and len(self.odds) == 1 and self.nodes is None
+
+    def weighted(self, weights: Floats) -> Self:
+        """Only their ratios count."""
+        return replace(self, weights=weights / weights.max())
 
     def log_scores(self, q: Floats, power: Floats) -> Floats:
         return np.log(np.maximum(q, _LEAST_CHANCE)) + self.log_chances(q, power)
@@ -207,8 +271,30 @@ def fairest_q(group: Group, power: Floats, tolerance: float = EXACT) -> Floats:
     return q
 
 
-def least_q(group: Group, power: Floats, level: float) -> Floats:
-    """The least q that gives every link this level, which must be within reach."""
+def fairest_q_for(needs: Needs, group: Group, power: Floats, weights: Floats, tolerance: float) -> Floats:
+    """As `fairest_q`, for the worst common score. `weights` multiply the links' own scores.
+
+    A common score is within reach exactly if the q that are fairest in proportion to its needs meet them.
+    """
+    tried: list[tuple[float, Floats]] = []
+
+    @cache
+    def level_to_spare(common: float) -> float:
+        needed = needs.at(common)
+        q = fairest_q(group.weighted(weights / needed), power, tolerance)
+        log_scores = group.log_scores(q, power) + np.log(weights)
+        tried.append((needs.common_of(np.exp(log_scores)).min(), q))
+        return float((log_scores - np.log(needed)).min())
+
+    too_high = 1.0 if level_to_spare(0.5) > 0 else 0.5
+    reached = tried[0][0]
+    if not needs.are_alike and level_to_spare(reached) > 0 > level_to_spare(too_high):
+        scipy.optimize.brentq(level_to_spare, reached, too_high, xtol=_LEAST_COMMON, rtol=_COMMON_TOLERANCE, disp=False)
+    return max(tried, key=lambda each: each[0])[1]
+
+
+def least_q(group: Group, power: Floats, level: float | Floats) -> Floats:
+    """The least q that gives every link its level, which must be within reach."""
     log_q = np.full(len(group), level)
     for _ in range(_FIXED_POINT_STEPS):
         before = log_q
@@ -218,8 +304,8 @@ def least_q(group: Group, power: Floats, level: float) -> Floats:
     return np.exp(log_q)
 
 
-def may_reach(group: Group, power: Floats, level: float) -> bool:
-    """False if it soon shows that no q gives every link this level."""
+def may_reach(group: Group, power: Floats, level: float | Floats) -> bool:
+    """False if it soon shows that no q gives every link its level."""
     log_q = np.full(len(group), level)
     for _ in range(_NEWTON_STEPS):
         log_q = level - group.log_chances(np.exp(log_q), power)
@@ -384,6 +470,9 @@ def _convex_optimum(group: Group, power: Floats) -> _Point | None:
 
     crowds = spoils.sum(axis=1)
     log_q = np.full(count, -np.log1p(crowds.max() / 6))
+    if group.weights is not None:
+        lone_exponents -= np.log(group.weights)
+        log_q -= np.log(group.weights / group.weights.min())
     pinned = int((crowds + lone_exponents).argmax())
     sides = np.empty((2, count))
     for _ in range(_CONVEX_STEPS):
@@ -456,3 +545,37 @@ def fairest_powers(group: Group, q: Floats, power: Floats, least_power: float, e
         terms = log_weights - sharpness * group.log_scores(*setting(variables)) / unit
         log_weights = np.maximum(scipy.special.log_softmax(terms), -np.log(1e3 * count))  # forget no link
     return np.exp(variables[count:] - variables[count:].max())  # raising all alike only helps against noise
+
+
+def powers_on_steps(group: Group, power: Floats, steps: Floats, tolerance: float) -> Floats:
+    """Powers from among the rising `steps`, near these. Each choice is judged with its own fairest q."""
+    midpoints = np.log(steps[1:] * steps[:-1]) / 2
+
+    def level(choice: Ints) -> float:
+        return group.log_scores(fairest_q(group, steps[choice], tolerance), steps[choice]).min()
+
+    # Interference depends only on the ratios of the powers, and a common shift may let rounding keep those better.
+    shifts = _SHIFTS_BEFORE_ROUNDING * np.log(steps[-1] / steps[-2])
+    rounded = np.unique([np.searchsorted(midpoints, np.log(power) - shift) for shift in shifts], axis=0)[::-1]
+    levels = [level(choice) for choice in rounded]
+    best = rounded[np.argmax(levels)]
+    best_level = max(levels)
+
+    # Then move one link by one step at a time, until a whole round of such moves has gained nothing.
+    count = len(group)
+    work = group.odds.size * (count + group.margin.top**2)
+    last_gain = 0
+    for trial in range(min(_MOST_POWER_TRIALS, int(_WORK_ON_POWER_TRIALS / work))):
+        if trial - last_gain >= 2 * count:
+            break
+        link, upwards = divmod(trial % (2 * count), 2)
+        choice = best.copy()
+        choice[link] += 1 if upwards else -1
+        wanted = best_level + _resolution(best_level, tolerance)
+        if 0 <= choice[link] < len(steps) and may_reach(group, steps[choice], wanted):
+            found = level(choice)
+            if found > wanted:
+                best = choice
+                best_level = found
+                last_gain = trial
+    return steps[best]

@@ -10,31 +10,38 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastppp._analysis.allocation import Allocation, Allocator, DenseSite, Freedom
-from fastppp._analysis.fairest import block_margin, searched_m, slot_margin
+from fastppp._analysis.allocation import Allocation, Allocator, DenseSite, Freedom, PowerRange
+from fastppp._analysis.fairest import Needs, block_margin, searched_m, slot_margin
 from fastppp._analysis.optimal_access import best_controllability
-from fastppp._blocks import outcomes_given_count
+from fastppp._blocks import binomial_pmf, outcomes_given_count
 from fastppp._control import Plant
 from fastppp._control.gains import LoopOrRule
+from fastppp._control.link_loops import LinkLoops, Loops, Plants, counted_loop, is_listed
 from fastppp._control.problem import ControlProblem
 from fastppp._core import checks, limits
 from fastppp._core.errors import AccuracyWarning, InputError
-from fastppp._core.messages import keyword, notice
+from fastppp._core.messages import argument, keyword, notice
+from fastppp._core.optimum import log_odds
 from fastppp._core.parallel import worker_count
 from fastppp._core.progress import reporting_chunks
 from fastppp._core.streams import Streams
-from fastppp._core.types import PROTOCOLS, AlohaProtocol, Floats, Ints, Progress, Seed
+from fastppp._core.types import AlohaProtocol, Floats, Ints, Progress, Seed
 from fastppp._evaluation import Evaluation, Evaluator, best_evaluation
 from fastppp._evaluation.evaluation import simplest_protocol
 from fastppp._evaluation.laws import exact_network
-from fastppp._loop import AnyLoop, Feedback, Loop
+from fastppp._ext.tuning import Margin
+from fastppp._loop import Feedback, Loop, OutputFeedback
 from fastppp._network import Access, AccessRule, FixedNetwork, checked_fixed_network
 from fastppp._network.fixed.network import Variant
-from fastppp._studies.tuning.stable import MostStable
+from fastppp._network.fixed.steps import _steps_given_slots, any_of_several
+from fastppp._network.lossy_link import Sensor
+from fastppp._studies.tuning.stable import MostStable, kinds_by_period
 
 Step: TypeAlias = Literal["shared"] | Freedom
 
 _WIDEST_POWER_RANGE_DB = 200
+_FINEST_POWER_STEP_DB = 0.01
+_CHANCES = np.concatenate([[0], 1 / (1 + np.exp(np.linspace(20, -20, 2001))), [1]])  # of a slot, evenly in log odds
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +51,8 @@ class TunedLinks:
     Attributes
     ----------
     access : Access
-        A q and a power for each link, and a channel unless there is only one or hopping does better.
+        A q and a power for each link, and a channel unless there is only one or hopping does better. It has
+        the periods that were given.
     protocol : {"block", "classical"}
     value : float
         The worst link's controllability. With a plant it is the worst link's cost, which is ``inf`` unless all are
@@ -52,7 +60,7 @@ class TunedLinks:
     method : str
         ``"exact"``, or else how the figures were found: with a rounded Nakagami m, or by simulation.
     controllability : numpy.ndarray or None
-        Of each link; None for a `Feedback`.
+        Of each link; None unless every loop is a `Loop`.
     growth, cost : numpy.ndarray or None
         Of each link, as `mean_square_growth` and `control_cost` give them; None without a plant.
 
@@ -76,23 +84,27 @@ class TunedLinks:
 
 def tune_links(
     network: FixedNetwork,
-    loop: AnyLoop,
+    loop: Loops,
     *,
     protocol: AlohaProtocol | None = None,
     power_range_db: float = 0,
-    plant: Plant | None = None,
+    power_steps_db: ArrayLike | None = None,
+    period: ArrayLike | None = None,
+    plant: Plants | None = None,
     process_noise: ArrayLike | None = None,
     Q: ArrayLike | None = None,
     R: ArrayLike | None = None,
+    sensor: Sensor = None,
+    sensor_noise: ArrayLike | None = None,
     rng: Seed = None,
     workers: int = 1,
     progress: Progress | None = None,
 ) -> TunedLinks:
     """The q, power and channel for each link that are best for the worst link.
 
-    With one channel and no range of power, the result is the exact optimum. Channels and powers come from a search,
-    which never does worse than one shared q. With a plant, as many loops as possible are made stable, the others are
-    given q = 0, and then the worst cost is lowered.
+    With one channel, one loop and no range of power, the result is the exact optimum. Channels and powers come from a
+    search, which never does worse than one shared q. With a plant, as many loops as possible are made stable, the
+    others are given q = 0, and then the worst cost is lowered.
 
     Where the fading has no exact law, an `AccuracyWarning` says that m was rounded or that the figures are simulated.
 
@@ -100,16 +112,23 @@ def tune_links(
     ----------
     network : Deployment or GainNetwork
         All of its `channels` may be used.
-    loop : Loop or Feedback
-        A `Feedback` needs a plant.
+    loop : Loop, Feedback or OutputFeedback, or a list with one for each link
+        All but a `Loop` need a plant.
     protocol : {"block", "classical"}, optional
         By default the better one.
     power_range_db : float
         How far below its present power a sender may go.
-    plant : Plant, optional
-        What every link controls.
+    power_steps_db : float or array_like, optional
+        Holds the powers to what the radio can do: a step, such as 4, or a list of levels relative to the present power,
+        such as ``[0, -5, -10, -25]``. A list needs no `power_range_db`.
+    period : int or array_like of shape (links,), optional
+        The slots in each link's step, as in `Access`. By default 1.
+    plant : Plant, or a list with one for each link, optional
+        What the links control. Each loop gets what it needs, so a calm plant yields to a demanding one.
     process_noise, Q, R : array_like, optional
         As in `control_cost`. The noise is 1 unless it is given; with 0, growth is lowered in place of cost.
+    sensor, sensor_noise : optional
+        As in `control_cost`.
     rng : int or numpy.random.Generator, optional
         A seed fixes the result.
     workers : int
@@ -133,29 +152,33 @@ def tune_links(
     array([0.827, 0.827])
     """
     network = checked_fixed_network("network", network)
-    checks.instance("loop", loop, Loop, Feedback)
-    problem = None
-    if plant is not None:
-        noise = 1.0 if process_noise is None else process_noise
-        problem = ControlProblem(checks.instance("plant", plant, Plant), loop, noise, Q, R)
-    elif isinstance(loop, Feedback):
+    if not is_listed(loop):
+        checks.instance("loop", loop, Loop, Feedback, OutputFeedback)
+    if not (plant is None or is_listed(plant)):
+        checks.instance("plant", plant, Plant)
+    of_plant = {"process_noise": process_noise, "Q": Q, "R": R, "sensor": sensor, "sensor_noise": sensor_noise}
+    given = {name: value for name, value in of_plant.items() if value is not None}
+    loops = LinkLoops.listed(network, loop, plant, **({"process_noise": 1.0} | given)).with_period(period)
+    if plant is None and not loops.has_plans:
         raise InputError(
             "a Feedback has no controllability, so it is tuned for growth and cost: give " + keyword("plant")
         )
-    elif any(each is not None for each in (process_noise, Q, R)):
-        raise InputError("process_noise, Q and R describe the cost of a plant: give " + keyword("plant") + " too")
+    if plant is None and given:
+        raise InputError(
+            "process_noise, Q, R and the sensor describe the cost of a plant: give " + keyword("plant") + " too"
+        )
 
     with reporting_chunks(progress):
-        best = Tuner(network, loop, problem, protocol, power_range_db, rng, workers).best()
+        best = Tuner(network, loops, None, protocol, power_range_db, rng, workers, power_steps_db).best()
         figures = best.figures()
     if not best.is_exact:
         notice(f"the tuned figures are {best.method}", AccuracyWarning, stacklevel=2)
-    if problem is not None and best.stability.doubt:
+    if loops.has_plants and best.stability.doubt:
         notice(best.stability.doubt, AccuracyWarning, stacklevel=2)
-    value = best.controllability.min() if problem is None else best.setting("worst").cost
+    value = best.setting("worst").cost if loops.has_plants else best.controllability.min()
     q = np.full(len(network), best.access.q)
     power_db = np.full(len(network), best.access.power_db)
-    access = Access(q, power_db=power_db, channel=best.access.channel)
+    access = replace(best.access, q=q, power_db=power_db)
     of_each_link = [figures.get(name) for name in ("controllability", "growth", "cost")]
     return TunedLinks(access, best.protocol, float(value), str(best.method), *of_each_link)
 
@@ -164,33 +187,68 @@ def checked_power_range(name: str, decibels: float) -> float:
     return checks.real(name, decibels, at_least=0, at_most=_WIDEST_POWER_RANGE_DB)
 
 
+def checked_powers(power_range_db: float, power_steps_db: ArrayLike | None) -> PowerRange:
+    """`power_steps_db` is the size of a step, or a list of the levels that the radio has."""
+    range_db = checked_power_range("power_range_db", power_range_db)
+    if power_steps_db is None:
+        return PowerRange(10 ** (-range_db / 10))
+
+    given = checks.finite("power_steps_db", power_steps_db)
+    name = argument("power_steps_db")
+    if given.ndim == 0:
+        step = checks.real("power_steps_db", power_steps_db, at_least=_FINEST_POWER_STEP_DB)
+        if step > range_db:
+            raise InputError(
+                name
+                + f" is a step of {step:g} dB, and a power may fall by only {range_db:g} dB: give a wider "
+                + keyword("power_range_db")
+                + ", or a list of the levels"
+            )
+        steps_db = 0 - step * np.arange(np.floor(range_db / step + 1e-9) + 1)[::-1]
+    else:
+        if given.ndim > 1 or not given.size or given.max() != 0 or given.min() < -_WIDEST_POWER_RANGE_DB:
+            raise InputError(
+                name + " must be a step, or a list of levels relative to a sender's present power, so with 0 as the "
+                f"highest and none below -{_WIDEST_POWER_RANGE_DB}, not {checks.shown(power_steps_db)}"
+            )
+        steps_db = np.unique(given[given >= -range_db] if range_db else given)
+    return PowerRange(10 ** (steps_db[0] / 10), steps_db) if len(steps_db) > 1 else PowerRange()
+
+
 class Tuner:
-    """Takes its `steps` in order. Each gives a protocol's best so far, so that no freedom makes the result worse."""
+    """Takes its `steps` in order. Each gives a protocol's best so far, so that no freedom makes the result worse.
+
+    `loop` and `problem` are for all links. In their place, `loop` may be `LinkLoops`.
+    """
 
     def __init__(
         self,
         network: FixedNetwork,
-        loop: LoopOrRule,
+        loop: LoopOrRule | LinkLoops,
         problem: ControlProblem | None,
         protocol: AlohaProtocol | None,
         power_range_db: float,
         rng: Seed,
         workers: int = -1,
+        power_steps_db: ArrayLike | None = None,
     ) -> None:
-        self.protocols: Sequence[AlohaProtocol] = PROTOCOLS[::-1] if protocol is None else [checks.protocol(protocol)]
-        least_power = 10 ** (-checked_power_range("power_range_db", power_range_db) / 10)
-        _check_size(network, loop, self.protocols)
+        loops = loop if isinstance(loop, LinkLoops) else LinkLoops.same(len(network), loop, problem)
+        self.protocols = loops.protocols(protocol)[::-1]  # classical first, since it may rule the other out
+        powers = checked_powers(power_range_db, power_steps_db)
+        _check_size(network, loops, self.protocols)
 
         self.steps: list[Step] = ["shared", "channels" if network._channels > 1 else "q"]
-        if least_power < 1:
+        if powers.least < 1:
             self.steps.append("powers")
-        self._q_is_exact = problem is None and network._channels == 1 and network._nakagami_m == 1
+        self._has_plants = loops.has_plants
+        self._q_is_exact = (
+            not loops.has_plants and _is_one_loop(loops) and network._channels == 1 and network._nakagami_m == 1
+        )
 
-        streams = Streams(rng)
-        self._evaluator = Evaluator(network, loop, problem, "worst", worker_count(workers))
-        allocator = Allocator(DenseSite.of(network), least_power, streams, backtracks_first=problem is not None)
-        goal = _MostControllable if problem is None else MostStable
-        self._goals = {each: goal(self._evaluator, allocator, AccessRule.named(each)) for each in self.protocols}
+        evaluator = Evaluator(network, loops, objective="worst", workers=worker_count(workers))
+        allocator = Allocator(DenseSite.of(network), powers, Streams(rng), backtracks_first=loops.has_plants)
+        goal = MostStable if loops.has_plants else _MostControllable
+        self._goals = {each: goal(evaluator, allocator, AccessRule.named(each)) for each in self.protocols}
         self._best: dict[AlohaProtocol, Evaluation] = {}
         self._put_off: list[Step] = []  # under block ALOHA, for as long as that is ruled out
 
@@ -213,7 +271,7 @@ class Tuner:
         """Better and better ones, for a requirement that every link must meet."""
         for step, protocol in self._steps_that_matter():
             # With a plant one q for all is slow to find, and of use only as a start for block ALOHA.
-            if step != "shared" or self._evaluator.problem is None:
+            if step != "shared" or not self._has_plants:
                 yield self.take(step, protocol, all_or_none=True)
             elif protocol == "block":
                 self._put_off.append(step)
@@ -231,7 +289,7 @@ class Tuner:
         self._best[protocol] = best_evaluation(self._best.get(protocol, found), found)
 
 
-def _check_size(network: FixedNetwork, loop: LoopOrRule, protocols: Sequence[AlohaProtocol]) -> None:
+def _check_size(network: FixedNetwork, loops: LinkLoops, protocols: Sequence[AlohaProtocol]) -> None:
     links = len(network)
     sharing = links / network._channels
     advice = "tune a part of the site at a time"
@@ -241,36 +299,37 @@ def _check_size(network: FixedNetwork, loop: LoopOrRule, protocols: Sequence[Alo
     # The work grows as the square of the margin: of m or, where the slots of a block are followed, of their number.
     margin = searched_m(network._nakagami_m)
     if network._nakagami_m == 1 and any(AccessRule.named(each).skips_blocks for each in protocols):
-        margin = loop.block_length
+        margin = int((loops.block_lengths * (1 if loops.period is None else loops.period)).max())
         advice = "use " + keyword("protocol", "classical") + f" or a shorter block, or {advice}"
     limits.TUNING_WORK.check("tuning", links * sharing * margin**2, advice)
+
+
+def _is_one_loop(loops: LinkLoops) -> bool:
+    """Whether all links have the same loop, and a slot for each step."""
+    return len(loops.kinds) == 1 and not loops.has_long_steps
 
 
 class _MostControllable:
     """The setting under which the worst link is most controllable, for one protocol."""
 
     def __init__(self, evaluator: Evaluator, allocator: Allocator, rule: AccessRule) -> None:
-        assert isinstance(evaluator.loop, Loop)
         self._evaluator = evaluator
-        self._loop = evaluator.loop
+        self._loops = evaluator.loops
         self._rule = rule
-        self._allocator = allocator
+        self._margin, needs = _margin_and_needs(self._loops, rule, evaluator.network._nakagami_m)
+        self._allocator = allocator.with_needs(needs)
         self._usable = _usable_links(evaluator, allocator.site)
-        self._among_usable = allocator  # which both protocols share, if they can
+        self._among_usable = self._allocator  # which both protocols share, if they can
         if len(self._usable) < len(allocator.site):
-            self._among_usable = allocator.only(self._usable)
-        if rule.skips_blocks:
-            self._margin = block_margin(outcomes_given_count(self._loop)[0], evaluator.network._nakagami_m)
-        else:
-            self._margin = slot_margin(evaluator.network._nakagami_m)
+            self._among_usable = self._allocator.only(self._usable)
         self._latest: Allocation | None = None
 
     def with_one_q(self) -> Evaluation:
         exact = exact_network(self._evaluator.network, self._rule.name)
-        if exact is None:
+        if exact is None or not _is_one_loop(self._loops):
             q = self._allocator.one_q(self._margin)
         else:
-            q = best_controllability(exact, self._loop, self._rule.name, "worst").q
+            q = best_controllability(exact, counted_loop(self._loops.kinds[0].loop), self._rule.name, "worst").q
         return self._evaluator.at(self._rule.name, Access(q))
 
     def rules_out_blocks(self) -> bool:
@@ -279,7 +338,35 @@ class _MostControllable:
     def with_freedom(self, freedom: Freedom, all_or_none: bool) -> Evaluation:
         self._latest = self._among_usable.allocate(self._margin, freedom, self._latest)
         whole = self._latest.among_silent(self._usable, len(self._allocator.site))
-        return self._evaluator.at(self._rule.name, whole.access())
+        return self._evaluator.at(self._rule.name, whole.access(self._allocator.powers.steps_db))
+
+
+def _margin_and_needs(loops: LinkLoops, rule: AccessRule, nakagami_m: float) -> tuple[Margin, Needs | None]:
+    """What gives each link its controllability.
+
+    Under block ALOHA all links are rated by the most demanding loop. That is only a guide for the others, whose needs
+    are taken as for independent slots.
+    """
+    kinds, of_link = kinds_by_period(loops)
+    outcomes = [outcomes_given_count(counted_loop(kind.loop)) for kind, _ in kinds]
+    margin = slot_margin(nakagami_m)
+    scores = _CHANCES
+    if rule.skips_blocks:
+        worths = [
+            _steps_given_slots(kind.loop.block_length, period) @ controllable
+            for (kind, period), (controllable, _) in zip(kinds, outcomes, strict=True)
+        ]
+        worth = min(worths, key=np.sum)
+        margin = block_margin(worth, nakagami_m)
+        scores = np.maximum.accumulate(binomial_pmf(len(worth) - 1, _CHANCES, 1 - _CHANCES) @ worth)
+    if len(kinds) == 1:
+        return margin, None
+
+    curves = []
+    for (kind, period), (controllable, failed) in zip(kinds, outcomes, strict=True):
+        laws = binomial_pmf(kind.loop.block_length, *any_of_several(_CHANCES, 1 - _CHANCES, period))
+        curves.append((scores, log_odds(laws @ controllable, laws @ failed)))
+    return margin, Needs.of(curves, of_link)
 
 
 def _usable_links(evaluator: Evaluator, site: DenseSite) -> Ints:

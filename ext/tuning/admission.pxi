@@ -120,6 +120,7 @@ cdef class Admission:
 
     cdef int try_exchange(self) except -1 nogil:
         cdef int64_t before = self.admitted
+        self.spent += 30 * self.links  # its passes over all the links
         memcpy(&self.kept_channel[0], &self.channel[0], self.links * sizeof(int64_t))
         memcpy(&self.kept_q[0], &self.q[0], self.links * sizeof(double))
         if not self.force_one_in() or self.admitted < before:
@@ -184,6 +185,7 @@ cdef class Admission:
                 self.losses[channel] += self.clash(channel, link, other)
         for _ in range(self.channels):
             channel = least_of(&self.losses[0], self.channels)
+            self.spent += self.links + self.channels
             if self.add(link, channel):
                 return True
             self.losses[channel] = INFINITY

@@ -88,7 +88,8 @@ cdef class Annealer:
     cdef Margin margin
     cdef bint running_products, is_weighted
     cdef int squarings
-    cdef double *work  # of the margin, which may move it between two calls
+    cdef Margin own_margin  # lends its work space, so that annealers on several threads can share `margin`
+    cdef double *work
     cdef Stream *stream
     cdef InterruptCheck interrupts
 
@@ -107,7 +108,8 @@ cdef class Annealer:
         self.sizes, self.members = np.zeros(channels, np.int64), np.empty((channels, len(q)), np.int64)
         self.scores, self.rated, self.saved = np.empty((3, len(q)))
         self.interrupts = InterruptCheck(<PyObject *>None, 0)
-        self.work = margin.aligned_work(0)
+        self.own_margin = Margin(margin.worth, margin.rule.live_slots)
+        self.work = self.own_margin.aligned_work(0)
         for link in np.flatnonzero(channel >= 0):
             self.join(self.setting(link), self.running_products)
         for each in range(channels):
@@ -117,7 +119,7 @@ cdef class Annealer:
         """Put each of `links` in turn on the channel where it adds least to the squared losses."""
         cdef int64_t link, channel, best
         cdef double added, least
-        self.squarings, self.work = 1, self.margin.aligned_work(0)
+        self.squarings = 1
         for link in links:
             best, least = 0, INFINITY
             for channel in range(self.sizes.shape[0]):
@@ -139,7 +141,8 @@ cdef class Annealer:
         At heat 1 a move may add about one link's term.
         """
         cdef double cooling = exp(log(last_heat / heat) / max(moves, 1))
-        self.stream, self.squarings, self.work = as_stream(state), squarings, self.margin.aligned_work(0)
+        self.stream = as_stream(state)
+        self.squarings = squarings
         with nogil:
             for _ in range(moves):
                 self.try_move(heat)

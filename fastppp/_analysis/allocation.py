@@ -26,7 +26,7 @@ from fastppp._analysis.fairest import (
 )
 from fastppp._analysis.optimal_access import maximise
 from fastppp._core.optimum import first_best
-from fastppp._core.parallel import slices
+from fastppp._core.parallel import run_chunks, slices
 from fastppp._core.progress import report_chunk
 from fastppp._core.streams import State, Streams
 from fastppp._core.types import Floats, Ints
@@ -302,13 +302,15 @@ class Allocator:
     """Finds the allocations that are best for the worst link of one site.
 
     Channels are annealed first for successful slots under Rayleigh fading, which is quick, and then for the margin.
-    If it `backtracks_first`, it cuts the second annealing short where it can show that no channels would do better.
+    The search that `is_for_plants` is quicker: it anneals on two threads, and cuts the second annealing short where
+    backtracking shows that no channels would do better. The other keeps the seeded results of earlier releases.
     """
 
     site: DenseSite
     powers: PowerRange
     streams: Streams
-    backtracks_first: bool = False
+    is_for_plants: bool = False
+    workers: int = 1
     # By the least power; they serve every margin.
     _rough: dict[float, Allocation] = field(default_factory=dict, init=False)
 
@@ -395,14 +397,14 @@ class Allocator:
         if earlier is not None and earlier.channel is not None:
             best = _best_of(best, earlier)
         best = self._with_better_channels(margin, least_power, best, None if margin.is_product else _FINE)
-        if len(self.site) <= _MOST_BACKTRACKED and not self.backtracks_first:
+        if len(self.site) <= _MOST_BACKTRACKED and not self.is_for_plants:
             best, _ = self._backtracked(margin, best)
         return best
 
     def _with_better_channels(
         self, margin: Margin, least_power: float, best: Allocation, effort: _Effort | None
     ) -> Allocation:
-        backtracks = self.backtracks_first and len(self.site) <= _MOST_BACKTRACKED_FIRST
+        backtracks = self.is_for_plants and len(self.site) <= _MOST_BACKTRACKED_FIRST
         if backtracks:
             best, is_optimal = self._backtracked(margin, best)
             if is_optimal and least_power == 1:  # backtracking leaves the powers as they are
@@ -447,29 +449,41 @@ class Allocator:
             channels = max(channels, best.channel.max() + 1)
 
         delivery = margin.delivery_for(site.delivery)
-        state = self.streams.state(int(least_power < 1), margin.top, links)
-        random = np.random.default_rng(state)
-        for turn in range(rounds):
+        key = int(least_power < 1), margin.top, links
+        states = [self.streams.state(*key)]
+        if self.is_for_plants:  # two rounds at a time, however many threads there are
+            states.append(self.streams.state(*key, 1))
+        random = np.random.default_rng(states[0])
+
+        def start(turn: int) -> tuple[Ints, Floats, Floats]:
             if best is None:
-                channel, q, power = self._first_start(channels)
-            else:
-                channel = np.array(best.channel)
-                q = np.maximum(best.q, 1e-9)
-                power = best.power.copy()
-                if turn == 0 and (power == 1).all():  # so that a power can rise as well as fall
-                    power *= np.sqrt(least_power)
-                if turn % 2:
-                    self._clear_for_the_worst(best, channel, channels, random)
+                return self._first_start(channels)
+            channel = np.array(best.channel)
+            power = best.power.copy()
+            if turn == 0 and (power == 1).all():  # so that a power can rise as well as fall
+                power *= np.sqrt(least_power)
+            if turn % 2:
+                self._clear_for_the_worst(best, channel, channels, random)
+            return channel, np.maximum(best.q, 1e-9), power
+
+        def cool(chain: tuple[Annealer, State, tuple[int, float, float]]) -> None:
+            annealer, state, stage = chain
+            annealer.run(moves // len(_COOLING), *stage, state)
+
+        for turns in slices(rounds, len(states)):
+            settings = [start(turn) for turn in range(rounds)[turns]]
             weights = self._weights_of_losses(best)
-            annealer = Annealer(
-                site.odds, site.noise, delivery, site.nodes, channels, least_power, margin, channel, q, power, weights
-            )
-            annealer.place(site.hardest_first[channel[site.hardest_first] < 0])
-            for squarings, heat, last_heat in _COOLING:
-                annealer.run(moves // len(_COOLING), squarings, heat, last_heat, state)
-                report_chunk()
-            found = site.with_fairest_q(margin, channel, power)
-            best = found if best is None else _best_of(best, found)
+            annealers = []
+            for channel, q, power in settings:  # which each annealer changes in place
+                arrays = site.odds, site.noise, delivery, site.nodes
+                annealers.append(Annealer(*arrays, channels, least_power, margin, channel, q, power, weights))
+                annealers[-1].place(site.hardest_first[channel[site.hardest_first] < 0])
+            for stage in _COOLING:
+                chains = [(annealer, state, stage) for annealer, state in zip(annealers, states, strict=False)]
+                run_chunks(cool, chains, min(self.workers, len(chains)))
+            for channel, _, power in settings:
+                found = site.with_fairest_q(margin, channel, power)
+                best = found if best is None else _best_of(best, found)
         assert best is not None
         return best
 

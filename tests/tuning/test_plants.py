@@ -103,3 +103,10 @@ def test_ruling_block_aloha_out_loses_nothing(loop, winner):
     }
     tuned = tune_links(network, loop, plant=plant, rng=0, workers=2)
     assert (tuned.protocol, tuned.value) == (winner, min(costs.values()))
+
+
+@pytest.mark.parametrize("m", [1, 3])
+def test_threads_do_not_change_the_result(m):
+    network = scattered(8, Radio(3, 6, channels=2, nakagami_m=m), length=0.5)
+    options = {"plant": Plant(1.2, 1), "protocol": "classical", "power_range_db": 10, "rng": 0}
+    assert len({tune_links(network, ONE_SLOT, workers=workers, **options).access for workers in (1, 2)}) == 1

@@ -195,7 +195,7 @@ def checked_powers(power_range_db: float, power_steps_db: ArrayLike | None) -> P
 
     given = checks.finite("power_steps_db", power_steps_db)
     name = argument("power_steps_db")
-    if given.ndim == 0:
+    if given.ndim == 0 and given != 0:
         step = checks.real("power_steps_db", power_steps_db, at_least=_FINEST_POWER_STEP_DB)
         if step > range_db:
             raise InputError(
@@ -246,7 +246,7 @@ class Tuner:
         )
 
         evaluator = Evaluator(network, loops, objective="worst", workers=worker_count(workers))
-        allocator = Allocator(DenseSite.of(network), powers, Streams(rng), backtracks_first=loops.has_plants)
+        allocator = Allocator(DenseSite.of(network), powers, Streams(rng), loops.has_plants, evaluator.workers)
         goal = MostStable if loops.has_plants else _MostControllable
         self._goals = {each: goal(evaluator, allocator, AccessRule.named(each)) for each in self.protocols}
         self._best: dict[AlohaProtocol, Evaluation] = {}

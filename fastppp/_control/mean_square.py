@@ -278,7 +278,7 @@ class MeanSquare:
         growth = Bounded.unknown(laws.size)
         possible = laws.possible
         # A link that never delivers leaves the loop open, and so in more parts. Any other starts with the usual ones.
-        delivering = possible[:, 1::2].any(axis=1).nonzero()[0]
+        delivering = np.flatnonzero(possible[:, 1::2].any(axis=1))
         self._measure(growth, delivering, laws, np.ones(laws.outcomes, bool), self._growth)
         if len(loose := growth.loose.nonzero()[0]):
             for outcomes in np.unique(possible[loose], axis=0):

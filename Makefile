@@ -33,12 +33,10 @@ bench: $(VENV)/built $(VENV)/has-bench
 
 # ns-3 comes first, so that its absence shows before the kernels are compiled.
 validate: $(NS3)/play $(VENV)/built $(VENV)/has-plot
-	cp examples/ns3/site.toml examples/ns3/layout.csv examples/ns3/reactor.json $(NS3)
-	$(BIN)/python -m fastppp tune $(NS3)/site.toml --protocol classical --out $(NS3)/tuned > $(NS3)/tuned.txt
-	{ cat $(NS3)/site.toml; echo 'access = "tuned/access.csv"'; } > $(NS3)/aloha.toml
-	$(BIN)/python examples/ns3/compare.py $(NS3)/aloha.toml
-	$(BIN)/python -m fastppp trace $(NS3)/aloha_slow_fading.csv --where link=2 --block-length 20 \
-		--plant $(NS3)/reactor.json --dt 0.05
+	$(BIN)/python examples/ns3/compare.py examples/ns3/site.toml examples/ns3/access.csv
+	$(BIN)/python examples/ns3/compare.py examples/ns3/site.toml examples/ns3/schedule.csv
+	$(BIN)/python -m fastppp trace $(NS3)/access_slow_fading.csv --where link=2 --block-length 20 \
+		--plant examples/ns3/reactor.json --dt 0.05
 
 docs: $(VENV)/built $(VENV)/has-docs
 	rm -rf docs/generated

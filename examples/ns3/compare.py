@@ -1,7 +1,7 @@
 """Plays a scenario in ns-3, and sets each link's delivery beside the one that fastppp predicts.
 
-The scenario needs positions, and an access.csv (played as classical ALOHA) or a schedule.csv. `make validate` builds
-the ns-3 program and runs this on site.toml; docs/validation.md explains the results.
+The scenario needs positions. The setting is an access.csv, which is played as classical ALOHA, or a schedule.csv.
+`make validate` builds the ns-3 program and runs this on the files here; docs/validation.md explains the results.
 """
 
 import argparse
@@ -18,6 +18,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import fastppp
+from fastppp._files.access import read_access, read_schedule
 
 MOST_MEAN_ERROR = 0.03  # where ns-3 is set to fastppp's assumptions, more than this is a failure
 DOPPLER_TIMES_SLOT = 0.01  # a fade lasts some tens of slots
@@ -29,8 +30,8 @@ Setting = fastppp.Access | fastppp.Schedule
 class Case:
     name: str
     flags: dict
+    setting: Setting
     nakagami_m: float | None = None  # in place of the scenario's
-    setting: Setting | None = None  # likewise
     must_agree: bool = False
     has_verdict: bool = False
 
@@ -65,17 +66,25 @@ class Verdicts:
 
 def cases(setting: Setting, slot_seconds: float) -> list[Case]:
     first = {"wantedFirst": True}
+    slow = first | {"dopplerHz": DOPPLER_TIMES_SLOT / slot_seconds}
     found = [
-        Case("as modelled", first, must_agree=True, has_verdict=True),
-        Case("steady fading", first, nakagami_m=fastppp.Radio.preset("802.15.4")["nakagami_m"]),
-        Case("nearest sender first", {}),
-        Case("start jitter", {"jitterUs": 10}),
-        Case("slow fading", first | {"dopplerHz": DOPPLER_TIMES_SLOT / slot_seconds}, nakagami_m=1, has_verdict=True),
+        Case("as modelled", first, setting, must_agree=True, has_verdict=True),
+        Case("steady fading", first, setting, nakagami_m=fastppp.Radio.preset("802.15.4")["nakagami_m"]),
+        Case("nearest sender first", {}, setting),
+        Case("start jitter", {"jitterUs": 10}, setting),
+        Case("slow fading", slow, setting, nakagami_m=1, has_verdict=True),
     ]
     if isinstance(setting, fastppp.Access):
         # A tuned setting avoids the worst collisions, so this is the harder test of the interference.
-        found.append(Case("all send at once", first, setting=fastppp.Access(1), must_agree=True))
+        found.append(Case("all send at once", first, fastppp.Access(1), must_agree=True))
     return found
+
+
+def read_setting(path: Path, network: fastppp.Deployment) -> Setting:
+    """Only a schedule has a column of slots."""
+    heading = path.read_text(errors="replace").partition("\n")[0]
+    reader = read_schedule if "slot" in heading.lower() else read_access
+    return reader(path, network)
 
 
 def ns3_input(network: fastppp.Deployment, setting: Setting) -> tuple[str, dict]:
@@ -131,21 +140,20 @@ def predicted_delivery(network: fastppp.Deployment, setting: Setting) -> np.ndar
     return fastppp.controllability(network, one_step, setting, protocol=protocol)
 
 
-def play(case: Case, scenario: fastppp.Scenario, options: argparse.Namespace, log: Path) -> Outcome:
-    site = scenario.network
+def play(case: Case, site: fastppp.Deployment, options: argparse.Namespace) -> Outcome:
     radio = replace(site.radio, threshold_db=options.threshold_db, nakagami_m=case.nakagami_m or site.radio.nakagami_m)
     network = fastppp.Deployment(site.controllers, site.actuators, radio)
-    setting = case.setting or scenario.access
-    lines, flags = ns3_input(network, setting)
-    flags |= case.flags | {"slots": options.slots, "slotSeconds": options.slot_seconds}
-    ns3_seconds = run_ns3(options.program, lines, flags, log)
-    periods = np.full(len(network), setting.period)
-    steps = options.slots // periods
-
-    predicted_delivery(site, setting)  # so that imports are not timed
+    predicted_delivery(site, case.setting)  # so that imports are not timed
     start = time.process_time()
-    predicted = predicted_delivery(network, setting)
+    predicted = predicted_delivery(network, case.setting)
     seconds = time.process_time() - start
+
+    lines, flags = ns3_input(network, case.setting)
+    flags |= case.flags | {"slots": options.slots, "slotSeconds": options.slot_seconds}
+    log = options.out / f"{options.setting.stem}_{case.name.replace(' ', '_')}.csv"
+    ns3_seconds = run_ns3(options.program, lines, flags, log)
+    periods = np.full(len(network), case.setting.period)
+    steps = options.slots // periods
     return Outcome(case, network, log, predicted, measured_delivery(log, periods, steps), steps, ns3_seconds, seconds)
 
 
@@ -170,7 +178,8 @@ def print_cases(outcomes: list[Outcome]) -> None:
 def judge(path: Path, scenario: fastppp.Scenario, outcomes: list[Outcome]) -> list[Verdicts]:
     """What the model says of the plant, and what `fastppp trace` makes of ns-3's packet logs."""
     network = outcomes[0].network
-    growth = fastppp.mean_square_growth(network, scenario.loop, scenario.plant, scenario.access, protocol="classical")
+    access = outcomes[0].case.setting
+    growth = fastppp.mean_square_growth(network, scenario.loop, scenario.plant, access, protocol="classical")
     found = [Verdicts("the model", growth, (growth < 1).tolist())]
     for each in outcomes:
         command = [sys.executable, "-m", "fastppp", "trace", each.log, "--scenario", path, "--json"]
@@ -215,9 +224,39 @@ def draw(outcomes: list[Outcome], verdicts: list[Verdicts], picture: Path) -> No
     figure.savefig(picture, dpi=100)
 
 
+def compare(options: argparse.Namespace) -> None:
+    scenario = fastppp.read_scenario(options.scenario)
+    site = scenario.network
+    if not isinstance(site, fastppp.Deployment) or site.radio.channels > 16:
+        sys.exit("the scenario needs positions with a power law, and at most the 16 channels of 802.15.4")
+    setting = read_setting(options.setting, site)
+    if options.slots < np.max(setting.period):
+        sys.exit("--slots must be at least one period of every link")
+    options.out.mkdir(parents=True, exist_ok=True)
+
+    print(f"\n{options.setting}: {len(site)} links, {options.slots:,} slots for each case.")
+    print(f"fastppp is given the threshold of ns-3's error curve, {options.threshold_db:.2f} dB. Nothing is fitted.")
+    outcomes = [play(case, site, options) for case in cases(setting, options.slot_seconds)]
+    print_links(site.labels, outcomes[0])
+    print_cases(outcomes)
+
+    verdicts = []
+    # `trace` takes each slot of a log for one step of the plant.
+    steps_are_slots = isinstance(setting, fastppp.Access) and np.all(setting.period == 1)
+    if scenario.plant is not None and steps_are_slots:
+        verdicts = judge(options.scenario, scenario, [each for each in outcomes if each.case.has_verdict])
+        print_verdicts(verdicts)
+    draw(outcomes, verdicts, options.out / f"{options.setting.stem}.png")
+    print(f"\nThe packet logs and {options.setting.stem}.png are in {options.out}.")
+    if any(each.case.must_agree and np.abs(each.errors).mean() > MOST_MEAN_ERROR for each in outcomes):
+        sys.exit(f"fastppp and ns-3 differ by more than {MOST_MEAN_ERROR} on average, where they should agree")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("scenario", type=Path, help="the logs and the picture are written beside it")
+    parser.add_argument("scenario", type=Path)
+    parser.add_argument("setting", type=Path, help="an access.csv or a schedule.csv")
+    parser.add_argument("--out", type=Path, default="build/ns3", help="for logs and a picture (default: %(default)s)")
     parser.add_argument("--program", type=Path, default="build/ns3/play", help="default: %(default)s")
     parser.add_argument("--slots", type=int, default=4000, help="for each case (default: %(default)s)")
     parser.add_argument("--slot-seconds", type=float, default=0.05, help="default: %(default)s")
@@ -225,33 +264,11 @@ def main() -> None:
     options.program = options.program.absolute()
     if not options.program.exists():
         parser.error(f"there is no {options.program}: `make validate` builds it")
-    try:
-        scenario = fastppp.read_scenario(options.scenario)
-    except (fastppp.InputError, OSError) as error:
-        parser.error(str(error))
-    if not isinstance(scenario.network, fastppp.Deployment) or scenario.access is None:
-        parser.error("the scenario needs positions with a power law, and an access.csv or a schedule.csv")
-    if options.slots < np.max(scenario.access.period):
-        parser.error("--slots must be at least one period of every link")
-
     options.threshold_db = float(subprocess.check_output([options.program, "--threshold"]))
-    print(f"\n{options.scenario}: {len(scenario.network)} links, {options.slots:,} slots for each case.")
-    print(f"fastppp is given the threshold of ns-3's error curve, {options.threshold_db:.2f} dB. Nothing is fitted.")
-    outcomes = []
-    for case in cases(scenario.access, options.slot_seconds):
-        log = options.scenario.with_name(f"{options.scenario.stem}_{case.name.replace(' ', '_')}.csv")
-        outcomes.append(play(case, scenario, options, log))
-    print_links(scenario.network.labels, outcomes[0])
-    print_cases(outcomes)
-    verdicts = []
-    # `trace` takes each slot of a log for one step of the plant.
-    steps_are_slots = isinstance(scenario.access, fastppp.Access) and np.all(scenario.access.period == 1)
-    if scenario.plant is not None and steps_are_slots:
-        verdicts = judge(options.scenario, scenario, [each for each in outcomes if each.case.has_verdict])
-        print_verdicts(verdicts)
-    draw(outcomes, verdicts, options.scenario.with_suffix(".png"))
-    if any(each.case.must_agree and np.abs(each.errors).mean() > MOST_MEAN_ERROR for each in outcomes):
-        sys.exit(f"fastppp and ns-3 differ by more than {MOST_MEAN_ERROR} on average, where they should agree")
+    try:
+        compare(options)
+    except (fastppp.InputError, OSError) as error:
+        sys.exit(str(error))
 
 
 if __name__ == "__main__":

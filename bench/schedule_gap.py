@@ -71,10 +71,8 @@ def cost_gaps(slots: int, channels: int, periods: list[int], sites: int) -> Iter
 def main() -> None:
     warnings.filterwarnings("ignore", "the schedule has no cell")
     studies = {
-        "delivery, 8 links, 5 slots, 1 channel": delivery_gaps(8, 5, 1, 10),
-        "delivery, 6 links, 3 slots, 2 channels": delivery_gaps(6, 3, 2, 10),
-        "cost, 6 links, 3 slots, 1 channel": cost_gaps(3, 1, [3] * 6, 10),
-        "cost, periods 1, 2, 2 and 4, 4 slots, 1 channel": cost_gaps(4, 1, [2, 4, 1, 2], 10),
+        "delivery, 5 links, 3 slots, 2 channels": delivery_gaps(5, 3, 2, 8),
+        "cost, periods 1, 2, 2 and 4, 4 slots, 1 channel": cost_gaps(4, 1, [2, 4, 1, 2], 7),
     }
     for name, study in studies.items():
         gaps = np.array(list(study))

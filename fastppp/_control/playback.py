@@ -100,9 +100,6 @@ class Replay:
         outcome = "diverged" if self.diverged else f"mean-square error {self.mean_square_error:.3g}"
         return f"<Replay: {self.loop._scheme}, {counted(len(self.acks), 'slot')}, {reached}, {outcome}>"
 
-    def _trajectory(self) -> Replay:  # MOVED: trajectory_figure takes a Replay as it is
-        return self
-
 
 def replay(
     plant: Plant,

@@ -151,8 +151,8 @@ def best_schedule(
     slots = checked_frame(slots)
     loops = evaluator.loops.with_period(period_in_frame(evaluator.loops.period, slots))
     steps_db = checked_power(power_steps_db, "power_steps_db").ravel()
-    if not len(steps_db):
-        raise InputError(argument("power_steps_db") + " must hold at least one power")
+    if not len(steps_db) or (np.ndim(power_steps_db) == 0 and steps_db[0] > 0):  # which may be meant as a step's size
+        raise InputError(argument("power_steps_db") + " must list the powers to choose from, such as [0, -4, -8]")
     hopping = bool(checks.instance("hopping", hopping, bool, np.bool_))
     judge = lru_cache(_KEPT_EVALUATIONS)(evaluator.scheduled)
     return judge(ScheduleSearch(network, loops, slots, steps_db, hopping, Streams(rng), judge, effort).best_schedule())

@@ -438,6 +438,8 @@ def _starting_point(site: FixedNetwork, goal: LinkGoal, start: object) -> tuple[
         start = Access(0)
     if not isinstance(start, Access):
         raise InputError(f"start must be an Access or a result of learn_links, not {checks.shown(start)}")
+    if np.any(start.period != 1):
+        raise InputError("links learn their q with one slot for each step, so start must have a period of 1")
     state = np.zeros(len(site), STATE)
     state["q"] = start._settings(len(site), site._channels).q
     return start, state

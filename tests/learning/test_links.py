@@ -187,3 +187,11 @@ def test_feasibility_under_block_aloha_turns_at_what_powers_and_channels_allow(c
     assert learn_links(network, loop, target=0.99 * worst(q).min(), **settings).feasible
     with pytest.warns(fastppp.InputNotice, match="cannot be met"):
         assert learn_links(network, loop, target=1.01 * worst(q).min(), **settings).feasible is False
+
+
+def test_a_start_with_longer_steps_is_refused():
+    network = GainNetwork([[-60, -70], [-66, -65]], 3)
+    with pytest.raises(InputError, match="period of 1"):
+        learn_links(
+            network, Loop("rested", 4, 1), protocol="classical", target=0.5, blocks=5, start=Access(0, period=2)
+        )

@@ -99,7 +99,8 @@ def test_the_remedies_name_each_cause():
         ({"plant": REACTOR}, "needs a controller"),
         ({"period": 3}, "no multiple of 3"),
         ({"period": [1, 2, 4]}, "one for each of 2 links"),
-        ({"power_steps_db": []}, "at least one power"),
+        ({"power_steps_db": []}, "must list the powers"),
+        ({"power_steps_db": 4}, "must list the powers"),
     ],
 )
 def test_bad_arguments_are_refused(arguments, message):

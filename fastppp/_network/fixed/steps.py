@@ -148,7 +148,7 @@ class AlohaSteps(Steps):
 
         def from_whole_block(q: Floats) -> Floats:
             # The links in view have blocks of one length in steps and in slots, and so one period.
-            return slot_laws(q) @ _steps_given_slots(slots, int(period[0]))
+            return slot_laws(q) @ steps_given_slots(slots, int(period[0]))
 
         return from_whole_block if rule.skips_blocks else from_one_slot
 
@@ -212,7 +212,7 @@ def _log_lost(arrives: Floats, lost: Floats) -> Floats:
     return np.where(arrives < 0.5, np.log1p(-np.minimum(arrives, 0.5)), np.log(lost))
 
 
-def _steps_given_slots(steps: int, period: int) -> Floats:
+def steps_given_slots(steps: int, period: int) -> Floats:
     """[k, j]: the chance that k successful slots, placed at random in a block, fall in exactly j of its steps."""
     slots = steps * period
     hit = np.arange(steps + 1)

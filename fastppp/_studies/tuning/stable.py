@@ -35,7 +35,7 @@ from fastppp._evaluation import Evaluation, Evaluator, best_evaluation
 from fastppp._evaluation.laws import exact_network
 from fastppp._loop import Loop
 from fastppp._network import Access, AccessRule
-from fastppp._network.fixed.steps import _steps_given_slots, any_of_several
+from fastppp._network.fixed.steps import any_of_several, steps_given_slots
 from fastppp._network.laws import Counts, TwoLinks
 
 _SCORES = np.sin(np.linspace(0, np.pi / 2, 41)) ** 2  # closest together near 0 and 1
@@ -206,7 +206,7 @@ class _BlockScale(_Scale):
         return np.stack(shares, axis=1) @ corners
 
     def _in_steps(self, laws: Floats) -> Floats:
-        return laws @ _steps_given_slots(self.kind.loop.block_length, self.period)
+        return laws @ steps_given_slots(self.kind.loop.block_length, self.period)
 
 
 @dataclass(frozen=True, eq=False)

@@ -33,7 +33,7 @@ from fastppp._ext.tuning import Margin
 from fastppp._loop import Feedback, Loop, OutputFeedback
 from fastppp._network import Access, AccessRule, FixedNetwork, checked_fixed_network
 from fastppp._network.fixed.network import Variant
-from fastppp._network.fixed.steps import _steps_given_slots, any_of_several
+from fastppp._network.fixed.steps import any_of_several, steps_given_slots
 from fastppp._network.lossy_link import Sensor
 from fastppp._studies.tuning.stable import MostStable, kinds_by_period
 
@@ -353,7 +353,7 @@ def _margin_and_needs(loops: LinkLoops, rule: AccessRule, nakagami_m: float) -> 
     scores = _CHANCES
     if rule.skips_blocks:
         worths = [
-            _steps_given_slots(kind.loop.block_length, period) @ controllable
+            steps_given_slots(kind.loop.block_length, period) @ controllable
             for (kind, period), (controllable, _) in zip(kinds, outcomes, strict=True)
         ]
         worth = min(worths, key=np.sum)

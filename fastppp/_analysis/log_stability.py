@@ -91,7 +91,10 @@ def growth_on_log(
 
     with np.errstate(over="ignore"):
         in_a_block = np.clip([growth, low, high], low, high) ** (problem.loop.block_length // slots)
-    return LogGrowth(*in_a_block.tolist(), high < 1, bool(low >= 1), loss_runs, bool(worse))
+    growth_in_a_block, least_in_a_block, most_in_a_block = in_a_block.tolist()
+    return LogGrowth(
+        growth_in_a_block, least_in_a_block, most_in_a_block, high < 1, bool(low >= 1), loss_runs, bool(worse)
+    )
 
 
 def slot_by_slot(problem: ControlProblem, *, optimal_too: bool = False) -> ControlProblem:
@@ -188,7 +191,7 @@ def _stretches(reached: Ints, start: int, stop: int, least_deviance: float) -> l
 
 
 def _log_likelihood(lost: Ints, trials: Ints) -> Floats:
-    return special.xlogy(lost, lost / trials) + special.xlogy(trials - lost, 1 - lost / trials)
+    return np.asarray(special.xlogy(lost, lost / trials) + special.xlogy(trials - lost, 1 - lost / trials), float)
 
 
 def _chain(chances: Floats, problem: ControlProblem) -> LinkLaw:
@@ -235,8 +238,8 @@ def _spells(runs: Ints, kind: Literal["worse", "better"]) -> Iterator[tuple[int,
 
 def _are_longer(runs: Ints, others: Ints) -> bool:
     """Whether they are shown to start more readily than the others, or to go on more readily."""
-    started = np.count_nonzero(runs)
-    others_started = np.count_nonzero(others)
+    started = int(np.count_nonzero(runs))
+    others_started = int(np.count_nonzero(others))
     if _is_likelier(started, len(runs), others_started, len(others)):
         return True
     # Lengths are cut short, or one long run would decide it.

@@ -103,7 +103,7 @@ def schedule_table(network: FixedNetwork, schedule: Schedule) -> dict[str, Any]:
 def _for_a_file(columns: dict[str, Any], network: FixedNetwork) -> dict[str, Any]:
     """With names that can be read back, and with the radio's own channel numbers if those are known."""
     numbers = [int(number) if number == int(number) else number for number in network._channel_names]
-    written = {}
+    written: dict[str, Any] = {}
     for name, values in columns.items():
         if name in _ENDS:
             written[name] = [as_label(_on_one_line(label)) for label in values]

@@ -1,5 +1,6 @@
 """Why the links of a fixed network lose slots, and to whom."""
 
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -8,7 +9,7 @@ import scipy
 
 from fastppp._core.parallel import run_chunks, slices
 from fastppp._core.types import Floats, Ints, Report
-from fastppp._network import Access, AccessRule, FixedNetwork
+from fastppp._network import Access, AccessRule, FixedNetwork, Schedule
 from fastppp._network.fixed.counts import ListedInterferers
 from fastppp._network.fixed.coupling import Site, nearest_exact_m
 from fastppp._network.fixed.network import TunedNetwork
@@ -98,6 +99,38 @@ def diagnose(network: FixedNetwork, q: float | Access, links: Ints | None = None
     if site.nodes is not None:
         slots["half_duplex"] = sends[links] * (0 - np.expm1(log_listening[links]))
     return Diagnosis(slots, interferers, spoils, links)
+
+
+def diagnose_schedule(network: FixedNetwork, schedule: Schedule, links: Ints) -> Diagnosis:
+    """Only who spoils the packets of these links, in the cells that they share. It has no shares of slots."""
+    sharing: dict[tuple[int, int], list[int]] = {}
+    for link, slot, channel in schedule.cells.tolist():
+        sharing.setdefault((slot, channel), []).append(link)
+    power = np.full(len(network), 10 ** (schedule.power_db / 10))
+    packets = np.bincount(schedule.cells[:, 0], minlength=len(network))
+    layers = network._layers()
+    m = nearest_exact_m(network._nakagami_m)
+    spoilt = {link: Counter[int]() for link in links.tolist()}
+    for (_, channel), senders in sharing.items():
+        heard = [link for link in senders if link in spoilt]
+        if len(senders) == 1 or not heard:
+            continue
+        met = layers if schedule.hopping else [layers[channel % len(layers)]]
+        odds = (
+            np.array([layer.odds(np.array(heard))[:, senders] for layer in met]) * power[senders] / power[heard, None]
+        )
+        with np.errstate(divide="ignore", over="ignore"):
+            shares = scipy.special.betainc(m, m, 1 / (1 + 1 / odds)).mean(axis=0) / packets[heard, None]
+        for link, row in zip(heard, shares.tolist(), strict=True):
+            spoilt[link].update({other: share for other, share in zip(senders, row, strict=True) if share})
+
+    interferers = np.full((len(links), _NAMED), -1)
+    spoils = np.zeros((len(links), _NAMED))
+    for row, by_sender in enumerate(spoilt.values()):
+        for place, (other, share) in enumerate(by_sender.most_common(_NAMED)):
+            interferers[row, place] = other
+            spoils[row, place] = share
+    return Diagnosis({}, interferers, spoils, links)
 
 
 def _fates_of_packets(site: Site, q: Floats, links: Ints, listening: Floats) -> tuple[Floats, Floats]:

@@ -22,6 +22,7 @@ from fastppp._version import __version__
 COMMANDS = {
     "design": "say whether the loops are stable, and find the best ALOHA protocol and access probability q",
     "tune": "give each link of a layout its own q, channel and power",
+    "schedule": "give each link its own slots and channels, and say whether that beats ALOHA",
     "simulate": "confirm the exact numbers by simulation, and run the plant",
     "learn": "learn q online from acknowledgements",
     "sweep": "evaluate a scenario over a grid of its keys",

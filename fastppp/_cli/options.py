@@ -46,6 +46,28 @@ def add_protocol(parser: argparse.ArgumentParser, default: str) -> None:
     parser.add_argument("--protocol", choices=PROTOCOLS, help=f"the kind of ALOHA (default: {default})")
 
 
+def add_channels(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--channels", type=count, metavar="K", help="how many there are (default: channels under [radio], or 1)"
+    )
+
+
+def add_power_steps(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--power-steps-db",
+        type=number,
+        nargs="+",
+        metavar="DB",
+        help="the powers that the radio has, relative to the present one, like 0 -4 -8 (default: from [radio])",
+    )
+
+
+def add_weakest(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--weakest", type=count, default=5, metavar="N", help="list this many links (default: %(default)s)"
+    )
+
+
 def add_seed(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seed", type=_seed, default=0, help="seed of the random draws (default: %(default)s)")
 

@@ -230,7 +230,7 @@ def _from_scenario(options: argparse.Namespace) -> tuple[ControlProblem, ArrayLi
     scenario = read_loop_scenario(options.scenario)
     problem = replace(scenario._control_problem, sensor=checked_sensor(scenario.sensor))
     horizon = scenario.loop.horizon if isinstance(scenario.loop, Loop) else None
-    loop = _measured_loop(scenario.loop.block_length, horizon, problem.plant, is_feedback=horizon is None)
+    loop = _measured_loop(scenario._loop.block_length, horizon, problem.plant, is_feedback=horizon is None)
     return problem, scenario.plant_state, loop
 
 

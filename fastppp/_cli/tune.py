@@ -1,7 +1,7 @@
 """Give each link of a layout or a survey its own q, channel and power, so that the worst link does best.
 
 With a [plant], as many loops as possible are made stable, and then the worst cost is lowered. --out writes the
-setting as access.csv; with access = "access.csv" under [network], `fastppp simulate` confirms it.
+setting as access.csv and any controllers as gains.json, and `fastppp simulate --plan` confirms them.
 
 example:
   fastppp example floor > floor.toml
@@ -22,15 +22,14 @@ from fastppp._studies.tuning.study import Tuning
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_scenario(parser)
-    parser.add_argument(
-        "--channels", type=flags.count, metavar="K", help="how many there are (default: channels under [radio], or 1)"
-    )
+    flags.add_channels(parser)
+    flags.add_power_steps(parser)
     parser.add_argument(
         "--power-range-db",
         type=flags.number,
         default=0,
         metavar="DB",
-        help="how far below its present power a sender may go (default: %(default)s)",
+        help="how far below its present power a sender may go (default: to the lowest of any power_steps_db, or 0)",
     )
     flags.add_protocol(parser, "the better one")
     parser.add_argument(
@@ -39,22 +38,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="LEVEL",
         help="also find the fewest channels that give every link this controllability (default: from [design])",
     )
-    parser.add_argument(
-        "--weakest", type=flags.count, default=5, metavar="N", help="list this many links (default: %(default)s)"
-    )
+    flags.add_weakest(parser)
     flags.add_check(parser)
     flags.add_seed(parser)
-    flags.add_outputs(parser, "access.csv, links.csv, tune.png and report.html")
+    flags.add_outputs(parser, "access.csv, gains.json, links.csv, tune.png and report.html")
 
 
 def run(options: argparse.Namespace) -> int:
     channels = None if options.channels is None else checks.integer("channels", options.channels)
     scenario = read_untuned_scenario(options.scenario, channels)
+    if options.power_steps_db is not None:
+        scenario = scenario._with_design(power_steps_db=options.power_steps_db)
     flags.require_plant_to_check(options, scenario.plant)
     flags.prepare_folder(options.out)
     monitor = terminal.Terminal()
     names = "protocol", "power_range_db", "target", "weakest", "seed"
     tuning = Tuning(scenario, monitor, **flags.values(options, names))
     document = tuning._document()
-    next_step = how_to_confirm(options.scenario, options.out, channels, tuning.after.protocol)
+    next_step = how_to_confirm(options.scenario, options.out, tuning.network, channels, tuning.after.protocol)
     return terminal.present(tuning, options, monitor, replace(document, details=chain(document.details, [next_step])))

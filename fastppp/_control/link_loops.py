@@ -97,18 +97,15 @@ class LinkLoops:
             options = {}
         columns |= {name: option_of_each_link(name, value, columns["plant"]) for name, value in options.items()}
 
-        numbers: dict[Hashable, int] = {}
         kinds = []
-        kind_of_link = []
-        for link, row in enumerate(zip(*columns.values(), strict=True)):
-            key = tuple(map(_comparable, row))
-            if key not in numbers:
-                numbers[key] = len(kinds)
-                try:
-                    kinds.append(_kind(row[0], row[1], dict(zip(options, row[2:], strict=True))))
-                except InputError as error:
-                    raise InputError(f"link {link}: " + message_of(error)) from error
-            kind_of_link.append(numbers[key])
+        kind_of_link = np.empty(links, np.int64)
+        for number, alike in enumerate(link_kinds(list(columns.values()))):
+            row = [column[alike[0]] for column in columns.values()]
+            try:
+                kinds.append(_kind(row[0], row[1], dict(zip(options, row[2:], strict=True))))
+            except InputError as error:
+                raise InputError(f"link {alike[0]}: " + message_of(error)) from error
+            kind_of_link[alike] = number
         return cls.of(kinds, kind_of_link)
 
     def with_period(self, period: ArrayLike | None) -> Self:
@@ -262,6 +259,14 @@ def planned_loops(network: Network, loop: Loop | Sequence[Loop]) -> LinkLoops:
     return loops
 
 
+def link_kinds(columns: Sequence[Sequence[Any]]) -> list[Ints]:
+    """The groups of links that agree in every column, in the order of their first."""
+    groups: dict[Hashable, list[int]] = {}
+    for link, row in enumerate(zip(*columns, strict=True)):
+        groups.setdefault(tuple(map(_comparable, row)), []).append(link)
+    return [np.array(links) for links in groups.values()]
+
+
 def is_listed(value: object) -> bool:
     return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.dtype == object)
 
@@ -317,6 +322,8 @@ def _comparable(value: Any) -> Hashable:
     """Equal for values that make the same kind of loop."""
     if value is None or isinstance(value, Value | Loop | OptimalGains | str):
         return value
+    if isinstance(value, list | tuple) and all(isinstance(item, str) for item in value):
+        return tuple(value)
     try:
         array = np.asarray(value, float)
     except (TypeError, ValueError):  # it is refused when its kind is made

@@ -1,5 +1,6 @@
 """A plant, its loop and its cost: all that growth and cost depend on besides the radio."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -76,7 +77,7 @@ class ControlProblem:
                 rms[index] = self.closed_by(self.loop_for(laws[index])).input_rms(laws[index])
         return rms
 
-    def saturation_note(self, rms: Floats) -> str | None:
+    def saturation_note(self, rms: Floats, names: Sequence[str] = ()) -> str | None:
         """A sentence if some input of a stable loop, with this `input_rms`, comes near its limit."""
         limit = checked_input_limit(self.plant, self.input_limit)
         if limit is None:
@@ -85,8 +86,9 @@ class ControlProblem:
         worst = int(np.argmax(largest / limit))
         if _SAFE_DEVIATIONS * largest[worst] <= limit[worst]:
             return None
+        name = names[worst] if names else f"input {worst}"
         return (
-            f"input {worst} has an RMS of {largest[worst]:.3g} and a limit of {limit[worst]:g}, so it will saturate. "
+            f"{name} has an RMS of {largest[worst]:.3g} and a limit of {limit[worst]:g}, so it will saturate. "
             "Growth and cost are for inputs with no limit, and a loop that saturates can diverge although they are fine"
         )
 

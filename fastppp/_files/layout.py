@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -72,6 +73,30 @@ def read_layout(
     >>> hall.labels, hall.link_distances.tolist()
     ((('plc', 'valve'), ('plc', 'pump')), [5.0, 2.0])
     """
+    options: dict[str, Any] = {
+        "columns": columns,
+        "unit": unit,
+        "decimal": decimal,
+        "encoding": encoding,
+        "sheet": sheet,
+    }
+    return read_layout_and_column(path, radio, None, gateways=gateways, rtol=rtol, **options)[0]
+
+
+def read_layout_and_column(
+    path: FilePath,
+    radio: Radio,
+    loop_column: object,
+    *,
+    columns: Columns | None = None,
+    unit: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    gateways: Gateways | None = None,
+    rtol: float = 0.0,
+) -> tuple[Deployment, list[tuple[str, str]] | None]:
+    """With what any `loop_column` holds in the rows of each link's controller and actuator."""
     checks.instance("radio", radio, Radio)
     unit = checked_unit(unit)
     if columns is not None and (isinstance(columns, str | bytes) or not isinstance(columns, Sequence | Mapping)):
@@ -85,6 +110,8 @@ def read_layout(
         return count_coordinates(headings) + sum(heading.strip().casefold() in chosen for heading in headings)
 
     table = layout_table(path, score, decimal, encoding, sheet)
+    column = None if loop_column is None else table.find("loop_column", loop_column)
+    cells = None if column is None else table.texts(column)
     plan = Plan(table, columns)
     limits.LINKS.check(table.name, len(table) * len(plan.coordinates) // 2)
     points = positions(table, plan, unit)
@@ -94,7 +121,8 @@ def read_layout(
             raise InputError(
                 keyword("gateways") + f" applies to a table of nodes, and {table.name} already gives each link"
             )
-        return Deployment(points[0], points[1], radio, labels=pair_labels(table, plan, points), rtol=rtol)
+        network = Deployment(points[0], points[1], radio, labels=pair_labels(table, plan, points), rtol=rtol)
+        return network, None if cells is None else [(cell, cell) for cell in cells]
 
     labels = node_labels(table, plan.labels[""]) if plan.labels else list(map(str, range(len(table))))
     rows = distinct_nodes(table, plan, points[0])
@@ -102,4 +130,10 @@ def read_layout(
     if len(nodes) < 2:
         raise InputError(f"{table.where(0)}: this is the only node, and a link needs two")
     is_gateway = gateway_rows(table, plan, labels, gateways)[rows]
-    return linked_to_gateways(nodes, is_gateway, radio, np.array(labels, object)[rows].tolist(), rtol)
+    network = linked_to_gateways(nodes, is_gateway, radio, np.array(labels, object)[rows].tolist(), rtol)
+    if cells is None:
+        return network, None
+    # A link keeps the name and the position of its nodes, which together lead back to their rows.
+    cell_of = {(label, *point): cell for label, point, cell in zip(labels, points[0].tolist(), cells, strict=True)}
+    links = zip(network.labels, network.controllers.tolist(), network.actuators.tolist(), strict=True)
+    return network, [(cell_of[sender, *start], cell_of[receiver, *end]) for (sender, receiver), start, end in links]

@@ -1,13 +1,14 @@
 """A plant's state and inputs over time, with the slots in which no packet arrived."""
 
-from typing import TYPE_CHECKING, Protocol
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 
 from fastppp._core.digits import counted
 from fastppp._core.types import Bools, Floats, Ints
 from fastppp._loop import AnyLoop, Loop
-from fastppp._plots.canvas import COLOURS, legend_below, log_y_axis, new_figure
+from fastppp._plots.canvas import COLOURS, legend_below, log_y_axis, new_figure, plain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -44,13 +45,23 @@ class Trajectory(Protocol):
     def input_limit(self) -> Floats | None: ...
 
 
+class Names(NamedTuple):
+    """Of a plant's states and inputs, where they have any."""
+
+    states: Sequence[str] | None = None
+    inputs: Sequence[str] | None = None
+
+
+NO_NAMES = Names()
+
+
 def plot_replay(result: Trajectory, ax: "Axes | None") -> "Axes":
     return trajectory_figure(result, shown=True).axes[0] if ax is None else draw_trajectory(ax, result)
 
 
-def trajectory_figure(result: Trajectory, *, shown: bool = False) -> "Figure":
+def trajectory_figure(result: Trajectory, names: Names = NO_NAMES, *, shown: bool = False) -> "Figure":
     """The states where they can be read, the inputs, and the distance from the target, on one axis of time."""
-    run = _Run(result)
+    run = _Run(result, names)
     panels = [run.draw_distance, run.draw_inputs]
     if run.readable:
         panels.insert(0, run.draw_states)
@@ -81,7 +92,8 @@ def draw_trajectory(ax: "Axes", result: Trajectory) -> "Axes":
 class _Run:
     """The part of a trajectory before any overflow."""
 
-    def __init__(self, result: Trajectory) -> None:
+    def __init__(self, result: Trajectory, names: Names = NO_NAMES) -> None:
+        self.names = names
         distance = np.linalg.norm(result.states - result.target, axis=1)
         self.result = result
         self.distance = distance[np.isfinite(distance)]
@@ -96,7 +108,8 @@ class _Run:
         states = self.result.states
         times = self.dt * np.arange(len(states))
         for index, (values, target, colour) in enumerate(zip(states.T, self.result.target, COLOURS, strict=False)):
-            ax.plot(times, values, color=colour, linewidth=1.3, label=f"state {index}")
+            label = plain(self.names.states[index]) if self.names.states else f"state {index}"
+            ax.plot(times, values, color=colour, linewidth=1.3, label=label)
             ax.axhline(target, color=colour, linewidth=0.8, linestyle=":")
         ax.plot([], [], color=_GREY, linewidth=0.8, linestyle=":", label="target")
         ax.set_ylabel("state")
@@ -111,7 +124,8 @@ class _Run:
             self._draw_sizes(ax, np.where((sizes > 0) & (sizes < np.inf), sizes, np.nan), "size of the input")
             return
         for index, (values, colour) in enumerate(zip(inputs.T, COLOURS, strict=False)):
-            ax.stairs(values, self.dt * np.arange(self.slots + 1), color=colour, label=f"input {index}", zorder=2)
+            label = plain(self.names.inputs[index]) if self.names.inputs else f"input {index}"
+            ax.stairs(values, self.dt * np.arange(self.slots + 1), color=colour, label=label, zorder=2)
         self._mark_limits(ax)
         ax.set_ylabel("input")
 

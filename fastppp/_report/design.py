@@ -70,7 +70,8 @@ def details(network: Network, report: Report, uses_most_controllable: bool) -> I
             yield from _instability_warning(report)
         if report["recommended"]:
             yield from _least_stable_links(network, report)
-        yield from _alternatives(report)
+        if "alternatives" in report:
+            yield from _alternatives(report)
         if "sampling" in report:
             yield _sampling(report)
         yield from _most_controllable(network, report)
@@ -113,17 +114,13 @@ def _recommendation(report: Report) -> Table:
         cost = cost_words(best["cost"])
         if of_links:
             cost += " on the worst link" if report["objective"] == "worst" else " on average"
-        rows.append(("cost in a slot", cost))
+        rows.append((f"cost in a {loops.step_word(report)}", cost))
     if best["protocol"] is None:
         title = "On the chain that fits the log best" if "log" in report else "Exactly"
-        return Table(f"{title}{', with no limit on the inputs' if _has_limit(report) else ''}:", (), rows)
+        return Table(f"{title}{', with no limit on the inputs' if loops.has_limit(report) else ''}:", (), rows)
     if report["recommended"]:
         rows.append(("stable q", _stable_q_words(stability["protocols"][best["protocol"]])))
     return Table(_recommendation_words(report), (), rows)
-
-
-def _has_limit(report: Report) -> bool:
-    return report.get("inputs", {}).get("limit") is not None
 
 
 def _recommendation_words(report: Report) -> str:
@@ -135,7 +132,7 @@ def _recommendation_words(report: Report) -> str:
         if best["q"] == 0:
             text += " The plant is stable by itself, and does better with no packets than with this loop's."
         return text
-    if best["growth"] < 1 and _has_limit(report):
+    if best["growth"] < 1 and loops.has_limit(report):
         return f"With no limit on the inputs, the best setting is {setting}."
     is_certain = "simulated" not in report and report["verdict"]["stable"] is False
     text = f"No protocol and no q {'make' if is_certain else 'can be shown to make'} the plant stable"
@@ -167,7 +164,8 @@ def _terms(report: Report) -> str:
     has_cost = "cost" in _measures(report)
     text = "Growth is the factor on the state's mean square in a block, and is stable below 1."
     if has_cost:
-        text += " Cost is the mean of x'Qx + u'Ru in a slot, measured from the target and the input that holds it."
+        step = loops.step_word(report)
+        text += f" Cost is the mean of x'Qx + u'Ru in a {step}, measured from the target and the input that holds it."
     else:
         text += " With no process_noise, settings are ranked by it."
     if report["stability"]["neighbours"] != "fixed":
@@ -231,7 +229,7 @@ def _tried_changes(changes: list[Report], report: Report) -> Table:
     title = "With one change to the scenario"
     if has_settings:
         title += ", each at its own best setting"
-    if _has_limit(report):
+    if loops.has_limit(report):
         title += ", and with no limit on the inputs"
     return Table(f"{title}:", header, rows)
 
@@ -256,6 +254,8 @@ def _sampling(report: Report) -> Paragraph:
     )
     subject = "the loop" if best["protocol"] is None else "some setting"
     text = f"Sampling: {subject} is stable for dt {ranges}, if a slot of any such length carries a packet as well."
+    if "slot_duration" in sampling:
+        text = f"Sampling: {subject} is stable for dt {ranges}, in whole slots of {sampling['slot_duration']:g} s."
     if "cost" in _measures(report):
         text += " The noise is taken as white: its variance in a slot is scaled in proportion to dt."
         if best["noise_scale"] != 1:
@@ -311,9 +311,9 @@ def _controllability_table(report: Report) -> Table:
         return Table(title, header, rows)
     for row, entry in zip(rows, entries, strict=True):
         row.append(interval_words(*entry["interval"]) if "interval" in entry else "exact")
-    leading, other = (entry.get("interval", [entry["controllability"]] * 2) for entry in entries)
+    leading, *others = (entry.get("interval", [entry["controllability"]] * 2) for entry in entries)
     note = ""
-    if leading[0] <= other[1] and _protocols_differ(report["best"], report):
+    if others and leading[0] <= others[0][1] and _protocols_differ(report["best"], report):
         note = "The simulation does not tell the protocols apart."
     return Table(title, [*header, "95% interval"], rows, note)
 
@@ -411,7 +411,10 @@ def _target(network: Network, report: Report) -> Paragraph:
 
 def _own_settings(report: Report) -> Paragraph:
     text = "All links share one q above. `fastppp tune` gives each its own q, channel and power."
-    if saved := report.get("access"):
+    saved = report.get("access")
+    if saved and saved["protocol"] == "schedule":
+        text += f" The scenario's schedule gives {summary_words(saved)}."
+    elif saved:
         text += f" The scenario's access file, under {saved['protocol']} ALOHA, gives {summary_words(saved)}."
     return Paragraph(text)
 

@@ -31,6 +31,7 @@ def save_results(
     pictures: Mapping[str, Callable[[], "Figure"]],
     report: str | None = None,
     optional_files: Mapping[str, bytes] | None = None,
+    texts: Mapping[str, str] | None = None,
 ) -> list[Path]:
     """Write all the files or none, and list them.
 
@@ -38,6 +39,7 @@ def save_results(
     earlier run left is removed, and a file of the same name that begins otherwise is the user's.
     """
     contents: dict[str, str | bytes] = {name: csv_text(columns) for name, columns in tables.items()}
+    contents |= texts or {}
     try:
         contents |= {name: figure_bytes(draw(), Path(name).suffix[1:]) for name, draw in pictures.items()}
     except MissingExtraError as error:

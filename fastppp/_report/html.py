@@ -17,7 +17,7 @@ from fastppp._network import FixedNetwork
 from fastppp._plots.canvas import figure_bytes, panel_figure
 from fastppp._plots.links import CONTROLLABILITY_COLOURS, CONTROLLABILITY_EDGES, channel_colours, seen_from_above
 from fastppp._report.document import Document
-from fastppp._report.words import cost_words, growth_words, power_words, share_words
+from fastppp._report.words import channel_numbers, cost_words, growth_words, power_words, share_words
 from fastppp._version import __version__
 
 if TYPE_CHECKING:
@@ -38,12 +38,14 @@ def _unless_undefined(words: Callable[[float], str]) -> Callable[[float], str]:
 _COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "controller": ("controller", str),
     "actuator": ("actuator", str),
+    "kind": ("loop", str),
+    "period": ("period", str),
+    "cells": ("cells", str),
     "length": ("length (m)", amount),
     "received_dbm": ("received (dBm)", "{:.1f}".format),
     "q": ("q", q_words),
     "power_db": ("power (dB)", power_words),
     "channel": ("channel", str),
-    "survey_channel": ("survey's channel", str),
     "controllability_before": ("controllability before", probability),
     "controllability": ("controllability", probability),
     "growth_before": ("growth before", growth_words),
@@ -140,6 +142,9 @@ def link_data(network: FixedNetwork, table: Report, diagnosis: Diagnosis, settin
     place_of[placed] = np.arange(len(placed))
     cells = {name: [table[name][link] for link in listed] for name in _COLUMNS if name in table}
     cells |= diagnosis.columns(network)
+    if "channel" in cells:
+        numbers = channel_numbers(network)
+        cells["channel"] = [None if channel is None else numbers[channel] for channel in cells["channel"]]
     if "cost" in cells and not any(0 < cost < np.inf for cost in cells["cost"]):
         del cells["cost"]
     cells = {name: cells[name] for name in _COLUMNS if name in cells and cells[name][0] is not None}
@@ -168,12 +173,11 @@ def _column(heading: str, words: Callable[[Any], str], values: Sequence[Any]) ->
 
 def _colourings(cells: Report) -> list[Report]:
     found = []
-    if "channel" in cells:
-        numbers = cells["survey_channel" if "survey_channel" in cells else "channel"]
-        used, classes = np.unique(numbers, return_inverse=True)
+    for key in [key for key in ("channel", "kind") if key in cells]:
+        used, classes = np.unique(cells[key], return_inverse=True)
         if len(used) > 1:
             with suppress(MissingExtraError):  # the colours are Matplotlib's
-                found.append(_colouring("channel", [*map(str, used)], channel_colours(len(used)), classes))
+                found.append(_colouring(_COLUMNS[key][0], [*map(str, used)], channel_colours(len(used)), classes))
     for name, edges, colours in (
         ("growth", _GROWTH_EDGES, _GROWTH_COLOURS),
         ("controllability", CONTROLLABILITY_EDGES, CONTROLLABILITY_COLOURS),

@@ -8,32 +8,73 @@ from collections.abc import Iterator
 
 from fastppp._core.digits import amount, counted, percentage
 from fastppp._core.types import Report
-from fastppp._report.document import Paragraph
-from fastppp._report.words import growth_words
+from fastppp._report.document import Block, Paragraph, Table
+from fastppp._report.words import cost_words, growth_words, share_words
 
 
 def overruling_headline(report: Report) -> str | None:
     """The verdict, where it does not come from the growth of the linear loop alone."""
-    run = report.get("inputs", {}).get("divergence")
-    if run and run["diverged"] and report["verdict"]["stable"] is False:
-        return f"Unstable: with the inputs held to their limit, {_divergence_words(run, report)}."
+    for _, inputs in _named_inputs(report):
+        run = inputs["divergence"]
+        if run and run["diverged"] and report["verdict"]["stable"] is False:
+            return f"Unstable: with the inputs held to their limit, {_divergence_words(run, report)}."
     return log_headline(report["log"]) if "log" in report else None
 
 
-def findings(report: Report, worst_growth: float) -> Iterator[Paragraph]:
+def findings(report: Report, worst_growth: float) -> Iterator[Block]:
     """To follow the verdict. `worst_growth` is that of the linear loop."""
-    if "margins" in report:
+    if "kinds" in report:
+        yield _kinds(report["kinds"])
+    elif "margins" in report:
         yield Paragraph(f"Margin: {_margin_words(report['margins'], worst_growth)}")
-    inputs = report.get("inputs")
-    if inputs and inputs["limit"] is not None and inputs["rms"] is not None:
-        yield _inputs(inputs, report)
+    for name, inputs in _named_inputs(report):
+        if inputs["limit"] is not None and inputs["rms"] is not None:
+            yield _inputs(name, inputs, report)
 
 
 def rms_details(report: Report) -> Iterator[Paragraph]:
     """Where no limit has brought it into the answer."""
-    inputs = report.get("inputs")
-    if inputs and inputs["limit"] is None and inputs["rms"] is not None:
-        yield Paragraph(f"{_rms_words(inputs, report)}. With input_limit under [plant], saturation is simulated too.")
+    unlimited = [(name, each) for name, each in _named_inputs(report) if each["limit"] is None]
+    if sizes := [_rms_words(name, inputs, report) for name, inputs in unlimited if inputs["rms"] is not None]:
+        yield Paragraph(f"{'. '.join(sizes)}. With input_limit under [plant], saturation is simulated too.")
+
+
+def has_limit(report: Report) -> bool:
+    return any(inputs["limit"] is not None for _, inputs in _named_inputs(report))
+
+
+def step_word(report: Report) -> str:
+    """What a plant's time is counted in."""
+    return "step" if "period" in report else "slot"
+
+
+def _named_inputs(report: Report) -> list[tuple[str, Report]]:
+    """What is known of them for each kind of loop, with its name if there are several."""
+    kinds = report.get("kinds", [{"name": "", "inputs": report.get("inputs")}])
+    return [(kind["name"], kind["inputs"]) for kind in kinds if kind["inputs"]]
+
+
+def _kinds(kinds: list[Report]) -> Table:
+    has_cost = any(0 < kind["cost"] < math.inf for kind in kinds)
+    header = ["loop", "stable", "period", "growth", "cost", "needs", "gets", "fails at bursts of"]
+    rows = []
+    for kind in kinds:
+        margins = kind["margins"]
+        needs = "not found" if margins["problem"] else "never stable"
+        if not math.isnan(margins["least_delivery"]):
+            needs = share_words(round(margins["least_delivery"], 6))
+        burst = "-" if math.isnan(margins["failing_burst"]) else amount(margins["failing_burst"])
+        row = [kind["name"], f"{kind['stable_links']:,} of {kind['links']:,}", ", ".join(map(str, kind["periods"]))]
+        row += [growth_words(kind["growth"]), cost_words(kind["cost"]), needs, share_words(margins["delivery"])]
+        rows.append([*row, burst.replace("inf", "never")])
+    if not has_cost:
+        for row in (header, *rows):
+            del row[4]
+    note = (
+        "A period is the slots in one step of the plant. A loop needs a share of its steps' packets, if losses are "
+        "independent; with what it gets, it fails once losses come in bursts of that mean length."
+    )
+    return Table("Each kind of loop, on its worst link:", header, rows, note)
 
 
 def _margin_words(margins: Report, worst_growth: float) -> str:
@@ -69,19 +110,22 @@ def _margin_words(margins: Report, worst_growth: float) -> str:
     return text
 
 
-def _rms_words(inputs: Report, report: Report) -> str:
+def _rms_words(kind: str, inputs: Report, report: Report) -> str:
     where = " on any stable link" if "links" in report["margins"] else ""
-    rms = ", ".join(map(amount, inputs["rms"]))
-    return f"Inputs: with no limit their RMS would be {'at most ' if where else ''}{rms}{where}"
+    sizes = list(map(amount, inputs["rms"]))
+    if "names" in inputs:
+        sizes = [f"{size} for {name}" for size, name in zip(sizes, inputs["names"], strict=True)]
+    whose = f"Inputs of {kind}" if kind else "Inputs"
+    return f"{whose}: with no limit their RMS would be {'at most ' if where else ''}{', '.join(sizes)}{where}"
 
 
-def _inputs(inputs: Report, report: Report) -> Paragraph:
+def _inputs(kind: str, inputs: Report, report: Report) -> Paragraph:
     run = inputs["divergence"]
     limit = ", ".join(f"{each:g}" for each in inputs["limit"])
     low, high = run["interval"]
     text = (
-        f"{_rms_words(inputs, report)}. Held to {limit}, {_divergence_words(run, report)}: a chance of {low:.1%} to "
-        f"{high:.1%}, with 95% confidence."
+        f"{_rms_words(kind, inputs, report)}. Held to {limit}, {_divergence_words(run, report)}: a chance of "
+        f"{low:.1%} to {high:.1%}, with 95% confidence."
     )
     if inputs["warning"]:
         text += f" Warning: {inputs['warning']}."
@@ -90,7 +134,7 @@ def _inputs(inputs: Report, report: Report) -> Paragraph:
 
 def _divergence_words(run: Report, report: Report) -> str:
     loop = f"the loop on link {run['link']}" if "links" in report["margins"] else "the loop"
-    return f"{loop} diverged in {run['diverged']:,} of {run['runs']:,} runs of {run['slots']:,} slots"
+    return f"{loop} diverged in {run['diverged']:,} of {run['runs']:,} runs of {run['slots']:,} {step_word(report)}s"
 
 
 def log_headline(log: Report) -> str:

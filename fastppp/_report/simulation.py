@@ -12,6 +12,7 @@ from fastppp._network.links import named_links
 from fastppp._report import loops
 from fastppp._report.document import Block, Paragraph, Table
 from fastppp._report.words import (
+    cost_words,
     growth_words,
     place_words,
     plant_run_words,
@@ -45,10 +46,25 @@ def answer(network: Network, report: Report) -> Iterator[Block]:
         growths = report["links"]["growth"] if "links" in report else report["plant"]["growth"]
         yield from loops.findings(report, np.max(growths))
     yield _comparison(report)
+    if "kinds" in report:
+        yield _runs(network, report["kinds"])
     if "plant" in report:
         yield _plant(network, report["plant"])
-        if "simulated_cost" in report["plant"]:
-            yield _cost(report["plant"], report["method"], report.get("inputs", {}).get("limit") is not None)
+        if "simulated_cost" in report["plant"] and "kinds" not in report:
+            yield _cost(report["plant"], report["method"], loops.has_limit(report), loops.step_word(report))
+
+
+def _runs(network: Network, kinds: list[Report]) -> Table:
+    assert isinstance(network, FixedNetwork)
+    rows = []
+    for kind in kinds:
+        if (run := kind["run"]) is None:
+            rows.append([kind["name"], "-", "-", "no gains are stable"])
+            continue
+        simulated = "diverged" if run["diverged"] else f"{run['simulated_cost']:.4g} +/- {run['cost_stderr']:.2g}"
+        rows.append([kind["name"], " -> ".join(network.labels[run["link"]]), cost_words(run["cost"]), simulated])
+    header = ["loop", "link", "predicted cost", "simulated cost"]
+    return Table("A plant of each kind, run from its target over the simulated radio:", header, rows)
 
 
 def _comparison(report: Report) -> Table:
@@ -59,7 +75,9 @@ def _comparison(report: Report) -> Table:
     simulated = f"{report['simulated']:.{digits}f} +/- {report['stderr']:.{digits}f}"
     rows.append(("simulated", f"{simulated} (standard error; {counted(report['blocks'], 'block')})"))
     measure = "controllability"
-    if report.get("plant", {}).get("system") in ("feedback", "output_feedback"):
+    if "kinds" in report:
+        measure = "chance of a block with the packets that its loop needs"
+    elif report.get("plant", {}).get("system") in ("feedback", "output_feedback"):
         measure = "chance of a block with a packet"
     if "links" in report:
         measure = f"mean {measure}"
@@ -113,7 +131,7 @@ def _plant(network: Network, plant: Report) -> Paragraph:
     return Paragraph(text)
 
 
-def _cost(plant: Report, method: str, has_limit: bool) -> Table:
+def _cost(plant: Report, method: str, has_limit: bool, step: str) -> Table:
     simulated = plant["simulated_cost"]
     error = f"+/- {plant['cost_stderr']:.2g} (standard error; {counted(plant['cost_blocks'], 'block')} from the target)"
     rows = [
@@ -125,4 +143,4 @@ def _cost(plant: Report, method: str, has_limit: bool) -> Table:
         note = "Only the simulation holds the inputs to their limit."
     elif simulated + 2 * plant["cost_stderr"] < plant["cost"]:
         note = "Rare long outages carry much of the exact cost, so most runs read low, and understate their own error."
-    return Table("Cost in a slot:", (), rows, note)
+    return Table(f"Cost in a {step}:", (), rows, note)

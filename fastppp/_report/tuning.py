@@ -1,24 +1,23 @@
 """The findings of `fastppp tune` in words. Each function takes them as the command's JSON has them."""
 
-import json
 import math
 import shlex
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
-import numpy as np
-
 from fastppp._core.digits import counted, q_words
 from fastppp._core.types import Report
 from fastppp._evaluation import Verdict
-from fastppp._network import FixedNetwork
-from fastppp._network.links import named_links
+from fastppp._network import FixedNetwork, SharedChannel
 from fastppp._report import loops
 from fastppp._report.document import Block, Paragraph, Table
 from fastppp._report.words import (
     MEASURE_WORDS,
+    channel_numbers,
     diagnosis_table,
     growth_words,
+    link_names,
+    listed_links_words,
     measure_cells,
     power_words,
     verdict_words,
@@ -44,7 +43,7 @@ def answer(network: FixedNetwork, report: Report) -> Iterator[Block]:
     if remarks := " ".join(_remarks(network, report)):
         yield Paragraph(remarks)
     if links := report["weakest_links"]:
-        yield _weakest(links, _measures(report))
+        yield _weakest(network, links, _measures(report))
         yield diagnosis_table(network, links)
 
 
@@ -103,8 +102,6 @@ def _remarks(network: FixedNetwork, report: Report) -> Iterator[str]:
         yield "The links hop at random, as no assignment was better."
     elif report["channels"] > 1:
         yield "Until they have a channel, links hop at random."
-    if network._channel_names:
-        yield f"Channels 0, 1, ... are the survey's {', '.join(map(str, network._channel_names))}."
     yield from _remarks_on_links(report)
     # The method of the last step is a caveat of its own.
     for method in dict.fromkeys(step["method"] for step in report["steps"]):
@@ -114,7 +111,7 @@ def _remarks(network: FixedNetwork, report: Report) -> Iterator[str]:
     unused = []
     if report["channels"] == network._gain_channels == 1:
         unused.append("--channels")
-    if not report["power_range_db"]:
+    if not report["power_range_db"] and not isinstance(network, SharedChannel):
         unused.append("--power-range-db")
     if unused:
         yield f"If the radios allow it, try {' and '.join(unused)}."
@@ -135,7 +132,7 @@ def _remarks_on_links(report: Report) -> Iterator[str]:
             yield f"q is 0 for the {counted(silent, 'link')} that noise alone would defeat."
     noisy = [(link["controller"], link["actuator"]) for link in report["weakest_links"] if _is_held_back_by_noise(link)]
     if noisy:
-        yield f"Noise takes most of the packets of {_named(noisy)}, which only a stronger signal can mend."
+        yield f"Noise takes most of the packets of {listed_links_words(noisy)}, which only a stronger signal can mend."
 
 
 def _is_held_back_by_noise(link: Report) -> bool:
@@ -143,17 +140,24 @@ def _is_held_back_by_noise(link: Report) -> bool:
     return bool(link["power_db"] > -0.1 and link["slots"]["noise"] > sent / 2)
 
 
-def _named(labels: list[tuple[str, str]]) -> str:
-    return named_links(tuple(labels), np.ones(len(labels), bool))
-
-
-def _weakest(links: list[Report], measures: list[str]) -> Table:
+def _weakest(network: FixedNetwork, links: list[Report], measures: list[str]) -> Table:
+    names = link_names(links)
     rows = []
     for link in links:
-        channel = "hops" if link["channel"] is None else link["channel"]
+        channel = "hops" if link["channel"] is None else channel_numbers(network)[link["channel"]]
         setting = q_words(link["q"]), f"{power_words(link['power_db'])} dB", channel
-        rows.append([link["controller"], link["actuator"], *setting, *measure_cells(link, measures)])
-    return Table("Weakest links after tuning:", ["controller", "actuator", "q", "power", "channel", *measures], rows)
+        rows.append([*(link[key] for key in names), *setting, *measure_cells(link, measures)])
+    return Table("Weakest links after tuning:", [*names.values(), "q", "power", "channel", *measures], rows)
+
+
+def schedule(report: Report, entry: Report) -> Iterator[Paragraph]:
+    """If a schedule saves loops that tuning cannot."""
+    if entry["stable_links"] > report["after"]["stable_links"]:
+        yield Paragraph(
+            f"A schedule would do better: one of {counted(entry['slots'], 'slot')}, with the same channels and "
+            f"periods, keeps {entry['stable_links']:,} of the {report['links']:,} loops stable. If you own all the "
+            "radios, run `fastppp schedule`."
+        )
 
 
 def target(network: FixedNetwork, report: Report, entry: Report) -> Paragraph:
@@ -168,29 +172,30 @@ def target(network: FixedNetwork, report: Report, entry: Report) -> Paragraph:
 
 def _fewest(network: FixedNetwork, entry: Report) -> str:
     if alone := entry["failing_alone"]:
-        return f"No number of channels would do: even with no interference it is missed on {_named(alone)}."
+        return f"No number of channels would do: even with no interference it is missed on {listed_links_words(alone)}."
     count = entry["fewest_channels"]
     if count is None:
         return f"No setting that meets it was found with {counted(network._channels, 'channel')}."
     text = f"The fewest channels found to meet it: {count:,}"
     if count == network._channels:
         return f"{text}."
-    if network._gain_channels > 1:
-        names = network._channel_names or range(network._channels)
-        used = ", ".join(str(names[channel]) for channel in entry["channels_used"])
-        text += f" ({'the survey' if network._channel_names else 'counted from 0'}: {used})"
+    if count < network._channels and (network._gain_channels > 1 or network._channel_names):
+        used = ", ".join(str(channel_numbers(network)[channel]) for channel in entry["channels_used"])
+        text += f" ({'channels' if network._channel_names else 'counted from 0:'} {used})"
     return f"{text}, under {entry['with_fewest']['protocol']} ALOHA; --out saves that setting as {entry['file']}."
 
 
-def how_to_confirm(scenario: Path, folder: Path | None, channels: int | None, protocol: str) -> Block:
-    """`channels` is given where it is not the scenario's own."""
+def how_to_confirm(
+    scenario: Path, folder: Path | None, network: FixedNetwork, channels: int | None, protocol: str | None = None
+) -> Paragraph:
+    """Of a setting under a `protocol`, or else of a schedule. `channels` is given if it is not the scenario's own."""
     if folder is None:
-        return Paragraph("Add --out DIR to save the setting of every link as access.csv.")
-    file = Path(folder, "access.csv").absolute()
-    home = scenario.absolute().parent
-    if file.is_relative_to(home):
-        file = file.relative_to(home)
-    rows = [] if channels is None else [("under [radio]", f"channels = {channels}")]
-    rows.append(("under [network]", f"access = {json.dumps(file.as_posix(), ensure_ascii=False)}"))
-    command = shlex.join(["fastppp", "simulate", str(scenario), "--protocol", protocol])
-    return Table(f"To confirm it, run `{command}` with this in the scenario:", (), rows)
+        saved = "the schedule as schedule.csv" if protocol is None else "the setting of every link as access.csv"
+        return Paragraph(f"Add --out DIR to save {saved}.")
+    command = ["fastppp", "simulate", str(scenario), "--plan", str(folder)]
+    if protocol is not None:
+        command += ["--protocol", protocol]
+    text = f"To confirm it, run `{shlex.join(command)}`"
+    if channels is not None:
+        text += f" with `channels = {channel_numbers(network) if network._channel_names else channels}` under [radio]"
+    return Paragraph(f"{text}.")

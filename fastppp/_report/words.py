@@ -3,6 +3,8 @@
 import math
 from collections.abc import Callable, Sequence
 
+import numpy as np
+
 from fastppp._control.gains import LoopOrRule, gain_of
 from fastppp._core.digits import amount, counted, percentage, probability, q_words
 from fastppp._core.types import Report
@@ -10,6 +12,7 @@ from fastppp._evaluation import Verdict
 from fastppp._loop import Loop, OutputFeedback, Requirement
 from fastppp._network import FixedNetwork, Network
 from fastppp._network.fixed.coupling import nearest_exact_m
+from fastppp._network.links import named_links
 from fastppp._network.lossy_link import Sensor
 from fastppp._report.document import Table
 
@@ -56,14 +59,15 @@ MEASURE_WORDS: dict[str, Callable[[float], str]] = {
     "controllability": probability,
     "growth": growth_words,
     "cost": cost_words,
+    "delivery": probability,
 }
 
 
-def loop_words(loop: LoopOrRule) -> str:
-    block = f"block of {counted(loop.block_length, 'slot')}"
+def loop_words(loop: LoopOrRule, step: str = "slot") -> str:
+    block = f"block of {counted(loop.block_length, step)}"
     if not isinstance(loop, Loop):
         loss = "zero input" if loop.on_loss == "zero" else "the input held"
-        sensing = "in every slot" if loop.block_length == 1 else f"in every slot of a {block}"
+        sensing = f"in every {step}" if loop.block_length == 1 else f"in every {step} of a {block}"
         if isinstance(loop, OutputFeedback):
             return f"output feedback with a controller of order {len(loop.A)}, {loss} on a loss, sensing {sensing}"
         gain = {"lqr": "the LQR gain", "optimal": "the optimal gains"}.get(str(gain_of(loop)), "a given gain")
@@ -80,9 +84,9 @@ def loop_words(loop: LoopOrRule) -> str:
     return f"{loop.system}, needing {packets} in {early}each {block}"
 
 
-def subject(network: Network, loop: LoopOrRule, sensor: Sensor = None) -> dict[str, str]:
-    """What was studied, for a `Document`."""
-    lines = {"Network": network._description(), "Loop": loop_words(loop)}
+def subject(network: Network, loops: LoopOrRule | dict[str, str], sensor: Sensor = None) -> dict[str, str]:
+    """What was studied, for a `Document`. `loops` is one for all links, or else the lines about them."""
+    lines = {"Network": network._description()} | (loops if isinstance(loops, dict) else {"Loop": loop_words(loops)})
     if isinstance(sensor, str):
         lines["Sensor"] = "its readings go back along the same link, with losses of their own"
     elif sensor is not None:
@@ -94,6 +98,8 @@ def subject(network: Network, loop: LoopOrRule, sensor: Sensor = None) -> dict[s
 
 def setting_words(setting: Report, report: Report) -> str:
     """With several channels the protocols differ even at q = 1, in how often they hop."""
+    if setting["protocol"] == "schedule":
+        return "the schedule"
     if setting["q"] is None:
         return f"{setting['protocol']} ALOHA with each link's own setting"
     if setting["q"] == 1 and "channels" not in report:
@@ -103,6 +109,8 @@ def setting_words(setting: Report, report: Report) -> str:
 
 def place_words(setting: Report, report: Report) -> str:
     """Where a figure holds. A link with no radio has no setting."""
+    if setting["protocol"] == "schedule":
+        return "under the schedule"
     return "on this link" if setting["protocol"] is None else f"at {setting_words(setting, report)}"
 
 
@@ -162,8 +170,25 @@ def _fraction_words(fraction: float, kept: Report) -> str:
 
 
 def link_table(title: str, links: Sequence[Report], measures: Sequence[str]) -> Table:
-    rows = [[link["controller"], link["actuator"], *measure_cells(link, measures)] for link in links]
-    return Table(title, ["controller", "actuator", *measures], rows)
+    names = link_names(links)
+    rows = [[*(link[key] for key in names), *measure_cells(link, measures)] for link in links]
+    return Table(title, [*names.values(), *measures], rows)
+
+
+def link_names(links: Sequence[Report]) -> dict[str, str]:
+    """The keys that say which link an entry is, and their headings."""
+    names = {"controller": "controller", "actuator": "actuator", "kind": "loop"}
+    return {key: heading for key, heading in names.items() if key in links[0]}
+
+
+def listed_links_words(labels: Sequence[tuple[str, str]]) -> str:
+    return named_links(tuple(labels), np.ones(len(labels), bool))
+
+
+def channel_numbers(network: FixedNetwork) -> list[int | float]:
+    """What users call each channel: the radio's own numbers if those are known, or else 0, 1, ..."""
+    numbers = network._channel_names or range(network._channels)
+    return [int(number) if number == int(number) else number for number in numbers]
 
 
 def measure_cells(entry: Report, measures: Sequence[str]) -> list[str]:
@@ -173,26 +198,29 @@ def measure_cells(entry: Report, measures: Sequence[str]) -> list[str]:
 def diagnosis_table(network: Network, links: Sequence[Report]) -> Table:
     """Where the slots of some links go."""
     shares = [share for share in SLOT_SHARES if share in links[0]["slots"]]
+    # A gateway sends on several links, which only their actuators tell apart.
+    is_shared = len({controller for controller, _ in getattr(network, "labels", ())}) < network._links
+    end = "actuator" if is_shared else "controller"
     rows = []
     for link in links:
         cells = [share_words(link["slots"][share]) for share in shares]
-        rows.append([link["controller"], *cells, _interferer_words(link["interferers"])])
+        rows.append([link[end], *cells, _interferer_words(link["interferers"], end)])
     note = "In brackets is the share of the link's packets that the interferer alone would spoil."
     if "measured" in shares:
         note += " Measured loss is what the link was seen to lose with no other sender, beyond what noise explains."
     m = nearest_exact_m(network._nakagami_m)
     if m != network._nakagami_m:
         note += f" These shares are for nakagami_m = {m:,}, in place of {network._nakagami_m:g}."
-    header = ["controller", *(SLOT_SHARES[share] for share in shares), "worst interferers"]
+    header = [end, *(SLOT_SHARES[share] for share in shares), "worst interferers"]
     return Table("Where their slots go:", header, rows, note)
 
 
-def _interferer_words(interferers: list[Report]) -> str:
+def _interferer_words(interferers: list[Report], end: str) -> str:
     """Those that matter beside the worst. Long names leave room for fewer."""
     if not interferers:
         return "none"
     least = max(_NEGLIGIBLE_SHARE, interferers[0]["spoils"] / 20)
-    names = [f"{each['controller']} ({share_words(each['spoils'])})" for each in interferers if each["spoils"] >= least]
+    names = [f"{each[end]} ({share_words(each['spoils'])})" for each in interferers if each["spoils"] >= least]
     if len("".join(names)) >= _LETTERS_FOR_INTERFERERS:
         names = names[:2]
     return ", ".join(names) or "none"

@@ -10,6 +10,7 @@ import numpy as np
 
 from fastppp._analysis.stable_access import Setting, stretches
 from fastppp._control import Plant
+from fastppp._control.link_loops import LinkLoops
 from fastppp._control.problem import ControlProblem
 from fastppp._control.weights import noise_factor
 from fastppp._core.errors import InputError
@@ -32,6 +33,7 @@ _MOST_WORK_FOR_A_CHANGE = 5e10  # a few seconds
 _MOST_WORK_FOR_SAMPLING = 2e11
 _DT_RATIOS = np.array([2.0**power for power in range(-8, 7)])  # to the scenario's dt
 SHORTEST_SLOT = 1e-3  # seconds; about a short packet and its acknowledgement on a low-power radio
+_LONGEST_PERIOD = 256  # slots, that are tried for a step
 _HALVINGS = 8  # of a factor of 2, which leaves 0.3%
 _NEARLY_BEST = math.log(1.05)
 
@@ -141,8 +143,11 @@ def _table_of(problem: ControlProblem) -> dict[str, Any]:
 # Other sampling periods
 
 
-def sampling_entry(evaluator: Evaluator) -> Report | None:
-    """For a plant in continuous time: the slot lengths at which some setting is stable, and the cheapest of them."""
+def sampling_entry(evaluator: Evaluator, slot_duration: float | None = None) -> Report | None:
+    """For a plant in continuous time: the dt at which some setting is stable, and the cheapest of them.
+
+    With a `slot_duration`, a step takes more or fewer whole slots. Without, the slots shrink or grow with it.
+    """
     search = evaluator.stability_search
     plant = search.problem.plant
     if plant.dt is None or plant._continuous is None:
@@ -152,39 +157,51 @@ def sampling_entry(evaluator: Evaluator) -> Report | None:
     if isinstance(search.problem.loop, OutputFeedback) or not all(link._has_interchangeable_slots for link in links):
         return None
     # A scenario whose own dt is shorter than a usual slot has a radio that is that fast.
-    least = min(SHORTEST_SLOT / plant.dt, 1)
-    ratios = np.unique(np.maximum(_DT_RATIOS, least))
+    period = 1 if evaluator.loops.period is None else int(evaluator.loops.period.max())
+    if slot_duration is not None:
+        period = round(plant.dt / slot_duration)
+    least = min(SHORTEST_SLOT * period / plant.dt, 1)
+    in_slots = slot_duration is not None
+
+    def possible(ratio: Any) -> Any:
+        return np.clip(np.rint(ratio * period), 1, max(period, _LONGEST_PERIOD)) / period if in_slots else ratio
+
+    ratios = np.unique(possible(_DT_RATIOS) if in_slots else np.maximum(_DT_RATIOS, least))
     if search.work() * (len(ratios) + _HALVINGS) > _MOST_WORK_FOR_SAMPLING:
         return {"problem": _TOO_SLOW}
-    settings = {ratio: _stable_setting(evaluator, ratio) for ratio in ratios.tolist()}
+    settings = {ratio: _stable_setting(evaluator, ratio, in_slots) for ratio in ratios.tolist()}
     stable = {ratio: setting for ratio, setting in settings.items() if setting is not None}
 
     def edge(low: float, high: float) -> float:
         inside, outside = (low, high) if low in stable else (high, low)
         for _ in range(_HALVINGS):
-            middle = math.sqrt(inside * outside)
-            if _stable_setting(evaluator, middle) is None:
+            middle = float(possible(math.sqrt(inside * outside)))
+            if middle in (inside, outside):
+                break
+            if _stable_setting(evaluator, middle, in_slots) is None:
                 outside = middle
             else:
                 inside = middle
         return inside
 
     ranges = stretches(ratios, np.isin(ratios, list(stable)), edge)
-    entry = {"problem": None, "tried": plant.dt * ratios[[0, -1]], "stable_dt": plant.dt * np.array(ranges)}
+    entry: Report = {"problem": None, "tried": plant.dt * ratios[[0, -1]], "stable_dt": plant.dt * np.array(ranges)}
+    if in_slots:
+        entry["slot_duration"] = slot_duration
     if not stable:
         return entry | {"best": None}
     # The cost often falls for ever as dt shrinks, by less and less, so the longest that is nearly best is chosen.
     merits = {ratio: float(search.merit(setting)) for ratio, setting in stable.items()}
     nearly_best = [ratio for ratio, merit in merits.items() if merit >= max(merits.values()) - _NEARLY_BEST]
     ratio = 1.0 if 1 in nearly_best else max(nearly_best)
-    best = setting_entry(evaluator, _resampled(evaluator, ratio).most_stable())
+    best = setting_entry(evaluator, _resampled(evaluator, ratio, in_slots).most_stable())
     return entry | {"best": {"dt": plant.dt * ratio, "noise_scale": math.sqrt(ratio), **best}}
 
 
-def _stable_setting(evaluator: Evaluator, ratio: float) -> Setting | None:
+def _stable_setting(evaluator: Evaluator, ratio: float, in_slots: bool) -> Setting | None:
     """A rough best. None if none is stable, or the loop cannot be built, as when its plans are too ill-conditioned."""
     try:
-        changed = _resampled(evaluator, ratio)
+        changed = _resampled(evaluator, ratio, in_slots)
         if evaluator.network._needs_access:
             setting = changed.stability_search.best(rough=True)
         else:
@@ -194,7 +211,7 @@ def _stable_setting(evaluator: Evaluator, ratio: float) -> Setting | None:
     return setting if setting.stable_links == evaluator.network._links else None
 
 
-def _resampled(evaluator: Evaluator, ratio: float) -> Evaluator:
+def _resampled(evaluator: Evaluator, ratio: float, in_slots: bool) -> Evaluator:
     """With dt multiplied by `ratio`, and so the noise's covariance in a slot. The delay keeps its seconds."""
     problem = evaluator.stability_search.problem
     assert problem.plant.dt is not None
@@ -202,7 +219,10 @@ def _resampled(evaluator: Evaluator, ratio: float) -> Evaluator:
     plant = problem.plant._resampled(problem.plant.dt * ratio)
     changed = replace(problem, plant=plant, process_noise=ratio * noise @ noise.T)
     loop = build_loop(_table_of(problem), plant, DesignBasis.of(changed))
-    return evaluator.changed(loop, replace(changed, loop=loop))
+    period = evaluator.loops.period
+    if in_slots and period is not None:
+        period = np.rint(period * ratio)
+    return evaluator.changed(LinkLoops.same(evaluator.network._links, loop, replace(changed, loop=loop), period))
 
 
 # The shortest horizon
@@ -210,7 +230,8 @@ def _resampled(evaluator: Evaluator, ratio: float) -> Evaluator:
 
 def plant_entry(evaluator: Evaluator, plant: Plant) -> Report:
     """The plant's structure, and the controllability that its shortest horizon would give."""
-    loop = evaluator.planned_loop
+    loop = evaluator.planned_loops.one_kind.loop
+    assert isinstance(loop, Loop)
     index = plant.controllability_index
     entry: Report = {
         "states": plant.B.shape[0],

@@ -20,9 +20,10 @@ from fastppp._core.errors import InputError, MissingExtraError, NoExactLaw
 from fastppp._core.messages import notice, recording_notices
 from fastppp._core.optimum import OptimalAccess, Optimum, better_of
 from fastppp._core.progress import Monitor
-from fastppp._core.types import PROTOCOLS, FilePath, Floats, Ints, Report
+from fastppp._core.types import AlohaProtocol, FilePath, Floats, Ints, Report
 from fastppp._evaluation import Evaluation, Evaluator, Verdict
 from fastppp._evaluation.laws import no_exact_result
+from fastppp._loop import Loop
 from fastppp._network import FixedNetwork, LossyLink
 from fastppp._plots.canvas import panel_figure
 from fastppp._plots.design import (
@@ -48,7 +49,7 @@ from fastppp._studies.alternatives import (
     setting_entry,
 )
 from fastppp._studies.caveats import assumptions, caveats, scenario_subject
-from fastppp._studies.loops import LoopFindings, margin_columns
+from fastppp._studies.loops import LoopFindings, kind_columns, margin_columns
 from fastppp._studies.scenario import Scenario, as_scenario
 from fastppp._studies.scenario.tables import loop_table
 
@@ -270,24 +271,31 @@ class Search:
     def further_findings(self) -> Report:
         findings: Report = {}
         with recording_notices(self.notices), self._monitor.activity("Trying other loops"):
+            if self.scenario._several_kinds:  # a change to one would have to be weighed against all the others
+                return findings
             if self.most_stable is not None:
                 findings["alternatives"] = loop_changes(self.evaluator)
-                if sampling := sampling_entry(self.evaluator):
+                if sampling := sampling_entry(self.evaluator, self.scenario.slot_duration):
                     findings["sampling"] = sampling
             if self.scenario.plant is not None and self.scenario._has_controllability:
-                findings["plant"] = plant_entry(self.evaluator, self.scenario.plant)
+                findings["plant"] = plant_entry(self.evaluator, self.scenario._control_problem.plant)
         return findings
+
+    @property
+    def protocols(self) -> list[AlohaProtocol]:
+        """Block ALOHA is left out where the links' blocks differ in length."""
+        return self.evaluator.loops.protocols()
 
     @cached_property
     def optima(self) -> list[Optimum]:
-        return [self.evaluator.most_controllable(protocol) for protocol in PROTOCOLS]
+        return [self.evaluator.most_controllable(protocol) for protocol in self.protocols]
 
     @cached_property
     def reliable_optima(self) -> list[Optimum]:
         level = self.scenario.reliability
         if level is None:
             return []
-        return [self.evaluator.most_reliable(protocol, level) for protocol in PROTOCOLS]
+        return [self.evaluator.most_reliable(protocol, level) for protocol in self.protocols]
 
     @property
     def best(self) -> Optimum:
@@ -296,14 +304,14 @@ class Search:
     @cached_property
     def at_best(self) -> Evaluation:
         if not self.scenario.network._needs_access:
-            _ = self.evaluator.planned_loop  # refuses a loop that has no controllability
+            _ = self.evaluator.planned_loops  # refuses a loop that has no controllability
             return self.evaluator.chosen("controllability")
         return self.evaluator.at(self.best.protocol, self.best.q)
 
     @cached_property
     def links_at_best(self) -> dict[str, Any]:
         found = self.at_best
-        table = self.scenario.network._link_columns()
+        table = self.scenario.network._link_columns() | kind_columns(self.scenario, found.loops)
         table |= {"controllability": found.controllability, "outage": found.outage}
         if found.is_simulated:
             table["low"], table["high"] = found.intervals()
@@ -316,16 +324,17 @@ class Search:
             return self.links_at_best
         figures = self.most_stable.figures()
         figures.pop("outage", None)
-        return self.scenario.network._link_columns() | figures | margin_columns(self.most_stable)
+        names = self.scenario.network._link_columns() | kind_columns(self.scenario, self.most_stable.loops)
+        return names | figures | margin_columns(self.most_stable)
 
     def _answer(self) -> Report:
         scenario = self.scenario
         network = scenario.network
         report = {} if scenario.plant is None else self._stability_entries()
-        report |= {"best": None, "loop": loop_table(scenario.loop)}
+        report |= {"best": None, "loop": None if scenario._several_kinds else loop_table(scenario._loop)}
         if network._channels > 1:
             report["channels"] = network._channels
-        if simulated := [each for each in PROTOCOLS if self.evaluator.simulates(each)]:
+        if simulated := [each for each in self.protocols if self.evaluator.simulates(each)]:
             report["simulated"] = {each: no_exact_result(network, each) for each in simulated}
         if scenario._has_controllability and not network._needs_access:
             report["best"] = most_controllable_entry(self.evaluator)
@@ -367,9 +376,9 @@ class Search:
         if not best.verdict.stable and evaluator.stability_search.met_doubt:  # some other q may be stable
             self.verdict = self.verdict._replace(unstable_links=0)
         entry["problem"] = None
-        entry["ranked_by"] = "cost" if evaluator.stability_search.problem.has_noise else "growth"
+        entry["ranked_by"] = "cost" if evaluator.loops.has_noise else "growth"
         entry["protocols"] = {}
-        for protocol in PROTOCOLS if network._needs_access else ():
+        for protocol in self.protocols if network._needs_access else ():
             figures = setting_entry(evaluator, evaluator.most_stable(protocol))
             entry["protocols"][protocol] = figures | {"stable_q": evaluator.stability_search.stable_ranges(protocol)}
         figures = setting_entry(evaluator, best)
@@ -482,8 +491,8 @@ def _panels(search: Search) -> list[Panel]:
 def _stability_panels(search: Search, best: Evaluation) -> Iterator[Panel]:
     scenario = search.scenario
     stability = search.evaluator.stability_search
-    curves = {each: stability.curve(each) for each in PROTOCOLS}
-    ranges = {each: stability.stable_ranges(each) for each in PROTOCOLS}
+    curves = {each: stability.curve(each) for each in search.protocols}
+    ranges = {each: stability.stable_ranges(each) for each in search.protocols}
     if best.verdict.stable:
         label = "recommended"
     elif best.verdict.stable_links:
@@ -494,7 +503,7 @@ def _stability_panels(search: Search, best: Evaluation) -> Iterator[Panel]:
     if scenario._has_controllability:
         marks["most controllable"] = search.at_best.setting(scenario.objective)
     drawn = {"growth": draw_growth}
-    if stability.problem.has_noise and best.verdict.stable:
+    if search.evaluator.loops.has_noise and best.verdict.stable:
         drawn["cost"] = draw_cost
     for name, draw in drawn.items():
         values = {protocol: (curve.q, getattr(curve, name)) for protocol, curve in curves.items()}
@@ -512,7 +521,7 @@ def _stability_panels(search: Search, best: Evaluation) -> Iterator[Panel]:
 def _lossy_link_panels(search: Search, link: LossyLink) -> Iterator[Panel]:
     """How the growth would change with the link's delivery and with its bursts; or else the law of a block's count."""
     found = search.most_stable
-    if found is None or found.problem is None or found.margins.problem:
+    if found is None or found.problem is None or found.margins.problem or found.loops.has_long_steps:
         law = (found or search.at_best).laws[0]
         columns = {"successes": np.arange(len(law)), "chance": law}
         yield Panel("success_counts", columns, partial(draw_success_counts, exact=law, simulated=None))
@@ -556,11 +565,12 @@ def _lossy_link_panels(search: Search, link: LossyLink) -> Iterator[Panel]:
 
 def _controllability_panel(search: Search) -> Panel:
     scenario = search.scenario
-    loop = search.evaluator.planned_loop
     measure = "controllability"
     if scenario.network._link_axis:
         measure = "controllability of the worst link" if scenario.objective == "worst" else "mean controllability"
-    title = f"{loop.system} loop, T = {loop.block_length}, v = {loop.horizon}"
+    title = "each link with its own loop"
+    if isinstance(loop := scenario.loop, Loop):
+        title = f"{loop.system} loop, T = {loop.block_length}, v = {loop.horizon}"
     if scenario.plant is not None:
         title += ", ignoring stability"
     curves = {

@@ -18,7 +18,7 @@ from fastppp._learning.link_learning import LinkGoal, feasibility
 from fastppp._learning.runs import PolicyName
 from fastppp._learning.samplers import checked_arms
 from fastppp._loop import Loop
-from fastppp._network import Access, FixedNetwork
+from fastppp._network import Access, FixedNetwork, Schedule
 from fastppp._plots.canvas import COLOURS, legend_below, new_figure
 from fastppp._plots.learning import POLICY_COLOURS, THROUGHPUT_REGRET_LABEL, Band, draw_counts, draw_link_q
 from fastppp._report import learning as wording
@@ -39,6 +39,8 @@ _TWO_BEST_ARMS = (
 
 
 def check_has_q(scenario: Scenario) -> None:
+    if isinstance(scenario.access, Schedule):
+        raise InputError("a schedule has no q to learn: take it out of [network]")
     if not scenario.network._needs_access:
         raise InputError("a lossy link shares no radio, so it has no q to learn: `fastppp design` judges it as it is")
 
@@ -120,7 +122,7 @@ class SharedQLearning:
             "Learning",
             wording.shared_q_headline(network, self._report),
             wording.shared_q_answer(network, self._report),
-            subject=subject(network, self._scenario.loop),
+            subject=subject(network, self._scenario._loop),
         )
 
     def _figure(self) -> "Figure":
@@ -187,6 +189,7 @@ class OwnQLearning:
         blocks: int,
         seed: int,
     ) -> None:
+        check_has_q(scenario)
         self._scenario = scenario
         network = scenario.network
         loop = scenario._evaluator().planned_loop
@@ -197,7 +200,7 @@ class OwnQLearning:
                 + " lets each link of a layout learn its own q; a Poisson network has one typical link"
             )
         start = Access(0)
-        if scenario.access is not None:
+        if isinstance(scenario.access, Access):
             notice("the links keep the powers and channels of [network] access, and learn their q afresh")
             start = Access(0, power_db=scenario.access.power_db, channel=scenario.access.channel)
         with monitor.activity("Choosing the protocol"):
@@ -228,7 +231,7 @@ class OwnQLearning:
             "Learning",
             wording.own_q_headline(self._report),
             wording.own_q_answer(self._report),
-            subject=subject(self._scenario.network, self._scenario.loop),
+            subject=subject(self._scenario.network, self._scenario._loop),
         )
 
     def _figure(self) -> "Figure":

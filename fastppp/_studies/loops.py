@@ -1,23 +1,28 @@
 """What every study says of a scenario's loops at its setting: the verdict, the margins, and the size of the inputs."""
 
 import math
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from fastppp._analysis.log_stability import LogGrowth, growth_on_log
 from fastppp._control import Replay
 from fastppp._control.gains import NoStableController
+from fastppp._control.link_loops import LinkLoops, counted_loop
 from fastppp._control.problem import ControlProblem
 from fastppp._control.weights import checked_input_limit
 from fastppp._core import limits
 from fastppp._core.errors import InputError
 from fastppp._core.interval import binomial_interval
-from fastppp._core.types import Bools, Progress, Report, Seed
-from fastppp._evaluation import Evaluation
+from fastppp._core.types import Bools, Ints, Progress, Report, Seed
+from fastppp._evaluation import Evaluation, Verdict
 from fastppp._loop import AnyLoop
+from fastppp._network import Access, Network, Schedule, checked_access
 from fastppp._simulation.closed_loop import simulate_plant
+from fastppp._simulation.monte_carlo import Simulation, simulate
 from fastppp._studies.scenario import Scenario
 from fastppp._studies.scenario.tables import log_of
 
@@ -32,80 +37,141 @@ _LOG_CONFIDENCE = 0.95
 class LoopFindings:
     """`entries` are for the report. The `verdict` is the evaluation's, unless saturation or a short log overrules it.
 
-    Saturation is simulated on one `link`, which is by default the one whose inputs are largest.
+    Saturation is simulated on one link of each kind of loop, the one whose inputs are largest.
     """
 
-    def __init__(self, scenario: Scenario, found: Evaluation, link: int | None = None, seed: int = 0) -> None:
+    def __init__(self, scenario: Scenario, found: Evaluation, seed: int = 0) -> None:
         self.verdict = found.verdict
         self.entries: Report = {}
+        if found.loops.has_long_steps:
+            self.entries["period"] = found.loops.period
         if found.obstacle is not None:
             return
-        self.entries["margins"] = _margins_entry(found)
-        if (inputs := _inputs_entry(scenario, found, link, seed)) is not None:
-            self.entries["inputs"] = inputs
+        kinds = range(len(found.loops.kinds))
+        self.entries["margins"] = _margins_entry(found, _tightest(found, kinds))
+        if found.network._link_axis:
+            self.entries["margins"]["links"] = margin_columns(found)
+        inputs = [_inputs_entry(scenario, found, kind, seed) for kind in kinds]
+        if len(kinds) > 1:
+            self.entries["kinds"] = _kind_entries(scenario, found, inputs)
+        elif inputs[0] is not None:
+            self.entries["inputs"] = inputs[0]
         if (log := _log_entry(scenario, found)) is not None:
             self.entries["log"] = log
 
         stable_links, unstable_links, _ = self.verdict
-        run = None if inputs is None else inputs["divergence"]
-        if run is not None and run["diverged"] and found.stable[run["link"]]:
-            self.verdict = self.verdict._replace(stable_links=stable_links - 1, unstable_links=unstable_links + 1)
+        runs = [entry["divergence"] for entry in inputs if entry is not None and entry["divergence"] is not None]
+        overrun = sum(bool(run["diverged"] and found.stable[run["link"]]) for run in runs)
+        if overrun:
+            self.verdict = Verdict(stable_links - overrun, unstable_links + overrun, self.verdict.links)
         elif log is not None and log["stable"] is not self.verdict.stable:
             self.verdict = self.verdict._replace(stable_links=0, unstable_links=int(log["stable"] is False))
 
 
-def _margins_entry(found: Evaluation) -> Report:
-    margins = found.margins
+def _tightest(found: Evaluation, kinds: Sequence[int]) -> int:
+    """The one of these whose weakest link has the least delivery to spare."""
+
+    def spare(kind: int) -> float:
+        margins = found.kind_margins[kind]
+        return float(np.nan_to_num(margins.delivery.min() - margins.least_delivery, nan=-1))
+
+    return min(kinds, key=spare)
+
+
+def _margins_entry(found: Evaluation, kind: int) -> Report:
+    margins = found.kind_margins[kind]
     weakest = int(margins.delivery.argmin())
-    entry: Report = margins._asdict()
-    entry |= {"delivery": margins.delivery[weakest], "failing_burst": margins.failing_burst[weakest]}
-    if found.network._link_axis:
-        entry["links"] = margin_columns(found)
-    return entry
+    return margins._asdict() | {"delivery": margins.delivery[weakest], "failing_burst": margins.failing_burst[weakest]}
 
 
 def margin_columns(found: Evaluation) -> Report:
     """For a table of the links."""
-    margins = found.margins
+    kinds = found.kind_margins
     return {
-        "delivery": margins.delivery,
-        "least_delivery": np.full(len(margins.delivery), margins.least_delivery),
-        "failing_burst": margins.failing_burst,
+        "delivery": found.loops.joined([margins.delivery for margins in kinds]),
+        "least_delivery": np.array([margins.least_delivery for margins in kinds])[found.loops.kind_of_link],
+        "failing_burst": found.loops.joined([margins.failing_burst for margins in kinds]),
     }
 
 
-def _inputs_entry(scenario: Scenario, found: Evaluation, link: int | None, seed: int) -> Report | None:
+def kind_columns(scenario: Scenario, loops: LinkLoops) -> Report:
+    """For a table of the links: those in which they may differ."""
+    columns: Report = {}
+    if scenario._several_kinds:
+        columns["kind"] = [scenario._several_kinds[number].name for number in loops.kind_of_link]
+    if loops.has_long_steps:
+        columns["period"] = loops.period
+    return columns
+
+
+def named_kinds(scenario: Scenario) -> dict[str, tuple[list[int], Ints]]:
+    """The kinds that share each name, and their links. They differ where each link has gains of its own."""
+    numbers: dict[str, list[int]] = {}
+    for number, kind in enumerate(scenario._kinds):
+        numbers.setdefault(kind.name, []).append(number)
+    return {
+        name: (kinds, np.sort(np.concatenate([scenario._kinds[kind].links for kind in kinds])))
+        for name, kinds in numbers.items()
+    }
+
+
+def _kind_entries(scenario: Scenario, found: Evaluation, inputs: list[Report | None]) -> list[Report]:
+    def divergence(entry: Report) -> tuple[float, float]:
+        chance = entry["divergence"]["chance"] if entry["divergence"] else 0
+        return chance, 0 if entry["rms"] is None else entry["rms"].max()
+
+    entries = []
+    for name, (kinds, links) in named_kinds(scenario).items():
+        entry: Report = {"name": name, "links": len(links), "stable_links": int(found.stable[links].sum())}
+        entry["periods"] = [1] if found.loops.period is None else np.unique(found.loops.period[links]).tolist()
+        entry |= {"growth": found.growth[links].max(), "cost": found.cost[links].max()}
+        entry["margins"] = _margins_entry(found, _tightest(found, kinds))
+        entry["inputs"] = max(filter(None, (inputs[kind] for kind in kinds)), key=divergence, default=None)
+        entries.append(entry)
+    return entries
+
+
+def _inputs_entry(scenario: Scenario, found: Evaluation, kind: int, seed: int) -> Report | None:
     """With no limit to compare it with, the RMS is given only where there is noise and it is quick to find."""
-    problem = scenario._control_problem
+    _, own, links = scenario._kinds[kind]
+    problem = found.loops.problems[kind]
     limit = checked_input_limit(problem.plant, problem.input_limit)
     if limit is None:
-        work = problem.plant.B.shape[1] * problem.work(found.network._links, found.link_laws)
-        if not problem.has_noise or work > _MOST_UNASKED_RMS_WORK:
+        if not problem.has_noise:
+            return None
+        pairs = zip(found.loops.kinds, found.loops.problems, found.kind_laws, strict=True)
+        work = sum(each.plant.B.shape[1] * each.work(len(of.links), laws) for of, each, laws in pairs)
+        if work > _MOST_UNASKED_RMS_WORK:
             return None
     entry: Report = {"rms": None, "limit": limit, "warning": None, "divergence": None}
-    if not found.stable.any():
+    if own.input_names is not None:
+        entry["names"] = own._input_names
+    if not found.stable[links].any():
         return entry
-    entry["rms"] = found.input_rms[found.stable].max(axis=0)
-    entry["warning"] = problem.saturation_note(found.input_rms)
+    rms = found.kind_input_rms[kind]
+    entry["rms"] = rms[found.stable[links]].max(axis=0)
+    entry["warning"] = problem.saturation_note(rms, own._input_names)
     if limit is not None:
-        entry["divergence"] = simulated_divergence(scenario, found, link, seed)
+        entry["divergence"] = simulated_divergence(scenario, found, kind, seed)
     return entry
 
 
-def simulated_divergence(scenario: Scenario, found: Evaluation, link: int | None = None, seed: int = 0) -> Report:
+def simulated_divergence(scenario: Scenario, found: Evaluation, kind: int = 0, seed: int = 0) -> Report:
     """The share of some runs from the scenario's state that diverge, with the inputs held to their limit."""
-    problem = scenario._control_problem
-    if link is None:
-        nearness = (found.input_rms / checked_input_limit(problem.plant, problem.input_limit)).max(axis=1)
-        # With no noise, every RMS is the same, and the weakest link is the likeliest to be overrun.
-        link = int(np.lexsort((found.growth, np.nan_to_num(nearness), found.stable))[-1])
+    problem = found.loops.problems[kind]
+    links = found.loops.kinds[kind].links
+    limit = checked_input_limit(problem.plant, problem.input_limit)
+    assert limit is not None
+    nearness = (found.kind_input_rms[kind] / limit).max(axis=1)
+    # With no noise, every RMS is the same, and the weakest link is the likeliest to be overrun.
+    link = int(links[np.lexsort((found.growth[links], np.nan_to_num(nearness), found.stable[links]))[-1]])
     blocks = math.ceil(_SLOTS_IN_A_RUN / problem.loop.block_length)
     slots = blocks * problem.loop.block_length
     work = slots * ((2 * len(problem.plant._undelayed.A)) ** 2 + 10 * found.network._links)
     runs = int(np.clip(_MOST_SIMULATED_WORK / work, _FEWEST_RUNS, _RUNS))
     diverged = runs  # where no gains are stable, there are none to run
     with suppress(NoStableController):
-        loop = problem.loop_for(found.link_laws[link])
+        loop = found.loop_of(link)
         streams = np.random.SeedSequence(seed).spawn(runs)
         diverged = sum(run_plant(scenario, found, loop, link, blocks, stream).diverged for stream in streams)
     entry = {"link": link, "runs": runs, "slots": slots, "diverged": diverged, "chance": diverged / runs}
@@ -124,13 +190,15 @@ def run_plant(
     progress: Progress | None = None,
 ) -> Replay:
     """At the setting that was evaluated, from the scenario's state or else from all ones."""
-    problem = scenario._control_problem
-    state = scenario.plant_target if from_target else scenario.plant_state
+    own = scenario._kind_of(link).scenario
+    problem = own._control_problem
+    state = own.plant_target if from_target else own.plant_state
+    network, q = _in_steps(scenario, found)
     return simulate_plant(
-        scenario.network,
+        network,
         loop,
         problem.plant,
-        found.access if found.access is scenario.access else found.q_or_access,
+        q,
         protocol=found.protocol,
         blocks=blocks,
         state=np.ones(len(problem.plant.A)) if state is None else state,
@@ -145,11 +213,28 @@ def run_plant(
     )
 
 
+def simulate_blocks(scenario: Scenario, found: Evaluation, **options: Any) -> Simulation:
+    """Of every link, at the setting that was evaluated. `options` are those of `simulate`."""
+    network, q = _in_steps(scenario, found)
+    loops: Any = found.loops if network is not scenario.network else counted_loop(found.loop)
+    return simulate(network, loops, q, protocol=found.protocol, **options)
+
+
+def _in_steps(scenario: Scenario, found: Evaluation) -> tuple[Network, float | Access | Schedule]:
+    """A network and a q to simulate, on which each link has its own period and blocks."""
+    if found.schedule is None and len(found.loops.kinds) == 1 and not found.loops.has_long_steps:
+        return scenario.network, found.access if found.access is scenario.access else found.q_or_access
+    network, q = checked_access(scenario.network, found._slot_setting)
+    return found.loops.in_steps(network), float(q)
+
+
 def _log_entry(scenario: Scenario, found: Evaluation) -> Report | None:
     """A chain that was fitted to a log has no error bars, so the verdict is the log's own."""
     acks = log_of(scenario.network)
     if acks is None or not found.has_no_setting:
         return None
+    if found.loops.has_long_steps:
+        raise InputError("a log is judged with one packet for each step: leave out period and slot_duration")
     problem = scenario._control_problem
     try:
         loop = problem.loop_for(found.link_laws[0])

@@ -1,12 +1,14 @@
 """A scenario simulated beside its exact values: what `fastppp simulate` reports."""
 
 import math
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from fastppp._control import Replay
+from fastppp._control.gains import NoStableController
 from fastppp._control.weights import cost_weights
 from fastppp._core import checks
 from fastppp._core.digits import q_words
@@ -14,17 +16,19 @@ from fastppp._core.errors import InputError
 from fastppp._core.messages import argument, notice, recording_notices
 from fastppp._core.progress import Monitor
 from fastppp._core.types import AlohaProtocol, FilePath, Report
-from fastppp._evaluation.evaluation import counted_loop, interval_of_a_mean
+from fastppp._evaluation.evaluation import interval_of_a_mean
 from fastppp._loop import AnyLoop
+from fastppp._network import Schedule
 from fastppp._plots.canvas import panel_figure
 from fastppp._plots.design import draw_success_counts
+from fastppp._plots.trajectory import Names
 from fastppp._report import simulation as wording
 from fastppp._report.document import Document, jsonable
 from fastppp._report.folder import save_results
 from fastppp._report.loops import log_caveats
-from fastppp._simulation.monte_carlo import Fading, simulate
+from fastppp._simulation.monte_carlo import Fading
 from fastppp._studies.caveats import caveats, scenario_subject
-from fastppp._studies.loops import LoopFindings, run_plant
+from fastppp._studies.loops import LoopFindings, named_kinds, run_plant, simulate_blocks
 from fastppp._studies.replays import TRAJECTORY_FILES, replay_entry, trajectory_picture, trajectory_table
 from fastppp._studies.scenario import Scenario
 
@@ -59,8 +63,10 @@ class SimulationStudy:
         if scenario.access is not None and q is not None:
             raise InputError(
                 argument("q")
-                + " does not go with access under [network], which gives each link its own: drop one of them"
+                + " does not go with access under [network], or a schedule, which sets each link: drop one of them"
             )
+        if isinstance(scenario.access, Schedule) and protocol is not None:
+            raise InputError(argument("protocol") + " is a kind of ALOHA, so it does not go with a schedule: drop it")
         if link and not (network._link_axis and scenario.plant):
             raise InputError(
                 argument("link") + " says which link of a layout carries the plant, so it needs a layout and a [plant]"
@@ -87,27 +93,21 @@ class SimulationStudy:
                 self._caveats += log_caveats(self._report["log"])
             plant = None if scenario.plant is None else self._plant_entry(checks.integer("plant_blocks", plant_blocks))
             with monitor.counting(self._blocks, "blocks") as progress:
-                self._simulation = simulate(
-                    network,
-                    counted_loop(scenario.loop),
-                    scenario.access or self._found.q_or_access,
-                    protocol=self._found.protocol,
-                    blocks=self._blocks,
-                    fading=fading,
-                    rng=seed,
-                    workers=workers,
-                    progress=progress,
-                )
+                options = {"blocks": self._blocks, "fading": fading, "rng": seed, "workers": workers}
+                self._simulation = simulate_blocks(scenario, self._found, **options, progress=progress)
             self._report |= self._comparison()
             if plant is not None:
                 self._report["plant"] = plant
                 self._add_stability_of_all_links()
+            if "kinds" in self._report:
+                with monitor.activity("Running a plant of each kind"):
+                    self._add_runs_of_each_kind()
 
     def to_dict(self) -> Report:
         return jsonable(self._report | {"notes": [*self._caveats, *self._notices]})
 
     def save(self, folder: FilePath) -> list[Path]:
-        slots = self._scenario.loop.block_length
+        slots = int(self._found.loops.block_lengths.max())
         simulated = self._simulation.success_count_histogram.reshape(slots + 1, -1).mean(axis=1) / self._blocks
         exact = self._found.laws.mean(axis=0) if self._found.is_exact else None
         counts: dict[str, Any] = {"successes": range(slots + 1)}
@@ -120,10 +120,14 @@ class SimulationStudy:
             q = self._report["q"]
             setting = "tuned links" if q is None else f"q = {q_words(q)}"
             access = "" if self._found.has_no_setting else f"{self._found.protocol} ALOHA, {setting}, "
+            if self._found.schedule is not None:
+                access = "the schedule, "
             ax.set_title(f"{access}{self._blocks:,} blocks")
 
-        tables = {"success_counts.csv": counts, **trajectory_table(self._played)}
-        pictures = {"success_counts.png": lambda: panel_figure([draw]), **trajectory_picture(self._played)}
+        own = self._scenario._kind_of(self._link).scenario
+        names = Names(own.state_names, own.input_names)
+        tables = {"success_counts.csv": counts, **trajectory_table(self._played, names)}
+        pictures = {"success_counts.png": lambda: panel_figure([draw]), **trajectory_picture(self._played, names)}
         return save_results(folder, tables, pictures, optional_files=TRAJECTORY_FILES)
 
     def _document(self) -> Document:
@@ -170,16 +174,25 @@ class SimulationStudy:
         elif found.network._link_axis and found.obstacle is None:
             self._report["links"] |= {"growth": found.growth, "cost": found.cost, "stable": found.stable}
 
+    def _add_runs_of_each_kind(self) -> None:
+        """On the link of each whose growth is worst, among the stable ones if there are any."""
+        found = self._found
+        for entry, (_, links) in zip(self._report["kinds"], named_kinds(self._scenario).values(), strict=True):
+            link = int(links[np.lexsort((found.growth[links], found.stable[links]))[-1]])
+            entry["run"] = None
+            with suppress(NoStableController):
+                simulated = self._simulated_cost(found.loop_of(link), link)
+                entry["run"] = {"link": link, "cost": found.cost[link], "diverged": not simulated} | simulated
+
     def _plant_entry(self, blocks: int) -> Report:
         """A run from the scenario's state, with the link's growth and cost."""
-        problem = self._scenario._control_problem
-        loop = problem.loop_for(self._found.link_laws[self._link])
+        loop = self._found.loop_of(self._link)
         with self._monitor.counting(blocks, "blocks") as progress:
-            self._played = self._run(loop, blocks, progress=progress)
+            self._played = self._run(loop, self._link, blocks, progress=progress)
         entry = replay_entry(self._played) | {"link": self._link} | self._growth_and_cost()
         if 0 < (entry["cost"] or 0) < math.inf:
             with self._monitor.activity("Simulating the cost"):
-                entry |= self._simulated_cost(loop)
+                entry |= self._simulated_cost(loop, self._link)
         return entry
 
     def _growth_and_cost(self) -> Report:
@@ -195,14 +208,14 @@ class SimulationStudy:
         is_unbounded = stability.unstable[row] and growth > 1
         return {"growth": growth, "cost": stability.cost[row], "known_unbounded": is_unbounded, "problem": None}
 
-    def _simulated_cost(self, loop: AnyLoop) -> Report:
+    def _simulated_cost(self, loop: AnyLoop, link: int) -> Report:
         """From a long run that starts at the target, with the standard error of the means of its parts."""
-        scenario = self._scenario
+        scenario = self._scenario._kind_of(link).scenario
         plant = scenario._control_problem.plant
         values_a_block = loop.block_length * sum(plant.B.shape)
         affordable = min(_MOST_COST_VALUES // values_a_block, _MOST_COST_WORK // (values_a_block * len(plant.A)))
         blocks = max(min(self._blocks, affordable), 1)
-        played = self._run(loop, blocks, from_target=True)
+        played = self._run(loop, link, blocks, from_target=True)
 
         if played.diverged:  # as it can once its inputs saturate
             return {}
@@ -217,10 +230,13 @@ class SimulationStudy:
             stderr = np.std([part.mean() for part in parts], ddof=1) / np.sqrt(len(parts))
         return {"simulated_cost": costs.mean(), "cost_stderr": stderr, "cost_blocks": blocks}
 
-    def _run(self, loop: AnyLoop, blocks: int, **options: Any) -> Replay:
-        return run_plant(self._scenario, self._found, loop, self._link, blocks, self._seed, **options)
+    def _run(self, loop: AnyLoop, link: int, blocks: int, **options: Any) -> Replay:
+        return run_plant(self._scenario, self._found, loop, link, blocks, self._seed, **options)
 
 
 def _default_blocks(scenario: Scenario) -> int:
     affordable = _DEFAULT_LINK_PAIRS / scenario.network._links**2
+    loops = scenario._loops if scenario.access is None else scenario._loops.under(scenario.access)
+    if loops.period is not None:  # a block then takes that many more slots
+        affordable = min(affordable, _DEFAULT_BLOCKS) / math.sqrt(loops.period.max())
     return int(np.clip(10 ** np.round(np.log10(affordable)), 100, _DEFAULT_BLOCKS))

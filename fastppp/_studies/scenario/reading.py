@@ -3,25 +3,31 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
+
 from fastppp._control import Plant
 from fastppp._control.weights import cost_weights
+from fastppp._core import checks
 from fastppp._core.errors import InputError
 from fastppp._core.messages import Keyword, Message, message_of, notice, recording_notices
 from fastppp._core.types import FilePath
 from fastppp._files.cells import is_number, to_number
 from fastppp._files.text import path_name, read_toml
-from fastppp._network import Access, FixedNetwork, LossyLink, Network
+from fastppp._network import Access, FixedNetwork, LossyLink, Network, Schedule
 from fastppp._network.lossy_link import Sensor
-from fastppp._studies.scenario.scenario import Scenario
+from fastppp._studies.scenario.kinds import kind_of_each_link, kind_tables, with_kinds
+from fastppp._studies.scenario.scenario import KIND_FIELDS, OneForEachLink, Scenario
 from fastppp._studies.scenario.tables import (
     LINK_KINDS,
-    QUALIFIED_KEYS,
+    OTHER_UNIT,
     TABLES,
     TRIAL_KEYS,
+    USE_KEYS,
     DesignBasis,
     Tables,
     build_link,
@@ -32,8 +38,10 @@ from fastppp._studies.scenario.tables import (
     build_sensor,
     changed_loop_table,
     checked_tables,
+    names_in_plant_file,
     network_kind,
     plant_table,
+    qualified_keys,
     sensor_on,
     sensor_table,
     table_to_change,
@@ -42,13 +50,15 @@ from fastppp._studies.scenario.tables import (
 
 _Built = TypeVar("_Built")
 _Changes = tuple[tuple[str, str, object], ...]  # of table, key and value
-_FILE_KEYS = ("layout", "survey", "access", "file", "trace")
+_FILE_KEYS = ("layout", "survey", "access", "schedule", "gains", "file", "trace")
 _TEXT_KEYS = (
     *_FILE_KEYS,
     *("sheet", "encoding", "columns", "variables", "gateways", "column", "pattern", "lost", "delay_column"),
+    *("loop_column", "preset"),
 )
 _CHOICE_KEYS = ("system", "objective", "setting", "on_loss", "sensing", "on_missing", "link")
-_OTHER_UNIT = {"delay": "delay_seconds", "delay_seconds": "delay"}
+_PLAN_FILES = {"schedule": "schedule.csv", "access": "access.csv", "gains": "gains.json"}
+_PRESET_KEYS = ("threshold_db", "nakagami_m")
 _NETWORKS_KEPT = 32
 _PLANTS_KEPT = 128
 
@@ -60,7 +70,7 @@ def read_scenario(path: FilePath) -> Scenario:
     ----------
     path : str or path
         A file with the tables [network] and [loop], [radio] unless the network is a lossy link, and optionally [plant],
-        [sensor] and [design]. ``fastppp example`` lists some to start from.
+        [sensor] and [design]. Different loops are tables [loops.NAME]. ``fastppp example`` lists some to start from.
 
     Returns
     -------
@@ -82,13 +92,31 @@ def read_scenario(path: FilePath) -> Scenario:
 
 
 def read_untuned_scenario(path: FilePath, channels: int | None) -> Scenario:
-    """Without its access file, which may be out of date or not yet written, and with other `channels` if given."""
+    """Without the files of a plan, which may be out of date or not yet written, and with other `channels` if given."""
 
     def edit(tables: Tables) -> None:
-        if tables["network"].pop("access", None) is not None:
-            notice("[network] access is not used, since every link is tuned afresh")
+        for key in _PLAN_FILES:
+            if tables["network"].pop(key, None) is not None:
+                notice(f"[network] {key} is not used, since every link is tuned afresh")
         if channels is not None:
-            tables.setdefault("radio", {})["channels"] = channels
+            radio = tables.setdefault("radio", {})
+            numbers = radio.get("channels")
+            keeps_numbers = isinstance(numbers, list) and channels <= len(numbers) and "survey" not in tables["network"]
+            radio["channels"] = radio["channels"][:channels] if keeps_numbers else channels
+
+    return _read(path, edit)
+
+
+def read_planned_scenario(path: FilePath, plan: Path) -> Scenario:
+    """With the files that `fastppp schedule` or `fastppp tune` left in the folder `plan`, in place of its own."""
+    files = {key: str(plan.absolute() / name) for key, name in _PLAN_FILES.items() if (plan / name).is_file()}
+    if "schedule" in files and "access" in files:
+        raise InputError(f"{plan} holds both schedule.csv and access.csv: keep each plan in a folder of its own")
+    if "schedule" not in files and "access" not in files:
+        raise InputError(f"{plan} holds no schedule.csv or access.csv: `fastppp schedule --out` writes one")
+
+    def edit(tables: Tables) -> None:
+        tables["network"] = {key: value for key, value in tables["network"].items() if key not in _PLAN_FILES} | files
 
     return _read(path, edit)
 
@@ -97,6 +125,9 @@ def read_loop_scenario(path: FilePath) -> Scenario:
     """For its plant, loop and sensor alone. A link that loses nothing stands in for its network, if it has one."""
 
     def edit(tables: Tables) -> None:
+        if "loops" in tables:
+            raise InputError("a log is of one link, so it needs one [plant] and [loop], and not [loops]")
+        tables.get("loop", {}).pop("period", None)  # a log has a packet for each step
         tables.pop("radio", None)
         tables.pop("design", None)
         tables["network"] = {"delivery": 1}
@@ -113,10 +144,13 @@ def _read(path: FilePath, edit: Callable[[Tables], None], needed: tuple[str, ...
         try:
             tables = checked_tables(document, needed)
             edit(tables)
-            scenario = _build(tables, folder, _network(tables, folder), _plant(tables, folder), _sensor(tables, folder))
+            network = _network(tables, folder)
+            plants = {kind: _plant(own, kind, folder) for kind, own in kind_tables(tables).items()}
+            scenario = _build(tables, folder, network, plants, _sensor(tables, folder))
         except InputError as error:
             raise InputError(f"{name}: {_in_scenario_terms(message_of(error))}") from None
-    files = [table[key] for table in tables.values() for key in _FILE_KEYS if key in table]
+    keyed = [*(table for name, table in tables.items() if name != "loops"), *tables.get("loops", {}).values()]
+    files = dict.fromkeys(table[key] for table in keyed for key in _FILE_KEYS if key in table)
     vars(scenario).update(_inputs=(name, *files), _notices=tuple(map(_in_scenario_terms, notices)))
     return scenario
 
@@ -139,58 +173,95 @@ class Variations:
         self._base = base
         self._tables, self._folder = base._source or (_tables_of(base), Path())
         self._network = lru_cache(_NETWORKS_KEPT)(lambda changes: _network(self._changed(changes), self._folder))
-        self._plant = lru_cache(_PLANTS_KEPT)(lambda changes: _plant(self._changed(changes), self._folder))
+        self._plant = lru_cache(_PLANTS_KEPT)(
+            lambda kind, changes: _plant(kind_tables(self._changed(changes))[kind], kind, self._folder)
+        )
+        self.keys = qualified_keys(self._tables)
 
     def with_keys(self, values: Mapping[str, object]) -> Scenario:
+        """A key of [plant] or [loop] changes every kind of loop, unless it is spelt with the name of one."""
         if not values:
             return self._base
-        changes = tuple(_change(spelling, value) for spelling, value in values.items())
-        of_network = tuple(change for change in changes if change[0] in ("radio", "network"))
-        of_plant = tuple(change for change in changes if change[0] == "plant" and change[1] not in TRIAL_KEYS)
+        changes = tuple((*self.keys[spelling].rpartition(".")[::2], value) for spelling, value in values.items())
+        of_network = tuple(each for each in changes if each[0] in ("radio", "network") and each[1] not in USE_KEYS)
+        of_plant = tuple(each for each in changes if each[1] in TABLES["plant"] and each[0] not in ("design", "sensor"))
+        of_plant = tuple(change for change in of_plant if change[1] not in TRIAL_KEYS)
         network = self._network(of_network) if of_network else self._base.network
-        plant = self._plant(of_plant) if of_plant else self._base.plant
         tables = self._changed(changes)
+        if "gains" in tables["network"] and any(key in TABLES["loop"] and key != "period" for _, key, _ in changes):
+            raise InputError("gains under [network] fixes each link's loop, so no key of a loop can be swept")
+        plants = {}
+        for kind in kind_tables(tables):
+            is_the_base = not (kind or of_plant) and isinstance(self._base.plant, Plant)
+            plants[kind] = self._base.plant if is_the_base else self._plant(kind, of_plant)
         sensor = _sensor(tables, self._folder) if any(name == "sensor" for name, _, _ in changes) else self._base.sensor
-        varied = any(name == "network" and key != "access" for name, key, _ in changes)
-        return _build(tables, self._folder, network, plant or _plant(tables, self._folder), sensor, varied=varied)
+        varied = bool(of_plant) or any(name == "network" for name, _, _ in of_network)
+        return _build(tables, self._folder, network, plants, sensor, varied=varied)
 
     def _changed(self, changes: _Changes) -> Tables:
         tables = {name: dict(table) for name, table in self._tables.items()}
+        if any(key == "preset" for _, key, _ in changes):  # or the figures that it stands for would beat it
+            tables["radio"] = {key: value for key, value in tables.get("radio", {}).items() if key not in _PRESET_KEYS}
+        kinds = kind_tables(tables)
         for name, key, value in changes:
-            table = tables.setdefault(name, {})
-            table.pop(_OTHER_UNIT.get(key, ""), None)
-            table[key] = value
-        of_loop = {key: value for name, key, value in changes if name == "loop"}
-        tables["loop"] = changed_loop_table(self._tables["loop"], of_loop)
-        return tables
-
-
-def _change(spelling: str, value: object) -> tuple[str, str, object]:
-    table, key = QUALIFIED_KEYS[spelling].split(".")
-    return table, key, value
+            if key == "count":
+                kind = name.removeprefix("loops.")
+                tables["loops"][kind] = tables["loops"][kind] | {key: value}
+            elif name not in ("plant", "loop") and not name.startswith("loops."):
+                tables.setdefault(name, {})[key] = value
+        for kind, own in kinds.items():
+            keys = {key: value for name, key, value in changes if name in ("plant", "loop")}
+            keys |= {key: value for name, key, value in changes if name == f"loops.{kind}"}
+            own["loop"] = changed_loop_table(own["loop"], {key: keys[key] for key in keys if key in TABLES["loop"]})
+            for key in [key for key in keys if key in TABLES["plant"]]:
+                own.setdefault("plant", {}).pop(OTHER_UNIT.get(key, ""), None)
+                own["plant"][key] = keys[key]
+        return with_kinds(tables, kinds)
 
 
 def _tables_of(scenario: Scenario) -> Tables:
     design = {key: getattr(scenario, key) for key in TABLES["design"]}
-    tables = scenario.network._scenario_tables() | {"loop": table_to_change(scenario.loop), "design": design}
-    tables["sensor"] = sensor_table(scenario.sensor)
-    if scenario.access is not None:
-        tables["network"]["access"] = scenario.access
-    if (plant := scenario.plant) is not None:
-        trial = {key: getattr(scenario, attribute) for key, attribute in TRIAL_KEYS.items()}
-        tables["plant"] = plant_table(plant) | trial
-    return tables
+    tables = scenario.network._scenario_tables() | {"design": design, "sensor": sensor_table(scenario.sensor)}
+    if scenario.power_steps_db is not None:
+        tables.setdefault("radio", {})["power_steps_db"] = scenario.power_steps_db
+    for key in "access", "slot_duration":
+        if getattr(scenario, key) is not None:
+            tables["network"][key] = getattr(scenario, key)
+
+    # A table has one period, and one name for one loop, so links that differ in either get tables of their own.
+    periods = scenario._periods if scenario.period is not None else None
+    kinds: dict[str, Tables] = {}
+    loops = {}
+    for name, own, links in scenario._kinds:
+        for period in [None] if periods is None else np.unique(periods[links]).tolist():
+            kind: Tables = {"loop": table_to_change(own._loop) | ({} if period is None else {"period": period})}
+            if own.plant is not None:
+                trial = {key: getattr(own, attribute) for key, attribute in TRIAL_KEYS.items()}
+                kind["plant"] = plant_table(own._control_problem.plant) | trial
+            alike = links if periods is None else links[periods[links] == period]
+            label = name or "loop"
+            if label in kinds:
+                label += f" {len(kinds) + 1}"
+            kinds[label] = kind
+            loops[label] = {"links": [{"link": link} for link in alike.tolist()]}
+    if len(kinds) == 1:
+        return tables | kind
+    return with_kinds(tables | {"loops": loops}, kinds)
 
 
-def _part(tables: Tables, name: str, build: Callable[[dict[str, Any]], _Built]) -> _Built:
+def _part(tables: Tables, name: str, build: Callable[[dict[str, Any]], _Built], kind: str = "") -> _Built:
+    """The table may be that of a named `kind` of loop."""
     try:
         return build({key: _as_meant(key, value) for key, value in tables.get(name, {}).items()})
     except InputError as error:
-        raise InputError(f"[{name}] {_in_scenario_terms(message_of(error))}") from None
+        where = f"loops.{kind}" if kind else name
+        raise InputError(f"[{where}] {_in_scenario_terms(message_of(error))}") from None
 
 
 def _network(tables: Tables, folder: Path) -> Network:
-    keys = {key: value for key, value in tables["network"].items() if key != "access"}
+    keys = {key: value for key, value in tables["network"].items() if key not in USE_KEYS}
+    if "loop_column" in keys and "loops" not in tables:
+        raise InputError("[network] loop_column names each link's kind of loop, and there is no table [loops.NAME]")
     if (kind := network_kind(keys)) in LINK_KINDS:
         if tables.get("radio"):
             notice(f"[radio] is not used, since {kind} under [network] says which packets arrive")
@@ -199,39 +270,115 @@ def _network(tables: Tables, folder: Path) -> Network:
     return _part({"network": keys}, "network", lambda table: build_network(table, radio, folder))
 
 
-def _access(table: dict[str, Any], network: Network, folder: Path, varied: bool) -> Access | None:
-    if isinstance(table.get("access"), Access | None):
-        return table.get("access")
+def _with_links_to_set(network: Network, key: str) -> FixedNetwork:
     if isinstance(network, LossyLink):
-        raise InputError("access sets each link of a layout or a survey, and a lossy link has nothing to set")
+        raise InputError(f"{key} sets each link of a layout or a survey, and a lossy link has nothing to set")
     if not isinstance(network, FixedNetwork):
-        raise InputError("access sets each link of a layout or a survey, and a random network has only a typical one")
-    from fastppp._files.access import read_access
-
-    return read_access(take_file(table, "access", folder), network, varied=varied)
+        raise InputError(f"{key} sets each link of a layout or a survey, and a random network has only a typical one")
+    return network
 
 
-def _plant(tables: Tables, folder: Path) -> Plant | None:
-    return _part(tables, "plant", lambda table: build_plant(table, folder)) if "plant" in tables else None
+def _access(table: dict[str, Any], network: Network, folder: Path, varied: bool) -> Access | Schedule | None:
+    key = "schedule" if "schedule" in table else "access"
+    if key == "schedule" and "access" in table:
+        raise InputError("access does not go with schedule: keep one of them")
+    if isinstance(table.get(key), Access | Schedule | None):
+        return table.get(key)
+    site = _with_links_to_set(network, key)
+    from fastppp._files.access import read_access, read_schedule
+
+    read = read_schedule if key == "schedule" else read_access
+    return read(take_file(table, key, folder), site, varied=varied)
+
+
+def _plant(own: Tables, kind: str, folder: Path) -> Plant | None:
+    return _part(own, "plant", lambda table: build_plant(table, folder), kind) if "plant" in own else None
 
 
 def _sensor(tables: Tables, folder: Path) -> Sensor:
     return _part(tables, "sensor", lambda table: build_sensor(table, folder))
 
 
-def _build(
-    tables: Tables, folder: Path, network: Network, plant: Plant | None, sensor: Sensor, *, varied: bool = False
-) -> Scenario:
-    trial = {TRIAL_KEYS[key]: value for key, value in _part(tables, "plant", dict).items() if key in TRIAL_KEYS}
+def _loop_fields(own: Tables, kind: str, folder: Path, plant: Plant | None, sensor: Sensor) -> dict[str, Any]:
+    """The arguments of `Scenario` that describe one kind of loop."""
+    trial = _part(own, "plant", lambda table: names_in_plant_file(table, folder), kind)
+    trial |= {TRIAL_KEYS[key]: value for key, value in _part(own, "plant", dict, kind).items() if key in TRIAL_KEYS}
     if plant is not None:
-        _part(tables, "plant", lambda table: cost_weights(plant, table.get("Q"), table.get("R")))
-    given = {key: value for key, value in trial.items() if key in DesignBasis._fields}
-    basis = DesignBasis(**given, sensor=sensor_on(network, sensor))
-    loop = _part(tables, "loop", lambda table: build_loop(table, plant, basis))
-    access = _part(tables, "network", lambda table: _access(table, network, folder, varied))
-    scenario = Scenario(network, loop, plant, access=access, sensor=sensor, **_part(tables, "design", dict), **trial)
+        _part(own, "plant", lambda table: cost_weights(plant, table.get("Q"), table.get("R")), kind)
+    basis = DesignBasis(**{key: value for key, value in trial.items() if key in DesignBasis._fields}, sensor=sensor)
+    loop = _part(own, "loop", lambda table: build_loop(table, plant, basis), kind)
+    fields: dict[str, Any] = {"loop": loop, "plant": plant}
+    if "period" in own["loop"]:
+        fields["period"] = _part(own, "loop", lambda table: checks.integer("period", table["period"]), kind)
+    return fields | trial
+
+
+def _build(
+    tables: Tables, folder: Path, network: Network, plants: Mapping[str, Any], sensor: Sensor, *, varied: bool = False
+) -> Scenario:
+    """`plants` has that of each kind of loop, or None."""
+    kinds = {
+        kind: _loop_fields(own, kind, folder, plants[kind], sensor_on(network, sensor))
+        for kind, own in kind_tables(tables).items()
+    }
+    fields: dict[str, Any] = _fields_of_each_link(tables, network, kinds, sensor) if "loops" in tables else kinds[""]
+    scenario = Scenario(
+        network,
+        access=_part(tables, "network", lambda table: _access(table, network, folder, varied)),
+        power_steps_db=None if isinstance(network, LossyLink) else tables.get("radio", {}).get("power_steps_db"),
+        sensor=sensor,
+        slot_duration=_part(tables, "network", dict).get("slot_duration"),
+        **_part(tables, "design", dict),
+        **fields,
+    )
+    if "gains" in tables["network"]:
+        scenario = _part(tables, "network", lambda table: _with_gains(scenario, table, folder, varied))
     vars(scenario)["_source"] = tables, folder
     return scenario
+
+
+def _fields_of_each_link(
+    tables: Tables, network: Network, kinds: dict[str, dict[str, Any]], sensor: Sensor
+) -> dict[str, OneForEachLink]:
+    kind_of_link = kind_of_each_link(network, tables["loops"])
+    complete = []
+    for name, fields in kinds.items():
+        try:
+            complete.append(Scenario(network, sensor=sensor, loop_names=name, **fields))
+        except InputError as error:
+            raise InputError(f"[loops.{name}] " + message_of(error)) from None
+    return _spread([complete[number] for number in kind_of_link], ("loop", "plant", "loop_names", "period"))
+
+
+def _spread(of_link: list[Scenario], names: tuple[str, ...]) -> dict[str, OneForEachLink]:
+    """These fields and the `KIND_FIELDS`, from a scenario for each link."""
+    return {name: OneForEachLink(getattr(own, name) for own in of_link) for name in (*names, *KIND_FIELDS)}
+
+
+def _with_gains(scenario: Scenario, table: dict[str, Any], folder: Path, varied: bool) -> Scenario:
+    from fastppp._files.gains import read_gains
+    from fastppp._studies.scenario.gains import saved_loop
+
+    if scenario.plant is None:
+        raise InputError("gains are those of a plant's controller, and there is no plant")
+    network = _with_links_to_set(scenario.network, "gains")
+    path = take_file(table, "gains", folder)
+    of_link = [scenario] * len(network)
+    for place, (entry, links) in enumerate(read_gains(path, network), 1):
+        for _, own, kind_links in scenario._kinds:
+            if not len(shared := np.intersect1d(links, kind_links)):
+                continue
+            try:
+                loop = saved_loop(entry, own, varied=varied)
+                changed = replace(
+                    own, loop=loop, loop_names=own.loop_names or "loop", access=None, reliability=None, target=None
+                )
+            except InputError as error:
+                raise InputError(f'{path_name(path)}, entry {place} of "loops": ' + message_of(error)) from None
+            for link in shared:
+                of_link[link] = changed
+    fields: dict[str, Any] = _spread(of_link, ("loop", "plant", "loop_names"))
+    return replace(scenario, **fields)
 
 
 def _as_meant(key: str, value: object) -> object:

@@ -2,28 +2,52 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from pathlib import Path
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fastppp._control import Plant
 from fastppp._control.gains import LoopOrRule, OptimalGains
+from fastppp._control.link_loops import LinkLoops, each_link, is_listed, link_kinds, option_of_each_link
 from fastppp._control.problem import ControlProblem
 from fastppp._control.schemes import scheme_of
 from fastppp._control.weights import checked_input_limit, cost_weights
 from fastppp._core import checks
+from fastppp._core.digits import counted
 from fastppp._core.errors import InputError
-from fastppp._core.messages import argument
+from fastppp._core.messages import argument, message_of
 from fastppp._core.parallel import worker_count
-from fastppp._core.types import OBJECTIVES, Objective
+from fastppp._core.types import OBJECTIVES, Ints, Objective
 from fastppp._evaluation import Evaluator, Goal
 from fastppp._loop import Feedback, Loop, OutputFeedback
-from fastppp._network import Access, LossyLink, Network, checked_access, checked_network
+from fastppp._network import Access, LossyLink, Network, Schedule, checked_access, checked_network
+from fastppp._network.access import checked_period, checked_power
 from fastppp._network.lossy_link import Sensor, checked_sensor
 from fastppp._studies.scenario.tables import Tables, sensor_on
+
+# The fields that may differ from link to link, beside the loop and the plant.
+KIND_FIELDS = (
+    *("plant_state", "plant_target", "process_noise", "Q", "R", "sensor_noise", "input_limit"),
+    *("state_names", "input_names"),
+)
+_WHOLE = 1e-6  # how near to a whole number of slots a dt must be, relatively
+
+
+class OneForEachLink(tuple[Any, ...]):
+    """Values that are known to be so, where a plain list might also be one vector or matrix."""
+
+
+class LoopKind(NamedTuple):
+    """Links that run the same loop, and a `scenario` in which all do. The `name` is "" where no kind has one."""
+
+    name: str
+    scenario: Scenario
+    links: Ints
 
 
 @dataclass(frozen=True)
@@ -32,10 +56,12 @@ class Scenario:
 
     Parameters
     ----------
-    network : PoissonNetwork, Deployment, GainNetwork or LossyLink
+    network : PoissonNetwork, Deployment, GainNetwork, SharedChannel or LossyLink
     loop : Loop, Feedback or OutputFeedback
         A file with ``gain = "optimal"`` has no one `Feedback`, and gives a placeholder: call `optimal_feedback`.
     plant : Plant, optional
+        On a fixed network, `loop` and `plant` may each be a list with one for each link. So may then whatever else
+        describes a plant: its state, target, noises, weights, limit and names.
     reliability : float, optional
         The controllability at which a link counts as reliable.
     target : float, optional
@@ -49,7 +75,7 @@ class Scenario:
     setting : {"best", "recommended"}
         The protocol and q that ``fastppp simulate`` and `sweep` choose: the most controllable, or the cheapest that
         keeps the plant stable. State feedback always takes the recommended one.
-    access : Access, optional
+    access : Access or Schedule, optional
         A setting for each link of a fixed network, which ``fastppp simulate`` and `sweep` use in place of one q.
     sensor : LossyLink or "reverse", optional
         The link that carries the readings, as in `mean_square_growth`. On a `LossyLink`, ``"reverse"`` is an
@@ -58,6 +84,16 @@ class Scenario:
         As in `control_cost`.
     input_limit : array_like, optional
         The largest size of every input, or of each. Growth and cost leave it out, so the loop is also simulated.
+    period : int or array_like of shape (links,), optional
+        The slots in one step of a plant. By default it is 1, or follows from `slot_duration`.
+    slot_duration : float, optional
+        In seconds. Each plant's dt must be a whole number of slots, and sets its period.
+    power_steps_db : array_like, optional
+        The only powers that the radio has, relative to the network's, such as ``[0, -4, -8]``.
+    loop_names : str or sequence of str, optional
+        What reports call the loop, or that of each link.
+    state_names, input_names : sequence of str, optional
+        What reports call a plant's states and inputs.
 
     Examples
     --------
@@ -68,8 +104,8 @@ class Scenario:
     """
 
     network: Network
-    loop: LoopOrRule
-    plant: Plant | None = None
+    loop: LoopOrRule | Sequence[LoopOrRule]
+    plant: Plant | Sequence[Plant] | None = None
     _: KW_ONLY
     reliability: float | None = None
     target: float | None = None
@@ -80,21 +116,68 @@ class Scenario:
     Q: ArrayLike | None = None
     R: ArrayLike | None = None
     setting: Literal["best", "recommended"] = "best"
-    access: Access | None = None
+    access: Access | Schedule | None = None
     sensor: Sensor = None
     sensor_noise: ArrayLike = 0.0
     input_limit: ArrayLike | None = None
+    period: ArrayLike | None = None
+    slot_duration: float | None = None
+    power_steps_db: ArrayLike | None = None
+    loop_names: str | Sequence[str] | None = None
+    state_names: Sequence[Any] | None = None
+    input_names: Sequence[Any] | None = None
     _source: tuple[Tables, Path] | None = field(default=None, init=False, repr=False, compare=False)
     # For a report: the files that were read, and what was noticed in reading them.
     _inputs: ClassVar[tuple[str, ...]] = ()
     _notices: ClassVar[tuple[str, ...]] = ()
+    _several_kinds: ClassVar[tuple[LoopKind, ...]] = ()
+    _periods: ClassVar[Ints | None] = None  # of each link, if the scenario says
 
     def __post_init__(self) -> None:
         checked_network(self.network)
         if self.access is not None:
-            checked_access(self.network, checks.instance("access", self.access, Access))
-        if not isinstance(self.loop, OptimalGains):
-            checks.instance("loop", self.loop, Loop, Feedback, OutputFeedback)
+            checks.instance("access", self.access, Access, Schedule)
+            checked_access(self.network, self.access)
+        if is_listed(self.loop) or is_listed(self.plant) or is_listed(self.loop_names):
+            self._sort_into_kinds()
+        if not self._several_kinds:
+            self._check_the_loop()
+        self._check_design()
+        vars(self)["_periods"] = self._checked_periods()
+        if self.access is not None and self._periods is not None:
+            self._loops.under(self.access)  # refuses other periods
+        self._check_powers()
+
+    def _sort_into_kinds(self) -> None:
+        """If all links turn out to be alike, the lists give way to their one value."""
+        network = self.network
+        columns = {name: each_link(name, vars(self)[name], network) for name in ("loop", "plant", "loop_names")}
+        has_plant = [plant is not None for plant in columns["plant"]]
+        if any(has_plant) != all(has_plant):
+            raise InputError("either every link has a plant or none has")
+        for link, plant in enumerate(columns["plant"] if all(has_plant) else ()):
+            checks.instance(f"plant[{link}]", plant, Plant)
+        if not any(has_plant):
+            vars(self)["plant"] = None
+        for name in KIND_FIELDS:
+            columns[name] = _value_of_each_link(name, vars(self)[name], columns["plant"])
+
+        seeks_stability = not all(isinstance(loop, Loop) for loop in columns["loop"])
+        setting = "recommended" if seeks_stability and all(has_plant) else self.setting
+        kinds = []
+        for number, links in enumerate(link_kinds(list(columns.values())), 1):
+            own = {name: column[links[0]] for name, column in columns.items()}
+            try:
+                alike = Scenario(network, objective=self.objective, setting=setting, sensor=self.sensor, **own)
+            except InputError as error:
+                raise InputError(f"link {links[0]}: " + message_of(error)) from None
+            kinds.append(LoopKind(own["loop_names"] or f"kind {number}", alike, links))
+        if len(kinds) == 1:
+            vars(self).update(own)
+        else:
+            vars(self)["_several_kinds"] = tuple(kinds)
+
+    def _check_design(self) -> None:
         checks.choice("setting", self.setting, ("best", "recommended"))
         checks.choice("objective", self.objective, OBJECTIVES)
         for name in ("reliability", "target"):
@@ -111,21 +194,111 @@ class Scenario:
             )
         if checked_sensor(sensor_on(self.network, self.sensor)) == "reverse":
             self.network._reversed()  # refuses a network that has no way back
+
+    def _check_the_loop(self) -> None:
+        if not isinstance(self.loop, OptimalGains):
+            checks.instance("loop", self.loop, Loop, Feedback, OutputFeedback)
+        if self.loop_names is not None:
+            checks.instance("loop_names", self.loop_names, str)
         if self.plant is None:
             if self.sensor is not None or np.any(self.sensor_noise) or self.input_limit is not None:
                 raise InputError("a sensor's link, sensor_noise and input_limit need a plant, and there is none")
             if self._seeks_stability:
                 raise InputError('state feedback and setting = "recommended" need a plant, and there is none')
             return
-        cost_weights(checks.instance("plant", self.plant, Plant), self.Q, self.R)
-        checked_input_limit(self.plant, self.input_limit)
-        loop = self.loop.with_gain(np.zeros(self.plant.B.T.shape)) if isinstance(self.loop, OptimalGains) else self.loop
-        scheme = scheme_of(self.plant, loop, self.plant_target)  # refuses a system or target that the plant rules out
+        plant = checks.instance("plant", self.plant, Plant)
+        cost_weights(plant, self.Q, self.R)
+        checked_input_limit(plant, self.input_limit)
+        loop = self._loop.with_gain(np.zeros(plant.B.T.shape)) if isinstance(self._loop, OptimalGains) else self._loop
+        scheme = scheme_of(plant, loop, self.plant_target)  # refuses a system or target that the plant rules out
         scheme.sensor_noise_factor(self.sensor_noise)
+        for what, count in zip(("state", "input"), plant.B.shape, strict=True):
+            names = vars(self)[f"{what}_names"]
+            if names is not None and not (_are_names(names) and len(names) == len(set(names)) == count):
+                raise InputError(
+                    f"{what}_names must list {counted(count, 'different name')}, one for each {what} of the plant, not "
+                    f"{checks.shown(names)}"
+                )
+
+    def _checked_periods(self) -> Ints | None:
+        links = self.network._links
+        periods = np.zeros(links, np.int64)  # 0 where nothing says
+        if isinstance(self.period, OneForEachLink):
+            periods[:] = [0 if period is None else checked_period(period) for period in self.period]
+        elif self.period is not None:
+            periods = cast(Ints, LinkLoops.same(links, self._kinds[0].scenario._loop, period=self.period).period)
+        if not self.network._link_axis and periods.max() > 1:
+            raise InputError(
+                "a period of several slots needs a layout, a survey or a shared channel, since a lossy link or a "
+                "random network carries one packet in a step: for one link that tries again, give links = 1 beside "
+                "its delivery"
+            )
+        if self.slot_duration is not None:
+            slot = checks.real("slot_duration", self.slot_duration, above=0)
+            for name, own, kind_links in self._kinds if self.plant is not None else ():
+                try:
+                    periods[kind_links] = _period_from_dt(own._control_problem.plant, slot, periods[kind_links])
+                except InputError as error:
+                    raise InputError((f"{name}: " if name else "") + message_of(error)) from None
+        return np.maximum(periods, 1) if periods.any() and self.network._link_axis else None
+
+    def _check_powers(self) -> None:
+        if self.power_steps_db is None:
+            return
+        steps = checked_power(self.power_steps_db, "power_steps_db")
+        if steps.ndim != 1 or not len(steps) or steps.max() != 0:
+            raise InputError(
+                argument("power_steps_db") + " must list the radio's powers relative to the present one, with 0 as the "
+                f"highest, like [0, -4, -8], not {checks.shown(self.power_steps_db)}"
+            )
+        powers = np.atleast_1d(0.0 if self.access is None else self.access.power_db)
+        is_off_the_steps = ~np.isclose(powers[:, None], steps).any(axis=1)
+        if is_off_the_steps.any():
+            link = int(is_off_the_steps.argmax())
+            raise InputError(
+                f"link {link} is set to a power of {powers[link]:g} dB, which is not among the radio's power_steps_db, "
+                f"{checks.shown(self.power_steps_db)}: choose one of those"
+            )
+
+    @property
+    def _kinds(self) -> tuple[LoopKind, ...]:
+        if self._several_kinds:
+            return self._several_kinds
+        return (LoopKind(str(self.loop_names or ""), self, np.arange(self.network._links)),)
+
+    def _kind_of(self, link: int) -> LoopKind:
+        return next(kind for kind in self._kinds if link in kind.links)
+
+    @property
+    def _loops(self) -> LinkLoops:
+        """Its kinds are in the order of `_kinds`."""
+        kind_of_link = np.empty(self.network._links, np.int64)
+        for number, kind in enumerate(self._kinds):
+            kind_of_link[kind.links] = number
+        kinds = [own._loop if own.plant is None else own._control_problem for _, own, _ in self._kinds]
+        return LinkLoops.of(kinds, kind_of_link, self._periods)
+
+    @property
+    def _loop(self) -> LoopOrRule:
+        """For whatever needs all links to have the same; and so with `_control_problem`."""
+        if self._several_kinds:
+            names = ", ".join(dict.fromkeys(kind.name for kind in self._several_kinds))
+            raise InputError(f"this needs the same loop and plant on all links, and the scenario has several: {names}")
+        return cast(LoopOrRule, self.loop)
+
+    @property
+    def _state_names(self) -> list[str]:
+        states = len(self._control_problem.plant.A)
+        return list(self.state_names or (f"state {index}" for index in range(states)))
+
+    @property
+    def _input_names(self) -> list[str]:
+        inputs = self._control_problem.plant.B.shape[1]
+        return list(self.input_names or (f"input {index}" for index in range(inputs)))
 
     @property
     def _has_controllability(self) -> bool:
-        return isinstance(self.loop, Loop)
+        return all(isinstance(kind.scenario.loop, Loop) for kind in self._kinds)
 
     @property
     def _seeks_stability(self) -> bool:
@@ -140,8 +313,8 @@ class Scenario:
         if self.plant is None:
             raise InputError("growth and cost need a plant, and the scenario has none")
         return ControlProblem(
-            self.plant,
-            self.loop,
+            cast(Plant, self.plant),
+            self._loop,
             self.process_noise,
             self.Q,
             self.R,
@@ -153,11 +326,44 @@ class Scenario:
         )
 
     def _evaluator(self, workers: int = 1) -> Evaluator:
-        problem = None if self.plant is None else self._control_problem
-        return Evaluator(self.network, self.loop, problem, self.objective, worker_count(workers))
+        return Evaluator(self.network, self._loops, objective=self.objective, workers=worker_count(workers))
 
     def _with_design(self, **keys: Any) -> Scenario:
-        """With other values for keys of [design]."""
+        """With other values for keys of [design], or for others that a flag can set."""
         changed = replace(self, **keys)
         vars(changed).update(_inputs=self._inputs, _notices=self._notices)
         return changed
+
+
+def _are_names(value: object) -> bool:
+    return isinstance(value, list | tuple) and all(isinstance(name, str) and name for name in value)
+
+
+def _value_of_each_link(name: str, value: Any, plants: list[Any]) -> list[Any]:
+    if isinstance(value, OneForEachLink):
+        return list(value)
+    if plants[0] is None or _are_names(value):
+        return [value] * len(plants)
+    return option_of_each_link(name, value, plants)
+
+
+def _period_from_dt(plant: Plant, slot_duration: float, given: Ints) -> Ints:
+    """`given` has the periods that the links were given besides, or 0."""
+    if plant.dt is None:
+        if given.all():
+            return given
+        raise InputError("with a slot_duration, a plant's dt sets its period, and this one has none: give dt or period")
+    slots = plant.dt / slot_duration
+    period = int(checked_period(max(round(min(slots, 1e15)), 1)))
+    if abs(slots - period) > _WHOLE * slots:
+        nearest = sorted({max(math.floor(slots), 1), math.ceil(slots)})
+        raise InputError(
+            f"dt = {plant.dt:g} s is {slots:.4g} slots of {slot_duration:g} s, and a step takes whole slots: "
+            f"use dt = {' or '.join(f'{count * slot_duration:g}' for count in nearest)}"
+        )
+    if (differs := (given != 0) & (given != period)).any():
+        raise InputError(
+            f"period is {given[differs][0]}, but dt = {plant.dt:g} s is {counted(period, 'slot')} of "
+            f"{slot_duration:g} s: leave period out, or change dt"
+        )
+    return np.full(len(given), period)

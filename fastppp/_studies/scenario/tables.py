@@ -1,6 +1,7 @@
 """The tables of a scenario file: the keys that each may hold, and what is built from them."""
 
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from types import SimpleNamespace
@@ -16,10 +17,20 @@ from fastppp._core.errors import InputError
 from fastppp._core.messages import keyword, message_of, notice
 from fastppp._core.types import SYSTEMS, Bools, Floats
 from fastppp._loop import Loop, OutputFeedback
-from fastppp._network import Deployment, GainNetwork, LossyLink, Network, PoissonNetwork, Radio
+from fastppp._network import (
+    Deployment,
+    FixedNetwork,
+    GainNetwork,
+    LossyLink,
+    Network,
+    PoissonNetwork,
+    Radio,
+    SharedChannel,
+)
 from fastppp._network.deployment import linked_nodes
 from fastppp._network.factory import KINDS, indoor_factory
 from fastppp._network.fixed.coupling import nearest_exact_m
+from fastppp._network.fixed.network import with_channel_numbers
 from fastppp._network.lossy_link import Sensor
 
 if TYPE_CHECKING:
@@ -43,20 +54,37 @@ LINK_KINDS = {
 }
 NETWORK_KINDS = {
     "received_dbm": ("received_dbm", "labels", "nodes", "delivery"),  # first, since its nodes are names, not positions
-    "layout": ("layout", "columns", "unit", "decimal", "encoding", "sheet", "gateways", "rtol", *FACTORY_KEYS),
+    "layout": (
+        "layout",
+        "columns",
+        "unit",
+        "decimal",
+        "encoding",
+        "sheet",
+        "gateways",
+        "loop_column",
+        "rtol",
+        *FACTORY_KEYS,
+    ),
     "nodes": ("nodes", "labels", "gateways", "rtol", *FACTORY_KEYS),
     "controllers": ("controllers", "actuators", "labels", "rtol", *FACTORY_KEYS),
     "density": ("density", "link_distance", "radius", "dimension"),
     "survey": ("survey", "links", "delivery", *SURVEY_READING_KEYS),
+    "links": ("links", "delivery"),  # a count of them, on a shared channel
     **LINK_KINDS,  # last, since gains may have a delivery too
 }
 # The [plant] keys that say how to run and judge it, and the attribute of `Scenario` that holds each.
 TRIAL_KEYS = {"state": "plant_state", "target": "plant_target"} | {
-    key: key for key in ("process_noise", "Q", "R", "sensor_noise", "input_limit")
+    key: key for key in ("process_noise", "Q", "R", "sensor_noise", "input_limit", "state_names", "input_names")
 }
+# The [network] keys that say how it is used, and so leave the network itself as it is.
+USE_KEYS = ("access", "schedule", "gains", "slot_duration")
+ASSIGNING_KEYS = ("links", "count")  # which a kind of loop has beside those of [plant] and [loop]
+OTHER_UNIT = {"delay": "delay_seconds", "delay_seconds": "delay"}
 MODEL_KEYS = ("file", "A", "B", "E", "C", "numerator", "denominator", "variables", "encoding")
 FEEDBACK_KEYS = ("gain", "on_loss", "sensing")
-# The keys of each system, besides its name and its block length.
+EVERY_LOOP_KEYS = ("system", "block_length", "period")
+# The keys of each system, besides those.
 SYSTEM_KEYS: dict[str, tuple[str, ...]] = {
     **dict.fromkeys(SYSTEMS, ("horizon",)),
     "feedback": (*FEEDBACK_KEYS, "observer"),
@@ -64,10 +92,20 @@ SYSTEM_KEYS: dict[str, tuple[str, ...]] = {
 }
 CONTROLLER_KEYS = ("A", "B", "C", "D", "numerator", "denominator", "continuous", "dt")
 TABLES = {
-    "radio": ("path_loss_exponent", "threshold_db", "power_dbm", "nakagami_m", "channels", *LEVEL_KEYS, *BAND_KEYS),
-    "network": (*dict.fromkeys(key for keys in NETWORK_KINDS.values() for key in keys), "access"),
+    "radio": (
+        "path_loss_exponent",
+        "threshold_db",
+        "power_dbm",
+        "nakagami_m",
+        "channels",
+        *LEVEL_KEYS,
+        *BAND_KEYS,
+        "preset",
+        "power_steps_db",
+    ),
+    "network": (*dict.fromkeys(key for keys in NETWORK_KINDS.values() for key in keys), *USE_KEYS),
     "sensor": ("link", *dict.fromkeys(key for keys in LINK_KINDS.values() for key in keys)),
-    "loop": ("system", "block_length", *dict.fromkeys(key for keys in SYSTEM_KEYS.values() for key in keys)),
+    "loop": (*EVERY_LOOP_KEYS, *dict.fromkeys(key for keys in SYSTEM_KEYS.values() for key in keys)),
     "plant": (*MODEL_KEYS, "dt", "continuous", "delay", "delay_seconds", *TRIAL_KEYS),
     "design": ("reliability", "target", "objective", "setting"),
 }
@@ -98,8 +136,11 @@ def checked_tables(document: Mapping[str, Any], needed: tuple[str, ...] = ("netw
         raise InputError(f"the scenario has version {version} and this fastppp reads up to {VERSION}: upgrade it")
     tables = {name: table for name, table in document.items() if name != "version"}
     for name, table in tables.items():
+        if name == "loops":
+            _check_kinds(table)
+            continue
         if name not in TABLES:
-            known = ", ".join(f"[{known}]" for known in TABLES)
+            known = ", ".join(f"[{known}]" for known in (*TABLES, "loops.NAME"))
             hint = _home(name) or checks.suggestion(name, TABLES)
             raise InputError(f"unknown table or key {checks.shown(name)}{hint}; the tables are {known}")
         if not isinstance(table, dict):
@@ -110,12 +151,38 @@ def checked_tables(document: Mapping[str, Any], needed: tuple[str, ...] = ("netw
                 raise InputError(
                     f"[{name}] has no key {checks.shown(key)}{hint}; its keys are {', '.join(TABLES[name])}"
                 )
-    if "network" in needed and network_kind(tables.get("network", ())) not in LINK_KINDS:
+    if "network" in needed and network_kind(tables.get("network", ())) not in (*LINK_KINDS, "links"):
         needed = ("radio", *needed)
     for name in needed:
-        if name not in tables:
+        if name not in tables and not (name in ("loop", "plant") and "loops" in tables):
             raise InputError(f"the table [{name}] is missing; `fastppp example paper` prints a whole scenario")
     return tables
+
+
+def _check_kinds(kinds: object) -> None:
+    if not isinstance(kinds, dict) or not kinds or not all(isinstance(table, dict) for table in kinds.values()):
+        raise InputError("each kind of loop needs a name, as in [loops.pendulum]; one loop for all links is [loop]")
+    known = (*ASSIGNING_KEYS, *TABLES["plant"], *TABLES["loop"])
+    for name, table in kinds.items():
+        if not name.strip():
+            raise InputError("the name of a kind of loop must not be empty")
+        for key in table:
+            if key not in known:
+                hint = _home(key) or checks.suggestion(key, known)
+                raise InputError(
+                    f"[loops.{name}] has no key {checks.shown(key)}{hint}; it takes links or count, and the keys of "
+                    "[plant] and [loop]"
+                )
+
+
+def qualified_keys(tables: Tables) -> dict[str, str]:
+    """As `QUALIFIED_KEYS`, and with the keys of each kind of loop that these tables name."""
+    found = dict(QUALIFIED_KEYS)
+    for name in tables.get("loops", ()):
+        for key in (*TABLES["plant"], *TABLES["loop"], "count"):
+            found[f"loops.{name}.{key}"] = f"loops.{name}.{key}"
+            found.setdefault(f"{name}.{key}", f"loops.{name}.{key}")
+    return found
 
 
 def network_kind(keys: Collection[str]) -> str | None:
@@ -158,7 +225,16 @@ class RadioTable(NamedTuple):
 
 
 def build_radio(given: dict[str, Any], network_keys: Collection[str]) -> RadioTable:
+    given = {key: value for key, value in given.items() if key != "power_steps_db"}
+    if network_kind(network_keys) == "links":
+        if unused := [key for key in given if key != "channels"]:
+            notice(f"[radio] {' and '.join(unused)}: not used, since on a shared channel any two packets collide")
+        return RadioTable(Radio(2, 0, channels=_channel_count(given.get("channels", 1))), given)
+    if "preset" in given:  # keys that are given beside it win
+        given = Radio.preset(given.pop("preset")) | given
     table = dict(given)
+    if "channels" in table:
+        table["channels"] = _channel_count(table["channels"])
     source = next((key for key in _UNUSED_WITH if key in network_keys), None)
     if source is not None:
         unused = [key for key in _UNUSED_WITH[source] if key in table]
@@ -166,8 +242,8 @@ def build_radio(given: dict[str, Any], network_keys: Collection[str]) -> RadioTa
             notice(f"[radio] {' and '.join(unused)}: not used, since {source} gives the received levels")
         if source == "indoor_factory":
             require_keys(table, "carrier_hz")
-        if source == "survey" and isinstance(table.get("channels"), list):
-            del table["channels"]  # a Radio takes only a count; the survey gets the list from `given`
+        if source == "survey" and isinstance(given.get("channels"), list):
+            del table["channels"]  # the survey checks the list itself
         if table.keys() & BAND_KEYS == {"carrier_hz"}:
             del table["carrier_hz"]  # alone it sets no noise, and the gain is not needed
         table["path_loss_exponent"] = 2  # any will do
@@ -180,22 +256,40 @@ def build_radio(given: dict[str, Any], network_keys: Collection[str]) -> RadioTa
     return RadioTable(Radio.from_band(**table), given)
 
 
+def _channel_count(channels: Any) -> Any:
+    """They are a count, or a list of the radio's own numbers for them."""
+    return len(channels) if isinstance(channels, list) else channels
+
+
 def build_network(table: dict[str, Any], radio_table: RadioTable, folder: Path) -> Network:
+    network = _unnumbered_network(table, radio_table, folder)
+    channels = radio_table.given.get("channels")
+    if isinstance(channels, list) and isinstance(network, FixedNetwork) and not network._channel_names:
+        return with_channel_numbers(network, channels)
+    return network
+
+
+def _unnumbered_network(table: dict[str, Any], radio_table: RadioTable, folder: Path) -> Network:
     radio, given = radio_table
     kind = network_kind(table)
     if kind is None:
         raise InputError(
             'needs density and link_distance, or layout = "FILE", or nodes, or controllers and actuators, '
-            'or survey = "FILE", or received_dbm; or, with no radio, delivery or trace = "FILE"'
+            'or survey = "FILE", or received_dbm; or, with no radio, a count of links, or delivery, or trace = "FILE"'
         )
     refuse_keys(table, tuple(key for key in table if key not in NETWORK_KINDS[kind]), beside=kind)
     if kind == "density":
         require_keys(table, "link_distance")
         return PoissonNetwork(radio=radio, **table)
+    if kind == "links":
+        if isinstance(table["links"], list):
+            raise InputError('links are pairs of nodes only beside survey = "FILE"; alone, it is a count of links')
+        return SharedChannel(channels=radio.channels, **table)
     if kind == "survey":
         return _surveyed(table, radio_table, folder)
     if kind == "received_dbm":
-        table |= {"noise_dbm": radio.noise_dbm, "nakagami_m": radio.nakagami_m, "channels": given.get("channels")}
+        table |= {"noise_dbm": radio.noise_dbm, "nakagami_m": radio.nakagami_m}
+        table["channels"] = _channel_count(given.get("channels"))
         return GainNetwork(threshold_db=radio.threshold_db, **table)
     # What is left are positions, with a power law or in a factory hall.
     hall = {key: table.pop(key) for key in FACTORY_KEYS if key in table}
@@ -205,18 +299,29 @@ def build_network(table: dict[str, Any], radio_table: RadioTable, folder: Path) 
     refuse_keys(table, ("rtol",), beside="indoor_factory")
     seed = checks.integer("shadowing_seed", hall.pop("shadowing_seed", 0), at_least=0)
     hall_kind = checks.choice("indoor_factory", str(hall.pop("indoor_factory")).strip().upper(), KINDS)
-    return indoor_factory(_positions(kind, table, radio, folder), hall_kind, given["carrier_hz"], rng=seed, **hall)
+    positions = _positions(kind, table, radio, folder)
+    network = indoor_factory(positions, hall_kind, given["carrier_hz"], rng=seed, **hall)
+    vars(network).update(_layout_cells=layout_cells_of(positions))
+    return network
 
 
 def _positions(kind: str, table: dict[str, Any], radio: Radio, folder: Path) -> Deployment:
     if kind == "layout":
-        from fastppp._files.layout import read_layout
+        from fastppp._files.layout import read_layout_and_column
 
-        return read_layout(take_file(table, "layout", folder), radio, **table)
+        path = take_file(table, "layout", folder)
+        network, cells = read_layout_and_column(path, radio, table.pop("loop_column", None), **table)
+        vars(network).update(_layout_cells=cells)
+        return network
     if kind == "nodes":
         return linked_nodes(radio=radio, **table)
     require_keys(table, "actuators")
     return Deployment(radio=radio, **table)
+
+
+def layout_cells_of(network: Network) -> list[tuple[str, str]] | None:
+    """What the scenario's `loop_column` holds for the two nodes of each link, if it has one."""
+    return getattr(network, "_layout_cells", None)
 
 
 def _surveyed(table: dict[str, Any], radio_table: RadioTable, folder: Path) -> GainNetwork:
@@ -320,6 +425,18 @@ def build_plant(table: dict[str, Any], folder: Path) -> Plant:
     return inline_plant(**table)
 
 
+def names_in_plant_file(table: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """Those of the states and the inputs, which a JSON file may hold beside its matrices."""
+    from fastppp._files.text import read_json
+
+    if "file" not in table or (path := take_file(dict(table), "file", folder)).suffix.lower() != ".json":
+        return {}
+    with suppress(InputError):  # its contents may be of another format
+        if isinstance(document := read_json(path), dict):
+            return {key: document[key] for key in ("state_names", "input_names") if key in document}
+    return {}
+
+
 def plant_table(plant: Plant) -> dict[str, Any]:
     A, B = plant._continuous or (plant.A, plant.B)
     table = {"A": A, "B": B, "dt": plant.dt, "continuous": plant._continuous is not None}
@@ -349,6 +466,7 @@ class DesignBasis(NamedTuple):
 
 
 def build_loop(table: dict[str, Any], plant: Plant | None, basis: DesignBasis) -> LoopOrRule:
+    table = {key: value for key, value in table.items() if key != "period"}
     if "gain" in table or "controller" in table:
         table = {"system": "feedback" if "gain" in table else "output_feedback"} | table
     require_keys(table, "system")
@@ -446,7 +564,7 @@ def changed_loop_table(table: dict[str, Any], changes: dict[str, Any]) -> dict[s
 
 
 def _keys_not_of(system: str) -> tuple[str, ...]:
-    return tuple(key for key in TABLES["loop"] if key not in ("system", "block_length", *SYSTEM_KEYS.get(system, ())))
+    return tuple(key for key in TABLES["loop"] if key not in (*EVERY_LOOP_KEYS, *SYSTEM_KEYS.get(system, ())))
 
 
 def default_horizon(plant: Plant, block_length: int) -> int:

@@ -22,13 +22,15 @@ class Grid:
     axes: dict[str, list[Value]]
 
     @classmethod
-    def checked(cls, grid: Mapping[str, Any], run_keys: Iterable[str]) -> Self:
+    def checked(
+        cls, grid: Mapping[str, Any], run_keys: Iterable[str], scenario_keys: Mapping[str, str] = QUALIFIED_KEYS
+    ) -> Self:
         """`run_keys` are those that belong to the method, not to the scenario."""
         if not isinstance(grid, Mapping) or not grid:
             raise InputError(
                 f"grid must map keys to values, like {{'density': [1e-3, 2e-3]}}, not {checks.shown(grid)}"
             )
-        meanings = QUALIFIED_KEYS | {key: key for key in run_keys}
+        meanings = dict(scenario_keys) | {key: key for key in run_keys}
         spellings: dict[str, str] = {}
         for key in grid:
             if key not in meanings:

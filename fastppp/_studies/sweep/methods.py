@@ -12,9 +12,8 @@ from fastppp._core.errors import InputError
 from fastppp._evaluation import Evaluation, Evaluator
 from fastppp._evaluation.laws import no_exact_result
 from fastppp._learning import learn
-from fastppp._simulation.monte_carlo import simulate
 from fastppp._studies.learning import check_has_q, regret_entries
-from fastppp._studies.loops import simulated_divergence
+from fastppp._studies.loops import simulate_blocks, simulated_divergence
 from fastppp._studies.scenario import Scenario
 
 MethodName: TypeAlias = Literal["exact", "simulate", "learn"]
@@ -76,9 +75,10 @@ def _growth_and_cost(scenario: Scenario, found: Evaluation) -> Values:
         values["stable_links"] = setting.stable_links
     if found.stability.doubt:
         values["plant_problem"] = found.stability.doubt
-    if scenario.input_limit is not None:
-        values["input_rms"] = found.input_rms.max()
-        values["divergence"] = simulated_divergence(scenario, found)["chance"]
+    limited = [number for number, kind in enumerate(scenario._kinds) if kind.scenario.input_limit is not None]
+    if limited:
+        values["input_rms"] = max(found.kind_input_rms[number].max() for number in limited)
+        values["divergence"] = max(simulated_divergence(scenario, found, number)["chance"] for number in limited)
     return values
 
 
@@ -108,15 +108,8 @@ def _exact(job: Job, options: Values, evaluator: Evaluator, found: Evaluation) -
 
 
 def _simulated(job: Job, options: Values, evaluator: Evaluator, found: Evaluation) -> Values:
-    result = simulate(
-        evaluator.network,
-        evaluator.planned_loop,
-        job.scenario.access or found.q_or_access,
-        protocol=found.protocol,
-        blocks=options["blocks"],
-        fading=options["fading"],
-        rng=job.seed,
-    )
+    _ = evaluator.planned_loops  # refuses loops that have no controllability
+    result = simulate_blocks(job.scenario, found, blocks=options["blocks"], fading=options["fading"], rng=job.seed)
     exact = found.controllability.mean() if found.is_exact else None
     return {"controllability": result.mean, "stderr": result.mean_stderr, "exact": exact}
 

@@ -48,7 +48,8 @@ def sweep(
     """Evaluate a scenario at every combination of the values in `grid`.
 
     `grid` maps keys to their values, or to one value that is held fixed. A key is any scenario key, such as
-    ``"density"`` or ``"network.density"``, or one that the `method` takes:
+    ``"density"`` or ``"network.density"``, or that of one kind of loop, such as ``"tank.dt"``, or one that the
+    `method` takes:
 
     - ``"exact"``: `protocol`, `q`;
     - ``"simulate"``: `protocol`, `q`, `blocks`, `fading`;
@@ -98,7 +99,7 @@ def sweep(
     workers = worker_count(workers)
     if client is not None and not hasattr(client, "submit"):
         raise InputError(f"client must be a distributed.Client, not {checks.shown(client)}")
-    plan = _Plan(base, method, Grid.checked(grid, METHODS[method].defaults), rng)
+    plan = _Plan(base, method, grid, rng)
     advance = progress or (lambda _: None)
 
     with ExitStack() as stack:
@@ -140,15 +141,23 @@ def sweep(
 class _Plan:
     """Turns the number of a point into its job. A point's random stream depends on that number alone."""
 
-    def __init__(self, base: Scenario, method: MethodName, grid: Grid, rng: Seed) -> None:
+    def __init__(self, base: Scenario, method: MethodName, axes: Mapping[str, Any], rng: Seed) -> None:
+        variations = Variations(base)
+        grid = Grid.checked(axes, METHODS[method].defaults, variations.keys)
         entropy = checks.generator(rng).integers(2**52, size=3).tolist()
-        tuned = base.access is not None or grid.axes.keys() & {"access", "network.access"}
+        tuned = base.access is not None or grid.axes.keys() & {
+            "access",
+            "network.access",
+            "schedule",
+            "network.schedule",
+        }
         if tuned and (method == "learn" or "q" in grid.axes):
-            raise InputError("access under [network] fixes each link's q, so q can be neither swept nor learned")
+            raise InputError(
+                "a schedule or access under [network] fixes each link's q, so q can be neither swept nor learned"
+            )
         self.grid = grid
         self._method = method
         self.header = Header(method, grid.axes, [] if method == "exact" else entropy, describe(base))
-        variations = Variations(base)
 
         def build(changes: tuple[tuple[str, Value], ...]) -> tuple[Scenario, Point]:
             scenario = variations.with_keys(dict(changes))

@@ -20,6 +20,7 @@ from fastppp._core.messages import argument, notice
 from fastppp._core.types import FilePath
 from fastppp._files.output import errors_naming
 from fastppp._files.text import path_name, read_bytes
+from fastppp._network import Schedule
 from fastppp._studies.scenario import Scenario
 from fastppp._studies.scenario.tables import loop_table, plant_table, reads_outputs, sensor_table
 from fastppp._studies.sweep.grid import Grid
@@ -33,7 +34,17 @@ ADVICE = "it was left as it is: save this sweep somewhere else, or delete it to 
 # A survey's measured losses, and half duplex. A sweep saved without them resumes, and its points are run again.
 FURTHER_LOSSES = ("delivery", "nodes", "half_duplex")
 
-_DIGESTS = ("layout", "access", "observer", "controller", "transitions", *FURTHER_LOSSES)
+_DIGESTS = (
+    "layout",
+    "access",
+    "schedule",
+    "loops",
+    "periods",
+    "observer",
+    "controller",
+    "transitions",
+    *FURTHER_LOSSES,
+)
 
 
 class Header(NamedTuple):
@@ -179,13 +190,23 @@ def describe(scenario: Scenario) -> dict[str, Any]:
     described |= {key: getattr(scenario, key) for key in ("reliability", "target", "objective")}
     if scenario.setting != "best":
         described["setting"] = scenario.setting
-    if (access := scenario.access) is not None:
+    access = scenario.access
+    if isinstance(access, Schedule):
+        parts = access.slots, access.cells, access.period, access.power_db, access.hopping
+        described["schedule"] = _numbers_digest(*parts)
+    elif access is not None:
         described["access"] = _numbers_digest(access.q, access.power_db, access.channel)
+    loops = scenario._loops if access is None else scenario._loops.under(access)
+    if loops.has_long_steps:
+        described["periods"] = _numbers_digest(loops.period)
     return {key: _rounded(value) for key, value in described.items()}
 
 
 def _loop_keys(scenario: Scenario) -> dict[str, Any]:
-    table = loop_table(scenario.loop)
+    if scenario._several_kinds:
+        kinds = [(_loop_keys(own), links.tolist()) for _, own, links in scenario._kinds]
+        return {"loops": digest(json.dumps(kinds, sort_keys=True).encode())}
+    table = loop_table(scenario._loop)
     for key in "gain", "observer":
         if isinstance(table.get(key), list):
             table[key] = _numbers_digest(table[key])
@@ -202,13 +223,16 @@ def plant_digest(scenario: Scenario) -> str:
     """Of all else that growth and cost depend on. It is kept apart, since points saved without them have none."""
     if scenario.plant is None:
         return ""
-    model = plant_table(scenario.plant)
-    weights = cost_weights(scenario.plant, scenario.Q, scenario.R)
+    if scenario._several_kinds:
+        return _numbers_digest(*(plant_digest(kind.scenario) for kind in scenario._kinds))
+    plant = scenario._control_problem.plant
+    model = plant_table(plant)
+    weights = cost_weights(plant, scenario.Q, scenario.R)
     parts = [model[key] for key in ("A", "B", "dt", "continuous")]
     parts += [*weights, scenario.process_noise, scenario.plant_target]
     # Each of these counts only where it has an effect, so that a sweep that was saved without it keeps its digest.
     further = {f"sensor {key}": value for key, value in sensor_table(scenario.sensor).items()}
-    if "C" in model and reads_outputs(scenario.loop):
+    if "C" in model and reads_outputs(scenario._loop):
         further["C"] = model["C"]
     if "delay" in model:
         further["delay"] = model["delay"]

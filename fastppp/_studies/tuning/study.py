@@ -1,6 +1,8 @@
 """A setting for each link of a scenario, and what it bought: what `fastppp tune` reports."""
 
+import copy
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,7 +16,8 @@ from fastppp._core.errors import InputError
 from fastppp._core.messages import recording_notices
 from fastppp._core.progress import Monitor
 from fastppp._core.types import AlohaProtocol, Bools, FilePath, Ints, Report
-from fastppp._evaluation import Evaluation
+from fastppp._evaluation import Evaluation, Evaluator
+from fastppp._evaluation.scheduling import best_schedule
 from fastppp._files.access import access_columns, access_table
 from fastppp._network import FixedNetwork
 from fastppp._plots.canvas import panel_figure
@@ -29,15 +32,22 @@ from fastppp._report import tuning as wording
 from fastppp._report.document import Block, Document, jsonable
 from fastppp._report.folder import save_results
 from fastppp._report.html import Page, link_data, report_html
+from fastppp._report.words import channel_numbers
 from fastppp._studies.caveats import assumptions, caveats, scenario_subject
-from fastppp._studies.loops import LoopFindings, margin_columns
+from fastppp._studies.loops import LoopFindings, kind_columns, margin_columns
 from fastppp._studies.scenario import Scenario
-from fastppp._studies.tuning.tuner import Fewest, Step, Tuner, fewest_channels
+from fastppp._studies.scenario.gains import GAINS_BEGINNING, GAINS_FILE, gains_file
+from fastppp._studies.scheduling import default_slots, stepped_loops
+from fastppp._studies.tuning.tuner import Fewest, Step, Tuner, checked_powers, fewest_channels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_LINKS_FOR_Q_ALONE = 1_000  # where there are channels, that step is only for comparison
+# The look at a schedule is an aside, so it is brief.
+_MOST_LINKS_FOR_A_SCHEDULE = 200
+_MOST_WORK_FOR_A_SCHEDULE = 2e9
+_EFFORT_FOR_A_SCHEDULE = 0.1
 _FEWEST_CHANNELS_FILE = "access_fewest_channels.csv"
 
 
@@ -83,15 +93,19 @@ class Tuning:
         self.network = scenario.network
         self._monitor = monitor
         self._target = None if target is None else checks.probability("target", target)
-        self._problem = None if scenario.plant is None else scenario._control_problem
+        self._loops = scenario._loops
         self._options: dict[str, Any] = {"protocol": protocol, "power_range_db": power_range_db, "rng": seed}
+        self._options["power_steps_db"] = scenario.power_steps_db
+        self._steps_db = checked_powers(power_range_db, scenario.power_steps_db).steps_db
+        if self._steps_db is not None:
+            power_range_db = float(-self._steps_db[0])
         self._notices = list(scenario._notices)
         with recording_notices(self._notices):
             self._steps = self._take_steps()
             self.before, *_, self.after = self._steps.values()
             self._caveats = caveats(self.after)
             diagnosis = diagnose(self.network, self.after.access, self.after.weakest_first()[:weakest])
-            findings = None if self._problem is None else LoopFindings(scenario, self.after, seed=seed)
+            findings = LoopFindings(scenario, self.after, seed) if self._loops.has_plants else None
         self._verdict = None if findings is None else findings.verdict
         self._report: Report = {} if findings is None else {"verdict": findings.verdict.to_dict(), **findings.entries}
         self._report |= {
@@ -105,10 +119,13 @@ class Tuning:
             "weakest_links": diagnosis.entries(self.network, self._columns()),
             "access": access_columns(self.network, self.after.access),
         }
+        if self.network._channel_names:
+            self._report["radio_channels"] = channel_numbers(self.network)
 
     def to_dict(self) -> Report:
         """Every figure, as ``fastppp tune --json`` prints it. An infinite one is None."""
-        return jsonable(self._report | {"target": self._target_entry, "notes": [*self._caveats, *self._notices]})
+        further = {"target": self._target_entry, "schedule": self._schedule_entry}
+        return jsonable(self._report | further | {"notes": [*self._caveats, *self._notices]})
 
     def save(self, folder: FilePath) -> list[Path]:
         """Write into `folder` what ``fastppp tune --out`` does, and list the files."""
@@ -119,16 +136,24 @@ class Tuning:
             "links.csv": self._columns() | diagnosis.columns(network),
         }
         if self._fewest is not None and len(self._fewest.channels) != network._channels:
-            tables[_FEWEST_CHANNELS_FILE] = access_table(network, self._fewest.access)
+            site = network
+            if len(self._fewest.channels) > network._channels:  # the radio's numbers for the further ones are unknown
+                site = copy.copy(network)
+                vars(site)["_channel_names"] = ()
+            tables[_FEWEST_CHANNELS_FILE] = access_table(site, self._fewest.access)
         panels = self._panels()
         setting = f"{self.after.protocol} ALOHA and the settings in access.csv"
         links = link_data(network, self._columns(), diagnosis.only(self.after.weakest_first()), setting)
         page = Page(self._document(), self.scenario._inputs, self._notices, assumptions(self.scenario), panels)
         pictures = {"tune.png": partial(panel_figure, [*panels.values()])}
-        return save_results(folder, tables, pictures, report_html(page, links), {_FEWEST_CHANNELS_FILE: b"controller,"})
+        optional = {_FEWEST_CHANNELS_FILE: b"controller,", GAINS_FILE: GAINS_BEGINNING}
+        gains = gains_file(self.scenario, self.after)
+        return save_results(folder, tables, pictures, report_html(page, links), optional, gains)
 
     def _document(self) -> Document:
         def details() -> Iterator[Block]:
+            if self._schedule_entry is not None:
+                yield from wording.schedule(self._report, self._schedule_entry)
             if self._target_entry is not None:
                 yield wording.target(self.network, self._report, self._target_entry)
 
@@ -143,7 +168,7 @@ class Tuning:
         )
 
     def _tuner(self, network: FixedNetwork) -> Tuner:
-        return Tuner(network, self.scenario.loop, self._problem, **self._options)
+        return Tuner(network, self._loops, None, **self._options)
 
     def _take_steps(self) -> dict[Step, Evaluation]:
         tuner = self._tuner(self.network)
@@ -158,11 +183,26 @@ class Tuning:
                     found[step] = tuner.take(step, protocol)
         return found
 
+    @cached_property
+    def _schedule_entry(self) -> Report | None:
+        """What a brief search for a schedule gives, where some loops are not stable and the search is quick."""
+        loops = self._loops
+        if not loops.has_plants or self.after.stable.all() or len(loops) > _MOST_LINKS_FOR_A_SCHEDULE:
+            return None
+        loops = stepped_loops(self.scenario)
+        with suppress(InputError), self._monitor.activity("Trying a schedule"):
+            slots = default_slots(self.network, loops)
+            if loops.work(slots) <= _MOST_WORK_FOR_A_SCHEDULE:
+                options = {"rng": self._options["rng"], "effort": _EFFORT_FOR_A_SCHEDULE}
+                found = best_schedule(Evaluator(self.network, loops), slots, **options)
+                return {"slots": slots, "stable_links": found.verdict.stable_links}
+        return None
+
     # The target
 
     def _met_by(self, found: Evaluation) -> Bools:
         met = np.ones(len(self.network), bool)
-        if self._problem is not None:
+        if self._loops.has_plants:
             met &= found.stable
         if self._target is not None:
             met &= found.controllability >= self._target
@@ -183,13 +223,13 @@ class Tuning:
             with self._monitor.activity(f"Trying {counted(network._channels, 'channel')} for the target"):
                 yield from self._tuner(network).evaluations()
 
-        if (self._target is None and self._problem is None) or len(self._failing_alone):
+        if (self._target is None and not self._loops.has_plants) or len(self._failing_alone):
             return None
         return fewest_channels(self.network, self.after, tuned, lambda found: bool(self._met_by(found).all()))
 
     @cached_property
     def _target_entry(self) -> Report | None:
-        if self._target is None and self._problem is None:
+        if self._target is None and not self._loops.has_plants:
             return None
         met = self._met_by(self.after)
         entry: Report = {"level": self._target, "met": met.all(), "links_met": met.sum()}
@@ -208,17 +248,19 @@ class Tuning:
 
     def _columns(self) -> dict[str, Any]:
         access = self.after.access
-        columns = self.network._link_columns() | access_columns(self.network, access)
+        columns = self.network._link_columns() | kind_columns(self.scenario, self.after.loops)
+        columns |= access_columns(self.network, access)
         if self.network._channel_names and access.channel is not None:
-            columns["survey_channel"] = np.take(self.network._channel_names, access.channel)
+            columns["radio_channel"] = np.take(channel_numbers(self.network), access.channel)
+            columns["survey_channel"] = columns["radio_channel"]  # its earlier name, which scripts may use
         columns |= {f"{name}_before": values for name, values in self.before.figures().items()}
         columns |= self.after.figures()
-        return columns if self._problem is None else columns | margin_columns(self.after)
+        return columns | margin_columns(self.after) if self._loops.has_plants else columns
 
     def _panels(self) -> dict[str, Callable[["Axes"], None]]:
-        if self._problem is None:
+        if not self._loops.has_plants:
             measure = "controllability"
-        elif self._problem.has_noise and self.before.stable.all():
+        elif self._loops.has_noise and self.before.stable.all():
             measure = "cost"
         else:
             measure = "growth"
@@ -226,7 +268,7 @@ class Tuning:
         values = {name: found.figures()[measure] for name, found in steps.items()}
         before, *_, after = values.values()
         bought = partial(draw_steps, measure=measure, steps=values)
-        if self._problem is not None and not self.after.stable.all():
+        if self._loops.has_plants and not self.after.stable.all():
             counts = {name: int(found.stable.sum()) for name, found in steps.items()}
             bought = partial(draw_stable_loops, counts=counts, links=len(self.network))
         return {
@@ -240,8 +282,6 @@ class Tuning:
         q = np.full(len(network), self.after.access.q)
         channel = self.after.access.channel
         if (ends := network._link_ends()) is not None:
-            draw_channel_map(ax, ends=ends, channels=network._channels, q=q, channel=channel)
+            draw_channel_map(ax, ends=ends, names=channel_numbers(network), q=q, channel=channel)
         else:
-            names = network._channel_names or range(network._channels)
-            controllers = [controller for controller, _ in network.labels]
-            draw_channel_rows(ax, controllers=controllers, names=names, q=q, channel=channel)
+            draw_channel_rows(ax, labels=network.labels, names=channel_numbers(network), q=q, channel=channel)

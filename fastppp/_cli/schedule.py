@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--slots",
         type=flags.count,
         metavar="N",
-        help="in a frame (default: the fewest that every period divides, and that give every link a turn)",
+        help="in a frame (default: the best of a few multiples of every period, up to a turn for every link)",
     )
     flags.add_channels(parser)
     flags.add_power_steps(parser)

@@ -15,7 +15,7 @@ from fastppp._core.errors import InputError
 from fastppp._core.messages import recording_notices
 from fastppp._core.progress import Monitor
 from fastppp._core.types import FilePath, Floats, Report
-from fastppp._evaluation import Evaluation, Evaluator
+from fastppp._evaluation import Evaluation, Evaluator, best_evaluation
 from fastppp._evaluation.scheduling import ANY_PACKET, best_schedule, remedies
 from fastppp._files.access import schedule_table
 from fastppp._network import FixedNetwork, SharedChannel
@@ -36,6 +36,7 @@ from fastppp._studies.tuning.tuner import Tuner
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+BRIEF_EFFORT = 0.1  # of a full search
 _MOST_TURNS = 32  # in a default frame, where links that are far apart can share a cell
 _LEAST_LEAD = 1e-3  # relative; a smaller one would not show in the figures that are printed
 _NO_PERIOD = (
@@ -54,15 +55,33 @@ def stepped_loops(scenario: Scenario) -> LinkLoops:
     return scenario._loops.with_period(1 if scenario._periods is None else scenario._periods)
 
 
-def default_slots(network: FixedNetwork, loops: LinkLoops) -> int:
-    """The shortest frame that every period divides, and in which every link can have a turn."""
+def frames_to_try(network: FixedNetwork, loops: LinkLoops) -> list[int]:
+    """In slots, rising to the shortest frame in which every link can have a turn. Every period divides each.
+
+    A longer frame could repeat a shorter one, but the search does worse the more steps it has to arrange.
+    """
+    unit = 1 if loops.period is None else math.lcm(*set(loops.period.tolist()))
+    # A gateway serves one link in a slot.
+    busiest = 1 if network._nodes is None else int(np.bincount(np.concatenate(network._nodes)).max())
     turns = math.ceil(len(network) / network._channels)
     if not isinstance(network, SharedChannel):
         turns = min(turns, _MOST_TURNS)
-    if network._nodes is not None:  # a gateway serves one link in a slot
-        turns = max(turns, int(np.bincount(np.concatenate(network._nodes)).max()))
-    shortest = 1 if loops.period is None else math.lcm(*set(loops.period.tolist()))
-    return shortest * math.ceil(turns / shortest)
+    longest = unit * math.ceil(max(turns, busiest) / unit)
+    if loops.period is None:  # a step is the frame, so frames of different lengths cannot be compared
+        return [longest]
+    frames = [unit * math.ceil(busiest / unit)]
+    while frames[-1] < longest:
+        frames.append(min(2 * frames[-1], longest))
+    return frames
+
+
+def _best_of_frames(evaluator: Evaluator, frames: list[int], **options: Any) -> Evaluation:
+    """A brief search in each chooses the frame for a full one."""
+    if len(frames) == 1:
+        return best_schedule(evaluator, frames[0], **options)
+    brief = best_evaluation(*(best_schedule(evaluator, slots, effort=BRIEF_EFFORT, **options) for slots in frames))
+    assert brief.schedule is not None
+    return best_evaluation(best_schedule(evaluator, brief.schedule.slots, **options), brief)
 
 
 class Scheduling:
@@ -91,10 +110,10 @@ class Scheduling:
         self._steps_db = 0 if scenario.power_steps_db is None else scenario.power_steps_db
         self._notices = list(scenario._notices)
         loops = stepped_loops(scenario)
-        slots = default_slots(network, loops) if slots is None else slots
+        frames = frames_to_try(network, loops) if slots is None else [slots]
         with recording_notices(self._notices), monitor.activity("Searching for a schedule"):
             options: dict[str, Any] = {"power_steps_db": self._steps_db, "hopping": hopping, "rng": seed}
-            self.found = best_schedule(Evaluator(network, loops), slots, **options)
+            self.found = _best_of_frames(Evaluator(network, loops), frames, **options)
             self._caveats = caveats(self.found)
             if loops.has_plants and scenario._periods is None:
                 self._caveats.append(_NO_PERIOD)
@@ -108,7 +127,7 @@ class Scheduling:
         columns = self._columns()
         self._report |= {
             "links": len(network),
-            "slots": slots,
+            "slots": self.schedule.slots,
             "channels": network._channels,
             "radio_channels": channel_numbers(network) if network._channel_names else None,
             "hopping": hopping,

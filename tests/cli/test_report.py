@@ -187,3 +187,20 @@ def test_a_design_shows_in_a_notebook(tmp_path):
     shown = fastppp.design(example_file(tmp_path, "floor"))._repr_html_()
     assert "Use block ALOHA with q = 0.519" in shown
     assert (shown.count("data:image/png"), "<script" in shown) == (2, False)
+
+
+def test_the_widest_table_is_not_cut_off_on_a_laptop(visit, tmp_path):
+    names = [f"machine number {node}" for node in range(6)]
+    pairs = [[a, b] for a, b in zip(names, names[1:] + names[:1], strict=True)][:3]  # some nodes send and receive
+    (tmp_path / "site.toml").write_text(f"""
+        radio = {{threshold_db = 3, noise_dbm = -80, channels = [15, 20]}}
+        network = {{received_dbm = {(np.eye(3) * 20 - 80).tolist()}, nodes = {pairs}, delivery = 0.99}}
+        plant = {{B = 1, process_noise = 0.01}}
+        loops.pendulum = {{count = 1, A = 1.2, gain = 1, period = 2}}
+        loops.reservoir = {{A = 1.1, gain = 1, period = 3}}
+    """)
+    assert run("tune", tmp_path / "site.toml", "--out", tmp_path).status == 0
+    page = visit(width=1280)
+    assert page.locator("#links th").count() >= 20
+    last = page.locator("#links th").last.bounding_box()
+    assert last["x"] + last["width"] <= page.locator(".scrolls:has(#links)").bounding_box()["width"] + 25 <= 1280

@@ -1,5 +1,6 @@
 // The map and the table of links. Names come from users' files, so they are only ever set as text.
 "use strict";
+const LEAST_ZOOM = 0.7;
 const ROWS_A_PAGE = 25, POINTING_PIXELS = 24, MARGIN_PIXELS = 24;
 const byId = (id) => document.getElementById(id);
 const data = JSON.parse(byId("link-data").textContent);
@@ -162,6 +163,15 @@ function drawTable(page) {
   byId("shown").textContent = found.length ? `${from} to ${to} of ${count}` : "no such link";
   byId("previous").disabled = page === 0;
   byId("next").disabled = first + ROWS_A_PAGE >= found.length;
+  fitTable();
+}
+
+// A table that is a little too wide is shrunk. One that would then be hard to read scrolls instead.
+function fitTable() {
+  const links = byId("links");
+  links.style.zoom = 1;
+  const fit = links.parentNode.clientWidth / links.parentNode.scrollWidth;
+  if (fit < 1 && fit > LEAST_ZOOM) links.style.zoom = 0.98 * fit;
 }
 
 function sortBy({ ranks, text }, header) {
@@ -184,4 +194,5 @@ byId("next").onclick = () => drawTable(table.page + 1);
 setColouring(0);
 select(0);
 drawTable(0);
+addEventListener("resize", fitTable);
 new ResizeObserver(drawMap).observe(canvas);

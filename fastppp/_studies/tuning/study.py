@@ -19,7 +19,7 @@ from fastppp._core.types import AlohaProtocol, Bools, FilePath, Ints, Report
 from fastppp._evaluation import Evaluation, Evaluator
 from fastppp._evaluation.scheduling import best_schedule
 from fastppp._files.access import access_columns, access_table
-from fastppp._network import FixedNetwork
+from fastppp._network import FixedNetwork, SharedChannel
 from fastppp._plots.canvas import panel_figure
 from fastppp._plots.tuning import (
     draw_before_and_after,
@@ -37,7 +37,7 @@ from fastppp._studies.caveats import assumptions, caveats, scenario_subject
 from fastppp._studies.loops import LoopFindings, kind_columns, margin_columns
 from fastppp._studies.scenario import Scenario
 from fastppp._studies.scenario.gains import GAINS_BEGINNING, GAINS_FILE, gains_file
-from fastppp._studies.scheduling import default_slots, stepped_loops
+from fastppp._studies.scheduling import BRIEF_EFFORT, frames_to_try, stepped_loops
 from fastppp._studies.tuning.tuner import Fewest, Step, Tuner, checked_powers, fewest_channels
 
 if TYPE_CHECKING:
@@ -47,7 +47,6 @@ _MOST_LINKS_FOR_Q_ALONE = 1_000  # where there are channels, that step is only f
 # The look at a schedule is an aside, so it is brief.
 _MOST_LINKS_FOR_A_SCHEDULE = 200
 _MOST_WORK_FOR_A_SCHEDULE = 2e9
-_EFFORT_FOR_A_SCHEDULE = 0.1
 _FEWEST_CHANNELS_FILE = "access_fewest_channels.csv"
 
 
@@ -191,9 +190,11 @@ class Tuning:
             return None
         loops = stepped_loops(self.scenario)
         with suppress(InputError), self._monitor.activity("Trying a schedule"):
-            slots = default_slots(self.network, loops)
+            # There is time for one frame. A short one does best, unless no links can share a cell.
+            frames = frames_to_try(self.network, loops)
+            slots = frames[-1] if isinstance(self.network, SharedChannel) else max(frames[:2])
             if loops.work(slots) <= _MOST_WORK_FOR_A_SCHEDULE:
-                options = {"rng": self._options["rng"], "effort": _EFFORT_FOR_A_SCHEDULE}
+                options = {"rng": self._options["rng"], "effort": BRIEF_EFFORT}
                 found = best_schedule(Evaluator(self.network, loops), slots, **options)
                 return {"slots": slots, "stable_links": found.verdict.stable_links}
         return None

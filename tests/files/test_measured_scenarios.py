@@ -125,16 +125,17 @@ def test_measured_losses_are_relative_to_the_rounded_m(tmp_path):
     assert network.delivery.min() < 1
 
 
-def test_a_sweep_saved_without_measured_losses_resumes_only_without_them(tmp_path):
+def test_a_sweep_saved_without_measured_losses_keeps_its_points_only_without_them(tmp_path):
     table_survey(tmp_path, [("a", "b", -55, 0.6), ("b", "a", -56, 0.62)])
     radio, store, grid = "nakagami_m = 1\nnoise_dbm = -90", tmp_path / "sweep.jsonl", {"q": [0.5, 1]}
     lossless = GainNetwork([[-55]], 4, noise_dbm=-90)
     first = sweep(Scenario(lossless, LOOP), grid, store=store)
     store.write_text("".join(store.read_text().splitlines(keepends=True)[:3]))
-    with pytest.raises(InputError, match=r"differs in .*delivery"):
-        sweep(scenario(tmp_path, radio, SURVEY), grid, store=store)
     resumed = sweep(scenario(tmp_path, radio, f"{SURVEY}\ndelivery = 1"), grid, store=store)
     assert resumed["controllability"] == pytest.approx(first["controllability"])
+    with pytest.warns(fastppp.InputNotice, match="left out the measured losses"):
+        again = sweep(scenario(tmp_path, radio, SURVEY), grid, store=store)
+    assert (again["controllability"] < first["controllability"]).all()
 
 
 def test_a_matrix_with_losses_and_shared_nodes(tmp_path):

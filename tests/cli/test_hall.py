@@ -122,6 +122,8 @@ def test_simulate_runs_the_gains_in_the_file(planned):
         (lambda loops: loops[0]["model"].update(A=[[1.6]]), "its model is not the scenario's plant"),
         (lambda loops: loops[0]["loop"].update(gain=[[1, 2]]), 'entry 1 of "loops"'),
         (lambda loops: loops[0]["loop"].update(gian=1), "gian"),
+        (lambda loops: loops[0].update(dt=0.02), "its dt is 0.02"),
+        (lambda loops: loops[0]["loop"].update(gain="lqr"), "gain must hold real numbers"),
         (lambda loops: loops[0]["loop"].pop("gain"), "gain is missing"),
         (lambda loops: loops[0]["links"][0].update(actuator="pump"), "no link"),
     ],

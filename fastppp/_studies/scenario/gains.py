@@ -59,12 +59,21 @@ def saved_loop(entry: Report, own: Scenario, *, varied: bool) -> LoopOrRule:
             "its model is not the scenario's plant, so it was made for another: run `fastppp schedule` or "
             '`fastppp tune` again, or to try these gains on this plant, delete the entry\'s "model"'
         )
+    for key in () if varied else ("dt", "delay"):
+        actual = getattr(problem.plant, key)
+        if entry.get(key, actual) != actual:
+            raise InputError(
+                f"its {key} is {checks.shown(entry[key])} and the scenario's plant has {actual}: make them agree, or "
+                f'to try these gains on this plant, delete the entry\'s "{key}"'
+            )
     if entry["loop"] is None:
         return problem.loop
     for key in entry["loop"]:
         checks.choice("each key of its loop", key, tuple(key for key in TABLES["loop"] if key != "period"))
     if entry["loop"].get("system") == "feedback":
         require_keys(entry["loop"], "gain")  # or one would be designed, which no device has
+        for key in "gain", "observer":
+            checks.finite(key, entry["loop"].get(key, 0))
     loop = build_loop({"observer": "none"} | entry["loop"], problem.plant, DesignBasis.of(problem))
     # The scenario's own knows the rule that its gain came from.
     return problem.loop if not isinstance(problem.loop, OptimalGains) and problem.loop == loop else loop

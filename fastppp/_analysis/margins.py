@@ -25,6 +25,7 @@ LAWS_FOR_EDGES = len(CHANCES) + _HALVINGS
 _BURST_RATIO = 1.25
 _LONGEST_BURST = 1e6
 _BURST_HALVINGS = 20
+_NEARLY_CERTAIN = 1 - 1e-12
 
 
 def least_delivery(loop: AnyLoop, plant: Plant, *, mean_burst: float | None = None, both_links: bool = False) -> float:
@@ -75,12 +76,13 @@ def failing_burst(problem: ControlProblem, delivery: ArrayLike) -> ScalarOrArray
     It is good to 1e-6, relative. It is nan where independent losses are already too much, and infinite where bursts of
     a million are not. The sensor is as in `needed_delivery`.
     """
-    given = checks.probabilities("delivery", delivery)
+    # A delivery may only round to 1, and however rarely bursts start, long ones still decide the growth.
+    given = np.minimum(checks.probabilities("delivery", delivery), _NEARLY_CERTAIN)
     chances, places = np.unique(given, return_inverse=True)
     growth = _growth_on(problem)
     stable = growth(chances, None) < 1
     result = np.where(stable, np.inf, np.nan)
-    searched = np.flatnonzero(stable & (chances > 0) & (chances < 1))
+    searched = np.flatnonzero(stable & (chances > 0))
     chances = chances[searched]
 
     # Longer and longer bursts, until each fails.

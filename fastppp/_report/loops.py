@@ -92,7 +92,7 @@ def _margin_words(margins: Report, worst_growth: float) -> str:
         share += " each way"
     text = f"{'each' if links > 1 else 'the'} loop needs {share} if losses are independent"
     in_bursts = margins["least_delivery_in_bursts"]
-    if not math.isnan(in_bursts):
+    if in_bursts > needed:  # a lower figure would count on losses that are more even than independent ones
         more = "more than any that loses packets" if in_bursts > 1 - 1e-9 else percentage(round(in_bursts, 6))
         text += f", and {more} in this link's bursts of {amount(margins['mean_burst'])}"
     text += f"; {gets}."
@@ -100,7 +100,7 @@ def _margin_words(margins: Report, worst_growth: float) -> str:
     burst = margins["failing_burst"]
     if math.isfinite(burst):
         text += f" At that rate it fails once bursts average {amount(burst)} packets."
-    elif burst > 0 and margins["delivery"] < 1:
+    elif burst > 0:
         text += " At that rate no length of burst makes it fail."
     elif margins["problem"]:
         text += f" The effect of bursts was not found, since {margins['problem']}."

@@ -1,6 +1,6 @@
 """The verdict from a packet log, on logs from links whose true growth is known.
 
-Run as a program, this prints the table of rates in docs/traces.md.
+Run as a program, this prints the table of rates in docs/validation.md.
 """
 
 import numpy as np

@@ -262,7 +262,7 @@ def test_the_margins_at_their_ends():
     assert least_delivery(deadbeat, plant, mean_burst=2) == 1
     # The state survives only within a burst, so the growth is 4·(1 - 1/burst).
     np.testing.assert_allclose(
-        failing_burst(ControlProblem(plant, deadbeat), [0.9, 0.7, 1]), [4 / 3, np.nan, np.inf], rtol=1e-6
+        failing_burst(ControlProblem(plant, deadbeat), [0.9, 0.7, 1]), [4 / 3, np.nan, 4 / 3], rtol=1e-6
     )
     assert failing_burst(ControlProblem(Plant(0.5, 1), Feedback(0.1)), 0.5) == np.inf
 

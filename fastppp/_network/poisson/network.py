@@ -146,7 +146,7 @@ class PoissonNetwork(Network):
 
     def _description(self) -> str:
         reach = "" if math.isinf(self.radius) else f" out to {self.radius:g} m"
-        link = f"a {self.link_distance:g} m link among {density_words(self.density, self.dimension)}{reach}"
+        link = f"a link of {self.link_distance:g} m among {density_words(self.density, self.dimension)}{reach}"
         return link + radio_words(self._channels, self._nakagami_m)
 
     def _poisson_model(self, link: int | None) -> dict[str, Any]:

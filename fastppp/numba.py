@@ -8,7 +8,7 @@ probabilities and `InputError` from the rest. Called from Python, each function 
 from numpy.typing import ArrayLike
 
 from fastppp import kernels
-from fastppp._core import extras
+from fastppp._core.errors import require
 from fastppp._core.types import Floats, Ints, ScalarOrArray
 from fastppp._kernels.docstrings import like
 
@@ -139,7 +139,7 @@ def link_success(
 
 
 def _register() -> None:
-    extending = extras.require("numba.extending", extra="numba", purpose="fastppp.numba")
+    extending = require("numba.extending", extra="numba", purpose="fastppp.numba")
     from fastppp._kernels import jit
 
     for name in __all__:

@@ -26,8 +26,7 @@ from fastppp._analysis.fairest import (
 )
 from fastppp._analysis.optimal_access import maximise
 from fastppp._core.optimum import first_best
-from fastppp._core.parallel import run_chunks, slices
-from fastppp._core.progress import report_chunk
+from fastppp._core.parallel import report_chunk, run_chunks, slices
 from fastppp._core.streams import State, Streams
 from fastppp._core.types import Floats, Ints
 from fastppp._ext.tuning import Admission, Annealer, Margin

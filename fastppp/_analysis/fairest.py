@@ -14,7 +14,7 @@ import numpy as np
 import scipy
 
 from fastppp._blocks import binomial_pmf
-from fastppp._core.progress import report_chunk
+from fastppp._core.parallel import report_chunk
 from fastppp._core.types import Bools, Floats, Ints
 from fastppp._ext.tuning import Margin, escapes
 from fastppp._network.links import Nodes

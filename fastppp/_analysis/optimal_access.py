@@ -15,8 +15,7 @@ from fastppp._core import checks
 from fastppp._core.errors import InputError
 from fastppp._core.messages import keyword
 from fastppp._core.optimum import OptimalAccess, Optimum, better_of, log_odds
-from fastppp._core.parallel import slices
-from fastppp._core.progress import report_chunk, reporting_chunks
+from fastppp._core.parallel import report_chunk, reporting_chunks, slices
 from fastppp._core.types import OBJECTIVES, AlohaProtocol, Bools, Floats, Ints, Objective, Progress
 from fastppp._loop import Loop
 from fastppp._network import AccessRule, Network, checked_network

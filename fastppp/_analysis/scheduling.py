@@ -19,7 +19,7 @@ from fastppp._analysis.fairest import searched_m, slot_margin
 from fastppp._control.link_loops import Kind, LinkLoops
 from fastppp._core import limits
 from fastppp._core.optimum import first_best
-from fastppp._core.progress import report_chunk
+from fastppp._core.parallel import report_chunk
 from fastppp._core.streams import Streams
 from fastppp._core.types import Bools, Floats, Ints
 from fastppp._ext.tuning import CellAnnealer

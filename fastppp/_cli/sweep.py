@@ -29,8 +29,7 @@ from fastppp._cli import options as flags
 from fastppp._cli import terminal
 from fastppp._core import checks, limits
 from fastppp._core.digits import counted
-from fastppp._core.errors import InputError
-from fastppp._core.extras import require
+from fastppp._core.errors import InputError, require
 from fastppp._core.messages import notice
 from fastppp._files.output import csv_text
 from fastppp._plots.canvas import panel_figure

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
 from fastppp._core.messages import Keyword, Message
-from fastppp._core.progress import Monitor
+from fastppp._core.parallel import Monitor
 from fastppp._core.types import FilePath, Progress, Report
 
 if TYPE_CHECKING:

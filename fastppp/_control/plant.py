@@ -13,11 +13,10 @@ from numpy.typing import ArrayLike
 from fastppp._control import planning, structure
 from fastppp._control.linear_algebra import balancing_units, largest, rescaled
 from fastppp._core import checks, limits
-from fastppp._core.arrays import frozen
 from fastppp._core.errors import InputError
 from fastppp._core.messages import argument, notice
 from fastppp._core.types import Floats
-from fastppp._core.value import Value
+from fastppp._core.value import Value, frozen
 from fastppp._loop import state_space
 
 DELAY = limits.Limit(100, "steps")

@@ -1,5 +1,8 @@
 """The exceptions and warnings that fastppp raises on purpose."""
 
+from importlib import import_module
+from types import ModuleType
+
 
 class InputError(ValueError):
     """An argument, key or file that cannot be used. The message names it and says what is allowed.
@@ -64,3 +67,14 @@ class AccuracyWarning(UserWarning):
     >>> with warnings.catch_warnings(action="error", category=fastppp.AccuracyWarning):
     ...     fraction = fastppp.success_ccdf(network, 0.5, 0.9, protocol="classical")
     """
+
+
+def require(module: str, *, extra: str, purpose: str) -> ModuleType:
+    """Import `module`, or say which extra provides it."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise MissingExtraError(
+            f"{purpose} needs {module.partition('.')[0]}, from fastppp's '{extra}' extra: "
+            f"run `pip install '.[{extra}]'` in the fastppp checkout"
+        ) from error

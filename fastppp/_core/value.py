@@ -1,12 +1,24 @@
-"""The base of immutable objects that hold arrays, and that compare, hash and pickle by their contents."""
+"""Immutable objects that hold arrays, and that compare, hash and pickle by their contents."""
 
+import hashlib
 from dataclasses import fields
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from fastppp._core.arrays import frozen
+
+def frozen(values: NDArray[Any]) -> NDArray[Any]:
+    """A read-only copy."""
+    copy = np.array(values, order="C")
+    copy.flags.writeable = False
+    return copy
+
+
+def digest(data: bytes) -> str:
+    """A short fingerprint, by which saved files recognise what they were made from."""
+    return hashlib.sha256(data).hexdigest()[:16]
 
 
 class Value:

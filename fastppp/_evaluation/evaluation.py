@@ -18,7 +18,7 @@ from fastppp._core import limits
 from fastppp._core.errors import InputError
 from fastppp._core.interval import binomial_interval
 from fastppp._core.optimum import Interval, first_best, log_odds
-from fastppp._core.progress import report_chunk
+from fastppp._core.parallel import report_chunk
 from fastppp._core.types import AlohaProtocol, Bools, Floats, Ints, Objective, Report
 from fastppp._evaluation.laws import (
     End,

@@ -16,7 +16,7 @@ import numpy as np
 from fastppp._blocks import binomial_pmf
 from fastppp._core.errors import InputError, NoExactLaw
 from fastppp._core.interval import binomial_interval
-from fastppp._core.progress import report_chunk
+from fastppp._core.parallel import report_chunk
 from fastppp._core.streams import Streams
 from fastppp._core.types import AlohaProtocol, Complexes, Floats
 from fastppp._ext.simulation import summarise

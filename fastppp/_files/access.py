@@ -13,10 +13,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastppp._core import checks
-from fastppp._core.digest import digest
 from fastppp._core.digits import counted
 from fastppp._core.errors import InputError
 from fastppp._core.types import Bools, FilePath, Floats, Ints
+from fastppp._core.value import digest
 from fastppp._files.cells import words
 from fastppp._files.tables import Table, read_table
 from fastppp._files.tables.grid import as_label

@@ -17,8 +17,7 @@ from typing import Any
 import numpy as np
 
 from fastppp._core import limits
-from fastppp._core.errors import InputError
-from fastppp._core.extras import require
+from fastppp._core.errors import InputError, require
 
 # Sampling periods, as MATLAB writes them.
 CONTINUOUS = 0.0

@@ -22,7 +22,7 @@ from fastppp._core import checks
 from fastppp._core.digits import counted
 from fastppp._core.errors import InputError, NoExactLaw
 from fastppp._core.messages import argument, notice
-from fastppp._core.progress import checked_progress
+from fastppp._core.parallel import checked_progress
 from fastppp._core.streams import Streams
 from fastppp._core.types import AlohaProtocol, Bools, Floats, Ints, Progress, Seed
 from fastppp._evaluation import Evaluation, Evaluator

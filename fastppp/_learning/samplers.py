@@ -13,11 +13,11 @@ from numpy.typing import ArrayLike
 
 from fastppp._blocks import outcomes_given_count
 from fastppp._core import checks, limits
-from fastppp._core.arrays import frozen
 from fastppp._core.errors import AccuracyWarning, InputError
 from fastppp._core.messages import argument, notice
 from fastppp._core.streams import State, Streams
 from fastppp._core.types import AlohaProtocol, Bools, FilePath, Floats, Seed
+from fastppp._core.value import frozen
 from fastppp._ext.learning import AcksPolicy, ControllabilityPolicy, ModelPolicy, Policy
 from fastppp._learning.prior import prior_for
 from fastppp._loop import Loop, Requirement

@@ -14,12 +14,11 @@ import scipy
 from numpy.typing import ArrayLike
 
 from fastppp._core import checks, limits
-from fastppp._core.digest import digest
 from fastppp._core.digits import amount, counted
 from fastppp._core.errors import InputError
 from fastppp._core.messages import argument, notice
 from fastppp._core.types import Bools, Floats, Ints
-from fastppp._core.value import Value
+from fastppp._core.value import Value, digest
 from fastppp._ext.counts import AllSenders, FarSenders, InterfererSums
 from fastppp._ext.interference import GROUP, MOST_FIELDS, KdTree
 from fastppp._ext.interference import partners as closest_partners

@@ -14,12 +14,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastppp._core import checks
-from fastppp._core.digest import digest
 from fastppp._core.digits import counted
 from fastppp._core.errors import InputError
 from fastppp._core.messages import argument, notice
 from fastppp._core.types import Floats, ScalarOrArray
-from fastppp._core.value import Value
+from fastppp._core.value import Value, digest
 from fastppp._network.fixed.coupling import Coupling, MatrixCoupling
 from fastppp._network.fixed.network import FixedNetwork
 from fastppp._network.links import Labels, Nodes, checked_labels, named_links, numbered_labels

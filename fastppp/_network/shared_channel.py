@@ -10,11 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastppp._core import checks, limits
-from fastppp._core.digest import digest
 from fastppp._core.digits import counted
 from fastppp._core.errors import InputError
 from fastppp._core.types import Floats, ScalarOrArray
-from fastppp._core.value import Value
+from fastppp._core.value import Value, digest
 from fastppp._network.fixed.coupling import Coupling, Rows
 from fastppp._network.fixed.network import FixedNetwork
 from fastppp._network.gain_network import checked_delivery

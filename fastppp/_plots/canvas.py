@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from types import ModuleType
 from typing import TYPE_CHECKING
 
-from fastppp._core.extras import require
+from fastppp._core.errors import require
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

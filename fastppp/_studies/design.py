@@ -19,7 +19,7 @@ from fastppp._core.digits import q_words
 from fastppp._core.errors import InputError, MissingExtraError, NoExactLaw
 from fastppp._core.messages import notice, recording_notices
 from fastppp._core.optimum import OptimalAccess, Optimum, better_of
-from fastppp._core.progress import Monitor
+from fastppp._core.parallel import Monitor
 from fastppp._core.types import AlohaProtocol, FilePath, Floats, Ints, Report
 from fastppp._evaluation import Evaluation, Evaluator, Verdict
 from fastppp._evaluation.laws import no_exact_result

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from fastppp._core import checks
 from fastppp._core.errors import InputError
 from fastppp._core.messages import argument, notice
-from fastppp._core.progress import Monitor
+from fastppp._core.parallel import Monitor
 from fastppp._core.types import AlohaProtocol, FilePath, Floats, Report
 from fastppp._learning import Learning, learn, learn_links
 from fastppp._learning.environments import checked_link

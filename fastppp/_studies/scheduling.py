@@ -13,7 +13,7 @@ from fastppp._control.link_loops import LinkLoops
 from fastppp._core import checks
 from fastppp._core.errors import InputError
 from fastppp._core.messages import recording_notices
-from fastppp._core.progress import Monitor
+from fastppp._core.parallel import Monitor
 from fastppp._core.types import FilePath, Floats, Report
 from fastppp._evaluation import Evaluation, Evaluator, best_evaluation
 from fastppp._evaluation.scheduling import ANY_PACKET, best_schedule, remedies

@@ -14,7 +14,7 @@ from fastppp._core import checks
 from fastppp._core.digits import q_words
 from fastppp._core.errors import InputError
 from fastppp._core.messages import argument, notice, recording_notices
-from fastppp._core.progress import Monitor
+from fastppp._core.parallel import Monitor
 from fastppp._core.types import AlohaProtocol, FilePath, Report
 from fastppp._evaluation.evaluation import interval_of_a_mean
 from fastppp._loop import AnyLoop

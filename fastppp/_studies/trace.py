@@ -15,13 +15,13 @@ from fastppp._control.problem import ControlProblem
 from fastppp._core import limits
 from fastppp._core.errors import InputError
 from fastppp._core.messages import keyword, message_of, notice
-from fastppp._core.progress import Monitor
+from fastppp._core.parallel import Monitor
 from fastppp._core.types import Bools, FilePath, Report
 from fastppp._evaluation import Verdict
 from fastppp._files.trace import Sender
 from fastppp._loop import Loop, Requirement
 from fastppp._plots.canvas import new_figure, panel_figure
-from fastppp._plots.trace import draw_deliveries, draw_senders, draw_systems
+from fastppp._plots.measurements import draw_deliveries, draw_senders, draw_systems
 from fastppp._report import trace as wording
 from fastppp._report.document import Document, jsonable
 from fastppp._report.folder import Columns, save_results

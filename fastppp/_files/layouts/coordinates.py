@@ -6,8 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from fastppp._core import checks
-from fastppp._core.errors import InputError
-from fastppp._core.extras import require
+from fastppp._core.errors import InputError, require
 from fastppp._core.messages import argument, keyword, notice
 from fastppp._core.types import Floats
 from fastppp._files.cells import DEGREES, METRES_PER_UNIT, to_ascii, unit_named, words

@@ -12,8 +12,7 @@ from typing import Any
 import numpy as np
 
 from fastppp._core import checks, limits
-from fastppp._core.errors import InputError, MissingExtraError
-from fastppp._core.extras import require
+from fastppp._core.errors import InputError, MissingExtraError, require
 from fastppp._core.messages import keyword, notice
 from fastppp._files.tables.grid import HEAD_ROWS, HeaderScore, Row, arrange, first_rows, is_value, outline
 from fastppp._files.tables.table import UNSAVED_FORMULA, Table, as_cell, unsaved_formula

@@ -14,10 +14,10 @@ import numpy as np
 
 from fastppp._control.weights import cost_weights
 from fastppp._core import checks, limits
-from fastppp._core.digest import digest
 from fastppp._core.errors import InputError
 from fastppp._core.messages import argument, notice
 from fastppp._core.types import FilePath
+from fastppp._core.value import digest
 from fastppp._files.output import errors_naming
 from fastppp._files.text import path_name, read_bytes
 from fastppp._network import Schedule

@@ -20,7 +20,7 @@ from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
-from fastppp._core.extras import require
+from fastppp._core.errors import require
 from fastppp._core.parallel import map_chunks
 from fastppp._studies.sweep.methods import Job, Values, evaluate, failure
 

@@ -14,7 +14,7 @@ from fastppp._core import checks
 from fastppp._core.digits import counted
 from fastppp._core.errors import InputError
 from fastppp._core.messages import recording_notices
-from fastppp._core.progress import Monitor
+from fastppp._core.parallel import Monitor
 from fastppp._core.types import AlohaProtocol, Bools, FilePath, Ints, Report
 from fastppp._evaluation import Evaluation, Evaluator
 from fastppp._evaluation.scheduling import best_schedule

@@ -22,8 +22,7 @@ from fastppp._core import checks, limits
 from fastppp._core.errors import AccuracyWarning, InputError
 from fastppp._core.messages import argument, keyword, notice
 from fastppp._core.optimum import log_odds
-from fastppp._core.parallel import worker_count
-from fastppp._core.progress import reporting_chunks
+from fastppp._core.parallel import reporting_chunks, worker_count
 from fastppp._core.streams import Streams
 from fastppp._core.types import AlohaProtocol, Floats, Ints, Progress, Seed
 from fastppp._evaluation import Evaluation, Evaluator, best_evaluation

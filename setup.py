@@ -30,7 +30,7 @@ CYTHON_FLAGS = ["-O1", "-fstrict-aliasing", "-ftree-vectorize"]
 OPTIMISED_TOPICS = {"learning", "simulation"}
 # These loops are unrolled by hand, in so many variants that -O3 would be most of the build. They get -O2.
 UNROLLED_LOOPS = {"float32.c", "multipole.c", "pairwise.c", "runs.c"}
-SANITIZERS = ["-O1", "-g", "-fsanitize=address,undefined", "-fno-sanitize-recover=undefined"] if SANITIZE else []
+SANITIZERS = ["-O1", "-g1", "-fsanitize=address,undefined", "-fno-sanitize-recover=undefined"] if SANITIZE else []
 
 # ext/common/cpu.h checks at import that the processor has each of these.
 AVX2_FLAGS = ["-mavx2", "-mfma", "-mbmi", "-mbmi2", "-mlzcnt", "-mpopcnt"]

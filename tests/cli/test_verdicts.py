@@ -60,6 +60,16 @@ def test_simulate_names_the_links_that_it_did_not_run(tmp_path):
     assert "Plant on link 0 (C0 -> A0)" in text
 
 
+def test_the_margin_is_the_weakest_link_s(tmp_path):
+    path = site(tmp_path, -80)
+    margins = report("simulate", path, "--q", 1, "--protocol", "classical", "--blocks", 10)["margins"]
+    one_packet = fastppp.Loop("rested", 1, 1)
+    strong, weak = fastppp.controllability(fastppp.read_scenario(path).network, one_packet, 1, protocol="classical")
+    assert margins["delivery"] == pytest.approx(weak)
+    assert weak < 0.9 * strong
+    assert (margins["least_delivery"], margins["failing_burst"]) == pytest.approx((1 - 1 / 1.5**2, 1.8), rel=1e-5)
+
+
 def edge_pole(m):
     """At which the second link, at -86 dBm and q = 1, is on the edge of stability. The loss is by brute force."""
     fades = np.random.default_rng(0).gamma(m, 1 / m, (2, 2_000_000))

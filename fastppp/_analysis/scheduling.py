@@ -5,10 +5,15 @@ of loop, a table says what each age costs if all steps are alike. The steps may 
 that the search uses, or readings may come back by radio. Then the true figures of some of the search's schedules
 correct each link's reading of that table.
 
+A move changes a few cells, but in a frame of many steps a loop is saved or given up only by changing cells in most of
+them. So shorter frames are searched too, and their schedules are repeated to start from.
+
 Effort is counted in work and not by the clock, so a seed fixes the result.
 """
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
+from functools import cache
 from itertools import count
 from typing import NamedTuple, Protocol, Self
 
@@ -49,6 +54,10 @@ _AGREEING_ROUNDS = 6
 _TIE = 1e-7
 _FEWEST_LINKS_FOR_A_ROUGH_START = 100
 _CORRECTED_PASSES = 3
+
+# Frames that are tried even where they do not divide the one asked for, in multiples of the shortest possible.
+_SHORT_FRAMES = (2, 3, 4, 5, 6, 8, 12, 16)
+_EFFORT_FOR_A_SHORT_FRAME = 0.1
 
 
 class Figures(Protocol):
@@ -135,8 +144,44 @@ class _Candidate(NamedTuple):
         return False
 
 
-class ScheduleSearch:
-    """`loops` must have periods. `judge` gives the true figures of a schedule, where there are plants."""
+def search_schedule(
+    network: FixedNetwork,
+    loops: LinkLoops,
+    slots: int,
+    power_steps_db: Floats,
+    hopping: bool,
+    streams: Streams,
+    judge: Callable[[Schedule], Figures],
+    effort: float = 1,
+) -> Schedule:
+    """`loops` must have periods. `judge` gives the true figures of a schedule, where there are plants.
+
+    A frame that divides this one is searched just as if it had been asked for, so its schedule cannot be better.
+    With an `effort` below 1 the search is brief, and keeps to the one frame: its callers try many of their own.
+    """
+    assert loops.period is not None
+    shortest = math.lcm(*set(loops.period.tolist()))
+
+    def search(frame: int, effort: float) -> _FrameSearch:
+        return _FrameSearch(network, loops, frame, power_steps_db, hopping, streams, judge, effort)
+
+    @cache
+    def brief(frame: int) -> Schedule:
+        return search(frame, _EFFORT_FOR_A_SHORT_FRAME).best_schedule()
+
+    @cache
+    def thorough(frame: int) -> Schedule:
+        whole = search(frame, effort)  # first, since it refuses a frame that is too large
+        starts = [thorough(part) for part in range(shortest, frame, shortest) if frame % part == 0]
+        others = [shortest * multiple for multiple in _SHORT_FRAMES]
+        starts += [brief(part) for part in others if part < frame and frame % part]
+        return whole.best_schedule(starts)
+
+    return search(slots, effort).best_schedule() if effort < 1 else thorough(slots)
+
+
+class _FrameSearch:
+    """The search in a frame of one length."""
 
     def __init__(
         self,
@@ -147,7 +192,7 @@ class ScheduleSearch:
         hopping: bool,
         streams: Streams,
         judge: Callable[[Schedule], Figures],
-        effort: float = 1,
+        effort: float,
     ) -> None:
         assert loops.period is not None
         links = len(network)
@@ -191,7 +236,8 @@ class ScheduleSearch:
         if self._needs:
             self._limit = np.array([need.limit for need in self._needs], float)[loops.kind_of_link]
 
-    def best_schedule(self) -> Schedule:
+    def best_schedule(self, starts: Sequence[Schedule] = ()) -> Schedule:
+        """It is no worse than any of `starts`, which are schedules of shorter frames, when that is repeated."""
         rounds: list[_Candidate] = []
         while len(rounds) < _MOST_ROUNDS:
             rounds.append(self._search_afresh())
@@ -200,6 +246,8 @@ class ScheduleSearch:
             if agreeing == _AGREEING_ROUNDS or self._spent * (1 + 1 / len(rounds)) > self._budget:
                 break
         self._best = best
+        if starts:
+            self._best = first_best([best, self._search_from(starts)], _Candidate.beats)
         if self._needs:
             self._serve_the_others()
             self._use_what_is_left()
@@ -217,12 +265,35 @@ class ScheduleSearch:
         else:
             self._serve_all(self._annealer, _COOLING, share)
         self._keep_if_best(is_final=True)
+        self._improve_loops()
+        return self._kept
+
+    def _search_from(self, starts: Sequence[Schedule]) -> _Candidate:
+        self._best = None
+        for start in starts:
+            self._repeat(start)
+            self._keep_if_best(is_final=True)
+        self._start_from_best()
+        if self._needs:
+            self._improve_loops()
+        else:
+            self._serve_all(self._annealer, _LAST_COOLING, 0.5)
+        return self._kept
+
+    def _repeat(self, schedule: Schedule) -> None:
+        """Fill the frame with it. The last repeat may be cut short."""
+        links, slots, channels = schedule.cells.T
+        channel = np.full((schedule.slots, len(self._loops)), -1)
+        channel[slots, links] = channels
+        self._channel[:] = channel[np.arange(len(self._channel)) % schedule.slots]
+        self._power[:] = self._powers[np.searchsorted(self._steps_db, schedule.power_db)]
+
+    def _improve_loops(self) -> None:
         passes = _CORRECTED_PASSES if self._needs_correction else 1
         for _ in range(passes if self._needs else 0):
             if (self._annealer.ages() > self._limit)[self._limit > 0].any():
                 self._admit(0.25 / passes)
             self._lower_worst_level(0.2 / passes)
-        return self._kept
 
     def _serve_all(self, annealer: CellAnnealer, cooling: tuple[tuple[int, float, float], ...], share: float) -> None:
         """Each link in proportion to its need, whether or not that is enough. Hopeless links get nothing."""

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastppp._analysis.scheduling import ScheduleSearch
+from fastppp._analysis.scheduling import search_schedule
 from fastppp._control.link_loops import LinkLoops, Loops, Plants
 from fastppp._core import checks, limits
 from fastppp._core.errors import AccuracyWarning, InputError
@@ -84,6 +84,7 @@ def schedule_links(
 
     The search is by simulated annealing, so the schedule is good but is not proved to be the best. Its figures are
     those of the exact analysis. Fading with no exact law is rounded or simulated, as `method` then says.
+    With the same `period` and seed, a frame does no worse than one that divides it, since that is searched too.
 
     Parameters
     ----------
@@ -155,7 +156,7 @@ def best_schedule(
         raise InputError(argument("power_steps_db") + " must list the powers to choose from, such as [0, -4, -8]")
     hopping = bool(checks.instance("hopping", hopping, bool, np.bool_))
     judge = lru_cache(_KEPT_EVALUATIONS)(evaluator.scheduled)
-    return judge(ScheduleSearch(network, loops, slots, steps_db, hopping, Streams(rng), judge, effort).best_schedule())
+    return judge(search_schedule(network, loops, slots, steps_db, hopping, Streams(rng), judge, effort))
 
 
 class Remedies(NamedTuple):

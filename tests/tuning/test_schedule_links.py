@@ -14,13 +14,19 @@ from fastppp._control.problem import ControlProblem
 from fastppp._evaluation import Evaluator
 from fastppp._evaluation.scheduling import best_schedule, remedies
 from support import REPOSITORY, third_party_file
-from support.control import REACTOR
+from support.control import REACTOR, REACTOR_A, REACTOR_B
 
 sys.path.append(str(REPOSITORY))
 from bench import schedule_gap
 
 REGULATOR = Feedback(lqr_gain(REACTOR, None, None), 10)
 DOUBLING = ControlProblem(Plant(2, 1), Feedback(2.0), 1.0)  # stable above a delivery of 3/4
+
+
+@pytest.fixture
+def small_budget(monkeypatch):
+    """Every stage of a full search, with a thirtieth of its work."""
+    monkeypatch.setattr("fastppp._analysis.scheduling._NANOSECONDS", (3e7, 3e7))
 
 
 def test_the_worst_delivery_is_the_proved_optimum():
@@ -44,6 +50,33 @@ def test_twelve_reactors_take_turns_and_a_thirteenth_is_named():
     assert sorted(found.schedule.cells[:, 1]) == list(range(12))
     with pytest.warns(fastppp.InputNotice, match="no cell for link '"):
         assert schedule_links(SharedChannel(13), 12, loop=REGULATOR, plant=REACTOR, rng=0).stable.sum() == 12
+
+
+def test_twelve_reactors_take_turns_with_a_step_in_every_slot(small_budget):
+    plant = Plant.from_continuous(REACTOR_A, REACTOR_B, 0.02)
+    problem = ControlProblem(plant, Feedback(lqr_gain(plant, None, None), 10, on_loss="hold"), 1.0)
+    evaluator = Evaluator(SharedChannel(12), LinkLoops.of([problem], np.zeros(12, int), period=1))
+    found = best_schedule(evaluator, 12, rng=0)
+    assert found.stable.all()
+
+
+def test_a_frame_of_many_steps_does_as_well_as_a_short_one(small_budget):
+    rng = np.random.default_rng(0)
+    senders = rng.uniform(0, 35, (25, 2))
+    network = fastppp.Deployment(senders, senders + rng.normal(0, 2, senders.shape), fastppp.Radio(3, 6))
+    loops = LinkLoops.of([ControlProblem(REACTOR, REGULATOR, 1.0)], np.zeros(len(network), int), period=1)
+    short, multiple, prime = (best_schedule(Evaluator(network, loops), n, rng=0) for n in (3, 15, 23))
+    ranks = [(-found.stable.sum(), found.cost[found.stable].max()) for found in (short, multiple)]
+    assert ranks[1] <= (ranks[0][0], ranks[0][1] * (1 + 1e-6))
+    assert prime.stable.sum() >= short.stable.sum() - 1 > 5
+
+
+def test_a_frame_is_no_worse_for_delivery_than_one_that_divides_it(small_budget):
+    network = schedule_gap.random_site(12, 2, 1)
+    evaluator = Evaluator(network, LinkLoops.same(12, Loop("rested", 1, 1), period=2))
+    options = {"power_steps_db": [0, -6], "rng": 0}
+    short, long = (best_schedule(evaluator, slots, **options).delivery.min() for slots in (4, 40))
+    assert long >= short * (1 - 1e-5) > 0
 
 
 def test_a_calm_loop_yields_and_a_plan_gets_its_packets_in_a_row():

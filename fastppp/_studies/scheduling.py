@@ -58,7 +58,7 @@ def stepped_loops(scenario: Scenario) -> LinkLoops:
 def frames_to_try(network: FixedNetwork, loops: LinkLoops) -> list[int]:
     """In slots, rising to the shortest frame in which every link can have a turn. Every period divides each.
 
-    A longer frame could repeat a shorter one, but the search does worse the more steps it has to arrange.
+    A longer frame could repeat a shorter one, but a brief search does worse the more steps it has to arrange.
     """
     unit = 1 if loops.period is None else math.lcm(*set(loops.period.tolist()))
     # A gateway serves one link in a slot.

@@ -15,7 +15,6 @@ from dataclasses import replace
 
 from fastppp._cli import options as flags
 from fastppp._cli import terminal
-from fastppp._core import checks
 from fastppp._report.tuning import how_to_confirm
 from fastppp._studies.scenario.reading import read_untuned_scenario
 from fastppp._studies.scheduling import Scheduling
@@ -39,13 +38,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    channels = None if options.channels is None else checks.integer("channels", options.channels)
-    scenario = read_untuned_scenario(options.scenario, channels)
-    if options.power_steps_db is not None:
-        scenario = scenario._with_design(power_steps_db=options.power_steps_db)
+    scenario = read_untuned_scenario(options.scenario, options.channels, options.power_steps_db)
     flags.require_plant_to_check(options, scenario.plant)
     flags.prepare_folder(options.out)
     monitor = terminal.Terminal()
     study = Scheduling(scenario, monitor, **flags.values(options, ("slots", "hopping", "weakest", "seed")))
-    next_step = how_to_confirm(options.scenario, options.out, study.network, channels)
+    next_step = how_to_confirm(options.scenario, options.out, study.network, options.channels)
     return terminal.present(study, options, monitor, replace(study._document(), details=[next_step]))

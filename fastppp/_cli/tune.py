@@ -14,7 +14,6 @@ from itertools import chain
 
 from fastppp._cli import options as flags
 from fastppp._cli import terminal
-from fastppp._core import checks
 from fastppp._report.tuning import how_to_confirm
 from fastppp._studies.scenario.reading import read_untuned_scenario
 from fastppp._studies.tuning.study import Tuning
@@ -45,15 +44,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    channels = None if options.channels is None else checks.integer("channels", options.channels)
-    scenario = read_untuned_scenario(options.scenario, channels)
-    if options.power_steps_db is not None:
-        scenario = scenario._with_design(power_steps_db=options.power_steps_db)
+    scenario = read_untuned_scenario(options.scenario, options.channels, options.power_steps_db)
     flags.require_plant_to_check(options, scenario.plant)
     flags.prepare_folder(options.out)
     monitor = terminal.Terminal()
     names = "protocol", "power_range_db", "target", "weakest", "seed"
     tuning = Tuning(scenario, monitor, **flags.values(options, names))
     document = tuning._document()
-    next_step = how_to_confirm(options.scenario, options.out, tuning.network, channels, tuning.after.protocol)
+    next_step = how_to_confirm(options.scenario, options.out, tuning.network, options.channels, tuning.after.protocol)
     return terminal.present(tuning, options, monitor, replace(document, details=chain(document.details, [next_step])))

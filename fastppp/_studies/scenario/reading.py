@@ -91,8 +91,10 @@ def read_scenario(path: FilePath) -> Scenario:
     return _read(path, lambda tables: None)
 
 
-def read_untuned_scenario(path: FilePath, channels: int | None) -> Scenario:
-    """Without the files of a plan, which may be out of date or not yet written, and with other `channels` if given."""
+def read_untuned_scenario(path: FilePath, channels: int | None, power_steps_db: object) -> Scenario:
+    """Without the files of a plan, which may be out of date or not yet written, and with any other radio given."""
+    if channels is not None:
+        checks.integer("channels", channels)
 
     def edit(tables: Tables) -> None:
         for key in _PLAN_FILES:
@@ -104,7 +106,8 @@ def read_untuned_scenario(path: FilePath, channels: int | None) -> Scenario:
             keeps_numbers = isinstance(numbers, list) and channels <= len(numbers) and "survey" not in tables["network"]
             radio["channels"] = radio["channels"][:channels] if keeps_numbers else channels
 
-    return _read(path, edit)
+    scenario = _read(path, edit)
+    return scenario if power_steps_db is None else scenario._with_design(power_steps_db=power_steps_db)
 
 
 def read_planned_scenario(path: FilePath, plan: Path) -> Scenario:

@@ -1,24 +1,49 @@
-"""Whether a plant stays stable over a network, at what cost, and with which controller at the least cost."""
+"""Whether a plant stays stable over a network, at what cost, with what margin, and on what share of the links."""
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fastppp._analysis.controllability import result_shape
+from fastppp._blocks import binomial_pmf
 from fastppp._control.gains import OptimalControl
-from fastppp._control.link_loops import LinkLoops, Loops, Plants
-from fastppp._control.mean_square import Stability
+from fastppp._control.mean_square import MeanSquare, Stability
 from fastppp._control.plant import Plant
+from fastppp._control.problem import ControlProblem, LinkLoops, Loops, Plants, each_link
 from fastppp._core import checks
-from fastppp._core.errors import InputError
-from fastppp._core.types import AlohaProtocol, Floats, ScalarOrArray
-from fastppp._loop import Feedback, checked_block_length
-from fastppp._network import Access, Network, Schedule, checked_access, checked_network, checked_rule
+from fastppp._core.errors import AccuracyWarning, InputError
+from fastppp._core.messages import notice
+from fastppp._core.parallel import slices
+from fastppp._core.types import AlohaProtocol, Floats, ScalarOrArray, Seed
+from fastppp._loop import AnyLoop, Feedback, checked_block_length
+from fastppp._network import (
+    Access,
+    AccessRule,
+    LossyLink,
+    Network,
+    Schedule,
+    checked_access,
+    checked_network,
+    checked_rule,
+)
 from fastppp._network.fixed.steps import Steps
-from fastppp._network.lossy_link import Sensor
+from fastppp._network.laws import Chain, LinkLaw, TwoLinks
+from fastppp._network.lossy_link import Sensor, burst_transitions
+
+CHANCES = np.sin(np.linspace(0, np.pi / 2, 101)) ** 2  # closest together near 0 and 1
+_HALVINGS = 40
+LAWS_FOR_EDGES = len(CHANCES) + _HALVINGS
+_BURST_RATIO = 1.25
+_LONGEST_BURST = 1e6
+_BURST_HALVINGS = 20
+_NEARLY_CERTAIN = 1 - 1e-12
+
+_PROBABILITIES_AT_ONCE = 1_000_000
 
 
 def mean_square_growth(
@@ -206,3 +231,243 @@ def assess_links(
     laws = loops.laws_on(network, checked_rule(network, protocol))(access.ravel())
     found = loops.assess(laws, with_cost=with_cost)
     return Stability._make(column.reshape((*access.shape, *network._link_axis)) for column in found)
+
+
+def least_delivery(loop: AnyLoop, plant: Plant, *, mean_burst: float | None = None, both_links: bool = False) -> float:
+    """The least share of packets that a link must deliver: the loop is mean-square stable from there up to 1.
+
+    Parameters
+    ----------
+    loop : Loop, Feedback or OutputFeedback
+    plant : Plant
+    mean_burst : float, optional
+        The mean number of packets lost in a row, as in `LossyLink`. By default losses are independent. Bursts that
+        short need a delivery of at least ``1 / (1 + mean_burst)``, so the result is never less.
+    both_links : bool
+        Whether the sensor's readings are lost in the same way, independently. By default they all arrive.
+
+    Returns
+    -------
+    float
+        To about 1e-9. It is 1 if any loss is too much, and ``nan`` if the loop is not stable even with none.
+
+    Examples
+    --------
+    >>> import fastppp
+    >>> round(fastppp.least_delivery(fastppp.Feedback(2), fastppp.Plant(2, 1)), 6)
+    0.75
+    """
+    if not isinstance(both_links, bool | np.bool_):
+        raise InputError(f"both_links must be True or False, not {checks.shown(both_links)}")
+    return needed_delivery(ControlProblem(plant, loop, sensor="reverse" if both_links else None), mean_burst)
+
+
+def needed_delivery(problem: ControlProblem, mean_burst: float | None = None) -> float:
+    """As `least_delivery`. A sensor with a link of its own keeps it, and a "reverse" one loses as the actuator does."""
+    burst = None if mean_burst is None else checks.real("mean_burst", mean_burst, at_least=1)
+    lowest = 0.0 if burst is None else 1 / (1 + burst)
+    grid = np.append(lowest + (1 - lowest) * CHANCES[:-1], 1.0)
+    growth = _growth_on(problem)
+    if not growth(grid[-1:], burst)[0] < 1:
+        return np.nan
+    problem.check_size(LAWS_FOR_EDGES, _laws(problem, grid[:2], burst))
+    edges = crossings(lambda delivery: growth(delivery, burst), grid)
+    return float(edges[-1]) if len(edges) else lowest
+
+
+def failing_burst(problem: ControlProblem, delivery: ArrayLike) -> ScalarOrArray:
+    """The mean burst up to which the loop stays stable at each `delivery`, as bursts grow from independent losses.
+
+    It is good to 1e-6, relative. It is nan where independent losses are already too much, and infinite where bursts of
+    a million are not. The sensor is as in `needed_delivery`.
+    """
+    # A delivery may only round to 1, and however rarely bursts start, long ones still decide the growth.
+    given = np.minimum(checks.probabilities("delivery", delivery), _NEARLY_CERTAIN)
+    chances, places = np.unique(given, return_inverse=True)
+    growth = _growth_on(problem)
+    stable = growth(chances, None) < 1
+    result = np.where(stable, np.inf, np.nan)
+    searched = np.flatnonzero(stable & (chances > 0))
+    chances = chances[searched]
+
+    # Longer and longer bursts, until each fails.
+    low = 1 / chances
+    going = np.arange(len(chances))
+    failed = np.zeros(len(chances), bool)
+    while len(going := going[low[going] < _LONGEST_BURST]):
+        failed[going] = ~(growth(chances[going], low[going] * _BURST_RATIO) < 1)
+        going = going[~failed[going]]
+        low[going] *= _BURST_RATIO
+
+    low = low[failed]
+    high = low * _BURST_RATIO
+    for _ in range(_BURST_HALVINGS if failed.any() else 0):
+        middle = (low + high) / 2
+        stable = growth(chances[failed], middle) < 1
+        low = np.where(stable, middle, low)
+        high = np.where(stable, high, middle)
+    result[searched[failed]] = low
+    return result[places].reshape(given.shape)[()]
+
+
+def _growth_on(problem: ControlProblem) -> Callable[[Floats, ArrayLike | None], Floats]:
+    """From deliveries and mean bursts. The growth depends on neither the noise nor the target."""
+    quiet = replace(problem, process_noise=0.0, sensor_noise=0.0, target=0.0)
+
+    def growth(delivery: Floats, mean_burst: ArrayLike | None) -> Floats:
+        return warned_if_hidden(quiet.assess(_laws(problem, delivery, mean_burst), with_cost=False)).growth
+
+    return growth
+
+
+def _laws(problem: ControlProblem, delivery: Floats, mean_burst: ArrayLike | None) -> LinkLaw:
+    if mean_burst is None:
+        link = Chain.of_cycle(delivery[:, None], 1 - delivery[:, None])
+    else:
+        stationary = np.column_stack([delivery, 1 - delivery])
+        link = Chain.hidden(burst_transitions(delivery, mean_burst), np.array([1.0, 0.0]), stationary)
+    return TwoLinks(link, link) if problem.sensor == "reverse" else link
+
+
+def warned_if_hidden(found: Stability) -> Stability:
+    """For a search that needs only verdicts, and not the digits of each growth."""
+    if found.hidden.any():
+        notice("rounding hides whether the loop is stable on some links, which count as not stable", AccuracyWarning)
+    return found
+
+
+def crossings(growth: Callable[[Floats], Floats], grid: Floats) -> Floats:
+    """Where a growth passes 1 along a rising `grid`, in order. Each is given from its stable side."""
+    from scipy.optimize import minimize_scalar
+
+    def signed(place: float, side: int) -> float:
+        return side * min(float(growth(np.array([place]))[0]), 1e300)
+
+    # A dip below 1, or a peak above it, may lie wholly between two points.
+    places = grid
+    values = np.minimum(growth(grid), 1e300)
+    sides = np.where(values < 1, -1, 1)
+    towards_one = sides[1:-1] * np.array([values[:-2] - values[1:-1], values[2:] - values[1:-1]])
+    for at in np.flatnonzero((towards_one > 1e-9 * values[1:-1]).all(axis=0)) + 1:
+        found = minimize_scalar(signed, bounds=(grid[at - 1], grid[at + 1]), args=(sides[at],), options={"xatol": 1e-9})
+        places = np.append(places, found.x)
+        values = np.append(values, sides[at] * found.fun)
+
+    order = np.argsort(places)
+    stable = values[order] < 1
+    before = np.flatnonzero(np.diff(stable))
+    low = places[order][before]
+    high = places[order][before + 1]
+    for _ in range(_HALVINGS if len(before) else 0):
+        middle = (low + high) / 2
+        as_before = (growth(middle) < 1) == stable[before]
+        low = np.where(as_before, middle, low)
+        high = np.where(as_before, high, middle)
+    return np.where(stable[before], low, high)
+
+
+def stable_fraction(
+    network: Network,
+    loop: Loops,
+    plant: Plants,
+    q: ArrayLike | Access | Schedule | None = None,
+    *,
+    protocol: AlohaProtocol | None = None,
+    layouts: int = 4000,
+    rng: Seed = 0,
+) -> ScalarOrArray:
+    """The fraction of links whose `mean_square_growth` is below 1, if the nodes stay where they are.
+
+    A link counts only if it is proved stable, and an `AccuracyWarning` says if rounding leaves any in doubt. On a fixed
+    network the links are counted, and a `LossyLink` gives 0 or 1.
+
+    On a `PoissonNetwork` under classical ALOHA, a link's slots succeed independently with chance q·P, so this is the
+    probability that q·P is a stable chance, to within 1e-6. Under block ALOHA layouts are sampled, and an
+    `AccuracyWarning` gives the standard error.
+
+    Parameters
+    ----------
+    network, loop, plant, q, protocol
+        As in `mean_square_growth`.
+    layouts : int
+        How many to sample, where that is needed. The standard error is at most ``0.5 / sqrt(layouts)``.
+    rng : int or numpy.random.Generator
+        Draws them. The default makes the result repeatable.
+
+    Returns
+    -------
+    float or ndarray
+        With the shape of `q`.
+
+    Examples
+    --------
+    >>> import fastppp
+    >>> network = fastppp.PoissonNetwork(2e-4, 10, fastppp.Radio(4, 0))
+    >>> loop, plant = fastppp.Loop("restless", 1, 1), fastppp.Plant(2, 1)
+    >>> fastppp.stable_fraction(network, loop, plant, [0.7, 1], protocol="classical").round(3).tolist()
+    [0.0, 0.89]
+    """
+    layouts = checks.integer("layouts", layouts)
+    if checked_network(network)._link_axis or isinstance(network, LossyLink):
+        stable = warned_if_hidden(assess_links(network, loop, plant, q, protocol, with_cost=False)).stable
+        return stable.mean(axis=tuple(range(-len(network._link_axis), 0)))[()]
+    closed = MeanSquare(each_link("plant", plant, network)[0], each_link("loop", loop, network)[0])
+    network, access = checked_access(network, q)
+    rule = checked_rule(network, protocol)
+    fractions, errors = typical_fraction(network, closed, rule, access.ravel(), layouts, checks.generator(rng))
+    if errors.any():
+        message = (
+            f"the stable fraction comes from {layouts:,} sampled layouts; its standard error is {errors.max():.2g}"
+        )
+        notice(message, AccuracyWarning, stacklevel=2)
+    return fractions.reshape(access.shape)[()]
+
+
+class Fractions(NamedTuple):
+    values: Floats
+    errors: Floats  # of sampling; 0 where there is none
+
+
+def typical_fraction(
+    network: Network, closed: MeanSquare, rule: AccessRule, q: Floats, layouts: int, rng: np.random.Generator
+) -> Fractions:
+    """For a network in which one random link stands for all."""
+    fractions = np.zeros(len(q))
+    errors = np.zeros(len(q))
+    block, slot = rule.chances(q)
+    silent = closed.assess(np.eye(1, closed.slots + 1)[0], with_cost=False)
+    fractions[q == 0] = silent.stable
+
+    # With independent slots a link is stable on some stretches of its success probability.
+    if (independent := (block == 1) & (q > 0)).any():
+        law = network._success_law(rule)
+        fractions[independent] = silent.stable
+        for turn, edge in enumerate(stability_edges(closed), start=int(silent.stable)):
+            fractions[independent] += (-1) ** turn * law.ccdf(q[independent], edge / slot[independent])
+        law.warn_if_inaccurate()
+
+    # Where idle blocks alone are unstable, so is every link.
+    sampled = (q > 0) & (block < 1) & (block > 1 - 1 / max(float(silent.lower), 1))
+    if sampled.any():
+        closed.check_size(layouts * int(sampled.sum()))
+        for some in slices(layouts, 1 + _PROBABILITIES_AT_ONCE // (len(q) * (closed.slots + 1))):
+            laws = [network._static_laws(closed.slots, rule, q[sampled], 0, rng) for _ in range(some.start, some.stop)]
+            fractions[sampled] += _verdicts(closed, np.array(laws)).stable.sum(axis=0)
+        shrunk = (fractions[sampled] + 1) / (layouts + 2)  # so that a sample of all alike still has an error
+        errors[sampled] = np.sqrt(shrunk * (1 - shrunk) / layouts)
+        fractions[sampled] /= layouts
+    return Fractions(np.clip(fractions, 0, 1), errors)
+
+
+def stability_edges(closed: MeanSquare) -> Floats:
+    """The chances of independent slots at which the loop turns stable or stops being so, in rising order."""
+
+    def growth(chances: Floats) -> Floats:
+        return _verdicts(closed, binomial_pmf(closed.slots, chances, 1 - chances)).growth
+
+    closed.check_size(LAWS_FOR_EDGES)
+    return crossings(growth, CHANCES)
+
+
+def _verdicts(closed: MeanSquare, laws: Floats | LinkLaw) -> Stability:
+    return warned_if_hidden(closed.assess(laws, with_cost=False))

@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastppp._analysis.optimal_access import maximise, nearest_the_middle
-from fastppp._control.link_loops import KindLaws, LinkLoops
-from fastppp._control.problem import ControlProblem
+from fastppp._control.problem import ControlProblem, KindLaws, LinkLoops
 from fastppp._core import checks
 from fastppp._core.optimum import first_best
 from fastppp._core.parallel import slices, worker_count

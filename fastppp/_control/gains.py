@@ -11,9 +11,8 @@ from fastppp._control import moment_maps
 from fastppp._control.linear_algebra import balancing_units, largest, rescaled
 from fastppp._control.mean_square import SMALLER_PROBLEM, MeanSquare
 from fastppp._control.moment_maps import AppliedMap, FormedMaps, Maps, pack, unpack
-from fastppp._control.plant import Plant
+from fastppp._control.plant import Plant, cost_weights, covariance_factor, is_definite, noise_factor
 from fastppp._control.responses import too_long_a_block
-from fastppp._control.weights import cost_weights, covariance_factor, is_definite, noise_factor
 from fastppp._core import checks, limits
 from fastppp._core.errors import InputError
 from fastppp._core.messages import argument

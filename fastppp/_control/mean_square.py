@@ -12,10 +12,9 @@ from numpy.typing import ArrayLike
 from fastppp._control import moment_maps
 from fastppp._control.jump_system import JumpSystem, Wiring
 from fastppp._control.moment_maps import Bounded, packed_size
-from fastppp._control.plant import Plant
+from fastppp._control.plant import Plant, cost_weights, noise_factor
 from fastppp._control.responses import Responses, Work
 from fastppp._control.schemes import Scheme, scheme_of
-from fastppp._control.weights import cost_weights, noise_factor
 from fastppp._core import limits
 from fastppp._core.errors import AccuracyWarning, InputError
 from fastppp._core.messages import keyword, notice

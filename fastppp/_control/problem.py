@@ -1,28 +1,40 @@
-"""A plant, its loop and its cost: all that growth and cost depend on besides the radio."""
+"""A plant with its loop and cost, which is all that stability depends on besides the radio; and those of each link."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fastppp._blocks import binomial_pmf
 from fastppp._control.gains import LoopOrRule, NoStableController, OptimalControl, OptimalGains, lqr_gain
 from fastppp._control.mean_square import SMALLER_PROBLEM, MeanSquare, Stability
-from fastppp._control.plant import Plant
+from fastppp._control.plant import Plant, checked_input_limit, noise_factor
 from fastppp._control.schemes import scheme_class
-from fastppp._control.weights import checked_input_limit, noise_factor
-from fastppp._core import limits
-from fastppp._core.messages import keyword
-from fastppp._core.types import Floats, ScalarOrArray
-from fastppp._loop import AnyLoop
-from fastppp._network import AccessRule, Network
-from fastppp._network.base import LinkLaws
-from fastppp._network.laws import LinkLaw, as_law
+from fastppp._core import checks, limits
+from fastppp._core.digits import counted
+from fastppp._core.errors import InputError
+from fastppp._core.messages import keyword, message_of
+from fastppp._core.types import AlohaProtocol, Floats, Ints, ScalarOrArray
+from fastppp._core.value import Value
+from fastppp._loop import AnyLoop, Feedback, Loop, OutputFeedback
+from fastppp._network import Access, AccessRule, Network, Schedule
+from fastppp._network.access import checked_period
+from fastppp._network.base import LinkLaws, OutcomeCurve
+from fastppp._network.fixed.steps import AlohaSteps, Steps
+from fastppp._network.laws import Counts, LinkLaw, TwoLinks, as_law
 from fastppp._network.lossy_link import Sensor, checked_sensor, loop_laws
 
 _SAFE_DEVIATIONS = 3  # of an input, within its limit
+
+# As users give them: one for all links, or one for each.
+Loops: TypeAlias = AnyLoop | Sequence[AnyLoop]
+Plants: TypeAlias = Plant | Sequence[Plant]
+
+KindLaws: TypeAlias = list[LinkLaw]  # one for each kind, whose last axis is its links
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,3 +178,301 @@ def unstable_from_empty_blocks(plant: Plant, loop: LoopOrRule, silence: ArrayLik
     stilled = not isinstance(loop, OptimalGains) and scheme_class(plant, loop).stills_plant
     least = fastest ** (-2 * loop.block_length) if fastest > 1 and not stilled else np.inf
     return (np.asarray(silence) > least)[()]
+
+
+def counted_loop(loop: LoopOrRule) -> Loop:
+    """Whose controllable blocks are counted. For state feedback they are the blocks in which a packet arrives."""
+    return loop if isinstance(loop, Loop) else Loop("rested", loop.block_length, 1)
+
+
+class Kind(NamedTuple):
+    """A loop, its plant and weights if it has them, and the links that run it, in rising order."""
+
+    loop: LoopOrRule
+    problem: ControlProblem | None
+    links: Ints
+
+    def assess_steps(self, delivery: Floats, loss: Floats) -> Stability:
+        """Where steps are independent and alike. A sensor on the way back is taken to have the same chances."""
+        assert self.problem is not None
+        law: LinkLaw = Counts(binomial_pmf(self.loop.block_length, delivery, loss))
+        if self.problem.sensor == "reverse":
+            law = TwoLinks(law.as_independent(), law.as_independent())
+        return self.problem.assess(law)
+
+
+@dataclass(frozen=True, eq=False)
+class LinkLoops:
+    """`period` has the slots in each link's step. If it is None, a setting is free to say; by default it is 1."""
+
+    kinds: tuple[Kind, ...]
+    period: Ints | None = None
+
+    @classmethod
+    def same(
+        cls, links: int, loop: LoopOrRule, problem: ControlProblem | None = None, period: ArrayLike | None = None
+    ) -> Self:
+        return cls((Kind(loop, problem, np.arange(links)),)).with_period(period)
+
+    @classmethod
+    def of(
+        cls, kinds: Sequence[ControlProblem | LoopOrRule], kind_of_link: ArrayLike, period: ArrayLike | None = None
+    ) -> Self:
+        """Kinds that no link has are left out."""
+        numbers = np.asarray(kind_of_link)
+        found = []
+        for number in np.unique(numbers):
+            kind = kinds[number]
+            links = np.flatnonzero(numbers == number)
+            found.append(Kind(kind.loop, kind, links) if isinstance(kind, ControlProblem) else Kind(kind, None, links))
+        if len({kind.problem is None for kind in found}) > 1:
+            raise InputError("either every link has a plant or none has")
+        return cls(tuple(found)).with_period(period)
+
+    @classmethod
+    def listed(cls, network: Network, loop: Any, plant: Any = None, **options: Any) -> Self:
+        """From a user's arguments, each for all links or a list for each. `options` are those of `ControlProblem`."""
+        links = network._links
+        if not (is_listed(loop) or is_listed(plant)):
+            return cls.same(links, loop, None if plant is None else ControlProblem(plant, loop, **options))
+        columns = {"loop": each_link("loop", loop, network), "plant": each_link("plant", plant, network)}
+        for link in range(links):
+            checks.instance(f"loop[{link}]", columns["loop"][link], Loop, Feedback, OutputFeedback, OptimalGains)
+            if plant is not None:
+                checks.instance(f"plant[{link}]", columns["plant"][link], Plant)
+        if plant is None:
+            options = {}
+        columns |= {name: option_of_each_link(name, value, columns["plant"]) for name, value in options.items()}
+
+        kinds = []
+        kind_of_link = np.empty(links, np.int64)
+        for number, alike in enumerate(link_kinds(list(columns.values()))):
+            row = [column[alike[0]] for column in columns.values()]
+            try:
+                kinds.append(_kind(row[0], row[1], dict(zip(options, row[2:], strict=True))))
+            except InputError as error:
+                raise InputError(f"link {alike[0]}: " + message_of(error)) from error
+            kind_of_link[alike] = number
+        return cls.of(kinds, kind_of_link)
+
+    def with_period(self, period: ArrayLike | None) -> Self:
+        if period is None:
+            return replace(self, period=None)
+        periods = checked_period(period)
+        if periods.shape not in ((), (len(self),)):
+            raise InputError(f"period must be one number, or one for each of {len(self):,} links, not {periods.shape}")
+        return replace(self, period=np.full(len(self), periods))
+
+    def under(self, setting: Access | Schedule) -> Self:
+        """With the setting's periods. An Access whose periods are all 1 leaves them unsaid."""
+        if isinstance(setting, Access) and (setting.period == 1).all():
+            return self
+        timed = self.with_period(setting.period)
+        assert timed.period is not None
+        if self.period is not None and (differs := timed.period != self.period).any():
+            link = int(differs.argmax())
+            raise InputError(
+                f"the {type(setting).__name__} gives link {link} a period of {timed.period[link]}, but its plant takes "
+                f"a step every {counted(int(self.period[link]), 'slot')}: make the setting again for these loops"
+            )
+        return timed
+
+    def only(self, links: Ints) -> Self:
+        """Numbered afresh, in the order given."""
+        kind_of_link = self.kind_of_link[links]
+        kinds = (kind._replace(links=np.flatnonzero(kind_of_link == number)) for number, kind in enumerate(self.kinds))
+        period = None if self.period is None else self.period[links]
+        return type(self)(tuple(kind for kind in kinds if len(kind.links)), period)
+
+    def __len__(self) -> int:
+        return sum(len(kind.links) for kind in self.kinds)
+
+    @cached_property
+    def kind_of_link(self) -> Ints:
+        return self.joined([np.full(len(kind.links), number) for number, kind in enumerate(self.kinds)])
+
+    @cached_property
+    def block_lengths(self) -> Ints:
+        """In steps."""
+        return np.array([kind.loop.block_length for kind in self.kinds])[self.kind_of_link]
+
+    @property
+    def block_slots(self) -> Ints:
+        return self.block_lengths * (1 if self.period is None else self.period)
+
+    def require_one_kind(self) -> None:
+        if len(self.kinds) > 1:
+            raise InputError(f"this needs the same loop and plant on all links, and there are {len(self.kinds)} kinds")
+
+    @property
+    def one_kind(self) -> Kind:
+        self.require_one_kind()
+        return self.kinds[0]
+
+    @property
+    def has_plants(self) -> bool:
+        return self.kinds[0].problem is not None
+
+    @property
+    def has_noise(self) -> bool:
+        return any(problem.has_noise for problem in self.problems)
+
+    @property
+    def has_plans(self) -> bool:
+        """Whether every loop has a controllability."""
+        return all(isinstance(kind.loop, Loop) for kind in self.kinds)
+
+    @property
+    def has_long_steps(self) -> bool:
+        return self.period is not None and bool((self.period > 1).any())
+
+    @property
+    def problems(self) -> list[ControlProblem]:
+        """One for each kind, or none."""
+        return [kind.problem for kind in self.kinds if kind.problem is not None]
+
+    def allows(self, rule: AccessRule) -> bool:
+        """Block ALOHA needs all blocks to last equally many slots."""
+        return not rule.skips_blocks or bool(self.block_slots.min() == self.block_slots.max())
+
+    def protocols(self, protocol: AlohaProtocol | None = None) -> list[AlohaProtocol]:
+        """The one that is named, or all that these loops allow."""
+        named = checks.protocols(protocol)
+        return [each for each in named if protocol is not None or self.allows(AccessRule.named(each))]
+
+    def joined(self, parts: Sequence[np.ndarray]) -> np.ndarray:
+        """One array from one for each kind, whose last axis is its links."""
+        if len(parts) == 1:
+            return parts[0]
+        whole = np.empty((*parts[0].shape[:-1], len(self)), parts[0].dtype)
+        for kind, part in zip(self.kinds, parts, strict=True):
+            whole[..., kind.links] = part
+        return whole
+
+    # On a network. One that `checked_access` made has periods of its own, which then hold.
+
+    def in_steps(self, network: Network) -> Network:
+        """The network as these loops see it."""
+        if not isinstance(network, Steps):
+            if len(self.kinds) == 1 and not self.has_long_steps:
+                return network
+            network = AlohaSteps(network, np.ones((), np.int64) if self.period is None else self.period)
+        return network.with_block_lengths(self.block_lengths)
+
+    def views(self, network: Network) -> list[Network]:
+        """The same for each kind, with only its links."""
+        steps = self.in_steps(network)
+        return [steps.only(kind.links) for kind in self.kinds] if isinstance(steps, Steps) else [steps]
+
+    def outcome_curve(self, network: Network, rule: AccessRule, workers: int = 1) -> OutcomeCurve:
+        """Of each link's `counted_loop`."""
+        pairs = zip(self.kinds, self.views(network), strict=True)
+        curves = [view._outcome_curve(counted_loop(kind.loop), rule, workers) for kind, view in pairs]
+        return lambda q: self.joined([curve(q) for curve in curves])
+
+    def laws_on(self, network: Network, rule: AccessRule, workers: int = 1) -> Callable[[Floats], KindLaws]:
+        """From a flat array of q to the laws that `assess` takes, each of shape (q, the kind's links)."""
+        pairs = zip(self.problems, self.views(network), strict=True)
+        each = [problem.laws_on(view, rule, workers) for problem, view in pairs]
+
+        def laws(q: Floats) -> KindLaws:
+            return [at(q).reshaped((len(q), len(kind.links))) for at, kind in zip(each, self.kinds, strict=True)]
+
+        return laws
+
+    def assess(self, laws: KindLaws, *, with_cost: bool = True) -> Stability:
+        found = [problem.assess(law, with_cost=with_cost) for problem, law in zip(self.problems, laws, strict=True)]
+        return Stability._make(map(self.joined, zip(*found, strict=True)))
+
+    def work(self, settings: int, like: LinkLaw | None = None) -> float:
+        """As `ControlProblem.work`, for every link at this many settings."""
+        pairs = zip(self.kinds, self.problems, strict=True)
+        return sum(problem.work(settings * len(kind.links), like) for kind, problem in pairs)
+
+    def check_fit(self) -> None:
+        """Raise unless each loop fits its plant."""
+        for problem in self.problems:
+            problem.work(1)
+
+    def check_size(self, settings: int, like: LinkLaw | None = None) -> None:
+        self.problems[0].check_work(self.work(settings, like))
+
+
+def planned_loops(network: Network, loop: Loop | Sequence[Loop]) -> LinkLoops:
+    """From a user's argument, for whatever needs controllability."""
+    loops = LinkLoops.listed(network, loop)
+    for kind in loops.kinds:
+        checks.instance(f"loop[{kind.links[0]}]" if is_listed(loop) else "loop", kind.loop, Loop)
+    return loops
+
+
+def link_kinds(columns: Sequence[Sequence[Any]]) -> list[Ints]:
+    """The groups of links that agree in every column, in the order of their first."""
+    groups: dict[Hashable, list[int]] = {}
+    for link, row in enumerate(zip(*columns, strict=True)):
+        groups.setdefault(tuple(map(_comparable, row)), []).append(link)
+    return [np.array(links) for links in groups.values()]
+
+
+def is_listed(value: object) -> bool:
+    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.dtype == object)
+
+
+def each_link(name: str, value: Any, network: Network) -> list[Any]:
+    """From a list with one for each link, or from one for all."""
+    if not is_listed(value):
+        return [value] * network._links
+    if not network._link_axis:
+        raise InputError(
+            f"{name} may be a list only on a fixed network, and a {type(network).__name__} has one link: give one"
+        )
+    if len(value) != network._links:
+        raise InputError(f"{name} must be one, or a list of {network._links:,}, one a link, not of {len(value):,}")
+    return list(value)
+
+
+def option_of_each_link(name: str, value: Any, plants: list[Plant]) -> list[Any]:
+    """A weight, a noise or a state, for all links or in a list with one for each. An array is always for all."""
+    links = len(plants)
+    if not is_listed(value) or len(value) != links:
+        return [value] * links
+    # Nested lists of numbers may also be one vector or matrix, if there are as many states as links.
+    is_plain = all(isinstance(item, int | float | list | tuple) for item in value)
+    if links > 1 and is_plain and all(_size_of(name, plant) == links for plant in plants):
+        lengths = {len(item) if is_listed(item) else 0 for item in value}
+        if lengths == {links} or (lengths == {0} and len(set(value)) > 1):
+            raise InputError(
+                f"{name} could be one for all links or one for each, as both have length {links}: give "
+                f"numpy.array({name}) for the first, or a list of {links} arrays for the second"
+            )
+    return list(value)
+
+
+def _size_of(option: str, plant: Plant) -> int:
+    states, inputs = plant.B.shape
+    if option in ("R", "input_limit"):
+        return inputs
+    if option == "sensor_noise" and plant.C is not None:
+        return len(plant.C)
+    return states
+
+
+def _kind(loop: LoopOrRule, plant: Plant | None, options: dict[str, Any]) -> Any:
+    if plant is None:
+        return loop
+    problem = ControlProblem(plant, loop, **options)
+    problem.work(1)  # which checks that they fit together
+    return problem
+
+
+def _comparable(value: Any) -> Hashable:
+    """Equal for values that make the same kind of loop."""
+    if value is None or isinstance(value, Value | Loop | OptimalGains | str):
+        return value
+    if isinstance(value, list | tuple) and all(isinstance(item, str) for item in value):
+        return tuple(value)
+    try:
+        array = np.asarray(value, float)
+    except (TypeError, ValueError):  # it is refused when its kind is made
+        return id(value)
+    return array.shape, array.tobytes()

@@ -13,8 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastppp._control.planning import Basis, Planner
-from fastppp._control.plant import Plant, checked_state
-from fastppp._control.weights import covariance_factor
+from fastppp._control.plant import Plant, checked_state, covariance_factor
 from fastppp._core import checks
 from fastppp._core.errors import InputError
 from fastppp._core.messages import notice

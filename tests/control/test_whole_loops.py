@@ -26,7 +26,7 @@ from fastppp import (
     replay,
     simulate_plant,
 )
-from fastppp._analysis.margins import failing_burst, needed_delivery
+from fastppp._analysis.stability import failing_burst, needed_delivery
 from fastppp._control import moment_maps, playback
 from fastppp._control.gains import OptimalGains, lqr_gain, observer_gain
 from fastppp._control.problem import ControlProblem

@@ -30,7 +30,7 @@ from fastppp._ext.learning import STATE, LinkRules
 from fastppp._ext.simulation import Medium
 from fastppp._loop import Loop
 from fastppp._network import Access, AccessRule, FixedNetwork, Network, checked_fixed_network
-from fastppp._network.fixed.network import TunedNetwork
+from fastppp._network.fixed_network import TunedNetwork
 from fastppp._network.links import Labels, named_links
 
 if TYPE_CHECKING:

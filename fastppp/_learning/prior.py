@@ -26,7 +26,7 @@ from fastppp._ext.counts import poisson_count_laws
 from fastppp._ext.learning import ladder_laws
 from fastppp._loop import Loop
 from fastppp._network import AccessRule, PoissonNetwork
-from fastppp._network.poisson.counts import spoil_rates
+from fastppp._network.poisson_laws import spoil_rates
 
 _FIRST_LOAD_AT_TOP_ARM = 0.004
 _MOST_LOAD_AT_BOTTOM_ARM = 8

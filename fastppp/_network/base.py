@@ -17,9 +17,8 @@ from fastppp._core.parallel import slices
 from fastppp._core.streams import State
 from fastppp._core.types import AlohaProtocol, Bools, Complexes, Floats, Ints
 from fastppp._loop import AnyLoop, Loop
-from fastppp._network.access import Access, AccessRule
+from fastppp._network.access import Access, AccessRule, Schedule
 from fastppp._network.laws import Counts, LinkLaw
-from fastppp._network.schedule import Schedule
 
 TOLERANCE = 1e-6
 

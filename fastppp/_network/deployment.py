@@ -24,8 +24,8 @@ from fastppp._ext.interference import GROUP, MOST_FIELDS, KdTree
 from fastppp._ext.interference import partners as closest_partners
 from fastppp._ext.simulation import Gains
 from fastppp._kernels.interference import Field, build_trees
-from fastppp._network.fixed.coupling import Coupling, Rows, Summation, in_groups
-from fastppp._network.fixed.network import FixedNetwork
+from fastppp._network.coupling import Coupling, Rows, Summation, in_groups
+from fastppp._network.fixed_network import FixedNetwork
 from fastppp._network.links import Labels, Nodes, checked_labels, named_links, node_names, numbered_labels
 from fastppp._network.radio import Radio, noise_exponent, radio_keys, radio_words
 

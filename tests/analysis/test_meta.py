@@ -7,7 +7,7 @@ from scipy import stats
 
 import fastppp
 from fastppp import InputError, Loop, PoissonNetwork, Radio, meta_distribution, success_ccdf, success_moment
-from fastppp._network.poisson import success
+from fastppp._network import poisson_laws
 from support import PAPER_NETWORK, reference_network, reference_values
 from support.lattice import JumpLaw
 
@@ -155,7 +155,7 @@ def test_extreme_networks_give_a_distribution(density, exponent, radius, q):
 
 
 def test_an_inversion_cut_short_warns(monkeypatch):
-    monkeypatch.setattr(success, "_MOST_PANELS", 3)
+    monkeypatch.setattr(poisson_laws, "_MOST_PANELS", 3)
     with pytest.warns(fastppp.AccuracyWarning, match="may be off by") as caught:
         success_ccdf(SPARSE, 0.5, 0.5, protocol="classical")
     assert caught[0].filename == __file__
@@ -202,7 +202,7 @@ def test_bad_arguments_are_named(change, message):
 
 
 def test_a_reliable_fraction_from_an_inversion_cut_short_warns(monkeypatch):
-    monkeypatch.setattr(success, "_MOST_PANELS", 3)
+    monkeypatch.setattr(poisson_laws, "_MOST_PANELS", 3)
     network = fastppp.PoissonNetwork(5e-4, 10, fastppp.Radio(4, 0))
     with pytest.warns(fastppp.AccuracyWarning, match="may be off"):
         fastppp.meta_distribution(network, fastppp.Loop("restless", 20, 4), 0.9, 0.5, protocol="classical")

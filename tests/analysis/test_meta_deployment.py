@@ -56,7 +56,7 @@ def test_hundreds_of_links_match_drawn_active_sets_with_or_without_kept_rows(mon
     drawn = (success(network, (np.random.default_rng(1).random((300, 600)) < 0.6).astype(float)) >= 0.4).mean(axis=1)
     kept = success_ccdf(network, 0.6, 0.4, protocol="block")
     assert kept == pytest.approx(drawn.mean(), abs=4 * drawn.std() / np.sqrt(300))
-    monkeypatch.setattr("fastppp._network.fixed.success._MOST_PAIRS_KEPT", 0)
+    monkeypatch.setattr("fastppp._network.fixed_laws._MOST_PAIRS_KEPT", 0)
     assert success_ccdf(network, 0.6, 0.4, protocol="block") == kept
 
 

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from fastppp import Radio, link_success
 from fastppp._ext import counts
 from fastppp._ext.counts import AllSenders, InterfererSums
-from fastppp._network.fixed.counts import polynomial_error
+from fastppp._network.fixed_laws import polynomial_error
 from support.layouts import scattered, spoiling_odds
 
 

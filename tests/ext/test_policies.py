@@ -6,7 +6,7 @@ import fastppp
 from fastppp._core.streams import Streams
 from fastppp._ext import simulation
 from fastppp._ext.learning import AcksPolicy, ControllabilityPolicy, OneLink, fixed_link_law, play
-from fastppp._learning.environments import environment
+from fastppp._learning.runs import environment
 from support import PAPER_NETWORK, PAPER_RADIO
 from support.chance import assert_counts_fit, scattered_links
 

@@ -6,7 +6,7 @@ from fastppp import Loop, PoissonNetwork, Radio, simulate, success_count_pmf
 from fastppp._core.streams import Streams
 from fastppp._ext.simulation import TypicalLink
 from fastppp._network.access import Chances
-from fastppp._network.poisson.sampler import Ball, FarField, Scatter
+from fastppp._network.poisson_sampler import Ball, FarField, Scatter
 from support.chance import assert_counts_fit, assert_histogram_fits
 
 NETWORKS = {

@@ -10,8 +10,8 @@ import fastppp
 from fastppp import AccuracyWarning, InputError, Loop, ModelSampler, PoissonNetwork, Radio, learn
 from fastppp._core.streams import Streams
 from fastppp._ext.learning import AcksPolicy, play
-from fastppp._learning.environments import environment
 from fastppp._learning.prior import Ladder, poisson_laws
+from fastppp._learning.runs import environment
 from support.gains import random_gains
 
 LOOP, ARMS = Loop("restless", 10, 3), np.array([0.2, 0.5, 1])

@@ -8,7 +8,7 @@ import fastppp
 from fastppp._network import AccessRule, FixedNetwork
 from fastppp._network.access import Chances
 from fastppp._network.base import BlockSampler, Network
-from fastppp._network.fixed.coupling import MatrixCoupling
+from fastppp._network.coupling import MatrixCoupling
 
 
 class CollisionChannel(Network):

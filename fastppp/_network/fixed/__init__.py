@@ -1,5 +1,3 @@
-"""Links that stay where they are. All their analysis follows from how much each disturbs each other."""
-
-from fastppp._network.fixed.network import FixedNetwork, checked_fixed_network
-
-__all__ = ["FixedNetwork", "checked_fixed_network"]
+# MOVED
+from fastppp._network.fixed_network import FixedNetwork as FixedNetwork
+from fastppp._network.fixed_network import checked_fixed_network as checked_fixed_network

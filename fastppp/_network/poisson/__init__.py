@@ -1,5 +1,2 @@
-"""A typical link among interferers scattered as a Poisson process."""
-
-from fastppp._network.poisson.network import PoissonNetwork
-
-__all__ = ["PoissonNetwork"]
+# MOVED, PICKLED
+from fastppp._network.poisson_network import PoissonNetwork as PoissonNetwork

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 import fastppp
-from fastppp._files.surveys.fit import least_squares
+from fastppp._files.survey_fit import least_squares
 from fastppp._plots.canvas import COLOURS, legend_below, new_figure
 
 LOOP, THRESHOLD_DB, CHANNEL = fastppp.Loop("restless", 20, 4), 4, 26

@@ -20,9 +20,15 @@ from fastppp._core.messages import argument, keyword, message_of, notice
 from fastppp._core.types import FilePath, Floats
 from fastppp._files import matlab
 from fastppp._files.cells import is_number, to_number
-from fastppp._files.matlab import CONTINUOUS, UNKNOWN_PERIOD, names_period, plain_field
-from fastppp._files.matlab_script import assigns_a_matrix, script_variables
-from fastppp._files.tables.structured import NPY_SIGNATURE, read_array
+from fastppp._files.matlab import (
+    CONTINUOUS,
+    UNKNOWN_PERIOD,
+    assigns_a_matrix,
+    names_period,
+    plain_field,
+    script_variables,
+)
+from fastppp._files.table_formats import NPY_SIGNATURE, read_array
 from fastppp._files.text import decode, parse_json, path_name, read_bytes
 
 _MASS_NAMES = ("e", "m", "mass")

@@ -4,28 +4,33 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import TypeAlias
 
 import numpy as np
 
 from fastppp._core import checks, limits
 from fastppp._core.errors import InputError
-from fastppp._core.messages import keyword, notice
+from fastppp._core.messages import argument, keyword, notice
 from fastppp._core.types import Bools, FilePath, Floats, Ints
-from fastppp._files.cells import is_number, to_ascii, to_number, words
-from fastppp._files.surveys import columns as meanings
-from fastppp._files.surveys.columns import NAME_WORDS, RECEIVER_WORDS, SENDER_WORDS, heading_words
-from fastppp._files.surveys.readings import Readings, mean_paths, node_name, numbered, reverse_is_heard, with_reverses
-from fastppp._files.surveys.survey import Survey
-from fastppp._files.tables import Table, read_table
-from fastppp._files.tables.grid import from_label
-from fastppp._files.tables.table import GAPS, Levels
+from fastppp._files.cells import is_number, parse_number, to_ascii, to_number, words
+from fastppp._files.survey_data import (
+    Readings,
+    Survey,
+    mean_paths,
+    node_name,
+    numbered,
+    reverse_is_heard,
+    with_reverses,
+)
+from fastppp._files.table import GAPS, Levels, Table, from_label
+from fastppp._files.table_formats import read_table
 
 
 def read_survey(
     path: FilePath,
     *,
-    columns: meanings.Columns | None = None,
+    columns: Columns | None = None,
     rows: str | None = None,
     unit: str | None = None,
     unheard: float | None = None,
@@ -70,27 +75,27 @@ def read_survey(
     >>> fastppp.read_survey("survey.csv")
     <Survey of 3 nodes on 1 channel: 4 readings, 3 of 6 paths heard, from -80.0 to -60.9 dBm>
     """
-    wanted = meanings.checked_columns(columns)
+    wanted = _checked_columns(columns)
     rows = None if rows is None else checks.choice("rows", rows, ROWS)
-    unit = None if unit is None else checks.choice("unit", unit, meanings.UNITS)
+    unit = None if unit is None else checks.choice("unit", unit, UNITS)
     unheard = None if unheard is None else checks.real("unheard", unheard, or_infinity=-math.inf)
     checks.instance("reciprocal", reciprocal, bool)
     chosen = {heading.strip().casefold() for heading in wanted.values() if isinstance(heading, str) and heading}
 
     def score(headings: Sequence[str]) -> int:
-        known = meanings.count_known(headings) + sum(heading.strip().casefold() in chosen for heading in headings)
+        known = _count_known(headings) + sum(heading.strip().casefold() in chosen for heading in headings)
         if not wanted and _is_matrix_header(headings):
             return max(known, 2)
         return known
 
     table = read_table(path, score, decimal=decimal, encoding=encoding, sheet=sheet)
-    roles = meanings.assigned_roles(table, wanted)
-    if all(role in roles for role in meanings.REQUIRED):
+    roles = _assigned_roles(table, wanted)
+    if all(role in roles for role in _REQUIRED):
         readings = _read_rows(table, roles, unit, unheard)
     else:
         found = None if wanted else _read_matrix(table, rows, unit, unheard)
         if found is None:
-            raise meanings.not_found(table, roles)
+            raise _not_found(table, roles)
         readings = found
     paths = mean_paths(readings, table.name)
     if reciprocal:
@@ -101,6 +106,264 @@ def read_survey(
             "if only one was measured, set " + keyword("reciprocal", True)
         )
     return Survey(table.name, readings, paths)
+
+
+# The role of each column.
+
+Columns: TypeAlias = Mapping[str, str | int]
+
+_REQUIRED = ("sender", "receiver", "rssi")
+_SENDER_WORDS = {"src", "source", "sender", "senders", "tx", "transmitter", "transmitters", "from", "origin"}
+_RECEIVER_WORDS = {"dst", "dest", "destination", "receiver", "receivers", "rx", "to", "target"}
+_NAME_WORDS = {"id", "node", "nodes", "mote", "device", "mac", "addr", "address", "eui", "name", "label", "index"}
+
+_MIXED_CASE_UNIT = re.compile("dBm|dB|mW|[MG]Hz")
+_MEAN = {"mean", "avg", "average"}
+_LEVEL_WORDS = {*_MEAN, "median", "value", "level", "strength", "signal", "power", "db", "dbm", "w", "mw"}
+_RATIO = {*_MEAN, "packet", "ratio", "rate", "percent", "pct"}
+_COUNT = {"count", "packets", "frames", "num", "n"}
+_RECEIVED = {"rx", "received", "recv"}
+# A heading has a word from each set of one form, and no word outside them and the extra ones.
+_FORMS: dict[str, tuple[list[list[set[str]]], set[str]]] = {
+    "sender": ([[_SENDER_WORDS]], _NAME_WORDS),
+    "receiver": ([[_RECEIVER_WORDS]], _NAME_WORDS),
+    "rssi": (
+        [[{"rssi", "rss", "rsrp", "signal", "level"}], [_RECEIVED, {"power", "dbm", "mw"}]],
+        _LEVEL_WORDS | _RECEIVED,
+    ),
+    "channel": ([[{"channel", "channels", "chan", "ch", "frequency", "freq"}]], {"id", "number", "hz", "mhz", "ghz"}),
+    "delivery": ([[{"pdr", "prr", "delivery"}], [{"success", "reception"}, {"rate", "ratio"}]], _RATIO),
+    "percent": ([], set()),  # the delivery ratio, where the user says that it is in percent
+    "sent": ([[{"sent", "transmitted"}], [{"tx"}, _COUNT]], _COUNT),
+    "received": ([[{"received"}], [_RECEIVED, _COUNT]], _COUNT),
+    "power": ([[{"txpower"}], [{"tx", "transmit"}, {"power", "pwr", "dbm"}]], _LEVEL_WORDS),
+}
+_CELLS_JUDGED = 100
+ROLES = tuple(_FORMS)
+_VOCABULARY = {word for forms, extra in _FORMS.values() for form in forms for word in extra.union(*form)}
+
+
+def _heading_words(heading: str) -> set[str]:
+    """The words of a heading, with a unit like dBm kept whole and not split at its capital."""
+    return set(words(_MIXED_CASE_UNIT.sub(lambda unit: f" {unit[0].lower()} ", heading)))
+
+
+def _role(heading: str) -> str | None:
+    found = _heading_words(heading)
+    if found and found <= _VOCABULARY:
+        for role, (forms, extra) in _FORMS.items():
+            if any(all(found & part for part in form) and found <= extra.union(*form) for form in forms):
+                return role
+    return None
+
+
+def _count_known(headings: Sequence[str]) -> int:
+    return sum(_role(heading) is not None for heading in headings)
+
+
+def _checked_columns(columns: Columns | None) -> Columns:
+    if columns is not None and not isinstance(columns, Mapping):
+        example = {"sender": "A", "rssi": 3}
+        raise InputError(argument("columns") + f" must be a mapping like {example}, not {checks.shown(columns)}")
+    return {checks.choice("each key of columns", role, ROLES): wanted for role, wanted in (columns or {}).items()}
+
+
+def _assigned_roles(table: Table, columns: Columns) -> dict[str, int]:
+    """The column of each role that has one: the user's choice, or else the only one with such a heading."""
+    chosen = {role: table.find(f"columns[{role!r}]", wanted) for role, wanted in columns.items() if wanted != ""}
+    if len(set(chosen.values())) < len(chosen):
+        raise InputError(argument("columns") + f" gives one column two meanings, in {dict(columns)}")
+    header = table.header or []
+    roles = [None if column in chosen.values() else _role(heading) for column, heading in enumerate(header)]
+    for role in ROLES:
+        if role in columns or (role == "delivery" and "percent" in columns):
+            continue
+        found = [column for column, each in enumerate(roles) if each == role]
+        found = [column for column in found if _heading_words(header[column]) & _MEAN] or found  # not the min or max
+        if len(found) > 1:
+            raise InputError(
+                f"{table.name}: both {table.title(found[0])} and {table.title(found[1])} may hold the {role}; "
+                "choose one by setting " + keyword("columns", {role: header[found[0]]}) + ", say"
+            )
+        if found:
+            chosen[role] = found[0]
+    return chosen
+
+
+def _first_numbers(table: Table, column: int) -> Floats:
+    """Those of a column's first distinct cells that are numbers, with a percentage as a ratio."""
+    numbers = []
+    for cell in table.levels(column).distinct[:_CELLS_JUDGED]:
+        bare = cell.lower().removesuffix("%").removesuffix("dbm").replace(",", ".")
+        number = parse_number(bare)
+        if number is not None:
+            numbers.append(number / 100 if cell.endswith("%") else number)
+    return np.array(numbers)
+
+
+def _may_be_levels(values: Floats) -> bool:
+    """Whether some are negative, as in dBm, or all are as small as received milliwatts."""
+    is_linear = values.any() and values.max() < 1 and not _look_like_ratios(values)
+    return bool(is_linear or (values < 0).any())
+
+
+def _not_found(table: Table, roles: Mapping[str, int]) -> InputError:
+    missing = [role for role in _REQUIRED if role not in roles]
+    free = [column + 1 for column in range(table.width) if column not in roles.values()]
+    known = f"its columns are {table.headings()}" if table.header else "it has no header"
+    if "rssi" in missing:
+        # Advice to read some other column as the level would only make things worse.
+        numbers = {column: _first_numbers(table, column - 1) for column in free}
+        ratios = [column - 1 for column in free if _look_like_ratios(numbers[column])]
+        ratios = [roles[role] for role in ("delivery", "percent", "received") if role in roles] or ratios[-1:]
+        likely = [column for column in free if _may_be_levels(numbers[column])]
+        if ratios and not likely:
+            finding = f"the values in {table.title(ratios[0])} look like delivery ratios"
+            return _only_ratios(f"{table.name} has no levels ({known}): {finding}")
+        if likely:
+            free = [column for column in free if column != likely[0]]
+            free.insert(missing.index("rssi"), likely[0])
+    advice = "a survey has columns like src, dst and rssi"
+    if len(free) >= len(missing):
+        example = dict(zip(missing, free, strict=False))
+        advice = "give each one's heading or number, as in " + keyword("columns", example)
+    return InputError(
+        f"{table.name} is no square matrix, and no column is known to hold the {' or the '.join(missing)} "
+        f"({known}); " + advice
+    )
+
+
+# Levels in dBm, with NaN where nothing was heard.
+
+_DBM_OF_UNIT = {"mW": 0.0, "W": 30.0}
+UNITS = ("dBm", *_DBM_OF_UNIT)
+
+_WEAKEST_DBM = -400
+_STRONGEST_DBM = 30
+_USUAL_PLACEHOLDERS = (0, 100, 127, 255, -1, -127, -128, -200, -255, -999, -1000, -9999, -32768)
+_PLACEHOLDER_GAP_DB = 10
+_MOST_POSITIVE = 0.1
+_STRONGEST_USUAL_MW = 0.01  # -20 dBm
+_MOST_DELIVERY = 2  # duplicates take a ratio a little past 1
+
+
+def _parse_with_unit(cell: str, _: int, number: Callable[[str], float | None]) -> float | None:
+    return number(to_ascii(cell).strip().lower().removesuffix("dbm"))
+
+
+def _to_dbm(
+    values: Floats, lost: Bools, unit: str | None, unheard: float | None, subject: str, where: Callable[[int], str]
+) -> Floats:
+    """`lost` marks the rows known to have delivered nothing. `subject` and `where(index)` are for messages."""
+    levels = np.where((values == unheard) | (values == -np.inf), np.nan, values)
+    if unit in _DBM_OF_UNIT:
+        problem = f"a power in {unit} cannot be negative; if it is in dBm, set " + keyword("unit", "dBm")
+        _require(~(levels < 0), levels, where, problem)
+        if _look_like_ratios(levels):
+            notice(f"{subject} is read in {unit}, as asked, but its values look like delivery ratios and not levels")
+        levels = 10 * np.log10(np.where(levels == 0, np.nan, levels)) + _DBM_OF_UNIT[unit]
+    else:
+        if unheard is None:
+            levels = _without_placeholders(levels, lost, subject)
+        if unit is None:
+            _refuse_other_quantities(levels, subject)
+    problem = "that is no level in dBm; if it stands for 'not heard', set " + keyword("unheard") + " to it"
+    _require(~((levels < _WEAKEST_DBM) | (levels > _STRONGEST_DBM)), values, where, problem)
+    if np.isnan(levels).all():
+        raise InputError(f"{subject} holds no level: no node was heard")
+    gaps = np.flatnonzero(np.isnan(values) & ~lost)
+    if len(gaps):
+        others = f" and {len(gaps) - 1:,} more" if len(gaps) > 1 else ""
+        notice(f"{where(gaps[0])}{others}: left out, as the level is empty or NaN; a pair with none is unheard")
+    return levels
+
+
+def _require(valid: Bools, values: Floats, where: Callable[[int], str], problem: str) -> None:
+    if not valid.all():
+        index = int(np.argmin(valid))
+        raise InputError(f"{where(index)} has {values[index]:g}, and " + problem)
+
+
+def _without_placeholders(levels: Floats, lost: Bools, subject: str) -> Floats:
+    """Loggers write "not heard" as a value far from all real ones, or as one value on just the rows that were lost."""
+    distinct = np.unique(levels[~np.isnan(levels)])
+    usual = np.isin(distinct, _USUAL_PLACEHOLDERS)
+    real = distinct[~usual]
+    if not (real < 0).any():
+        return levels
+    found = [value for value in distinct[usual] if np.abs(real - value).min() >= _PLACEHOLDER_GAP_DB]
+    of_lost = levels[lost & ~np.isnan(levels)]
+    if len(of_lost) > 1 and (of_lost == of_lost[0]).all() and (levels == of_lost[0]).sum() == len(of_lost):
+        found.append(of_lost[0])
+    marked = np.isin(levels, found)
+    if marked.any():
+        listed = " and ".join(f"{value:g}" for value in np.unique(found))
+        notice(
+            f"{subject}: {listed} is taken to mean 'not heard', {marked.sum():,} times; "
+            "if it is a real level, set " + keyword("unheard", -999)
+        )
+    return np.where(marked, np.nan, levels)
+
+
+def _are_too_strong(values: Floats, unit: str | None, unheard: float | None) -> Bools:
+    """Which values are above 0 dBm, and no placeholder."""
+    if unit in _DBM_OF_UNIT:
+        return np.zeros(len(values), bool)
+    return (values > 0) & (values != unheard) & ~np.isin(values, _USUAL_PLACEHOLDERS)
+
+
+def _look_like_ratios(values: Floats) -> bool:
+    """Whether they lie from 0 to about 1, and are mostly too large to be received milliwatts."""
+    positive = values[values > 0]
+    if (values < 0).any() or not len(positive):
+        return False
+    return bool(np.median(positive) >= _STRONGEST_USUAL_MW and positive.max() <= _MOST_DELIVERY)
+
+
+def _only_ratios(finding: str) -> InputError:
+    return InputError(
+        f"{finding}. A survey needs the received level of each path, which tells how much senders disturb each other "
+        "and cannot be worked out from delivery; record the RSSI too. With delivery alone, "
+        "SharedChannel(links, delivery=...) takes any two packets to collide, which errs on the safe side"
+    )
+
+
+def _level_numbers(table: Table, columns: Sequence[int], subject: str) -> Floats:
+    """The numbers in columns of levels, as (rows, columns). `subject` is for messages."""
+    try:
+        return table.numbers(columns, _parse_with_unit)
+    except InputError:
+        cells = (cell for column in columns for cell in table.levels(column).distinct)
+        percentage = next((cell for cell in cells if cell.endswith("%") and is_number(cell[:-1])), None)
+        if percentage is None:
+            raise
+    raise _only_ratios(f"{subject} has cells like {percentage!r}, which look like delivery ratios and not levels")
+
+
+def _refuse_other_quantities(levels: Floats, subject: str) -> None:
+    """Received levels in dBm are negative. A unit is advised only where it would give likely levels."""
+    heard = levels[np.isfinite(levels)]
+    if (heard >= 0).sum() <= _MOST_POSITIVE * len(heard):
+        return
+    found = f"{subject} runs from {heard.min():g} to {heard.max():g}"
+    if _look_like_ratios(heard):
+        raise _only_ratios(f"{found}, so its values look like delivery ratios and not levels")
+    if heard.min() < 0:
+        raise InputError(
+            f"{found}, and received levels in dBm are negative. Raw RSSI readings must be converted to dBm first; "
+            "if they are right, set " + keyword("unit", "dBm")
+        )
+    if heard.max() <= _MOST_DELIVERY:
+        raise InputError(
+            f"{found}, which looks linear and not like dBm, where received levels are negative; set "
+            + keyword("unit", "mW")
+            + " or "
+            + keyword("unit", "W")
+        )
+    raise InputError(
+        f"{found}, and received levels in dBm are negative. Path losses and raw RSSI readings must be converted to dBm "
+        "first. If they are delivery ratios in percent, or counts of packets, they cannot stand for levels"
+    )
 
 
 # A row for each reading: sender, receiver, level, and perhaps channel and delivery ratio.
@@ -120,15 +383,15 @@ def _read_rows(table: Table, roles: dict[str, int], unit: str | None, unheard: f
     column = roles["rssi"]
     unit = unit or _unit_in_heading(table, column)
     subject = f"{table.name}: {table.title(column)}"
-    values = meanings.level_numbers(table, [column], subject)[:, 0]
+    values = _level_numbers(table, [column], subject)[:, 0]
     names = {end: table.levels(roles[end]) for end in ("sender", "receiver")}
-    _refuse_other_kinds_of_row(table, roles, names, meanings.are_too_strong(values, unit, unheard))
+    _refuse_other_kinds_of_row(table, roles, names, _are_too_strong(values, unit, unheard))
     nodes, senders, receivers = _ends(table, *names.values())
     sent = _counts(table, roles["sent"]) if "sent" in roles else np.full(len(table), np.nan)
     kept = _are_paths(table, senders, receivers) & (sent != 0)
     rows = np.flatnonzero(kept)
     delivery = _delivery(table, roles, sent)[rows]
-    rssi = meanings.to_dbm(
+    rssi = _to_dbm(
         values[rows],
         delivery == 0,
         unit,
@@ -228,7 +491,7 @@ def _report(table: Table, rows: Bools, finding: str) -> None:
 
 
 def _refuse_mixed_powers(table: Table, column: int) -> None:
-    powers = table.numbers([column], meanings.parse_with_unit)
+    powers = table.numbers([column], _parse_with_unit)
     powers = np.unique(powers[~np.isnan(powers)])
     if len(powers) > 1:
         raise InputError(
@@ -239,8 +502,8 @@ def _refuse_mixed_powers(table: Table, column: int) -> None:
 
 
 def _unit_in_heading(table: Table, column: int) -> str | None:
-    found = heading_words(table.header[column]) if table.header else set()
-    return next((unit for unit in meanings.DBM_OF_UNIT if unit.lower() in found), None)
+    found = _heading_words(table.header[column]) if table.header else set()
+    return next((unit for unit in _DBM_OF_UNIT if unit.lower() in found), None)
 
 
 def _counts(table: Table, column: int) -> Floats:
@@ -258,9 +521,7 @@ def _delivery(table: Table, roles: dict[str, int], sent: Floats) -> Floats:
         ratios = _counts(table, column) / np.where(sent > 0, sent, np.nan)
     else:
         return np.full(len(table), np.nan)
-    table.require(
-        column, ~((ratios < 0) | (ratios > meanings.MOST_DELIVERY)), "from none of the packets sent to all of them"
-    )
+    table.require(column, ~((ratios < 0) | (ratios > _MOST_DELIVERY)), "from none of the packets sent to all of them")
     if (ratios > 1).any():
         _report(table, ratios > 1, "more packets arrived than were sent, as duplicates may, so the ratio is taken as 1")
     return np.minimum(ratios, 1)
@@ -278,10 +539,10 @@ def _ratios(table: Table, column: int, in_percent: bool) -> Floats:
     positive = values[values > 0]
     if in_percent or len(signed) >= len(positive):
         return values / 100
-    if np.median(positive) <= meanings.MOST_DELIVERY and not signed:
+    if np.median(positive) <= _MOST_DELIVERY and not signed:
         return values
     heading = table.header[column] if table.header else ""
-    if not ("%" in heading or heading_words(heading) & {"percent", "pct"}):
+    if not ("%" in heading or _heading_words(heading) & {"percent", "pct"}):
         found = f"{table.name}: {table.title(column)} reaches {positive.max():g}"
         if signed or positive.max() < _LEAST_TOP_PERCENT:
             raise InputError(
@@ -324,7 +585,7 @@ def _channels(table: Table, column: int | None) -> tuple[tuple[float, ...], Bool
 
 ROWS = ("senders", "receivers")
 
-_END_NAMED = dict.fromkeys(SENDER_WORDS, ROWS[0]) | dict.fromkeys(RECEIVER_WORDS, ROWS[1])
+_END_NAMED = dict.fromkeys(_SENDER_WORDS, ROWS[0]) | dict.fromkeys(_RECEIVER_WORDS, ROWS[1])
 _NO_LEVEL = {"", "-", "x", "na", "n/a"}
 
 
@@ -337,7 +598,7 @@ def _are_names(cells: Sequence[str]) -> bool:
 
 def _is_matrix_header(cells: Sequence[str]) -> bool:
     """Whether a row is a corner, empty or like "tx/rx", and then the names of nodes."""
-    is_corner = set(words(cells[0])) <= {*_END_NAMED, *NAME_WORDS} and not is_number(cells[0])
+    is_corner = set(words(cells[0])) <= {*_END_NAMED, *_NAME_WORDS} and not is_number(cells[0])
     return is_corner and _are_names(cells[1:] if cells[-1] else cells[1:-1])
 
 
@@ -368,11 +629,11 @@ def _read_matrix(table: Table, rows: str | None, unit: str | None, unheard: floa
     nodes = tuple(dict.fromkeys(row_names + column_names))
     of_row, of_column = numbered(row_names, nodes), numbered(column_names, nodes)
     subject = f"{table.name}: the matrix"
-    values = meanings.level_numbers(table, list(columns), subject)[top:]
+    values = _level_numbers(table, list(columns), subject)[top:]
     between_two = of_row[:, None] != of_column
     down, across = np.nonzero(between_two)
     count = len(down)
-    rssi = meanings.to_dbm(
+    rssi = _to_dbm(
         values[between_two],
         np.zeros(count, bool),
         unit,

@@ -13,7 +13,8 @@ from fastppp._core import checks, limits
 from fastppp._core.errors import InputError
 from fastppp._core.messages import Keyword, argument, keyword, message_of, notice
 from fastppp._core.types import Bools, FilePath, Ints
-from fastppp._files.tables import Table, read_content, table_in
+from fastppp._files.table import Table
+from fastppp._files.table_formats import read_content, table_in
 from fastppp._files.text import path_name
 from fastppp._files.traces import choice, senders, text_logs
 from fastppp._files.traces.columns import (
@@ -167,7 +168,7 @@ def read_log(
     if all(value is None for value in (regex, column, kind, marks, counter_bits, stride)):
         pings = text_logs.read_ping(text, name, restarts, with_delays=limit is not None)
         if pings is not None:
-            return Log(pings, column=1, kind="acks", deadline=limit).narrowed(where or {})
+            return Log(pings, column=1, kind="acks", deadline=limit, is_ping=True).narrowed(where or {})
 
     if regex is None:
         keys = [column, *(where or ()), *(limit.columns if limit else ())]
@@ -301,6 +302,7 @@ class Log:
     lost: Sequence[object] | None = None
     counting: Counting = field(default_factory=Counting)
     deadline: Deadline | None = None
+    is_ping: bool = False
     is_captured: bool = False  # the first column is what a pattern captured
     text: str = ""  # where a pattern might do better than the table
     settled: frozenset[int] = frozenset()  # the columns that `where` named
@@ -347,6 +349,14 @@ class Log:
             if self._may_be_no_table(error):
                 raise _with_pattern_advice(error, self.text) from None
             raise
+
+    def notice_unused_delays(self) -> None:
+        """For those who judge a loop by the log, since a loop has no use for a late packet."""
+        if self.deadline is None and (self.is_ping or delay_columns(self._columns())):
+            notice(
+                f"{self.table.name}: the log has delays, but every packet that arrived counts as in time, however "
+                "late; to count late ones as lost, set " + keyword("deadline")
+            )
 
     def _may_be_no_table(self, error: InputError) -> bool:
         """Whether the cause may be that lines of text were cut into columns."""

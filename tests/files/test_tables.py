@@ -9,7 +9,8 @@ import pytest
 
 from fastppp import InputError, Radio, read_layout, read_trace
 from fastppp._core import limits
-from fastppp._files.tables import delimited, read_table
+from fastppp._files import table_formats
+from fastppp._files.table_formats import read_table
 from support.files import cases, npy_bytes, saved, with_notices, xlsx_bytes
 
 
@@ -99,7 +100,7 @@ def test_too_many_cells_are_refused_before_they_are_made(read, delimiter):
     with patch.dict(vars(limits.TABLE_SIZE), most=400_000):
         assert len(read(header + row * 100_000)) == 100_000
         with (
-            patch.object(delimited, "_add_plain_lines", side_effect=AssertionError("it went past the first rows")),
+            patch.object(table_formats, "_add_plain_lines", side_effect=AssertionError("it went past the first rows")),
             pytest.raises(InputError, match="400,004 cells in a table is over the limit"),
         ):
             read(header + row * 100_001)
@@ -112,8 +113,8 @@ def test_splitting_many_lines_at_once_changes_nothing(read, monkeypatch, delimit
     usable = [line for line in odd if delimiter != " " or "\n" not in line]
     lines = [rng.choice(usable) if n > 120 and rng.random() < 0.1 else f"{n},2,3" for n in range(1500)]
     content = "\n".join(["x,y,z", *lines]).replace(",", delimiter)
-    with patch.object(delimited, "_add_plain_lines", return_value=0):
+    with patch.object(table_formats, "_add_plain_lines", return_value=0):
         whole = read(content)
-    monkeypatch.setattr(delimited, "_CHUNK_CHARACTERS", 20)
+    monkeypatch.setattr(table_formats, "_CHUNK_CHARACTERS", 20)
     chunked = read(content)
     assert (list(chunked.cells), chunked.places) == (whole.cells, whole.places)

@@ -1,1 +1,1 @@
-"""Site surveys: how well each node hears each other one."""
+# MOVED

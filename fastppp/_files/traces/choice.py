@@ -5,7 +5,7 @@ import numpy as np
 from fastppp._core.errors import InputError
 from fastppp._core.messages import Message, keyword, notice
 from fastppp._core.types import Bools, Floats
-from fastppp._files.tables import Table
+from fastppp._files.table import Table
 from fastppp._files.traces import text_logs
 from fastppp._files.traces.columns import (
     LOSS_WORDS,

@@ -19,8 +19,7 @@ from fastppp._core.errors import InputError
 from fastppp._core.messages import Message, argument, keyword, notice
 from fastppp._core.types import Bools, Floats, Ints
 from fastppp._files.cells import OUTCOME_WORDS, TRUTH_WORDS, parse_number, words
-from fastppp._files.tables import Table
-from fastppp._files.tables.table import GAPS, Levels
+from fastppp._files.table import GAPS, Levels, Table
 from fastppp._files.traces import counters
 
 Kind: TypeAlias = Literal["acks", "losses", "sequence"]

@@ -15,7 +15,7 @@ from fastppp._core.errors import InputError
 from fastppp._core.messages import keyword, notice
 from fastppp._core.types import Bools, Floats, Ints
 from fastppp._files.cells import words
-from fastppp._files.tables import Table
+from fastppp._files.table import Table
 from fastppp._files.traces import counters
 from fastppp._files.traces.columns import MEASURES, Column, meanings, names_sender
 

@@ -13,7 +13,7 @@ from fastppp._core import checks, limits
 from fastppp._core.errors import InputError
 from fastppp._core.messages import Message, keyword, notice
 from fastppp._core.types import Ints
-from fastppp._files.tables import Table
+from fastppp._files.table import Table
 from fastppp._files.traces import counters
 from fastppp._files.traces.columns import LOSS_WORDS, kind_named, meanings, time_unit_named
 

@@ -15,8 +15,8 @@ from fastppp._core.errors import InputError
 from fastppp._core.messages import keyword, notice
 from fastppp._core.types import FilePath
 from fastppp._files.cells import DECIMAL_MARKS
-from fastppp._files.tables import Table, read_content, structured, table_in
-from fastppp._files.tables.table import as_cell
+from fastppp._files.table import Table, as_cell
+from fastppp._files.table_formats import flattened, is_json, parse_json_or_lines, read_content, table_in
 from fastppp._files.text import path_name
 
 _NUMBER = r"[+-]?(?:\d++\.?\d*+|\.\d++)(?:[eE][+-]?\d++)?"
@@ -69,7 +69,7 @@ def _read_other_format(text: str, name: str) -> Table | None:
             f"{name} is XML, but no Cooja simulation. A layout is read from a table (delimited text, JSON, .xlsx or "
             ".npy), from GeoJSON, or from the files of Cooja, ns-2 and OMNeT++"
         )
-    if structured.is_json(text, name) and _HAS_GEOMETRY.search(text):
+    if is_json(text, name) and _HAS_GEOMETRY.search(text):
         return _read_geojson(text, name)
     return None
 
@@ -87,7 +87,7 @@ class FeatureTable(Table):
 
 def _read_geojson(text: str, name: str) -> FeatureTable | None:
     """None if the file is some other JSON."""
-    collection = _feature_collection(structured.parse(text, name))
+    collection = _feature_collection(parse_json_or_lines(text, name))
     features = collection.get("features")
     if not isinstance(features, list) or not all(isinstance(feature, dict) for feature in features):
         return None
@@ -157,7 +157,7 @@ def _vertices(geometry: dict[str, Any]) -> list[list[Any]]:
 def _properties(feature: dict[str, Any], taken: list[str]) -> dict[str, Any]:
     given = {"id": feature["id"]} if "id" in feature else {}
     given |= _member(feature, "attributes") | _member(feature, "properties")
-    return {key: value for key, value in structured.flattened(given) if key not in taken}
+    return {key: value for key, value in flattened(given) if key not in taken}
 
 
 def _crs(owners: list[dict[str, Any]], name: str) -> str | None:

@@ -10,9 +10,9 @@ import scipy
 from fastppp._core.parallel import run_chunks, slices
 from fastppp._core.types import Floats, Ints, Report
 from fastppp._network import Access, AccessRule, FixedNetwork, Schedule
-from fastppp._network.fixed.counts import ListedInterferers
-from fastppp._network.fixed.coupling import Site, nearest_exact_m
-from fastppp._network.fixed.network import TunedNetwork
+from fastppp._network.coupling import Site, nearest_exact_m
+from fastppp._network.fixed_laws import ListedInterferers
+from fastppp._network.fixed_network import TunedNetwork
 
 _NAMED = 3
 _PAIRS_AT_ONCE = 100_000

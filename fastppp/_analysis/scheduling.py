@@ -21,7 +21,7 @@ import numpy as np
 
 from fastppp._analysis.allocation import DenseSite
 from fastppp._analysis.fairest import searched_m, slot_margin
-from fastppp._control.link_loops import Kind, LinkLoops
+from fastppp._control.problem import Kind, LinkLoops
 from fastppp._core import limits
 from fastppp._core.optimum import first_best
 from fastppp._core.parallel import report_chunk

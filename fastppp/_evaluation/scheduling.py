@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastppp._analysis.scheduling import search_schedule
-from fastppp._control.link_loops import LinkLoops, Loops, Plants
+from fastppp._control.problem import LinkLoops, Loops, Plants
 from fastppp._core import checks, limits
 from fastppp._core.errors import AccuracyWarning, InputError
 from fastppp._core.messages import argument, keyword, notice
@@ -21,11 +21,10 @@ from fastppp._evaluation.evaluation import Evaluation
 from fastppp._evaluation.evaluator import Evaluator
 from fastppp._loop import Loop
 from fastppp._network import Access, FixedNetwork, Schedule, checked_fixed_network
-from fastppp._network.access import checked_power
-from fastppp._network.fixed.network import Variant
+from fastppp._network.access import checked_frame, checked_power, period_in_frame
+from fastppp._network.fixed_network import Variant
 from fastppp._network.links import named_links
 from fastppp._network.lossy_link import Sensor
-from fastppp._network.schedule import checked_frame, period_in_frame
 
 ANY_PACKET = Loop("rested", 1, 1)  # stands for the loop where only delivery counts
 

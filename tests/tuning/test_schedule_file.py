@@ -5,7 +5,7 @@ import pytest
 from fastppp import Access, GainNetwork, InputError, Schedule, read_survey
 from fastppp._files.access import access_table, read_access, read_schedule, schedule_table
 from fastppp._files.output import csv_text
-from fastppp._network.fixed.network import with_channel_numbers
+from fastppp._network.fixed_network import with_channel_numbers
 from support import REPOSITORY
 
 DATA = REPOSITORY / "tests" / "data"

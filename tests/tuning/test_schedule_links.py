@@ -9,8 +9,7 @@ import pytest
 import fastppp
 from fastppp import Access, Feedback, GainNetwork, InputError, Loop, Plant, Schedule, SharedChannel, schedule_links
 from fastppp._control.gains import OptimalGains, lqr_gain
-from fastppp._control.link_loops import LinkLoops
-from fastppp._control.problem import ControlProblem
+from fastppp._control.problem import ControlProblem, LinkLoops
 from fastppp._evaluation import Evaluator
 from fastppp._evaluation.scheduling import best_schedule, remedies
 from support import REPOSITORY, third_party_file

@@ -27,16 +27,16 @@ from fastppp._analysis.fairest import Needs, block_margin, slot_margin
 from fastppp._analysis.optimal_access import maximise
 from fastppp._analysis.stable_access import StabilitySearch
 from fastppp._blocks import binomial_pmf
-from fastppp._control.link_loops import Kind, LinkLoops
 from fastppp._control.mean_square import Stability
+from fastppp._control.problem import Kind, LinkLoops
 from fastppp._core.streams import State
 from fastppp._core.types import AlohaProtocol, Floats, Ints
 from fastppp._evaluation import Evaluation, Evaluator, best_evaluation
 from fastppp._evaluation.laws import exact_network
 from fastppp._loop import Loop
 from fastppp._network import Access, AccessRule
-from fastppp._network.fixed.steps import any_of_several, steps_given_slots
 from fastppp._network.laws import Counts, TwoLinks
+from fastppp._network.steps import any_of_several, steps_given_slots
 
 _SCORES = np.sin(np.linspace(0, np.pi / 2, 41)) ** 2  # closest together near 0 and 1
 _PAST_THE_EDGE = np.geomspace(1e-6, 0.1, 11)  # further scores, where the cost falls from infinity

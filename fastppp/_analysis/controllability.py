@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastppp._control.link_loops import LinkLoops, planned_loops
+from fastppp._control.problem import LinkLoops, planned_loops
 from fastppp._core import checks, limits
 from fastppp._core.parallel import worker_count
 from fastppp._core.types import AlohaProtocol, Floats, ScalarOrArray

@@ -12,7 +12,7 @@ import numpy as np
 from fastppp._analysis.controllability import outcome_curve, outcomes
 from fastppp._analysis.meta_distribution import meta_distribution
 from fastppp._blocks import least_probability
-from fastppp._control.link_loops import LinkLoops
+from fastppp._control.problem import LinkLoops
 from fastppp._core import checks, limits
 from fastppp._core.errors import AccuracyWarning, InputError
 from fastppp._core.messages import argument, keyword, notice

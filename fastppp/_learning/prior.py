@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from fastppp._blocks import binomial_pmf, outcomes_given_count
+from fastppp._blocks import outcomes_given_count
 from fastppp._core import limits
 from fastppp._core.parallel import slices
 from fastppp._core.types import AlohaProtocol, Floats, Ints
@@ -26,6 +26,7 @@ from fastppp._ext.counts import poisson_count_laws
 from fastppp._ext.learning import ladder_laws
 from fastppp._loop import Loop
 from fastppp._network import AccessRule, PoissonNetwork
+from fastppp._network.laws import binomial_pmf
 from fastppp._network.poisson_laws import spoil_rates
 
 _FIRST_LOAD_AT_TOP_ARM = 0.004

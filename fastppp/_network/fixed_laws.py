@@ -13,7 +13,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from fastppp._blocks import binomial_pmf, outcomes_given_count, outcomes_given_success, with_idle_blocks
+from fastppp._blocks import outcomes_given_count, outcomes_given_success
 from fastppp._core.errors import NoExactLaw
 from fastppp._core.parallel import map_chunks, slices
 from fastppp._core.types import Bools, Complexes, Floats, Ints
@@ -33,6 +33,7 @@ from fastppp._network.base import (
     with_noise,
 )
 from fastppp._network.coupling import Coupling, Site, log_mean_over_layers
+from fastppp._network.laws import binomial_pmf, with_idle_blocks
 
 _ROUNDING = 1e-14
 _LEAST_IDLE_CHANCE = 2.0**-53  # of any q below 1

@@ -16,6 +16,8 @@ from functools import cached_property, lru_cache
 from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
+import scipy
+from numpy.typing import ArrayLike
 
 from fastppp._core import limits
 from fastppp._core.types import Bools, Floats, Ints
@@ -367,3 +369,23 @@ def _each_pair(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 def as_law(laws: Floats | LinkLaw) -> LinkLaw:
     """A plain array stands for the laws of a block's success count."""
     return laws if isinstance(laws, LinkLaw) else Counts(laws)
+
+
+def with_idle_blocks(laws: Floats, active: Floats) -> Floats:
+    """Turn, in place, the count laws of blocks in which a link is active into those of all its blocks."""
+    laws *= active[..., None]
+    laws[..., 0] += 1 - active
+    return laws
+
+
+def log_binomial_coefficients(trials: int) -> Floats:
+    log_factorials = scipy.special.gammaln(np.arange(trials + 1.0) + 1)
+    return log_factorials[-1] - log_factorials - log_factorials[::-1]
+
+
+def binomial_pmf(trials: int, p: ArrayLike, complement: ArrayLike) -> Floats:
+    """The binomial law along a new last axis. `complement` is 1 - p, given apart so that it keeps its digits."""
+    counts = np.arange(trials + 1.0)
+    success, failure = np.asarray(p, np.float64)[..., None], np.asarray(complement, np.float64)[..., None]
+    log_one_way = scipy.special.xlogy(counts, success) + scipy.special.xlogy(trials - counts, failure)
+    return np.exp(log_binomial_coefficients(trials) + log_one_way)

@@ -12,7 +12,6 @@ from typing import Any, ClassVar, Literal, Self, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastppp._blocks import binomial_pmf, with_idle_blocks
 from fastppp._core import checks, limits
 from fastppp._core.errors import InputError
 from fastppp._core.messages import argument
@@ -24,7 +23,7 @@ from fastppp._ext.control import walk_chain
 from fastppp._loop import Loop, Requirement
 from fastppp._network.access import AccessRule
 from fastppp._network.base import BlockSampler, CountLaws, Draws, LinkLaws, Network, OutcomeCurve, packed
-from fastppp._network.laws import Chain, TwoLinks
+from fastppp._network.laws import Chain, TwoLinks, binomial_pmf, with_idle_blocks
 
 CHAIN_STATES = limits.Limit(64, "states of a chain")
 _ROW_TOLERANCE = 1e-6

@@ -10,7 +10,6 @@ import numpy as np
 import scipy
 from numpy.polynomial import legendre
 
-from fastppp._blocks import log_binomial_coefficients, with_idle_blocks
 from fastppp._core import limits
 from fastppp._core.errors import InputError, NoExactLaw
 from fastppp._core.parallel import run_chunks, slices
@@ -20,6 +19,7 @@ from fastppp._ext.learning import fixed_link_law
 from fastppp._ext.meta import ORDER, AxisRule, add_panel, cut_off, gap, jump
 from fastppp._network.access import AccessRule, Chances
 from fastppp._network.base import CountLaws, SuccessLaw, at_each_q, distinct_values, tolerable_interference, with_noise
+from fastppp._network.laws import log_binomial_coefficients, with_idle_blocks
 
 THIN_OUT = "lower the density or the radius"
 _UNIT_BALL_VOLUME = {1: 2.0, 2: math.pi, 3: 4 * math.pi / 3}

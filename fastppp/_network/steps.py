@@ -13,7 +13,6 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastppp._blocks import binomial_pmf
 from fastppp._core import checks, limits
 from fastppp._core.errors import InputError
 from fastppp._core.messages import argument, keyword, notice
@@ -36,7 +35,7 @@ from fastppp._network.base import (
 from fastppp._network.coupling import in_groups
 from fastppp._network.fixed_laws import LinkGroup
 from fastppp._network.fixed_network import FixedNetwork, TunedNetwork, checked_fixed_network
-from fastppp._network.laws import Chain
+from fastppp._network.laws import Chain, binomial_pmf
 
 _CLASSICAL = AccessRule.named("classical")
 _PAIRS_AT_ONCE = 250_000

@@ -11,9 +11,9 @@ from typing import Literal, NamedTuple, TypeAlias, get_args
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastppp._control.link_loops import LinkLoops, Loops, Plants, counted_loop, each_link, is_listed, planned_loops
+from fastppp._control.plant import noise_factor
 from fastppp._control.playback import ClosedLoop, Events, Replay
-from fastppp._control.weights import noise_factor
+from fastppp._control.problem import LinkLoops, Loops, Plants, counted_loop, each_link, is_listed, planned_loops
 from fastppp._core import checks, limits
 from fastppp._core.interval import binomial_interval
 from fastppp._core.parallel import map_chunks, slices, worker_count

@@ -1,6 +1,6 @@
 """Plays a scenario in ns-3, and sets each link's delivery beside the one that fastppp predicts.
 
-The scenario needs positions. The setting is an access.csv, which is played as classical ALOHA, or a schedule.csv.
+The scenario needs positions, and under [network] an `access` file, which is played as classical ALOHA, or a `schedule`.
 `make validate` builds the ns-3 program and runs this on the files here; docs/validation.md explains the results.
 """
 
@@ -18,7 +18,6 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import fastppp
-from fastppp._files.access import read_access, read_schedule
 
 MOST_MEAN_ERROR = 0.03  # where ns-3 is set to fastppp's assumptions, more than this is a failure
 DOPPLER_TIMES_SLOT = 0.01  # a fade lasts some tens of slots
@@ -78,13 +77,6 @@ def cases(setting: Setting, slot_seconds: float) -> list[Case]:
         # A tuned setting avoids the worst collisions, so this is the harder test of the interference.
         found.append(Case("all send at once", first, fastppp.Access(1), must_agree=True))
     return found
-
-
-def read_setting(path: Path, network: fastppp.Deployment) -> Setting:
-    """Only a schedule has a column of slots."""
-    heading = path.read_text(errors="replace").partition("\n")[0]
-    reader = read_schedule if "slot" in heading.lower() else read_access
-    return reader(path, network)
 
 
 def ns3_input(network: fastppp.Deployment, setting: Setting) -> tuple[str, dict]:
@@ -150,7 +142,7 @@ def play(case: Case, site: fastppp.Deployment, options: argparse.Namespace) -> O
 
     lines, flags = ns3_input(network, case.setting)
     flags |= case.flags | {"slots": options.slots, "slotSeconds": options.slot_seconds}
-    log = options.out / f"{options.setting.stem}_{case.name.replace(' ', '_')}.csv"
+    log = options.out / f"{options.scenario.stem}_{case.name.replace(' ', '_')}.csv"
     ns3_seconds = run_ns3(options.program, lines, flags, log)
     periods = np.full(len(network), case.setting.period)
     steps = options.slots // periods
@@ -229,25 +221,28 @@ def compare(options: argparse.Namespace) -> None:
     site = scenario.network
     if not isinstance(site, fastppp.Deployment) or site.radio.channels > 16:
         sys.exit("the scenario needs positions with a power law, and at most the 16 channels of 802.15.4")
-    setting = read_setting(options.setting, site)
+    setting = scenario.access
+    if setting is None:
+        sys.exit('the scenario needs access = "access.csv" or schedule = "schedule.csv" under [network]')
     if options.slots < np.max(setting.period):
         sys.exit("--slots must be at least one period of every link")
     options.out.mkdir(parents=True, exist_ok=True)
 
-    print(f"\n{options.setting}: {len(site)} links, {options.slots:,} slots for each case.")
+    print(f"\n{options.scenario}: {len(site)} links, {options.slots:,} slots for each case.")
     print(f"fastppp is given the threshold of ns-3's error curve, {options.threshold_db:.2f} dB. Nothing is fitted.")
     outcomes = [play(case, site, options) for case in cases(setting, options.slot_seconds)]
     print_links(site.labels, outcomes[0])
     print_cases(outcomes)
 
     verdicts = []
-    # `trace` takes each slot of a log for one step of the plant.
+    # `trace` judges one kind of loop, and takes each slot of a log for one step of its plant.
     steps_are_slots = isinstance(setting, fastppp.Access) and np.all(setting.period == 1)
-    if scenario.plant is not None and steps_are_slots:
+    if isinstance(scenario.plant, fastppp.Plant) and steps_are_slots:
         verdicts = judge(options.scenario, scenario, [each for each in outcomes if each.case.has_verdict])
         print_verdicts(verdicts)
-    draw(outcomes, verdicts, options.out / f"{options.setting.stem}.png")
-    print(f"\nThe packet logs and {options.setting.stem}.png are in {options.out}.")
+    picture = options.out / f"{options.scenario.stem}.png"
+    draw(outcomes, verdicts, picture)
+    print(f"\nThe packet logs and {picture.name} are in {options.out}.")
     if any(each.case.must_agree and np.abs(each.errors).mean() > MOST_MEAN_ERROR for each in outcomes):
         sys.exit(f"fastppp and ns-3 differ by more than {MOST_MEAN_ERROR} on average, where they should agree")
 
@@ -255,7 +250,6 @@ def compare(options: argparse.Namespace) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scenario", type=Path)
-    parser.add_argument("setting", type=Path, help="an access.csv or a schedule.csv")
     parser.add_argument("--out", type=Path, default="build/ns3", help="for logs and a picture (default: %(default)s)")
     parser.add_argument("--program", type=Path, default="build/ns3/play", help="default: %(default)s")
     parser.add_argument("--slots", type=int, default=4000, help="for each case (default: %(default)s)")

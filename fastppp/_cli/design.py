@@ -12,12 +12,10 @@ example:
 """
 
 import argparse
-from dataclasses import replace
 
 from fastppp._cli import options as flags
 from fastppp._cli import terminal
 from fastppp._core.types import OBJECTIVES
-from fastppp._report.document import Paragraph
 from fastppp._studies.design import Design, Search
 from fastppp._studies.scenario import read_scenario
 from fastppp._studies.scenario.tables import TABLES
@@ -47,9 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="on a layout, list this many links (default: %(default)s)",
     )
-    parser.add_argument(
-        "--verbose", action="store_true", help="with a plant, also print the other protocol, and what other loops give"
-    )
+    flags.add_verbose(parser, "the other protocol, why links are weak, and what other loops would give")
     flags.add_check(parser)
     flags.add_workers(parser)
     flags.add_outputs(parser, "report.html, design.png and its numbers as CSV")
@@ -62,10 +58,10 @@ def run(options: argparse.Namespace) -> int:
     flags.prepare_folder(options.out)
     monitor = terminal.Terminal()
     design = Design(Search(scenario, options.weakest, options.workers, monitor))
-    document = design._document()
-    if scenario.plant is not None and not options.verbose:
-        source = "The report, like --verbose," if options.out else "--verbose"
-        document = replace(
-            document, details=[Paragraph(f"{source} shows what other settings and other loops would give.")]
-        )
-    return terminal.present(design, options, monitor, document)
+    if scenario.plant is not None:
+        hint = flags.where_details_are(options, "what other settings and other loops would give")
+    elif scenario.network._needs_access:
+        hint = flags.where_details_are(options, "what other settings would give")
+    else:
+        hint = ""
+    return terminal.present(design, options, monitor, hint)

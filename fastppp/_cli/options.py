@@ -68,6 +68,17 @@ def add_weakest(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_verbose(parser: argparse.ArgumentParser, details: str) -> None:
+    parser.add_argument("--verbose", action="store_true", help=f"also print {details}")
+
+
+def where_details_are(options: argparse.Namespace, details: str) -> str:
+    """A sentence for the end of a short answer."""
+    if options.verbose:
+        return ""
+    return f"{'The report, like --verbose,' if options.out else '--verbose'} shows {details}."
+
+
 def add_seed(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seed", type=_seed, default=0, help="seed of the random draws (default: %(default)s)")
 

@@ -11,7 +11,6 @@ example:
 """
 
 import argparse
-from dataclasses import replace
 
 from fastppp._cli import options as flags
 from fastppp._cli import terminal
@@ -44,4 +43,4 @@ def run(options: argparse.Namespace) -> int:
     monitor = terminal.Terminal()
     study = Scheduling(scenario, monitor, **flags.values(options, ("slots", "hopping", "weakest", "seed")))
     next_step = how_to_confirm(options.scenario, options.out, study.network, options.channels)
-    return terminal.present(study, options, monitor, replace(study._document(), details=[next_step]))
+    return terminal.present(study, options, monitor, str(next_step))

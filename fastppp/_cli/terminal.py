@@ -10,6 +10,7 @@ import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from importlib.util import find_spec
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -39,15 +40,16 @@ class Study(Protocol):
     def _document(self) -> "Document": ...
 
 
-def present(study: Study, options: argparse.Namespace, monitor: Monitor, document: "Document | None" = None) -> int:
-    """Print the study, or a `document` made from it, and save it if that is asked. It returns the exit status."""
-    document = document or study._document()
+def present(study: Study, options: argparse.Namespace, monitor: Monitor, last_words: str = "") -> int:
+    """Print the study and then any `last_words`, and save it if that is asked. It returns the exit status."""
+    document = study._document()
     closed_pipe = None
     try:
         if options.json:
             print_json(study.to_dict())
         else:
-            for number, piece in enumerate(document.text()):  # each as soon as it is known
+            pieces = document.text(verbose=getattr(options, "verbose", True))
+            for number, piece in enumerate(chain(pieces, filter(None, [last_words]))):  # each as soon as it is known
                 print(f"\n{piece}" if number else piece, flush=True)
     except BrokenPipeError as error:  # a reader such as `head` has had enough, but the files are still wanted
         closed_pipe = error

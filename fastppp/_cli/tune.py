@@ -9,14 +9,14 @@ example:
 """
 
 import argparse
-from dataclasses import replace
-from itertools import chain
 
 from fastppp._cli import options as flags
 from fastppp._cli import terminal
 from fastppp._report.tuning import how_to_confirm
 from fastppp._studies.scenario.reading import read_untuned_scenario
 from fastppp._studies.tuning.study import Tuning
+
+_DETAILS = "what each freedom bought, and where the weakest links lose their slots"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,6 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="also find the fewest channels that give every link this controllability (default: from [design])",
     )
     flags.add_weakest(parser)
+    flags.add_verbose(parser, _DETAILS)
     flags.add_check(parser)
     flags.add_seed(parser)
     flags.add_outputs(parser, "access.csv, gains.json, links.csv, tune.png and report.html")
@@ -50,6 +51,6 @@ def run(options: argparse.Namespace) -> int:
     monitor = terminal.Terminal()
     names = "protocol", "power_range_db", "target", "weakest", "seed"
     tuning = Tuning(scenario, monitor, **flags.values(options, names))
-    document = tuning._document()
     next_step = how_to_confirm(options.scenario, options.out, tuning.network, options.channels, tuning.after.protocol)
-    return terminal.present(tuning, options, monitor, replace(document, details=chain(document.details, [next_step])))
+    hint = flags.where_details_are(options, _DETAILS)
+    return terminal.present(tuning, options, monitor, f"{next_step}\n{hint}".strip())

@@ -7,7 +7,7 @@ from fastppp._core.types import Report
 from fastppp._evaluation import Verdict
 from fastppp._network import Network
 from fastppp._report import loops
-from fastppp._report.document import Block, Paragraph, Table
+from fastppp._report.document import Block, Details, Paragraph, Part, Table
 from fastppp._report.words import (
     cost_words,
     diagnosis_table,
@@ -24,7 +24,7 @@ from fastppp._report.words import (
 
 def headline(report: Report, verdict: Verdict | None) -> str:
     if verdict is None:
-        return _controllability_headline(report)
+        return f"{_target_verdict(report)} {_controllability_headline(report)}".lstrip()
     stability = report["stability"]
     if stability["problem"]:
         if stability["neighbours"] is None:
@@ -40,28 +40,32 @@ def headline(report: Report, verdict: Verdict | None) -> str:
     return random_network_verdict_words(verdict, where, stability["stable_fraction"])
 
 
-def answer(network: Network, report: Report, uses_most_controllable: bool) -> Iterator[Block]:
-    """The setting and its margin, and whatever else the scenario asks for."""
+def answer(network: Network, report: Report, uses_most_controllable: bool) -> Iterator[Part]:
+    """One setting and its margin, and whatever else the scenario asks for."""
+    if "target" in report and "stability" not in report:  # the margin, where there is no plant
+        yield _target(network, report)
     if _has_stable_search(report):
         yield from loops.findings(report, _leading_setting(report)["growth"])
         yield _recommendation(report)
         if not report["recommended"]:
-            yield from _least_stable_links(network, report)
-    else:
-        yield from _most_controllable(network, report)
+            yield from _with_details(_least_stable_links(network, report))
+    elif "stability" in report:  # the headline has said why stability is unknown, and names no setting
+        yield Paragraph(f"Stability aside: {_controllability_headline(report)}")
+    if _leads_with_controllability(report):
+        yield from _with_details(_weakest_links(network, report))
     # Where no setting is stable, the verdict has said so already.
     if "stability" in report and uses_most_controllable and (report["recommended"] or not _has_stable_search(report)):
         yield from _instability_warning(report)
-    if "reliability" in report:
-        yield _reliability(report)
-    if "target" in report:
+    if "reliability" in report and _has_stable_search(report):
+        yield Paragraph(f"Stability aside: {_reliability_headline(report)}")
+    if "target" in report and "stability" in report:
         yield _target(network, report)
     if report.get("links", 0) > 1 or "access" in report:
         yield _own_settings(report)
 
 
 def details(network: Network, report: Report, uses_most_controllable: bool) -> Iterator[Block]:
-    """With a plant: the other protocol, other loops, and the setting that is best for controllability alone."""
+    """The other protocol, other loops, and the settings that are best for other goals."""
     if _has_stable_search(report):
         if report["stability"]["protocols"]:
             yield _protocols(report)
@@ -74,7 +78,12 @@ def details(network: Network, report: Report, uses_most_controllable: bool) -> I
             yield from _alternatives(report)
         if "sampling" in report:
             yield _sampling(report)
-        yield from _most_controllable(network, report)
+    if "reliability" in report:
+        yield from _other_reliabilities(report)
+    if report["best"] is not None:
+        yield _controllability_table(report)
+    if not _leads_with_controllability(report):
+        yield from _weakest_links(network, report)
     if "plant" in report:
         yield _plant(report)
 
@@ -89,6 +98,15 @@ def simulated_protocols(report: Report) -> list[str]:
 
 def _has_stable_search(report: Report) -> bool:
     return "stability" in report and not report["stability"]["problem"]
+
+
+def _with_details(tables: list[Table]) -> list[Part]:
+    """A short answer has only the first."""
+    return [*tables[:1], Details(tables[1:])]
+
+
+def _leads_with_controllability(report: Report) -> bool:
+    return not _has_stable_search(report) and "reliability" not in report
 
 
 # Stability and cost
@@ -194,10 +212,14 @@ def _instability_warning(report: Report) -> Iterator[Paragraph]:
     )
 
 
-def _least_stable_links(network: Network, report: Report) -> Iterator[Table]:
-    if links := report["stability"].get("least_stable_links"):
-        yield link_table("Least stable links at that setting:", links, _measures(report))
-        yield diagnosis_table(network, links)
+def _least_stable_links(network: Network, report: Report) -> list[Table]:
+    links = report["stability"].get("least_stable_links")
+    if not links:
+        return []
+    return [
+        link_table("Least stable links at that setting:", links, _measures(report)),
+        diagnosis_table(network, links),
+    ]
 
 
 def _alternatives(report: Report) -> Iterator[Block]:
@@ -267,40 +289,45 @@ def _sampling(report: Report) -> Paragraph:
 # Controllability
 
 
+def _target_verdict(report: Report) -> str:
+    if "target" not in report:
+        return ""
+    if _target_is_unsettled(report["target"]):
+        return "Cannot tell whether the target is met."
+    return "The target is met." if report["target"]["met"] else "The target is missed."
+
+
+def _target_is_unsettled(entry: Report) -> bool:
+    return "interval" in entry and entry["interval"][0] < entry["level"] <= entry["interval"][1]
+
+
 def _controllability_headline(report: Report) -> str:
+    """The setting for the goal that was asked for: the most reliable links, or else the most controllable blocks."""
+    if "reliability" in report:
+        return _reliability_headline(report)
     best = report["best"]
     if best["protocol"] is None:
         return f"On this link a block is controllable with probability {probability(best['controllability'])}."
+    if best["controllability"] == 0 and "simulated" in report:
+        return "No protocol and no q were seen to make a block controllable."
     if best["controllability"] == 0:
-        return "No protocol and no q were found to make a block controllable."
+        link = {None: "the link", "mean": "every link", "worst": "the worst link"}[report.get("objective")]
+        return f"No protocol and no q make a block controllable: noise or interference drowns {link}."
     chance = probability(best["controllability"])
     if "interval" in best:
-        chance += " (simulated)"
+        chance += f" (simulated; {interval_words(*best['interval'])})"
     link = {None: "", "mean": ", on average over the links", "worst": " on the worst link"}[report.get("objective")]
     return f"Use {setting_words(best, report)}, which makes a block controllable with probability {chance}{link}."
 
 
-def _most_controllable(network: Network, report: Report) -> Iterator[Block]:
-    best = report["best"]
-    if best is None:
-        return
-    if best["protocol"] is None:
-        yield Table("Of a block:", (), [(name, probability(best[name])) for name in ("controllability", "outage")])
-    elif best["controllability"] == 0 and "simulated" not in report:
-        link = {None: "the link", "mean": "every link", "worst": "the worst link"}[report.get("objective")]
-        yield Paragraph(f"No protocol and no q make a block controllable: noise or interference drowns {link}.")
-    else:
-        yield _controllability_table(report)
-    if links := report.get("weakest_links"):
-        yield _weakest_links(links)
-        yield diagnosis_table(network, links)
-
-
 def _controllability_table(report: Report) -> Table:
-    goals = ["for controllability alone"] if "stability" in report else []
-    if "objective" in report:
-        goals.append("for the worst link" if report["objective"] == "worst" else "for the mean over links")
-    title = f"Best {', '.join(goals)}".rstrip() + f": {setting_words(report['best'], report)}"
+    best = report["best"]
+    if best["protocol"] is None:
+        return Table("Of a block:", (), [(name, probability(best[name])) for name in ("controllability", "outage")])
+    goal = {None: "", "mean": ", on average over the links", "worst": " on the worst link"}[report.get("objective")]
+    title = f"Each protocol at its most controllable{goal}:"
+    if not _leads_with_controllability(report):
+        title = f"For controllability alone{goal}, the best is {setting_words(best, report)}:"
     entries = _leading_first(report["protocols"], report["best"])
     header = ["protocol", "best q", "controllability", "outage"]
     rows = [
@@ -322,7 +349,11 @@ def _protocols_differ(setting: Report, report: Report) -> bool:
     return setting["q"] < 1 or "channels" in report
 
 
-def _weakest_links(links: list[Report]) -> Table:
+def _weakest_links(network: Network, report: Report) -> list[Table]:
+    """At the most controllable setting."""
+    links = report.get("weakest_links")
+    if not links:
+        return []
     # Under the key that a link must have for it: each column's heading, and how its cells are written.
     columns: dict[str, tuple[str, Callable[[Report], str]]] = {
         "controller": ("controller", "{controller}".format_map),
@@ -334,7 +365,8 @@ def _weakest_links(links: list[Report]) -> Table:
     }
     shown = [column for key, column in columns.items() if key in links[0]]
     rows = [[cell(link) for _, cell in shown] for link in links]
-    return Table("Weakest links at that setting:", [heading for heading, _ in shown], rows)
+    table = Table("Weakest links at that setting:", [heading for heading, _ in shown], rows)
+    return [table, diagnosis_table(network, links)]
 
 
 def _share(fraction: float, report: Report) -> str:
@@ -359,28 +391,36 @@ def _reliable_share(entry: Report, report: Report) -> str:
     return share
 
 
-def _reliability(report: Report) -> Paragraph:
+def _reliability_headline(report: Report) -> str:
+    entry = report["reliability"]
+    best = entry["best"]
+    wanted = f"controllable with probability {entry['level']:.15g} or more"
+    if best["fraction"] == 0:
+        make = "were seen to make" if "simulated" in report else "make"
+        return f"No protocol and no q {make} any link {wanted}."
+    links = "links" if "links" in report else "of links"
+    return f"Use {setting_words(best, report)}, at which {_reliable_share(best, report)} {links} are {wanted}."
+
+
+def _other_reliabilities(report: Report) -> Iterator[Paragraph]:
     entry = report["reliability"]
     level = entry["level"]
     best, other = _leading_first(entry["protocols"], entry["best"])
-    wanted = f"controllable with probability {level:.15g} or more"
     if best["fraction"] == 0:
-        make = "were seen to make" if "simulated" in report else "make"
-        return Paragraph(f"Reliability: no protocol and no q {make} any link {wanted}.")
-    links = "links" if "links" in report else "of links"
-    setting = setting_words(best, report)
-    text = f"Reliability: at best {_reliable_share(best, report)} {links} are {wanted}, at {setting}."
+        return
+    sentences = []
     if _protocols_differ(best, report):
-        text += f" The best of {other['protocol']} ALOHA is {_reliable_share(other, report)}."
-    if setting_words(report["best"], report) != setting:
+        sentences.append(f"The best of {other['protocol']} ALOHA is {_reliable_share(other, report)}.")
+    if setting_words(report["best"], report) != setting_words(best, report):
         share = _share(entry["fraction_at_best_controllability"], report)
-        text += f" The best setting for controllability gives {share}."
+        sentences.append(f"The best setting for controllability gives {share}.")
     if 0 < level < 1:
-        text += (
-            " Under block ALOHA each link is judged given which others are active, and it sits out a block with "
+        sentences.append(
+            "Under block ALOHA each link is judged given which others are active, and it sits out a block with "
             f"probability 1 - q, so none reaches {level} while q < {level}."
         )
-    return Paragraph(text)
+    if sentences:
+        yield Paragraph(f"Reliable links at other settings: {' '.join(sentences)}")
 
 
 def _target(network: Network, report: Report) -> Paragraph:
@@ -398,7 +438,7 @@ def _target(network: Network, report: Report) -> Paragraph:
     if not network._needs_access:
         return Paragraph(f"Target: this link {'meets' if entry['met'] else 'misses'} a {goal}, with {achieved}.")
     text = f"Target: this network {'meets' if entry['met'] else 'misses'} a {goal}, with {achieved} at best."
-    if "interval" in entry and entry["interval"][0] < level <= entry["interval"][1]:
+    if _target_is_unsettled(entry):
         text += " The simulation's interval holds the target, though, so it does not settle that."
     if "max_density" not in entry:
         return Paragraph(f"{text} Its positions are fixed, so there is no density to choose.")

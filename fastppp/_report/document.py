@@ -46,17 +46,28 @@ Block: TypeAlias = Paragraph | Table
 
 
 @dataclass(frozen=True)
+class Details:
+    """Blocks that a short answer leaves out. A report has them, and so does a command with --verbose."""
+
+    blocks: Iterable[Block]
+
+
+Part: TypeAlias = Block | Details
+
+
+@dataclass(frozen=True)
 class Document:
     """`headline` is the answer in a sentence or two, and opens with the `verdict` if there is a plant.
 
-    `subject` says what was studied, and `caveats` what the answer rests on. The blocks of `answer` and `details` may
-    be worked out as they are read, so that nothing holds up what comes before it. They can then be read only once.
+    `subject` says what was studied, and `caveats` what the answer rests on. `afterword` follows those, so it is the
+    place for whatever takes long to find. The parts of `answer` and `afterword` may be worked out as they are read,
+    so that nothing holds up what comes before it. They can then be read only once.
     """
 
     title: str
     headline: str
-    answer: Iterable[Block]
-    details: Iterable[Block] = ()
+    answer: Iterable[Part]
+    afterword: Iterable[Part] = ()
     subject: Mapping[str, str] = field(default_factory=dict)
     verdict: Verdict | None = None
     caveats: Sequence[str] = ()
@@ -64,16 +75,24 @@ class Document:
     def __str__(self) -> str:
         return "\n\n".join(self.text())
 
-    def text(self) -> Iterator[str]:
+    def text(self, *, verbose: bool = True) -> Iterator[str]:
         """The pieces to print, with an empty line between them."""
         if self.headline:
             yield _wrapped(self.headline)
-        yield from map(str, self.answer)
+        yield from _texts(self.answer, verbose)
         if self.subject:
             yield "\n".join(f"{name}: {words}" for name, words in self.subject.items())
         if self.caveats:
             yield "\n".join(_wrapped(f"Note: {caveat}") for caveat in self.caveats)
-        yield from map(str, self.details)
+        yield from _texts(self.afterword, verbose)
+
+
+def _texts(parts: Iterable[Part], verbose: bool) -> Iterator[str]:
+    for part in parts:
+        if not isinstance(part, Details):
+            yield str(part)
+        elif verbose:
+            yield from map(str, part.blocks)
 
 
 def _wrapped(text: str) -> str:

@@ -16,7 +16,7 @@ from fastppp._core.types import Floats, Ints, Report
 from fastppp._network import FixedNetwork
 from fastppp._plots.canvas import figure_bytes, panel_figure
 from fastppp._plots.links import CONTROLLABILITY_COLOURS, CONTROLLABILITY_EDGES, channel_colours, seen_from_above
-from fastppp._report.document import Document
+from fastppp._report.document import Details, Document
 from fastppp._report.words import channel_numbers, cost_words, growth_words, power_words, share_words
 from fastppp._version import __version__
 
@@ -111,12 +111,14 @@ def _filled(template: str, page: Page, pictures: Mapping[str, str], links: Repor
     )
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     document = page.document
+    # These come first, since working them out may add to the notices.
+    parts = [*document.answer, *document.afterword]
+    details = [block for part in parts if isinstance(part, Details) for block in part.blocks]
     return templates.get_template(template).render(
         page=page,
         document=document,
-        # These come first, since working them out may add to the notices.
-        answer=list(document.answer),
-        details=list(document.details),
+        answer=[part for part in parts if not isinstance(part, Details)],
+        details=details,
         notes=[*document.caveats, *page.notices],
         pictures=pictures,
         links=links,

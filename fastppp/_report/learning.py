@@ -25,7 +25,13 @@ def shared_q_headline(network: Network, report: Report) -> str:
     else:
         observed = f"link {report['link']}"
     length = f"{counted(report['runs'], 'run')} of {counted(report['blocks'], 'block')}"
-    return f"Learning under {report['protocol']} ALOHA from {observed}: {length}."
+    policy, outcome = min(report["policies"].items(), key=lambda item: item[1]["regret"])
+    who = f'The policy "{policy}"'
+    if len(report["policies"]) > 1:
+        who += " had the least regret, and"
+    return (
+        f"{who} settled on q = {outcome['q']:g} under {report['protocol']} ALOHA, learning from {observed}: {length}."
+    )
 
 
 def shared_q_answer(network: Network, report: Report) -> Iterator[Block]:
@@ -55,9 +61,11 @@ def _regret_words(value: float) -> str:
 
 
 def own_q_headline(report: Report) -> str:
+    reached = f"{report['links_on_target']:,} of {counted(len(report['links']['q']), 'link')}"
+    method = ", by simulation" if report["simulated"] else ""
     return (
-        f"Each link learnt its own q for {counted(report['blocks'], 'block')} under {report['protocol']} ALOHA, "
-        f"aiming for a controllability of {probability(report['target'])}. {_FEASIBILITY_WORDS[report['feasible']]}"
+        f"{reached} ended at or above the target{method}, a controllability of {probability(report['target'])}. "
+        f"{_FEASIBILITY_WORDS[report['feasible']]}"
     )
 
 
@@ -65,9 +73,8 @@ def own_q_answer(report: Report) -> Iterator[Block]:
     links = report["links"]
     values = links["controllability"]
     q = links["q"]
-    method = ", by simulation" if report["simulated"] else ""
     text = (
-        f"{report['links_on_target']:,} of {counted(len(q), 'link')} ended at or above the target{method}. "
+        f"Each link learnt its own q for {counted(report['blocks'], 'block')} under {report['protocol']} ALOHA. "
         f"The median link has {probability(np.median(values))}. "
         f"The mean q is {q_words(q.mean())}, and the highest {q_words(q.max())}."
     )

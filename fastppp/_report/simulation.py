@@ -23,7 +23,7 @@ from fastppp._report.words import (
 
 def headline(network: Network, report: Report, verdict: Verdict | None) -> str:
     if verdict is None:
-        return ""
+        return _simulated_words(report)
     if overruling := loops.overruling_headline(report):
         return overruling
     where = place_words(report, report)
@@ -39,6 +39,13 @@ def headline(network: Network, report: Report, verdict: Verdict | None) -> str:
     if 0 < verdict.stable_links < verdict.links:
         text += f" Not stable: {named_links(network.labels, ~links['stable'])}."
     return text
+
+
+def _simulated_words(report: Report) -> str:
+    chance = probability(report["simulated"])
+    if "links" in report:
+        chance += ", on average over the links"
+    return f"In simulation {place_words(report, report)}, a block is controllable with probability {chance}."
 
 
 def answer(network: Network, report: Report) -> Iterator[Block]:
@@ -84,7 +91,9 @@ def _comparison(report: Report) -> Table:
     note = _agreement(report, digits)
     if report["q"] is None and "links" in report:
         note += f" {_worst_link(report['links'])}"
-    return Table(f"{measure.capitalize()} {place_words(report, report)}:", (), rows, note)
+    if "verdict" in report:  # or else the headline is about this figure, and has named the setting
+        measure += f" {place_words(report, report)}"
+    return Table(f"{measure[0].upper()}{measure[1:]}:", (), rows, note)
 
 
 def _agreement(report: Report, digits: int) -> str:

@@ -10,7 +10,7 @@ from fastppp._core.types import Report
 from fastppp._evaluation import Verdict
 from fastppp._network import FixedNetwork, SharedChannel
 from fastppp._report import loops
-from fastppp._report.document import Block, Paragraph, Table
+from fastppp._report.document import Details, Paragraph, Part, Table
 from fastppp._report.words import (
     MEASURE_WORDS,
     channel_numbers,
@@ -36,15 +36,15 @@ def headline(report: Report, verdict: Verdict | None) -> str:
     return f"{loops.overruling_headline(report) or verdict_words(verdict, 'after tuning')} {_improvement(report)}"
 
 
-def answer(network: FixedNetwork, report: Report) -> Iterator[Block]:
+def answer(network: FixedNetwork, report: Report) -> Iterator[Part]:
     if "margins" in report:
         yield from loops.findings(report, report["after"]["growth"]["worst"])
-    yield _steps(report)
-    if remarks := " ".join(_remarks(network, report)):
-        yield Paragraph(remarks)
     if links := report["weakest_links"]:
         yield _weakest(network, links, _measures(report))
-        yield diagnosis_table(network, links)
+        yield Details([diagnosis_table(network, links)])
+    yield Details([_steps(report)])
+    if remarks := " ".join(_remarks(network, report)):
+        yield Paragraph(remarks)
 
 
 def _measures(report: Report) -> list[str]:
@@ -94,20 +94,24 @@ def _steps(report: Report) -> Table:
         if has_plant:
             row.append(f"{step['stable_links']:,}")
         rows.append(row + [MEASURE_WORDS[measure](step[measure][which]) for measure, which in columns])
-    return Table("What each freedom bought:", header + [f"{which} {measure}" for measure, which in columns], rows)
+    header += [f"{which} {measure}" for measure, which in columns]
+    return Table("What each freedom bought:", header, rows, " ".join(_remarks_on_steps(report)))
 
 
-def _remarks(network: FixedNetwork, report: Report) -> Iterator[str]:
-    if report["channels"] > 1 and report["access"]["channel"][0] is None:
-        yield "The links hop at random, as no assignment was better."
-    elif report["channels"] > 1:
+def _remarks_on_steps(report: Report) -> Iterator[str]:
+    if report["channels"] > 1 and report["access"]["channel"][0] is not None:
         yield "Until they have a channel, links hop at random."
-    yield from _remarks_on_links(report)
     # The method of the last step is a caveat of its own.
     for method in dict.fromkeys(step["method"] for step in report["steps"]):
         if method not in ("exact", report["after"]["method"]):
             steps = ", ".join(f'"{_step_name(step, report)}"' for step in report["steps"] if step["method"] == method)
             yield f"The figures for {steps} are {method}."
+
+
+def _remarks(network: FixedNetwork, report: Report) -> Iterator[str]:
+    if report["channels"] > 1 and report["access"]["channel"][0] is None:
+        yield "The links hop at random, as no assignment was better."
+    yield from _remarks_on_links(report)
     unused = []
     if report["channels"] == network._gain_channels == 1:
         unused.append("--channels")

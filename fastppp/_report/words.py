@@ -10,7 +10,7 @@ from fastppp._core.digits import amount, counted, percentage, probability, q_wor
 from fastppp._core.types import Report
 from fastppp._evaluation import Verdict
 from fastppp._loop import Loop, OutputFeedback, Requirement
-from fastppp._network import FixedNetwork, Network
+from fastppp._network import FixedNetwork, LossyLink, Network, SharedChannel
 from fastppp._network.fixed.coupling import nearest_exact_m
 from fastppp._network.links import named_links
 from fastppp._network.lossy_link import Sensor
@@ -87,6 +87,8 @@ def loop_words(loop: LoopOrRule, step: str = "slot") -> str:
 def subject(network: Network, loops: LoopOrRule | dict[str, str], sensor: Sensor = None) -> dict[str, str]:
     """What was studied, for a `Document`. `loops` is one for all links, or else the lines about them."""
     lines = {"Network": network._description()} | (loops if isinstance(loops, dict) else {"Loop": loop_words(loops)})
+    if network._nakagami_m == 1 and not isinstance(network, LossyLink | SharedChannel):
+        lines["Network"] += ", Rayleigh fading"  # a description names only the other kinds
     if isinstance(sensor, str):
         lines["Sensor"] = "its readings go back along the same link, with losses of their own"
     elif sensor is not None:

@@ -36,7 +36,7 @@ from fastppp._plots.design import (
 )
 from fastppp._plots.links import draw_interference, draw_link_map
 from fastppp._report import design as wording
-from fastppp._report.document import Block, Document, jsonable
+from fastppp._report.document import Block, Details, Document, jsonable
 from fastppp._report.folder import Panel, save_results
 from fastppp._report.html import Page, link_data, listed_links, report_html, summary_html
 from fastppp._report.loops import log_caveats
@@ -199,7 +199,7 @@ class Design:
             "Network design",
             wording.headline(search.answer, search.verdict),
             wording.answer(scenario.network, search.answer, uses_most_controllable),
-            details(),
+            [Details(details())],
             scenario_subject(scenario),
             search.verdict,
             search.caveats,

@@ -1,10 +1,12 @@
 import json
+import sys
 
 import numpy as np
 import pytest
 from matplotlib import pyplot
 
 import fastppp
+from fastppp._evaluation import laws
 from support import third_party_file
 from support.command import example_file, report, rows, run
 
@@ -25,7 +27,45 @@ def test_the_paper_scenario(tmp_path, name, protocol, q, value):
     path = example_file(tmp_path, name)
     best = report("design", path)["best"]
     assert (best["protocol"], round(best["q"], 3), round(best["controllability"], 3)) == (protocol, q, value)
-    assert f"Best: {protocol} ALOHA with q = {q}" in run("design", path).out
+    text = run("design", path).out
+    assert text.startswith(f"Use {protocol} ALOHA with q = {q}, ")
+    assert text.count("ALOHA") == 1
+    assert all(each in run("design", path, "--verbose").out for each in ("  block ", "  classical "))
+
+
+@pytest.mark.parametrize("name", ["paper", "workshop"])
+def test_with_a_reliability_the_one_setting_is_the_one_for_it(tmp_path, name):
+    arguments = "design", example_file(tmp_path, name), "--reliability", 0.3
+    answer = report(*arguments)
+    best = answer["reliability"]["best"]
+    assert abs(best["q"] - answer["best"]["q"]) > 0.01
+    text = run(*arguments).prose
+    assert text.startswith(f"Use {best['protocol']} ALOHA with q = {best['q']:.3g}, at which ")
+    assert text.count("ALOHA") == 1
+    assert "at that setting" not in text
+
+
+@pytest.mark.parametrize(("target", "opening"), [(0.3, "The target is met."), (0.4, "The target is missed.")])
+def test_a_target_is_the_verdict_where_there_is_no_plant(tmp_path, target, opening):
+    assert run("design", example_file(tmp_path, "paper"), "--target", target).out.startswith(opening)
+
+
+@pytest.mark.parametrize(
+    ("edit", "words"), [("threshold_db = 6", "Rayleigh"), ('preset = "802.15.4"', "802.15.4 preset")]
+)
+@pytest.mark.parametrize("command", ["design", "tune", "schedule"])
+def test_every_report_names_the_fading(tmp_path, monkeypatch, command, edit, words):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
+    monkeypatch.setattr(laws, "_MOST_BLOCKS", 100)
+    (tmp_path / "pairs.csv").write_text("tx_x,rx_x\n0,1\n5,6\n")
+    path = layout_scenario(tmp_path, "pairs.csv")
+    path.write_text(path.read_text().replace("threshold_db = 0", edit))
+    outcome = run(command, path, "--out", tmp_path)
+    assert ("Rayleigh fading" if words == "Rayleigh" else "Nakagami fading with m = 48") in outcome.prose
+    assert words in (tmp_path / "report.html").read_text("utf-8").partition("<dt>Fading</dt>")[2].partition("\n")[0]
+    assert "left out" in outcome.err  # the pictures
+    assert rows(tmp_path / "links.csv")
 
 
 @pytest.mark.parametrize(("name", "links"), [("intel_lab_mote_locs.txt", 27), ("iotlab_grenoble.csv", 125)])
@@ -37,7 +77,7 @@ def test_real_floor_plans(tmp_path, name, links):
 
 
 def test_a_layout_lists_its_weakest_links_and_can_serve_the_worst(tmp_path):
-    path = example_file(tmp_path, "floor")
+    path = example_file(tmp_path, "workshop")
     scenario, answer = fastppp.read_scenario(path), report("design", path, "--objective", "worst", "--weakest", 8)
     best, links = answer["best"], answer["weakest_links"]
     values = fastppp.controllability(scenario.network, scenario.loop, best["q"], protocol=best["protocol"])
@@ -71,7 +111,7 @@ def test_reliability_and_target_as_flags_and_as_keys(tmp_path):
     network = fastppp.PoissonNetwork(limit["density"], 10, scenario.network.radio, radius=100)
     fraction = fastppp.meta_distribution(network, scenario.loop, limit["q"], 0.9, protocol=limit["protocol"])
     assert fraction == pytest.approx(0.99, abs=1e-5)
-    assert "so none reaches 0.9 while q < 0.9" in run("design", path).prose
+    assert "so none reaches 0.9 while q < 0.9" in run("design", path, "--verbose").prose
 
 
 def test_noise_that_rules_out_the_target_is_an_answer(tmp_path):
@@ -100,15 +140,15 @@ def test_a_horizon_too_short_for_the_plant_is_pointed_out(tmp_path):
 
 
 def test_a_reliability_is_reported_once_for_each_setting_and_in_one_unit(tmp_path):
-    flags = "--reliability", 0.9, "--target", 0.99
+    flags = "--reliability", 0.9, "--target", 0.99, "--verbose"
     tied = run("design", example_file(tmp_path, "paper"), *flags).prose
-    assert "protocols are the same). The best setting for controllability gives 0%." in tied
+    assert "other settings: The best setting for controllability gives 0%." in tied
     assert "misses a reliable fraction of 99%, with 0.000998% at best" in tied
     assert "The best of block ALOHA is 63.1%." in run("design", example_file(tmp_path, "rested"), *flags).prose
 
 
 def test_a_target_on_a_layout_says_which_links_it_is_of(tmp_path):
-    outcome = run("design", example_file(tmp_path, "floor"), "--target", 0.5, "--objective", "worst")
+    outcome = run("design", example_file(tmp_path, "workshop"), "--target", 0.5, "--objective", "worst")
     assert "misses a worst-link controllability of 0.5, with 0.0925 at best" in outcome.prose
 
 
@@ -129,18 +169,18 @@ def test_hopeless_links_are_listed_longest_first(tmp_path):
     path.write_text(path.read_text().replace("[network]", "noise_dbm = 0\n[network]"))
     text = run("design", path).prose
     assert "drowns every link" in text
-    assert "C1 A1 2,000 m 0 C0 A0 1,000 m 0 Where" in text
+    assert "C1 A1 2,000 m 0 C0 A0 1,000 m 0 All" in text
 
 
 @pytest.mark.parametrize(("setting", "hinted"), [("", True), ("rtol = 1e-6", False)])
 def test_a_large_layout_is_told_of_the_tolerance(tmp_path, monkeypatch, setting, hinted):
     monkeypatch.setattr("fastppp._network.deployment._SLOW_WITHOUT_RTOL", 5)
-    outcome = run("design", example_file(tmp_path, "floor", ("[network]\n", f"[network]\n{setting}\n")))
+    outcome = run("design", example_file(tmp_path, "workshop", ("[network]\n", f"[network]\n{setting}\n")))
     assert (outcome.status, "rtol = 1e-6" in outcome.err) == (0, hinted)
 
 
 def test_a_layout_says_why_its_links_are_weak_and_counts_them(tmp_path):
-    path = example_file(tmp_path, "floor")
+    path = example_file(tmp_path, "workshop")
     answer, text = report("design", path, "--reliability", 0.3), run("design", path, "--reliability", 0.3).prose
     link, network = answer["weakest_links"][0], fastppp.read_scenario(path).network
     rates = fastppp.controllability(network, fastppp.Loop("rested", 1, 1), answer["best"]["q"], protocol="block")

@@ -19,18 +19,18 @@ def keys(value):
     "command",
     [
         "design reactor.toml --reliability 0.5 --target 0.5",
-        "design floor.toml",
+        "design workshop.toml",
         "simulate reactor.toml --blocks 100",
-        "simulate floor.toml --blocks 100",
+        "simulate workshop.toml --blocks 100",
         "learn reactor.toml --blocks 10 --runs 2 --policy acks",
         "trace log.txt --block-length 2 --horizon 1",
         "survey survey.csv",
-        "sweep floor.toml --vary q=0.5",
+        "sweep workshop.toml --vary q=0.5",
     ],
 )
 def test_keys_files_and_columns(command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    for name in "reactor", "floor":
+    for name in "reactor", "workshop":
         example_file(tmp_path, name)
     (tmp_path / "log.txt").write_text("1\n0\n1\n1\n")
     fading_survey(tmp_path, 6, -88, nodes=12)

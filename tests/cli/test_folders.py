@@ -14,7 +14,7 @@ def contents(folder):
 
 
 def test_a_second_tune_removes_the_first_one_s_fewest_channels(tmp_path):
-    path, out = example_file(tmp_path, "floor"), tmp_path / "out"
+    path, out = example_file(tmp_path, "workshop"), tmp_path / "out"
     run("tune", path, *TUNE, "--target", 0.3, "--out", out)
     assert "access_fewest_channels.csv" in contents(out)
     run("tune", path, *TUNE, "--out", out)
@@ -33,17 +33,17 @@ def test_a_second_design_removes_its_own_old_tables_and_not_the_user_s(tmp_path)
 @pytest.mark.parametrize("command", ["design", "tune"])
 def test_a_failed_write_changes_nothing(tmp_path, command):
     out = tmp_path / "out"
-    run(command, example_file(tmp_path, "floor"), "--out", out)
+    run(command, example_file(tmp_path, "workshop"), "--out", out)
     (out / "report.html").unlink()
     (out / "report.html").mkdir()
     before = contents(out)
-    outcome = run(command, example_file(tmp_path, "floor", ("threshold_db = 6", "threshold_db = 9")), "--out", out)
+    outcome = run(command, example_file(tmp_path, "workshop", ("threshold_db = 6", "threshold_db = 9")), "--out", out)
     assert (outcome.status, "report.html: Is a directory" in outcome.err) == (2, True)
     assert contents(out) == before
 
 
 def test_without_matplotlib_the_tables_are_written_and_the_rest_is_named(tmp_path, monkeypatch):
-    path, out = example_file(tmp_path, "floor"), tmp_path / "out"
+    path, out = example_file(tmp_path, "workshop"), tmp_path / "out"
     run("design", path, "--out", out)
     monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
     monkeypatch.setitem(sys.modules, "matplotlib.cm", None)

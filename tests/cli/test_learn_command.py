@@ -25,7 +25,7 @@ def test_json_and_files_hold_the_librarys_numbers(tmp_path):
 
 
 def test_a_layout_and_the_choice_of_protocol(tmp_path):
-    floor, quick = example_file(tmp_path, "floor"), ("--blocks", 50, "--runs", 1)
+    floor, quick = example_file(tmp_path, "workshop"), ("--blocks", 50, "--runs", 1)
     assert "from the average over all links" in run("learn", floor, *quick).prose
     assert "from link 2" in run("learn", floor, *quick, "--link", 2).prose
     rested = example_file(tmp_path, "paper", ('system = "restless"', 'system = "rested"'))
@@ -39,7 +39,7 @@ def test_bad_flags_are_one_line(flags, tmp_path):
 
 
 def test_a_target_lets_each_link_learn(tmp_path):
-    floor = example_file(tmp_path, "floor")
+    floor = example_file(tmp_path, "workshop")
     found = report("learn", floor, "--target", 0.1, "--blocks", 400, "--out", tmp_path / "out")
     scenario = fastppp.read_scenario(floor)
     result = fastppp.learn_links(scenario.network, scenario.loop, protocol="block", target=0.1, blocks=400, rng=0)
@@ -53,7 +53,7 @@ def test_a_target_lets_each_link_learn(tmp_path):
 
 @pytest.mark.parametrize(
     ("example", "flags"),
-    [("paper", (0.5,)), ("floor", (2,)), ("floor", (0.1, "--runs", 2)), ("floor", (0.1, "--link", 0))],
+    [("paper", (0.5,)), ("workshop", (2,)), ("workshop", (0.1, "--runs", 2)), ("workshop", (0.1, "--link", 0))],
 )
 def test_a_bad_target_is_one_line(example, flags, tmp_path):
     outcome = run("learn", example_file(tmp_path, example), "--target", *flags)
@@ -62,6 +62,6 @@ def test_a_bad_target_is_one_line(example, flags, tmp_path):
 
 
 def test_fading_with_no_exact_law_is_simulated(tmp_path):
-    floor = example_file(tmp_path, "floor", ("[radio]", "[radio]\nnakagami_m = 2.5\nchannels = 2"))
+    floor = example_file(tmp_path, "workshop", ("[radio]", "[radio]\nnakagami_m = 2.5\nchannels = 2"))
     assert "values are simulated" in run("learn", floor, "--blocks", 50, "--runs", 1, "--arms", 0.5, 1).prose
     assert "by simulation" in run("learn", floor, "--blocks", 50, "--target", 0.1).prose

@@ -60,7 +60,7 @@ def test_long_work_shows_its_time_on_a_terminal(tmp_path, monkeypatch):
     monkeypatch.setattr(terminal, "_TICK_SECONDS", 1e-4)
     monkeypatch.setattr(sys, "stderr", screen := io.StringIO())
     screen.isatty = lambda: True
-    assert main(["design", str(example_file(tmp_path, "floor"))]) == 0
+    assert main(["design", str(example_file(tmp_path, "workshop"))]) == 0
     assert "Searching for the best q: 0 s" in screen.getvalue()
     assert screen.getvalue().endswith("\r\033[K")
 

@@ -111,7 +111,7 @@ def test_the_report_names_its_inputs_and_keeps_the_notes_that_were_printed(visit
 
 
 def test_the_table_sorts_and_the_map_shows_what_is_pointed_at(visit, tmp_path):
-    page = visit(example_file(tmp_path, "floor"))
+    page = visit(example_file(tmp_path, "workshop"))
     links = sorted(rows(tmp_path / "links.csv"), key=lambda link: float(link["controllability"]))
     assert column(page, "controllability") == [probability(float(link["controllability"])) for link in links]
     for descending in (False, True):
@@ -121,7 +121,7 @@ def test_the_table_sorts_and_the_map_shows_what_is_pointed_at(visit, tmp_path):
     page.locator("#links th button").first.click()
     assert column(page, "controller") == sorted(link["controller"] for link in links)
 
-    network = fastppp.read_scenario(tmp_path / "floor.toml").network
+    network = fastppp.read_scenario(tmp_path / "workshop.toml").network
     distances = np.linalg.norm(network.actuators[:, None] - network.controllers, axis=-1) + np.diag([np.inf] * 8)
     for link in links:
         detail = point_at(page, link["controller"])
@@ -173,7 +173,7 @@ def test_gains_with_a_plant_are_drawn_in_a_ring_and_ranked_by_growth(visit, link
 
 @pytest.mark.parametrize("width", [360, 1400])
 def test_a_tuning_report_has_each_setting_and_fits_the_screen(visit, tmp_path, width):
-    assert run("tune", example_file(tmp_path, "floor"), "--channels", 3, "--out", tmp_path).status == 0
+    assert run("tune", example_file(tmp_path, "workshop"), "--channels", 3, "--out", tmp_path).status == 0
     page = visit(width=width)
     shown = dict(zip(column(page, "controller"), column(page, "channel"), strict=True))
     assert shown == {link["controller"]: link["channel"] for link in rows(tmp_path / "access.csv")}
@@ -184,7 +184,7 @@ def test_a_tuning_report_has_each_setting_and_fits_the_screen(visit, tmp_path, w
 
 
 def test_a_design_shows_in_a_notebook(tmp_path):
-    shown = fastppp.design(example_file(tmp_path, "floor"))._repr_html_()
+    shown = fastppp.design(example_file(tmp_path, "workshop"))._repr_html_()
     assert "Use block ALOHA with q = 0.519" in shown
     assert (shown.count("data:image/png"), "<script" in shown) == (2, False)
 

@@ -5,7 +5,7 @@ from support.command import example_file, report, run
 
 
 @pytest.mark.parametrize("fading", ["averaged", "explicit"])
-@pytest.mark.parametrize("name", ["rested", "floor"])
+@pytest.mark.parametrize("name", ["rested", "workshop"])
 def test_simulation_confirms_the_design(tmp_path, name, fading):
     path = example_file(tmp_path, name)
     answer = report("simulate", path, "--blocks", "2e4", "--fading", fading)

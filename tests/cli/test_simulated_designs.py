@@ -120,7 +120,7 @@ def test_one_command_from_a_survey_to_a_design(tmp_path):
     assert len(rows(tmp_path / "out" / "links.csv")) == 6
 
 
-@pytest.mark.parametrize("name", ["floor", "reactor"])
+@pytest.mark.parametrize("name", ["workshop", "reactor"])
 def test_simulate_leaves_out_the_exact_figure_and_says_why(tmp_path, name):
     path = example_file(tmp_path, name, ("[radio]", "[radio]\nnakagami_m = 2.5"))
     arguments = "simulate", path, "--blocks", 200, "--q", 0.5

@@ -36,7 +36,7 @@ def test_the_reactor_s_design_leads_with_the_stable_setting(reactor):
     assert answer["recommended"] == CLASSICAL | {key: pytest.approx(each, rel=2e-3) for key, each in figures.items()}
     assert answer["stability"]["at_best"]["growth"] == pytest.approx(24.07, rel=1e-3)
     assert answer["stability"]["protocols"]["block"]["stable_q"] == []
-    assert text.index("Recommended: classical") < text.index("q = 0.557, is unstable") < text.index("Best for")
+    assert text.index("Recommended: classical") < text.index("q = 0.557, is unstable") < text.index("For controll")
     assert pickle.loads(pickle.dumps(reactor)).recommended == reactor.recommended
 
 

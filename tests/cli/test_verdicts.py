@@ -48,7 +48,7 @@ def test_the_verdict_comes_first_and_is_over_all_links(tmp_path, command, second
 
 @each_command
 def test_there_is_nothing_to_check_without_a_plant(tmp_path, command):
-    arguments = command[0], example_file(tmp_path, "floor"), *command[1:]
+    arguments = command[0], example_file(tmp_path, "workshop"), *command[1:]
     assert "verdict" not in report(*arguments)
     outcome = run(*arguments, "--check")
     assert (outcome.status, "drop --check" in outcome.err) == (2, True)

@@ -58,7 +58,7 @@ def test_named_files_are_found_beside_the_scenario_with_their_readers_keywords(t
 
 @pytest.mark.parametrize(("encoding", "line_end"), [("utf-8-sig", "\r\n"), ("utf-16", "\r\n"), ("utf-8", "\r")])
 def test_encodings_and_line_ends(tmp_path, encoding, line_end):
-    path = example_file(tmp_path, "floor")
+    path = example_file(tmp_path, "workshop")
     clean = read_scenario(path)
     path.write_bytes(path.read_text().replace("\n", line_end).encode(encoding))
     assert read_scenario(path) == clean
@@ -115,7 +115,7 @@ def test_a_table_given_as_the_scenario_is_pointed_out(tmp_path):
 ODD_VALUES = ["-1", "0", "1e400", "nan", "true", "''", "'x'", "[]", "[[1], 2]", "{a = 1}", "1979-05-27", "9" * 400]
 
 
-@pytest.mark.parametrize("name", ["paper", "floor", "reactor"])
+@pytest.mark.parametrize("name", ["paper", "workshop", "reactor"])
 def test_any_value_under_any_key_gives_a_scenario_or_a_clear_error(tmp_path, name):
     text, path, refused = run("example", name).out + "\n[design]\n", tmp_path / "odd.toml", 0
     for table, keys in TABLES.items():
@@ -141,7 +141,7 @@ def test_a_damaged_file_gives_a_scenario_or_a_clear_error(tmp_path, start, lengt
         assert isinstance(read_scenario(path), Scenario)
 
 
-@pytest.mark.parametrize("name", ["paper", "floor", "reactor"])
+@pytest.mark.parametrize("name", ["paper", "workshop", "reactor"])
 def test_a_scenario_built_in_code_varies_like_one_read_from_a_file(tmp_path, name):
     read = read_scenario(example_file(tmp_path, name))
     changes = {"threshold_db": 7, "loop.block_length": 30}

@@ -7,6 +7,7 @@ import json
 from typing import NamedTuple
 
 from fastppp._cli.main import main
+from support import REPOSITORY
 
 
 class Outcome(NamedTuple):
@@ -40,8 +41,9 @@ def rows(path):
 
 
 def example_file(folder, name, *edits):
-    """A bundled scenario on disk, after replacing each (old, new) pair of texts."""
-    text = run("example", name).out
+    """A bundled scenario or the tests' own "workshop" on disk, after replacing each (old, new) pair of texts."""
+    is_own = name in ("workshop", "floor")
+    text = (REPOSITORY / "tests/data/workshop.toml").read_text() if is_own else run("example", name).out
     for old, new in edits:
         assert old in text
         text = text.replace(old, new)

@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastppp._analysis.controllability import result_shape
-from fastppp._blocks import binomial_pmf
 from fastppp._control.gains import OptimalControl
 from fastppp._control.mean_square import MeanSquare, Stability
 from fastppp._control.plant import Plant
@@ -31,9 +30,9 @@ from fastppp._network import (
     checked_network,
     checked_rule,
 )
-from fastppp._network.fixed.steps import Steps
-from fastppp._network.laws import Chain, LinkLaw, TwoLinks
+from fastppp._network.laws import Chain, LinkLaw, TwoLinks, binomial_pmf
 from fastppp._network.lossy_link import Sensor, burst_transitions
+from fastppp._network.steps import Steps
 
 CHANCES = np.sin(np.linspace(0, np.pi / 2, 101)) ** 2  # closest together near 0 and 1
 _HALVINGS = 40

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple, Self, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastppp._blocks import binomial_pmf
 from fastppp._control.gains import LoopOrRule, NoStableController, OptimalControl, OptimalGains, lqr_gain
 from fastppp._control.mean_square import SMALLER_PROBLEM, MeanSquare, Stability
 from fastppp._control.plant import Plant, checked_input_limit, noise_factor
@@ -24,9 +23,9 @@ from fastppp._loop import AnyLoop, Feedback, Loop, OutputFeedback
 from fastppp._network import Access, AccessRule, Network, Schedule
 from fastppp._network.access import checked_period
 from fastppp._network.base import LinkLaws, OutcomeCurve
-from fastppp._network.fixed.steps import AlohaSteps, Steps
-from fastppp._network.laws import Counts, LinkLaw, TwoLinks, as_law
+from fastppp._network.laws import Counts, LinkLaw, TwoLinks, as_law, binomial_pmf
 from fastppp._network.lossy_link import Sensor, checked_sensor, loop_laws
+from fastppp._network.steps import AlohaSteps, Steps
 
 _SAFE_DEVIATIONS = 3  # of an input, within its limit
 

@@ -6,13 +6,12 @@ from scipy.linalg import solve_discrete_are
 
 import fastppp
 from fastppp import Feedback, LossyLink, Plant
-from fastppp._blocks import binomial_pmf
 from fastppp._control import moment_maps
 from fastppp._control.gains import NoStableController, OptimalControl, OptimalGains, lqr_gain
 from fastppp._control.mean_square import MeanSquare
 from fastppp._control.problem import ControlProblem
 from fastppp._control.responses import Responses
-from fastppp._network.laws import Chain
+from fastppp._network.laws import Chain, binomial_pmf
 from support import third_party_file
 from support.control import REACTOR
 

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from fastppp import Actuator, Controller, Feedback, InputError, Loop, Plant, replay
-from fastppp._blocks import binomial_pmf
 from fastppp._control import moment_maps
 from fastppp._control.mean_square import MeanSquare
+from fastppp._network.laws import binomial_pmf
 from support.control import DOUBLE_INTEGRATOR, FULLY_ACTUATED, REACTOR, equilibrium
 
 SLOTS = 4

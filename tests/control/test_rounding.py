@@ -10,11 +10,10 @@ from scipy.linalg import block_diag
 import fastppp
 from fastppp import AccuracyWarning, Actuator, Controller, Feedback, InputError, Loop, Plant
 from fastppp._analysis.stable_access import StabilitySearch
-from fastppp._blocks import binomial_pmf
 from fastppp._control.gains import OptimalGains, lqr_gain
 from fastppp._control.moment_maps import FormedMaps
 from fastppp._control.problem import ControlProblem
-from fastppp._network.laws import Chain
+from fastppp._network.laws import Chain, binomial_pmf
 from support import third_party_file
 from support.control import PENDULUM_A, PENDULUM_B, REACTOR_A, REACTOR_B, PreciseLoop
 

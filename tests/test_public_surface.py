@@ -8,7 +8,7 @@ from importlib import import_module
 from pathlib import Path
 
 import fastppp
-from fastppp._cli.main import COMMANDS
+from fastppp._cli.main import COMMANDS, set_up_command
 
 RECORD = Path(__file__).parent / "data" / "public_surface.json"
 
@@ -38,7 +38,7 @@ def surface():
             found |= {f"{name}.{member}": parameters(getattr(value, member)) for member in methods}
     for command in COMMANDS:
         parser = argparse.ArgumentParser(add_help=False)
-        import_module(f"fastppp._cli.{command}").add_arguments(parser)
+        set_up_command(command, parser)
         found[f"fastppp {command}"] = [flag for action in parser._actions for flag in action.option_strings]
     return found
 

@@ -2,6 +2,7 @@
 
 import argparse
 import errno
+import inspect
 import io
 import os
 import re
@@ -18,19 +19,23 @@ from fastppp._core.errors import AccuracyWarning, InputError, InputNotice
 from fastppp._core.messages import Message, message_of
 from fastppp._version import __version__
 
-# Each is a module here with `add_arguments(parser)` and `run(options) -> int | None`. Its docstring is its help.
+# Each command's summary, and the module here that has its `add_NAME_arguments(parser)` and `run_NAME(options)`.
+# The docstring of the second is its help.
 COMMANDS = {
-    "design": "say whether the loops are stable, and find the best ALOHA protocol and access probability q",
-    "tune": "give each link of a layout its own q, channel and power",
-    "schedule": "give each link its own slots and channels, and say whether that beats ALOHA",
-    "simulate": "confirm the exact numbers by simulation, and run the plant",
-    "learn": "learn q online from acknowledgements",
-    "sweep": "evaluate a scenario over a grid of its keys",
-    "trace": "measure a packet log, and say whether a loop is stable on it",
-    "survey": "report on a site survey, and fit its fading and sensitivity",
-    "figures": "redraw the paper's result figures",
-    "example": "print a commented scenario to start from",
-    "info": "show versions, the vector path in use and installed extras",
+    "design": (
+        "say whether the loops are stable, and find the best ALOHA protocol and access probability q",
+        "scenarios",
+    ),
+    "tune": ("give each link of a layout its own q, channel and power", "scenarios"),
+    "schedule": ("give each link its own slots and channels, and say whether that beats ALOHA", "scenarios"),
+    "simulate": ("confirm the exact numbers by simulation, and run the plant", "scenarios"),
+    "learn": ("learn q online from acknowledgements", "scenarios"),
+    "sweep": ("evaluate a scenario over a grid of its keys", "sweep"),
+    "trace": ("measure a packet log, and say whether a loop is stable on it", "measurements"),
+    "survey": ("report on a site survey, and fit its fading and sensitivity", "measurements"),
+    "figures": ("redraw the paper's result figures", "about"),
+    "example": ("print a commented scenario to start from", "about"),
+    "info": ("show versions, the vector path in use and installed extras", "about"),
 }
 _WRITE_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EBADF)
 
@@ -40,8 +45,17 @@ class _Parser(argparse.ArgumentParser):
         raise InputError(f"{message.removeprefix('argument ')}; see `{self.prog} --help`")
 
 
+def set_up_command(name: str, parser: argparse.ArgumentParser) -> None:
+    """Give a parser the command's help and arguments. Its options then include the command's `run`, and the parser."""
+    module = import_module(f"fastppp._cli.{COMMANDS[name][1]}")
+    run = getattr(module, f"run_{name}")
+    parser.description = inspect.getdoc(run)
+    parser._negative_number_matcher = re.compile(r"-\.?\d")  # or -1e-3 is taken for a flag
+    getattr(module, f"add_{name}_arguments")(parser)
+    parser.set_defaults(run=run, parser=parser)
+
+
 def _options(arguments: Sequence[str]) -> argparse.Namespace:
-    """They include the command's `run`, and its `parser`."""
     parser = _Parser(
         prog="fastppp",
         description="How likely wireless control loops are to succeed when they share a channel by ALOHA.",
@@ -49,21 +63,18 @@ def _options(arguments: Sequence[str]) -> argparse.Namespace:
     )
     parser.add_argument("--version", action="version", version=f"fastppp {__version__}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for name, summary in COMMANDS.items():
+    for name, (summary, _) in COMMANDS.items():
         subparser = subparsers.add_parser(
             name, help=summary, formatter_class=argparse.RawDescriptionHelpFormatter, allow_abbrev=False
         )
         if name in arguments[:1]:  # the others stay unimported, for a quick start
-            command = import_module(f"fastppp._cli.{name}")
-            subparser.description = command.__doc__
-            subparser._negative_number_matcher = re.compile(r"-\.?\d")  # or -1e-3 is taken for a flag
-            command.add_arguments(subparser)
-            subparser.set_defaults(run=command.run, parser=subparser)
+            set_up_command(name, subparser)
     options, unknown = parser.parse_known_args(arguments or ["--help"])
     if unknown:
         chosen = subparsers.choices.get(arguments[0], parser)
         close = get_close_matches(unknown[0], re.findall(r"--[\w-]+", chosen.format_usage()), n=1, cutoff=0.7)
-        chosen.error(f"unexpected argument {unknown[0]!r}" + "".join(f" (did you mean {flag}?)" for flag in close))
+        hint = f" (did you mean {close[0]}?)" if close else ""
+        chosen.error(f"unexpected argument {unknown[0]!r}{hint}")
     return options
 
 

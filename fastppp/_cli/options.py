@@ -64,7 +64,11 @@ def add_power_steps(parser: argparse.ArgumentParser) -> None:
 
 def add_weakest(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--weakest", type=count, default=5, metavar="N", help="list this many links (default: %(default)s)"
+        "--weakest",
+        type=count,
+        default=5,
+        metavar="N",
+        help="list this many of a layout's links (default: %(default)s)",
     )
 
 

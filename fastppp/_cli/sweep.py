@@ -1,19 +1,4 @@
-"""Evaluate a scenario at every combination of some values, and print the table as CSV.
-
-KEY is any scenario key (density, horizon, threshold_db, ...) or one that the method takes:
-  exact      protocol, q
-  simulate   protocol, q, blocks, fading
-  learn      protocol, blocks, runs, policy, redraw
-Without q, each point uses its own best q. With a [plant] there are columns of growth and cost.
-VALUES is one value, a list (2,4,8), or FIRST:LAST:COUNT,
-with :log after it for equal ratios.
-
-example:
-  fastppp sweep paper.toml --vary density=1e-4:1e-2:21:log --vary system=restless,rested --out results
-
-With --out, points are saved as they finish, and the same command resumes.
-The exit status is 1 if some points failed, and 2 if all did.
-"""
+"""The command that evaluates a scenario over a grid."""
 
 import argparse
 import logging
@@ -36,16 +21,14 @@ from fastppp._plots.canvas import panel_figure
 from fastppp._plots.sweep import main_results
 from fastppp._report.document import jsonable
 from fastppp._report.folder import save_results
-from fastppp._studies.scenario import read_scenario
+from fastppp._studies.scenario import Variations, read_scenario
 from fastppp._studies.sweep import sweep
-from fastppp._studies.sweep.grid import Grid, Value
-from fastppp._studies.sweep.methods import METHODS
-from fastppp._studies.sweep.workers import thread_count
+from fastppp._studies.sweep.points import METHODS, Grid, Value, thread_count
 
 _CONNECT_SECONDS = 10
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
+def add_sweep_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_scenario(parser)
     parser.add_argument(
         "--vary", action="append", required=True, metavar="KEY=VALUES", help="an axis of the grid; may be repeated"
@@ -57,9 +40,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_outputs(parser, "sweep.csv, sweep.png and the saved points, sweep.jsonl,")
 
 
-def run(options: argparse.Namespace) -> int:
+def run_sweep(options: argparse.Namespace) -> int:
+    """Evaluate a scenario at every combination of some values, and print the table as CSV.
+
+    KEY is any scenario key (density, horizon, threshold_db, ...) or one that the method takes:
+      exact      protocol, q
+      simulate   protocol, q, blocks, fading
+      learn      protocol, blocks, runs, policy, redraw
+    Without q, each point uses its own best q. With a [plant] there are columns of growth and cost.
+    VALUES is one value, a list (2,4,8), or FIRST:LAST:COUNT,
+    with :log after it for equal ratios.
+
+    example:
+      fastppp sweep paper.toml --vary density=1e-4:1e-2:21:log --vary system=restless,rested --out results
+
+    With --out, points are saved as they finish, and the same command resumes.
+    The exit status is 1 if some points failed, and 2 if all did.
+    """
     scenario = read_scenario(options.scenario)
-    grid = Grid.checked(_axes(options.vary), METHODS[options.method].defaults)
+    grid = Grid.checked(_axes(options.vary), METHODS[options.method].defaults, Variations(scenario).keys)
     flags.prepare_folder(options.out)
     with _client(options.scheduler) as client, terminal.Terminal().counting(grid.size, "points") as progress:
         result = sweep(
@@ -136,7 +135,7 @@ def _expanded(key: str, item: str) -> list[Value]:
     if len(parts) == 1 or isinstance(_value(parts[0]), str):
         return [_value(item)]
     logarithmic = parts[3:] == ["log"]
-    if len(parts) != 3 + logarithmic:
+    if len(parts) != 3 and not logarithmic:
         raise InputError(f"--vary {key}: a range is FIRST:LAST:COUNT or FIRST:LAST:COUNT:log, not {item!r}")
     floor = 0 if logarithmic else None
     first, last = (checks.real(f"--vary {key}: each end", _value(end), above=floor) for end in parts[:2])

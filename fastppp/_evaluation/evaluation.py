@@ -1,19 +1,20 @@
-"""How every link does under one setting, the verdict over all of them, and which of two settings is better."""
+"""How every link does under one setting: its figures, its margins, the verdict, and which of two settings is better."""
 
 import copy
+import math
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple, Self, TypeVar
+from typing import NamedTuple, Self
 
 import numpy as np
 
+from fastppp._analysis.log_stability import slot_by_slot
+from fastppp._analysis.stability import LAWS_FOR_EDGES, failing_burst, needed_delivery, typical_fraction
 from fastppp._analysis.stable_access import Setting
-from fastppp._analysis.stable_fraction import LAWS_FOR_EDGES, typical_fraction
 from fastppp._control import mean_square
-from fastppp._control.gains import LoopOrRule, OptimalGains
-from fastppp._control.link_loops import KindLaws, LinkLoops, counted_loop
-from fastppp._control.problem import ControlProblem, unstable_from_empty_blocks
+from fastppp._control.gains import NoStableController, OptimalGains
+from fastppp._control.problem import ControlProblem, KindLaws, LinkLoops, counted_loop, unstable_from_empty_blocks
 from fastppp._core import limits
 from fastppp._core.errors import InputError
 from fastppp._core.interval import binomial_interval
@@ -29,16 +30,22 @@ from fastppp._evaluation.laws import (
     no_exact_result,
     rounded_the_other_way,
 )
-from fastppp._evaluation.margins import Margins, margins_of
 from fastppp._loop import AnyLoop, Loop
-from fastppp._network import Access, AccessRule, Network, Schedule, checked_access, checked_fixed_network
-from fastppp._network.laws import Counts, LinkLaw
-
-_Figure = TypeVar("_Figure")
+from fastppp._network import Access, AccessRule, LossyLink, Network, Schedule, checked_access, checked_fixed_network
+from fastppp._network.laws import Counts, LinkLaw, TwoLinks
 
 _TIE = 1e-11
 _LAYOUTS = 1000
 _MOST_FRACTION_WORK = 5e10
+
+# For margins
+_MOST_MARGIN_WORK = 3e10  # for each kind of margin; 1e10 takes about a second
+_WORK_FOR_MORE_LINKS = 3e9
+_MOST_STATES = 30  # beyond which a growth near 1 takes far more work than is estimated
+_LAWS_FOR_A_BURST = 40  # typical
+_FEWEST_SEARCHED = 3
+_MOST_SEARCHED = 24
+_TOO_SLOW = "it would take too long for a loop of this size; `fastppp.least_delivery` waits for it"
 
 
 class Verdict(NamedTuple):
@@ -70,6 +77,25 @@ class Stability(NamedTuple):
     stable: Bools
     unstable: Bools
     doubt: str | None
+
+
+class Margins(NamedTuple):
+    """A figure is nan if it does not exist or, where `problem` says why, was not found.
+
+    - `delivery`: the share of each link's packets that arrive. With `both_links`, it is that of the worse way.
+    - `least_delivery`: what the loop needs under independent losses; nan if it is not stable even with none.
+    - `failing_burst`: for each link, the mean burst at which its loop would fail at its `delivery`. It is nan where
+      independent losses are too much already, and infinite where no burst is.
+    - `mean_burst`: of a link that is given by its bursts, and the `least_delivery_in_bursts` of that mean length.
+    """
+
+    delivery: Floats
+    both_links: bool
+    least_delivery: float
+    failing_burst: Floats
+    mean_burst: float = math.nan
+    least_delivery_in_bursts: float = math.nan
+    problem: str | None = None
 
 
 def simplest_protocol(network: Network, access: Access, protocol: AlohaProtocol) -> AlohaProtocol:
@@ -121,17 +147,9 @@ class Evaluation:
         return self._given
 
     @property
-    def loop(self) -> LoopOrRule:
-        """Where all links have the same; and so with `problem`, `link_laws`, `margins` and `input_rms`."""
-        return self.loops.one_kind.loop
-
-    @property
-    def problem(self) -> ControlProblem | None:
-        return self.loops.one_kind.problem if self.loops.has_plants else None
-
-    def _of_the_one_kind(self, for_each_kind: list[_Figure]) -> _Figure:
-        self.loops.require_one_kind()
-        return for_each_kind[0]
+    def has_plain_blocks(self) -> bool:
+        """Whether all links run one loop, with a step in every slot."""
+        return len(self.loops.kinds) == 1 and not self.loops.has_long_steps
 
     def named(self, protocol: AlohaProtocol) -> Self:
         """Under the name of a protocol that is the same at this setting."""
@@ -225,13 +243,13 @@ class Evaluation:
             return SampledSchedule(checked_fixed_network("network", self.network), self.schedule)
         loop = Loop("rested", min(int(self.loops.block_slots.max()), limits.BLOCK_LENGTH.most), 1)
         if self._samples_its_own_blocks:
-            loop = counted_loop(self.loop)
+            loop = counted_loop(self.loops.one_kind.loop)
         network, q = checked_access(self.network, self._slot_setting)
         return SampledAloha(network, loop, self._rule, float(q), self.access.q, self._workers)
 
     @property
     def _samples_its_own_blocks(self) -> bool:
-        return self.schedule is None and len(self.loops.kinds) == 1 and not self.loops.has_long_steps
+        return self.schedule is None and self.has_plain_blocks
 
     # The laws of the success count, with shape (links, T + 1) for the longest block
 
@@ -281,10 +299,6 @@ class Evaluation:
     def kind_laws(self) -> KindLaws:
         """For each kind of loop, those that growth and cost are for. They include any way back of the sensor."""
         return self._kind_laws("low")
-
-    @property
-    def link_laws(self) -> LinkLaw:
-        return self._of_the_one_kind(self.kind_laws)
 
     def _kind_laws(self, end: End) -> KindLaws:
         if self._counts_say_all:
@@ -439,10 +453,6 @@ class Evaluation:
         pairs = zip(self.loops.problems, self.kind_laws, strict=True)
         return [margins_of(problem, self.network, laws) for problem, laws in pairs]
 
-    @property
-    def margins(self) -> Margins:
-        return self._of_the_one_kind(self.kind_margins)
-
     @cached_property
     def kind_input_rms(self) -> list[Floats]:
         """For each kind of loop, with shape (its links, inputs). It is infinite unless the loop is stable."""
@@ -451,18 +461,14 @@ class Evaluation:
             for kind, problem, laws in zip(self.loops.kinds, self.loops.problems, self.kind_laws, strict=True)
         ]
 
-    @property
-    def input_rms(self) -> Floats:
-        return self._of_the_one_kind(self.kind_input_rms)
-
     @cached_property
     def stable_fraction(self) -> Report | None:
         """Of the links of a random network, if they keep their neighbours. None if that is unknown or slow to find."""
-        assert self.problem is not None
         if not self.network._has_density:
             return None
         with suppress(InputError):
-            closed = self.problem.closed_by(self.problem.loop_for(self.laws[0]))
+            (problem,) = self.loops.problems
+            closed = problem.closed_by(problem.loop_for(self.laws[0]))
             skips_blocks = self._rule.chances(self.access.q).block < 1
             if closed.work(_LAYOUTS if skips_blocks else LAWS_FOR_EDGES) <= _MOST_FRACTION_WORK:
                 rng = np.random.default_rng(0)
@@ -541,3 +547,84 @@ def interval_of_a_mean(mean: float, stderr: float, blocks: int, links: int) -> I
     trials = np.clip(trials, blocks, blocks * links)
     low, high = binomial_interval(mean * trials, trials)
     return float(low), float(high)
+
+
+# What each loop needs of its link beside what it gets, within a few seconds for any number of links
+
+
+def margins_of(problem: ControlProblem, network: Network, laws: LinkLaw) -> Margins:
+    """`laws` has one for each link. A sensor whose link is the `network` itself loses more as the actuator does."""
+    delivery = laws.delivery
+    if isinstance(laws, TwoLinks):
+        delivery = np.minimum(delivery, laws.sensor.delivery)
+    delivery = np.clip(delivery, 0, 1)
+    problem = replace(problem, asked_for=True, sensor="reverse" if problem.sensor is network else problem.sensor)
+    found = Margins(delivery, problem.sensor == "reverse", math.nan, np.full(len(delivery), math.nan))
+    if isinstance(network, LossyLink) and not network._has_interchangeable_slots:
+        found = found._replace(mean_burst=network.mean_burst)
+
+    try:
+        try:
+            quickest = _as_run(problem, laws, int(delivery.argmin()))
+        except NoStableController:  # then it is what any gains need, and those are the same in every slot
+            quickest = slot_by_slot(problem, optimal_too=True)
+        _check_work(quickest, LAWS_FOR_EDGES, in_bursts=False)
+        found = found._replace(least_delivery=needed_delivery(quickest))
+        found = found._replace(failing_burst=_failing_bursts(problem, laws, delivery, found.least_delivery))
+        if not math.isnan(found.mean_burst):
+            running = _as_run(problem, laws, 0)
+            _check_work(running, LAWS_FOR_EDGES, in_bursts=True)
+            found = found._replace(least_delivery_in_bursts=needed_delivery(running, max(found.mean_burst, 1)))
+    except InputError as error:
+        return found._replace(problem=str(error))
+    return found
+
+
+def _failing_bursts(problem: ControlProblem, laws: LinkLaw, delivery: Floats, least_delivery: float) -> Floats:
+    """It is searched for on some links, the weakest among them, and interpolated between those for the others."""
+    bursts = np.full(len(delivery), math.nan)
+    served = np.flatnonzero(delivery >= least_delivery)
+    if not len(served):
+        return bursts
+    levels, first = np.unique(delivery[served], return_index=True)
+    links = served[first]
+    sample = problem
+    with suppress(NoStableController):
+        sample = _as_run(problem, laws, links[-1])
+    work = _check_work(sample, _LAWS_FOR_A_BURST * min(len(links), _FEWEST_SEARCHED), in_bursts=True)
+    searched = _spread(levels, int(np.clip(_WORK_FOR_MORE_LINKS / work, 1, _MOST_SEARCHED / _FEWEST_SEARCHED)))
+
+    found = np.full(len(searched), math.nan)
+    if isinstance(problem.loop, OptimalGains):
+        for place, link in enumerate(links[searched]):
+            with suppress(NoStableController):
+                found[place] = failing_burst(_as_run(problem, laws, link), delivery[link])
+    else:
+        found[:] = failing_burst(sample, levels[searched])
+    with np.errstate(divide="ignore"):  # the chance that a burst ends is smooth, and finite where no burst is too long
+        bursts[served] = 1 / np.interp(delivery[served], levels[searched], 1 / found)
+    return bursts
+
+
+def _spread(levels: Floats, batches: int) -> Ints:
+    """The indices of some rising levels, evenly spaced in value, with both ends; or of them all, if they are few."""
+    count = batches * _FEWEST_SEARCHED
+    if len(levels) <= count:
+        return np.arange(len(levels))
+    return np.unique(np.searchsorted(levels, np.linspace(levels[0], levels[-1], count)))
+
+
+def _as_run(problem: ControlProblem, laws: LinkLaw, link: int) -> ControlProblem:
+    """With the gains that a link has now, since they are not designed again when its losses begin to bunch."""
+    return slot_by_slot(replace(problem, loop=problem.loop_for(laws[link])))
+
+
+def _check_work(problem: ControlProblem, count: int, *, in_bursts: bool) -> float:
+    """Of judging `count` links that each have their own chain."""
+    like: LinkLaw = LossyLink(0.9, mean_burst=2 if in_bursts else None)._chain.thinned(np.array([0.5, 1.0]))
+    if problem.sensor == "reverse":
+        like = TwoLinks(like, like)
+    work = problem.work(count, like)
+    if work > _MOST_MARGIN_WORK or len(problem.plant._undelayed.A) > _MOST_STATES:
+        raise InputError(_TOO_SLOW)
+    return work

@@ -14,8 +14,7 @@ from fastppp._analysis.meta_distribution import meta_distribution
 from fastppp._analysis.optimal_access import best_controllability, best_reliable_fraction
 from fastppp._analysis.stable_access import COARSE, StabilitySearch
 from fastppp._control.gains import LoopOrRule
-from fastppp._control.link_loops import LinkLoops
-from fastppp._control.problem import ControlProblem
+from fastppp._control.problem import ControlProblem, LinkLoops
 from fastppp._core import checks
 from fastppp._core.errors import InputError
 from fastppp._core.messages import keyword
@@ -34,7 +33,7 @@ from fastppp._evaluation.laws import (
 from fastppp._loop import Loop
 from fastppp._network import Access, AccessRule, Network, Schedule, checked_access, checked_fixed_network
 from fastppp._network.base import Draws
-from fastppp._network.fixed.network import Variant
+from fastppp._network.fixed_network import Variant
 
 Goal: TypeAlias = Literal["stability", "controllability"]
 
@@ -64,15 +63,6 @@ class Evaluator:
         self._search_steps: int | None = None
         self._stability_search: StabilitySearch | None = None
         self._most_stable: dict[AlohaProtocol, Evaluation] = {}
-
-    @property
-    def loop(self) -> LoopOrRule:
-        """Where all links have the same; and so with `problem`."""
-        return self.loops.one_kind.loop
-
-    @property
-    def problem(self) -> ControlProblem | None:
-        return self.loops.one_kind.problem if self.loops.has_plants else None
 
     def changed(self, loop: LoopOrRule | LinkLoops, problem: ControlProblem | None = None) -> "Evaluator":
         """For a quick look at another loop on the same network. It shares the simulations, and searches coarsely."""
@@ -236,7 +226,7 @@ class Evaluator:
     def arm_laws(self, protocol: AlohaProtocol, arms: Floats, link: int | None) -> tuple[Floats, float]:
         """The (arms, T + 1) count laws of one link or of the mean link, and a bound on their standard error."""
         rule = AccessRule.named(protocol)
-        slots = self.loop.block_length
+        slots = self.loops.one_kind.loop.block_length
         exact = exact_network(self.network, protocol)
         if exact is not None and link is not None:
             return exact._static_laws(slots, rule, arms, link, np.random.default_rng(0)), 0.0

@@ -23,8 +23,8 @@ from fastppp._ext.simulation import summarise
 from fastppp._loop import Loop, Requirement
 from fastppp._network import Access, AccessRule, FixedNetwork, Network, checked_access
 from fastppp._network.base import BlockSampler, CountLaws, Draws, LinkLaws, OutcomeCurve, SuccessLaw, at_each_q
-from fastppp._network.fixed.network import Variant
-from fastppp._network.fixed.steps import CellChances, ScheduledSteps
+from fastppp._network.fixed_network import Variant
+from fastppp._network.steps import CellChances, ScheduledSteps
 from fastppp._simulation.monte_carlo import chunks, simulate
 
 End: TypeAlias = Literal["low", "high"]  # of a 95% interval

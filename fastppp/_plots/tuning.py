@@ -1,209 +1,23 @@
-"""The panels of the figures of `fastppp tune` and `fastppp schedule`."""
-
-import math
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
-
-import numpy as np
-
-from fastppp._core.types import Floats, Ints
-from fastppp._plots.canvas import COLOURS, legend_below, matplotlib_module, plain
-from fastppp._plots.links import MOST_DISTINCT_COLOURS, channel_colours, draw_links, seen_from_above, short_names
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-# Values beyond these are drawn at them, since log and logit scales cannot show 0, 1 or infinity.
-_LEAST = 1e-20
-_NEARLY_CERTAIN = 1 - 1e-9
-_MOST = 1e30
-
-_MOST_NAMED_IN_A_ROW = 36
-_LETTERS_IN_A_ROW = 60
-# A frame's cells are named while it has at most these slots and channels.
-_MOST_SLOTS_NAMED = 64
-_MOST_CHANNELS_NAMED = 16
-_MOST_NAMED_IN_A_CELL = 8
-_CHANCES = ("controllability", "delivery")
-_LABELS = {
-    "delivery": "share of steps whose packet arrives",
-    "controllability": "controllability",
-    "growth": "growth in a block (stable below 1)",
-    "cost": "cost in a step",
-}
-
-
-def draw_channel_map(ax: "Axes", ends: Floats, q: Floats, channel: Ints | None, names: Sequence[float]) -> None:
-    """Links that have no channel of their own are coloured by their q. `names` has one for each channel."""
-    channels = len(names)
-    colours = matplotlib_module("colors")
-    sending = np.flatnonzero(q > 0)
-    if len(sending) < len(q):
-        x, y = seen_from_above(ends)[q == 0, 1].T  # their actuators
-        ax.plot(x, y, "x", color="grey", markersize=4, label="silent")
-    if channel is None:
-        dark = colours.ListedColormap(matplotlib_module("cm").plasma(np.linspace(0, 0.85, 64)))  # no pale yellow
-        least = q[sending].min(initial=0.5)
-        norm = colours.LogNorm(least, 1) if least < 0.05 else colours.Normalize(0, 1)
-        draw_links(ax, ends, q, sending, "q", cmap=dark, norm=norm)
-    else:
-        palette = colours.ListedColormap(channel_colours(channels))
-        norm = colours.Normalize(-0.5, channels - 0.5)  # each channel is in the middle of its colour
-        bar = draw_links(ax, ends, channel, sending, "channel", cmap=palette, norm=norm)
-        ticks = _channel_ticks(channels)
-        bar.set_ticks(ticks, labels=[f"{names[tick]:g}" for tick in ticks])
-    ax.set_title(f"the {'q' if channel is None else 'channel'} of each link")
-    legend_below(ax, columns=3)
-
-
-def draw_channel_rows(
-    ax: "Axes", labels: Sequence[tuple[str, str]], q: Floats, channel: Ints | None, names: Sequence[float]
-) -> None:
-    """For links with no positions: a row for each channel, or else each link's q. `names` has one for each channel."""
-    if channel is None:
-        ax.plot(q, "o", color=COLOURS[0], markersize=4)
-        ax.set(xlabel="link", ylabel="q", ylim=(-0.03, 1.03), title="the q of each link")
-    else:
-        sending = np.flatnonzero(q > 0)
-        rows = channel[sending]
-        fullest = np.bincount(rows).max(initial=1)
-        # A link's place in its row is the number of links on that channel so far.
-        places = [np.count_nonzero(rows[: index + 1] == row) for index, row in enumerate(rows)]
-        ax.scatter(places, rows, c=np.take(channel_colours(len(names)), rows), s=min(36, 2000 / fullest))
-        end, link_names = _telling_names(labels)
-        if fullest <= _MOST_NAMED_IN_A_ROW and len(names) <= MOST_DISTINCT_COLOURS:
-            # Names lie beside their points while there is room, and otherwise stand above them.
-            is_crowded = fullest * (2 + max(map(len, link_names))) > _LETTERS_IN_A_ROW
-            style: dict[str, Any] = {"xytext": (6, 0), "va": "center", "size": "small"}
-            if is_crowded:
-                style = {"xytext": (0, 5), "rotation": 90, "ha": "center", "va": "bottom", "size": "x-small"}
-                ax.set_ylim(-0.2, len(names) - 0.1)
-            for place, row, label in zip(places, rows, np.take(link_names, sending), strict=True):
-                ax.annotate(label, (place, row), textcoords="offset points", **style)
-        ticks = _channel_ticks(len(names))
-        ax.set_yticks(ticks, labels=[f"{names[tick]:g}" for tick in ticks])
-        ax.set(xlabel=f"links, by {end}", ylabel="channel", xlim=(0.5, fullest + 1), title="who shares a channel")
-    ax.locator_params("x", integer=True)
-
-
-def _telling_names(labels: Sequence[tuple[str, str]]) -> tuple[str, list[str]]:
-    """The end that tells links apart best, as the actuator does under a gateway, and each link's short name by it."""
-    controllers, actuators = zip(*labels, strict=True)
-    if len(set(actuators)) > len(set(controllers)):
-        return "actuator", short_names(actuators)
-    return "controller", short_names(controllers)
-
-
-def draw_frame(
-    ax: "Axes", slots: int, cells: Ints, labels: Sequence[tuple[str, str]], kinds: Sequence[str], rows: Sequence[str]
-) -> None:
-    """Slots by channels, on a figure of its own, which it resizes. Links that share a cell divide it between them.
-
-    `kinds` has the name of each link's loop, and `rows` one for each channel.
-    """
-    end, names = _telling_names(labels)
-    link, slot, channel = cells[np.lexsort(cells.T)].T
-    _, first, cell, sharing = np.unique(
-        channel * slots + slot, return_index=True, return_inverse=True, return_counts=True
-    )
-    height = 1 / sharing[cell]
-    bottom = channel - 0.46 + 0.92 * height * (np.arange(len(link)) - first[cell])
-    legend = list(dict.fromkeys(kinds))
-    for kind, colour in zip(legend, channel_colours(len(legend)), strict=True):
-        own = np.asarray(kinds)[link] == kind
-        x = slot[own, None] + [-0.5, 0.5, 0.5, -0.5]
-        y = bottom[own, None] + 0.92 * height[own, None] * [0, 0, 1, 1]
-        style = {"facecolor": colour, "alpha": 0.45, "edgecolor": "white", "linewidth": min(1, 50 / slots)}
-        boxes = matplotlib_module("collections").PolyCollection(np.dstack([x, y]), label=plain(kind), **style)
-        ax.add_collection(boxes)
-
-    fullest = int(sharing.max(initial=1))
-    width = float(np.clip(1.2 + 0.9 * slots, 6, 12))
-    inches_a_name = 0.15 + 0.06 * max(map(len, names))
-    is_upright = (width - 1.2) / slots < inches_a_name
-    inches_a_row = 0.4
-    if slots <= _MOST_SLOTS_NAMED and len(rows) <= _MOST_CHANNELS_NAMED and fullest <= _MOST_NAMED_IN_A_CELL:
-        inches_a_row = max(inches_a_row, fullest * (inches_a_name if is_upright else 0.2))
-        for name, x, y in zip(np.take(names, link), slot, bottom + 0.46 * height, strict=True):
-            ax.text(x, y, name, ha="center", va="center", rotation=90 if is_upright else 0, size=7.5)
-    ax.figure.set_size_inches(width, min(1.7 + inches_a_row * len(rows), 30))  # type: ignore[union-attr]
-    ticks = _channel_ticks(len(rows))
-    ax.set_yticks(ticks, labels=[rows[tick] for tick in ticks])
-    ax.set(xlim=(-0.5, slots - 0.5), ylim=(len(rows) - 0.5, -0.5), xlabel="slot", ylabel="channel")
-    ax.set_title(f"the frame, with each link by its {end}")
-    ax.locator_params("x", integer=True)
-    if 1 < len(legend) <= MOST_DISTINCT_COLOURS:
-        ax.figure.legend(loc="outside lower center", ncols=min(len(legend), 6), frameon=False)
-
-
-def draw_aloha_and_schedule(ax: "Axes", measure: str, aloha: Floats | None, schedule: Floats) -> None:
-    curves = {"the best ALOHA": aloha, "the schedule": schedule}
-    _draw_from_the_worst(ax, measure, curves, "each link, under ALOHA and the schedule")
-
-
-def draw_before_and_after(ax: "Axes", measure: str, before: Floats, after: Floats) -> None:
-    _draw_from_the_worst(ax, measure, {"one q for all": before, "tuned": after}, "each link, before and after")
-
-
-def _draw_from_the_worst(ax: "Axes", measure: str, curves: Mapping[str, Floats | None], title: str) -> None:
-    """The second curve is the result, and the first is what it is compared with."""
-    for (label, values), colour in zip(curves.items(), ("grey", COLOURS[0]), strict=True):
-        if values is None:
-            continue
-        worst_first = np.sort(_drawn(measure, values))
-        if measure not in _CHANCES:  # a high growth or cost is the worse
-            worst_first = worst_first[::-1]
-        ax.plot(np.arange(len(values)) + 1, worst_first, ".-" if len(values) <= 60 else "-", color=colour, label=label)
-    ax.set(xlabel="links, from the worst", title=title)
-    ax.locator_params("x", integer=True)
-    _finish_axes(ax, measure, np.concatenate([values for values in curves.values() if values is not None]))
-
-
-def draw_steps(ax: "Axes", measure: str, steps: Mapping[str, Floats]) -> None:
-    worst = np.min if measure == "controllability" else np.max
-    worsts = np.array([worst(values) for values in steps.values()])
-    means = np.array([values.mean() for values in steps.values()])
-    ax.plot(list(steps), _drawn(measure, worsts), "o-", color=COLOURS[1], label="worst link")
-    ax.plot(list(steps), _drawn(measure, means), "s--", color=COLOURS[0], label="mean over links", fillstyle="none")
-    ax.set(title="what each freedom bought", xlim=(-0.4, len(steps) - 0.6))
-    _finish_axes(ax, measure, np.append(worsts, means))
-
-
-def draw_stable_loops(ax: "Axes", counts: Mapping[str, int], links: int) -> None:
-    bars = ax.bar(list(counts), list(counts.values()), width=0.5, color=COLOURS[0])
-    ax.bar_label(bars)
-    ax.set(title="what each freedom bought", ylabel=f"stable loops, of {links:,}", ylim=(0, links))
-    ax.locator_params("y", integer=True)
-
-
-def _channel_ticks(channels: int) -> list[int]:
-    step = math.ceil(channels / MOST_DISTINCT_COLOURS)
-    return list(range(0, channels, step))
-
-
-def _drawn(measure: str, values: Floats) -> Floats:
-    return values.clip(_LEAST, _NEARLY_CERTAIN if measure in _CHANCES else _MOST)
-
-
-def _finish_axes(ax: "Axes", measure: str, values: Floats) -> None:
-    """Give the y axis a scale that suits `values`, and add its label, the grid and the legend."""
-    if measure in _CHANCES:
-        if values.min() < 0.02 or values.min() > 0.9:
-            ax.set_yscale("logit")
-            ax.yaxis.set_major_formatter(lambda value, _: f"{value:.10g}")
-            ax.yaxis.set_minor_formatter("")
-        else:
-            ax.set_ylim(0, 1.03)
-    else:
-        drawn = _drawn(measure, values)
-        if measure == "growth":
-            drawn = np.append(drawn, 1)  # the edge of stability is always in view
-        if drawn.max() > 10 * drawn.min():
-            ax.set_yscale("log")
-        else:
-            ax.set_ylim(0, 1.1 * drawn.max())
-    if measure == "growth":
-        ax.axhline(1, color="black", linewidth=0.8, linestyle=":")
-    ax.set_ylabel(_LABELS[measure])
-    ax.grid(alpha=0.3)
-    legend_below(ax, columns=2)
+# MOVED
+from fastppp._plots.links import _CHANCES as _CHANCES
+from fastppp._plots.links import _LABELS as _LABELS
+from fastppp._plots.links import _LEAST as _LEAST
+from fastppp._plots.links import _LETTERS_IN_A_ROW as _LETTERS_IN_A_ROW
+from fastppp._plots.links import _MOST as _MOST
+from fastppp._plots.links import _MOST_CHANNELS_NAMED as _MOST_CHANNELS_NAMED
+from fastppp._plots.links import _MOST_NAMED_IN_A_CELL as _MOST_NAMED_IN_A_CELL
+from fastppp._plots.links import _MOST_NAMED_IN_A_ROW as _MOST_NAMED_IN_A_ROW
+from fastppp._plots.links import _MOST_SLOTS_NAMED as _MOST_SLOTS_NAMED
+from fastppp._plots.links import _NEARLY_CERTAIN as _NEARLY_CERTAIN
+from fastppp._plots.links import _channel_ticks as _channel_ticks
+from fastppp._plots.links import _draw_from_the_worst as _draw_from_the_worst
+from fastppp._plots.links import _drawn as _drawn
+from fastppp._plots.links import _finish_axes as _finish_axes
+from fastppp._plots.links import _telling_names as _telling_names
+from fastppp._plots.links import draw_aloha_and_schedule as draw_aloha_and_schedule
+from fastppp._plots.links import draw_before_and_after as draw_before_and_after
+from fastppp._plots.links import draw_channel_map as draw_channel_map
+from fastppp._plots.links import draw_channel_rows as draw_channel_rows
+from fastppp._plots.links import draw_frame as draw_frame
+from fastppp._plots.links import draw_stable_loops as draw_stable_loops
+from fastppp._plots.links import draw_steps as draw_steps

@@ -6,17 +6,21 @@ from fastppp._core.digits import amount, counted, density_words, interval_words,
 from fastppp._core.types import Report
 from fastppp._evaluation import Verdict
 from fastppp._network import Network
-from fastppp._report import loops
 from fastppp._report.document import Block, Details, Paragraph, Part, Table
 from fastppp._report.words import (
     cost_words,
     diagnosis_table,
     growth_words,
+    has_limit,
     link_table,
+    margin_blocks,
     measure_cells,
+    overruling_headline,
     place_words,
     random_network_verdict_words,
+    rms_details,
     setting_words,
+    step_word,
     summary_words,
     verdict_words,
 )
@@ -30,7 +34,7 @@ def headline(report: Report, verdict: Verdict | None) -> str:
         if stability["neighbours"] is None:
             return f"Cannot tell whether the loop is stable: {stability['problem']}."
         return f"Cannot tell: no setting can be recommended for this plant: {stability['problem']}."
-    if overruling := loops.overruling_headline(report):
+    if overruling := overruling_headline(report):
         return overruling
     if stability["neighbours"] is None:
         return verdict_words(verdict, "on this link")
@@ -45,7 +49,7 @@ def answer(network: Network, report: Report, uses_most_controllable: bool) -> It
     if "target" in report and "stability" not in report:  # the margin, where there is no plant
         yield _target(network, report)
     if _has_stable_search(report):
-        yield from loops.findings(report, _leading_setting(report)["growth"])
+        yield from margin_blocks(report, _leading_setting(report)["growth"])
         yield _recommendation(report)
         if not report["recommended"]:
             yield from _with_details(_least_stable_links(network, report))
@@ -69,7 +73,7 @@ def details(network: Network, report: Report, uses_most_controllable: bool) -> I
     if _has_stable_search(report):
         if report["stability"]["protocols"]:
             yield _protocols(report)
-        yield from loops.rms_details(report)
+        yield from rms_details(report)
         if not (uses_most_controllable and report["recommended"]):
             yield from _instability_warning(report)
         if report["recommended"]:
@@ -132,10 +136,10 @@ def _recommendation(report: Report) -> Table:
         cost = cost_words(best["cost"])
         if of_links:
             cost += " on the worst link" if report["objective"] == "worst" else " on average"
-        rows.append((f"cost in a {loops.step_word(report)}", cost))
+        rows.append((f"cost in a {step_word(report)}", cost))
     if best["protocol"] is None:
         title = "On the chain that fits the log best" if "log" in report else "Exactly"
-        return Table(f"{title}{', with no limit on the inputs' if loops.has_limit(report) else ''}:", (), rows)
+        return Table(f"{title}{', with no limit on the inputs' if has_limit(report) else ''}:", (), rows)
     if report["recommended"]:
         rows.append(("stable q", _stable_q_words(stability["protocols"][best["protocol"]])))
     return Table(_recommendation_words(report), (), rows)
@@ -150,7 +154,7 @@ def _recommendation_words(report: Report) -> str:
         if best["q"] == 0:
             text += " The plant is stable by itself, and does better with no packets than with this loop's."
         return text
-    if best["growth"] < 1 and loops.has_limit(report):
+    if best["growth"] < 1 and has_limit(report):
         return f"With no limit on the inputs, the best setting is {setting}."
     is_certain = "simulated" not in report and report["verdict"]["stable"] is False
     text = f"No protocol and no q {'make' if is_certain else 'can be shown to make'} the plant stable"
@@ -182,7 +186,7 @@ def _terms(report: Report) -> str:
     has_cost = "cost" in _measures(report)
     text = "Growth is the factor on the state's mean square in a block, and is stable below 1."
     if has_cost:
-        step = loops.step_word(report)
+        step = step_word(report)
         text += f" Cost is the mean of x'Qx + u'Ru in a {step}, measured from the target and the input that holds it."
     else:
         text += " With no process_noise, settings are ranked by it."
@@ -251,7 +255,7 @@ def _tried_changes(changes: list[Report], report: Report) -> Table:
     title = "With one change to the scenario"
     if has_settings:
         title += ", each at its own best setting"
-    if loops.has_limit(report):
+    if has_limit(report):
         title += ", and with no limit on the inputs"
     return Table(f"{title}:", header, rows)
 

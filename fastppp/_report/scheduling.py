@@ -7,14 +7,15 @@ from fastppp._core.digits import counted, probability
 from fastppp._core.types import Report
 from fastppp._evaluation import Verdict
 from fastppp._network import FixedNetwork, Schedule
-from fastppp._report import loops
 from fastppp._report.document import Block, Paragraph, Table
 from fastppp._report.words import (
     MEASURE_WORDS,
     channel_numbers,
     link_names,
     listed_links_words,
+    margin_blocks,
     measure_cells,
+    overruling_headline,
     power_words,
     verdict_words,
 )
@@ -25,7 +26,7 @@ _MOST_CELLS_LISTED = 2_000
 def headline(report: Report, verdict: Verdict | None) -> str:
     frame = f"a schedule of {counted(report['slots'], 'slot')} on {counted(report['channels'], 'channel')}"
     if verdict is not None:
-        return loops.overruling_headline(report) or verdict_words(verdict, f"under {frame}")
+        return overruling_headline(report) or verdict_words(verdict, f"under {frame}")
     delivery = report["schedule"]["delivery"]
     return (
         f"Under {frame}, a step's packet arrives with probability {probability(delivery['worst'])} on the worst link, "
@@ -35,7 +36,7 @@ def headline(report: Report, verdict: Verdict | None) -> str:
 
 def answer(report: Report) -> Iterator[Block]:
     if "margins" in report:
-        yield from loops.findings(report, report["schedule"]["growth"]["worst"])
+        yield from margin_blocks(report, report["schedule"]["growth"]["worst"])
     if links := report["weakest_links"]:
         names = link_names(links)
         measures = _measures(report)

@@ -1,30 +1,43 @@
-"""The findings of `fastppp simulate` in words. Each function takes them as the command's JSON has them."""
+"""The findings of `fastppp simulate` and `fastppp learn` in words. Each function takes them as the JSON has them."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from fastppp._core.digits import counted, probability
+from fastppp._core.digits import counted, probability, q_words
 from fastppp._core.types import Report
 from fastppp._evaluation import Verdict
 from fastppp._network import FixedNetwork, Network
 from fastppp._network.links import named_links
-from fastppp._report import loops
 from fastppp._report.document import Block, Paragraph, Table
 from fastppp._report.words import (
     cost_words,
     growth_words,
+    has_limit,
+    margin_blocks,
+    overruling_headline,
     place_words,
     plant_run_words,
     random_network_verdict_words,
+    step_word,
     verdict_words,
 )
+
+_LINKS_LISTED = 5
+_FEASIBILITY_WORDS = {
+    True: "That can be met on every link.",
+    False: "That cannot be met on every link at once; `fastppp tune` finds the most that can.",
+    None: "Whether that can be met on every link is not known.",
+}
+
+
+# Simulation
 
 
 def headline(network: Network, report: Report, verdict: Verdict | None) -> str:
     if verdict is None:
         return _simulated_words(report)
-    if overruling := loops.overruling_headline(report):
+    if overruling := overruling_headline(report):
         return overruling
     where = place_words(report, report)
     if not network._needs_access:
@@ -51,14 +64,14 @@ def _simulated_words(report: Report) -> str:
 def answer(network: Network, report: Report) -> Iterator[Block]:
     if "margins" in report:
         growths = report["links"]["growth"] if "links" in report else report["plant"]["growth"]
-        yield from loops.findings(report, np.max(growths))
+        yield from margin_blocks(report, np.max(growths))
     yield _comparison(report)
     if "kinds" in report:
         yield _runs(network, report["kinds"])
     if "plant" in report:
         yield _plant(network, report["plant"])
         if "simulated_cost" in report["plant"] and "kinds" not in report:
-            yield _cost(report["plant"], report["method"], loops.has_limit(report), loops.step_word(report))
+            yield _cost(report["plant"], report["method"], has_limit(report), step_word(report))
 
 
 def _runs(network: Network, kinds: list[Report]) -> Table:
@@ -140,7 +153,7 @@ def _plant(network: Network, plant: Report) -> Paragraph:
     return Paragraph(text)
 
 
-def _cost(plant: Report, method: str, has_limit: bool, step: str) -> Table:
+def _cost(plant: Report, method: str, is_limited: bool, step: str) -> Table:
     simulated = plant["simulated_cost"]
     error = f"+/- {plant['cost_stderr']:.2g} (standard error; {counted(plant['cost_blocks'], 'block')} from the target)"
     rows = [
@@ -148,8 +161,84 @@ def _cost(plant: Report, method: str, has_limit: bool, step: str) -> Table:
         ("simulated", f"{simulated:.4g} {error}"),
     ]
     note = ""
-    if has_limit:
+    if is_limited:
         note = "Only the simulation holds the inputs to their limit."
     elif simulated + 2 * plant["cost_stderr"] < plant["cost"]:
         note = "Rare long outages carry much of the exact cost, so most runs read low, and understate their own error."
     return Table(f"Cost in a {step}:", (), rows, note)
+
+
+# Learning
+
+
+def shared_q_headline(network: Network, report: Report) -> str:
+    if not network._link_axis:
+        observed = f"one link in a network drawn afresh for each {'block' if report['redraw'] else 'run'}"
+    elif report["link"] is None:
+        observed = "the average over all links"
+    else:
+        observed = f"link {report['link']}"
+    length = f"{counted(report['runs'], 'run')} of {counted(report['blocks'], 'block')}"
+    policy, outcome = min(report["policies"].items(), key=lambda item: item[1]["regret"])
+    who = f'The policy "{policy}"'
+    if len(report["policies"]) > 1:
+        who += " had the least regret, and"
+    return (
+        f"{who} settled on q = {outcome['q']:g} under {report['protocol']} ALOHA, learning from {observed}: {length}."
+    )
+
+
+def shared_q_answer(network: Network, report: Report) -> Iterator[Block]:
+    title = (
+        f"True best arm: q = {report['best']['q']:g}, controllability {probability(report['best']['controllability'])}"
+    )
+    if not (network._link_axis or report["redraw"]):
+        title += " (it differs between runs: the commonest, and the mean)"
+    rows = []
+    for policy, outcome in report["policies"].items():
+        regret = _regret_words(outcome["regret"])
+        if outcome["regret_stderr"] is not None:
+            regret += f" +/- {_regret_words(outcome['regret_stderr'])}"
+        on_best = f"{outcome['runs_on_best']:,} of {report['runs']:,}"
+        rows.append((policy, f"q = {outcome['q']:g}", probability(outcome["controllability"]), on_best, regret))
+    note = (
+        "The q shown is the one settled on most often; the other columns cover all runs. Regret is the mean number of "
+        "controllable blocks lost against the best arm, with its standard error."
+    )
+    if report["stderr"]:
+        note += " The arms' values are simulated, since this fading has no exact law."
+    yield Table(title, ["policy", "settled on", "controllability", "runs on the best arm", "regret"], rows, note)
+
+
+def _regret_words(value: float) -> str:
+    return f"{value:,.1f}" if value >= 1 else f"{value:.2g}"
+
+
+def own_q_headline(report: Report) -> str:
+    reached = f"{report['links_on_target']:,} of {counted(len(report['links']['q']), 'link')}"
+    method = ", by simulation" if report["simulated"] else ""
+    return (
+        f"{reached} ended at or above the target{method}, a controllability of {probability(report['target'])}. "
+        f"{_FEASIBILITY_WORDS[report['feasible']]}"
+    )
+
+
+def own_q_answer(report: Report) -> Iterator[Block]:
+    links = report["links"]
+    values = links["controllability"]
+    q = links["q"]
+    text = (
+        f"Each link learnt its own q for {counted(report['blocks'], 'block')} under {report['protocol']} ALOHA. "
+        f"The median link has {probability(np.median(values))}. "
+        f"The mean q is {q_words(q.mean())}, and the highest {q_words(q.max())}."
+    )
+    if paused := report["links_that_paused"]:
+        text += f" {counted(paused, 'link')} fell short even at a q near 1, and backed off for a time."
+    if report["feasible"] and report["links_on_target"] < len(q):
+        text += " Links scatter around their aim, so to clear a figure on all of them, aim a little above it."
+    yield Paragraph(text)
+    rows = []
+    for link in np.argsort(values, kind="stable")[:_LINKS_LISTED]:
+        name = f"{links['controller'][link]} -> {links['actuator'][link]}"
+        rows.append((name, q_words(q[link]), probability(values[link])))
+    yield Table("", ["weakest links", "q", "controllability"], rows)

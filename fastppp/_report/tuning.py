@@ -9,7 +9,6 @@ from fastppp._core.digits import counted, q_words
 from fastppp._core.types import Report
 from fastppp._evaluation import Verdict
 from fastppp._network import FixedNetwork, SharedChannel
-from fastppp._report import loops
 from fastppp._report.document import Details, Paragraph, Part, Table
 from fastppp._report.words import (
     MEASURE_WORDS,
@@ -18,7 +17,9 @@ from fastppp._report.words import (
     growth_words,
     link_names,
     listed_links_words,
+    margin_blocks,
     measure_cells,
+    overruling_headline,
     power_words,
     verdict_words,
 )
@@ -33,12 +34,12 @@ def step_words(step: str, steps: Collection[str]) -> str:
 def headline(report: Report, verdict: Verdict | None) -> str:
     if verdict is None:
         return _improvement(report)
-    return f"{loops.overruling_headline(report) or verdict_words(verdict, 'after tuning')} {_improvement(report)}"
+    return f"{overruling_headline(report) or verdict_words(verdict, 'after tuning')} {_improvement(report)}"
 
 
 def answer(network: FixedNetwork, report: Report) -> Iterator[Part]:
     if "margins" in report:
-        yield from loops.findings(report, report["after"]["growth"]["worst"])
+        yield from margin_blocks(report, report["after"]["growth"]["worst"])
     if links := report["weakest_links"]:
         yield _weakest(network, links, _measures(report))
         yield Details([diagnosis_table(network, links)])

@@ -4,29 +4,25 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import asdict, replace
-from functools import cached_property, partial
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from fastppp._analysis.diagnosis import diagnose
-from fastppp._analysis.dimensioning import max_density
 from fastppp._analysis.stable_access import Setting
-from fastppp._core import checks
 from fastppp._core.digits import q_words
-from fastppp._core.errors import InputError, MissingExtraError, NoExactLaw
-from fastppp._core.messages import notice, recording_notices
-from fastppp._core.optimum import OptimalAccess, Optimum, better_of
+from fastppp._core.errors import InputError, MissingExtraError
+from fastppp._core.messages import recording_notices
+from fastppp._core.optimum import OptimalAccess
 from fastppp._core.parallel import Monitor
-from fastppp._core.types import AlohaProtocol, FilePath, Floats, Ints, Report
-from fastppp._evaluation import Evaluation, Evaluator, Verdict
-from fastppp._evaluation.laws import no_exact_result
+from fastppp._core.types import FilePath, Floats, Ints, Report
+from fastppp._evaluation import Evaluation, Evaluator
 from fastppp._loop import Loop
 from fastppp._network import FixedNetwork, LossyLink
-from fastppp._plots.canvas import panel_figure
-from fastppp._plots.design import (
+from fastppp._plots.access import (
     draw_access_curves,
     draw_cost,
     draw_growth,
@@ -34,24 +30,14 @@ from fastppp._plots.design import (
     draw_meta_distribution,
     draw_success_counts,
 )
+from fastppp._plots.canvas import panel_figure
 from fastppp._plots.links import draw_interference, draw_link_map
 from fastppp._report import design as wording
 from fastppp._report.document import Block, Details, Document, jsonable
-from fastppp._report.folder import Panel, save_results
-from fastppp._report.html import Page, link_data, listed_links, report_html, summary_html
-from fastppp._report.loops import log_caveats
-from fastppp._studies.alternatives import (
-    loop_changes,
-    most_controllable_entry,
-    optimum_entry,
-    plant_entry,
-    sampling_entry,
-    setting_entry,
-)
-from fastppp._studies.caveats import assumptions, caveats, scenario_subject
-from fastppp._studies.loops import LoopFindings, kind_columns, margin_columns
+from fastppp._report.folder import Page, Panel, link_data, listed_links, report_html, save_results, summary_html
+from fastppp._studies.design_search import Search, least_controllable_first, least_stable_first
+from fastppp._studies.findings import assumptions, scenario_subject
 from fastppp._studies.scenario import Scenario, as_scenario
-from fastppp._studies.scenario.tables import loop_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -241,225 +227,14 @@ def design(scenario: Scenario | FilePath, *, weakest: int = 5, workers: int = 1)
     return found
 
 
-class Search:
-    """Finds the `answer` at once, and its `further_findings` when they are first asked for."""
-
-    def __init__(self, scenario: Scenario, weakest: int, workers: int, monitor: Monitor) -> None:
-        self.scenario = scenario
-        self._monitor = monitor
-        self.weakest = checks.integer("weakest", weakest, at_least=0)
-        self.evaluator = scenario._evaluator(workers)
-        self.notices = list(scenario._notices)
-        self.most_stable: Evaluation | None = None  # the recommended setting, or the nearest to stable
-        self.verdict: Verdict | None = None
-        with recording_notices(self.notices), monitor.activity("Searching for the best q"):
-            if advice := scenario.network._speed_advice():
-                notice(advice)
-            self.answer = self._answer()
-            leading = self.most_stable or self.at_best
-            self.caveats = [*wording.simulated_protocols(self.answer), *caveats(leading)]
-            if "log" in self.answer:
-                self.caveats += log_caveats(self.answer["log"])
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if "answer" in state:
-            vars(self).update(state)
-        else:  # an earlier release pickled it, with figures that have no verdict, so they are found again
-            Search.__init__(self, state["scenario"], state["weakest"], state["workers"], Monitor())
-
-    @cached_property
-    def further_findings(self) -> Report:
-        findings: Report = {}
-        with recording_notices(self.notices), self._monitor.activity("Trying other loops"):
-            if self.scenario._several_kinds:  # a change to one would have to be weighed against all the others
-                return findings
-            if self.most_stable is not None:
-                findings["alternatives"] = loop_changes(self.evaluator)
-                if sampling := sampling_entry(self.evaluator, self.scenario.slot_duration):
-                    findings["sampling"] = sampling
-            if self.scenario.plant is not None and self.scenario._has_controllability:
-                findings["plant"] = plant_entry(self.evaluator, self.scenario._control_problem.plant)
-        return findings
-
-    @property
-    def protocols(self) -> list[AlohaProtocol]:
-        """Block ALOHA is left out where the links' blocks differ in length."""
-        return self.evaluator.loops.protocols()
-
-    @cached_property
-    def optima(self) -> list[Optimum]:
-        return [self.evaluator.most_controllable(protocol) for protocol in self.protocols]
-
-    @cached_property
-    def reliable_optima(self) -> list[Optimum]:
-        level = self.scenario.reliability
-        if level is None:
-            return []
-        return [self.evaluator.most_reliable(protocol, level) for protocol in self.protocols]
-
-    @property
-    def best(self) -> Optimum:
-        return self.evaluator.better_of(self.optima)
-
-    @cached_property
-    def at_best(self) -> Evaluation:
-        if not self.scenario.network._needs_access:
-            _ = self.evaluator.planned_loops  # refuses a loop that has no controllability
-            return self.evaluator.chosen("controllability")
-        return self.evaluator.at(self.best.protocol, self.best.q)
-
-    @cached_property
-    def links_at_best(self) -> dict[str, Any]:
-        found = self.at_best
-        table = self.scenario.network._link_columns() | kind_columns(self.scenario, found.loops)
-        table |= {"controllability": found.controllability, "outage": found.outage}
-        if found.is_simulated:
-            table["low"], table["high"] = found.intervals()
-        return table
-
-    @cached_property
-    def leading_links(self) -> dict[str, Any]:
-        """Each link at the setting that the design leads with."""
-        if self.most_stable is None:
-            return self.links_at_best
-        figures = self.most_stable.figures()
-        figures.pop("outage", None)
-        names = self.scenario.network._link_columns() | kind_columns(self.scenario, self.most_stable.loops)
-        return names | figures | margin_columns(self.most_stable)
-
-    def _answer(self) -> Report:
-        scenario = self.scenario
-        network = scenario.network
-        report = {} if scenario.plant is None else self._stability_entries()
-        report |= {"best": None, "loop": None if scenario._several_kinds else loop_table(scenario._loop)}
-        if network._channels > 1:
-            report["channels"] = network._channels
-        if simulated := [each for each in self.protocols if self.evaluator.simulates(each)]:
-            report["simulated"] = {each: no_exact_result(network, each) for each in simulated}
-        if scenario._has_controllability and not network._needs_access:
-            report["best"] = most_controllable_entry(self.evaluator)
-        elif scenario._has_controllability:
-            report["best"] = optimum_entry(self.best)
-            report["protocols"] = {optimum.protocol: optimum_entry(optimum) for optimum in self.optima}
-        if isinstance(network, FixedNetwork):
-            report |= self._link_entries(network)
-        if scenario.reliability is not None:
-            report["reliability"] = self._reliability_entry(scenario.reliability)
-        if scenario.target is not None:
-            report["target"] = self._target_entry(scenario.target)
-        return report
-
-    def _stability_entries(self) -> Report:
-        evaluator = self.evaluator
-        network = self.scenario.network
-        entry: Report = {"neighbours": "fixed" if network._link_axis else "redrawn", "at_best": None}
-        if not network._needs_access:
-            entry["neighbours"] = None
-        elif self.scenario._has_controllability and self.at_best.obstacle is None:
-            entry["at_best"] = setting_entry(evaluator, self.at_best)
-        try:
-            best = evaluator.most_stable()
-            _ = best.stability  # which a link with nothing to search has not yet been asked for
-        except InputError as error:
-            if not self.scenario._has_controllability:  # there is nothing else to report
-                raise
-            self.verdict = Verdict(0, 0, network._links)
-            return {
-                "verdict": self.verdict.to_dict(),
-                "recommended": None,
-                "stability": entry | {"problem": str(error)},
-            }
-
-        self.most_stable = best
-        findings = LoopFindings(self.scenario, best)
-        self.verdict = findings.verdict
-        if not best.verdict.stable and evaluator.stability_search.met_doubt:  # some other q may be stable
-            self.verdict = self.verdict._replace(unstable_links=0)
-        entry["problem"] = None
-        entry["ranked_by"] = "cost" if evaluator.loops.has_noise else "growth"
-        entry["protocols"] = {}
-        for protocol in self.protocols if network._needs_access else ():
-            figures = setting_entry(evaluator, evaluator.most_stable(protocol))
-            entry["protocols"][protocol] = figures | {"stable_q": evaluator.stability_search.stable_ranges(protocol)}
-        figures = setting_entry(evaluator, best)
-        entry["nearest"] = None if self.verdict.stable else figures
-        if isinstance(network, FixedNetwork):
-            worst = _least_stable_first(best)[: self.weakest]
-            diagnosis = diagnose(network, float(best.access.q), worst, evaluator.workers)
-            entry["least_stable_links"] = diagnosis.entries(network, self.leading_links)
-        elif network._has_density:
-            entry["stable_fraction"] = best.stable_fraction
-        recommended = (
-            {key: figures[key] for key in ("protocol", "q", "growth", "cost")} if self.verdict.stable else None
-        )
-        return {"verdict": self.verdict.to_dict(), "recommended": recommended, **findings.entries, "stability": entry}
-
-    def _link_entries(self, network: FixedNetwork) -> Report:
-        scenario = self.scenario
-        entries: Report = {"objective": scenario.objective, "links": len(network), "unpaired": network.unpaired}
-        entries["pairing"] = network._pairing or None
-        if scenario.access is not None:
-            entries["access"] = self.evaluator.chosen(scenario._goal, q=scenario.access).summary()
-        if scenario._has_controllability:
-            weakest = _weakest_first(self.links_at_best)[: self.weakest]
-            diagnosis = diagnose(network, self.best.q, weakest, self.evaluator.workers)
-            entries["weakest_links"] = diagnosis.entries(network, self.links_at_best)
-        return entries
-
-    def _reliability_entry(self, level: float) -> Report:
-        def entry(optimum: Optimum) -> Report:
-            return _with_interval({"protocol": optimum.protocol, "q": optimum.q, "fraction": optimum.value}, optimum)
-
-        return {
-            "level": level,
-            "best": entry(self.evaluator.better_of(self.reliable_optima)),
-            "protocols": {optimum.protocol: entry(optimum) for optimum in self.reliable_optima},
-            "fraction_at_best_controllability": self.evaluator.reliable_fraction(
-                self.best.protocol, self.best.q, level
-            ),
-        }
-
-    def _target_entry(self, level: float) -> Report:
-        scenario = self.scenario
-        if not scenario.network._needs_access:
-            achieved = float(self.at_best.controllability.mean())
-            return {"level": level, "achieved": achieved, "met": achieved >= level}
-        best = better_of(self.reliable_optima or self.optima)
-        entry = _with_interval({"level": level, "achieved": best.value, "met": best.value >= level}, best)
-        if not scenario.network._has_density:
-            return entry
-        try:
-            limit = max_density(scenario.network, self.evaluator.planned_loop, level, reliability=scenario.reliability)
-        except NoExactLaw:
-            problem = "greatest density has no exact result under this fading, but `fastppp sweep` can vary the density"
-            return entry | {"max_density": None, "problem": problem}
-        except InputError as error:  # that no density will do is an answer, not a mistake
-            return entry | {"max_density": None, "problem": str(error)}
-        return entry | {"max_density": asdict(limit), "problem": None}
-
-
-def _with_interval(entry: Report, optimum: Optimum) -> Report:
-    return entry if optimum.interval is None else entry | {"interval": optimum.interval}
-
-
-def _weakest_first(table: Report) -> Ints:
-    """Links whose chances underflow alike are told apart by their lengths."""
-    lengths = [-table["length"]] if "length" in table else []
-    return np.lexsort((*lengths, table["controllability"], -table["outage"]))
-
-
-def _least_stable_first(evaluation: Evaluation) -> Ints:
-    return np.lexsort((-evaluation.growth, evaluation.stable))
-
-
 def _link_data(search: Search, network: FixedNetwork) -> Report:
     """For report.html."""
     if search.most_stable is None:
         leading = search.at_best
-        order = _weakest_first(search.links_at_best)
+        order = least_controllable_first(search.links_at_best)
     else:
         leading = search.most_stable
-        order = _least_stable_first(leading)
+        order = least_stable_first(leading)
     q = float(leading.access.q)
     diagnosis = diagnose(network, q, listed_links(order), search.evaluator.workers)
     setting = f"{leading.protocol} ALOHA and q = {q_words(q)} for all links"
@@ -521,21 +296,21 @@ def _stability_panels(search: Search, best: Evaluation) -> Iterator[Panel]:
 def _lossy_link_panels(search: Search, link: LossyLink) -> Iterator[Panel]:
     """How the growth would change with the link's delivery and with its bursts; or else the law of a block's count."""
     found = search.most_stable
-    if found is None or found.problem is None or found.margins.problem or found.loops.has_long_steps:
+    if found is None or found.kind_margins[0].problem or found.loops.has_long_steps:
         law = (found or search.at_best).laws[0]
         columns = {"successes": np.arange(len(law)), "chance": law}
         yield Panel("success_counts", columns, partial(draw_success_counts, exact=law, simulated=None))
         return
-    problem = found.problem
+    (problem,) = found.loops.problems
     with suppress(InputError):  # optimal gains stay as they are for this link, if it has any
-        problem = replace(problem, loop=problem.loop_for(found.link_laws[0]))
+        problem = replace(problem, loop=found.loop_of(0))
 
     def growth(delivery: float, mean_burst: float) -> float:
         other = LossyLink(delivery, mean_burst=None if np.isnan(mean_burst) else mean_burst)
         changed = replace(problem, sensor=other) if problem.sensor is link else problem
         return float(Evaluator(other, changed.loop, changed).chosen("stability").growth[0])
 
-    margins = found.margins
+    (margins,) = found.kind_margins
     own_growth = float(found.growth[0])
     least = np.nanmin([link.delivery, margins.least_delivery, 0.95])
     deliveries = np.linspace(max(1 - 2 * (1 - least), 0.01), 1, _POINTS_ON_A_CURVE)
@@ -584,7 +359,7 @@ def _controllability_panel(search: Search) -> Panel:
 
 def _link_panel(search: Search, network: FixedNetwork) -> Panel:
     table = search.links_at_best
-    order = _weakest_first(table)
+    order = least_controllable_first(table)
     title = f"{search.best.protocol} ALOHA, q = {q_words(search.best.q)}"
     if (ends := network._link_ends()) is not None:
         return Panel("links", table, partial(draw_link_map, ends=ends, links=table, weakest_first=order, title=title))

@@ -13,15 +13,14 @@ from fastppp._core.messages import argument, notice
 from fastppp._core.parallel import Monitor
 from fastppp._core.types import AlohaProtocol, FilePath, Floats, Report
 from fastppp._learning import Learning, learn, learn_links
-from fastppp._learning.environments import checked_link
 from fastppp._learning.link_learning import LinkGoal, feasibility
-from fastppp._learning.runs import PolicyName
+from fastppp._learning.runs import PolicyName, checked_link
 from fastppp._learning.samplers import checked_arms
 from fastppp._loop import Loop
 from fastppp._network import Access, FixedNetwork, Schedule
+from fastppp._plots.access import POLICY_COLOURS, THROUGHPUT_REGRET_LABEL, Band, draw_counts, draw_link_q
 from fastppp._plots.canvas import COLOURS, legend_below, new_figure
-from fastppp._plots.learning import POLICY_COLOURS, THROUGHPUT_REGRET_LABEL, Band, draw_counts, draw_link_q
-from fastppp._report import learning as wording
+from fastppp._report import simulation as wording
 from fastppp._report.document import Document, jsonable
 from fastppp._report.folder import save_results
 from fastppp._report.words import subject

@@ -19,8 +19,8 @@ from fastppp._learning import ThompsonSampler, learn
 from fastppp._learning.samplers import checked_arms
 from fastppp._loop import Loop
 from fastppp._network import PoissonNetwork, Radio
+from fastppp._plots.access import REGRET_LABEL, THROUGHPUT_REGRET_LABEL, Band, draw_counts
 from fastppp._plots.canvas import COLOURS, legend_below, new_figure
-from fastppp._plots.learning import REGRET_LABEL, THROUGHPUT_REGRET_LABEL, Band, draw_counts
 from fastppp._simulation.monte_carlo import simulate
 
 if TYPE_CHECKING:

@@ -9,7 +9,7 @@ import numpy as np
 
 from fastppp._control import Replay
 from fastppp._control.gains import NoStableController
-from fastppp._control.weights import cost_weights
+from fastppp._control.plant import cost_weights
 from fastppp._core import checks
 from fastppp._core.digits import q_words
 from fastppp._core.errors import InputError
@@ -19,17 +19,26 @@ from fastppp._core.types import AlohaProtocol, FilePath, Report
 from fastppp._evaluation.evaluation import interval_of_a_mean
 from fastppp._loop import AnyLoop
 from fastppp._network import Schedule
+from fastppp._plots.access import draw_success_counts
 from fastppp._plots.canvas import panel_figure
-from fastppp._plots.design import draw_success_counts
-from fastppp._plots.trajectory import Names
+from fastppp._plots.packets import Names
 from fastppp._report import simulation as wording
 from fastppp._report.document import Document, jsonable
 from fastppp._report.folder import save_results
-from fastppp._report.loops import log_caveats
+from fastppp._report.words import log_caveats
 from fastppp._simulation.monte_carlo import Fading
-from fastppp._studies.caveats import caveats, scenario_subject
-from fastppp._studies.loops import LoopFindings, named_kinds, run_plant, simulate_blocks
-from fastppp._studies.replays import TRAJECTORY_FILES, replay_entry, trajectory_picture, trajectory_table
+from fastppp._studies.findings import (
+    TRAJECTORY_FILES,
+    LoopFindings,
+    caveats,
+    named_kinds,
+    replay_entry,
+    run_plant,
+    scenario_subject,
+    simulate_blocks,
+    trajectory_picture,
+    trajectory_table,
+)
 from fastppp._studies.scenario import Scenario
 
 if TYPE_CHECKING:

@@ -21,14 +21,19 @@ from fastppp._evaluation import Verdict
 from fastppp._files.trace import Sender
 from fastppp._loop import Loop, Requirement
 from fastppp._plots.canvas import new_figure, panel_figure
-from fastppp._plots.measurements import draw_deliveries, draw_senders, draw_systems
-from fastppp._report import trace as wording
+from fastppp._plots.packets import draw_deliveries, draw_senders, draw_systems
+from fastppp._report import measurements as wording
 from fastppp._report.document import Document, jsonable
 from fastppp._report.folder import Columns, save_results
-from fastppp._report.loops import log_caveats
-from fastppp._studies.caveats import ignored_parts
-from fastppp._studies.loops import judged_log
-from fastppp._studies.replays import TRAJECTORY_FILES, replay_entry, trajectory_picture, trajectory_table
+from fastppp._report.words import log_caveats
+from fastppp._studies.findings import (
+    TRAJECTORY_FILES,
+    ignored_parts,
+    judged_log,
+    replay_entry,
+    trajectory_picture,
+    trajectory_table,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -18,7 +18,9 @@ from support.command import example_file, run
 def test_every_command_has_help(command):
     outcome = run(command, "--help")
     assert outcome.status == 0
-    assert sys.modules[f"fastppp._cli.{command}"].__doc__.splitlines()[0] in outcome.out
+    _, description, *_ = outcome.out.split("\n\n")
+    assert description[0].isupper()
+    assert description.endswith(".")
 
 
 @pytest.mark.parametrize(
@@ -98,5 +100,5 @@ def test_our_warnings_are_notes_and_others_deprecations_stay_hidden(monkeypatch)
         for category in InputNotice, AccuracyWarning, ForeignWarning:
             warnings.warn(category.__name__, category, stacklevel=1)
 
-    monkeypatch.setattr("fastppp._cli.info.run", warn)
+    monkeypatch.setattr("fastppp._cli.about.run_info", warn)
     assert run("info").err == "fastppp: note: InputNotice\nfastppp: note: AccuracyWarning\n"

@@ -11,7 +11,7 @@ from playwright.sync_api import sync_playwright
 
 import fastppp
 from fastppp._core.digits import probability
-from fastppp._report import html
+from fastppp._report import folder
 from support.command import example_file, rows, run
 from support.gains import random_gains
 from support.layouts import scattered
@@ -156,7 +156,7 @@ def test_ten_thousand_links(visit, tmp_path):
 
 
 def test_a_larger_network_shows_its_weakest_links(visit, monkeypatch):
-    monkeypatch.setattr(html, "_MOST_PAIRS_DIAGNOSED", 1)
+    monkeypatch.setattr(folder, "_MOST_PAIRS_DIAGNOSED", 1)
     page = visit(fastppp.Scenario(scattered(300, RADIO), LOOP))
     assert "Only the weakest 100 of the 300 links" in page.locator("main").inner_text()
     assert page.locator("#detail li").count() == 3

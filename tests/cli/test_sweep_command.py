@@ -59,3 +59,16 @@ def test_a_sweep_that_wholly_failed_does_not_block_the_corrected_one(tmp_path):
     assert (mistaken.status, "every point failed" in mistaken.err) == (2, True)
     assert run(*command, "system=restless").out == "1 of 1 point finished.\n"
     assert "the grid (was system=['restless'])" in run(*command, "system=rested").err
+
+
+def test_a_key_of_one_kind_of_loop_can_be_varied(tmp_path):
+    (tmp_path / "site.toml").write_text("""
+        network = {links = 2, delivery = 0.9}
+        plant = {B = 1}
+        loops.tank = {count = 1, A = 1.1, gain = 1.1}
+        loops.pump = {A = 0.1, gain = 0.1}
+    """)
+    flags = "--vary", "tank.A=1.1,1.2", "--vary", "q=0.5", "--vary", "protocol=classical"
+    delivery = 0.9 * 0.5 * 0.5
+    expected = [delivery * (pole - 1.1) ** 2 + (1 - delivery) * pole**2 for pole in (1.1, 1.2)]
+    assert report("sweep", tmp_path / "site.toml", *flags)["columns"]["growth"] == pytest.approx(expected)

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 import fastppp
 from fastppp import InputError, InputNotice, Loop, Plant, PoissonNetwork, Radio, Scenario, Sweep, sweep
 from fastppp._control import structure
-from fastppp._studies.sweep import workers as sweep_workers
+from fastppp._studies.sweep import points
 from support import PAPER_NETWORK, PAPER_RADIO, REPOSITORY
 from support.command import example_file
 
@@ -22,8 +22,8 @@ SIMULATED = {"density": [1e-3, 5e-3], "q": [0.3, 0.6, 0.9], "protocol": "block",
 @pytest.fixture
 def evaluated(monkeypatch):
     """The jobs that are really run."""
-    jobs, evaluate = [], sweep_workers.evaluate
-    monkeypatch.setattr(sweep_workers, "evaluate", lambda job: jobs.append(job) or evaluate(job))
+    jobs, evaluate = [], points.evaluate
+    monkeypatch.setattr(points, "evaluate", lambda job: jobs.append(job) or evaluate(job))
     return jobs
 
 

@@ -11,7 +11,7 @@ from fastppp._core import checks
 from fastppp._core.errors import InputError
 from fastppp._core.types import Report
 from fastppp._evaluation import Evaluation
-from fastppp._files.gains import gains_text
+from fastppp._files.access import gains_text
 from fastppp._loop import AnyLoop, Feedback
 from fastppp._network import checked_fixed_network
 from fastppp._studies.scenario.scenario import Scenario

@@ -1,28 +1,32 @@
-"""Builds a scenario from its tables."""
+"""Builds a scenario from its tables, and again with some of their keys changed."""
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from fnmatch import fnmatchcase
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from fastppp._control import Plant
-from fastppp._control.weights import cost_weights
+from fastppp._control.plant import cost_weights
 from fastppp._core import checks
+from fastppp._core.digits import counted
 from fastppp._core.errors import InputError
 from fastppp._core.messages import Keyword, Message, message_of, notice, recording_notices
-from fastppp._core.types import FilePath
+from fastppp._core.types import FilePath, Ints
 from fastppp._files.cells import is_number, to_number
 from fastppp._files.text import path_name, read_toml
 from fastppp._network import Access, FixedNetwork, LossyLink, Network, Schedule
+from fastppp._network.links import named_links
 from fastppp._network.lossy_link import Sensor
-from fastppp._studies.scenario.kinds import kind_of_each_link, kind_tables, with_kinds
 from fastppp._studies.scenario.scenario import KIND_FIELDS, OneForEachLink, Scenario
 from fastppp._studies.scenario.tables import (
+    ASSIGNING_KEYS,
     LINK_KINDS,
     OTHER_UNIT,
     TABLES,
@@ -38,10 +42,12 @@ from fastppp._studies.scenario.tables import (
     build_sensor,
     changed_loop_table,
     checked_tables,
+    layout_cells_of,
     names_in_plant_file,
     network_kind,
     plant_table,
     qualified_keys,
+    refuse_keys,
     sensor_on,
     sensor_table,
     table_to_change,
@@ -49,7 +55,6 @@ from fastppp._studies.scenario.tables import (
 )
 
 _Built = TypeVar("_Built")
-_Changes = tuple[tuple[str, str, object], ...]  # of table, key and value
 _FILE_KEYS = ("layout", "survey", "access", "schedule", "gains", "file", "trace")
 _TEXT_KEYS = (
     *_FILE_KEYS,
@@ -61,6 +66,9 @@ _PLAN_FILES = {"schedule": "schedule.csv", "access": "access.csv", "gains": "gai
 _PRESET_KEYS = ("threshold_db", "nakagami_m")
 _NETWORKS_KEPT = 32
 _PLANTS_KEPT = 128
+
+_NONE = -1  # the kind of a link that has none yet
+_MODEL_FORMS = ({"file", "variables", "encoding"}, {"A", "B", "E"}, {"numerator", "denominator"})
 
 
 def read_scenario(path: FilePath) -> Scenario:
@@ -107,7 +115,7 @@ def read_untuned_scenario(path: FilePath, channels: int | None, power_steps_db: 
             radio["channels"] = radio["channels"][:channels] if keeps_numbers else channels
 
     scenario = _read(path, edit)
-    return scenario if power_steps_db is None else scenario._with_design(power_steps_db=power_steps_db)
+    return scenario if power_steps_db is None else scenario._with_flags(power_steps_db=power_steps_db)
 
 
 def read_planned_scenario(path: FilePath, plan: Path) -> Scenario:
@@ -166,6 +174,26 @@ def as_scenario(scenario: Scenario | FilePath) -> Scenario:
     return scenario if isinstance(scenario, Scenario) else read_scenario(scenario)
 
 
+class _Change(NamedTuple):
+    table: str
+    key: str
+    value: object
+
+    @classmethod
+    def of(cls, qualified_key: str, value: object) -> _Change:
+        table, _, key = qualified_key.rpartition(".")
+        return cls(table, key, value)
+
+    @property
+    def rebuilds_the_network(self) -> bool:
+        return self.table in ("radio", "network") and self.key not in USE_KEYS
+
+    @property
+    def rebuilds_a_plant(self) -> bool:
+        is_of_a_plant = self.key in TABLES["plant"] and self.table not in ("design", "sensor")
+        return is_of_a_plant and self.key not in TRIAL_KEYS
+
+
 class Variations:
     """Gives a scenario as it would be with some keys changed in its file.
 
@@ -185,10 +213,9 @@ class Variations:
         """A key of [plant] or [loop] changes every kind of loop, unless it is spelt with the name of one."""
         if not values:
             return self._base
-        changes = tuple((*self.keys[spelling].rpartition(".")[::2], value) for spelling, value in values.items())
-        of_network = tuple(each for each in changes if each[0] in ("radio", "network") and each[1] not in USE_KEYS)
-        of_plant = tuple(each for each in changes if each[1] in TABLES["plant"] and each[0] not in ("design", "sensor"))
-        of_plant = tuple(change for change in of_plant if change[1] not in TRIAL_KEYS)
+        changes = tuple(_Change.of(self.keys[spelling], value) for spelling, value in values.items())
+        of_network = tuple(change for change in changes if change.rebuilds_the_network)
+        of_plant = tuple(change for change in changes if change.rebuilds_a_plant)
         network = self._network(of_network) if of_network else self._base.network
         tables = self._changed(changes)
         if "gains" in tables["network"] and any(key in TABLES["loop"] and key != "period" for _, key, _ in changes):
@@ -201,7 +228,7 @@ class Variations:
         varied = bool(of_plant) or any(name == "network" for name, _, _ in of_network)
         return _build(tables, self._folder, network, plants, sensor, varied=varied)
 
-    def _changed(self, changes: _Changes) -> Tables:
+    def _changed(self, changes: tuple[_Change, ...]) -> Tables:
         tables = {name: dict(table) for name, table in self._tables.items()}
         if any(key == "preset" for _, key, _ in changes):  # or the figures that it stands for would beat it
             tables["radio"] = {key: value for key, value in tables.get("radio", {}).items() if key not in _PRESET_KEYS}
@@ -250,6 +277,9 @@ def _tables_of(scenario: Scenario) -> Tables:
     if len(kinds) == 1:
         return tables | kind
     return with_kinds(tables | {"loops": loops}, kinds)
+
+
+# From tables to objects
 
 
 def _part(tables: Tables, name: str, build: Callable[[dict[str, Any]], _Built], kind: str = "") -> _Built:
@@ -359,7 +389,7 @@ def _spread(of_link: list[Scenario], names: tuple[str, ...]) -> dict[str, OneFor
 
 
 def _with_gains(scenario: Scenario, table: dict[str, Any], folder: Path, varied: bool) -> Scenario:
-    from fastppp._files.gains import read_gains
+    from fastppp._files.access import read_gains
     from fastppp._studies.scenario.gains import saved_loop
 
     if scenario.plant is None:
@@ -391,3 +421,139 @@ def _as_meant(key: str, value: object) -> object:
     if key in _CHOICE_KEYS:
         return value.strip().lower()
     return to_number(key, value) if is_number(value) else value
+
+
+# The kinds of loop that a file names as [loops.NAME]: the keys of each, and which links run it
+
+
+def kind_tables(tables: Tables) -> dict[str, Tables]:
+    """The [loop] and any [plant] of each kind, by its name. A scenario that names none has one, called ""."""
+    if "loops" not in tables:
+        return {"": {name: dict(tables[name]) for name in ("loop", "plant") if name in tables}}
+    return {name: _with_shared_keys(own, tables) for name, own in tables["loops"].items()}
+
+
+def _with_shared_keys(own: dict[str, Any], tables: Tables) -> Tables:
+    """What [loop] and [plant] say holds for every kind that does not say otherwise."""
+    loop = {key: value for key, value in own.items() if key in TABLES["loop"]}
+    implied: dict[str, Any] = {key: loop[key] for key in ("system", "gain") if key in loop}
+    if "controller" in loop:
+        implied.setdefault("system", "output_feedback")
+    kind = {"loop": changed_loop_table(tables.get("loop", {}), implied) | loop}
+
+    plant = {key: value for key, value in own.items() if key in TABLES["plant"]}
+    replaced = {OTHER_UNIT[key] for key in plant if key in OTHER_UNIT}
+    for form in _MODEL_FORMS:
+        if plant.keys() & form:
+            replaced.update(*(other for other in _MODEL_FORMS if other != form))
+    if plant or "plant" in tables:
+        kind["plant"] = {key: value for key, value in tables.get("plant", {}).items() if key not in replaced} | plant
+    return kind
+
+
+def with_kinds(tables: Tables, kinds: dict[str, Tables]) -> Tables:
+    """The tables from which `kind_tables` would give these."""
+    others = {name: table for name, table in tables.items() if name not in ("loop", "plant")}
+    if "loops" not in tables:
+        return others | kinds[""]
+    loops = {}
+    for name, kind in kinds.items():
+        assigning = {key: value for key, value in tables["loops"][name].items() if key in ASSIGNING_KEYS}
+        loops[name] = assigning | kind["loop"] | kind.get("plant", {})
+    return others | {"loops": loops}
+
+
+def kind_of_each_link(network: Network, kinds: dict[str, dict[str, Any]]) -> Ints:
+    """Their places in `kinds`. A kind's `links` come first, then the layout's column, then each `count`."""
+    if not isinstance(network, FixedNetwork):
+        raise InputError(
+            "[loops] gives each link of a layout, a survey or a shared channel its own loop, and this network has only "
+            "one link: use [plant] and [loop]"
+        )
+    names = list(kinds)
+    found = np.full(len(network), _NONE)
+    counts = {}
+    for number, (name, table) in enumerate(kinds.items()):
+        try:
+            if "count" in table:
+                refuse_keys(table, ("links",), beside="count")
+                counts[number] = checks.integer("count", table["count"], at_least=0)
+            chosen = np.isin(np.arange(len(network)), _links_named(network, table.get("links", [])))
+            if (taken := chosen & (found != _NONE)).any():
+                other = names[found[taken][0]]
+                shared = named_links(network.labels, taken & (found == found[taken][0]))
+                raise InputError(f"links: [loops.{other}] already has the {shared}, and a link runs one loop")
+        except InputError as error:
+            raise InputError(f"[loops.{name}] " + message_of(error)) from None
+        found[chosen] = number
+
+    in_column = _kinds_in_column(network, names, found == _NONE)
+    found = np.where(found == _NONE, in_column, found)
+    for number, count in counts.items():
+        free = np.flatnonzero(found == _NONE)
+        if count > len(free):
+            left = counted(len(free), "link")
+            raise InputError(f"[loops.{names[number]}] count is {count:,}, but the other kinds leave {left}")
+        found[free[:count]] = number
+
+    if (found == _NONE).any():
+        takers = [name for name, table in kinds.items() if not table.keys() & ASSIGNING_KEYS]
+        takers = [name for name in takers if names.index(name) not in in_column]
+        if len(takers) != 1:
+            raise InputError(
+                f"no kind of loop has the {named_links(network.labels, found == _NONE)}: name them in the `links` of "
+                "one, or leave exactly one kind with no `links` and no `count`, which then takes the rest"
+            )
+        found[found == _NONE] = names.index(takers[0])
+    for number, name in enumerate(names):
+        if number not in found and number not in counts:
+            notice(f"[loops.{name}] is not used, since no link is of that kind")
+    return found
+
+
+def _links_named(network: FixedNetwork, entries: object) -> list[int]:
+    """An entry is an actuator, or else a controller, or a [controller, actuator] pair, or {link = number}."""
+    controllers = defaultdict[str, list[int]](list)
+    actuators = defaultdict[str, list[int]](list)
+    for link, (controller, actuator) in enumerate(network.labels):
+        controllers[controller].append(link)
+        actuators[actuator].append(link)
+
+    def matching(nodes: dict[str, list[int]], name: object) -> list[int]:
+        if isinstance(name, bool) or not isinstance(name, str | int):
+            raise InputError(
+                'links must hold names like "pump" or "pump*", or pairs like ["gateway", "pump"], not '
+                + checks.shown(name)
+            )
+        if str(name) in nodes:
+            return nodes[str(name)]
+        return [link for node, links in nodes.items() if fnmatchcase(node, str(name)) for link in links]
+
+    found: list[int] = []
+    for entry in entries if isinstance(entries, list) else [entries]:
+        if isinstance(entry, dict) and entry.keys() == {"link"}:
+            links = [checks.integer("link", entry["link"], at_least=0, at_most=len(network) - 1)]
+        elif isinstance(entry, list) and len(entry) == 2:
+            links = list({*matching(controllers, entry[0])} & {*matching(actuators, entry[1])})
+        else:
+            links = matching(actuators, entry) or matching(controllers, entry)
+        if not links:
+            hint = checks.suggestion(entry, [*actuators, *controllers]) if isinstance(entry, str) else ""
+            there = named_links(network.labels, np.ones(len(network), bool))
+            raise InputError(f"links: no link is called {checks.shown(entry)}{hint}; the network has the {there}")
+        found += links
+    return found
+
+
+def _kinds_in_column(network: FixedNetwork, names: list[str], is_open: np.ndarray) -> Ints:
+    """A link is of the kind in its actuator's row or, if that names none, in its controller's."""
+    found = np.full(len(network), _NONE)
+    numbers = {name.casefold(): number for number, name in enumerate(names)}
+    for link, (at_controller, at_actuator) in enumerate(layout_cells_of(network) or ()):
+        found[link] = numbers.get(at_actuator.casefold(), numbers.get(at_controller.casefold(), _NONE))
+        if found[link] == _NONE and at_actuator and is_open[link]:
+            raise InputError(
+                f"[network] loop_column says {checks.shown(at_actuator)} for {network.labels[link][1]!r}, and there is "
+                f"no such kind{checks.suggestion(at_actuator, names)}; the kinds are {', '.join(names)}"
+            )
+    return found

@@ -13,10 +13,9 @@ from numpy.typing import ArrayLike
 
 from fastppp._control import Plant
 from fastppp._control.gains import LoopOrRule, OptimalGains
-from fastppp._control.link_loops import LinkLoops, each_link, is_listed, link_kinds, option_of_each_link
-from fastppp._control.problem import ControlProblem
+from fastppp._control.plant import checked_input_limit, cost_weights
+from fastppp._control.problem import ControlProblem, LinkLoops, each_link, is_listed, link_kinds, option_of_each_link
 from fastppp._control.schemes import scheme_of
-from fastppp._control.weights import checked_input_limit, cost_weights
 from fastppp._core import checks
 from fastppp._core.digits import counted
 from fastppp._core.errors import InputError
@@ -328,8 +327,8 @@ class Scenario:
     def _evaluator(self, workers: int = 1) -> Evaluator:
         return Evaluator(self.network, self._loops, objective=self.objective, workers=worker_count(workers))
 
-    def _with_design(self, **keys: Any) -> Scenario:
-        """With other values for keys of [design], or for others that a flag can set."""
+    def _with_flags(self, **keys: Any) -> Scenario:
+        """With other values for fields that a command's flags can set. It remembers the files and the notices."""
         changed = replace(self, **keys)
         vars(changed).update(_inputs=self._inputs, _notices=self._notices)
         return changed

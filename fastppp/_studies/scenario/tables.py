@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from fastppp._control.gains import LoopOrRule, feedback_with, gain_of, observer_
 from fastppp._control.problem import ControlProblem
 from fastppp._core import checks
 from fastppp._core.errors import InputError
-from fastppp._core.messages import keyword, message_of, notice
+from fastppp._core.messages import message_of, notice
 from fastppp._core.types import SYSTEMS, Bools, Floats
 from fastppp._loop import Loop, OutputFeedback
 from fastppp._network import (
@@ -27,14 +27,11 @@ from fastppp._network import (
     Radio,
     SharedChannel,
 )
+from fastppp._network.coupling import nearest_exact_m
 from fastppp._network.deployment import linked_nodes
 from fastppp._network.factory import KINDS, indoor_factory
-from fastppp._network.fixed.coupling import nearest_exact_m
-from fastppp._network.fixed.network import with_channel_numbers
+from fastppp._network.fixed_network import with_channel_numbers
 from fastppp._network.lossy_link import Sensor
-
-if TYPE_CHECKING:
-    from fastppp._files.trace import Log
 
 VERSION = 1
 
@@ -217,6 +214,9 @@ def take_file(table: dict[str, Any], key: str, folder: Path) -> Path:
     return path if path.exists() else folder / Path(name.replace("\\", "/")).expanduser()
 
 
+# [radio], [network] and [sensor]
+
+
 class RadioTable(NamedTuple):
     """The checked radio, and the keys as they were given: a survey has defaults of its own."""
 
@@ -366,7 +366,7 @@ def build_link(table: dict[str, Any], folder: Path) -> LossyLink:
     path = take_file(table, "trace", folder)
     log = read_log(path, **(dict.fromkeys(TRACE_READING_KEYS) | table))
     acks = log.trace()
-    notice_unused_delays(log)
+    log.notice_unused_delays()
     link = LossyLink.from_trace(acks)
     vars(link).update(_log=acks)
     return link
@@ -375,17 +375,6 @@ def build_link(table: dict[str, Any], folder: Path) -> LossyLink:
 def log_of(link: object) -> Bools | None:
     """The packets that a scenario's link was fitted to, if it was."""
     return getattr(link, "_log", None)
-
-
-def notice_unused_delays(log: "Log") -> None:
-    from fastppp._files.traces.columns import delay_columns
-
-    is_ping = log.kind == "acks" and list(log.table.header or ()) == ["host", "delivered"]
-    if log.deadline is None and (is_ping or delay_columns(log._columns())):
-        notice(
-            f"{log.table.name}: the log has delays, but every packet that arrived counts as in time, however late; "
-            "to count late ones as lost, set " + keyword("deadline")
-        )
 
 
 def build_sensor(table: dict[str, Any], folder: Path) -> Sensor:
@@ -406,6 +395,9 @@ def sensor_table(sensor: Sensor) -> dict[str, Any]:
 def sensor_on(network: Network, sensor: Sensor) -> Sensor:
     """The way back along a link with no radio is another link that is just like it."""
     return network if sensor == "reverse" and isinstance(network, LossyLink) else sensor
+
+
+# [plant]
 
 
 def build_plant(table: dict[str, Any], folder: Path) -> Plant:
@@ -445,6 +437,9 @@ def plant_table(plant: Plant) -> dict[str, Any]:
     if plant.delay:
         table["delay"] = plant.delay
     return table
+
+
+# [loop]
 
 
 class DesignBasis(NamedTuple):
@@ -568,7 +563,8 @@ def _keys_not_of(system: str) -> tuple[str, ...]:
 
 
 def default_horizon(plant: Plant, block_length: int) -> int:
-    degree, index = plant.minimal_polynomial_degree, plant.controllability_index
+    degree = plant.minimal_polynomial_degree
+    index = plant.controllability_index
     if degree > checks.integer("block_length", block_length):
         shorter = "" if index is None or index > block_length else f", or set a horizon from {index} to {block_length}"
         raise InputError(

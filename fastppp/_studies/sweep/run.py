@@ -1,12 +1,12 @@
-"""Runs the points of a sweep that are not saved yet."""
+"""Runs the points of a sweep that are not saved yet, and returns them all as a table."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, closing
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -16,9 +16,9 @@ from fastppp._core.errors import InputError
 from fastppp._core.messages import notice
 from fastppp._core.parallel import worker_count
 from fastppp._core.types import FilePath, Progress, Seed
+from fastppp._files.output import write_csv
 from fastppp._studies.scenario import Scenario, Variations, as_scenario
-from fastppp._studies.sweep.grid import Grid, Value
-from fastppp._studies.sweep.methods import METHODS, Job, MethodName, Values, failure
+from fastppp._studies.sweep.points import METHODS, Grid, Job, MethodName, Value, Values, failure, on_dask, on_threads
 from fastppp._studies.sweep.store import (
     ADVICE,
     FURTHER_LOSSES,
@@ -28,10 +28,113 @@ from fastppp._studies.sweep.store import (
     check_same_sweep,
     describe,
     plant_digest,
+    read_journal,
     scenario_digest,
 )
-from fastppp._studies.sweep.table import Sweep, tidy_columns
-from fastppp._studies.sweep.workers import on_dask, on_threads
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """A tidy table, one row a point: ``pandas.DataFrame(result.columns)`` takes it as it is.
+
+    ``result[name]`` is a column, and ``len(result)`` the number of points.
+
+    Attributes
+    ----------
+    grid_keys : tuple of str
+        The keys that were swept.
+    columns : dict of str to ndarray
+        The swept keys, then the results, then ``"error"``, which is empty where the point succeeded. A failed point's
+        results are NaN.
+
+    Examples
+    --------
+    >>> import fastppp
+    >>> network = fastppp.PoissonNetwork(1e-3, 10, fastppp.Radio(4, 0))
+    >>> table = fastppp.sweep(fastppp.Scenario(network, fastppp.Loop("rested", 10, 2)), {"q": [0.2, 0.4]})
+    >>> len(table), table.grid_keys
+    (4, ('q', 'protocol'))
+    """
+
+    grid_keys: tuple[str, ...]
+    columns: dict[str, np.ndarray]
+
+    @classmethod
+    def load(cls, path: FilePath) -> Self:
+        """Open the points saved so far by a sweep, which may be unfinished or still running.
+
+        Parameters
+        ----------
+        path : str or path
+            The sweep's `store`.
+
+        Returns
+        -------
+        Sweep
+
+        Examples
+        --------
+        >>> import fastppp
+        >>> network = fastppp.PoissonNetwork(1e-3, 10, fastppp.Radio(4, 0))
+        >>> scenario = fastppp.Scenario(network, fastppp.Loop("rested", 10, 2))
+        >>> _ = fastppp.sweep(scenario, {"horizon": [2, 3]}, store="horizons.jsonl")
+        >>> fastppp.Sweep.load("horizons.jsonl")["horizon"].tolist()
+        [2, 3]
+        """
+        header, points = read_journal(path)
+        return cls(tuple(header.grid), tidy_columns(Grid(header.grid), points))
+
+    def __len__(self) -> int:
+        return len(self.columns["error"])
+
+    def __getitem__(self, column: str) -> np.ndarray:
+        return self.columns[column]
+
+    def to_csv(self, path: FilePath) -> None:
+        """Write the table as CSV, with every digit. NaN is an empty cell.
+
+        Parameters
+        ----------
+        path : str or path
+
+        Examples
+        --------
+        >>> import fastppp
+        >>> network = fastppp.PoissonNetwork(1e-3, 10, fastppp.Radio(4, 0))
+        >>> scenario = fastppp.Scenario(network, fastppp.Loop("rested", 10, 2))
+        >>> fastppp.sweep(scenario, {"horizon": [2, 3]}).to_csv("horizons.csv")
+        """
+        write_csv(path, self.columns)
+
+    def plot(self, ax: Axes | None = None, *, column: str | None = None) -> Axes:
+        """Draw a result as lines, or as a heat map over two finely swept numbers.
+
+        The number with the most values runs along the x axis. Two more keys set the colour and the dashes.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+        column : str, optional
+            By default the main result.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> import fastppp
+        >>> network = fastppp.PoissonNetwork(1e-3, 10, fastppp.Radio(4, 0))
+        >>> scenario = fastppp.Scenario(network, fastppp.Loop("rested", 10, 2))
+        >>> fastppp.sweep(scenario, {"q": [0.2, 0.5, 0.8]}).plot(column="outage").get_ylabel()
+        'outage'
+        """
+        from fastppp._plots.sweep import draw_sweep
+
+        return draw_sweep(self.grid_keys, self.columns, column, ax)
 
 
 def sweep(
@@ -145,12 +248,8 @@ class _Plan:
         variations = Variations(base)
         grid = Grid.checked(axes, METHODS[method].defaults, variations.keys)
         entropy = checks.generator(rng).integers(2**52, size=3).tolist()
-        tuned = base.access is not None or grid.axes.keys() & {
-            "access",
-            "network.access",
-            "schedule",
-            "network.schedule",
-        }
+        swept = {variations.keys.get(key) for key in grid.axes}
+        tuned = base.access is not None or swept & {"network.access", "network.schedule"}
         if tuned and (method == "learn" or "q" in grid.axes):
             raise InputError(
                 "a schedule or access under [network] fixes each link's q, so q can be neither swept nor learned"
@@ -216,3 +315,15 @@ def _report_failures(grid: Grid, points: Mapping[int, Point]) -> None:
         first = f"{_named(grid.point(failed[0]))}: {points[failed[0]].values['error']}"
         which = "every point" if len(failed) == grid.size else f"{len(failed):,} of {grid.size:,} points"
         notice(f"{which} failed, first at {first}", stacklevel=3)
+
+
+def tidy_columns(grid: Grid, points: Mapping[int, Point]) -> dict[str, np.ndarray]:
+    rows = [points[index].values | grid.point(index) for index in sorted(points)]
+    results = dict.fromkeys(name for row in rows for name in row if name != "error" and name not in grid.axes)
+    columns = {name: _column([row.get(name) for row in rows]) for name in (*grid.axes, *results)}
+    return columns | {"error": np.array([row.get("error", "") for row in rows], dtype=str)}
+
+
+def _column(cells: list[Any]) -> np.ndarray:
+    missing = "" if any(isinstance(cell, str) for cell in cells) else np.nan
+    return np.array([missing if cell is None else cell for cell in cells])

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastppp._control.weights import cost_weights
+from fastppp._control.plant import cost_weights
 from fastppp._core import checks, limits
 from fastppp._core.errors import InputError
 from fastppp._core.messages import argument, notice
@@ -23,7 +23,7 @@ from fastppp._files.text import path_name, read_bytes
 from fastppp._network import Schedule
 from fastppp._studies.scenario import Scenario
 from fastppp._studies.scenario.tables import loop_table, plant_table, reads_outputs, sensor_table
-from fastppp._studies.sweep.grid import Grid
+from fastppp._studies.sweep.points import Grid
 
 FORMAT = "fastppp-sweep"
 VERSION = 1

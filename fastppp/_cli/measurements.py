@@ -1,25 +1,10 @@
-"""Measure each system's controllability on a packet log, beside what independent losses would give.
-
-The log is a table, the output of ping or, with --pattern, any text. A table has either a row for each slot, with 1 or
-true for a delivered packet, or a row for each received packet, with its sequence number. If it holds several senders,
-each is reported, and --where picks one. With --plant, or with the plant and loop of a --scenario, it first says whether
-that loop is stable on this link, unstable, or that the log is too short to tell. The log is also replayed through it.
-
-examples:
-  fastppp trace log.csv --block-length 20 --horizon 4
-  fastppp trace gateway.jsonl --block-length 20 --horizon 4 --where device_id=pump
-  fastppp trace ping.txt --block-length 20 --horizon 4 --deadline 100ms
-  fastppp trace serial.log --block-length 20 --horizon 4 --pattern 'hello ([0-9]+)'
-  fastppp trace log.csv --block-length 20 --plant reactor.json --dt 0.05 --out results
-  fastppp trace log.csv --block-length 20 --plant reactor.json --dt 0.05 --gain lqr --on-loss hold
-  fastppp trace ping.txt --scenario servo.toml --deadline 10ms --check
-"""
+"""The commands that read a measurement: a packet log, or a site survey."""
 
 import argparse
 import json
 from dataclasses import replace
 from pathlib import Path
-from typing import get_args
+from typing import Any, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -32,18 +17,23 @@ from fastppp._control.problem import ControlProblem
 from fastppp._core.errors import InputError
 from fastppp._core.types import SYSTEMS
 from fastppp._files.plant import read_plant
+from fastppp._files.survey import ROLES, ROWS, UNITS, read_survey
 from fastppp._files.trace import KINDS, SECONDS_PER_UNIT, read_log
 from fastppp._loop import Loop, OnLoss, Sensing
 from fastppp._network.lossy_link import checked_sensor
+from fastppp._plots.canvas import panel_figure
+from fastppp._report.document import jsonable
+from fastppp._report.folder import save_results
+from fastppp._report.measurements import survey_document
 from fastppp._studies.scenario.reading import read_loop_scenario
 from fastppp._studies.scenario.tables import (
+    SURVEY_READING_KEYS,
     SYSTEM_KEYS,
     DesignBasis,
     build_loop,
     changed_loop_table,
     default_horizon,
     loop_table,
-    notice_unused_delays,
 )
 from fastppp._studies.trace import SendersStudy, SenderStudy, TraceQuestion
 
@@ -67,7 +57,7 @@ _LOOP_FLAGS = ("system", *SYSTEM_KEYS["feedback"])
 _PLANT_FLAGS = ("dt", *_MODEL_FLAGS, *_LOOP_FLAGS, "state", "target", "Q", "R", "mass_matrix")
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
+def add_trace_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", type=Path, metavar="FILE", help="the log: text, JSON, .xlsx or .npy; may be gzipped")
     parser.add_argument(
         "--block-length", type=flags.count, metavar="T", help="slots in a block (default, with --gain: 1)"
@@ -192,7 +182,24 @@ def _condition(text: str) -> tuple[str | int, str]:
     return flags.heading_or_number(key), value
 
 
-def run(options: argparse.Namespace) -> int:
+def run_trace(options: argparse.Namespace) -> int:
+    """Measure each system's controllability on a packet log, beside what independent losses would give.
+
+    The log is a table, the output of ping or, with --pattern, any text. A table has either a row for each slot, with 1
+    or true for a delivered packet, or a row for each received packet, with its sequence number. If it holds several
+    senders, each is reported, and --where picks one. With --plant, or with the plant and loop of a --scenario, it first
+    says whether that loop is stable on this link, unstable, or that the log is too short to tell. The log is also
+    replayed through it.
+
+    examples:
+      fastppp trace log.csv --block-length 20 --horizon 4
+      fastppp trace gateway.jsonl --block-length 20 --horizon 4 --where device_id=pump
+      fastppp trace ping.txt --block-length 20 --horizon 4 --deadline 100ms
+      fastppp trace serial.log --block-length 20 --horizon 4 --pattern 'hello ([0-9]+)'
+      fastppp trace log.csv --block-length 20 --plant reactor.json --dt 0.05 --out results
+      fastppp trace log.csv --block-length 20 --plant reactor.json --dt 0.05 --gain lqr --on-loss hold
+      fastppp trace ping.txt --scenario servo.toml --deadline 10ms --check
+    """
     problem, state, loop = _from_flags(options) if options.scenario is None else _from_scenario(options)
     flags.require_plant_to_check(options, problem)
     flags.prepare_folder(options.out)
@@ -203,7 +210,7 @@ def run(options: argparse.Namespace) -> int:
     log = read_log(options.file, where=where, **flags.values(options, _READING_FLAGS))
     senders = list(log.senders())
     if problem is not None:
-        notice_unused_delays(log)
+        log.notice_unused_delays()
     deadline = log.deadline.seconds if log.deadline else None
     question = TraceQuestion(
         loop.block_length, loop.horizon, options.confidence, deadline, problem, state, options.check
@@ -266,3 +273,55 @@ def _problem(plant: Plant, loop: Loop, options: argparse.Namespace) -> ControlPr
     if (options.Q, options.R) != (None, None) and not isinstance(played, Lqr | OptimalGains):
         raise InputError("--Q and --R are the weights for --gain lqr or --gain optimal")
     return ControlProblem(plant, played, Q=options.Q, R=options.R, target=np.squeeze(options.target or 0.0))
+
+
+def add_survey_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, metavar="FILE", help="as text, JSON, .xlsx or .npy, gzipped or not")
+    flags.add_outputs(parser, "the mean levels as CSV, and survey.png,")
+    reading = parser.add_argument_group("where the file is ambiguous")
+    reading.add_argument(
+        "--columns",
+        type=_column,
+        nargs="+",
+        metavar="WHAT=COLUMN",
+        help=f"the heading or the number from 1, or nothing for none, of any of: {', '.join(ROLES)}",
+    )
+    reading.add_argument("--rows", choices=ROWS, help="what the rows of a matrix are")
+    reading.add_argument("--unit", choices=UNITS, help="of the levels")
+    reading.add_argument("--unheard", type=flags.number, metavar="LEVEL", help="the level that means 'not heard'")
+    reading.add_argument(
+        "--reciprocal", action="store_const", const=True, help="a path heard one way only is as strong the other way"
+    )
+    flags.add_table_format(reading)
+
+
+def _column(text: str) -> dict[str, Any]:
+    role, equals, column = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"must be written like sender=2 or rssi=Level, not {text!r}")
+    return {role: flags.heading_or_number(column)}
+
+
+def run_survey(options: argparse.Namespace) -> None:
+    """Report what a site survey holds, and fit the radios' fading and sensitivity to its delivery ratios.
+
+    The survey is a K7 file, a table with a sender, a receiver and an RSSI in each row (and optionally a channel and a
+    delivery ratio), or a square matrix of levels. With survey = "FILE" under [network], `fastppp design` works from it.
+
+    examples:
+      fastppp survey site.k7.gz --out results
+      fastppp survey log.csv --columns sender=A receiver=B rssi=4
+    """
+    keys = {key: vars(options)[key] for key in SURVEY_READING_KEYS if vars(options)[key] is not None}
+    if options.columns:
+        keys["columns"] = {role: column for each in options.columns for role, column in each.items()}
+    flags.prepare_folder(options.out)
+    survey = read_survey(options.file, **keys)
+    report = survey._report() | {"later_half": survey._later_half_errors()}
+    if options.json:
+        terminal.print_json(jsonable(report))
+    else:
+        print(survey_document(report, {"survey": str(options.file), **keys}))
+    if options.out:
+        pictures = {"survey.png": lambda: panel_figure([survey.plot])}
+        terminal.print_written(save_results(options.out, {"levels.csv": survey._level_columns()}, pictures))

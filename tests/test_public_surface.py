@@ -4,7 +4,6 @@ import argparse
 import dataclasses
 import inspect
 import json
-from importlib import import_module
 from pathlib import Path
 
 import fastppp

@@ -30,7 +30,9 @@ def drawing(interferers, slots):
     """The time to draw a uniform into the cache for every two interferers and every slot, and nothing else."""
     state, batch = Streams(0).state(0), 50_000
     return Bound(
-        "the uniform draws alone", partial(simulation.uniforms, state, batch), (interferers / 2 + slots) / batch
+        "the uniform draws alone",
+        partial(simulation.sample, state, "uniforms", batch),
+        (interferers / 2 + slots) / batch,
     )
 
 

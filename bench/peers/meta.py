@@ -10,7 +10,7 @@ NODES, WEIGHTS = special.roots_legendre(400)
 
 def log_moment_function(network, q, protocol):
     """b -> log E[P^b], by one Gauss rule in log t, with the mean alone of the farthest interferers."""
-    reduced = network._reduced()
+    reduced = network._reduced
     delta, nu, log_kappa, log_t_max = reduced.delta, reduced.nu, reduced.log_kappa, reduced.log_t_max
     k, w = (np.exp(log_kappa) * q, 1.0) if protocol == "block" else (np.exp(log_kappa), q)
     low, high = min(log_t_max, 0) - 18 / delta, min(log_t_max, 20)
@@ -22,7 +22,7 @@ def log_moment_function(network, q, protocol):
 
 def success_ccdf_quad(network, q, xs, protocol):
     """The atom at "no interferer" is taken out first, or the integrand would never decay."""
-    log_moment, reduced = log_moment_function(network, q, protocol), network._reduced()
+    log_moment, reduced = log_moment_function(network, q, protocol), network._reduced
     atom = np.exp(-reduced.kappa * np.exp(reduced.delta * reduced.log_t_max) * (q if protocol == "block" else 1))
 
     def integrand(u, x):

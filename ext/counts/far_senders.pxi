@@ -21,7 +21,8 @@ cdef class SumsGroup(ReceiverGroup):
     cdef int64_t own[FP_GROUP]
 
     def __cinit__(self, _sources, _tolerance, InterfererSums sieve, places):
-        self.sieve, self.places = sieve, places
+        self.sieve = sieve
+        self.places = places
 
     cdef void evaluate(self, int64_t first, double[:, ::1] fields) noexcept nogil:
         """Cells within a link's own length count as near, and all do if its level is outside the range of float64."""
@@ -33,7 +34,9 @@ cdef class SumsGroup(ReceiverGroup):
             squared_length = self.sieve.links[first + at].squared_length
             loss = pow(squared_length, self.sources.exponent / 2)
             level = 2 * self.sieve.rule.scale * self.sieve.rule.threshold * loss
-            self.own[at], self.receivers.level[at], self.level = -1, level, max(self.level, level)
+            self.own[at] = -1
+            self.receivers.level[at] = level
+            self.level = max(self.level, level)
             self.near_distance = max(self.near_distance, 1.001 * sqrt(squared_length))
             if squared_length > 0 and not (is_normal(loss) and is_normal(level)):
                 self.near_distance = INFINITY
@@ -77,7 +80,9 @@ cdef class FarSenders:
     cdef double tolerance
 
     def __cinit__(self, Multipoles cells, double tolerance):
-        self.cells, self.tolerance, self.places = cells, tolerance, np.argsort(cells.tree.order)
+        self.cells = cells
+        self.tolerance = tolerance
+        self.places = np.argsort(cells.tree.order)
 
     def add_to(self, InterfererSums sieve, links):
         cdef SumsGroup group = SumsGroup(self.cells, self.tolerance, sieve, self.places[links])

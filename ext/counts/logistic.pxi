@@ -9,6 +9,8 @@ import numpy as np
 from libc.math cimport M_E, log1p
 from libc.stdint cimport int64_t
 
+from fastppp._ext.scratch cimport new_doubles
+
 
 cdef void _taylor_coefficients(double q, int order, double *coefficients) noexcept nogil:
     """φ' is a logistic curve, whose equation gives its Taylor series about -1. That is moved to 0 and integrated."""
@@ -37,12 +39,13 @@ def polynomials(const double[::1] q, int order):
     """
     if not 1 <= order <= FP_MOST_POWERS:
         raise ValueError(f"order must be from 1 to {FP_MOST_POWERS}")
-    cdef double[:, ::1] coefficients = np.empty((q.shape[0], order))
+    result = np.empty((q.shape[0], order))
+    cdef double[:, ::1] coefficients = result
     cdef Py_ssize_t row
     with nogil:
         for row in range(q.shape[0]):
             _taylor_coefficients(q[row], order, &coefficients[row, 0])
-    return np.asarray(coefficients)
+    return result
 
 
 def log_success(
@@ -54,22 +57,28 @@ def log_success(
     const double[:, ::1] coefficients,
 ):
     """The (q, links) logarithms of the chance that no interferer spoils a slot, each sending with probability q."""
-    cdef double[:, ::1] result = np.empty((q.shape[0], sums.shape[0]))
-    cdef double[::1] odds = np.empty(q.shape[0]), weak = np.empty(q.shape[0])
-    cdef const double[:, ::1] by_power = np.ascontiguousarray(coefficients.T)
+    logs = np.empty((q.shape[0], sums.shape[0]))
+    cdef double[:, ::1] result = logs
+    memory = []
+    cdef double *odds = new_doubles(memory, q.shape[0])
+    cdef double *weak = new_doubles(memory, q.shape[0])
+    cdef double *by_power = new_doubles(memory, q.shape[0] * sums.shape[1])
     cdef Py_ssize_t link, row, other, m
     cdef double inverse, step = -1 / scale
     with nogil:
+        for m in range(sums.shape[1]):  # transposed, so that the loops over q vectorise
+            for row in range(q.shape[0]):
+                by_power[m * q.shape[0] + row] = coefficients[row, m]
         for link in range(sums.shape[0]):
-            odds[:] = 0
-            weak[:] = 0
+            for row in range(q.shape[0]):
+                odds[row] = weak[row] = 0
             for other in range(bounds[link], bounds[link + 1]):
                 inverse = 1 / strong[other]
                 for row in range(q.shape[0]):
                     odds[row] += (1 + odds[row]) * (q[row] / (inverse + (1 - q[row])))
             for m in reversed(range(sums.shape[1])):
                 for row in range(q.shape[0]):
-                    weak[row] = (weak[row] + by_power[m, row] * sums[link, m]) * step
+                    weak[row] = (weak[row] + by_power[m * q.shape[0] + row] * sums[link, m]) * step
             for row in range(q.shape[0]):
                 result[row, link] = weak[row] - log1p(odds[row])
-    return np.asarray(result)
+    return logs

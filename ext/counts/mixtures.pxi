@@ -10,6 +10,7 @@ from cpython.ref cimport PyObject
 from libc.stdint cimport int64_t
 
 from fastppp._ext.interrupts cimport InterruptCheck, count_work
+from fastppp._ext.scratch cimport new_doubles
 
 
 cdef extern from "counts/mixtures.h" nogil:
@@ -73,10 +74,12 @@ def live_slot_laws(
     """
     cdef Tile tile
     tile.slots = start.shape[1] - 1
-    cdef double[:, :, ::1] laws = np.empty((q.shape[0], start.shape[0], tile.slots + 1))
-    cdef double[::1] rows = np.empty((tile.slots + 2) * FP_LAW_TILE)
-    cdef double[::1] scratch = np.empty(tile.slots + 1 + FP_LAW_TILE_STEP)
-    tile.laws, tile.scratch = &rows[-<size_t>&rows[0] % CACHE_LINE // 8], &scratch[0]
+    result = np.empty((q.shape[0], start.shape[0], tile.slots + 1))
+    cdef double[:, :, ::1] laws = result
+    memory = []
+    tile.laws = new_doubles(memory, (tile.slots + 2) * FP_LAW_TILE)
+    tile.laws += -<size_t>tile.laws % CACHE_LINE // sizeof(double)  # to the start of a cache line
+    tile.scratch = new_doubles(memory, tile.slots + 1 + FP_LAW_TILE_STEP)
     cdef Py_ssize_t first = 0, link, other, row
     cdef InterruptCheck interrupts = InterruptCheck(<PyObject *>stop, 0)
     with nogil:
@@ -93,4 +96,4 @@ def live_slot_laws(
                 for row in range(first, min(first + FP_LAW_TILE, q.shape[0])):
                     _normalise(&tile, row - first, &laws[row, link, 0])
             first += FP_LAW_TILE
-    return np.asarray(laws)
+    return result

@@ -10,6 +10,7 @@ from cpython.ref cimport PyObject
 from libc.math cimport exp, isinf, log, log1p
 
 from fastppp._ext.interrupts cimport InterruptCheck, count_work
+from fastppp._ext.scratch cimport new_doubles
 
 cdef double NEGLIGIBLE = 1e-20  # of the chance of failure; a term that is left out changes either tail by no more
 cdef double TINY = 1e-290
@@ -35,8 +36,10 @@ cdef void fill_law(Count *count, int m, int peak, double log_peak, double rate, 
     while k < m - 1 and term > least:
         term *= (rate + p * k) / (k + 1)
         k += 1
-        chances[k], total = term, total + term
-    count.top, count.passed = k, 1 - total if total < 0.5 else 0
+        chances[k] = term
+        total = total + term
+    count.top = k
+    count.passed = 1 - total if total < 0.5 else 0
     while total >= 0.5 and k >= m - 1 and term > max(1e-17 * count.passed, TINY):
         term *= (rate + p * k) / (k + 1)
         k += 1
@@ -44,7 +47,9 @@ cdef void fill_law(Count *count, int m, int peak, double log_peak, double rate, 
 
 
 cdef void fill_passed(Count *count) noexcept nogil:
-    count.chances[0], count.top, count.passed = 0, 0, 1
+    count.chances[0] = 0
+    count.top = 0
+    count.passed = 1
 
 
 cdef void fill_noise(Count *count, int m, double nu, const double *log_factorials) noexcept nogil:
@@ -89,7 +94,10 @@ cdef void add_laws(
         largest = max(largest, new[k])
     while top and new[top] <= cutoff * largest:
         top -= 1
-    count.chances, count.top, count.passed, spare[0] = new, top, count.passed + chance * passing, old
+    count.chances = new
+    count.top = top
+    count.passed = count.passed + chance * passing
+    spare[0] = old
 
 
 def success_and_failure(
@@ -103,9 +111,11 @@ def success_and_failure(
     cdef const double[::1] log_factorials = np.append(0, np.log(counts).cumsum())
     cdef const double[::1] log_ways = np.append(0, np.log1p((m - 1) / counts).cumsum())
     cdef const Py_ssize_t[::1] strongest = np.argmax(odds, axis=1)
-    cdef double[:, ::1] out = np.zeros((2, odds.shape[0])), storage = np.empty((3, m))
-    cdef Count count = Count(&storage[0, 0], 0, 0), other = Count(&storage[1, 0], 0, 0)
-    cdef double *spare = &storage[2, 0]
+    cdef double[:, ::1] out = np.zeros((2, odds.shape[0]))
+    memory = []
+    cdef Count count = Count(new_doubles(memory, m), 0, 0)
+    cdef Count other = Count(new_doubles(memory, m), 0, 0)
+    cdef double *spare = new_doubles(memory, m)
     cdef double cutoff
     cdef Py_ssize_t link, turn, sender, senders = odds.shape[1]
     cdef int k

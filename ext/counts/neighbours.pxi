@@ -37,8 +37,11 @@ cdef class InterfererSums:
     def __cinit__(self, int64_t count, double scale, int order):
         if not 0 <= order <= FP_MOST_POWERS:
             raise ValueError(f"order must be from 0 to {FP_MOST_POWERS}")
-        self.rule.weakest_strong, self.rule.scale, self.rule.order = expm1(1 / scale) if order else 0, scale, order
-        self.actuators, self.sums = np.zeros((count, 1)), np.zeros((count, max(order, 1)))
+        self.rule.weakest_strong = expm1(1 / scale) if order else 0
+        self.rule.scale = scale
+        self.rule.order = order
+        self.actuators = np.zeros((count, 1))
+        self.sums = np.zeros((count, max(order, 1)))
         self.links = <Link *>calloc(count, sizeof(Link))
         if self.links == NULL:
             raise MemoryError
@@ -46,7 +49,9 @@ cdef class InterfererSums:
 
     def place(self, controllers, actuators, double exponent, double threshold):
         """Give the links positions, so that senders can be added by theirs."""
-        self.actuators, self.rule.exponent, self.rule.threshold = actuators, exponent, threshold
+        self.actuators = actuators
+        self.rule.exponent = exponent
+        self.rule.threshold = threshold
         cdef const double[::1] squared_lengths = np.square(controllers - actuators).sum(axis=1)
         for link in range(self.count):
             self.links[link].squared_length = squared_lengths[link]
@@ -55,7 +60,8 @@ cdef class InterfererSums:
         """Add senders by their odds, in a row for each link."""
         cdef Sources senders
         cdef int64_t link
-        senders.count, senders.dimension = odds.shape[1], 0
+        senders.count = odds.shape[1]
+        senders.dimension = 0
         with nogil:
             for link in range(self.count):
                 senders.axis[0] = senders.axis[1] = senders.axis[2] = <double *>&odds[link, 0]
@@ -81,7 +87,9 @@ cdef class InterfererSums:
             start = piece * SPAN
             for axis in range(3):
                 span.axis[axis] = senders.axis[axis] + start
-            span.count, span.own, span.dimension = min(SPAN, senders.count - start), own - start, senders.dimension
+            span.count = min(SPAN, senders.count - start)
+            span.own = own - start
+            span.dimension = senders.dimension
             found = sift_span(
                 &self.rule, &span, &self.actuators[link, 0], target.squared_length, strong, &self.sums[link, 0]
             )
@@ -91,14 +99,16 @@ cdef class InterfererSums:
                     self.out_of_memory = True
                     return
                 memcpy(longer + target.strong_count, strong, found * sizeof(double))
-                target.strong, target.strong_count = longer, target.strong_count + found
+                target.strong = longer
+                target.strong_count = target.strong_count + found
 
     def collected(self):
         """(strong, bounds, sums): link k has the strong odds strong[bounds[k]:bounds[k + 1]] and the power sums[k]."""
         if self.out_of_memory:
             raise MemoryError
         cdef int64_t link, at
-        cdef int64_t[::1] bounds = np.zeros(self.count + 1, np.int64)
+        ends = np.zeros(self.count + 1, np.int64)
+        cdef int64_t[::1] bounds = ends
         for link in range(self.count):
             bounds[link + 1] = bounds[link] + self.links[link].strong_count
         strong = np.empty(bounds[self.count])
@@ -106,7 +116,7 @@ cdef class InterfererSums:
         for link in range(self.count):
             for at in range(self.links[link].strong_count):
                 odds[bounds[link] + at] = self.links[link].strong[at]
-        return strong, np.asarray(bounds), np.asarray(self.sums)
+        return strong, ends, self.sums.base
 
 
 cdef class AllSenders:

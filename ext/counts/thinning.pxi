@@ -6,6 +6,8 @@ from libc.math cimport exp, frexp, ldexp, sqrt
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
 
+from fastppp._ext.scratch cimport new_bytes, new_doubles
+
 
 cdef extern from "counts/thinning.h" nogil:
     enum:
@@ -123,24 +125,28 @@ def poisson_count_laws(
     cdef Py_ssize_t rows = active.shape[0], row
     cdef double mean
     laws = np.empty((rows, slots + 1))
-    cdef double[:, ::1] out = laws, buffers = np.empty((4, slots + 1))
-    cdef double[::1] scratch = np.empty(scratch_size(slots)), means = np.empty(rows + 1)
-    cdef int[::1] squarings = np.empty(rows + 1, np.intc)
-    cdef double* law = &buffers[0, 0]
-    cdef double* work = &buffers[1, 0]
+    cdef double[:, ::1] out = laws
+    memory = []
+    cdef double *law = new_doubles(memory, slots + 1)
+    cdef double *work = new_doubles(memory, 3 * (slots + 1))
+    cdef double *scratch = new_doubles(memory, scratch_size(slots))
+    cdef double *means = new_doubles(memory, rows + 1)
+    cdef int *squarings = <int *>new_bytes(memory, (rows + 1) * sizeof(int))
     with nogil:
         for row in range(rows):  # first, the law after one interferer that spoils something
             thin(&spoil_rates[0], slots, per_slot[row], 1 - per_slot[row], work)
             mean = law_total(work + 1, slots)
             for j in range(1, slots + 1):
                 out[row, slots - j] = work[j] / mean if mean > 0 else 0
-            out[row, slots], means[row], squarings[row] = 0, active[row] * mean, halvings(active[row] * mean)
+            out[row, slots] = 0
+            means[row] = active[row] * mean
+            squarings[row] = halvings(active[row] * mean)
         if rows and slots <= FP_SHORT_BLOCK:
-            compound_short(&out[0, 0], &means[0], &squarings[0], rows, slots)
+            compound_short(&out[0, 0], means, squarings, rows, slots)
         for row in range(rows):
             if slots <= FP_SHORT_BLOCK:
                 memcpy(law, &out[row, 0], (slots + 1) * sizeof(double))
             else:
-                compound_poisson(&out[row, 0], slots, means[row], law, work, &scratch[0])
+                compound_poisson(&out[row, 0], slots, means[row], law, work, scratch)
             thin(law, slots, keep[row], lose[row], &out[row, 0])
     return laws

@@ -11,6 +11,7 @@ from libc.math cimport log, log1p
 from libc.stdint cimport int64_t, uint64_t
 
 from fastppp._ext.bit_counts cimport count_ones
+from fastppp._ext.scratch cimport new_bytes, new_doubles
 from fastppp._ext.simulation cimport Medium
 
 
@@ -41,13 +42,17 @@ cdef class LinkRules:
     """
 
     cdef State[::1] state
-    cdef Constants[::1] constants
+    cdef list memory
+    cdef Constants *constants
     cdef const double[::1] successes
     cdef double log_shift
 
     def __init__(self, State[::1] state, const double[::1] need, const double[::1] successes, double trials):
-        self.state, self.successes, self.log_shift = state, successes, log(SHIFT)
-        self.constants = np.empty(state.shape[0], [("", float)] * 6)
+        self.state = state
+        self.successes = successes
+        self.log_shift = log(SHIFT)
+        self.memory = []
+        self.constants = <Constants *>new_bytes(self.memory, state.shape[0] * sizeof(Constants))
         cdef int64_t link
         cdef double aim, mean
         for link in range(state.shape[0]):
@@ -83,17 +88,19 @@ cdef class LinkRules:
     def play(self, Medium medium not None, int64_t blocks, bint per_block):
         """Every link sends with its q and learns, block after block."""
         cdef int64_t links = self.state.shape[0], slots = self.successes.shape[0] - 1, link, word, count
-        cdef uint64_t[:, ::1] acks = np.empty((links, (slots + 63) // 64), np.uint64)
-        cdef double[::1] q = np.empty(links)
+        cdef int64_t words = (slots + 63) // 64
+        memory = []
+        cdef uint64_t *acks = <uint64_t *>new_bytes(memory, links * words * sizeof(uint64_t))
+        cdef double *q = new_doubles(memory, links)
         with nogil:
             for _ in range(blocks):
                 for link in range(links):
                     q[link] = self.state[link].q
-                medium.draw_block(&q[0], per_block, slots, &acks[0, 0])
+                medium.draw_block(q, per_block, slots, acks)
                 for link in range(links):
                     count = 0
-                    for word in range(acks.shape[1]):
-                        count += count_ones(acks[link, word]) if acks[link, word] else 0
+                    for word in range(link * words, (link + 1) * words):
+                        count += count_ones(acks[word]) if acks[word] else 0
                     self.learn(link, count)
 
 
@@ -105,5 +112,7 @@ cdef void restart(State *now, const Constants *fixed) noexcept nogil:
     now.alarms_at_top = now.alarms_at_top + 1 if now.shortfall > ALARM and now.q > NEARLY_ALWAYS else 0
     now.age = now.shortfall = now.surplus = 0
     if now.alarms_at_top == 2:
-        now.q, now.pause_left, now.alarms_at_top = fixed.aim, PAUSE_SUCCESSES / fixed.successes, 0
+        now.q = fixed.aim
+        now.pause_left = PAUSE_SUCCESSES / fixed.successes
+        now.alarms_at_top = 0
         now.pauses += 1

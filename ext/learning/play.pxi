@@ -5,6 +5,7 @@ import numpy as np
 from libc.stdint cimport int64_t, uint64_t
 
 from fastppp._ext.bit_counts cimport longest_run, ones_before
+from fastppp._ext.scratch cimport new_bytes, new_doubles
 from fastppp._ext.simulation cimport Medium, uniform
 
 
@@ -45,24 +46,32 @@ cdef class AllLinks(Blocks):
     cdef Medium medium
     cdef const double[::1] arms
     cdef bint per_block, consecutive
-    cdef int64_t slots, counted_slots, needed
-    cdef double[::1] q
-    cdef uint64_t[:, ::1] acks
+    cdef int64_t slots, words, counted_slots, needed
+    cdef list memory
+    cdef double *q
+    cdef uint64_t *acks
 
     def __init__(self, Medium medium not None, const double[::1] arms, bint per_block, int64_t slots, requirement):
-        self.medium, self.arms, self.per_block, self.slots = medium, arms, per_block, slots
+        self.medium = medium
+        self.arms = arms
+        self.per_block = per_block
+        self.slots = slots
         self.counted_slots, self.needed, self.consecutive = requirement
-        self.q, self.acks = np.empty(medium.links), np.empty((medium.links, (slots + 63) // 64), np.uint64)
+        self.words = (slots + 63) // 64
+        self.memory = []
+        self.q = new_doubles(self.memory, medium.links)
+        self.acks = <uint64_t *>new_bytes(self.memory, medium.links * self.words * sizeof(uint64_t))
 
     cdef int play_block(self, Policy policy, int64_t arm) except -1 nogil:
         cdef int64_t link, progress
         cdef const uint64_t *acks
-        self.q[:] = self.arms[arm]
-        self.medium.draw_block(&self.q[0], self.per_block, self.slots, &self.acks[0, 0])
-        for link in range(self.acks.shape[0]):
-            acks = &self.acks[link, 0]
+        for link in range(self.medium.links):
+            self.q[link] = self.arms[arm]
+        self.medium.draw_block(self.q, self.per_block, self.slots, self.acks)
+        for link in range(self.medium.links):
+            acks = self.acks + link * self.words
             if self.consecutive:
-                progress = longest_run(acks, self.acks.shape[1])
+                progress = longest_run(acks, self.words)
             else:
                 progress = ones_before(acks, self.counted_slots)
             policy.observe(arm, ones_before(acks, self.slots), self.slots, progress >= self.needed)

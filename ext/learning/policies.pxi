@@ -30,7 +30,8 @@ cdef double VARIANCE_DIVISOR = 2
 
 cdef class Policy:
     def __init__(self, int64_t arms, state, double discount):
-        self.arms, self.discount = arms, discount
+        self.arms = arms
+        self.discount = discount
         self.state = state
         self.stream = as_stream(state)
 
@@ -86,7 +87,8 @@ cdef class AcksPolicy(Policy):
         for arm in range(self.arms):
             draw = beta(self.stream, self.posterior[arm, 0], self.posterior[arm, 1])
             if draw > highest:
-                best, highest = arm, draw
+                best = arm
+                highest = draw
         return best
 
     cdef void observe(self, int64_t arm, double successes, double trials, double controllable) noexcept nogil:
@@ -154,12 +156,19 @@ cdef class ModelPolicy(Policy):
         self, prior, double[:, ::1] counts, double[:, ::1] scatter, double[::1] weights, state, double discount=1
     ):
         Policy.__init__(self, counts.shape[0], state, discount)
-        self.bin_of, self.best = prior.bin_of, prior.best
-        self.reward, self.send_chance = prior.reward, prior.send_chance
-        self.prior_weights, self.prior_bins, self.prior_tallies = prior.weights, prior.bins, prior.tallies
+        self.bin_of = prior.bin_of
+        self.best = prior.best
+        self.reward = prior.reward
+        self.send_chance = prior.send_chance
+        self.prior_weights = prior.weights
+        self.prior_bins = prior.bins
+        self.prior_tallies = prior.tallies
         self.first_least_trusted = prior.first_least_trusted
-        self.counts, self.scatter, self.weights = counts, scatter, weights
-        self.bins, self.tallies = np.zeros((self.arms, self.prior_bins.shape[1])), np.zeros((self.arms, TALLIES))
+        self.counts = counts
+        self.scatter = scatter
+        self.weights = weights
+        self.bins = np.zeros((self.arms, self.prior_bins.shape[1]))
+        self.tallies = np.zeros((self.arms, TALLIES))
         self.total = self.weight_from(0)
         cdef int64_t arm, count
         for arm in range(self.arms):
@@ -205,7 +214,8 @@ cdef class ModelPolicy(Policy):
             four = (weights[first] + weights[first + 1]) + (weights[first + 2] + weights[first + 3])
             if left < four:
                 break
-            left, first = left - four, first + 4
+            left = left - four
+            first = first + 4
         for h in range(first, last):
             left -= weights[h]
             if left < 0:
@@ -241,7 +251,8 @@ cdef class ModelPolicy(Policy):
             if value > highest:
                 value *= dirichlet_mean(self.stream, belief[BINNED], belief[REWARD], belief[SQUARES])
                 if value > highest:
-                    best, highest = arm, value
+                    best = arm
+                    highest = value
         return best
 
     cdef int64_t choose(self) noexcept nogil:

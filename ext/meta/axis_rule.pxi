@@ -64,7 +64,8 @@ cdef class AxisRule:
 
     def __cinit__(self, double delta, double log_k, double w, double log_t_max):
         cdef double width = gap(w, log_t_max), log_t_end, first
-        self.delta, self.w = delta, w
+        self.delta = delta
+        self.w = w
         self.reach = max(16 + 2 * delta, (4 + 2 * delta) / max(width, 1e-290))
         log_t_end, self.drift = cut_off(delta, log_k, w, log_t_max, self.reach)
         self.step = 2 * M_PI / (25 + self.reach * min(1, width / 3))
@@ -73,7 +74,8 @@ cdef class AxisRule:
         self.log_t = <double *> PyMem_Malloc(3 * self.count * sizeof(double))
         if not self.log_t:
             raise MemoryError
-        self.jumps, self.rates = self.log_t + self.count, self.log_t + 2 * self.count
+        self.jumps = self.log_t + self.count
+        self.rates = self.log_t + 2 * self.count
         self.place_nodes(first, log_t_end, log_k)
 
     def __dealloc__(self):
@@ -86,7 +88,8 @@ cdef class AxisRule:
         for node in range(self.count):
             self.log_t[node] = exp(-fabs(first + step * node - log_t_end))
         for node in range(self.count):
-            xi, bend = first + step * node, quick_log1p(self.log_t[node])
+            xi = first + step * node
+            bend = quick_log1p(self.log_t[node])
             self.log_t[node] = min(xi, log_t_end) - bend
             self.rates[node] = log_k + delta * self.log_t[node] - max(xi - log_t_end, 0) - bend
         for node in range(self.count):
@@ -109,7 +112,9 @@ cdef class AxisRule:
         cdef double[:, ::1] out = result
         cdef Py_ssize_t node
         for node in range(self.count):
-            out[0, node], out[1, node], out[2, node] = self.jumps[node], gap(self.w, self.log_t[node]), self.rates[node]
+            out[0, node] = self.jumps[node]
+            out[1, node] = gap(self.w, self.log_t[node])
+            out[2, node] = self.rates[node]
         return result
 
     def beyond_nodes(self, const double complex[:] b):

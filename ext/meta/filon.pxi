@@ -77,7 +77,8 @@ def add_panel(
             remainder = 0
             bound = 0 if decay > 0 else INFINITY
             for term in range(shifts.shape[0]):
-                y, slope = (z[i] - shifts[term, 0]) - shifts[term, 1], shifts[term, 2]
+                y = (z[i] - shifts[term, 0]) - shifts[term, 1]
+                slope = shifts[term, 2]
                 totals[i] += half * integral(&series[term, 0], half * (y - slope), middle * y)
                 if decay <= 0:
                     continue
@@ -88,4 +89,5 @@ def add_panel(
                     bound += sizes[term] * BY_PARTS_ERROR / radians / radians
                 else:
                     bound += sizes[term] / decay
-            remainders[i], bounds[i] = remainder, bound
+            remainders[i] = remainder
+            bounds[i] = bound

@@ -28,7 +28,8 @@ cdef double distinct_sums(const Jump *jumps, Py_ssize_t count) noexcept nogil:
     cdef Py_ssize_t last = count - 1, first
     while last >= 0 and sums < 1e30:
         first = group_start(jumps, last, count)
-        sums, last = sums * (last - first + 2), first - 1
+        sums = sums * (last - first + 2)
+        last = first - 1
     return sums
 
 
@@ -67,7 +68,8 @@ cdef double enumerated_chance(const Jump *jumps, Py_ssize_t count, double limit,
     cdef double chance = 0, below = 0
     one.sums[0] = other.sums[0] = Sum(0, 1)
     while last >= 0:
-        first, shorter = group_start(jumps, last, count), &one if one.length <= other.length else &other
+        first = group_start(jumps, last, count)
+        shorter = &one if one.length <= other.length else &other
         for index in range(first, last + 1):
             if 2 * shorter.length > MOST_SUMS:
                 return NAN

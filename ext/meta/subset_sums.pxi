@@ -104,7 +104,8 @@ cdef void start_lattice(Depth *depth, Cumulants far, double origin) noexcept nog
         if deviation < depth.spacing / 2:
             depth.chances[index] = fmin(1, fmax(0, 0.5 + x / depth.spacing))
         else:
-            x, skew = x / deviation, far.third / far.variance / deviation
+            x = x / deviation
+            skew = far.third / far.variance / deviation
             density = exp(-x * x / 2) * INVERSE_SQRT_2PI
             depth.chances[index] = erfc(-x * M_SQRT1_2) / 2 - skew / 6 * (x * x - 1) * density
 
@@ -118,7 +119,8 @@ cdef void coarsen(Depth *depth, double *scratch) noexcept nogil:
             16 * cell(depth, at) + 9 * (cell(depth, at - 1) + cell(depth, at + 1))
             - cell(depth, at - 3) - cell(depth, at + 3)
         ) / 32
-    depth.cells, depth.spacing = cells, 2 * depth.spacing
+    depth.cells = cells
+    depth.spacing = 2 * depth.spacing
     for index in range(cells):
         depth.chances[index] = scratch[index]
 
@@ -153,7 +155,9 @@ cdef void build_lattices(Search *search, Py_ssize_t count, double limit, Py_ssiz
     set_range(depth, sums, search.jumps[near].size if near < count else 0)
     search.origin = depth.low
     span = fmax(fmin(limit, depth.high) - depth.low, fmax(search.jumps[near - 1].size, 1e-9 * limit))
-    depth.spacing, depth.cells, depth.chances = span / cells, cells + 2 * MARGIN, search.lattices + near * stride
+    depth.spacing = span / cells
+    depth.cells = cells + 2 * MARGIN
+    depth.chances = search.lattices + near * stride
     start_lattice(depth, sums, search.origin)
     for index in range(near - 1, -1, -1):
         depth = search.depths + index
@@ -168,7 +172,8 @@ cdef void build_lattices(Search *search, Py_ssize_t count, double limit, Py_ssiz
                 finer.chances[at] = depth[1].chances[at]
             while span > cells * finer.spacing:
                 coarsen(&finer, depth.chances)
-        depth.spacing, depth.cells = finer.spacing, <Py_ssize_t>(span / finer.spacing) + 2 * MARGIN
+        depth.spacing = finer.spacing
+        depth.cells = <Py_ssize_t>(span / finer.spacing) + 2 * MARGIN
         add_jump(&finer, depth, search.jumps[index].size, search.jumps[index].p)
 
 
@@ -197,9 +202,11 @@ cdef double converge(Search *search, Py_ssize_t count, double limit, double tole
         search.near = min(count, FIRST_NEAR << level, MOST_NEAR)
         search.least_weight = FIRST_WEIGHT / (1 << 2 * level)
         build_lattices(search, count, limit, min(FIRST_CELLS << level, MOST_CELLS))
-        previous, chance = chance, descend(search, 0, limit, 1)
+        previous = chance
+        chance = descend(search, 0, limit, 1)
         if level > 0:
-            change_before, change = change, fabs(chance - previous)
+            change_before = change
+            change = fabs(chance - previous)
             # Two levels can agree by accident, so the change before theirs counts too.
             error[0] = fmax(change, change_before / 4)
             if error[0] <= (tolerance / 10 if enumerable else tolerance):
@@ -223,7 +230,9 @@ cdef double chance_within(
     if limit < 0:
         return 0
     while count and jumps.size > limit:
-        all_absent, jumps, count = all_absent * (1 - jumps.p), jumps + 1, count - 1
+        all_absent = all_absent * (1 - jumps.p)
+        jumps = jumps + 1
+        count = count - 1
     cdef Cumulants sums = cumulants_of(jumps, count)
     if sums.greatest <= limit or all_absent == 0:
         return all_absent
@@ -272,7 +281,8 @@ def chances_within(
             raise MemoryError
         with nogil:
             for row in range(jumps.shape[0]):
-                first, certain = size, 0
+                first = size
+                certain = 0
                 for index in range(size - 1, -1, -1):
                     if p[row, index] == 1:
                         certain += jumps[row, index]

@@ -1,7 +1,6 @@
 # Random draws from xoshiro256++ streams.
 
-import numpy as np
-
+cimport numpy as cnp
 from libc.math cimport M_PI, copysign, erfc, exp, fabs, floor, log, sqrt
 from libc.stdint cimport int64_t, uint64_t
 
@@ -16,11 +15,14 @@ cdef extern from "simulation/draws.h" nogil:
 STATE_WORDS = sizeof(Stream) // sizeof(uint64_t)
 
 
-cdef Stream *as_stream(uint64_t[::1] state) except NULL:
+cdef Stream *as_stream(state) except NULL:
     """The stream stored in `state`, which draws advance in place. The caller keeps the array alive."""
-    if state.shape[0] * sizeof(uint64_t) != sizeof(Stream):
-        raise ValueError(f"a stream's state has {STATE_WORDS} words, not {state.shape[0]}")
-    return <Stream *>&state[0]
+    cdef cnp.ndarray words = <cnp.ndarray?>state
+    if not (cnp.PyArray_EquivTypenums(cnp.PyArray_TYPE(words), cnp.NPY_UINT64) and cnp.PyArray_ISCARRAY(words)):
+        raise ValueError("a stream's state is a writeable, contiguous array of uint64")
+    if cnp.PyArray_NBYTES(words) != sizeof(Stream):
+        raise ValueError(f"a stream's state has {STATE_WORDS} words, not {words.size}")
+    return <Stream *>cnp.PyArray_DATA(words)
 
 
 cdef void fill_uniform(Stream *stream, double *out, int64_t count) noexcept nogil:
@@ -52,7 +54,9 @@ cdef void fill_layer_edges() noexcept:
     cdef double tail = 3.6541528853610088  # the one start from which 256 layers end at the peak
     cdef double area = tail * gaussian(tail) + sqrt(M_PI / 2) * erfc(tail / sqrt(2))
     cdef int layer
-    layer_edges[0], layer_edges[1], layer_edges[LAYERS] = area / gaussian(tail), tail, 0
+    layer_edges[0] = area / gaussian(tail)
+    layer_edges[1] = tail
+    layer_edges[LAYERS] = 0
     for layer in range(1, LAYERS - 1):
         layer_edges[layer + 1] = sqrt(-2 * log(area / layer_edges[layer] + gaussian(layer_edges[layer])))
 
@@ -120,38 +124,30 @@ cdef inline double poisson_mass(double count, double mean) noexcept nogil:
     return exp(count * log(mean * inverse) + (count - mean) - series) / sqrt(2 * M_PI * count)
 
 
-def uniforms(uint64_t[::1] state, int64_t count):
-    """Draws from the four vector lanes in turn."""
-    out = np.empty(count)
-    cdef double[::1] values = out
-    if count:
-        fill_uniform(as_stream(state), &values[0], count)
-    return out
-
-
-def fades(uint64_t[::1] state, double nakagami_m, int64_t count):
-    """The powers of Nakagami fades."""
-    out = np.empty(count)
-    cdef double[::1] values = out
-    if count:
-        fill_fades(as_stream(state), nakagami_m, &values[0], count)
-    return out
-
-
-def sample(uint64_t[::1] state, str law, int64_t count, double a=1, double b=1):
-    """Single draws as an array, which is how their laws are tested."""
+def sample(state, str law, int64_t count, double a=1, double b=1):
+    """Draws as an array, for the tests of their laws and for benchmarks. `a` and `b` are the law's parameters."""
     cdef Stream *stream = as_stream(state)
-    cdef int which = ("uniform", "exponential", "normal", "gamma", "beta", "poisson").index(law)
-    out = np.empty(count)
-    cdef double[::1] values = out
+    out = zeros(count, cnp.NPY_DOUBLE)
+    cdef double *values = <double *>cnp.PyArray_DATA(out)
     cdef int64_t i
+    if law == "uniforms":  # from the four vector lanes in turn, as the next is too
+        fill_uniform(stream, values, count)
+        return out
+    if law == "fades":
+        fill_fades(stream, a, values, count)
+        return out
+    cdef int which = ("uniform", "exponential", "normal", "gamma", "beta", "poisson").index(law)
     for i in range(count):
-        values[i] = (
-            uniform(stream) if which == 0
-            else exponential(stream) if which == 1
-            else normal(stream) if which == 2
-            else gamma(stream, a) if which == 3
-            else beta(stream, a, b) if which == 4
-            else poisson(stream, a)
-        )
+        if which == 0:
+            values[i] = uniform(stream)
+        elif which == 1:
+            values[i] = exponential(stream)
+        elif which == 2:
+            values[i] = normal(stream)
+        elif which == 3:
+            values[i] = gamma(stream, a)
+        elif which == 4:
+            values[i] = beta(stream, a, b)
+        else:
+            values[i] = poisson(stream, a)
     return out

@@ -10,6 +10,7 @@ from libc.stdlib cimport free
 
 from fastppp._ext.interrupts cimport InterruptCheck, count_work
 from fastppp._ext.power_table cimport new_odds_table
+from fastppp._ext.scratch cimport new_doubles
 
 
 cdef extern from "simulation/gains.h" nogil:
@@ -34,8 +35,10 @@ cdef class Gains:
         positions = np.zeros((2, links, 3))
         positions[:, :, :dimension] = controllers, actuators
         self.positions = positions
-        self.layout.links, self.layout.path_loss_exponent = links, path_loss_exponent
-        self.layout.controllers, self.layout.actuators = &self.positions[0, 0, 0], &self.positions[1, 0, 0]
+        self.layout.links = links
+        self.layout.path_loss_exponent = path_loss_exponent
+        self.layout.controllers = &self.positions[0, 0, 0]
+        self.layout.actuators = &self.positions[1, 0, 0]
         self.layout.extreme = is_extreme(self.layout.controllers, positions.size)
         self.layout.powers = new_odds_table(path_loss_exponent, links * links)
         self.set_radio(threshold, noise.reshape(links), channels, nakagami_m)
@@ -71,14 +74,18 @@ cdef class Gains:
         self.has_nodes = True
 
     cdef int set_radio(self, double threshold, noise, int64_t channels, double nakagami_m) except -1:
-        self.layout.threshold, self.noise, self.noise_success = threshold, noise, np.exp(-noise)
-        self.channels, self.nakagami_m = channels, nakagami_m
+        self.layout.threshold = threshold
+        self.noise = noise
+        self.noise_success = np.exp(-noise)
+        self.channels = channels
+        self.nakagami_m = nakagami_m
         return 0
 
     cdef int set_tables(self, list tables) except -1:
         if any([table.shape != (self.layout.links, self.layout.links) for table in tables]):
             raise ValueError("expected a row and a column for each link")
-        self.tables, self.table_addresses = tables, np.array([table.ctypes.data for table in tables], np.uintp)
+        self.tables = tables
+        self.table_addresses = np.array([table.ctypes.data for table in tables], np.uintp)
         self.layout.table = <const double *>self.table_addresses[0]
         return 0
 
@@ -95,7 +102,8 @@ cdef class Gains:
         cdef bint bounded = links > 2 * NEIGHBOURS and not explicit
         if tabled or bounded:
             self.scan_pairs(tabled, bounded)
-        self.prepared, self.has_neighbours = True, bounded
+        self.prepared = True
+        self.has_neighbours = bounded
 
     cdef int scan_pairs(self, bint tabled, bint bounded) except -1:
         """One pass over all pairs, keeping every gain if `tabled` and each link's neighbours if `bounded`."""
@@ -105,8 +113,11 @@ cdef class Gains:
         cdef double[:, ::1] computed = table
         cdef const double *gains
         if bounded:
-            self.neighbours, self.neighbour_gains = np.zeros((rows, NEIGHBOURS), np.int32), np.zeros((rows, NEIGHBOURS))
-            self.far_sum, self.far_success = np.empty((2, rows))
+            self.neighbours = np.zeros((rows, NEIGHBOURS), np.int32)
+            self.neighbour_gains = np.zeros((rows, NEIGHBOURS))
+            self.memory = []
+            self.far_sum = new_doubles(self.memory, rows)
+            self.far_success = new_doubles(self.memory, rows)
         with nogil:
             for row in range(rows):
                 if self.layout.table:
@@ -142,7 +153,8 @@ cdef bint is_extreme(const double *coordinates, int64_t count) noexcept:
     cdef int64_t i
     for i in range(count):
         size = fabs(coordinates[i])
-        least, most = min(least, size if size else 1), max(most, size)
+        least = min(least, size if size else 1)
+        most = max(most, size)
     return least < 1e-130 * most
 
 
@@ -162,7 +174,9 @@ cdef double keep_strongest(const double *row, int64_t links, int32_t *kept, doub
             child += child + 1 < NEIGHBOURS and heap[child + 1] < heap[child]
             if gain <= heap[child]:
                 break
-            heap[at], kept[at] = heap[child], kept[child]
+            heap[at] = heap[child]
+            kept[at] = kept[child]
             at = child
-        heap[at], kept[at] = gain, link
+        heap[at] = gain
+        kept[at] = link
     return others

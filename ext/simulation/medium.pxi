@@ -8,6 +8,7 @@ from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 from libc.string cimport memcmp, memcpy, memset
 
 from fastppp._ext.interrupts cimport count_work
+from fastppp._ext.scratch cimport new_bytes, new_doubles, new_int32s
 
 
 cdef int64_t MANY_SENDERS = 80  # on a channel; with fewer, a success probability costs less than bounds on it
@@ -23,16 +24,25 @@ cdef class Medium:
     """
 
     def __init__(self, Gains gains not None, bint explicit, state, stop=None, int64_t only=-1, use_neighbours=True):
-        self.links, self.only, self.use_neighbours = gains.layout.links, only, use_neighbours
+        self.links = gains.layout.links
+        self.only = only
+        self.use_neighbours = use_neighbours
         if only >= self.links:
             raise ValueError(f"there is no link {only}")
-        self.explicit, self.faded = explicit, explicit or gains.nakagami_m != 1
-        self.state, self.stream = state, as_stream(state)
+        self.explicit = explicit
+        self.faded = explicit or gains.nakagami_m != 1
+        self.state = state
+        self.stream = as_stream(state)
         self.senders = Senders(self.links, gains.channels)
         self.reception = Reception(gains, self.senders, self.faded, stop)
-        self.success = np.zeros(self.links, np.uint8)
-        self.undecided, self.undecided_links = np.empty((2, self.links), np.int32)
-        self.totals, self.draws, self.low, self.high = np.empty((4, self.links + FP_DRAWS))
+        self.memory = []
+        self.success = new_bytes(self.memory, self.links)
+        self.undecided = new_int32s(self.memory, self.links)
+        self.undecided_links = new_int32s(self.memory, self.links)
+        self.totals = new_doubles(self.memory, self.links + FP_DRAWS)
+        self.draws = new_doubles(self.memory, self.links + FP_DRAWS)
+        self.low = new_doubles(self.memory, self.links + FP_DRAWS)
+        self.high = new_doubles(self.memory, self.links + FP_DRAWS)
 
     @property
     def pairs(self):
@@ -54,13 +64,14 @@ cdef class Medium:
 
     def blocks(self, int64_t count, int64_t slots, q, bint per_block):
         """Acknowledgements as bits, lowest first, with shape (count, links followed, words)."""
-        packed = np.empty((count, self.links if self.only < 0 else 1, (slots + 63) // 64), np.uint64)
-        cdef uint64_t[:, :, ::1] acks = packed
+        cdef int64_t followed = self.links if self.only < 0 else 1, words = (slots + 63) // 64
+        packed = zeros_of_shape((count, followed, words), cnp.NPY_UINT64)
+        cdef uint64_t *acks = <uint64_t *>cnp.PyArray_DATA(packed)
         cdef const double[::1] chances = np.full(self.links, q, np.float64)
         cdef int64_t block
         with nogil:
             for block in range(count):
-                self.draw_block(&chances[0], per_block, slots, &acks[block, 0, 0])
+                self.draw_block(&chances[0], per_block, slots, acks + block * followed * words)
         return packed
 
     def access(self, q):
@@ -82,8 +93,8 @@ cdef class Medium:
         """One slot's acknowledgements with these senders on their assigned channels, and if explicit the SINRs."""
         cdef const void *mask = data(transmit, cnp.NPY_BOOL, self.links)
         cdef int64_t i
-        if memcmp(mask, &self.senders.transmit[0], self.links):
-            memcpy(&self.senders.transmit[0], mask, self.links)
+        if memcmp(mask, self.senders.transmit, self.links):
+            memcpy(self.senders.transmit, mask, self.links)
             self.senders.relist()
             self.list_receivers()
         if self.senders.count <= MANY_SENDERS:  # too quick to be worth releasing the GIL
@@ -103,7 +114,7 @@ cdef class Medium:
 
     cdef int draw_block(self, const double *q, bint per_block, int64_t slots, uint64_t *acks) except -1 nogil:
         cdef int64_t slot, i, words = (slots + 63) // 64, row_words = words if self.only < 0 else 0
-        cdef const uint8_t *success = &self.success[0]
+        cdef const uint8_t *success = self.success
         cdef Receivers receivers
         memset(acks, 0, max(self.links * row_words, words) * sizeof(uint64_t))
         for slot in range(slots):
@@ -119,7 +130,8 @@ cdef class Medium:
         return 0
 
     cdef inline void list_receivers(self) noexcept nogil:
-        self.receivers, self.chances_known = Receivers(&self.senders.listed[0], self.senders.count), False
+        self.receivers = Receivers(self.senders.listed, self.senders.count)
+        self.chances_known = False
         if self.reception.gains.has_nodes:
             self.reception.mark_sending_nodes()
         if self.only >= 0:
@@ -157,13 +169,13 @@ cdef class Medium:
 
     cdef int total_undecided(self, int64_t count) except -1 nogil:
         """For the receivers whose indices are in `undecided`: the interference yet to draw, or the exact chance."""
-        cdef Receivers undecided = Receivers(&self.undecided_links[0], count)
+        cdef Receivers undecided = Receivers(self.undecided_links, count)
         cdef int64_t k
         for k in range(count):
             self.undecided_links[k] = self.receivers.links[self.undecided[k]]
         if self.faded:
-            return self.reception.totals(undecided, self.stream, True, &self.totals[0])
-        self.reception.chances(undecided, &self.totals[0])
+            return self.reception.totals(undecided, self.stream, True, self.totals)
+        self.reception.chances(undecided, self.totals)
         for k in range(count):
             self.low[self.undecided[k]] = self.high[self.undecided[k]] = self.totals[k]
         return 0
@@ -172,17 +184,17 @@ cdef class Medium:
         """Set `low` to each receiver's success probability or, if `bounded`, `low` and `high` to bounds on it."""
         self.bounded = self.neighbours_help()
         if self.bounded:
-            self.reception.bounds(self.receivers, NULL, &self.low[0], &self.high[0])
+            self.reception.bounds(self.receivers, NULL, self.low, self.high)
         else:
-            self.reception.chances(self.receivers, &self.low[0])
+            self.reception.chances(self.receivers, self.low)
         self.chances_known = True
         return 0
 
     cdef inline int draw_from_chances(self) except -1 nogil:
         cdef int64_t i, count = 0, receiving = self.receivers.count
-        cdef double *draws = &self.draws[0]
-        cdef const double *low = &self.low[0]
-        cdef uint8_t *success = &self.success[0]
+        cdef double *draws = self.draws
+        cdef const double *low = self.low
+        cdef uint8_t *success = self.success
         if not self.chances_known:
             self.bound_chances()
         fill_uniform(self.stream, draws, receiving)
@@ -210,9 +222,9 @@ cdef class Medium:
         """Leaves them in `draws`."""
         cdef double threshold = self.reception.gains.layout.threshold
         cdef int64_t i
-        self.reception.totals(self.receivers, self.stream, False, &self.totals[0])
-        self.reception.add_noise(self.receivers, &self.totals[0])
-        fill_signals(self.stream, self.reception.gains.nakagami_m, &self.draws[0], self.receivers.count)
+        self.reception.totals(self.receivers, self.stream, False, self.totals)
+        self.reception.add_noise(self.receivers, self.totals)
+        fill_signals(self.stream, self.reception.gains.nakagami_m, self.draws, self.receivers.count)
         for i in range(self.receivers.count):
             self.draws[i] *= threshold / self.totals[i]
             self.success[i] = self.draws[i] > threshold
@@ -221,10 +233,10 @@ cdef class Medium:
     cdef int draw_neighbours_first(self) except -1 nogil:
         """Draws the fades of the other senders only for a signal that falls between the bounds."""
         cdef int64_t i, k, count = 0
-        self.reception.bounds(self.receivers, self.stream, &self.low[0], &self.high[0])
-        self.reception.add_noise(self.receivers, &self.low[0])
-        self.reception.add_noise(self.receivers, &self.high[0])
-        fill_signals(self.stream, self.reception.gains.nakagami_m, &self.draws[0], self.receivers.count)
+        self.reception.bounds(self.receivers, self.stream, self.low, self.high)
+        self.reception.add_noise(self.receivers, self.low)
+        self.reception.add_noise(self.receivers, self.high)
+        fill_signals(self.stream, self.reception.gains.nakagami_m, self.draws, self.receivers.count)
         for i in range(self.receivers.count):
             self.success[i] = self.draws[i] > self.low[i]
             self.undecided[count] = i

@@ -3,8 +3,6 @@
 # It is in units of a link's mean signal over the threshold, so a packet arrives if its fade exceeds noise +
 # interference.
 
-import numpy as np
-
 cimport cython
 from cpython.ref cimport PyObject
 from libc.math cimport exp, isinf, sqrt
@@ -12,6 +10,7 @@ from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memset
 
 from fastppp._ext.interrupts cimport InterruptCheck, count_work
+from fastppp._ext.scratch cimport new_bytes, new_doubles, new_int32s
 
 
 cdef enum:
@@ -29,14 +28,17 @@ cdef class Reception:
 
     def __init__(self, Gains gains not None, Senders senders not None, bint faded, stop):
         cdef int64_t links = senders.links
-        self.gains, self.senders = gains, senders
-        self.stop, self.interrupts = stop, InterruptCheck(<PyObject *>stop, 0)
-        self.sent_power = np.zeros(links)
+        self.gains = gains
+        self.senders = senders
+        self.stop = stop
+        self.interrupts = InterruptCheck(<PyObject *>stop, 0)
+        self.memory = []
+        self.sent_power = new_doubles(self.memory, links)
         if gains.has_nodes:
-            self.node_sends = np.zeros(2 * links, np.uint8)
+            self.node_sends = new_bytes(self.memory, 2 * links)
         if faded:
-            self.fades = np.empty(max(FP_DRAWS * links, <int64_t>FADES_AT_ONCE))
-            self.place = np.zeros(links, np.int32)
+            self.fades = new_doubles(self.memory, max(FP_DRAWS * links, <int64_t>FADES_AT_ONCE))
+            self.place = new_int32s(self.memory, links)
 
     cdef inline int64_t row(self, int64_t link) noexcept nogil:
         return link + self.senders.channel[link] * self.gains.rows_per_channel if self.gains.rows_per_channel else link
@@ -44,7 +46,7 @@ cdef class Reception:
     cdef void mark_sending_nodes(self) noexcept nogil:
         """To be called whenever the senders change, if `gains` has nodes."""
         cdef int64_t i
-        memset(&self.node_sends[0], 0, self.node_sends.shape[0])
+        memset(self.node_sends, 0, 2 * self.senders.links)
         for i in range(self.senders.count):
             self.node_sends[self.gains.sending_node[self.senders.listed[i]]] = True
 
@@ -71,7 +73,7 @@ cdef class Reception:
 
     cdef inline void mark(self, Group group, bint sending) noexcept nogil:
         """Set or clear `sent_power`, which is 0 for every link outside the group being worked on."""
-        cdef double *sent_power = &self.sent_power[0]
+        cdef double *sent_power = self.sent_power
         cdef int64_t i
         for i in range(group.count):
             sent_power[group.links[i]] = group.power[group.links[i]] if sending and group.power else sending
@@ -80,7 +82,7 @@ cdef class Reception:
         """`fp_totals` on each receiver's channel. A stream draws the fades; `far_only` leaves out the neighbours."""
         cdef const int32_t *links = receivers.links
         cdef int64_t left = receivers.count, count, channel, most = FADES_AT_ONCE if stream else PAIRS_AT_ONCE
-        cdef double *fades = &self.fades[0] if stream else NULL
+        cdef double *fades = self.fades if stream else NULL
         cdef Group group
         while left:
             channel = self.senders.channel[links[0]]
@@ -95,7 +97,9 @@ cdef class Reception:
             self.gains.totals(channel, group, links, count, fades, out)
             self.pairs += count * group.count
             count_work(&self.interrupts, count * group.count)
-            links, out, left = links + count, out + count, left - count
+            links = links + count
+            out = out + count
+            left = left - count
         return 0
 
     cdef void drop_neighbours(self, Receivers receivers, Group group) noexcept nogil:
@@ -152,15 +156,17 @@ cdef class Reception:
         for i in range(receivers.count):
             link = receivers.links[i]
             row = self.row(link)
-            neighbours, gains = &self.gains.neighbours[row, 0], &self.gains.neighbour_gains[row, 0]
+            neighbours = &self.gains.neighbours[row, 0]
+            gains = &self.gains.neighbour_gains[row, 0]
             if self.senders.has_power:
-                product = neighbour_product(neighbours, gains, &self.sent_power[0], 1 / self.senders.power[link])
+                product = neighbour_product(neighbours, gains, self.sent_power, 1 / self.senders.power[link])
                 far_success = exp(-self.gains.far_sum[row] * self.senders.most_power / self.senders.power[link])
             else:
-                product = neighbour_product(neighbours, gains, &self.sent_power[0], 1)
+                product = neighbour_product(neighbours, gains, self.sent_power, 1)
                 far_success = self.gains.far_success[row]
             chance = self.lone_success(link) / product
-            low[i], high[i] = chance * far_success * (1 - ROUNDING), chance * (1 + ROUNDING)
+            low[i] = chance * far_success * (1 - ROUNDING)
+            high[i] = chance * (1 + ROUNDING)
 
     cdef void bound_sums(self, Receivers receivers, Stream *stream, double *low, double *high) noexcept nogil:
         """`low` is the interference from the neighbours, and `high` adds a bound on that from the other links."""
@@ -169,20 +175,24 @@ cdef class Reception:
         cdef int64_t count = 0, i, k, row
         cdef double power, near, far
         for i in range(receivers.count):
-            row, starts[i] = self.row(receivers.links[i]), count
+            row = self.row(receivers.links[i])
+            starts[i] = count
             for k in range(NEIGHBOURS):
                 power = self.sent_power[self.gains.neighbours[row, k]]
                 terms[count] = self.gains.neighbour_gains[row, k] * power
                 count += power > 0
         starts[receivers.count] = count
-        fill_fades(stream, self.gains.nakagami_m, &self.fades[0], count)
+        fill_fades(stream, self.gains.nakagami_m, self.fades, count)
         for i in range(receivers.count):
-            row, power, near = self.row(receivers.links[i]), self.senders.power[receivers.links[i]], 0
+            row = self.row(receivers.links[i])
+            power = self.senders.power[receivers.links[i]]
+            near = 0
             for k in range(starts[i], starts[i + 1]):
                 near += terms[k] * self.fades[k]
             # The weakest neighbour is first, and no other link is stronger.
             far = faded_sum_bound(self.gains.far_sum[row], self.gains.neighbour_gains[row, 0], self.gains.nakagami_m)
-            low[i], high[i] = near / power, (near + far * self.senders.most_power) / power
+            low[i] = near / power
+            high[i] = (near + far * self.senders.most_power) / power
 
 
 cdef inline double neighbour_product(

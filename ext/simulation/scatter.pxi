@@ -2,9 +2,8 @@
 #
 # An interferer spoils a slot that it sends in with probability 1 / (1 + t), with t as in scatter.h.
 
-import numpy as np
-
 cimport cython
+cimport numpy as cnp
 from cpython.ref cimport PyObject
 from libc.math cimport exp, fmin, log, log2, pow
 from libc.stdint cimport int32_t, int64_t, uint64_t
@@ -13,6 +12,7 @@ from libc.stdlib cimport free
 from fastppp._ext.bit_counts cimport count_ones
 from fastppp._ext.interrupts cimport InterruptCheck, count_work
 from fastppp._ext.power_table cimport new_power_table
+from fastppp._ext.scratch cimport new_doubles, new_int32s
 
 
 cdef extern from "simulation/scatter.h" nogil:
@@ -49,8 +49,10 @@ cdef class TypicalLink:
         Stream *stream
         InterruptCheck interrupts
         object state, stop
-        double[::1] margins
-        int32_t[::1] open_slots, order
+        list memory
+        double *margins
+        int32_t *open_slots
+        int32_t *order
 
     def __init__(self, scatter, int64_t slots, bint explicit, state, stop):
         self.ball = Ball(scatter.ball.scale, scatter.ball.stretch, scatter.ball.exponent, NULL)
@@ -60,31 +62,41 @@ cdef class TypicalLink:
         self.log_slot_access = log(self.slot_access)
         self.noise = scatter.noise + scatter.far.singles
         self.noise_success = exp(-self.noise)
-        self.far_pairs, self.far_edge, self.far_tail = scatter.far.pairs, scatter.far.edge, scatter.far.tail
-        self.slots, self.words, self.explicit = slots, (slots + 63) // 64, explicit
+        self.far_pairs = scatter.far.pairs
+        self.far_edge = scatter.far.edge
+        self.far_tail = scatter.far.tail
+        self.slots = slots
+        self.words = (slots + 63) // 64
+        self.explicit = explicit
         cdef double largest_t = fmin(self.ball.scale * pow(self.ball.stretch, self.ball.exponent), FP_LARGEST_T)
         self.most_factors = FP_DRAWS * <int64_t>(1000 / log2(2 + largest_t))
-        self.state, self.stream = state, as_stream(state)
-        self.stop, self.interrupts = stop, InterruptCheck(<PyObject *>stop, 0)
+        self.state = state
+        self.stream = as_stream(state)
+        self.stop = stop
+        self.interrupts = InterruptCheck(<PyObject *>stop, 0)
+        self.memory = []
         if explicit:
-            self.margins, self.open_slots = np.empty(slots), np.empty(slots, np.int32)
+            self.margins = new_doubles(self.memory, slots)
+            self.open_slots = new_int32s(self.memory, slots)
         if self.far_pairs > 0:
-            self.order = np.arange(slots, dtype=np.int32)
+            self.order = new_int32s(self.memory, slots)
+            for slot in range(slots):
+                self.order[slot] = slot
 
     def __dealloc__(self):
         free(self.ball.powers)
 
     def blocks(self, int64_t count):
         """Acknowledgements as bits, lowest first, with shape (count, 1, words)."""
-        packed = np.zeros((count, 1, self.words), np.uint64)
-        cdef uint64_t[:, :, ::1] acks = packed
+        packed = zeros_of_shape((count, 1, self.words), cnp.NPY_UINT64)
+        cdef uint64_t *acks = <uint64_t *>cnp.PyArray_DATA(packed)
         cdef int64_t first = 0
         cdef double senders = count * self.own_block * self.interferers * self.block_access
         if not self.ball.powers:
             self.ball.powers = new_power_table(self.ball.exponent, 1, senders)
         with nogil:
             while first < count and self.own_slot > 0:
-                self.draw_batch(&acks[first, 0, 0], min(count - first, <int64_t>BATCH))
+                self.draw_batch(acks + first * self.words, min(count - first, <int64_t>BATCH))
                 first += BATCH
         return packed
 
@@ -137,7 +149,8 @@ cdef class TypicalLink:
                 count_work(&self.interrupts, count * (remaining + 1))
                 remaining = self.add_interferers(remaining, self.count_senders(count), inner, outer)
                 left -= count
-            inner, outer = outer, min(4 * outer, 1.0)
+            inner = outer
+            outer = min(4 * outer, 1.0)
         for i in range(remaining):
             acks[self.open_slots[i] >> 6] |= <uint64_t>1 << (self.open_slots[i] & 63)
         return 0
@@ -146,10 +159,11 @@ cdef class TypicalLink:
         """List the slots in which the link sends and its signal exceeds the noise, and by what margin."""
         cdef int64_t remaining = 0, slot
         cdef double margin
-        fill_signals(self.stream, 1, &self.margins[0], self.slots)
+        fill_signals(self.stream, 1, self.margins, self.slots)
         for slot in range(self.slots):
             margin = self.margins[slot] - self.noise
-            self.margins[remaining], self.open_slots[remaining] = margin, slot
+            self.margins[remaining] = margin
+            self.open_slots[remaining] = slot
             remaining += (margin > 0) & (uniform(self.stream) < self.own_slot)
         return remaining
 
@@ -171,7 +185,8 @@ cdef class TypicalLink:
         for i in range(remaining):
             self.margins[i] -= faded_sum(self.stream, gains, count, self.log_slot_access)
         for i in range(remaining):
-            self.margins[kept], self.open_slots[kept] = self.margins[i], self.open_slots[i]
+            self.margins[kept] = self.margins[i]
+            self.open_slots[kept] = self.open_slots[i]
             kept += self.margins[i] > 0
         return kept
 

@@ -3,11 +3,13 @@
 import numpy as np
 
 cimport cython
+cimport numpy as cnp
 from cpython.ref cimport PyObject
 from libc.math cimport expm1, log1p
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
 from fastppp._ext.interrupts cimport InterruptCheck, count_work
+from fastppp._ext.scratch cimport new_doubles, new_int32s
 
 
 cdef struct Shell:  # as the Python class of that name
@@ -43,29 +45,37 @@ cdef class NakagamiLink:
         Stream *stream
         InterruptCheck interrupts
         object state, stop
-        double[::1] margins
-        int32_t[::1] open_slots
+        list memory
+        double *margins
+        int32_t *open_slots
 
     def __init__(self, shells, int64_t slots, state, stop):
         self.shells = np.array(shells.shells, np.float64).reshape(-1, sizeof(Shell) // sizeof(double))
-        self.noise, self.slots, self.slot_access = shells.noise, slots, shells.slot_access
+        self.noise = shells.noise
+        self.slots = slots
+        self.slot_access = shells.slot_access
         self.own_block, self.own_slot = shells.own
         self.rest_mean, self.rest_shared, self.rest_own = shells.rest
         self.log_idle = log1p(-self.slot_access)
-        self.fades.nakagami_m, self.exponentials.nakagami_m = shells.nakagami_m, 1
-        self.state, self.stream = state, as_stream(state)
-        self.stop, self.interrupts = stop, InterruptCheck(<PyObject *>stop, 0)
-        self.margins, self.open_slots = np.empty(slots), np.empty(slots, np.int32)
+        self.fades.nakagami_m = shells.nakagami_m
+        self.exponentials.nakagami_m = 1
+        self.state = state
+        self.stream = as_stream(state)
+        self.stop = stop
+        self.interrupts = InterruptCheck(<PyObject *>stop, 0)
+        self.memory = []
+        self.margins = new_doubles(self.memory, slots)
+        self.open_slots = new_int32s(self.memory, slots)
 
     def blocks(self, int64_t count):
         """Acknowledgements as bits, lowest first, with shape (count, 1, words)."""
-        packed = np.zeros((count, 1, (self.slots + 63) // 64), np.uint64)
-        cdef uint64_t[:, :, ::1] acks = packed
-        cdef int64_t block
+        cdef int64_t block, words = (self.slots + 63) // 64
+        packed = zeros_of_shape((count, 1, words), cnp.NPY_UINT64)
+        cdef uint64_t *acks = <uint64_t *>cnp.PyArray_DATA(packed)
         with nogil:
             for block in range(count):
                 if uniform(self.stream) < self.own_block:
-                    self.draw_block(&acks[block, 0, 0])
+                    self.draw_block(acks + block * words)
         return packed
 
     cdef int draw_block(self, uint64_t *acks) except -1 nogil:
@@ -88,7 +98,8 @@ cdef class NakagamiLink:
     cdef void draw_signals(self) noexcept nogil:
         cdef int64_t slot, count = 0
         for slot in range(self.slots):
-            self.margins[count], self.open_slots[count] = next_fade(&self.fades, self.stream) - self.noise, slot
+            self.margins[count] = next_fade(&self.fades, self.stream) - self.noise
+            self.open_slots[count] = slot
             count += (self.margins[count] > 0) & (self.own_slot == 1 or uniform(self.stream) < self.own_slot)
         self.remaining = count
 
@@ -97,9 +108,11 @@ cdef class NakagamiLink:
         cdef int64_t kept = 0, i, slot
         cdef double margin
         for i in range(self.remaining):
-            margin, slot = self.margins[i], self.open_slots[i]
+            margin = self.margins[i]
+            slot = self.open_slots[i]
             acks[slot >> 6] |= <uint64_t>(margin > high) << (slot & 63)
-            self.margins[kept], self.open_slots[kept] = margin, slot
+            self.margins[kept] = margin
+            self.open_slots[kept] = slot
             kept += (low < margin) & (margin <= high)
         self.remaining = kept
 
@@ -122,14 +135,14 @@ cdef class NakagamiLink:
         return 0
 
     cdef inline void add_to_every_slot(self, double gain) noexcept nogil:
-        cdef double *margins = &self.margins[0]
+        cdef double *margins = self.margins
         cdef int64_t i
         for i in range(self.remaining):
             margins[i] -= gain * next_fade(&self.fades, self.stream)
 
     cdef inline void add_to_some_slots(self, double gain, double any_slot) noexcept nogil:
         """The idle slots before each that it sends in are geometric, the first count given that there is one."""
-        cdef double *margins = &self.margins[0]
+        cdef double *margins = self.margins
         cdef int64_t slots = self.remaining
         cdef int64_t i = min(<int64_t>(log1p(-any_slot * uniform(self.stream)) / self.log_idle), slots - 1)
         while i < slots:

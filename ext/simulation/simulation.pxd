@@ -24,7 +24,7 @@ cdef enum:
 cdef double[LAYERS + 1] layer_edges  # set at import
 
 cdef double normal_near_edge(Stream *stream, int layer, double x) noexcept nogil
-cdef Stream *as_stream(uint64_t[::1] state) except NULL
+cdef Stream *as_stream(state) except NULL
 cdef void fill_uniform(Stream *stream, double *out, int64_t count) noexcept nogil
 cdef void fill_fades(Stream *stream, double nakagami_m, double *out, int64_t count) noexcept nogil
 cdef void fill_signals(Stream *stream, double nakagami_m, double *out, int64_t count) noexcept nogil
@@ -89,9 +89,15 @@ cdef class Senders:
         int64_t links, channels, count
         bint hopping, has_power
         double most_power
-        uint8_t[::1] transmit
-        int32_t[::1] channel, listed, unsorted, group_start, group_size
-        double[::1] power, draws
+        list memory
+        uint8_t *transmit
+        int32_t *channel
+        int32_t *listed
+        int32_t *unsorted
+        int32_t *group_start
+        int32_t *group_size
+        double *power
+        double *draws
 
     cdef void set_power(self, const double *power) noexcept nogil
     cdef int set_channels(self, const int32_t *channel) except -1
@@ -103,9 +109,9 @@ cdef class Senders:
 
     cdef inline Group group(self, int32_t channel) noexcept nogil:
         """The senders on a channel that has some."""
-        cdef const double *power = &self.power[0] if self.has_power else NULL
+        cdef const double *power = self.power if self.has_power else NULL
         if self.channels == 1:
-            return Group(&self.listed[0], self.count, power)
+            return Group(self.listed, self.count, power)
         return Group(&self.listed[self.group_start[channel]], self.group_size[channel], power)
 
     cdef inline int64_t same_channel(self, const int32_t *links, int64_t count) noexcept nogil:
@@ -152,7 +158,9 @@ cdef class Gains:
         const int64_t[::1] sending_node, receiving_node
         double[:, ::1] neighbour_gains
         int32_t[:, ::1] neighbours
-        double[::1] far_sum, far_success
+        list memory
+        double *far_sum
+        double *far_success
 
     cdef int set_radio(self, double threshold, noise, int64_t channels, double nakagami_m) except -1
     cdef int set_tables(self, list tables) except -1
@@ -178,9 +186,11 @@ cdef class Reception:
         InterruptCheck interrupts
         object stop
         double pairs
-        double[::1] sent_power, fades
-        int32_t[::1] place
-        uint8_t[::1] node_sends
+        list memory
+        double *sent_power
+        double *fades
+        int32_t *place
+        uint8_t *node_sends
 
     cdef int64_t row(self, int64_t link) noexcept nogil
     cdef void mark(self, Group group, bint sending) noexcept nogil
@@ -209,9 +219,14 @@ cdef class Medium:
         bint explicit, faded, use_neighbours, chances_known, bounded
         Stream *stream
         object state
-        uint8_t[::1] success
-        int32_t[::1] undecided, undecided_links
-        double[::1] totals, draws, low, high
+        list memory
+        uint8_t *success
+        int32_t *undecided
+        int32_t *undecided_links
+        double *totals
+        double *draws
+        double *low
+        double *high
 
     # For other kernels: draws one block, with q[link] for each link. `per_block` is block ALOHA. It overwrites `acks`,
     # which has (slots + 63) // 64 words for each link followed, slot 0 in the lowest bit. It checks for Ctrl-C.

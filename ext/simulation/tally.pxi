@@ -14,25 +14,38 @@ cdef enum:
     LONGEST, SUCCESSES, CONTROLLABLE, FIELDS
 
 
-def summarise(const uint64_t[:, :, ::1] acks, int64_t slots, requirement):
+def summarise(cnp.ndarray acks not None, int64_t slots, requirement):
     """For each block and link: the longest run, the success count, and whether `requirement` is met."""
-    cdef int64_t counted = requirement.slots, needed = requirement.successes, block, link, longest, successes
-    cdef bint consecutive = requirement.consecutive
-    if not counted <= slots <= min(64 * acks.shape[2], 32767) or (consecutive and counted < slots):
+    cdef int64_t counted, needed, longest, successes
+    cdef bint consecutive
+    counted, needed, consecutive = requirement
+    cdef const uint64_t *row = <const uint64_t *>table_data(acks, cnp.NPY_UINT64)
+    cdef int64_t words = acks.shape[2]
+    if not counted <= slots <= min(64 * words, 32767) or (consecutive and counted < slots):
         raise ValueError("the requirement does not fit the blocks")
     cdef cnp.npy_intp[3] shape = [acks.shape[0], acks.shape[1], FIELDS]
     summary = cnp.PyArray_EMPTY(3, shape, cnp.NPY_INT16, 0)
     cdef int16_t *out = <int16_t *>cnp.PyArray_DATA(summary)
+    cdef int64_t rows = shape[0] * shape[1]
     with nogil:
-        for block in range(acks.shape[0]):
-            for link in range(acks.shape[1]):
-                out[LONGEST] = longest = longest_run(&acks[block, link, 0], acks.shape[2])
-                out[SUCCESSES] = successes = ones_before(&acks[block, link, 0], slots)
-                if counted < slots:
-                    successes = ones_before(&acks[block, link, 0], counted)
-                out[CONTROLLABLE] = (longest if consecutive else successes) >= needed
-                out += FIELDS
+        for _ in range(rows):
+            out[LONGEST] = longest = longest_run(row, words)
+            out[SUCCESSES] = successes = ones_before(row, slots)
+            if counted < slots:
+                successes = ones_before(row, counted)
+            out[CONTROLLABLE] = (longest if consecutive else successes) >= needed
+            row += words
+            out += FIELDS
     return summary
+
+
+cdef void *table_data(cnp.ndarray table, int kind) except NULL:
+    """A memoryview would check the same, but takes as long to make as ten blocks take to count."""
+    if not (cnp.PyArray_EquivTypenums(cnp.PyArray_TYPE(table), kind) and cnp.PyArray_ISCARRAY_RO(table)):
+        raise ValueError("expected a contiguous array of another type")
+    if table.ndim != 3:
+        raise ValueError("expected axes of blocks, links and their values")
+    return cnp.PyArray_DATA(table)
 
 
 cdef cnp.ndarray zeros_of_shape(tuple shape, int kind):
@@ -58,31 +71,35 @@ cdef class Totals:
         list squares  # Σ (controllable links in a block)², in Python's integers so that the variance cannot cancel
 
     def __init__(self, tuple q_shape, tuple link_shape, int64_t slots):
-        self.q_shape, self.link_shape = q_shape, link_shape
+        self.q_shape = q_shape
+        self.link_shape = link_shape
+        self.points = prod(q_shape)
+        self.links = prod(link_shape)
         self.bins = slots + 1
-        self.points, self.links = prod(q_shape), prod(link_shape)
-        histogram_shape = (*q_shape, self.bins, *link_shape)
+        histogram_shape = q_shape + (self.bins,) + link_shape
         self.longest_runs = zeros_of_shape(histogram_shape, cnp.NPY_INT64)
         self.success_counts = zeros_of_shape(histogram_shape, cnp.NPY_INT64)
         self.controllable = zeros(self.points * self.links, cnp.NPY_INT64)
         self.squares = [0] * self.points
 
-    def add(self, int64_t point, const int16_t[:, :, ::1] summary):
+    def add(self, int64_t point, cnp.ndarray summary not None):
         """Count a summary of blocks drawn at the q whose flat index is `point`."""
-        if not 0 <= point < self.points or summary.shape[1] != self.links:
+        cdef const int16_t *row = <const int16_t *>table_data(summary, cnp.NPY_INT16)
+        if not 0 <= point < self.points or summary.shape[1] != self.links or summary.shape[2] != FIELDS:
             raise ValueError("the summary does not fit the totals")
-        cdef int64_t block, link, in_block, squares = 0, links = self.links
+        cdef int64_t link, in_block, squares = 0, links = self.links, blocks = summary.shape[0]
         cdef int64_t *longest_runs = <int64_t *>cnp.PyArray_DATA(self.longest_runs) + point * self.bins * links
         cdef int64_t *success_counts = <int64_t *>cnp.PyArray_DATA(self.success_counts) + point * self.bins * links
         cdef int64_t *controllable = <int64_t *>cnp.PyArray_DATA(self.controllable) + point * links
         with nogil:
-            for block in range(summary.shape[0]):
+            for _ in range(blocks):
                 in_block = 0
                 for link in range(links):
-                    longest_runs[summary[block, link, LONGEST] * links + link] += 1
-                    success_counts[summary[block, link, SUCCESSES] * links + link] += 1
-                    controllable[link] += summary[block, link, CONTROLLABLE]
-                    in_block += summary[block, link, CONTROLLABLE]
+                    longest_runs[row[LONGEST] * links + link] += 1
+                    success_counts[row[SUCCESSES] * links + link] += 1
+                    controllable[link] += row[CONTROLLABLE]
+                    in_block += row[CONTROLLABLE]
+                    row += FIELDS
                 squares += in_block * in_block
         self.squares[point] += squares
 
@@ -105,5 +122,6 @@ cdef class Totals:
                 error[at] = sqrt(share[at] * (1 - share[at]) / trials)
                 total += controllable[at]
             spread = blocks * self.squares[point] - <object>total * total
-            mean[point], mean_error[point] = total / <double>draws, sqrt(<double>spread / <double>(blocks * draws**2))
+            mean[point] = total / <double>draws
+            mean_error[point] = sqrt(<double>spread / <double>(blocks * draws * draws))
         return [array[()] for array in arrays]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -151,12 +152,15 @@ def outcome_curve(
     network: Network, loop: Loop | Sequence[Loop] | LinkLoops, protocol: AlohaProtocol | None, workers: int = 1
 ) -> OutcomeCurve:
     """Does once whatever does not depend on q, for callers that will try many."""
-    loops = loop if isinstance(loop, LinkLoops) else planned_loops(checked_network(network), loop)
-    return loops.outcome_curve(network, checked_rule(network, protocol), worker_count(workers))
+    rule = checked_rule(checked_network(network), protocol)
+    if isinstance(loop, Loop):  # grouping the links would be much of a small call
+        return network._outcome_curve(loop, rule, worker_count(workers))
+    loops = loop if isinstance(loop, LinkLoops) else planned_loops(network, loop)
+    return loops.outcome_curve(network, rule, worker_count(workers))
 
 
 def result_shape(subject: str, network: Network, leading: tuple[int, ...]) -> tuple[int, ...]:
     """`leading` and then the network's link axis. It is refused if the result would be too large."""
     shape = (*leading, *checked_network(network)._link_axis)
-    limits.RESULT_SIZE.check(subject, np.prod(shape, dtype=float))
+    limits.RESULT_SIZE.check(subject, math.prod(shape))
     return shape

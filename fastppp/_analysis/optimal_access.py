@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -12,7 +12,7 @@ import numpy as np
 from fastppp._analysis.controllability import outcome_curve, outcomes
 from fastppp._analysis.meta_distribution import meta_distribution
 from fastppp._blocks import least_probability
-from fastppp._control.problem import LinkLoops
+from fastppp._control.problem import LinkLoops, planned_loops
 from fastppp._core import checks, limits
 from fastppp._core.errors import AccuracyWarning, InputError
 from fastppp._core.messages import argument, keyword, notice
@@ -38,7 +38,7 @@ _ROUNDS_BY_VALUE = 22
 
 _PEAKS_REFINED = 4
 _SAME_POINT = 1e-12
-_RELATIVE_STEP = 1e-7  # a smooth peak is flat to rounding over about this much
+RELATIVE_STEP = 1e-7  # a smooth peak is flat to rounding over about this much
 
 _LOG_DENSITY_RANGE = 700.0
 _SETTLED = 1e-8  # a relative gain in density this small ends the search, or ties two protocols
@@ -48,7 +48,7 @@ _FINEST_FRACTION = 1e-7  # a hundred times the usual error of a reliable fractio
 
 def optimal_access(
     network: Network,
-    loop: Loop,
+    loop: Loop | Sequence[Loop],
     *,
     protocol: AlohaProtocol | None = None,
     reliability: float | None = None,
@@ -64,10 +64,10 @@ def optimal_access(
     ----------
     network : PoissonNetwork, Deployment or GainNetwork
         The links, which all use the same q. `tune_links` gives each link of a fixed network its own.
-    loop : Loop
-        What makes a block controllable.
+    loop : Loop or list of Loop
+        What makes a block controllable. On a fixed network each link may have its own, but not with a `reliability`.
     protocol : {"block", "classical"}, optional
-        By default both are tried.
+        By default both are tried. Loops with different block lengths allow only "classical".
     reliability : float, optional
         Maximise the fraction of links that reach it, `meta_distribution`, in place of the controllability.
     objective : {"mean", "worst"}
@@ -91,7 +91,8 @@ def optimal_access(
     >>> best.protocol, round(best.q, 2), round(best.value, 3)
     ('block', 0.56, 0.335)
     """
-    protocols = checks.protocols(protocol)
+    loops = planned_loops(checked_network(network), loop)
+    protocols = loops.protocols(protocol)
     objective = checks.choice("objective", objective, OBJECTIVES)
     if reliability is not None and objective != "mean":
         raise InputError(
@@ -99,10 +100,11 @@ def optimal_access(
         )
     with reporting_chunks(progress):
         if reliability is None:
-            best = better_of(best_controllability(network, loop, each, objective, workers) for each in protocols)
+            best = better_of(best_controllability(network, loops, each, objective, workers) for each in protocols)
         else:
             level = checks.probability("reliability", reliability)
-            best = better_of(best_reliable_fraction(network, loop, each, level) for each in protocols)
+            shared_loop = checks.instance("loop", loop, Loop)
+            best = better_of(best_reliable_fraction(network, shared_loop, each, level) for each in protocols)
     return best.without_curve()
 
 
@@ -294,10 +296,13 @@ def promising_points(grid: Floats, known: Ints, scores: Floats) -> Ints:
     return (known[:-1] + known[1:])[gaps] // 2
 
 
-def maximise(score: Callable[[Floats], Floats], grid: Floats, scores: Floats) -> float:
+def maximise(
+    score: Callable[[Floats], Floats], grid: Floats, scores: Floats, resolution: float = RELATIVE_STEP
+) -> float:
     """The best q, given the scores on an ascending grid. Its highest peaks are refined; the ends count too.
 
-    Where the best score holds over a stretch of the grid, the middle of the stretch is the safest answer.
+    Where the best score holds over a stretch of the grid, the middle of the stretch is the safest answer. A peak
+    is placed to within `resolution` of its q, relative.
     """
     starts = np.flatnonzero(np.append(True, scores[1:] != scores[:-1]))
     stops = np.append(starts[1:], len(grid))
@@ -309,7 +314,7 @@ def maximise(score: Callable[[Floats], Floats], grid: Floats, scores: Floats) ->
         first, last = starts[peak], stops[peak] - 1
         candidates.append((levels[peak], nearest_the_middle(grid[first : last + 1])))
         if first == last and 0 < first < len(grid) - 1:
-            candidates.append(_refine(score, grid[first - 1], grid[first + 1]))
+            candidates.append(_refine(score, grid[first - 1], grid[first + 1], resolution))
     return float(max(candidates, key=lambda candidate: candidate[0])[1])
 
 
@@ -317,11 +322,11 @@ def nearest_the_middle(ascending: Floats) -> float:
     return float(ascending[np.abs(ascending - (ascending[0] + ascending[-1]) / 2).argmin()])
 
 
-def _refine(score: Callable[[Floats], Floats], low: float, high: float) -> tuple[float, float]:
+def _refine(score: Callable[[Floats], Floats], low: float, high: float, resolution: float) -> tuple[float, float]:
     from scipy.optimize import minimize_scalar
 
     found = minimize_scalar(
-        lambda q: -score(np.array([q]))[0], bounds=(low, high), options={"xatol": _RELATIVE_STEP * high}
+        lambda q: -score(np.array([q]))[0], bounds=(low, high), options={"xatol": resolution * high}
     )
     return -found.fun, found.x
 
@@ -462,7 +467,7 @@ class _Goal:
 
     def _log_density_range(self) -> tuple[float, float]:
         """Where one interferer counts, and the most that a network may have."""
-        log_one = -_LOG_DENSITY_RANGE - self._at(-_LOG_DENSITY_RANGE)._reduced().log_significant_count
+        log_one = -_LOG_DENSITY_RANGE - self._at(-_LOG_DENSITY_RANGE)._reduced.log_significant_count
         ceiling = min(log_one + math.log(limits.INTERFERERS.most) - 1e-9, _LOG_DENSITY_RANGE)
         return max(-_LOG_DENSITY_RANGE, min(log_one, ceiling)), ceiling
 

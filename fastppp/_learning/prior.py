@@ -99,7 +99,7 @@ def _fixed_laws(link: PoissonNetwork, slots: int, protocol: AlohaProtocol, q: Fl
 
 def _beats_noise(link: PoissonNetwork) -> float:
     """The chance that a packet gets through when nobody else sends."""
-    nu = link._reduced().nu
+    nu = link._reduced.nu
     m = link._nakagami_m
     if m == 1:
         return math.exp(-nu)
@@ -110,7 +110,7 @@ def _beats_noise(link: PoissonNetwork) -> float:
 
 def _network_of_unit_load(link: PoissonNetwork, slots: int) -> tuple[float, Floats]:
     """The log of its density, and its `spoil_rates`."""
-    reduced = link._reduced()
+    reduced = link._reduced
 
     # Any density would do to start from, since the rates are proportional to it. This one keeps them within float64.
     if reduced.log_t_max < 0:
@@ -123,7 +123,7 @@ def _network_of_unit_load(link: PoissonNetwork, slots: int) -> tuple[float, Floa
     load = rates @ np.arange(slots + 1) / slots
 
     # Kappa and the load are both proportional to the density, so one known pair converts between them.
-    log_kappa_at_least = replace(link, density=_LEAST_DENSITY)._reduced().log_kappa
+    log_kappa_at_least = replace(link, density=_LEAST_DENSITY)._reduced.log_kappa
     log_density = math.log(_LEAST_DENSITY) + log_kappa - log_kappa_at_least - math.log(load)
     return log_density, rates / load
 

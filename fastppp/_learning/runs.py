@@ -15,7 +15,7 @@ from fastppp._blocks import outcomes_given_count
 from fastppp._core import checks, limits
 from fastppp._core.errors import AccuracyWarning, InputError, NoExactLaw
 from fastppp._core.messages import argument, keyword, notice
-from fastppp._core.parallel import map_chunks, slices, worker_count
+from fastppp._core.parallel import checked_progress, map_chunks, slices, worker_count
 from fastppp._core.streams import Streams
 from fastppp._core.types import AlohaProtocol, Floats, Ints, Progress, Seed
 from fastppp._evaluation import Evaluator
@@ -318,6 +318,7 @@ def learn(
     limits.RESULT_SIZE.check("runs and blocks", runs * (3 * blocks + 2 * len(q)), "ask for fewer of either")
     streams = Streams(rng)
     memory = checked_memory(memory)
+    advance = checked_progress(progress)
 
     # A Poisson network that is drawn afresh for each block has exact laws under Rayleigh fading, which need no seed.
     needs_no_seed = redraw and not network._link_axis and network._nakagami_m == 1
@@ -345,8 +346,7 @@ def learn(
     nanoseconds_a_block = 50 * len(q) + 500 * world.observed_links + world.nanoseconds
     chunk = math.ceil(_NANOSECONDS_A_CHUNK / nanoseconds_a_block)
     for played in _play_all(start, runs, blocks, chunk, threads):
-        if progress:
-            progress(played)
+        advance(played)
     return Learning(policy, q, histories[0], histories[1], histories[2], values[0], values[1], world.stderr)
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -39,12 +40,12 @@ class AccessRule(ABC):
     def chances(self, q: ScalarOrArray) -> Chances:
         """Both have the shape of q."""
 
-    @property
+    @cached_property
     def skips_blocks(self) -> bool:
         """Whether links sit out whole blocks. If not, the slots of a link that keeps its neighbours are independent."""
         return self.chances(0.5).block < 1
 
-    @property
+    @cached_property
     def skips_blocks_and_slots(self) -> bool:
         return max(self.chances(0.5)) < 1
 

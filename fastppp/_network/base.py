@@ -292,7 +292,7 @@ class Network(ABC):
 def checked_network(network: object) -> Network:
     if not isinstance(network, Network):
         raise InputError(
-            "network must be a PoissonNetwork, a Deployment or a GainNetwork, or a LossyLink, not "
+            "network must be a PoissonNetwork, a Deployment or a GainNetwork, or a SharedChannel or a LossyLink, not "
             + checks.shown(network)
         )
     return network

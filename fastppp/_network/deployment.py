@@ -172,7 +172,12 @@ class Deployment(FixedNetwork, Value):
 
     @cached_property
     def _nodes(self) -> Nodes:
-        return Nodes.at(self.controllers, self.actuators)
+        return Nodes.at(self.controllers, self.actuators) if self._may_share_positions() else Nodes.apart(len(self))
+
+    def _may_share_positions(self) -> bool:
+        """A quick test, by the first coordinate alone."""
+        ordered = np.sort(np.concatenate([self.controllers[:, 0], self.actuators[:, 0]]))
+        return bool((ordered[1:] == ordered[:-1]).any())
 
     @property
     def _channels(self) -> int:
@@ -187,6 +192,10 @@ class Deployment(FixedNetwork, Value):
         return self.radio.threshold
 
     def _coupling(self, channel: int = 0) -> Coupling:
+        return self._power_law
+
+    @cached_property
+    def _power_law(self) -> Coupling:
         return PowerLawCoupling(self._link_ends(), self.link_distances, self.radio, self.rtol)
 
     def _reversed(self) -> Deployment:
@@ -218,7 +227,7 @@ class Deployment(FixedNetwork, Value):
         return super()._link_columns() | {"length": self.link_distances}
 
     def _link_ends(self) -> Floats:
-        return np.stack([self.controllers, self.actuators])
+        return np.array([self.controllers, self.actuators])
 
     def _speed_advice(self) -> str | None:
         if self.rtol or len(self) <= _SLOW_WITHOUT_RTOL:
@@ -237,6 +246,8 @@ class Deployment(FixedNetwork, Value):
         return identity
 
     def _report_shared_positions(self) -> None:
+        if not self._may_share_positions():
+            return
         together = (self.controllers == self.actuators).all(axis=1)
         self._report(together, "controller and actuator share a position, so neither noise nor distant senders disturb")
         senders = self._nodes.senders

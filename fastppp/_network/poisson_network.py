@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import KW_ONLY, asdict, dataclass
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from fastppp._core import checks, limits
 from fastppp._core.digits import density_words
 from fastppp._core.errors import InputError
 from fastppp._core.types import Floats, Seed
+from fastppp._core.value import Value
 from fastppp._network.access import AccessRule
 from fastppp._network.base import BlockSampler, CountLaws, Draws, Network, SuccessLaw
 from fastppp._network.deployment import Deployment
@@ -30,7 +32,7 @@ from fastppp._network.radio import Radio, noise_exponent, radio_keys, radio_word
 
 
 @dataclass(frozen=True)
-class PoissonNetwork(Network):
+class PoissonNetwork(Network, Value):
     """One typical link among other controllers that are scattered at random, as a Poisson process.
 
     Parameters
@@ -78,7 +80,7 @@ class PoissonNetwork(Network):
                 f"path_loss_exponent {self.radio.path_loss_exponent:g} in {self.dimension} dimensions gives infinite "
                 f"interference on an unbounded network: set a radius, or an exponent above {self.dimension}"
             )
-        limits.INTERFERERS.check("density", exp_or_inf(self._reduced().log_significant_count), THIN_OUT)
+        limits.INTERFERERS.check("density", exp_or_inf(self._reduced.log_significant_count), THIN_OUT)
 
     def sample(self, *, rng: Seed = None, radius: float | None = None) -> Deployment:
         """Draw one network.
@@ -123,6 +125,7 @@ class PoissonNetwork(Network):
     def _nakagami_m(self) -> float:
         return self.radio.nakagami_m
 
+    @cached_property
     def _reduced(self) -> Reduced:
         alpha = self.radio.path_loss_exponent
         log_radius = math.log(self.radius)
@@ -139,16 +142,16 @@ class PoissonNetwork(Network):
         )
 
     def _count_laws(self, slots: int, rule: AccessRule, workers: int) -> CountLaws:
-        return count_laws(self._reduced(), slots, rule, workers)
+        return count_laws(self._reduced, slots, rule, workers)
 
     def _static_laws(self, slots: int, rule: AccessRule, q: Floats, link: int, rng: np.random.Generator) -> Floats:
-        return realised_laws(self._reduced(), slots, rule, q, rng)
+        return realised_laws(self._reduced, slots, rule, q, rng)
 
     def _success_law(self, rule: AccessRule) -> SuccessLaw:
-        return PoissonSuccess(self._reduced(), rule)
+        return PoissonSuccess(self._reduced, rule)
 
     def _samplers(self, draws: Draws, q: Floats) -> Iterator[BlockSampler]:
-        return (sampler(self._reduced(), draws, access) for access in q.tolist())
+        return map(partial(sampler, self._reduced, draws), q.tolist())
 
     def _description(self) -> str:
         reach = "" if math.isinf(self.radius) else f" out to {self.radius:g} m"

@@ -5,6 +5,7 @@ finitely many that spoil a slot, and `FarField` describes those. Other fading go
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -107,6 +108,7 @@ class Scatter(NamedTuple):
         return cls(interferers, Ball.out_to(log_edge, network), network.nu, own, others, far)
 
 
+@lru_cache(maxsize=128)  # setting one up takes longer than drawing ten blocks
 def sampler(network: Reduced, draws: Draws, q: float) -> BlockSampler:
     """Whichever channel the link picks, each interferer is on it with probability 1 / channels."""
     own = draws.rule.chances(q)

@@ -182,6 +182,7 @@ class AlohaSteps(Steps):
         lengths = self._block_lengths(draws.slots)[followed]
         period = self.period[followed]
         slots = self._slots_a_block(draws.slots, draws.rule)
+        limits.RESULT_SIZE.check("block_length times period", len(followed) * slots, "use shorter blocks")
 
         def in_steps(sampler: BlockSampler) -> BlockSampler:
             def draw(state: State, blocks: int, stop: Event | None) -> NDArray[np.uint64]:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from threading import Event
@@ -16,7 +17,7 @@ from fastppp._control.playback import ClosedLoop, Events, Replay
 from fastppp._control.problem import LinkLoops, Loops, Plants, counted_loop, each_link, is_listed, planned_loops
 from fastppp._core import checks, limits
 from fastppp._core.interval import binomial_interval
-from fastppp._core.parallel import map_chunks, slices, worker_count
+from fastppp._core.parallel import checked_progress, map_chunks, worker_count
 from fastppp._core.streams import State, Streams
 from fastppp._core.types import AlohaProtocol, Bools, Floats, Ints, Progress, ScalarOrArray, Seed
 from fastppp._ext.simulation import Totals, summarise
@@ -26,6 +27,7 @@ from fastppp._network.base import BlockSampler, Draws, unpacked
 from fastppp._network.lossy_link import Sensor, checked_sensor
 
 Fading: TypeAlias = Literal["averaged", "explicit"]
+Summary: TypeAlias = NDArray[np.int16]  # [block, link]: the longest run, the successes, and whether controllable
 
 _FADINGS = get_args(Fading)
 _NANOSECONDS_A_CHUNK = 16_000_000  # changing this changes which stream draws which block
@@ -137,37 +139,47 @@ def simulate(
     >>> print(f"{result.controllability:.2f} ± {result.stderr:.3f}")
     0.83 ± 0.001
     """
-    loops = loop if isinstance(loop, LinkLoops) else planned_loops(checked_network(network), loop)
-    slots = int(loops.block_lengths.max())
     network, access = checked_access(network, q)
-    network = loops.in_steps(network)
+    network, slots, summarised = _counted_by(loop, network)
     rule = checked_rule(network, protocol)
     blocks = checks.integer("blocks", blocks)
     explicit = is_explicit(fading)
+    advance = checked_progress(progress)
+    link_axis = network._link_axis
     advice = "simulate fewer values of q, fewer links or shorter blocks"
-    limits.RESULT_SIZE.check("the histograms", 2 * access.size * network._links * (slots + 1), advice)
-    totals = Totals(access.shape, network._link_axis, slots)
+    limits.RESULT_SIZE.check("the histograms", 2 * access.size * math.prod(link_axis) * (slots + 1), advice)
+    totals = Totals(access.shape, link_axis, slots)
     work = chunks(network, Draws(rule, slots, blocks, explicit), access.ravel(), Streams(rng))
     stop = None if worker_count(workers) == 1 else Event()
 
-    def draw(chunk: Chunk) -> tuple[int, NDArray[np.int16]]:
-        return chunk.point, _summarised(chunk.draw(stop), loops)
+    def draw(chunk: Chunk) -> tuple[int, Summary]:
+        return chunk.point, summarised(chunk.draw(stop))
 
     for point, summary in map_chunks(draw, work, workers, stop=stop):
         totals.add(point, summary)
-        if progress is not None:
-            progress(len(summary))
+        advance(len(summary))
     share, stderr, mean, mean_stderr = totals.estimates(blocks)
     return Simulation(blocks, share, stderr, mean, mean_stderr, totals.longest_runs, totals.success_counts)
 
 
-def _summarised(acks: NDArray[np.uint64], loops: LinkLoops) -> NDArray[np.int16]:
-    """As `summarise`, with each link's own loop."""
-    parts = []
-    for kind in loops.kinds:
-        own = acks if len(loops.kinds) == 1 else acks.take(kind.links, axis=1)
-        parts.append(summarise(own, kind.loop.block_length, Requirement.of(counted_loop(kind.loop))).swapaxes(1, 2))
-    return np.ascontiguousarray(loops.joined(parts).swapaxes(1, 2))
+def _counted_by(
+    loop: Loop | Sequence[Loop] | LinkLoops, network: Network
+) -> tuple[Network, int, Callable[[NDArray[np.uint64]], Summary]]:
+    """The network as these loops see it, their longest block, and what summarises each link by its own loop."""
+    if isinstance(loop, Loop):  # grouping the links would take longer than a short simulation
+        requirement = Requirement.of(loop)
+        return network, loop.block_length, lambda acks: summarise(acks, loop.block_length, requirement)
+    loops = loop if isinstance(loop, LinkLoops) else planned_loops(network, loop)
+
+    def summarised(acks: NDArray[np.uint64]) -> Summary:
+        parts = []
+        for kind in loops.kinds:
+            own = acks if len(loops.kinds) == 1 else acks.take(kind.links, axis=1)
+            summary = summarise(own, kind.loop.block_length, Requirement.of(counted_loop(kind.loop)))
+            parts.append(summary.swapaxes(1, 2))  # `joined` wants the links last
+        return np.ascontiguousarray(loops.joined(parts).swapaxes(1, 2))
+
+    return loops.in_steps(network), int(loops.block_lengths.max()), summarised
 
 
 def draw_acks(
@@ -213,7 +225,9 @@ class Chunk(NamedTuple):
 
 def chunks(network: Network, draws: Draws, q: Floats, streams: Streams) -> Iterator[Chunk]:
     for point, sampler in enumerate(network._samplers(draws, q)):
-        for number, rows in enumerate(slices(draws.blocks, max(1, int(_NANOSECONDS_A_CHUNK / sampler.nanoseconds)))):
+        size = max(1, int(_NANOSECONDS_A_CHUNK / sampler.nanoseconds))
+        for number, first in enumerate(range(0, draws.blocks, size)):
+            rows = slice(first, min(first + size, draws.blocks))
             yield Chunk(point, rows, sampler, streams.state(number))
 
 

@@ -23,7 +23,7 @@ def test_reference_values():
 @pytest.mark.parametrize(("protocol", "q"), [("block", 0.3), ("classical", 1e-4), ("classical", 0.6)])
 def test_without_a_radius_the_moments_are_hypergeometric(exponent, protocol, q):
     network = PoissonNetwork(1e-7, 10, Radio(exponent, 0))
-    delta, kappa = 2 / exponent, network._reduced().kappa
+    delta, kappa = 2 / exponent, network._reduced.kappa
     for order, moment in zip(ORDERS, success_moment(network, q, ORDERS, protocol=protocol), strict=True):
         with mpmath.workdps(30):
             b = mpmath.mpmathify(order)
@@ -42,7 +42,7 @@ def test_with_a_radius_the_moments_match_a_fine_gauss_rule(exponent, dimension, 
     network = PoissonNetwork(
         0.05 / min(radius, 30) ** dimension, 10, Radio(exponent, 0), radius=radius, dimension=dimension
     )
-    reduced = network._reduced()
+    reduced = network._reduced
     delta, log_kappa, log_t_max = reduced.delta, reduced.log_kappa, reduced.log_t_max
     nodes, weights = np.polynomial.legendre.leggauss(24)
     edges = np.linspace(min(log_t_max, 0) - 60 / delta, log_t_max, 6001)
@@ -54,7 +54,7 @@ def test_with_a_radius_the_moments_match_a_fine_gauss_rule(exponent, dimension, 
 
 
 def test_the_local_delay_is_infinite_exactly_where_it_diverges():
-    kappa = PLANE._reduced().kappa
+    kappa = PLANE._reduced.kappa
     delays = success_moment(PLANE, [0, 0.5, 1], -1, protocol="classical")
     np.testing.assert_allclose(delays, [1, math.exp(kappa * 0.5 * math.pi / 2 / math.sqrt(0.5)), math.inf], rtol=1e-13)
     near_pole = success_moment(PLANE, 0.01, [-0.4999, -0.5, -0.5 + 3j, -1], protocol="block")

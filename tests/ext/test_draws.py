@@ -40,9 +40,9 @@ def test_single_draws_match_the_twin():
 def test_vector_draws_match_four_interleaved_twins_on_every_path(count):
     state = Streams(2).state(0)
     expected = np.transpose([twin_uniforms(lane, 40) for lane in state[4:].reshape(4, 4).T]).ravel()
-    assert simulation.uniforms(state, count).tolist() == expected[:count].tolist()
+    assert simulation.sample(state, "uniforms", count).tolist() == expected[:count].tolist()
     used = -(-count // 4) * 4
-    assert simulation.uniforms(state, 8).tolist() == expected[used : used + 8].tolist()
+    assert simulation.sample(state, "uniforms", 8).tolist() == expected[used : used + 8].tolist()
 
 
 @pytest.mark.parametrize(
@@ -64,7 +64,9 @@ def test_continuous_laws(law, parameters, expected):
 @pytest.mark.parametrize("m", [0.5, 0.99, 1, 1.01, 2.5, 48, 1e9])
 def test_nakagami_fades(m, at_once):
     state = Streams(3).state(0)
-    fades = np.concatenate([simulation.fades(state, m, at_once) for _ in range(1 if at_once == DRAWS else 5000)])
+    fades = np.concatenate(
+        [simulation.sample(state, "fades", at_once, m) for _ in range(1 if at_once == DRAWS else 5000)]
+    )
     edges = stats.gamma.ppf([0, 2e-4, 1e-3, *np.linspace(0.01, 0.99, 50), 1 - 1e-3, 1 - 2e-4, 1], m, scale=1 / m)
     expected = len(fades) * np.diff(stats.gamma.cdf(edges, m, scale=1 / m))
     assert stats.chisquare(np.histogram(fades, edges)[0], expected).pvalue > 1e-4
@@ -75,7 +77,7 @@ def test_nakagami_fades(m, at_once):
 
 @pytest.mark.parametrize("m", [1e40, 1e308, np.inf])
 def test_a_huge_m_is_no_fading(m):
-    np.testing.assert_allclose(simulation.fades(Streams(3).state(0), m, 301), 1, rtol=1e-15)
+    np.testing.assert_allclose(simulation.sample(Streams(3).state(0), "fades", 301, m), 1, rtol=1e-15)
 
 
 @pytest.mark.parametrize("mean", [0.01, 1, 9.99, 10, 17.3, 314, 1e8])
@@ -92,7 +94,7 @@ def test_a_poisson_mean_of_zero_gives_zero():
 
 def test_a_state_of_the_wrong_size_is_refused():
     with pytest.raises(ValueError, match="20 words"):
-        simulation.uniforms(np.ones(4, np.uint64), 1)
+        simulation.sample(np.ones(4, np.uint64), "uniforms", 1)
 
 
 def test_neighbouring_seeds_and_chunks_share_no_state():

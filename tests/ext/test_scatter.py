@@ -53,7 +53,7 @@ def far_integral(function, senders, edge, delta, access):
 
 @pytest.mark.parametrize(("exponent", "access", "slots"), [(2.1, 1, 25), (2.5, 0.3, 10_000), (4, 1e-9, 1), (40, 1, 2)])
 def test_the_rate_of_lone_spoilers_matches_quadrature(exponent, access, slots):
-    far = FarField.beyond(4 * slots, 7, PoissonNetwork(0, 1, Radio(exponent, 0))._reduced(), access, slots)
+    far = FarField.beyond(4 * slots, 7, PoissonNetwork(0, 1, Radio(exponent, 0))._reduced, access, slots)
     with mpmath.workdps(30):
         exact = far_integral(lambda z: z * (1 - z) ** (slots - 1), 7, 4 * slots, 2 / mpmath.mpf(exponent), access)
     assert far.singles == pytest.approx(float(exact), rel=1e-12, abs=0)
@@ -63,7 +63,7 @@ def test_the_rate_of_lone_spoilers_matches_quadrature(exponent, access, slots):
 def test_the_far_field_alone_has_the_right_joint_law(slots, access, senders):
     """With the edge this near, bursts spoil enough slots for a small error in their rate to show."""
     edge, blocks = 2 * slots, 600_000
-    far = FarField.beyond(edge, senders, PoissonNetwork(0, 1, Radio(8, 0))._reduced(), access, slots)
+    far = FarField.beyond(edge, senders, PoissonNetwork(0, 1, Radio(8, 0))._reduced, access, slots)
     scatter = Scatter(0, Ball(1, 1, 4), 0, Chances(1, access), Chances(1, access), far)
     link = TypicalLink(scatter, slots, False, Streams(2).state(0), None)
     words = link.blocks(blocks)[:, 0].astype("<u8")

@@ -12,7 +12,7 @@ class JumpLaw:
     """-log P - ν is a sum of jumps, of which a Poisson number with mean `above(s)` exceed s."""
 
     def __init__(self, network, q, protocol):
-        reduced = network._reduced()
+        reduced = network._reduced
         self.delta, self.nu, self.t_max = reduced.delta, reduced.nu, np.exp(reduced.log_t_max)
         self.k, self.w = (reduced.kappa * q, 1.0) if protocol == "block" else (reduced.kappa, q)
         self.count = self.k * self.t_max**self.delta

@@ -13,7 +13,6 @@ from typing import Any, Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
-from fastppp._blocks import binomial_pmf
 from fastppp._core.errors import InputError, NoExactLaw
 from fastppp._core.interval import binomial_interval
 from fastppp._core.parallel import report_chunk
@@ -24,6 +23,7 @@ from fastppp._loop import Loop, Requirement
 from fastppp._network import Access, AccessRule, FixedNetwork, Network, checked_access
 from fastppp._network.base import BlockSampler, CountLaws, Draws, LinkLaws, OutcomeCurve, SuccessLaw, at_each_q
 from fastppp._network.fixed_network import Variant
+from fastppp._network.laws import binomial_pmf
 from fastppp._network.steps import CellChances, ScheduledSteps
 from fastppp._simulation.monte_carlo import chunks, simulate
 

@@ -1,6 +1,4 @@
 # MOVED
-from fastppp._plots.access import _MOST_LINKS as _MOST_LINKS
-from fastppp._plots.access import _MOST_POINTS as _MOST_POINTS
 from fastppp._plots.access import POLICY_COLOURS as POLICY_COLOURS
 from fastppp._plots.access import REGRET_LABEL as REGRET_LABEL
 from fastppp._plots.access import THROUGHPUT_REGRET_LABEL as THROUGHPUT_REGRET_LABEL

@@ -1,19 +1,4 @@
 # MOVED
-from fastppp._plots.links import _CHANCES as _CHANCES
-from fastppp._plots.links import _LABELS as _LABELS
-from fastppp._plots.links import _LEAST as _LEAST
-from fastppp._plots.links import _LETTERS_IN_A_ROW as _LETTERS_IN_A_ROW
-from fastppp._plots.links import _MOST as _MOST
-from fastppp._plots.links import _MOST_CHANNELS_NAMED as _MOST_CHANNELS_NAMED
-from fastppp._plots.links import _MOST_NAMED_IN_A_CELL as _MOST_NAMED_IN_A_CELL
-from fastppp._plots.links import _MOST_NAMED_IN_A_ROW as _MOST_NAMED_IN_A_ROW
-from fastppp._plots.links import _MOST_SLOTS_NAMED as _MOST_SLOTS_NAMED
-from fastppp._plots.links import _NEARLY_CERTAIN as _NEARLY_CERTAIN
-from fastppp._plots.links import _channel_ticks as _channel_ticks
-from fastppp._plots.links import _draw_from_the_worst as _draw_from_the_worst
-from fastppp._plots.links import _drawn as _drawn
-from fastppp._plots.links import _finish_axes as _finish_axes
-from fastppp._plots.links import _telling_names as _telling_names
 from fastppp._plots.links import draw_aloha_and_schedule as draw_aloha_and_schedule
 from fastppp._plots.links import draw_before_and_after as draw_before_and_after
 from fastppp._plots.links import draw_channel_map as draw_channel_map

@@ -1,19 +1,5 @@
 # MOVED
-from fastppp._report.folder import _COLUMNS as _COLUMNS
-from fastppp._report.folder import _FEWEST_LISTED as _FEWEST_LISTED
-from fastppp._report.folder import _GROWTH_COLOURS as _GROWTH_COLOURS
-from fastppp._report.folder import _GROWTH_EDGES as _GROWTH_EDGES
-from fastppp._report.folder import _MOST_LISTED as _MOST_LISTED
-from fastppp._report.folder import _MOST_PAIRS_DIAGNOSED as _MOST_PAIRS_DIAGNOSED
 from fastppp._report.folder import Page as Page
-from fastppp._report.folder import _colouring as _colouring
-from fastppp._report.folder import _colourings as _colourings
-from fastppp._report.folder import _column as _column
-from fastppp._report.folder import _filled as _filled
-from fastppp._report.folder import _in_a_ring as _in_a_ring
-from fastppp._report.folder import _pictures as _pictures
-from fastppp._report.folder import _rounded as _rounded
-from fastppp._report.folder import _unless_undefined as _unless_undefined
 from fastppp._report.folder import link_data as link_data
 from fastppp._report.folder import listed_links as listed_links
 from fastppp._report.folder import report_html as report_html

@@ -1,22 +1,10 @@
 # MOVED
-from fastppp._studies.findings import _RUNS as _RUNS
-from fastppp._studies.findings import _FEWEST_RUNS as _FEWEST_RUNS
-from fastppp._studies.findings import _SLOTS_IN_A_RUN as _SLOTS_IN_A_RUN
-from fastppp._studies.findings import _MOST_SIMULATED_WORK as _MOST_SIMULATED_WORK
-from fastppp._studies.findings import _MOST_UNASKED_RMS_WORK as _MOST_UNASKED_RMS_WORK
-from fastppp._studies.findings import _LOG_CONFIDENCE as _LOG_CONFIDENCE
 from fastppp._studies.findings import LoopFindings as LoopFindings
-from fastppp._studies.findings import _tightest as _tightest
-from fastppp._studies.findings import _margins_entry as _margins_entry
-from fastppp._studies.findings import margin_columns as margin_columns
+from fastppp._studies.findings import judged_log as judged_log
 from fastppp._studies.findings import kind_columns as kind_columns
+from fastppp._studies.findings import log_entry as log_entry
+from fastppp._studies.findings import margin_columns as margin_columns
 from fastppp._studies.findings import named_kinds as named_kinds
-from fastppp._studies.findings import _kind_entries as _kind_entries
-from fastppp._studies.findings import _inputs_entry as _inputs_entry
-from fastppp._studies.findings import simulated_divergence as simulated_divergence
 from fastppp._studies.findings import run_plant as run_plant
 from fastppp._studies.findings import simulate_blocks as simulate_blocks
-from fastppp._studies.findings import _in_steps as _in_steps
-from fastppp._studies.findings import _log_entry as _log_entry
-from fastppp._studies.findings import judged_log as judged_log
-from fastppp._studies.findings import log_entry as log_entry
+from fastppp._studies.findings import simulated_divergence as simulated_divergence

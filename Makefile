@@ -33,8 +33,8 @@ bench: $(VENV)/built $(VENV)/has-bench
 
 # ns-3 comes first, so that its absence shows before the kernels are compiled.
 validate: $(NS3)/play $(VENV)/built $(VENV)/has-plot
-	$(BIN)/python examples/ns3/compare.py examples/ns3/site.toml examples/ns3/access.csv
-	$(BIN)/python examples/ns3/compare.py examples/ns3/site.toml examples/ns3/schedule.csv
+	$(BIN)/python examples/ns3/compare.py examples/ns3/access.toml
+	$(BIN)/python examples/ns3/compare.py examples/ns3/schedule.toml
 	$(BIN)/python -m fastppp trace $(NS3)/access_slow_fading.csv --where link=2 --block-length 20 \
 		--plant examples/ns3/reactor.json --dt 0.05
 

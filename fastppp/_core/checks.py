@@ -74,6 +74,8 @@ def _has_masked(value: Any) -> bool:
 
 def _as_number(value: Any) -> float:
     """NaN for whatever is not one real number, so that every comparison with it fails."""
+    if type(value) is float:  # the usual case, without the cost of the general check
+        return value
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = math.nan if _has_masked(value) else value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
@@ -114,6 +116,8 @@ def probability(name: str, value: object) -> float:
 
 def integer(name: str, value: Any, *, at_least: int = 1, at_most: int = 2**63 - 1) -> int:
     """One whole number. A float such as 1e6 counts as one."""
+    if type(value) is int and at_least <= value <= at_most:
+        return value
     if not (_as_number(value).is_integer() and value >= at_least):
         raise InputError(argument(name) + f" must be a whole number >= {at_least:,}, not {shown(value)}")
     if int(value) > at_most:

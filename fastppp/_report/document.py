@@ -5,11 +5,12 @@ import re
 import textwrap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, TypeAlias
+from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
 
 import numpy as np
 
-from fastppp._evaluation import Verdict
+if TYPE_CHECKING:  # `fastppp example` prints a table, and need not wait for the models to load
+    from fastppp._evaluation import Verdict
 
 _WIDTH = 100
 
@@ -69,7 +70,7 @@ class Document:
     answer: Iterable[Part]
     afterword: Iterable[Part] = ()
     subject: Mapping[str, str] = field(default_factory=dict)
-    verdict: Verdict | None = None
+    verdict: "Verdict | None" = None
     caveats: Sequence[str] = ()
 
     def __str__(self) -> str:

@@ -3,7 +3,9 @@
 import base64
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from datetime import datetime
+from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
@@ -17,7 +19,7 @@ from fastppp._core.messages import notice
 from fastppp._core.types import FilePath, Floats, Ints, Report
 from fastppp._files.output import csv_text, write_together
 from fastppp._network import FixedNetwork
-from fastppp._plots.canvas import figure_bytes, panel_figure
+from fastppp._plots.canvas import Pixels, panel_figure, picture_bytes, pixels_of, side_by_side
 from fastppp._plots.links import CONTROLLABILITY_COLOURS, CONTROLLABILITY_EDGES, channel_colours, seen_from_above
 from fastppp._report.document import Details, Document
 from fastppp._report.words import burst_words, channel_numbers, cost_words, growth_words, power_words, share_words
@@ -50,7 +52,7 @@ class Panel(NamedTuple):
 def save_results(
     folder: FilePath,
     tables: Mapping[str, Columns],
-    pictures: Mapping[str, Callable[[], "Figure"]],
+    pictures: Mapping[str, Callable[[], "Figure | Pixels"]],
     report: str | None = None,
     optional_files: Mapping[str, bytes] | None = None,
     texts: Mapping[str, str] | None = None,
@@ -63,7 +65,7 @@ def save_results(
     contents: dict[str, str | bytes] = {name: csv_text(columns) for name, columns in tables.items()}
     contents |= texts or {}
     try:
-        contents |= {name: figure_bytes(draw(), Path(name).suffix[1:]) for name, draw in pictures.items()}
+        contents |= {name: picture_bytes(draw(), Path(name).suffix[1:]) for name, draw in pictures.items()}
     except MissingExtraError as error:
         left_out = [*pictures, "the report's pictures"] if report else pictures
         notice(f"{', '.join(left_out)}: left out, since {error}")
@@ -123,7 +125,8 @@ _COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
 }
 
 
-class Page(NamedTuple):
+@dataclass(frozen=True)
+class Page:
     """A document, and what only a page has room for.
 
     `inputs` names the files that were read, and `notices` are the warnings given on the way. `figures` draw one panel
@@ -135,6 +138,14 @@ class Page(NamedTuple):
     notices: Sequence[str]
     assumptions: Mapping[str, str]
     figures: Mapping[str, Callable[["Axes"], object]]
+
+    @cached_property
+    def panels(self) -> dict[str, Pixels]:
+        return {name: pixels_of(panel_figure([draw])) for name, draw in self.figures.items()}
+
+    def picture(self) -> Pixels:
+        """All the panels as one, without drawing them again."""
+        return side_by_side(list(self.panels.values()))
 
 
 def report_html(page: Page, links: Report | None) -> str:
@@ -152,8 +163,7 @@ def summary_html(page: Page) -> str:
 
 
 def _pictures(page: Page) -> dict[str, str]:
-    images = {name: figure_bytes(panel_figure([draw]), "png") for name, draw in page.figures.items()}
-    return {name: base64.b64encode(image).decode() for name, image in images.items()}
+    return {name: base64.b64encode(picture_bytes(panel, "png")).decode() for name, panel in page.panels.items()}
 
 
 def _filled(template: str, page: Page, pictures: Mapping[str, str], links: Report | None) -> str:

@@ -145,9 +145,8 @@ class Design:
         if isinstance(network := self.scenario.network, FixedNetwork):
             tables.setdefault("links.csv", search.leading_links)
             links = _link_data(search, network)
-        picture = partial(panel_figure, [panel.draw for panel in panels])
-        page = report_html(self._page(panels), links)
-        return save_results(folder, tables, {"design.png": picture}, page, _OPTIONAL_TABLES)
+        page = self._page(panels)
+        return save_results(folder, tables, {"design.png": page.picture}, report_html(page, links), _OPTIONAL_TABLES)
 
     def __str__(self) -> str:
         return str(self._document())

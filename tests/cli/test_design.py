@@ -152,15 +152,14 @@ def test_a_target_on_a_layout_says_which_links_it_is_of(tmp_path):
     assert "misses a worst-link controllability of 0.5, with 0.0925 at best" in outcome.prose
 
 
-def test_the_figure_never_rounds_to_certainty_and_ranks_links_as_the_text_does(tmp_path, monkeypatch):
-    figures = []
-    monkeypatch.setattr("fastppp._report.folder.figure_bytes", lambda figure, _: figures.append(figure) or b"")
+def test_the_figure_never_rounds_to_certainty_and_ranks_links_as_the_text_does(tmp_path):
     (tmp_path / "nodes.csv").write_text("name,x\na,0\nb,2\nc,1e3\nd,1001\ne,2e3\nf,2003\n")
-    answer = report("design", layout_scenario(tmp_path, "nodes.csv"), "--out", tmp_path)
-    ranked = [label.split()[0] for label in figures[0].axes[1].get_legend_handles_labels()[1][:3]]
-    assert ranked == [link["controller"] for link in answer["weakest_links"]] == ["e", "a", "c"]
-    run("design", example_file(tmp_path, "paper", ("5e-3", "1e-7")), "--out", tmp_path)
-    assert "best: 0.9999960 at q = 1" in figures[1].axes[0].get_legend_handles_labels()[1]
+    found = fastppp.design(layout_scenario(tmp_path, "nodes.csv"))
+    ranked = [label.split()[0] for label in found.plot().axes[1].get_legend_handles_labels()[1][:3]]
+    assert ranked == [link["controller"] for link in found.to_dict()["weakest_links"]] == ["e", "a", "c"]
+    sparse = fastppp.design(example_file(tmp_path, "paper", ("5e-3", "1e-7")))
+    assert "best: 0.9999960 at q = 1" in sparse.plot().axes[0].get_legend_handles_labels()[1]
+    pyplot.close("all")
 
 
 def test_hopeless_links_are_listed_longest_first(tmp_path):

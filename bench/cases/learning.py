@@ -26,8 +26,8 @@ RUNS, BLOCKS = 40, 5000
 MABWISER_BLOCKS = 1000
 
 
-def learnt(policy, runs=RUNS, blocks=BLOCKS):
-    return lambda: fastppp.learn(PAPER, LOOP, protocol="block", policy=policy, runs=runs, blocks=blocks, rng=1).regret
+def learnt(policy, runs=RUNS, blocks=BLOCKS, rng=1):
+    return lambda: fastppp.learn(PAPER, LOOP, protocol="block", policy=policy, runs=runs, blocks=blocks, rng=rng).regret
 
 
 def beta_sampling(per_slot, runs=RUNS, blocks=BLOCKS):
@@ -123,5 +123,8 @@ def cases():
     yield Case(name, online, {"MABWiser": mabwiser}, goal=100, compare=like_our_runs)
     name = f'learn, "model", {size}, against a density grid with no fallback'
     yield Case(name, learnt("model"), density_sampling(), compare=both_learn)
-    tiny = learnt("controllability", 1, 10), beta_sampling(False, 1, 10)
-    yield Case('learn, "controllability", one run of 10 blocks', *tiny, goal=0.2, compare=like_our_runs)
+    # The peer is handed a generator, and making one from a seed takes about as long as its whole run.
+    for seeding, rng in ("a Generator", RANDOM), ("a seed", 1):
+        tiny = learnt("controllability", 1, 10, rng), beta_sampling(False, 1, 10)
+        name = f'learn, "controllability", one run of 10 blocks with {seeding}'
+        yield Case(name, *tiny, goal=0.2, compare=like_our_runs)

@@ -34,9 +34,9 @@ _LARGEST_SHAPE = 1e14  # the variance of a narrower beta law is lost in the roun
 
 Ends: TypeAlias = tuple[int, ...]
 
-SMALLEST = float(np.finfo(np.float64).tiny)
+_SMALLEST = float(np.finfo(np.float64).tiny)
 # These count in roundings of a moment.
-FORGIVEN = 16  # this far outside its range, a moment is still on the edge of it
+_FORGIVEN = 16  # this far outside its range, a moment is still on the edge of it
 _USABLE = 64  # a narrower range tells nothing
 _TELLS_EDGE = 1e3  # in a narrower range, an edge cannot be told from the inside
 _SHARP = 1e7  # in a wider range, rounding costs the bounds next to nothing
@@ -336,11 +336,13 @@ class MomentSequence:
         exact = np.array([*map(Fraction, self._given[: order + 1].tolist())])
         pair = [self._families[ends].extended(exact) for ends in (((0,), (1,)) if order % 2 else ((), (0, 1)))]
         below, above = (family.norms[-1] for family in pair)
-        roundings = [self.rounding * float(_mean(np.abs(family.square()), np.abs(exact))) + SMALLEST for family in pair]
+        roundings = [
+            self.rounding * float(_mean(np.abs(family.square()), np.abs(exact))) + _SMALLEST for family in pair
+        ]
         nearer = int(above < below)
         resolution = float(below + above) / max(roundings)
         on_edge = min(below, above) <= roundings[nearer]
-        if min(below, above) < -FORGIVEN * max(roundings):
+        if min(below, above) < -_FORGIVEN * max(roundings):
             least, most = float(exact[-1] - below), float(exact[-1] + above)
             self._refuse(order, f"after the moments before it, it must be from {least:.15g} to {most:.15g}")
         elif resolution < (_TELLS_EDGE if on_edge else _USABLE) or order >= _MOST_MOMENTS:
@@ -367,7 +369,7 @@ class MomentSequence:
         """Where a polynomial that is nowhere negative has mean 0, so has its product with any power."""
         for order in range(len(square), len(self._given)):
             window = self._given[order + 1 - len(square) : order + 1]
-            if not abs(square @ window) <= FORGIVEN * (rounding + self.rounding * (np.abs(square) @ np.abs(window))):
+            if not abs(square @ window) <= _FORGIVEN * (rounding + self.rounding * (np.abs(square) @ np.abs(window))):
                 own = -(square[:-1] @ window[:-1]) / square[-1]
                 self._refuse(order, f"only one law has moments[:{len(square)}], and for it this must be {own:.15g}")
                 return
@@ -382,7 +384,7 @@ class MomentSequence:
         to_masses, to_moves = np.split(np.linalg.inv(slopes), [len(places)])
         masses = np.linalg.solve(slopes, moments)[: len(places)]
         not_below = places >= places[:, None]
-        moves = self.rounding * (np.abs(to_moves) @ moments) / (np.abs(masses[: len(inner)]) + SMALLEST)
+        moves = self.rounding * (np.abs(to_moves) @ moments) / (np.abs(masses[: len(inner)]) + _SMALLEST)
         place_errors = np.append(np.minimum(moves, _WIDEST_ATOM), np.zeros(len(edge.ends)))
         tail_errors = self.rounding * (np.abs(not_below @ to_masses) @ moments)
         return [*map(Atom, places, place_errors, not_below @ masses, tail_errors)]
@@ -435,9 +437,9 @@ def moment_bounds(moments: ArrayLike, x: ArrayLike) -> tuple[ScalarOrArray, Scal
     levels = checks.probabilities("x", x)
     if given.ndim != 1 or not len(given):
         raise InputError(f"moments must be a flat sequence 1, E[X], E[X^2], ..., not an array of shape {given.shape}")
-    if abs(given[0] - 1) > FORGIVEN * _ROUNDING:
+    if abs(given[0] - 1) > _FORGIVEN * _ROUNDING:
         raise InputError(f"moments[0] must be 1, the moment of order 0, not {checks.shown(given[0])}")
-    checks.every("moments", given, np.abs(given - 0.5) <= 0.5 + FORGIVEN * _ROUNDING, "from 0 to 1, as X is")
+    checks.every("moments", given, np.abs(given - 0.5) <= 0.5 + _FORGIVEN * _ROUNDING, "from 0 to 1, as X is")
     sequence = MomentSequence(given, _ROUNDING)
     if sequence.flaw:
         raise InputError(sequence.flaw)
@@ -479,7 +481,7 @@ def _nodes_beside(rule: Orthogonal, x: Floats) -> Floats:
 
 
 def _nonzero(values: Floats) -> Floats:
-    return np.where(values == 0, SMALLEST, values)
+    return np.where(values == 0, _SMALLEST, values)
 
 
 def _step_polynomial_mean(x: Floats, ends: Ends, touching: Floats, sequence: MomentSequence, *, above: bool) -> Floats:

@@ -8,8 +8,6 @@ from fastppp._analysis.meta_distribution import _SHARP as _SHARP
 from fastppp._analysis.meta_distribution import _TELLS_EDGE as _TELLS_EDGE
 from fastppp._analysis.meta_distribution import _USABLE as _USABLE
 from fastppp._analysis.meta_distribution import _WIDEST_ATOM as _WIDEST_ATOM
-from fastppp._analysis.meta_distribution import FORGIVEN as FORGIVEN
-from fastppp._analysis.meta_distribution import SMALLEST as SMALLEST
 from fastppp._analysis.meta_distribution import Atom as Atom
 from fastppp._analysis.meta_distribution import Ends as Ends
 from fastppp._analysis.meta_distribution import MomentSequence as MomentSequence

@@ -11,7 +11,6 @@ import numpy as np
 
 from fastppp._analysis.controllability import outcome_curve, outcomes
 from fastppp._analysis.meta_distribution import meta_distribution
-from fastppp._blocks import least_probability
 from fastppp._control.problem import LinkLoops, planned_loops
 from fastppp._core import checks, limits
 from fastppp._core.errors import AccuracyWarning, InputError
@@ -19,7 +18,7 @@ from fastppp._core.messages import argument, keyword, notice
 from fastppp._core.optimum import OptimalAccess, Optimum, better_of, log_odds
 from fastppp._core.parallel import report_chunk, reporting_chunks, slices
 from fastppp._core.types import OBJECTIVES, AlohaProtocol, Bools, Floats, Ints, Objective, Progress
-from fastppp._loop import Loop
+from fastppp._loop import Loop, least_probability
 from fastppp._network import AccessRule, Network, PoissonNetwork, checked_network
 from fastppp._network.base import SuccessLaw, needed_success
 
@@ -331,6 +330,9 @@ def _refine(score: Callable[[Floats], Floats], low: float, high: float, resoluti
     return -found.fun, found.x
 
 
+# How many control loops fit on one channel.
+
+
 @dataclass(frozen=True)
 class MaxDensity:
     """What `max_density` returns.
@@ -426,7 +428,8 @@ class _Goal:
     def check_reachable(self) -> None:
         """Alone on the channel a link does best to send always, which is the same under both protocols."""
         alone, failed = outcomes(replace(self.network, density=0), self.loop, 1.0, "block")
-        name, wanted = ("target", self.target) if self.reliability is None else ("reliability", self.reliability)
+        name = "target" if self.reliability is None else "reliability"
+        wanted = self.target if self.reliability is None else self.reliability
         if self.target == 0 or wanted == 0:
             zero = "target" if self.target == 0 else name
             raise InputError(argument(zero) + " must be above 0: at 0 every density will do, so there is no greatest")

@@ -17,7 +17,6 @@ from numpy.typing import ArrayLike, NDArray
 
 from fastppp._analysis.allocation import DenseSite
 from fastppp._analysis.fairest import block_margin
-from fastppp._blocks import least_success, outcomes_given_count
 from fastppp._core import checks
 from fastppp._core.digits import counted
 from fastppp._core.errors import InputError, NoExactLaw
@@ -28,7 +27,7 @@ from fastppp._core.types import AlohaProtocol, Bools, Floats, Ints, Progress, Se
 from fastppp._evaluation import Evaluation, Evaluator
 from fastppp._ext.learning import STATE, LinkRules
 from fastppp._ext.simulation import Medium
-from fastppp._loop import Loop
+from fastppp._loop import Loop, least_success, outcomes_given_count
 from fastppp._network import Access, AccessRule, FixedNetwork, Network, checked_fixed_network
 from fastppp._network.fixed_network import TunedNetwork
 from fastppp._network.links import Labels, named_links
@@ -304,7 +303,7 @@ class LinkLearning:
         >>> result = fastppp.learn_links(network, loop, protocol="classical", target=0.9, blocks=500, rng=0)
         >>> result.plot().figure.savefig("links.png")
         """
-        from fastppp._plots.learning import plot_link_progress
+        from fastppp._plots.access import plot_link_progress
 
         blocks, q = self._history
         # Each point costs an evaluation, so they are densest at the start, where q changes most.

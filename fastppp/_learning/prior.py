@@ -18,13 +18,12 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from fastppp._blocks import outcomes_given_count
 from fastppp._core import limits
 from fastppp._core.parallel import slices
 from fastppp._core.types import AlohaProtocol, Floats, Ints
 from fastppp._ext.counts import poisson_count_laws
 from fastppp._ext.learning import ladder_laws
-from fastppp._loop import Loop
+from fastppp._loop import Loop, outcomes_given_count
 from fastppp._network import AccessRule, PoissonNetwork
 from fastppp._network.laws import binomial_pmf
 from fastppp._network.poisson_laws import spoil_rates

@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastppp._blocks import outcomes_given_count
 from fastppp._core import checks, limits
 from fastppp._core.errors import AccuracyWarning, InputError, NoExactLaw
 from fastppp._core.messages import argument, keyword, notice
@@ -29,7 +28,7 @@ from fastppp._learning.samplers import (
     checked_arms,
     checked_memory,
 )
-from fastppp._loop import Loop, Requirement
+from fastppp._loop import Loop, Requirement, outcomes_given_count
 from fastppp._network import AccessRule, Network, checked_fixed_network, checked_network
 
 if TYPE_CHECKING:
@@ -220,7 +219,7 @@ class Learning:
         >>> result = fastppp.learn(network, fastppp.Loop("rested", 20, 4), protocol="block", blocks=100, rng=0)
         >>> result.plot().figure.savefig("regret.png")
         """
-        from fastppp._plots.learning import plot_regret
+        from fastppp._plots.access import plot_regret
 
         return plot_regret(self.regret, self.policy, ax)
 

@@ -11,7 +11,6 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastppp._blocks import outcomes_given_count
 from fastppp._core import checks, limits
 from fastppp._core.errors import AccuracyWarning, InputError
 from fastppp._core.messages import argument, notice
@@ -20,7 +19,7 @@ from fastppp._core.types import AlohaProtocol, Bools, FilePath, Floats, Seed
 from fastppp._core.value import frozen
 from fastppp._ext.learning import AcksPolicy, ControllabilityPolicy, ModelPolicy, Policy
 from fastppp._learning.prior import prior_for
-from fastppp._loop import Loop, Requirement
+from fastppp._loop import Loop, Requirement, outcomes_given_count
 from fastppp._network import PoissonNetwork, Radio
 from fastppp._network.radio import radio_keys
 

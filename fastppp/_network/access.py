@@ -134,7 +134,7 @@ class Access(Value):
         power = checked_power(power_db)
         channels = None if channel is None else whole_numbers("channel", channel, 0, limits.CHANNELS.most - 1)
         self._store(q=checks.probabilities("q", q), power_db=power, channel=channels, period=checked_period(period))
-        require_one_for_each_link("an Access", self._given())
+        _require_equal_lengths("an Access", self._given())
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__({**state, "period": state.get("period", np.array(1))})
@@ -150,9 +150,7 @@ class Access(Value):
         return {name: values for name, values in vars(self).items() if values is not None}
 
     def _settings(self, links: int, channels: int) -> Settings:
-        for name, values in self._given().items():
-            if values.shape not in ((), (links,)):
-                raise InputError(f"the Access has {len(values):,} values of {name}, for a network of {links:,} links")
+        _require_links("Access", self._given(), links)
         channel = None
         if self.channel is not None:
             allowed = f"below {channels}, the network's number of channels (they count from 0; set "
@@ -179,7 +177,7 @@ def whole_numbers(name: str, values: ArrayLike, least: int, most: int) -> Ints:
     return np.asarray(numbers, np.int64)
 
 
-def require_one_for_each_link(setting: str, given: dict[str, np.ndarray]) -> None:
+def _require_equal_lengths(setting: str, given: dict[str, np.ndarray]) -> None:
     for name, values in given.items():
         if values.ndim > 1:
             raise InputError(f"{name} must be one value, or one for each link, not of shape {values.shape}")
@@ -187,6 +185,12 @@ def require_one_for_each_link(setting: str, given: dict[str, np.ndarray]) -> Non
     if len(set(lengths.values())) > 1:
         found = " and ".join(f"{name} has {length:,}" for name, length in lengths.items())
         raise InputError(f"{setting} needs one value for each link, but {found}")
+
+
+def _require_links(setting: str, given: dict[str, np.ndarray], links: int) -> None:
+    for name, values in given.items():
+        if values.shape not in ((), (links,)):
+            raise InputError(f"the {setting} has {len(values):,} values of {name}, for a network of {links:,} links")
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -251,7 +255,7 @@ class Schedule(Value):
             power_db=checked_power(power_db),
             hopping=bool(checks.instance("hopping", hopping, bool, np.bool_)),
         )
-        require_one_for_each_link("a Schedule", self._by_link())
+        _require_equal_lengths("a Schedule", self._by_link())
 
     def __repr__(self) -> str:
         cells = f"{counted(len(self.cells), 'cell')} for {counted(len(np.unique(self.cells[:, 0])), 'link')}"
@@ -263,9 +267,7 @@ class Schedule(Value):
 
     def _check_fit(self, labels: Labels, channels: int, nodes: Nodes | None) -> None:
         links = len(labels)
-        for name, values in self._by_link().items():
-            if values.shape not in ((), (links,)):
-                raise InputError(f"the Schedule has {len(values):,} values of {name}, for a network of {links:,} links")
+        _require_links("Schedule", self._by_link(), links)
         if not len(self.cells):
             return
         link, slot, channel = self.cells.T

@@ -9,14 +9,13 @@ from typing import Any, ClassVar, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from fastppp._blocks import least_success, outcomes_given_count
 from fastppp._core import checks
 from fastppp._core.errors import AccuracyWarning, InputError
 from fastppp._core.messages import keyword, notice
 from fastppp._core.parallel import slices
 from fastppp._core.streams import State
 from fastppp._core.types import AlohaProtocol, Bools, Complexes, Floats, Ints
-from fastppp._loop import AnyLoop, Loop
+from fastppp._loop import AnyLoop, Loop, least_success, outcomes_given_count
 from fastppp._network.access import Access, AccessRule, Schedule
 from fastppp._network.laws import Counts, LinkLaw
 

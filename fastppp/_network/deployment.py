@@ -99,7 +99,7 @@ class Deployment(FixedNetwork, Value):
         state["unpaired"] = tuple(map(str, unpaired))
         if labels is not None:
             state["labels"] = checked_labels(labels, len(senders))
-        self.__setstate__(state)
+        self._store(**state)
         self._report_shared_positions()
 
     @classmethod
@@ -134,19 +134,17 @@ class Deployment(FixedNetwork, Value):
             raise InputError(f"nodes must have at least two rows to form a link, not {len(positions)}")
         limits.LINKS.check("nodes", len(positions) // 2)
         settings = _settings(radio, rtol)
-        names = np.array(node_names(labels, len(positions)), object)
+        names = node_names(labels, len(positions))
         pairs, left_over = pair_rows(positions)
         senders, receivers = pairs.T
-        deployment = cls.__new__(cls)
-        deployment.__setstate__(
-            settings
-            | {
-                "controllers": positions[senders],
-                "actuators": positions[receivers],
-                "labels": tuple(zip(names[senders], names[receivers], strict=True)),
-                "unpaired": tuple(names[left_over]),
-                "_pairing": "the closest two first",
-            }
+        deployment = cls.__new__(cls)  # the constructor would check everything again
+        deployment._store(
+            controllers=positions.take(senders, axis=0),
+            actuators=positions.take(receivers, axis=0),
+            labels=tuple([(names[sender], names[receiver]) for sender, receiver in pairs.tolist()]),
+            unpaired=tuple(names[row] for row in left_over.tolist()),
+            _pairing="the closest two first",
+            **settings,
         )
         for name in deployment.unpaired:
             message = f"node {name!r} is left unpaired, as {len(positions):,} is an odd number, and takes no part"
@@ -176,8 +174,9 @@ class Deployment(FixedNetwork, Value):
 
     def _may_share_positions(self) -> bool:
         """A quick test, by the first coordinate alone."""
-        ordered = np.sort(np.concatenate([self.controllers[:, 0], self.actuators[:, 0]]))
-        return bool((ordered[1:] == ordered[:-1]).any())
+        first = np.concatenate([self.controllers[:, 0], self.actuators[:, 0]])
+        first.sort()
+        return bool(np.count_nonzero(first[1:] == first[:-1]))
 
     @property
     def _channels(self) -> int:
@@ -206,8 +205,10 @@ class Deployment(FixedNetwork, Value):
     def _gains(self) -> Gains:
         radio = self.radio
         noise = noise_exponent(self.radio, self.link_distances)
-        law = radio.path_loss_exponent, radio.threshold, noise, radio.channels, radio.nakagami_m
-        gains = Gains(self.controllers, self.actuators, *law)
+        exponent = radio.path_loss_exponent
+        gains = Gains(
+            self.controllers, self.actuators, exponent, radio.threshold, noise, radio.channels, radio.nakagami_m
+        )
         if self._half_duplex:
             gains.set_nodes(*self._half_duplex)
         return gains
@@ -334,8 +335,9 @@ def scaled_into_range(positions: Floats, below_two_to: int = 500) -> Floats:
 def pair_rows(nodes: Floats) -> tuple[Ints, Ints]:
     """Pair the closest two unpaired nodes, repeatedly: the (links, 2) rows of the pairs, and the rows left over."""
     partners = closest_partners(scaled_into_range(nodes))
-    earlier = np.flatnonzero(partners > np.arange(len(nodes)))
-    return np.column_stack([earlier, partners[earlier]]), np.flatnonzero(partners < 0)
+    (earlier,) = (partners > np.arange(len(nodes))).nonzero()
+    (left_over,) = (partners < 0).nonzero()
+    return np.array([earlier, partners[earlier]]).T, left_over
 
 
 class PowerLawCoupling(Coupling):

@@ -13,13 +13,13 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from fastppp._blocks import outcomes_given_count, outcomes_given_success
 from fastppp._core.errors import NoExactLaw
 from fastppp._core.parallel import map_chunks, slices
 from fastppp._core.types import Bools, Complexes, Floats, Ints
+from fastppp._core.value import frozen
 from fastppp._ext.counts import live_slot_laws, log_success, polynomials, success_and_failure
 from fastppp._ext.meta import chances_within
-from fastppp._loop import Loop
+from fastppp._loop import Loop, outcomes_given_count, outcomes_given_success
 from fastppp._network.access import AccessRule
 from fastppp._network.base import (
     CountLaws,
@@ -189,6 +189,7 @@ class LinkGroup(NamedTuple):
             return first + listening
         logs = np.array([first, *others])
         lost = -np.expm1(logs).mean(axis=0)
+        # The mean over the channels, from whichever side keeps its digits.
         return np.where(lost < 0.5, np.log1p(-np.minimum(lost, 0.5)), log_mean_over_layers(logs).real) + listening
 
     def slot_success(self, q: Floats) -> tuple[Floats, Floats]:
@@ -201,9 +202,9 @@ class LinkGroup(NamedTuple):
         """The (q, links, T + 1) laws of the success count, where slots are not independent."""
         layers = self._layers()
         laws = next(layers).active_laws(q, self.stop)
-        for seen, layer in enumerate(layers, 2):
+        for seen, layer in enumerate(layers, 2):  # a running mean over the channels
             laws += (layer.active_laws(q, self.stop) - laws) / seen
-        if self.site.sends_elsewhere:
+        if self.site.sends_elsewhere:  # a receiver that sends loses the whole block
             listening = self.site.log_listening(q, self.links)
             laws *= np.exp(listening)[..., None]
             laws[..., 0] -= np.expm1(listening)
@@ -287,10 +288,10 @@ def one_link_laws(site: Site, slots: int, rule: AccessRule, q: Floats, link: int
 
 def outcome_curve(site: Site, loop: Loop, rule: AccessRule, workers: int) -> OutcomeCurve:
     slots = loop.block_length
-    weights = np.array(outcomes_given_count(loop))
+    weights = _outcome_weights(loop)
     accuracy = Accuracy.within(site.rtol, site.links, slots, rule)
     hopping = rule.skips_blocks and site.channels > 1
-    if hopping:
+    if hopping:  # an outage can then be far rarer than an idle interferer, so only the tree may use the tolerance
         accuracy = Accuracy.within(0, site.links, slots, rule)._replace(tree=accuracy.tree)
     groups = LinkGroups(site, slots, rule, accuracy, workers)
 
@@ -318,6 +319,11 @@ def outcome_curve(site: Site, loop: Loop, rule: AccessRule, workers: int) -> Out
     return curve
 
 
+@lru_cache(maxsize=16)  # they are a tenth of the work on a few links
+def _outcome_weights(loop: Loop) -> Floats:
+    return frozen(np.array(outcomes_given_count(loop)))
+
+
 def _group_laws(group: LinkGroup, q: Floats) -> Floats:
     laws = np.empty((len(q), len(group.links), group.slots + 1))
     independent = group.independent_slots(q)
@@ -338,6 +344,9 @@ def _independent_outcomes(loop: Loop, weights: Floats, success: Floats, failure:
     if rare.any():
         both[:, rare] = _expected(weights, binomial_pmf(loop.block_length, success[rare], failure[rare]))
     return both
+
+
+# The law of P. Each sender adds its jump to -log P at a link whenever it is active.
 
 
 class _Ranked(NamedTuple):

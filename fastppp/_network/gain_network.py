@@ -102,7 +102,7 @@ class GainNetwork(FixedNetwork, Value):
             )
         checks.every("received_dbm", levels, levels < math.inf, "a level in dBm, or -inf where nothing is heard")
         links = levels.shape[-1]
-        chances = checked_delivery(delivery, links)
+        chances = _checked_delivery(delivery, links)
         matrices = len(levels) if levels.ndim == 3 else 1
         rows = len(chances) if chances.ndim == 2 else 1
         if channels is None:
@@ -119,8 +119,7 @@ class GainNetwork(FixedNetwork, Value):
             raise InputError(
                 argument("channels") + f" is {channels}, but received_dbm has a matrix for each of {matrices} channels"
             )
-        if rows not in (1, self.channels):
-            raise InputError(f"delivery has a row for each of {rows} channels, but the network has {channels}")
+        _require_rows_for(self.channels, chances)
         if nodes is not None:
             self._store(nodes=_checked_nodes(nodes, links))
             self._store(labels=self.nodes)
@@ -231,7 +230,7 @@ class GainNetwork(FixedNetwork, Value):
         microdecibels = np.rint(1e6 * self._matrices) + 0.0
         identity = self._radio_keys() | {"layout": digest(microdecibels.astype("<f8").tobytes()), "links": len(self)}
         if self._deliveries.min() < 1:
-            identity["delivery"] = digest(np.rint(1e9 * self._deliveries).astype("<i8").tobytes())
+            identity["delivery"] = _delivery_digest(self._deliveries)
         if self._half_duplex:
             identity["nodes"] = digest(np.array(self._half_duplex, "<i8").tobytes())
         return identity
@@ -256,7 +255,7 @@ class GainNetwork(FixedNetwork, Value):
             notice(message, stacklevel=3)
 
 
-def checked_delivery(delivery: ArrayLike, links: int) -> Floats:
+def _checked_delivery(delivery: ArrayLike, links: int) -> Floats:
     chances = checks.probabilities("delivery", delivery)
     if chances.ndim > 2 or chances.shape[-1:] not in ((), (links,)) or not chances.size:
         raise InputError(
@@ -264,6 +263,15 @@ def checked_delivery(delivery: ArrayLike, links: int) -> Floats:
             + f" must be one number, or have shape ({links},) or (channels, {links}), not {chances.shape}"
         )
     return chances
+
+
+def _require_rows_for(channels: int, delivery: Floats) -> None:
+    if delivery.ndim == 2 and len(delivery) not in (1, channels):
+        raise InputError(f"delivery has a row for each of {len(delivery)} channels, but the network has {channels}")
+
+
+def _delivery_digest(deliveries: Floats) -> str:
+    return digest(np.rint(1e9 * deliveries).astype("<i8").tobytes())
 
 
 def _checked_nodes(nodes: Iterable[Iterable[object]], links: int) -> Labels:
@@ -323,9 +331,8 @@ class SharedChannel(FixedNetwork, Value):
         links = checks.integer("links", links)
         _LINKS.check("links", links)
         channels = checked_channels(channels)
-        chances = checked_delivery(delivery, links)
-        if chances.ndim == 2 and len(chances) not in (1, channels):
-            raise InputError(f"delivery has a row for each of {len(chances)} channels, but the network has {channels}")
+        chances = _checked_delivery(delivery, links)
+        _require_rows_for(channels, chances)
         self._store(links=links, delivery=chances if chances.ndim else float(chances), channels=channels)
 
     def __len__(self) -> int:
@@ -367,8 +374,7 @@ class SharedChannel(FixedNetwork, Value):
         return {"radio": {"channels": self.channels}, "network": {"links": self.links, "delivery": self.delivery}}
 
     def _identity(self) -> dict[str, Any]:
-        delivery = digest(np.rint(1e9 * self._deliveries).astype("<i8").tobytes())
-        return {"links": self.links, "channels": self.channels, "delivery": delivery}
+        return {"links": self.links, "channels": self.channels, "delivery": _delivery_digest(self._deliveries)}
 
 
 class _Collisions(Coupling):

@@ -21,6 +21,7 @@ from numpy.typing import ArrayLike
 
 from fastppp._core import limits
 from fastppp._core.types import Bools, Floats, Ints
+from fastppp._core.value import frozen
 from fastppp._loop import Requirement
 
 Cases: TypeAlias = slice | Ints  # of a law's cases, counted in their flat order
@@ -378,9 +379,10 @@ def with_idle_blocks(laws: Floats, active: Floats) -> Floats:
     return laws
 
 
+@lru_cache(maxsize=16)
 def log_binomial_coefficients(trials: int) -> Floats:
     log_factorials = scipy.special.gammaln(np.arange(trials + 1.0) + 1)
-    return log_factorials[-1] - log_factorials - log_factorials[::-1]
+    return frozen(log_factorials[-1] - log_factorials - log_factorials[::-1])
 
 
 def binomial_pmf(trials: int, p: ArrayLike, complement: ArrayLike) -> Floats:

@@ -35,7 +35,8 @@ def listed(name: str, items: Any, count: int, meaning: str) -> list[Any]:
 
 def node_names(labels: Any, nodes: int) -> list[str]:
     """By default, the row numbers."""
-    return [*map(str, listed("labels", range(nodes) if labels is None else labels, nodes, "one for each node"))]
+    names = range(nodes) if labels is None else listed("labels", labels, nodes, "one for each node")
+    return list(map(str, names))
 
 
 def checked_labels(labels: Iterable[Iterable[object]], links: int, name: str = "labels") -> Labels:

@@ -73,12 +73,13 @@ class LossyLink(Network, Value):
     _given: ClassVar[dict[str, float] | None] = None  # the constructor's arguments, which sweeps vary
 
     def __init__(self, delivery: float, *, mean_burst: float | None = None) -> None:
-        given = {"delivery": checks.probability("delivery", delivery)}
-        chance = given["delivery"]
+        chance = checks.probability("delivery", delivery)
+        given = {"delivery": chance}
         self._store(transitions=np.ones((1, 1)), state_delivery=np.array([chance]), _given=given)
         if mean_burst is None:
             return
-        given["mean_burst"] = burst = checks.real("mean_burst", mean_burst, at_least=1)
+        burst = checks.real("mean_burst", mean_burst, at_least=1)
+        given["mean_burst"] = burst
         if chance * burst < (1 - chance) * (1 - 1e-12):
             shortest = f"at least {(1 - chance) / chance:.6g}" if chance else "left out"
             raise InputError(
@@ -203,6 +204,7 @@ class LossyLink(Network, Value):
 
     def _lasting_states(self) -> Ints:
         """Those that the chain keeps coming back to. It never starts in the others, so they play no part."""
+        # Each squaring doubles the steps in which one state may reach another.
         reaches = (self.transitions > 0) | np.eye(len(self.transitions), dtype=bool)
         for _ in range(len(reaches).bit_length()):
             reaches = reaches @ reaches
@@ -409,7 +411,8 @@ def _chances_of_going_on(runs: Ints) -> Floats:
     """That a run goes on after 1, 2, ... losses. The last chance holds from there on."""
     from scipy.special import xlogy
 
-    best, best_score = np.zeros(1), -math.inf
+    best = np.zeros(1)
+    best_score = -math.inf
     # The last state must have seen a run go on, or the chain would rule out any longer run than the log's longest.
     for states in range(1, max(min(int(runs.max()) - 1, _MOST_FITTED_RUN), 1) + 1):
         visits = np.array([np.count_nonzero(runs >= length) for length in range(1, states + 1)])
@@ -417,6 +420,8 @@ def _chances_of_going_on(runs: Ints) -> Floats:
         visits[-1] = np.maximum(runs - states + 1, 0).sum()
         going_on = 1 - ended / visits
         likelihood = (xlogy(visits - ended, going_on) + xlogy(ended, ended / visits)).sum()
-        if (score := likelihood - states * math.log(max(len(runs), 2)) / 2) > best_score:
-            best, best_score = going_on, score
+        score = likelihood - states * math.log(max(len(runs), 2)) / 2  # the Bayesian information criterion
+        if score > best_score:
+            best = going_on
+            best_score = score
     return best

@@ -147,7 +147,7 @@ def realised_laws(network: Reduced, slots: int, rule: AccessRule, q: Floats, rng
     placed = int(np.clip(100 * network.kappa, *_PLACED))
     log_t = (np.log(rng.standard_exponential(placed).cumsum()) - network.log_kappa) / network.delta
     far_load = 0.0
-    if log_t[-1] < network.log_t_max:
+    if log_t[-1] < network.log_t_max:  # the interferers beyond the last that is placed act like more noise
         far_load = max(0, spoil_rates(network, 1)[1] - spoil_rates(network._replace(log_t_max=log_t[-1]), 1)[1])
     spoils = scipy.special.expit(-log_t[log_t < network.log_t_max])
     laws = np.empty((len(q), slots + 1))
@@ -167,10 +167,13 @@ def spoil_rates(network: Reduced, slots: int) -> Floats:
     delta = network.delta
     end = network.log_t_max
     log_ways = log_binomial_coefficients(slots)
+
+    # The first few rates, by quadrature.
     last = min(slots, math.floor(delta) + 1)
     log_rates = np.full(slots + 1, -np.inf)
     log_rates[1 : last + 1] = log_ways[1 : last + 1] + _log_integrals(delta, end, slots, last)
 
+    # Each later rate is a multiple of the one before, plus a term from the network's edge.
     later = np.arange(last + 1.0, slots + 1)
     divisor = slots - later + delta
     log_carry = np.cumsum(np.log((later - 1 - delta) * (slots - later + 1) / (later * divisor)))

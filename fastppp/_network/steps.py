@@ -7,6 +7,7 @@ import copy
 import math
 from abc import abstractmethod
 from collections.abc import Iterator
+from functools import lru_cache
 from threading import Event
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -151,18 +152,12 @@ class AlohaSteps(Steps):
         return from_whole_block if rule.skips_blocks else from_one_slot
 
     def _slot_laws(self, slots: int, rule: AccessRule, workers: int) -> CountLaws:
-        """Of the count of slots. The last is kept, since each kind of loop asks for the same q in turn."""
+        """Of the count of slots."""
         key = slots, rule.name
         if key not in self._shared:
-            self._shared[key] = [self.network._count_laws(slots, rule, workers), None, None]
-        kept = self._shared[key]
-
-        def laws(q: Floats) -> Floats:
-            if not np.array_equal(kept[1], q):
-                kept[1:] = q.copy(), kept[0](q)
-            return kept[2][:, self.chosen]
-
-        return laws
+            self._shared[key] = _remembering_last(self.network._count_laws(slots, rule, workers))
+        of_all_links = self._shared[key]
+        return lambda q: of_all_links(q)[:, self.chosen]
 
     def _slots_a_block(self, steps: int, rule: AccessRule) -> int:
         """Of the longest block."""
@@ -199,7 +194,12 @@ class AlohaSteps(Steps):
         return map(in_steps, self.network._samplers(draws._replace(slots=slots), q))
 
 
-@np.errstate(divide="ignore")
+def _remembering_last(laws: CountLaws) -> CountLaws:
+    """Each kind of loop asks for the same q in turn."""
+    by_bytes = lru_cache(maxsize=1)(lambda q: laws(np.frombuffer(q).copy()))
+    return lambda q: by_bytes(np.asarray(q, float).tobytes())
+
+
 def any_of_several(arrives: Floats, lost: Floats, tries: ArrayLike) -> tuple[Floats, Floats]:
     """The chances that one of some independent tries arrives and that none does, each with its own digits."""
     log_lost = _log_lost(arrives, lost) * np.asarray(tries)

@@ -119,7 +119,8 @@ class Channel:
             self._has_protocol = protocol is not None
             self._has_blocks = self._has_protocol or block_length is not None
         self._held_for_block = self._has_protocol and checked_rule(deployment, protocol).skips_blocks
-        if block_length is None and not (self._chain is None and self._has_protocol):
+        needs_blocks = self._chain is None and self._has_protocol  # as ALOHA on a radio does
+        if block_length is None and not needs_blocks:
             block_length = 1
         self._block_length = checked_block_length(block_length)
         self._links = deployment._links
@@ -292,7 +293,8 @@ class Channel:
         return self._decisions
 
     def _assign(self, settings: Settings | None) -> None:
-        power, channel = (None, None) if settings is None else settings[1:]
+        power = None if settings is None else settings.power
+        channel = None if settings is None else settings.channel
         assert not isinstance(self._medium, _ChainMedium)
         if channel is None and self._gains.channels > 1:
             channel = self._medium.hop()
@@ -323,6 +325,7 @@ class Channel:
         return self._send(settings.q > 0)
 
     def _draw(self, request: ScalarOrArray, settings: Settings | None) -> Bools:
+        # Powers and channels are set again whenever the links decide whether to send.
         if settings or self._assigned or self._gains.channels > 1:
             starts_block = self._slot % self._block_length == 0
             if not self._held_for_block or starts_block or (settings and self._decisions is None):
@@ -378,5 +381,6 @@ class Channel:
         return checks.bools("transmit", mask)
 
     def _require_block_start(self, call: str) -> None:
-        if left := -self._slot % self._block_length:
+        left = -self._slot % self._block_length
+        if left:
             raise InputError(f"{call} must come between blocks, and this one needs {left} more step(s)")

@@ -91,3 +91,16 @@ def test_progress_can_stop_the_search(network, workers, reliability):
         optimal_access(network, loop, protocol="block", reliability=reliability, workers=workers, progress=progress)
     fastppp.controllability(network, loop, 0.5, protocol="block")
     assert calls == [1, 1, 1]
+
+
+@pytest.mark.parametrize("second", [Loop("rested", 10, 2), Loop("rested", 6, 2)], ids=["equal blocks", "unequal"])
+def test_each_link_may_have_its_own_loop(second):
+    network = fastppp.GainNetwork([[-60, -61], [-62, -60]], 3)
+    loops = [Loop("restless", 10, 2), second]
+    best = optimal_access(network, loops, objective="worst")
+    grid = np.linspace(0.001, 1, 1000)
+    protocols = ["block", "classical"] if second.block_length == 10 else ["classical"]
+    by_grid = max(fastppp.controllability(network, loops, grid, protocol=p).min(axis=1).max() for p in protocols)
+    assert by_grid - 1e-12 <= best.value <= by_grid + 1e-3
+    with pytest.raises(InputError, match="loop must be a Loop"):
+        optimal_access(network, loops, reliability=0.5)

@@ -3,17 +3,6 @@
 # Whether a set of links can is known exactly: from below, giving each link the q that it needs rises to a setting that
 # serves all, if there is one. A subset of a set that can also can.
 
-import numpy as np
-
-cimport cython
-from cpython.ref cimport PyObject
-from libc.math cimport INFINITY
-from libc.stdint cimport int64_t, uint64_t
-from libc.string cimport memcpy
-
-from fastppp._ext.interrupts cimport InterruptCheck, count_work
-from fastppp._ext.simulation cimport Stream, as_stream, exponential, uniform
-
 cdef enum:
     SILENT = -1  # in place of a channel
     MOST_ADMISSION_STEPS = 200
@@ -25,49 +14,41 @@ cdef enum:
 
 
 @cython.final
-cdef class Admission:
-    """Fills in `channel`, which is -1 for a silent link, and `q`. The arrays of the site are as for `Annealer`.
+cdef class Admission(SiteSearch):
+    """Fills in `channel`, which is -1 for a silent link, and `q`. `nodes` are as for `Annealer`.
 
     A link is served once its q times its mean worth is what it `needs`. It is given the q for its `aim`, a little
     higher, so that the iteration ends. Links that hop over `hops` channels count as being on one channel.
     """
 
-    cdef const double[:, :, ::1] odds
-    cdef const double[:, ::1] noise, delivery
-    cdef const double[::1] power, needs, aim
+    cdef const double[::1] needs, aim
     cdef const int64_t[::1] senders, receivers
     cdef int64_t[::1] channel, members, starts, joined, kept_channel
-    cdef double[::1] q, trial_q, q_on_a_channel, chances, rated, listening, losses, ranks, kept_q
-    cdef unsigned char[::1] is_joined, sends, receives
-    cdef int64_t links, channels, hops, admitted
+    cdef double[::1] q, trial_q, q_on_a_channel, chances, listening, losses, ranks, kept_q
+    cdef int64_t[::1] is_joined, sends, receives  # flags; a further type of view would lengthen the build
+    cdef int64_t hops, admitted
     cdef bint shares_nodes
     cdef double spent, overhead  # roughly in nanoseconds
-    cdef Margin margin
-    cdef double *work  # of the margin, which may move it between two calls
-    cdef Stream *stream
-    cdef InterruptCheck interrupts
 
     def __init__(
         self, odds, noise, delivery, nodes, int64_t channels, int64_t hops, Margin margin, power, needs, aim, channel, q
     ):
-        self.odds, self.noise, self.delivery = odds, noise, delivery
-        self.power, self.needs, self.aim = power, needs, aim
-        self.channel, self.q = channel, q
-        self.links = len(q)
-        self.channels = channels
+        self.set_site(odds, noise, delivery, channels, margin, power)
+        self.needs = needs
+        self.aim = aim
+        self.channel = channel
+        self.q = q
         self.hops = hops
-        self.margin = margin
         self.shares_nodes = nodes is not None
         if self.shares_nodes:
             self.senders, self.receivers = nodes
         self.members, self.kept_channel = np.empty((2, self.links), np.int64)
         self.starts, self.joined = np.empty((2, channels + 1), np.int64)
-        self.trial_q, self.q_on_a_channel, self.chances, self.rated, self.ranks, self.kept_q = np.zeros((6, self.links))
+        self.trial_q, self.q_on_a_channel, self.chances, self.ranks, self.kept_q = np.zeros((5, self.links))
         self.listening = np.empty(2 * self.links)
         self.losses = np.empty(channels)
-        self.is_joined = np.empty(channels, np.uint8)
-        self.sends, self.receives = np.empty((2, 2 * self.links), np.uint8)
-        self.interrupts = InterruptCheck(<PyObject *>None, 0)
+        self.is_joined = np.empty(channels, np.int64)
+        self.sends, self.receives = np.empty((2, 2 * self.links), np.int64)
         channel[:] = SILENT
         q[:] = 0
 
@@ -75,7 +56,6 @@ cdef class Admission:
         """Admit all the links in this order, by backtracking. False if they cannot be, and None if it gave up."""
         cdef double[:, ::1] earlier_q = np.empty((self.links, self.links))
         cdef bint placed
-        self.work = self.margin.aligned_work(0)
         with nogil:
             placed = self.place_from(0, &order[0], &earlier_q[0, 0], allowance)
         return None if not placed and self.spent + self.overhead >= allowance else placed
@@ -83,7 +63,6 @@ cdef class Admission:
     def fill(self, const int64_t[::1] order, const int64_t[::1] first_choice):
         """Admit greedily, in this order: first the links that have a first choice of channel, and then the others."""
         cdef int64_t i
-        self.work = self.margin.aligned_work(0)
         with nogil:
             for i in range(self.links):
                 if first_choice[order[i]] != SILENT:
@@ -92,10 +71,9 @@ cdef class Admission:
                 if self.channel[order[i]] == SILENT:
                     self.add_anywhere(order[i])
 
-    def exchange(self, int64_t exchanges, double allowance, uint64_t[::1] state):
+    def exchange(self, int64_t exchanges, double allowance, state):
         """Again and again, let a silent link in at the cost of a few others, unless that leaves fewer links."""
         self.stream = as_stream(state)
-        self.work = self.margin.aligned_work(0)
         self.spent = 0
         with nogil:
             for _ in range(exchanges):
@@ -203,6 +181,7 @@ cdef class Admission:
         for i in range(count):
             self.trial_q[self.members[i]] = self.q[self.members[i]]
 
+        # Give each the q that it needs against the others, until all are served or one cannot be.
         for _ in range(MOST_ADMISSION_STEPS):
             if not self.rate(groups):
                 break
@@ -230,7 +209,6 @@ cdef class Admission:
         """Find the `chances` of the gathered members at `trial_q`. False if one falls short even with a q of 1."""
         cdef int64_t count = self.starts[groups], layers = self.odds.shape[0] if self.hops > 1 else 1
         cdef int64_t group, layer, gains, first, size, link, i
-        cdef Sharing sharing
         for i in range(count):
             link = self.members[i]
             self.q_on_a_channel[link] = self.trial_q[link] / self.hops
@@ -241,11 +219,7 @@ cdef class Admission:
             size = self.starts[group + 1] - first
             for layer in range(layers):
                 gains = layer + self.gains_of(self.joined[group])
-                sharing = Sharing(
-                    &self.odds[gains, 0, 0], &self.noise[gains, 0], &self.delivery[gains, 0], &self.q_on_a_channel[0],
-                    &self.power[0], self.links, &self.members[first], size
-                )
-                self.margin.rate_all(&sharing, self.margin.rule.cutoff, &self.rated[0], self.work)
+                self.rate_senders(gains, &self.q_on_a_channel[0], &self.members[first], size, self.margin.rule.cutoff)
                 for i in range(size):
                     self.chances[first + i] += (self.rated[i] - self.chances[first + i]) / (layer + 1)
                 self.spent += 2 * size * size * self.margin.top
@@ -291,9 +265,9 @@ cdef class Admission:
             return 1
 
         self.overhead += WORK_FOR_SHARED_NODES
-        self.is_joined[:] = False
-        self.sends[:] = False
-        self.receives[:] = False
+        memset(&self.is_joined[0], 0, self.channels * sizeof(int64_t))
+        memset(&self.sends[0], 0, 2 * self.links * sizeof(int64_t))
+        memset(&self.receives[0], 0, 2 * self.links * sizeof(int64_t))
         self.is_joined[channel] = True
         while group < groups:
             self.starts[group + 1] = self.gather(self.joined[group], self.starts[group])
@@ -317,12 +291,6 @@ cdef class Admission:
         cdef double ratio = self.power[other] / self.power[link]
         self.spent += 10
         return 2 - 1 / (1 + self.odds[gains, link, other] * ratio) - 1 / (1 + self.odds[gains, other, link] / ratio)
-
-    cdef inline int64_t gains_of(self, int64_t channel) noexcept nogil:
-        return channel if self.odds.shape[0] > 1 else 0
-
-    cdef inline int64_t below(self, int64_t count) noexcept nogil:
-        return <int64_t>(uniform(self.stream) * count)
 
 
 cdef int64_t least_of(const double *values, int64_t count) noexcept nogil:

@@ -3,16 +3,6 @@
 # A link's loss is its odds of failing. The search lowers the sum of a high power of the losses, which the worst links
 # dominate. A move is judged against the channels that it touches, so each settles however bad the others are.
 
-import numpy as np
-
-cimport cython
-from cpython.ref cimport PyObject
-from libc.math cimport INFINITY, exp, log
-from libc.stdint cimport int64_t, uint64_t
-
-from fastppp._ext.interrupts cimport InterruptCheck, count_work
-from fastppp._ext.simulation cimport Stream, as_stream, exponential, uniform
-
 cdef double LEAST_LOSS = 1e-12, LEAST_CHANCE = 1e-100, LEAST_Q = 1e-9
 cdef double MOST_ODDS = 1e6, MOST_NOISE = 50, LEAST_DELIVERY = 1e-20  # keep running products invertible
 
@@ -23,7 +13,7 @@ cdef struct Setting:
 
 
 cdef inline double clip(double x, double low, double high) noexcept nogil:
-    return low if x < low else high if x > high else x
+    return min(max(x, low), high)
 
 
 cdef inline double loss(double score) noexcept nogil:
@@ -43,7 +33,9 @@ cdef class HalfDuplex:
         cdef int64_t link, links = len(q)
         if min(senders.min(), receivers.min()) < 0 or max(senders.max(), receivers.max()) >= 2 * links:
             raise ValueError("nodes must be numbered below twice the number of links")
-        self.senders, self.receivers, self.q = senders, receivers, q
+        self.senders = senders
+        self.receivers = receivers
+        self.q = q
         self.first_from, self.next_from, self.first_to, self.next_to = np.full((4, 2 * links), -1, np.int64)
         self.silent = np.ones(2 * links)
         for link in range(links):
@@ -67,49 +59,43 @@ cdef class HalfDuplex:
 
 
 @cython.final
-cdef class Annealer:
-    """Changes `channel`, `q` and `power` in place. `odds`, `noise` and `delivery` are for one channel, or for each.
+cdef class Annealer(SiteSearch):
+    """Changes `channel`, `q` and `power` in place.
 
     `nodes` is None, or numbers each link's sender and receiver, below 2 · links. A node receives nothing while it
     sends, so the odds should be 0 from the links on which a receiver sends.
 
-    Links are rated by `margin`. Where that is a product over senders, it follows a move in linear time. Links on
-    channel -1 wait for `place`. With `weights`, each link's loss is multiplied by its own.
+    Where `margin` is a product over senders, a move takes linear time. Links on channel -1 wait for `place`. With
+    `weights`, each link's loss is multiplied by its own.
     """
 
-    cdef const double[:, :, ::1] odds
-    cdef const double[:, ::1] noise, delivery
     cdef const double[::1] weights
-    cdef int64_t[::1] channel, sizes, touched
+    cdef int64_t[::1] channel, touched
     cdef HalfDuplex half_duplex  # or None
-    cdef int64_t[:, ::1] members
-    cdef double[::1] q, power, scores, rated, saved
+    cdef int64_t[:, ::1] members  # of each channel, in no order
+    cdef int64_t[::1] sizes  # how many of those there are
+    cdef double[::1] q, scores, saved
     cdef double least_power
-    cdef Margin margin
     cdef bint running_products, is_weighted
     cdef int squarings
-    cdef Margin own_margin  # lends its work space, so that annealers on several threads can share `margin`
-    cdef double *work
-    cdef Stream *stream
-    cdef InterruptCheck interrupts
 
     def __init__(
         self, odds, noise, delivery, nodes, int64_t channels, double least_power, Margin margin, channel, q, power,
         weights=None
     ):
+        self.set_site(odds, noise, delivery, channels, margin, power)
         self.weights = weights
         self.is_weighted = weights is not None
-        self.delivery = delivery
         self.half_duplex = None if nodes is None else HalfDuplex(*nodes, q)
+        self.least_power = least_power
+        self.running_products = margin.is_product
+        self.channel = channel
+        self.q = q
         self.touched = np.empty(channels, np.int64)
-        self.odds, self.noise, self.least_power = odds, noise, least_power
-        self.margin, self.running_products = margin, margin.is_product
-        self.channel, self.q, self.power = channel, q, power
-        self.sizes, self.members = np.zeros(channels, np.int64), np.empty((channels, len(q)), np.int64)
-        self.scores, self.rated, self.saved = np.empty((3, len(q)))
-        self.interrupts = InterruptCheck(<PyObject *>None, 0)
-        self.own_margin = Margin(margin.worth, margin.rule.live_slots)
-        self.work = self.own_margin.aligned_work(0)
+        self.sizes = np.zeros(channels, np.int64)
+        self.members = np.empty((channels, self.links), np.int64)
+        self.scores = np.empty(self.links)
+        self.saved = np.empty(self.links)
         for link in np.flatnonzero(channel >= 0):
             self.join(self.setting(link), self.running_products)
         for each in range(channels):
@@ -121,8 +107,9 @@ cdef class Annealer:
         cdef double added, least
         self.squarings = 1
         for link in links:
-            best, least = 0, INFINITY
-            for channel in range(self.sizes.shape[0]):
+            best = 0
+            least = INFINITY
+            for channel in range(self.channels):
                 self.save(channel)
                 added = -self.penalty(channel, 1)
                 self.join(Setting(link, channel, self.q[link], self.power[link]), self.running_products)
@@ -131,11 +118,12 @@ cdef class Annealer:
                 self.leave(link, False)
                 self.restore(channel)
                 if added < least:
-                    best, least = channel, added
+                    best = channel
+                    least = added
             self.join(Setting(link, best, self.q[link], self.power[link]), self.running_products)
             self.rate(best)
 
-    def run(self, int64_t moves, int squarings, double heat, double last_heat, uint64_t[::1] state):
+    def run(self, int64_t moves, int squarings, double heat, double last_heat, state):
         """Try `moves` moves, cooling geometrically. A link's term is its loss, squared `squarings` times.
 
         At heat 1 a move may add about one link's term.
@@ -151,6 +139,8 @@ cdef class Annealer:
     cdef int try_move(self, double heat) except -1 nogil:
         cdef Setting[2] new, old
         cdef int moved = self.propose(new), side
+
+        # The first `changed` of the touched channels need rating again. The others only feel half duplex.
         cdef const int64_t *touched = &self.touched[0]
         cdef int changed = self.touch(self.channel[new[0].link], self.touch(new[0].channel, 0))
         cdef int sides = self.touch_receivers(new, moved, changed)
@@ -161,6 +151,8 @@ cdef class Annealer:
         for side in range(sides):
             links += self.sizes[touched[side]]
             least = min(least, self.save(touched[side]))
+
+        # Draw how much worse the move may be, so that the rating can stop as soon as it is.
         cdef double scale = 1 / loss(least)
         for side in range(sides):
             before += self.penalty(touched[side], scale)
@@ -220,7 +212,9 @@ cdef class Annealer:
 
     cdef int propose(self, Setting *new) noexcept nogil:
         """Write the new settings of one link or of two, and return how many."""
-        cdef int64_t link = self.pick_link(), channels = self.sizes.shape[0], kind = self.below(8)
+        cdef int64_t link = self.pick_link()
+        # Kinds 0 to 2 change a power or a q, 3 to 5 a channel too, and 6 and 7 swap two links' channels.
+        cdef int64_t kind = self.below(8)
         new[0] = self.setting(link)
         if self.least_power < 1 and (kind < 2 or kind > 3 and self.below(2)):
             new.power = clip(new.power * exp(self.step()), self.least_power, 1)
@@ -230,42 +224,31 @@ cdef class Annealer:
             return 1
         if self.below(4) == 0:
             new.q = 1 if self.below(2) else clip(new.q * exp(self.step()), LEAST_Q, 1)
-        new.channel = (new.channel + 1 + self.below(channels - 1)) % channels
+        new.channel = (new.channel + 1 + self.below(self.channels - 1)) % self.channels
         if kind < 6 or self.sizes[new.channel] == 0:
             return 1
-        new[1] = self.setting(self.pick_partner(link, new.channel))
+        cdef const int64_t *others = &self.members[new.channel, 0]
+        new[1] = self.setting(self.pick_rival(self.gains_of(new.channel), link, others, self.sizes[new.channel]))
         new[1].channel = self.channel[link]
         return 2
 
     cdef int64_t pick_link(self) noexcept nogil:
         """Any link, a weak one, or a strong interferer of a weak one: the extremes of a few drawn at random."""
-        cdef int64_t links = self.q.shape[0], link = self.below(links), kind = self.below(3), other, sender
+        cdef int64_t link = self.below(self.links), kind = self.below(3), other, sender
         if kind == 0:
             return link
-        for _ in range(self.below(2 + links // 16)):
-            other = self.below(links)
+        for _ in range(self.below(2 + self.links // 16)):
+            other = self.below(self.links)
             link = other if self.score(other) < self.score(link) else link
+        if kind == 1:
+            return link
         cdef int64_t channel = self.channel[link]
         cdef const double *odds = &self.odds[self.gains_of(channel), link, 0]
         sender = link
-        for _ in range(1 + self.sizes[channel] // 2 if kind == 2 else 0):
+        for _ in range(1 + self.sizes[channel] // 2):
             other = self.members[channel, self.below(self.sizes[channel])]
             sender = other if odds[other] * self.power[other] > odds[sender] * self.power[sender] else sender
         return sender
-
-    cdef int64_t pick_partner(self, int64_t link, int64_t channel) noexcept nogil:
-        """A link on `channel` to change places with, most often one that would clash with `link`."""
-        cdef int64_t gains = self.gains_of(channel), partner = 0, other
-        cdef double most = -1, clash
-        for _ in range(1 + self.below(2 * self.sizes[channel])):
-            other = self.members[channel, self.below(self.sizes[channel])]
-            clash = self.odds[gains, link, other] + self.odds[gains, other, link]
-            if clash > most:
-                most, partner = clash, other
-        return partner
-
-    cdef inline int64_t below(self, int64_t count) noexcept nogil:
-        return <int64_t>(uniform(self.stream) * count)
 
     cdef inline double step(self) noexcept nogil:
         """Of either sign, and mostly small."""
@@ -274,9 +257,6 @@ cdef class Annealer:
 
     cdef inline Setting setting(self, int64_t link) noexcept nogil:
         return Setting(link, self.channel[link], self.q[link], self.power[link])
-
-    cdef inline int64_t gains_of(self, int64_t channel) noexcept nogil:
-        return channel if self.odds.shape[0] > 1 else 0
 
     cdef inline double spared(self, int64_t gains, int64_t link, int64_t sender) noexcept nogil:
         cdef double heard = min(self.odds[gains, link, sender], MOST_ODDS) * self.power[sender]
@@ -313,20 +293,18 @@ cdef class Annealer:
             place += 1
         self.sizes[channel] -= 1
         members[place] = members[self.sizes[channel]]
-        for i in range(self.sizes[channel] if update else 0):
+        if not update:
+            return
+        for i in range(self.sizes[channel]):
             self.scores[members[i]] /= self.spared(gains, members[i], link)
 
     cdef int rate(self, int64_t channel) except -1 nogil:
-        cdef int64_t gains = self.gains_of(channel), size = self.sizes[channel], link, i
+        cdef int64_t size = self.sizes[channel], link, i
         if self.running_products:
             return count_work(&self.interrupts, 100 + 10 * size)
-        cdef Sharing sharing = Sharing(
-            &self.odds[gains, 0, 0], &self.noise[gains, 0], &self.delivery[gains, 0], &self.q[0], &self.power[0],
-            self.q.shape[0], &self.members[channel, 0], size
-        )
-        self.margin.rate_all(&sharing, LEAST_LOSS, &self.rated[0], self.work)
+        self.rate_senders(self.gains_of(channel), &self.q[0], &self.members[channel, 0], size, LEAST_LOSS)
         for i in range(size):
-            link = sharing.senders[i]
+            link = self.members[channel, i]
             self.scores[link] = self.q[link] * self.rated[i]
         return count_work(&self.interrupts, 100 + 4 * size * size * self.margin.top)
 

@@ -4,16 +4,6 @@
 # is their odds of failing, and otherwise it also favours cells that are evenly spread. A move is a few edits, each of
 # which adds a cell or takes one away. It is judged on the links that it touches, and undone if it fails.
 
-import numpy as np
-
-cimport cython
-from cpython.ref cimport PyObject
-from libc.math cimport exp, expm1, log, log1p
-from libc.stdint cimport int64_t, uint64_t
-
-from fastppp._ext.interrupts cimport InterruptCheck, count_work
-from fastppp._ext.simulation cimport Stream, as_stream, exponential, uniform
-
 cdef double LEAST_AGE = 1e-12, MOST_AGE = 1e12
 cdef double AGE_OF_A_CELL = 1e-14  # so that a link gives up a cell that it does not need
 cdef double CERTAIN_SPOILING = 1e15  # odds; they are capped to keep running products invertible
@@ -32,30 +22,25 @@ cdef struct Penalty:
 
 
 @cython.final
-cdef class CellAnnealer:
+cdef class CellAnnealer(SiteSearch):
     """Changes `channel`, which is [slot, link] and -1 where a link has no cell, and `power` in place.
 
-    `odds`, `noise` and `delivery` are for one channel, or for each. `nodes` numbers each link's sender and receiver,
-    below 2 · links. A link takes a step every `period` slots, and needs a `run` of packets in a row; with a run of 0
-    only their share counts. Its power is one of `powers`.
+    `nodes` numbers each link's sender and receiver, below 2 · links. A link takes a step every `period` slots, and
+    needs a `run` of packets in a row; with a run of 0 only their share counts. Its power is one of `powers`.
 
     A place is a slot and a channel, and has the number slot · channels + channel.
     """
 
-    cdef const double[:, :, ::1] odds
-    cdef const double[:, ::1] noise, delivery
     cdef const int64_t[::1] senders, receivers, period, run
     cdef const double[::1] powers, unit, limit
-    cdef int64_t links, slots, channels
+    cdef int64_t slots
     cdef bint hopping, running_products
-    cdef Margin margin
-    cdef double *margin_work
 
     cdef int64_t[:, ::1] channel, user  # [slot, link]; [slot, node], the link that has its radio or -1
     cdef int64_t[:, ::1] members, slots_of  # of each place, and of each link, in no order
     cdef int64_t[::1] sizes, cells  # how many of those there are
     cdef double[:, ::1] chance  # [slot, link], that the packet of a cell arrives
-    cdef double[::1] power, age, always, rated, step_loss
+    cdef double[::1] age, always, step_loss
 
     # What the present move has done, and what was there before.
     cdef int64_t move, edits, touched_places, touched_links
@@ -66,21 +51,19 @@ cdef class CellAnnealer:
 
     cdef int squarings
     cdef double softness, work
-    cdef Stream *stream
-    cdef InterruptCheck interrupts
 
     def __init__(
         self, odds, noise, delivery, nodes, period, run, powers, Margin margin, channels, hopping, channel, power
     ):
-        self.odds, self.noise, self.delivery = odds, noise, delivery
+        self.set_site(odds, noise, delivery, channels, margin, power)
         self.senders, self.receivers = nodes
-        self.period, self.run, self.powers = period, run, powers
-        self.channel, self.power = channel, power
-        self.slots, self.links = channel.shape
-        self.channels = channels
+        self.period = period
+        self.run = run
+        self.powers = powers
+        self.channel = channel
+        self.slots = self.channel.shape[0]
         if np.min(nodes) < 0 or np.max(nodes) >= 2 * self.links or np.any(self.slots % period):
             raise ValueError("nodes must be numbered below twice the number of links, and periods divide the frame")
-        self.margin = margin
         self.hopping = hopping and len(odds) > 1
         self.running_products = margin.is_product and not self.hopping
 
@@ -91,48 +74,52 @@ cdef class CellAnnealer:
         self.sizes, self.place_list, self.place_move = np.zeros((3, places), np.int64)
         self.cells, self.link_list, self.link_move = np.zeros((3, self.links), np.int64)
         self.chance, self.saved_chance = np.zeros((2, self.slots, self.links))
-        self.age, self.saved_age, self.rated, self.always = np.ones((4, self.links))
+        self.age, self.saved_age, self.always = np.ones((3, self.links))
         self.step_loss = np.empty(2 * self.slots)
         self.edit_log = np.empty((2 * self.slots + 10, 4), np.int64)
-        self.interrupts = InterruptCheck(<PyObject *>None, 0)
 
     def ages(self):
         """Of the links, found afresh from `channel` and `power` as they now are."""
         cdef int64_t slot, link, place
-        self.margin_work = self.margin.aligned_work(0)
-        self.user[:, :] = -1
-        self.sizes[:] = 0
-        self.cells[:] = 0
+        memset(&self.user[0, 0], -1, self.slots * 2 * self.links * sizeof(int64_t))
+        memset(&self.sizes[0], 0, self.slots * self.channels * sizeof(int64_t))
+        memset(&self.cells[0], 0, self.links * sizeof(int64_t))
         for slot in range(self.slots):
             for link in range(self.links):
                 if self.channel[slot, link] >= self.channels:
                     raise ValueError("there is no such channel")
                 if self.channel[slot, link] >= 0:
                     self.join(Edit(link, slot, self.channel[slot, link], True), self.running_products)
-        for place in range(0 if self.running_products else self.sizes.shape[0]):
-            self.rate(place)
+        if not self.running_products:
+            for place in range(self.slots * self.channels):
+                self.rate(place)
         for link in range(self.links):
             self.age[link] = self.age_of(link)
         return np.array(self.age)
 
-    def level(self, unit, limit, int squarings, effort, heats, uint64_t[::1] state):
+    def balance(self, unit, limit, int squarings, effort, heats, state):
         """Never let more links pass their `limit`. For the others, lower the sum of age / `unit`, squared repeatedly.
 
         `effort` is the most moves and the most nanoseconds, roughly. The heat falls between its two values; at 1, a
         move may add about one link's term. A link whose limit is 0 is given no cell. It returns the nanoseconds.
         """
-        self.unit, self.limit, self.squarings, self.softness = unit, limit, squarings, 0
-        return self.anneal(effort[0], effort[1], heats[0], heats[1], state)
+        self.squarings = squarings
+        self.softness = 0
+        return self.anneal(unit, limit, effort, heats, state)
 
-    def admit(self, limit, double softness, effort, heats, uint64_t[::1] state):
+    def admit(self, limit, double softness, effort, heats, state):
         """Lower the number of links beyond their `limit`. One that is near it counts for up to `softness` less."""
-        self.unit, self.limit, self.softness = limit, limit, softness
-        return self.anneal(effort[0], effort[1], heats[0], heats[1], state)
+        self.softness = softness
+        return self.anneal(limit, limit, effort, heats, state)
 
-    cdef double anneal(self, double moves, double work, double heat, double last_heat, uint64_t[::1] state) except -1:
+    cdef double anneal(self, unit, limit, effort, heats, state) except -1:
+        cdef double moves = effort[0], work = effort[1], heat = heats[0], last_heat = heats[1]
         cdef double tried = 0, progress = 0, cooling = log(last_heat / heat)
+        self.unit = unit
+        self.limit = limit
+        self.stream = as_stream(state)
         self.ages()
-        self.stream, self.work = as_stream(state), 0
+        self.work = 0
         with nogil:
             while progress < 1:
                 self.try_move(heat * exp(cooling * progress))
@@ -148,8 +135,9 @@ cdef class CellAnnealer:
         self.work += 350
         if self.limit[link] > 0:
             self.propose(link)
-        for i in range(0 if self.running_products else self.touched_places):
-            self.rate(self.place_list[i])
+        if not self.running_products:
+            for i in range(self.touched_places):
+                self.rate(self.place_list[i])
         for i in range(self.touched_links):
             other = self.link_list[i]
             self.age[other] = self.age_of(other)
@@ -212,6 +200,8 @@ cdef class CellAnnealer:
         cdef int64_t kind = self.below(16), slot = self.below(self.slots), channel = self.below(self.channels), i
         cdef Edit vacated = Edit(link, -1, -1, False)
         cdef int64_t[3] displaced
+
+        # Kinds 0 to 2 drop a cell, 3 to 10 move one, and the rest add one. Kind 0 changes the power if it can.
         if kind == 0 and self.powers.shape[0] > 1 and self.cells[link]:
             self.change_power(link)
             return
@@ -225,9 +215,10 @@ cdef class CellAnnealer:
                 slot = vacated.slot - vacated.slot % self.period[link] + self.below(self.period[link])
         channel = self.better_channel(link, channel)
 
+        # Free the radios of both its nodes, and half of the time remove a rival from the cell too.
         displaced[0] = self.evict(self.user[slot, self.senders[link]], slot)
         displaced[1] = self.evict(self.user[slot, self.receivers[link]], slot)
-        displaced[2] = self.evict(self.pick_rival(link, slot, channel), slot) if self.below(2) else -1
+        displaced[2] = self.evict(self.rival_in(link, slot, channel), slot) if self.below(2) else -1
         self.apply(Edit(link, slot, channel, True))
         for i in range(3):
             if displaced[i] >= 0 and displaced[i] != link:
@@ -270,23 +261,16 @@ cdef class CellAnnealer:
         if kind == 1 or not self.cells[link]:
             return link
         slot = self.slots_of[link, self.below(self.cells[link])]
-        return self.pick_rival(link, slot, self.channel[slot, link])
+        return self.rival_in(link, slot, self.channel[slot, link])
 
     cdef inline double urgency(self, int64_t link) noexcept nogil:
         if self.age[link] > self.limit[link]:
             return self.limit[link] / self.age[link] if self.softness else 0
         return 0 if self.softness else self.age[link] / self.unit[link]
 
-    cdef int64_t pick_rival(self, int64_t link, int64_t slot, int64_t channel) noexcept nogil:
-        """A link in this place, most often one that clashes with `link`; or -1 if there is none."""
-        cdef int64_t place = slot * self.channels + channel, gains = self.gains_of(channel), rival = -1, other
-        cdef double most = -1, clash
-        for _ in range(1 + self.below(2 * self.sizes[place]) if self.sizes[place] else 0):
-            other = self.members[place, self.below(self.sizes[place])]
-            clash = self.odds[gains, link, other] + self.odds[gains, other, link]
-            if clash > most:
-                most, rival = clash, other
-        return rival
+    cdef inline int64_t rival_in(self, int64_t link, int64_t slot, int64_t channel) noexcept nogil:
+        cdef int64_t place = slot * self.channels + channel
+        return self.pick_rival(self.gains_of(channel), link, &self.members[place, 0], self.sizes[place])
 
     cdef inline int64_t better_channel(self, int64_t link, int64_t channel) noexcept nogil:
         """Half of the time, the one of this channel and another on which the link loses less when it is alone."""
@@ -295,12 +279,6 @@ cdef class CellAnnealer:
         cdef int64_t other = self.below(self.channels)
         cdef double here = self.delivery[channel, link] / (1 + self.noise[channel, link])
         return other if self.delivery[other, link] / (1 + self.noise[other, link]) > here else channel
-
-    cdef inline int64_t below(self, int64_t count) noexcept nogil:
-        return <int64_t>(uniform(self.stream) * count)
-
-    cdef inline int64_t gains_of(self, int64_t channel) noexcept nogil:
-        return channel if self.odds.shape[0] > 1 else 0
 
     # Making edits, and undoing them
 
@@ -375,7 +353,9 @@ cdef class CellAnnealer:
         self.user[cell.slot, self.senders[link]] = self.user[cell.slot, self.receivers[link]] = -1
         take_out(link, &self.members[place, 0], &self.sizes[place])
         take_out(cell.slot, &self.slots_of[link, 0], &self.cells[link])
-        for i in range(self.sizes[place] if update else 0):
+        if not update:
+            return
+        for i in range(self.sizes[place]):
             other = self.members[place, i]
             self.chance[cell.slot, other] *= self.spoiling(self.gains_of(cell.channel), other, link)
 
@@ -391,15 +371,12 @@ cdef class CellAnnealer:
         cdef int64_t first = 0 if self.hopping else self.gains_of(place % self.channels)
         cdef int64_t layers = self.channels if self.hopping else 1
         cdef const int64_t *members = &self.members[place, 0]
-        cdef Sharing sharing
+        if size == 0:
+            return
         for i in range(size):
             self.chance[slot, members[i]] = 0
-        for gains in range(first, first + layers if size else 0):
-            sharing = Sharing(
-                &self.odds[gains, 0, 0], &self.noise[gains, 0], &self.delivery[gains, 0], &self.always[0],
-                &self.power[0], self.links, members, size
-            )
-            self.margin.rate_all(&sharing, AGE_OF_A_CELL, &self.rated[0], self.margin_work)
+        for gains in range(first, first + layers):
+            self.rate_senders(gains, &self.always[0], members, size, AGE_OF_A_CELL)
             for i in range(size):
                 self.chance[slot, members[i]] += self.rated[i] / layers
             self.work += (size + 3) // 4 * (120 + (size + 1) * self.margin.top * (14 + self.margin.top // 4))

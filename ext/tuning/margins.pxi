@@ -32,7 +32,8 @@ cdef class Margin:
     """
 
     def __init__(self, worth, bint live_slots, double odds_scale=1, double noise_scale=1):
-        self.worth, self.top = np.array(worth, np.float64), len(worth) - 1
+        self.worth = np.array(worth, np.float64)
+        self.top = len(worth) - 1
         self.is_product = self.top == worth[1] == odds_scale == noise_scale == 1
         cdef const double[::1] values = self.worth
         self.rule = Rule(self.top, live_slots, &values[0], 1e-17, odds_scale, noise_scale)
@@ -48,12 +49,6 @@ cdef class Margin:
         if self.work.shape[0] < size:
             self.work = np.empty(size)
         return &self.work[-<size_t>&self.work[0] % (8 * FP_MOST_LANES) // 8]
-
-    cdef void rate_all(self, const Sharing *sharing, double cutoff, double *out, double *work) noexcept nogil:
-        """The mean worth for each sender, leaving out losses less likely than `cutoff`."""
-        cdef Rule rule = self.rule
-        rule.cutoff = cutoff
-        mean_worth(&rule, sharing, sharing.senders, sharing.count, out, NULL, work)
 
     def mean_worth(
         self,

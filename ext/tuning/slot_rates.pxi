@@ -1,7 +1,5 @@
 # The chance that a packet escapes every sender under Rayleigh fading, with its derivatives by each log q.
 
-import numpy as np
-
 
 def escapes(const double[::1, :] spoils, const double[::1] q, double[::1, :] slopes, double[::1, :] bends):
     """spoils[i, j] is the chance that j, if it sends, spoils the packet of i.
@@ -17,7 +15,10 @@ def escapes(const double[::1, :] spoils, const double[::1] q, double[::1, :] slo
     cdef double sends, spoiled, over_spared
     with nogil:
         for sender in range(links):
-            sends, spoil, slope, bend = q[sender], &spoils[0, sender], &slopes[0, sender], &bends[0, sender]
+            sends = q[sender]
+            spoil = &spoils[0, sender]
+            slope = &slopes[0, sender]
+            bend = &bends[0, sender]
             for link in range(links):
                 spoiled = spoil[link] * sends
                 over_spared = 1 / (1 - spoiled)

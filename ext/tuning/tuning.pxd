@@ -28,4 +28,3 @@ cdef class Margin:
     cdef double[::1] work
 
     cdef double *aligned_work(self, int64_t senders) except NULL
-    cdef void rate_all(self, const Sharing *sharing, double cutoff, double *out, double *work) noexcept nogil

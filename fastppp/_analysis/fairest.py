@@ -1,55 +1,74 @@
 """The q and the powers that are best for the worst of some links, once their channels are chosen.
 
-The searches rate a link by its score, from 0 to 1: its q times its chance, which is the mean worth of a `Margin` given
-that it sends. Under classical ALOHA that is the share of its slots that succeed. A level is the logarithm of a score.
-Where links run different loops, `Needs` puts their scores on a common scale.
+The searches rate links quickly, in these terms:
+
+- A link's *chance* is how well it does when it sends, from 0 to 1. A compiled `Margin` gives it. Under classical ALOHA
+  it is the chance that a packet arrives. Under block ALOHA it is the mean *worth* of the slots that succeed in a block.
+- Its *score* is its q times its chance, and its *level* is the logarithm of that.
+- Different loops need different scores to do equally well. `Needs` converts those to one *common score*.
 """
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 import scipy
 
-from fastppp._blocks import binomial_pmf
 from fastppp._core.parallel import report_chunk
 from fastppp._core.types import Bools, Floats, Ints
 from fastppp._ext.tuning import Margin, escapes
+from fastppp._network.laws import binomial_pmf
 from fastppp._network.links import Nodes
 
 EXACT = 1e-10  # the finest tolerance on a level
 
+# Margins
 _LARGEST_SEARCHED_M = 100  # the work grows as its square
+_LARGEST_ANNEALED_M = 16  # a larger one ranks choices of channel in much the same way
 _LARGEST_FITTED_M = 1e4
-_CHANCE_EDGES = np.sin(np.linspace(0, np.pi / 2, 400)) ** 2
+_CHANCE_EDGES = np.sin(np.linspace(0, np.pi / 2, 400)) ** 2  # closest together near 0 and 1
 
+# Chances
 _LEAST_CHANCE = 1e-300
 _MOST_Q = 1 - 2.0**-53  # leaves a node that always sends a chance to receive, and so a derivative
 
+# Raising one level for all links
 _LEVEL_ROUNDING = 1e-13
 _NEWTON_STEPS = 8
 _LONGEST_LEVEL_STEP = 2.0
 _JUMP = 0.01  # the rise in level that is tried beyond the end of a climb
 _FIXED_POINT_STEPS = 200
 
+# The quick route for convex groups
 _CONVEX_STEPS = 20
 _LONGEST_CONVEX_STEP = 1.0
 _LAST_CONVEX_STEP = 1e-6  # it leaves an error of about its square
 _MULTIPLIER_ROUNDING = 1e-12
 
-_SHARPNESS = (10, 30, 100, 100, 300, 300)  # of the soft maximum, in each round of the search for powers
+# Powers
+_SHARPNESS = (10, 30, 100, 100, 300, 300)  # of the soft maximum, in each round
 _LEAST_LOG_Q = -40
-
 _SHIFTS_BEFORE_ROUNDING = np.array([0, 0.25, 0.5, 0.75])  # of all powers together, in steps
 _MOST_POWER_TRIALS = 300
 _WORK_ON_POWER_TRIALS = 3e7
 
+# Different loops
 _LEAST_NEED = 1e-4  # times the common score: for a loop that would do well enough with no packet at all
 _LEAST_SLOPE = 1e-3  # of the common score, so that it rises even where no need does
 _LEAST_COMMON = 1e-12
-_COMMON_TOLERANCE = 1e-6
+_COMMON_TOLERANCE = 1e-4  # of its log odds
+_MOST_SHARINGS = 8
+
+_Scores = TypeVar("_Scores", float, Floats)
+
+
+def raised_score(score: _Scores, share: float) -> _Scores:
+    """Higher by a share of itself or of its shortfall from 1, whichever is less."""
+    return score + share * np.minimum(score, 1 - score)
+
+
+# Margins, which give a link's chance
 
 
 def searched_m(nakagami_m: float) -> int:
@@ -58,7 +77,14 @@ def searched_m(nakagami_m: float) -> int:
 
 def slot_margin(nakagami_m: float) -> Margin:
     """The chance that one packet arrives."""
-    return Margin(np.arange(searched_m(nakagami_m) + 1) > 0, live_slots=False)
+    return _Packet(np.arange(searched_m(nakagami_m) + 1) > 0, live_slots=False)
+
+
+def quicker_margin(margin: Margin) -> Margin:
+    """One that is near enough to steer an annealing, whose results are then rated by the true one."""
+    if isinstance(margin, _Packet):
+        return slot_margin(min(margin.top, _LARGEST_ANNEALED_M))
+    return margin
 
 
 def block_margin(worth: Floats, nakagami_m: float) -> Margin:
@@ -86,6 +112,10 @@ def block_margin(worth: Floats, nakagami_m: float) -> Margin:
     return _BlockAsPacket(worth, like_m, np.exp(-mean), noise_scale)
 
 
+class _Packet(Margin):
+    """One packet, under Nakagami fading with an m of `top`."""
+
+
 class _BlockAsPacket(Margin):
     def __init__(self, worth: Floats, like_m: int, odds_scale: float, noise_scale: float) -> None:
         super().__init__(slot_margin(like_m).worth, live_slots=False, odds_scale=odds_scale, noise_scale=noise_scale)
@@ -99,12 +129,16 @@ class _BlockAsPacket(Margin):
         return survival
 
 
+# Rating links
+
+
 @dataclass(frozen=True)
 class Needs:
     """The score that each kind of link needs in order to do as well as the others.
 
-    At `merits[k]`, a link needs `scores[kind, k]`, which is above 1 if it cannot do so well. The searches compare links
-    by `common[k]`, which rises with the merit from 0 to 1 as a score does: it is the mean need of the kinds.
+    A merit says how well a loop does, and higher is better. For `merits[k]` a link needs `scores[kind, k]`, which is
+    above 1 if it cannot do so well. The searches compare links by `common[k]`, the mean need of the kinds, which rises
+    with the merit from 0 to 1 as a score does.
     """
 
     merits: Floats
@@ -115,6 +149,7 @@ class Needs:
     @classmethod
     def of(cls, curves: Sequence[tuple[Floats, Floats]], kind_of_link: Ints) -> Self:
         """Each kind's curve has scores that rise from 0 to 1 in small steps, and the merit of each."""
+        # Invert each curve, at every merit that any kind has.
         merits = np.unique(np.concatenate([own_merits for _, own_merits in curves]))
         scores = np.empty((len(curves), len(merits)))
         for needed, (own_scores, own_merits) in zip(scores, curves, strict=True):
@@ -122,6 +157,8 @@ class Needs:
             needed[:] = np.interp(merits, np.maximum.accumulate(own_merits[useful]), own_scores[useful], 0, 1)
         scores[:, 0] = 0
         common = (1 - _LEAST_SLOPE) * scores.mean(axis=0) + np.linspace(0, _LEAST_SLOPE, len(merits))
+
+        # No need is 0, since the searches take logarithms.
         out_of_reach = np.array([merits > own_merits.max() for _, own_merits in curves])
         scores = np.where(out_of_reach, 1 + _LEAST_NEED * common, np.maximum(scores, _LEAST_NEED * common))
         return cls(merits, common, scores, kind_of_link)
@@ -142,6 +179,7 @@ class Needs:
         return self._of_own_kind([np.interp(each, self.common, scores) for scores in self.scores])
 
     def common_of(self, own: Floats) -> Floats:
+        """The inverse of `at`."""
         return self._of_own_kind([np.interp(own, scores, self.common) for scores in self.scores])
 
     def _of_own_kind(self, by_kind: list[Floats]) -> Floats:
@@ -214,7 +252,7 @@ class Group:
         means = self.margin.mean_worth(self.odds[0], self.noise[0], self.delivery[0], *setting)
         for layer in range(1, len(self.odds)):
             parts = self.margin.mean_worth(self.odds[layer], self.noise[layer], self.delivery[layer], *setting)
-            for mean, part in zip(means, parts, strict=True):
+            for mean, part in zip(means, parts, strict=True):  # running means, in place
                 mean += (part - mean) / (layer + 1)
         if self.nodes is not None:
             self._allow_for_half_duplex(self.nodes, means, q, links)
@@ -233,6 +271,9 @@ class Group:
             by_q -= nodes.deafened_by(links) * np.outer(chances, self.hops / (1 - q))  # it is by q / hops
 
 
+# The fairest q
+
+
 class _Point(NamedTuple):
     """The least setting that gives some links a common level."""
 
@@ -248,6 +289,8 @@ def fairest_q(group: Group, power: Floats, tolerance: float = EXACT) -> Floats:
     Links that cost the worst one less than `tolerance` of its shortfall go on to be fair among themselves.
     """
     everyone = np.arange(len(group))
+
+    # Give all links the highest level that they can have together.
     top = _convex_optimum(group, power) if group.is_convex else None
     if top is None:
         top = _CommonLevel(group, np.ones(len(group)), power, everyone).highest()
@@ -272,25 +315,52 @@ def fairest_q(group: Group, power: Floats, tolerance: float = EXACT) -> Floats:
 
 
 def fairest_q_for(needs: Needs, group: Group, power: Floats, weights: Floats, tolerance: float) -> Floats:
-    """As `fairest_q`, for the worst common score. `weights` multiply the links' own scores.
+    """As `fairest_q`, for the worst common score. `weights` multiply the links' own scores."""
+    common = 0.5 if needs.are_alike else _highest_common_score(needs, group, power, weights)
 
-    A common score is within reach exactly if the q that are fairest in proportion to its needs meet them.
+    # Share out what is left in proportion to the needs. That gains much only if the bisection stopped at a jump, and
+    # then the needs have changed.
+    for _ in range(_MOST_SHARINGS):
+        q = fairest_q(group.weighted(weights / needs.at(common)), power, tolerance)
+        reached = needs.common_of(np.exp(group.log_scores(q, power)) * weights).min()
+        if needs.are_alike or reached <= raised_score(common, 2 * _COMMON_TOLERANCE):
+            break
+        common = reached
+    return q
+
+
+def _highest_common_score(needs: Needs, group: Group, power: Floats, weights: Floats) -> float:
+    """By bisection on its log odds. The least q for one score is the start for a higher one."""
+    low = scipy.special.logit(_LEAST_COMMON)
+    high = -low
+    log_q = np.full(len(group), -np.inf)
+    while high - low > _COMMON_TOLERANCE:
+        middle = (low + high) / 2
+        levels = np.log(needs.at(scipy.special.expit(middle)) / weights)
+        found = least_log_q(group, power, levels, np.maximum(log_q, levels))
+        if found is None:
+            high = middle
+        else:
+            low = middle
+            log_q = found
+    return scipy.special.expit(low)
+
+
+def least_log_q(group: Group, power: Floats, levels: Floats, start: Floats) -> Floats | None:
+    """That gives each link its own level, by Newton's method from a `start` below it. None if that finds none.
+
+    This is quick even near the highest levels. Unlike `may_reach` it can miss a setting that lies beyond a jump.
     """
-    tried: list[tuple[float, Floats]] = []
-
-    @cache
-    def level_to_spare(common: float) -> float:
-        needed = needs.at(common)
-        q = fairest_q(group.weighted(weights / needed), power, tolerance)
-        log_scores = group.log_scores(q, power) + np.log(weights)
-        tried.append((needs.common_of(np.exp(log_scores)).min(), q))
-        return float((log_scores - np.log(needed)).min())
-
-    too_high = 1.0 if level_to_spare(0.5) > 0 else 0.5
-    reached = tried[0][0]
-    if not needs.are_alike and level_to_spare(reached) > 0 > level_to_spare(too_high):
-        scipy.optimize.brentq(level_to_spare, reached, too_high, xtol=_LEAST_COMMON, rtol=_COMMON_TOLERANCE, disp=False)
-    return max(tried, key=lambda each: each[0])[1]
+    if levels.max() > 0:
+        return None
+    # The weights turn the links' own levels into one for all.
+    level = levels.min()
+    weights = np.exp(level - levels)
+    if group.weights is not None:
+        weights *= group.weights
+    search = _CommonLevel(replace(group, weights=weights), np.ones(len(group)), power, np.arange(len(group)))
+    point = search.reach(level, start, _resolution(levels.max(), _COMMON_TOLERANCE))
+    return None if point is None else point.log_q
 
 
 def least_q(group: Group, power: Floats, level: float | Floats) -> Floats:
@@ -324,7 +394,8 @@ class _CommonLevel:
 
     A link's score rises with its own q and falls with every other. So there is a least setting that gives every link a
     common level, and it rises with the level until some q is 1 or its derivative by the level is infinite. Newton's
-    method follows it there.
+    method follows it there: that is a *climb*. Where chances are not plain products, a higher level may still be within
+    reach at much larger q: that is a *jump*.
     """
 
     def __init__(self, group: Group, q: Floats, power: Floats, links: Ints) -> None:
@@ -343,7 +414,7 @@ class _CommonLevel:
         level = chances.min() - np.log(4 * count)
         point = None
         while point is None:
-            point = self._reach(level, level - chances, 1e-3)
+            point = self.reach(level, level - chances, 1e-3)
             level -= _LONGEST_LEVEL_STEP
         point = self._climb(point)
 
@@ -353,7 +424,7 @@ class _CommonLevel:
                 point = self._climb(further)
         return point
 
-    def _reach(self, level: float, log_q: Floats, tolerance: float) -> _Point | None:
+    def reach(self, level: float, log_q: Floats, tolerance: float) -> _Point | None:
         """Newton's method from `log_q`. It gives up where it leaves the least settings, on which every q rises."""
         for _ in range(_NEWTON_STEPS):
             log_q = np.minimum(log_q, 0)
@@ -363,6 +434,8 @@ class _CommonLevel:
                 jacobian = jacobian[:, self._links]
             np.fill_diagonal(jacobian, 1)
             shortfall = level - log_q - chances
+
+            # One solve gives Newton's step, and the derivative of log q by the level.
             try:
                 rise, step = np.linalg.solve(jacobian, np.stack([np.ones(len(log_q)), shortfall], axis=1)).T
             except np.linalg.LinAlgError:
@@ -372,7 +445,7 @@ class _CommonLevel:
             if np.abs(shortfall).max() <= tolerance:
                 missed = shortfall.max()  # the level must be one that is truly met
                 return _Point(level - missed, np.minimum(log_q + step - missed * rise, 0), rise, jacobian)
-            if ((log_q == 0) & (step > 0)).any():
+            if ((log_q == 0) & (step > 0)).any():  # a link needs a q above 1
                 return None
             log_q = log_q + step
         return None
@@ -391,10 +464,11 @@ class _CommonLevel:
             step = min(room * (1 - spare), longest)
             finest = _resolution(point.level, EXACT)
             if step <= finest:
-                return self._reach(point.level, point.log_q, finest) or point
+                return self.reach(point.level, point.log_q, finest) or point
 
+            # Step along the estimated curve. The step is halved after a failure, and grows bolder after a success.
             guess = point.log_q + point.rise * (2 * step / (1 + np.sqrt(1 - step * bend)))
-            reached = self._reach(point.level + step, guess, max(0.1 * spare * min(step, 1), _LEVEL_ROUNDING / 10))
+            reached = self.reach(point.level + step, guess, max(0.1 * spare * min(step, 1), _LEVEL_ROUNDING / 10))
             if reached is None or reached.level <= point.level:
                 spare = min(10 * spare, 0.5)
                 longest = step / 2
@@ -411,7 +485,7 @@ class _CommonLevel:
         for _ in range(_FIXED_POINT_STEPS):
             chances = self._log_chances(log_q)
             if (log_q + chances).min() > point.level + gain / 2:
-                return self._reach(point.level + gain / 2, log_q, max(gain / 100, _LEVEL_ROUNDING / 10))
+                return self.reach(point.level + gain / 2, log_q, max(gain / 100, _LEVEL_ROUNDING / 10))
             log_q = point.level + gain - chances
             if log_q.max() > 0:
                 break
@@ -433,6 +507,8 @@ def _unhindered(links: Ints, point: _Point, allowed: float) -> Iterator[Ints]:
         # The Jacobian is singular, and the limiting link leads its null vectors on both sides.
         nearly_singular = point.jacobian.T + EXACT * np.eye(len(links))
         limiting = np.argmax(point.rise * np.linalg.solve(nearly_singular, np.ones(len(links))))
+
+    # Split the links that it does not hear into sets that do not hear each other.
     free = ~_reachable(hears, int(limiting))
     linked = (hears | hears.T) & free
     while free.any():
@@ -442,7 +518,8 @@ def _unhindered(links: Ints, point: _Point, allowed: float) -> Iterator[Ints]:
 
 
 def _reachable(edges: Bools, start: int) -> Bools:
-    reached = newest = np.arange(len(edges)) == start
+    reached = np.arange(len(edges)) == start
+    newest = reached
     while newest.any():
         newest = edges[newest].any(axis=0) & ~reached
         reached = reached | newest
@@ -468,6 +545,7 @@ def _convex_optimum(group: Group, power: Floats) -> _Point | None:
     np.divide(1 / group.hops, spoils, out=spoils)
     lone_exponents = group.noise[0] / power - np.log(group.delivery[0])
 
+    # Start from low q, and pin the link that is likely to be the worst.
     crowds = spoils.sum(axis=1)
     log_q = np.full(count, -np.log1p(crowds.max() / 6))
     if group.weights is not None:
@@ -503,16 +581,22 @@ def _convex_optimum(group: Group, power: Floats) -> _Point | None:
         log_q = np.minimum(log_q + step * min(1, _LONGEST_CONVEX_STEP / longest), 0)
         report_chunk()
 
+        # Stop at the peak, or where a q of 1 holds the level back.
         if longest < _LAST_CONVEX_STEP and (wanted <= room or held_at_one):
             if multipliers.min() < -_MULTIPLIER_ROUNDING:
                 return None
             escapes(spoils, np.exp(log_q), slopes, bends)
             np.fill_diagonal(slopes, 1)
             return _Point(min(level, 0), log_q, np.abs(along), slopes)
+
+        # Pin the link that the level depends on most, unless some q is 1.
         pinned = int(np.abs(multipliers * along).argmax())
         if log_q.max() > -_LAST_CONVEX_STEP:
             pinned = int(log_q.argmax())
     return None
+
+
+# The fairest powers
 
 
 def fairest_powers(group: Group, q: Floats, power: Floats, least_power: float, evaluations: int) -> Floats:
@@ -524,6 +608,7 @@ def fairest_powers(group: Group, q: Floats, power: Floats, least_power: float, e
     unit = min(max(-group.log_scores(q, power).min(), 1e-12), 1)  # of shortfalls, and so of useful changes in log q
 
     def setting(variables: Floats) -> tuple[Floats, Floats]:
+        """The variables are each log q, in that unit, and then each log power."""
         return np.exp(variables[:count] * unit), np.exp(variables[count:])
 
     def soft_maximum(variables: Floats, log_weights: Floats, sharpness: float) -> tuple[float, Floats]:
@@ -572,10 +657,12 @@ def powers_on_steps(group: Group, power: Floats, steps: Floats, tolerance: float
         choice = best.copy()
         choice[link] += 1 if upwards else -1
         wanted = best_level + _resolution(best_level, tolerance)
-        if 0 <= choice[link] < len(steps) and may_reach(group, steps[choice], wanted):
-            found = level(choice)
-            if found > wanted:
-                best = choice
-                best_level = found
-                last_gain = trial
+        own_levels = np.full(count, wanted)
+        if not 0 <= choice[link] < len(steps) or least_log_q(group, steps[choice], own_levels, own_levels) is None:
+            continue
+        found = level(choice)
+        if found > wanted:
+            best = choice
+            best_level = found
+            last_gain = trial
     return steps[best]

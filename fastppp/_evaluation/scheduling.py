@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fastppp._analysis.allocation import checked_power_steps
 from fastppp._analysis.scheduling import search_schedule
 from fastppp._control.problem import LinkLoops, Loops, Plants
 from fastppp._core import checks, limits
@@ -20,8 +21,8 @@ from fastppp._core.types import Bools, Floats, Ints, Seed
 from fastppp._evaluation.evaluation import Evaluation
 from fastppp._evaluation.evaluator import Evaluator
 from fastppp._loop import Loop
-from fastppp._network import Access, FixedNetwork, Schedule, checked_fixed_network
-from fastppp._network.access import checked_frame, checked_power, period_in_frame
+from fastppp._network import FixedNetwork, Schedule, checked_fixed_network
+from fastppp._network.access import checked_frame, period_in_frame
 from fastppp._network.fixed_network import Variant
 from fastppp._network.links import named_links
 from fastppp._network.lossy_link import Sensor
@@ -70,20 +71,20 @@ def schedule_links(
     R: ArrayLike | None = None,
     sensor: Sensor = None,
     sensor_noise: ArrayLike = 0,
-    power_steps_db: ArrayLike = 0,
+    power_steps_db: ArrayLike | None = None,
     hopping: bool = False,
     rng: Seed = None,
 ) -> ScheduledLinks:
     """Find cells for the links of a fixed network, in a frame of `slots` slots on all its channels.
 
     With plants it first makes the most loops stable, and then the worst cost of those least. What is left over goes to
-    the others. Without plants it makes the worst link's delivery greatest. Links share a cell where that pays, weak
-    links get more cells, and no node is in two cells of a slot. If not all can be served, some may get no cell, and
-    an `InputNotice` names them.
+    the others, and up to 0.1% of that cost is given up if a stable loop would otherwise have no cell. Without plants it
+    makes the worst link's delivery greatest. Links share a cell where that pays, weak links get more cells, and no node
+    is in two cells of a slot. If not all can be served, some may get no cell, and an `InputNotice` names them.
 
     The search is by simulated annealing, so the schedule is good but is not proved to be the best. Its figures are
     those of the exact analysis. Fading with no exact law is rounded or simulated, as `method` then says.
-    With the same `period` and seed, a frame does no worse than one that divides it, since that is searched too.
+    The frames that divide this one are searched too, as starts for it.
 
     Parameters
     ----------
@@ -94,10 +95,11 @@ def schedule_links(
         As in `mean_square_growth`: each one for all links, or a list with one for each.
     period : int or array_like of shape (links,), optional
         The slots in one step of each link's plant. It must divide `slots`, and by default it is the whole frame.
+        So if one slot lasts as long as the plant's `dt`, give 1.
     process_noise, Q, R, sensor, sensor_noise
         As in `control_cost`. With no noise nothing costs, and the worst growth is made least instead.
-    power_steps_db : array_like
-        The powers that a sender may choose from, relative to what the network gives it, such as ``[0, -4, -8]``.
+    power_steps_db : array_like, optional
+        The only powers that the radio has, relative to the present one, such as ``[0, -4, -8]``.
     hopping : bool
         As in `Schedule`.
     rng : int or numpy.random.Generator, optional
@@ -122,6 +124,8 @@ def schedule_links(
     slots = checked_frame(slots)
     if plant is not None and loop is None:
         raise InputError("a " + argument("plant") + " needs a controller: give " + keyword("loop") + " too")
+    if plant is None and not (Q is None and R is None and sensor is None):
+        raise InputError("Q, R and the sensor describe the cost of a plant: give " + keyword("plant") + " too")
     options = {"process_noise": process_noise, "Q": Q, "R": R, "sensor": sensor, "sensor_noise": sensor_noise}
     loops = LinkLoops.listed(network, ANY_PACKET if plant is None else loop, plant, **options)
     loops.check_fit()
@@ -141,7 +145,7 @@ def best_schedule(
     evaluator: Evaluator,
     slots: int,
     *,
-    power_steps_db: ArrayLike = 0,
+    power_steps_db: ArrayLike | None = None,
     hopping: bool = False,
     rng: Seed = None,
     effort: float = 1,
@@ -150,9 +154,7 @@ def best_schedule(
     network = checked_fixed_network("network", evaluator.network)
     slots = checked_frame(slots)
     loops = evaluator.loops.with_period(period_in_frame(evaluator.loops.period, slots))
-    steps_db = checked_power(power_steps_db, "power_steps_db").ravel()
-    if not len(steps_db) or (np.ndim(power_steps_db) == 0 and steps_db[0] > 0):  # which may be meant as a step's size
-        raise InputError(argument("power_steps_db") + " must list the powers to choose from, such as [0, -4, -8]")
+    steps_db = checked_power_steps(power_steps_db)
     hopping = bool(checks.instance("hopping", hopping, bool, np.bool_))
     judge = lru_cache(_KEPT_EVALUATIONS)(evaluator.scheduled)
     return judge(search_schedule(network, loops, slots, steps_db, hopping, Streams(rng), judge, effort))
@@ -182,7 +184,7 @@ class Remedies(NamedTuple):
     channels: int | None
 
 
-def remedies(found: Evaluation, *, power_steps_db: ArrayLike = 0, rng: Seed = None) -> Remedies:
+def remedies(found: Evaluation, *, power_steps_db: ArrayLike | None = None, rng: Seed = None) -> Remedies:
     """For the evaluation of a schedule. It takes up to a few times as long as the search for that did."""
     schedule = found.schedule
     assert schedule is not None
@@ -190,13 +192,13 @@ def remedies(found: Evaluation, *, power_steps_db: ArrayLike = 0, rng: Seed = No
     loops = found.loops
     generator = checks.generator(rng)
 
+    # Sort the failing links by cause.
     never_stable = np.zeros(len(network), bool)
     if loops.has_plants:
         for kind in loops.kinds:
             never_stable[kind.links] = not kind.assess_steps(np.ones(1), np.zeros(1)).stable[0]
     never_stable &= ~found.works
-    loudest = Access(1, power_db=np.max(power_steps_db))
-    alone = Evaluator(network, loops).alone(loudest)
+    alone = Evaluator(network, loops).alone()
     too_weak = ~(np.any([each.works for each in alone], axis=0) | found.works | never_stable)
     crowded_out = ~(found.works | never_stable | too_weak)
 
@@ -222,10 +224,11 @@ def remedies(found: Evaluation, *, power_steps_db: ArrayLike = 0, rng: Seed = No
             if count > network._channels:
                 yield Variant(network, channels=range(count))
 
+    # Try more slots, and more channels, until a brief search serves the links that those could save.
     slots = None
     if (too_weak | crowded_out).any():
-        factors = (factor for factor in _FACTORS if serves(network, factor, ~never_stable))
-        slots = next((factor * schedule.slots for factor in factors), None)
+        enough = (factor * schedule.slots for factor in _FACTORS if serves(network, factor, ~never_stable))
+        slots = next(enough, None)
     busiest_node = _busiest_node(network, schedule, crowded_out)
     channels = None
     if crowded_out.any() and network._gain_channels == 1:

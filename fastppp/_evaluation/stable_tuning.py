@@ -1,8 +1,16 @@
 """The setting with the most stable loops, and then the lowest worst cost, for one protocol.
 
-The searches know only a link's score, from 0 to 1. Under classical ALOHA it is the chance of a slot, which settles
-growth and cost. Under block ALOHA it is their linear approximation about one link's law, and each result is checked.
-So is each result where a sensor reports over the way back, whose chances are first taken to be those of the way there.
+The searches of `allocation` know only a link's score, from 0 to 1. A `_Curve` gives each score a *merit*, which is
+higher the better the loop does, and so says which score a loop needs to be stable. `MostStable` then:
+
+1. tunes all links for the worst one;
+2. if some loops are still unstable, admits as many links as can have a stable score, and silences the rest;
+3. forces further links in, one at a time, and tunes again;
+4. looks among sets of as many links for a lower worst cost.
+
+Under classical ALOHA a score is the chance of a slot, which settles growth and cost. Under block ALOHA it is only a
+linear approximation of the merit. Where readings come back by radio, it takes the way back to be as good as the way
+there. In both cases the true figures of each result correct the scores.
 """
 
 import math
@@ -26,7 +34,6 @@ from fastppp._analysis.allocation import (
 from fastppp._analysis.fairest import Needs, block_margin, slot_margin
 from fastppp._analysis.optimal_access import maximise
 from fastppp._analysis.stable_access import StabilitySearch
-from fastppp._blocks import binomial_pmf
 from fastppp._control.mean_square import Stability
 from fastppp._control.problem import Kind, LinkLoops
 from fastppp._core.streams import State
@@ -35,17 +42,20 @@ from fastppp._evaluation import Evaluation, Evaluator, best_evaluation
 from fastppp._evaluation.laws import exact_network
 from fastppp._loop import Loop
 from fastppp._network import Access, AccessRule
-from fastppp._network.laws import Counts, TwoLinks
+from fastppp._network.laws import Counts, TwoLinks, binomial_pmf
 from fastppp._network.steps import any_of_several, steps_given_slots
 
+# Curves
 _SCORES = np.sin(np.linspace(0, np.pi / 2, 41)) ** 2  # closest together near 0 and 1
 _PAST_THE_EDGE = np.geomspace(1e-6, 0.1, 11)  # further scores, where the cost falls from infinity
-_SUBDIVISIONS = 16
+_SUBDIVISIONS = 16  # of each interval between scores, by interpolation
 _MOST_MERIT = 1e100  # of a loop that costs nothing
 _EDGE_TOLERANCE = 1e-9
 _BAD_BLOCKS = np.array([0, 0.25, 0.5, 0.75, 0.9])  # their chance of a slot, as a share of the mean
 _GOOD_BLOCKS = np.array([0.1, 0.25, 0.5, 1])  # how far theirs lies from the mean towards 1
-_NUDGE = 1e-5
+_NUDGE = 1e-5  # of a law, to find the slope of the merit
+
+# Choosing the links that send
 _ADMISSIONS = 6
 _CORRECTIONS = 4
 _FORCED_LINKS = 100  # over the number of links, it is how often forcing one in may fail
@@ -55,6 +65,7 @@ _HOPELESS_CHANCE = 0.01  # of a packet
 _RISE = 0.01  # of the score that is asked for, or of its shortfall
 _MOST_RISE = 0.9
 
+# The direct search on the true figures
 _MOST_DIRECT_LINKS = 6
 _MOST_DIRECT_WORK = 1e9
 _DIRECT_STEPS = 15
@@ -65,16 +76,21 @@ _UNSTABLE = 1e3  # above the logarithm of any cost
 
 def kinds_by_period(loops: LinkLoops) -> tuple[list[tuple[Kind, int]], Ints]:
     """Each kind of loop with each period that it has, and which of these each link is."""
-    period = np.ones(len(loops), np.int64) if loops.period is None else loops.period
-    pairs, of_link = np.unique(np.column_stack([loops.kind_of_link, period]), axis=0, return_inverse=True)
-    of_link = of_link.ravel()
-    kinds = [loops.kinds[kind]._replace(links=np.flatnonzero(of_link == row)) for row, kind in enumerate(pairs[:, 0])]
-    return list(zip(kinds, pairs[:, 1].tolist(), strict=True)), of_link
+    periods = np.ones(len(loops), np.int64) if loops.period is None else loops.period
+    kinds: list[tuple[Kind, int]] = []
+    of_link = np.empty(len(loops), np.int64)
+    for kind in loops.kinds:
+        own_periods = periods[kind.links]
+        for period in sorted(set(own_periods.tolist())):
+            links = kind.links[own_periods == period]
+            of_link[links] = len(kinds)
+            kinds.append((kind._replace(links=links), period))
+    return kinds, of_link
 
 
 @dataclass(frozen=True, eq=False)
-class _Scale:
-    """Gives each score of one kind of loop a growth and a cost. Here the score is the chance of independent slots.
+class _Curve:
+    """How one kind of loop does at each score. Here the score is the chance of independent slots.
 
     If no loop of the network `has_noise`, nothing costs and growth takes its place.
     """
@@ -94,12 +110,17 @@ class _Scale:
         return problem.assess(TwoLinks(law, law) if problem.sensor == "reverse" else law, with_cost=with_cost)
 
     def merits(self, laws: Floats) -> Floats:
-        return self._merits(*self.assess(laws)[:2])
+        found = self.assess(laws)
+        return self._merits(found.growth, found.cost)
 
     @cached_property
-    def curve(self) -> tuple[Floats, Floats]:
-        """The growth and the cost at each of `_SCORES`."""
-        return self.assess(self.laws(_SCORES))[:2]
+    def on_grid(self) -> Stability:
+        """At each of `_SCORES`."""
+        return self.assess(self.laws(_SCORES))
+
+    @property
+    def _grid_merits(self) -> Floats:
+        return self._merits(self.on_grid.growth, self.on_grid.cost)
 
     @property
     def least_stable_merit(self) -> float:
@@ -107,7 +128,8 @@ class _Scale:
 
     @cached_property
     def least_stable_score(self) -> float | None:
-        stable = self.curve[0] < 1
+        """0 if the loop is stable with no packets, and None if it never is."""
+        stable = self.on_grid.growth < 1
         if not stable.any():
             return None
         if stable[0]:
@@ -122,11 +144,12 @@ class _Scale:
         return min(edge + _EDGE_TOLERANCE, _SCORES[first])
 
     @cached_property
-    def fine_curve(self) -> tuple[Floats, Floats]:
+    def fine_merits(self) -> tuple[Floats, Floats]:
         """Scores in small steps, with the edge of stability among them, and their merits."""
         scores = _SCORES
-        merits = self._merits(*self.curve)
-        if edge := self.least_stable_score:
+        merits = self._grid_merits
+        edge = self.least_stable_score
+        if edge:
             near = edge + (1 - edge) * _PAST_THE_EDGE
             merits = np.concatenate([merits, [self.least_stable_merit], self.merits(self.laws(near))])
             scores, places = np.unique([*scores, edge, *near], return_index=True)
@@ -136,11 +159,13 @@ class _Scale:
 
     @cached_property
     def more_is_better(self) -> bool:
-        first_stable = (self.curve[0] < 1).argmax()
-        return bool((np.diff(self._merits(*self.curve)[first_stable:]) > -1e-9).all())
+        """Once the loop is stable. It need not be: inputs cost, and each packet brings one."""
+        first_stable = (self.on_grid.growth < 1).argmax()
+        return bool((np.diff(self._grid_merits[first_stable:]) > -1e-9).all())
 
     def bunching_helps(self, chance: float) -> bool:
         """Whether the loop does better if its slots, at this mean chance, come in good blocks and bad ones."""
+        # Every pair of a bad and a good kind of block, mixed so as to keep the mean.
         bad = chance * _BAD_BLOCKS[:, None]
         good = chance + (1 - chance) * _GOOD_BLOCKS
         share_good = ((chance - bad) / (good - bad))[..., None]
@@ -156,7 +181,7 @@ class _Scale:
         return maximise(lambda scores: self.merits(self.laws(scores)), grid, self.merits(self.laws(grid)))
 
     def scores_like(self, growth: Floats, cost: Floats, near: Floats) -> Floats:
-        """The scores on this scale that give such growth and cost, found most finely `near` some."""
+        """The scores on this curve that give such growth and cost, found most finely `near` some."""
         grid = np.unique([*_SCORES, *np.quantile(near, np.linspace(0, 1, 9))])
         merits = self.merits(self.laws(grid))
         rising = slice(merits.argmin(), None)  # a part of a plan can be worse than none of it
@@ -170,7 +195,7 @@ class _Scale:
 
 
 @dataclass(frozen=True, eq=False)
-class _BlockScale(_Scale):
+class _BlockCurve(_Curve):
     """The score is the mean `worth` of the count of a block's successful slots.
 
     The laws of that count lie on lines from no success, through `law`, to no loss.
@@ -180,17 +205,21 @@ class _BlockScale(_Scale):
     worth: Floats
 
     @classmethod
-    def about(cls, scale: _Scale, law: Floats) -> "_BlockScale":
+    def about(cls, curve: _Curve, law: Floats) -> "_BlockCurve":
         """With the worth of each count taken from the slope of the merit at `law`, or at the nearest stable one."""
-        by_count = cls(scale.kind, scale.period, scale.has_noise, law, np.linspace(0, 1, len(law)))
+        by_count = cls(curve.kind, curve.period, curve.has_noise, law, np.linspace(0, 1, len(law)))
         needed = by_count.least_stable_score
         if needed is not None and needed > by_count.score_of_law:
             law = by_count._laws_of_slots(np.array([raised_score(needed, _RISE)]))[0]
-        silent_growth = by_count.curve[0][0]
+
+        # Nudge the law towards each count in turn. The nudge is smaller the more harm an empty block does.
+        silent_growth = by_count.on_grid.growth[0]
         nudge = _NUDGE / np.clip(silent_growth, 1, 1e8)
         merits = by_count.merits(by_count._in_steps((1 - nudge) * law + nudge * np.eye(len(law))))
-        gains = np.maximum.accumulate(merits - merits[0])
-        return replace(by_count, law=law, worth=gains / gains[-1]) if gains[-1] > 0 else by_count
+        gains = np.maximum.accumulate(merits - merits[0])  # a margin's worth must never fall
+        if not gains[-1] > 0:
+            return by_count
+        return replace(by_count, law=law, worth=gains / gains[-1])
 
     @property
     def score_of_law(self) -> float:
@@ -201,7 +230,9 @@ class _BlockScale(_Scale):
 
     def _laws_of_slots(self, scores: Floats) -> Floats:
         counts = len(self.law)
-        corners = np.stack([np.eye(1, counts)[0], self.law, np.eye(1, counts, counts - 1)[0]])
+        no_success = np.eye(1, counts)[0]
+        no_loss = no_success[::-1]
+        corners = np.stack([no_success, self.law, no_loss])
         shares = [np.interp(scores, [0, self.score_of_law, 1], corner) for corner in np.eye(3)]
         return np.stack(shares, axis=1) @ corners
 
@@ -210,20 +241,22 @@ class _BlockScale(_Scale):
 
 
 @dataclass(frozen=True, eq=False)
-class _Scales:
+class _Curves:
     """One for each kind of loop and period. If there are several, the searches work with the common score."""
 
-    each: list[_Scale]
+    each: list[_Curve]
     of_link: Ints
 
     @cached_property
     def needs(self) -> Needs | None:
-        return None if len(self.each) == 1 else Needs.of([scale.fine_curve for scale in self.each], self.of_link)
+        if len(self.each) == 1:
+            return None
+        return Needs.of([curve.fine_merits for curve in self.each], self.of_link)
 
     @property
     def least_stable_score(self) -> float | None:
         """For every loop that can be stable. None if none can."""
-        edges = [scale.least_stable_score for scale in self.each]
+        edges = [curve.least_stable_score for curve in self.each]
         if all(edge is None for edge in edges):
             return None
         if self.needs is None:
@@ -234,10 +267,11 @@ class _Scales:
         """The best score for these links up to this one, or None if more is always better."""
         if self.needs is None:
             return self.each[0].best_up_to(score)
-        scales = [self.each[each] for each in np.unique(self.of_link[links])]
-        if all(scale.more_is_better for scale in scales):
+        curves = [self.each[each] for each in np.unique(self.of_link[links])]
+        if all(curve.more_is_better for curve in curves):
             return None
-        return min(score, *(self.needs.common_for(scale.fine_curve[1].max()) for scale in scales))
+        best_merits = [merits.max() for _, merits in (curve.fine_merits for curve in curves)]
+        return min(score, self.needs.common_for(min(best_merits)))
 
     def scores_like(self, evaluation: Evaluation, links: Ints, near: Floats) -> Floats:
         """The links' own scores that would give the growth and cost which they turned out to have."""
@@ -250,18 +284,22 @@ class _Scales:
 
 
 class MostStable:
-    """Takes each freedom in turn, after `with_one_q` if links skip blocks. Each returns the best evaluation so far."""
+    """The tuner's goal with plants. Each step returns the best evaluation so far.
+
+    Under block ALOHA `with_one_q` must come first, since the scores are approximated about its result.
+    """
 
     def __init__(self, evaluator: Evaluator, allocator: Allocator, rule: AccessRule) -> None:
         loops = evaluator.loops
         self._evaluator = evaluator
         self._loops = loops
         self._rule = rule
-        self._exact_network = exact_network(evaluator.network, rule.name)
-        self._scores_approximate = rule.skips_blocks or any(each.sensor == "reverse" for each in loops.problems)
+        self._exact_network = exact_network(evaluator.network, rule.name)  # None if figures are simulated
+        has_way_back = any(problem.sensor == "reverse" for problem in loops.problems)
+        self._scores_are_approximate = rule.skips_blocks or has_way_back
         kinds, of_link = kinds_by_period(loops)
-        self._scales = _Scales([_Scale(kind, period, loops.has_noise) for kind, period in kinds], of_link)
-        self._allocator = allocator.with_needs(self._scales.needs)
+        self._curves = _Curves([_Curve(kind, period, loops.has_noise) for kind, period in kinds], of_link)
+        self._allocator = allocator.with_needs(self._curves.needs)
         self._may_lower_powers = False
         self._margin = slot_margin(evaluator.network._nakagami_m)
         self._found: Evaluation | None = None
@@ -276,10 +314,10 @@ class MostStable:
     def with_freedom(self, freedom: Freedom, all_or_none: bool) -> Evaluation:
         """With `all_or_none`, little is spent on a setting that leaves some loop unstable."""
         self._may_lower_powers = freedom == "powers"
-        fairest = self._serve_all(freedom)
-        if self._scales.least_stable_score and not self._best.stable.all():
-            self._serve_some(self._stable_so_far(fairest, freedom), all_or_none)
-        if self._scores_approximate and self._exact_network and _can_search_directly(self._loops):
+        fairest = self._tune_all_links(freedom)
+        if self._curves.least_stable_score and not self._best.stable.all():
+            self._tune_some_links(self._stable_so_far(fairest, freedom), all_or_none)
+        if self._scores_are_approximate and self._exact_network and _can_search_directly(self._loops):
             measure = "cost" if self._loops.has_noise else "growth"
             for evaluation in _searched_directly(self._evaluator, self._rule.name, self._best, measure):
                 self._keep(evaluation)
@@ -293,14 +331,14 @@ class MostStable:
         """
         best = self._best
         order = best.weakest_first()
-        weakest = order[[best.stable[order].argmax()]]
-        for scale in self._scales.each:
-            if not scale.more_is_better:
+        weakest = order[[best.stable[order].argmax()]]  # of the stable links, if there are any
+        for curve in self._curves.each:
+            if not curve.more_is_better:
                 return False
-            chances = [scale.scores_like(best.growth[weakest], best.cost[weakest], _SCORES)[0]]
-            if scale.least_stable_score and not best.stable.all():
-                chances.append(raised_score(scale.least_stable_score, _RISE))
-            if any(map(scale.bunching_helps, chances)):
+            chances = [curve.scores_like(best.growth[weakest], best.cost[weakest], _SCORES)[0]]
+            if curve.least_stable_score and not best.stable.all():
+                chances.append(raised_score(curve.least_stable_score, _RISE))
+            if any(map(curve.bunching_helps, chances)):
                 return False
         return True
 
@@ -314,9 +352,12 @@ class MostStable:
         return self._found
 
     def _keep(self, evaluation: Evaluation) -> None:
-        self._found = best_evaluation(self._found or evaluation, evaluation)
+        if self._found is None or evaluation.beats(self._found):
+            self._found = evaluation
 
-    def _serve_all(self, freedom: Freedom) -> Allocation:
+    # All links send
+
+    def _tune_all_links(self, freedom: Freedom) -> Allocation:
         fairest = self._fairest
         if self._rule.skips_blocks:
             self._linearise_about(self._best)
@@ -325,22 +366,26 @@ class MostStable:
         fairest = self._allocator.allocate(self._margin, freedom, fairest)
         evaluation = self._evaluated(fairest)
         self._keep(evaluation)
+
+        # Approximate scores are better near this result, so tune once more from it.
         if self._rule.skips_blocks:
             self._linearise_about(evaluation)
-        if self._scores_approximate:
-            fairest, _ = self._try(fairest)
-        if self._scales.needs is not None:
+        if self._scores_are_approximate:
+            fairest, _ = self._tune_senders(fairest)
+        if self._curves.needs is not None:
             self._try_without_the_hopeless(fairest)
         self._fairest = fairest
         return fairest
 
     def _try_without_the_hopeless(self, fairest: Allocation) -> None:
         """A link that hardly ever gets through holds all to its score, though its loop may do well with no packet."""
-        is_calm = np.array([scale.least_stable_score == 0 for scale in self._scales.each])[self._scales.of_link]
+        is_calm = np.array([curve.least_stable_score == 0 for curve in self._curves.each])[self._curves.of_link]
         chances = self._site.own_scores(np.exp(fairest.log_scores)) / np.maximum(fairest.q, 1e-300)
         hopeless = is_calm & (chances < _HOPELESS_CHANCE)
         if hopeless.any() and not hopeless.all():
-            self._try(fairest._replace(q=np.where(hopeless, 0, 1.0)))
+            self._tune_senders(fairest._replace(q=np.where(hopeless, 0, 1.0)))
+
+    # Some links stay silent
 
     def _stable_so_far(self, fairest: Allocation, freedom: Freedom) -> Allocation:
         """The loops that are stable so far send. Those that were silent have the powers of the `fairest`."""
@@ -354,64 +399,68 @@ class MostStable:
         power = np.where(stable, power, fairest.power)
         return fairest._replace(q=stable.astype(float), power=power, channel=channel.astype(np.int64))
 
-    def _serve_some(self, start: Allocation, all_or_none: bool) -> None:
+    def _tune_some_links(self, start: Allocation, all_or_none: bool) -> None:
         """Make as many loops stable as can be, with the others silent, and then lower their cost."""
-        score = self._scales.least_stable_score or 1
-        admission_is_exact = not self._scores_approximate and not self._may_lower_powers
+        score = self._curves.least_stable_score or 1
+        admission_is_exact = not self._scores_are_approximate and not self._may_lower_powers
         if all_or_none and admission_is_exact and not may_admit_all(self._site, self._margin, score, start):
             return
         random = np.random.default_rng(self._allocator.streams.state(0))
-        served, count = self._admit_most(start, random)
+        admitted, count = self._admit_most(start, random)
         if not count or self._exact_network is None:  # the many small gains below would each cost a simulation
             return
         if all_or_none and count + 1 < _NEARLY_ALL * len(self._site):
             return
         # With independent slots and only q to choose, the admission has left nothing to gain.
         if not admission_is_exact or self._site.channels > 1:
-            served, count = self._force_more_in(served, count, random)
+            admitted, count = self._force_more_in(admitted, count, random)
         if count < len(self._site) and not all_or_none:
-            self._lower_the_cost(served, count, random)
+            self._lower_the_cost(admitted, count, random)
 
-    def _admit_most(self, served: Allocation, random: np.random.Generator) -> tuple[Allocation, int]:
+    def _admit_most(self, admitted: Allocation, random: np.random.Generator) -> tuple[Allocation, int]:
         """Admit all that can have a stable score, and count them. Tuning those admitted may make room for more."""
         count = 0
-        caution = 0.0
+        caution = 0.0  # how far above the edge of stability the score is, after approximate ones have misled
         for _ in range(_ADMISSIONS):
-            score = raised_score(self._scales.least_stable_score or 1, min(caution, _MOST_RISE))
-            trial = admit(self._site, self._margin, score, served, self._stream(random))
+            score = raised_score(self._curves.least_stable_score or 1, min(caution, _MOST_RISE))
+            trial = admit(self._site, self._margin, score, admitted, self._stream(random))
             if len(trial.sending) <= count:
                 break
-            trial, evaluation = self._try(trial)
+            trial, evaluation = self._tune_senders(trial)
             if evaluation.stable[trial.sending].all():
-                served = trial
+                admitted = trial
                 count = len(trial.sending)
             else:
                 if self._rule.skips_blocks:
                     self._linearise_about(evaluation)
                 caution = max(3 * caution, _RISE)
-        return served, count
+        return admitted, count
 
-    def _force_more_in(self, served: Allocation, count: int, random: np.random.Generator) -> tuple[Allocation, int]:
+    def _force_more_in(self, admitted: Allocation, count: int, random: np.random.Generator) -> tuple[Allocation, int]:
         """Add one silent link at a time, and tune again. Where that fails, try it in the place of another."""
         failures = 0
-        tried = {served.sending.tobytes()}
+        tried = {admitted.sending.tobytes()}
         # Admission keeps the powers, so where they are free more is left to these trials.
-        most_failures = _FORCED_LINKS * (2 if self._may_lower_powers else 1) // len(self._site)
+        allowance = 2 * _FORCED_LINKS if self._may_lower_powers else _FORCED_LINKS
+        most_failures = allowance // len(self._site)
         while count < len(self._site) and failures <= most_failures:
-            trial = with_one_more(self._site, self._margin, served, random if failures else None)
-            trial, evaluation = self._try(trial)
+            trial = with_one_more(self._site, self._margin, admitted, random if failures else None)
+            trial, evaluation = self._tune_senders(trial)
             if not evaluation.stable[trial.sending].all():
                 failures += 1
-                trial.q[self._best_to_leave_out(trial, tried, random)] = 0
+                q = trial.q.copy()
+                q[self._best_to_leave_out(trial, tried, random)] = 0
+                trial = trial._replace(q=q)
                 tried.add(trial.sending.tobytes())
-                trial, evaluation = self._try(trial)
+                trial, evaluation = self._tune_senders(trial)
             if evaluation.stable[trial.sending].all():
-                served = trial
+                admitted = trial
                 count = len(trial.sending)
-        return served, count
+        return admitted, count
 
     def _best_to_leave_out(self, crowded: Allocation, tried: set[bytes], random: np.random.Generator) -> int:
         """The link without which the others do best at their present powers, unless that set of links was `tried`."""
+        # Only a link on the worst one's channel can make room for it.
         sending = crowded.sending
         suspects = sending
         if crowded.channel is not None:
@@ -425,32 +474,30 @@ class MostStable:
             part = crowded.only(others)
             return self._site.only(others).with_fairest_q(self._margin, part.channel, part.power).worst_score
 
-        return max(random.permutation(suspects)[: 1 + _LEFT_OUT_LINKS // len(sending)], key=score_without)
+        most_tried = 1 + _LEFT_OUT_LINKS // len(sending)
+        return max(random.permutation(suspects)[:most_tried], key=score_without)
 
-    def _lower_the_cost(self, served: Allocation, count: int, random: np.random.Generator) -> None:
+    def _lower_the_cost(self, admitted: Allocation, count: int, random: np.random.Generator) -> None:
         """Look for another set of `count` links that can all have a higher score."""
         for _ in range(_ADMISSIONS):
-            served = admit(
-                self._site,
-                self._margin,
-                raised_score(served.worst_score, _RISE / 5),
-                served,
-                self._stream(random),
-            )
-            if len(served.sending) < count:
+            score = raised_score(admitted.worst_score, _RISE / 5)
+            admitted = admit(self._site, self._margin, score, admitted, self._stream(random))
+            if len(admitted.sending) < count:
                 break
-            served, _ = self._try(served)
+            admitted, _ = self._tune_senders(admitted)
 
     def _stream(self, random: np.random.Generator) -> State:
         return self._allocator.streams.state(int(random.integers(1 << 30)))
 
-    def _try(self, start: Allocation) -> tuple[Allocation, Evaluation]:
+    # From an allocation to its true figures
+
+    def _tune_senders(self, start: Allocation) -> tuple[Allocation, Evaluation]:
         """Tune the links that send, evaluate the result, and keep it if it is the best."""
         links = start.sending
         allocator = self._allocator if self._may_lower_powers else self._allocator.at_full_power()
         tuned = start.with_only(links, allocator.only(links).refined(self._margin, start.only(links)))
         evaluation = self._evaluated(tuned)
-        if self._scores_approximate and self._exact_network:
+        if self._scores_are_approximate and self._exact_network:
             evaluation = self._corrected(tuned, evaluation)
         self._keep(evaluation)
         return tuned, evaluation
@@ -465,7 +512,7 @@ class MostStable:
             if not np.array_equal(evaluation.access.q[links], part.q):  # it does better by sending less
                 break
             scores = site.own_scores(np.exp(part.log_scores))
-            weights = np.clip(self._scales.scores_like(evaluation, links, scores) / scores, 0.1, 10)
+            weights = np.clip(self._curves.scores_like(evaluation, links, scores) / scores, 0.1, 10)
             part = site.with_fairest_q(self._margin, part.channel, part.power, weights)
             evaluation = self._evaluated(allocation.with_only(links, part))
             best = best_evaluation(best, evaluation)
@@ -475,7 +522,7 @@ class MostStable:
         """A loop may do better with fewer packets than it could have, and then it sends fewer."""
         steps_db = self._allocator.powers.steps_db
         evaluation = self._evaluator.at(self._rule.name, allocation.access(steps_db))
-        score = self._scales.best_up_to(allocation.worst_score, allocation.sending)
+        score = self._curves.best_up_to(allocation.worst_score, allocation.sending)
         if score is None:
             return evaluation
         if score == 0:
@@ -489,28 +536,33 @@ class MostStable:
     def _linearise_about(self, evaluation: Evaluation) -> None:
         """Take the worth of each count from the worst link that sends, and each kind's laws from its own worst."""
         order = evaluation.weakest_first()
-        is_silent = np.broadcast_to(evaluation.access.q, len(order))[order] == 0
-        order = order[np.argsort(is_silent, kind="stable")]
+        order = order[np.argsort(evaluation.silent[order], kind="stable")]  # the silent ones last
         laws = self._laws_of_slots(evaluation)
-        of_link = self._scales.of_link
-        worst = _BlockScale.about(self._scales.each[of_link[order[0]]], laws[order[0]])
-        scales: list[_Scale] = []
-        for number, scale in enumerate(self._scales.each):
+        of_link = self._curves.of_link
+        worst = _BlockCurve.about(self._curves.each[of_link[order[0]]], laws[order[0]])
+
+        # All kinds share that worth, since the searches have one margin.
+        curves: list[_Curve] = []
+        for number, curve in enumerate(self._curves.each):
             link = order[of_link[order] == number][0]
             law = worst.law if link == order[0] else laws[link]
-            scales.append(replace(worst, kind=scale.kind, period=scale.period, law=law))
-        self._scales = _Scales(scales, of_link)
-        self._allocator = self._allocator.with_needs(self._scales.needs)
+            curves.append(replace(worst, kind=curve.kind, period=curve.period, law=law))
+        self._curves = _Curves(curves, of_link)
+        self._allocator = self._allocator.with_needs(self._curves.needs)
         self._margin = block_margin(worst.worth, self._evaluator.network._nakagami_m)
 
     def _laws_of_slots(self, evaluation: Evaluation) -> Floats:
         """Of the count of successful slots in each link's block."""
         if len(self._loops.kinds) == 1 and not self._loops.has_long_steps:
             return evaluation.laws
-        scale = self._scales.each[0]
-        slots = Loop("rested", scale.kind.loop.block_length * scale.period, 1)
+        # The evaluation's own laws count steps, so count again with a step in every slot.
+        curve = self._curves.each[0]
+        slots = Loop("rested", curve.kind.loop.block_length * curve.period, 1)
         evaluator = Evaluator(evaluation.network, slots, workers=self._evaluator.workers)
         return evaluator.at(evaluation.protocol, replace(evaluation.access, period=np.ones((), np.int64))).laws
+
+
+# A direct search, for a few links whose scores are only approximate
 
 
 def _can_search_directly(loops: LinkLoops) -> bool:
@@ -550,10 +602,13 @@ def _least_worst(
 
     @cache
     def logarithms(*log_q: float) -> Floats:
+        """Of the measure, on each of the links."""
         q = np.zeros(evaluator.network._links)
         q[links] = np.exp(np.minimum(log_q, 0))
-        met.append(evaluator.at(protocol, replace(base.access, q=q)))
-        return np.minimum(np.log(np.maximum(met[-1].figures()[measure][links], 1e-300)), _UNSTABLE)
+        found = evaluator.at(protocol, replace(base.access, q=q))
+        met.append(found)
+        values = np.maximum(found.figures()[measure][links], 1e-300)
+        return np.minimum(np.log(values), _UNSTABLE)
 
     first = np.log(np.maximum(np.full(len(links), start), _LEAST_Q))
     # The variables are each log q and, last, a bound on every link's logarithm.

@@ -1,4 +1,9 @@
-"""`tune_links`: each freedom in turn, under each protocol. And the fewest channels that meet a requirement."""
+"""`tune_links`: a q, a channel and a power for each link under ALOHA, and the fewest channels that would do.
+
+The tuner takes steps, each with one more freedom: one q for all, then a q or a channel for each link, then a power.
+In each step and under each protocol, a quick search of `allocation` proposes settings, and the evaluator judges them.
+Without plants the goal is `_MostControllable`, and with plants it is `MostStable`.
+"""
 
 from __future__ import annotations
 
@@ -10,16 +15,14 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastppp._analysis.allocation import Allocation, Allocator, DenseSite, Freedom, PowerRange
+from fastppp._analysis.allocation import Allocation, Allocator, DenseSite, Freedom, PowerRange, checked_powers
 from fastppp._analysis.fairest import Needs, block_margin, searched_m, slot_margin
 from fastppp._analysis.optimal_access import best_controllability
-from fastppp._blocks import binomial_pmf, outcomes_given_count
 from fastppp._control import Plant
-from fastppp._control.gains import LoopOrRule
-from fastppp._control.problem import ControlProblem, LinkLoops, Loops, Plants, counted_loop, is_listed
+from fastppp._control.problem import LinkLoops, Loops, Plants, counted_loop, is_listed
 from fastppp._core import checks, limits
 from fastppp._core.errors import AccuracyWarning, InputError
-from fastppp._core.messages import argument, keyword, notice
+from fastppp._core.messages import keyword, notice
 from fastppp._core.optimum import log_odds
 from fastppp._core.parallel import reporting_chunks, worker_count
 from fastppp._core.streams import Streams
@@ -29,16 +32,15 @@ from fastppp._evaluation.evaluation import simplest_protocol
 from fastppp._evaluation.laws import exact_network
 from fastppp._evaluation.stable_tuning import MostStable, kinds_by_period
 from fastppp._ext.tuning import Margin
-from fastppp._loop import Feedback, Loop, OutputFeedback
+from fastppp._loop import Feedback, Loop, OutputFeedback, outcomes_given_count
 from fastppp._network import Access, AccessRule, FixedNetwork, checked_fixed_network
 from fastppp._network.fixed_network import Variant
+from fastppp._network.laws import binomial_pmf
 from fastppp._network.lossy_link import Sensor
 from fastppp._network.steps import any_of_several, steps_given_slots
 
 Step: TypeAlias = Literal["shared"] | Freedom
 
-_WIDEST_POWER_RANGE_DB = 200
-_FINEST_POWER_STEP_DB = 0.01
 _CHANCES = np.concatenate([[0], 1 / (1 + np.exp(np.linspace(20, -20, 2001))), [1]])  # of a slot, evenly in log odds
 
 
@@ -116,9 +118,9 @@ def tune_links(
         By default the better one.
     power_range_db : float
         How far below its present power a sender may go.
-    power_steps_db : float or array_like, optional
-        Holds the powers to what the radio can do: a step, such as 4, or a list of levels relative to the present power,
-        such as ``[0, -5, -10, -25]``. A list needs no `power_range_db`.
+    power_steps_db : array_like, optional
+        The only powers that the radio has, relative to the present one, such as ``[0, -5, -10, -25]``. They need no
+        `power_range_db`; with one, those below it are not used.
     period : int or array_like of shape (links,), optional
         The slots in each link's step, as in `Access`. By default 1.
     plant : Plant, or a list with one for each link, optional
@@ -154,6 +156,8 @@ def tune_links(
         checks.instance("loop", loop, Loop, Feedback, OutputFeedback)
     if not (plant is None or is_listed(plant)):
         checks.instance("plant", plant, Plant)
+
+    # What describes a plant's cost is refused without one.
     of_plant = {"process_noise": process_noise, "Q": Q, "R": R, "sensor": sensor, "sensor_noise": sensor_noise}
     given = {name: value for name, value in of_plant.items() if value is not None}
     loops = LinkLoops.listed(network, loop, plant, **({"process_noise": 1.0} | given)).with_period(period)
@@ -166,82 +170,51 @@ def tune_links(
             "process_noise, Q, R and the sensor describe the cost of a plant: give " + keyword("plant") + " too"
         )
 
+    powers = checked_powers(power_range_db, power_steps_db)
+
     with reporting_chunks(progress):
-        best = Tuner(network, loops, None, protocol, power_range_db, rng, workers, power_steps_db).best()
+        best = Tuner(network, loops, protocol=protocol, powers=powers, rng=rng, workers=workers).best()
         figures = best.figures()
     if not best.is_exact:
         notice(f"the tuned figures are {best.method}", AccuracyWarning, stacklevel=2)
     if loops.has_plants and best.stability.doubt:
         notice(best.stability.doubt, AccuracyWarning, stacklevel=2)
-    value = best.setting("worst").cost if loops.has_plants else best.controllability.min()
+
+    # The result has a q and a power for each link, even if all share one.
     q = np.full(len(network), best.access.q)
     power_db = np.full(len(network), best.access.power_db)
-    access = replace(best.access, q=q, power_db=power_db)
-    of_each_link = [figures.get(name) for name in ("controllability", "growth", "cost")]
-    return TunedLinks(access, best.protocol, float(value), str(best.method), *of_each_link)
-
-
-def checked_power_range(name: str, decibels: float) -> float:
-    return checks.real(name, decibels, at_least=0, at_most=_WIDEST_POWER_RANGE_DB)
-
-
-def checked_powers(power_range_db: float, power_steps_db: ArrayLike | None) -> PowerRange:
-    """`power_steps_db` is the size of a step, or a list of the levels that the radio has."""
-    range_db = checked_power_range("power_range_db", power_range_db)
-    if power_steps_db is None:
-        return PowerRange(10 ** (-range_db / 10))
-
-    given = checks.finite("power_steps_db", power_steps_db)
-    name = argument("power_steps_db")
-    if given.ndim == 0 and given != 0:
-        step = checks.real("power_steps_db", power_steps_db, at_least=_FINEST_POWER_STEP_DB)
-        if step > range_db:
-            raise InputError(
-                name
-                + f" is a step of {step:g} dB, and a power may fall by only {range_db:g} dB: give a wider "
-                + keyword("power_range_db")
-                + ", or a list of the levels"
-            )
-        steps_db = 0 - step * np.arange(np.floor(range_db / step + 1e-9) + 1)[::-1]
-    else:
-        if given.ndim > 1 or not given.size or given.max() != 0 or given.min() < -_WIDEST_POWER_RANGE_DB:
-            raise InputError(
-                name + " must be a step, or a list of levels relative to a sender's present power, so with 0 as the "
-                f"highest and none below -{_WIDEST_POWER_RANGE_DB}, not {checks.shown(power_steps_db)}"
-            )
-        steps_db = np.unique(given[given >= -range_db] if range_db else given)
-    return PowerRange(10 ** (steps_db[0] / 10), steps_db) if len(steps_db) > 1 else PowerRange()
+    value = best.setting("worst").cost if loops.has_plants else best.controllability.min()
+    return TunedLinks(
+        access=replace(best.access, q=q, power_db=power_db),
+        protocol=best.protocol,
+        value=float(value),
+        method=str(best.method),
+        controllability=figures.get("controllability"),
+        growth=figures.get("growth"),
+        cost=figures.get("cost"),
+    )
 
 
 class Tuner:
-    """Takes its `steps` in order. Each gives a protocol's best so far, so that no freedom makes the result worse.
-
-    `loop` and `problem` are for all links. In their place, `loop` may be `LinkLoops`.
-    """
+    """Takes its `steps` in order, under each of its `protocols`. It keeps the best, so that no freedom does harm."""
 
     def __init__(
         self,
         network: FixedNetwork,
-        loop: LoopOrRule | LinkLoops,
-        problem: ControlProblem | None,
+        loops: LinkLoops,
+        *,
         protocol: AlohaProtocol | None,
-        power_range_db: float,
+        powers: PowerRange,
         rng: Seed,
         workers: int = -1,
-        power_steps_db: ArrayLike | None = None,
     ) -> None:
-        loops = loop if isinstance(loop, LinkLoops) else LinkLoops.same(len(network), loop, problem)
         self.protocols = loops.protocols(protocol)[::-1]  # classical first, since it may rule the other out
-        powers = checked_powers(power_range_db, power_steps_db)
         _check_size(network, loops, self.protocols)
-
         self.steps: list[Step] = ["shared", "channels" if network._channels > 1 else "q"]
         if powers.least < 1:
             self.steps.append("powers")
-        self._has_plants = loops.has_plants
-        self._q_is_exact = (
-            not loops.has_plants and _is_one_loop(loops) and network._channels == 1 and network._nakagami_m == 1
-        )
+        self._network = network
+        self._loops = loops
 
         evaluator = Evaluator(network, loops, objective="worst", workers=worker_count(workers))
         allocator = Allocator(DenseSite.of(network), powers, Streams(rng), loops.has_plants, evaluator.workers)
@@ -250,41 +223,49 @@ class Tuner:
         self._best: dict[AlohaProtocol, Evaluation] = {}
         self._put_off: list[Step] = []  # under block ALOHA, for as long as that is ruled out
 
-    def take(self, step: Step, protocol: AlohaProtocol, all_or_none: bool = False) -> Evaluation:
-        """The best evaluation so far, under any protocol. With `all_or_none` it matters only if every link works."""
-        if protocol == "classical":
-            self._take(step, protocol, all_or_none)
-        else:
-            self._put_off.append(step)
-            if not ("classical" in self._best and self._goals["classical"].rules_out_blocks()):
-                while self._put_off:  # each step starts from the one before
-                    self._take(self._put_off.pop(0), protocol, all_or_none)
-        return best_evaluation(*self._best.values())
-
     def best(self) -> Evaluation:
         """After every step that could matter."""
-        return [self.take(step, protocol) for step, protocol in self._steps_that_matter()][-1]
+        for step, protocol in self._steps_that_matter():
+            best = self.take(step, protocol)
+        return best
 
     def evaluations(self) -> Iterator[Evaluation]:
         """Better and better ones, for a requirement that every link must meet."""
         for step, protocol in self._steps_that_matter():
             # With a plant one q for all is slow to find, and of use only as a start for block ALOHA.
-            if step != "shared" or not self._has_plants:
+            if step != "shared" or not self._loops.has_plants:
                 yield self.take(step, protocol, all_or_none=True)
             elif protocol == "block":
                 self._put_off.append(step)
 
+    def take(self, step: Step, protocol: AlohaProtocol, *, all_or_none: bool = False) -> Evaluation:
+        """The best evaluation so far, under any protocol. With `all_or_none` it matters only if every link works."""
+        if protocol == "classical":
+            self._take(step, protocol, all_or_none)
+        else:
+            self._put_off.append(step)
+            is_ruled_out = "classical" in self._best and self._goals["classical"].rules_out_blocks()
+            while self._put_off and not is_ruled_out:  # each step starts from the one before
+                self._take(self._put_off.pop(0), protocol, all_or_none)
+        return best_evaluation(*self._best.values())
+
     def _steps_that_matter(self) -> Iterator[tuple[Step, AlohaProtocol]]:
-        """The exact optimum needs no comparison with one q for all."""
-        return product(self.steps[1:] if self._q_is_exact else self.steps, self.protocols)
+        """Where the q for each link are the exact optimum, they need no comparison with one q for all."""
+        is_plain_site = self._network._channels == 1 and self._network._nakagami_m == 1
+        if is_plain_site and _is_one_loop(self._loops) and not self._loops.has_plants:
+            return product(self.steps[1:], self.protocols)
+        return product(self.steps, self.protocols)
 
     def _take(self, step: Step, protocol: AlohaProtocol, all_or_none: bool) -> None:
         goal = self._goals[protocol]
         found = goal.with_one_q() if step == "shared" else goal.with_freedom(step, all_or_none)
+
+        # If each link always sends or never does, block ALOHA is the same as classical, and is reported as that.
         simplest = simplest_protocol(found.network, found.access, protocol)
         if simplest in self.protocols:
             found = found.named(simplest)
-        self._best[protocol] = best_evaluation(self._best.get(protocol, found), found)
+        if protocol not in self._best or found.beats(self._best[protocol]):
+            self._best[protocol] = found
 
 
 def _check_size(network: FixedNetwork, loops: LinkLoops, protocols: Sequence[AlohaProtocol]) -> None:
@@ -297,7 +278,7 @@ def _check_size(network: FixedNetwork, loops: LinkLoops, protocols: Sequence[Alo
     # The work grows as the square of the margin: of m or, where the slots of a block are followed, of their number.
     margin = searched_m(network._nakagami_m)
     if network._nakagami_m == 1 and any(AccessRule.named(each).skips_blocks for each in protocols):
-        margin = int((loops.block_lengths * (1 if loops.period is None else loops.period)).max())
+        margin = int(loops.block_slots.max())
         advice = "use " + keyword("protocol", "classical") + f" or a shorter block, or {advice}"
     limits.TUNING_WORK.check("tuning", links * sharing * margin**2, advice)
 
@@ -317,7 +298,8 @@ class _MostControllable:
         self._margin, needs = _margin_and_needs(self._loops, rule, evaluator.network._nakagami_m)
         self._allocator = allocator.with_needs(needs)
         self._usable = _usable_links(evaluator, allocator.site)
-        self._among_usable = self._allocator  # which both protocols share, if they can
+        # If all links are usable, both protocols have the same allocator, and so share its rough annealing.
+        self._among_usable = self._allocator
         if len(self._usable) < len(allocator.site):
             self._among_usable = self._allocator.only(self._usable)
         self._latest: Allocation | None = None
@@ -331,6 +313,7 @@ class _MostControllable:
         return self._evaluator.at(self._rule.name, Access(q))
 
     def rules_out_blocks(self) -> bool:
+        """Bunched slots often make a block more controllable."""
         return False
 
     def with_freedom(self, freedom: Freedom, all_or_none: bool) -> Evaluation:
@@ -346,20 +329,25 @@ def _margin_and_needs(loops: LinkLoops, rule: AccessRule, nakagami_m: float) -> 
     are taken as for independent slots.
     """
     kinds, of_link = kinds_by_period(loops)
-    outcomes = [outcomes_given_count(counted_loop(kind.loop)) for kind, _ in kinds]
     margin = slot_margin(nakagami_m)
+    if len(kinds) == 1 and not rule.skips_blocks:
+        return margin, None
+
+    outcomes = [outcomes_given_count(counted_loop(kind.loop)) for kind, _ in kinds]
     scores = _CHANCES
     if rule.skips_blocks:
+        # A count of successful slots is worth the chance that it makes the block controllable.
         worths = [
             steps_given_slots(kind.loop.block_length, period) @ controllable
             for (kind, period), (controllable, _) in zip(kinds, outcomes, strict=True)
         ]
         worth = min(worths, key=np.sum)
         margin = block_margin(worth, nakagami_m)
+        if len(kinds) == 1:
+            return margin, None
         scores = np.maximum.accumulate(binomial_pmf(len(worth) - 1, _CHANCES, 1 - _CHANCES) @ worth)
-    if len(kinds) == 1:
-        return margin, None
 
+    # A loop's merit is the log odds that it is controllable.
     curves = []
     for (kind, period), (controllable, failed) in zip(kinds, outcomes, strict=True):
         laws = binomial_pmf(kind.loop.block_length, *any_of_several(_CHANCES, 1 - _CHANCES, period))
@@ -369,11 +357,15 @@ def _margin_and_needs(loops: LinkLoops, rule: AccessRule, nakagami_m: float) -> 
 
 def _usable_links(evaluator: Evaluator, site: DenseSite) -> Ints:
     """All but those that never work even when alone, beside which every setting would tie for the worst link."""
+    # Most links are plainly usable. Only if some are not does it take an evaluation.
     usable = np.asarray(((site.noise < 1) & (site.delivery > 0)).any(axis=0))
     if not usable.all():
         for evaluation in evaluator.alone():
             usable |= evaluation.works
     return np.flatnonzero(usable) if usable.any() else np.arange(len(site))
+
+
+# The fewest channels
 
 
 class Fewest(NamedTuple):
@@ -395,6 +387,7 @@ def fewest_channels(
     `tuned` uses all the channels. More are tried if they are all alike; otherwise the least lossy come first.
     """
     alike = network._gain_channels == 1
+    # The 1e-3 keeps one dead link from outweighing all the others.
     losses = [-np.log(1e-3 + np.exp(-layer.lone_exponent)).sum() for layer in network._layers()]
     order = np.argsort(losses, kind="stable").tolist()
 
@@ -402,12 +395,11 @@ def fewest_channels(
         used = list(range(count)) if alike else sorted(order[:count])
         for evaluation in filter(meets, evaluations(Variant(network, channels=used))):
             # Hopping will not do, since on the whole network it would use all the channels.
-            if evaluation.access.channel is not None:
-                return Fewest(
-                    used, evaluation, replace(evaluation.access, channel=np.take(used, evaluation.access.channel))
-                )
+            access = evaluation.access
+            if access.channel is not None:
+                return Fewest(used, evaluation, replace(access, channel=np.take(used, access.channel)))
             if count == 1:
-                return Fewest(used, evaluation, replace(evaluation.access, channel=np.array(used[0])))
+                return Fewest(used, evaluation, replace(access, channel=np.array(used[0])))
         return None
 
     # Double the channels until they are enough.

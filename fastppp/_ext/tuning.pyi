@@ -78,7 +78,7 @@ class CellAnnealer:
         power: Floats,
     ) -> None: ...
     def ages(self) -> Floats: ...
-    def level(
+    def balance(
         self,
         unit: Floats,
         limit: Floats,

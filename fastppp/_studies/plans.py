@@ -10,7 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fastppp._analysis.allocation import checked_powers
 from fastppp._analysis.diagnosis import diagnose, diagnose_schedule
+from fastppp._analysis.scheduling import shortest_frame
 from fastppp._control.problem import LinkLoops
 from fastppp._core import checks
 from fastppp._core.digits import counted
@@ -20,12 +22,12 @@ from fastppp._core.parallel import Monitor
 from fastppp._core.types import AlohaProtocol, Bools, FilePath, Floats, Ints, Report
 from fastppp._evaluation import Evaluation, Evaluator, best_evaluation
 from fastppp._evaluation.scheduling import ANY_PACKET, best_schedule, remedies
-from fastppp._evaluation.tuning import Fewest, Step, Tuner, checked_powers, fewest_channels
+from fastppp._evaluation.tuning import Fewest, Step, Tuner, fewest_channels
 from fastppp._files.access import access_columns, access_table, schedule_table
 from fastppp._network import FixedNetwork, SharedChannel
 from fastppp._network.links import named_links
 from fastppp._plots.canvas import panel_figure
-from fastppp._plots.tuning import (
+from fastppp._plots.links import (
     draw_aloha_and_schedule,
     draw_before_and_after,
     draw_channel_map,
@@ -37,24 +39,22 @@ from fastppp._plots.tuning import (
 from fastppp._report import scheduling as schedule_words
 from fastppp._report import tuning as tuning_words
 from fastppp._report.document import Block, Document, jsonable
-from fastppp._report.folder import save_results
-from fastppp._report.html import Page, link_data, listed_links, report_html
+from fastppp._report.folder import Page, link_data, listed_links, report_html, save_results
 from fastppp._report.words import channel_numbers
-from fastppp._studies.caveats import assumptions, caveats, scenario_subject
-from fastppp._studies.loops import LoopFindings, kind_columns, margin_columns
+from fastppp._studies.findings import LoopFindings, assumptions, caveats, kind_columns, margin_columns, scenario_subject
 from fastppp._studies.scenario import Scenario
 from fastppp._studies.scenario.gains import GAINS_BEGINNING, GAINS_FILE, gains_file
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_LINKS_FOR_Q_ALONE = 1_000  # where there are channels, that step is only for comparison
+_MOST_LINKS_FOR_Q_ALONE = 1_000
 # The look at a schedule is an aside, so it is brief.
 _MOST_LINKS_FOR_A_SCHEDULE = 200
 _MOST_WORK_FOR_A_SCHEDULE = 2e9
 _FEWEST_CHANNELS_FILE = "access_fewest_channels.csv"
 
-BRIEF_EFFORT = 0.1  # of a full search
+_BRIEF_EFFORT = 0.1  # of a full search
 _MOST_TURNS = 32  # in a default frame, where links that are far apart can share a cell
 _LEAST_LEAD = 1e-3  # relative; a smaller one would not show in the figures that are printed
 _NO_PERIOD = (
@@ -106,21 +106,23 @@ class Tuning:
         self._monitor = monitor
         self._target = None if target is None else checks.probability("target", target)
         self._loops = scenario._loops
-        self._options: dict[str, Any] = {"protocol": protocol, "power_range_db": power_range_db, "rng": seed}
-        self._options["power_steps_db"] = scenario.power_steps_db
-        self._steps_db = checked_powers(power_range_db, scenario.power_steps_db).steps_db
-        if self._steps_db is not None:
-            power_range_db = float(-self._steps_db[0])
+        self._protocol = protocol
+        self._seed = seed
+        self._powers = checked_powers(power_range_db, scenario.power_steps_db)
+        if self._powers.steps_db is not None:
+            power_range_db = abs(float(self._powers.steps_db[0]))
         self._notices = list(scenario._notices)
+
+        # Find the setting, and why its weakest links are weak.
         with recording_notices(self._notices):
             self._steps = self._take_steps()
+        with recording_notices(self._notices), monitor.activity("Examining the weakest links"):
             self.before, *_, self.after = self._steps.values()
             self._caveats = caveats(self.after)
             diagnosis = diagnose(self.network, self.after.access, self.after.weakest_first()[:weakest])
             findings = LoopFindings(scenario, self.after, seed) if self._loops.has_plants else None
         self._verdict = None if findings is None else findings.verdict
-        self._report: Report = {} if findings is None else {"verdict": findings.verdict.to_dict(), **findings.entries}
-        self._report |= {
+        self._report = _verdict_entries(findings) | {
             "links": len(self.network),
             "channels": self.network._channels,
             "power_range_db": power_range_db,
@@ -157,7 +159,7 @@ class Tuning:
         setting = f"{self.after.protocol} ALOHA and the settings in access.csv"
         links = link_data(network, self._columns(), diagnosis.only(self.after.weakest_first()), setting)
         page = Page(self._document(), self.scenario._inputs, self._notices, assumptions(self.scenario), panels)
-        pictures = {"tune.png": partial(panel_figure, [*panels.values()])}
+        pictures = {"tune.png": page.picture}
         optional = {_FEWEST_CHANNELS_FILE: b"controller,", GAINS_FILE: GAINS_BEGINNING}
         gains = gains_file(self.scenario, self.after)
         return save_results(folder, tables, pictures, report_html(page, links), optional, gains)
@@ -180,11 +182,12 @@ class Tuning:
         )
 
     def _tuner(self, network: FixedNetwork) -> Tuner:
-        return Tuner(network, self._loops, None, **self._options)
+        return Tuner(network, self._loops, protocol=self._protocol, powers=self._powers, rng=self._seed)
 
     def _take_steps(self) -> dict[Step, Evaluation]:
         tuner = self._tuner(self.network)
         steps = tuner.steps.copy()
+        # Where there are channels, a q for each link is a step of its own only to show what it buys.
         if "q" not in steps and len(self.network) <= _MOST_LINKS_FOR_Q_ALONE:
             steps.insert(1, "q")
         found = {}
@@ -201,14 +204,15 @@ class Tuning:
         loops = self._loops
         if not loops.has_plants or self.after.stable.all() or len(loops) > _MOST_LINKS_FOR_A_SCHEDULE:
             return None
-        loops = stepped_loops(self.scenario)
+        loops = _stepped_loops(self.scenario)
         with suppress(InputError), self._monitor.activity("Trying a schedule"):
             # There is time for one frame. A short one does best, unless no links can share a cell.
-            frames = frames_to_try(self.network, loops)
+            frames = _frames_to_try(self.network, loops)
             slots = frames[-1] if isinstance(self.network, SharedChannel) else max(frames[:2])
             if loops.work(slots) <= _MOST_WORK_FOR_A_SCHEDULE:
-                options = {"rng": self._options["rng"], "effort": BRIEF_EFFORT}
-                found = best_schedule(Evaluator(self.network, loops), slots, **options)
+                evaluator = Evaluator(self.network, loops)
+                steps_db = self._powers.steps_db
+                found = best_schedule(evaluator, slots, power_steps_db=steps_db, rng=self._seed, effort=_BRIEF_EFFORT)
                 return {"slots": slots, "stable_links": found.verdict.stable_links}
         return None
 
@@ -227,8 +231,9 @@ class Tuning:
         """The links that miss the target, and would on any channel with no other link to disturb them."""
         failing = ~self._met_by(self.after)
         if failing.any():
-            for found in self.scenario._evaluator().alone():
-                failing &= ~self._met_by(found)
+            with self._monitor.activity("Trying each link alone"):
+                for found in self.scenario._evaluator().alone():
+                    failing &= ~self._met_by(found)
         return np.flatnonzero(failing)
 
     @cached_property
@@ -248,7 +253,8 @@ class Tuning:
         met = self._met_by(self.after)
         entry: Report = {"level": self._target, "met": met.all(), "links_met": met.sum()}
         entry["failing_alone"] = [self.network.labels[link] for link in self._failing_alone]
-        if (fewest := self._fewest) is None:
+        fewest = self._fewest
+        if fewest is None:
             return entry | {"fewest_channels": None}
         count = len(fewest.channels)
         return entry | {
@@ -295,15 +301,17 @@ class Tuning:
         network = self.network
         q = np.full(len(network), self.after.access.q)
         channel = self.after.access.channel
-        if (ends := network._link_ends()) is not None:
+        ends = network._link_ends()
+        if ends is not None:
             draw_channel_map(ax, ends=ends, names=channel_numbers(network), q=q, channel=channel)
         else:
             draw_channel_rows(ax, labels=network.labels, names=channel_numbers(network), q=q, channel=channel)
 
 
-def stepped_loops(scenario: Scenario) -> LinkLoops:
-    """A plant takes a step in every slot unless the scenario says otherwise, as it does under ALOHA.
+def _stepped_loops(scenario: Scenario) -> LinkLoops:
+    """A plant takes a step in every slot unless the scenario says otherwise, as it does in every command.
 
+    If a step were the frame, as `schedule_links` has it, choosing a longer frame would silently shorten the slots.
     With no plants only delivery counts, and a step that has no period is the whole frame.
     """
     if scenario.plant is None:
@@ -311,12 +319,12 @@ def stepped_loops(scenario: Scenario) -> LinkLoops:
     return scenario._loops.with_period(1 if scenario._periods is None else scenario._periods)
 
 
-def frames_to_try(network: FixedNetwork, loops: LinkLoops) -> list[int]:
+def _frames_to_try(network: FixedNetwork, loops: LinkLoops) -> list[int]:
     """In slots, rising to the shortest frame in which every link can have a turn. Every period divides each.
 
     A longer frame could repeat a shorter one, but a brief search does worse the more steps it has to arrange.
     """
-    unit = 1 if loops.period is None else math.lcm(*set(loops.period.tolist()))
+    unit = shortest_frame(loops)
     # A gateway serves one link in a slot.
     busiest = 1 if network._nodes is None else int(np.bincount(np.concatenate(network._nodes)).max())
     turns = math.ceil(len(network) / network._channels)
@@ -335,7 +343,7 @@ def _best_of_frames(evaluator: Evaluator, frames: list[int], **options: Any) -> 
     """A brief search in each chooses the frame for a full one."""
     if len(frames) == 1:
         return best_schedule(evaluator, frames[0], **options)
-    brief = best_evaluation(*(best_schedule(evaluator, slots, effort=BRIEF_EFFORT, **options) for slots in frames))
+    brief = best_evaluation(*(best_schedule(evaluator, slots, effort=_BRIEF_EFFORT, **options) for slots in frames))
     assert brief.schedule is not None
     return best_evaluation(best_schedule(evaluator, brief.schedule.slots, **options), brief)
 
@@ -360,28 +368,28 @@ class Scheduling:
             )
         weakest = checks.integer("weakest", weakest, at_least=0)
         self.scenario = scenario
-        self.network = network = scenario.network
+        network = scenario.network
+        self.network = network
         self._monitor = monitor
         self._seed = seed
-        self._steps_db = 0 if scenario.power_steps_db is None else scenario.power_steps_db
         self._notices = list(scenario._notices)
-        loops = stepped_loops(scenario)
-        frames = frames_to_try(network, loops) if slots is None else [slots]
+        loops = _stepped_loops(scenario)
+        frames = _frames_to_try(network, loops) if slots is None else [slots]
         with recording_notices(self._notices), monitor.activity("Searching for a schedule"):
-            options: dict[str, Any] = {"power_steps_db": self._steps_db, "hopping": hopping, "rng": seed}
+            options: dict[str, Any] = {"power_steps_db": scenario.power_steps_db, "hopping": hopping, "rng": seed}
             self.found = _best_of_frames(Evaluator(network, loops), frames, **options)
             self._caveats = caveats(self.found)
             if loops.has_plants and scenario._periods is None:
                 self._caveats.append(_NO_PERIOD)
-            if (silent := self.found.silent).any():
+            silent = self.found.silent
+            if silent.any():
                 self._caveats.append(f"The schedule has no cell for the {named_links(network.labels, silent)}.")
             findings = LoopFindings(scenario, self.found, seed) if loops.has_plants else None
         assert self.found.schedule is not None
         self.schedule = self.found.schedule
         self._verdict = None if findings is None else findings.verdict
-        self._report: Report = {} if findings is None else {"verdict": findings.verdict.to_dict(), **findings.entries}
         columns = self._columns()
-        self._report |= {
+        self._report = _verdict_entries(findings) | {
             "links": len(network),
             "slots": self.schedule.slots,
             "channels": network._channels,
@@ -443,10 +451,10 @@ class Scheduling:
         """Tuned for the same loops, periods, channels and powers; or why it cannot be."""
         if self.scenario.sensor == "reverse":
             return "its tuning cannot allow for readings that go back along the same link"
-        steps_db = self.scenario.power_steps_db
+        powers = checked_powers(0, self.scenario.power_steps_db)
         try:
             with recording_notices(self._notices), self._monitor.activity("Tuning ALOHA, to compare"):
-                return Tuner(self.network, self.found.loops, None, None, 0, self._seed, power_steps_db=steps_db).best()
+                return Tuner(self.network, self.found.loops, protocol=None, powers=powers, rng=self._seed).best()
         except InputError as error:
             return str(error)
 
@@ -455,18 +463,15 @@ class Scheduling:
         aloha = self._aloha
         if isinstance(aloha, str):
             return {"aloha": {"problem": aloha}, "winner": None}
-        leads = self.found._rank() - aloha._rank()
-        lead = next((lead for lead in leads if abs(lead) > _LEAST_LEAD), 0)
-        winner = {1: "schedule", 0: "tie", -1: "aloha"}[int(np.sign(lead))]
         notes = [caveat for caveat in caveats(aloha) if caveat not in self._caveats]
-        return {"aloha": _summary(aloha) | {"problem": None, "notes": notes}, "winner": winner}
+        return {"aloha": _summary(aloha) | {"problem": None, "notes": notes}, "winner": _winner(self.found, aloha)}
 
     @cached_property
     def _remedies(self) -> Report | None:
         if self.found.works.all():
             return None
         with recording_notices(self._notices), self._monitor.activity("Looking for what would help"):
-            found = remedies(self.found, power_steps_db=self._steps_db, rng=self._seed)
+            found = remedies(self.found, power_steps_db=self.scenario.power_steps_db, rng=self._seed)
         entry = found._asdict()
         for key in "never_stable", "too_weak", "crowded_out":
             entry[key] = [self.network.labels[link] for link in entry[key]]
@@ -490,6 +495,21 @@ class Scheduling:
         measure = "growth" if self.found.loops.has_plants else "delivery"
         aloha = None if isinstance(self._aloha, str) else _figures(self._aloha)[measure]
         return partial(draw_aloha_and_schedule, measure=measure, aloha=aloha, schedule=_figures(self.found)[measure])
+
+
+def _winner(schedule: Evaluation, aloha: Evaluation) -> str:
+    """By the number of links that work, then by the worst among them, and then by the mean."""
+    for lead in schedule._rank() - aloha._rank():
+        if abs(lead) > _LEAST_LEAD:
+            return "schedule" if lead > 0 else "aloha"
+    return "tie"
+
+
+def _verdict_entries(findings: LoopFindings | None) -> Report:
+    """With plants, a report opens with these."""
+    if findings is None:
+        return {}
+    return {"verdict": findings.verdict.to_dict(), **findings.entries}
 
 
 def _figures(found: Evaluation) -> dict[str, Floats]:

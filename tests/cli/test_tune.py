@@ -8,15 +8,15 @@ from support.command import example_file, report, rows, run
 
 WITH_ACCESS = ("[network]", '[network]\naccess = "out/access.csv"')
 THREE_CHANNELS = ("[radio]", "[radio]\nchannels = 3")
-PLANT = ("# [design]", "[plant]\nA = [[1.25]]\nB = [[1]]\nprocess_noise = 0.1\n#")
+PLANT = ("horizon = 4", "[plant]\nA = [[1.25]]\nB = [[1]]\nprocess_noise = 0.1")
 
 
 @pytest.fixture(scope="module")
 def tuned(tmp_path_factory):
     folder = tmp_path_factory.mktemp("tuned")
     flags = "--power-range-db", 10, "--target", 0.6, "--out", folder / "out"
-    answer = report("tune", example_file(folder, "floor", THREE_CHANNELS), *flags)
-    return example_file(folder, "floor", THREE_CHANNELS, WITH_ACCESS), answer
+    answer = report("tune", example_file(folder, "workshop", THREE_CHANNELS), *flags)
+    return example_file(folder, "workshop", THREE_CHANNELS, WITH_ACCESS), answer
 
 
 def test_the_report_matches_the_saved_setting(tuned):
@@ -40,14 +40,14 @@ def test_the_fewest_channels_meet_the_target_and_one_less_does_not(tuned, tmp_pa
     assert answer["target"]["fewest_channels"] == 2
     other = example_file(
         tmp_path,
-        "floor",
+        "workshop",
         THREE_CHANNELS,
         ("[network]", f"[network]\naccess = '{path.parent / 'out' / answer['target']['file']}'"),
     )
     scenario, protocol = fastppp.read_scenario(other), answer["target"]["with_fewest"]["protocol"]
     assert set(scenario.access.channel) == {0, 1}
     assert fastppp.controllability(scenario.network, scenario.loop, scenario.access, protocol=protocol).min() >= 0.6
-    one = report("tune", example_file(tmp_path, "floor"), "--power-range-db", 10, "--target", 0.6)["target"]
+    one = report("tune", example_file(tmp_path, "workshop"), "--power-range-db", 10, "--target", 0.6)["target"]
     assert (one["met"], one["fewest_channels"]) == (False, 2)
 
 
@@ -88,8 +88,8 @@ def test_a_sweep_keeps_the_setting_and_knows_when_it_changes(tuned, tmp_path):
 def test_the_file_of_another_layout_is_refused(tuned, tmp_path):
     access = ("[network]", f"[network]\naccess = '{tuned[0].parent / 'out' / 'access.csv'}'")
     for name, edits, message in [
-        ("floor", [THREE_CHANNELS, ('"press"', '"drill"')], "another layout"),
-        ("floor", [], "channels = 1"),
+        ("workshop", [THREE_CHANNELS, ('"press"', '"drill"')], "another layout"),
+        ("workshop", [], "channels = 1"),
         ("paper", [], "a random network"),
     ]:
         outcome = run("simulate", example_file(tmp_path, name, access, *edits))
@@ -98,13 +98,14 @@ def test_the_file_of_another_layout_is_refused(tuned, tmp_path):
 
 
 def test_a_plant_is_made_stable_and_simulate_runs_it(tmp_path):
-    edits = PLANT, ("horizon = 4", "")
-    outcome = run("tune", example_file(tmp_path, "floor", *edits), "--protocol", "classical", "--out", tmp_path / "out")
+    outcome = run(
+        "tune", example_file(tmp_path, "workshop", PLANT), "--protocol", "classical", "--out", tmp_path / "out"
+    )
     links = rows(tmp_path / "out" / "links.csv")
     stable = [float(link["growth"]) < 1 for link in links]
     assert f"to {sum(stable)} of 8" in outcome.prose
     assert f"q is 0 for the {8 - sum(stable)} unstable" in outcome.prose
-    path, link = example_file(tmp_path, "floor", *edits, WITH_ACCESS), stable.index(True)
+    path, link = example_file(tmp_path, "workshop", PLANT, WITH_ACCESS), stable.index(True)
     plant = report("simulate", path, "--protocol", "classical", "--link", link, "--blocks", 100)["plant"]
     assert plant["growth"] == pytest.approx(float(links[link]["growth"]))
 

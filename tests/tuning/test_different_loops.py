@@ -58,6 +58,15 @@ def test_plants_noises_and_periods_of_their_own_reach_the_optimum(channels):
     assert tuned.value <= 1.003 * direct < np.inf
 
 
+def test_different_loops_reach_the_optimum_where_there_is_little_fading():
+    network = scattered(4, Radio(3, 6, nakagami_m=40), seed=1, length=0.7)
+    a = np.array([1.15, 0.9, 1.1, 1.15])
+    period = np.array([1, 1, 2, 3])
+    tuned = tune_links(network, ONE_SLOT, plant=[Plant(each, 1) for each in a], R=1e-9, period=period, rng=0)
+    direct = least_worst(lambda q: scalar_costs(network, a, 1, period, q), np.full(4, 0.4))
+    assert tuned.value <= 1.003 * direct < np.inf
+
+
 @pytest.mark.parametrize("seed", range(2))
 def test_as_many_different_loops_are_stable_as_any_subset_allows(seed):
     network, a = scattered(6, Radio(3, 6), seed=seed, length=0.7), np.array([1.1, 2, 1.4, 1.1, 2, 1.4])
@@ -154,19 +163,26 @@ def test_powers_on_steps_are_as_good_as_any_choice_of_steps(seed):
 def test_steps_hold_with_channels_and_plants():
     network = scattered(7, Radio(3, 6, channels=2), length=0.9)
     options = {"plant": [PENDULUM] * 5 + [Plant(1.1, 1)] * 2, "protocol": "classical", "rng": 0}
-    tuned = tune_links(network, ONE_SLOT, power_range_db=13, power_steps_db=4, **options)
+    tuned = tune_links(network, ONE_SLOT, power_range_db=13, power_steps_db=[0, -4, -8, -12, -16], **options)
     assert {0} < set(tuned.access.power_db) <= {0, -4, -8, -12}
     growth = fastppp.mean_square_growth(network, ONE_SLOT, options["plant"], tuned.access, protocol="classical")
     assert tuned.growth == pytest.approx(growth)
 
 
+@pytest.mark.parametrize("steps", [4, -4, [], [8, 4, 0], [-4, -8], [[0, -4]]])
+def test_power_steps_are_a_list_with_0_as_the_highest_everywhere(steps):
+    for call in (
+        lambda: tune_links(random_gains(3), ONE_SLOT, power_range_db=10, power_steps_db=steps),
+        lambda: fastppp.schedule_links(random_gains(3), 3, power_steps_db=steps),
+        lambda: fastppp.Scenario(random_gains(3), ONE_SLOT, power_steps_db=steps),
+    ):
+        with pytest.raises(InputError, match="power_steps_db must list the radio's powers"):
+            call()
+
+
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"power_steps_db": 4}, "a power may fall by only 0 dB"),
-        ({"power_steps_db": -4, "power_range_db": 10}, "power_steps_db must be"),
-        ({"power_steps_db": [8, 4, 0]}, "with 0 as the highest"),
-        ({"power_steps_db": []}, "with 0 as the highest"),
         ({"period": [1, 2]}, "one for each of 3 links"),
         ({"period": [1, 2, 1], "protocol": "block"}, "last equally long"),
         ({"plant": [TANK, TANK]}, "list of 3"),

@@ -88,6 +88,27 @@ def test_a_calm_loop_yields_and_a_plan_gets_its_packets_in_a_row():
     assert fastppp.controllability(SharedChannel(3), loop, found.schedule).tolist() == [1, 1, 1]
 
 
+def test_a_loop_that_is_stable_by_itself_gets_a_cell_that_the_worst_loop_hardly_needs():
+    """The doubling plant's cost is (1 + 4·delivery) / (1 - 4·loss). The calm plants cost less even with no packets."""
+    calm = {"loop": [DOUBLING.loop, *[Feedback(0.5)] * 2], "plant": [DOUBLING.plant, *[Plant(0.5, 1)] * 2], "rng": 0}
+    found = schedule_links(SharedChannel(3, delivery=0.9), 6, **calm)  # its fifth and sixth cells gain 0.03%
+    np.testing.assert_allclose(found.delivery, [1 - 1e-4, 0.9, 0.9])
+    with pytest.warns(fastppp.InputNotice, match="no cell for link '"):
+        found = schedule_links(SharedChannel(3, delivery=0.9), 5, **calm)  # its fourth gains 0.3%
+    np.testing.assert_allclose(np.sort(found.delivery), [0, 0.9, 1 - 1e-4])
+
+
+@pytest.mark.parametrize(
+    "nodes",
+    [[("gateway", "a"), ("gateway", "b")], [("a", "gateway"), ("b", "gateway")], [("a", "relay"), ("relay", "b")]],
+)
+def test_links_that_share_a_node_take_turns_even_on_channels_of_their_own(nodes, small_budget):
+    network = GainNetwork(np.where(np.eye(2), -60, -np.inf), 3, channels=2, delivery=0.5, nodes=nodes)
+    found = schedule_links(network, 4, rng=0)
+    assert sorted(found.schedule.cells[:, 1]) == [0, 1, 2, 3]
+    np.testing.assert_allclose(found.delivery, 0.75)
+
+
 def test_powers_keep_to_their_steps_and_a_seed_fixes_the_result():
     network = GainNetwork([[-50, -85], [-72, -75]], 3, noise_dbm=-110)
     found = schedule_links(network, 1, power_steps_db=[0, -7, -20], rng=0)
@@ -131,8 +152,7 @@ def test_the_remedies_name_each_cause():
         ({"plant": REACTOR}, "needs a controller"),
         ({"period": 3}, "no multiple of 3"),
         ({"period": [1, 2, 4]}, "one for each of 2 links"),
-        ({"power_steps_db": []}, "must list the powers"),
-        ({"power_steps_db": 4}, "must list the powers"),
+        ({"Q": 2}, "give plant"),
     ],
 )
 def test_bad_arguments_are_refused(arguments, message):
@@ -183,7 +203,7 @@ def test_an_evaluator_keeps_to_its_loops():
     with pytest.raises(InputError, match="link 1 a period of 1, but its plant takes a step every 3 slots"):
         evaluator.scheduled(Schedule(3, [], period=1))
     with pytest.raises(InputError, match="there are 2 kinds"):
-        _ = evaluator.problem
+        _ = evaluator.loops.one_kind
 
     planned = Evaluator(three_links(), LinkLoops.of([Loop("rested", 2, 2), Loop("rested", 3, 1)], [0, 1, 0], 2))
     best = planned.chosen("controllability")

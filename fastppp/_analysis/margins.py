@@ -1,8 +1,5 @@
 # MOVED
-from fastppp._analysis.stability import CHANCES as CHANCES
 from fastppp._analysis.stability import LAWS_FOR_EDGES as LAWS_FOR_EDGES
-from fastppp._analysis.stability import crossings as crossings
 from fastppp._analysis.stability import failing_burst as failing_burst
 from fastppp._analysis.stability import least_delivery as least_delivery
 from fastppp._analysis.stability import needed_delivery as needed_delivery
-from fastppp._analysis.stability import warned_if_hidden as warned_if_hidden

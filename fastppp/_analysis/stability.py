@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -34,15 +36,40 @@ from fastppp._network.laws import Chain, LinkLaw, TwoLinks, binomial_pmf
 from fastppp._network.lossy_link import Sensor, burst_transitions
 from fastppp._network.steps import Steps
 
-CHANCES = np.sin(np.linspace(0, np.pi / 2, 101)) ** 2  # closest together near 0 and 1
-_HALVINGS = 40
-LAWS_FOR_EDGES = len(CHANCES) + _HALVINGS
-_BURST_RATIO = 1.25
+_CHANCES = np.sin(np.linspace(0, np.pi / 2, 101)) ** 2  # of a slot, closest together near 0 and 1
+_EDGE_TOLERANCE = 1e-11
+_FIRST_SECANT = 1e-3  # of the stretch in which an edge lies
+_MOST_SECANTS = 8
+_LAWS_FOR_AN_EDGE = 15  # typical
+LAWS_FOR_EDGES = len(_CHANCES) + _LAWS_FOR_AN_EDGE
 _LONGEST_BURST = 1e6
-_BURST_HALVINGS = 20
 _NEARLY_CERTAIN = 1 - 1e-12
-
 _PROBABILITIES_AT_ONCE = 1_000_000
+
+
+class MarginSearch(NamedTuple):
+    """How closely a margin is searched for."""
+
+    chances: Floats  # the grid of deliveries
+    tolerance: float  # of a delivery
+    burst_ratio: float  # from one mean burst that is tried to the next
+    burst_halvings: int
+
+    @property
+    def laws_for_a_delivery(self) -> int:
+        return len(self.chances) + _LAWS_FOR_AN_EDGE
+
+    @property
+    def laws_for_a_burst(self) -> int:
+        """Typically, if the loop fails in bursts of about 100."""
+        return round(math.log(100, self.burst_ratio)) + self.burst_halvings
+
+
+FINE_SEARCH = MarginSearch(_CHANCES, _EDGE_TOLERANCE, burst_ratio=1.25, burst_halvings=20)  # bursts to 1e-6, relative
+ROUGH_SEARCH = MarginSearch(_CHANCES[::10], 1e-5, burst_ratio=4, burst_halvings=10)  # and to 1e-3
+
+
+# Growth, cost and the best gains
 
 
 def mean_square_growth(
@@ -232,6 +259,9 @@ def assess_links(
     return Stability._make(column.reshape((*access.shape, *network._link_axis)) for column in found)
 
 
+# Margins
+
+
 def least_delivery(loop: AnyLoop, plant: Plant, *, mean_burst: float | None = None, both_links: bool = False) -> float:
     """The least share of packets that a link must deliver: the loop is mean-square stable from there up to 1.
 
@@ -261,24 +291,26 @@ def least_delivery(loop: AnyLoop, plant: Plant, *, mean_burst: float | None = No
     return needed_delivery(ControlProblem(plant, loop, sensor="reverse" if both_links else None), mean_burst)
 
 
-def needed_delivery(problem: ControlProblem, mean_burst: float | None = None) -> float:
+def needed_delivery(
+    problem: ControlProblem, mean_burst: float | None = None, search: MarginSearch = FINE_SEARCH
+) -> float:
     """As `least_delivery`. A sensor with a link of its own keeps it, and a "reverse" one loses as the actuator does."""
     burst = None if mean_burst is None else checks.real("mean_burst", mean_burst, at_least=1)
     lowest = 0.0 if burst is None else 1 / (1 + burst)
-    grid = np.append(lowest + (1 - lowest) * CHANCES[:-1], 1.0)
+    grid = np.append(lowest + (1 - lowest) * search.chances[:-1], 1.0)
     growth = _growth_on(problem)
     if not growth(grid[-1:], burst)[0] < 1:
         return np.nan
-    problem.check_size(LAWS_FOR_EDGES, _laws(problem, grid[:2], burst))
-    edges = crossings(lambda delivery: growth(delivery, burst), grid)
+    problem.check_size(search.laws_for_a_delivery, _laws(problem, grid[:2], burst))
+    edges = _crossings(lambda delivery: growth(delivery, burst), grid, search.tolerance)
     return float(edges[-1]) if len(edges) else lowest
 
 
-def failing_burst(problem: ControlProblem, delivery: ArrayLike) -> ScalarOrArray:
+def failing_burst(problem: ControlProblem, delivery: ArrayLike, search: MarginSearch = FINE_SEARCH) -> ScalarOrArray:
     """The mean burst up to which the loop stays stable at each `delivery`, as bursts grow from independent losses.
 
-    It is good to 1e-6, relative. It is nan where independent losses are already too much, and infinite where bursts of
-    a million are not. The sensor is as in `needed_delivery`.
+    It is nan where independent losses are already too much, and infinite where bursts of a million are not. The sensor
+    is as in `needed_delivery`.
     """
     # A delivery may only round to 1, and however rarely bursts start, long ones still decide the growth.
     given = np.minimum(checks.probabilities("delivery", delivery), _NEARLY_CERTAIN)
@@ -291,16 +323,15 @@ def failing_burst(problem: ControlProblem, delivery: ArrayLike) -> ScalarOrArray
 
     # Longer and longer bursts, until each fails.
     low = 1 / chances
-    going = np.arange(len(chances))
     failed = np.zeros(len(chances), bool)
-    while len(going := going[low[going] < _LONGEST_BURST]):
-        failed[going] = ~(growth(chances[going], low[going] * _BURST_RATIO) < 1)
-        going = going[~failed[going]]
-        low[going] *= _BURST_RATIO
+    while (going := ~failed & (low < _LONGEST_BURST)).any():
+        failed[going] = ~(growth(chances[going], low[going] * search.burst_ratio) < 1)
+        low[going & ~failed] *= search.burst_ratio
 
+    # The edge lies between the last two.
     low = low[failed]
-    high = low * _BURST_RATIO
-    for _ in range(_BURST_HALVINGS if failed.any() else 0):
+    high = low * search.burst_ratio
+    for _ in range(search.burst_halvings if failed.any() else 0):
         middle = (low + high) / 2
         stable = growth(chances[failed], middle) < 1
         low = np.where(stable, middle, low)
@@ -314,7 +345,7 @@ def _growth_on(problem: ControlProblem) -> Callable[[Floats, ArrayLike | None], 
     quiet = replace(problem, process_noise=0.0, sensor_noise=0.0, target=0.0)
 
     def growth(delivery: Floats, mean_burst: ArrayLike | None) -> Floats:
-        return warned_if_hidden(quiet.assess(_laws(problem, delivery, mean_burst), with_cost=False)).growth
+        return _warned_if_hidden(quiet.assess(_laws(problem, delivery, mean_burst), with_cost=False)).growth
 
     return growth
 
@@ -328,19 +359,22 @@ def _laws(problem: ControlProblem, delivery: Floats, mean_burst: ArrayLike | Non
     return TwoLinks(link, link) if problem.sensor == "reverse" else link
 
 
-def warned_if_hidden(found: Stability) -> Stability:
+def _warned_if_hidden(found: Stability) -> Stability:
     """For a search that needs only verdicts, and not the digits of each growth."""
     if found.hidden.any():
         notice("rounding hides whether the loop is stable on some links, which count as not stable", AccuracyWarning)
     return found
 
 
-def crossings(growth: Callable[[Floats], Floats], grid: Floats) -> Floats:
+def _crossings(growth: Callable[[Floats], Floats], grid: Floats, tolerance: float) -> Floats:
     """Where a growth passes 1 along a rising `grid`, in order. Each is given from its stable side."""
     from scipy.optimize import minimize_scalar
 
+    def at_one(place: float) -> float:
+        return min(float(growth(np.array([place]))[0]), 1e300)
+
     def signed(place: float, side: int) -> float:
-        return side * min(float(growth(np.array([place]))[0]), 1e300)
+        return side * at_one(place)
 
     # A dip below 1, or a peak above it, may lie wholly between two points.
     places = grid
@@ -352,17 +386,48 @@ def crossings(growth: Callable[[Floats], Floats], grid: Floats) -> Floats:
         places = np.append(places, found.x)
         values = np.append(values, sides[at] * found.fun)
 
-    order = np.argsort(places)
-    stable = values[order] < 1
-    before = np.flatnonzero(np.diff(stable))
-    low = places[order][before]
-    high = places[order][before + 1]
-    for _ in range(_HALVINGS if len(before) else 0):
-        middle = (low + high) / 2
-        as_before = (growth(middle) < 1) == stable[before]
-        low = np.where(as_before, middle, low)
-        high = np.where(as_before, high, middle)
-    return np.where(stable[before], low, high)
+    known = dict(zip(places.tolist(), values.tolist(), strict=True))
+    neighbours = itertools.pairwise(sorted(known.items()))
+    changes = [dict(pair) for pair in neighbours if (pair[0][1] < 1) != (pair[1][1] < 1)]
+    return np.array([edge_of_stability(at_one, ends, tolerance) for ends in changes])
+
+
+def edge_of_stability(growth: Callable[[float], float], ends: dict[float, float], tolerance: float) -> float:
+    """A stable place within `tolerance` of an unstable one. `ends` has the growth at a place of each kind."""
+    from scipy.optimize import brentq
+
+    stable, unstable = sorted(ends, key=lambda place: not ends[place] < 1)
+    known = dict(ends)
+
+    def log_growth(place: float) -> float:
+        if place not in known:
+            known[place] = growth(place)
+        return math.log(min(max(known[place], 1e-300), 1e300))
+
+    # On the stable side a slow mode of the plant often keeps the growth flat, and just below 1, until very near the
+    # edge. So the secant method approaches from the other side, where the growth is also quicker to find.
+    step = _FIRST_SECANT * (stable - unstable)
+    for _ in range(_MOST_SECANTS):
+        before = log_growth(unstable)
+        place = unstable + math.copysign(max(abs(step), 0.9 * tolerance), step)
+        if abs(place - unstable) >= abs(stable - unstable):
+            break
+        after = log_growth(place)
+        if after < 0:
+            stable = place
+            break
+        step = place - unstable
+        unstable = place
+        if not after < before:
+            break
+        step *= after / (before - after)
+
+    # Brent's method ends at a value of 0, but a growth of exactly 1 is not stable.
+    edge = brentq(lambda place: log_growth(place) + 1e-17, stable, unstable, xtol=tolerance, maxiter=1000)
+    return min((place for place in known if known[place] < 1), key=lambda place: abs(place - edge))
+
+
+# The share of links that are stable
 
 
 def stable_fraction(
@@ -408,7 +473,7 @@ def stable_fraction(
     """
     layouts = checks.integer("layouts", layouts)
     if checked_network(network)._link_axis or isinstance(network, LossyLink):
-        stable = warned_if_hidden(assess_links(network, loop, plant, q, protocol, with_cost=False)).stable
+        stable = _warned_if_hidden(assess_links(network, loop, plant, q, protocol, with_cost=False)).stable
         return stable.mean(axis=tuple(range(-len(network._link_axis), 0)))[()]
     closed = MeanSquare(each_link("plant", plant, network)[0], each_link("loop", loop, network)[0])
     network, access = checked_access(network, q)
@@ -465,8 +530,8 @@ def stability_edges(closed: MeanSquare) -> Floats:
         return _verdicts(closed, binomial_pmf(closed.slots, chances, 1 - chances)).growth
 
     closed.check_size(LAWS_FOR_EDGES)
-    return crossings(growth, CHANCES)
+    return _crossings(growth, _CHANCES, _EDGE_TOLERANCE)
 
 
 def _verdicts(closed: MeanSquare, laws: Floats | LinkLaw) -> Stability:
-    return warned_if_hidden(closed.assess(laws, with_cost=False))
+    return _warned_if_hidden(closed.assess(laws, with_cost=False))

@@ -1,11 +1,13 @@
 """The cheapest protocol and q under which a plant is stable or, if there is none, the nearest."""
 
 from collections.abc import Callable, Iterable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from fastppp._analysis.optimal_access import maximise, nearest_the_middle
+from fastppp._analysis.optimal_access import RELATIVE_STEP, maximise, nearest_the_middle
+from fastppp._analysis.stability import edge_of_stability
 from fastppp._control.problem import ControlProblem, KindLaws, LinkLoops
 from fastppp._core import checks
 from fastppp._core.optimum import first_best
@@ -20,6 +22,8 @@ _QUICK_WORK = 5e9
 _MANY_LINKS = 300
 _WORK_FOR_A_PAIR = 15_000
 _LEAST_Q = 1e-9
+_ROUGH_STEP = 1e-4  # of q, relative, where a search is not quick. It leaves a smooth cost within 1e-8 of its least
+_EDGE_TOLERANCE = 1e-6  # of q, relative
 _PROBABILITIES_AT_ONCE = 4_000_000
 _TIE = 1e-9  # rounding must choose neither between the protocols at q = 1 nor along a flat stretch
 _LOG_RANGE = 1500  # wider than the logarithms of all floats
@@ -115,17 +119,17 @@ class StabilitySearch:
 
     def stable_ranges(self, protocol: AlohaProtocol) -> list[list[float]]:
         """The ends of each stretch of q that is stable."""
-        from scipy.optimize import brentq
+        curve = self.curve(protocol)
+        known = dict(zip(curve.q.tolist(), curve.growth.tolist(), strict=True))
 
-        def excess(q: float) -> float:  # a growth of exactly 1 is not stable
-            return min(self.at(protocol, q).growth, 2) - np.nextafter(1, 0)
+        def growth(q: float) -> float:
+            return float(self._evaluate(protocol, np.array([q]), with_cost=False).growth[0])
 
         def edge(low: float, high: float) -> float:
             if self._keeps_to_grid(protocol):
-                return low if low in curve.q[curve.growth < 1] else high
-            return brentq(excess, low, high, xtol=1e-6 * high)
+                return low if known[low] < 1 else high
+            return edge_of_stability(growth, {low: known[low], high: known[high]}, _EDGE_TOLERANCE * high)
 
-        curve = self.curve(protocol)
         if protocol not in self._ranges:
             self._ranges[protocol] = stretches(curve.q, curve.growth < 1, edge)
         return self._ranges[protocol]
@@ -157,8 +161,12 @@ class StabilitySearch:
     def _refined(self, protocol: AlohaProtocol, curve: Curve, score: Callable[[Curve], Floats]) -> tuple[Curve, float]:
         """The q of highest `score`, and the curve with that point in it."""
 
+        @cache
+        def point(q: float) -> Curve:
+            return self._evaluate(protocol, np.array([q]))
+
         def with_point(curve: Curve, q: float) -> Curve:
-            return curve if q in curve.q else curve.joined(self._evaluate(protocol, np.array([q])))
+            return curve if q in curve.q else curve.joined(point(q))
 
         if self._keeps_to_grid(protocol):
             return curve, curve.q[score(curve).argmax()]
@@ -169,12 +177,13 @@ class StabilitySearch:
             curve = with_point(curve, steps[0] / 100)
         if scores[-1] > scores[-2]:
             curve = with_point(curve, 1 - steps[-1] / 100)
-        q = maximise(lambda q: score(self._evaluate(protocol, q)), curve.q, np.round(score(curve) / _TIE) * _TIE)
+        resolution = RELATIVE_STEP if self._is_quick else _ROUGH_STEP
+        q = maximise(lambda q: score(point(q.item())), curve.q, np.round(score(curve) / _TIE) * _TIE, resolution)
         return with_point(curve, q), q
 
     def _grid(self, protocol: AlohaProtocol) -> Floats:
         """Even steps from 0 to 1, and smaller q for as long as some link gains by them, as in a dense network."""
-        steps = self._steps or (FINE if self.work(FINE) <= _QUICK_WORK else COARSE)
+        steps = self._steps or (FINE if self._is_quick else COARSE)
         self._check_size(steps + 1)
         if self._keeps_to_grid(protocol):
             steps = max(steps, 4 * COARSE)
@@ -183,6 +192,10 @@ class StabilitySearch:
         successes = np.hstack([law.delivery.reshape(len(falling), -1) for law in self._laws_along(protocol, falling)])
         past_the_peaks = np.append((np.diff(successes, axis=0) < 0).all(axis=1), True)
         return np.union1d(np.arange(steps + 1) / steps, falling[1 : past_the_peaks.argmax() + 2])
+
+    @property
+    def _is_quick(self) -> bool:
+        return self.work(FINE) <= _QUICK_WORK
 
     def _keeps_to_grid(self, protocol: AlohaProtocol) -> bool:
         """Where links skip blocks, a call for their laws visits every pair of them, for one q as for many."""
@@ -200,12 +213,15 @@ class StabilitySearch:
             return None
         return self._laws_along("classical", np.array([0.5, 1.0]))[0]
 
-    def _evaluate(self, protocol: AlohaProtocol, q: Floats) -> Curve:
+    def _evaluate(self, protocol: AlohaProtocol, q: Floats, *, with_cost: bool = True) -> Curve:
         curve = Curve(q, *np.empty((3, len(q))))
         over_links = np.max if self._objective == "worst" else np.mean
-        batch = 1 + _PROBABILITIES_AT_ONCE // self.network._links // (int(self.loops.block_lengths.max()) + 1)
-        for rows in slices(len(q), min(batch, 1 + int(_QUICK_WORK // self.loops.work(1, self._typical_laws)))):
-            found = self.loops.assess(self._laws_along(protocol, q[rows]))
+        fitting = 1 + _PROBABILITIES_AT_ONCE // self.network._links // (int(self.loops.block_lengths.max()) + 1)
+        quick = int(_QUICK_WORK // self.loops.work(1, self._typical_laws))
+        # The work of each batch is checked against a limit. A coarse grid has passed that, and threads can share it.
+        for rows in slices(len(q), min(fitting, 1 + max(quick, COARSE))):
+            laws = self._laws_along(protocol, q[rows])
+            found = self.loops.assess(laws, with_cost=with_cost, workers=self._workers)
             curve.growth[rows] = found.growth.max(axis=1)
             curve.cost[rows] = over_links(found.cost, axis=1)
             curve.stable_links[rows] = np.count_nonzero(found.stable, axis=1)

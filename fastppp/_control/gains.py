@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar, TypeAlias, get_args
 
 import numpy as np
@@ -26,6 +27,8 @@ _PLAIN_SWEEPS = 30
 _PLAIN_SWEEPS_IF_APPLIED = 12  # a step of Newton's method then takes only about ten
 _LYAPUNOV_MARGIN = 1e-4
 _MOST_IMPROVEMENTS = 100
+_MOST_ROUGH_STEPS = 12
+_ROUGH_RESIDUAL = 0.01  # of a step of Newton's method, relative
 _TYPICAL_IMPROVEMENTS = 8
 _TYPICAL_PASSES = 100  # to find the gains and to judge them, where the map is only applied
 _WORK_FOR_A_GAIN = 340_000  # the time of Python to set up the matrices for one entry of a table, in multiplications
@@ -185,7 +188,11 @@ class OptimalControl:
             raise _none_is_stable(float(pmf[0] * silent_growth), "blocks with no packet alone give a growth of")
         if np.isinf(silent_growth) and Counts(pmf).may_underflow.any():
             raise too_long_a_block()
+
+        # Two quick methods, which may fail, and then the sure one.
         policy = _Policy(self._A, self._B, pmf)
+        if self._rough_start is not None and policy.iterate_roughly(self._rough_start, self._Q, self._R):
+            return self._table(policy)
         if policy.iterate_values(self._Q, self._R):
             return self._table(policy)
         if not policy.is_plainly_stable() and not (growth := policy.growth()) < 1:
@@ -197,6 +204,18 @@ class OptimalControl:
             if not found.stable:
                 raise _none_is_stable(float(found.growth), "the best gains found give a growth of", certain=False)
         return gains
+
+    @cached_property
+    def _rough_start(self) -> Floats | None:
+        """The value with no losses. None if there is none, or if the plant is so small that exact steps are quicker."""
+        from scipy.linalg import solve_discrete_are
+
+        if _is_formed(len(self._A)):
+            return None
+        try:
+            return solve_discrete_are(self._A, self._B, self._Q, self._R)
+        except ValueError:
+            return None
 
     def _table(self, policy: "_Policy") -> Floats:
         # There cannot be more successes than slots; those entries repeat the last that can be used.
@@ -220,10 +239,23 @@ class _Policy:
         return float(self._map().growth()[0])
 
     def is_plainly_stable(self) -> bool:
-        """Whether a bound shows it, with room for far more rounding than is usual."""
-        maps = self._map()
-        rounding = _GENEROUS_ROUNDING * maps.apply(maps.identity[None]) @ maps.identity
-        return maps.is_stable(rounding)
+        return _is_plainly_stable(self._map())
+
+    def iterate_roughly(self, value: Floats, Q: Floats, R: Floats) -> bool:
+        """Newton's method from `value`, with two digits of each step. Says whether it found the best gains.
+
+        Nothing keeps the gains stable on the way. But only one solution has stable gains, so the last are checked.
+        """
+        for _ in range(_MOST_ROUGH_STEPS):
+            residual = self._improve(value, Q, R) - value
+            maps = self._applied_map()
+            before = value
+            value = value + unpack(maps.rough_fixed_point(pack(residual), _ROUGH_RESIDUAL))
+            if not (value.diagonal() >= 0).all():
+                return False
+            if _alike(value, before, 1e-10):
+                return _is_plainly_stable(maps)
+        return False
 
     def iterate_values(self, Q: Floats, R: Floats) -> bool:
         """Plain iteration, which is quickest well inside the stable range. Says whether it found the best gains."""
@@ -306,14 +338,19 @@ class _Policy:
 
     def _map(self, factor: float = 1.0) -> Maps:
         """From the value at a block's end to that at its start: the adjoint of the map of the second moment."""
-
-        def apply(packed: Floats) -> Floats:
-            return factor * pack(self._riccati.sweep(unpack(packed), *self._no_weights, False))
-
         order = len(self._B)
-        if _is_formed(order):
-            return FormedMaps(apply(np.eye(moment_maps.packed_size(order))).T[None], order)
-        return AppliedMap(lambda packed: apply(packed[None])[0], math.sqrt(factor) * self._mean().T, np.ones(1))
+        if not _is_formed(order):
+            return self._applied_map(factor)
+        images = factor * self._step_back(np.eye(moment_maps.packed_size(order)))
+        return FormedMaps(images.T[None], order)
+
+    def _applied_map(self, factor: float = 1.0) -> AppliedMap:
+        mean = math.sqrt(factor) * self._mean().T
+        return AppliedMap(lambda value: factor * self._step_back(value[None])[0], mean, np.ones(1))
+
+    def _step_back(self, values: Floats) -> Floats:
+        """Packed values, through a block that costs nothing itself."""
+        return pack(self._riccati.sweep(unpack(values), *self._no_weights, False))
 
     def _mean(self) -> Floats:
         """Of the matrix that takes the state through a block."""
@@ -324,6 +361,12 @@ class _Policy:
             steered = delivered * onwards[1:]
             onwards = (lost * onwards[:-1] + steered) @ self._A - steered @ self._B @ self.gains[slot, : slot + 1]
         return onwards[0]
+
+
+def _is_plainly_stable(maps: Maps) -> bool:
+    """Whether a bound shows it, with room for far more rounding than is usual."""
+    rounding = _GENEROUS_ROUNDING * maps.apply(maps.identity[None]) @ maps.identity
+    return maps.is_stable(rounding)
 
 
 def _is_formed(order: int) -> bool:

@@ -1,7 +1,7 @@
 """The growth and the cost of a closed loop on a link, each checked by bounds, and the verdict that those support."""
 
 import copy
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache, partial
 from typing import NamedTuple, TypeAlias
@@ -18,7 +18,7 @@ from fastppp._control.schemes import Scheme, scheme_of
 from fastppp._core import limits
 from fastppp._core.errors import AccuracyWarning, InputError
 from fastppp._core.messages import keyword, notice
-from fastppp._core.parallel import slices
+from fastppp._core.parallel import run_chunks, slices
 from fastppp._core.types import Bools, Floats, Ints
 from fastppp._loop import AnyLoop
 from fastppp._network.laws import Chain, Counts, LinkLaw, TwoLinks, as_law
@@ -233,11 +233,11 @@ class MeanSquare:
             self._on_work(work)
 
     @np.errstate(all="ignore")  # overflow is reported as infinity
-    def assess(self, laws: Floats | LinkLaw, *, with_cost: bool = True) -> Stability:
+    def assess(self, laws: Floats | LinkLaw, *, with_cost: bool = True, workers: int = 1) -> Stability:
         laws = self._with_sensor(as_law(laws))
         self.check_size(laws.size, laws)
-        growth = self._bounded_growth(laws)
-        cost = self._stable_cost(laws, growth.upper < 1) if with_cost else None
+        growth = self._bounded_growth(laws, workers)
+        cost = self._stable_cost(laws, growth.upper < 1, workers) if with_cost else None
         return Stability._make(column.reshape(laws.shape) for column in Stability.of(growth, cost))
 
     def growth(self, laws: Floats | LinkLaw) -> Floats:
@@ -265,7 +265,7 @@ class MeanSquare:
             squares[:, index] = alone._stable_cost(laws, stable).value
         return np.sqrt(squares).reshape(*laws.shape, m)
 
-    def _bounded_growth(self, laws: LinkLaw) -> Bounded:
+    def _bounded_growth(self, laws: LinkLaw, workers: int) -> Bounded:
         """The last is remembered, since the cost of the same laws tends to be asked for next."""
         key = None
         if laws.shared is not None and laws.size * laws.tallies <= _MOST_REMEMBERED_CHANCES:
@@ -278,7 +278,7 @@ class MeanSquare:
         possible = laws.possible
         # A link that never delivers leaves the loop open, and so in more parts. Any other starts with the usual ones.
         delivering = np.flatnonzero(possible[:, 1::2].any(axis=1))
-        self._measure(growth, delivering, laws, np.ones(laws.outcomes, bool), self._growth)
+        self._measure(growth, delivering, laws, np.ones(laws.outcomes, bool), self._growth, workers)
         if len(loose := growth.loose.nonzero()[0]):
             for outcomes in np.unique(possible[loose], axis=0):
                 self._narrow(growth, loose[(possible[loose] == outcomes).all(axis=1)], laws, outcomes, self._growth)
@@ -286,11 +286,11 @@ class MeanSquare:
             self._prepared.latest_growth = key, growth.copy()
         return growth
 
-    def _stable_cost(self, laws: LinkLaw, stable: Bools) -> Bounded:
+    def _stable_cost(self, laws: LinkLaw, stable: Bools, workers: int = 1) -> Bounded:
         value = np.where(stable, 0.0, np.inf)
         cost = Bounded(value, value.copy(), value.copy())
         if self._is_driven:
-            self._measure(cost, stable.nonzero()[0], laws, None, self._cost)
+            self._measure(cost, stable.nonzero()[0], laws, None, self._cost, workers)
             if len(loose := cost.loose.nonzero()[0]):
                 self._narrow(cost, loose, laws, None, self._cost)
         return cost
@@ -301,12 +301,22 @@ class MeanSquare:
     def _cost(self, responses: Responses, laws: LinkLaw) -> Bounded:
         return responses.cost(laws, partial(self._on_pass, laws), self._covariance)
 
-    def _measure(self, found: Bounded, rows: Ints, laws: LinkLaw, possible: Bools | None, measure: _Measure) -> None:
+    def _measure(
+        self, found: Bounded, rows: Ints, laws: LinkLaw, possible: Bools | None, measure: _Measure, workers: int
+    ) -> None:
         """Set `rows` of `found` to the largest that `measure` gives for any part, in the scheme's first basis."""
-        for some in self._slices(rows, laws):
+        if not len(rows):
+            return
+        parts = next(self._prepared.parts(possible))
+
+        def fill(some: Ints) -> None:
             chosen = laws if len(some) == laws.size else laws.take(some)
-            each = [measure(part, chosen) for part in next(self._prepared.parts(possible))]
+            with np.errstate(all="ignore"):  # which a new thread does not inherit
+                each = [measure(part, chosen) for part in parts]
             found.value[some], found.lower[some], found.upper[some] = Bounded.largest(each, len(some))
+
+        chunks = self._slices(rows, laws)
+        run_chunks(fill, chunks, min(workers, len(chunks)))
 
     def _narrow(self, found: Bounded, rows: Ints, laws: LinkLaw, possible: Bools | None, measure: _Measure) -> None:
         """Go on until the bounds are tight.
@@ -352,13 +362,13 @@ class MeanSquare:
                     break
             failed[chosen] = found.loose[chosen]
 
-    def _slices(self, rows: Ints, laws: LinkLaw) -> Iterable[Ints]:
+    def _slices(self, rows: Ints, laws: LinkLaw) -> list[Ints]:
         if len(rows) == 1:
             return [rows]
         unknowns, _, is_formed = self._work_for(laws)
         entries = unknowns**2 * laws.tallies if laws.shared is None else max(unknowns**2, laws.tallies)
         at_once = max(_ENTRIES_AT_ONCE // entries, 1) if is_formed else 1
-        return (rows[some] for some in slices(len(rows), at_once))
+        return [rows[some] for some in slices(len(rows), at_once)]
 
     def _with_sensor(self, laws: LinkLaw) -> LinkLaw:
         if isinstance(laws, TwoLinks):

@@ -8,10 +8,11 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache, cached_property
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from fastppp._core.errors import InputError
 from fastppp._core.types import Bools, Floats, Ints
@@ -45,20 +46,26 @@ def packed_size(order: int) -> int:
 
 
 @cache
-def _triangle(size: int) -> tuple[Ints, ...]:
-    return np.tril_indices(math.isqrt(2 * size))
+def _lower_triangle(order: int) -> Ints:
+    """Where each packed entry lies in the flattened matrix."""
+    return np.flatnonzero(np.tri(order))
+
+
+@cache
+def _packed_places(order: int) -> Ints:
+    """Where each entry of the matrix lies in its packed triangle."""
+    rows, columns = np.indices((order, order))
+    lower_rows = np.maximum(rows, columns)
+    return lower_rows * (lower_rows + 1) // 2 + np.minimum(rows, columns)
 
 
 def pack(matrices: Floats) -> Floats:
-    rows, columns = _triangle(packed_size(matrices.shape[-1]))
-    return matrices[..., rows, columns]
+    *stack, order, _ = matrices.shape
+    return matrices.reshape(*stack, order * order).take(_lower_triangle(order), axis=-1)
 
 
 def unpack(packed: Floats) -> Floats:
-    rows, columns = _triangle(packed.shape[-1])
-    matrices = np.empty((*packed.shape[:-1], rows[-1] + 1, rows[-1] + 1))
-    matrices[..., rows, columns] = matrices[..., columns, rows] = packed
-    return matrices
+    return packed.take(_packed_places(math.isqrt(2 * packed.shape[-1])), axis=-1)
 
 
 @cache
@@ -240,6 +247,7 @@ class AppliedMap(Maps):
         self._function = function
         self._mean_map = _MeanMap(mean, chances)
         self._space = _Space(function, len(self.identity))
+        self._radius: float | None = None
 
     def apply(self, moments: Floats) -> Floats:
         return self._function(moments[0])[None]
@@ -251,6 +259,10 @@ class AppliedMap(Maps):
             self._space.add(guess[0])
         return self._solve(offsets[0], 1.0, relative=tolerance)[None]
 
+    def rough_fixed_point(self, offset: Floats, share: float) -> Floats:
+        """With a residual of at most this `share` of the offset."""
+        return self._solve(offset, 1.0, absolute=share * _norm(offset))
+
     def resolvent(self, rows: Ints, rates: Floats) -> tuple[Floats, Floats]:
         moments = np.empty((len(rows), len(self.identity)))
         residuals = np.empty(len(rows))
@@ -260,10 +272,11 @@ class AppliedMap(Maps):
         return moments, residuals
 
     def _spectral_radius(self) -> Floats:
+        if self._radius is None:  # not a cached_property, whose lock in Python 3.11 would hold up other threads
+            self._radius = self._find_radius()
         return np.array([self._radius])
 
-    @cached_property
-    def _radius(self) -> float:
+    def _find_radius(self) -> float:
         """By Davidson's method. It ends once the space holds the eigenvector, and also the X that bounds the growth."""
         space = self._space
         self._extend(self.identity, 0.0)
@@ -409,6 +422,4 @@ def _enlarged(array: Floats, shape: tuple[int, ...]) -> Floats:
 
 
 def _norm(vector: Floats) -> float:
-    from scipy.linalg.blas import dnrm2  # whose squares cannot overflow
-
-    return dnrm2(vector)
+    return scipy.linalg.blas.dnrm2(vector)  # whose squares cannot overflow

@@ -17,6 +17,7 @@ from fastppp._core import checks, limits
 from fastppp._core.digits import counted
 from fastppp._core.errors import InputError
 from fastppp._core.messages import keyword, message_of
+from fastppp._core.parallel import map_chunks
 from fastppp._core.types import AlohaProtocol, Floats, Ints, ScalarOrArray
 from fastppp._core.value import Value
 from fastppp._loop import AnyLoop, Feedback, Loop, OutputFeedback
@@ -28,6 +29,7 @@ from fastppp._network.lossy_link import Sensor, checked_sensor, loop_laws
 from fastppp._network.steps import AlohaSteps, Steps
 
 _SAFE_DEVIATIONS = 3  # of an input, within its limit
+_LEAST_STATES_FOR_THREADS = 25  # with fewer, most of the time is Python's, which runs on one thread at a time
 
 # As users give them: one for all links, or one for each.
 Loops: TypeAlias = AnyLoop | Sequence[AnyLoop]
@@ -65,13 +67,15 @@ class ControlProblem:
         """From a flat array of q to the laws that `assess` takes, of shape (q, *link axis)."""
         return loop_laws(network, self.loop.block_length, rule, workers, checked_sensor(self.sensor))
 
-    def assess(self, laws: Floats | LinkLaw, *, with_cost: bool = True) -> Stability:
+    def assess(self, laws: Floats | LinkLaw, *, with_cost: bool = True, workers: int = 1) -> Stability:
         """Growth, cost and verdict for each law. Where no gains are stable, the growth is one that none go below."""
-        if not isinstance(self.loop, OptimalGains):
-            return self._closed.assess(laws, with_cost=with_cost)
         laws = as_law(laws)
-        found = [self._assess_optimal(laws[index], with_cost) for index in np.ndindex(laws.shape)]
-        return Stability.stacked(found, laws.shape)
+        if len(self.plant.A) < _LEAST_STATES_FOR_THREADS or laws.size < 2:
+            workers = 1
+        if not isinstance(self.loop, OptimalGains):
+            return self._closed.assess(laws, with_cost=with_cost, workers=workers)
+        found = map_chunks(lambda index: self._assess_optimal(laws[index], with_cost), np.ndindex(laws.shape), workers)
+        return Stability.stacked(list(found), laws.shape)
 
     def growth_and_cost(self, laws: Floats | LinkLaw) -> tuple[Floats, Floats]:
         """With a warning if either is in doubt."""
@@ -379,8 +383,11 @@ class LinkLoops:
 
         return laws
 
-    def assess(self, laws: KindLaws, *, with_cost: bool = True) -> Stability:
-        found = [problem.assess(law, with_cost=with_cost) for problem, law in zip(self.problems, laws, strict=True)]
+    def assess(self, laws: KindLaws, *, with_cost: bool = True, workers: int = 1) -> Stability:
+        pairs = zip(self.problems, laws, strict=True)
+        found = [problem.assess(law, with_cost=with_cost, workers=workers) for problem, law in pairs]
+        if len(found) == 1:
+            return found[0]
         return Stability._make(map(self.joined, zip(*found, strict=True)))
 
     def work(self, settings: int, like: LinkLaw | None = None) -> float:

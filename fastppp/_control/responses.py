@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Callable, Hashable, Iterator
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -30,6 +30,8 @@ _MOST_STEPS_IN_A_BASIS = 8
 _CACHED_VALUES = 200_000  # of the moments that are carried at once
 _MOST_STORED_ENTRIES = 20_000_000
 _LEAST_SAVING = 2  # for which a map is only applied, since that can take many more passes than is typical
+
+_Found = TypeVar("_Found")
 
 
 class Work(NamedTuple):
@@ -123,8 +125,7 @@ class Responses:
         self._has_constant = system.constant in kept
         self._basis = self._balancing() if basis is None else basis
         self._is_adapted = basis is not None
-        self._latest: tuple[Hashable, _Formed] | None = None
-        self._latest_noise: tuple[Hashable, _ByTally] | None = None
+        self._latest: dict[str, tuple[Hashable, Any]] = {}
 
     def takes_many(self, laws: LinkLaw) -> bool:
         """Whether the maps are formed. If not, they are applied, to one law at a time."""
@@ -145,10 +146,11 @@ class Responses:
         if self._has_constant:
             offsets[:, self._constant_entries] = laws.start
         steady = maps.fixed_point(offsets)
-        cost = driven[:, -1] + self._cost_of(laws, steady)
+        image, steady_cost, steady_rounding = self._to_moments(laws, maps, steady)
+        cost = driven[:, -1] + steady_cost
         # Rounding drives the loop as more noise would, and so does whatever the fixed point left over.
-        rounding = driven_rounding + self._rounding_of(laws, steady)
-        built_up = maps.fixed_point(rounding[:, :-1] + (offsets + maps.apply(steady) - steady), tolerance=1e-4)
+        rounding = driven_rounding + steady_rounding
+        built_up = maps.fixed_point(rounding[:, :-1] + (offsets + image - steady), tolerance=1e-4)
         error = np.abs(rounding[:, -1]) + np.abs(self._cost_of(laws, built_up))
         error = np.fmin(error, np.inf)  # which replaces NaN
         found = np.fmax([cost, cost - error, cost + error], 0.0) / self._steps_in_period(laws)
@@ -207,51 +209,68 @@ class Responses:
 
     def _mean(self, law: LinkLaw) -> Floats:
         """Of the matrix that takes the coordinates through one period."""
-        order = len(self._kept)
-        starts = np.outer(law.start[0], moment_maps.identity(order, 1))[None]
-        moments = Moments(
-            starts, np.zeros(1), law.start, order, self._system.first_mode, law.tallies * law.states, True
-        )
-        self._advance(moments, self._free, law)
-        by_tally = moments.means().reshape(law.tallies, law.states, order, order).sum(axis=1)
         possible = law.weights[0] > 0
-        mean = np.tensordot(law.weights[0, possible], by_tally[possible], 1)
+        mean = np.tensordot(law.weights[0, possible], self._shared(self._means_by_tally, law)[possible], 1)
         if self._has_constant:  # whose own moment is no part of the map, and must not seem to last for ever
             mean[-1, -1] = 0.0
         return mean
+
+    def _means_by_tally(self, law: LinkLaw) -> Floats:
+        order = len(self._kept)
+        starts = np.outer(law.start[0], moment_maps.identity(order, 1))[None]
+        link_states = law.tallies * law.states
+        moments = Moments(starts, np.zeros(1), law.start, order, self._system.first_mode, link_states, one_sided=True)
+        self._advance(moments, self._free, law)
+        return moments.means().reshape(law.tallies, law.states, order, order).sum(axis=1)
+
+    def _to_moments(self, laws: LinkLaw, maps: Maps, moments: Floats) -> tuple[Floats, Floats, Floats]:
+        """For each law's own moment: its image, its cost, and the rounding of both."""
+        if (formed := self._formed(laws)) is None:
+            both = self._with_rounding(self._free, laws, moments, [0])
+            response, rounding = (_ByTally(each[..., 0]).mean(laws) for each in both)
+            return response[:, :-1], response[:, -1], rounding
+        # A semidefinite matrix is less than a small multiple of its diagonal, so only that has its rounding formed.
+        diagonal = moments[:, None, moment_maps.identity(len(self._kept), laws.states) > 0]
+        rounding = np.vecdot(formed.rounding.mean(laws), np.abs(diagonal))
+        return maps.apply(moments), self._cost_of(laws, moments), rounding
 
     def _cost_of(self, laws: LinkLaw, moments: Floats) -> Floats:
         if (formed := self._formed(laws)) is not None:
             return np.vecdot(formed.costs.mean(laws), moments)
         return _ByTally(self._carry(self._free, laws, moments)[:, :, -1, 0]).mean(laws)
 
-    def _rounding_of(self, laws: LinkLaw, moments: Floats) -> Floats:
-        """A semidefinite matrix is less than a small multiple of its diagonal, so that alone is followed."""
-        diagonal = moment_maps.identity(len(self._kept), laws.states)
-        if (formed := self._formed(laws)) is not None:
-            return np.vecdot(formed.rounding.mean(laws), np.abs(moments[:, None, diagonal > 0]))
-        return _ByTally(self._with_rounding(self._free, laws, np.abs(moments) * diagonal, [0])[1][..., 0]).mean(laws)
-
     def _total_rounding(self, laws: LinkLaw) -> Floats:
+        """The trace of the rounding in the response to the identity."""
         if (formed := self._formed(laws)) is not None:
             return formed.total_rounding.mean(laws)
+        return self._shared(self._applied_rounding, laws).mean(laws)
+
+    def _applied_rounding(self, laws: LinkLaw) -> _ByTally:
         identity = moment_maps.identity(len(self._kept), laws.states)
-        return np.abs(self._rounding_of(laws, identity[None])[:, :-1]) @ identity
+        return _trace_of_rounding(self._with_rounding(self._free, laws, identity[None], [0])[1], identity)
 
     def _formed(self, laws: LinkLaw) -> _Formed | None:
-        key = laws.shared or laws
-        latest = self._latest
+        return self._shared(self._form, laws)
+
+    def _form(self, laws: LinkLaw) -> _Formed | None:
+        if laws.size == 1 and not self.takes_many(laws):
+            return None
+        identity = moment_maps.identity(len(self._kept), laws.states)
+        responses, rounding = self._with_rounding(self._free, laws, np.eye(len(identity)), np.flatnonzero(identity))
+        return _Formed(
+            moments=_ByTally(responses[:, :, :-1].copy()),
+            costs=_ByTally(responses[:, :, -1]),
+            rounding=_ByTally(rounding),
+            total_rounding=_trace_of_rounding(rounding, identity),
+        )
+
+    def _shared(self, find: Callable[..., _Found], laws: LinkLaw, *arrays: Floats) -> _Found:
+        """`find(laws, *arrays)`, which depends on the laws' layers and not on their weights. The latest is kept."""
+        key = laws.shared or laws, *(array.tobytes() for array in arrays)
+        latest = self._latest.get(find.__name__)
         if latest is None or latest[0] != key:
-            if laws.size == 1 and not self.takes_many(laws):
-                return None
-            identity = moment_maps.identity(len(self._kept), laws.states)
-            responses, rounding = self._with_rounding(self._free, laws, np.eye(len(identity)), np.flatnonzero(identity))
-            total = np.abs(rounding[:, :, :-1][:, :, identity > 0]).sum(axis=(2, 3))
-            latest = (
-                key,
-                _Formed._make(map(_ByTally, [responses[:, :, :-1].copy(), responses[:, :, -1], rounding, total])),
-            )
-            self._latest = latest
+            latest = key, find(laws, *arrays)
+            self._latest[find.__name__] = latest
         return latest[1]
 
     @cached_property
@@ -265,20 +284,18 @@ class Responses:
         if not covariance.any():
             nothing = np.zeros((laws.size, laws.states * packed_size(len(self._kept)) + 1))
             return nothing, nothing
-        key = laws.shared or laws, covariance.tobytes()
-        latest = self._latest_noise
-        if latest is None or latest[0] != key:
-            repeats = self._steps_in_period(laws) > self._system.block_length
-            reached = self._system.moved_from(self._system.disturbed_by(self._system.noises), across_blocks=repeats)
-            if reached[self._kept].any():  # the basis mixes all that are kept
-                reached[self._kept] = True
-            moved = reached.nonzero()[0]
-            at_rest = np.zeros((1, laws.states * packed_size(len(moved))))
-            both = self._with_rounding(self._block(moved, covariance, repeats=repeats), laws, at_rest, [0])
-            latest = key, _ByTally(np.concatenate(both, axis=-1))
-            self._latest_noise = latest
-        mean = latest[1].mean(laws)
+        mean = self._shared(self._noise_by_tally, laws, covariance).mean(laws)
         return mean[..., 0], mean[..., 1]
+
+    def _noise_by_tally(self, laws: LinkLaw, covariance: Floats) -> _ByTally:
+        repeats = self._steps_in_period(laws) > self._system.block_length
+        reached = self._system.moved_from(self._system.disturbed_by(self._system.noises), across_blocks=repeats)
+        if reached[self._kept].any():  # the basis mixes all that are kept
+            reached[self._kept] = True
+        moved = reached.nonzero()[0]
+        at_rest = np.zeros((1, laws.states * packed_size(len(moved))))
+        both = self._with_rounding(self._block(moved, covariance, repeats=repeats), laws, at_rest, [0])
+        return _ByTally(np.concatenate(both, axis=-1))
 
     # Passes over the period.
 
@@ -395,6 +412,11 @@ class Responses:
         sizes = np.abs(changed).max(axis=(2, 3), keepdims=True)
         ratio = np.sqrt(doubt.max(axis=(2, 3), keepdims=True) / sizes)
         return changed, np.where(sizes > 0, (np.abs(changed) * ratio + doubt / ratio) / 2, 0.0)
+
+
+def _trace_of_rounding(rounding: Floats, identity: Floats) -> _ByTally:
+    """Of the moments, summed over the starts."""
+    return _ByTally(np.abs(rounding[:, :, :-1][:, :, identity > 0]).sum(axis=(2, 3)))
 
 
 def _entries(matrices: Floats, rows: Ints, columns: Ints) -> Floats:

@@ -114,3 +114,23 @@ SINGLE = {
 def test_single_packets_are_read(tmp_path, content):
     keywords = {"column": "seq"} if content.startswith("seq") else {}
     assert trace(saved(tmp_path, content), **keywords) == (RARE == 0).tolist()
+
+
+DOUBTFUL = {
+    "a size": summed("time,sent,lost", "{t},64,{lost}", RARE),
+    "a size under another word": summed("packets,lost", "127,{lost}", RARE),
+    "a round size beside a counter": summed("seq,sent,lost", "{t},100,{lost}", RARE),
+    "sizes beside slots": summed("slot,sent,lost", "{t},{sent},{lost}", RARE, VARYING),
+}
+
+
+@pytest.mark.parametrize("content", cases(DOUBTFUL))
+def test_what_may_be_a_size_or_a_count_is_read_with_a_notice(tmp_path, content):
+    acks, notices = with_notices(read_trace, saved(tmp_path, content))
+    assert acks.tolist() == (RARE == 0).tolist()
+    assert "each row is read as one packet" in notices
+
+
+def test_a_delay_that_only_lost_rows_lack_shows_single_packets(tmp_path):
+    rows = (f"{t},100,{lost},{'' if lost else 3 + t % 4}" for t, lost in enumerate(RARE))
+    assert trace(saved(tmp_path, text("time,sent,lost,rtt_ms", rows))) == (RARE == 0).tolist()

@@ -5,6 +5,7 @@ import numpy as np
 from fastppp._core.errors import InputError
 from fastppp._core.messages import Message, keyword, notice
 from fastppp._core.types import Bools, Floats
+from fastppp._files.cells import words
 from fastppp._files.table import Table
 from fastppp._files.traces import text_logs
 from fastppp._files.traces.columns import (
@@ -23,6 +24,7 @@ _TO_CONFIRM = "set " + keyword("column") + " and " + keyword("kind") + " to conf
 _MOST_OUTCOMES = 4  # a column with more values holds something else
 _FEWEST_MEASUREMENTS = 5
 _FEWEST_SUMMED = 3  # a status of 2 or 1 beside a flag adds up to 2 by chance
+_FEWEST_BYTES = 8  # of a packet
 _USUAL_CODES = (-9999, -999, -1, 0, 9999, 65535)  # that loggers write for a measurement they lack
 
 
@@ -211,10 +213,13 @@ def _other_subject(flags: Column, columns: list[Column]) -> Column | None:
 
 def _bears_out(measured: Column, lost: Bools) -> bool:
     """Whether a measurement is lacking, or weaker, in just the `lost` rows."""
-    lacks_just_those = np.array_equal(~np.isfinite(measured.values) | _coded_rows(measured), lost)
     if lost.any():
-        return lacks_just_those or _is_weaker(measured, lost)
-    return lacks_just_those and _needs_arrival(measured)
+        return _lacks_just(measured, lost) or _is_weaker(measured, lost)
+    return _lacks_just(measured, lost) and _needs_arrival(measured)
+
+
+def _lacks_just(measured: Column, rows: Bools) -> bool:
+    return np.array_equal(~np.isfinite(measured.values) | _coded_rows(measured), rows)
 
 
 def _is_weaker(signal: Column, lost: Bools) -> bool:
@@ -426,10 +431,14 @@ def refuse_totals(chosen: Column | None, columns: list[Column]) -> None:
     """Raise if the rows are running totals, or counts for intervals of time. `chosen` is the user's column."""
     if any("sequence" in column.meanings and column.shows_losses for column in columns):
         return  # a receiver's log, which may well keep totals beside each packet
+    if any(column.named_kind == "acks" and column.holds_flags and column.varies for column in columns):
+        return  # of many packets, more than one would arrive
     tallies = [column for column in columns if column.holds_tallies]
     if _has_times_of_flight(tallies):
         return
     for part in filter(_may_count_outcomes, tallies):
+        if _shows_single_packets(part, tallies, columns):
+            continue
         for whole in tallies:
             if chosen not in (None, part, whole):
                 continue
@@ -437,8 +446,13 @@ def refuse_totals(chosen: Column | None, columns: list[Column]) -> None:
                 if _is_lone_total(part, tallies):
                     raise _summed("running totals", part.title, part.table)
             elif _is_part_of(part, whole, tallies):
-                rows = "running totals" if _direction(whole.tallies) else "counts for intervals"
-                raise _summed(rows, f"{part.title} and {whole.title}", part.table)
+                if _add_up(part, whole, tallies) or not _may_describe_one_packet(part, whole, columns):
+                    rows = "running totals" if _direction(whole.tallies) else "counts for intervals"
+                    raise _summed(rows, f"{part.title} and {whole.title}", part.table)
+                notice(
+                    f"{part.table.name}: each row is read as one packet, which is wrong if {whole.title} counts "
+                    "packets; set " + keyword("column") + " and " + keyword("kind") + " to confirm it"
+                )
 
 
 def _summed(rows: str, evidence: str, table: Table) -> InputError:
@@ -469,7 +483,8 @@ def _may_count_outcomes(column: Column) -> bool:
 def _direction(values: Floats) -> int:
     """1 for a total, which climbs but for a rare reset, -1 if its newest row comes first, and 0 for anything else."""
     steps = np.diff(values)
-    rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
+    rises = np.count_nonzero(steps > 0)
+    falls = np.count_nonzero(steps < 0)
     if rises > 10 * falls:
         return 1
     return -1 if falls > 10 * rises else 0
@@ -484,31 +499,67 @@ def _is_lone_total(column: Column, tallies: list[Column]) -> bool:
     return bool(is_headed_so or counts_losses_up) and _direction(column.tallies) == 1
 
 
+def _shows_single_packets(part: Column, tallies: list[Column], columns: list[Column]) -> bool:
+    """Whether no more than one packet arrives in a row, or none in a row with a loss."""
+    if not _may_count_losses(part):
+        return _direction(part.tallies) == 1 and np.diff(part.tallies).max() == 1
+    # Just the rows with a loss have no bytes, or no delay or level.
+    lost = part.tallies == 1
+    if not (part.varies and lost.any()):
+        return False
+    if any(np.array_equal(other.tallies == 0, lost) for other in tallies):
+        return True
+    return any(_lacks_just(column, lost) for column in columns if column.meanings & MEASURES)
+
+
+def _counts_in_each_row(part: Column, whole: Column) -> tuple[Floats, Floats]:
+    """If `whole` is a running total, these are what each row adds to the two."""
+    direction = _direction(whole.tallies)
+    if not direction:
+        return part.tallies, whole.tallies
+    parts = direction * np.diff(part.tallies)
+    wholes = direction * np.diff(whole.tallies)
+    is_no_reset = wholes >= 0
+    return parts[is_no_reset], wholes[is_no_reset]
+
+
 def _is_part_of(part: Column, whole: Column, tallies: list[Column]) -> bool:
     """Whether in each row `part` counts some of many packets, and `whole` counts them all, or the rest."""
-    parts, wholes = part.tallies, whole.tallies
-    direction = _direction(wholes)
-    if direction:  # what each row adds to the totals
-        parts, wholes = direction * np.diff(parts), direction * np.diff(wholes)
-        goes_on = wholes >= 0  # and is not reset
-        parts, wholes = parts[goes_on], wholes[goes_on]
+    parts, wholes = _counts_in_each_row(part, whole)
     if (parts < 0).any():
         return False  # flags beside a clock or a counter
     if not wholes.any() or np.quantile(wholes[wholes > 0], 0.1) <= 1:
         return False  # single packets, or the attempts that each took
-    is_headed_so = _is_headed_as_packets(whole, is_total=bool(direction))
-    if not _may_count_losses(part):
-        some_arrived = ((parts > 0) & (parts < wholes)).any() and (parts <= wholes).all()
-        return is_headed_so and not part.holds_flags and bool(some_arrived)
-    # A count, of bytes for instance, that is 0 in just the flagged rows shows that each row is one packet.
-    if part.varies and any(np.array_equal(other.tallies == 0, part.tallies == 1) for other in tallies):
+    is_headed_so = _is_headed_as_packets(whole, is_total=bool(_direction(whole.tallies)))
+    if _may_count_losses(part):
+        return is_headed_so or _add_up(part, whole, tallies)
+    some_arrived = ((parts > 0) & (parts < wholes)).any() and (parts <= wholes).all()
+    return is_headed_so and not part.holds_flags and bool(some_arrived)
+
+
+def _add_up(losses: Column, others: Column, tallies: list[Column]) -> bool:
+    """In any language, losses and arrivals add up: to the same number in each row, or to a third column."""
+    lost, rest = _counts_in_each_row(losses, others)
+    sums = lost + rest
+    if np.ptp(lost) > 0 and np.ptp(sums) == 0 and sums[0] >= _FEWEST_SUMMED:
+        return True
+    arrivals = others.tallies - losses.tallies
+    return losses.varies and any(np.array_equal(third.tallies, arrivals) for third in tallies if third is not losses)
+
+
+def _may_describe_one_packet(part: Column, whole: Column, columns: list[Column]) -> bool:
+    """Whether a column like "sent", beside flags, may as well hold a packet's size or time, or the run's length."""
+    if not part.holds_flags or part.meanings & {"packets", "total"}:
         return False
-    # In any language, the losses and the arrivals add up: to the same number in each row, or to a third column.
-    sums = parts + wholes
-    make_a_round = np.ptp(parts) > 0 and np.ptp(sums) == 0 and sums[0] >= _FEWEST_SUMMED
-    rest = whole.tallies - part.tallies
-    has_rest = part.varies and any(np.array_equal(other.tallies, rest) for other in tallies if other is not part)
-    return bool(is_headed_so or make_a_round or has_rest)
+    if len(words(whole.heading)) > 1:
+        return False  # "n_packets" is a count beyond doubt
+    if _direction(whole.tallies) and part.varies:
+        return False  # the flags never go back to 0
+    if any(column.named_kind == "sequence" or "slot" in column.meanings for column in columns):
+        return True
+    # People choose a round number of packets for an interval.
+    size = whole.tallies[0]
+    return not whole.varies and size >= _FEWEST_BYTES and size % 5 != 0
 
 
 def _is_headed_as_packets(column: Column, *, is_total: bool) -> bool:

@@ -8,54 +8,84 @@ import pytest
 from scipy.optimize import brentq
 
 from fastppp import Feedback, LossyLink, Plant, mean_square_growth
-from fastppp._analysis.log_stability import growth_on_log
+from fastppp._analysis.trace import growth_on_log
 from fastppp._control.problem import ControlProblem
 from fastppp._network.lossy_link import ChainWalk
 
 
-def drifting():
-    moves = np.diag([0.002] * 5, 1) + np.diag([0.004] * 5, -1)
-    return LossyLink.markov(moves + np.diag(1 - moves.sum(axis=1)), [0.999, 0.99, 0.97, 0.9, 0.75, 0.5])
+def scalar_problem(link, growth, on_loss="hold"):
+    """The loop, closed at 0.3, that has this growth on the link."""
+
+    def excess(pole):
+        return mean_square_growth(link, Feedback(pole - 0.3, on_loss=on_loss), Plant(pole, 1)) - growth
+
+    pole = brentq(excess, 0.31, 20, xtol=1e-6)
+    return ControlProblem(Plant(pole, 1), Feedback(pole - 0.3, on_loss=on_loss))
 
 
-SOURCES = {
-    "independent": LossyLink(0.8),
-    "bursts": LossyLink(0.95, mean_burst=2),
-    "two kinds of burst": LossyLink.markov([[0.95, 0.045, 0.005], [0.8, 0.2, 0], [0.3, 0, 0.7]], [1, 0, 0]),
-    "slow fades": LossyLink.markov([[0.999, 0.001], [0.005, 0.995]], [0.99, 0.5]),
-    "drift": drifting(),
-}
-
-
-def scalar_loop(pole):
-    return Feedback(pole - 0.3, on_loss="hold"), Plant(pole, 1)
-
-
-def verdicts(source, growth, packets, logs):
-    """How many of some logs say stable, and how many unstable, for the loop that has this growth on their link."""
-    link = SOURCES[source]
-    pole = brentq(lambda pole: mean_square_growth(link, *scalar_loop(pole)) - growth, 0.31, 20)
-    loop, plant = scalar_loop(pole)
-    rng = np.random.default_rng([packets, round(100 * growth)])
+def judged(link, problem, packets, logs, rng):
     drawn = ChainWalk(link, logs, rng).take(packets, rng).astype(bool)
-    found = [growth_on_log(ControlProblem(plant, loop), acks, 0.95) for acks in drawn]
+    return [growth_on_log(problem, acks, 0.95) for acks in drawn]
+
+
+def verdicts(link, growth, packets, logs):
+    """How many of some logs say stable, and how many unstable, for the loop that has this growth on their link."""
+    rng = np.random.default_rng([packets, round(100 * growth)])
+    found = judged(link, scalar_problem(link, growth), packets, logs, rng)
     return sum(each.stable for each in found), sum(each.unstable for each in found)
 
 
-@pytest.mark.parametrize("source", ["independent", "bursts"])
-def test_at_the_edge_it_is_wrong_no_more_often_than_its_confidence_says(source):
-    assert verdicts(source, 1.02, 2000, 40)[0] <= 2
-    assert verdicts(source, 0.98, 2000, 40)[1] <= 2
+def two_kinds_of_burst(starting, long_share, short_going_on, long_going_on):
+    from_delivery = [1 - starting, starting * (1 - long_share), starting * long_share]
+    transitions = [from_delivery, [1 - short_going_on, short_going_on, 0], [1 - long_going_on, 0, long_going_on]]
+    return LossyLink.markov(transitions, [1, 0, 0])
 
 
-@pytest.mark.parametrize("source", ["two kinds of burst", "slow fades", "drift"])
-def test_rare_long_runs_seldom_pass_for_stable(source):
-    assert verdicts(source, 1.5, 300, 20)[0] + verdicts(source, 1.5, 3000, 20)[0] <= 2
+INDEPENDENT = LossyLink(0.8)
+BURSTS = LossyLink(0.95, mean_burst=2)
+SLOW_FADES = LossyLink.markov([[0.999, 0.001], [0.005, 0.995]], [0.99, 0.5])
+
+
+@pytest.mark.parametrize("link", [INDEPENDENT, BURSTS])
+def test_at_the_edge_it_is_wrong_no_more_often_than_its_confidence_says(link):
+    assert verdicts(link, 1.02, 2000, 40)[0] <= 2
+    assert verdicts(link, 0.98, 2000, 40)[1] <= 2
+
+
+def test_a_long_kind_of_run_does_not_hide_among_short_ones():
+    assert verdicts(two_kinds_of_burst(0.05, 0.1, 0.2, 0.7), 1.02, 3000, 50)[0] <= 2
+
+
+def test_a_few_dozen_single_losses_do_not_rule_out_a_fade():
+    acks = np.arange(3000) % 83 != 40
+    assert not growth_on_log(scalar_problem(SLOW_FADES, 1.5), acks, 0.95).stable
+
+
+def test_one_short_fade_does_not_stand_for_all():
+    """The plant is stable by itself, and a held input makes it unstable only in a fade deeper than this one."""
+    rng = np.random.default_rng(0)
+    acks = rng.random(1500) < np.repeat([0.99, 0.75, 0.99], [700, 150, 650])
+    loop, plant = Feedback(0.55, on_loss="hold"), Plant(0.85, 1)
+    assert mean_square_growth(LossyLink(0.6), loop, plant) < 1 < mean_square_growth(LossyLink(0.25), loop, plant)
+    found = growth_on_log(ControlProblem(plant, loop), acks, 0.95)
+    assert found.has_spells
+    assert not found.stable
+    # Nor does a short log that met none.
+    assert not growth_on_log(ControlProblem(plant, loop), acks[:700], 0.95).stable
+    assert growth_on_log(ControlProblem(plant, loop), np.arange(20_000) % 2000 > 0, 0.95).stable
 
 
 def test_a_long_log_tells():
-    assert verdicts("bursts", 0.6, 20_000, 10)[0] >= 8
-    assert verdicts("bursts", 1.5, 20_000, 10)[1] >= 8
+    assert verdicts(INDEPENDENT, 0.8, 20_000, 10)[0] >= 8
+    assert verdicts(BURSTS, 0.6, 20_000, 10)[0] >= 8
+    assert verdicts(BURSTS, 1.5, 20_000, 10)[1] >= 8
+
+
+def test_a_short_log_with_many_losses_and_no_bursts_tells():
+    """It has the runs of a real log of 301 packets."""
+    runs = np.random.default_rng(0).permutation(np.repeat(range(5), [182, 49, 4, 1, 1]))
+    acks = np.concatenate([[False] * run + [True] for run in runs])
+    assert growth_on_log(ControlProblem(Plant(1.2, 1), Feedback(1.2)), acks, 0.95).stable
 
 
 def test_a_log_with_no_loss_says_nothing_of_bursts():
@@ -83,10 +113,60 @@ def test_the_growth_of_a_block_is_that_of_its_slots():
     assert growth_on_log(ControlProblem(Plant(1.5, 1), table), acks, 0.95)[:3] == pytest.approx(five[:3], rel=1e-4)
 
 
+# The table of rates. Every log is of a link of its own, drawn at random.
+
+
+def log_uniform(rng, low, high):
+    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+
+
+def random_mixture(rng, least_share, most_share):
+    starting = log_uniform(rng, 0.01, 0.1)
+    short_going_on = rng.uniform(starting, 0.4)
+    long_going_on = rng.uniform(short_going_on + 0.15, 0.9)
+    return two_kinds_of_burst(starting, log_uniform(rng, least_share, most_share), short_going_on, long_going_on)
+
+
+def random_fades(rng):
+    ending = 1 / log_uniform(rng, 10, 500)
+    starting = ending * log_uniform(rng, 0.05, 0.4)
+    delivery = [1 - log_uniform(rng, 0.003, 0.05), rng.uniform(0.2, 0.7)]
+    return LossyLink.markov([[1 - starting, starting], [ending, 1 - ending]], delivery)
+
+
+def random_drift(rng):
+    levels = int(rng.integers(3, 8))
+    worsening = np.full(levels - 1, log_uniform(rng, 0.001, 0.03))
+    moves = np.diag(worsening, 1) + np.diag(worsening * rng.uniform(1, 2.5), -1)
+    losses = np.geomspace(log_uniform(rng, 0.002, 0.03), rng.uniform(0.3, 0.8), levels)
+    return LossyLink.markov(moves + np.diag(1 - moves.sum(axis=1)), 1 - losses)
+
+
+RANDOM_LINKS = {
+    "independent": lambda rng: LossyLink(1 - log_uniform(rng, 0.02, 0.3)),
+    "bursts": lambda rng: LossyLink(1 - log_uniform(rng, 0.02, 0.2), mean_burst=log_uniform(rng, 1.5, 6)),
+    "two kinds of burst": lambda rng: random_mixture(rng, 0.1, 0.4),
+    "rare long bursts": lambda rng: random_mixture(rng, 0.02, 0.1),
+    "slow fades": random_fades,
+    "drift": random_drift,
+}
+
+
+def print_rates(seed=2026, logs=50, lengths=(300, 3000, 30_000)):
+    rng = np.random.default_rng(seed)
+    for name, random_link in RANDOM_LINKS.items():
+        for growth in 0.6, 1.02, 1.5:
+            counts = np.zeros((len(lengths), 2), int)
+            for log in range(logs):
+                link = random_link(rng)
+                # With a held input, long bursts rule out a growth far below 1.
+                on_loss = "hold" if growth > 1 and log % 2 else "zero"
+                problem = scalar_problem(link, growth, on_loss)
+                for column, packets in enumerate(lengths):
+                    (found,) = judged(link, problem, packets, 1, rng)
+                    counts[column] += found.stable, found.unstable
+            print(f"| {name} | {growth} |", *(f"{stable} / {unstable} |" for stable, unstable in counts), flush=True)
+
+
 if __name__ == "__main__":
-    for name in SOURCES:
-        for true_growth in 0.8, 1.02, 1.5:
-            counts = [verdicts(name, true_growth, packets, 50) for packets in (300, 3000, 30_000)]
-            print(
-                f"| {name} | {true_growth} |", *(f"{stable} / {unstable} |" for stable, unstable in counts), flush=True
-            )
+    print_rates()

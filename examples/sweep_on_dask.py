@@ -12,7 +12,7 @@ grid = {"density": np.geomspace(1e-3, 1e-2, 5), "system": ["restless", "rested"]
 if __name__ == "__main__":
     no_dashboard = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with (
-        LocalCluster(n_workers=2, host="127.0.0.1", scheduler_kwargs=no_dashboard) as cluster,
+        LocalCluster(n_workers=1, threads_per_worker=2, host="127.0.0.1", scheduler_kwargs=no_dashboard) as cluster,
         Client(cluster) as client,
     ):
         table = fastppp.sweep(scenario, grid, method="simulate", rng=0, client=client, store="points.jsonl")

@@ -17,17 +17,32 @@ from support import REPOSITORY
 from support.command import run
 
 PAGES = [REPOSITORY / "README.md", REPOSITORY / "CONTRIBUTING.md", *sorted((REPOSITORY / "docs").rglob("*.md"))]
-each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(REPOSITORY).as_posix())
+# The README quotes a slow command from this guide. They are run as one test, so that it runs only once.
+SHARING = [REPOSITORY / "docs" / "guides" / "channel-plan.md", REPOSITORY / "README.md"]
+GROUPS = [SHARING, *([page] for page in PAGES if page not in SHARING)]
 
 
-def run_commands(transcript):
+def name_of(page):
+    return page.relative_to(REPOSITORY).as_posix()
+
+
+def run_once(arguments, outcomes):
+    """A command is not run again on files of the same content. Nor then does it write its results again."""
+    files = [Path(argument).read_bytes() for argument in arguments if Path(argument).is_file()]
+    key = (*arguments, *files)
+    if key not in outcomes:
+        outcomes[key] = run(*arguments)
+    return outcomes[key]
+
+
+def run_commands(transcript, outcomes):
     """A ```console block: commands after "$ ", each followed by what it prints. A line "..." stands for any."""
     for step in re.split(r"^\$ ", transcript, flags=re.MULTILINE)[1:]:
         line, _, expected = step.partition("\n")
         command, _, destination = line.partition(" > ")
         program, *arguments = shlex.split(command, comments=True)
         assert Path(program).name == "fastppp"
-        outcome = run(*arguments)
+        outcome = run_once(arguments, outcomes)
         assert outcome.status == 0, outcome.err
         if destination:
             Path(destination.split()[0]).write_text(outcome.out, encoding="utf-8")
@@ -51,27 +66,41 @@ def edit_file(diff):
         path.write_text(path.read_text("utf-8").replace(old, new), encoding="utf-8")
 
 
-@each_page
-def test_the_code_runs(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    matplotlib.use("agg")
+def follow(page, outcomes):
+    """Does what the page's blocks of code say, in order, in the current folder."""
     namespace = {"__name__": "manual"}
-    for language, code in re.findall(
-        r"^```(python|console|toml|diff)\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE
-    ):
+    blocks = re.findall(r"^```(python|console|toml|diff)\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
+    for language, code in blocks:
         if language == "python":
             exec(compile(code, page.name, "exec"), namespace)
+        elif language == "console":
+            run_commands(code, outcomes)
+        elif language == "toml":
+            save_file(code)
         else:
-            {"console": run_commands, "toml": save_file, "diff": edit_file}[language](code)
+            edit_file(code)
     pyplot.close("all")
-    if os.environ.get("FASTPPP_REDRAW"):
-        for shown, drawn in re.findall(r"\]\(([./\w]*images/(.*?\.png))\)", page.read_text("utf-8")):
-            if Path(drawn).exists():
-                (page.parent / shown).parent.mkdir(exist_ok=True)
-                shutil.copy(drawn, page.parent / shown)
 
 
-@each_page
+def replace_pictures(page):
+    for shown, drawn in re.findall(r"\]\(([./\w]*images/(.*?\.png))\)", page.read_text("utf-8")):
+        if Path(drawn).exists():
+            (page.parent / shown).parent.mkdir(exist_ok=True)
+            shutil.copy(drawn, page.parent / shown)
+
+
+@pytest.mark.parametrize("pages", GROUPS, ids=lambda pages: "+".join(map(name_of, pages)))
+def test_the_code_runs(pages, tmp_path_factory, monkeypatch):
+    matplotlib.use("agg")
+    outcomes = {}
+    for page in pages:
+        monkeypatch.chdir(tmp_path_factory.mktemp(page.stem))
+        follow(page, outcomes)
+        if os.environ.get("FASTPPP_REDRAW"):
+            replace_pictures(page)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         path = page.parent / (target or page.name)
@@ -79,3 +108,9 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
+def test_the_first_page_lists_every_other():
+    docs = REPOSITORY / "docs"
+    listed = re.findall(r"^\| \[.*?\]\(([\w/-]+\.md)\) \|", (docs / "index.md").read_text("utf-8"), re.MULTILINE)
+    assert sorted(docs / name for name in ["index.md", *listed]) == sorted(docs.rglob("*.md"))

@@ -1,5 +1,6 @@
 import os
 import re
+import runpy
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
@@ -9,7 +10,8 @@ import pytest
 import xarray as xr
 
 from fastppp import InputError, kernels, reference
-from support.embedding import copied_example, output_of
+from support import REPOSITORY
+from support.embedding import output_of
 
 both = pytest.mark.parametrize("backend", [kernels, reference], ids=["kernels", "reference"])
 ACKS = np.random.default_rng(0).random((6, 40, 30)) < 0.8
@@ -20,8 +22,9 @@ def python_output(source, folder):
     return output_of(sys.executable, "-c", source, folder=folder).split()
 
 
-def test_the_example(tmp_path):
-    output = output_of(sys.executable, copied_example("drop_in.py", tmp_path), folder=tmp_path)
+def test_the_example(capsys):
+    runpy.run_path(str(REPOSITORY / "examples" / "drop_in.py"))
+    output = capsys.readouterr().out
     measured, predicted = np.array(re.findall(r"measured (.*), predicted (.*)", output), float).T
     assert predicted == pytest.approx(reference.run_probability([0.5, 0.7, 0.9], 20, 4), abs=1e-4)
     assert measured == pytest.approx(predicted, abs=0.007)
@@ -51,7 +54,7 @@ print(state() == before, *{"scipy", "matplotlib", "numba", "dask"} & set(sys.mod
 @both
 @pytest.mark.parametrize("axis", [0, 1, -1])
 def test_dask_arrays_stay_lazy_and_runs_cross_their_chunks(backend, axis):
-    chunked = da.from_array(ACKS, chunks=(4, 7, 4))
+    chunked = da.from_array(ACKS, chunks=(4, 17, 11))
     for kernel, extra in [(backend.longest_run, ()), (backend.has_run, (5,)), (backend.first_run, (5,))]:
         lazy, expected = kernel(chunked, *extra, axis), kernel(ACKS, *extra, axis)
         assert (lazy.shape, lazy.dtype) == (expected.shape, expected.dtype)

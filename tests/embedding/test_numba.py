@@ -19,7 +19,8 @@ def assert_close(ours, theirs):
         np.testing.assert_allclose(mine, expected, rtol=1e-12, strict=True)
 
 
-def test_the_example_is_reloaded_from_the_cache_by_a_new_process(tmp_path):
+def test_the_example_runs_in_parallel_and_is_reloaded_from_the_cache_by_a_new_process(tmp_path):
+    """Never in this process, where Numba's threads would stay and upset later forks."""
     command = [sys.executable, "-W", "error::UserWarning", copied_example("numba_blocks.py", tmp_path)]
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     first = output_of(*command, folder=tmp_path, env=environment)
@@ -27,7 +28,9 @@ def test_the_example_is_reloaded_from_the_cache_by_a_new_process(tmp_path):
     assert first.endswith("compiled\n")
     assert second == first.replace("compiled", "loaded from the cache")
     measured, predicted = np.array(re.findall(r"measured (.*), predicted (.*)", first), float).T
-    assert len(measured) == 3
+    controllers = np.array([[0, 0], [21, 0], [0, 16]])
+    success = reference.link_success(controllers, controllers + np.array([10, 0]), 4, 1)
+    assert predicted == pytest.approx(reference.run_probability(success, 20, 4), abs=1e-4)
     assert measured == pytest.approx(predicted, abs=0.007)
 
 
@@ -57,24 +60,6 @@ def test_values_other_than_0_and_1_are_refused():
         runs(np.array([1, np.nan]), 1, 0)
     with pytest.raises(numba.TypingError, match="ndim 1 or 2"):
         runs(ACKS[None], 1, 0)
-
-
-def test_in_a_parallel_loop(tmp_path):
-    """In a process of its own, because Numba's threads would stay and upset later forks."""
-    source = """
-import numba, numpy as np
-from fastppp.numba import longest_run, run_probability
-
-@numba.njit(parallel=True)
-def total(acks):
-    result = 0.0
-    for row in numba.prange(len(acks)):
-        result += run_probability(0.5, longest_run(acks[row]), 1)
-    return result
-
-print(total(np.tri(8, dtype=bool)))
-"""
-    assert float(output_of(sys.executable, "-c", source, folder=tmp_path)) == pytest.approx(7 + 2**-8)
 
 
 def test_run_lengths():

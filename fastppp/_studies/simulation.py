@@ -15,7 +15,7 @@ from fastppp._core.digits import q_words
 from fastppp._core.errors import InputError
 from fastppp._core.messages import argument, notice, recording_notices
 from fastppp._core.parallel import Monitor
-from fastppp._core.types import AlohaProtocol, FilePath, Report
+from fastppp._core.types import AlohaProtocol, FilePath, Ints, Report
 from fastppp._evaluation.evaluation import interval_of_a_mean
 from fastppp._loop import AnyLoop
 from fastppp._network import Schedule
@@ -230,14 +230,19 @@ class SimulationStudy:
             return {}
 
         Q, R = cost_weights(plant, scenario.Q, scenario.R)
-        states = played.states[:-1] - played.target
-        inputs = played.inputs - plant.holding_input(played.target)
-        costs = np.einsum("ti,ti->t", states @ Q, states) + np.einsum("ti,ti->t", inputs @ R, inputs)
-        parts = np.array_split(costs.reshape(blocks, -1), min(_COST_PARTS, blocks))
-        stderr = np.inf
-        if blocks > 1:
-            stderr = np.std([part.mean() for part in parts], ddof=1) / np.sqrt(len(parts))
-        return {"simulated_cost": costs.mean(), "cost_stderr": stderr, "cost_blocks": blocks}
+        holding_input = plant.holding_input(played.target)
+
+        def mean_cost(some_blocks: Ints) -> float:
+            slots = slice(some_blocks[0] * loop.block_length, (some_blocks[-1] + 1) * loop.block_length)
+            states = played.states[slots] - played.target
+            inputs = played.inputs[slots] - holding_input
+            return float(np.vdot(states @ Q, states) + np.vdot(inputs @ R, inputs)) / len(states)
+
+        parts = np.array_split(np.arange(blocks), min(_COST_PARTS, blocks))
+        means = [mean_cost(part) for part in parts]
+        cost = np.average(means, weights=[len(part) for part in parts])
+        stderr = np.std(means, ddof=1) / np.sqrt(len(parts)) if blocks > 1 else np.inf
+        return {"simulated_cost": cost, "cost_stderr": stderr, "cost_blocks": blocks}
 
     def _run(self, loop: AnyLoop, link: int, blocks: int, **options: Any) -> Replay:
         return run_plant(self._scenario, self._found, loop, link, blocks, self._seed, **options)

@@ -6,7 +6,6 @@ import pytest
 from matplotlib import pyplot
 
 import fastppp
-from fastppp._evaluation import laws
 from support import third_party_file
 from support.command import example_file, report, rows, run
 
@@ -54,10 +53,10 @@ def test_a_target_is_the_verdict_where_there_is_no_plant(tmp_path, target, openi
     ("edit", "words"), [("threshold_db = 6", "Rayleigh"), ('preset = "802.15.4"', "802.15.4 preset")]
 )
 @pytest.mark.parametrize("command", ["design", "tune", "schedule"])
+@pytest.mark.usefixtures("short_simulations")
 def test_every_report_names_the_fading(tmp_path, monkeypatch, command, edit, words):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
-    monkeypatch.setattr(laws, "_MOST_BLOCKS", 100)
     (tmp_path / "pairs.csv").write_text("tx_x,rx_x\n0,1\n5,6\n")
     path = layout_scenario(tmp_path, "pairs.csv")
     path.write_text(path.read_text().replace("threshold_db = 0", edit))
@@ -106,12 +105,13 @@ def test_written_files_hold_the_curves_and_keep_labels_as_text(tmp_path):
 def test_reliability_and_target_as_flags_and_as_keys(tmp_path):
     answer = report("design", example_file(tmp_path, "paper"), "--reliability", 0.9, "--target", 0.99)
     path = example_file(tmp_path, "paper", ("# [design]", "[design]\nreliability = 0.9\ntarget = 0.99"))
-    assert report("design", path) == answer
-    limit, scenario = answer["target"]["max_density"], fastppp.read_scenario(path)
+    found = fastppp.design(path)
+    assert found.to_dict() == answer
+    limit, scenario = answer["target"]["max_density"], found.scenario
     network = fastppp.PoissonNetwork(limit["density"], 10, scenario.network.radio, radius=100)
     fraction = fastppp.meta_distribution(network, scenario.loop, limit["q"], 0.9, protocol=limit["protocol"])
     assert fraction == pytest.approx(0.99, abs=1e-5)
-    assert "so none reaches 0.9 while q < 0.9" in run("design", path, "--verbose").prose
+    assert "so none reaches 0.9 while q < 0.9" in " ".join(str(found).split())
 
 
 def test_noise_that_rules_out_the_target_is_an_answer(tmp_path):
@@ -121,6 +121,7 @@ def test_noise_that_rules_out_the_target_is_an_answer(tmp_path):
     assert "noise alone" in outcome.prose
 
 
+@pytest.mark.usefixtures("no_alternatives")
 def test_a_plant_sets_the_horizon_and_shows_the_shortest(tmp_path):
     path = example_file(tmp_path, "reactor")
     answer, plant = report("design", path), fastppp.read_scenario(path).plant

@@ -8,6 +8,8 @@ from support import REPOSITORY
 from support.command import example_file, report, rows
 from support.surveys import fading_survey
 
+pytestmark = pytest.mark.usefixtures("blank_pictures")
+
 
 def keys(value):
     if isinstance(value, dict):

@@ -6,6 +6,10 @@ import pytest
 
 from support.command import example_file, rows, run
 
+pytestmark = pytest.mark.usefixtures("blank_pictures")
+
+SHORT_BLOCKS = "block_length = 20", "block_length = 5"
+HIGHER_THRESHOLD = "threshold_db = 6", "threshold_db = 9"
 TUNE = "--channels", 3, "--power-range-db", 10, "--protocol", "classical"
 
 
@@ -33,11 +37,11 @@ def test_a_second_design_removes_its_own_old_tables_and_not_the_user_s(tmp_path)
 @pytest.mark.parametrize("command", ["design", "tune"])
 def test_a_failed_write_changes_nothing(tmp_path, command):
     out = tmp_path / "out"
-    run(command, example_file(tmp_path, "workshop"), "--out", out)
+    run(command, example_file(tmp_path, "workshop", SHORT_BLOCKS), "--out", out)
     (out / "report.html").unlink()
     (out / "report.html").mkdir()
     before = contents(out)
-    outcome = run(command, example_file(tmp_path, "workshop", ("threshold_db = 6", "threshold_db = 9")), "--out", out)
+    outcome = run(command, example_file(tmp_path, "workshop", SHORT_BLOCKS, HIGHER_THRESHOLD), "--out", out)
     assert (outcome.status, "report.html: Is a directory" in outcome.err) == (2, True)
     assert contents(out) == before
 

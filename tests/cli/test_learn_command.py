@@ -61,6 +61,7 @@ def test_a_bad_target_is_one_line(example, flags, tmp_path):
     assert "target" in outcome.err
 
 
+@pytest.mark.usefixtures("short_simulations")
 def test_fading_with_no_exact_law_is_simulated(tmp_path):
     floor = example_file(tmp_path, "workshop", ("[radio]", "[radio]\nnakagami_m = 2.5\nchannels = 2"))
     assert "values are simulated" in run("learn", floor, "--blocks", 50, "--runs", 1, "--arms", 0.5, 1).prose

@@ -16,6 +16,8 @@ from support.command import example_file, rows, run
 from support.gains import random_gains
 from support.layouts import scattered
 
+pytestmark = pytest.mark.usefixtures("blank_pictures", "no_alternatives", "short_simulations")
+
 LOOP, RADIO = fastppp.Loop("restless", 6, 2), fastppp.Radio(4, 0)
 MARKUP = [
     "</script><script>window.ran = 1</script>",

@@ -17,6 +17,8 @@ from support.files import saved
 from support.gains import random_gains
 from support.surveys import fading_survey
 
+pytestmark = pytest.mark.usefixtures("blank_pictures", "no_alternatives")
+
 NEARLY_1 = 1 + 1e-9
 LOOP = Loop("restless", 6, 2)
 
@@ -34,7 +36,7 @@ each_network = pytest.mark.parametrize("make", [poisson, gains])
 
 
 @pytest.fixture(autouse=True)
-def short_simulations(monkeypatch):
+def shorter_simulations(monkeypatch):
     monkeypatch.setattr(laws, "_NANOSECONDS_A_NODE", 3e6)
     monkeypatch.setattr(laws, "_NANOSECONDS", 1e7)
 

@@ -74,6 +74,7 @@ def test_with_nothing_stable_the_nearest_is_named():
     assert "No protocol and no q make the plant stable. The nearest is" in str(found)
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_a_layout_and_state_feedback_are_designed_for(tmp_path):
     layout = fastppp.Deployment([[0, 0], [9, 0]], [[0, 5], [9, 7]], Radio(4, 0))
     found = fastppp.design(small(network=layout, loop=Feedback(5, 4), process_noise=0))

@@ -29,6 +29,7 @@ def test_bad_axes(tmp_path, axis):
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.usefixtures("blank_pictures")
 def test_the_same_command_resumes_after_a_signal(tmp_path, stop):
     arguments = [
         "sweep",
@@ -53,6 +54,7 @@ def test_the_same_command_resumes_after_a_signal(tmp_path, stop):
     assert (store.parent / "sweep.csv").read_text() == run(*arguments).out
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_a_sweep_that_wholly_failed_does_not_block_the_corrected_one(tmp_path):
     command = "sweep", example_file(tmp_path, "paper"), "--out", tmp_path, "--vary"
     mistaken = run(*command, "system=restles")

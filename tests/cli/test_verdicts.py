@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 
 import fastppp
-from fastppp._evaluation import Evaluator, laws
+from fastppp._evaluation import Evaluator
 from support.command import example_file, report, rows, run
 from support.files import saved
+
+pytestmark = pytest.mark.usefixtures("blank_pictures", "no_alternatives", "short_simulations")
 
 COMMANDS = [("design",), ("tune", "--protocol", "classical"), ("simulate", "--blocks", 100)]
 each_command = pytest.mark.parametrize("command", COMMANDS, ids=lambda command: command[0])
@@ -23,12 +25,6 @@ def site(folder, second_dbm=-60, m=1, pole=1.5, extra=""):
     {extra}
     """
     return saved(folder, text, "site.toml")
-
-
-@pytest.fixture(autouse=True)
-def short_simulations(monkeypatch):
-    monkeypatch.setattr(laws, "_NANOSECONDS_A_NODE", 1e6)
-    monkeypatch.setattr(laws, "_NANOSECONDS", 2e6)
 
 
 @each_command

@@ -9,9 +9,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from fastppp._analysis.log_stability import slot_by_slot
 from fastppp._analysis.stability import LAWS_FOR_EDGES, failing_burst, needed_delivery, typical_fraction
 from fastppp._analysis.stable_access import Setting
+from fastppp._analysis.trace import slot_by_slot
 from fastppp._control import mean_square
 from fastppp._control.gains import NoStableController, OptimalGains
 from fastppp._control.problem import ControlProblem, KindLaws, LinkLoops, counted_loop, unstable_from_empty_blocks

@@ -25,10 +25,12 @@ from fastppp._report.words import (
     verdict_words,
 )
 
+_STABILITY_ASIDE = "Stability aside, the best setting is"
+
 
 def headline(report: Report, verdict: Verdict | None) -> str:
     if verdict is None:
-        return f"{_target_verdict(report)} {_controllability_headline(report)}".lstrip()
+        return f"{_target_verdict(report)} {_controllability_headline(report, 'Use')}".lstrip()
     stability = report["stability"]
     if stability["problem"]:
         if stability["neighbours"] is None:
@@ -54,14 +56,14 @@ def answer(network: Network, report: Report, uses_most_controllable: bool) -> It
         if not report["recommended"]:
             yield from _with_details(_least_stable_links(network, report))
     elif "stability" in report:  # the headline has said why stability is unknown, and names no setting
-        yield Paragraph(f"Stability aside: {_controllability_headline(report)}")
+        yield Paragraph(_controllability_headline(report, _STABILITY_ASIDE))
     if _leads_with_controllability(report):
         yield from _with_details(_weakest_links(network, report))
     # Where no setting is stable, the verdict has said so already.
     if "stability" in report and uses_most_controllable and (report["recommended"] or not _has_stable_search(report)):
         yield from _instability_warning(report)
     if "reliability" in report and _has_stable_search(report):
-        yield Paragraph(f"Stability aside: {_reliability_headline(report)}")
+        yield Paragraph(_reliability_headline(report, _STABILITY_ASIDE))
     if "target" in report and "stability" in report:
         yield _target(network, report)
     if report.get("links", 0) > 1 or "access" in report:
@@ -305,10 +307,10 @@ def _target_is_unsettled(entry: Report) -> bool:
     return "interval" in entry and entry["interval"][0] < entry["level"] <= entry["interval"][1]
 
 
-def _controllability_headline(report: Report) -> str:
+def _controllability_headline(report: Report, opening: str) -> str:
     """The setting for the goal that was asked for: the most reliable links, or else the most controllable blocks."""
     if "reliability" in report:
-        return _reliability_headline(report)
+        return _reliability_headline(report, opening)
     best = report["best"]
     if best["protocol"] is None:
         return f"On this link a block is controllable with probability {probability(best['controllability'])}."
@@ -320,15 +322,19 @@ def _controllability_headline(report: Report) -> str:
     chance = probability(best["controllability"])
     if "interval" in best:
         chance += f" (simulated; {interval_words(*best['interval'])})"
-    link = {None: "", "mean": ", on average over the links", "worst": " on the worst link"}[report.get("objective")]
-    return f"Use {setting_words(best, report)}, which makes a block controllable with probability {chance}{link}."
+    setting = setting_words(best, report)
+    return f"{opening} {setting}, which makes a block controllable with probability {chance}{_over_links(report)}."
+
+
+def _over_links(report: Report) -> str:
+    return {None: "", "mean": ", on average over the links", "worst": " on the worst link"}[report.get("objective")]
 
 
 def _controllability_table(report: Report) -> Table:
     best = report["best"]
     if best["protocol"] is None:
         return Table("Of a block:", (), [(name, probability(best[name])) for name in ("controllability", "outage")])
-    goal = {None: "", "mean": ", on average over the links", "worst": " on the worst link"}[report.get("objective")]
+    goal = _over_links(report)
     title = f"Each protocol at its most controllable{goal}:"
     if not _leads_with_controllability(report):
         title = f"For controllability alone{goal}, the best is {setting_words(best, report)}:"
@@ -395,7 +401,7 @@ def _reliable_share(entry: Report, report: Report) -> str:
     return share
 
 
-def _reliability_headline(report: Report) -> str:
+def _reliability_headline(report: Report, opening: str) -> str:
     entry = report["reliability"]
     best = entry["best"]
     wanted = f"controllable with probability {entry['level']:.15g} or more"
@@ -403,7 +409,7 @@ def _reliability_headline(report: Report) -> str:
         make = "were seen to make" if "simulated" in report else "make"
         return f"No protocol and no q {make} any link {wanted}."
     links = "links" if "links" in report else "of links"
-    return f"Use {setting_words(best, report)}, at which {_reliable_share(best, report)} {links} are {wanted}."
+    return f"{opening} {setting_words(best, report)}, at which {_reliable_share(best, report)} {links} are {wanted}."
 
 
 def _other_reliabilities(report: Report) -> Iterator[Paragraph]:

@@ -1,5 +1,6 @@
 """The findings of `fastppp simulate` and `fastppp learn` in words. Each function takes them as the JSON has them."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -23,6 +24,7 @@ from fastppp._report.words import (
     verdict_words,
 )
 
+_FEEDBACK_SYSTEMS = ("feedback", "output_feedback")
 _LINKS_LISTED = 5
 _FEASIBILITY_WORDS = {
     True: "That can be met on every link.",
@@ -63,15 +65,25 @@ def _simulated_words(report: Report) -> str:
 
 def answer(network: Network, report: Report) -> Iterator[Block]:
     if "margins" in report:
-        growths = report["links"]["growth"] if "links" in report else report["plant"]["growth"]
-        yield from margin_blocks(report, np.max(growths))
+        yield from margin_blocks(report, _worst_growth(report))
     yield _comparison(report)
     if "kinds" in report:
         yield _runs(network, report["kinds"])
-    if "plant" in report:
+    if report.get("plant"):
         yield _plant(network, report["plant"])
         if "simulated_cost" in report["plant"] and "kinds" not in report:
             yield _cost(report["plant"], report["method"], has_limit(report), step_word(report))
+
+
+def _worst_growth(report: Report) -> float:
+    if "links" in report:
+        return float(np.max(report["links"]["growth"]))
+    return math.inf if report["plant"] is None else report["plant"]["growth"]
+
+
+def _is_feedback(report: Report) -> bool:
+    """A plant is left unrun only where no optimal gains are stable, and those are for feedback."""
+    return "plant" in report and (report["plant"] is None or report["plant"]["system"] in _FEEDBACK_SYSTEMS)
 
 
 def _runs(network: Network, kinds: list[Report]) -> Table:
@@ -97,7 +109,7 @@ def _comparison(report: Report) -> Table:
     measure = "controllability"
     if "kinds" in report:
         measure = "chance of a block with the packets that its loop needs"
-    elif report.get("plant", {}).get("system") in ("feedback", "output_feedback"):
+    elif _is_feedback(report):
         measure = "chance of a block with a packet"
     if "links" in report:
         measure = f"mean {measure}"

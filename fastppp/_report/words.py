@@ -221,7 +221,7 @@ def verdict_words(verdict: Verdict, where: str) -> str:
         if verdict.links == 1:
             return "the loop is"
         if count == verdict.links:
-            return f"all {count:,} loops are"
+            return "both loops are" if count == 2 else f"all {count:,} loops are"
         return f"{count:,} of {verdict.links:,} loops {'is' if count == 1 else 'are'}"
 
     if verdict.stable:
@@ -289,7 +289,7 @@ def has_limit(report: Report) -> bool:
 
 def step_word(report: Report) -> str:
     """What a plant's time is counted in."""
-    return "step" if "period" in report else "slot"
+    return "step" if "period" in report or "slot_duration" in report else "slot"
 
 
 def _named_inputs(report: Report) -> list[tuple[str, Report]]:

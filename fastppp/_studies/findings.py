@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fastppp._analysis.log_stability import LogGrowth, growth_on_log
+from fastppp._analysis.trace import LogGrowth, growth_on_log
 from fastppp._control import Plant, Replay
 from fastppp._control.gains import NoStableController, OptimalGains
 from fastppp._control.plant import checked_input_limit
@@ -58,6 +58,8 @@ class LoopFindings:
         self.entries: Report = {}
         if found.loops.has_long_steps:
             self.entries["period"] = found.loops.period
+        if _has_one_packet_in_a_step(scenario):
+            self.entries["slot_duration"] = scenario.slot_duration
         if found.obstacle is not None:
             return
         kinds = range(len(found.loops.kinds))
@@ -79,6 +81,11 @@ class LoopFindings:
             self.verdict = Verdict(stable_links - overrun, unstable_links + overrun, self.verdict.links)
         elif log is not None and log["stable"] is not self.verdict.stable:
             self.verdict = self.verdict._replace(stable_links=0, unstable_links=int(log["stable"] is False))
+
+
+def _has_one_packet_in_a_step(scenario: Scenario) -> bool:
+    """However many slots the step lasts, as on a lossy link or a Poisson network."""
+    return scenario.slot_duration is not None and not scenario.network._link_axis
 
 
 def _tightest(found: Evaluation, kinds: Sequence[int]) -> int:
@@ -352,7 +359,7 @@ def scenario_subject(scenario: Scenario, setting: Access | Schedule | None = Non
     """A `setting` may bring the periods, as the scenario's own `access` does."""
     setting = setting or scenario.access
     loops = scenario._loops if setting is None else scenario._loops.under(setting)
-    step = "step" if loops.has_long_steps else "slot"
+    step = "step" if loops.has_long_steps or _has_one_packet_in_a_step(scenario) else "slot"
     lines = {}
     for name, (kinds, _) in named_kinds(scenario).items():
         lines[f"Loop {name}".rstrip()] = loop_words(scenario._kinds[kinds[0]].scenario._loop, step)
@@ -369,7 +376,7 @@ def scenario_subject(scenario: Scenario, setting: Access | Schedule | None = Non
             lines["Steps"] += f" of {scenario.slot_duration:g} s"
         if loops.has_long_steps:
             lines["Steps"] += "; a step's packet arrives if it does in any of its slots"
-    elif scenario.slot_duration is not None and not scenario.network._link_axis:
+    elif _has_one_packet_in_a_step(scenario):
         lines["Steps"] = f"one packet in each, however many slots of {scenario.slot_duration:g} s it lasts"
     return subject(scenario.network, lines, scenario.sensor)
 

@@ -105,7 +105,7 @@ class SimulationStudy:
                 options = {"blocks": self._blocks, "fading": fading, "rng": seed, "workers": workers}
                 self._simulation = simulate_blocks(scenario, self._found, **options, progress=progress)
             self._report |= self._comparison()
-            if plant is not None:
+            if scenario.plant is not None:
                 self._report["plant"] = plant
                 self._add_stability_of_all_links()
             if "kinds" in self._report:
@@ -193,9 +193,14 @@ class SimulationStudy:
                 simulated = self._simulated_cost(found.loop_of(link), link)
                 entry["run"] = {"link": link, "cost": found.cost[link], "diverged": not simulated} | simulated
 
-    def _plant_entry(self, blocks: int) -> Report:
-        """A run from the scenario's state, with the link's growth and cost."""
-        loop = self._found.loop_of(self._link)
+    def _plant_entry(self, blocks: int) -> Report | None:
+        """A run from the scenario's state, with the link's growth and cost. None if the link has no gains to run."""
+        try:
+            loop = self._found.loop_of(self._link)
+        except NoStableController as error:
+            where = f" on link {self._link}" if self._scenario.network._link_axis else ""
+            self._caveats.append(f"The plant{where} was not run, since {error}.")
+            return None
         with self._monitor.counting(blocks, "blocks") as progress:
             self._played = self._run(loop, self._link, blocks, progress=progress)
         entry = replay_entry(self._played) | {"link": self._link} | self._growth_and_cost()

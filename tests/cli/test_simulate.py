@@ -31,8 +31,8 @@ def test_the_plant_runs_and_its_trajectory_is_written(tmp_path):
 
 
 def test_a_diverging_plant_is_reported_as_that(tmp_path):
-    arguments = "simulate", example_file(tmp_path, "reactor"), "--q", 0, "--plant-blocks", 500, "--out", tmp_path
-    outcome = run(*arguments)
+    arguments = "simulate", example_file(tmp_path, "reactor"), "--q", 0, "--plant-blocks", 500, "--blocks", 100
+    outcome = run(*arguments, "--out", tmp_path)
     assert "It diverged" in outcome.out
     assert "nan" not in outcome.out
     plant = report(*arguments)["plant"]

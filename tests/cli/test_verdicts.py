@@ -30,7 +30,7 @@ def site(folder, second_dbm=-60, m=1, pole=1.5, extra=""):
 @each_command
 @pytest.mark.parametrize(
     ("second_dbm", "stable_links", "opening"),
-    [(-60, 2, "Stable: all 2 loops are stable"), (-95, 1, "Unstable: 1 of 2 loops is unstable")],
+    [(-60, 2, "Stable: both loops are stable"), (-95, 1, "Unstable: 1 of 2 loops is unstable")],
 )
 def test_the_verdict_comes_first_and_is_over_all_links(tmp_path, command, second_dbm, stable_links, opening):
     arguments = command[0], site(tmp_path, second_dbm), *command[1:]
@@ -54,6 +54,19 @@ def test_simulate_names_the_links_that_it_did_not_run(tmp_path):
     text = run("simulate", site(tmp_path, -95), "--blocks", 100).prose
     assert "Not stable: link 'C1' -> 'A1'." in text
     assert "Plant on link 0 (C0 -> A0)" in text
+
+
+@pytest.mark.parametrize(
+    ("network", "stable_links"), [("received_dbm = [[-95, -99], [-99, -60]]", 1), ("delivery = 0.5", 0)]
+)
+def test_simulate_gives_a_verdict_where_its_link_has_no_stable_gains(tmp_path, network, stable_links):
+    text = 'radio = {threshold_db = 3, noise_dbm = -90}\nloop = {gain = "optimal"}\nplant = {A = 2, B = 1}\n'
+    arguments = "simulate", saved(tmp_path, f"{text}[network]\n{network}", "site.toml"), "--blocks", 10
+    outcome = run(*arguments, "--check", "--out", tmp_path)
+    assert (outcome.status, outcome.out.partition(":")[0]) == (1, "Unstable")
+    assert "was not run, since no controller is mean-square stable" in outcome.prose
+    found = report(*arguments)
+    assert (found["verdict"]["stable_links"], found["plant"]) == (stable_links, None)
 
 
 def test_the_margin_is_the_weakest_link_s(tmp_path):

@@ -149,3 +149,9 @@ def test_a_scenario_built_in_code_varies_like_one_read_from_a_file(tmp_path, nam
     from_file, from_code = (Variations(scenario).with_keys(changes) for scenario in (read, built))
     assert (from_file.network.radio.threshold_db, from_file.loop.block_length) == (7, 30)
     assert (from_code.network, from_code.loop, from_code.plant) == (from_file.network, from_file.loop, from_file.plant)
+
+
+@pytest.mark.parametrize("name", ["floor", "hall"])
+def test_the_examples_of_fixed_indoor_links_have_a_measured_radio(tmp_path, name):
+    radio = fastppp.read_scenario(example_file(tmp_path, name)).network.radio
+    assert {"threshold_db": radio.threshold_db, "nakagami_m": radio.nakagami_m} == fastppp.Radio.preset("802.15.4")

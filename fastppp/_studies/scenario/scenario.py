@@ -11,6 +11,7 @@ from typing import Any, ClassVar, Literal, NamedTuple, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fastppp._analysis.allocation import checked_power_steps
 from fastppp._control import Plant
 from fastppp._control.gains import LoopOrRule, OptimalGains
 from fastppp._control.plant import checked_input_limit, cost_weights
@@ -25,7 +26,7 @@ from fastppp._core.types import OBJECTIVES, Ints, Objective
 from fastppp._evaluation import Evaluator, Goal
 from fastppp._loop import Feedback, Loop, OutputFeedback
 from fastppp._network import Access, LossyLink, Network, Schedule, checked_access, checked_network
-from fastppp._network.access import checked_period, checked_power
+from fastppp._network.access import checked_period
 from fastppp._network.lossy_link import Sensor, checked_sensor
 from fastppp._studies.scenario.tables import Tables, sensor_on
 
@@ -244,12 +245,7 @@ class Scenario:
     def _check_powers(self) -> None:
         if self.power_steps_db is None:
             return
-        steps = checked_power(self.power_steps_db, "power_steps_db")
-        if steps.ndim != 1 or not len(steps) or steps.max() != 0:
-            raise InputError(
-                argument("power_steps_db") + " must list the radio's powers relative to the present one, with 0 as the "
-                f"highest, like [0, -4, -8], not {checks.shown(self.power_steps_db)}"
-            )
+        steps = checked_power_steps(self.power_steps_db)
         powers = np.atleast_1d(0.0 if self.access is None else self.access.power_db)
         is_off_the_steps = ~np.isclose(powers[:, None], steps).any(axis=1)
         if is_off_the_steps.any():

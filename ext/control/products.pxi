@@ -8,6 +8,10 @@ cdef extern from "control/products.h" nogil:
 
     ctypedef void (*fp_congruence_loop)(const double*, const double*, int, int, double*, double*) noexcept
     fp_congruence_loop large_congruence "FP_CHOOSE_WIDEST(fp_large_congruence)"
+    void congruence "fp_congruence"(
+        fp_congruence_loop large, const double* F, const double* X, int size, int order, double* half, double* out
+    )
+    void add_multiple "fp_add_multiple"(double factor, const double* values, int size, double* out)
 
 
 cdef padded(matrices):
@@ -40,3 +44,15 @@ def accurate_product(const double[:, :] left, const double[:, :] right):
                 total = after
             result[row, column] = total + lost
     return np.asarray(result)
+
+
+def stein_series(start, transposes, const double[::1] weights):
+    """From a symmetric `start`, X becomes X + weight·P·X·Pᵀ for each weight and each matrix P in turn."""
+    cdef int order = len(start), area = padded_size(order) ** 2, step
+    cdef double[:, :, ::1] factors = padded(transposes)
+    cdef double[:, ::1] total = padded(start), work = np.empty((2, area))
+    with nogil:
+        for step in range(weights.shape[0]):
+            congruence(large_congruence, &factors[step, 0, 0], &total[0, 0], order, order, &work[0, 0], &work[1, 0])
+            add_multiple(weights[step], &work[1, 0], area, &total[0, 0])
+    return np.asarray(total)[:order, :order]

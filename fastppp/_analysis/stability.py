@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastppp._analysis.controllability import result_shape
-from fastppp._control.gains import OptimalControl
+from fastppp._control.gains import OptimalControl, OptimalGains
 from fastppp._control.mean_square import MeanSquare, Stability
 from fastppp._control.plant import Plant
 from fastppp._control.problem import ControlProblem, LinkLoops, Loops, Plants, each_link
@@ -43,6 +43,8 @@ _MOST_SECANTS = 8
 _LAWS_FOR_AN_EDGE = 15  # typical
 LAWS_FOR_EDGES = len(_CHANCES) + _LAWS_FOR_AN_EDGE
 _LONGEST_BURST = 1e6
+_MOST_MARGIN_WORK = 3e10  # that is spent unasked on each kind of margin; 1e10 takes about a second
+_MOST_UNKNOWNS_IN_BURSTS = 1000  # beyond which long bursts take far more work than is estimated
 _NEARLY_CERTAIN = 1 - 1e-12
 _PROBABILITIES_AT_ONCE = 1_000_000
 
@@ -66,7 +68,7 @@ class MarginSearch(NamedTuple):
 
 
 FINE_SEARCH = MarginSearch(_CHANCES, _EDGE_TOLERANCE, burst_ratio=1.25, burst_halvings=20)  # bursts to 1e-6, relative
-ROUGH_SEARCH = MarginSearch(_CHANCES[::10], 1e-5, burst_ratio=4, burst_halvings=10)  # and to 1e-3
+ROUGH_SEARCH = MarginSearch(_CHANCES[::10], 1e-5, burst_ratio=4, burst_halvings=10)  # and to 0.14%
 
 
 # Growth, cost and the best gains
@@ -256,7 +258,7 @@ def assess_links(
     result_shape("q", network, (access.size, int(loops.block_lengths.max()) + 1))
     laws = loops.laws_on(network, checked_rule(network, protocol))(access.ravel())
     found = loops.assess(laws, with_cost=with_cost)
-    return Stability._make(column.reshape((*access.shape, *network._link_axis)) for column in found)
+    return found.reshaped((*access.shape, *network._link_axis))
 
 
 # Margins
@@ -298,7 +300,8 @@ def needed_delivery(
     burst = None if mean_burst is None else checks.real("mean_burst", mean_burst, at_least=1)
     lowest = 0.0 if burst is None else 1 / (1 + burst)
     grid = np.append(lowest + (1 - lowest) * search.chances[:-1], 1.0)
-    growth = _growth_on(problem)
+    # In bursts, the growth of a large loop can take a hundred times as long as its verdict.
+    growth = _growth_on(problem, verdicts_only=burst is not None and search is ROUGH_SEARCH)
     if not growth(grid[-1:], burst)[0] < 1:
         return np.nan
     problem.check_size(search.laws_for_a_delivery, _laws(problem, grid[:2], burst))
@@ -315,7 +318,7 @@ def failing_burst(problem: ControlProblem, delivery: ArrayLike, search: MarginSe
     # A delivery may only round to 1, and however rarely bursts start, long ones still decide the growth.
     given = np.minimum(checks.probabilities("delivery", delivery), _NEARLY_CERTAIN)
     chances, places = np.unique(given, return_inverse=True)
-    growth = _growth_on(problem)
+    growth = _growth_on(problem, verdicts_only=True)
     stable = growth(chances, None) < 1
     result = np.where(stable, np.inf, np.nan)
     searched = np.flatnonzero(stable & (chances > 0))
@@ -340,12 +343,33 @@ def failing_burst(problem: ControlProblem, delivery: ArrayLike, search: MarginSe
     return result[places].reshape(given.shape)[()]
 
 
-def _growth_on(problem: ControlProblem) -> Callable[[Floats, ArrayLike | None], Floats]:
+def affordable_search(
+    problem: ControlProblem, *, in_bursts: bool, failing_bursts: int = 0
+) -> tuple[MarginSearch, float]:
+    """The closest that takes a few seconds, and its work: for one `needed_delivery`, or this many `failing_bursts`."""
+    like = _laws(problem, np.array([0.8, 0.9]), 2.0 if in_bursts else None)
+    searches = [FINE_SEARCH, ROUGH_SEARCH]
+    if not isinstance(problem.loop, OptimalGains):
+        size = problem.closed_by(problem.loop).work_for(like)
+        if in_bursts and size.unknowns > _MOST_UNKNOWNS_IN_BURSTS:
+            searches = []
+        elif not size.is_formed:
+            searches = [ROUGH_SEARCH]
+    for search in searches:
+        laws = failing_bursts * search.laws_for_a_burst if failing_bursts else search.laws_for_a_delivery
+        if (work := problem.work(laws, like)) <= _MOST_MARGIN_WORK:
+            return search, work
+    raise InputError("it would take too long for a loop of this size; `fastppp.least_delivery` waits for it")
+
+
+def _growth_on(problem: ControlProblem, *, verdicts_only: bool) -> Callable[[Floats, ArrayLike | None], Floats]:
     """From deliveries and mean bursts. The growth depends on neither the noise nor the target."""
     quiet = replace(problem, process_noise=0.0, sensor_noise=0.0, target=0.0)
 
     def growth(delivery: Floats, mean_burst: ArrayLike | None) -> Floats:
-        return _warned_if_hidden(quiet.assess(_laws(problem, delivery, mean_burst), with_cost=False)).growth
+        laws = _laws(problem, delivery, mean_burst)
+        found = quiet.verdicts(laws) if verdicts_only else quiet.assess(laws, with_cost=False)
+        return _warned_if_hidden(found).growth
 
     return growth
 
@@ -516,7 +540,7 @@ def typical_fraction(
         closed.check_size(layouts * int(sampled.sum()))
         for some in slices(layouts, 1 + _PROBABILITIES_AT_ONCE // (len(q) * (closed.slots + 1))):
             laws = [network._static_laws(closed.slots, rule, q[sampled], 0, rng) for _ in range(some.start, some.stop)]
-            fractions[sampled] += _verdicts(closed, np.array(laws)).stable.sum(axis=0)
+            fractions[sampled] += _warned_if_hidden(closed.verdicts(np.array(laws))).stable.sum(axis=0)
         shrunk = (fractions[sampled] + 1) / (layouts + 2)  # so that a sample of all alike still has an error
         errors[sampled] = np.sqrt(shrunk * (1 - shrunk) / layouts)
         fractions[sampled] /= layouts
@@ -527,11 +551,8 @@ def stability_edges(closed: MeanSquare) -> Floats:
     """The chances of independent slots at which the loop turns stable or stops being so, in rising order."""
 
     def growth(chances: Floats) -> Floats:
-        return _verdicts(closed, binomial_pmf(closed.slots, chances, 1 - chances)).growth
+        laws = binomial_pmf(closed.slots, chances, 1 - chances)
+        return _warned_if_hidden(closed.assess(laws, with_cost=False)).growth
 
     closed.check_size(LAWS_FOR_EDGES)
     return _crossings(growth, _CHANCES, _EDGE_TOLERANCE)
-
-
-def _verdicts(closed: MeanSquare, laws: Floats | LinkLaw) -> Stability:
-    return _warned_if_hidden(closed.assess(laws, with_cost=False))

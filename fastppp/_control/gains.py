@@ -366,7 +366,7 @@ class _Policy:
 def _is_plainly_stable(maps: Maps) -> bool:
     """Whether a bound shows it, with room for far more rounding than is usual."""
     rounding = _GENEROUS_ROUNDING * maps.apply(maps.identity[None]) @ maps.identity
-    return maps.is_stable(rounding)
+    return bool(maps.sides_of_one(rounding)[0] > 0)
 
 
 def _is_formed(order: int) -> bool:

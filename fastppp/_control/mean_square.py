@@ -86,6 +86,9 @@ class Stability(NamedTuple):
         columns = [np.array([part[index] for part in parts], kind) for index, kind in enumerate(kinds)]
         return cls._make(column.reshape(shape) for column in columns)
 
+    def reshaped(self, shape: tuple[int, ...]) -> "Stability":
+        return self._make([column.reshape(shape) for column in self])
+
     @property
     def undecided(self) -> Bools:
         return self.stable == self.unstable
@@ -226,6 +229,9 @@ class MeanSquare:
         like = self._any_counts if like is None else self._with_sensor(like)
         return self._work_for(like).total(laws, formings=laws if like.shared is None else 1)
 
+    def work_for(self, like: LinkLaw) -> Work:
+        return self._work_for(self._with_sensor(like))
+
     def check_size(self, laws: int, like: LinkLaw | None = None) -> None:
         work = self.work(laws, like)
         limits.STABILITY_WORK.check("growth and cost", work, SMALLER_PROBLEM)
@@ -238,7 +244,14 @@ class MeanSquare:
         self.check_size(laws.size, laws)
         growth = self._bounded_growth(laws, workers)
         cost = self._stable_cost(laws, growth.upper < 1, workers) if with_cost else None
-        return Stability._make(column.reshape(laws.shape) for column in Stability.of(growth, cost))
+        return Stability.of(growth, cost).reshaped(laws.shape)
+
+    @np.errstate(all="ignore")
+    def verdicts(self, laws: Floats | LinkLaw) -> Stability:
+        """Quicker than `assess`, and with no cost. Where a verdict is plain the growth is only 0 or infinite."""
+        laws = self._with_sensor(as_law(laws))
+        self.check_size(laws.size, laws)
+        return Stability.of(self._growth_from(self._verdict, laws, 1)).reshaped(laws.shape)
 
     def growth(self, laws: Floats | LinkLaw) -> Floats:
         """With a warning if it is in doubt."""
@@ -273,17 +286,21 @@ class MeanSquare:
         latest_key, growth = self._prepared.latest_growth
         if key is not None and key == latest_key:
             return growth.copy()
+        growth = self._growth_from(self._growth, laws, workers)
+        if key is not None:
+            self._prepared.latest_growth = key, growth.copy()
+        return growth
 
+    def _growth_from(self, first_measure: _Measure, laws: LinkLaw, workers: int) -> Bounded:
+        """Wherever the first measure leaves the bounds loose, the growth is found with more care."""
         growth = Bounded.unknown(laws.size)
         possible = laws.possible
         # A link that never delivers leaves the loop open, and so in more parts. Any other starts with the usual ones.
-        delivering = np.flatnonzero(possible[:, 1::2].any(axis=1))
-        self._measure(growth, delivering, laws, np.ones(laws.outcomes, bool), self._growth, workers)
+        delivering = possible[:, 1::2].any(axis=1).nonzero()[0]
+        self._measure(growth, delivering, laws, np.ones(laws.outcomes, bool), first_measure, workers)
         if len(loose := growth.loose.nonzero()[0]):
             for outcomes in np.unique(possible[loose], axis=0):
                 self._narrow(growth, loose[(possible[loose] == outcomes).all(axis=1)], laws, outcomes, self._growth)
-        if key is not None:
-            self._prepared.latest_growth = key, growth.copy()
         return growth
 
     def _stable_cost(self, laws: LinkLaw, stable: Bools, workers: int = 1) -> Bounded:
@@ -297,6 +314,9 @@ class MeanSquare:
 
     def _growth(self, responses: Responses, laws: LinkLaw) -> Bounded:
         return responses.growth(laws, partial(self._on_pass, laws))
+
+    def _verdict(self, responses: Responses, laws: LinkLaw) -> Bounded:
+        return responses.verdict(laws, partial(self._on_pass, laws))
 
     def _cost(self, responses: Responses, laws: LinkLaw) -> Bounded:
         return responses.cost(laws, partial(self._on_pass, laws), self._covariance)

@@ -16,7 +16,7 @@ import scipy
 
 from fastppp._core.errors import InputError
 from fastppp._core.types import Bools, Floats, Ints
-from fastppp._ext.control import dominant_eigenvalues, sides_of_growth, solve_resolvents
+from fastppp._ext.control import dominant_eigenvalues, sides_of_growth, solve_resolvents, stein_series
 
 MOST_FORMED = 500  # packed entries; beyond this a map is only applied
 SMALL = 66  # packed entries; up to this it is always formed
@@ -162,9 +162,9 @@ class Maps(ABC):
         np.minimum(np.maximum(value, found.lower), found.upper, out=value)
         return found
 
-    def is_stable(self, rounding: Floats) -> bool:
-        """Whether the first map's growth is proved to be below 1, which takes far less than finding it."""
-        return bool(self._sides(rounding, _FIRST, np.array([1 - MARGINAL]))[0] > 0)
+    def sides_of_one(self, rounding: Floats) -> Floats:
+        """1 where a map is proved stable, -1 where proved not to be, or else 0. It takes far less than the growth."""
+        return self._sides(rounding, np.arange(len(rounding)), np.full(len(rounding), 1 - MARGINAL))
 
     def _sides(self, rounding: Floats, rows: Ints, rates: Floats) -> Floats:
         """1 where a rate is proved to be above the growth, -1 where it is proved not to be, and otherwise 0."""
@@ -319,25 +319,25 @@ class _MeanMap:
     def __init__(self, mean: Floats, chances: Floats) -> None:
         self._chances = chances[:, None]
         self._growth = 0.0
-        self._powers: list[Floats] = []  # M, M², M⁴, ..., for M scaled to a spectral radius of 1
+        self._powers: list[Floats] = []  # of Mᵀ, scaled to a spectral radius of 1: the first, second, fourth, ...
         if np.isfinite(mean).all() and (radius := np.abs(np.linalg.eigvals(mean)).max()) > 0:
             self._growth = radius**2
-            self._powers.append(mean / radius)
+            self._powers.append(mean.T / radius)
 
     def resolvent(self, moment: Floats, rate: float) -> Floats:
         """Roughly the X = M·X·Mᵀ/rate + moment, by Smith's method: each step doubles the terms of the series."""
         parts = moment.reshape(len(self._chances), -1)
         first = parts.sum(axis=0)
-        total = unpack(first)
         ratio = self._growth / max(rate, self._growth * (1 + _LEAST_GAP), np.finfo(float).tiny)
-        doublings = 0
+        weights = []
         while ratio > _NEGLIGIBLE_TERM:
-            if doublings == len(self._powers):
-                self._powers.append(self._powers[-1] @ self._powers[-1])
-            power = self._powers[doublings]
-            total += ratio * (power @ total @ power.T)
+            weights.append(ratio)
             ratio *= ratio
-            doublings += 1
+        if not weights:
+            return moment
+        while len(self._powers) < len(weights):
+            self._powers.append(self._powers[-1] @ self._powers[-1])
+        total = stein_series(unpack(first), np.array(self._powers[: len(weights)]), np.array(weights))
         return (parts + self._chances * (pack(total) - first)).ravel()
 
 

@@ -320,8 +320,10 @@ class Plant(Value):
         >>> fastppp.Plant(0.5, 2).holding_input([8]).round(6).tolist()
         [2.0]
         """
-        state = checked_state(self, "target", target)
-        return planning.holding_input(self.A, self.B, state) if state.any() else np.zeros(self.B.shape[1])
+        return self._holding_input(checked_state(self, "target", target))
+
+    def _holding_input(self, target: Floats) -> Floats:
+        return planning.holding_input(self.A, self.B, target) if target.any() else np.zeros(self.B.shape[1])
 
     def input_gain(self, horizon: int) -> float:
         """The largest norm of a whole plan to the origin, per unit norm of the state: ``‖Ψ⁺·A^v‖₂``.
@@ -424,6 +426,8 @@ def checked_vector(name: str, value: ArrayLike, size: int, entry: str) -> Floats
 
 
 def bounded(name: str, value: ArrayLike) -> Floats:
+    if isinstance(value, int | float) and not isinstance(value, bool) and abs(value) <= LARGEST_ENTRY:
+        return np.array(value, float)  # the usual case, in a tenth of the time
     array = checks.finite(name, value)
     checks.every(name, array, np.abs(array) <= LARGEST_ENTRY, f"at most {LARGEST_ENTRY:g} in size")
     return array
@@ -484,6 +488,8 @@ def noise_factor(plant: Plant, process_noise: ArrayLike) -> Floats:
 def covariance_factor(name: str, value: ArrayLike, size: int) -> Floats:
     """The same for any noise, given as one standard deviation, as one for each entry or as a covariance."""
     noise = bounded(name, value)
+    if noise.ndim == 0 and noise.item() >= 0:  # the usual case, with no more checks
+        return noise * np.eye(size)
     if noise.shape in ((), (size,)):
         checks.every(name, noise, noise >= 0, "a standard deviation >= 0")
         return noise * np.eye(size)

@@ -77,6 +77,12 @@ class ControlProblem:
         found = map_chunks(lambda index: self._assess_optimal(laws[index], with_cost), np.ndindex(laws.shape), workers)
         return Stability.stacked(list(found), laws.shape)
 
+    def verdicts(self, laws: Floats | LinkLaw) -> Stability:
+        """As `MeanSquare.verdicts`."""
+        if isinstance(self.loop, OptimalGains):
+            return self.assess(laws, with_cost=False)
+        return self._closed.verdicts(laws)
+
     def growth_and_cost(self, laws: Floats | LinkLaw) -> tuple[Floats, Floats]:
         """With a warning if either is in doubt."""
         return self.assess(laws).warn()[:2]
@@ -141,6 +147,10 @@ class ControlProblem:
         if isinstance(self.loop, OptimalGains):
             return laws * self._optimal.work
         return self._closed.work(laws, like)
+
+    def check_fit(self) -> None:
+        """Raise unless the loop, the weights and the noises fit the plant."""
+        _ = self._optimal if isinstance(self.loop, OptimalGains) else self._closed
 
     def check_size(self, laws: int, like: LinkLaw | None = None) -> None:
         self.check_work(self.work(laws, like))
@@ -215,7 +225,8 @@ class LinkLoops:
     def same(
         cls, links: int, loop: LoopOrRule, problem: ControlProblem | None = None, period: ArrayLike | None = None
     ) -> Self:
-        return cls((Kind(loop, problem, np.arange(links)),)).with_period(period)
+        loops = cls((Kind(loop, problem, np.arange(links)),))
+        return loops if period is None else loops.with_period(period)
 
     @classmethod
     def of(
@@ -297,7 +308,7 @@ class LinkLoops:
     @cached_property
     def block_lengths(self) -> Ints:
         """In steps."""
-        return np.array([kind.loop.block_length for kind in self.kinds])[self.kind_of_link]
+        return self.joined([np.full(len(kind.links), kind.loop.block_length) for kind in self.kinds])
 
     @property
     def block_slots(self) -> Ints:
@@ -398,7 +409,7 @@ class LinkLoops:
     def check_fit(self) -> None:
         """Raise unless each loop fits its plant."""
         for problem in self.problems:
-            problem.work(1)
+            problem.check_fit()
 
     def check_size(self, settings: int, like: LinkLaw | None = None) -> None:
         self.problems[0].check_work(self.work(settings, like))
@@ -467,7 +478,7 @@ def _kind(loop: LoopOrRule, plant: Plant | None, options: dict[str, Any]) -> Any
     if plant is None:
         return loop
     problem = ControlProblem(plant, loop, **options)
-    problem.work(1)  # which checks that they fit together
+    problem.check_fit()
     return problem
 
 

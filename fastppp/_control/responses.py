@@ -138,6 +138,12 @@ class Responses:
         blocks = self._steps_in_period(laws) // self._system.block_length
         return found if blocks == 1 else Bounded(*(column ** (1 / blocks) for column in found))
 
+    def verdict(self, laws: LinkLaw, on_pass: Callable[[int], None]) -> Bounded:
+        """In place of the growth: 0 if it is proved to be below 1, infinite if it is proved not to be, or unknown."""
+        sides = self._maps(laws, on_pass).sides_of_one(self._total_rounding(laws))
+        upper = np.where(sides > 0, 0.0, np.inf)
+        return Bounded(upper.copy(), np.where(sides < 0, np.inf, 0.0), upper)
+
     def cost(self, laws: LinkLaw, on_pass: Callable[[int], None], covariance: Floats) -> Bounded:
         """For one step, of a stable loop: that of the noise, and that of the steady moment that it builds up."""
         maps = self._maps(laws, on_pass)

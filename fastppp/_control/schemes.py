@@ -64,7 +64,7 @@ class Scheme(ABC):
         self.plant = plant
         self.loop = loop
         self.target = target
-        self.holding = plant.holding_input(target)
+        self.holding = plant._holding_input(target)
         self.goal = plant._with_in_flight(target, self.holding)
         self.A = plant._undelayed.A
         self.B = plant._undelayed.B

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from fastppp import Feedback, Loop, Plant, PoissonNetwork, Radio, control_cost, mean_square_growth
+from fastppp._analysis.stability import edge_of_stability
 from fastppp._analysis.stable_access import COARSE, StabilitySearch
 from fastppp._control.problem import ControlProblem
 from support import PAPER_NETWORK
@@ -77,3 +78,26 @@ def test_on_many_links_block_aloha_keeps_to_the_grid_and_to_its_stable_side(monk
     on_grid = search()
     assert abs(on_grid[0] - q) < 0.025
     assert 0 < on_grid[1] - edge < 0.025
+
+
+@pytest.mark.parametrize(
+    ("growth", "most_calls"),
+    [
+        (lambda q: max(0.999, np.exp(0.3 - q)), 6),  # flat until very near the edge
+        (lambda q: 0.3 / q, 20),
+        (lambda q: np.inf if q <= 0.3 else 0.0, 70),
+        (lambda q: 1.0 if q <= 0.3 else 0.5, 140),  # where rounding hides the verdict
+    ],
+)
+@pytest.mark.parametrize("direction", [1, -1])
+def test_an_edge_is_given_from_its_stable_side(growth, most_calls, direction):
+    tried = []
+
+    def counted(place):
+        tried.append(place)
+        return growth(direction * place)
+
+    edge = direction * edge_of_stability(counted, {direction * q: growth(q) for q in (0.1, 0.9)}, 1e-9)
+    assert growth(edge) < 1
+    assert edge == pytest.approx(0.3, abs=1e-9)
+    assert len(tried) <= most_calls

@@ -1,11 +1,14 @@
 """Loops whose maps are only applied: against Kronecker products and formed maps, and in how many passes."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from scipy.linalg import solve_discrete_are
+from scipy.linalg import block_diag, solve_discrete_are
 
 import fastppp
 from fastppp import Feedback, LossyLink, Plant
+from fastppp._analysis.stability import ROUGH_SEARCH, affordable_search, failing_burst, needed_delivery
 from fastppp._control import moment_maps
 from fastppp._control.gains import NoStableController, OptimalControl, OptimalGains, lqr_gain
 from fastppp._control.mean_square import MeanSquare
@@ -109,3 +112,43 @@ def test_the_airliner_takes_few_passes(monkeypatch):
     assert found.stable
     assert found.doubt is None
     assert 0 < len(passes) <= moment_maps.TYPICAL_PASSES
+
+
+@pytest.mark.parametrize("law", LAWS)
+@pytest.mark.parametrize("most_formed", [0, 500])
+def test_verdicts_alone_are_those_of_the_growth(law, most_formed, monkeypatch):
+    monkeypatch.setattr(moment_maps, "MOST_FORMED", most_formed)
+    rotation = random_plant(4, "rotation")
+    loop = Feedback(lqr_gain(rotation, None, None), 2)
+    seen = set()
+    for scale in (0.5, 1.05, 1.15, 1.3, 2):
+        closed = MeanSquare(Plant(scale * rotation.A, rotation.B), loop)
+        quick, whole = closed.verdicts(LAWS[law]), closed.assess(LAWS[law])
+        assert (quick.stable, quick.unstable) == (whole.stable, whole.unstable)
+        seen.add(bool(quick.stable))
+    assert seen == {True, False}
+    assert not MeanSquare(rotation, Feedback(0 * loop.K, 2)).verdicts(LAWS[law]).stable  # its growth is exactly 1
+
+
+@pytest.mark.parametrize("optimal", [False, True])
+def test_threads_change_nothing(optimal):
+    plant = random_plant(33, "general")
+    loop = OptimalGains(2) if optimal else Feedback(lqr_gain(plant, None, None), 2)
+    laws = binomial(2, [0.0, 0.5, 0.7, 0.9, 1.0])
+    alone, together = (ControlProblem(plant, loop, 1).assess(laws, workers=workers) for workers in (1, 3))
+    assert alone.stable[1:].all()
+    np.testing.assert_array_equal(alone, together)
+
+
+def test_a_large_loop_gets_its_margins_from_a_rough_search():
+    # A state that doubles without its packet needs 3/4 of them, in bursts of under 4/3. The other states are stable.
+    others = random_plant(27, "rotation")
+    turn = random_plant(28, "rotation", seed=1).A
+    plant = Plant(turn @ block_diag(2, 0.9 * others.A) @ turn.T, turn[:, 0])
+    problem = ControlProblem(plant, Feedback(2 * turn[:, 0]))
+    assert affordable_search(problem, in_bursts=False)[0] is ROUGH_SEARCH
+    assert affordable_search(problem, in_bursts=True, failing_bursts=1)[0] is ROUGH_SEARCH
+    assert 0.75 < needed_delivery(problem, None, ROUGH_SEARCH) < 0.75 + 1e-5
+    assert 4 / 3 * 0.998 < failing_burst(problem, 0.9, ROUGH_SEARCH) < 4 / 3
+    with pytest.raises(fastppp.InputError, match="too long for a loop of this size"):
+        affordable_search(replace(problem, sensor="reverse"), in_bursts=True)

@@ -153,5 +153,5 @@ def test_a_scenario_built_in_code_varies_like_one_read_from_a_file(tmp_path, nam
 
 @pytest.mark.parametrize("name", ["floor", "hall"])
 def test_the_examples_of_fixed_indoor_links_have_a_measured_radio(tmp_path, name):
-    radio = fastppp.read_scenario(example_file(tmp_path, name)).network.radio
-    assert {"threshold_db": radio.threshold_db, "nakagami_m": radio.nakagami_m} == fastppp.Radio.preset("802.15.4")
+    radio = read_scenario(example_file(tmp_path, name)).network.radio
+    assert {"threshold_db": radio.threshold_db, "nakagami_m": radio.nakagami_m} == Radio.preset("802.15.4")

@@ -42,8 +42,7 @@ def rows(path):
 
 def example_file(folder, name, *edits):
     """A bundled scenario or the tests' own "workshop" on disk, after replacing each (old, new) pair of texts."""
-    is_own = name in ("workshop", "floor")
-    text = (REPOSITORY / "tests/data/workshop.toml").read_text() if is_own else run("example", name).out
+    text = (REPOSITORY / "tests/data/workshop.toml").read_text() if name == "workshop" else run("example", name).out
     for old, new in edits:
         assert old in text
         text = text.replace(old, new)

@@ -326,12 +326,17 @@ def checked_block_length(block_length: int | None) -> int:
     return slots
 
 
+# The chance that a block is controllable. Both tails keep their relative accuracy.
+
+
 def outcomes_given_success(loop: Loop, p: ArrayLike) -> tuple[Floats, Floats]:
     """F(p) and 1 - F(p), where slots succeed independently with probability `p`."""
     slots, successes, consecutive = Requirement.of(loop)
     if consecutive:
         return kernels.run_probability(p, slots, successes), kernels.no_run_probability(p, slots, successes)
-    shape, chance = (successes, slots - successes + 1), np.asarray(p, dtype=np.float64)
+    # The tails of a binomial law are incomplete beta functions.
+    shape = successes, slots - successes + 1
+    chance = np.asarray(p, dtype=np.float64)
     return scipy.special.betainc(*shape, chance), scipy.special.betaincc(*shape, chance)
 
 
@@ -352,12 +357,14 @@ def outcomes_given_count(loop: Loop) -> tuple[Floats, Floats]:
 
 def least_success(loop: Loop, level: Floats, shortfall: Floats) -> Floats:
     """The least p > 0 with F(p) >= level, where `shortfall` is 1 - level."""
+    # Each distinct pair is solved once. As a complex number it is quick to sort.
     goals, inverse = np.unique(level + 1j * shortfall, return_inverse=True)
-    least, most = goals.real[:, None], goals.imag[:, None]
+    least = goals.real[:, None]
+    most = goals.imag[:, None]
 
     def too_low(p: Floats) -> Bools:
         controllable, outage = outcomes_given_success(loop, p)
-        return np.where(least < 0.5, controllable < least, outage > most)
+        return np.where(least < 0.5, controllable < least, outage > most)  # by the smaller tail, which has the digits
 
     return np.where(shortfall == 0, 1, least_probability(too_low, len(goals))[inverse])
 
@@ -367,8 +374,11 @@ def least_probability(too_low: Callable[[Floats], Bools], cases: int) -> Floats:
 
     Positive floats sort as their bits do, so the search is over those.
     """
-    low, high = np.zeros(cases, np.int64), np.ones(cases).view(np.int64)
-    parts, span = max(2, _CANDIDATES_AT_ONCE // max(1, cases)), int(high.max(initial=0))
+    low = np.zeros(cases, np.int64)
+    high = np.ones(cases).view(np.int64)
+    parts = max(2, _CANDIDATES_AT_ONCE // max(1, cases))
+    span = int(high.max(initial=0))
+    # Each round cuts the span above `low` into parts, and moves past those that are too low.
     while span > 1:
         span = -(-span // parts)
         candidates = np.minimum(low[:, None] + span * np.arange(1, parts), high[:, None])

@@ -423,31 +423,33 @@ def edge_of_stability(growth: Callable[[float], float], ends: dict[float, float]
     stable, unstable = sorted(ends, key=lambda place: not ends[place] < 1)
     known = dict(ends)
 
-    def log_growth(place: float) -> float:
+    def growth_at(place: float) -> float:
         if place not in known:
             known[place] = growth(place)
-        return math.log(min(max(known[place], 1e-300), 1e300))
+        return min(max(known[place], 1e-300), 1e300)
 
     # On the stable side a slow mode of the plant often keeps the growth flat, and just below 1, until very near the
     # edge. So the secant method approaches from the other side, where the growth is also quicker to find.
-    step = _FIRST_SECANT * (stable - unstable)
+    towards = math.copysign(1, stable - unstable)
+    distance = _FIRST_SECANT * abs(stable - unstable)
     for _ in range(_MOST_SECANTS):
-        before = log_growth(unstable)
-        place = unstable + math.copysign(max(abs(step), 0.9 * tolerance), step)
-        if abs(place - unstable) >= abs(stable - unstable):
+        # Each step stops just short of its aim, until one within the tolerance crosses the edge.
+        distance = max(distance - 0.45 * tolerance, 0.9 * tolerance)
+        if distance >= abs(stable - unstable):
             break
-        after = log_growth(place)
-        if after < 0:
+        place = unstable + towards * distance
+        before = growth_at(unstable)
+        after = growth_at(place)
+        if after < 1:
             stable = place
             break
-        step = place - unstable
         unstable = place
         if not after < before:
             break
-        step *= after / (before - after)
+        distance *= (after - 1) / (before - after)
 
-    # Brent's method ends at a value of 0, but a growth of exactly 1 is not stable.
-    edge = brentq(lambda place: log_growth(place) + 1e-17, stable, unstable, xtol=tolerance, maxiter=1000)
+    # Brent's method finishes. It would end at a value of 0, but a growth of exactly 1 is not stable.
+    edge = brentq(lambda place: math.log(growth_at(place)) + 1e-17, stable, unstable, xtol=tolerance, maxiter=1000)
     return min((place for place in known if known[place] < 1), key=lambda place: abs(place - edge))
 
 

@@ -13,6 +13,8 @@ from fastppp._control.schemes import Scheme
 from fastppp._core.types import Bools, Floats, Ints
 from fastppp._ext.control import closure
 
+_DISTURBANCES = "process_noise", "sensor_noise", "saturation"
+
 
 class Wiring(NamedTuple):
     """What the loop has besides a lossy link to its actuator."""
@@ -59,6 +61,10 @@ def _block_sizes(scheme: Scheme, wiring: Wiring) -> dict[str, int]:
     }
 
 
+def _size_of_z(sizes: dict[str, int]) -> int:
+    return sum(size for name, size in sizes.items() if name not in _DISTURBANCES)
+
+
 def _stills_in_flight(scheme: Scheme) -> bool:
     """Whether the actuator puts inputs in flight that the controller can only guess."""
     return scheme.stills_plant and scheme.plant.delay > 0
@@ -91,8 +97,9 @@ class JumpSystem:
     @staticmethod
     def entries(scheme: Scheme, wiring: Wiring) -> int:
         """The size of the matrices, known before they are made."""
-        sizes = list(_block_sizes(scheme, wiring).values())
-        return scheme.modes * wiring.outcomes * (sum(sizes[:-3]) + sum(scheme.plant.B.shape)) * sum(sizes)
+        sizes = _block_sizes(scheme, wiring)
+        rows = _size_of_z(sizes) + sum(scheme.plant.B.shape)  # of a step, and of its outputs
+        return scheme.modes * wiring.outcomes * rows * sum(sizes.values())
 
     @staticmethod
     def memory_size(scheme: Scheme, wiring: Wiring) -> int:
@@ -102,7 +109,7 @@ class JumpSystem:
             sizes["error"] = len(scheme.target)
         elif wiring.perfect_sensor and not _stills_in_flight(scheme):
             sizes["error"] = 0
-        return sum(list(sizes.values())[:-4])
+        return _size_of_z(sizes) - 1
 
     @property
     def size(self) -> int:
@@ -153,7 +160,8 @@ class JumpSystem:
         The growth is the largest of theirs. One-way couplings leave it as it is, but in a cascade of like parts, such
         as a platoon, they would make the leading eigenvalue so ill-conditioned that not one digit of it was right.
         """
-        steps, ends = self._step_pattern, self._end_pattern
+        steps = self._step_pattern
+        ends = self._end_pattern
         if not possible.all():
             modes = self._reachable_modes(possible)
             steps = _pattern(self.steps[modes][:, possible])
@@ -164,7 +172,8 @@ class JumpSystem:
         # Only a set that lies on a cycle and passes from block to block can grow.
         lasting = _rows_used(together & feeds) & _rows_used(ends)
         lasting[self.constant] = False
-        return [together[first].nonzero()[0] for first in sorted(set(together[lasting].argmax(axis=1).tolist()))]
+        firsts = set(together[lasting].argmax(axis=1).tolist())  # each set is known by its first coordinate
+        return [together[first].nonzero()[0] for first in sorted(firsts)]
 
     def driven(self) -> Ints:
         """The coordinates that pass from block to block, or follow from those, and that noise or the constant moves."""
@@ -253,6 +262,7 @@ class _Builder:
         about_estimate = np.vstack([self._estimate, self._one])
         courses: dict[int, _Course] = {}
         for mode, gain in enumerate(gains):
+            # A mode with no gain goes on with the plan of the mode before.
             course = courses.pop(mode) if gain is None else _Course(self._estimate, gain @ about_estimate, held)
             belief = course.estimate + self._deviation
             state = self._basis.vectors[: len(scheme.target)] @ (belief + self._error)
@@ -274,7 +284,8 @@ class _Builder:
         self, mode: int, outcome: int, course: _Course, state: Floats, gains: list[Floats | None], next_z: Floats
     ) -> tuple[int, _Course, Floats]:
         """Fills in `next_z`. Returns the next mode, the course that goes on if it keeps the plan, and the input."""
-        scheme, basis = self._scheme, self._basis
+        scheme = self._scheme
+        basis = self._basis
         delivered = bool(outcome & 1)
         heard = outcome > 1 or not self._wiring.lossy_sensor
 
@@ -284,7 +295,9 @@ class _Builder:
             plan = plan - self._compensate(state, heard, next_z)
             delivered = delivered and (heard or not scheme.compensator.skips)
         sent = scheme.sends(mode)
-        packet = plan[sent].reshape(course.packet.shape) if delivered and sent is not None else course.packet
+        packet = course.packet
+        if delivered and sent is not None:
+            packet = plan[sent].reshape(packet.shape)
 
         # The actuator takes an input, and the plant moves: as foreseen, but for saturation and the estimate's error.
         after, rule = scheme.step(mode, delivered)

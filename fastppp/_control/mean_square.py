@@ -123,7 +123,8 @@ class Stability(NamedTuple):
 
     def _range(self, doubtful: Bools) -> str:
         """Of the case with the widest bounds."""
-        lower, upper = self.lower[doubtful], self.upper[doubtful]
+        lower = self.lower[doubtful]
+        upper = self.upper[doubtful]
         widest = np.argmin(lower / upper)
         digits = 3 if upper[widest] > 1.01 * lower[widest] else 9
         return f"between {lower[widest]:.{digits}g} and {upper[widest]:.{digits}g}"
@@ -227,10 +228,11 @@ class MeanSquare:
     def work(self, laws: int, like: LinkLaw | None = None) -> float:
         """Roughly the multiplications for `laws` laws of one kind, by default count laws; about 1e10 take a second."""
         like = self._any_counts if like is None else self._with_sensor(like)
-        return self._work_for(like).total(laws, formings=laws if like.shared is None else 1)
+        return self.work_for(like).total(laws, formings=laws if like.shared is None else 1)
 
     def work_for(self, like: LinkLaw) -> Work:
-        return self._work_for(self._with_sensor(like))
+        """At most, since a loop that falls into parts takes less."""
+        return Work.of(self._prepared.scheme, self._order, self._with_sensor(like))
 
     def check_size(self, laws: int, like: LinkLaw | None = None) -> None:
         work = self.work(laws, like)
@@ -359,10 +361,11 @@ class MeanSquare:
     def _adapt(self, found: Bounded, part: Responses, laws: LinkLaw, measure: _Measure, floor: Floats) -> None:
         """A basis that suits one law also serves those near it. Below `floor` this part cannot matter."""
         failed = np.zeros(laws.size, bool)
-        work = self._work_for(laws)
+        work = self.work_for(laws)
         work_of_one = 2 * min(work.unknowns, _PASSES_TO_ADAPT) * work.one_pass
         tried = 0
         for _ in range(_MOST_ADAPTED_LAWS):
+            # Laws whose verdict is in doubt come first. Those that only lack digits are given up after a few failures.
             wanted = found.loose & (found.upper > floor) & ~failed
             undecided = wanted & (found.lower < 1) & (found.upper >= 1) & (measure == self._growth)
             if undecided.any():
@@ -376,7 +379,8 @@ class MeanSquare:
                 rows = np.flatnonzero(wanted & found.loose) if adapted.takes_many(laws) else chosen
                 found.narrow(rows, measure(adapted, laws.take(rows)))
                 tried += 1
-                if tried > 1 and tried * work_of_one > (_WORK_FOR_A_VERDICT if undecided.any() else _WORK_FOR_DIGITS):
+                allowed = _WORK_FOR_A_VERDICT if undecided.any() else _WORK_FOR_DIGITS
+                if tried > 1 and tried * work_of_one > allowed:
                     return
                 if not found.loose[chosen]:
                     break
@@ -385,7 +389,7 @@ class MeanSquare:
     def _slices(self, rows: Ints, laws: LinkLaw) -> list[Ints]:
         if len(rows) == 1:
             return [rows]
-        unknowns, _, is_formed = self._work_for(laws)
+        unknowns, _, is_formed = self.work_for(laws)
         entries = unknowns**2 * laws.tallies if laws.shared is None else max(unknowns**2, laws.tallies)
         at_once = max(_ENTRIES_AT_ONCE // entries, 1) if is_formed else 1
         return [rows[some] for some in slices(len(rows), at_once)]
@@ -408,13 +412,9 @@ class MeanSquare:
         counts = Counts(np.zeros(self.slots + 1))
         return TwoLinks(counts, _ANY_LINK) if self.sensor == "reverse" else self._with_sensor(counts)
 
-    def _work_for(self, laws: LinkLaw) -> Work:
-        """At most, since a loop that falls into parts takes less."""
-        return Work.of(self._prepared.scheme, self._order, laws)
-
     def _on_pass(self, laws: LinkLaw, passes: int) -> None:
         if self._on_work is not None:  # it may take far more passes than is typical
-            self._on_work(passes * self._work_for(laws).one_pass)
+            self._on_work(passes * self.work_for(laws).one_pass)
 
 
 def _side_by_side(first: Floats, second: Floats) -> Floats:

@@ -146,17 +146,21 @@ class Maps(ABC):
     def bounded_growth(self, rounding: Floats) -> Bounded:
         """The growth, with bounds that do not rest on any eigenvalue. `rounding` is the trace of the error in Φ(I)."""
         value = self.growth()
+        # A rate just below the computed growth and one just above it are usually proved at once.
         rows = np.arange(len(value))
         near = _FIRST_RATES * value
         sides = self._sides(rounding, np.concatenate([rows, rows]), near.ravel()).reshape(2, -1)
         found = Bounded(value, near[0], near[1])
-        if len(failed := (sides[1] - sides[0] < 2).nonzero()[0]):
+        failed = ((sides[0] >= 0) | (sides[1] <= 0)).nonzero()[0]
+        if len(failed):
             # No eigenvalue of a positive map exceeds the trace of Φ(I).
             trace = (self.apply(self.identity[None]) @ self.identity + rounding)[failed]
             found.lower[failed] = np.where(np.isinf(value[failed]), np.inf, 0.0)
             found.upper[failed] = np.where((trace >= 0) & (value[failed] < np.inf), trace, np.inf)
             self._bisect(found, rounding, failed[found.loose[failed]])
-        if len(undecided := ((found.lower < 1) & (found.upper >= 1)).nonzero()[0]):
+        # Where the bounds lie on both sides of 1, that rate itself may still be decided.
+        undecided = ((found.lower < 1) & (found.upper >= 1)).nonzero()[0]
+        if len(undecided):
             for rate in (1 - MARGINAL, 1.0):
                 self._test(found, rounding, undecided, np.full(len(undecided), rate))
         np.minimum(np.maximum(value, found.lower), found.upper, out=value)

@@ -256,11 +256,12 @@ class Responses:
         return _trace_of_rounding(self._with_rounding(self._free, laws, identity[None], [0])[1], identity)
 
     def _formed(self, laws: LinkLaw) -> _Formed | None:
+        """None for a map that is only applied, which needs a single law."""
+        if laws.size == 1 and not self._shared(self.takes_many, laws):
+            return None
         return self._shared(self._form, laws)
 
-    def _form(self, laws: LinkLaw) -> _Formed | None:
-        if laws.size == 1 and not self.takes_many(laws):
-            return None
+    def _form(self, laws: LinkLaw) -> _Formed:
         identity = moment_maps.identity(len(self._kept), laws.states)
         responses, rounding = self._with_rounding(self._free, laws, np.eye(len(identity)), np.flatnonzero(identity))
         return _Formed(
@@ -312,7 +313,8 @@ class Responses:
         inflation = np.zeros(len(starts) + len(checked))
         inflation[len(starts) :] = _INFLATION
         responses = self._carry(block, laws, np.concatenate([starts, starts[checked]]), inflation)
-        plain, inflated = responses[..., : len(starts)], responses[..., len(starts) :]
+        plain = responses[..., : len(starts)]
+        inflated = responses[..., len(starts) :]
         return plain, (inflated - plain[..., checked]) * (_ROUNDING / _INFLATION)
 
     def _carry(self, block: _Block, laws: LinkLaw, starts: Floats, inflation: Floats | None = None) -> Floats:
@@ -327,10 +329,11 @@ class Responses:
             for some in slices(len(starts), at_once)
         ]
         parts = []
-        while passes:
+        while passes:  # each is dropped once it is done, which frees its memory
             moments = passes.pop(0)
             self._advance(moments, block, laws)
             parts.append(moments.totals())
+        # The moments of the link's states go end to end, and their costs are summed.
         totals = np.concatenate(parts, axis=-1).reshape(len(laws.start), laws.tallies, laws.states, -1, len(starts))
         ends = totals[:, :, :, :-1].reshape(len(laws.start), laws.tallies, -1, len(starts))
         if self._has_constant:  # its own moment is known, and is no part of the map
@@ -381,9 +384,10 @@ class Responses:
         matrices, magnitudes = self._in_basis(_entries(system.steps, moved, moved), basis, inverse)
         steps = Steps(system.following, matrices, magnitudes, weights, noise, noise_costs)
         last = self._ends(self._kept, moved, basis)
-        if not repeats:
-            return _Block(len(moved), steps, None, last)
-        return _Block(len(moved), steps, last if moved is self._kept else self._ends(moved, moved, basis), last)
+        between = None
+        if repeats:
+            between = last if moved is self._kept else self._ends(moved, moved, basis)
+        return _Block(len(moved), steps, between, last)
 
     def _ends(self, rows: Ints, columns: Ints, basis: Floats) -> Steps:
         ends = _entries(self._system.ends, rows, columns)[:, None]
@@ -394,7 +398,8 @@ class Responses:
         """With its inverse."""
         if coordinates is self._kept:
             return self._basis, self._inverse
-        basis, inverse = np.eye(len(coordinates)), np.eye(len(coordinates))
+        basis = np.eye(len(coordinates))
+        inverse = np.eye(len(coordinates))
         if self._kept[0] in coordinates:
             places = np.searchsorted(coordinates, self._kept)
             basis[places[:, None], places] = self._basis

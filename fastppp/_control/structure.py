@@ -73,14 +73,16 @@ def steps_to_reach(A: Floats, B: Floats, dimension: int) -> int:
     if not dimension:
         return 0
     driven = _driven_part(A, B)
-    pair, disturbance = _normalised(*driven), _Disturbance(driven.A)
+    pair = _normalised(*driven)
+    disturbance = _Disturbance(driven.A)
     ranks = _staircase([pair, *(disturbance.twin(*pair) for _ in range(_TWINS))], least_rank=1)
     return next(steps for steps, reached in enumerate(accumulate(ranks), 1) if reached >= dimension)
 
 
 def _driven_part(A: Floats, B: Floats) -> _Pair:
     """The states that some chain of couplings ties to an input, in units that make the ties strong."""
-    units, balancing = driven_units(A, B), balancing_units(A)
+    units = driven_units(A, B)
+    balancing = balancing_units(A)
     driven = units > 0
     kept = denoised(rescaled(A, balancing))[np.ix_(driven, driven)]
     return _Pair(rescaled(kept, (units / balancing)[driven]), B[driven] / units[driven, None])
@@ -106,6 +108,7 @@ def _staircase(pairs: list[_Pair], least_rank: int = 0) -> Iterator[int]:
         for _ in range(2):  # once is not enough to stay orthogonal
             block = block - basis[:, :found].mT @ (basis[:, :found] @ block.conj()).conj()
         directions, sizes, _ = np.linalg.svd(block, full_matrices=False)
+        # A direction counts if no twin changes its singular value by as much as half.
         firm = np.abs(sizes - sizes[0]).max(axis=0) < sizes[0] / 2
         rank = min(max(least_rank, int(np.cumprod(firm).sum())), n - found)
         if not rank:
@@ -120,6 +123,7 @@ def _clusters(A: Floats, B: Floats) -> list[list[_Pair]]:
     """For each cluster of eigenvalues, the part of the pair that belongs to it, followed by its twins."""
     form = _SchurForm(*_normalised(A, B), _Disturbance(A))
     parts: dict[int, list[_Pair]] = {}
+    # A cluster takes in its neighbours until it can be split off, even if they were split off before.
     while waiting := [label for label in form.labels.tolist() if label not in parts]:
         label = waiting[-1]
         while (pairs := form.split_off(label)) is None:
@@ -135,12 +139,14 @@ class _SchurForm:
         from scipy.linalg import schur
 
         self._triangle, self._basis = schur(A, output="complex")
-        self._inputs, self._disturbance = B, disturbance
+        self._inputs = B
+        self._disturbance = disturbance
         self.labels = np.arange(len(A))
 
     def widen(self, label: int) -> None:
         """Let a cluster take in its nearest neighbours."""
-        eigenvalues, inside = np.diag(self._triangle), self.labels == label
+        eigenvalues = np.diag(self._triangle)
+        inside = self.labels == label
         distance = np.abs(eigenvalues[:, None] - eigenvalues[inside]).min(axis=1)
         near = distance <= 1.5 * distance[~inside].min() + self._disturbance.size
         self.labels[np.isin(self.labels, self.labels[near])] = label
@@ -165,14 +171,15 @@ class _SchurForm:
 
     def _twin(self, last: _Pair, other_inputs: np.ndarray) -> _Pair | None:
         """The last cluster's pair, after a disturbance has tilted its invariant subspace (to first order)."""
-        (A, B), start = last, len(other_inputs)
+        A, B = last
+        start = len(other_inputs)
         if not start:
             return self._disturbance.twin(A, B)
         tilt = self._tilt(A, self._disturbance.of_dynamics((len(A), start)))
         if tilt is None:
             return None
         drift = tilt @ self._triangle[:start, start:]
-        if np.abs(drift @ tilt).max() > 0.1 * self._disturbance.size:
+        if np.abs(drift @ tilt).max() > 0.1 * self._disturbance.size:  # the second order would matter
             return None
         return self._disturbance.twin(A + drift, B + tilt @ other_inputs)
 
@@ -184,7 +191,8 @@ class _SchurForm:
         from scipy.linalg.blas import ztrsv
 
         size, start = push.shape
-        tilt, diagonal = np.zeros((size, len(self._triangle)), complex), np.diag(self._triangle).copy()
+        tilt = np.zeros((size, len(self._triangle)), complex)
+        diagonal = np.diag(self._triangle).copy()  # it is shifted in place for each row, and then put back
         try:
             for row in reversed(range(size)):
                 np.fill_diagonal(self._triangle, np.concatenate([diagonal[:start] - A[row, row], np.ones(size)]))

@@ -81,16 +81,16 @@ def test_on_many_links_block_aloha_keeps_to_the_grid_and_to_its_stable_side(monk
 
 
 @pytest.mark.parametrize(
-    ("growth", "most_calls"),
+    ("growth", "most_stable_calls"),
     [
-        (lambda q: max(0.999, np.exp(0.3 - q)), 6),  # flat until very near the edge
-        (lambda q: 0.3 / q, 20),
-        (lambda q: np.inf if q <= 0.3 else 0.0, 70),
-        (lambda q: 1.0 if q <= 0.3 else 0.5, 140),  # where rounding hides the verdict
+        (lambda q: max(0.999, np.exp(0.3 - q)), 1),  # flat until very near the edge
+        (lambda q: 0.3 / q, 5),
+        (lambda q: np.inf if q <= 0.3 else 0.0, 35),
+        (lambda q: 1.0 if q <= 0.3 else 0.5, 35),  # where rounding hides the verdict
     ],
 )
 @pytest.mark.parametrize("direction", [1, -1])
-def test_an_edge_is_given_from_its_stable_side(growth, most_calls, direction):
+def test_an_edge_is_given_from_its_stable_side(growth, most_stable_calls, direction):
     tried = []
 
     def counted(place):
@@ -100,4 +100,4 @@ def test_an_edge_is_given_from_its_stable_side(growth, most_calls, direction):
     edge = direction * edge_of_stability(counted, {direction * q: growth(q) for q in (0.1, 0.9)}, 1e-9)
     assert growth(edge) < 1
     assert edge == pytest.approx(0.3, abs=1e-9)
-    assert len(tried) <= most_calls
+    assert sum(growth(direction * place) < 1 for place in tried) <= most_stable_calls  # which are the costly ones

@@ -39,10 +39,10 @@ def binomial(slots, p):
     return binomial_pmf(slots, p, 1 - np.asarray(p))
 
 
-def stepped(plant, loop, target, acks, start, noise):
+def stepped(plant, ends, target, acks, start, noise):
     """The deviations of the states and inputs in a block, and what it passes on, from `start` = (state, held input)."""
     n, holding = len(plant.A), plant.holding_input(target)
-    controller, actuator = Controller(plant, loop, target), Actuator(plant, loop, target)
+    controller, actuator = ends
     state, rows = target + start[:n], []
     if len(start) > n:
         controller._buffer = actuator._buffer = start[n:]
@@ -63,11 +63,12 @@ def test_growth_and_cost_are_those_of_every_pattern_stepped_by_hand(plant, loop,
     mixing, Q, R = rng.normal(size=(n, n)), np.diag(rng.uniform(1, 2, n)), np.eye(m) + 0.3
     carried = n + m * (getattr(loop, "on_loss", None) == "hold")
     weight = np.kron(np.eye(SLOTS), np.block([[Q, np.zeros((n, m))], [np.zeros((m, n)), R]]))
+    ends = Controller(plant, loop, target), Actuator(plant, loop, target)
     blocks = []
     for acks, chance in patterns():
         # The block is affine in its start and its noise, so unit probes give its matrices.
         probes = np.eye(carried + SLOTS * n + 1, carried + SLOTS * n)
-        runs = [stepped(plant, loop, target, acks, x[:carried], x[carried:].reshape(-1, n) @ mixing.T) for x in probes]
+        runs = [stepped(plant, ends, target, acks, x[:carried], x[carried:].reshape(-1, n) @ mixing.T) for x in probes]
         slopes = np.transpose(runs[:-1] - runs[-1])
         free = np.vstack([np.column_stack([slopes[:, :carried], runs[-1]]), np.eye(carried + 1)[-1]])
         blocks.append((chance, free, np.vstack([slopes[:, carried:], np.zeros(SLOTS * n)])))

@@ -7,6 +7,7 @@ import pytest
 
 from fastppp import Actuator, Controller, InputError, Loop, Plant, replay
 from fastppp._control import playback
+from fastppp._control.playback import ClosedLoop, Events
 from fastppp._loop import Requirement
 from support.control import DOUBLE_INTEGRATOR, FULLY_ACTUATED, REACTOR, equilibrium
 
@@ -38,8 +39,9 @@ def arrival(system, horizon, acks):
 @pytest.mark.parametrize(("system", "plant", "horizon", "target"), CASES)
 def test_every_pattern_reaches_the_target_exactly_when_the_block_is_controllable(system, plant, horizon, target):
     loop, state = Loop(system, 7, horizon), np.arange(len(plant.A)) - 3.0
+    closed = ClosedLoop(plant, loop, state, target)  # which makes its plan only once
     for acks in itertools.product((0, 1), repeat=7):
-        result, slots = replay(plant, loop, acks, state, target), arrival(system, horizon, acks)
+        result, slots = closed.run(Events(np.array(acks, bool))), arrival(system, horizon, acks)
         assert result.reached.tolist() == [slots is not None] == [Requirement.of(loop).met_by(np.array(acks, bool))]
         there = np.abs(result.states - target).max(axis=1) < 1e-11
         assert there.tolist() == [slots is not None and slot >= slots for slot in range(8)]

@@ -141,11 +141,17 @@ class PreciseLoop:
         slots = len(by_count) - 1
         weights = [math.prod([p] * count + [1 - p] * (slots - count)) for count in range(slots + 1)]
         step, noise, weight, direct = (sum(map(operator.mul, weights, terms)) for terms in zip(*by_count, strict=True))
-        power, logarithm = step, Decimal(0)
+        # The growth is that on symmetric matrices, whose lower triangles have far fewer entries.
+        n = len(self.A)
+        rows, columns = np.tril_indices(n)
+        whole = step.reshape(n, n, n, n)[rows, columns]
+        power = whole[:, rows, columns] + np.where(rows > columns, whole[:, columns, rows], 0)
+        logarithm = Decimal(0)
         for squarings in range(45):
             size = np.abs(power).max()
             logarithm += size.ln() / 2**squarings
-            power = (power / size) @ (power / size)
+            power = power / size
+            power = power @ power
         if logarithm > -1e-10:
             return float(logarithm.exp()), np.inf
         steady = precise_solve(precise(np.eye(len(step))) - step, noise[:, None])[:, 0]

@@ -52,6 +52,8 @@ _ROWS_AT_ONCE = 256
 _GIVEN_FOR_THE_REST = 1e-4
 _WORK_ON_POWERS = 3e8
 _EVALUATIONS_FOR_POWERS = (60, 600)  # the fewest and the most
+_MOST_POWER_SEARCHES = 4
+_GAIN_TO_SEARCH_AGAIN = 0.01
 _MOST_HOPPING_LINKS = 2_500  # beyond this, the best q for links that could be assigned channels takes too long
 
 # Annealing goes through stages of (squarings of the losses, first heat, last heat). Few squarings find the rough shape,
@@ -437,11 +439,18 @@ class Allocator:
             starts.append(earlier)
         if self.site.channels > 1:
             starts.append(self._assigned(margin, self.powers.least, earlier))
-        return _best_of(earlier, *(self._with_fairest_powers(margin, start) for start in starts))
+        return _best_of(earlier, self._with_fairest_powers(margin, *starts))
 
-    def _with_fairest_powers(self, margin: Margin, start: Allocation) -> Allocation:
+    def _with_fairest_powers(self, margin: Margin, *starts: Allocation) -> Allocation:
         """Powers are searched as if they could be anything in the range, and then held to any steps of the radio."""
-        best = _best_of(start, self.site.with_fairest_powers(margin, start, self.powers.least))
+        best = _best_of(*starts)
+        for _ in range(_MOST_POWER_SEARCHES):
+            before = np.exp(best.log_scores.min())
+            best = _best_of(best, *(self.site.with_fairest_powers(margin, each, self.powers.least) for each in starts))
+            # Different loops were weighed by their needs at the score before, so a gain calls for another search.
+            if self.site.needs is None or np.exp(best.log_scores.min()) <= raised_score(before, _GAIN_TO_SEARCH_AGAIN):
+                break
+            starts = (best,)
         if self.powers.steps_db is None:
             return best
         best = self.site.with_powers_on_steps(margin, best, self.powers.steps_db)

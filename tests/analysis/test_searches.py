@@ -93,11 +93,13 @@ def test_annealing_shares_the_time_of_a_two_way_pair(m):
 
 
 def test_the_clean_channel_goes_to_the_links_that_half_duplex_holds_back():
-    """Any two pairs collide, so each of 13 needs its own channel. Only the last pair's two links share their nodes."""
-    pair = np.arange(26) // 2
-    levels = np.where(pair[:, None] == pair, np.where(np.eye(26), -60, -np.inf), 0)
-    nodes = [(f"c{link}", f"a{link}") for link in range(24)] + [("x", "y"), ("y", "x")]
-    delivery = np.tile(np.where(pair == 12, 0.9, 0.5), (13, 1))
-    delivery[5] = 1
+    """Each of ten cells has a two-way pair, and a third link that collides with one way: too many to backtrack.
+
+    The third link loses more on the lossy channel, so a search that did not know the nodes would give it the clean one.
+    """
+    in_a_cell = np.array([[-60, -np.inf, 0], [-np.inf, -60, -np.inf], [0, -np.inf, -60]])
+    levels = np.where(np.kron(np.eye(10), np.ones((3, 3))), np.tile(in_a_cell, (10, 10)), -np.inf)
+    nodes = [(f"{one}{cell}", f"{other}{cell}") for cell in range(10) for one, other in ("xy", "yx", "ca")]
+    delivery = np.tile([[1, 1, 1], [0.9, 1, 0.5]], 10)
     network = GainNetwork(levels, 3, delivery=delivery, nodes=nodes)
     assert fastppp.tune_links(network, ONE_SLOT, protocol="classical", rng=0).value == pytest.approx(0.25, rel=1e-3)

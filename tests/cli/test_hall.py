@@ -13,6 +13,7 @@ from fastppp._studies.scenario.gains import gains_file
 from fastppp._studies.sweep.store import describe
 from support import REPOSITORY, third_party_file
 from support.command import example_file, report, rows, run
+from support.plans import draw_nothing, search_briefly
 
 # A scalar plant under a deadbeat gain has a growth of a² times its chance of a loss, and a cost of
 # (1 + a² · delivery) / (1 - growth) with unit noise.
@@ -55,6 +56,13 @@ def saved(folder, text, *edits):
     return path
 
 
+@pytest.fixture(autouse=True)
+def quick(monkeypatch):
+    """The `original` plan is made first, by a full search and with its pictures."""
+    draw_nothing(monkeypatch)
+    search_briefly(monkeypatch)
+
+
 @pytest.fixture(scope="module")
 def original(tmp_path_factory):
     folder = tmp_path_factory.mktemp("original")
@@ -77,6 +85,7 @@ def test_a_schedule_gives_each_kind_its_own_period_and_is_confirmed(planned):
     needs = {kind["name"]: kind["margins"]["least_delivery"] for kind in found["kinds"]}
     assert needs == pytest.approx({"fast": 1 - 1 / 4, "slow": 1 - 1 / 2.25}, abs=1e-5)
     assert {row["radio_channel"] for row in rows(plan / "schedule.csv")} == {"26"}
+    assert (plan / "schedule.png").read_bytes().startswith(b"\x89PNG")
 
     confirmed = report("simulate", site, "--plan", plan, "--check", "--link", 1, "--out", plan / "run")
     assert confirmed["links"]["growth"] == pytest.approx(GROWTH)
@@ -224,6 +233,29 @@ def test_what_would_help_does(tmp_path):
     slots, shorter = re.search(r"--slots (\d+), with (slot_duration = [\d.]+)", outcome.prose).groups()
     saved(tmp_path, site.read_text(), ("slot_duration = 0.01", shorter))
     assert run("schedule", site, "--slots", slots, "--check").status == 0
+
+
+def test_with_no_period_a_longer_frame_does_not_stand_for_shorter_slots(tmp_path):
+    """A turn in every other step leaves a growth of 2² · 2² · 0.1 over two steps, and one in each step 2² · 0.1."""
+    text = "network = {links = 2, delivery = 0.9}\nloop = {gain = 2}\nplant = {A = 2, B = 1, process_noise = 1}"
+    found = report("schedule", saved(tmp_path, text), "--slots", 2)
+    assert (found["period"], found["verdict"]["stable"]) == ([1, 1], False)
+    assert any("`period` under [loop]" in note for note in found["notes"])
+    found = report("schedule", saved(tmp_path, text, ("gain = 2", "gain = 2, period = 2")), "--slots", 2)
+    assert found["verdict"]["stable"]
+
+
+def test_aloha_is_given_the_same_powers_as_the_schedule(tmp_path):
+    """The far link is drowned unless the near one lowers its power. Then both can nearly always send."""
+    text = """
+        radio = {threshold_db = 3, noise_dbm = -110, power_steps_db = [0, -20]}
+        network = {received_dbm = [[-50, -85], [-72, -75]]}
+        loop = {system = "rested", block_length = 1, horizon = 1}
+    """
+    found = report("schedule", saved(tmp_path, text), "--slots", 1)
+    assert found["power_db"] == [-20, 0]
+    assert found["aloha"]["delivery"]["worst"] >= found["schedule"]["delivery"]["worst"] > 0.9
+    assert found["winner"] != "schedule"
 
 
 def test_without_plants_delivery_is_served(tmp_path):

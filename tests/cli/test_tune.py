@@ -5,10 +5,18 @@ import pytest
 
 import fastppp
 from support.command import example_file, report, rows, run
+from support.plans import draw_nothing, search_briefly
 
 WITH_ACCESS = ("[network]", '[network]\naccess = "out/access.csv"')
 THREE_CHANNELS = ("[radio]", "[radio]\nchannels = 3")
 PLANT = ("horizon = 4", "[plant]\nA = [[1.25]]\nB = [[1]]\nprocess_noise = 0.1")
+
+
+@pytest.fixture(autouse=True)
+def quick(monkeypatch):
+    """The `tuned` setting is saved first, with its pictures."""
+    draw_nothing(monkeypatch)
+    search_briefly(monkeypatch)
 
 
 @pytest.fixture(scope="module")

@@ -4,8 +4,8 @@ import mpmath
 import numpy as np
 import pytest
 
-from fastppp import Access, Radio
-from fastppp._analysis.diagnosis import diagnose
+from fastppp import Access, GainNetwork, Radio, Schedule
+from fastppp._analysis.diagnosis import diagnose, diagnose_schedule
 from support.gains import gains_of, random_access, random_gains, sending_mixture
 from support.layouts import scattered
 
@@ -48,3 +48,13 @@ def test_rows_stay_with_their_links():
     (entry,) = whole.only(np.array([3])).entries(network, network._link_columns())
     assert entry["controller"] == "C3"
     assert entry["slots"] == {fate: shares[3] for fate, shares in whole.slots.items()}
+
+
+def test_under_a_schedule_only_links_that_share_a_cell_spoil_each_other():
+    """Link 0 has two cells, and shares one with link 1. That is 6 dB quieter than the levels say."""
+    network = GainNetwork([[-60, -63, -61], [-70, -60, -61], [-61, -61, -60]], 3)
+    schedule = Schedule(3, [(0, 0, 0), (1, 0, 0), (0, 1, 0), (2, 2, 0)], power_db=[0, -6, 0])
+    found = diagnose_schedule(network, schedule, np.arange(3))
+    odds = 10 ** (np.array([3 - 3 - 6, 3 - 10 + 6]) / 10)
+    assert found.interferers.tolist() == [[1, -1, -1], [0, -1, -1], [-1, -1, -1]]
+    assert found.spoils[:2, 0] == pytest.approx(odds / (1 + odds) / [2, 1])

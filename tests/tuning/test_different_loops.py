@@ -160,6 +160,19 @@ def test_powers_on_steps_are_as_good_as_any_choice_of_steps(seed):
     assert tuned.value >= 0.99 * max(with_powers(np.array(each)) for each in product(levels, repeat=3))
 
 
+def test_the_demanding_loop_is_given_the_higher_power():
+    """The two links are alike, so only the loops' needs can set their powers apart."""
+    levels = np.array([[-60, -66], [-66, -60]])
+    options = {"plant": [Plant(1.8, 1), Plant(1.1, 1)], "R": 1e-9, "protocol": "classical"}
+    tuned = tune_links(GainNetwork(levels, 3), ONE_SLOT, power_range_db=20, rng=0, **options)
+    a = np.array([1.8, 1.1])
+    on_a_grid = [
+        scalar_costs(GainNetwork(levels + np.array([0, power_db]), 3), a, 1, 1, np.ones(2)).max()
+        for power_db in np.arange(-12, 0, 0.25)
+    ]
+    assert tuned.value <= 1.01 * min(on_a_grid) < np.inf
+
+
 def test_steps_hold_with_channels_and_plants():
     network = scattered(7, Radio(3, 6, channels=2), length=0.9)
     options = {"plant": [PENDULUM] * 5 + [Plant(1.1, 1)] * 2, "protocol": "classical", "rng": 0}

@@ -14,6 +14,7 @@ from fastppp._evaluation import Evaluator
 from fastppp._evaluation.scheduling import best_schedule, remedies
 from support import REPOSITORY, third_party_file
 from support.control import REACTOR, REACTOR_A, REACTOR_B
+from support.plans import search_briefly
 
 sys.path.append(str(REPOSITORY))
 from bench import schedule_gap
@@ -24,8 +25,7 @@ DOUBLING = ControlProblem(Plant(2, 1), Feedback(2.0), 1.0)  # stable above a del
 
 @pytest.fixture
 def small_budget(monkeypatch):
-    """Every stage of a full search, with a thirtieth of its work."""
-    monkeypatch.setattr("fastppp._analysis.scheduling._NANOSECONDS", (3e7, 3e7))
+    search_briefly(monkeypatch)
 
 
 def test_the_worst_delivery_is_the_proved_optimum():
@@ -43,7 +43,7 @@ def test_a_real_layout_is_served_far_better_than_by_aloha():
     assert best_schedule(Evaluator(network, Loop("rested", 1, 1)), 8, rng=0, effort=0.2).delivery.min() > 0.88
 
 
-def test_twelve_reactors_take_turns_and_a_thirteenth_is_named():
+def test_twelve_reactors_take_turns_and_a_thirteenth_is_named(small_budget):
     found = schedule_links(SharedChannel(12), 12, loop=REGULATOR, plant=REACTOR, rng=0)
     assert found.stable.all()
     assert sorted(found.schedule.cells[:, 1]) == list(range(12))
@@ -64,7 +64,7 @@ def test_a_frame_of_many_steps_does_as_well_as_a_short_one(small_budget):
     senders = rng.uniform(0, 35, (25, 2))
     network = fastppp.Deployment(senders, senders + rng.normal(0, 2, senders.shape), fastppp.Radio(3, 6))
     loops = LinkLoops.of([ControlProblem(REACTOR, REGULATOR, 1.0)], np.zeros(len(network), int), period=1)
-    short, multiple, prime = (best_schedule(Evaluator(network, loops), n, rng=0) for n in (3, 15, 23))
+    short, multiple, prime = (best_schedule(Evaluator(network, loops), n, rng=0) for n in (3, 9, 13))
     ranks = [(-found.stable.sum(), found.cost[found.stable].max()) for found in (short, multiple)]
     assert ranks[1] <= (ranks[0][0], ranks[0][1] * (1 + 1e-6))
     assert prime.stable.sum() >= short.stable.sum() - 1 > 5
@@ -78,7 +78,7 @@ def test_a_frame_is_no_worse_for_delivery_than_one_that_divides_it(small_budget)
     assert long >= short * (1 - 1e-5) > 0
 
 
-def test_a_calm_loop_yields_and_a_plan_gets_its_packets_in_a_row():
+def test_a_calm_loop_yields_and_a_plan_gets_its_packets_in_a_row(small_budget):
     plants = [Plant(1.02, 1), Plant(2, 1)]
     found = schedule_links(SharedChannel(2, delivery=0.6), 4, loop=[Feedback(1.0), Feedback(2.0)], plant=plants, rng=0)
     np.testing.assert_allclose(found.delivery, [0.6, 1 - 0.4**3])
@@ -88,7 +88,7 @@ def test_a_calm_loop_yields_and_a_plan_gets_its_packets_in_a_row():
     assert fastppp.controllability(SharedChannel(3), loop, found.schedule).tolist() == [1, 1, 1]
 
 
-def test_a_loop_that_is_stable_by_itself_gets_a_cell_that_the_worst_loop_hardly_needs():
+def test_a_loop_that_is_stable_by_itself_gets_a_cell_that_the_worst_loop_hardly_needs(small_budget):
     """The doubling plant's cost is (1 + 4·delivery) / (1 - 4·loss). The calm plants cost less even with no packets."""
     calm = {"loop": [DOUBLING.loop, *[Feedback(0.5)] * 2], "plant": [DOUBLING.plant, *[Plant(0.5, 1)] * 2], "rng": 0}
     found = schedule_links(SharedChannel(3, delivery=0.9), 6, **calm)  # its fifth and sixth cells gain 0.03%
@@ -109,7 +109,15 @@ def test_links_that_share_a_node_take_turns_even_on_channels_of_their_own(nodes,
     np.testing.assert_allclose(found.delivery, 0.75)
 
 
-def test_powers_keep_to_their_steps_and_a_seed_fixes_the_result():
+def test_a_schedule_that_hops_serves_the_mean_over_channels(small_budget):
+    """On its best channel the first link needs one cell. Averaged over both it is the weaker, and needs two."""
+    nodes = [("gateway", "a"), ("gateway", "b")]
+    network = GainNetwork(np.full((2, 2, 2), -60), 3, delivery=[[0.99, 0.8], [0.21, 0.8]], nodes=nodes)
+    np.testing.assert_allclose(schedule_links(network, 3, rng=0).delivery, [0.99, 1 - 0.2**2])
+    np.testing.assert_allclose(schedule_links(network, 3, hopping=True, rng=0).delivery, [1 - 0.4**2, 0.8])
+
+
+def test_powers_keep_to_their_steps_and_a_seed_fixes_the_result(small_budget):
     network = GainNetwork([[-50, -85], [-72, -75]], 3, noise_dbm=-110)
     found = schedule_links(network, 1, power_steps_db=[0, -7, -20], rng=0)
     assert found.schedule.power_db.tolist() == [-20, 0]
@@ -121,7 +129,7 @@ def test_powers_keep_to_their_steps_and_a_seed_fixes_the_result():
 
 
 @pytest.mark.parametrize(("m", "method"), [(2.5, "simulated over"), (12.4, "rounded from"), (math.inf, "frames")])
-def test_fading_with_no_exact_law_is_judged_cautiously(m, method):
+def test_fading_with_no_exact_law_is_judged_cautiously(m, method, small_budget):
     network = GainNetwork([[-70, -76], [-77, -70]], 3, noise_dbm=-80, nakagami_m=m)
     found = schedule_links(network, 2, loop=DOUBLING.loop, plant=DOUBLING.plant, rng=0)
     assert method in found.method
@@ -210,7 +218,7 @@ def test_an_evaluator_keeps_to_its_loops():
     assert best.controllability.mean() >= max(planned.at("classical", q / 10).controllability.mean() for q in range(11))
 
 
-def test_optimal_gains_are_designed_for_each_link_of_a_schedule():
+def test_optimal_gains_are_designed_for_each_link_of_a_schedule(small_budget):
     problem = ControlProblem(Plant(1.5, 1), OptimalGains(1), 1.0)
     network = SharedChannel(2, delivery=[0.7, 0.95])
     found = best_schedule(Evaluator(network, problem.loop, problem), 3, rng=0)

@@ -76,14 +76,19 @@ def test_links_that_the_worst_cannot_hear_are_not_held_back(protocol):
 def test_channels_are_as_good_as_any_assignment(protocol, matrices, m):
     network = random_gains(5, matrices, seed=3, isolation_db=6, channels=2, nakagami_m=m)
     levels = np.broadcast_to(network.received_dbm, (2, 5, 5))
+    tuned = tune_links(network, LOOP, protocol=protocol, rng=0)
 
     def value(channel, links):
         part = fastppp.GainNetwork(levels[channel][np.ix_(links, links)], 3, noise_dbm=-90, nakagami_m=m)
         return tune_links(part, LOOP, protocol=protocol).value
 
-    plans = map(np.array, product(range(2), repeat=5))
-    best = max(min(value(each, plan == each) for each in set(plan)) for plan in plans)
-    assert tune_links(network, LOOP, protocol=protocol, rng=0).value == pytest.approx(best, rel=3e-3)
+    def reaches(plan, level):
+        fullest_first = sorted(set(plan), key=list(plan).count, reverse=True)
+        return all(value(each, plan == each) >= level for each in fullest_first)
+
+    plans = list(map(np.array, product(range(2), repeat=5)))
+    assert not any(reaches(plan, tuned.value * (1 + 3e-3)) for plan in plans)
+    assert reaches(tuned.access.channel, tuned.value * (1 - 3e-3))
 
 
 def test_powers_beat_a_grid_of_them():

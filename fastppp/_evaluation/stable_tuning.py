@@ -28,10 +28,9 @@ from fastppp._analysis.allocation import (
     Freedom,
     admit,
     may_admit_all,
-    raised_score,
     with_one_more,
 )
-from fastppp._analysis.fairest import Needs, block_margin, slot_margin
+from fastppp._analysis.fairest import Needs, block_margin, raised_score, slot_margin
 from fastppp._analysis.optimal_access import maximise
 from fastppp._analysis.stable_access import StabilitySearch
 from fastppp._control.mean_square import Stability

@@ -9,7 +9,13 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from fastppp._analysis.stability import LAWS_FOR_EDGES, failing_burst, needed_delivery, typical_fraction
+from fastppp._analysis.stability import (
+    LAWS_FOR_EDGES,
+    affordable_search,
+    failing_burst,
+    needed_delivery,
+    typical_fraction,
+)
 from fastppp._analysis.stable_access import Setting
 from fastppp._analysis.trace import slot_by_slot
 from fastppp._control import mean_square
@@ -39,13 +45,9 @@ _LAYOUTS = 1000
 _MOST_FRACTION_WORK = 5e10
 
 # For margins
-_MOST_MARGIN_WORK = 3e10  # for each kind of margin; 1e10 takes about a second
 _WORK_FOR_MORE_LINKS = 3e9
-_MOST_STATES = 30  # beyond which a growth near 1 takes far more work than is estimated
-_LAWS_FOR_A_BURST = 40  # typical
 _FEWEST_SEARCHED = 3
 _MOST_SEARCHED = 24
-_TOO_SLOW = "it would take too long for a loop of this size; `fastppp.least_delivery` waits for it"
 
 
 class Verdict(NamedTuple):
@@ -568,13 +570,13 @@ def margins_of(problem: ControlProblem, network: Network, laws: LinkLaw) -> Marg
             quickest = _as_run(problem, laws, int(delivery.argmin()))
         except NoStableController:  # then it is what any gains need, and those are the same in every slot
             quickest = slot_by_slot(problem, optimal_too=True)
-        _check_work(quickest, LAWS_FOR_EDGES, in_bursts=False)
-        found = found._replace(least_delivery=needed_delivery(quickest))
+        search, _ = affordable_search(quickest, in_bursts=False)
+        found = found._replace(least_delivery=needed_delivery(quickest, None, search))
         found = found._replace(failing_burst=_failing_bursts(problem, laws, delivery, found.least_delivery))
         if not math.isnan(found.mean_burst):
             running = _as_run(problem, laws, 0)
-            _check_work(running, LAWS_FOR_EDGES, in_bursts=True)
-            found = found._replace(least_delivery_in_bursts=needed_delivery(running, max(found.mean_burst, 1)))
+            search, _ = affordable_search(running, in_bursts=True)
+            found = found._replace(least_delivery_in_bursts=needed_delivery(running, max(found.mean_burst, 1), search))
     except InputError as error:
         return found._replace(problem=str(error))
     return found
@@ -591,16 +593,16 @@ def _failing_bursts(problem: ControlProblem, laws: LinkLaw, delivery: Floats, le
     sample = problem
     with suppress(NoStableController):
         sample = _as_run(problem, laws, links[-1])
-    work = _check_work(sample, _LAWS_FOR_A_BURST * min(len(links), _FEWEST_SEARCHED), in_bursts=True)
+    search, work = affordable_search(sample, in_bursts=True, failing_bursts=min(len(links), _FEWEST_SEARCHED))
     searched = _spread(levels, int(np.clip(_WORK_FOR_MORE_LINKS / work, 1, _MOST_SEARCHED / _FEWEST_SEARCHED)))
 
     found = np.full(len(searched), math.nan)
     if isinstance(problem.loop, OptimalGains):
         for place, link in enumerate(links[searched]):
             with suppress(NoStableController):
-                found[place] = failing_burst(_as_run(problem, laws, link), delivery[link])
+                found[place] = failing_burst(_as_run(problem, laws, link), delivery[link], search)
     else:
-        found[:] = failing_burst(sample, levels[searched])
+        found[:] = failing_burst(sample, levels[searched], search)
     with np.errstate(divide="ignore"):  # the chance that a burst ends is smooth, and finite where no burst is too long
         bursts[served] = 1 / np.interp(delivery[served], levels[searched], 1 / found)
     return bursts
@@ -617,14 +619,3 @@ def _spread(levels: Floats, batches: int) -> Ints:
 def _as_run(problem: ControlProblem, laws: LinkLaw, link: int) -> ControlProblem:
     """With the gains that a link has now, since they are not designed again when its losses begin to bunch."""
     return slot_by_slot(replace(problem, loop=problem.loop_for(laws[link])))
-
-
-def _check_work(problem: ControlProblem, count: int, *, in_bursts: bool) -> float:
-    """Of judging `count` links that each have their own chain."""
-    like: LinkLaw = LossyLink(0.9, mean_burst=2 if in_bursts else None)._chain.thinned(np.array([0.5, 1.0]))
-    if problem.sensor == "reverse":
-        like = TwoLinks(like, like)
-    work = problem.work(count, like)
-    if work > _MOST_MARGIN_WORK or len(problem.plant._undelayed.A) > _MOST_STATES:
-        raise InputError(_TOO_SLOW)
-    return work

@@ -122,7 +122,7 @@ def log_y_axis(ax: "Axes", low: float, high: float) -> None:
         ax.yaxis.set_major_formatter(_power_of_ten)
 
 
-def _power_of_ten(value: float, position: int) -> str:
+def _power_of_ten(value: float, position: float) -> str:
     if not 0 < value < math.inf:  # ticks are made beyond the ends of the axis, and may overflow
         return ""
     return "10" + str(round(math.log10(value))).translate(_SUPERSCRIPTS)

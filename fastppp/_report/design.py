@@ -276,10 +276,13 @@ def _sampling(report: Report) -> Paragraph:
     if best is None:
         return Paragraph(f"Sampling: no dt from {amount(shortest)} s to {amount(longest)} s has a stable setting.")
     ends = {shortest: " (the shortest tried)", longest: " (the longest tried)"}
-    ranges = " and ".join(
-        f"from {amount(low)} s{ends.get(low, '')} to {amount(high)} s{ends.get(high, '')}"
-        for low, high in sampling["stable_dt"]
-    )
+
+    def range_words(low: float, high: float) -> str:
+        if low == high:
+            return f"= {amount(low)} s{ends.get(low, '')}"
+        return f"from {amount(low)} s{ends.get(low, '')} to {amount(high)} s{ends.get(high, '')}"
+
+    ranges = " and ".join(range_words(low, high) for low, high in sampling["stable_dt"])
     subject = "the loop" if best["protocol"] is None else "some setting"
     text = f"Sampling: {subject} is stable for dt {ranges}, if a slot of any such length carries a packet as well."
     if "slot_duration" in sampling:

@@ -9,7 +9,7 @@ from fastppp._core.messages import as_toml
 from fastppp._core.types import Report
 from fastppp._evaluation import Verdict
 from fastppp._report.document import Block, Document, Paragraph, Table
-from fastppp._report.words import growth_words, log_headline, plant_run_words, verdict_words
+from fastppp._report.words import growth_words, list_words, log_headline, plant_run_words, verdict_words
 
 _PATTERN_WORDS = {
     "bursty": "Losses are bursty",
@@ -91,7 +91,7 @@ def _consequence(report: Report) -> str:
     differences = []
     for direction in "lower", "higher":
         if systems := [system for system, each in report["systems"].items() if each["verdict"] == direction]:
-            differences.append(f"{direction} for {_listed(systems)}")
+            differences.append(f"{direction} for {list_words(systems)}")
     if differences:
         cause = "Burstiness" if report["pattern"] == "bursty" else "That"
         return f"{cause} makes controllability differ from the independent figure: it is {', and '.join(differences)}."
@@ -104,11 +104,6 @@ def _consequence(report: Report) -> str:
         blocks += f", worth about {worth} if independent"
     question = "whether controllability differs from the independent figure"
     return f"With only {blocks}, the trace is too short to tell {question}."
-
-
-def _listed(names: Sequence[str]) -> str:
-    *others, last = names
-    return f"{', '.join(others)} and {last}" if others else last
 
 
 # A packet log of several senders

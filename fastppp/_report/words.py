@@ -31,7 +31,7 @@ _NEGLIGIBLE_SHARE = 1e-6
 _LETTERS_FOR_INTERFERERS = 52
 
 
-# Numbers
+# Numbers and lists
 
 
 def growth_words(growth: float) -> str:
@@ -47,6 +47,11 @@ def cost_words(cost: float) -> str:
 
 def burst_words(failing_burst: float) -> str:
     return amount(failing_burst) if failing_burst < math.inf else "never"
+
+
+def list_words(names: Sequence[str]) -> str:
+    *others, last = names
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 def power_words(decibels: float) -> str:

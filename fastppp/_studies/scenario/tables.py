@@ -32,6 +32,7 @@ from fastppp._network.deployment import linked_nodes
 from fastppp._network.factory import KINDS, indoor_factory
 from fastppp._network.fixed_network import with_channel_numbers
 from fastppp._network.lossy_link import Sensor
+from fastppp._report.words import list_words
 
 VERSION = 1
 
@@ -196,7 +197,7 @@ def require_keys(table: Mapping[str, Any], *keys: str) -> None:
     missing = [key for key in keys if key not in table]
     if missing:
         verb = "is" if len(missing) == 1 else "are"
-        raise InputError(f"{' and '.join(missing)} {verb} missing")
+        raise InputError(f"{list_words(missing)} {verb} missing")
 
 
 def refuse_keys(table: Mapping[str, Any], keys: tuple[str, ...], beside: str) -> None:
@@ -228,7 +229,7 @@ def build_radio(given: dict[str, Any], network_keys: Collection[str]) -> RadioTa
     given = {key: value for key, value in given.items() if key != "power_steps_db"}
     if network_kind(network_keys) == "links":
         if unused := [key for key in given if key != "channels"]:
-            notice(f"[radio] {' and '.join(unused)}: not used, since on a shared channel any two packets collide")
+            notice(f"[radio] {list_words(unused)}: not used, since on a shared channel any two packets collide")
         return RadioTable(Radio(2, 0, channels=_channel_count(given.get("channels", 1))), given)
     if "preset" in given:  # keys that are given beside it win
         given = Radio.preset(given.pop("preset")) | given
@@ -239,7 +240,7 @@ def build_radio(given: dict[str, Any], network_keys: Collection[str]) -> RadioTa
     if source is not None:
         unused = [key for key in _UNUSED_WITH[source] if key in table]
         if unused:
-            notice(f"[radio] {' and '.join(unused)}: not used, since {source} gives the received levels")
+            notice(f"[radio] {list_words(unused)}: not used, since {source} gives the received levels")
         if source == "indoor_factory":
             require_keys(table, "carrier_hz")
         if source == "survey" and isinstance(given.get("channels"), list):

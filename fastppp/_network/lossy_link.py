@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from fastppp._core import checks, limits
 from fastppp._core.errors import InputError
-from fastppp._core.messages import argument
+from fastppp._core.messages import argument, keyword
 from fastppp._core.parallel import slices
 from fastppp._core.streams import State
 from fastppp._core.types import Bools, Floats, Ints
@@ -299,6 +299,9 @@ class LossyLink(Network, Value):
 
     def _static_laws(self, slots: int, rule: AccessRule, q: Floats, link: int, rng: np.random.Generator) -> Floats:
         return self._count_laws(slots, rule, 1)(q)
+
+    def _poisson_model(self, link: int | None) -> dict[str, Any]:
+        raise InputError("a LossyLink has no radio to model: learn with " + keyword("policy", "controllability"))
 
     def _samplers(self, draws: Draws, q: Floats) -> Iterator[BlockSampler]:
         def at(access: float) -> BlockSampler:

@@ -3,7 +3,7 @@
 import cmath
 import math
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -14,6 +14,7 @@ from fastppp._core import limits
 from fastppp._core.errors import InputError, NoExactLaw
 from fastppp._core.parallel import run_chunks, slices
 from fastppp._core.types import Complexes, Floats, ScalarOrArray
+from fastppp._core.value import frozen
 from fastppp._ext.counts import poisson_count_laws
 from fastppp._ext.learning import fixed_link_law
 from fastppp._ext.meta import ORDER, AxisRule, add_panel, cut_off, gap, jump
@@ -158,6 +159,7 @@ def realised_laws(network: Reduced, slots: int, rule: AccessRule, q: Floats, rng
     return with_idle_blocks(laws, own.block)
 
 
+@lru_cache(maxsize=16)  # they are most of the work for one q
 def spoil_rates(network: Reduced, slots: int) -> Floats:
     """For j = 1 ... T, the mean number of interferers that spoil exactly j of T slots if they send in all.
 
@@ -183,7 +185,7 @@ def spoil_rates(network: Reduced, slots: int) -> Floats:
         log_edge = log_ways[last + 1 :] + delta * end + (later - 1) * spoils + (slots - later) * spares
     sums = np.logaddexp.accumulate(np.append(log_rates[last], log_edge - np.log(divisor) - log_carry))
     log_rates[last + 1 :] = log_carry + sums[1:]
-    return delta * np.exp(network.log_kappa + log_rates)
+    return frozen(delta * np.exp(network.log_kappa + log_rates))
 
 
 def _log_chances(log_t: ScalarOrArray) -> Floats:

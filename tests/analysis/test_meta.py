@@ -1,5 +1,6 @@
 import math
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -90,14 +91,19 @@ def test_the_distribution_gives_back_its_moments(network, protocol):
     np.testing.assert_allclose(moments, success_moment(network, 0.6, [1, 2, 5], protocol=protocol), rtol=0, atol=1e-6)
 
 
+@cache
+def samples_of(network):
+    random = np.random.default_rng(4)
+    return [network.sample(rng=random) for _ in range(1500)]
+
+
 @pytest.mark.parametrize(
     ("protocol", "system"), [("block", "restless"), ("classical", "rested"), ("block", "buffered")]
 )
 def test_sampled_networks_have_this_distribution(protocol, system):
     network, random, q = replace(SPARSE, density=2e-3, radius=30), np.random.default_rng(5), 0.8
     typical = []
-    for _ in range(1500):
-        sample = network.sample(rng=random)
+    for sample in samples_of(network):
         active = q if protocol == "classical" else (random.random(len(sample)) < q).astype(float)
         typical.append(fastppp.link_success(sample.controllers, sample.actuators, 4, 1, q=active)[0])
     p = np.array(typical) * (q if protocol == "classical" else 1)

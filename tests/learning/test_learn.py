@@ -205,3 +205,10 @@ def test_a_result_shares_nothing_with_the_next_call():
     expected = first.regret.copy(), first.controllability.copy()
     first.regret[:] = first.controllability[:] = -1
     np.testing.assert_equal((run().regret, run().controllability), expected)
+
+
+def test_a_lossy_link_names_the_policy_that_needs_no_model():
+    options = {"protocol": "classical", "blocks": 5, "rng": 0}
+    with pytest.raises(fastppp.InputError, match=r"no radio to model: learn with policy=.controllability"):
+        learn(fastppp.LossyLink(0.7), Loop("rested", 4, 2), **options)
+    assert learn(fastppp.LossyLink(0.7), Loop("rested", 4, 2), policy="controllability", **options).best == 1

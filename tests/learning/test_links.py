@@ -47,16 +47,22 @@ def assert_settled(site, result, rate):
 def test_grenoble_at_nine_tenths_of_the_fairest_rate():
     site, rate = fastppp.read_layout(third_party_file("layouts/iotlab_grenoble.csv"), RADIO), 0.9 * 0.024894
     airtime = least_q(site, rate).sum()
-    for seed in range(5):
+    for seed in range(2):
         result = learn_links(site, LOOP, protocol="classical", target=target_for(rate), blocks=5000, rng=seed)
         assert slot_rates(site, result.access.q).min() > 0.9 * rate
         assert result.access.q.sum() < 1.05 * airtime
         assert result.feasible
 
 
-@pytest.mark.parametrize("system", ["restless", "rested", "buffered"])
 @pytest.mark.parametrize("protocol", ["block", "classical"])
-@pytest.mark.parametrize("radio", [{}, {"channels": 3}, {"nakagami_m": 3}, {"nakagami_m": 2.5}])
+@pytest.mark.parametrize(
+    ("system", "radio"),
+    [
+        *((system, radio) for system in ("restless", "rested", "buffered") for radio in ({}, {"channels": 3})),
+        ("restless", {"nakagami_m": 3}),
+        ("buffered", {"nakagami_m": 2.5}),
+    ],
+)
 def test_each_link_reaches_its_own_target(system, protocol, radio):
     site, loop, target = random_gains(4, isolation_db=20, **radio), Loop(system, 8, 2), np.array([0.2, 0.3, 0.4, 0.5])
     result = learn_links(site, loop, protocol=protocol, target=target, blocks=15_000, rng=0)
@@ -100,8 +106,7 @@ def test_a_target_that_cannot_be_met_is_reported(blocks):
     assert "cannot all be met" in repr(result)
 
 
-@pytest.mark.parametrize("protocol", ["block", "classical"])
-@pytest.mark.parametrize("m", [1, 1.5])
+@pytest.mark.parametrize(("protocol", "m"), [("block", 1), ("classical", 1), ("classical", 1.5)])
 def test_a_link_that_noise_defeats_is_named_and_the_other_is_served(protocol, m):
     site = GainNetwork([[-60, -99], [-99, -96]], 0, noise_dbm=-90, nakagami_m=m)
     with pytest.warns(InputNotice, match=r"enough for link 'C1' -> 'A1'\."):

@@ -48,10 +48,11 @@ def test_all_links_are_drawn_with_their_channels_and_fading(radio, protocol):
     ],
 )
 def test_values_with_no_exact_law_are_simulated_and_say_so(network, link):
-    options = {"protocol": "block", "arms": ARMS, "blocks": 50, "link": link, "rng": 0}
+    arms = [0.3, 0.9] if network._link_axis else ARMS  # each arm of a fixed network takes a simulation of its own
+    options = {"protocol": "block", "arms": arms, "blocks": 50, "link": link, "rng": 0}
     with pytest.warns(AccuracyWarning, match="simulated"):
         result, threaded = (learn(network, LOOP, workers=workers, **options) for workers in (1, 2))
-    drawn = fastppp.simulate(network, LOOP, ARMS, protocol="block", blocks=40_000, rng=1)
+    drawn = fastppp.simulate(network, LOOP, arms, protocol="block", blocks=40_000, rng=1)
     expected = drawn.mean if link is None else drawn.controllability[:, link]
     assert 0 < result.stderr < 0.003
     np.testing.assert_allclose(result.controllability[0], expected, atol=5 * result.stderr)

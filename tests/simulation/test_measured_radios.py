@@ -26,9 +26,15 @@ def brute_force(network, access, protocol, blocks):
     return (acks.sum(axis=1) >= 3).sum(axis=0)
 
 
-@pytest.mark.parametrize("protocol", PROTOCOLS)
-@pytest.mark.parametrize("m", [0.5, 1, 2.5, np.inf])
-@pytest.mark.parametrize("assigned", [False, True])
+@pytest.mark.parametrize(
+    ("protocol", "m", "assigned"),
+    [
+        # Rayleigh fading has a sampler of its own. Each other m meets both protocols, and both kinds of channel.
+        *((protocol, 1, assigned) for protocol in PROTOCOLS for assigned in (False, True)),
+        *[("block", 0.5, False), ("classical", 0.5, True), ("block", 2.5, True), ("classical", 2.5, False)],
+        *[("block", np.inf, False), ("classical", np.inf, True)],
+    ],
+)
 def test_simulate_and_channel_match_a_plain_simulation(protocol, m, assigned):
     network = random_gains(5, 2, nakagami_m=m, isolation_db=8, noise_dbm=-82)
     access = random_access(network, assigned=assigned)

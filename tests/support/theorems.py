@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from functools import cache
 
 import mpmath as mp
 
@@ -15,6 +16,7 @@ def is_controllable(loop, acks):
     return "1" in text[: loop.block_length - loop.horizon + 1]
 
 
+@cache
 def controllable_patterns(loop):
     """How many acknowledgement patterns with each number of successes are controllable, by enumeration."""
     ways = [0] * (loop.block_length + 1)

@@ -31,7 +31,8 @@ direct, reflected = path_gains(scene, 0), path_gains(scene, 1)
 with np.errstate(divide="ignore"):  # no ray at all gives -inf: unheard
     received_dbm = POWER_DBM + 10 * np.log10(direct + reflected)
 
-network = fastppp.GainNetwork(received_dbm, threshold_db=4, noise_dbm=-95)
-best = fastppp.optimal_access(network, fastppp.Loop("restless", 20, 4))
+# The nodes stand still, so they fade as the preset says. That has exact results under classical ALOHA.
+network = fastppp.GainNetwork(received_dbm, noise_dbm=-95, **fastppp.Radio.preset("802.15.4"))
+best = fastppp.optimal_access(network, fastppp.Loop("restless", 20, 4), protocol="classical")
 print(received_dbm.round(1))
 print(f"controllability {best.value:.3f} under {best.protocol} ALOHA at q = {best.q:.2f}")

@@ -47,7 +47,8 @@ def run_commands(transcript, outcomes):
         if destination:
             Path(destination.split()[0]).write_text(outcome.out, encoding="utf-8")
         for part in re.split(r"^\.\.\.$", expected, flags=re.MULTILINE):
-            assert part.strip() in outcome.out + outcome.err
+            is_printed = part.strip() in outcome.out + outcome.err
+            assert is_printed, f"the page has\n{part}\nbut `{command}` printed\n{outcome.out}{outcome.err}"
 
 
 def save_file(text):

@@ -119,7 +119,7 @@ with multiprocessing.get_context("fork").Pool(1) as pool:
     "call",
     [
         "longest_run(np.broadcast_to(np.ones(10**6, bool), (10**7, 10**6)))",
-        "no_run_probability(np.full(4 * 10**6, 1 - 1e-9), 1000, 4)",
+        "no_run_probability(np.full(4 * 10**6, 0.98), 1000, 4)",
     ],
 )
 @pytest.mark.usefixtures("no_collector")

@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from functools import lru_cache
 from typing import Literal, TypeAlias
 
 from fastppp._core import checks
@@ -51,6 +52,7 @@ def parse_number(text: str, decimal: DecimalMark = ".") -> float | None:
     return float(f"{parts['sign']}{whole}.{fraction}e{exponent}")
 
 
+@lru_cache(maxsize=4096)  # the first rows of a table are judged several times
 def is_number(text: str) -> bool:
     return any(parse_number(text, decimal) is not None for decimal in DECIMAL_MARKS)
 

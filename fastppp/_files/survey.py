@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
 from typing import TypeAlias
 
 import numpy as np
@@ -148,6 +149,7 @@ def _heading_words(heading: str) -> set[str]:
     return set(words(_MIXED_CASE_UNIT.sub(lambda unit: f" {unit[0].lower()} ", heading)))
 
 
+@lru_cache(maxsize=4096)  # each cell of the first rows is tried as a heading, several times
 def _role(heading: str) -> str | None:
     found = _heading_words(heading)
     if found and found <= _VOCABULARY:
@@ -537,7 +539,9 @@ def _ratios(table: Table, column: int, in_percent: bool) -> Floats:
 
     values = table.numbers([column], without_sign)[:, 0]
     positive = values[values > 0]
-    if in_percent or len(signed) >= len(positive):
+    if in_percent or not len(positive):
+        return values / 100
+    if signed and np.isin(table.texts(column), signed)[values > 0].all():
         return values / 100
     if np.median(positive) <= _MOST_DELIVERY and not signed:
         return values
@@ -627,7 +631,8 @@ def _read_matrix(table: Table, rows: str | None, unit: str | None, unheard: floa
     if odd:
         notice(f"{table.name}: these nodes have only a row or only a column: {checks.shown(odd)}")
     nodes = tuple(dict.fromkeys(row_names + column_names))
-    of_row, of_column = numbered(row_names, nodes), numbered(column_names, nodes)
+    of_row = numbered(row_names, nodes)
+    of_column = numbered(column_names, nodes)
     subject = f"{table.name}: the matrix"
     values = _level_numbers(table, list(columns), subject)[top:]
     between_two = of_row[:, None] != of_column
@@ -647,7 +652,8 @@ def _read_matrix(table: Table, rows: str | None, unit: str | None, unheard: floa
             f"{table.name}: the diagonal is ignored, as a node does not hear itself; "
             "a matrix with a row and a column for each link is for GainNetwork"
         )
-    senders, receivers = of_row[down], of_column[across]
+    senders = of_row[down]
+    receivers = of_column[across]
     if rows is None and left and (table.header or top):
         corner = (table.header or table.texts(0, 1))[0]
         rows = next(iter(_ends_named(corner)), None)
@@ -668,7 +674,8 @@ def _is_remark(table: Table, column: int, top: int) -> bool:
 
 
 def _is_symmetric(senders: Ints, receivers: Ints, rssi: Floats) -> bool:
-    forward, backward = np.stack([senders, receivers, rssi]), np.stack([receivers, senders, rssi])
+    forward = np.stack([senders, receivers, rssi])
+    backward = np.stack([receivers, senders, rssi])
     return np.array_equal(forward[:, np.lexsort(forward[:2])], backward[:, np.lexsort(backward[:2])], equal_nan=True)
 
 

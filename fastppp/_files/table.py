@@ -73,12 +73,13 @@ def levels(cells: Collection[str] | np.ndarray) -> Levels:
         first, codes = _factorized(cells)
         return Levels([str(value).removesuffix(".0") for value in cells[first].tolist()], codes)
     if isinstance(cells, PackedCells):
-        lengths = cells.ends - cells.starts
+        starts = np.ascontiguousarray(cells.starts)  # a column's are spread over the whole table's
+        lengths = cells.ends - starts
         if lengths.max(initial=0) <= _KEY_BYTES:
             # A short cell is its own key: the eight bytes at its start as one integer, less those past its end.
             overlapping = np.ndarray(len(cells.data) - _KEY_BYTES + 1, "<u8", cells.data, strides=(1,))
             masks = np.array([256**length - 1 for length in range(_KEY_BYTES + 1)], np.uint64)
-            first, codes = _factorized(overlapping[cells.starts] & masks[lengths])
+            first, codes = _factorized(overlapping[starts] & masks[lengths])
             return Levels(list(cells[first]), codes)
     code_of: dict[str, int] = {}
     codes = np.fromiter((code_of.setdefault(cell, len(code_of)) for cell in cells), np.int64, len(cells))
@@ -87,11 +88,15 @@ def levels(cells: Collection[str] | np.ndarray) -> Levels:
 
 def _factorized(keys: np.ndarray) -> tuple[Ints, Ints]:
     """Where each distinct key first appears, in order, and the number in that order of every key."""
-    distinct, sorted_codes = np.unique(keys, return_inverse=True)
+    # Neighbouring rows often repeat a key, so only the first of each run is sorted.
+    starts_run = np.ones(len(keys), bool)
+    starts_run[1:] = keys[1:] != keys[:-1]
+    starts = np.flatnonzero(starts_run)
+    distinct, sorted_codes = np.unique(keys[starts], return_inverse=True)
     first = np.full(len(distinct), len(keys))
-    np.minimum.at(first, sorted_codes, np.arange(len(keys)))
+    np.minimum.at(first, sorted_codes, starts)
     rank_by_appearance = np.argsort(np.argsort(first))
-    return np.sort(first), rank_by_appearance[sorted_codes]
+    return np.sort(first), np.repeat(rank_by_appearance[sorted_codes], np.diff(starts, append=len(keys)))
 
 
 # The table.

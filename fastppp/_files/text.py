@@ -16,7 +16,7 @@ from fastppp._core.errors import InputError
 from fastppp._core.messages import argument, notice
 from fastppp._core.types import FilePath
 
-_CHUNK_BYTES = 2**22
+_CHUNK_BYTES = 2**16  # larger ones take fresh memory for each read, which is slower
 _SNIFFED_BYTES = 4096
 _GZIP = b"\x1f\x8b"
 _CELLS_PER_CONTAINER = 4  # what a JSON list or object costs in memory

@@ -274,6 +274,13 @@ def test_delivery_ratios(tmp_path, heading, cells, said):
     assert said in notices if said else not notices
 
 
+def test_percentages_may_repeat(tmp_path):
+    content = "src,dst,rssi,pdr\na,b,-60,100%\nb,a,-61,100%\na,c,-80,50%\nc,a,-99,0\n"
+    assert read_survey(saved(tmp_path, content))._readings.delivery.tolist() == [1, 1, 0.5, 0]
+    with pytest.raises(InputError, match="if all of it is in percent"):
+        read_survey(saved(tmp_path, content.replace("50%", "0.5")))
+
+
 def test_nodes_are_in_natural_order_heard_or_not(tmp_path):
     survey = read_survey(saved(tmp_path, "src,dst,rssi,pdr\nn10,n2,-60,1\nn2,n10,-61,1\nn2,n9,,0\n"))
     assert survey.nodes == ("n2", "n9", "n10")

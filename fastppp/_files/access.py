@@ -156,7 +156,9 @@ def read_schedule(path: FilePath, network: FixedNetwork, *, varied: bool = False
         return found[0] if (found == found[0]).all() else found
 
     most = FRAME_LENGTH.most
-    frame = shared(_FRAME, 0 * links, lambda slots: _is_whole(slots, 1, most), f"a whole number from 1 to {most:,}")
+    frame = shared(
+        _FRAME, np.zeros_like(links), lambda slots: _is_whole(slots, 1, most), f"a whole number from 1 to {most:,}"
+    )
     slots = int(frame)
     options: dict[str, Any] = {"hopping": _OFFSET in columns}
     if "power_db" in values:
@@ -388,8 +390,8 @@ def _link_of_each_row(table: Table, columns: dict[str, int], values: dict[str, F
 
 # gains.json.
 
-VERSION = 1
-_ADVICE = "If it was made for another scenario, run `fastppp schedule` or `fastppp tune` on this one"
+_GAINS_VERSION = 1
+_GAINS_ADVICE = "If it was made for another scenario, run `fastppp schedule` or `fastppp tune` on this one"
 
 
 def gains_text(network: FixedNetwork, entries: Sequence[Report]) -> str:
@@ -404,7 +406,7 @@ def gains_text(network: FixedNetwork, entries: Sequence[Report]) -> str:
         for entry in shared.values()
     ]
     listed = ",\n".join(f"  {{\n{loop}\n  }}" for loop in loops)
-    return f'{{"version": {VERSION}, "loops": [\n{listed}\n]}}\n'
+    return f'{{"version": {_GAINS_VERSION}, "loops": [\n{listed}\n]}}\n'
 
 
 def read_gains(path: FilePath, network: FixedNetwork) -> list[tuple[Report, list[int]]]:
@@ -413,9 +415,11 @@ def read_gains(path: FilePath, network: FixedNetwork) -> list[tuple[Report, list
     document = read_json(path)
     if not isinstance(document, dict) or not isinstance(document.get("loops"), list):
         raise InputError(f'{name} has no list of "loops", as the gains.json of `fastppp schedule --out` does')
-    version = document.get("version", VERSION)
-    if version != VERSION:
-        raise InputError(f"{name} has version {checks.shown(version)} and this fastppp reads {VERSION}: upgrade it")
+    version = document.get("version", _GAINS_VERSION)
+    if version != _GAINS_VERSION:
+        raise InputError(
+            f"{name} has version {checks.shown(version)} and this fastppp reads {_GAINS_VERSION}: upgrade it"
+        )
 
     by_name: dict[tuple[str, str], list[int]] = {}
     for link, ends in enumerate(network.labels):
@@ -429,7 +433,7 @@ def read_gains(path: FilePath, network: FixedNetwork) -> list[tuple[Report, list
         if len(links) > 1:
             links = [each for each in links if each == link.get("link")]
         if not links:
-            raise InputError(f"{name}: the network has no link {ends[0]!r} -> {ends[1]!r}. {_ADVICE}")
+            raise InputError(f"{name}: the network has no link {ends[0]!r} -> {ends[1]!r}. {_GAINS_ADVICE}")
         return links[0]
 
     found = []
@@ -442,5 +446,5 @@ def read_gains(path: FilePath, network: FixedNetwork) -> list[tuple[Report, list
     if (times > 1).any():
         raise InputError(f"{name} has more than one loop for the {named_links(network.labels, times > 1)}: keep one")
     if (times == 0).any():
-        raise InputError(f"{name} has no loop for the {named_links(network.labels, times == 0)}. {_ADVICE}")
+        raise InputError(f"{name} has no loop for the {named_links(network.labels, times == 0)}. {_GAINS_ADVICE}")
     return found

@@ -7,7 +7,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from itertools import groupby, permutations
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
@@ -86,14 +86,19 @@ def read_layout(
     >>> hall.labels, hall.link_distances.tolist()
     ((('plc', 'valve'), ('plc', 'pump')), [5.0, 2.0])
     """
-    options: dict[str, Any] = {
-        "columns": columns,
-        "unit": unit,
-        "decimal": decimal,
-        "encoding": encoding,
-        "sheet": sheet,
-    }
-    return read_layout_and_column(path, radio, None, gateways=gateways, rtol=rtol, **options)[0]
+    network, _ = read_layout_and_column(
+        path,
+        radio,
+        None,
+        columns=columns,
+        unit=unit,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+        gateways=gateways,
+        rtol=rtol,
+    )
+    return network
 
 
 def read_layout_and_column(
@@ -324,7 +329,8 @@ def _check_unnamed_log(table: Table, plan: Plan, points: Floats) -> None:
     rows_have_names = any(not _is_time(table, column) for column in plan.labels.values())
     doubts = []
     for node, moment in permutations(cells, 2):
-        names, moments = cells[node], cells[moment]
+        names = cells[node]
+        moments = cells[moment]
         is_time = _is_time(table, moment)
         if not 1 < counts[node] < len(table) or counts[moment] == 1 or not (is_time or is_numeric(table, moment)):
             continue

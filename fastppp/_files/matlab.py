@@ -26,7 +26,7 @@ CONTINUOUS = 0.0
 UNKNOWN_PERIOD = -1.0
 _PERIOD_NAMES = ("dt", "ts", "sampletime", "samplingtime", "samplingperiod")
 
-MOST_ARRAYS = 100_000
+_MOST_ARRAYS = 100_000
 _IS_OBJECT = "is a MATLAB object; for a model, save [A, B, C, D, E, Ts] = dssdata(model)"
 _IS_OTHER = "is not a matrix of numbers or a single struct"
 
@@ -117,7 +117,8 @@ class _Level5:
         self._order = _BYTE_ORDERS[data[_HEADER_BYTES - 2 : _HEADER_BYTES]]
         self._body = memoryview(data)[_HEADER_BYTES:]
         self._name = name
-        self._inflated = self._arrays = 0
+        self._inflated = 0  # bytes
+        self._arrays = 0
 
     def variables(self) -> dict[str, object]:
         arrays = (self._array(*self._inflate(*element)) for element in self._elements(self._body))
@@ -162,7 +163,7 @@ class _Level5:
 
     def _array(self, kind: int, data: memoryview) -> tuple[str, object]:
         self._arrays += 1
-        if kind != _ARRAY or self._arrays > MOST_ARRAYS:
+        if kind != _ARRAY or self._arrays > _MOST_ARRAYS:
             raise ValueError
         if not data:
             return "", np.empty((0, 0))
@@ -237,14 +238,15 @@ def _keys(group: Any) -> list[str]:
 class _Hdf5:
     def __init__(self, name: str) -> None:
         self._name = name
-        self._unpacked = self._arrays = 0
+        self._unpacked = 0  # bytes
+        self._arrays = 0
 
     def fields(self, group: Any) -> dict[str, object]:
         return {key: self._value(group[key]) for key in _keys(group)}
 
     def _value(self, node: Any) -> object:
         self._arrays += 1
-        if self._arrays > MOST_ARRAYS:
+        if self._arrays > _MOST_ARRAYS:
             raise ValueError
         kind = np.array(node.attrs.get("MATLAB_class", "double")).astype(str).item()
         if "MATLAB_object_decode" in node.attrs:
@@ -296,10 +298,10 @@ def is_octave_text(text: str) -> bool:
 
 def octave_variables(text: str, name: str) -> dict[str, object]:
     # Each entry is a name, a type, and the text up to the next one.
-    parts = _ENTRY_START.split(text, MOST_ARRAYS)[1:]
+    parts = _ENTRY_START.split(text, _MOST_ARRAYS)[1:]
     entries = zip(parts[::3], parts[1::3], parts[2::3], strict=True)
     try:
-        if not parts or len(parts) == 3 * MOST_ARRAYS:
+        if not parts or len(parts) == 3 * _MOST_ARRAYS:
             raise ValueError
         return {label.strip(): _octave_value(kind.strip(), body, entries) for label, kind, body in entries}
     except (ValueError, LookupError, OverflowError, StopIteration, RecursionError):
@@ -351,8 +353,6 @@ def _octave_matrix(kind: str, shape: list[int], cells: list[str], sizes: dict[st
     matrix.flat[places] = values.reshape(len(places))
     return matrix
 
-
-# Scripts.
 
 # Splitting a script into statements.
 
@@ -477,8 +477,8 @@ def script_variables(text: str, name: str) -> dict[str, object]:
     depth = 0  # of blocks, whose statements not every run reaches
     may_have_returned = False
     for number, statement in enumerate(_statements(to_ascii(text), name)):
-        if number > MOST_ARRAYS:
-            raise InputError(f"{name} has over {MOST_ARRAYS:,} statements: keep those that set the matrices")
+        if number > _MOST_ARRAYS:
+            raise InputError(f"{name} has over {_MOST_ARRAYS:,} statements: keep those that set the matrices")
         first = re.split(r"\W", statement.text, maxsplit=1)[0]
         if first == "function":
             if number > 0:  # the body of a function file is its script

@@ -33,7 +33,7 @@ from fastppp._files.traces.columns import (
 from fastppp._files.traces.counters import MOST_BITS, Counting
 from fastppp._files.traces.senders import SeveralSendersError
 
-__all__ = ["KINDS", "SECONDS_PER_UNIT", "Sender", "read_log", "read_trace"]
+__all__ = ["KINDS", "SECONDS_PER_UNIT", "Log", "Sender", "read_log", "read_trace"]
 
 Where: TypeAlias = Mapping[Any, object]  # by heading, or by number from 1
 
@@ -258,7 +258,8 @@ def _table_in(content: str | bytes, name: str, keys: list[object], decimal: str 
 def _as_one_column(table: Table, kind: Kind | None) -> Table:
     """A trace written along a line, as 1,0,1 or as 10110011, turned to run down a column."""
     cells = table.cells
-    if bits := _bit_string(table, kind):
+    bits = _bit_string(table, kind)
+    if bits:
         limits.TABLE_SIZE.check(table.name, len(bits))
         cells = list(bits)
     elif len(table) > 1:
@@ -330,6 +331,7 @@ class Log:
             return
         index = self.table.find("where", outcome.key)
         row_numbers = self._row_numbers()
+        # The rows of each sender, in one pass.
         distinct, codes = self.table.levels(index)
         groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
         rows_of = dict(zip(distinct, groups, strict=True))
@@ -400,10 +402,14 @@ class Log:
         if chosen is None and (self.is_captured or (self.table.width == 1 and self.kind)):
             chosen = columns[0]
 
+        # The rows must be single packets of one link.
         labels = self._refuse_several_senders(chosen, columns)
         kind = _kind_implied(self.kind, self.counting)
-        if not (self.is_captured or (chosen and kind)):
+        is_settled_by_user = self.is_captured or (chosen and kind)
+        if not is_settled_by_user:
             choice.refuse_totals(chosen, columns)
+
+        # What the user left open is worked out from the table.
         if chosen is None:
             chosen = self._guess(columns, kind)
             kind = kind or chosen.kind

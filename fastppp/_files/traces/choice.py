@@ -66,6 +66,7 @@ def _candidates(columns: list[Column], kind: Kind | None) -> list[Column]:
     if len(named_flags) > 1:
         return named_flags
 
+    # A counter under an unknown heading is considered only if no column is named as a trace.
     may_count = columns if kind in (None, "sequence") else []
     named = named_counters(may_count)
     counters = _distinct(named if named or named_flags else _unnamed_counters(may_count))
@@ -156,7 +157,8 @@ def _check_flags(chosen: Column, columns: list[Column]) -> None:
         )
     # A narrow table with no header holds little but its trace. In any other, unnamed flags may be about anything.
     if (table.header or table.width > 3) and not chosen.named_kind:
-        if subject := _other_subject(chosen, columns):
+        subject = _other_subject(chosen, columns)
+        if subject is not None:
             beside = "" if subject is chosen else f", in a log of {subject.title}"
             raise UnclearError(
                 f"{table.where(0)}: nothing shows that {chosen.title} is about packets{beside}; if it is, set "
@@ -363,6 +365,7 @@ def _suspect_marks(columns: list[Column]) -> list[Marks]:
 
 
 def _marks_in(column: Column) -> Marks | None:
+    """The rows that this column sets apart: by flags, by a lack of measurement, by words, or by rare values."""
     needs_arrival = _needs_arrival(column)
     if column.meanings & {"setting", "repeat"} and not needs_arrival:
         return None
@@ -419,9 +422,11 @@ def _is_code(column: Column, value: float, others: Floats) -> bool:
         is_negative_delay = "delay" in column.meanings and value < 0 <= others[0]
         return bool(is_negative_delay or distance > max(min(spread, 5), 1))
     recurs = np.count_nonzero(column.values == value) > 1
-    if not recurs or len(others) < _FEWEST_MEASUREMENTS or distance <= 4 * np.median(np.diff(others)):
+    if not recurs or len(others) < _FEWEST_MEASUREMENTS:
         return False
-    return bool(distance > spread / 2 or (value in _USUAL_CODES and value <= 0 <= others[0]))
+    usual_spacing = np.median(np.diff(others))
+    is_usual_code_below_all = value in _USUAL_CODES and value <= 0 <= others[0]
+    return bool(distance > 4 * usual_spacing and (distance > spread / 2 or is_usual_code_below_all))
 
 
 # Rows that sum up many packets. A count of losses that stays below 2 would pass for flags.

@@ -142,6 +142,9 @@ def _number_in(cell: str) -> float | None:
     return _hexadecimal_in(cell) if number is None else number
 
 
+# What the cells hold.
+
+
 class Column:
     """One column, worked out only as far as it is asked for.
 
@@ -273,6 +276,7 @@ class Column:
             return False
         if self.sample is not self and not (self.sample.holds_flags or self.sample.absent.all()):
             return False
+        # Over two thirds of the filled cells must be flags.
         flagged = self.rows_where(lambda cell: flag_in(cell) is not None)
         filled = self.rows_where(bool)
         if 3 * np.count_nonzero(flagged) <= 2 * np.count_nonzero(filled):
@@ -314,7 +318,8 @@ class Column:
             values = np.array([re.sub(r"\D", "", cell) or "nan" for cell in self.levels.distinct], float)
             values = values[self.levels.codes]
         known = np.flatnonzero(np.isfinite(values))
-        return values[known[np.searchsorted(known, np.arange(len(values))).clip(max=len(known) - 1)]]
+        next_known = np.searchsorted(known, np.arange(len(values))).clip(max=len(known) - 1)
+        return values[known[next_known]]
 
     @property
     def kind(self) -> Kind:
@@ -337,6 +342,9 @@ class Column:
         if self.kind == "sequence":
             return counters.has_gaps(self.values)
         return bool(self.flagged_lost.any())
+
+
+# Reading the chosen column.
 
 
 def read_flags(column: Column, *, marks_losses: bool) -> Bools:
@@ -402,6 +410,7 @@ def _restore_zeros(values: Floats, counter: Column, columns: list[Column]) -> No
     if (values == 0).any() or not may_be_lorawan:
         return
     counted = np.flatnonzero(~np.isnan(values))
+    # The uncounted rows that have every field which the counted ones all have.
     alike = np.isnan(values)
     for column in columns:
         if column is not counter and not column.absent[counted].any():
@@ -413,7 +422,8 @@ def _restore_zeros(values: Floats, counter: Column, columns: list[Column]) -> No
     # A 0 comes before a low number, and after a higher one or at the very start.
     padded = np.concatenate([[np.inf], values[counted], [np.inf]])
     places = np.searchsorted(counted, rows)
-    before, after = padded[places], padded[places + 1]
+    before = padded[places]
+    after = padded[places + 1]
     if counters.is_newest_first(values[counted]):
         before, after = after, before
     zeros = rows[(after <= counters.LATENESS) & (after < before)]
@@ -470,6 +480,9 @@ def read_marks(column: Column, lost: Sequence[object]) -> Bools:
     return ~marked
 
 
+# Deadlines.
+
+
 @dataclass(frozen=True)
 class Deadline:
     """The longest useful delay, and what the user said of the log's delays."""
@@ -511,9 +524,11 @@ class Deadline:
 
     def _time_between(self, sent: Column, received: Column) -> Floats:
         if sent.dates is None or received.dates is None:
-            sent_at, received_at = self._seconds_in(sent), self._seconds_in(received)
+            sent_at = self._seconds_in(sent)
+            received_at = self._seconds_in(received)
         else:
-            sent_at, received_at = sent.dates, received.dates
+            sent_at = sent.dates
+            received_at = received.dates
         # Rounding in a large time must not make a packet late that came on the dot.
         delays = received_at - sent_at
         return np.where(abs(delays - self.seconds) <= 2 * np.spacing(received_at), self.seconds, delays)
@@ -521,7 +536,8 @@ class Deadline:
     def _seconds_in(self, column: Column) -> Floats:
         """The unit is the cell's own, or else the column's. It is never guessed."""
         table = column.table
-        in_heading = next(filter(None, map(time_unit_named, reversed(words(column.heading)))), None)
+        units_in_heading = [time_unit_named(word) for word in words(column.heading) if time_unit_named(word)]
+        in_heading = units_in_heading[-1] if units_in_heading else None
         if self.unit and in_heading and self.unit != in_heading:
             raise InputError(argument("delay_unit") + f" is {self.unit!r}, but {column.title} says {in_heading!r}")
 

@@ -159,7 +159,8 @@ class _Steps:
 
     def _refuse_strays(self) -> None:
         """One number far from two neighbours that follow each other would otherwise add a whole lap of losses."""
-        into, out_of = self._steps[:-1], self._steps[1:]
+        into = self._steps[:-1]
+        out_of = self._steps[1:]
         distances = abs(np.diff(self._numbers))
         adds_a_lap = (np.minimum(into, out_of) > 1) & (abs(into + out_of - self._modulus) <= self._modulus // 8)
         neighbours_are_close = abs(self._numbers[2:] - self._numbers[:-2]) <= LATENESS
@@ -171,8 +172,9 @@ class _Steps:
 
     def _shorten_laps(self) -> None:
         """Numbers that are missing at every wrap, on a link that loses too few for that, are never sent."""
-        low, high = int(self._numbers.min()), int(self._numbers.max())
-        unseen = self._modulus - 1 - high + low
+        low = int(self._numbers.min())
+        high = int(self._numbers.max())
+        unseen = self._modulus - 1 - high + low  # numbers of each lap
         wraps = np.flatnonzero(self._wraps)
         if not len(wraps) or not unseen:
             return
@@ -180,7 +182,8 @@ class _Steps:
             return
         # How often this link loses so many packets in a row, to the power of the number of wraps.
         forward = self._steps[self._forward()]
-        chance = (((forward - unseen).clip(0).sum() + 1) / (forward.sum() + 1)) ** len(wraps)
+        chance_at_one_wrap = ((forward - unseen).clip(0).sum() + 1) / (forward.sum() + 1)
+        chance = chance_at_one_wrap ** len(wraps)
         if len(wraps) > 1 and chance < _UNLIKELY:
             notice(f"{self._described(wraps[0])}; it is taken to run from {low} to {high} only, as it does every time")
             self._steps[wraps] -= unseen
@@ -223,13 +226,13 @@ class _Steps:
     def _unlikely_wraps(self) -> Bools:
         """Those that would take far more losses than a restart, which loses only the numbers below the next one."""
         after = self._numbers[1:]
-        low = min(self._longest_likely, LATENESS)
+        low = min(self._longest_likely, LATENESS)  # a number at which a new run may first be heard
         if not self._counting.restarts:
             low = min(low, self._longest_step + 2)
         losses_at_restart = np.maximum(after, max(self._longest_step, LATENESS // 4))
-        longest = np.where(after <= low, self._longest_likely, 4 * losses_at_restart)
+        longest_wrap = np.where(after <= low, self._longest_likely, 4 * losses_at_restart)
         # A restart is unlikely to fall in the last thousandth of a lap, and an outage to last half a lap.
-        return self._wraps & (self._steps > longest.clip(self._modulus * _UNLIKELY, self._modulus // 2))
+        return self._wraps & (self._steps > longest_wrap.clip(self._modulus * _UNLIKELY, self._modulus // 2))
 
     def _on_time(self, times: Floats) -> Bools:
         """The steps that took as long as their packets would, if nearly all do. A restart would not."""
@@ -300,6 +303,7 @@ class _Steps:
         repeated = np.ones(len(slots), bool)
         repeated[np.unique(slots, return_index=True)[1]] = False
         to_old = np.flatnonzero(repeated[1:] & (self._steps != 0))
+        # The steps to old numbers that begin an unbroken row of such steps.
         reach = _SHORTEST_REPLAY - 1
         starts = to_old[:-reach][to_old[reach:] - to_old[:-reach] == reach]
         if len(starts):
@@ -313,7 +317,7 @@ def _starts_again(before: list[int], after: list[int], *, to_start: bool, expect
     """Whether a short step back begins a new run. After a late packet, the counter goes on from where it was."""
     last = before[-1]
     distinct = list(dict.fromkeys(after))  # copies of a packet show nothing
-    depth = last - after[0]
+    depth = last - after[0]  # of the step back
     # The old numbers end where the counter passes its last, or falls so much further that the restart is there.
     old = list(takewhile(lambda number: last - 2 * depth <= number <= last, distinct))
     repeats = len(set(old).intersection(before))
@@ -322,8 +326,9 @@ def _starts_again(before: list[int], after: list[int], *, to_start: bool, expect
     ends_log = old == distinct
     rises = old[:3] == sorted(old[:3])  # as late packets seldom do
     # Where other packets are late too, they explain a short step, unless the very next rows are old and in order.
-    late = sum(-LATENESS <= b - a < 0 for numbers in (before, after[: LATENESS // 2]) for a, b in pairwise(numbers))
-    if late > 1 and depth < 2 * _SHORTEST_REPLAY and not (rises and after[:3] == old[:3]):
+    late = _count_late(before) + _count_late(after[: LATENESS // 2])
+    goes_on_in_order = rises and after[:3] == old[:3]
+    if late > 1 and depth < 2 * _SHORTEST_REPLAY and not goes_on_in_order:
         return False
     all_repeat = set(old[:3]) <= set(before)
     if not old or depth < _SHORTEST_REPLAY:
@@ -336,6 +341,10 @@ def _starts_again(before: list[int], after: list[int], *, to_start: bool, expect
         return all_repeat and (ends_log or distinct[2] != last + 1)
     # With fewer old numbers, only the end of the log can explain why no more follow.
     return ends_log and all_repeat and (expected or (len(old) == 2 and rises))
+
+
+def _count_late(numbers: list[int]) -> int:
+    return sum(-LATENESS <= later - earlier < 0 for earlier, later in pairwise(numbers))
 
 
 def _apparent_stride(steps: Ints) -> int:

@@ -93,6 +93,8 @@ def refuse_several(
     Returns the columns of gateways or channels that carry the same packets.
     """
     counter = series[0] if len(series) == 1 and series[0].named_kind == "sequence" else None
+
+    # A heading like "node" is enough, if there is more than one.
     labels = [column for column in columns if names_sender(column.heading) or _may_label(column)]
     labels = [label for label in labels if not any(_follows(label, other) for other in settled)]
     for label in labels:
@@ -105,6 +107,7 @@ def refuse_several(
     labels = [label for label in labels if _may_label(label) and not (restarts and _comes_in_blocks(label))]
     splits = [split for each in series for split in _splits(each, labels) if split.is_cleaner or split.removes_jumps]
     _refuse_splits(splits, columns)
+    # A label that splits a series and was not refused tells copies of a packet apart.
     splitting = [label for label in labels if any(split.label is label for split in splits)]
     merged = [label for label in splitting if not (label.meanings & MEASURES or label.holds_flags)]
 
@@ -167,7 +170,8 @@ def _refuse_splits(splits: list[_Split], columns: list[Column]) -> None:
 
 def _tells_copies_apart(split: _Split, columns: list[Column]) -> bool:
     """By its heading or by names like "gw1", or because rows with one number hold one reading at several levels."""
-    label, counter = split.label, split.series
+    label = split.label
+    counter = split.series
     if "repeat" in label.meanings or all("repeat" in meanings(name) for name in label.cells_in(~label.absent)):
         return True
     copies = np.flatnonzero((np.diff(counter.values) == 0) & (np.diff(label.levels.codes) != 0))
@@ -197,20 +201,23 @@ def _splits(series: Column, labels: list[Column]) -> Iterator[_Split]:
         steps = _steps(values[order], modulus)[np.diff(codes[order]) == 0]  # within each value of the label
         if 2 * len(steps) < len(values):
             continue  # most rows would be alone, and so in order
-        if series.named_kind != "sequence" and not (5 * len(steps) >= 4 * len(values) and _runs_one_way(steps)):
-            continue  # no counter or clock, even when it is split
+        climbs_when_split = 5 * len(steps) >= 4 * len(values) and _runs_one_way(steps)
+        if series.named_kind != "sequence" and not climbs_when_split:
+            continue  # no counter or clock
         if is_count and np.gcd.reduce(steps.astype(np.int64)) == codes.max() + 1 > _MOST_NUMBERED:
             continue  # the label is the count's remainder
         after = _disorder(steps, is_count)
-        yield _Split(label, series, sum(after), *_judge_split(label, codes, before, after, is_count))
+        is_cleaner, removes_jumps = _judge_split(label, codes, before, after, is_count)
+        yield _Split(label, series, sum(after), is_cleaner, removes_jumps)
 
 
 def _judge_split(label: Column, codes: Ints, before: _Disorder, after: _Disorder, is_count: bool) -> tuple[bool, bool]:
     """Whether the series is cleaner, and whether its jumps are gone, by more than an unrelated label would do."""
     # Any label hides a fault if it happens to change there.
     changes = np.count_nonzero(np.diff(codes)) / (len(codes) - 1)
-    chance = min(changes, 1 - np.square(np.bincount(codes) / len(codes)).sum())
-    is_significant = [_is_beyond_chance(*counts, chance) for counts in zip(before, after, strict=True)]
+    changes_if_shuffled = 1 - np.square(np.bincount(codes) / len(codes)).sum()
+    chance = min(changes, changes_if_shuffled)
+    is_significant = any(_is_beyond_chance(*counts, chance) for counts in zip(before, after, strict=True))
     # One sender may follow another, each with its own counter.
     steps_back_at_changes = before.back - after.back >= max(codes.max() / 2, 1)
     starts_again = _comes_in_blocks(label) and steps_back_at_changes and chance < 0.2
@@ -220,9 +227,9 @@ def _judge_split(label: Column, codes: Ints, before: _Disorder, after: _Disorder
         is_suggestive = takes_turns and before.not_forward > before.back and not after.not_forward
     else:
         is_suggestive = before.not_forward > 0 and 4 * after.not_forward <= before.not_forward
-    is_cleaner = any(is_significant) or starts_again or (is_suggestive and is_count)
+    is_cleaner = is_significant or starts_again or (is_suggestive and is_count)
     jumps_are_gone = before.far > 0 and 4 * after.far <= before.far
-    is_no_accident = is_significant[-1] or before.far > 2 or starts_again or chance < 0.05
+    is_no_accident = _is_beyond_chance(before.far, after.far, chance) or before.far > 2 or starts_again or chance < 0.05
     return bool(is_cleaner), bool(jumps_are_gone and is_no_accident)
 
 

@@ -141,7 +141,12 @@ class _Printout:
     answers: list[_Answer] = field(default_factory=list)
 
     def add(self, line: int, text: str, number: str, replier: str) -> None:
+        # Requests are numbered in 16 bits, which the last digits of any longer number settle.
         self.answers.append(_Answer(line, text, int(number[-18:]) % 2**16, replier))
+
+    def add_summary(self, summary: re.Match[str]) -> None:
+        self.sent = int(summary["sent"])
+        self.received = int(summary["received"])
 
     def runs(self, name: str, restarts: bool | None) -> Iterator[_Run]:
         """One for each host that replied, as several do to a broadcast. The summary, if there is one, must agree."""
@@ -200,7 +205,7 @@ def _unix_printouts(text: str) -> list[_Printout]:
             printout = fping_hosts[host]
             if found.re is _FPING_SUMMARY:
                 printout.first_number = 0
-                printout.sent, printout.received = int(found["sent"]), int(found["received"])
+                printout.add_summary(found)
                 del fping_hosts[host]
             else:
                 if not printout.answers and found["seq"] == "0":
@@ -212,7 +217,7 @@ def _unix_printouts(text: str) -> list[_Printout]:
             first_number = 0 if _COUNTS_FROM_ZERO.search(line) else 1
             printouts.append(_Printout(number, found["host"], first_number))
         elif current.sent is None and (found := _SUMMARY.search(line)):
-            current.sent, current.received = int(found["sent"]), int(found["received"])
+            current.add_summary(found)
             if current.first_number is None:  # BSD and BusyBox write "packets received"
                 current.first_number = 0 if "packets" in found["unit"] else 1
     return [printout for printout in printouts if printout.answers or printout.sent]
@@ -351,6 +356,8 @@ def read_matches(text: str, name: str, regex: re.Pattern[str]) -> Table:
     if not places:
         other = proposal(text)
         raise InputError(f"{name}: " + keyword("pattern") + " matches no line" + ("; try " + other if other else ""))
+
+    # Of the other words, those that most lines have become columns, unless they never change.
     heading = next((key for key, number in regex.groupindex.items() if number == group), "counter")
     fixed_words = [key for key, cells in columns.items() if key.startswith("word ") and len(set(cells.values())) == 1]
     sizes = Counter(
@@ -367,7 +374,8 @@ def _fields(line: str) -> dict[str, str]:
     fields = {}
     previous = ""
     for place, word in zip(range(1, _MOST_WORDS), _WORD.finditer(line[:_LONGEST_LINE]), strict=False):
-        key, value = word["key"], word["value"]
+        key = word["key"]
+        value = word["value"]
         if key:
             fields[f"word {place}"] = key  # it may be the sender, as in "pump: ok"
         elif previous.isalpha() and not value.isalpha():

@@ -418,18 +418,17 @@ def read_gains(path: FilePath, network: FixedNetwork) -> list[tuple[Report, list
     version = document.get("version", _GAINS_VERSION)
     if version != _GAINS_VERSION:
         raise InputError(
-            f"{name} has version {checks.shown(version)} and this fastppp reads {_GAINS_VERSION}: upgrade it"
+            f"{name}: version must be the number {_GAINS_VERSION}, not {checks.shown(version)}; if a newer fastppp "
+            "wrote the file, upgrade this one"
         )
 
-    by_name: dict[tuple[str, str], list[int]] = {}
-    for link, ends in enumerate(network.labels):
-        by_name.setdefault(ends, []).append(link)
+    by_name = _links_by_name(network)
 
     def number_of(link: Any) -> int:
         if not isinstance(link, dict):
             raise InputError(f'{name}: a link needs a "controller" and an "actuator", and one is {checks.shown(link)}')
         ends = str(link.get("controller")), str(link.get("actuator"))
-        links = by_name.get(ends, [])
+        links = by_name.get(tuple(map(_name, ends)), [])
         if len(links) > 1:
             links = [each for each in links if each == link.get("link")]
         if not links:

@@ -1,11 +1,13 @@
 """access.csv, as it is written and as people edit it."""
 
+import unicodedata
+
 import numpy as np
 import pytest
 
 import fastppp
 from fastppp import Access
-from fastppp._files.access import access_table, read_access
+from fastppp._files.access import access_table, gains_text, read_access, read_gains
 from fastppp._files.output import write_csv
 from support.gains import random_access, random_gains
 
@@ -134,3 +136,10 @@ def test_a_sweep_over_layouts_keeps_a_saved_setting(tmp_path):
     path.write_text(text.replace('"old.csv"', '"old.csv", access = "access.csv"'))
     old, new = fastppp.sweep(path, {"layout": ["old.csv", "new.csv"]})["controllability"]
     assert old < new
+
+
+def test_gains_find_their_links_however_accents_are_stored(tmp_path):
+    network = random_gains(2, labels=[("plc", "pump"), ("plc", "Gebläse")])
+    text = gains_text(network, [{"loop": None}, {"loop": {"gain": 2}}])
+    (tmp_path / "gains.json").write_text(text.replace("\\u00e4", unicodedata.normalize("NFD", "ä")), encoding="utf-8")
+    assert [links for _, links in read_gains(tmp_path / "gains.json", network)] == [[0], [1]]

@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from itertools import pairwise
 from string import hexdigits
 from typing import Literal, NamedTuple, TypeAlias, get_args
@@ -86,6 +86,7 @@ def meanings(heading: str) -> set[str]:
     return {meaning for meaning, known in _WORDS.items() if not known.isdisjoint(spellings)}
 
 
+@lru_cache(maxsize=4096)  # each cell of the first rows is tried as a heading, several times
 def kind_named(heading: str) -> Kind | None:
     parts = words(heading)
     has = meanings(heading)

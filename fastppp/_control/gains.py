@@ -213,7 +213,7 @@ class OptimalControl:
         if _is_formed(len(self._A)):
             return None
         try:
-            return solve_discrete_are(self._A, self._B, self._Q, self._R)
+            return solve_discrete_are(self._A, self._B, self._Q, self._R).astype(float)
         except ValueError:
             return None
 
@@ -254,7 +254,7 @@ class _Policy:
             if not (value.diagonal() >= 0).all():
                 return False
             if _alike(value, before, 1e-10):
-                return _is_plainly_stable(maps)
+                return _falls_in_each_block(before, residual, Q) or _is_plainly_stable(maps)
         return False
 
     def iterate_values(self, Q: Floats, R: Floats) -> bool:
@@ -361,6 +361,13 @@ class _Policy:
             steered = delivered * onwards[1:]
             onwards = (lost * onwards[:-1] + steered) @ self._A - steered @ self._B @ self.gains[slot, : slot + 1]
         return onwards[0]
+
+
+def _falls_in_each_block(value: Floats, residual: Floats, Q: Floats) -> bool:
+    """Lyapunov's proof of stability, which takes no pass: a definite value falls by at least Q less its `residual`."""
+    sizes = np.sqrt(np.abs(value.diagonal()))
+    doubt = np.abs(residual / sizes / sizes[:, None]).sum(axis=1) + _GENEROUS_ROUNDING  # by Gershgorin's theorem
+    return is_definite(value) and is_definite(Q - np.diag(doubt * sizes**2))
 
 
 def _is_plainly_stable(maps: Maps) -> bool:

@@ -87,7 +87,7 @@ class Stability(NamedTuple):
         return cls._make(column.reshape(shape) for column in columns)
 
     def reshaped(self, shape: tuple[int, ...]) -> "Stability":
-        return self._make([column.reshape(shape) for column in self])
+        return Stability._make([column.reshape(shape) for column in self])
 
     @property
     def undecided(self) -> Bools:
@@ -298,7 +298,7 @@ class MeanSquare:
         growth = Bounded.unknown(laws.size)
         possible = laws.possible
         # A link that never delivers leaves the loop open, and so in more parts. Any other starts with the usual ones.
-        delivering = possible[:, 1::2].any(axis=1).nonzero()[0]
+        delivering = np.flatnonzero(possible[:, 1::2].any(axis=1))
         self._measure(growth, delivering, laws, np.ones(laws.outcomes, bool), first_measure, workers)
         if len(loose := growth.loose.nonzero()[0]):
             for outcomes in np.unique(possible[loose], axis=0):

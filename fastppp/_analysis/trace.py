@@ -13,7 +13,6 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from fastppp import kernels
-from fastppp._blocks import outcomes_given_success
 from fastppp._control.gains import OptimalGains
 from fastppp._control.problem import ControlProblem
 from fastppp._core import checks, limits
@@ -21,7 +20,7 @@ from fastppp._core.errors import InputError
 from fastppp._core.interval import binomial_interval, tail_probability
 from fastppp._core.messages import argument
 from fastppp._core.types import SYSTEMS, Bools, Floats, Ints, System
-from fastppp._loop import Feedback, Loop, OutputFeedback, Requirement
+from fastppp._loop import Feedback, Loop, OutputFeedback, Requirement, outcomes_given_success
 from fastppp._network import LossyLink
 from fastppp._network.laws import LinkLaw, TwoLinks
 

@@ -24,9 +24,8 @@ from fastppp._files.table import Table, as_label
 from fastppp._files.table_formats import read_table
 from fastppp._files.text import path_name, read_json
 from fastppp._network import Access, FixedNetwork, Schedule, checked_access
-from fastppp._network.access import FRAME_LENGTH
+from fastppp._network.access import FRAME_LENGTH, radio_clash
 from fastppp._network.links import named_links
-from fastppp._network.schedule import radio_clash
 
 # access.csv and schedule.csv.
 

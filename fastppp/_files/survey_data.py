@@ -402,7 +402,7 @@ class Survey:
         matplotlib.axes.Axes
         """
         from fastppp._plots.canvas import axes_or_new
-        from fastppp._plots.measurements import draw_delivery, draw_levels
+        from fastppp._plots.packets import draw_delivery, draw_levels
 
         ax = axes_or_new(ax)
         sample = self._sample

@@ -16,6 +16,7 @@ from matplotlib import pyplot
 from support import REPOSITORY
 from support.command import run
 
+REDRAW = bool(os.environ.get("FASTPPP_REDRAW"))
 PAGES = [REPOSITORY / "README.md", REPOSITORY / "CONTRIBUTING.md", *sorted((REPOSITORY / "docs").rglob("*.md"))]
 # The README quotes a slow command from this guide. They are run as one test, so that it runs only once.
 SHARING = [REPOSITORY / "docs" / "guides" / "channel-plan.md", REPOSITORY / "README.md"]
@@ -42,6 +43,8 @@ def run_commands(transcript, outcomes):
         command, _, destination = line.partition(" > ")
         program, *arguments = shlex.split(command, comments=True)
         assert Path(program).name == "fastppp"
+        if arguments[0] == "figures" and not (expected or REDRAW):
+            continue  # it is slow, and cli/test_figures.py runs it
         outcome = run_once(arguments, outcomes)
         assert outcome.status == 0, outcome.err
         if destination:
@@ -97,7 +100,7 @@ def test_the_code_runs(pages, tmp_path_factory, monkeypatch):
     for page in pages:
         monkeypatch.chdir(tmp_path_factory.mktemp(page.stem))
         follow(page, outcomes)
-        if os.environ.get("FASTPPP_REDRAW"):
+        if REDRAW:
             replace_pictures(page)
 
 

@@ -58,6 +58,7 @@ _NUDGE = 1e-5  # of a law, to find the slope of the merit
 _ADMISSIONS = 6
 _CORRECTIONS = 4
 _FORCED_LINKS = 100  # over the number of links, it is how often forcing one in may fail
+_MOST_FAILURES_A_LINK = 4  # few links have few sets to try
 _LEFT_OUT_LINKS = 200  # over the number that send, it is how many are tried for leaving out
 _NEARLY_ALL = 0.9  # of the links: with fewer stable, forcing more in will not reach all
 _HOPELESS_CHANCE = 0.01  # of a packet
@@ -441,8 +442,9 @@ class MostStable:
         tried = {admitted.sending.tobytes()}
         # Admission keeps the powers, so where they are free more is left to these trials.
         allowance = 2 * _FORCED_LINKS if self._may_lower_powers else _FORCED_LINKS
-        most_failures = allowance // len(self._site)
-        while count < len(self._site) and failures <= most_failures:
+        most_failures = min(allowance // len(self._site), _MOST_FAILURES_A_LINK * len(self._site))
+        most_stable = self._stable_when_alone()
+        while count < most_stable and failures <= most_failures:
             trial = with_one_more(self._site, self._margin, admitted, random if failures else None)
             trial, evaluation = self._tune_senders(trial)
             if not evaluation.stable[trial.sending].all():
@@ -456,6 +458,18 @@ class MostStable:
                 admitted = trial
                 count = len(trial.sending)
         return admitted, count
+
+    def _stable_when_alone(self) -> int:
+        """How many links could be, each on its best channel. Approximate scores cannot rule any out."""
+        site = self._site
+        if self._scores_are_approximate:
+            return len(site)
+        silence = np.zeros(len(site))
+        full_power = np.ones(len(site))
+        groups = [site.everyone(self._margin, channel) for channel in range(len(site.odds))]
+        chances = np.exp(np.max([group.log_chances(silence, full_power) for group in groups], axis=0))
+        needed = site.own_scores(self._curves.least_stable_score or 1)
+        return int((raised_score(chances, _RISE) >= needed).sum())
 
     def _best_to_leave_out(self, crowded: Allocation, tried: set[bytes], random: np.random.Generator) -> int:
         """The link without which the others do best at their present powers, unless that set of links was `tried`."""

@@ -88,6 +88,13 @@ def test_as_many_different_loops_are_stable_as_any_subset_allows(seed):
     assert np.count_nonzero(tuned.growth < 1) == most < 6
 
 
+def test_no_time_is_spent_forcing_in_a_link_that_fails_even_alone(monkeypatch):
+    monkeypatch.setattr("fastppp._evaluation.stable_tuning.with_one_more", None)
+    network = fastppp.SharedChannel(2, delivery=[0.5, 1], channels=2)
+    tuned = tune_links(network, Feedback(2.0), plant=Plant(2, 1), protocol="classical", rng=0)
+    assert (tuned.growth < 1).tolist() == [False, True]
+
+
 def test_a_loop_that_is_never_stable_does_not_hold_the_others_back():
     plants = [Plant(1.3, 1), Plant(3, 1), Plant(1.2, 1)]
     tuned = tune_links(random_gains(3, isolation_db=9), Feedback(1.0), plant=plants, rng=0)

@@ -288,7 +288,8 @@ _DEVIANCE_TO_SUSPECT = 7.0
 _DEVIANCE_TO_PROVE = 14.0
 _LONG_KIND_SHARE = 0.1  # of the runs: the rarest kind for which the confidence holds
 _FEWEST_SPELL_LENGTHS = 30  # in a log that has spells
-_FEWEST_PACKETS_WITHOUT_SPELLS = 10_000  # to show that a link does not fade
+_PACKETS_IN_A_LONG_LOG = 10_000  # a shorter one cannot show that a link does not fade
+_ENDLESS_BURST = 10**9  # but finite, so that a chain has one stationary law
 _FEWEST_RUNS_IN_A_TAIL = 5
 _WINDOWS = 4 ** np.arange(9)  # deliveries, over which the recent losses are counted
 _MOST_COUNTED_OF_A_RUN = 3  # so that one long run does not pass for a spell
@@ -334,14 +335,14 @@ def growth_on_log(
 
     # The whole log comes first, and then each of its spells.
     samples = [runs, *(runs[spell] for spell in worse + better)]
-    most_going_on = len(acks) / (len(acks) + 1)  # no burst is taken to last longer, on average, than the whole log
+    most_going_on = 1 - 1 / _longest_mean_burst(runs, acks)
     chances = [np.minimum(_chances(sample, confidence, has_spells=bool(worse)), most_going_on) for sample in samples]
     chains = [[_chain(row, problem) for row in rows] for rows in chances]
     if worse or not _are_shown_independent(runs, confidence):
         going_on = min(_long_kind_going_on(runs, confidence), most_going_on)
         chains[0].append(_chain(chances[0][_HIGH], problem, long_kind_going_on=going_on))
         # Such runs may also come together, as a fade, unless a long log shows that losses do not cluster.
-        if worse or len(acks) < _FEWEST_PACKETS_WITHOUT_SPELLS:
+        if worse or len(acks) < _PACKETS_IN_A_LONG_LOG:
             has_few_spells = len(runs) < _FEWEST_SPELL_LENGTHS * max(worse_by_window, default=0)
             loss_in_a_fade = most_going_on if has_few_spells else going_on  # a few say little of the next one
             chains[0].append(_chain(np.full(2, loss_in_a_fade), problem))
@@ -404,6 +405,12 @@ def _runs_after_deliveries(acks: Bools) -> Ints:
     """The number of losses before each delivered packet, and any at the end."""
     runs = np.diff(np.flatnonzero(acks), prepend=-1, append=len(acks)) - 1
     return runs if runs[-1] else runs[:-1]
+
+
+def _longest_mean_burst(runs: Ints, acks: Bools) -> int:
+    """No burst is taken to last longer, on average, than a long log does, unless the link may have died."""
+    ends_in_its_longest_run = not acks[-1] and runs[-1] == runs.max()
+    return _ENDLESS_BURST if ends_in_its_longest_run else max(len(acks), _PACKETS_IN_A_LONG_LOG)
 
 
 # The chain of a sample of runs.

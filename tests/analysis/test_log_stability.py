@@ -97,6 +97,12 @@ def test_a_log_with_no_loss_says_nothing_of_bursts():
     assert growth_on_log(ControlProblem(Plant(1.5, 1), Feedback(0.1)), clean, 0.95).unstable
 
 
+@pytest.mark.parametrize(("acks", "pole"), [([1], 1.2), ([0], 1.2), ([1] * 50, 1.005), ([0] * 20_000, 1.00001)])
+def test_a_tiny_log_or_a_dead_link_is_not_called_stable(acks, pole):
+    problem = ControlProblem(Plant(pole, 1), Feedback(1.0))
+    assert not growth_on_log(problem, np.array(acks, bool), 0.95).stable
+
+
 def test_runs_of_one_length_are_not_taken_for_a_geometric_law():
     """A mean burst of 4 would be unstable, at 1.21² x 3/4. But no run is longer, and one packet mends all."""
     gaps = np.random.default_rng(0).geometric(1 / 96, 200)

@@ -99,8 +99,8 @@ def burst_cases(rng: np.random.Generator) -> Iterator[Case]:
         bound=moving_the_data(p, p.nbytes),
     )
     some, out = p[:100_000], np.empty(100_000)
-    # A short run in few trials is the hardest case: too many terms for the sum, and too few trials to slow the peers.
-    for trials, length in [(20, 4), (50, 2), (50, 5), (100, 5), (160, 5), (300, 10), (1_000, 10)]:
+    # Each method has a case, and so does the first number of trials that takes the slowest.
+    for trials, length in [(20, 4), (50, 2), (50, 5), (100, 5), (129, 2), (160, 5), (300, 10), (1_000, 10)]:
         yield Case(
             f"run_probability, 1e5 values, {trials:,} trials, length {length}",
             partial(kernels.run_probability, some, trials, length, out=out),

@@ -84,11 +84,13 @@ FP_INLINE fp_i64 de_moivre(const fp_series *series, const fp_f64 *p, double *out
     split_power(p, series->length, first, second, vectors);
     EACH(v) {
         losses[v] = (1 - p[v]) * (double)series->trials;
-        z[v] = first[v] * losses[v] * second[v];
+        z[v] = fp_fma(first[v] * losses[v], second[v], fp_splat(-series->centre));
         run[v] = fp_line(series->lead[last], series->tail[last], losses[v]);
     }
     for (int l = last - 1; l >= 0; l--)
         EACH(v) run[v] = fp_fma(run[v], z[v], fp_line(series->lead[l], series->tail[l], losses[v]));
+    /* A run is at least as likely as one in the first trials. This keeps p = 1 exact when the sum is centred. */
+    EACH(v) run[v] = fp_max(run[v], fp_splat(1));
     /* Adding 0 turns -0 into 0. */
     EACH(v) run[v] = fp_min(fp_fma(first[v] * run[v], second[v], fp_splat(0)), fp_splat(1));
 

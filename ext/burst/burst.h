@@ -5,25 +5,27 @@
 #include "../common/dispatch.h"
 
 /* Term l of de Moivre's sum is at most m^l / l!, where m is the expected number of runs. Up to this m, cancellation
-   costs under two digits and FP_MOST_RUN_TERMS terms reach rounding error. */
+   costs under two digits and 32 terms reach rounding error. */
 #define FP_MOST_EXPECTED_RUNS 4.0
-#define FP_MOST_RUN_TERMS 32
+#define FP_MOST_RUN_TERMS 64
 #define FP_UNRESOLVED -1.0
 
 /* What serves where more runs than that are expected. */
 typedef enum {
-    FP_STILL_THE_SUM, /* its terms are so few that they cancel no worse */
+    FP_STILL_THE_SUM, /* its terms are so few that they cancel no worse, or it is centred so that none cancel */
     FP_DOMINANT_ROOT, /* one minus the chance of no run, to within rounding of 1 */
     FP_THE_CALLER,    /* the value is left as FP_UNRESOLVED */
 } fp_fallback;
 
-/* With n trials, q = 1 - p and z = n q p^length, the chance of a run is p^length Σ (lead[l] + n q tail[l]) z^l. */
+/* With n trials, q = 1 - p and z = n q p^length, the chance of a run is
+       p^length Σ (lead[l] + n q tail[l]) (z - centre)^l.
+   The centre is 0 unless the fallback is FP_STILL_THE_SUM. */
 typedef struct {
     int64_t trials, length;
     int complement; /* whether the chance of no run is wanted, for which the fallback must be FP_THE_CALLER */
     fp_fallback fallback;
     int terms;
-    double lead[FP_MOST_RUN_TERMS], tail[FP_MOST_RUN_TERMS];
+    double centre, lead[FP_MOST_RUN_TERMS], tail[FP_MOST_RUN_TERMS];
 } fp_series;
 
 /* Whether every value is from 0 to 1. */

@@ -3,13 +3,15 @@
 De Moivre's alternating sum serves where few runs are expected. Elsewhere a run is likely, so the small chance of none
 is found first: from the dominant root of its recurrence if the other roots' terms are negligible, or else as a sum of
 non-negative terms over the number of losses. Where only one minus that chance is wanted, absolute accuracy is enough,
-and burst.c finds the root in vectors. No route's cost grows with `trials` or `length` beyond a fixed bound.
+and burst.c finds the root in vectors. For short runs in few trials it is quicker still to expand de Moivre's sum about
+another point, where nothing cancels. No route's cost grows with `trials` or `length` beyond a fixed bound.
 """
 
 cimport numpy as cnp
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport M_PI, exp, expm1, fabs, log, log1p, pow, sin
 from libc.stdint cimport int64_t
+from libc.string cimport memcpy, memset
 
 from fastppp._ext.cpu cimport adopt_vector_path
 
@@ -30,6 +32,7 @@ cdef extern from "burst/burst.h" nogil:
         bint complement
         Fallback fallback
         int terms
+        double centre
         double lead[MOST_TERMS]
         double tail[MOST_TERMS]
     bint are_probabilities "FP_CHOOSE(fp_are_probabilities)"(const double *, int64_t)
@@ -44,11 +47,12 @@ cnp.import_array()
 adopt_vector_path()
 
 cdef enum:
-    MOST_TABULATED = 128  # trials for which a table of arrangements is quicker than the root
+    MOST_TABULATED = 128  # trials for which a table of arrangements, or a centred sum, is quicker than the root
     MOST_SPANS = 256  # of trials // length; past it, the other roots matter only where the result underflows
     # Up to so many trials for each of (length + 1/2), the terms of de Moivre's sum add up to less than 100 in size,
     # whatever p is. With more, the dominant root alone is within rounding of 1.
     MOST_SPANS_SUMMED = 16
+    CENTRED_ROWS = 2 * MOST_TABULATED // MOST_SPANS_SUMMED  # more than length + 1, for any run that needs a centre
     MOST_SQUARED_TRIALS = 4096  # a power found by squaring loses up to a rounding for each trial
     MANY_VALUES = 64
     BLOCK = 512
@@ -63,23 +67,68 @@ cdef object float64 = np.float64
 cdef tuple INTEGERS = (int, np.int64, np.int32)
 
 
+cdef inline bint cancels_little(int64_t trials, int64_t length) noexcept nogil:
+    return trials <= MOST_SPANS_SUMMED * (length + 0.5)
+
+
 cdef Fallback fallback_for(int64_t trials, int64_t length, bint complement) noexcept nogil:
     if complement:
         return FP_THE_CALLER
-    if trials <= MOST_SPANS_SUMMED * (length + 0.5):
+    if cancels_little(trials, length) or trials <= MOST_TABULATED:
         return FP_STILL_THE_SUM
     return FP_DOMINANT_ROOT if trials <= MOST_SQUARED_TRIALS else FP_THE_CALLER
 
 
-cdef void de_moivre_series(Series *series, int64_t trials, int64_t length, bint complement) noexcept nogil:
-    """De Moivre's coefficients, ±C(trials - (l + 1) length, l or l + 1), over that power of `trials`."""
-    cdef int64_t free = trials - length
-    cdef double per_trial = 1.0 / trials, per_factorial = 1, greatest_power = 1, lead
-    cdef int term = 0, factor
+cdef void prepare_series(Series *series, int64_t trials, int64_t length, bint complement) noexcept nogil:
     series.trials = trials
     series.length = length
     series.complement = complement
     series.fallback = fallback_for(trials, length, complement)
+    if series.fallback == FP_STILL_THE_SUM and not cancels_little(trials, length):
+        centred_coefficients(series, trials, length)
+    else:
+        de_moivre_coefficients(series, trials, length)
+
+
+cdef void centred_coefficients(Series *series, int trials, int length) noexcept nogil:
+    """De Moivre's sum about the greatest value that c = q p^length can take. There all its terms have one sign.
+
+    The chance of a run is p^length (β[trials - length] + q Σ β[t]), over t < trials - length. Each β is a polynomial in
+    c, with β[t] = 1 up to t = length, and then β[t] = β[t - 1] - c β[t - length - 1].
+    """
+    cdef double recent[CENTRED_ROWS][MOST_TERMS]  # β[t] is in row t % CENTRED_ROWS
+    cdef int span = length + 1, last = trials - length, t, term, degree = 0
+    cdef double greatest = pow(<double> length / span, length) / span, per_trial = 1.0 / trials
+    cdef double *row = recent[length]
+    cdef const double *previous
+    cdef const double *earlier
+    series.centre = trials * greatest
+    series.terms = last // span + 1
+    for t in range(CENTRED_ROWS):
+        memset(recent[t], 0, series.terms * sizeof(double))
+        recent[t][0] = 1
+    memset(series.tail, 0, series.terms * sizeof(double))
+    series.tail[0] = length * per_trial
+    for t in range(span, last + 1):
+        if t == (degree + 1) * span:
+            degree += 1
+        previous = row
+        earlier = recent[(t - span) % CENTRED_ROWS]
+        row = recent[t % CENTRED_ROWS]
+        series.tail[0] += previous[0] * per_trial
+        row[0] = previous[0] - greatest * earlier[0]
+        for term in range(1, degree + 1):
+            series.tail[term] += previous[term] * per_trial
+            row[term] = previous[term] - greatest * earlier[term] - per_trial * earlier[term - 1]
+    memcpy(series.lead, row, series.terms * sizeof(double))
+
+
+cdef void de_moivre_coefficients(Series *series, int64_t trials, int64_t length) noexcept nogil:
+    """±C(trials - (l + 1) length, l or l + 1), over that power of `trials`."""
+    cdef int64_t free = trials - length
+    cdef double per_trial = 1.0 / trials, per_factorial = 1, greatest_power = 1, lead
+    cdef int term = 0, factor
+    series.centre = 0
     while term < MOST_TERMS and free >= term:
         lead = per_factorial
         for factor in range(term):
@@ -233,7 +282,7 @@ cdef void run_chances(
         for i in range(count):
             out[i] = complement
         return
-    de_moivre_series(&series, trials, length, complement)
+    prepare_series(&series, trials, length, complement)
     for block in range((count + BLOCK - 1) // BLOCK):
         first = block * BLOCK
         size = min(<int64_t> BLOCK, count - first)

@@ -109,12 +109,12 @@ def test_a_dense_grid_crosses_every_change_of_method(trials):
         assert ((ours >= 0) & (ours <= 1)).all()
 
 
-@pytest.mark.parametrize("length", [1, 2, 5, 40])
+@pytest.mark.parametrize("length", [1, 2, 5, 7, 40])
 def test_a_likely_run_is_within_rounding_where_the_method_changes(length):
-    """The sum serves alone up to 16 (length + 1/2) trials, and then the root in vectors up to 4,096."""
+    """The sum serves up to 16 (length + 1/2) trials, the centred sum up to 128, and the root in vectors up to 4,096."""
     p = np.linspace(0.01, 0.999, 60)
     p = np.concatenate([p ** (1 / length), p[::3] ** (5 / length)])
-    for trials in [16 * length + 8, 16 * length + 9, 4096, 4097]:
+    for trials in [16 * length + 8, 16 * length + 9, 127, 128, 129, 4096, 4097]:
         # The recurrence, in whole numbers that count units of 2**-200.
         unit = 2**200
         exact_p = np.array([int(value * unit) for value in p], object)
@@ -144,7 +144,7 @@ def test_out_may_overlap_part_of_p():
 
 
 @both
-@pytest.mark.parametrize("trials", [0, 1, 20, 500, 10**18])
+@pytest.mark.parametrize("trials", [0, 1, 20, 100, 500, 10**18])
 def test_certain_outcomes_are_exact(backend, trials):
     assert tails(backend, [0, 0.4, 1], trials, trials + 1).tolist() == [[0, 0, 0], [1, 1, 1]]
     for length in (length for length in (1, 3, trials) if 1 <= length <= trials):

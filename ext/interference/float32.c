@@ -15,10 +15,7 @@ typedef struct {
 } variant;
 
 #define BY_GRID(loop, d, ...) (tile->on_grid ? loop((variant){d, 1}, __VA_ARGS__) : loop((variant){d, 0}, __VA_ARGS__))
-#define BY_VARIANT(loop, ...)                               \
-    (tile->dimension == 1   ? BY_GRID(loop, 1, __VA_ARGS__) \
-     : tile->dimension == 2 ? BY_GRID(loop, 2, __VA_ARGS__) \
-                            : BY_GRID(loop, 3, __VA_ARGS__))
+#define BY_VARIANT(loop, ...) (tile->dimension == 2 ? BY_GRID(loop, 2, __VA_ARGS__) : BY_GRID(loop, 3, __VA_ARGS__))
 
 typedef float floats __attribute__((vector_size(FP_BYTES)));
 typedef int32_t ints __attribute__((vector_size(FP_BYTES)));
@@ -75,30 +72,26 @@ FP_INLINE float sum_of_lanes(floats x) {
 #endif
 }
 
-FP_INLINE floats square_at(variant v, const fp_tile32 *tile, const fp_place32 *receiver, int64_t at) {
-    floats square = {0};
-#pragma GCC unroll 3
-    for (int axis = 0; axis < v.dimension; axis++) {
-        const floats from = load(tile->axis[axis] + at);
-        const floats step = v.on_grid ? __builtin_convertvector(receiver[axis].whole - (ints)from, floats)
-                                      : receiver[axis].real - from;
-        square = axis ? multiply_add(step, step, square) : step * step;
-    }
-    return square;
-}
-
-/* The square of the distance times `scale`, a power of two. A fused multiply-add scales floats at no cost. */
+/* The square of the distance in grid steps times `scale`, a power of two. A fused multiply-add scales floats at little
+   cost, and they are stored in the unit that needs no scaling in the quickest loop. */
 FP_INLINE floats scaled_square_at(variant v, const fp_tile32 *tile, const fp_place32 *receiver, int64_t at,
                                   float scale) {
-    if (v.on_grid || FP_BYTES < 32 || scale == 1) return square_at(v, tile, receiver, at) * (scale * scale);
-    floats square = {0};
+    const float factor = v.on_grid ? scale : scale * FP_UNIT32;
+    const int scales_steps = !v.on_grid && FP_BYTES >= 32 && factor != 1;
+    floats square = {0}, step;
 #pragma GCC unroll 3
     for (int axis = 0; axis < v.dimension; axis++) {
         const floats from = load(tile->axis[axis] + at);
-        const floats step = multiply_add(from, splat(-scale), splat(receiver[axis].real * scale));
+        if (v.on_grid) step = __builtin_convertvector(receiver[axis].whole - (ints)from, floats);
+        else if (scales_steps) step = multiply_add(from, splat(-factor), splat(receiver[axis].real * factor));
+        else step = receiver[axis].real - from;
         square = axis ? multiply_add(step, step, square) : step * step;
     }
-    return square;
+    return scales_steps ? square : square * (factor * factor);
+}
+
+FP_INLINE floats square_at(variant v, const fp_tile32 *tile, const fp_place32 *receiver, int64_t at) {
+    return scaled_square_at(v, tile, receiver, at, 1);
 }
 
 FP_INLINE floats power_of_centre(const fp_power32 *power, ints bits) {
@@ -131,45 +124,35 @@ FP_INLINE void raise_group(const fp_power32 *power, floats *x) {
     EACH(k) x[k] = series[k] * power_of_centre(power, (ints)x[k]);
 }
 
-/* AVX-512 multiplies so much faster than it divides that it refines an estimate instead. */
-FP_INLINE floats quotient(floats a, floats b) {
-#if defined(FP_AVX512)
-    const floats estimate = _mm512_rcp14_ps(b);
-    return a * estimate * multiply_add(-b, estimate, splat(2));
-#else
-    return a / b;
-#endif
+/* A group's gains as one fraction, so that four terms share a division. `squares` are in units of FP_UNIT32. */
+FP_INLINE void group_gains(int exponent, const floats *squares, floats *numerator, floats *denominator) {
+    floats losses[GROUP];
+    EACH(k) losses[k] = exponent == 4 ? squares[k] * squares[k] : squares[k];
+    const floats first = losses[0] * losses[1], second = losses[2] * losses[3];
+    *numerator = multiply_add(losses[0] + losses[1], second, (losses[2] + losses[3]) * first);
+    *denominator = first * second;
 }
 
-/* Two terms share a division: 1/a + 1/b = (a + b) / ab, and 1/a² + 1/b² is the square of that less 2 / ab. A distance
-   of one unit has the square `unit`. */
-FP_INLINE void add_pair(int exponent, float unit, floats a, floats b, floats *total, floats *inverses) {
-    /* The reciprocal of ab could be subnormal, so AVX-512 takes the unit out first. */
-    const floats inverse = FP_BYTES < 64 ? unit / (a * b) : quotient(splat(1), a * (1 / unit) * b);
-    const floats gains = (a + b) * inverse;
-    *total = exponent == 4 ? multiply_add(gains, gains, *total) : *total + gains;
-    if (exponent == 4) *inverses += inverse;
-}
-
-/* Whole steps with weights of 1. Distances are found a step early, so that the processor does not wait for them. */
-FP_INLINE floats paired_sum(variant v, int exponent, const fp_tile32 *tile, const fp_place32 *receiver, int64_t end) {
-    const float scale = v.on_grid || FP_BYTES < 64 ? 1 : 1 / FP_UNIT32, unit = UNIT_SQUARE * scale * scale;
-    floats squares[GROUP], totals[2] = {0}, inverses[2] = {0};
-    EACH(k) squares[k] = scaled_square_at(v, tile, receiver, k * LANES, scale);
-    for (int64_t at = STEP; at < end; at += STEP) EACH(k) {
-        if (k % 2 == 0) add_pair(exponent, unit, squares[k], squares[k + 1], totals + k / 2, inverses + k / 2);
-        squares[k] = scaled_square_at(v, tile, receiver, at + k * LANES, scale);
+/* Whole steps with weights of 1. Distances are found a step early and each division is done a step late, so that the
+   processor waits for neither. */
+FP_INLINE floats grouped_sum(variant v, int exponent, const fp_tile32 *tile, const fp_place32 *receiver, int64_t end) {
+    floats squares[GROUP], total = {0}, numerator = {0}, denominator = splat(1);
+    EACH(k) squares[k] = scaled_square_at(v, tile, receiver, k * LANES, 1 / FP_UNIT32);
+    for (int64_t at = STEP; at < end; at += STEP) {
+        total += numerator / denominator;
+        group_gains(exponent, squares, &numerator, &denominator);
+        EACH(k) squares[k] = scaled_square_at(v, tile, receiver, at + k * LANES, 1 / FP_UNIT32);
     }
-#pragma GCC unroll 2
-    for (int k = 0; k < 2; k++) add_pair(exponent, unit, squares[2 * k], squares[2 * k + 1], totals + k, inverses + k);
-    return multiply_add(splat(-2 * unit), inverses[0] + inverses[1], totals[0] + totals[1]);
+    total += numerator / denominator;
+    group_gains(exponent, squares, &numerator, &denominator);
+    return total + numerator / denominator;
 }
 
 /* Exponents 2 and 4. */
-FP_INLINE double even_sum(variant v, int exponent, const fp_tile32 *tile, const fp_place32 *receiver, float nearest) {
+FP_INLINE float even_sum(variant v, int exponent, const fp_tile32 *tile, const fp_place32 *receiver, float nearest) {
     floats totals[GROUP] = {0}, least = splat(INFINITY);
     int64_t at = tile->weighted ? 0 : tile->count / STEP * STEP;
-    if (at) totals[0] = paired_sum(v, exponent, tile, receiver, at);
+    if (at) totals[0] = grouped_sum(v, exponent, tile, receiver, at);
     for (; at < tile->count; at += STEP) EACH(k) {
         floats square = square_at(v, tile, receiver, at + k * LANES), gain = UNIT_SQUARE / square;
         least = lesser(least, square);
@@ -178,6 +161,11 @@ FP_INLINE double even_sum(variant v, int exponent, const fp_tile32 *tile, const 
     /* With weights of 1, a transmitter that is too near shows in the sum. */
     float total = sum_of_lanes((totals[0] + totals[1]) + (totals[2] + totals[3])), most = UNIT_SQUARE / nearest;
     return any_below(least, nearest) || !(tile->weighted || total < (exponent == 4 ? most * most : most)) ? -1 : total;
+}
+
+FP_INLINE void even_sums(variant v, int exponent, const fp_tile32 *tile, const fp_place32 *receivers, int64_t count,
+                         float nearest, float *restrict sums) {
+    for (int64_t at = 0; at < count; at++) sums[at] = even_sum(v, exponent, tile, receivers + 3 * at, nearest);
 }
 
 /* The loss for exponent 2 or 4. For 0 the square stays as it is. */
@@ -205,11 +193,13 @@ FP_INLINE int fill_even(variant v, int exponent, const fp_tile32 *tile, const fp
     return near - (0 <= own && own < count && out[own] < bound);
 }
 
-double FP_LOOP(fp_sum32)(const fp_tile32 *tile, const fp_place32 *receiver, const fp_power32 *power) {
-    if (power->a == -1) return BY_VARIANT(even_sum, 2, tile, receiver, power->nearest_square);
-    if (power->a == -2) return BY_VARIANT(even_sum, 4, tile, receiver, power->nearest_square);
+static int fill_squares(const fp_tile32 *tile, const fp_place32 *receiver, float nearest, int64_t own, float *squares) {
+    return BY_VARIANT(fill_even, 0, tile, receiver, nearest, own, squares);
+}
+
+static float power_sum(const fp_tile32 *tile, const fp_place32 *receiver, const fp_power32 *power) {
     float squares[FP_TILE32] __attribute__((aligned(FP_BYTES)));
-    if (BY_VARIANT(fill_even, 0, tile, receiver, power->nearest_square, -1, squares)) return -1;
+    if (fill_squares(tile, receiver, power->nearest_square, -1, squares)) return -1;
     floats totals[GROUP] = {0}, x[GROUP];
     for (int64_t at = 0; at < tile->count; at += STEP) {
         EACH(k) x[k] = load(squares + at + k * LANES);
@@ -219,13 +209,24 @@ double FP_LOOP(fp_sum32)(const fp_tile32 *tile, const fp_place32 *receiver, cons
     return sum_of_lanes((totals[0] + totals[1]) + (totals[2] + totals[3]));
 }
 
+void FP_LOOP(fp_sums32)(const fp_tile32 *tile, const fp_place32 *receivers, int64_t count, const fp_power32 *power,
+                        float *sums) {
+    if (power->a == -1) {
+        BY_VARIANT(even_sums, 2, tile, receivers, count, power->nearest_square, sums);
+    } else if (power->a == -2) {
+        BY_VARIANT(even_sums, 4, tile, receivers, count, power->nearest_square, sums);
+    } else {
+        for (int64_t at = 0; at < count; at++) sums[at] = power_sum(tile, receivers + 3 * at, power);
+    }
+}
+
 int FP_LOOP(fp_losses32)(const fp_tile32 *tile, const fp_place32 *receiver, const fp_power32 *restrict power,
                          int64_t own, float *restrict losses) {
     const int64_t count = tile->count, end = (count + STEP - 1) / STEP * STEP;
     const int exponent = power->a == 1 ? 2 : power->a == 2 ? 4 : 0;
     if (exponent == 2   ? BY_VARIANT(fill_even, 2, tile, receiver, power->nearest_square, own, losses)
         : exponent == 4 ? BY_VARIANT(fill_even, 4, tile, receiver, power->nearest_square, own, losses)
-                        : BY_VARIANT(fill_even, 0, tile, receiver, power->nearest_square, own, losses))
+                        : fill_squares(tile, receiver, power->nearest_square, own, losses))
         return 0;
     for (int64_t at = 0; !exponent && at < end; at += STEP) {
         floats x[GROUP];
@@ -273,6 +274,16 @@ FP_INLINE double joint_odds(int weighted, const fp_tile32 *tile, const float *lo
 
 double FP_LOOP(fp_odds32)(const fp_tile32 *tile, const float *losses, double level, double q) {
     return tile->weighted ? joint_odds(1, tile, losses, level, q) : joint_odds(0, tile, losses, level, q);
+}
+
+/* AVX-512 multiplies so much faster than it divides that it refines an estimate instead. */
+FP_INLINE floats quotient(floats a, floats b) {
+#if defined(FP_AVX512)
+    const floats estimate = _mm512_rcp14_ps(b);
+    return a * estimate * multiply_add(-b, estimate, splat(2));
+#else
+    return a / b;
+#endif
 }
 
 /* One step's odds as `difference` / `product` times `active`: four factors share a division. `counted` is 1, or 0 in

@@ -1,6 +1,6 @@
-/* Loops over a tile of transmitters for one receiver, in float32. Coordinates are whole numbers on a grid less than
+/* Loops over a tile of transmitters and a receiver, in float32. Coordinates are whole numbers on a grid less than
    2^31 wide, which keeps seven more bits than a float and makes their differences exact. If they are all floats already
-   they stay so, which is faster. float32.pxi lays the grid and decides which results to keep. */
+   they stay so, in units of FP_UNIT32, which is faster. float32.pxi lays the grid and decides which results to keep. */
 #ifndef FP_FLOAT32_H
 #define FP_FLOAT32_H
 
@@ -15,7 +15,8 @@ typedef union {
     float real;
 } fp_place32;
 
-/* Past `count` a tile repeats its last point with a weight of 0. Its size is a whole number of cache lines. */
+/* Past `count` a tile repeats its last point with a weight of 0. Its size is a whole number of cache lines. Points
+   on a line are given a second coordinate of 0, so the dimension is 2 or 3. */
 typedef struct {
     fp_place32 axis[3][FP_TILE32];
     float weight[FP_TILE32]; /* power or access probability */
@@ -53,8 +54,9 @@ static inline void fp_prepare_power32(double a, double nearest, fp_power32 *powe
         power->of_high_bits[bits] = power->factors[1][4 * (bits & 1)] * power->factors[2][bits >> 1];
 }
 
-/* Σ weight * square^a for a < 0, or -1 if a transmitter is too near. */
-FP_DECLARE(double, fp_sum32, (const fp_tile32 *tile, const fp_place32 *receiver, const fp_power32 *power));
+/* For each receiver, of three places: Σ weight * square^a for a < 0, or -1 if a transmitter is too near. */
+FP_DECLARE(void, fp_sums32, (const fp_tile32 *tile, const fp_place32 *receivers, int64_t count,
+                             const fp_power32 *power, float *sums));
 
 /* Writes each square^a for a > 0, and a loss too great to matter for the transmitter `own`, if that is in the tile.
    Returns 0 if another is too near. */

@@ -33,7 +33,7 @@ cdef extern from "interference/float32.h" nogil:
         pass
 
     void prepare_power32 "fp_prepare_power32"(double a, double nearest, Power32 *)
-    double tile_sum32 "FP_CHOOSE_WIDEST(fp_sum32)"(const Tile32 *, const Place32 *, const Power32 *)
+    void tile_sums32 "FP_CHOOSE_WIDEST(fp_sums32)"(const Tile32 *, const Place32 *, int64_t, const Power32 *, float *)
     bint fill_losses32 "FP_CHOOSE_WIDEST(fp_losses32)"(
         const Tile32 *, const Place32 *, const Power32 *, int64_t, float *
     )
@@ -92,7 +92,7 @@ cdef class Float32Sum(DirectSum):
             width = max(width, high[axis] - self.origin[axis])
         self.scale = (INT32_MAX - 1) / width
         cdef double binary_scale = exp2(floor(log2(self.scale)))
-        self.on_grid = not (are_floats(self.tx, binary_scale) and are_floats(self.rx, binary_scale))
+        self.on_grid = not (are_floats(self.tx, binary_scale / UNIT) and are_floats(self.rx, binary_scale / UNIT))
         if not self.on_grid:
             self.scale = binary_scale
         if self.exponent > MOST_EXPONENT or not fabs(log2(self.scale / UNIT)) * max(self.exponent, 2.0) < 700:
@@ -117,11 +117,12 @@ cdef class Float32Sum(DirectSum):
 
     cdef inline void to_grid(self, const double *position, Place32 *point) noexcept nogil:
         cdef int axis
+        point[1].whole = 0  # for points on a line; these are the bits of a float's 0 too
         for axis in range(self.sources.dimension):
             if self.on_grid:
                 point[axis].whole = <int32_t>((position[axis] - self.origin[axis]) * self.scale + 0.5)
             else:
-                point[axis].real = <float>(position[axis] * self.scale)
+                point[axis].real = <float>(position[axis] * (self.scale / UNIT))
 
     cdef void fill_tiles(self, double weight_unit) noexcept nogil:
         cdef int64_t index, at, source
@@ -131,7 +132,8 @@ cdef class Float32Sum(DirectSum):
         for index in range(pieces(self.sources.count, TILE32)):
             tile = self.tiles + index
             tile.count = min(<int64_t>TILE32, self.sources.count - index * TILE32)
-            tile.dimension, tile.on_grid = self.sources.dimension, self.on_grid
+            tile.dimension = max(self.sources.dimension, 2)
+            tile.on_grid = self.on_grid
             tile.weighted = self.sources.weight != NULL
             for at in range(TILE32):
                 source = index * TILE32 + min(at, tile.count - 1)
@@ -154,22 +156,29 @@ cdef class Float32Sum(DirectSum):
         return 3 * failures > SAMPLES
 
     cdef void sum_interference(self, const double *rx, int64_t receivers, double *totals) noexcept nogil:
-        cdef int64_t index, at
-        cdef Place32 point[3]
-        cdef double total
-        cdef Sources part
+        cdef int64_t batch, first
         if not self.tiles:
             DirectSum.sum_interference(self, rx, receivers, totals)
             return
+        for batch in range(pieces(receivers, BATCH)):
+            first = batch * BATCH
+            self.sum_batch(rx + first * self.sources.dimension, min(<int64_t>BATCH, receivers - first), totals + first)
+
+    cdef void sum_batch(self, const double *rx, int64_t receivers, double *totals) noexcept nogil:
+        cdef Place32 points[BATCH][3]
+        cdef float sums[BATCH]
+        cdef int64_t index, at, dimension = self.sources.dimension
+        cdef Sources part
+        for at in range(receivers):
+            self.to_grid(rx + at * dimension, points[at])
         for index in range(pieces(self.sources.count, TILE32)):
-            part = part_of(&self.sources, index * TILE32, TILE32)
+            tile_sums32(self.tiles + index, points[0], receivers, &self.power, sums)
             for at in range(receivers):
-                self.to_grid(rx + at * part.dimension, point)
-                total = tile_sum32(self.tiles + index, point, &self.power)
-                if total >= 0:
-                    totals[at] += total * self.gain_unit
+                if sums[at] >= 0:
+                    totals[at] += sums[at] * self.gain_unit
                 else:
-                    add_interference(&part, rx + at * part.dimension, 1, self.exponent, totals + at)
+                    part = part_of(&self.sources, index * TILE32, TILE32)
+                    add_interference(&part, rx + at * dimension, 1, self.exponent, totals + at)
 
     cdef void sum_odds(self, const Links *links, const OddsTable *table) noexcept nogil:
         cdef Link32 batch[BATCH]

@@ -52,7 +52,18 @@ DIRECTIVES = {
     # Nothing inspects or pickles a compiled object, and the code for that takes long to compile.
     "binding": False,
     "auto_pickle": False,
+    "optimize.unpack_method_calls": False,
+    "emit_code_comments": SANITIZE,
 }
+# Cython's shortcuts into Python's own objects. No loop here handles such objects, and each use is compiled inline.
+UNUSED_SHORTCUTS = [
+    "CYTHON_FAST_THREAD_STATE",
+    "CYTHON_UNPACK_METHODS",
+    "CYTHON_USE_DICT_VERSIONS",
+    "CYTHON_USE_PYLIST_INTERNALS",
+    "CYTHON_USE_PYLONG_INTERNALS",
+    "CYTHON_USE_UNICODE_INTERNALS",
+]
 
 
 def module_name(source):
@@ -128,6 +139,7 @@ class BuildVectorPaths(build_ext):
         flags = [*CYTHON_FLAGS, "-O2"] if topic in OPTIMISED_TOPICS else CYTHON_FLAGS
         extension.extra_compile_args = self.spell([*flags, *FLAGS, *SANITIZERS])
         extension.extra_link_args = SANITIZERS
+        extension.define_macros = [*extension.define_macros, *((name, "0") for name in UNUSED_SHORTCUTS)]
         for loops in vector_loops(topic):
             level = ["-O2", "-ftree-vectorize"] if loops.name in UNROLLED_LOOPS else ["-O3"]
             for path in vector_paths(loops):

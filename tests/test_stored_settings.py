@@ -53,5 +53,5 @@ def test_a_sampler_with_a_memory():
 
 def test_an_access_file(tmp_path):
     keys = ("[radio]", "[radio]\nchannels = 3"), ("[network]", f"[network]\naccess = '{DATA / 'access_v1.csv'}'")
-    stored = fastppp.read_scenario(example_file(tmp_path, "floor", *keys)).access
+    stored = fastppp.read_scenario(example_file(tmp_path, "workshop", *keys)).access
     assert stored == fastppp.Access(np.arange(1, 9) / 8, power_db=-np.arange(8), channel=np.arange(8) % 3)

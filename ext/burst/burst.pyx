@@ -10,7 +10,7 @@ another point, where nothing cancels. No route's cost grows with `trials` or `le
 cimport numpy as cnp
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport M_PI, exp, expm1, fabs, log, log1p, pow, sin
-from libc.stdint cimport int64_t
+from libc.stdint cimport INT64_MAX, int64_t
 from libc.string cimport memcpy, memset
 
 from fastppp._ext.cpu cimport adopt_vector_path
@@ -57,6 +57,8 @@ cdef enum:
     MANY_VALUES = 64
     BLOCK = 512
     VALUES_BETWEEN_SIGNALS = 1 << 14
+    SLOW_VALUES_BETWEEN_SIGNALS = 1 << 10  # where a value may need a sum over its losses
+    LOG_OF_UNDERFLOW = -760
     MOST_UNCHECKED_SIZE = 1 << 22  # a larger result is left to Python, which checks that it will fit
 
 cdef struct Root:
@@ -243,6 +245,8 @@ cdef double chance_if_likely(double p, int64_t trials, int64_t length, bint comp
     cdef Root root
     if p == 1 or length == 1:
         none = exp(trials * log1p(-p))
+    elif (trials // length) * log1p(-pow(p, length)) < LOG_OF_UNDERFLOW:
+        none = 0  # it needs a loss in every span, and that alone is too unlikely for a float
     else:
         root = root_near_one(p, length) if (length + 1.0) * (1 - p) > 2 else root_near_p(p, length)
         log_none = root.log_weight + (trials + 1.0) * root.log_value
@@ -309,6 +313,10 @@ cdef double run_chance(double p, int64_t trials, int64_t length, bint complement
     return chance
 
 
+cdef inline int64_t values_between_signals(bint complement, int64_t trials) noexcept nogil:
+    return SLOW_VALUES_BETWEEN_SIGNALS if complement and trials > MOST_TABULATED else VALUES_BETWEEN_SIGNALS
+
+
 cdef bint is_plain_array(value) noexcept:
     """Whether the loops can read it in place."""
     return (
@@ -334,7 +342,7 @@ cdef object plain_array_chances(cnp.ndarray p, int64_t trials, int64_t length, b
     if not are_probabilities(values, left):
         return None
     while left:
-        count = min(left, <int64_t> VALUES_BETWEEN_SIGNALS)
+        count = min(left, values_between_signals(complement, trials))
         with nogil:
             run_chances(values, count, trials, length, complement, chances)
         PyErr_CheckSignals()
@@ -373,7 +381,7 @@ def fill_chances(cnp.ndarray p, cnp.ndarray trials, cnp.ndarray length, bint com
     cdef int64_t total = cnp.PyArray_SIZE(p), done = 0, next_check, row, count
     cdef int64_t width = total // max(1, cnp.PyArray_SIZE(trials))
     while done < total:
-        next_check = min(total, done + VALUES_BETWEEN_SIGNALS)
+        next_check = min(total, done + values_between_signals(complement, INT64_MAX))
         with nogil:
             while done < next_check:
                 row = done // width

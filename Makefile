@@ -3,8 +3,6 @@ VENV := .venv
 BIN := $(VENV)/bin
 SOURCES := setup.py $(wildcard ext/*/* fastppp/*.pxd)
 BUILD_REQUIRES := import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["build-system"]["requires"])
-# The tests of the loops that have an AVX-512 form. All the other loops run on AVX2 whether or not it is there.
-WIDEST_TESTS := $(patsubst %,tests/ext/test_%.py,burst float32 interference link_success power_table treecode)
 NS3 := build/ns3
 NS3_LIBRARIES := $(patsubst %,-lns3-%,lr-wpan spectrum propagation mobility network core)
 
@@ -25,7 +23,7 @@ test: $(VENV)/built $(VENV)/has-dev
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 8
 	FASTPPP_SIMD=baseline $(BIN)/python -m pytest -q -n auto --maxprocesses 8 tests/ext tests/analysis tests/simulation
 	if $(BIN)/fastppp info | grep -q avx512; then \
-		FASTPPP_SIMD=avx2 $(BIN)/python -m pytest -q -n auto --maxprocesses 8 $(WIDEST_TESTS); \
+		FASTPPP_SIMD=avx2 $(BIN)/python -m pytest -q -n auto --maxprocesses 8 tests/ext -m avx512; \
 	fi
 
 bench: $(VENV)/built $(VENV)/has-bench

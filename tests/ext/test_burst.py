@@ -10,6 +10,8 @@ from fastppp import InputError, kernels, reference
 from support import reference_values
 from support.awkward import LENGTHS, layouts
 
+pytestmark = pytest.mark.avx512
+
 both = pytest.mark.parametrize("backend", [kernels, reference], ids=["kernels", "reference"])
 
 
@@ -124,6 +126,14 @@ def test_a_likely_run_is_within_rounding_where_the_method_changes(length):
             chances = [*chances[1:], chances[-1] + fresh * (unit - chances[0]) // unit]
         exact = (chances[-1] / unit).astype(float)
         np.testing.assert_allclose(kernels.run_probability(p, trials, length), exact, rtol=4e-14)
+
+
+def test_no_run_is_right_down_to_where_it_underflows():
+    p = 1 - np.logspace(-1.5, -2.1, 13)
+    exact = [by_markov_chain(value, 1000, 4)[1] for value in p]
+    assert exact[0] > 1e-300
+    assert exact[-1] == 0
+    assert_close(kernels.no_run_probability(p, 1000, 4), exact)
 
 
 @pytest.mark.parametrize("bad", [-1e-320, 1 + 2**-52, np.nan, np.inf, -np.inf])

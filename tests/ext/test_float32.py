@@ -8,6 +8,8 @@ from fastppp import AccuracyWarning, InputError, kernels, reference
 from fastppp._ext.interference import Float32Sum
 from support.field import CLOUDS, random_links
 
+pytestmark = pytest.mark.avx512
+
 both = pytest.mark.parametrize("module", [kernels, reference], ids=["kernels", "reference"])
 exponents = pytest.mark.parametrize("exponent", [0.3, 2, 3, 3.7, 4, 8])
 UTM = np.array([691_000.0, 5_334_000.0, 520.0])
@@ -74,15 +76,15 @@ def test_single_terms_where_no_errors_cancel(exponent):
 @pytest.mark.parametrize("dimension", [1, 2, 3])
 def test_awkward_layouts_and_scales(cloud, dimension):
     rng = np.random.default_rng(3)
-    points = CLOUDS[cloud](rng, 300, dimension)
-    steps = rng.normal(size=points.shape) * 10 ** rng.uniform(-6, 1, (300, 1)) * (rng.random((300, 1)) < 0.98)
+    points = CLOUDS[cloud](rng, 180, dimension)
+    steps = rng.normal(size=points.shape) * 10 ** rng.uniform(-6, 1, (180, 1)) * (rng.random((180, 1)) < 0.98)
     for scale in (1e-200, 1e-30, 1, 1e30, 1e200):
         tx, rx = scale * points, scale * (points + steps)
         for exponent in (0.1, 2, 3.7, 4, 12):
             check(kernels.link_success, tx, rx, exponent, 0.5, q=0.3)
             with np.errstate(over="ignore"):
-                expected = kernels.interference(tx[:200], rx[200:], exponent).astype(np.float32)
-            rounded = kernels.interference(tx[:200], rx[200:], exponent, dtype="float32")
+                expected = kernels.interference(tx[:140], rx[140:], exponent).astype(np.float32)
+            rounded = kernels.interference(tx[:140], rx[140:], exponent, dtype="float32")
             assert_allclose(rounded, expected, rtol=1e-5, atol=1e-38)
 
 

@@ -12,6 +12,8 @@ from fastppp import InputError, kernels, reference
 from support.awkward import LAYOUTS, NOT_FINITE, lengths
 from support.field import exact_interference
 
+pytestmark = pytest.mark.avx512
+
 both = pytest.mark.parametrize("module", [kernels, reference], ids=["kernels", "reference"])
 EXPONENTS = [0.01, 1, 2, 3, 3.7, 4, 6, 11, 12.5]
 

@@ -7,6 +7,8 @@ from fastppp import InputError, kernels, reference
 from support.awkward import LAYOUTS, lengths
 from support.field import exact_log_success, log_link_success, random_links
 
+pytestmark = pytest.mark.avx512
+
 both = pytest.mark.parametrize("module", [kernels, reference], ids=["kernels", "reference"])
 exponents = pytest.mark.parametrize("exponent", [0.5, 2, 3, 3.7, 4, 30])
 

@@ -8,6 +8,8 @@ from numpy.testing import assert_allclose
 from fastppp import Deployment, Loop, Radio, controllability, kernels, reference, simulate
 from support.field import CLOUDS, exact_log_success, log_link_success, random_links
 
+pytestmark = pytest.mark.avx512
+
 exponents = pytest.mark.parametrize("exponent", [0.01, 1, 2.5, 3, 3.7, 4 + 1e-12, 4.5, 4.51, 5.9, 6, 7.99])
 
 

@@ -9,6 +9,8 @@ from fastppp._kernels.interference import checked_field, interference, summation
 from support.awkward import LENGTHS
 from support.field import CLOUDS, log_link_success, random_links
 
+pytestmark = pytest.mark.avx512
+
 TOLERANCES = (1e-2, 1e-6, 1e-12)
 dimensions = pytest.mark.parametrize("dimension", [1, 2, 3])
 clouds = pytest.mark.parametrize("cloud", CLOUDS)

@@ -14,7 +14,7 @@ PACKAGE = Path(fastppp.__file__).parent
 # A module may import from its own package and from those after it.
 LAYERS = [
     *["__main__", "_cli", "_studies", "_report", "_plots", "_learning", "_evaluation", "_simulation", "_analysis"],
-    *["_files", "_control", "_network", "_blocks", "_loop", "numba", "kernels", "reference", "_kernels", "capi"],
+    *["_files", "_control", "_network", "_loop", "numba", "kernels", "reference", "_kernels", "capi"],
     *["_core", "_ext", "_version"],
 ]
 

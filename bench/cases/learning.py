@@ -10,10 +10,10 @@ import fastppp
 from bench.harness import Bound, Case
 from bench.peers import learning as peers
 from bench.regret import PAPER
-from fastppp._blocks import outcomes_given_count
 from fastppp._core.streams import Streams
 from fastppp._ext import simulation
 from fastppp._learning.link_learning import LinkGoal
+from fastppp._loop import outcomes_given_count
 
 LOOP = fastppp.Loop("restless", 20, 4)
 ARMS = fastppp.ThompsonSampler().arms

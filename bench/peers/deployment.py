@@ -4,7 +4,7 @@ import numpy as np
 from scipy import spatial, special
 
 from fastppp import Deployment, Loop, reference
-from fastppp._blocks import outcomes_given_count
+from fastppp._loop import outcomes_given_count
 
 
 def pair_rows(nodes: np.ndarray) -> list[tuple[int, int]]:

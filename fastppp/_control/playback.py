@@ -385,7 +385,7 @@ class Replay:
         matplotlib.axes.Axes
             The top panel.
         """
-        from fastppp._plots.trajectory import plot_replay
+        from fastppp._plots.packets import plot_replay
 
         return plot_replay(self, ax)
 

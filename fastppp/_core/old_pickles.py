@@ -13,14 +13,21 @@ _FORMER_MODULES = {
     "_control.solving": ["LeastNorm"],
     "_errors": ["AccuracyWarning", "InputError", "InputNotice", "MissingExtraError"],
     "_files.scenario": ["Scenario"],
+    "_files.surveys.fit": ["Sample", "SurveyFit"],
+    "_files.surveys.readings": ["Paths", "Readings"],
+    "_files.surveys.survey": ["Survey"],
     "_learning.links.goal": ["Goal"],
     "_learning.links.learner": ["LinkLearner"],
     "_learning.links.result": ["History", "LinkLearning"],
     "_learning.result": ["Learning"],
+    "_network.poisson": ["PoissonNetwork"],
+    "_network.poisson.network": ["PoissonNetwork"],
     "_network.settings": ["Access"],
     "_simulation.estimated": ["EstimatedNetwork", "_Counts"],
     "_studies.design.result": ["Design"],
     "_studies.design.search": ["Search"],
+    "_studies.sweep.table": ["Sweep"],
+    "_studies.tuning.tuner": ["TunedLinks"],
     "_sweeps.table": ["Sweep"],
 }
 # Where those that are not public are now.
@@ -30,7 +37,10 @@ _PRIVATE_CLASSES = {
     "Goal": ("_learning.link_learning", "LinkGoal"),
     "History": ("_learning.link_learning", "History"),
     "LeastNorm": ("_control.linear_algebra", "LeastNorm"),
-    "Search": ("_studies.design", "Search"),
+    "Paths": ("_files.survey_data", "Paths"),
+    "Readings": ("_files.survey_data", "Readings"),
+    "Sample": ("_files.survey_fit", "Sample"),
+    "Search": ("_studies.design_search", "Search"),
 }
 
 

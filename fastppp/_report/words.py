@@ -402,6 +402,8 @@ def log_headline(log: Report) -> str:
     text = f"Cannot tell: the log, of {seen}, is too short to tell whether the loop is stable: {growth}."
     if not log["loss_runs"]:
         text += " Nothing shows how long a burst would last."
+    elif log.get("has_spells"):
+        text += " Its losses come in spells, so even a longer log may not tell."
     return text
 
 

@@ -39,6 +39,7 @@ def test_a_side_is_given_only_if_rounding_cannot_hide_it():
     assert sides_of_growth(moments, residuals, rounding, 2).tolist() == [1, -1, 0, 0, 0]
 
 
+@pytest.mark.avx512
 def test_an_accurate_product_keeps_what_cancellation_leaves():
     left = np.random.default_rng(0).normal(size=(3, 4))
     right = np.linalg.svd(left)[2][3:].T

@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from fastppp import Loop, Radio
 from fastppp._analysis.controllability import outcome_curve
-from fastppp._blocks import outcomes_given_count
 from fastppp._ext.counts import live_slot_laws
+from fastppp._loop import outcomes_given_count
 from support.layouts import count_pmf, scattered, thinned_count_pmf
 
 Q = np.array([1e-4, 0.05, 0.5, 0.95, 1 - 1e-12])

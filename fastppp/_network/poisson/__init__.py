@@ -1,2 +1,0 @@
-# MOVED, PICKLED
-from fastppp._network.poisson_network import PoissonNetwork as PoissonNetwork

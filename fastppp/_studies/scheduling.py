@@ -1,2 +1,0 @@
-# MOVED
-from fastppp._studies.plans import Scheduling as Scheduling

@@ -1,2 +1,0 @@
-# MOVED, PICKLED
-from fastppp._studies.sweep.run import Sweep as Sweep

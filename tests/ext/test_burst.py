@@ -129,7 +129,7 @@ def test_a_likely_run_is_within_rounding_where_the_method_changes(length):
 
 
 def test_no_run_is_right_down_to_where_it_underflows():
-    p = 1 - np.logspace(-1.5, -2.1, 13)
+    p = 1 - np.logspace(-1.3, -1.7, 13)
     exact = [by_markov_chain(value, 1000, 4)[1] for value in p]
     assert exact[0] > 1e-300
     assert exact[-1] == 0

@@ -17,7 +17,6 @@ demo: $(VENV)/built $(VENV)/has-plot
 	@mkdir -p build/demo
 	$(BIN)/fastppp example reactor > build/demo/reactor.toml
 	$(BIN)/fastppp design build/demo/reactor.toml --out build/demo
-	$(BIN)/fastppp simulate build/demo/reactor.toml --out build/demo
 
 test: $(VENV)/built $(VENV)/has-dev
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 8

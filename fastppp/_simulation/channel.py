@@ -179,7 +179,10 @@ class Channel:
         >>> channel.step(fastppp.Access(1, channel=[0, 1]))
         array([ True,  True])
         """
-        return self._by_link(self._slot_drawer(q, transmit)(0))
+        if isinstance(q, Schedule) and transmit is None:
+            self._check_schedule(q)
+            return self._draw_scheduled(q)
+        return self._by_link(self._draw(*self._checked(q, transmit)))
 
     def block(self, q: ArrayLike | Access | Schedule | None = None, *, transmit: ArrayLike | None = None) -> Bools:
         """Draw a whole block, just as `block_length` steps would.
@@ -301,13 +304,13 @@ class Channel:
         self._assigned = None if power is None and channel is None else (power, channel)
         self._medium.assign(power, channel)
 
-    def _slot_drawer(self, q: Any, transmit: Any, *other_shapes: tuple[int, int]) -> Callable[[int], Bools]:
-        """Checks the arguments, and returns what draws each slot of a call, given its number in that call."""
+    def _slot_drawer(self, q: Any, transmit: Any, shape: tuple[int, int]) -> Callable[[int], Bools]:
+        """Checks the arguments, and returns what draws each slot of a block, given its number."""
         if isinstance(q, Schedule) and transmit is None:
             self._check_schedule(q)
             return lambda _: self._draw_scheduled(q)
-        request, settings = self._checked(q, transmit, *other_shapes)
-        if other_shapes and np.ndim(request) == 2:
+        request, settings = self._checked(q, transmit, shape)
+        if np.ndim(request) == 2:
             return lambda slot: self._draw(np.asarray(request)[:, slot].copy(), settings)
         return lambda _: self._draw(request, settings)
 

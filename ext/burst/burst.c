@@ -12,6 +12,7 @@
 #define LEAST_COMPLEMENT (1.0 / 32) /* below this, one minus the sum has lost too many digits */
 #define NEWTON_STEPS 3
 #define FETCH_AHEAD 256 /* values */
+#define CACHE_LINE 8    /* values */
 
 FP_INLINE void raise_by_squaring(const fp_f64 *base, int exponent, fp_f64 *power, int vectors) {
     EACH(v) power[v] = exponent ? base[v] : fp_splat(1);
@@ -128,15 +129,20 @@ FP_INLINE void store_some(double *to, const double *from, int64_t count) {
 
 int FP_LOOP(fp_are_probabilities)(const double *p, int64_t count) {
     fp_i64 valid = ~(fp_i64){0};
-    /* Backwards, so that the first values are still in the cache when they are used. */
-    for (; count >= BATCH; count -= BATCH) {
-        for (int line = 0; line < BATCH; line += 8) __builtin_prefetch(p + count - line - 2 * FETCH_AHEAD);
-        for (int v = 1; v <= SIDE_BY_SIDE; v++) {
-            const fp_f64 x = fp_load(p + count - v * FP_LANES);
-            valid &= (fp_i64)(x * (1 - x) >= 0);
+    /* Memory gives several streams faster than one. Each is read backwards, so that the first values are still in the
+       cache when they are used. */
+    const int64_t stream = count / (SIDE_BY_SIDE * CACHE_LINE) * CACHE_LINE;
+    for (int64_t line = stream - CACHE_LINE; line >= 0; line -= CACHE_LINE) {
+        for (int v = 0; v < SIDE_BY_SIDE; v++) {
+            const double *values = p + v * stream + line;
+            __builtin_prefetch(values - FETCH_AHEAD, 0, 2);
+            for (int at = 0; at < CACHE_LINE; at += FP_LANES) {
+                const fp_f64 x = fp_load(values + at);
+                valid &= (fp_i64)(x * (1 - x) >= 0);
+            }
         }
     }
-    for (int64_t i = 0; i < count; i++)
+    for (int64_t i = SIDE_BY_SIDE * stream; i < count; i++)
         if (!(0 <= p[i] && p[i] <= 1)) return 0;
     return !fp_any(~valid);
 }
@@ -147,7 +153,7 @@ int FP_LOOP(fp_de_moivre)(const fp_series *restrict series, const double *p, int
     int64_t i = 0;
     for (; i + BATCH <= count; i += BATCH) {
         /* With few terms, memory is what limits the speed. A prefetch past the end does no harm. */
-        for (int line = 0; line < BATCH; line += 8) {
+        for (int line = 0; line < BATCH; line += CACHE_LINE) {
             __builtin_prefetch(p + i + line + FETCH_AHEAD);
             __builtin_prefetch(out + i + line + FETCH_AHEAD);
         }

@@ -137,7 +137,7 @@ def test_no_run_is_right_down_to_where_it_underflows():
 
 
 @pytest.mark.parametrize("bad", [-1e-320, 1 + 2**-52, np.nan, np.inf, -np.inf])
-@pytest.mark.parametrize("place", [0, 7, 500, 20_000])
+@pytest.mark.parametrize("place", [0, 7, 4_999, 5_000, 12_345, 19_999, 20_000])
 def test_one_bad_value_among_many_is_refused_before_out_is_written(bad, place):
     p, out = np.full(20_001, 0.5), np.full(20_001, 7.0)
     p[place] = bad

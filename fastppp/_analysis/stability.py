@@ -36,7 +36,10 @@ from fastppp._network.laws import Chain, LinkLaw, TwoLinks, binomial_pmf
 from fastppp._network.lossy_link import Sensor, burst_transitions
 from fastppp._network.steps import Steps
 
-_CHANCES = np.sin(np.linspace(0, np.pi / 2, 101)) ** 2  # of a slot, closest together near 0 and 1
+# The chances of a slot that are tried. Losses lower a loop's mean gain, and one that is only conditionally stable fails
+# over a range of low gains. So towards 0 the chances fall by a constant factor.
+_CHANCES = np.union1d(np.sin(np.linspace(0, np.pi / 2, 101)) ** 2, np.geomspace(1e-9, 1e-4, 11))
+_FEW_CHANCES = np.union1d(np.sin(np.linspace(0, np.pi / 2, 11)) ** 2, np.geomspace(2.5e-5, 2.5e-3, 3))
 _EDGE_TOLERANCE = 1e-11
 _FIRST_SECANT = 1e-3  # of the stretch in which an edge lies
 _MOST_SECANTS = 8
@@ -68,7 +71,7 @@ class MarginSearch(NamedTuple):
 
 
 FINE_SEARCH = MarginSearch(_CHANCES, _EDGE_TOLERANCE, burst_ratio=1.25, burst_halvings=20)  # bursts to 1e-6, relative
-ROUGH_SEARCH = MarginSearch(_CHANCES[::10], 1e-5, burst_ratio=4, burst_halvings=10)  # and to 0.14%
+ROUGH_SEARCH = MarginSearch(_FEW_CHANCES, 1e-5, burst_ratio=4, burst_halvings=10)  # and to 0.14%
 
 
 # Growth, cost and the best gains

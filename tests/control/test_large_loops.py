@@ -8,7 +8,7 @@ from scipy.linalg import block_diag, solve_discrete_are
 
 import fastppp
 from fastppp import Feedback, LossyLink, Plant
-from fastppp._analysis.stability import ROUGH_SEARCH, affordable_search, failing_burst, needed_delivery
+from fastppp._analysis.stability import FINE_SEARCH, ROUGH_SEARCH, affordable_search, failing_burst, needed_delivery
 from fastppp._control import moment_maps
 from fastppp._control.gains import NoStableController, OptimalControl, OptimalGains, lqr_gain
 from fastppp._control.mean_square import MeanSquare
@@ -152,3 +152,20 @@ def test_a_large_loop_gets_its_margins_from_a_rough_search():
     assert 4 / 3 * 0.998 < failing_burst(problem, 0.9, ROUGH_SEARCH) < 4 / 3
     with pytest.raises(fastppp.InputError, match="too long for a loop of this size"):
         affordable_search(replace(problem, sensor="reverse"), in_bursts=True)
+
+
+@pytest.mark.parametrize(("search", "gain"), [(ROUGH_SEARCH, 100), (FINE_SEARCH, 100)])
+def test_a_margin_sees_a_loop_that_fails_only_at_low_deliveries(search, gain):
+    # Three slow lags are stable with no feedback and with strong feedback, but not with weak feedback.
+    dt = 0.1 / gain
+    A = np.eye(3) + dt * np.array([[0, 1, 0], [0, 0, 1], [-1e-3, -3e-2, -0.3]])
+    B = np.array([[0], [0], [dt]])
+    K = gain * np.array([[1, 2, 1]])
+
+    def growth(delivery):
+        closed = A - B @ K
+        return np.abs(np.linalg.eigvals(delivery * np.kron(closed, closed) + (1 - delivery) * np.kron(A, A))).max()
+
+    least = needed_delivery(ControlProblem(Plant(A, B), Feedback(K)), None, search)
+    assert growth(0) < 1 < growth(least - 2e-5)
+    assert all(growth(delivery) < 1 for delivery in np.geomspace(least + 1e-7, 1, 50))

@@ -27,6 +27,7 @@ MARGINAL = 1e-13  # a growth this near to 1 cannot be told from it, and is not s
 _NEAR = 0.4 * TOLERANCE  # where each bound is first tried
 _FIRST_RATES = np.array([[1 - _NEAR], [1 + _NEAR]])
 _BISECTIONS = 6
+_SMALL_RATES = (1e-6, 1e-4, 1e-2)
 _WIDEST_MOMENT = 1e12  # beside the identity, which must keep some digits
 _FIRST = np.zeros(1, np.int64)
 
@@ -196,6 +197,11 @@ class Maps(ABC):
                 holds = sign * bound[rows] <= sign * rates
                 near = np.where(holds, near, middle)
                 far = np.where(holds, middle, far)
+        # Those rates stay too near a growth of 0 to be proved, as for a deadbeat loop that never loses twice in a row.
+        for rate in _SMALL_RATES:
+            distant = rows[(100 * found.value[rows] < rate) & (rate < found.upper[rows])]
+            if len(distant):
+                self._test(found, rounding, distant, np.full(len(distant), rate))
 
     def natural_basis(self, rounding: Floats) -> Floats | None:
         """For the first map, a basis in which it multiplies no moment by much more than its growth, so little cancels.

@@ -169,3 +169,11 @@ def test_a_margin_sees_a_loop_that_fails_only_at_low_deliveries(search, gain):
     least = needed_delivery(ControlProblem(Plant(A, B), Feedback(K)), None, search)
     assert growth(0) < 1 < growth(least - 2e-5)
     assert all(growth(delivery) < 1 for delivery in np.geomspace(least + 1e-7, 1, 50))
+
+
+def test_a_growth_of_zero_is_not_in_doubt():
+    # A deadbeat loop that never loses two packets in a row forgets its state every other slot.
+    link = LossyLink(0.9, mean_burst=1)
+    found = MeanSquare(Plant(1.2, 1), Feedback(1.2)).assess(link._chain, with_cost=False)
+    assert found.upper <= 1e-4
+    assert found.doubt is None

@@ -64,10 +64,13 @@ cdef struct Link32:
 
 
 cdef bint are_floats(const double[:, ::1] points, double scale) noexcept nogil:
+    """Whether the scaled coordinates are exact in float32, and stay finite when the loops turn them into grid steps."""
     cdef const double *values = &points[0, 0]
+    cdef double value
     cdef int64_t at
     for at in range(points.shape[0] * points.shape[1]):
-        if not (fabs(values[at] * scale) <= FLT_MAX and <float>(values[at] * scale) == values[at] * scale):
+        value = values[at] * scale
+        if not (fabs(value) <= FLT_MAX / UNIT and <float>value == value):
             return False
     return True
 

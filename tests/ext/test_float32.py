@@ -120,3 +120,11 @@ def test_a_total_outside_float32_is_not_lost_in_silence(module):
     with pytest.warns(AccuracyWarning, match=r"2 of 4 receivers .* rx\[1\]"):
         totals = module.interference([0], [1, 1e-12, 1e12, 0], 4, dtype=np.float32)
     assert_array_equal(totals, [1, np.inf, 0, np.inf])
+
+
+@pytest.mark.parametrize("height", [2.0**90, 2.0**100, 2.0**110])
+def test_a_floor_far_from_the_origin(height):
+    points = np.random.default_rng(0).random((3070, 2), np.float32).astype(float)
+    raised = np.column_stack([points, np.full(len(points), height)])
+    found = kernels.interference(raised[70:], raised[:70], 4, dtype=np.float32)
+    assert_allclose(found, reference.interference(points[70:], points[:70], 4), rtol=1e-5)

@@ -317,7 +317,7 @@ def learn(
     limits.RESULT_SIZE.check("runs and blocks", runs * (3 * blocks + 2 * len(q)), "ask for fewer of either")
     streams = Streams(rng)
     memory = checked_memory(memory)
-    advance = checked_progress(progress)
+    advance = checked_progress(progress or None)  # programs may pass False
 
     # A Poisson network that is drawn afresh for each block has exact laws under Rayleigh fading, which need no seed.
     needs_no_seed = redraw and not network._link_axis and network._nakagami_m == 1

@@ -117,6 +117,12 @@ def test_workers_and_chunks_change_nothing(policy, network, monkeypatch):
     assert max(steps) < 300
 
 
+def test_progress_can_be_turned_off_with_false():
+    options = {"protocol": "block", "blocks": 20, "rng": 0}
+    quiet = learn(PAPER_NETWORK, LOOP, progress=False, **options)
+    np.testing.assert_array_equal(quiet.choices, learn(PAPER_NETWORK, LOOP, **options).choices)
+
+
 def test_a_long_run_can_be_interrupted():
     def interrupt(played):
         assert played < 100_000

@@ -32,6 +32,7 @@ from fastppp._analysis.allocation import (
 )
 from fastppp._analysis.fairest import Needs, block_margin, raised_score, slot_margin
 from fastppp._analysis.optimal_access import maximise
+from fastppp._analysis.stability import edge_of_stability
 from fastppp._analysis.stable_access import StabilitySearch
 from fastppp._control.mean_square import Stability
 from fastppp._control.problem import Kind, LinkLoops
@@ -135,13 +136,13 @@ class _Curve:
         if stable[0]:
             return 0
 
-        def excess(score: float) -> float:  # a growth of exactly 1 is not stable
-            growth = self.assess(self.laws(np.array([score])), with_cost=False).growth[0]
-            return min(growth, 2) - np.nextafter(1, 0)
+        def growth(score: float) -> float:
+            return self.assess(self.laws(np.array([score])), with_cost=False).growth[0]
 
         first = stable.argmax()
-        edge = scipy.optimize.brentq(excess, _SCORES[first - 1], _SCORES[first], xtol=_EDGE_TOLERANCE)
-        return min(edge + _EDGE_TOLERANCE, _SCORES[first])
+        ends = {_SCORES[place]: self.on_grid.growth[place] for place in (first - 1, first)}
+        edge = edge_of_stability(growth, ends, _EDGE_TOLERANCE)
+        return min(edge + _EDGE_TOLERANCE, _SCORES[first])  # with room for rounding in the searches
 
     @cached_property
     def fine_merits(self) -> tuple[Floats, Floats]:

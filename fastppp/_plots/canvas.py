@@ -108,14 +108,15 @@ def legend_below(ax: "Axes", columns: int, fontsize: str = "small") -> None:
 
 
 def log_y_axis(ax: "Axes", low: float, high: float) -> None:
-    """A short range is labelled 0.2, 0.5, 1, 2, and a long one in powers of ten."""
+    """A short range is labelled in even steps, a longer one 0.2, 0.5, 1, 2, and a long one in powers of ten."""
     ax.set(yscale="log", ylim=(low, high))
-    if high <= 3 * low:  # only the minor ticks may be in view, and Matplotlib then labels those
-        return
     # Minor ticks and labels in math text would take most of the time that a figure takes to draw.
     ticker = matplotlib_module("ticker")
     ax.yaxis.set_minor_locator(ticker.NullLocator())
-    if high < 1000 * low:
+    if high < 5 * low:  # too few of 1, 2 and 5 would be in view
+        ax.yaxis.set_major_locator(ticker.MaxNLocator(6, steps=(1, 2, 5, 10)))
+        ax.yaxis.set_major_formatter("{x:g}")
+    elif high < 1000 * low:
         ax.yaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
         ax.yaxis.set_major_formatter("{x:g}")
     else:

@@ -258,7 +258,7 @@ def draw_frame(
     ax.set_yticks(ticks, labels=[rows[tick] for tick in ticks])
     ax.set(xlim=(-0.5, slots - 0.5), ylim=(len(rows) - 0.5, -0.5), xlabel="slot", ylabel="channel")
     ax.set_title(f"the frame, with each link by its {end}")
-    ax.locator_params("x", integer=True)
+    ax.locator_params("x", integer=True, min_n_ticks=1)
     if 1 < len(legend) <= MOST_DISTINCT_COLOURS:
         ax.figure.legend(loc="outside lower center", ncols=min(len(legend), 6), frameon=False)
 

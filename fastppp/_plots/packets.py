@@ -98,7 +98,7 @@ def draw_systems(ax: "Axes", report: Report) -> None:
     ax.plot(places + 0.08, independent, "D", color=COLOURS[1], label="if independent")
     ax.set_xticks(places, list(systems))
     ax.set(xlabel="system", ylabel="controllability", xlim=(-0.5, len(places) - 0.5))
-    ax.set_title(f"T = {report['block_length']}, v = {report['horizon']}, {report['blocks']:,} blocks")
+    ax.set_title(f"{_need_words(report)}, {counted(report['blocks'], 'block')}")
     ax.grid(axis="y", alpha=0.3)
     legend_below(ax, columns=2)
 
@@ -122,9 +122,13 @@ def draw_senders(ax: "Axes", reports: dict[str, Report]) -> None:
     )
     ax.set(xlabel=f"controllability, with {100 * first['confidence']:g}% interval", ylim=(len(names) - 0.5, -0.5))
     some = f", the weakest {len(names)} of {len(reports):,}" if len(names) < len(reports) else ""
-    ax.set_title(f"T = {first['block_length']}, v = {first['horizon']}{some}")
+    ax.set_title(f"{_need_words(first)}{some}")
     ax.grid(axis="x", alpha=0.3)
     legend_below(ax, columns=3)
+
+
+def _need_words(report: Report) -> str:
+    return f"{counted(report['horizon'], 'packet')} in {counted(report['block_length'], 'slot')}"
 
 
 def _with_errors(systems: list[Report]) -> tuple[Floats, Floats]:
@@ -212,6 +216,8 @@ class _Run:
         self.distance = distance[np.isfinite(distance)]
         self.dt = result.dt or 1
         self.slots = min(len(self.distance), len(result.acks))
+        # Where a block is one slot, a lost reading costs the step as a lost command does.
+        self.arrived = (result.reached if result.loop.block_length == 1 else result.acks)[: self.slots]
         self.short = self.slots <= _MOST_SLOTS_DRAWN_SINGLY
         first_block = self.distance[: result.loop.block_length + 1].max()
         narrow = not result.diverged and self.distance.max() <= _WIDEST_LINEAR_RANGE * first_block
@@ -302,7 +308,7 @@ class _Run:
             _shade(ax, spans, (0.965, 0.025), COLOURS[2], f"block {outcome}")
 
     def _mark_each_loss(self, ax: "Axes", labelled: bool) -> None:
-        edges = self.dt * np.flatnonzero(np.diff(self.result.acks[: self.slots], prepend=True, append=True))
+        edges = self.dt * np.flatnonzero(np.diff(self.arrived, prepend=True, append=True))
         spans = [(start, stop - start) for start, stop in edges.reshape(-1, 2).tolist()]
         _shade(ax, spans, (0, 1), _LOST, "lost or idle slot" if labelled else "")
         length = self.result.loop.block_length
@@ -313,7 +319,7 @@ class _Run:
 
     def _draw_loss_strip(self, ax: "Axes") -> None:
         edges = np.append(_bin_starts(self.slots), self.slots)
-        lost = np.add.reduceat(~self.result.acks[: self.slots], edges[:-1], dtype=float) / np.diff(edges)
+        lost = np.add.reduceat(~self.arrived, edges[:-1], dtype=float) / np.diff(edges)
         strip = ax.inset_axes((0, 0, 1, _STRIP_HEIGHT), sharex=ax)
         strip.stairs(lost, self.dt * edges, fill=True, color=_GREY)
         strip.set(ylim=(0, 1), yticks=(0, 1), yticklabels=("0", "all"))

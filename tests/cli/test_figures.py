@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+import fastppp
 from fastppp._studies.paper_charts import CHARTS
 from support.command import rows, run
 
@@ -36,3 +37,12 @@ def test_simulated_points_do_not_stray_together():
                 errors.append((points.y - exact) / np.sqrt(exact * (1 - exact)))
     errors = np.array(errors)
     assert np.corrcoef(errors[:, 1:].ravel(), errors[:, :-1].ravel())[0, 1] == pytest.approx(0, abs=0.2)
+
+
+def test_a_step_whose_reading_was_lost_is_shaded_too():
+    plant = fastppp.Plant([[1.1]], [[1]])
+    loop = fastppp.OutputFeedback(([[0.0]], [[0.0]], [[0.0]], [[1.0]]), on_loss="hold", on_missing="skip")
+    readings = [True, True, False, True]
+    played = fastppp.replay(plant, loop, [True] * 4, [1], [0], readings=readings)
+    (shading,) = [each for each in played.plot().collections if each.get_label() == "lost or idle slot"]
+    assert tuple(shading.get_paths()[0].get_extents().intervalx) == (2, 3)

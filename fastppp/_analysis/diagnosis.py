@@ -28,17 +28,18 @@ class Diagnosis(NamedTuple):
     are the same under both protocols.
 
     `interferers` holds a link's worst three, or -1, and `spoils` the share of its packets that each would spoil by
-    itself. A Nakagami m is rounded to a whole one.
+    itself. A Nakagami m is rounded to a whole one. Under ALOHA, `site` has each link's q as its share.
     """
 
     slots: dict[str, Floats]
     interferers: Ints
     spoils: Floats
     links: Ints
+    site: Site | None = None
 
     def only(self, rows: Ints) -> "Diagnosis":
         slots = {fate: shares[rows] for fate, shares in self.slots.items()}
-        return Diagnosis(slots, self.interferers[rows], self.spoils[rows], self.links[rows])
+        return Diagnosis(slots, self.interferers[rows], self.spoils[rows], self.links[rows], self.site)
 
     def columns(self, network: FixedNetwork) -> dict[str, Any]:
         """The same as a table, with each interferer under the name of its controller."""
@@ -59,6 +60,8 @@ class Diagnosis(NamedTuple):
                 if other >= 0:
                     controller, actuator = network.labels[other]
                     named = {"link": other, "controller": controller, "actuator": actuator, "spoils": share}
+                    if self.site is not None:
+                        named["delivered_without"] = _delivered_without(self.site, link, other)
                     entry["interferers"].append(named)
             entries.append(entry)
         return entries
@@ -98,7 +101,7 @@ def diagnose(network: FixedNetwork, q: float | Access, links: Ints | None = None
         slots["measured"] = measured
     if site.nodes is not None:
         slots["half_duplex"] = sends[links] * (0 - np.expm1(log_listening[links]))
-    return Diagnosis(slots, interferers, spoils, links)
+    return Diagnosis(slots, interferers, spoils, links, site._replace(shares=sends))
 
 
 def diagnose_schedule(network: FixedNetwork, schedule: Schedule, links: Ints) -> Diagnosis:
@@ -131,6 +134,18 @@ def diagnose_schedule(network: FixedNetwork, schedule: Schedule, links: Ints) ->
             interferers[row, place] = other
             spoils[row, place] = share
     return Diagnosis({}, interferers, spoils, links)
+
+
+def _delivered_without(site: Site, link: int, silent: int) -> float:
+    """The share of a link's slots that would be delivered if one other link never sent.
+
+    Steady signals add up, so senders that spoil nothing alone can spoil much together, and only this shows it.
+    """
+    scale = np.ones(1)
+    sends = site.own_q(scale)[0]
+    sends[silent] = 0
+    fates, _ = _fates_of_packets(site._replace(shares=sends), scale, np.array([link]), np.ones(1))
+    return float(sends[link] * fates[0, 0])
 
 
 def _fates_of_packets(site: Site, q: Floats, links: Ints, listening: Floats) -> tuple[Floats, Floats]:

@@ -463,7 +463,10 @@ def _target(network: Network, report: Report) -> Paragraph:
 
 
 def _own_settings(report: Report) -> Paragraph:
-    text = "All links share one q above. `fastppp tune` gives each its own q, channel and power."
+    text = (
+        "All links share one q above. `fastppp tune` gives each its own q, channel and power, and `fastppp schedule` "
+        "its own slots."
+    )
     saved = report.get("access")
     if saved and saved["protocol"] == "schedule":
         text += f" The scenario's schedule gives {summary_words(saved)}."

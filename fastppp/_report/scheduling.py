@@ -18,6 +18,7 @@ from fastppp._report.words import (
     overruling_headline,
     power_words,
     verdict_words,
+    weakest_words,
 )
 
 _MOST_CELLS_LISTED = 2_000
@@ -44,7 +45,7 @@ def answer(report: Report) -> Iterator[Block]:
         for link in links:
             setting = link["cells"], f"{power_words(link['power_db'])} dB"
             rows.append([*(link[key] for key in names), *setting, *measure_cells(link, measures)])
-        yield Table("Weakest links:", [*names.values(), "cells", "power", *measures], rows)
+        yield Table(f"{weakest_words(links, measures)}:", [*names.values(), "cells", "power", *measures], rows)
 
 
 def _measures(report: Report) -> list[str]:
@@ -67,7 +68,10 @@ def comparison(report: Report) -> Block:
         rows.append([name, *stable, *(MEASURE_WORDS[measure](found[measure]["worst"]) for measure in measures)])
     header = ["access", "stable loops"] if has_plants else ["access"]
     winner = {"schedule": "The schedule wins", "aloha": "ALOHA wins, and `fastppp tune` saves its setting"}
-    title = f"{winner.get(report['winner'], 'Neither wins')}. With the same slots, channels and powers:"
+    outcome = winner.get(report["winner"], "Neither wins")
+    if rows[0][1:] == rows[1][1:]:  # any lead is too small to show, or is on the better links only
+        outcome = "Neither wins on the worst link"
+    title = f"{outcome}. With the same slots, channels and powers:"
     note = f"Under ALOHA: {' '.join(aloha['notes'])}" if aloha["notes"] else ""
     return Table(title, header + [f"worst {measure}" for measure in measures], rows, note)
 

@@ -22,9 +22,11 @@ from fastppp._report.words import (
     overruling_headline,
     power_words,
     verdict_words,
+    weakest_words,
 )
 
 _STEP_WORDS = {"shared": "one q for all", "q": "a q for each", "channels": "and a channel", "powers": "and a power"}
+_STARVED_DELIVERY = 0.01
 
 
 def step_words(step: str, steps: Collection[str]) -> str:
@@ -130,6 +132,13 @@ def _remarks_on_links(report: Report) -> Iterator[str]:
             yield f"To keep the others stable, q is 0 for the {counted(silent, 'unstable loop')}."
         if 0 < after["stable_links"] < report["links"]:
             yield f"The stable ones have a growth of up to {growth_words(after['worst_stable_growth'])}."
+        for kind in report.get("kinds", ()):
+            margins = kind["margins"]
+            if margins["least_delivery"] < 1e-6 and margins["delivery"] < _STARVED_DELIVERY:
+                yield (
+                    f"The loop {kind['name']} is stable even with no control, and its worst link is left almost no "
+                    "packets. If it must be controlled, weigh it more with a larger Q, or try `fastppp schedule`."
+                )
     else:
         if after["controllability"]["mean"] < 0.9 * report["before"]["controllability"]["mean"]:
             yield "The mean fell, since the other links give way to the worst."
@@ -152,7 +161,8 @@ def _weakest(network: FixedNetwork, links: list[Report], measures: list[str]) ->
         channel = "hops" if link["channel"] is None else channel_numbers(network)[link["channel"]]
         setting = q_words(link["q"]), f"{power_words(link['power_db'])} dB", channel
         rows.append([*(link[key] for key in names), *setting, *measure_cells(link, measures)])
-    return Table("Weakest links after tuning:", [*names.values(), "q", "power", "channel", *measures], rows)
+    title = f"{weakest_words(links, measures)} after tuning:"
+    return Table(title, [*names.values(), "q", "power", "channel", *measures], rows)
 
 
 def schedule(report: Report, entry: Report) -> Iterator[Paragraph]:
@@ -186,7 +196,8 @@ def _fewest(network: FixedNetwork, entry: Report) -> str:
         return f"{text}."
     if count < network._channels and (network._gain_channels > 1 or network._channel_names):
         used = ", ".join(str(channel_numbers(network)[channel]) for channel in entry["channels_used"])
-        text += f" ({'channels' if network._channel_names else 'counted from 0:'} {used})"
+        noun = "channel" if count == 1 else "channels"
+        text += f" ({noun if network._channel_names else 'counted from 0:'} {used})"
     return f"{text}, under {entry['with_fewest']['protocol']} ALOHA; --out saves that setting as {entry['file']}."
 
 

@@ -28,6 +28,7 @@ SLOT_SHARES = {
 
 _LEAST_SHARE_SHOWN = 5e-4
 _NEGLIGIBLE_SHARE = 1e-6
+_LEAST_LOSS_EXPLAINED = 0.01
 _LETTERS_FOR_INTERFERERS = 52
 
 
@@ -153,6 +154,12 @@ def link_table(title: str, links: Sequence[Report], measures: Sequence[str]) -> 
     return Table(title, [*names.values(), *measures], rows)
 
 
+def weakest_words(links: Sequence[Report], measures: Sequence[str]) -> str:
+    """Stable links are ranked by cost, so the first of them need not be the nearest to failing."""
+    by_cost = "cost" in measures and all(link["cost"] < math.inf for link in links)
+    return "Costliest links" if by_cost else "Weakest links"
+
+
 def link_names(links: Sequence[Report]) -> dict[str, str]:
     """The keys that say which link an entry is, and their headings."""
     names = {"controller": "controller", "actuator": "actuator", "kind": "loop"}
@@ -184,6 +191,8 @@ def diagnosis_table(network: Network, links: Sequence[Report]) -> Table:
         cells = [share_words(link["slots"][share]) for share in shares]
         rows.append([link[end], *cells, _interferer_words(link["interferers"], end)])
     note = "In brackets is the share of the link's packets that the interferer alone would spoil."
+    for link in filter(_loses_to_several_at_once, links):
+        note += f" {_joint_loss_words(link, end)}"
     if "measured" in shares:
         note += " Measured loss is what the link was seen to lose with no other sender, beyond what noise explains."
     m = nearest_exact_m(network._nakagami_m)
@@ -191,6 +200,19 @@ def diagnosis_table(network: Network, links: Sequence[Report]) -> Table:
         note += f" These shares are for nakagami_m = {m:,}, in place of {network._nakagami_m:g}."
     header = [end, *(SLOT_SHARES[share] for share in shares), "worst interferers"]
     return Table("Where their slots go:", header, rows, note)
+
+
+def _loses_to_several_at_once(link: Report) -> bool:
+    """Whether its worst interferers, each alone, explain under half of a loss that matters."""
+    slots = link["slots"]
+    explained = (1 - slots["idle"]) * sum(each["spoils"] for each in link["interferers"])
+    return bool(link["interferers"]) and slots["interference"] > max(_LEAST_LOSS_EXPLAINED, 2 * explained)
+
+
+def _joint_loss_words(link: Report, end: str) -> str:
+    best_first = sorted(link["interferers"], key=lambda each: -each["delivered_without"])
+    shares = [f"{share_words(each['delivered_without'])} without {each[end]}" for each in best_first]
+    return f"The loss of {link[end]} comes from several senders together: it would deliver {list_words(shares)}."
 
 
 def _interferer_words(interferers: list[Report], end: str) -> str:

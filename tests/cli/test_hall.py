@@ -360,3 +360,9 @@ def test_a_real_survey_and_real_plants_get_a_schedule_that_simulation_confirms(t
     assert confirmed["links"]["simulated"] == pytest.approx(confirmed["links"]["exact"], abs=0.015)
     for kind in confirmed["kinds"]:
         assert abs(kind["run"]["simulated_cost"] - kind["run"]["cost"]) < 4 * kind["run"]["cost_stderr"]
+
+
+def test_tune_says_when_a_calm_loop_is_left_no_packets(tmp_path):
+    assert "no control" not in run("tune", saved(tmp_path, TWO_KINDS)).prose
+    calm = saved(tmp_path, TWO_KINDS, ("A = 1.5\ngain = 1.5", "A = 0.1\ngain = 0.1"))
+    assert "The loop slow is stable even with no control" in run("tune", calm).prose

@@ -31,12 +31,15 @@ def test_the_split_and_the_interferers(matrices, m, assigned):
         assert found.spoils[link] == pytest.approx(np.sort(spoils)[:1:-1], abs=1e-4 if m > 1 else 1e-12)
         named = found.interferers[link] >= 0
         assert spoils[found.interferers[link, named]] == pytest.approx(found.spoils[link, named], rel=1e-4)
+        for other in found.entries(network, {})[link]["interferers"]:
+            without = q * arrival(network, access, link, np.delete(range(5), other["link"]))
+            assert other["delivered_without"] == pytest.approx(without, rel=1e-9)
 
 
 def test_some_links_of_a_layout_are_named_as_in_its_gains():
     layout, links = scattered(700, Radio(3, 6, noise_dbm=10)), np.array([650, 3])
     whole, part = diagnose(gains_of(layout), 0.3, workers=2), diagnose(layout, 0.3, links)
-    for ours, theirs in zip((*part.slots.values(), *part[1:]), (*whole.slots.values(), *whole[1:]), strict=True):
+    for ours, theirs in zip((*part.slots.values(), *part[1:4]), (*whole.slots.values(), *whole[1:4]), strict=True):
         np.testing.assert_allclose(ours, theirs[links], rtol=1e-9)
     nearest = np.argsort(np.delete(np.linalg.norm(layout.controllers - layout.actuators[650], axis=1), 650))[0]
     assert part.entries(layout, {})[0]["interferers"][0]["controller"] == f"C{nearest + (nearest >= 650)}"

@@ -89,6 +89,7 @@ function select(link) {
     element("h4", "Worst interferers"),
     interferers.length ? element("ol", ...interferers) : element("p", "None."),
     element("p", "Beside each is the share of this link's packets that it alone would spoil. " +
+      "Senders that spoil little alone can spoil much together. " +
       "Point at another link on the map, or click its row."),
   );
   drawSelected();

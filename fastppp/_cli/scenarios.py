@@ -8,6 +8,7 @@ from typing import get_args
 from fastppp._cli import options as flags
 from fastppp._cli import terminal
 from fastppp._core.errors import InputError
+from fastppp._core.messages import notice
 from fastppp._core.types import OBJECTIVES
 from fastppp._learning.runs import POLICIES, PolicyName
 from fastppp._report.tuning import how_to_confirm
@@ -215,7 +216,17 @@ def run_simulate(options: argparse.Namespace) -> int:
     flags.prepare_folder(options.out)
     monitor = terminal.Terminal()
     names = "protocol", "q", "blocks", "fading", "plant_blocks", "link", "seed", "workers"
-    return terminal.present(SimulationStudy(scenario, monitor, **flags.values(options, names)), options, monitor)
+    study = SimulationStudy(scenario, monitor, **flags.values(options, names))
+    chooses_q = options.q is None and scenario.access is None
+    if chooses_q and scenario.reliability is not None and not scenario._seeks_stability:
+        notice(
+            "q is chosen for controllability, and not for the scenario's reliability; "
+            "to simulate the setting that `fastppp design` finds for that, give it as --protocol and --q"
+        )
+    hint = ""
+    if chooses_q and scenario.network._link_axis and scenario.network._links > 1:
+        hint = "All links share one q here. --plan DIR simulates what `fastppp schedule` or `fastppp tune` saved."
+    return terminal.present(study, options, monitor, hint)
 
 
 def add_learn_arguments(parser: argparse.ArgumentParser) -> None:

@@ -24,7 +24,6 @@ if TYPE_CHECKING:
 _CLEAR_LINE = "\r\033[K"
 _TICK_SECONDS = 1.0
 # Where standard error is a file, progress is a line now and then.
-_SECONDS_TO_FIRST_LINE = 3.0
 _SECONDS_BETWEEN_LINES = 10.0
 _FLAG_FOR_KEYWORD = {"rng": "seed", "grid": "vary", "store": "out"}  # the others have the same names
 
@@ -81,7 +80,7 @@ class Terminal(Monitor):
 
     def __init__(self) -> None:
         self._start = time.monotonic()
-        self._next_line = _SECONDS_TO_FIRST_LINE
+        self._next_line = _SECONDS_BETWEEN_LINES
 
     @contextmanager
     def activity(self, description: str) -> Iterator[None]:

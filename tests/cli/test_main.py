@@ -85,10 +85,10 @@ def test_long_work_shows_its_progress_in_a_file_now_and_then(tmp_path, monkeypat
     with open(tmp_path / "log", "w") as log:
         monkeypatch.setattr(sys, "stderr", log)
         monitor = terminal.Terminal()
-        for clock[0] in range(20):
+        for clock[0] in range(25):
             with monitor.activity(f"Step {clock[0]}"):
                 pass
-    assert (tmp_path / "log").read_text() == "fastppp: 3 s: Step 3\nfastppp: 13 s: Step 13\n"
+    assert (tmp_path / "log").read_text() == "fastppp: 10 s: Step 10\nfastppp: 20 s: Step 20\n"
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")  # as Python does by default

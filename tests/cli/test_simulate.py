@@ -46,3 +46,11 @@ def test_a_mean_square_error_that_cannot_settle_is_pointed_out(tmp_path, slots, 
     assert (
         "will not settle" in run("simulate", path, "--q", 0.7, "--protocol", "block", "--blocks", 10).prose
     ) == unbounded
+
+
+def test_it_says_that_a_reliability_does_not_choose_its_q(tmp_path):
+    path = example_file(tmp_path, "rested")
+    assert "reliability" not in run("simulate", path, "--blocks", 10).err
+    path.write_text(path.read_text() + "\n[design]\nreliability = 0.9\n")
+    assert "not for the scenario's reliability" in run("simulate", path, "--blocks", 10).err
+    assert "reliability" not in run("simulate", path, "--blocks", 10, "--q", 0.5).err

@@ -279,8 +279,10 @@ class _Policy:
             value = self._value(Q, R, 1.0, guess)
             gains = self.gains.copy()
             guess = self._improve(value, Q, R)
+            # At the very edge of stability, rounding can leave a value that is not definite, and so gives no gains.
+            has_gains = np.isfinite(self.gains).all()
             # If Q does not see a mode on the unit circle, the cost falls all the way to the edge.
-            if not (stays_stable or self.growth() < 1 - 1e-9):
+            if not (has_gains and (stays_stable or self.growth() < 1 - 1e-9)):
                 self.gains[...] = gains
                 return
             if _alike(value, before, 1e-9) or not np.trace(value) < np.trace(before):

@@ -1,5 +1,6 @@
 """Loops whose maps are only applied: against Kronecker products and formed maps, and in how many passes."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -177,3 +178,12 @@ def test_a_growth_of_zero_is_not_in_doubt():
     found = MeanSquare(Plant(1.2, 1), Feedback(1.2)).assess(link._chain, with_cost=False)
     assert found.upper <= 1e-4
     assert found.doubt is None
+
+
+def test_optimal_gains_stay_finite_at_the_edge_of_stability():
+    # With one unstable pole, the best gains need a delivery of 1 - 1/|pole|².
+    plant = fastppp.read_plant(third_party_file("plants/ncsbench_robot.mat"), variables=["Ad_30", "Bd_30"])
+    edge = 1 - 1 / np.abs(np.linalg.eigvals(plant.A)).max() ** 2
+    problem = ControlProblem(plant, OptimalGains(1), R=0.1)
+    with warnings.catch_warnings(action="ignore", category=fastppp.AccuracyWarning):
+        assert edge < needed_delivery(problem) < edge + 1e-4

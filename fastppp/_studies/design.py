@@ -344,7 +344,7 @@ def _controllability_panel(search: Search) -> Panel:
         measure = "controllability of the worst link" if scenario.objective == "worst" else "mean controllability"
     title = "each link with its own loop"
     if isinstance(loop := scenario.loop, Loop):
-        title = f"{loop.system} loop, T = {loop.block_length}, v = {loop.horizon}"
+        title = f"{loop.system} loop, a horizon of {loop.horizon} in blocks of {loop.block_length}"
     if scenario.plant is not None:
         title += ", ignoring stability"
     curves = {

@@ -342,11 +342,13 @@ def _controllability_panel(search: Search) -> Panel:
     measure = "controllability"
     if scenario.network._link_axis:
         measure = "controllability of the worst link" if scenario.objective == "worst" else "mean controllability"
-    title = "each link with its own loop"
-    if isinstance(loop := scenario.loop, Loop):
-        title = f"{loop.system} loop, a horizon of {loop.horizon} in blocks of {loop.block_length}"
+    loop = scenario.loop
     if scenario.plant is not None:
-        title += ", ignoring stability"
+        title = "controllability alone, ignoring stability"
+    elif isinstance(loop, Loop):
+        title = f"{loop.system} loop, a horizon of {loop.horizon} in blocks of {loop.block_length}"
+    else:
+        title = "each link with its own loop"
     curves = {
         each.protocol: {"q": each.grid, "controllability": each.values, "outage": each.shortfalls}
         for each in search.optima

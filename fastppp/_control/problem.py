@@ -341,6 +341,11 @@ class LinkLoops:
         return self.period is not None and bool((self.period > 1).any())
 
     @property
+    def has_plain_blocks(self) -> bool:
+        """Whether all links run one loop, with a step in every slot."""
+        return len(self.kinds) == 1 and not self.has_long_steps
+
+    @property
     def problems(self) -> list[ControlProblem]:
         """One for each kind, or none."""
         return [kind.problem for kind in self.kinds if kind.problem is not None]
@@ -368,7 +373,7 @@ class LinkLoops:
     def in_steps(self, network: Network) -> Network:
         """The network as these loops see it."""
         if not isinstance(network, Steps):
-            if len(self.kinds) == 1 and not self.has_long_steps:
+            if self.has_plain_blocks:
                 return network
             network = AlohaSteps(network, np.ones((), np.int64) if self.period is None else self.period)
         return network.with_block_lengths(self.block_lengths)

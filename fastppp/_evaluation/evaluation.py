@@ -148,11 +148,6 @@ class Evaluation:
             raise InputError("this needs ALOHA, and the links follow a schedule")
         return self._given
 
-    @property
-    def has_plain_blocks(self) -> bool:
-        """Whether all links run one loop, with a step in every slot."""
-        return len(self.loops.kinds) == 1 and not self.loops.has_long_steps
-
     def named(self, protocol: AlohaProtocol) -> Self:
         """Under the name of a protocol that is the same at this setting."""
         renamed = copy.copy(self)
@@ -251,7 +246,7 @@ class Evaluation:
 
     @property
     def _samples_its_own_blocks(self) -> bool:
-        return self.schedule is None and self.has_plain_blocks
+        return self.schedule is None and self.loops.has_plain_blocks
 
     # The laws of the success count, with shape (links, T + 1) for the longest block
 

@@ -171,7 +171,7 @@ class Evaluator:
     ) -> ScalarOrArray:
         """The fraction of links whose controllability reaches each level."""
         loops = self.planned_loops.under(q) if isinstance(q, Access | Schedule) else self.planned_loops
-        if isinstance(q, Schedule) or len(loops.kinds) > 1 or loops.has_long_steps:
+        if isinstance(q, Schedule) or not loops.has_plain_blocks:
             found = self.chosen("controllability", protocol, q)
             if found.protocol == "block":
                 raise InputError(

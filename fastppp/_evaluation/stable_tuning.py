@@ -567,7 +567,7 @@ class MostStable:
 
     def _laws_of_slots(self, evaluation: Evaluation) -> Floats:
         """Of the count of successful slots in each link's block."""
-        if len(self._loops.kinds) == 1 and not self._loops.has_long_steps:
+        if self._loops.has_plain_blocks:
             return evaluation.laws
         # The evaluation's own laws count steps, so count again with a step in every slot.
         curve = self._curves.each[0]

@@ -252,7 +252,7 @@ class Tuner:
     def _steps_that_matter(self) -> Iterator[tuple[Step, AlohaProtocol]]:
         """Where the q for each link are the exact optimum, they need no comparison with one q for all."""
         is_plain_site = self._network._channels == 1 and self._network._nakagami_m == 1
-        if is_plain_site and _is_one_loop(self._loops) and not self._loops.has_plants:
+        if is_plain_site and self._loops.has_plain_blocks and not self._loops.has_plants:
             return product(self.steps[1:], self.protocols)
         return product(self.steps, self.protocols)
 
@@ -283,11 +283,6 @@ def _check_size(network: FixedNetwork, loops: LinkLoops, protocols: Sequence[Alo
     limits.TUNING_WORK.check("tuning", links * sharing * margin**2, advice)
 
 
-def _is_one_loop(loops: LinkLoops) -> bool:
-    """Whether all links have the same loop, and a slot for each step."""
-    return len(loops.kinds) == 1 and not loops.has_long_steps
-
-
 class _MostControllable:
     """The setting under which the worst link is most controllable, for one protocol."""
 
@@ -306,7 +301,7 @@ class _MostControllable:
 
     def with_one_q(self) -> Evaluation:
         exact = exact_network(self._evaluator.network, self._rule.name)
-        if exact is None or not _is_one_loop(self._loops):
+        if exact is None or not self._loops.has_plain_blocks:
             q = self._allocator.one_q(self._margin)
         else:
             q = best_controllability(exact, counted_loop(self._loops.kinds[0].loop), self._rule.name, "worst").q

@@ -278,7 +278,7 @@ def simulate_blocks(scenario: Scenario, found: Evaluation, **options: Any) -> Si
 
 def _in_steps(scenario: Scenario, found: Evaluation) -> tuple[Network, float | Access | Schedule]:
     """A network and a q to simulate, on which each link has its own period and blocks."""
-    if found.schedule is None and found.has_plain_blocks:
+    if found.schedule is None and found.loops.has_plain_blocks:
         return scenario.network, found.access if found.access is scenario.access else found.q_or_access
     network, q = checked_access(scenario.network, found._slot_setting)
     return found.loops.in_steps(network), float(q)
@@ -332,7 +332,7 @@ def caveats(evaluation: Evaluation) -> list[str]:
     if sensor is not evaluation.network and (acks := log_of(sensor)) is not None:
         found.append(f"The sensor's link is a chain fitted to {counted(len(acks), 'packet')}, and is taken as exact.")
     loop = evaluation.loops.kinds[0].loop
-    planned = loop if evaluation.has_plain_blocks and isinstance(loop, Loop) else None
+    planned = loop if evaluation.loops.has_plain_blocks and isinstance(loop, Loop) else None
     return found + evaluation.network._caveats(evaluation._slot_setting, planned, evaluation.protocol)
 
 

@@ -9,9 +9,9 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from scipy import linalg
 
 import fastppp
+from fastppp._control.gains import lqr_gain
 from fastppp._plots.canvas import COLOURS, legend_below, new_figure
 
 REACTOR = fastppp.read_plant(Path(__file__).parents[1] / "examples" / "ns3" / "reactor.json", dt=0.05)
@@ -19,17 +19,9 @@ PRESET = fastppp.Radio(path_loss_exponent=3, **fastppp.Radio.preset("802.15.4"))
 RAYLEIGH = replace(PRESET, nakagami_m=1)  # with the same threshold, so that only the fading differs
 Q_GRID = np.linspace(0.01, 1, 100)
 
-
-def lqr_gain(plant: fastppp.Plant) -> np.ndarray:
-    A, B = plant.A, plant.B
-    R = np.eye(B.shape[1])
-    P = linalg.solve_discrete_are(A, B, np.eye(len(A)), R)
-    return np.linalg.solve(R + B.T @ P @ B, B.T @ P @ A)
-
-
 LOOPS = {
     "restless": fastppp.Loop("restless", block_length=20, horizon=4),
-    "LQR": fastppp.Feedback(lqr_gain(REACTOR), block_length=10),
+    "LQR": fastppp.Feedback(lqr_gain(REACTOR, None, None), block_length=10),
 }
 
 

@@ -44,7 +44,6 @@ _EDGE_TOLERANCE = 1e-11
 _FIRST_SECANT = 1e-3  # of the stretch in which an edge lies
 _MOST_SECANTS = 8
 _LAWS_FOR_AN_EDGE = 15  # typical
-LAWS_FOR_EDGES = len(_CHANCES) + _LAWS_FOR_AN_EDGE
 _LONGEST_BURST = 1e6
 _MOST_MARGIN_WORK = 3e10  # that is spent unasked on each kind of margin; 1e10 takes about a second
 _MOST_UNKNOWNS_IN_BURSTS = 1000  # beyond which long bursts take far more work than is estimated
@@ -72,6 +71,7 @@ class MarginSearch(NamedTuple):
 
 FINE_SEARCH = MarginSearch(_CHANCES, _EDGE_TOLERANCE, burst_ratio=1.25, burst_halvings=20)  # bursts to 1e-6, relative
 ROUGH_SEARCH = MarginSearch(_FEW_CHANCES, 1e-5, burst_ratio=4, burst_halvings=10)  # and to 0.14%
+LAWS_FOR_EDGES = FINE_SEARCH.laws_for_a_delivery
 
 
 # Growth, cost and the best gains

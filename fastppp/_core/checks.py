@@ -218,6 +218,8 @@ def broadcast_shape(**arrays: np.ndarray) -> tuple[int, ...]:
 
 
 def generator(rng: Seed) -> "np.random.Generator":
+    if isinstance(rng, np.random.Generator):  # as `default_rng` would, without its cost in a short call
+        return rng
     try:
         return np.random.default_rng(rng)
     except (TypeError, ValueError):

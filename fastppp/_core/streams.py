@@ -16,8 +16,7 @@ class Streams:
     """A family of streams keyed by 128 bits from `rng`. A generator passed in moves on, so it gives a new family."""
 
     def __init__(self, rng: Seed) -> None:
-        generator = rng if isinstance(rng, np.random.Generator) else checks.generator(rng)
-        self._key = draw_key(generator.bit_generator)
+        self._key = draw_key(checks.generator(rng).bit_generator)
 
     def state(self, *chunk: int) -> State:
         """The start of the stream for this chunk of work. Kernels advance the array in place."""
